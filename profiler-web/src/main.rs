@@ -1,0 +1,3 @@
+//! The profiler page.
+
+fn main() {}

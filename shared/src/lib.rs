@@ -1,0 +1,1 @@
+//! What the Reprise page and runner share.

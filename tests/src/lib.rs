@@ -1,0 +1,1 @@
+//! Test nodes and helpers for the end-to-end tests.
