@@ -1,1 +1,28 @@
-//! What the Reprise page and runner share.
+//! What the Reprise page and runner share: everything between a node's replies and a scenario file.
+//!
+//! ```text
+//! rpc ──► scan ──► profile ──► plan ──► config (YAML)
+//!          │        ▲   │
+//!        tokens    csv  └────► charts
+//! ```
+//!
+//! The crate has no runtime, files or DOM, and builds natively and for WebAssembly. It reaches the
+//! outside through [`rpc::Transport`] and [`rpc::Clock`], so the page and the command line run the same
+//! code and write the same bytes.
+
+mod classify;
+mod encoding;
+mod gas;
+pub mod profile;
+pub mod rpc;
+pub mod scan;
+pub mod text;
+pub mod tokens;
+mod wire;
+
+/// Property tests that run the same cases every time.
+#[cfg(test)]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}

@@ -1,0 +1,17 @@
+//! Gas prices of the EVM, from Istanbul to Osaka.
+
+/// Every transaction.
+pub(crate) const TX: u64 = 21_000;
+/// A creation, on top of [`TX`] (EIP-2).
+pub(crate) const CREATE: u64 = 32_000;
+/// A byte of deployed code.
+pub(crate) const CODE_BYTE: u64 = 200;
+/// A zero byte of calldata.
+pub(crate) const ZERO_BYTE: u64 = 4;
+/// Any other byte of calldata (EIP-2028).
+pub(crate) const NONZERO_BYTE: u64 = 16;
+
+/// The standard charge for calldata of `bytes` bytes, of which `zero_bytes` are zero.
+pub(crate) fn calldata(bytes: u64, zero_bytes: u64) -> u64 {
+    zero_bytes * ZERO_BYTE + (bytes - zero_bytes) * NONZERO_BYTE
+}

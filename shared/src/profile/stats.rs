@@ -1,0 +1,148 @@
+//! What is recorded about each transaction type. All but the mean price are sums, so they add up exactly.
+
+use std::{collections::BTreeMap, ops::AddAssign};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Envelope, is_default};
+
+/// The lower ends of the bands of a gas distribution. The second holds only plain transfers' 21,000.
+pub const GAS_BANDS: [u64; 18] = [
+    0, 21_000, 21_001, 25_000, 35_000, 50_000, 70_000, 100_000, 150_000, 200_000, 300_000, 500_000, 700_000,
+    1_000_000, 2_000_000, 4_000_000, 8_000_000, 16_000_000,
+];
+
+/// The transactions of one type.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TypeStats {
+    /// How many there are.
+    pub count: u64,
+    /// Their gas in total, as their receipts state it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gas_used: Option<u64>,
+    /// Whether part of `gas_used` is an estimate, as in a dual-pass scan.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub gas_estimated: bool,
+    /// The mean over transactions of the price paid.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub avg_gas_price_gwei: Option<f64>,
+    /// How many failed, of `with_status`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failed: Option<u64>,
+    /// How many have a known status.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub with_status: Option<u64>,
+    /// How many have no receipt, and so no part in `gas_used`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub without_receipt: u64,
+    /// How many use each envelope.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub envelopes: BTreeMap<Envelope, u64>,
+    /// A CSV has none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub weights: Option<Weights>,
+}
+
+impl TypeStats {
+    /// The mean gas of a transaction.
+    pub fn mean_gas(&self) -> Option<f64> {
+        let measured = self.count.saturating_sub(self.without_receipt);
+        self.gas_used.filter(|_| measured > 0).map(|gas| gas as f64 / measured as f64)
+    }
+}
+
+/// What a type's transactions weigh. What a devnet cannot carry is set aside first.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Weights {
+    /// Transactions that the chain inserted by itself. They are in no shape.
+    #[serde(skip_serializing_if = "is_default")]
+    pub system_tx: u64,
+    /// Gas that paid for L1 data. It is in no shape.
+    #[serde(skip_serializing_if = "is_default")]
+    pub l1_gas: u64,
+    /// Transactions whose sender had already sent one of this type in the same block.
+    pub repeat_senders: u64,
+    /// Transactions whose recipient had already received one of this type in the same block.
+    pub repeat_recipients: u64,
+    /// The distribution: one entry for each gas band and outcome that occurs, in order.
+    pub shapes: Vec<Shape>,
+}
+
+impl Weights {
+    /// All shapes together.
+    pub fn total(&self) -> Load {
+        self.shapes.iter().fold(Load::default(), |mut total, shape| {
+            total += shape.load;
+            total
+        })
+    }
+
+    pub(super) fn add(&mut self, failed: bool, load: Load) {
+        let min_gas = GAS_BANDS[GAS_BANDS.partition_point(|band| *band <= load.gas) - 1];
+        match self.shapes.binary_search_by_key(&(failed, min_gas), |shape| (shape.failed, shape.min_gas)) {
+            Ok(i) => self.shapes[i].load += load,
+            Err(i) => self.shapes.insert(i, Shape { min_gas, failed, load }),
+        }
+    }
+}
+
+/// The transactions of one type, gas band and outcome.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Shape {
+    /// One of [`GAS_BANDS`].
+    pub min_gas: u64,
+    /// Whether they failed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub failed: bool,
+    /// Their totals.
+    #[serde(flatten)]
+    pub load: Load,
+}
+
+/// Declares [`Load`] and its addition from one list of sums.
+macro_rules! load {
+    ($($(#[$doc:meta])* $sum:ident,)*) => {
+        /// Totals over some transactions. In a file, a total of 0 is left out.
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+        #[serde(default)]
+        #[non_exhaustive]
+        pub struct Load {
+            $($(#[$doc])* #[serde(skip_serializing_if = "is_default")] pub $sum: u64,)*
+        }
+
+        impl AddAssign for Load {
+            fn add_assign(&mut self, other: Self) {
+                $(self.$sum = self.$sum.saturating_add(other.$sum);)*
+            }
+        }
+    };
+}
+
+load! {
+    /// Transactions.
+    count,
+    /// Gas used, less L1 data gas.
+    gas,
+    /// Bytes of calldata or init code.
+    calldata_bytes,
+    /// The zero bytes among them.
+    calldata_zero_bytes,
+    /// Logs, token logs included, but not those that stand for the native coin.
+    logs,
+    /// ERC-20 logs.
+    erc20_logs,
+    /// ERC-721 logs.
+    erc721_logs,
+    /// ERC-1155 logs.
+    erc1155_logs,
+    /// Blobs.
+    blobs,
+    /// EIP-7702 authorizations.
+    authorizations,
+    /// Deployed code, estimated as the smaller of the init code and what the gas could pay for.
+    code_bytes_estimate,
+}

@@ -1,0 +1,185 @@
+//! Adds classified blocks up into a profile.
+
+use std::collections::{BTreeMap, HashSet};
+
+use alloy_primitives::{Address, Selector};
+use serde::{Deserialize, Serialize};
+
+use super::{BlockRow, Load, Profile, Timeline, TxType, TypeStats, Weights, timeline::Mean, top::Frequent};
+use crate::{
+    classify::{Execution, Facts},
+    gas,
+    text::{counted, grouped},
+};
+
+/// How many blocks a warning names.
+const MAX_NAMED_BLOCKS: usize = 10;
+
+/// A block whose transactions are classified.
+#[derive(Debug)]
+pub(crate) struct ScannedBlock {
+    /// Holds the header's fields only.
+    pub(crate) header: BlockRow,
+    pub(crate) transactions: Vec<Facts>,
+}
+
+/// The running totals of a scan. Only the token counts grow, with the number of distinct tokens.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Tally {
+    pub(crate) timeline: Timeline,
+    types: [TypeTally; 7],
+    contracts: Frequent<Address>,
+    selectors: Frequent<Selector>,
+    /// The transactions that touched each token.
+    pub(crate) tokens: BTreeMap<Address, u64>,
+    blocks_lacking_receipts: Vec<u64>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct TypeTally {
+    /// Without its optional members, which [`Self::finish`] fills in.
+    stats: TypeStats,
+    gas: u64,
+    failed: u64,
+    with_status: u64,
+    price: Mean,
+    weights: Weights,
+}
+
+impl Tally {
+    /// Counts the first `limit` transactions of the next block, and returns its row.
+    pub(crate) fn add(&mut self, block: &ScannedBlock, limit: u64) -> BlockRow {
+        let all = block.transactions.len();
+        let counted = &block.transactions[..usize::try_from(limit).map_or(all, |limit| limit.min(all))];
+        let (mut counts, mut gas, mut all_measured) = ([0; 7], [0u64; 7], true);
+        let (mut senders, mut recipients) = (HashSet::new(), HashSet::new());
+        for tx in counted {
+            let t = tx.tx_type as usize;
+            counts[t] += 1;
+            self.types[t].add(tx);
+            if !tx.is_system {
+                let weights = &mut self.types[t].weights;
+                weights.repeat_senders += u64::from(tx.sender.is_some_and(|a| !senders.insert((t, a))));
+                weights.repeat_recipients +=
+                    u64::from(tx.recipient.is_some_and(|a| !recipients.insert((t, a))));
+            }
+            if tx.tx_type != TxType::EthTransfer {
+                tx.recipient.inspect(|contract| self.contracts.add(*contract));
+                tx.selector.inspect(|selector| self.selectors.add(*selector));
+            }
+            all_measured &= tx.execution.as_ref().is_some_and(|execution| !execution.estimated);
+            let Some(execution) = &tx.execution else {
+                self.note_missing_receipt(block.header.number);
+                continue;
+            };
+            gas[t] = gas[t].saturating_add(execution.gas);
+            execution.tokens.iter().for_each(|token| *self.tokens.entry(*token).or_default() += 1);
+        }
+        let row = BlockRow {
+            tx_count: counted.len() as u64,
+            uncounted_tx: (all - counted.len()) as u64,
+            types: counts.map(Some),
+            type_gas: all_measured.then_some(gas),
+            ..block.header.clone()
+        };
+        self.timeline.add(&row);
+        row
+    }
+
+    fn note_missing_receipt(&mut self, block: u64) {
+        let named = &mut self.blocks_lacking_receipts;
+        if named.len() <= MAX_NAMED_BLOCKS && named.last() != Some(&block) {
+            named.push(block);
+        }
+    }
+
+    /// `None` before the first block.
+    pub(crate) fn profile(&self) -> Option<Profile> {
+        let mut profile = self.timeline.profile()?;
+        // A dual pass reads receipts of token transactions only. Those all succeeded, so their
+        // statuses would claim that nothing fails.
+        let statuses_are_fair = self.types.iter().all(|tally| !tally.stats.gas_estimated);
+        profile.tx_types = TxType::ALL.map(|t| (t, self.types[t as usize].finish(statuses_are_fair))).into();
+        profile.top_contracts = self.contracts.top();
+        profile.top_selectors = self.selectors.top();
+        profile.warnings.extend(self.missing_receipts_warning());
+        if !statuses_are_fair {
+            profile.warnings.push(
+                "Dual-pass read receipts for token transactions only. The gas of the others is an estimate, \
+                 and their logs and failures are unknown."
+                    .into(),
+            );
+        }
+        Some(profile)
+    }
+
+    fn missing_receipts_warning(&self) -> Option<String> {
+        let missing: u64 = self.types.iter().map(|tally| tally.stats.without_receipt).sum();
+        let blocks = &self.blocks_lacking_receipts;
+        let named: Vec<_> = blocks.iter().take(MAX_NAMED_BLOCKS).map(u64::to_string).collect();
+        (missing > 0).then(|| {
+            format!(
+                "The node has no receipt for {} of {} (block {}{}). They are counted, with no gas or logs.",
+                grouped(missing),
+                counted(self.timeline.transactions(), "transaction"),
+                named.join(", "),
+                if blocks.len() > MAX_NAMED_BLOCKS { " and more" } else { "" },
+            )
+        })
+    }
+}
+
+impl TypeTally {
+    fn add(&mut self, tx: &Facts) {
+        self.stats.count += 1;
+        *self.stats.envelopes.entry(tx.envelope).or_default() += 1;
+        self.price.add(tx.gas_price);
+        self.weights.system_tx += u64::from(tx.is_system);
+        let Some(execution) = &tx.execution else {
+            self.stats.without_receipt += 1;
+            return;
+        };
+        let failed = execution.failed == Some(true);
+        self.gas = self.gas.saturating_add(execution.gas);
+        self.stats.gas_estimated |= execution.estimated;
+        self.with_status += u64::from(execution.failed.is_some());
+        self.failed += u64::from(failed);
+        if !tx.is_system {
+            self.weights.l1_gas = self.weights.l1_gas.saturating_add(execution.l1_gas);
+            self.weights.add(failed, load_of(tx, execution));
+        }
+    }
+
+    fn finish(&self, statuses_are_fair: bool) -> TypeStats {
+        let has_statuses = statuses_are_fair && self.with_status > 0;
+        TypeStats {
+            gas_used: Some(self.gas),
+            avg_gas_price_gwei: self.price.gwei(),
+            failed: has_statuses.then_some(self.failed),
+            with_status: has_statuses.then_some(self.with_status),
+            weights: (self.stats.count > 0).then(|| self.weights.clone()),
+            ..self.stats.clone()
+        }
+    }
+}
+
+fn load_of(tx: &Facts, execution: &Execution) -> Load {
+    let gas = execution.gas - execution.l1_gas;
+    let deploys = tx.tx_type == TxType::ContractCreation && execution.failed != Some(true);
+    let before_code = gas::TX + gas::CREATE + gas::calldata(tx.calldata_bytes, tx.calldata_zero_bytes);
+    let affordable_code = gas.saturating_sub(before_code) / gas::CODE_BYTE;
+    let [erc20_logs, erc721_logs, erc1155_logs] = execution.token_logs;
+    Load {
+        count: 1,
+        gas,
+        calldata_bytes: tx.calldata_bytes,
+        calldata_zero_bytes: tx.calldata_zero_bytes,
+        logs: execution.logs,
+        erc20_logs,
+        erc721_logs,
+        erc1155_logs,
+        blobs: tx.blobs,
+        authorizations: tx.authorizations,
+        code_bytes_estimate: if deploys { affordable_code.min(tx.calldata_bytes) } else { 0 },
+    }
+}

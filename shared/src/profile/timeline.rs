@@ -1,0 +1,238 @@
+//! Adds up what block rows alone tell. A scan and a CSV both go through it, so their rates agree.
+
+use serde::{Deserialize, Serialize};
+
+use super::{BlockRow, FORMAT_VERSION, Profile};
+
+/// The most periods in a series. Even, since neighbours are joined when it is full.
+const MAX_PERIODS: usize = 96;
+/// How many blocks' own transaction counts are kept.
+const MAX_BURSTS: usize = 256;
+
+/// How fast the chain runs.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Timing {
+    /// The first block's timestamp.
+    pub first_timestamp: u64,
+    /// The last block's timestamp.
+    pub last_timestamp: u64,
+    /// The mean time from one block to the next.
+    pub block_seconds: f64,
+    /// The chain's fixed slot, if its timestamps show one; otherwise `block_seconds`.
+    pub slot_seconds: f64,
+}
+
+/// Totals over neighbouring blocks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Period {
+    /// The first block.
+    pub block: u64,
+    /// Its timestamp.
+    pub timestamp: u64,
+    /// How many blocks are added up.
+    pub blocks: u64,
+    /// Their transactions.
+    pub tx_count: u64,
+    /// Those of each [`TxType`](super::TxType).
+    pub types: [u64; 7],
+    /// Their headers' gas used.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gas_used: Option<u64>,
+}
+
+impl Period {
+    fn absorb(&mut self, next: &Self) {
+        self.blocks += next.blocks;
+        self.tx_count += next.tx_count;
+        self.types.iter_mut().zip(next.types).for_each(|(sum, count)| *sum += count);
+        self.gas_used = self.gas_used.zip(next.gas_used).map(|(a, b)| a.saturating_add(b));
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Mean {
+    sum: u128,
+    count: u64,
+}
+
+impl Mean {
+    pub(super) fn add(&mut self, value: Option<impl Into<u128>>) {
+        if let Some(value) = value {
+            self.sum = self.sum.saturating_add(value.into());
+            self.count += 1;
+        }
+    }
+
+    fn get(self) -> Option<f64> {
+        (self.count > 0).then(|| self.sum as f64 / self.count as f64)
+    }
+
+    /// The mean of amounts in wei, to the nearest wei.
+    pub(super) fn gwei(self) -> Option<f64> {
+        self.get().map(|wei| wei.round() / 1e9)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+struct Stamp {
+    number: u64,
+    timestamp: u64,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Timeline {
+    blocks: u64,
+    transactions: u64,
+    /// What blocks cut by the transaction cap lack to be whole.
+    cut_blocks: f64,
+    /// Leaves out a genesis block, whose timestamp says nothing about the chain's pace.
+    first: Option<Stamp>,
+    last: Option<Stamp>,
+    /// The greatest common divisor of the steps between timestamps.
+    tick: u64,
+    gas_used: Mean,
+    gas_limit: Mean,
+    base_fee: Mean,
+    series: Vec<Period>,
+    bursts: Vec<u64>,
+}
+
+impl Timeline {
+    pub(crate) fn blocks(&self) -> u64 {
+        self.blocks
+    }
+
+    pub(crate) fn transactions(&self) -> u64 {
+        self.transactions
+    }
+
+    /// Rows must come in rising order of number.
+    pub(crate) fn add(&mut self, row: &BlockRow) {
+        self.blocks += 1;
+        self.transactions += row.tx_count;
+        if row.uncounted_tx > 0 {
+            self.cut_blocks += row.uncounted_tx as f64 / (row.tx_count as f64 + row.uncounted_tx as f64);
+        }
+        if let (Some(_), Some(last)) = (self.first, self.last) {
+            self.tick = gcd(self.tick, row.timestamp.saturating_sub(last.timestamp));
+        }
+        self.last = Some(Stamp { number: row.number, timestamp: row.timestamp });
+        self.first = self.first.or(self.last.filter(|_| row.number > 0));
+        self.gas_used.add(row.gas_used);
+        self.gas_limit.add(row.gas_limit);
+        self.base_fee.add(row.base_fee);
+        if self.bursts.len() < MAX_BURSTS && row.uncounted_tx == 0 {
+            self.bursts.push(row.tx_count);
+        }
+        self.extend_series(Period {
+            block: row.number,
+            timestamp: row.timestamp,
+            blocks: 1,
+            tx_count: row.tx_count,
+            types: row.types.map(|count| count.unwrap_or(0).into()),
+            gas_used: row.gas_used,
+        });
+    }
+
+    fn extend_series(&mut self, next: Period) {
+        let width = self.series.first().map_or(1, |first| first.blocks);
+        match self.series.last_mut() {
+            Some(last) if last.blocks < width => return last.absorb(&next),
+            _ => {}
+        }
+        if self.series.len() == MAX_PERIODS {
+            let join = |&[mut left, right]: &[Period; 2]| {
+                left.absorb(&right);
+                left
+            };
+            self.series = self.series.as_chunks().0.iter().map(join).collect();
+        }
+        self.series.push(next);
+    }
+
+    fn timing(&self) -> Option<Timing> {
+        let (first, last) =
+            self.first.zip(self.last).filter(|(first, last)| last.timestamp > first.timestamp)?;
+        // Dividing by the difference of numbers, not by the rows, makes gaps and sampling harmless.
+        let steps = last.number.checked_sub(first.number).filter(|steps| *steps > 0)?;
+        let block_seconds = (last.timestamp - first.timestamp) as f64 / steps as f64;
+        // Steps that are all multiples of one tick, and mostly a single tick, are slots with some missed.
+        let tick = self.tick as f64;
+        let has_slots = self.tick > 1 && (tick..2.0 * tick).contains(&block_seconds);
+        Some(Timing {
+            first_timestamp: first.timestamp,
+            last_timestamp: last.timestamp,
+            block_seconds,
+            slot_seconds: if has_slots { tick } else { block_seconds },
+        })
+    }
+
+    /// A profile with all that rows tell but the types. `None` before the first row.
+    pub(crate) fn profile(&self) -> Option<Profile> {
+        Some(Profile {
+            format_version: FORMAT_VERSION,
+            start_block: self.series.first()?.block,
+            end_block: self.last?.number,
+            block_count: self.blocks,
+            total_tx: self.transactions,
+            covered_blocks: (self.cut_blocks > 0.0).then_some(self.blocks as f64 - self.cut_blocks),
+            timing: self.timing(),
+            avg_block_gas_used: self.gas_used.get(),
+            avg_block_gas_limit: self.gas_limit.get(),
+            avg_base_fee_gwei: self.base_fee.gwei(),
+            series: self.series.clone(),
+            bursts: self.bursts.clone(),
+            ..Profile::default()
+        })
+    }
+}
+
+fn gcd(a: u64, b: u64) -> u64 {
+    if b == 0 { a } else { gcd(b, a % b) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn profile(stamps: impl IntoIterator<Item = (u64, u64)>) -> Profile {
+        let mut timeline = Timeline::default();
+        for (number, timestamp) in stamps {
+            timeline.add(&BlockRow { number, timestamp, tx_count: 60, ..BlockRow::default() });
+        }
+        timeline.profile().unwrap()
+    }
+
+    #[test]
+    fn a_missed_slot_lowers_the_rate_and_leaves_the_slot_alone() {
+        let profile = profile([(1, 0), (2, 12), (3, 36), (4, 48), (5, 60)]);
+        assert_eq!((profile.slot_seconds(), profile.tx_per_second()), (12.0, Some(4.0)));
+    }
+
+    #[test]
+    fn gaps_and_genesis_do_not_distort_the_rate() {
+        let profile = profile([(0, 0), (10, 1_120), (11, 1_132), (500, 7_000)]);
+        assert_eq!((profile.slot_seconds(), profile.tx_per_second()), (12.0, Some(5.0)));
+    }
+
+    #[test]
+    fn blocks_faster_than_a_second_get_a_fractional_slot() {
+        assert_eq!(profile((4..=44).map(|n| (n, n / 4))).slot_seconds(), 0.25);
+    }
+
+    #[test]
+    fn one_block_has_no_measured_pace() {
+        let profile = profile([(7, 100)]);
+        assert_eq!((profile.timing, profile.slots()), (None, 1.0));
+    }
+
+    #[test]
+    fn the_series_stays_bounded_and_loses_nothing() {
+        let profile = profile((1..=10_001).map(|n| (n, n * 2)));
+        assert_eq!((profile.series.len(), profile.bursts.len()), (79, MAX_BURSTS));
+        assert_eq!(profile.series.iter().map(|period| period.tx_count).sum::<u64>(), 600_060);
+        assert!(profile.series[..78].iter().all(|period| period.blocks == 128));
+    }
+}

@@ -1,0 +1,317 @@
+//! Gets calls answered by an endpoint whose limits are unknown.
+
+use std::{
+    collections::VecDeque,
+    pin::pin,
+    sync::{Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
+
+use futures_util::future::{Either, select};
+use serde::de::DeserializeOwned;
+
+use super::{
+    Answer, Clock, ErrorKind, NodeError, Quantity, Redactor, Transport, decode, encode, throttle::Throttle,
+};
+use crate::text::{excerpt, span};
+
+/// The longest wait that a node may ask for before it counts as a spent quota.
+const MAX_RETRY_AFTER: Duration = Duration::from_secs(300);
+/// How long a request may be rate limited, with no call answered, before the client gives up.
+const RATE_LIMIT_PATIENCE: Duration = Duration::from_secs(180);
+
+/// How long to keep trying.
+#[derive(Clone, Copy)]
+struct Patience {
+    /// For one reply.
+    reply: Duration,
+    /// For an outage to end.
+    outage: Duration,
+    /// Tries of a call that fails for an unknown reason.
+    unknown_tries: u32,
+}
+
+/// A wrong URL is reported at once.
+const FIRST_CONTACT: Patience =
+    Patience { reply: Duration::from_secs(10), outage: Duration::from_secs(1), unknown_tries: 2 };
+/// An endpoint that has worked gets time to restart.
+const ESTABLISHED: Patience =
+    Patience { reply: Duration::from_secs(45), outage: Duration::from_secs(45), unknown_tries: 6 };
+
+/// Why the client gave up. The text holds neither the URL nor its key.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum RpcError {
+    /// No HTTP reply arrived.
+    #[error("cannot reach the node: {0}. Check the RPC URL and that the node is running")]
+    Unreachable(String),
+    /// The node refused, and asking again does not help.
+    #[error("the node answered {method} with {error}. {}", advice(error))]
+    Refused {
+        /// The method that was called.
+        method: &'static str,
+        /// The node's words.
+        error: NodeError,
+    },
+}
+
+fn advice(error: &NodeError) -> String {
+    match (error.kind(), error.retry_after) {
+        (ErrorKind::Pruned, _) => "Choose a later range, or an archive node".into(),
+        (ErrorKind::Denied, _) => "Check the API key in the URL, and who may use it".into(),
+        (ErrorKind::Quota, _) => "Wait for the quota to reset, or use another endpoint".into(),
+        (ErrorKind::RateLimited, Some(wait)) => format!("It asks for a wait of {}", span(wait.as_secs())),
+        (ErrorKind::RateLimited | ErrorKind::Transient, _) => {
+            "Try again later, or use another endpoint".into()
+        }
+        _ => "Check that the URL is the JSON-RPC endpoint of an EVM node, or use another".into(),
+    }
+}
+
+/// Which chain an endpoint serves, and how far.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Head {
+    /// The chain id.
+    pub chain_id: u64,
+    /// The latest block.
+    pub block: u64,
+}
+
+/// A call's result, `None` for `null`; or a refusal that concerns this call only.
+pub(crate) type Outcome<R> = Result<Option<R>, NodeError>;
+
+/// A JSON-RPC client that retries, backs off and sizes its batches by itself.
+#[derive(Debug)]
+pub struct Client<T, C> {
+    transport: T,
+    clock: C,
+    redactor: Redactor,
+    throttle: Mutex<Throttle>,
+}
+
+impl<T: Transport, C: Clock> Client<T, C> {
+    /// `redactor` keeps the endpoint's key out of errors.
+    pub fn new(transport: T, clock: C, redactor: Redactor) -> Self {
+        Self { transport, clock, redactor, throttle: Mutex::new(Throttle::new()) }
+    }
+
+    /// Asks for the chain id and the latest block.
+    ///
+    /// # Errors
+    /// Within seconds if the endpoint is unreachable or is no EVM node.
+    pub async fn connect(&self) -> Result<Head, RpcError> {
+        let chain_id = self.number("eth_chainId", FIRST_CONTACT).await?;
+        Ok(Head { chain_id, block: self.number("eth_blockNumber", ESTABLISHED).await? })
+    }
+
+    /// How much longer the client holds back all requests after a refusal.
+    pub fn pause_left(&self) -> Duration {
+        self.throttle().pause_left(self.clock.now())
+    }
+
+    pub(crate) fn clock(&self) -> &C {
+        &self.clock
+    }
+
+    /// How many calls of `method` the next request would carry.
+    pub(crate) fn batch_size(&self, method: &str) -> usize {
+        self.throttle().batch_size(method)
+    }
+
+    /// Calls `method` once for each of `params`, one request at a time, and returns the outcomes in order.
+    pub(crate) async fn call_each<R: DeserializeOwned>(
+        &self,
+        method: &'static str,
+        params: &[String],
+    ) -> Result<Vec<Outcome<R>>, RpcError> {
+        self.settle(method, params, ESTABLISHED).await
+    }
+
+    /// Like [`Self::call_each`], for calls that often fail for good, in words of every kind.
+    pub(crate) async fn probe_each<R: DeserializeOwned>(
+        &self,
+        method: &'static str,
+        params: &[String],
+    ) -> Result<Vec<Outcome<R>>, RpcError> {
+        self.settle(method, params, Patience { unknown_tries: 3, ..ESTABLISHED }).await
+    }
+
+    pub(crate) async fn call<R: DeserializeOwned>(
+        &self,
+        method: &'static str,
+        params: String,
+    ) -> Result<Outcome<R>, RpcError> {
+        Ok(self.call_each(method, &[params]).await?.pop().unwrap_or(Ok(None)))
+    }
+
+    async fn number(&self, method: &'static str, patience: Patience) -> Result<u64, RpcError> {
+        let error = match self.settle(method, &["[]".to_owned()], patience).await?.pop() {
+            Some(Ok(Some(Quantity(number)))) => return Ok(number),
+            Some(Err(error)) => error,
+            _ => NodeError::plain(200, "null"),
+        };
+        Err(RpcError::Refused { method, error })
+    }
+
+    async fn settle<R: DeserializeOwned>(
+        &self,
+        method: &'static str,
+        params: &[String],
+        patience: Patience,
+    ) -> Result<Vec<Outcome<R>>, RpcError> {
+        let mut outcomes: Vec<Outcome<R>> = params.iter().map(|_| Ok(None)).collect();
+        let mut unknown_failures = vec![0; params.len()];
+        let mut open: VecDeque<usize> = (0..params.len()).collect();
+        let mut stalled_since = None;
+        while !open.is_empty() {
+            let sent = self.turn().await;
+            let batch: Vec<usize> = open.drain(..self.batch_size(method).min(open.len())).collect();
+            let (calls, waiting) = (batch.len(), open.len());
+            let body = encode(batch.iter().map(|&i| (method, &params[i])));
+            let mut setback = None;
+            let mut too_large = false;
+            match self.exchange::<R>(method, body, calls, patience).await {
+                Err(cause) => {
+                    open.extend(&batch);
+                    setback = Some(RpcError::Unreachable(cause));
+                }
+                Ok(answers) => {
+                    for (&i, answer) in batch.iter().zip(answers) {
+                        match answer {
+                            Answer::Value(value) => outcomes[i] = Ok(Some(value)),
+                            Answer::Null => outcomes[i] = Ok(None),
+                            Answer::Missing => open.push_back(i),
+                            Answer::Error(error) => match verdict(&error, calls) {
+                                Verdict::Stop => return Err(RpcError::Refused { method, error }),
+                                Verdict::Final => outcomes[i] = Err(error),
+                                Verdict::Split => {
+                                    too_large = true;
+                                    open.push_back(i);
+                                }
+                                Verdict::Unknown if unknown_failures[i] + 1 >= patience.unknown_tries => {
+                                    outcomes[i] = Err(error);
+                                }
+                                verdict @ (Verdict::Unknown | Verdict::Wait) => {
+                                    unknown_failures[i] += u32::from(verdict == Verdict::Unknown);
+                                    open.push_back(i);
+                                    setback = Some(RpcError::Refused { method, error });
+                                }
+                            },
+                        }
+                    }
+                }
+            }
+
+            let now = self.clock.now();
+            if open.len() < waiting + calls {
+                stalled_since = None;
+            }
+            if too_large {
+                self.throttle().shrink(calls);
+            }
+            match setback {
+                None if too_large => {}
+                None => self.throttle().speed_up(),
+                Some(error) => {
+                    let (limit, wait) = match &error {
+                        RpcError::Refused { error, .. } if error.kind() == ErrorKind::RateLimited => {
+                            (RATE_LIMIT_PATIENCE, error.retry_after)
+                        }
+                        RpcError::Refused { error, .. } => (patience.outage, error.retry_after),
+                        RpcError::Unreachable(_) => (patience.outage, None),
+                    };
+                    if now - *stalled_since.get_or_insert(sent) > limit {
+                        return Err(error);
+                    }
+                    self.throttle().slow_down(sent, now, calls, wait);
+                }
+            }
+        }
+        Ok(outcomes)
+    }
+
+    /// Sends one request. A refusal of the whole request comes back as the answer to each call.
+    async fn exchange<R: DeserializeOwned>(
+        &self,
+        method: &'static str,
+        body: String,
+        calls: usize,
+        patience: Patience,
+    ) -> Result<Vec<Answer<R>>, String> {
+        let reply = match select(pin!(self.transport.post(body)), pin!(self.clock.sleep(patience.reply)))
+            .await
+        {
+            Either::Left((reply, _)) => {
+                reply.map_err(|error| excerpt(&self.redactor.apply(&error.0), 300))?
+            }
+            Either::Right(_) => return Err(format!("no reply within {}", span(patience.reply.as_secs()))),
+        };
+        self.clock.breathe().await;
+        let mut answers = decode(reply.status, &reply.body, calls).unwrap_or_else(|mut error| {
+            // Servers without batch support refuse arrays in words of every kind. Asking for less
+            // finds out, and the single call that ends the search shows the real error.
+            if calls > 1
+                && matches!(error.kind(), ErrorKind::Other | ErrorKind::Unsupported | ErrorKind::Denied)
+            {
+                error = NodeError::plain(413, "batch refused");
+            }
+            (0..calls).map(|_| Answer::Error(error.clone())).collect()
+        });
+        let header =
+            reply.retry_after.and_then(|text| Duration::try_from_secs_f64(text.trim().parse().ok()?).ok());
+        let mut values = 0;
+        for answer in &mut answers {
+            match answer {
+                Answer::Value(_) => values += 1,
+                Answer::Error(error) => {
+                    error.message = self.redactor.apply(&error.message);
+                    error.retry_after = header.or(error.retry_after);
+                }
+                Answer::Null | Answer::Missing => {}
+            }
+        }
+        if values > 0 {
+            self.throttle().answered(method, values, reply.body.len());
+        }
+        Ok(answers)
+    }
+
+    /// Waits until a request may leave, and returns that time.
+    async fn turn(&self) -> Duration {
+        loop {
+            let now = self.clock.now();
+            let Some(wait) = self.throttle().take_turn(now) else { return now };
+            self.clock.sleep(wait).await;
+        }
+    }
+
+    fn throttle(&self) -> MutexGuard<'_, Throttle> {
+        self.throttle.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// What to do about the refusal of one call.
+#[derive(PartialEq)]
+enum Verdict {
+    /// No call will succeed: give up.
+    Stop,
+    /// Hand the refusal to the caller, which may know another way.
+    Final,
+    /// Send it again in a smaller batch.
+    Split,
+    /// Send it again after a pause.
+    Wait,
+    /// Send it again a few times, then hand the refusal to the caller.
+    Unknown,
+}
+
+fn verdict(error: &NodeError, calls: usize) -> Verdict {
+    match error.kind() {
+        _ if error.retry_after > Some(MAX_RETRY_AFTER) => Verdict::Stop,
+        ErrorKind::Quota | ErrorKind::Denied => Verdict::Stop,
+        ErrorKind::TooLarge if calls > 1 => Verdict::Split,
+        ErrorKind::RateLimited | ErrorKind::Transient => Verdict::Wait,
+        ErrorKind::Other => Verdict::Unknown,
+        _ => Verdict::Final,
+    }
+}

@@ -1,0 +1,132 @@
+//! One HTTP exchange: the request body, and a reply that may be in any order, short, or not JSON.
+
+use std::fmt::Write;
+
+use serde::{Deserialize, Deserializer};
+use serde_json::Value;
+
+use super::NodeError;
+
+/// How much of a reply that is not JSON-RPC is kept as the error's text.
+const MAX_TEXT_BYTES: usize = 2_000;
+
+/// What came back for one call.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Answer<T> {
+    /// A result.
+    Value(T),
+    /// `result: null`.
+    Null,
+    /// A refusal of this call.
+    Error(NodeError),
+    /// The reply did not mention the call.
+    Missing,
+}
+
+/// The request body for `(method, params)` pairs, where `params` is JSON text. Ids count from 0.
+///
+/// One call is sent as a plain object, which servers without batch support accept.
+pub fn encode<M: AsRef<str>, P: AsRef<str>>(calls: impl ExactSizeIterator<Item = (M, P)>) -> String {
+    let is_batch = calls.len() != 1;
+    let mut body = String::from(if is_batch { "[" } else { "" });
+    for (id, (method, params)) in calls.enumerate() {
+        let (comma, method, params) = (if id > 0 { "," } else { "" }, method.as_ref(), params.as_ref());
+        let _ = write!(body, r#"{comma}{{"jsonrpc":"2.0","id":{id},"method":"{method}","params":{params}}}"#);
+    }
+    body + if is_batch { "]" } else { "" }
+}
+
+#[derive(Deserialize)]
+#[serde(bound = "T: Deserialize<'de>")]
+struct Reply<T> {
+    #[serde(default)]
+    id: Value,
+    /// The outer option tells an absent member from `null`.
+    #[serde(default = "Option::default", deserialize_with = "present")]
+    result: Option<Option<T>>,
+    error: Option<Value>,
+}
+
+fn present<'de, D: Deserializer<'de>, T: Deserialize<'de>>(member: D) -> Result<Option<T>, D::Error> {
+    T::deserialize(member).map(Some)
+}
+
+/// Matches the reply to a request of `calls` calls made by [`encode`]: one answer each, in call order.
+///
+/// `T` may borrow from the body; `&serde_json::value::RawValue` suits batches of mixed methods.
+///
+/// # Errors
+/// When the request was refused as a whole, or the body cannot be read.
+pub fn decode<'a, T: Deserialize<'a>>(
+    http_status: u16,
+    body: &'a [u8],
+    calls: usize,
+) -> Result<Vec<Answer<T>>, NodeError> {
+    let as_text = || {
+        let text = String::from_utf8_lossy(&body[..body.len().min(MAX_TEXT_BYTES)]);
+        NodeError::plain(http_status, if text.trim().is_empty() { "an empty reply" } else { &text })
+    };
+    // Checking the whole body at once is much faster than checking each string.
+    let text = str::from_utf8(body).map_err(|_| as_text())?.trim_start();
+    let is_array = text.starts_with('[');
+    let parsed: Result<Vec<Reply<T>>, _> = match text.as_bytes().first() {
+        Some(b'[') => serde_json::from_str(text),
+        Some(b'{') => serde_json::from_str(text).map(|reply| vec![reply]),
+        _ => return Err(as_text()),
+    };
+    let replies = parsed.map_err(|e| NodeError::plain(http_status, &format!("an unreadable reply: {e}")))?;
+
+    let mut answers: Vec<_> = (0..calls).map(|_| Answer::Missing).collect();
+    let mut unaddressed = None;
+    for reply in replies {
+        let answer = match (reply.error, reply.result) {
+            (Some(error), _) => Answer::Error(NodeError::from_json(http_status, &error)),
+            (None, Some(Some(value))) => Answer::Value(value),
+            (None, Some(None)) => Answer::Null,
+            (None, None) => continue,
+        };
+        let id = reply.id.as_u64().or_else(|| reply.id.as_str()?.parse().ok());
+        let index = if calls == 1 { Some(0) } else { id.filter(|_| is_array) };
+        match (index.and_then(|index| answers.get_mut(usize::try_from(index).ok()?)), answer) {
+            (Some(slot), answer) => *slot = answer,
+            (None, Answer::Error(error)) => unaddressed = Some(error),
+            (None, _) => {}
+        }
+    }
+    if answers.iter().all(|answer| matches!(answer, Answer::Missing)) {
+        return Err(unaddressed.unwrap_or_else(as_text));
+    }
+    Ok(answers)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_call_is_not_sent_as_a_batch() {
+        let one = encode([("m", "[]")].into_iter());
+        assert_eq!(one, r#"{"jsonrpc":"2.0","id":0,"method":"m","params":[]}"#);
+        let two: Value = serde_json::from_str(&encode([("m", "[]"), ("n", "[1]")].into_iter())).unwrap();
+        assert_eq!(two[1], serde_json::json!({ "jsonrpc": "2.0", "id": 1, "method": "n", "params": [1] }));
+    }
+
+    #[test]
+    fn answers_are_matched_by_id_not_position() {
+        let body =
+            br#"[{"id":3,"result":null},{"id":"0","result":7},{"id":1,"error":"no"},{"id":9,"result":1}]"#;
+        assert_eq!(
+            decode::<u8>(200, body, 4).unwrap(),
+            [Answer::Value(7), Answer::Error(NodeError::plain(200, "no")), Answer::Missing, Answer::Null]
+        );
+    }
+
+    #[test]
+    fn a_refusal_of_the_whole_batch_keeps_the_nodes_words() {
+        let refusal = |status, body: &str| decode::<u8>(status, body.as_bytes(), 2).unwrap_err().message;
+        assert_eq!(refusal(200, r#"{"id":0,"error":{"code":1,"message":"big"}}"#), "big");
+        assert_eq!(refusal(200, r#"[{"id":null,"error":{"message":"big"}}]"#), "big");
+        assert_eq!(refusal(429, "Too many connections."), "Too many connections.");
+        assert_eq!(refusal(401, r#"{"message":"who?"}"#), r#"{"message":"who?"}"#);
+    }
+}

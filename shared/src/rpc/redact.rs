@@ -1,0 +1,51 @@
+use std::fmt;
+
+/// Shorter parts of a path or query (`v3`, `eth`, `network`) are words, not keys.
+const MIN_KEY_CHARS: usize = 8;
+
+/// Removes an endpoint's URL, and any key inside it, from text that a node or library wrote.
+#[derive(Clone, Default)]
+pub struct Redactor {
+    /// Longest first, so that the whole URL goes before its parts.
+    secrets: Vec<String>,
+}
+
+impl Redactor {
+    /// Treats as secret the URL, its password, and each long part of its user, path and query.
+    pub fn new(url: &str) -> Self {
+        let rest = url.split_once("://").map_or(url, |(_, rest)| rest);
+        let (authority, tail) = rest.split_at(rest.find(['/', '?', '#']).unwrap_or(rest.len()));
+        let login = authority.rsplit_once('@').map_or("", |(login, _)| login);
+        let (user, password) = login.split_once(':').unwrap_or((login, ""));
+        let parts = tail.split(['/', '?', '&', '=', '#']).chain([user]).filter(|p| p.len() >= MIN_KEY_CHARS);
+        let mut secrets: Vec<_> =
+            parts.chain([url, password]).filter(|part| !part.is_empty()).map(str::to_owned).collect();
+        secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
+        Self { secrets }
+    }
+
+    /// `text` with every secret replaced.
+    pub fn apply(&self, text: &str) -> String {
+        self.secrets.iter().fold(text.to_owned(), |text, secret| text.replace(secret, "[redacted]"))
+    }
+}
+
+impl fmt::Debug for Redactor {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Redactor").finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_in_path_query_and_login_are_removed() {
+        let redactor = Redactor::new("https://me:pw1@node.example/v3/PATHKEY123?dkey=QUERYKEY456");
+        assert_eq!(
+            redactor.apply("v3: bad PATHKEY123, QUERYKEY456, pw1"),
+            "v3: bad [redacted], [redacted], [redacted]"
+        );
+    }
+}

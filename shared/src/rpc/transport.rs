@@ -1,0 +1,72 @@
+//! The two things that the platform supplies: HTTP and time.
+
+use std::time::Duration;
+
+/// The largest reply that a transport reads.
+pub const MAX_REPLY_BYTES: usize = 256 << 20;
+
+/// An HTTP reply of any status.
+#[derive(Clone, Debug)]
+pub struct HttpReply {
+    /// The status code.
+    pub status: u16,
+    /// The `Retry-After` header. Browsers hide it unless the server exposes it.
+    pub retry_after: Option<String>,
+    /// The body.
+    pub body: Vec<u8>,
+}
+
+/// No complete HTTP reply arrived. Holds the cause.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct TransportError(pub String);
+
+/// Posts JSON to one endpoint.
+pub trait Transport {
+    /// Sends `body`. Dropping the future abandons the request.
+    fn post(&self, body: String) -> impl Future<Output = Result<HttpReply, TransportError>>;
+}
+
+/// Monotonic time.
+pub trait Clock {
+    /// The time since some fixed moment.
+    fn now(&self) -> Duration;
+
+    /// Completes after `duration`.
+    fn sleep(&self, duration: Duration) -> impl Future<Output = ()>;
+
+    /// Called before each piece of heavy work, so that a page can paint and take clicks in between.
+    fn breathe(&self) -> impl Future<Output = ()> {
+        async {}
+    }
+}
+
+/// Why text cannot be the URL of an endpoint to scan. It never repeats the text, which may hold a key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum UrlError {
+    /// The text is blank.
+    #[error("the RPC URL is empty: enter one such as http://localhost:8545")]
+    Empty,
+    /// The scheme is `ws` or `wss`.
+    #[error("scanning uses HTTP, not WebSocket: enter the endpoint's http:// or https:// URL")]
+    WebSocket,
+    /// The scheme or the host is missing.
+    #[error("the RPC URL must start with http:// or https:// and name a host")]
+    NotHttp,
+}
+
+/// Returns the trimmed URL if it can be scanned.
+///
+/// # Errors
+/// See [`UrlError`].
+pub fn check_url(url: &str) -> Result<&str, UrlError> {
+    let url = url.trim();
+    let (scheme, rest) = url.split_once("://").unwrap_or_default();
+    match scheme.to_ascii_lowercase().as_str() {
+        "http" | "https" if !rest.is_empty() && !rest.starts_with('/') => Ok(url),
+        "ws" | "wss" => Err(UrlError::WebSocket),
+        _ if url.is_empty() => Err(UrlError::Empty),
+        _ => Err(UrlError::NotHttp),
+    }
+}

@@ -1,0 +1,66 @@
+//! The contract check: calldata sent to an account without code is a plain transfer.
+//!
+//! Code is read at the latest block, because only archive nodes keep older state.
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::{Mutex, MutexGuard, PoisonError},
+};
+
+use alloy_primitives::Address;
+
+use super::{Activity, ScanError, fetch::Fetcher};
+use crate::{
+    classify::Facts,
+    profile::{ScannedBlock, TxType},
+    rpc::{Clock, NodeError, RpcError, Transport},
+    wire::ByteCount,
+};
+
+const CODE: &str = "eth_getCode";
+/// The cache starts afresh at this many accounts, which bounds its memory to a few megabytes.
+const MAX_CACHED: usize = 100_000;
+
+/// Whether accounts have code.
+#[derive(Default)]
+pub(super) struct CodeCache(Mutex<HashMap<Address, bool>>);
+
+impl CodeCache {
+    fn lock(&self) -> MutexGuard<'_, HashMap<Address, bool>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn checked_recipient(tx: &Facts) -> Option<Address> {
+    tx.recipient.filter(|_| tx.tx_type == TxType::OtherContractCall)
+}
+
+impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
+    pub(super) async fn check_contracts(&self, block: &mut ScannedBlock) -> Result<(), ScanError> {
+        let recipients = block.transactions.iter().filter_map(checked_recipient);
+        let mut has_code: BTreeMap<_, _> =
+            recipients.map(|to| (to, self.code.lock().get(&to).copied())).collect();
+        let unknown: Vec<_> =
+            has_code.iter().filter(|(_, known)| known.is_none()).map(|(to, _)| *to).collect();
+        let params: Vec<_> = unknown.iter().map(|to| format!(r#"["{to:#x}","latest"]"#)).collect();
+        self.monitor.doing(Activity::Contracts);
+        let outcomes = self.client.call_each::<ByteCount>(CODE, &params).await?;
+
+        let mut cache = self.code.lock();
+        if cache.len() > MAX_CACHED {
+            cache.clear();
+        }
+        for (to, outcome) in unknown.into_iter().zip(outcomes) {
+            let code = outcome.and_then(|code| code.ok_or_else(|| NodeError::plain(200, "null")));
+            let code = code.map_err(|error| RpcError::Refused { method: CODE, error })?;
+            cache.insert(to, code.0 > 0);
+            has_code.insert(to, Some(code.0 > 0));
+        }
+        for tx in &mut block.transactions {
+            if checked_recipient(tx).is_some_and(|to| has_code[&to] == Some(false)) {
+                tx.tx_type = TxType::EthTransfer;
+            }
+        }
+        Ok(())
+    }
+}

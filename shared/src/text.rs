@@ -1,0 +1,99 @@
+//! Text for people: numbers that read well, and foreign text made safe to show.
+
+/// Makes text from a user, token or node safe for one line of a terminal, page or YAML comment.
+///
+/// Line breaks and tabs become spaces. Other control characters, and the invisible ones that
+/// reorder text, become U+FFFD.
+pub fn printable(text: &str) -> String {
+    text.chars()
+        .map(|c| match c {
+            '\n' | '\r' | '\t' | '\u{2028}' | '\u{2029}' => ' ',
+            '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => '\u{fffd}',
+            '\u{feff}' | '\u{fffe}' | '\u{ffff}' => '\u{fffd}',
+            c if c.is_control() => '\u{fffd}',
+            c => c,
+        })
+        .collect()
+}
+
+/// [`printable`], trimmed and cut to `max_chars` with an ellipsis.
+pub fn excerpt(text: &str, max_chars: usize) -> String {
+    let text = text.trim();
+    match text.char_indices().nth(max_chars) {
+        Some((end, _)) => printable(&text[..end]) + "…",
+        None => printable(text),
+    }
+}
+
+/// `1234567` as `1,234,567`.
+pub fn grouped(number: u64) -> String {
+    let digits = number.to_string();
+    let mut out = String::new();
+    for (i, digit) in digits.chars().enumerate() {
+        if i > 0 && (digits.len() - i).is_multiple_of(3) {
+            out.push(',');
+        }
+        out.push(digit);
+    }
+    out
+}
+
+/// A count with its noun: `1 block`, `1,200 blocks`.
+pub fn counted(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
+}
+
+/// At least `digits` significant digits, without an exponent or trailing zeros.
+pub fn significant(value: f64, digits: i32) -> String {
+    if value == 0.0 || !value.is_finite() {
+        return format!("{}", value.abs());
+    }
+    let decimals = (digits - 1 - value.abs().log10().floor() as i32).max(0) as usize;
+    let text = format!("{value:.decimals$}");
+    if decimals == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').to_owned() }
+}
+
+/// Three significant digits and a suffix: `15.6M`.
+pub fn compact(value: f64) -> String {
+    let units = [(1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")];
+    let (unit, suffix) = units.into_iter().find(|(unit, _)| value >= unit * 0.9995).unwrap_or((1.0, ""));
+    significant(value / unit, 3) + suffix
+}
+
+/// A share of one as a percentage. A share above zero never reads as `0.0%`.
+pub fn percent(share: f64) -> String {
+    if share > 0.0 && share < 0.0005 { "<0.1%".to_owned() } else { format!("{:.1}%", share * 100.0) }
+}
+
+/// Seconds in their two largest units: `45 s`, `3 min 5 s`, `2 h 10 min`.
+pub fn span(seconds: u64) -> String {
+    match seconds {
+        0..60 => format!("{seconds} s"),
+        60..3_600 => format!("{} min {} s", seconds / 60, seconds % 60),
+        3_600..172_800 => format!("{} h {} min", seconds / 3_600, seconds % 3_600 / 60),
+        _ => format!("{} d {} h", seconds / 86_400, seconds % 86_400 / 3_600),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn escape_sequences_and_line_breaks_do_not_survive() {
+        assert_eq!(printable("a\u{1b}[2J\nb\u{202e}é"), "a\u{fffd}[2J b\u{fffd}é");
+        assert_eq!(excerpt(" ééé ", 2), "éé…");
+    }
+
+    #[test]
+    fn numbers_read_as_people_write_them() {
+        assert_eq!([grouped(0), grouped(999), grouped(1_234_567)], ["0", "999", "1,234,567"]);
+        assert_eq!(
+            [significant(0.375, 2), significant(1500.0, 2), significant(12.0, 4)],
+            ["0.38", "1500", "12"]
+        );
+        assert_eq!([compact(15_600_000.0), compact(999_900.0), compact(12.5)], ["15.6M", "1M", "12.5"]);
+        assert_eq!([percent(0.0), percent(1e-6), percent(0.256)], ["0.0%", "<0.1%", "25.6%"]);
+        assert_eq!([span(59), span(185), span(7_800)], ["59 s", "3 min 5 s", "2 h 10 min"]);
+    }
+}

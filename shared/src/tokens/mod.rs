@@ -1,0 +1,93 @@
+//! The token contracts that a scan saw, and their names.
+
+mod abi;
+mod resolve;
+
+use alloy_primitives::Address;
+pub use resolve::resolve;
+use serde::{Deserialize, Serialize};
+
+/// A contract that logged a `Transfer`: an element of `tokens.json`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Token {
+    /// The contract.
+    pub address: Address,
+    /// The transactions in which it logged a `Transfer`, however many each has.
+    pub tx_count: u64,
+    /// Its `symbol()`: one line of text that the contract chose.
+    pub symbol: Option<String>,
+    /// Its `name()`, likewise.
+    pub name: Option<String>,
+    /// Its `decimals()`.
+    pub decimals: Option<u8>,
+    /// Whether any of the three is known.
+    pub resolved: bool,
+}
+
+impl Token {
+    /// A token whose metadata has not been asked for.
+    pub fn new(address: Address, tx_count: u64) -> Self {
+        Self { address, tx_count, symbol: None, name: None, decimals: None, resolved: false }
+    }
+}
+
+/// The text of `tokens.json`.
+pub fn to_json(tokens: &[Token]) -> String {
+    crate::profile::to_json(&tokens)
+}
+
+/// A column to sort tokens by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Column {
+    /// [`Token::address`].
+    Address,
+    /// [`Token::symbol`], whatever its case.
+    Symbol,
+    /// [`Token::name`], whatever its case.
+    Name,
+    /// [`Token::decimals`].
+    Decimals,
+    /// [`Token::tx_count`].
+    TxCount,
+}
+
+/// The indexes of the tokens whose address, symbol or name contains `search`, in the order of `column`.
+/// Blanks come last in both directions.
+pub fn listing(tokens: &[Token], search: &str, column: Column, descending: bool) -> Vec<usize> {
+    let search = search.trim().to_lowercase();
+    let lower = |text: &Option<String>| text.as_deref().map(str::to_lowercase);
+    let matches = |token: &Token| {
+        let texts = || [lower(&token.symbol), lower(&token.name), Some(format!("{:#x}", token.address))];
+        search.is_empty() || texts().into_iter().flatten().any(|text| text.contains(&search))
+    };
+    let found = tokens.iter().enumerate().filter(|(_, token)| matches(token));
+    match column {
+        Column::Address => sorted(found.map(|(i, token)| (Some(token.address), i)), descending),
+        Column::Symbol => sorted(found.map(|(i, token)| (lower(&token.symbol), i)), descending),
+        Column::Name => sorted(found.map(|(i, token)| (lower(&token.name), i)), descending),
+        Column::Decimals => sorted(found.map(|(i, token)| (token.decimals.map(u64::from), i)), descending),
+        Column::TxCount => sorted(found.map(|(i, token)| (Some(token.tx_count), i)), descending),
+    }
+}
+
+fn sorted<K: Ord>(keyed: impl Iterator<Item = (Option<K>, usize)>, descending: bool) -> Vec<usize> {
+    let (mut known, blank): (Vec<_>, Vec<_>) = keyed.partition(|(key, _)| key.is_some());
+    known.sort_by(|(a, _), (b, _)| if descending { b.cmp(a) } else { a.cmp(b) });
+    known.into_iter().chain(blank).map(|(_, index)| index).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blanks_sort_last_and_search_ignores_case() {
+        let symbols = [Some("b"), None, Some("A"), Some("Cb")];
+        let tokens = symbols.map(|s| Token { symbol: s.map(str::to_owned), ..Token::new(Address::ZERO, 1) });
+        assert_eq!(listing(&tokens, "", Column::Symbol, false), [2, 0, 3, 1]);
+        assert_eq!(listing(&tokens, "", Column::Symbol, true), [3, 0, 2, 1]);
+        assert_eq!(listing(&tokens, " B ", Column::TxCount, true), [0, 3]);
+    }
+}

@@ -1,0 +1,20 @@
+//! Finds the `reprise` binary under test.
+
+use std::{env, path::PathBuf, process::Command};
+
+/// The path of the `reprise` binary that was built beside the running test.
+///
+/// # Panics
+/// If it has not been built.
+pub fn reprise_path() -> PathBuf {
+    let test = env::current_exe().expect("the test binary has a path");
+    let mut beside = test.ancestors().skip(1).take(2).map(|folder| folder.join("reprise"));
+    beside.find(|path| path.is_file()).expect("run `cargo build` first, or use scripts/test")
+}
+
+/// A command for the binary, untouched by the caller's own Reprise settings and proxies.
+pub fn reprise() -> Command {
+    let mut command = Command::new(reprise_path());
+    command.env_remove("REPRISE_RPC").env_remove("REPRISE_PRIVKEY").env("NO_PROXY", "127.0.0.1,localhost");
+    command
+}
