@@ -10,12 +10,15 @@
 //! outside through [`rpc::Transport`] and [`rpc::Clock`], so the page and the command line run the same
 //! code and write the same bytes.
 
+pub mod charts;
 mod classify;
+pub mod csv;
 mod encoding;
 mod gas;
 pub mod profile;
 pub mod rpc;
 pub mod scan;
+pub mod source;
 pub mod text;
 pub mod tokens;
 mod wire;

@@ -25,6 +25,15 @@ pub fn excerpt(text: &str, max_chars: usize) -> String {
     }
 }
 
+/// Escapes text for HTML or SVG, inside an element or a quoted attribute.
+pub fn markup(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+        .replace('\'', "&#39;")
+}
+
 /// `1234567` as `1,234,567`.
 pub fn grouped(number: u64) -> String {
     let digits = number.to_string();
@@ -83,6 +92,7 @@ mod tests {
     fn escape_sequences_and_line_breaks_do_not_survive() {
         assert_eq!(printable("a\u{1b}[2J\nb\u{202e}é"), "a\u{fffd}[2J b\u{fffd}é");
         assert_eq!(excerpt(" ééé ", 2), "éé…");
+        assert_eq!(markup("<a b=\"'\">&"), "&lt;a b=&quot;&#39;&quot;&gt;&amp;");
     }
 
     #[test]

@@ -1,0 +1,59 @@
+//! Charts as SVG text, drawn by plotters, for the page and for reports.
+//!
+//! Axes and labels use `currentColor`, so a chart follows the theme around it. Each mark lies under an
+//! element of class `hit` whose `<title>` holds its values.
+
+mod canvas;
+mod columns;
+mod mix;
+mod traffic;
+
+pub use mix::{type_bars, type_doughnut};
+pub use traffic::{gas_distribution, gas_over_time, traffic_over_time};
+
+use crate::profile::TxType;
+
+/// A chart and its legend.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Chart {
+    /// An `<svg>` element that scales to its container. All text in it is escaped.
+    pub svg: String,
+    /// What each colour means.
+    pub legend: Vec<(Colour, String)>,
+}
+
+/// Red, green and blue. Displays as CSS.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Colour(u8, u8, u8);
+
+impl Colour {
+    /// For a measure that belongs to no type.
+    const NEUTRAL: Self = Self(0x6b, 0x7f, 0xa3);
+
+    /// A type's colour in every chart and table; grey for unclassified transactions.
+    ///
+    /// They differ in lightness as well as hue, and show on both light and dark backgrounds.
+    pub fn of(tx_type: Option<TxType>) -> Self {
+        match tx_type {
+            Some(TxType::EthTransfer) => Self(0x3b, 0x82, 0xe8),
+            Some(TxType::ContractCreation) => Self(0xe0, 0x4f, 0x4f),
+            Some(TxType::Erc20Transfer) => Self(0x16, 0xa3, 0x7f),
+            Some(TxType::Erc721Transfer) => Self(0x9b, 0x6b, 0xe0),
+            Some(TxType::Erc1155Transfer) => Self(0xee, 0x8f, 0xc0),
+            Some(TxType::MixedTokenActivity) => Self(0x5f, 0xcb, 0xe6),
+            Some(TxType::OtherContractCall) => Self(0xec, 0xa3, 0x2b),
+            None => Self(0x94, 0x9b, 0xa8),
+        }
+    }
+}
+
+impl std::fmt::Display for Colour {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "#{:02X}{:02X}{:02X}", self.0, self.1, self.2)
+    }
+}
+
+fn label(tx_type: Option<TxType>) -> &'static str {
+    tx_type.map_or("Unclassified", TxType::label)
+}

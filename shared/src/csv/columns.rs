@@ -1,0 +1,168 @@
+//! The columns, and finding them in a file.
+
+use ::csv::{Reader, ReaderBuilder, StringRecord};
+
+use super::{CsvError, Fault, Place};
+use crate::profile::{BlockRow, TxType};
+
+/// How many lines of title and notes may stand above the header.
+const MAX_PREAMBLE_LINES: usize = 100;
+/// Longer lines are not taken for the header.
+const MAX_HEADER_BYTES: usize = 64 << 10;
+const DELIMITERS: [u8; 4] = *b",;\t|";
+const REQUIRED: [Field; 3] = [Field::Number, Field::Timestamp, Field::TxCount];
+
+/// A column that Reprise knows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Field {
+    Number,
+    Timestamp,
+    TxCount,
+    Type(TxType),
+    GasUsed,
+    GasLimit,
+    BaseFee,
+    TypeGas(TxType),
+    Uncounted,
+    /// The original profiler's eighth type, which counts as `eth_transfer`.
+    OtherEoaCall,
+}
+
+impl Field {
+    /// The columns of our own files, in order.
+    pub(super) fn written() -> impl Iterator<Item = Self> {
+        (REQUIRED.into_iter())
+            .chain(TxType::ALL.map(Self::Type))
+            .chain([Self::GasUsed, Self::GasLimit, Self::BaseFee])
+            .chain(TxType::ALL.map(Self::TypeGas))
+            .chain([Self::Uncounted])
+    }
+
+    pub(super) fn name(self) -> String {
+        match self {
+            Self::Number => "block_number".into(),
+            Self::Timestamp => "timestamp".into(),
+            Self::TxCount => "tx_count".into(),
+            Self::Type(tx_type) => tx_type.name().into(),
+            Self::GasUsed => "block_gas_used".into(),
+            Self::GasLimit => "block_gas_limit".into(),
+            Self::BaseFee => "base_fee_per_gas".into(),
+            Self::TypeGas(tx_type) => format!("{tx_type}_gas"),
+            Self::Uncounted => "uncounted_tx".into(),
+            Self::OtherEoaCall => "other_eoa_call".into(),
+        }
+    }
+
+    pub(super) fn of(self, row: &BlockRow) -> Option<u64> {
+        match self {
+            Self::Number => Some(row.number),
+            Self::Timestamp => Some(row.timestamp),
+            Self::TxCount => Some(row.tx_count),
+            Self::Type(tx_type) => row.types[tx_type as usize].map(u64::from),
+            Self::GasUsed => row.gas_used,
+            Self::GasLimit => row.gas_limit,
+            Self::BaseFee => row.base_fee,
+            Self::TypeGas(tx_type) => row.type_gas.map(|gas| gas[tx_type as usize]),
+            Self::Uncounted => Some(row.uncounted_tx),
+            Self::OtherEoaCall => None,
+        }
+    }
+
+    pub(super) fn is_required(self) -> bool {
+        REQUIRED.contains(&self)
+    }
+
+    /// Ignores case, spaces and punctuation: `Block Number` is `block_number`.
+    pub(super) fn is_named(self, heading: &str) -> bool {
+        let plain = |text: &str| text.chars().filter(char::is_ascii_alphanumeric).collect::<String>();
+        plain(heading).eq_ignore_ascii_case(&plain(&self.name()))
+    }
+
+    fn named(heading: &str) -> Option<Self> {
+        Self::written().chain([Self::OtherEoaCall]).find(|field| field.is_named(heading))
+    }
+}
+
+/// A file's text, and where its header puts each column.
+#[derive(Debug)]
+pub(super) struct Table<'a> {
+    text: &'a str,
+    /// Where the rows start.
+    body: usize,
+    pub(super) delimiter: u8,
+    /// One for each cell of the header.
+    pub(super) fields: Vec<Option<Field>>,
+}
+
+impl<'a> Table<'a> {
+    pub(super) fn find(text: &'a str) -> Result<Self, CsvError> {
+        let mut least_missing = REQUIRED.to_vec();
+        let mut end = 0;
+        let lines = text.split_inclusive(['\n', '\r']).map(|line| {
+            end += line.len();
+            (line, end)
+        });
+        let lines = lines.filter(|(line, _)| !line.trim().is_empty()).take(MAX_PREAMBLE_LINES);
+        for (line, end) in lines.filter(|(line, _)| line.len() <= MAX_HEADER_BYTES) {
+            for delimiter in DELIMITERS {
+                let cells =
+                    reader(line, delimiter).into_records().next().and_then(Result::ok).unwrap_or_default();
+                let fields: Vec<_> = cells.iter().map(Field::named).collect();
+                let missing: Vec<_> = REQUIRED.into_iter().filter(|f| !fields.contains(&Some(*f))).collect();
+                if missing.is_empty() {
+                    return Self { text, body: end, delimiter, fields }.without_repeats(end - line.len());
+                }
+                least_missing = std::cmp::min_by_key(least_missing, missing, Vec::len);
+            }
+        }
+        Err(CsvError::NoHeader(least_missing.into_iter().map(Field::name).collect::<Vec<_>>().join(", ")))
+    }
+
+    fn without_repeats(self, header: usize) -> Result<Self, CsvError> {
+        for (column, field) in self.fields.iter().enumerate() {
+            if let Some(first) = field.and_then(|field| self.column(field)).filter(|first| *first < column) {
+                return Err(self.fault(header, column, Fault::RepeatedColumn(first + 1)));
+            }
+        }
+        Ok(self)
+    }
+
+    pub(super) fn column(&self, field: Field) -> Option<usize> {
+        self.fields.iter().position(|known| *known == Some(field))
+    }
+
+    /// Calls `visit` with the offset and the cells of each row, until it returns something.
+    pub(super) fn find_in_rows<T>(
+        &self,
+        mut visit: impl FnMut(usize, &StringRecord) -> Option<T>,
+    ) -> Option<T> {
+        let mut reader = reader(&self.text[self.body..], self.delimiter);
+        let mut record = StringRecord::new();
+        // Reading valid text from memory, with rows of any length, cannot fail.
+        while reader.read_record(&mut record).unwrap_or(false) {
+            let offset = self.body + record.position().map_or(0, |position| position.byte() as usize);
+            if let Some(found) = visit(offset, &record) {
+                return Some(found);
+            }
+        }
+        None
+    }
+
+    /// The line, from 1, of the row at `offset`. The reader's offset may lie before blank lines.
+    pub(super) fn line(&self, offset: usize) -> usize {
+        let bytes = self.text.as_bytes();
+        let start = offset + bytes[offset..].iter().take_while(|byte| b"\r\n".contains(byte)).count();
+        let ends_line =
+            |i: &usize| bytes[*i] == b'\n' || (bytes[*i] == b'\r' && bytes.get(i + 1) != Some(&b'\n'));
+        1 + (0..start).filter(ends_line).count()
+    }
+
+    pub(super) fn fault(&self, offset: usize, column: usize, fault: Fault) -> CsvError {
+        let name = self.fields.get(column).copied().flatten().map(Field::name).unwrap_or_default();
+        CsvError::Cell(Place { line: self.line(offset), column: column + 1, name }, fault)
+    }
+}
+
+fn reader(text: &str, delimiter: u8) -> Reader<&[u8]> {
+    ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes())
+}

@@ -1,0 +1,44 @@
+//! `per_block.csv`: written exactly, and read as people really save it.
+
+mod columns;
+mod date;
+mod error;
+mod number;
+mod read;
+mod rows;
+
+use std::fmt::Write;
+
+pub use date::DateOrder;
+pub use error::{CsvError, Fault, Place};
+pub use read::{MAX_CSV_BYTES, MAX_CSV_ROWS, read};
+
+use self::columns::Field;
+use crate::profile::BlockRow;
+
+/// The first line of `per_block.csv`. The format has no version number of its own: columns are found by
+/// name, and later releases only add columns.
+pub fn header() -> String {
+    Field::written().map(Field::name).collect::<Vec<_>>().join(",") + "\n"
+}
+
+/// Appends the line of one block. What was not measured is left blank.
+pub fn push_row(out: &mut String, row: &BlockRow) {
+    for (i, field) in Field::written().enumerate() {
+        out.push_str(if i > 0 { "," } else { "" });
+        if let Some(value) = field.of(row) {
+            let _ = write!(out, "{value}");
+        }
+    }
+    out.push('\n');
+}
+
+/// The whole text of `per_block.csv`.
+pub fn write(rows: &[BlockRow]) -> String {
+    let mut out = header();
+    rows.iter().for_each(|row| push_row(&mut out, row));
+    out
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,129 @@
+//! Makes a profile of a CSV file.
+
+use super::{
+    CsvError, DateOrder, Fault,
+    columns::{Field, Table},
+    rows::RowReader,
+};
+use crate::{
+    encoding,
+    profile::{BlockRow, Profile, Timeline, TxType, TypeStats},
+    text::{counted, grouped},
+};
+
+/// The largest CSV file that is read. Check a file's size against it before loading the file.
+pub const MAX_CSV_BYTES: usize = 256 << 20;
+/// The most rows that are read.
+pub const MAX_CSV_ROWS: usize = 2_000_000;
+
+/// Times without seconds must span this many of their units, which keeps rates within 1 %.
+const MIN_COARSE_UNITS: u64 = 100;
+/// How ZIP (and so `.xlsx` and `.ods`), gzip, `.xls` and Parquet files start.
+const BINARY_MAGIC: [&[u8]; 4] = [b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1"];
+
+/// A row, and where it starts in the text.
+type Located = (BlockRow, usize);
+
+/// Reads a file into its profile and its rows, which come sorted and without repeats.
+///
+/// `date_order` is needed only where no date in the file shows it.
+///
+/// # Errors
+/// See [`CsvError`]. Nothing ambiguous is guessed.
+pub fn read(bytes: &[u8], date_order: Option<DateOrder>) -> Result<(Profile, Vec<BlockRow>), CsvError> {
+    if bytes.len() > MAX_CSV_BYTES {
+        return Err(CsvError::TooLarge);
+    }
+    if BINARY_MAGIC.iter().any(|magic| bytes.starts_with(magic)) {
+        return Err(CsvError::Binary);
+    }
+    let text = encoding::decode(bytes);
+    if text.trim().is_empty() {
+        return Err(CsvError::NoRows);
+    }
+    let table = Table::find(&text)?;
+    let mut reader = RowReader::new(&table, date_order);
+    let mut rows: Vec<Located> = Vec::new();
+    let failure = table.find_in_rows(|offset, cells| match reader.read(offset, cells) {
+        Ok(Some(_)) if rows.len() == MAX_CSV_ROWS => Some(CsvError::TooManyRows),
+        Ok(row) => {
+            rows.extend(row.map(|row| (row, offset)));
+            None
+        }
+        Err(error) => Some(error),
+    });
+    failure.map_or(Ok(()), Err)?;
+
+    rows.sort_unstable_by_key(|(row, offset)| (row.number, *offset));
+    rows.windows(2).try_for_each(|pair| check_neighbours(&table, &pair[0], &pair[1]))?;
+    rows.dedup_by_key(|(row, _)| row.number);
+    let ((first, offset), (last, _)) = rows.first().zip(rows.last()).ok_or(CsvError::NoRows)?;
+    if reader.finest_time > 1
+        && rows.len() > 1
+        && last.timestamp - first.timestamp < reader.finest_time * MIN_COARSE_UNITS
+    {
+        let column = table.column(Field::Timestamp).unwrap_or_default();
+        return Err(table.fault(*offset, column, Fault::CoarseTime(reader.cell_at(*offset, column))));
+    }
+    let rows: Vec<_> = rows.into_iter().map(|(row, _)| row).collect();
+    Ok((profile(&rows).ok_or(CsvError::NoRows)?, rows))
+}
+
+fn check_neighbours(
+    table: &Table,
+    (before, before_at): &Located,
+    (row, at): &Located,
+) -> Result<(), CsvError> {
+    let fault = |field, fault| {
+        let column = table.column(field).or(table.column(Field::OtherEoaCall)).unwrap_or_default();
+        Err(table.fault(*at, column, fault))
+    };
+    if before.number == row.number {
+        let differing = Field::written().find(|field| field.of(before) != field.of(row));
+        return differing
+            .map_or(Ok(()), |field| fault(field, Fault::Conflict(row.number, table.line(*before_at))));
+    }
+    if row.timestamp < before.timestamp {
+        return fault(Field::Timestamp, Fault::TimeRunsBack(table.line(*before_at)));
+    }
+    Ok(())
+}
+
+fn profile(rows: &[BlockRow]) -> Option<Profile> {
+    let mut timeline = Timeline::default();
+    rows.iter().for_each(|row| timeline.add(row));
+    let mut profile = timeline.profile()?;
+    profile.offline = true;
+    for tx_type in TxType::ALL {
+        let t = tx_type as usize;
+        let Some(count) = rows.iter().filter_map(|row| row.types[t]).map(u64::from).reduce(|a, b| a + b)
+        else {
+            continue;
+        };
+        let gas_used = rows.iter().try_fold(0u64, |sum, row| Some(sum.saturating_add(row.type_gas?[t])));
+        profile.tx_types.insert(tx_type, TypeStats { count, gas_used, ..TypeStats::default() });
+    }
+    profile.unclassified_tx =
+        profile.total_tx - profile.tx_types.values().map(|stats| stats.count).sum::<u64>();
+    if profile.tx_types.is_empty() {
+        profile.warnings.push(
+            "The CSV has no type columns, so the mix is unknown. An export assumes that every transaction is a \
+             contract call."
+                .into(),
+        );
+    } else if profile.unclassified_tx > 0 {
+        profile.warnings.push(format!(
+            "The CSV's type columns leave out {} of {}. An export assumes that they are contract calls.",
+            grouped(profile.unclassified_tx),
+            counted(profile.total_tx, "transaction"),
+        ));
+    }
+    let absent = (profile.end_block - profile.start_block) - (profile.block_count - 1);
+    if absent > 0 {
+        let absent = counted(absent, "block");
+        profile
+            .warnings
+            .push(format!("The range has {absent} with no row: totals are of the rows, rates of the chain."));
+    }
+    Some(profile)
+}
