@@ -13,6 +13,7 @@
 pub mod charts;
 mod classify;
 pub mod csv;
+pub mod config;
 mod encoding;
 mod gas;
 pub mod profile;

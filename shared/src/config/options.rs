@@ -1,0 +1,155 @@
+//! A scenario's options once they have been checked against its declaration.
+
+use std::time::Duration;
+
+use alloy_primitives::{Address, Bytes, U256};
+
+use super::{Fault, Faults, Kind, Map, OptionSpec, Place, Setting, Value, suggestion};
+use crate::text::excerpt;
+
+/// A type that a [`Setting`] can be read as. [`Kind`] says which goes with which.
+pub trait FromSetting: Sized {
+    /// The value, if `setting` holds this type.
+    fn from_setting(setting: &Setting) -> Option<Self>;
+}
+
+macro_rules! from_setting {
+    ($($variant:ident => $target:ty),*) => {$(
+        impl FromSetting for $target {
+            fn from_setting(setting: &Setting) -> Option<Self> {
+                if let Setting::$variant(value) = setting { Some(value.to_owned()) } else { None }
+            }
+        }
+    )*};
+}
+
+from_setting!(
+    Bool => bool, Integer => u64, Decimal => f64, Wei => U256, Duration => Duration, Text => String,
+    Address => Address, Hex => Bytes
+);
+
+/// Checked values, with defaults filled in.
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// The options that have a value, and where it was given unless it is the default.
+    settings: Vec<(String, Setting, Option<Place>)>,
+    place: Place,
+}
+
+impl Options {
+    /// Checks `given` against `specs`. `place` is the entry's, for faults that concern no single line.
+    ///
+    /// A value with a fault is left at its default, so that checking can go on.
+    pub fn resolve(specs: &[OptionSpec], given: &Map, place: &Place, faults: &mut Faults) -> Self {
+        for (key, value) in given.iter().filter(|(key, _)| specs.iter().all(|spec| spec.key != *key)) {
+            faults.push(value.place().fault(unknown(key, specs)));
+        }
+        let mut settings = Vec::new();
+        for spec in specs {
+            let written = given.get(&spec.key).filter(|value| !value.is_null());
+            let own = written.and_then(|value| Some((faults.keep(parse(spec, value))??, value.place())));
+            let setting = match own {
+                Some((setting, place)) => Some((setting, Some(place.clone()))),
+                None => faults.keep(parse(spec, &spec.default.as_str().into())).flatten().map(|s| (s, None)),
+            };
+            settings.extend(setting.map(|(setting, place)| (spec.key.clone(), setting, place)));
+        }
+        Self { settings, place: place.clone() }
+    }
+
+    /// The value of `key`, or `None` if it is empty or not declared with this type.
+    pub fn find<T: FromSetting>(&self, key: &str) -> Option<T> {
+        self.iter().find(|(name, _)| *name == key).and_then(|(_, setting)| T::from_setting(setting))
+    }
+
+    /// The value of an option that has a default.
+    ///
+    /// # Panics
+    /// If the scenario did not declare `key` with this type and a default. No input can cause that.
+    pub fn get<T: FromSetting>(&self, key: &str) -> T {
+        self.find(key).unwrap_or_else(|| panic!("`{key}` is not declared with this type and a default"))
+    }
+
+    /// The options that have a value, in the order of their declaration.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &Setting)> {
+        self.settings.iter().map(|(key, setting, _)| (key.as_str(), setting))
+    }
+
+    /// Whether the user gave `key` a value.
+    pub fn is_given(&self, key: &str) -> bool {
+        self.place_of(key).is_some()
+    }
+
+    /// A fault at the line of `key`, or of the entry if `key` was not written.
+    pub fn fault(&self, key: &str, message: impl Into<String>) -> Fault {
+        self.place_of(key).filter(|place| place.line().is_some()).unwrap_or(&self.place).fault(message)
+    }
+
+    fn place_of(&self, key: &str) -> Option<&Place> {
+        self.settings.iter().find(|(name, ..)| name == key)?.2.as_ref()
+    }
+}
+
+/// `None` for an empty value.
+fn parse(spec: &OptionSpec, value: &Value) -> Result<Option<Setting>, Fault> {
+    let key = &spec.key;
+    let Some(text) = value.as_str() else {
+        let cause = format!("`{key}` takes one value, not a list or map: put it in quotes");
+        return Err(value.place().fault(cause));
+    };
+    if text.is_empty() || (spec.kind != Kind::Text && text.trim().is_empty()) {
+        return Ok(None);
+    }
+    let fault = |cause| value.place().fault(format!("`{key}: {}` {cause}", excerpt(text, 24)));
+    spec.kind.parse(text).map(Some).map_err(fault)
+}
+
+fn unknown(key: &str, specs: &[OptionSpec]) -> String {
+    let keys = || specs.iter().map(|spec| spec.key.as_str());
+    let by_flag = specs.iter().find(|spec| spec.flags.contains(&key.replace('_', "-")));
+    let hint = match by_flag.map(|spec| spec.key.as_str()).or_else(|| suggestion(key, keys())) {
+        Some(meant) => format!("Did you mean `{meant}`?"),
+        None => format!("The options are {}", keys().collect::<Vec<_>>().join(", ")),
+    };
+    format!("unknown option `{}`. {hint}", excerpt(key, 60))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::yaml;
+
+    fn resolve(text: &str) -> (Options, Faults) {
+        let specs = [
+            OptionSpec::new("total_count", Kind::Integer, "0", "").flag("count"),
+            OptionSpec::new("throughput", Kind::Decimal, "200", ""),
+            OptionSpec::new("base_fee", Kind::Gwei, "20", ""),
+            OptionSpec::new("seed", Kind::Text, "", ""),
+            OptionSpec::new("to", Kind::Address, "", ""),
+        ];
+        let (documents, mut faults) = (yaml::parse(text, "f").unwrap(), Faults::default());
+        (Options::resolve(&specs, documents[0].as_map().unwrap(), &Place::default(), &mut faults), faults)
+    }
+
+    #[test]
+    fn values_keep_their_text_and_defaults_fill_the_rest() {
+        let (options, faults) = resolve("seed: 0x0012\nthroughput: 0.38\nto: ''\nbase_fee:");
+        assert_eq!(faults, Faults::default());
+        assert_eq!(options.get::<String>("seed"), "0x0012");
+        assert_eq!(options.get::<f64>("throughput"), 0.38);
+        assert_eq!(options.get::<U256>("base_fee"), U256::from(20_000_000_000_u64));
+        assert_eq!(options.find::<Address>("to"), None);
+        assert!(options.is_given("seed") && !options.is_given("base_fee"));
+    }
+
+    #[test]
+    fn each_fault_has_its_line_and_a_way_out() {
+        let (_, faults) = resolve("count: 1\nthroughput: -2\nbase_fee: 1e-10\nto: 0x12");
+        let expected = "4 faults:
+  f:1: unknown option `count`. Did you mean `total_count`?
+  f:2: `throughput: -2` must not be negative
+  f:3: `base_fee: 1e-10` is less than 1 wei
+  f:4: `to: 0x12` must be an address: 0x and 40 hex digits";
+        assert_eq!(faults.to_string(), expected);
+    }
+}

@@ -1,0 +1,224 @@
+//! Builds [`Value`]s from the parser's events, within limits.
+
+use std::{
+    borrow::Cow,
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
+
+use saphyr_parser::{Event, Parser, ScalarStyle, StrInput};
+
+use super::{Fault, Map, Place, Value, value::Data};
+use crate::text::{excerpt, grouped};
+
+/// The largest file that is read.
+pub const MAX_FILE_BYTES: usize = 16 << 20;
+/// The deepest nesting of lists and maps, aliases expanded.
+const MAX_DEPTH: usize = 32;
+/// The most values in one file, aliases expanded.
+const MAX_VALUES: usize = 500_000;
+/// The most text in one file, aliases expanded.
+const MAX_TEXT_BYTES: usize = 64 << 20;
+/// The most keys in one map.
+const MAX_KEYS: usize = 1_000;
+
+/// The text of a file, whether it was saved as UTF-8, UTF-16 or Windows-1252, with `\n` ending its lines.
+pub fn decode_text(bytes: &[u8]) -> Cow<'_, str> {
+    let text = crate::encoding::decode(bytes);
+    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n").into() } else { text }
+}
+
+/// What a value costs once its aliases are expanded.
+#[derive(Clone, Copy, Default)]
+struct Weight {
+    values: usize,
+    bytes: usize,
+}
+
+struct Builder<'a> {
+    parser: Parser<'a, StrInput<'a>>,
+    source: Arc<str>,
+    anchors: HashMap<usize, (Value, Weight, usize)>,
+    spent: Weight,
+}
+
+/// The documents of a YAML stream.
+pub(super) fn parse(text: &str, source: &str) -> Result<Vec<Value>, Fault> {
+    // The parser would take a NUL for the end of the stream, and drop what follows.
+    if let Some(at) = text.find('\0') {
+        let line = text[..at].matches('\n').count() + 1;
+        return Err(Place::new(source, line).fault("this is not a text file: it holds a NUL byte"));
+    }
+    let (parser, source) = (Parser::new_from_str(text), source.into());
+    let mut builder = Builder { parser, source, anchors: HashMap::new(), spent: Weight::default() };
+    let mut documents = Vec::new();
+    loop {
+        match builder.next()? {
+            (Event::StreamEnd, _) => return Ok(documents),
+            (Event::StreamStart | Event::DocumentStart(_) | Event::DocumentEnd | Event::Nothing, _) => {}
+            (event, place) => documents.push(builder.value(event, place, 0)?),
+        }
+    }
+}
+
+impl<'a> Builder<'a> {
+    fn next(&mut self) -> Result<(Event<'a>, Place), Fault> {
+        let at = |line| Place::new(self.source.clone(), line);
+        match self.parser.next_event() {
+            Some(Ok((event, span))) => Ok((event, at(span.start.line()))),
+            Some(Err(error)) => Err(at(error.marker().line()).fault(format!(
+                "not valid YAML: {}. Indent with spaces, and quote text that holds `: ` or ` #`",
+                error.info()
+            ))),
+            None => Ok((Event::StreamEnd, at(0))),
+        }
+    }
+
+    fn spend(&mut self, weight: Weight, depth: usize, place: &Place) -> Result<(), Fault> {
+        self.spent.values += weight.values;
+        self.spent.bytes += weight.bytes;
+        let limit = if depth > MAX_DEPTH {
+            format!("nests more than {MAX_DEPTH} levels deep")
+        } else if self.spent.values > MAX_VALUES {
+            format!("has more than {} values", grouped(MAX_VALUES as u64))
+        } else if self.spent.bytes > MAX_TEXT_BYTES {
+            format!("has more than {} MiB of text", MAX_TEXT_BYTES >> 20)
+        } else {
+            return Ok(());
+        };
+        Err(place.fault(format!("with its aliases expanded the file {limit}: simplify or split it")))
+    }
+
+    fn value(&mut self, event: Event<'a>, place: Place, depth: usize) -> Result<Value, Fault> {
+        let before = self.spent;
+        let bytes = if let Event::Scalar(text, ..) = &event { text.len() } else { 0 };
+        self.spend(Weight { values: 1, bytes }, depth, &place)?;
+        let (data, anchor) = match event {
+            Event::Alias(anchor) => return self.alias(anchor, place, depth),
+            Event::Scalar(text, ScalarStyle::Plain, anchor, None) => match &*text {
+                "" | "~" | "null" | "Null" | "NULL" => (Data::Null, anchor),
+                _ => (Data::Bare(text.into_owned()), anchor),
+            },
+            Event::Scalar(text, _, anchor, _) => (Data::Text(text.into_owned()), anchor),
+            Event::SequenceStart(anchor, _) => (Data::List(self.list(depth + 1)?), anchor),
+            Event::MappingStart(anchor, _) => (Data::Map(self.map(depth + 1)?), anchor),
+            _ => return Err(place.fault("not valid YAML: the file ends inside a list or map")),
+        };
+        let value = Value { data, place };
+        if anchor != 0 {
+            let weight =
+                Weight { values: self.spent.values - before.values, bytes: self.spent.bytes - before.bytes };
+            self.spend(weight, depth, &value.place)?;
+            self.anchors.insert(anchor, (value.clone(), weight, height(&value)));
+        }
+        Ok(value)
+    }
+
+    fn alias(&mut self, anchor: usize, place: Place, depth: usize) -> Result<Value, Fault> {
+        let Some(&(_, weight, height)) = self.anchors.get(&anchor) else {
+            return Err(place.fault("this alias stands inside the value that it names: move it out"));
+        };
+        self.spend(weight, depth + height, &place)?;
+        Ok(Value { data: self.anchors[&anchor].0.data.clone(), place })
+    }
+
+    fn list(&mut self, depth: usize) -> Result<Vec<Value>, Fault> {
+        let mut items = Vec::new();
+        loop {
+            match self.next()? {
+                (Event::SequenceEnd, _) => return Ok(items),
+                (event, place) => items.push(self.value(event, place, depth)?),
+            }
+        }
+    }
+
+    fn map(&mut self, depth: usize) -> Result<Map, Fault> {
+        let (mut pairs, mut inherited, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
+        loop {
+            let key = match self.next()? {
+                (Event::MappingEnd, _) => break,
+                (event, place) => self.value(event, place, depth)?,
+            };
+            let (event, place) = self.next()?;
+            let data = self.value(event, place, depth)?.data;
+            let place = key.place;
+            match key.data {
+                Data::Bare(name) if name == "<<" => inherited.extend(merged(data, &place)?),
+                Data::Bare(name) | Data::Text(name) if seen.insert(name.clone()) => {
+                    pairs.push((name, Value { data, place: place.clone() }));
+                }
+                Data::Bare(name) | Data::Text(name) => {
+                    return Err(place.fault(format!("`{}` is given twice: remove one", excerpt(&name, 60))));
+                }
+                _ => return Err(place.fault("a key must be a word, as in `throughput: 10`")),
+            }
+            if pairs.len() + inherited.len() > MAX_KEYS {
+                return Err(place.fault(format!("a map may have {} keys at most", grouped(MAX_KEYS as u64))));
+            }
+        }
+        pairs.extend(inherited.into_iter().filter(|(name, _)| seen.insert(name.clone())));
+        Ok(Map(pairs))
+    }
+}
+
+/// The pairs that a merge key brings in, the ones that win first.
+fn merged(data: Data, place: &Place) -> Result<Vec<(String, Value)>, Fault> {
+    match data {
+        Data::Map(map) => Ok(map.0),
+        Data::List(maps) => maps.into_iter().try_fold(Vec::new(), |mut pairs, map| {
+            pairs.extend(merged(map.data, place)?);
+            Ok(pairs)
+        }),
+        _ => Err(place.fault("`<<` takes a map, as in `<<: *defaults`")),
+    }
+}
+
+fn height(value: &Value) -> usize {
+    match &value.data {
+        Data::List(items) => 1 + items.iter().map(height).max().unwrap_or(0),
+        Data::Map(map) => 1 + map.iter().map(|(_, value)| height(value)).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn refusal(text: &str) -> String {
+        parse(text, "f").unwrap_err().to_string()
+    }
+
+    #[test]
+    fn own_keys_beat_merged_ones_wherever_they_stand() {
+        let documents = parse("- &a {x: 1, y: 1}\n- &b {y: 2, z: 2}\n- {x: 3, <<: [*a, *b]}", "f").unwrap();
+        let expected = Map::default().with("x", 3).with("y", 1).with("z", 2);
+        assert_eq!(documents[0].as_list().unwrap()[2].as_map(), Some(&expected));
+    }
+
+    #[test]
+    fn an_alias_bomb_is_refused() {
+        let mut text = "- &a0 [x, x, x, x, x, x, x, x, x]\n".to_owned();
+        for level in 1..12 {
+            text += &format!("- &a{level} [{}]\n", vec![format!("*a{}", level - 1); 9].join(", "));
+        }
+        assert!(refusal(&text).contains("more than 500,000 values"));
+        let wide = format!("- &a {}\n{}", "x".repeat(1 << 20), "- *a\n".repeat(100));
+        assert!(refusal(&wide).contains("more than 64 MiB"));
+    }
+
+    #[test]
+    fn deep_nesting_is_refused_even_through_aliases() {
+        assert!(refusal(&"- ".repeat(100_000)).contains("32 levels"));
+        let chain: String = (1..40).map(|level| format!("- &a{level} [*a{}]\n", level - 1)).collect();
+        assert!(refusal(&format!("- &a0 x\n{chain}")).contains("32 levels"));
+        assert!(refusal("&a [*a]").contains("inside the value"));
+    }
+
+    #[test]
+    fn faults_name_their_line() {
+        assert!(refusal("a: 1\nb: 2\na: 3").starts_with("f:3: `a` is given twice"));
+        assert!(refusal("a: 1\nb: c: d").starts_with("f:2: not valid YAML"));
+        assert!(refusal("a: 1\n\0b: 2").starts_with("f:2: this is not a text file"));
+    }
+}
