@@ -12,10 +12,12 @@
 
 pub mod charts;
 mod classify;
-pub mod csv;
+pub mod compare;
 pub mod config;
+pub mod csv;
 mod encoding;
 mod gas;
+pub mod plan;
 pub mod profile;
 pub mod rpc;
 pub mod scan;

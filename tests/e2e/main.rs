@@ -1,1 +1,5 @@
 //! End-to-end tests, linked as one binary.
+
+#![allow(clippy::unwrap_used, reason = "a panic in a helper is a failed test")]
+
+mod profiler;

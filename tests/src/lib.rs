@@ -1,5 +1,14 @@
 //! Test nodes and helpers for the end-to-end tests.
 
 mod binary;
+pub mod chain_node;
+pub mod recorded;
 
 pub use binary::{reprise, reprise_path};
+
+/// Says that the running test is skipped, and why, past the test harness's capture of output.
+pub fn say_skipped(reason: &str) {
+    use std::io::Write;
+    let test = std::thread::current().name().unwrap_or("test").to_owned();
+    let _ = writeln!(std::io::stderr(), "skipped {test}: {reason}");
+}

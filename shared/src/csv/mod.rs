@@ -40,5 +40,13 @@ pub fn write(rows: &[BlockRow]) -> String {
     out
 }
 
+/// Reads a whole number that a user typed, in the spellings that a cell may have: `21,000,000`, `0x1406f40`.
+pub fn whole_number(text: &str) -> Option<u64> {
+    let text = text.trim();
+    // People type `1,000` for a thousand, and nobody types it for one.
+    let number = number::parse(text, || text.chars().find(|c| matches!(c, ',' | '.'))).ok()?;
+    (number.fraction == 0.0 && !number.rounded).then_some(number.whole)
+}
+
 #[cfg(test)]
 mod tests;

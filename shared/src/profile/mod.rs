@@ -6,6 +6,7 @@
 mod json;
 mod overview;
 mod row;
+mod selectors;
 mod stats;
 mod tally;
 mod timeline;
@@ -19,6 +20,7 @@ pub(crate) use json::to_json;
 pub use json::{MAX_SUMMARY_BYTES, SummaryError};
 pub use overview::{Figure, TYPE_TABLE_HEADER};
 pub use row::BlockRow;
+pub use selectors::selector_name;
 use serde::{Deserialize, Serialize};
 pub use stats::{GAS_BANDS, Load, Shape, TypeStats, Weights};
 pub(crate) use tally::{ScannedBlock, Tally};
@@ -55,6 +57,9 @@ pub struct Profile {
     /// Whether the scan ended before its range did, by Stop or by a failure.
     #[serde(default)]
     pub partial: bool,
+    /// Whether calldata sent to an account without code counts as a plain transfer.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub contracts_checked: bool,
     /// What the reader should know before trusting the figures.
     #[serde(default)]
     pub warnings: Vec<String>,

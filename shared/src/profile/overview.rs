@@ -27,6 +27,14 @@ fn or_unknown<T>(value: Option<T>, format: impl FnOnce(T) -> String) -> String {
 }
 
 impl Profile {
+    /// Where the profile came from, in a few words.
+    pub fn caption(&self) -> String {
+        let source = self.chain_id.map_or("a CSV".into(), |id| format!("chain {id}"));
+        let (transactions, blocks) =
+            (counted(self.total_tx, "transaction"), counted(self.block_count, "block"));
+        format!("{source}, blocks {} to {} ({transactions} in {blocks})", self.start_block, self.end_block)
+    }
+
     /// The headline figures.
     pub fn overview(&self) -> Vec<Figure> {
         let figure = |label, value, detail| Figure { label, value, detail };

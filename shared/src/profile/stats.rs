@@ -45,6 +45,16 @@ pub struct TypeStats {
 }
 
 impl TypeStats {
+    /// The count without system transactions.
+    pub fn user_tx(&self) -> u64 {
+        self.count.saturating_sub(self.weights.as_ref().map_or(0, |weights| weights.system_tx))
+    }
+
+    /// The factor by which the shapes stand for all user transactions: above 1 where receipts are missing.
+    pub(crate) fn shape_scale(&self) -> f64 {
+        self.user_tx() as f64 / self.weights.as_ref().map_or(0, |weights| weights.total().count).max(1) as f64
+    }
+
     /// The mean gas of a transaction.
     pub fn mean_gas(&self) -> Option<f64> {
         let measured = self.count.saturating_sub(self.without_receipt);

@@ -1,7 +1,6 @@
 //! Gets calls answered by an endpoint whose limits are unknown.
 
 use std::{
-    collections::VecDeque,
     pin::pin,
     sync::{Mutex, MutexGuard, PoisonError},
     time::Duration,
@@ -11,12 +10,12 @@ use futures_util::future::{Either, select};
 use serde::de::DeserializeOwned;
 
 use super::{
-    Answer, Clock, ErrorKind, NodeError, Quantity, Redactor, Transport, decode, encode, throttle::Throttle,
+    Answer, Clock, ErrorKind, NodeError, Quantity, Redactor, Transport, decode, encode,
+    ledger::{Ledger, Outcome},
+    throttle::Throttle,
 };
 use crate::text::{excerpt, span};
 
-/// The longest wait that a node may ask for before it counts as a spent quota.
-const MAX_RETRY_AFTER: Duration = Duration::from_secs(300);
 /// How long a request may be rate limited, with no call answered, before the client gives up.
 const RATE_LIMIT_PATIENCE: Duration = Duration::from_secs(180);
 
@@ -77,9 +76,6 @@ pub struct Head {
     pub block: u64,
 }
 
-/// A call's result, `None` for `null`; or a refusal that concerns this call only.
-pub(crate) type Outcome<R> = Result<Option<R>, NodeError>;
-
 /// A JSON-RPC client that retries, backs off and sizes its batches by itself.
 #[derive(Debug)]
 pub struct Client<T, C> {
@@ -116,6 +112,11 @@ impl<T: Transport, C: Clock> Client<T, C> {
     /// How many calls of `method` the next request would carry.
     pub(crate) fn batch_size(&self, method: &str) -> usize {
         self.throttle().batch_size(method)
+    }
+
+    /// Whether `method` has ever given a result.
+    pub(crate) fn has_answered(&self, method: &str) -> bool {
+        self.throttle().fitting(method).is_some()
     }
 
     /// Calls `method` once for each of `params`, one request at a time, and returns the outcomes in order.
@@ -159,75 +160,48 @@ impl<T: Transport, C: Clock> Client<T, C> {
         params: &[String],
         patience: Patience,
     ) -> Result<Vec<Outcome<R>>, RpcError> {
-        let mut outcomes: Vec<Outcome<R>> = params.iter().map(|_| Ok(None)).collect();
-        let mut unknown_failures = vec![0; params.len()];
-        let mut open: VecDeque<usize> = (0..params.len()).collect();
+        let mut ledger = Ledger::new(params.len(), patience.unknown_tries);
         let mut stalled_since = None;
-        while !open.is_empty() {
+        while !ledger.is_settled() {
             let sent = self.turn().await;
-            let batch: Vec<usize> = open.drain(..self.batch_size(method).min(open.len())).collect();
-            let (calls, waiting) = (batch.len(), open.len());
+            let batch = ledger.take(self.batch_size(method));
             let body = encode(batch.iter().map(|&i| (method, &params[i])));
-            let mut setback = None;
-            let mut too_large = false;
-            match self.exchange::<R>(method, body, calls, patience).await {
+            let refused = |error| RpcError::Refused { method, error };
+            let setback = match self.exchange::<R>(method, body, batch.len(), patience).await {
                 Err(cause) => {
-                    open.extend(&batch);
-                    setback = Some(RpcError::Unreachable(cause));
+                    ledger.put_back(&batch);
+                    Some(RpcError::Unreachable(cause))
                 }
                 Ok(answers) => {
-                    for (&i, answer) in batch.iter().zip(answers) {
-                        match answer {
-                            Answer::Value(value) => outcomes[i] = Ok(Some(value)),
-                            Answer::Null => outcomes[i] = Ok(None),
-                            Answer::Missing => open.push_back(i),
-                            Answer::Error(error) => match verdict(&error, calls) {
-                                Verdict::Stop => return Err(RpcError::Refused { method, error }),
-                                Verdict::Final => outcomes[i] = Err(error),
-                                Verdict::Split => {
-                                    too_large = true;
-                                    open.push_back(i);
-                                }
-                                Verdict::Unknown if unknown_failures[i] + 1 >= patience.unknown_tries => {
-                                    outcomes[i] = Err(error);
-                                }
-                                verdict @ (Verdict::Unknown | Verdict::Wait) => {
-                                    unknown_failures[i] += u32::from(verdict == Verdict::Unknown);
-                                    open.push_back(i);
-                                    setback = Some(RpcError::Refused { method, error });
-                                }
-                            },
-                        }
+                    let round = ledger.record(&batch, answers).map_err(refused)?;
+                    stalled_since = stalled_since.filter(|_| !round.made_progress);
+                    if round.too_large {
+                        self.throttle().shrink(batch.len());
+                    } else if round.overload.is_none() {
+                        self.throttle().speed_up();
                     }
+                    // An unknown error may concern these calls only, so it does not slow the others.
+                    if let Some(pause) = round.unknown_pause {
+                        self.clock.sleep(pause).await;
+                    }
+                    round.overload.map(refused)
                 }
-            }
-
+            };
+            let Some(error) = setback else { continue };
+            let (limit, wait) = match &error {
+                RpcError::Refused { error, .. } if error.kind() == ErrorKind::RateLimited => {
+                    (RATE_LIMIT_PATIENCE, error.retry_after)
+                }
+                RpcError::Refused { error, .. } => (patience.outage, error.retry_after),
+                RpcError::Unreachable(_) => (patience.outage, None),
+            };
             let now = self.clock.now();
-            if open.len() < waiting + calls {
-                stalled_since = None;
+            if now - *stalled_since.get_or_insert(sent) > limit {
+                return Err(error);
             }
-            if too_large {
-                self.throttle().shrink(calls);
-            }
-            match setback {
-                None if too_large => {}
-                None => self.throttle().speed_up(),
-                Some(error) => {
-                    let (limit, wait) = match &error {
-                        RpcError::Refused { error, .. } if error.kind() == ErrorKind::RateLimited => {
-                            (RATE_LIMIT_PATIENCE, error.retry_after)
-                        }
-                        RpcError::Refused { error, .. } => (patience.outage, error.retry_after),
-                        RpcError::Unreachable(_) => (patience.outage, None),
-                    };
-                    if now - *stalled_since.get_or_insert(sent) > limit {
-                        return Err(error);
-                    }
-                    self.throttle().slow_down(sent, now, calls, wait);
-                }
-            }
+            self.throttle().slow_down(sent, now, batch.len(), wait);
         }
-        Ok(outcomes)
+        Ok(ledger.into_outcomes())
     }
 
     /// Sends one request. A refusal of the whole request comes back as the answer to each call.
@@ -287,31 +261,5 @@ impl<T: Transport, C: Clock> Client<T, C> {
 
     fn throttle(&self) -> MutexGuard<'_, Throttle> {
         self.throttle.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-/// What to do about the refusal of one call.
-#[derive(PartialEq)]
-enum Verdict {
-    /// No call will succeed: give up.
-    Stop,
-    /// Hand the refusal to the caller, which may know another way.
-    Final,
-    /// Send it again in a smaller batch.
-    Split,
-    /// Send it again after a pause.
-    Wait,
-    /// Send it again a few times, then hand the refusal to the caller.
-    Unknown,
-}
-
-fn verdict(error: &NodeError, calls: usize) -> Verdict {
-    match error.kind() {
-        _ if error.retry_after > Some(MAX_RETRY_AFTER) => Verdict::Stop,
-        ErrorKind::Quota | ErrorKind::Denied => Verdict::Stop,
-        ErrorKind::TooLarge if calls > 1 => Verdict::Split,
-        ErrorKind::RateLimited | ErrorKind::Transient => Verdict::Wait,
-        ErrorKind::Other => Verdict::Unknown,
-        _ => Verdict::Final,
     }
 }

@@ -6,6 +6,7 @@
 mod client;
 mod envelope;
 mod error;
+mod ledger;
 mod quantity;
 mod redact;
 mod throttle;

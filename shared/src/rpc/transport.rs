@@ -16,6 +16,13 @@ pub struct HttpReply {
     pub body: Vec<u8>,
 }
 
+impl HttpReply {
+    /// Stands in for a reply above [`MAX_REPLY_BYTES`], so that the client asks for less.
+    pub fn too_large() -> Self {
+        Self { status: 413, retry_after: None, body: b"a reply that is too large: above 256 MiB".into() }
+    }
+}
+
 /// No complete HTTP reply arrived. Holds the cause.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]

@@ -120,6 +120,13 @@ impl Scan {
         Range::Between(self.start, Some(self.end)).resolve(head.block).map(drop)
     }
 
+    /// Whether these arguments ask for this scan. A range that follows the head matches wherever the
+    /// head has moved since.
+    pub fn is_of(&self, range: Range, selection: Selection) -> bool {
+        selection == self.selection
+            && range.resolve(self.end).is_ok_and(|range| range == (self.start, self.end))
+    }
+
     /// Scans what is left of the range, handing each block's row to `on_row` in order.
     ///
     /// Drop the future to stop at once. After that, or after an error, `self` holds every block that
@@ -185,6 +192,7 @@ impl Scan {
     pub fn profile(&self) -> Option<Profile> {
         let mut profile = self.tally.profile()?;
         profile.chain_id = Some(self.chain_id);
+        profile.contracts_checked = self.selection.check_contracts;
         profile.partial = !self.is_complete();
         let (reached, Selection { sample_every, tx_cap, .. }) = (profile.end_block, self.selection);
         let mut notes = Vec::new();

@@ -87,9 +87,11 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
             Some(Err(error)) if error.kind() == ErrorKind::Pruned => {
                 return Ok(Attempt::Failed(RpcError::Refused { method: BLOCK_RECEIPTS, error }.into()));
             }
-            // A reply that is too large concerns this block only.
-            Some(Err(error)) if error.kind() != ErrorKind::TooLarge => {
-                self.lacks_block_receipts.store(true, Relaxed)
+            // Any other refusal, or a reply that is too large, may concern this block only.
+            Some(Err(error))
+                if error.kind() == ErrorKind::Unsupported || !self.client.has_answered(BLOCK_RECEIPTS) =>
+            {
+                self.lacks_block_receipts.store(true, Relaxed);
             }
             _ => {}
         }

@@ -1,0 +1,68 @@
+//! `reprise export`.
+
+use std::path::PathBuf;
+
+use reprise_shared::{
+    plan::{COMBINED_FILE, Mapping, Plan, PlanError},
+    profile::Profile,
+    text::printable,
+};
+
+use super::{failure::Failure, input::CsvArgs, out_dir::OutDir, terminal};
+
+/// Which profile to plan, and how.
+#[derive(Debug, clap::Args)]
+pub(super) struct PlanArgs {
+    /// A summary.json, the folder that holds one, or a per-block CSV
+    #[arg(value_name = "PROFILE")]
+    path: PathBuf,
+    /// faithful matches what transactions weigh; simple matches only their counts
+    #[arg(long, value_name = "MAPPING", default_value = "faithful")]
+    mapping: Mapping,
+    /// Play this many times the traffic
+    #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true)]
+    pub(super) scale: f64,
+    #[command(flatten)]
+    csv: CsvArgs,
+}
+
+impl PlanArgs {
+    pub(super) fn plan(&self) -> Result<(Profile, Plan), Failure> {
+        let (profile, _) = self.csv.load(&self.path)?;
+        match Plan::new(&profile, self.mapping, self.scale) {
+            Ok(plan) => Ok((profile, plan)),
+            Err(error @ PlanError::Scale) => Err(Failure::usage(error)),
+            Err(error) => Err(Failure::in_file(&self.path, error)),
+        }
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct ExportArgs {
+    /// Write spamoor_scenarios.yaml to this folder in place of printing it
+    #[arg(long, value_name = "DIR")]
+    out_dir: Option<PathBuf>,
+    /// Write one file for each scenario, spamoor_<scenario>.yaml, in place of the combined one
+    #[arg(long, requires = "out_dir")]
+    per_scenario: bool,
+    #[command(flatten)]
+    plan: PlanArgs,
+}
+
+impl ExportArgs {
+    pub(super) fn run(&self) -> Result<(), Failure> {
+        let (_, plan) = self.plan.plan()?;
+        let Some(folder) = &self.out_dir else { return terminal::print(&plan.combined()) };
+        let out = OutDir::create(folder)?;
+        let files = if self.per_scenario {
+            plan.per_scenario()
+        } else {
+            vec![(COMBINED_FILE.into(), plan.combined())]
+        };
+        for (name, text) in files {
+            out.write(&name, &text)?;
+            eprintln!("Wrote {}", printable(&folder.join(name).display().to_string()));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,51 @@
+//! `reprise profile`.
+
+use std::path::{Path, PathBuf};
+
+use reprise_shared::{csv, tokens};
+
+use super::{
+    failure::Failure,
+    input::CsvArgs,
+    out_dir::{OutDir, ROWS, SUMMARY, TOKENS},
+    scan::{SCAN_ONLY, ScanArgs},
+    terminal,
+};
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct ProfileArgs {
+    /// The folder for the results; it is created, and earlier results in it are replaced
+    #[arg(long, value_name = "DIR", default_value = "profile")]
+    out_dir: PathBuf,
+    #[command(flatten)]
+    scan: ScanArgs,
+    /// Read this per-block CSV in place of scanning
+    #[arg(long, value_name = "FILE", help_heading = "CSV", conflicts_with_all = SCAN_ONLY)]
+    from_csv: Option<PathBuf>,
+    #[command(flatten)]
+    csv: CsvArgs,
+}
+
+impl ProfileArgs {
+    pub(super) async fn run(self) -> Result<(), Failure> {
+        match &self.from_csv {
+            Some(path) => self.convert(path),
+            None => self.scan.run(&self.out_dir).await,
+        }
+    }
+
+    fn convert(&self, path: &Path) -> Result<(), Failure> {
+        let (profile, rows) = self.csv.load(path)?;
+        let rows =
+            rows.ok_or_else(|| Failure::in_file(path, "is a summary already. Pass it to `reprise export`"))?;
+        let out = OutDir::create(&self.out_dir)?;
+        // The user's own file, with whatever other columns it has, is never rewritten.
+        if path.canonicalize().ok() != out.path().join(ROWS).canonicalize().ok() {
+            out.forget_checkpoint()?;
+            out.write(ROWS, &csv::write(&rows))?;
+            out.write(TOKENS, &tokens::to_json(&[]))?;
+        }
+        out.write(SUMMARY, &profile.to_json())?;
+        terminal::print_profile(&profile, &[], &out)
+    }
+}

@@ -1,0 +1,189 @@
+//! `reprise profile` against a node.
+
+use std::{path::Path, pin::pin};
+
+use reprise_shared::{
+    csv,
+    scan::{Monitor, Preset, Range, Scan, Selection, Tuning},
+    text::counted,
+    tokens::{self, Token},
+};
+
+use super::{
+    failure::Failure,
+    http::{self, Client},
+    out_dir::{OutDir, SUMMARY, TOKENS},
+    terminal,
+};
+
+/// The arguments that mean nothing for a CSV.
+pub(super) const SCAN_ONLY: [&str; 9] = [
+    "start",
+    "end",
+    "last",
+    "sample_every",
+    "tx_cap",
+    "dual_pass",
+    "check_contracts",
+    "resolve_tokens",
+    "resume",
+];
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Scan")]
+pub(super) struct ScanArgs {
+    /// The node's HTTP JSON-RPC endpoint
+    #[arg(
+        long,
+        short = 'h',
+        alias = "rpchost",
+        value_name = "URL",
+        env = "REPRISE_RPC",
+        hide_env_values = true
+    )]
+    rpc: Option<String>,
+    /// The first block
+    #[arg(long, value_name = "N", value_parser = block_number)]
+    start: Option<u64>,
+    /// The last block [default: the head]
+    #[arg(long, value_name = "M", value_parser = block_number, requires = "start")]
+    end: Option<u64>,
+    /// The last N blocks up to the head
+    #[arg(long, value_name = "N", conflicts_with_all = ["start", "end"])]
+    last: Option<u64>,
+    /// Scan one block in N
+    #[arg(long, alias = "sample", value_name = "N", default_value_t = 1)]
+    sample_every: u64,
+    /// Stop after exactly N transactions
+    #[arg(long, value_name = "N")]
+    tx_cap: Option<u64>,
+    /// Read token logs first, then receipts for token transactions only; other gas is estimated
+    #[arg(long)]
+    dual_pass: bool,
+    /// Count calldata sent to an account without code as a plain transfer
+    #[arg(long)]
+    check_contracts: bool,
+    /// Fetch each token's symbol, name and decimals
+    #[arg(long)]
+    resolve_tokens: bool,
+    /// Go on with the unfinished scan in --out-dir
+    #[arg(long)]
+    resume: bool,
+    /// Fills the three settings below: infura, alchemy, erigon, public-node, local or custom
+    #[arg(long, value_name = "NAME", default_value = "custom", help_heading = "Speed")]
+    preset: Preset,
+    /// The most blocks per request
+    #[arg(long, value_name = "N", help_heading = "Speed")]
+    page: Option<usize>,
+    /// The most requests in flight
+    #[arg(long, value_name = "N", help_heading = "Speed")]
+    concurrency: Option<usize>,
+    /// The most blocks per eth_getLogs in a dual pass
+    #[arg(long, value_name = "N", help_heading = "Speed")]
+    log_step: Option<usize>,
+}
+
+fn block_number(text: &str) -> Result<u64, &'static str> {
+    csv::whole_number(text).ok_or("expected a block number, such as 21000000 or 0x1406f40")
+}
+
+impl ScanArgs {
+    pub(super) async fn run(&self, out_dir: &Path) -> Result<(), Failure> {
+        let url = self.rpc.as_deref();
+        let client = http::client(
+            url.ok_or_else(|| Failure::usage("give a node with --rpc URL, or a file with --from-csv"))?,
+        )?;
+        let (tuning, wanted) = (self.tuning()?, self.wanted()?);
+        let head = client.connect().await.map_err(Failure::new)?;
+        let (out, mut scan, mut spool) = match wanted {
+            Some((range, selection)) if !self.resume => {
+                let scan = Scan::new(head, range, selection).map_err(Failure::new)?;
+                let out = OutDir::create(out_dir)?;
+                let spool = out.spool(csv::header().as_bytes())?;
+                (out, scan, spool)
+            }
+            _ => {
+                let out = OutDir::create(out_dir)?;
+                let (scan, spool) = out.resume()?;
+                scan.check_node(head).map_err(Failure::new)?;
+                if wanted.is_some_and(|(range, selection)| !scan.is_of(range, selection)) {
+                    let cause =
+                        "holds a scan with another range or other settings. Give --resume without them";
+                    return Err(Failure::in_file(out_dir, cause));
+                }
+                (out, scan, spool)
+            }
+        };
+
+        let mut stop = pin!(terminal::stop_requested());
+        let monitor = Monitor::default();
+        let heartbeat = || {
+            let progress = monitor.progress(&client);
+            (progress.fraction, format!("{progress} · {}", progress.activity))
+        };
+        let scanning = scan.run(&client, tuning, &monitor, |row| spool.push(&row));
+        let mut outcome = terminal::watch(scanning, heartbeat, &mut stop).await;
+        let Some(profile) = scan.profile() else { return outcome };
+
+        let mut tokens = scan.tokens();
+        out.save_scan(&scan, spool)?;
+        out.write(SUMMARY, &profile.to_json())?;
+        out.write(TOKENS, &tokens::to_json(&tokens))?;
+        if let Err(failure) = &mut outcome {
+            let kept = counted(profile.block_count, "block");
+            failure.message += &format!(". Saved {kept} as a partial profile: add --resume to go on");
+        } else if self.resolve_tokens {
+            outcome = resolve(&client, &mut tokens, tuning, stop).await;
+            out.write(TOKENS, &tokens::to_json(&tokens))?;
+        }
+        terminal::print_profile(&profile, &tokens, &out)?;
+        outcome
+    }
+
+    fn tuning(&self) -> Result<Tuning, Failure> {
+        let mut tuning = self.preset.tuning();
+        tuning.page = self.page.unwrap_or(tuning.page);
+        tuning.concurrency = self.concurrency.unwrap_or(tuning.concurrency);
+        tuning.log_step = self.log_step.unwrap_or(tuning.log_step);
+        tuning.check().map(|()| tuning).map_err(Failure::usage)
+    }
+
+    /// The range and the settings. Only a scan that is resumed may go without.
+    fn wanted(&self) -> Result<Option<(Range, Selection)>, Failure> {
+        let range = match (self.start, self.last) {
+            (Some(start), _) => Range::Between(start, self.end),
+            (None, Some(blocks)) => Range::Last(blocks),
+            (None, None) if self.resume => return Ok(None),
+            (None, None) => return Err(Failure::usage("give a range: --start N --end M, or --last N")),
+        };
+        let mut selection = Selection::default();
+        selection.sample_every = self.sample_every;
+        selection.tx_cap = self.tx_cap;
+        selection.dual_pass = self.dual_pass;
+        selection.check_contracts = self.check_contracts;
+        range.check().and(selection.check()).map_err(Failure::usage)?;
+        Ok(Some((range, selection)))
+    }
+}
+
+async fn resolve(
+    client: &Client,
+    tokens: &mut [Token],
+    tuning: Tuning,
+    stop: impl Future<Output = ()>,
+) -> Result<(), Failure> {
+    let (asked, done) = (tokens.to_vec(), std::cell::Cell::new(0));
+    let resolving = tokens::resolve(client, &asked, tuning.concurrency, |i, token| {
+        tokens[i] = token;
+        done.set(done.get() + 1);
+    });
+    let all = asked.len() as u64;
+    let heartbeat =
+        || (done.get() as f64 / all.max(1) as f64, format!("Resolving {}", counted(all, "token")));
+    terminal::watch(resolving, heartbeat, stop).await.map_err(|failure| {
+        Failure::new(format_args!(
+            "{}. The profile is complete, but not every token is resolved",
+            failure.message
+        ))
+    })
+}

@@ -1,0 +1,176 @@
+//! What the source carries per slot, and which scenario takes each part of it.
+
+use super::{
+    assumed,
+    group::{Carrier, Group},
+};
+use crate::{
+    gas,
+    profile::{Envelope, Load, Profile, Shape, TxType, TypeStats},
+    text::{compact, counted},
+};
+
+/// The most blobs in one transaction (EIP-7594).
+const MAX_BLOBS: f64 = 6.0;
+/// The most authorizations in one transaction, which keeps it far under the gas cap.
+const MAX_AUTHORIZATIONS: f64 = 50.0;
+/// What one transaction of `erctx` uses: to a known holder, and to a new one. It mints, then transfers.
+const ERCTX_GAS: [f64; 2] = [38_000.0, 55_000.0];
+const ERCTX_BYTES: f64 = 68.0;
+const ERCTX_LOGS: f64 = 2.0;
+/// ERC-20 transactions in this range of gas, with about one log, are plain transfers. From the middle on
+/// they pay for a new holder's balance.
+const PLAIN_TOKEN_GAS: [f64; 3] = [25_000.0, 50_000.0, 70_000.0];
+const PLAIN_TOKEN_LOGS: f64 = 1.5;
+
+/// Things that ride on transactions of one envelope, per slot.
+#[derive(Clone, Copy, Debug, Default)]
+struct Riders {
+    transactions: f64,
+    items: f64,
+    /// How many of the transactions are plain transfers.
+    transfers: f64,
+}
+
+impl Riders {
+    fn add(&mut self, tx_type: TxType, stats: &TypeStats, envelope: Envelope, items: u64, slots: f64) {
+        let transactions = stats.envelopes.get(&envelope).copied().unwrap_or(0) as f64 / slots;
+        self.transactions += transactions;
+        self.items += items as f64 * stats.shape_scale() / slots;
+        self.transfers += if tx_type == TxType::EthTransfer { transactions } else { 0.0 };
+    }
+
+    /// A whole number of items for each transaction, and the rate that keeps their total.
+    fn split(self, most: f64) -> Option<(u64, f64)> {
+        let each = (self.items / self.transactions).round().clamp(1.0, most);
+        (self.items > 0.0).then(|| (each as u64, self.items / each))
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Demand {
+    /// One for each shape, with the source's own weights.
+    groups: Vec<Group>,
+    blobs: Riders,
+    authorizations: Riders,
+    contracts_checked: bool,
+}
+
+impl Demand {
+    pub(super) fn of(profile: &Profile, slots: f64) -> (Self, Vec<String>) {
+        let mut demand = Self { contracts_checked: profile.contracts_checked, ..Self::default() };
+        for (&tx_type, stats) in &profile.tx_types {
+            let Some(weights) = &stats.weights else { continue };
+            demand.groups.extend(weights.shapes.iter().map(|shape| measured(tx_type, stats, shape, slots)));
+            let Load { blobs, authorizations, .. } = weights.total();
+            demand.blobs.add(tx_type, stats, Envelope::Blob, blobs, slots);
+            demand.authorizations.add(tx_type, stats, Envelope::Eip7702, authorizations, slots);
+        }
+        let (groups, note) = assumed::groups(profile, slots, &demand.groups);
+        demand.groups.extend(groups);
+        (demand, note.into_iter().chain(set_aside(profile)).collect())
+    }
+
+    /// The total per slot of an amount of each transaction.
+    pub(super) fn per_slot(&self, amount: impl Fn(&Group) -> f64) -> f64 {
+        self.groups.iter().map(|group| group.rate * amount(group)).sum()
+    }
+
+    /// The groups, each with its carrier. Those of stock scenarios have the scenario's weights.
+    pub(super) fn carried(&self, use_erctx: bool) -> Vec<Group> {
+        let mut groups: Vec<_> = self.groups.iter().map(|group| carried(*group, use_erctx)).collect();
+        if let Some((each, rate)) = self.blobs.split(MAX_BLOBS) {
+            let group = Group::bare(TxType::EthTransfer, Carrier::Blobs(each), rate);
+            replace(&mut groups, Group { gas: gas::TX as f64, ..group });
+        }
+        if let Some((each, rate)) = self.authorizations.split(MAX_AUTHORIZATIONS) {
+            // One byte of calldata makes a call of it, unless the contract check sees that no code runs.
+            let Riders { transactions, transfers, .. } = self.authorizations;
+            let is_call = transfers < transactions / 2.0 && !self.contracts_checked;
+            let tx_type = if is_call { TxType::OtherContractCall } else { TxType::EthTransfer };
+            let gas = gas::TX + gas::calldata(is_call.into(), 0) + each * gas::AUTHORIZATION;
+            let group = Group::bare(tx_type, Carrier::SetCode(each), rate);
+            replace(&mut groups, Group { gas: gas as f64, bytes: f64::from(is_call), ..group });
+        }
+        groups
+    }
+}
+
+fn measured(tx_type: TxType, stats: &TypeStats, Shape { failed, load, .. }: &Shape, slots: f64) -> Group {
+    let mean = |total: u64| total as f64 / load.count as f64;
+    let share = |repeats: u64| (repeats as f64 / stats.user_tx().max(1) as f64).min(1.0);
+    let token_logs = [load.erc20_logs, load.erc721_logs, load.erc1155_logs].map(mean);
+    Group {
+        failed: *failed,
+        gas: mean(load.gas),
+        bytes: mean(load.calldata_bytes),
+        zero_bytes: mean(load.calldata_zero_bytes),
+        token_logs,
+        other_logs: (mean(load.logs) - token_logs.iter().sum::<f64>()).max(0.0),
+        code_bytes: mean(load.code_bytes_estimate),
+        repeat_senders: stats.weights.as_ref().map_or(0.0, |weights| share(weights.repeat_senders)),
+        // To the workload contract a share of 0 means "not measured".
+        repeat_recipients: stats
+            .weights
+            .as_ref()
+            .map_or(0.0, |weights| share(weights.repeat_recipients).max(0.01)),
+        ..Group::bare(tx_type, Carrier::Workload, load.count as f64 * stats.shape_scale() / slots)
+    }
+}
+
+fn carried(group: Group, use_erctx: bool) -> Group {
+    let stock = |carrier| Group {
+        repeat_senders: group.repeat_senders,
+        ..Group::bare(group.tx_type, carrier, group.rate)
+    };
+    let [lightest, new_holder, heaviest] = PLAIN_TOKEN_GAS;
+    let is_plain_token = (lightest..heaviest).contains(&group.gas) && group.token_logs[0] < PLAIN_TOKEN_LOGS;
+    match group.tx_type {
+        TxType::ContractCreation => Group { carrier: Carrier::Filler, ..group },
+        _ if group.failed => group,
+        TxType::EthTransfer if group.bytes >= 1.0 => {
+            Group { gas: group.gas, bytes: group.bytes, zero_bytes: group.zero_bytes, ..stock(Carrier::Memo) }
+        }
+        TxType::EthTransfer if group.gas <= gas::TX as f64 => {
+            Group { gas: gas::TX as f64, ..stock(Carrier::Transfer) }
+        }
+        TxType::Erc20Transfer if use_erctx && is_plain_token => {
+            let new_holders = group.gas >= new_holder;
+            let gas = ERCTX_GAS[usize::from(new_holders)];
+            Group {
+                gas,
+                bytes: ERCTX_BYTES,
+                token_logs: [ERCTX_LOGS, 0.0, 0.0],
+                ..stock(Carrier::Token { new_holders })
+            }
+        }
+        _ => group,
+    }
+}
+
+/// Adds `newcomer` in the place of as many other transactions: of its own type as far as there are any,
+/// and of those the ones nearest in gas.
+fn replace(groups: &mut Vec<Group>, newcomer: Group) {
+    let distance = |g: &Group| (g.failed, g.tx_type != newcomer.tx_type, (g.gas - newcomer.gas).abs() as u64);
+    groups.sort_by_key(distance);
+    let mut owed = newcomer.rate;
+    for group in groups.iter_mut().filter(|group| !matches!(group.carrier, Carrier::Blobs(_))) {
+        let taken = owed.min(group.rate);
+        (group.rate, owed) = (group.rate - taken, owed - taken);
+    }
+    groups.retain(|group| group.rate > newcomer.rate * 1e-9);
+    groups.push(newcomer);
+}
+
+fn set_aside(profile: &Profile) -> Option<String> {
+    let weights = || profile.tx_types.values().filter_map(|stats| stats.weights.as_ref());
+    let system_tx = weights().map(|weights| weights.system_tx).sum::<u64>();
+    let l1_gas = weights().map(|weights| weights.l1_gas as f64).sum::<f64>();
+    let parts = [
+        (system_tx > 0).then(|| counted(system_tx, "system transaction")),
+        (l1_gas > 0.0).then(|| format!("{} gas that paid for L1 data", compact(l1_gas))),
+    ];
+    let parts: Vec<_> = parts.into_iter().flatten().collect();
+    (!parts.is_empty())
+        .then(|| format!("Set aside, since no user can send them to a devnet: {}.", parts.join(" and ")))
+}

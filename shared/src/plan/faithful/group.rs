@@ -1,0 +1,110 @@
+//! Transactions that are alike, as one mean transaction at a rate.
+
+use crate::profile::TxType;
+
+/// What plays a group.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Carrier {
+    /// `eoatx`.
+    Transfer,
+    /// `eoatx` with calldata, which the contract check counts as a transfer.
+    Memo,
+    /// `erctx`, to known holders or to new ones.
+    Token { new_holders: bool },
+    /// `blobs`, with this many in each transaction.
+    Blobs(u64),
+    /// `setcodetx`, with this many authorizations in each transaction.
+    SetCode(u64),
+    /// `deploytx` with `Filler.sol`.
+    Filler,
+    /// `calltx` on `Workload.sol`.
+    Workload,
+}
+
+/// Weights are means per transaction.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Group {
+    /// The type that a scan of the devnet will see.
+    pub(super) tx_type: TxType,
+    pub(super) failed: bool,
+    pub(super) carrier: Carrier,
+    /// Transactions per slot.
+    pub(super) rate: f64,
+    pub(super) gas: f64,
+    pub(super) bytes: f64,
+    pub(super) zero_bytes: f64,
+    /// ERC-20, ERC-721 and ERC-1155 logs.
+    pub(super) token_logs: [f64; 3],
+    pub(super) other_logs: f64,
+    pub(super) code_bytes: f64,
+    /// The share whose sender has already sent one in the block.
+    pub(super) repeat_senders: f64,
+    /// The share whose recipient has already received one in the block.
+    pub(super) repeat_recipients: f64,
+}
+
+impl Group {
+    /// Successful transactions of no weight, from senders that all differ.
+    pub(super) fn bare(tx_type: TxType, carrier: Carrier, rate: f64) -> Self {
+        Self {
+            tx_type,
+            failed: false,
+            carrier,
+            rate,
+            gas: 0.0,
+            bytes: 0.0,
+            zero_bytes: 0.0,
+            token_logs: [0.0; 3],
+            other_logs: 0.0,
+            code_bytes: 0.0,
+            repeat_senders: 0.0,
+            repeat_recipients: 0.0,
+        }
+    }
+
+    /// Whether the plan chooses its gas.
+    pub(super) fn is_adjustable(&self) -> bool {
+        matches!(self.carrier, Carrier::Filler | Carrier::Workload)
+    }
+
+    /// Whether the plan chooses its logs. They are asked for in calldata, which a transfer must not have.
+    pub(super) fn can_log(&self) -> bool {
+        self.carrier == Carrier::Workload && self.tx_type != TxType::EthTransfer && !self.failed
+    }
+
+    pub(super) fn logs(&self) -> f64 {
+        self.token_logs.iter().sum::<f64>() + self.other_logs
+    }
+
+    pub(super) fn blobs(&self) -> f64 {
+        if let Carrier::Blobs(each) = self.carrier { each as f64 } else { 0.0 }
+    }
+
+    pub(super) fn authorizations(&self) -> f64 {
+        if let Carrier::SetCode(each) = self.carrier { each as f64 } else { 0.0 }
+    }
+
+    /// Groups of one kind may be merged.
+    pub(super) fn kind(&self) -> (TxType, bool, Carrier) {
+        (self.tx_type, self.failed, self.carrier)
+    }
+
+    /// Takes in another group of the same kind.
+    pub(super) fn absorb(&mut self, other: &Self) {
+        self.rate += other.rate;
+        let share = other.rate / self.rate;
+        let blend = |own: &mut f64, theirs: f64| *own += (theirs - *own) * share;
+        blend(&mut self.gas, other.gas);
+        blend(&mut self.bytes, other.bytes);
+        blend(&mut self.zero_bytes, other.zero_bytes);
+        blend(&mut self.other_logs, other.other_logs);
+        blend(&mut self.code_bytes, other.code_bytes);
+        self.token_logs.iter_mut().zip(other.token_logs).for_each(|(own, theirs)| blend(own, theirs));
+    }
+
+    /// Changes the size of the calldata, and keeps its share of zero bytes.
+    pub(super) fn resize(&mut self, bytes: f64) {
+        let zero_share = if self.bytes > 0.0 { self.zero_bytes / self.bytes } else { 1.0 };
+        (self.bytes, self.zero_bytes) = (bytes, (bytes * zero_share).round().min(bytes));
+    }
+}

@@ -1,0 +1,144 @@
+//! The planner: turns a profile into scenario entries that both Spamoor and Reprise can play.
+//!
+//! A mapping makes streams of transactions at exact rates. Each becomes an entry whose `config` holds
+//! Spamoor's keys at a whole rate, and whose `reprise:` map holds what only Reprise can follow.
+
+mod faithful;
+mod fees;
+mod header;
+mod simple;
+mod stream;
+
+use std::str::FromStr;
+
+use self::{fees::Fees, stream::Stream};
+use crate::{
+    config::{self, Entry},
+    profile::Profile,
+};
+
+/// The name of the file that holds all entries.
+pub const COMBINED_FILE: &str = "spamoor_scenarios.yaml";
+/// The smallest and the largest scale.
+pub const SCALE_RANGE: std::ops::RangeInclusive<f64> = 0.001..=100_000.0;
+
+/// How a profile becomes entries.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mapping {
+    /// Matches what transactions weigh, in at most 24 entries.
+    #[default]
+    Faithful,
+    /// Matches only the counts, in at most four entries.
+    Simple,
+}
+
+impl Mapping {
+    /// The name on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Faithful => "faithful",
+            Self::Simple => "simple",
+        }
+    }
+}
+
+impl FromStr for Mapping {
+    type Err = PlanError;
+
+    fn from_str(name: &str) -> Result<Self, PlanError> {
+        [Self::Faithful, Self::Simple]
+            .into_iter()
+            .find(|mapping| mapping.name() == name)
+            .ok_or(PlanError::Mapping)
+    }
+}
+
+/// Why there is no plan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum PlanError {
+    /// The profile has no transactions, or only system transactions.
+    #[error("the profile has no transactions to play. Scan a busier range")]
+    NoTraffic,
+    /// The scale is outside [`SCALE_RANGE`].
+    #[error("the scale must be a number from 0.001 to 100000")]
+    Scale,
+    /// No mapping has this name.
+    #[error("the mapping must be faithful or simple")]
+    Mapping,
+}
+
+/// The entries that copy a profile's traffic.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    /// The lines of the comment at the top of each file.
+    header: Vec<String>,
+    notes: Vec<String>,
+    entries: Vec<Entry>,
+}
+
+impl Plan {
+    /// Plans `scale` times the profile's traffic.
+    ///
+    /// # Errors
+    /// See [`PlanError`].
+    pub fn new(profile: &Profile, mapping: Mapping, scale: f64) -> Result<Self, PlanError> {
+        if !SCALE_RANGE.contains(&scale) {
+            return Err(PlanError::Scale);
+        }
+        let slots = profile.slots() / scale;
+        let (streams, mut notes) = match mapping {
+            Mapping::Faithful => faithful::streams(profile, slots),
+            Mapping::Simple => (simple::streams(profile, slots), Vec::new()),
+        };
+        if streams.is_empty() {
+            return Err(PlanError::NoTraffic);
+        }
+        let fees = Fees::of(profile, mapping, &mut notes);
+        let header = header::lines(profile, mapping, scale, &streams, &notes);
+        Ok(Self { header, notes, entries: streams.iter().map(|stream| stream.entry(fees)).collect() })
+    }
+
+    /// The entries, in the order of the file.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// What was assumed, set aside or changed. The file's comment has these too.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The text of [`COMBINED_FILE`].
+    pub fn combined(&self) -> String {
+        config::write(&self.header.join("\n"), &self.entries)
+    }
+
+    /// The name and the text of one file for each scenario: `spamoor_eoatx.yaml` and so on.
+    pub fn per_scenario(&self) -> Vec<(String, String)> {
+        let mut files = Vec::<(String, String)>::new();
+        for Entry { scenario, .. } in &self.entries {
+            let name = format!("spamoor_{scenario}.yaml");
+            if files.iter().all(|(other, _)| *other != name) {
+                let own: Vec<_> =
+                    self.entries.iter().filter(|entry| entry.scenario == *scenario).cloned().collect();
+                let comment =
+                    format!("{}\nThis file is the {scenario} part of that load.", self.header.join("\n"));
+                files.push((name, config::write(&comment, &own)));
+            }
+        }
+        files
+    }
+}
+
+/// The init code in a checked-in artifact of `shared/contracts`, as `0x…`.
+macro_rules! artifact {
+    ($name:literal) => {
+        include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/contracts/", $name, ".hex")).trim_ascii()
+    };
+}
+use artifact;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,87 @@
+//! One kind of transaction at one rate, and the entry that plays it.
+
+use alloy_primitives::U256;
+
+use super::Fees;
+use crate::{
+    config::{Entry, FORMAT_VERSION, Map},
+    text::significant,
+};
+
+/// How many slots' worth of transactions may be pending. Spamoor frees places only every 3 s, which is
+/// several slots on a rollup.
+const PENDING_SLOTS: f64 = 8.0;
+const MIN_PENDING: u64 = 16;
+/// What every client's pool takes from one sender.
+const PENDING_PER_WALLET: u64 = 16;
+/// Spamoor's own ceiling for a scenario's wallets.
+const MAX_WALLETS: u64 = 1_000;
+/// Refill thresholds are multiples of 0.1 ETH.
+const REFILL_STEP_GWEI: f64 = 1e8;
+const REFILL_INTERVAL_SECONDS: u64 = 120;
+/// A wallet is refilled while it can still pay for this many transactions at the fee cap.
+const RESERVE_TRANSACTIONS: f64 = 2.0 * PENDING_PER_WALLET as f64;
+
+#[derive(Clone, Debug)]
+pub(super) struct Stream {
+    pub(super) scenario: &'static str,
+    /// Unique within a plan; the seed is made of it.
+    pub(super) name: String,
+    pub(super) description: String,
+    /// Transactions per slot.
+    pub(super) rate: f64,
+    /// How many different wallets send them in a slot.
+    pub(super) senders: f64,
+    /// The most gas that one of them pays for in advance.
+    pub(super) upfront_gas: u64,
+    /// The gas that one uses at the exact rate and at the whole rate, where the mapping controls that.
+    pub(super) gas: Option<[u64; 2]>,
+    /// The scenario's own keys.
+    pub(super) config: Map,
+    /// Those of them that Reprise plays with another value.
+    pub(super) exact: Map,
+}
+
+/// The nearest rate that Spamoor can play. To Spamoor, 0 means no limit.
+pub(super) fn whole_rate(rate: f64) -> f64 {
+    rate.round().max(1.0)
+}
+
+impl Stream {
+    pub(super) fn entry(&self, fees: Fees) -> Entry {
+        let pending = ((whole_rate(self.rate) * PENDING_SLOTS) as u64).max(MIN_PENDING);
+        // At least two, since transfers go to the next wallet.
+        let wallets =
+            (self.senders.ceil() as u64).max(pending.div_ceil(PENDING_PER_WALLET)).clamp(2, MAX_WALLETS);
+        let fees = fees.for_gas(self.upfront_gas);
+        let steps = (RESERVE_TRANSACTIONS * self.upfront_gas as f64 * fees.cap / REFILL_STEP_GWEI).ceil();
+        let reserve = U256::from((steps * REFILL_STEP_GWEI) as u64) * U256::from(1_000_000_000u64);
+        let slug: Vec<_> =
+            self.name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
+
+        let mut entry = Entry::new(self.scenario);
+        entry.name.clone_from(&self.name);
+        entry.description.clone_from(&self.description);
+        entry.config = Map::default()
+            .with("seed", format!("reprise-{}", slug.join("-").to_lowercase()).as_str())
+            .with("refill_amount", reserve * U256::from(2))
+            .with("refill_balance", reserve)
+            .with("refill_interval", REFILL_INTERVAL_SECONDS)
+            .with("throughput", whole_rate(self.rate) as u64)
+            .with("max_pending", pending)
+            .with("max_wallets", wallets)
+            .with("base_fee", fees.cap)
+            .with("tip_fee", fees.tip);
+        entry.reprise =
+            Map::default().with("format_version", FORMAT_VERSION).with("throughput", rounded(self.rate, 5));
+        for (map, own) in [(&mut entry.config, &self.config), (&mut entry.reprise, &self.exact)] {
+            *map = own.iter().fold(map.clone(), |map, (key, value)| map.with(key, value.clone()));
+        }
+        entry
+    }
+}
+
+/// `value` to `digits` significant digits, so that files stay readable.
+pub(super) fn rounded(value: f64, digits: i32) -> f64 {
+    significant(value, digits).parse().unwrap_or(value)
+}

@@ -1,0 +1,186 @@
+use std::collections::BTreeSet;
+
+use proptest::{prelude::*, strategy::ValueTree};
+
+use super::*;
+use crate::{
+    classify::{Execution, Facts},
+    compare::Measures,
+    config::Item,
+    csv, gas,
+    profile::{BlockRow, Envelope, ScannedBlock, Tally, TxType},
+};
+
+/// A transaction that could be on a chain: its gas covers its calldata and its logs.
+fn transaction() -> impl Strategy<Value = Facts> {
+    let size = prop_oneof![4 => 4..700u64, 1 => 4..40_000u64];
+    let work = prop_oneof![4 => 3_000..200_000u64, 1 => 3_000..4_000_000u64];
+    (0..7usize, 0..20u8, size, work, 1..5u64, 0..6u64).prop_map(|(t, roll, size, work, tokens, others)| {
+        let tx_type = TxType::ALL[t];
+        let token_logs = match tx_type {
+            TxType::Erc20Transfer => [tokens, 0, 0],
+            TxType::Erc721Transfer => [0, tokens, 0],
+            TxType::Erc1155Transfer => [0, 0, tokens],
+            TxType::MixedTokenActivity => [tokens, 1, 0],
+            _ => [0; 3],
+        };
+        let failed = roll == 0 && token_logs == [0; 3];
+        let is_transfer = tx_type == TxType::EthTransfer;
+        let logs = if failed || is_transfer { 0 } else { token_logs.iter().sum::<u64>() + others };
+        let bytes = if is_transfer { 0 } else { size };
+        let work = if is_transfer && roll > 3 { 0 } else { work + logs * 2_500 };
+        let creation = if tx_type == TxType::ContractCreation { gas::CREATE + 5_000 } else { 0 };
+        let envelope = match roll {
+            4 if creation == 0 => Envelope::Blob,
+            5 if creation == 0 => Envelope::Eip7702,
+            _ => Envelope::Eip1559,
+        };
+        let authorizations = u64::from(envelope == Envelope::Eip7702);
+        let gas =
+            gas::TX + gas::calldata(bytes, bytes / 3) + creation + work + authorizations * gas::AUTHORIZATION;
+        Facts {
+            tx_type,
+            envelope,
+            is_system: false,
+            sender: None,
+            recipient: None,
+            selector: None,
+            calldata_bytes: bytes,
+            calldata_zero_bytes: bytes / 3,
+            blobs: if envelope == Envelope::Blob { tokens } else { 0 },
+            authorizations,
+            gas_price: Some(u128::from(work) * 1_000_000),
+            execution: Some(Execution {
+                gas,
+                failed: Some(failed),
+                logs,
+                token_logs,
+                ..Execution::default()
+            }),
+        }
+    })
+}
+
+fn profile_of(blocks: Vec<Vec<Facts>>) -> Profile {
+    let mut tally = Tally::default();
+    for (number, transactions) in (1..).zip(blocks) {
+        let header = BlockRow { number, timestamp: number * 2, base_fee: Some(7), ..BlockRow::default() };
+        tally.add(&ScannedBlock { header, transactions }, u64::MAX);
+    }
+    tally.profile().unwrap()
+}
+
+fn chain(per_block: std::ops::Range<usize>) -> impl Strategy<Value = Profile> {
+    prop::collection::vec(prop::collection::vec(transaction(), per_block), 1..5).prop_map(profile_of)
+}
+
+/// The entries as a reader of the file gets them.
+fn entries(yaml: &str) -> Vec<Entry> {
+    let entry = |item| if let Item::Entry(entry) = item { *entry } else { panic!("an include") };
+    config::read(yaml.as_bytes(), "export").unwrap().items.into_iter().map(entry).collect()
+}
+
+fn number(map: &config::Map, key: &str) -> Option<f64> {
+    Some(map.get(key)?.as_str()?.parse().unwrap())
+}
+
+/// Gas per slot as Spamoor would play it, with stock scenarios at about their real gas.
+fn spamoor_gas(entries: &[Entry]) -> f64 {
+    let gas = |entry: &Entry| match entry.scenario.as_str() {
+        "erctx" | "setcodetx" => 46_000.0,
+        _ => number(&entry.config, "gas_limit").unwrap_or(21_000.0),
+    };
+    entries.iter().map(|entry| gas(entry) * number(&entry.config, "throughput").unwrap()).sum()
+}
+
+proptest! {
+    #![proptest_config(crate::seeded(96))]
+
+    #[test]
+    fn every_export_is_valid_for_spamoor_and_keeps_the_rate(profile in chain(1..40), scale in 0.01..300.0f64) {
+        for (mapping, most) in [(Mapping::Simple, 4), (Mapping::Faithful, faithful::MAX_ENTRIES)] {
+            let entries = entries(&Plan::new(&profile, mapping, scale).unwrap().combined());
+            let seeds: BTreeSet<_> = entries.iter().map(|e| e.config.get("seed").unwrap().as_str()).collect();
+            prop_assert!(entries.len() <= most && seeds.len() == entries.len());
+            for Entry { config, .. } in &entries {
+                let [rate, cap, tip] = ["throughput", "base_fee", "tip_fee"].map(|key| number(config, key).unwrap());
+                let gas_limit = number(config, "gas_limit").unwrap_or(21_000.0);
+                prop_assert!(rate >= 1.0 && rate.fract() == 0.0 && 0.0 < tip && tip <= cap);
+                prop_assert!((21_000.0..=16_777_216.0).contains(&gas_limit) && gas_limit * cap < 1e9);
+            }
+            let rate: f64 = entries.iter().map(|e| number(&e.settings(), "throughput").unwrap()).sum();
+            prop_assert!((rate / (profile.total_tx as f64 * scale / profile.slots()) - 1.0).abs() < 0.01);
+        }
+    }
+
+    #[test]
+    fn busy_chains_are_planned_within_tolerance_and_keep_their_gas_at_whole_rates(profile in chain(120..200)) {
+        let plan = Plan::new(&profile, Mapping::Faithful, 1.0).unwrap();
+        prop_assert!(plan.notes().iter().all(|note| !note.contains("will be off")), "{:?}", plan.notes());
+        let ratio = spamoor_gas(plan.entries()) / Measures::of(&profile).gas_per_slot.unwrap();
+        prop_assert!((ratio - 1.0).abs() < 0.05, "{ratio}");
+    }
+}
+
+fn from_csv(text: &str) -> Profile {
+    csv::read(text.as_bytes(), None).unwrap().0
+}
+
+#[test]
+fn the_simple_mapping_has_four_scenarios_at_the_sources_rates() {
+    let profile = from_csv(
+        "block_number,timestamp,tx_count,eth_transfer,erc20_transfer,contract_creation,erc721_transfer\n\
+         1,2,20,10,5,1,2\n2,4,21,11,5,0,1\n3,6,19,9,5,0,0\n4,8,20,10,5,0,2\n",
+    );
+    let plan = Plan::new(&profile, Mapping::Simple, 1.0).unwrap();
+    let rates = |entry: &Entry| [&entry.config, &entry.reprise].map(|map| number(map, "throughput").unwrap());
+    let found: Vec<_> = plan.entries().iter().map(|entry| (entry.scenario.as_str(), rates(entry))).collect();
+    assert_eq!(
+        found,
+        [("eoatx", [10.0; 2]), ("erctx", [5.0; 2]), ("deploytx", [1.0, 0.25]), ("calltx", [5.0, 4.75])]
+    );
+    let yaml = plan.combined();
+    assert!(
+        yaml.contains("--slot-duration 2s")
+            && yaml.contains("21 transactions per slot in place of 20 (+5.0%)")
+    );
+    let files = plan.per_scenario();
+    assert_eq!((files.len(), files[1].0.as_str(), entries(&files[1].1).len()), (4, "spamoor_erctx.yaml", 1));
+}
+
+#[test]
+fn a_csv_is_scaled_to_its_block_gas_and_says_what_was_assumed() {
+    let profile =
+        from_csv("block_number,timestamp,tx_count,eth_transfer,block_gas_used\n1,12,100,40,9000000\n");
+    let plan = Plan::new(&profile, Mapping::Faithful, 1.0).unwrap();
+    assert_eq!(spamoor_gas(plan.entries()), 9e6);
+    assert!(plan.notes()[0].contains("scaled to the blocks' gas used"));
+}
+
+#[test]
+fn system_transactions_and_l1_gas_are_set_aside() {
+    let mut runner = proptest::test_runner::TestRunner::deterministic();
+    let mut user = transaction().new_tree(&mut runner).unwrap().current();
+    (user.tx_type, user.blobs, user.authorizations, user.calldata_bytes, user.calldata_zero_bytes) =
+        (TxType::EthTransfer, 0, 0, 0, 0);
+    user.execution = Some(Execution { gas: 421_000, l1_gas: 400_000, ..Execution::default() });
+    let system = Facts { is_system: true, ..user.clone() };
+    let plan = Plan::new(&profile_of(vec![vec![system.clone(), user]]), Mapping::Faithful, 1.0).unwrap();
+    assert_eq!(spamoor_gas(plan.entries()), 21_000.0);
+    assert!(plan.notes()[0].ends_with("1 system transaction and 400k gas that paid for L1 data."));
+    assert_eq!(
+        Plan::new(&profile_of(vec![vec![system]]), Mapping::Faithful, 1.0).unwrap_err(),
+        PlanError::NoTraffic
+    );
+}
+
+#[test]
+fn a_warning_cannot_break_out_of_the_comment() {
+    let mut profile = from_csv("block_number,timestamp,tx_count\n1,12,5\n");
+    profile.warnings = vec!["x\n- scenario: evil\u{85}- scenario: evil".into()];
+    assert_eq!(entries(&Plan::new(&profile, Mapping::Simple, 1.0).unwrap().combined()).len(), 1);
+    assert_eq!(
+        [0.0, -1.0, f64::NAN].map(|scale| Plan::new(&profile, Mapping::Simple, scale).err()),
+        [Some(PlanError::Scale); 3]
+    );
+}

@@ -1,0 +1,83 @@
+//! A scan that ends early keeps what it has, and goes on to the files of an unbroken one.
+
+use std::{process::Stdio, thread::sleep, time::Duration};
+
+use reprise_tests::chain_node::{Refusal, generated_counts};
+
+use super::*;
+
+fn spent_quota_from(block: u64) -> Faults {
+    Faults {
+        refuse_from: Some((block, Refusal::new(403, -32600, "Monthly capacity limit exceeded."))),
+        ..Faults::default()
+    }
+}
+
+#[track_caller]
+fn assert_partial_prefix(outcome: &Outcome) -> u64 {
+    let summary = outcome.summary();
+    let end = summary["end_block"].as_u64().unwrap();
+    assert!(summary["partial"] == true && end < 1_059);
+    assert_eq!(outcome.counts(), generated_counts(1_000..=end));
+    end
+}
+
+#[test]
+fn a_failure_keeps_the_blocks_before_it_and_resuming_skips_them() {
+    let node = node(spent_quota_from(1_030));
+    let partial = scan(&node, "").fails(1, "--resume");
+    let end = assert_partial_prefix(&partial);
+
+    let other = healthy();
+    let resumed = profile_in(partial.dir, &format!("--rpc {} --resume", other.url())).ok();
+    assert_eq!(other.seen().count("eth_getBlockByNumber"), 1_059 - end);
+    assert_eq!(resumed.files(), scan(&other, "").ok().files());
+}
+
+#[test]
+fn ctrl_c_keeps_what_was_scanned() {
+    let (node, dir) = (node(Faults { delay_ms: 100, ..Faults::default() }), TempDir::new().unwrap());
+    let arguments = format!("--rpc {} --last 60 --page 1 --concurrency 1", node.url());
+    let mut child =
+        profile_command(&dir, &arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    let under_way = (0..3_000).any(|_| {
+        sleep(Duration::from_millis(10));
+        node.seen().count("eth_getBlockByNumber") > 2
+    });
+    Command::new("kill").args(["-INT", &child.id().to_string()]).status().unwrap();
+    let stopped =
+        Outcome { code: child.wait().unwrap().code(), stdout: String::new(), stderr: String::new(), dir };
+    assert!(under_way && stopped.code == Some(1));
+    assert_partial_prefix(&stopped);
+
+    node.set_faults(Faults::default());
+    assert_eq!(
+        profile_in(stopped.dir, &format!("{arguments} --resume")).ok().files(),
+        scan(&node, "").ok().files()
+    );
+}
+
+#[test]
+fn a_block_that_never_comes_is_named_not_skipped() {
+    let outcome =
+        scan(&node(Faults { null_from: Some(1_021), ..Faults::default() }), "").fails(1, "block 1021");
+    assert_eq!(assert_partial_prefix(&outcome), 1_020);
+}
+
+#[test]
+fn resuming_refuses_another_chain_other_settings_and_altered_rows_and_changes_nothing() {
+    let node = node(spent_quota_from(1_030));
+    let partial = scan(&node, "").fails(1, "Monthly");
+    let before = partial.files();
+    let mut other_chain = generated(60);
+    other_chain.id = 5;
+    let other = ChainNode::start(other_chain, Faults::default());
+
+    let refused = profile_in(partial.dir, &format!("--rpc {} --resume", other.url())).fails(1, "chain 1337");
+    let refused =
+        profile_in(refused.dir, &format!("--rpc {} --resume --last 9", node.url())).fails(1, "another range");
+    assert_eq!(refused.files(), before);
+    fs::write(refused.dir.path().join("per_block.csv"), "block_number,timestamp,tx_count\n1,2,3\n").unwrap();
+    profile_in(refused.dir, &format!("--rpc {} --resume", node.url())).fails(1, "does not match");
+    profile(&format!("--rpc {} --resume", node.url())).fails(1, "no unfinished scan");
+}

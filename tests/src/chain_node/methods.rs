@@ -1,0 +1,98 @@
+//! The JSON-RPC methods, with the faults that concern single calls.
+
+use alloy_primitives::{Address, Bytes, hex};
+use serde_json::{Value, json};
+
+use super::{CODELESS, Chain, Faults, Refusal, Seen, quantity, tokens};
+
+fn parsed<T: serde::de::DeserializeOwned>(value: &Value) -> T {
+    serde_json::from_value(value.clone()).expect("a well-formed parameter")
+}
+
+impl Faults {
+    /// The JSON of a call's result.
+    pub(super) fn result(
+        &self,
+        chain: &Chain,
+        method: &str,
+        params: &Value,
+        seen: &mut Seen,
+    ) -> Result<String, Refusal> {
+        if let Some(refusal) = self.refuse_method.get(method) {
+            return Err(refusal.clone());
+        }
+        // Whether this is the first time that this very call is made.
+        let is_new = (self.lagging || self.reorg) && seen.first_time(format!("{method}{params}"));
+        let block_data = |number: u64, json: Option<String>| match &self.refuse_from {
+            Some((from, refusal)) if number >= *from => Err(refusal.clone()),
+            _ if self.null_from.is_some_and(|from| number >= from) => Ok("null".into()),
+            _ if self.lagging && is_new && number.is_multiple_of(3) => Ok("null".into()),
+            _ if self.lagging && is_new && number % 7 == 1 => {
+                Err(Refusal::new(200, -32000, "header not found"))
+            }
+            _ => Ok(json.unwrap_or("null".into())),
+        };
+        match method {
+            "eth_chainId" => Ok(format!("\"{:#x}\"", chain.id)),
+            "eth_blockNumber" => Ok(format!("\"{:#x}\"", chain.head)),
+            "eth_getBlockByNumber" => {
+                let number = quantity(&params[0]);
+                // The first answer is a block that is then replaced: another hash, and other transactions.
+                let orphan = || {
+                    Some(
+                        chain
+                            .block(number + 1)?
+                            .replace(&format!("\"{:#x}\"", number + 1), &params[0].to_string()),
+                    )
+                };
+                let orphan = (self.reorg && is_new && number.is_multiple_of(4)).then(orphan).flatten();
+                block_data(number, orphan.or_else(|| chain.block(number)))
+            }
+            "eth_getBlockReceipts" => {
+                block_data(quantity(&params[0]), chain.block_receipts(quantity(&params[0])))
+            }
+            "eth_getTransactionReceipt" => {
+                match chain.receipt(parsed(&params[0])).filter(|_| !self.no_tx_index) {
+                    Some((number, receipt)) => block_data(number, Some(receipt)),
+                    None => Ok("null".into()),
+                }
+            }
+            "eth_getLogs" => self.logs(chain, &params[0]),
+            "eth_getCode" => {
+                let address: Address = parsed(&params[0]);
+                let has_code = address != CODELESS
+                    && (address.0[0] != 0xf9)
+                    && (address != tokens::MULTICALL || self.multicall);
+                Ok(json!(if has_code { "0x6000" } else { "0x" }).to_string())
+            }
+            "eth_call" => {
+                let (to, data): (Address, Bytes) = (parsed(&params[0]["to"]), parsed(&params[0]["data"]));
+                match self.calls.get(&format!("{to:#x}{data}")) {
+                    Some(result) => Ok(json!(result).to_string()),
+                    None if to == tokens::MULTICALL && self.impostor => Ok(json!("0x01").to_string()),
+                    None => match tokens::call(to, &data) {
+                        Ok(result) => Ok(json!(hex::encode_prefixed(result)).to_string()),
+                        Err(message) => Err(Refusal::new(200, -32000, message)),
+                    },
+                }
+            }
+            _ => Err(Refusal::new(200, -32601, "Method not found")),
+        }
+    }
+
+    fn logs(&self, chain: &Chain, filter: &Value) -> Result<String, Refusal> {
+        let (from, to) = (quantity(&filter["fromBlock"]), quantity(&filter["toBlock"]));
+        if let Some((_, refusal)) = self.log_range.as_ref().filter(|(most, _)| to - from >= *most) {
+            return Err(refusal.clone());
+        }
+        let topics: Vec<Value> = parsed(&filter["topics"][0]);
+        // A backend behind the head has no logs for the blocks that it lacks.
+        let known = (from..=to).filter(|number| !(self.lagging && number.is_multiple_of(5)));
+        let mut logs: Vec<_> = known.flat_map(|number| chain.logs(number, &topics)).collect();
+        if let Some((_, refusal)) = self.log_results.as_ref().filter(|(most, _)| logs.len() > *most) {
+            return Err(refusal.clone());
+        }
+        logs.truncate(self.cut_logs_at.unwrap_or(usize::MAX));
+        Ok(format!("[{}]", logs.join(",")))
+    }
+}

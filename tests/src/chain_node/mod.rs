@@ -1,0 +1,121 @@
+//! A JSON-RPC node that serves recorded or generated blocks, with the faults of real providers.
+
+mod chain;
+mod faults;
+mod generated;
+mod methods;
+mod tokens;
+
+use std::{
+    net::SocketAddr,
+    sync::{Arc, Mutex, MutexGuard},
+    thread,
+    time::Duration,
+};
+
+use axum::{
+    Router,
+    extract::{DefaultBodyLimit, State},
+    http::{HeaderName, Method, StatusCode, header},
+    response::{AppendHeaders, IntoResponse, Response},
+};
+pub use chain::{Chain, quantity};
+pub use faults::{Faults, Refusal, Seen};
+pub use generated::{CODELESS, generated, generated_counts, many_tokens, token_address};
+use serde_json::Value;
+use tokio::sync::oneshot;
+
+/// The node. It stops when dropped.
+#[derive(Debug)]
+pub struct ChainNode {
+    address: SocketAddr,
+    shared: Arc<Shared>,
+    _stop: oneshot::Sender<()>,
+}
+
+#[derive(Debug)]
+struct Shared {
+    chain: Chain,
+    state: Mutex<(Faults, Seen)>,
+}
+
+impl Shared {
+    fn state(&self) -> MutexGuard<'_, (Faults, Seen)> {
+        self.state.lock().expect("no handler panics")
+    }
+}
+
+impl ChainNode {
+    /// Serves `chain` on a free loopback port, from a thread of its own.
+    pub fn start(chain: Chain, faults: Faults) -> Self {
+        let listener = std::net::TcpListener::bind("127.0.0.1:0").expect("a free port");
+        let address = listener.local_addr().expect("a bound port");
+        listener.set_nonblocking(true).expect("a socket");
+        let shared = Arc::new(Shared { chain, state: Mutex::new((faults, Seen::default())) });
+        let app =
+            Router::new().fallback(handle).layer(DefaultBodyLimit::disable()).with_state(shared.clone());
+        let (stop, stopped) = oneshot::channel();
+        thread::spawn(move || {
+            let runtime =
+                tokio::runtime::Builder::new_current_thread().enable_all().build().expect("a runtime");
+            runtime.block_on(async {
+                let listener = tokio::net::TcpListener::from_std(listener).expect("a listener");
+                let listener =
+                    axum::serve::ListenerExt::tap_io(listener, |socket| drop(socket.set_nodelay(true)));
+                tokio::select! {
+                    _ = axum::serve(listener, app).into_future() => {}
+                    _ = stopped => {}
+                }
+            });
+        });
+        Self { address, shared, _stop: stop }
+    }
+
+    /// The node's URL. Any path below it reaches the node too.
+    pub fn url(&self) -> String {
+        format!("http://{}", self.address)
+    }
+
+    /// The chain that is served.
+    pub fn chain(&self) -> &Chain {
+        &self.shared.chain
+    }
+
+    /// Changes how the node behaves from now on.
+    pub fn set_faults(&self, faults: Faults) {
+        self.shared.state().0 = faults;
+    }
+
+    /// What the node has been asked so far.
+    pub fn seen(&self) -> Seen {
+        self.shared.state().1.clone()
+    }
+}
+
+async fn handle(State(shared): State<Arc<Shared>>, method: Method, body: String) -> Response {
+    let faults = shared.state().0.clone();
+    let cors =
+        [(header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"), (header::ACCESS_CONTROL_ALLOW_HEADERS, "content-type")];
+    let mut headers: Vec<(HeaderName, String)> =
+        cors.into_iter().filter(|_| !faults.no_cors).map(|(name, value)| (name, value.to_owned())).collect();
+    if method != Method::POST {
+        headers.push((header::ACCESS_CONTROL_MAX_AGE, "600".into()));
+        return (StatusCode::NO_CONTENT, AppendHeaders(headers)).into_response();
+    }
+    let Ok(request) = serde_json::from_str::<Value>(&body) else {
+        return StatusCode::BAD_REQUEST.into_response();
+    };
+
+    shared.state().1.enter();
+    if faults.delay_ms > 0 {
+        tokio::time::sleep(Duration::from_millis(faults.delay_ms)).await;
+    }
+    let seen = &mut shared.state().1;
+    seen.leave();
+    let (status, body) = faults.answer(&shared.chain, &request, seen);
+    headers.push((header::CONTENT_TYPE, "application/json".into()));
+    headers.extend(
+        faults.retry_after.filter(|_| status == 429).map(|wait| (header::RETRY_AFTER, wait.to_string())),
+    );
+    (StatusCode::from_u16(status).expect("a valid status"), AppendHeaders(headers), body).into_response()
+}
