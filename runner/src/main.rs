@@ -1,24 +1,16 @@
-//! The `reprise` command.
+//! The `reprise` command, which also answers to the names `spamoor` and `spamoor-utils`.
 
+mod cli;
+mod failure;
 mod files;
+mod logging;
+mod play;
 mod profiler;
+mod wallet_key;
 
 use std::process::ExitCode;
 
-use clap::{ArgAction, Parser};
-
-/// Profiles an EVM chain's traffic and plays it on a devnet.
-#[derive(Debug, Parser)]
-#[command(name = "reprise", version, disable_help_flag = true)]
-struct Cli {
-    #[command(subcommand)]
-    command: profiler::ProfilerCommand,
-    /// Print help
-    #[arg(long, global = true, action = ArgAction::Help)]
-    help: Option<bool>,
-}
-
 #[tokio::main]
 async fn main() -> ExitCode {
-    Cli::parse().command.run().await
+    cli::run(std::env::args_os().collect()).await
 }

@@ -3,3 +3,4 @@
 #![allow(clippy::unwrap_used, reason = "a panic in a helper is a failed test")]
 
 mod profiler;
+mod runner;

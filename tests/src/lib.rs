@@ -2,6 +2,8 @@
 
 mod binary;
 pub mod chain_node;
+pub mod devnet;
+pub mod proxy;
 pub mod recorded;
 
 pub use binary::{reprise, reprise_path};

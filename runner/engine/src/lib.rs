@@ -1,1 +1,61 @@
-//! The transaction engine.
+//! Plays scenarios on an EVM chain. A scenario says which transaction comes next; the engine owns
+//! wallets, funding, nonces, fees, signing, sending, confirmation and the report.
+//!
+//! ```text
+//! YAML ──► Plan ──► Run ──► Scenario ──Turn──► ledger ──► dispatch ──► nodes
+//!                    │                          ▲  │                     │
+//!                    └──► funding ──────────────┘  └──► Report           │
+//!                                               ▲                        │
+//!                                               └──────── follow ◄───────┘
+//! ```
+//!
+//! To run entries, put their scenarios in a [`Registry`], check them into a [`Plan`], connect an [`Engine`],
+//! and [start](Engine::start) a [`Run`]. To write a scenario, implement [`Scenario`] and describe it with a
+//! [`Descriptor`]. `examples/countdown.rs` does both.
+
+mod client;
+mod dispatch;
+mod engine;
+mod error;
+mod fees;
+mod follow;
+mod funding;
+mod gas;
+mod key;
+mod lane;
+mod ledger;
+mod networks;
+mod outcome;
+mod plan;
+pub mod report;
+mod run;
+mod scenario;
+mod sign;
+mod source;
+mod tx;
+mod wallet;
+
+pub use alloy_eips::{
+    eip2930::{AccessList, AccessListItem},
+    eip7594::BlobTransactionSidecarVariant as Sidecar,
+    eip7702::SignedAuthorization,
+};
+pub use client::{Host, HostError};
+pub use engine::{Engine, EngineConfig, MIN_SLOT};
+pub use error::Error;
+pub use key::{Key, KeyError};
+pub use outcome::{Outcome, Pending, Receipt};
+pub use plan::{Plan, Quote};
+pub use reprise_shared::config;
+pub use run::{Run, RunOptions};
+pub use scenario::{Context, Descriptor, Needs, Registry, Scenario, Turn, WellKnown, wallet_options};
+pub use source::read_source;
+pub use tx::{Blobs, ClientChoice, Envelope, SidecarVersion, Tx};
+pub use wallet::{Wallet, WalletChoice};
+
+/// Property tests that run the same cases every time.
+#[cfg(test)]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}

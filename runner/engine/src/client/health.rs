@@ -1,0 +1,114 @@
+//! Keeps asking each node for its head, to know which are alive, in step and on the right chain.
+
+use std::{pin::pin, sync::Arc, time::Duration};
+
+use reprise_shared::rpc::Quantity;
+use tokio::time::{sleep, timeout};
+
+use super::{CallError, Clients, Endpoint};
+
+/// How far a node may be behind the best one.
+const MAX_LAG_BLOCKS: u64 = 2;
+const PROBE_PATIENCE: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Status {
+    Healthy,
+    /// A probe is overdue.
+    Slow,
+    Lagging,
+    Down(String),
+    WrongChain(u64),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Health {
+    pub(crate) status: Status,
+    pub(crate) head: u64,
+    /// The last chain id that it gave was the run's.
+    pub(crate) is_verified: bool,
+}
+
+impl Health {
+    pub(super) fn new(is_builder: bool) -> Self {
+        let status = if is_builder { Status::Healthy } else { Status::Down("no answer yet".to_owned()) };
+        Self { status, head: 0, is_verified: is_builder }
+    }
+}
+
+impl Endpoint {
+    pub(crate) fn is_healthy(&self) -> bool {
+        self.health.borrow().status == Status::Healthy
+    }
+
+    pub(crate) fn head(&self) -> u64 {
+        self.health.borrow().head
+    }
+
+    /// Takes it out of use until a probe succeeds.
+    pub(crate) fn mark_down(&self, cause: &str) {
+        if !self.host.is_builder {
+            self.set_status(Status::Down(cause.to_owned()));
+        }
+    }
+
+    pub(super) fn set_status(&self, status: Status) {
+        self.health.send_if_modified(|health| {
+            let name = &self.name;
+            match (&health.status, &status) {
+                (old, new) if std::mem::discriminant(old) == std::mem::discriminant(new) => {}
+                (Status::Slow, Status::Healthy) | (_, Status::Slow) => tracing::debug!("{name}: {status:?}"),
+                (_, Status::Healthy) => tracing::info!("{name} is in use again"),
+                (_, Status::Lagging) => tracing::warn!("{name} lags behind the others and is set aside"),
+                (_, Status::Down(cause)) => tracing::warn!("{name} is down: {cause}"),
+                (_, Status::WrongChain(id)) => tracing::warn!("{name} serves chain {id} and is set aside"),
+            }
+            health.is_verified &= !matches!(status, Status::WrongChain(_));
+            std::mem::replace(&mut health.status, status) != health.status
+        });
+    }
+
+    pub(crate) async fn number(&self, method: &'static str) -> Result<u64, CallError> {
+        let answer = self.call::<Quantity>(method, "[]", PROBE_PATIENCE).await?;
+        answer.map(|number| number.0).ok_or_else(|| CallError::Unanswered(format!("{method} gave null")))
+    }
+}
+
+impl Clients {
+    /// Probes one node for ever. `overdue` is how long it may take before the others are preferred.
+    pub(crate) async fn watch(self: Arc<Self>, index: usize, overdue: Duration) {
+        let endpoint = &self.endpoints[index];
+        loop {
+            let mut probe = pin!(self.probe(endpoint));
+            let status = match timeout(overdue, &mut probe).await {
+                Ok(status) => status,
+                Err(_) => {
+                    if endpoint.is_healthy() {
+                        endpoint.set_status(Status::Slow);
+                    }
+                    probe.await
+                }
+            };
+            endpoint.set_status(status.unwrap_or_else(|error| Status::Down(error.to_string())));
+            self.probed.notify_one();
+            let pause = *self.poll_interval.lock();
+            sleep(pause).await;
+        }
+    }
+
+    async fn probe(&self, endpoint: &Endpoint) -> Result<Status, CallError> {
+        // What comes back after an outage may be another node.
+        if matches!(endpoint.health.borrow().status, Status::Down(_) | Status::WrongChain(_)) {
+            let chain_id = endpoint.number("eth_chainId").await?;
+            if chain_id != self.chain_id {
+                return Ok(Status::WrongChain(chain_id));
+            }
+        }
+        // Compared with what the others had before it was asked, a fast chain does not look like lag.
+        let others = self.readers().filter(|other| other.is_healthy() && !std::ptr::eq(&***other, endpoint));
+        let best = others.map(|other| other.head()).max().unwrap_or(0);
+        let head = endpoint.number("eth_blockNumber").await?;
+        endpoint.health.send_modify(|health| (health.head, health.is_verified) = (head, true));
+        Ok(if head.saturating_add(MAX_LAG_BLOCKS) < best { Status::Lagging } else { Status::Healthy })
+    }
+}

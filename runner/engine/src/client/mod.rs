@@ -1,0 +1,252 @@
+//! The nodes: which one to use, and reads that outlast the loss of some.
+
+mod endpoint;
+mod health;
+mod host;
+mod link;
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+    time::Duration,
+};
+
+pub(crate) use endpoint::{CallError, Endpoint, Timings};
+use futures_util::{StreamExt, stream::FuturesUnordered};
+use health::Status;
+pub use host::{Host, HostError};
+pub(crate) use link::innermost;
+use parking_lot::Mutex;
+use reprise_shared::rpc::ErrorKind;
+use serde::de::DeserializeOwned;
+use tokio::{
+    sync::Notify,
+    time::{Instant, sleep, timeout_at},
+};
+
+use crate::{ClientChoice, Error};
+
+/// How long one request of a read may take.
+pub(crate) const READ_PATIENCE: Duration = Duration::from_secs(30);
+const RETRY_PAUSE: Duration = Duration::from_millis(200);
+/// How long the start waits for the other hosts once one has answered.
+const STRAGGLER_WAIT: Duration = Duration::from_secs(1);
+/// How often a read is tried that a node refuses in unknown words.
+const UNKNOWN_TRIES: u32 = 5;
+
+#[derive(Debug)]
+pub(crate) struct Clients {
+    pub(crate) chain_id: u64,
+    pub(crate) endpoints: Vec<Arc<Endpoint>>,
+    pub(crate) timings: Timings,
+    /// Signalled after each probe.
+    pub(crate) probed: Notify,
+    /// The pause between two probes of a node.
+    pub(crate) poll_interval: Mutex<Duration>,
+    /// How long a read keeps trying while no node answers.
+    outage: Duration,
+    turn: AtomicU64,
+}
+
+impl Clients {
+    /// Waits up to `wait` for a node to answer. The chain is the one that most hosts serve; of equals, the
+    /// first listed.
+    pub(crate) async fn connect(hosts: Vec<Host>, wait: Duration, outage: Duration) -> Result<Self, Error> {
+        let (http, timings) = (link::http_client().map_err(Error::Unreachable)?, Timings::default());
+        let new = |(position, host)| Arc::new(Endpoint::new(position, host, &http, timings.clone()));
+        let mut clients = Self {
+            chain_id: 0,
+            endpoints: hosts.into_iter().enumerate().map(new).collect(),
+            timings,
+            probed: Notify::new(),
+            poll_interval: Mutex::new(RETRY_PAUSE),
+            outage,
+            turn: AtomicU64::new(0),
+        };
+        if clients.readers().next().is_none() {
+            return Err(Error::Unreachable("no host was given that is not a builder".to_owned()));
+        }
+        let answers = clients.greet(wait).await;
+        let ids = || answers.iter().flatten().map(|(chain_id, _)| *chain_id);
+        let commonest = ids().rev().max_by_key(|id| ids().filter(|other| other == id).count());
+        clients.chain_id = commonest.ok_or_else(|| clients.unreachable())?;
+        for (endpoint, answer) in clients.readers().zip(answers) {
+            match answer {
+                Some((id, head)) if id == clients.chain_id => endpoint.health.send_modify(|health| {
+                    (health.status, health.head, health.is_verified) = (Status::Healthy, head, true);
+                }),
+                Some((id, _)) => endpoint.set_status(Status::WrongChain(id)),
+                None => tracing::warn!("{}; going on without it until it answers", describe(endpoint)),
+            }
+        }
+        Ok(clients)
+    }
+
+    /// Each reader's chain id and head.
+    async fn greet(&self, wait: Duration) -> Vec<Option<(u64, u64)>> {
+        let greet = async |(index, endpoint): (usize, &Arc<Endpoint>)| {
+            loop {
+                let both = async {
+                    Ok((endpoint.number("eth_chainId").await?, endpoint.number("eth_blockNumber").await?))
+                };
+                let error: CallError = match both.await {
+                    Ok(answer) => return (index, Some(answer)),
+                    Err(error) => error,
+                };
+                endpoint.health.send_modify(|health| health.status = Status::Down(error.to_string()));
+                if matches!(&error, CallError::Refused(error) if error.kind() == ErrorKind::Denied) {
+                    return (index, None);
+                }
+                sleep(RETRY_PAUSE).await;
+            }
+        };
+        let mut greetings = FuturesUnordered::new();
+        for reader in self.readers().enumerate() {
+            greetings.push(greet(reader));
+        }
+        let mut answers = vec![None; greetings.len()];
+        let (mut deadline, mut notice) = (Instant::now() + wait, Some(Instant::now() + STRAGGLER_WAIT));
+        loop {
+            match timeout_at(notice.unwrap_or(deadline).min(deadline), greetings.next()).await {
+                Ok(Some((index, answer))) => {
+                    answers[index] = answer;
+                    if answer.is_some() {
+                        (deadline, notice) = (deadline.min(Instant::now() + STRAGGLER_WAIT), None);
+                    }
+                }
+                Err(_) if notice.take().is_some() && Instant::now() < deadline => {
+                    tracing::info!("waiting up to {} s for a node to answer", wait.as_secs());
+                }
+                _ => return answers,
+            }
+        }
+    }
+
+    /// The nodes that may be asked things.
+    pub(crate) fn readers(&self) -> impl Iterator<Item = &Arc<Endpoint>> {
+        self.endpoints.iter().filter(|endpoint| !endpoint.host.is_builder)
+    }
+
+    /// The healthy node with the highest head, or failing that any that is on the right chain.
+    /// `detour` picks the next best.
+    pub(crate) fn best(&self, detour: usize) -> Option<&Arc<Endpoint>> {
+        let mut usable: Vec<_> =
+            self.readers().filter(|endpoint| endpoint.health.borrow().is_verified).collect();
+        if usable.iter().any(|endpoint| endpoint.is_healthy()) {
+            usable.retain(|endpoint| endpoint.is_healthy());
+        }
+        usable.sort_by_cached_key(|endpoint| {
+            let health = endpoint.health.borrow();
+            (matches!(health.status, Status::Down(_)), std::cmp::Reverse(health.head))
+        });
+        usable.get(detour % usable.len().max(1)).copied()
+    }
+
+    /// The positions of the healthy clients of `group`, or failing that of all on the right chain.
+    pub(crate) fn candidates(&self, group: &str) -> Vec<usize> {
+        let matching = |is_fit: fn(&Endpoint) -> bool| -> Vec<usize> {
+            (0..self.endpoints.len())
+                .filter(|i| self.endpoints[*i].host.is_in(group) && is_fit(&self.endpoints[*i]))
+                .collect()
+        };
+        Some(matching(Endpoint::is_healthy))
+            .filter(|healthy| !healthy.is_empty())
+            .unwrap_or_else(|| matching(|endpoint| endpoint.health.borrow().is_verified))
+    }
+
+    /// Where `choice` starts among the candidates.
+    pub(crate) fn offset(&self, choice: ClientChoice) -> u64 {
+        match choice {
+            ClientChoice::ByIndex(index) => index,
+            ClientChoice::Random => fastrand::u64(..),
+            ClientChoice::RoundRobin => self.turn.fetch_add(1, Ordering::Relaxed),
+        }
+    }
+
+    /// Runs `work` on `endpoint`, unless that fails while another node of `group` is healthy.
+    pub(crate) async fn unless_lost<T>(
+        &self,
+        endpoint: &Endpoint,
+        group: &str,
+        work: impl Future<Output = T>,
+    ) -> Option<T> {
+        let lost = async {
+            let mut health = endpoint.health.subscribe();
+            loop {
+                let _ = health
+                    .wait_for(|health| !matches!(health.status, Status::Healthy | Status::Lagging))
+                    .await;
+                if self.readers().any(|other| other.host.is_in(group) && other.is_healthy()) {
+                    return;
+                }
+                sleep(RETRY_PAUSE).await;
+            }
+        };
+        tokio::select! { biased; result = work => Some(result), () = lost => None }
+    }
+
+    /// The results of `method` for each of `params`, from whichever nodes answer.
+    pub(crate) async fn read_each<T: DeserializeOwned>(
+        &self,
+        method: &'static str,
+        params: &[String],
+    ) -> Result<Vec<T>, Error> {
+        let mut results: Vec<Option<T>> = params.iter().map(|_| None).collect();
+        let mut open: Vec<usize> = (0..params.len()).collect();
+        let (mut progress_at, mut unknown, mut detour) = (Instant::now(), 0, 0);
+        while !open.is_empty() {
+            let asked: Vec<&str> = open.iter().map(|index| params[*index].as_str()).collect();
+            let answers = match self.best(detour) {
+                Some(node) => self.unless_lost(node, "", node.call_each(method, &asked, READ_PATIENCE)).await,
+                None => None,
+            };
+            let mut refusal = None;
+            for (index, answer) in open.iter().zip(answers.unwrap_or_default()) {
+                match answer {
+                    Ok(value @ Some(_)) => {
+                        (results[*index], progress_at, unknown) = (value, Instant::now(), 0)
+                    }
+                    Ok(None) => refusal = Some((ErrorKind::Other, "null".to_owned())),
+                    Err(CallError::Refused(error)) => refusal = Some((error.kind(), error.to_string())),
+                    Err(_) => {}
+                }
+            }
+            open.retain(|index| results[*index].is_none());
+            let is_late = progress_at.elapsed() > self.outage;
+            unknown += u32::from(matches!(refusal, Some((ErrorKind::Other, _))));
+            match refusal {
+                _ if open.is_empty() => {}
+                Some((kind, message)) if is_late || !kind.is_retryable() || unknown >= UNKNOWN_TRIES => {
+                    return Err(Error::Refused { method, message });
+                }
+                None if is_late => return Err(self.unreachable()),
+                Some((ErrorKind::Other, _)) => sleep(RETRY_PAUSE / 10).await,
+                _ => sleep(RETRY_PAUSE).await,
+            }
+            detour += 1;
+        }
+        Ok(results.into_iter().flatten().collect())
+    }
+
+    pub(crate) async fn read<T: DeserializeOwned>(
+        &self,
+        method: &'static str,
+        params: String,
+    ) -> Result<T, Error> {
+        self.read_each(method, &[params]).await?.pop().ok_or_else(|| self.unreachable())
+    }
+
+    pub(crate) fn unreachable(&self) -> Error {
+        Error::Unreachable(self.readers().take(5).map(|node| describe(node)).collect::<Vec<_>>().join("; "))
+    }
+}
+
+fn describe(endpoint: &Endpoint) -> String {
+    match &endpoint.health.borrow().status {
+        Status::Down(cause) => format!("{}: {cause}", endpoint.name),
+        Status::WrongChain(id) => format!("{}: serves chain {id}", endpoint.name),
+        _ => format!("{}: no usable answer", endpoint.name),
+    }
+}

@@ -1,0 +1,75 @@
+//! Why a run, or a step of a scenario, cannot go on.
+
+use std::time::Duration;
+
+use alloy_primitives::{Address, U256};
+use reprise_shared::{
+    config::{Faults, format_ether},
+    text::{counted, span},
+};
+
+/// An error of the engine. Its text names the way out, and never holds a key or an RPC URL.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The options do not fit the hosts or the chain.
+    #[error(transparent)]
+    Config(#[from] Faults),
+    /// No node gave a usable answer in time.
+    #[error("cannot reach a node ({0}). Check the RPC URL and that the node is running")]
+    Unreachable(String),
+    /// The chain id is that of a network on which ETH has value.
+    #[error(
+        "chain id {chain_id} is {name}, where transactions cost real money. If this is a fork of it, pass \
+         --allow-mainnet"
+    )]
+    Production {
+        /// The id that the node reports.
+        chain_id: u64,
+        /// The network's name.
+        name: &'static str,
+    },
+    /// The root wallet cannot pay for a funding round.
+    #[error(
+        "the root wallet {root} is {} short: it holds {} and funding needs {}. Send it more, or lower \
+         max_wallets or refill_amount",
+        format_ether(needed - balance), format_ether(*balance), format_ether(*needed)
+    )]
+    RootShort {
+        /// Its address.
+        root: Address,
+        /// What it holds, in wei.
+        balance: U256,
+        /// What it would have to hold, in wei.
+        needed: U256,
+    },
+    /// Transactions were pending for the whole stall timeout and none was mined.
+    #[error("gave up on {} after {} without a confirmation: {cause}", counted(*pending, "transaction"), span(waited.as_secs()))]
+    Stalled {
+        /// How many were pending.
+        pending: u64,
+        /// For how long.
+        waited: Duration,
+        /// The likely reason, with the way out.
+        cause: String,
+    },
+    /// A node refused a read, such as an estimate for a call that reverts.
+    #[error("the node answered {method} with {message}")]
+    Refused {
+        /// The JSON-RPC method.
+        method: &'static str,
+        /// The node's words.
+        message: String,
+    },
+    /// A transaction that a later step depends on was not confirmed.
+    #[error("{purpose} {ending}")]
+    Transaction {
+        /// What it was for.
+        purpose: String,
+        /// How it ended.
+        ending: String,
+    },
+    /// A scenario's own reason.
+    #[error("{0}")]
+    Scenario(String),
+}

@@ -1,0 +1,213 @@
+//! What a transaction offers to pay, at first and when it is stuck.
+
+use std::collections::VecDeque;
+
+use alloy_eips::eip4844::DATA_GAS_PER_BLOB;
+use alloy_primitives::U256;
+
+use crate::Tx;
+
+pub(crate) const GWEI: u128 = 1_000_000_000;
+/// The tip on a chain that suggests none.
+const DEFAULT_TIP: u128 = 2 * GWEI;
+/// The blocks that the adaptive strategy looks back on.
+const RECENT_BLOCKS: usize = 10;
+
+/// Prices in wei per gas.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Fees {
+    pub(crate) cap: u128,
+    pub(crate) tip: u128,
+    pub(crate) blob_cap: u128,
+}
+
+impl Fees {
+    /// The balance that a node wants to see before it takes `tx`.
+    pub(crate) fn cost(self, tx: &Tx) -> U256 {
+        let blob_gas = tx.blobs().map_or(0, |blobs| blobs.count.saturating_mul(DATA_GAS_PER_BLOB));
+        let gas =
+            U256::from(tx.gas) * U256::from(self.cap) + U256::from(blob_gas) * U256::from(self.blob_cap);
+        gas.saturating_add(tx.value)
+    }
+}
+
+/// How full a block was, and at what price.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Load {
+    pub(crate) gas_used: u64,
+    pub(crate) gas_limit: u64,
+    pub(crate) base_fee: Option<u128>,
+}
+
+/// What the chain asks for at the moment.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Market {
+    pub(crate) gas_price: u128,
+    pub(crate) tip: Option<u128>,
+    pub(crate) blob_fee: u128,
+    recent: VecDeque<Load>,
+}
+
+impl Market {
+    pub(crate) fn record(&mut self, load: Load) {
+        self.recent.truncate(RECENT_BLOCKS - 1);
+        self.recent.push_front(load);
+    }
+
+    pub(crate) fn latest(&self) -> Load {
+        self.recent.front().copied().unwrap_or_default()
+    }
+
+    pub(crate) fn base_fee(&self) -> u128 {
+        self.latest().base_fee.unwrap_or(0)
+    }
+
+    /// The share of the recent blocks' gas that was used.
+    pub(crate) fn fullness(&self) -> f64 {
+        let sum = |part: fn(&Load) -> u64| self.recent.iter().map(|load| part(load) as f64).sum::<f64>();
+        sum(|load| load.gas_used) / sum(|load| load.gas_limit).max(1.0)
+    }
+
+    /// A cap that outlasts six full blocks.
+    fn safe_cap(&self, tip: u128) -> u128 {
+        match self.latest().base_fee {
+            Some(base_fee) => base_fee.saturating_mul(2).saturating_add(tip).max(self.gas_price),
+            None => self.gas_price,
+        }
+    }
+
+    /// Spamoor's adaptive cap: the mean base fee plus a headroom, spread by `z` standard deviations.
+    fn adaptive_cap(&self, z: f64) -> u128 {
+        let base_fee = self.base_fee() as f64;
+        let sum: f64 = self.recent.iter().map(|load| load.base_fee.unwrap_or(0) as f64).sum();
+        let headroom = (base_fee * (1.0 - self.fullness()) / 4.0).max(base_fee / 16.0);
+        (sum / self.recent.len() as f64 + headroom + z * 25.0 * headroom / 32.0) as u128
+    }
+}
+
+/// The user's choices. What is `None` follows the chain.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct FeePolicy {
+    /// No transaction offers more per gas, however often it is bumped.
+    pub(crate) cap: Option<u128>,
+    pub(crate) tip: Option<u128>,
+    pub(crate) adaptive: bool,
+}
+
+impl FeePolicy {
+    /// Whether the user chose the very prices, so that the market changes nothing.
+    pub(crate) fn is_fixed(&self) -> bool {
+        self.cap.is_some() && self.tip.is_some() && !self.adaptive
+    }
+
+    pub(crate) fn tip(&self, market: &Market) -> u128 {
+        self.tip.or(market.tip).unwrap_or(DEFAULT_TIP)
+    }
+
+    pub(crate) fn opening(&self, tx: &Tx, market: &Market, random: &mut fastrand::Rng) -> Fees {
+        let tip = self.tip(market);
+        let cap = match self.cap {
+            _ if self.adaptive && market.latest().base_fee.is_some() => {
+                market.adaptive_cap(standard_normal(random)).max(tip).max(1)
+            }
+            Some(cap) if !self.adaptive => cap,
+            _ => market.safe_cap(tip),
+        };
+        let cap = cap.min(self.cap.unwrap_or(u128::MAX));
+        let blob_cap = tx.blobs().map_or(0, |blobs| blobs.fee_cap.unwrap_or(safe_blob_cap(market)));
+        Fees { cap, tip: tip.min(cap), blob_cap }
+    }
+
+    /// Higher fees within the cap, or `None` if no rise would help.
+    ///
+    /// To replace its own pooled transaction, a wallet must raise cap and tip by 10 %, and all three
+    /// prices of a blob transaction by 100 %.
+    pub(crate) fn raised(&self, tx: &Tx, old: Fees, market: &Market, replaces_own: bool) -> Option<Fees> {
+        let step = |price: u128, divisor: u128| {
+            price.saturating_add(price.div_ceil(if tx.blobs().is_some() { 1 } else { divisor }).max(1))
+        };
+        let tip = step(old.tip, 8).max(self.tip(market));
+        let cap = step(old.cap, 8).max(market.safe_cap(tip)).min(self.cap.unwrap_or(u128::MAX));
+        let blob_cap = tx
+            .blobs()
+            .map_or(0, |blobs| blobs.fee_cap.unwrap_or(step(old.blob_cap, 1).max(safe_blob_cap(market))));
+        let new = Fees { cap, tip: tip.min(cap), blob_cap };
+        let outbids = new.cap >= step(old.cap, 10)
+            && new.tip >= step(old.tip, 10)
+            && (tx.blobs().is_none() || new.blob_cap >= step(old.blob_cap, 1));
+        let helps = new != old && (new.cap > old.cap || new.cap >= market.base_fee());
+        (helps && (outbids || !replaces_own)).then_some(new)
+    }
+}
+
+fn safe_blob_cap(market: &Market) -> u128 {
+    market.blob_fee.saturating_mul(2).max(GWEI)
+}
+
+/// By the Box–Muller transform.
+fn standard_normal(random: &mut fastrand::Rng) -> f64 {
+    (-2.0 * (1.0 - random.f64()).ln()).sqrt() * (std::f64::consts::TAU * random.f64()).cos()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::{Blobs, Envelope};
+
+    fn market(base_fee: u128) -> Market {
+        let mut market = Market { tip: Some(GWEI), ..Market::default() };
+        market.record(Load { gas_used: 50, gas_limit: 100, base_fee: Some(base_fee) });
+        market
+    }
+
+    fn opening(policy: FeePolicy, base_fee: u128) -> Fees {
+        policy.opening(&Tx::default(), &market(base_fee), &mut fastrand::Rng::with_seed(1))
+    }
+
+    #[test]
+    fn set_fees_are_used_unchanged_and_unset_ones_follow_the_chain() {
+        let fixed = FeePolicy { cap: Some(20), tip: Some(2), adaptive: false };
+        assert_eq!(opening(fixed, 7), Fees { cap: 20, tip: 2, blob_cap: 0 });
+        assert_eq!(opening(FeePolicy::default(), GWEI), Fees { cap: 3 * GWEI, tip: GWEI, blob_cap: 0 });
+        assert_eq!(opening(FeePolicy { cap: Some(5), ..FeePolicy::default() }, 1).tip, 5);
+    }
+
+    #[test]
+    fn adaptive_caps_scatter_around_the_base_fee_plus_its_headroom() {
+        let (policy, market) = (FeePolicy { cap: None, tip: Some(1), adaptive: true }, market(8_000));
+        let mut random = fastrand::Rng::with_seed(1);
+        let caps: Vec<_> =
+            (0..4_000).map(|_| policy.opening(&Tx::default(), &market, &mut random).cap).collect();
+        let mean = caps.iter().sum::<u128>() as f64 / 4_000.0;
+        let deviation = (caps.iter().map(|cap| (*cap as f64 - mean).powi(2)).sum::<f64>() / 4_000.0).sqrt();
+        assert!((mean - 9_000.0).abs() < 40.0 && (deviation - 781.0).abs() < 30.0, "{mean} {deviation}");
+    }
+
+    #[test]
+    fn a_blob_transaction_doubles_all_three_prices_or_stays() {
+        let blobs = |cap| Tx::default().with_envelope(Envelope::Blob(Blobs::new(1, cap, |_| unreachable!())));
+        let old = Fees { cap: 4 * GWEI, tip: GWEI, blob_cap: GWEI };
+        let raised = |cap| FeePolicy::default().raised(&blobs(cap), old, &market(1), true);
+        assert_eq!(raised(None), Some(Fees { cap: 8 * GWEI, tip: 2 * GWEI, blob_cap: 2 * GWEI }));
+        assert_eq!(raised(Some(GWEI)), None);
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded(1_000))]
+
+        #[test]
+        fn a_bump_stays_within_the_cap_and_satisfies_the_pool(
+            cap in 1..100 * GWEI, tip in 0..5 * GWEI, before in 0..50 * GWEI, after in 0..200 * GWEI,
+        ) {
+            let policy = FeePolicy { cap: Some(cap), tip: Some(tip), adaptive: true };
+            let old = opening(policy, before);
+            prop_assert!(old.tip <= old.cap && old.cap <= cap);
+            if let Some(new) = policy.raised(&Tx::default(), old, &market(after), true) {
+                prop_assert!(new.tip <= new.cap && new.cap <= cap);
+                prop_assert!(new.cap * 10 >= old.cap * 11 && new.tip * 10 >= old.tip * 11 && new.tip > old.tip);
+            }
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! Pays wallets from the root wallet, and takes what is left back.
+
+mod payout;
+mod reclaim;
+mod refill;
+
+use std::{collections::HashMap, sync::Arc, time::Duration};
+
+use alloy_primitives::{Address, U256};
+use futures_util::{StreamExt, stream};
+use parking_lot::Mutex;
+use payout::{Parcel, Price};
+pub(crate) use refill::{Refill, Want};
+use reprise_shared::{config::format_ether, text::counted};
+use tokio::sync::OnceCell;
+
+use crate::{
+    Error, Key, Outcome, Wallet,
+    engine::Core,
+    fees::{FeePolicy, GWEI},
+    lane::{Lane, Policy},
+};
+
+/// The most funding transactions in flight, which every client's pool allows one sender.
+const MAX_IN_FLIGHT: usize = 64;
+/// How often a payment is made again after it was replaced or its batch reverted.
+const MAX_ROUNDS: usize = 5;
+
+/// The root wallet. Only this module can reach its key.
+#[derive(Debug)]
+pub(crate) struct Treasury {
+    root: Key,
+    without_batcher: bool,
+    /// What a batch costs, once the chain has been asked.
+    price: OnceCell<Option<Price>>,
+    /// Held while the root's balance is checked and reserved, so that two rounds cannot count the same ETH.
+    lock: tokio::sync::Mutex<()>,
+    /// What the rounds under way may still spend.
+    reserved: Mutex<U256>,
+    /// One lock for each contract that is deployed once.
+    deployments: Mutex<HashMap<Address, Arc<tokio::sync::Mutex<()>>>>,
+}
+
+impl Treasury {
+    pub(crate) fn new(root: Key, without_batcher: bool) -> Self {
+        let (price, lock, reserved, deployments) = Default::default();
+        Self { root, without_batcher, price, lock, reserved, deployments }
+    }
+
+    pub(crate) fn root_address(&self) -> Address {
+        self.root.address()
+    }
+
+    pub(crate) fn child(&self, index: u64, seed: &str) -> Key {
+        self.root.child(index, seed)
+    }
+
+    pub(crate) fn well_known(&self, name: &str, seed: &str) -> Key {
+        self.root.well_known(name, seed)
+    }
+
+    pub(crate) fn deployment_lock(&self, deployer: Address) -> Arc<tokio::sync::Mutex<()>> {
+        self.deployments.lock().entry(deployer).or_default().clone()
+    }
+}
+
+/// One amount for one wallet.
+#[derive(Clone, Debug)]
+pub(crate) struct Payment {
+    pub(crate) wallet: Wallet,
+    pub(crate) amount: U256,
+    /// The user's gas limit for it.
+    pub(crate) gas: Option<u64>,
+}
+
+/// A part of the root's balance, given back on drop.
+struct Reservation<'a>(&'a Treasury, U256);
+
+impl Drop for Reservation<'_> {
+    fn drop(&mut self) {
+        *self.0.reserved.lock() -= self.1;
+    }
+}
+
+impl Core {
+    /// A lane whose fees follow the chain, with a tip just above `rival_tip` so that load does not starve it.
+    pub(crate) fn funding_lane(&self, rival_tip: u128) -> Arc<Lane> {
+        let tip =
+            FeePolicy::default().tip(&self.ledger.lock().market).max(rival_tip).saturating_add(GWEI / 10);
+        Lane::new(
+            "funding",
+            Policy { fees: FeePolicy { tip: Some(tip), ..FeePolicy::default() }, ..Policy::default() },
+        )
+    }
+
+    /// Makes the payments, and returns once they are mined.
+    pub(crate) async fn pay(&self, lane: &Arc<Lane>, mut payments: Vec<Payment>) -> Result<(), Error> {
+        if payments.is_empty() {
+            return Ok(());
+        }
+        let root = self.open_wallet(self.treasury.root.clone()).await?;
+        let (count, total) = (counted(payments.len() as u64, "wallet"), format_ether(sum(&payments)));
+        let (mut may_batch, mut failure) = (!self.treasury.without_batcher, Outcome::Abandoned);
+        for round in 0..MAX_ROUNDS {
+            let (parcels, cost) = self.pack(lane, std::mem::take(&mut payments), may_batch).await?;
+            let _reservation = self.reserve(cost).await?;
+            if round == 0 {
+                tracing::info!(
+                    "funding {count} with {total} in {}",
+                    counted(parcels.len() as u64, "transaction")
+                );
+            }
+            let send = async |Parcel { tx, payments }| (self.submit(&root, tx, lane).await, payments);
+            let mut sent = stream::iter(parcels).map(send).buffered(MAX_IN_FLIGHT);
+            while let Some((outcome, paid)) = sent.next().await {
+                if let Outcome::Confirmed(_) = outcome {
+                    let mut ledger = self.ledger.lock();
+                    paid.iter().for_each(|payment| {
+                        ledger.credit(payment.wallet.account, payment.amount, self.now())
+                    });
+                    continue;
+                }
+                if !matches!(outcome, Outcome::Replaced) {
+                    if paid.len() == 1 {
+                        return outcome.confirmed(&format!("funding {}", paid[0].wallet.address())).map(drop);
+                    }
+                    may_batch = false;
+                }
+                payments.extend(paid);
+                failure = outcome;
+            }
+            if payments.is_empty() {
+                return Ok(());
+            }
+        }
+        failure.confirmed("funding").map(drop)
+    }
+
+    async fn reserve(&self, needed: U256) -> Result<Reservation<'_>, Error> {
+        let (treasury, root) = (&self.treasury, self.treasury.root_address());
+        let _lock = treasury.lock.lock().await;
+        loop {
+            let others = *treasury.reserved.lock();
+            let balance = self.balance(root).await?;
+            if balance < needed {
+                return Err(Error::RootShort { root, balance, needed });
+            }
+            if balance - needed >= others {
+                *treasury.reserved.lock() += needed;
+                return Ok(Reservation(treasury, needed));
+            }
+            // The balance may or may not show the other rounds' spending yet.
+            tokio::time::sleep(Duration::from_millis(250)).await;
+        }
+    }
+}
+
+fn sum(payments: &[Payment]) -> U256 {
+    payments.iter().fold(U256::ZERO, |sum, payment| sum.saturating_add(payment.amount))
+}

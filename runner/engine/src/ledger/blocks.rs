@@ -1,0 +1,205 @@
+//! Ends attempts by what the chain shows, and takes that back after a reorg.
+
+use std::{cmp::Ordering, collections::VecDeque, time::Duration};
+
+use alloy_primitives::{B256, U256};
+
+use super::{AccountId, Ledger, slot::Slot};
+use crate::{
+    Outcome, Receipt,
+    lane::{Ending, Time},
+};
+
+/// How many blocks a reorg can take back, as long as their transactions fit in [`MAX_HISTORY_BYTES`].
+const MAX_HISTORY_BLOCKS: usize = 1_024;
+const MAX_HISTORY_BYTES: usize = 32 << 20;
+/// The time between the two readings of a nonce that must agree before the ledger believes them.
+const READING_GAP: Duration = Duration::from_millis(300);
+
+/// A nonce as a node gave it, and how it compared with the ledger's.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reading {
+    nonce: u64,
+    side: Ordering,
+    at: Time,
+}
+
+/// What one block changed.
+#[derive(Debug, Default)]
+struct Undo {
+    number: u64,
+    /// Accounts and their nonces before.
+    nonces: Vec<(AccountId, u64)>,
+    slots: Vec<(AccountId, u64, Slot, Ending)>,
+    bytes: usize,
+}
+
+#[derive(Debug)]
+pub(super) struct History {
+    head: u64,
+    blocks: VecDeque<Undo>,
+    bytes: usize,
+    /// The latest block whose changes are forgotten.
+    horizon: Option<u64>,
+}
+
+impl History {
+    pub(super) fn new(head: u64) -> Self {
+        Self { head, blocks: VecDeque::new(), bytes: 0, horizon: None }
+    }
+
+    fn current(&mut self) -> &mut Undo {
+        if self.blocks.back().is_none_or(|undo| undo.number != self.head) {
+            self.blocks.push_back(Undo { number: self.head, ..Undo::default() });
+        }
+        let last = self.blocks.len() - 1;
+        &mut self.blocks[last]
+    }
+
+    fn trim(&mut self) {
+        while (self.blocks.len() > MAX_HISTORY_BLOCKS || self.bytes > MAX_HISTORY_BYTES)
+            && let Some(oldest) = self.blocks.pop_front()
+        {
+            self.bytes -= oldest.bytes;
+            self.horizon = Some(oldest.number);
+        }
+    }
+}
+
+impl Ledger {
+    /// The latest block that was applied.
+    pub(crate) fn head(&self) -> u64 {
+        self.history.head
+    }
+
+    /// Whether `hash` is a version of a pending slot.
+    pub(crate) fn awaits(&self, hash: &B256) -> bool {
+        self.hashes.contains_key(hash)
+    }
+
+    /// Applies the next block, given the receipts of the transactions that it [awaits](Self::awaits), in
+    /// their order. Returns how many attempts landed.
+    pub(crate) fn apply_block(&mut self, number: u64, receipts: Vec<Receipt>, now: Time) -> u64 {
+        self.history.trim();
+        self.history.head = number;
+        let mut landed = 0;
+        for receipt in receipts {
+            let Some(&(id, nonce)) = self.hashes.get(&receipt.hash()) else { continue };
+            let Some(mut slot) = self.remove(id, nonce) else { continue };
+            self.advance(id, nonce + 1, now);
+            let Some(version) = slot.versions.iter_mut().find(|v| v.signed.hash == receipt.hash()) else {
+                continue;
+            };
+            version.may_be_pooled = true;
+            let own = slot.attempt.as_ref().filter(|_| !version.is_filler);
+            let value = own.filter(|_| receipt.is_success()).map_or(U256::ZERO, |attempt| attempt.tx.value);
+            let balance = &mut self.accounts[id].balance;
+            *balance = balance.saturating_sub(receipt.fee(version.fees.cap).saturating_add(value));
+            let outcome = if own.is_some() {
+                landed += 1;
+                receipt.into_outcome()
+            } else {
+                slot.lane.tally().recoveries.gaps_filled += 1;
+                slot.cancelled.clone().unwrap_or(Outcome::Replaced)
+            };
+            self.settle(id, nonce, slot, outcome, now);
+        }
+        landed
+    }
+
+    fn settle(&mut self, id: AccountId, nonce: u64, mut slot: Slot, outcome: Outcome, now: Time) {
+        let Some(attempt) = slot.attempt.take() else { return };
+        let (attempt, ending) = attempt.end(&slot.lane, outcome, now);
+        slot.attempt = Some(attempt);
+        let bytes = slot.bytes();
+        self.history.bytes += bytes;
+        let undo = self.history.current();
+        undo.bytes += bytes;
+        undo.slots.push((id, nonce, slot, ending));
+    }
+
+    /// Every nonce below `mined` is used up. Slots still there lost theirs to someone else.
+    fn advance(&mut self, id: AccountId, mined: u64, now: Time) {
+        let account = &mut self.accounts[id];
+        if mined > account.mined {
+            self.history.current().nonces.push((id, account.mined));
+            account.mined = mined;
+        }
+        account.next = account.next.max(mined);
+        account.free.retain(|nonce| *nonce >= mined);
+        (account.quiet_since, account.stalls) = (now, 0);
+        while let Some(&nonce) = self.accounts[id].slots.keys().next().filter(|nonce| **nonce < mined)
+            && let Some(mut slot) = self.remove(id, nonce)
+        {
+            if slot.may_be_pooled() {
+                let outcome = slot.cancelled.clone().unwrap_or(Outcome::Replaced);
+                self.settle(id, nonce, slot, outcome, now);
+            } else if let Some(attempt) = slot.attempt.take() {
+                self.place(id, attempt, slot.lane, now);
+            }
+        }
+        if self.accounts[id].wake_at.is_some() {
+            self.mark_ready(id);
+        }
+    }
+
+    /// Takes back the blocks after `fork`. Returns `false` if some of them are no longer on record.
+    pub(crate) fn unwind(&mut self, fork: u64, now: Time) -> bool {
+        while let Some(undo) = self.history.blocks.pop_back_if(|undo| undo.number > fork) {
+            self.history.bytes -= undo.bytes;
+            for (id, nonce) in undo.nonces {
+                let account = &mut self.accounts[id];
+                (account.mined, account.wants_nonce) = (account.mined.min(nonce), true);
+            }
+            for (id, nonce, mut slot, ending) in undo.slots {
+                let mut tally = slot.lane.tally();
+                tally.reopen(ending, now);
+                if tally.is_closed {
+                    tally.end(Ending::Abandoned, now);
+                    continue;
+                }
+                drop(tally);
+                // It counts as pooled from now on, even if it was only being sent when it lost its nonce.
+                slot.versions.iter_mut().for_each(|version| version.may_be_pooled = true);
+                (slot.is_contested, slot.acceptances) = (false, slot.acceptances.min(1));
+                self.remove(id, nonce);
+                self.accounts[id].mined = self.accounts[id].mined.min(nonce);
+                self.insert(id, nonce, slot, now);
+            }
+        }
+        self.accounts.iter_mut().for_each(|account| account.reading = None);
+        self.history.head = fork;
+        let is_complete = self.history.horizon.is_none_or(|horizon| horizon <= fork);
+        self.history.horizon = self.history.horizon.map(|horizon| horizon.min(fork));
+        is_complete
+    }
+
+    /// The accounts whose nonce should be read now.
+    pub(crate) fn nonces_wanted(&self, now: Time) -> Vec<AccountId> {
+        let is_due = |id: &AccountId| {
+            let account = &self.accounts[*id];
+            account.wants_nonce && account.reading.is_none_or(|reading| now >= reading.at + READING_GAP)
+        };
+        (0..self.accounts.len()).filter(is_due).collect()
+    }
+
+    /// Takes a node's word for a nonce. Every block that the node had when it answered must be applied.
+    ///
+    /// One reading proves nothing, since a node may be behind or in the middle of a block or a reorg.
+    pub(crate) fn observe_nonce(&mut self, id: AccountId, nonce: u64, now: Time) {
+        let account = &mut self.accounts[id];
+        let side = nonce.cmp(&account.mined);
+        match account.reading.take().filter(|earlier| earlier.side == side) {
+            Some(earlier) if side.is_gt() && earlier.nonce > account.mined => {
+                self.advance(id, earlier.nonce.min(nonce), now);
+            }
+            // Blocks from before the start were undone. The gap is filled at the next stall.
+            Some(earlier) if side.is_lt() && earlier.nonce == nonce => account.mined = nonce,
+            Some(_) if side.is_lt() => account.wants_nonce = false,
+            _ => {}
+        }
+        let account = &mut self.accounts[id];
+        account.wants_nonce &= nonce != account.mined;
+        account.reading = account.wants_nonce.then_some(Reading { nonce, side, at: now });
+    }
+}

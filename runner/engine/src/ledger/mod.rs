@@ -1,0 +1,240 @@
+//! The nonce logic: which transaction holds which nonce, what to send next, and how each attempt ended.
+//!
+//! The ledger does no I/O and reads no clock, so that a simulation can put it through any order of events.
+//! It keeps three rules:
+//!
+//! 1. Only a block ends an attempt that a node may hold. Until then the same bytes are sent again.
+//! 2. An attempt moves to another nonce only after its own was mined, and only if no node ever took it.
+//! 3. Every nonce below a pending one is filled, by the next attempt or by an empty transfer.
+
+mod answers;
+mod blocks;
+#[cfg(test)]
+mod simulation;
+mod slot;
+mod upkeep;
+mod verdict;
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashMap, VecDeque},
+    sync::Arc,
+    time::Duration,
+};
+
+use alloy_primitives::{Address, B256, U256};
+pub(crate) use answers::{Job, Payload};
+use slot::{Attempt, Slot, State};
+use tokio::sync::oneshot;
+pub(crate) use verdict::Verdict;
+
+use crate::{
+    Outcome, Pending, Tx,
+    fees::Market,
+    lane::{Ending, Lane, Time},
+};
+
+/// The shortest block interval that waits are scaled by.
+const MIN_BEAT: Duration = Duration::from_millis(250);
+
+/// An account's index in the ledger.
+pub(crate) type AccountId = usize;
+
+#[derive(Debug, Default)]
+struct Account {
+    address: Address,
+    /// The chain's nonce at the latest block that was applied.
+    mined: u64,
+    /// The lowest nonce above all that are in use.
+    next: u64,
+    /// Nonces in `mined..next` that are ours. One that is neither here nor `free` is someone else's.
+    slots: BTreeMap<u64, Slot>,
+    /// Nonces below `next` that no node holds, and since when.
+    free: BTreeSet<u64>,
+    free_since: Time,
+    /// Whether it is in [`Ledger::ready`].
+    is_ready: bool,
+    /// Its jobs that are under way. It gets no more until they are answered, so its nonces arrive in order.
+    jobs_out: usize,
+    /// When a slot is next due.
+    wake_at: Option<Time>,
+    /// Since when nothing of it was mined or tried again, and how often that wait has run out.
+    quiet_since: Time,
+    stalls: u32,
+    /// Whether its nonce should be read, and a reading that awaits a second.
+    wants_nonce: bool,
+    reading: Option<blocks::Reading>,
+    /// The last balance that was read, less what it has spent since.
+    balance: U256,
+    /// A node has said that it cannot pay.
+    is_starved: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Ledger {
+    accounts: Vec<Account>,
+    /// Every signed version of every slot.
+    hashes: HashMap<B256, (AccountId, u64)>,
+    /// Accounts that may have something to send.
+    ready: VecDeque<AccountId>,
+    history: blocks::History,
+    serial: u64,
+    random: fastrand::Rng,
+    pub(crate) market: Market,
+    /// The usual time between blocks.
+    pub(crate) block_interval: Duration,
+    /// The gas of a transfer to an account that exists.
+    pub(crate) transfer_gas: u64,
+}
+
+impl Ledger {
+    /// A ledger that starts after block `head`.
+    pub(crate) fn new(head: u64, seed: u64) -> Self {
+        Self {
+            accounts: Vec::new(),
+            hashes: HashMap::new(),
+            ready: VecDeque::new(),
+            history: blocks::History::new(head),
+            serial: 0,
+            random: fastrand::Rng::with_seed(seed),
+            market: Market::default(),
+            block_interval: Duration::from_secs(1),
+            transfer_gas: crate::gas::TRANSFER,
+        }
+    }
+
+    /// Adds an account whose nonce is `mined` on the chain and `pooled` with the node's pool counted.
+    pub(crate) fn add_account(&mut self, address: Address, mined: u64, pooled: u64) -> AccountId {
+        self.accounts.push(Account { address, mined, next: mined.max(pooled), ..Account::default() });
+        self.accounts.len() - 1
+    }
+
+    /// The unit of all waits.
+    pub(crate) fn beat(&self) -> Duration {
+        self.block_interval.max(MIN_BEAT)
+    }
+
+    /// Opens an attempt.
+    pub(crate) fn submit(&mut self, id: AccountId, tx: Tx, lane: &Arc<Lane>, now: Time) -> Pending {
+        let (waiter, pending) = oneshot::channel();
+        lane.tally().open(now);
+        let attempt = Attempt { tx: Arc::new(tx), waiter: Some(waiter), born: now, has_landed: false };
+        if lane.tally().is_closed {
+            attempt.end(lane, Outcome::Abandoned, now);
+        } else {
+            self.place(id, attempt, lane.clone(), now);
+        }
+        Pending(pending)
+    }
+
+    /// Gives an attempt the lowest nonce that is to be had.
+    fn place(&mut self, id: AccountId, attempt: Attempt, lane: Arc<Lane>, now: Time) {
+        let account = &mut self.accounts[id];
+        let nonce = account.free.pop_first().unwrap_or(account.next);
+        account.next = account.next.max(nonce.saturating_add(1));
+        self.insert(id, nonce, Slot::new(Some(attempt), lane), now);
+    }
+
+    fn insert(&mut self, id: AccountId, nonce: u64, mut slot: Slot, now: Time) {
+        self.serial += 1;
+        slot.serial = self.serial;
+        slot.state = State::Due(now);
+        self.hashes.extend(slot.versions.iter().map(|version| (version.signed.hash, (id, nonce))));
+        let account = &mut self.accounts[id];
+        if account.slots.is_empty() {
+            (account.quiet_since, account.stalls) = (now, 0);
+        }
+        account.slots.insert(nonce, slot);
+        self.mark_ready(id);
+    }
+
+    fn remove(&mut self, id: AccountId, nonce: u64) -> Option<Slot> {
+        let slot = self.accounts[id].slots.remove(&nonce)?;
+        for version in &slot.versions {
+            self.hashes.remove(&version.signed.hash);
+        }
+        Some(slot)
+    }
+
+    /// Ends a slot without a block. Its nonce is free again unless a node may hold it.
+    fn give_up(&mut self, id: AccountId, nonce: u64, outcome: Outcome, now: Time) {
+        let Some(slot) = self.remove(id, nonce) else { return };
+        let account = &mut self.accounts[id];
+        if !slot.may_be_pooled() && !slot.is_contested && slot.attempt.is_some() {
+            if account.free.is_empty() {
+                account.free_since = now;
+            }
+            account.free.insert(nonce);
+            while account.free.last().is_some_and(|last| last + 1 == account.next) {
+                account.free.pop_last();
+                account.next -= 1;
+            }
+        }
+        if let Some(attempt) = slot.attempt {
+            attempt.end(&slot.lane, outcome, now);
+        }
+        self.mark_ready(id);
+    }
+
+    fn mark_ready(&mut self, id: AccountId) {
+        let account = &mut self.accounts[id];
+        if !account.is_ready && account.jobs_out == 0 {
+            account.is_ready = true;
+            self.ready.push_back(id);
+        }
+    }
+
+    /// Ends all that is pending in `lanes` as abandoned, and whatever they submit later.
+    pub(crate) fn abandon(&mut self, lanes: &[Arc<Lane>], now: Time) {
+        lanes.iter().for_each(|lane| lane.tally().is_closed = true);
+        for id in 0..self.accounts.len() {
+            let closed = self.accounts[id].slots.iter().filter(|(_, slot)| slot.lane.tally().is_closed);
+            for nonce in closed.map(|(nonce, _)| *nonce).collect::<Vec<_>>() {
+                self.give_up(id, nonce, Outcome::Abandoned, now);
+            }
+        }
+    }
+
+    /// The nonces of an account that are in use and not mined, whoever uses them.
+    pub(crate) fn unmined(&self, id: AccountId) -> u64 {
+        self.accounts[id].next - self.accounts[id].mined
+    }
+
+    /// The balance that an account needs for all that it has pending.
+    pub(crate) fn committed(&self, id: AccountId) -> U256 {
+        let costs = self.accounts[id]
+            .slots
+            .values()
+            .filter_map(|slot| Some(slot.versions.last()?.fees.cost(&slot.attempt.as_ref()?.tx)));
+        costs.fold(U256::ZERO, U256::saturating_add)
+    }
+
+    /// Whether an account seems to hold less than `floor`, or than it needs.
+    pub(crate) fn is_low(&self, id: AccountId, floor: U256) -> bool {
+        self.accounts[id].is_starved || self.accounts[id].balance < floor
+    }
+
+    pub(crate) fn set_balance(&mut self, id: AccountId, balance: U256) {
+        (self.accounts[id].balance, self.accounts[id].is_starved) = (balance, false);
+    }
+
+    /// Adds a refill to the balance, and tries again at once what the account could not pay for.
+    pub(crate) fn credit(&mut self, id: AccountId, amount: U256, now: Time) {
+        self.set_balance(id, self.accounts[id].balance.saturating_add(amount));
+        for slot in self.accounts[id].slots.values_mut().filter(|slot| matches!(slot.state, State::Due(_))) {
+            (slot.state, slot.refusals) = (State::Due(now), 0);
+        }
+        self.mark_ready(id);
+    }
+}
+
+impl Ending {
+    fn of(outcome: &Outcome) -> Self {
+        match outcome {
+            Outcome::Confirmed(receipt) => Self::Confirmed { gas: receipt.gas_used() },
+            Outcome::Reverted(receipt) => Self::Reverted { gas: receipt.gas_used() },
+            Outcome::Replaced => Self::Replaced,
+            Outcome::Failed(_) => Self::Failed,
+            Outcome::Abandoned => Self::Abandoned,
+        }
+    }
+}

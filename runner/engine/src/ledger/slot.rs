@@ -1,0 +1,161 @@
+//! One nonce of one account, and everything that was signed for it.
+
+use std::sync::Arc;
+
+use tokio::sync::oneshot;
+
+use crate::{
+    Outcome, Tx,
+    fees::{Fees, Market},
+    lane::{Ending, Lane, Time},
+    sign::Signed,
+};
+
+/// How often one nonce is outbid at most. Keeping up with the base fee does not count.
+const MAX_BUMPS: u32 = 12;
+
+#[derive(Debug)]
+pub(super) struct Attempt {
+    pub(super) tx: Arc<Tx>,
+    pub(super) waiter: Option<oneshot::Sender<Outcome>>,
+    pub(super) born: Time,
+    /// Its latency is on record already, from before a reorg.
+    pub(super) has_landed: bool,
+}
+
+impl Attempt {
+    /// Counts the outcome and tells the scenario. Returns what a reorg needs to take that back.
+    pub(super) fn end(mut self, lane: &Lane, outcome: Outcome, now: Time) -> (Self, Ending) {
+        let ending = Ending::of(&outcome);
+        let mut tally = lane.tally();
+        tally.end(ending, now);
+        if matches!(ending, Ending::Confirmed { .. } | Ending::Reverted { .. }) && !self.has_landed {
+            tally.latencies.record(now.saturating_sub(self.born));
+            self.has_landed = true;
+        }
+        drop(tally);
+        lane.freed.notify_waiters();
+        if let Some(waiter) = self.waiter.take() {
+            let _ = waiter.send(outcome);
+        }
+        (self, ending)
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Version {
+    pub(super) signed: Signed,
+    pub(super) fees: Fees,
+    /// An empty transfer, not the attempt's payload.
+    pub(super) is_filler: bool,
+    /// A node took it, or did not say.
+    pub(super) may_be_pooled: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum State {
+    /// To be sent at this time. Higher nonces wait for it.
+    Due(Time),
+    Sending,
+    /// Waiting for a block.
+    Resting,
+}
+
+#[derive(Debug)]
+pub(super) struct Slot {
+    /// Tells the answers for this slot from those for an earlier one at the same nonce.
+    pub(super) serial: u64,
+    /// `None` fills a gap.
+    pub(super) attempt: Option<Attempt>,
+    pub(super) lane: Arc<Lane>,
+    /// The last is the one that is sent.
+    pub(super) versions: Vec<Version>,
+    /// Fees to sign with before the next send.
+    pub(super) next_fees: Option<Fees>,
+    /// The attempt is given up but may be pooled, so a filler competes for the nonce. Holds its outcome
+    /// unless it is mined after all.
+    pub(super) cancelled: Option<Outcome>,
+    pub(super) state: State,
+    /// Someone else's transaction has the nonce, in the pool or on the chain.
+    pub(super) is_contested: bool,
+    pub(super) has_switched_sidecar: bool,
+    /// Sends in a row that were not accepted.
+    pub(super) setbacks: u32,
+    /// Refusals in a row of the kinds that end an attempt if they persist.
+    pub(super) refusals: u32,
+    /// How often a node took it as new.
+    pub(super) acceptances: u32,
+    pub(super) bumps: u32,
+    /// How many clients further than its first the next send goes.
+    pub(super) detour: u64,
+    /// The head when it was last signed.
+    pub(super) signed_at: u64,
+}
+
+impl Slot {
+    pub(super) fn new(attempt: Option<Attempt>, lane: Arc<Lane>) -> Self {
+        Self {
+            serial: 0,
+            attempt,
+            lane,
+            versions: Vec::with_capacity(1),
+            next_fees: None,
+            cancelled: None,
+            state: State::Resting,
+            is_contested: false,
+            has_switched_sidecar: false,
+            setbacks: 0,
+            refusals: 0,
+            acceptances: 0,
+            bumps: 0,
+            detour: 0,
+            signed_at: 0,
+        }
+    }
+
+    pub(super) fn may_be_pooled(&self) -> bool {
+        self.state == State::Sending || self.versions.iter().any(|version| version.may_be_pooled)
+    }
+
+    /// The payload to sign, unless that is a filler.
+    pub(super) fn payload(&self) -> Option<&Arc<Tx>> {
+        self.attempt.as_ref().filter(|_| self.cancelled.is_none()).map(|attempt| &attempt.tx)
+    }
+
+    pub(super) fn is_below_base_fee(&self, market: &Market) -> bool {
+        self.versions.last().is_some_and(|version| version.fees.cap < market.base_fee())
+    }
+
+    /// Signs again with higher fees before the next send, if the lane's cap leaves room.
+    pub(super) fn bump(&mut self, market: &Market) {
+        let Some(last) = self.versions.last() else { return };
+        let is_outbidding = !self.is_below_base_fee(market);
+        if self.next_fees.is_some() || (is_outbidding && self.bumps >= MAX_BUMPS) {
+            return;
+        }
+        let filler = Tx::default();
+        let tx = self.payload().map_or(&filler, |tx| tx);
+        self.next_fees = self.lane.policy.fees.raised(tx, last.fees, market, last.may_be_pooled);
+        if self.next_fees.is_some() {
+            self.bumps += u32::from(is_outbidding);
+            self.lane.tally().recoveries.fee_bumps += 1;
+        }
+    }
+
+    pub(super) fn stop_bumping(&mut self) {
+        self.bumps = MAX_BUMPS;
+    }
+
+    /// Lets a filler at the same fees take the nonce. It gets in only where the attempt is not pooled.
+    pub(super) fn cancel(&mut self, outcome: Outcome) {
+        self.cancelled = Some(outcome);
+        self.next_fees = self.versions.last().map(|version| Fees { blob_cap: 0, ..version.fees });
+        (self.refusals, self.acceptances) = (0, 0);
+    }
+
+    /// Roughly the memory that it holds.
+    pub(super) fn bytes(&self) -> usize {
+        let signed: usize = self.versions.iter().map(|version| version.signed.raw.len()).sum();
+        size_of::<Self>() + size_of::<Tx>() + size_of::<Version>() + 2 * signed
+    }
+}

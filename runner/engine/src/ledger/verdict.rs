@@ -1,0 +1,215 @@
+//! What a node's answer to `eth_sendRawTransaction` means, for geth, reth, anvil, Nethermind, Besu and Erigon.
+
+use reprise_shared::rpc::{ErrorKind, NodeError};
+
+/// The meaning of one answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    /// A hash came back, which proves nothing yet.
+    Accepted,
+    /// The node has it already.
+    Known,
+    /// The request did not leave.
+    Unreachable,
+    /// The request left, and nobody knows what became of it.
+    NoAnswer,
+    /// The node is syncing or limits requests.
+    Busy,
+    NonceTooLow,
+    NonceTooHigh,
+    /// Another pooled transaction holds the nonce.
+    NonceHeld,
+    FeeTooLow,
+    NoFunds,
+    PoolFull,
+    /// The sender must wait for its other pooled transactions.
+    AccountLimit,
+    /// The node wants the other form of blob proofs.
+    SidecarVersion,
+    /// No node will take this payload. Holds the kind for the report.
+    Invalid(&'static str),
+    Unrecognised,
+}
+
+/// Fragments of real messages, in lower case. The first row with a match wins, so the specific come first.
+const WORDING: &[(Verdict, &[&str])] = &[
+    (
+        Verdict::Known,
+        &["already known", "alreadyknown", "already imported", "already_exists", "txn with same hash"],
+    ),
+    (Verdict::NonceTooLow, &["nonce too low", "oldnonce"]),
+    (
+        Verdict::AccountLimit,
+        &[
+            "account limit",
+            "too far in future",
+            "too distant",
+            "spammer",
+            "delegat",
+            "already reserved",
+            "type conflict",
+        ],
+    ),
+    (Verdict::NonceTooHigh, &["nonce too high", "noncegap"]),
+    (Verdict::PoolFull, &["is full", "feetoolowtocompete", "tries to replace pending"]),
+    (Verdict::NonceHeld, &["replacement", "could not replace", "can't replace"]),
+    (Verdict::Invalid("tip_above_cap"), &["higher than max fee"]),
+    (Verdict::Invalid("fee_above_node_cap"), &["exceeds the configured cap", "fee cap exceeded"]),
+    (
+        Verdict::FeeTooLow,
+        &[
+            "underpriced",
+            "fee too low",
+            "feetoolow",
+            "fee_too_low",
+            "base fee",
+            "below minimum",
+            "price below",
+        ],
+    ),
+    (Verdict::NoFunds, &["insufficient funds", "insufficientfunds", "upfront cost"]),
+    (
+        Verdict::Invalid("gas_too_high"),
+        &[
+            "gas too high",
+            "limit too high",
+            "limit is too high",
+            "block gas limit",
+            "gaslimitcapexceeded",
+            "limit cap exceeded",
+            "gas limit reached",
+        ],
+    ),
+    (Verdict::Invalid("gas_too_low"), &["intrinsic", "floor data"]),
+    (Verdict::Invalid("oversized"), &["oversized", "transaction too large", "rlptoolong", "initcode size"]),
+    (Verdict::Invalid("wrong_chain"), &["invalid sender", "chain id", "replay-protected"]),
+    (Verdict::SidecarVersion, &["sidecar version", "sidecar after", "sidecar before", "proofversion"]),
+    (Verdict::Invalid("bad_blobs"), &["kzg"]),
+    (Verdict::Invalid("unsupported_type"), &["type not supported"]),
+    (Verdict::Busy, &["syncing", "sync is still", "pool not enabled"]),
+];
+
+impl Verdict {
+    pub(crate) fn of(error: &NodeError) -> Self {
+        let message = error.message.to_lowercase();
+        // Besu's words for a duplicate are also the end of "unknown transaction".
+        if message.contains("known transaction") && !message.contains("unknown") {
+            return Self::Known;
+        }
+        if let Some((verdict, _)) =
+            WORDING.iter().find(|(_, words)| words.iter().any(|w| message.contains(w)))
+        {
+            return *verdict;
+        }
+        match error.kind() {
+            ErrorKind::RateLimited => Self::Busy,
+            _ if error.http_status.is_some_and(|status| status >= 500) => Self::NoAnswer,
+            ErrorKind::Transient => Self::NoAnswer,
+            ErrorKind::TooLarge if error.http_status == Some(413) => Self::Invalid("oversized"),
+            _ => Self::Unrecognised,
+        }
+    }
+
+    /// The name under which the report counts it, unless it is a success.
+    pub(crate) fn error_kind(self) -> Option<&'static str> {
+        Some(match self {
+            Self::Accepted | Self::Known => return None,
+            Self::Unreachable => "unreachable",
+            Self::NoAnswer => "no_answer",
+            Self::Busy => "node_busy",
+            Self::NonceTooLow => "nonce_too_low",
+            Self::NonceTooHigh => "nonce_too_high",
+            Self::NonceHeld => "replacement_underpriced",
+            Self::FeeTooLow => "fee_too_low",
+            Self::NoFunds => "insufficient_funds",
+            Self::PoolFull => "pool_full",
+            Self::AccountLimit => "account_limit",
+            Self::SidecarVersion => "sidecar_version",
+            Self::Invalid(kind) => kind,
+            Self::Unrecognised => "other",
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each kind, then the messages of the six clients that mean it.
+    const MESSAGES: &str = "
+known
+ already known | transaction already imported | AlreadyKnown | Known transaction
+ ALREADY_EXISTS: already known | existing txn with same hash
+nonce_too_low
+ nonce too low: next nonce 5, tx nonce 4 | OldNonce, Current nonce: 5, nonce of rejected tx: 4 | Nonce too low
+nonce_too_high
+ nonce too high: tx nonce 3, gapped nonce 1 | NonceGap | Nonce too high
+replacement_underpriced
+ replacement transaction underpriced | ReplacementNotAllowed | INTERNAL_ERROR: could not replace existing tx
+ FEE_TOO_LOW: replacement transaction underpriced | can't replace blob-txn with a non-blob-txn
+fee_too_low
+ max fee per gas less than block base fee | transaction underpriced | FeeTooLow | FEE_TOO_LOW: fee too low
+ transaction gas price below minimum: gas tip cap 0, minimum needed 1 | FEE_TOO_LOW: underpriced
+ transaction priority fee below minimum required priority fee 1 | Gas price below current base fee
+ Gas price below configured minimum gas price
+tip_above_cap
+ max priority fee per gas higher than max fee per gas
+insufficient_funds
+ insufficient funds for gas * price + value: balance 0, tx cost 1, overshot 1 | InsufficientFunds
+ Insufficient funds for gas * price + value | Upfront cost exceeds account balance
+pool_full
+ txpool is full | future transaction tries to replace pending | FeeTooLowToCompete | baseFee sub-pool is full
+ blobs limit in txpool is full
+account_limit
+ account limit exceeded: pooled 16 txs | nonce too far in future | spammer | address already reserved
+ Transaction nonce is too distant from current sender nonce | gapped-nonce tx from delegated accounts
+ in-flight transaction limit reached for delegated accounts | authority already reserved
+ delegation nonce gap | delegation authority has pending transaction | pending transaction type conflict
+gas_too_high
+ transaction gas limit too high (cap: 16777216, tx: 20000000) | gas limit too high | exceeds block gas limit
+ intrinsic gas too high -- tx.gas_limit > env.block.gas_limit | gas limit reached | gas limit is too high
+ TxGasLimitCapExceeded: Gas limit 2 exceeded cap of 1. | Transaction gas limit cap exceeded
+gas_too_low
+ intrinsic gas too low: gas 1, minimum needed 21000 | Intrinsic gas exceeds gas limit | IntrinsicGas
+ insufficient gas for floor data gas cost: gas 1, minimum needed 2 | gas below floor data cost
+oversized
+ oversized data: transaction size 131073, limit 131072 | transaction too large | INVALID: RLPTooLong
+ max initcode size exceeded: code size 50000 limit 49152
+fee_above_node_cap
+ tx fee (1.20 ether) exceeds the configured cap (1.00 ether) | Transaction fee cap exceeded
+wrong_chain
+ invalid sender: invalid chain id for signer | invalid chain ID
+ only replay-protected (EIP-155) transactions allowed over RPC
+sidecar_version
+ Wrong sidecar format: unexpected sidecar version, want: 1, got: 0 | unexpected eip-4844 sidecar after osaka
+ unexpected eip-7594 sidecar before osaka | InvalidTxProofVersion: Version of network wrapper is not supported.
+bad_blobs
+ blobs failed kzg validation
+node_busy
+ node is syncing | Initial sync is still in progress | Transaction pool not enabled. | rate limit exceeded
+no_answer
+ request timed out
+other
+ unknown transaction type | something new";
+
+    #[test]
+    fn the_messages_of_all_six_clients_are_sorted_by_meaning() {
+        let mut expected = "";
+        for line in MESSAGES.lines() {
+            let Some(messages) = line.strip_prefix(' ') else {
+                expected = line;
+                continue;
+            };
+            for message in messages.split(" | ") {
+                let kind = Verdict::of(&NodeError::plain(200, message)).error_kind();
+                assert_eq!(kind.unwrap_or("known"), expected, "{message}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_gateway_error_leaves_the_fate_open() {
+        assert_eq!(Verdict::of(&NodeError::plain(502, "<html>Bad Gateway")), Verdict::NoAnswer);
+        assert_eq!(Verdict::of(&NodeError::plain(429, "slow down")), Verdict::Busy);
+    }
+}

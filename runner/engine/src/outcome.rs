@@ -1,0 +1,133 @@
+//! How an attempt ends.
+
+use std::{
+    pin::Pin,
+    task::{Context, Poll},
+};
+
+use alloy_primitives::{Address, B256, Log, U256};
+use futures_util::FutureExt;
+use reprise_shared::rpc::Quantity;
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use tokio::sync::oneshot;
+
+use crate::Error;
+
+/// The one end of an attempt.
+#[derive(Clone, Debug)]
+pub enum Outcome {
+    /// Mined, and it succeeded.
+    Confirmed(Box<Receipt>),
+    /// Mined, and it reverted or ran out of gas.
+    Reverted(Box<Receipt>),
+    /// A node took it, but another transaction was mined with its nonce.
+    Replaced,
+    /// It is not on the chain and never will be, for this reason.
+    Failed(String),
+    /// The run ended first. It may still be mined.
+    Abandoned,
+}
+
+impl Outcome {
+    /// The receipt of a confirmed transaction.
+    ///
+    /// # Errors
+    /// For every other end. The message starts with `purpose`, such as "the deployment".
+    pub fn confirmed(self, purpose: &str) -> Result<Receipt, Error> {
+        let ending = match self {
+            Self::Confirmed(receipt) => return Ok(*receipt),
+            Self::Reverted(receipt) => format!(
+                "reverted or ran out of gas after {} gas, in transaction {}",
+                receipt.gas_used(),
+                receipt.hash()
+            ),
+            Self::Replaced => "was replaced: is its key in use elsewhere?".to_owned(),
+            Self::Failed(cause) => format!("failed: {cause}"),
+            Self::Abandoned => "was still pending at the end".to_owned(),
+        };
+        Err(Error::Transaction { purpose: purpose.to_owned(), ending })
+    }
+}
+
+/// A transaction on its way. Await it for its [`Outcome`], or drop it: it is sent and counted either way.
+///
+/// The outcome is the first that was seen. A reorg corrects the report, not an outcome already given.
+#[derive(Debug)]
+pub struct Pending(pub(crate) oneshot::Receiver<Outcome>);
+
+impl Future for Pending {
+    type Output = Outcome;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<Outcome> {
+        self.0.poll_unpin(context).map(|outcome| outcome.unwrap_or(Outcome::Abandoned))
+    }
+}
+
+/// What the chain says of a mined transaction.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Receipt {
+    pub(crate) transaction_hash: B256,
+    pub(crate) block_hash: Option<B256>,
+    pub(crate) block_number: Option<Quantity>,
+    /// Absent before Byzantium and on some chains, where being mined is all there is to know.
+    pub(crate) status: Option<Quantity>,
+    pub(crate) gas_used: Option<Quantity>,
+    effective_gas_price: Option<Quantity<u128>>,
+    blob_gas_used: Option<Quantity>,
+    blob_gas_price: Option<Quantity<u128>>,
+    contract_address: Option<Address>,
+    logs: Option<Box<RawValue>>,
+}
+
+impl Receipt {
+    /// The hash that was mined. After a fee bump it differs from the first that was sent.
+    pub fn hash(&self) -> B256 {
+        self.transaction_hash
+    }
+
+    /// The block that holds it.
+    pub fn block_number(&self) -> u64 {
+        self.block_number.unwrap_or_default().0
+    }
+
+    /// The gas that it used.
+    pub fn gas_used(&self) -> u64 {
+        self.gas_used.unwrap_or_default().0
+    }
+
+    /// The contract that it created.
+    pub fn contract_address(&self) -> Option<Address> {
+        self.contract_address
+    }
+
+    /// Its logs, decoded on each call.
+    ///
+    /// # Errors
+    /// If the node wrote them in an unknown form.
+    pub fn logs(&self) -> Result<Vec<Log>, Error> {
+        serde_json::from_str(self.logs.as_deref().map_or("[]", RawValue::get)).map_err(|error| {
+            Error::Refused {
+                method: "eth_getTransactionReceipt",
+                message: format!("unreadable logs ({:?} error)", error.classify()),
+            }
+        })
+    }
+
+    pub(crate) fn is_success(&self) -> bool {
+        self.status != Some(Quantity(0))
+    }
+
+    /// The fee in wei. `price` stands in where the receipt names none.
+    pub(crate) fn fee(&self, price: u128) -> U256 {
+        let product =
+            |gas: Option<Quantity>, price: u128| U256::from(gas.unwrap_or_default().0) * U256::from(price);
+        product(self.gas_used, self.effective_gas_price.map_or(price, |price| price.0))
+            + product(self.blob_gas_used, self.blob_gas_price.unwrap_or_default().0)
+    }
+
+    pub(crate) fn into_outcome(self) -> Outcome {
+        if self.is_success() { Outcome::Confirmed(self.into()) } else { Outcome::Reverted(self.into()) }
+    }
+}

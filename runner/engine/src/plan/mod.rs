@@ -1,0 +1,214 @@
+//! Checks every entry of a run before anything is spent.
+
+mod load;
+mod quote;
+
+use std::{collections::HashMap, fmt};
+
+use alloy_primitives::U256;
+pub use quote::Quote;
+use reprise_shared::{
+    config::{Entry, Fault, Faults, Options, Place, format_ether, resolve_groups},
+    text::{counted, excerpt, grouped},
+};
+
+use crate::{
+    Descriptor, Host, Needs, Registry,
+    scenario::{AnyScenario, Settings},
+};
+
+/// The most wallets of one run.
+const MAX_RUN_WALLETS: u64 = 1_000_000;
+
+/// One entry, ready to run.
+pub(crate) struct Planned {
+    /// Its position among the entries that are not groups, from 0.
+    pub(crate) index: usize,
+    pub(crate) name: String,
+    pub(crate) scenario_name: String,
+    pub(crate) settings: Settings,
+    pub(crate) needs: Needs,
+    pub(crate) scenario: Box<dyn AnyScenario>,
+    options: Options,
+}
+
+/// Spammers whose options have all been checked. It prints as a table.
+pub struct Plan {
+    pub(crate) spammers: Vec<Planned>,
+    warnings: Vec<Fault>,
+}
+
+impl Plan {
+    /// Reads and checks a path, an http(s) URL or YAML text, with its includes. See [`Self::check`].
+    ///
+    /// # Errors
+    /// All faults that were found.
+    pub async fn load(input: &str, registry: &Registry, only: &[usize]) -> Result<Self, Faults> {
+        let loaded = load::load(input).await;
+        let entries = loaded.faults.or(loaded.entries)?;
+        Self::build(entries, registry, only, loaded.warnings).await
+    }
+
+    /// Applies the groups and checks the entries. `only` picks spammers by their position, from 0 and
+    /// without the groups; if it is empty, all run that are not disabled.
+    ///
+    /// # Errors
+    /// All faults of the entries that would run, and with them the warnings.
+    pub async fn check(entries: Vec<Entry>, registry: &Registry, only: &[usize]) -> Result<Self, Faults> {
+        Self::build(entries, registry, only, Vec::new()).await
+    }
+
+    async fn build(
+        entries: Vec<Entry>,
+        registry: &Registry,
+        only: &[usize],
+        mut warnings: Vec<Fault>,
+    ) -> Result<Self, Faults> {
+        let mut faults = Faults::default();
+        let declares = |scenario: &str, key: &str| {
+            registry
+                .get(scenario)
+                .is_ok_and(|scenario| scenario.all_options().iter().any(|spec| spec.key == key))
+        };
+        let entries = resolve_groups(entries, declares, &mut faults);
+        let is_picked = |index, entry: &Entry| {
+            if only.is_empty() { entry.start != Some(false) } else { only.contains(&index) }
+        };
+        faults.keep(check_selection(&entries, only));
+
+        let (mut spammers, mut seeds) = (Vec::new(), HashMap::new());
+        for (index, entry) in entries.iter().enumerate() {
+            let name = if entry.name.is_empty() {
+                format!("Spammer {}", index + 1)
+            } else {
+                excerpt(&entry.name, 100)
+            };
+            let mut own = Faults::default();
+            let planned =
+                match own.keep(registry.get(&entry.scenario).map_err(|cause| entry.place.fault(cause))) {
+                    Some(descriptor) => plan(index, &name, entry, descriptor, &mut own, &mut warnings).await,
+                    None => None,
+                };
+            own.0.sort_by_key(|fault| fault.place.line());
+            if !is_picked(index, entry) {
+                warnings
+                    .extend(own.0.iter().map(|f| f.place.fault(format!("{} (it is not run)", f.message))));
+                continue;
+            }
+            faults.0.extend(own.0);
+            spammers.extend(planned);
+            let Some(seed) = entry.settings().get("seed").cloned() else { continue };
+            let first = seeds.entry(seed.as_str().map(str::to_owned)).or_insert((index, name));
+            if first.0 != index {
+                let cause =
+                    format!("shares its seed, and so its wallets, with `{}`: give each its own", first.1);
+                warnings.push(seed.place().fault(format!("this entry {cause} to keep them apart")));
+            }
+        }
+        if spammers.iter().map(|spammer| spammer.settings.wallets).sum::<u64>() > MAX_RUN_WALLETS {
+            let most = grouped(MAX_RUN_WALLETS);
+            faults.push(
+                Place::default().fault(format!("more than {most} wallets in all: lower `max_wallets`")),
+            );
+        }
+        if !faults.0.is_empty() {
+            faults.0.extend(
+                warnings.iter().map(|fault| fault.place.fault(format!("warning: {}", fault.message))),
+            );
+        }
+        faults.or(Self { spammers, warnings })
+    }
+
+    /// What is odd but does not stop the run.
+    pub fn warnings(&self) -> &[Fault] {
+        &self.warnings
+    }
+
+    /// Checks that each client group has a host.
+    ///
+    /// # Errors
+    /// A fault for each that has none.
+    pub fn check_hosts(&self, hosts: &[Host]) -> Result<(), Faults> {
+        let mut faults = Faults::default();
+        for Planned { options, .. } in &self.spammers {
+            for key in ["client_group", "deploy_client_group"] {
+                let group =
+                    options.find::<String>(key).filter(|group| !hosts.iter().any(|host| host.is_in(group)));
+                if let Some(group) = group.map(|group| excerpt(&group, 60)) {
+                    let cause =
+                        format!("no host is in the group `{group}`: write one as `group({group})URL`");
+                    faults.push(options.fault(key, cause));
+                }
+            }
+        }
+        faults.or(())
+    }
+}
+
+impl fmt::Debug for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_list().entries(self.spammers.iter().map(|spammer| &spammer.name)).finish()
+    }
+}
+
+fn check_selection(entries: &[Entry], only: &[usize]) -> Result<(), Fault> {
+    let cause = match only.iter().find(|index| **index >= entries.len()) {
+        _ if entries.is_empty() => {
+            "there is no spammer to run: add an entry such as `- scenario: eoatx`".into()
+        }
+        Some(index) => {
+            format!(
+                "there is no spammer {index}: the file has {}, counted from 0",
+                counted(entries.len() as u64, "spammer")
+            )
+        }
+        None if only.is_empty() && entries.iter().all(|entry| entry.start == Some(false)) => {
+            "every spammer is disabled or has `start: false`: pick some with --spammers".into()
+        }
+        None => return Ok(()),
+    };
+    Err(Place::default().fault(cause))
+}
+
+async fn plan(
+    index: usize,
+    name: &str,
+    entry: &Entry,
+    descriptor: &Descriptor,
+    faults: &mut Faults,
+    warnings: &mut Vec<Fault>,
+) -> Option<Planned> {
+    let given = entry.settings();
+    let options = Options::resolve(&descriptor.all_options(), &given, &entry.place, faults);
+    // A value that could not be read is missing, and the scenario would complain of that as well.
+    let is_readable = faults.0.is_empty();
+    let drawn = || format!("{}-{}", descriptor.name, fastrand::u32(..1_000_000));
+    let seed = given.get("seed").and_then(|seed| seed.as_str()).map_or_else(drawn, str::to_owned);
+    let settings = Settings::read(&options, seed, faults);
+    if options.find::<String>("fee_strategy").is_some() && !settings.policy.fees.adaptive {
+        warnings.push(
+            options.fault("fee_strategy", "the only `fee_strategy` is `adaptive`; this one is ignored"),
+        );
+    }
+    let scenario =
+        if is_readable { faults.keep((descriptor.configure)(options.clone()).await)? } else { None? };
+    let needs = scenario.needs();
+    faults.keep(check_affordable(&needs, &settings, &options));
+    let (name, scenario_name) = (name.to_owned(), descriptor.name.clone());
+    Some(Planned { index, name, scenario_name, settings, needs, scenario, options })
+}
+
+fn check_affordable(needs: &Needs, settings: &Settings, options: &Options) -> Result<(), Fault> {
+    let fee = U256::from(needs.gas) * U256::from(settings.policy.fees.cap.unwrap_or(0));
+    let (cost, held) = (fee.saturating_add(needs.value), settings.refill.due(U256::ZERO, U256::ZERO));
+    if cost <= held || settings.refill.is_off() {
+        return Ok(());
+    }
+    let (key, way_out) = match needs.value > fee {
+        true => ("amount", "`amount` is in gwei, not wei: lower it"),
+        false => ("refill_amount", "Lower the gas limit or `base_fee`"),
+    };
+    let (cost, held) = (format_ether(cost), format_ether(held));
+    let cause = format!("no wallet can afford one transaction: it needs {cost} and a wallet is given {held}");
+    Err(options.fault(key, format!("{cause}. {way_out}, or raise `refill_amount`")))
+}

@@ -1,0 +1,103 @@
+//! What a plan would do and cost, for a dry run.
+
+use std::{collections::HashMap, fmt};
+
+use alloy_primitives::U256;
+use reprise_shared::{
+    config::{format_ether, format_gwei},
+    text::{excerpt, grouped, significant},
+};
+
+use super::{Plan, Planned};
+use crate::{
+    Engine, Error,
+    funding::Refill,
+    report::table,
+    run::{hire, named_refill},
+};
+
+/// What the first funding round would cost on a chain as it is now.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Quote {
+    /// The wei that the root must hold, gas included.
+    pub needed: U256,
+    /// The wei that it holds.
+    pub root_balance: U256,
+}
+
+impl Engine {
+    /// Reads the balances of a plan's wallets and prices their funding. Nothing is sent.
+    ///
+    /// # Errors
+    /// If no node answers.
+    pub async fn quote(&self, plan: &Plan) -> Result<Quote, Error> {
+        let mut wants = Vec::new();
+        for spammer in &plan.spammers {
+            wants.extend(hire(&self.core, &spammer.settings, &spammer.needs).await?.1);
+        }
+        let needed = self.core.top_up_cost(&self.core.funding_lane(plan.highest_tip()), wants).await?;
+        Ok(Quote { needed, root_balance: self.core.balance(self.root_address()).await? })
+    }
+}
+
+impl Plan {
+    pub(crate) fn highest_tip(&self) -> u128 {
+        self.spammers.iter().filter_map(|spammer| spammer.settings.policy.fees.tip).max().unwrap_or(0)
+    }
+
+    /// The wei that fills all wallets if they are empty, gas apart. A wallet that entries share counts once.
+    pub fn funding(&self) -> U256 {
+        let mut seeds: HashMap<&str, Vec<(u64, Refill)>> = HashMap::new();
+        let mut named: HashMap<(&str, &str), Refill> = HashMap::new();
+        for Planned { settings, needs, .. } in &self.spammers {
+            seeds.entry(&settings.seed).or_default().push((settings.wallets, settings.refill));
+            for wallet in &needs.wallets {
+                let (seed, refill) = named_refill(wallet, settings);
+                named
+                    .entry((&wallet.name, seed))
+                    .and_modify(|known| *known = known.and(refill))
+                    .or_insert(refill);
+            }
+        }
+        let mut sums: Vec<_> = named.into_values().map(|refill| (1, refill)).collect();
+        for mut sharers in seeds.into_values() {
+            // From the highest wallet down, each is shared by more entries.
+            sharers.sort_by_key(|(wallets, _)| std::cmp::Reverse(*wallets));
+            let mut shared = sharers[0].1;
+            for (at, (wallets, refill)) in sharers.iter().enumerate() {
+                shared = shared.and(*refill);
+                sums.push((wallets - sharers.get(at + 1).map_or(0, |(fewer, _)| *fewer), shared));
+            }
+        }
+        let cost = |(wallets, refill): (u64, Refill)| {
+            refill.due(U256::ZERO, U256::ZERO).saturating_mul(U256::from(wallets))
+        };
+        sums.into_iter().map(cost).fold(U256::ZERO, U256::saturating_add)
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let titles = [
+            "#", "Spammer", "Scenario", "Seed", "Per slot", "Count", "Pending", "Wallets", "Refill",
+            "Fee cap",
+        ];
+        let row = |Planned { index, name, scenario_name, settings, .. }: &Planned| {
+            vec![
+                index.to_string(),
+                name.clone(),
+                scenario_name.clone(),
+                excerpt(&settings.seed, 40),
+                settings.throughput.map_or("flat out".to_owned(), |rate| significant(rate, 4)),
+                settings.count.map_or("no limit".to_owned(), grouped),
+                grouped(settings.max_pending),
+                grouped(settings.wallets),
+                format_ether(settings.refill.due(U256::ZERO, U256::ZERO)),
+                settings.policy.fees.cap.map_or("chain's".to_owned(), format_gwei),
+            ]
+        };
+        f.write_str(&table(&titles, 4, self.spammers.iter().map(row).collect()))?;
+        write!(f, "\nETH needed: {} if all wallets are empty, plus gas", format_ether(self.funding()))
+    }
+}

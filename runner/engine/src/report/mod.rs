@@ -1,0 +1,123 @@
+//! What a run achieved. It serialises to the JSON of `--report`, and prints as the closing summary.
+//!
+//! What was not measured is absent, never 0.
+
+mod figures;
+mod text;
+mod threshold;
+
+use std::collections::BTreeMap;
+
+pub(crate) use figures::Latencies;
+pub use figures::{Counts, ErrorCount, Figures, Limit, Percentiles, Recoveries};
+use serde::{Deserialize, Serialize};
+pub(crate) use text::table;
+pub use threshold::Threshold;
+
+/// The version of the JSON. It rises only when a field changes its meaning or goes away.
+pub const FORMAT_VERSION: u32 = 1;
+
+/// A whole run.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// See [`FORMAT_VERSION`].
+    pub format_version: u32,
+    /// The id of the chain.
+    pub chain_id: u64,
+    /// The period that the rates refer to.
+    pub slot_seconds: f64,
+    /// The latest block when funding and set-up were over. Absent if they never were.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub start_block: Option<u64>,
+    /// The last block that the figures take into account.
+    pub end_block: u64,
+    /// It was told to stop.
+    pub was_stopped: bool,
+    /// Why the run as a whole could not go on.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+    /// All scenarios together. Set-up is not included.
+    #[serde(flatten)]
+    pub total: Figures,
+    /// Each spammer, in the order of the plan.
+    pub scenarios: Vec<ScenarioReport>,
+    /// Funding, refills and deployments.
+    pub setup: Counts,
+    /// The errors that funding and refills met, by kind.
+    pub setup_errors: BTreeMap<String, ErrorCount>,
+    /// The wei that came back to the root, in decimal.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reclaimed_wei: Option<String>,
+    /// The time per request by method, over the life of the engine. A batch is one request.
+    pub rpc_ms: BTreeMap<String, Percentiles>,
+    /// The blocks after `start_block`, the last 4,096 at most.
+    pub blocks: Vec<BlockRecord>,
+}
+
+impl Report {
+    /// Why the run is no success, if it is none: an error, or not one transaction mined of those sent.
+    pub fn failure(&self) -> Option<String> {
+        let of_scenario = |own: &ScenarioReport| Some(format!("{}: {}", own.name, own.error.as_ref()?));
+        if let Some(error) = self.error.clone().or_else(|| self.scenarios.iter().find_map(of_scenario)) {
+            return Some(error);
+        }
+        if self.start_block.is_none() {
+            return Some("stopped before the set-up was over".to_owned());
+        }
+        let has_failed = |counts: Counts| counts.landed() == 0 && counts.failed > 0;
+        let (name, figures) = match self.scenarios.iter().find(|own| has_failed(own.figures.counts)) {
+            Some(own) => (format!("{}: ", own.name), &own.figures),
+            None if self.total.counts.landed() == 0 && self.total.counts.submitted > 0 => {
+                (String::new(), &self.total)
+            }
+            None => return None,
+        };
+        let commonest = figures.errors.values().max_by_key(|error| error.count);
+        let cause = commonest.map_or("check that the node is mining", |error| &error.example);
+        Some(format!("{name}not one transaction was mined: {cause}"))
+    }
+}
+
+/// One spammer.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ScenarioReport {
+    /// The entry's name.
+    pub name: String,
+    /// The scenario's own name, even if an alias was written.
+    pub scenario: String,
+    /// The seed of its wallets.
+    pub seed: String,
+    /// How many numbered wallets it had.
+    pub wallets: u64,
+    /// Why it ended early.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+    /// What it achieved.
+    #[serde(flatten)]
+    pub figures: Figures,
+}
+
+/// One block, as the engine saw it.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BlockRecord {
+    /// Its number.
+    pub number: u64,
+    /// In Unix seconds.
+    pub timestamp: u64,
+    /// All its transactions, whoever sent them.
+    pub tx_count: u64,
+    /// The gas that they used.
+    pub gas_used: u64,
+    /// Its gas limit.
+    pub gas_limit: u64,
+    /// Absent on a chain without one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub base_fee_gwei: Option<f64>,
+    /// The engine's transactions in it, refills included.
+    pub landed: u64,
+    /// The scenarios' transactions that were pending after it.
+    pub pending: u64,
+}

@@ -1,0 +1,84 @@
+//! The closing summary.
+
+use std::fmt;
+
+use reprise_shared::text::{compact, counted, excerpt, grouped, significant};
+
+use super::{Counts, Figures, Report};
+
+/// Columns as wide as their content. The first `left` are aligned left, the others right.
+pub(crate) fn table(titles: &[&str], left: usize, mut rows: Vec<Vec<String>>) -> String {
+    rows.insert(0, titles.iter().map(|title| (*title).to_owned()).collect());
+    let widest = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<_> = (0..titles.len()).map(widest).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, width))| match column < left {
+            true => format!("{cell:<width$}"),
+            false => format!("{cell:>width$}"),
+        });
+        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+fn outcomes(figures: &Figures) -> Vec<String> {
+    let Counts { submitted, confirmed, reverted, replaced, failed, abandoned } = figures.counts;
+    [submitted, confirmed, reverted, replaced, failed, abandoned].map(grouped).into()
+}
+
+fn rates(figures: &Figures) -> Vec<String> {
+    let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".to_owned());
+    let time =
+        |ms: f64| if ms < 999.5 { significant(ms, 3) + " ms" } else { significant(ms / 1e3, 3) + " s" };
+    let latencies = figures.latency_ms.map(|latency| [latency.p50, latency.p90, latency.p99]);
+    let rates =
+        [figures.asked_per_slot, figures.achieved_per_slot].map(|rate| rate.map(|rate| significant(rate, 3)));
+    let cells = rates.into_iter().chain([figures.gas_per_second.map(compact)]);
+    let cells = cells.chain((0..3).map(|index| latencies.map(|latencies| time(latencies[index]))));
+    cells.chain([figures.limited_by.map(|limit| limit.to_string())]).map(or_dash).collect()
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let named = self.scenarios.iter().map(|own| (excerpt(&own.name, 48), &own.figures));
+        let named: Vec<_> =
+            named.chain((self.scenarios.len() > 1).then(|| ("Total".to_owned(), &self.total))).collect();
+        let rows = |cells: fn(&Figures) -> Vec<String>| {
+            named.iter().map(|(name, figures)| [vec![name.clone()], cells(figures)].concat()).collect()
+        };
+        let (seconds, slot) = (significant(self.total.seconds, 3), significant(self.slot_seconds, 3));
+        write!(f, "Chain {}, {seconds} s in slots of {slot} s", self.chain_id)?;
+        if let Some(first) = self.start_block.map(|start| start + 1).filter(|first| *first <= self.end_block)
+        {
+            write!(f, ", blocks {first} to {}", self.end_block)?;
+        }
+        let titles = ["Spammer", "Submitted", "Confirmed", "Reverted", "Replaced", "Failed", "Abandoned"];
+        write!(f, "\n\n{}", table(&titles, 1, rows(outcomes)))?;
+        let titles = ["Spammer", "Asked/slot", "Achieved/slot", "Gas/s", "p50", "p90", "p99", "Limited by"];
+        write!(f, "\n{}", table(&titles, 1, rows(rates)))?;
+
+        let setup_errors = self.setup_errors.iter().map(|(kind, error)| (format!("{kind} (funding)"), error));
+        let errors = self.total.errors.iter().map(|(kind, error)| (kind.clone(), error)).chain(setup_errors);
+        let errors: Vec<_> =
+            errors.map(|(kind, e)| vec![kind, grouped(e.count), excerpt(&e.example, 160)]).collect();
+        if !errors.is_empty() {
+            write!(f, "\n{}", table(&["Error", "Times", "First message"], 3, errors))?;
+        }
+        let done = self.total.recoveries;
+        let recoveries = [
+            (done.rebroadcasts, "rebroadcast"),
+            (done.fee_bumps, "fee bump"),
+            (done.gaps_filled, "filled gap"),
+            (done.reorged, "reorged transaction"),
+        ];
+        let recoveries: Vec<_> =
+            recoveries.iter().filter(|(n, _)| *n > 0).map(|(n, noun)| counted(*n, noun)).collect();
+        if !recoveries.is_empty() {
+            writeln!(f, "\nRecoveries: {}", recoveries.join(", "))?;
+        }
+        for (own, error) in self.scenarios.iter().filter_map(|own| Some((own, own.error.as_ref()?))) {
+            writeln!(f, "\n{} ended early: {error}", own.name)?;
+        }
+        Ok(())
+    }
+}

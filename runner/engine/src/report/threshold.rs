@@ -1,0 +1,147 @@
+//! Conditions on a run's totals that make it a failure, such as `failed>1%` or `p99>30s`.
+
+use std::str::FromStr;
+
+use reprise_shared::{
+    config::{Kind, Setting, parse_duration, suggestion},
+    text::{excerpt, significant},
+};
+
+use super::{Figures, Report};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Unit {
+    /// A number, or a percentage of the submitted.
+    Count,
+    /// Per slot, or a percentage of the asked rate.
+    Rate,
+    Number,
+    Millis,
+}
+
+type Measure = fn(&Figures) -> Option<f64>;
+
+const METRICS: [(&str, Unit, Measure); 11] = [
+    ("submitted", Unit::Number, |f| Some(f.counts.submitted as f64)),
+    ("confirmed", Unit::Count, |f| Some(f.counts.confirmed as f64)),
+    ("reverted", Unit::Count, |f| Some(f.counts.reverted as f64)),
+    ("replaced", Unit::Count, |f| Some(f.counts.replaced as f64)),
+    ("failed", Unit::Count, |f| Some(f.counts.failed as f64)),
+    ("abandoned", Unit::Count, |f| Some(f.counts.abandoned as f64)),
+    ("rate", Unit::Rate, |f| f.achieved_per_slot),
+    ("gas_per_second", Unit::Number, |f| f.gas_per_second),
+    ("p50", Unit::Millis, |f| Some(f.latency_ms?.p50)),
+    ("p90", Unit::Millis, |f| Some(f.latency_ms?.p90)),
+    ("p99", Unit::Millis, |f| Some(f.latency_ms?.p99)),
+];
+
+/// A metric, one of `>`, `>=`, `<` and `<=`, and a bound.
+#[derive(Clone, Debug)]
+pub struct Threshold {
+    text: String,
+    metric: usize,
+    is_upper: bool,
+    is_inclusive: bool,
+    is_percent: bool,
+    bound: f64,
+}
+
+impl Threshold {
+    /// What crossed it, if anything did. A metric that could not be measured crosses it too.
+    pub fn crossed_by(&self, report: &Report) -> Option<String> {
+        let ((name, unit, measure), total) = (METRICS[self.metric], &report.total);
+        let whole =
+            if unit == Unit::Rate { total.asked_per_slot } else { Some(total.counts.submitted as f64) };
+        let share = |value: f64| whole.filter(|whole| *whole > 0.0).map(|whole| value * 100.0 / whole);
+        let Some(value) =
+            measure(total).and_then(|value| if self.is_percent { share(value) } else { Some(value) })
+        else {
+            return Some(format!("{}: {name} could not be measured", self.text));
+        };
+        let is_beyond = if self.is_upper { value > self.bound } else { value < self.bound };
+        let suffix = if self.is_percent {
+            "%"
+        } else if unit == Unit::Millis {
+            " ms"
+        } else {
+            ""
+        };
+        (is_beyond || (self.is_inclusive && value == self.bound))
+            .then(|| format!("{}: {name} is {}{suffix}", self.text, significant(value, 4)))
+    }
+}
+
+impl FromStr for Threshold {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let at = text
+            .find(['<', '>'])
+            .ok_or("expected a condition such as 'failed>0', 'rate<95%' or 'p99>30s'")?;
+        let (name, rest) = (text[..at].trim(), &text[at + 1..]);
+        let names = || METRICS.iter().map(|(name, ..)| *name);
+        let metric =
+            names().position(|known| known == name).ok_or_else(|| match suggestion(name, names()) {
+                Some(meant) => format!("unknown metric. Did you mean `{meant}`?"),
+                None => format!("the metrics are {}", names().collect::<Vec<_>>().join(", ")),
+            })?;
+        let bound = rest.trim_start_matches('=').trim();
+        let percent =
+            bound.strip_suffix('%').filter(|_| matches!(METRICS[metric].1, Unit::Count | Unit::Rate));
+        let bound = match (METRICS[metric].1, Kind::Decimal.parse(percent.unwrap_or(bound))) {
+            (Unit::Millis, _) => parse_duration(bound).map(|time| time.as_secs_f64() * 1e3),
+            (_, Ok(Setting::Decimal(number))) => Ok(number),
+            (_, other) => Err(other.err().unwrap_or_default()),
+        };
+        Ok(Self {
+            text: excerpt(text, 60),
+            metric,
+            is_upper: text[at..].starts_with('>'),
+            is_inclusive: rest.starts_with('='),
+            is_percent: percent.is_some(),
+            bound: bound.map_err(|cause| format!("the bound {cause}"))?,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::report::{Counts, Percentiles};
+
+    #[test]
+    fn thresholds_compare_numbers_shares_and_times() {
+        let total = Figures {
+            counts: Counts { submitted: 200, confirmed: 198, failed: 2, ..Counts::default() },
+            asked_per_slot: Some(10.0),
+            achieved_per_slot: Some(9.0),
+            latency_ms: Some(Percentiles { p99: 1_500.0, ..Percentiles::default() }),
+            ..Figures::default()
+        };
+        let report = Report { total, ..Report::default() };
+        let crossed = |text: &str| text.parse::<Threshold>().unwrap().crossed_by(&report);
+        for text in [
+            "failed>0",
+            "failed >= 1%",
+            "confirmed<200",
+            "rate<95%",
+            "rate<9.5",
+            "p99>1s",
+            "gas_per_second<1",
+        ] {
+            assert!(crossed(text).is_some(), "{text}");
+        }
+        for text in ["failed>2", "failed>1%", "reverted>0", "rate<90%", "p99>1.5s", "submitted<=199"] {
+            assert_eq!(crossed(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_malformed_threshold_says_what_is_expected() {
+        let error = |text: &str| text.parse::<Threshold>().unwrap_err();
+        assert!(error("faild>0").contains("`failed`"));
+        assert!(error("p99>30").contains("with a unit"));
+        assert!(error("failed").contains("such as"));
+        assert!(error("submitted>5%").contains("must be a number"));
+    }
+}

@@ -1,0 +1,207 @@
+//! Takes a run through its phases.
+
+use std::{panic::AssertUnwindSafe, sync::Arc, time::Duration};
+
+use futures_util::{FutureExt, future::join_all};
+use reprise_shared::text::counted;
+use tokio::{
+    task::{JoinSet, spawn_blocking},
+    time::{sleep, timeout},
+};
+use tokio_util::sync::CancellationToken;
+
+use super::{Spammer, Stage, Start};
+use crate::{
+    Context, Error, Needs, Plan, Wallet, WellKnown,
+    engine::Core,
+    funding::{Refill, Want},
+    lane::Lane,
+    scenario::{AnyScenario, Crew, Settings},
+};
+
+/// How long pending transactions get after a stop. After a timeout they get this or three blocks.
+const GRACE: Duration = Duration::from_secs(5);
+/// How long the end waits to hear that the head has not been replaced.
+const LAST_LOOK: Duration = Duration::from_millis(1_500);
+/// A short timeout cuts the wait for a set-up that is not mined, but not below this.
+const MIN_SETUP_PATIENCE: Duration = Duration::from_secs(30);
+/// How long a scenario may outlive its time, to notice by itself that its turns have ended.
+const OVERRUN: Duration = Duration::from_secs(1);
+
+/// The seed and the refill rule of a named wallet.
+pub(crate) fn named_refill<'a>(wallet: &WellKnown, settings: &'a Settings) -> (&'a str, Refill) {
+    let refill = Refill { amount: wallet.refill_amount, floor: wallet.refill_balance, ..settings.refill };
+    (if wallet.is_seeded { &settings.seed } else { "" }, refill)
+}
+
+/// Derives and opens a spammer's wallets, and says how each is to be funded.
+pub(crate) async fn hire(
+    core: &Arc<Core>,
+    settings: &Settings,
+    needs: &Needs,
+) -> Result<(Crew, Vec<Want>), Error> {
+    let (shared, seed, count) = (core.clone(), settings.seed.clone(), settings.wallets);
+    let keys = spawn_blocking(move || (0..count).map(|index| shared.treasury.child(index, &seed)).collect());
+    let numbered = core.open_wallets(keys.await.map_err(|error| Error::Scenario(error.to_string()))?).await?;
+    let mut wants: Vec<_> =
+        numbered.iter().map(|wallet| Want { wallet: wallet.clone(), refill: settings.refill }).collect();
+    let mut named = Vec::new();
+    for declared in &needs.wallets {
+        let (seed, refill) = named_refill(declared, settings);
+        let wallet = core.open_wallet(core.treasury.well_known(&declared.name, seed)).await?;
+        named.push((declared.name.clone(), wallet.clone()));
+        wants.push(Want { wallet, refill });
+    }
+    Ok((Crew { numbered, named, turn: 0.into() }, wants))
+}
+
+struct Driver {
+    stage: Arc<Stage>,
+    spammers: Vec<Arc<Spammer>>,
+    scenarios: JoinSet<()>,
+    refills: JoinSet<()>,
+    wallets: Vec<Wallet>,
+}
+
+pub(super) async fn drive(
+    stage: Arc<Stage>,
+    spammers: Vec<Arc<Spammer>>,
+    plan: Plan,
+    stop: CancellationToken,
+) {
+    let (scenarios, refills, wallets) = Default::default();
+    let mut driver = Driver { stage: stage.clone(), spammers, scenarios, refills, wallets };
+    let outcome = stop.run_until_cancelled(driver.play(plan)).await;
+    driver.scenarios.shutdown().await;
+    driver.spammers.iter().for_each(|spammer| spammer.stop());
+    let mut lanes: Vec<_> = driver.spammers.iter().flat_map(|s| [s.lane.clone(), s.setup.clone()]).collect();
+    if stage.started_at().is_some() {
+        let settled = async {
+            drained(&lanes).await;
+            let _ = timeout(LAST_LOOK, stage.core.synced.notified()).await;
+            drained(&lanes).await;
+        };
+        let _ = timeout(if stop.is_cancelled() { GRACE } else { GRACE.max(stage.core.beat() * 3) }, settled)
+            .await;
+    }
+    driver.refills.shutdown().await;
+    lanes.push(stage.funding.clone());
+    stage.core.ledger.lock().abandon(&lanes, stage.core.now());
+
+    let block = Some(stage.core.ledger.lock().head());
+    let (was_stopped, mut error, mut reclaimed) = (outcome.is_none(), outcome.and_then(Result::err), None);
+    if stage.options.reclaim && !matches!(error, Some(Error::Stalled { .. } | Error::Unreachable(_))) {
+        let lane = stage.core.reclaim_lane();
+        match stage.watched(&lane, stage.core.stall_timeout, stage.core.reclaim(&lane, driver.wallets)).await
+        {
+            Ok(wei) => reclaimed = Some(wei),
+            Err(failure) => error = error.or(Some(failure)),
+        }
+        stage.core.ledger.lock().abandon(&[lane], stage.core.now());
+    }
+    *stage.ending.lock() = super::Ending { error, was_stopped, block, reclaimed };
+}
+
+async fn drained(lanes: &[Arc<Lane>]) {
+    join_all(lanes.iter().map(|lane| lane.drained())).await;
+}
+
+impl Driver {
+    async fn play(&mut self, plan: Plan) -> Result<(), Error> {
+        let (stage, core) = (self.stage.clone(), self.stage.core.clone());
+        plan.check_hosts(&core.clients.endpoints.iter().map(|node| node.host.clone()).collect::<Vec<_>>())?;
+        core.gas_model().await?;
+        let mut crews = Vec::new();
+        for planned in &plan.spammers {
+            let (wallets, seed) = (counted(planned.settings.wallets, "wallet"), &planned.settings.seed);
+            tracing::info!("{}: reading {wallets} with the seed {seed:?}", planned.name);
+            crews.push(hire(&core, &planned.settings, &planned.needs).await?);
+        }
+        let wants: Vec<_> = crews.iter().flat_map(|(_, wants)| wants.clone()).collect();
+        self.wallets = wants.iter().map(|want| want.wallet.clone()).collect();
+        let longest = self.spammers.iter().map(|spammer| spammer.timeout().unwrap_or(Duration::MAX)).max();
+        let patience = core.stall_timeout.min(longest.unwrap_or_default().max(MIN_SETUP_PATIENCE));
+        stage.watched(&stage.funding, patience, core.top_up(&stage.funding, wants)).await?;
+
+        for ((planned, spammer), (crew, wants)) in plan.spammers.into_iter().zip(&self.spammers).zip(crews) {
+            let (stage, interval) = (stage.clone(), spammer.settings.refill_interval);
+            self.refills.spawn(async move { stage.core.keep_funded(&stage.funding, &wants, interval).await });
+            let context = Context { spammer: spammer.clone(), crew: Arc::new(crew) };
+            self.scenarios.spawn(supervise(context, planned.scenario, patience));
+        }
+        stage.watched(&stage.funding, patience, self.set_up()).await?;
+
+        let block = core.ledger.lock().head();
+        for spammer in &self.spammers {
+            spammer.lane.tally().begin_blocks();
+            core.lanes.lock().push((Arc::downgrade(&spammer.lane), spammer.settings.wallets as usize));
+        }
+        tracing::info!("set-up is over at block {block}: sending");
+        stage.start.send_replace(Some(Start { time: core.now(), block }));
+        while self.scenarios.join_next().await.is_some() {}
+        Ok(())
+    }
+
+    /// Waits until every scenario is ready. One that fails before that stops them all.
+    async fn set_up(&self) -> Result<(), Error> {
+        let ready = async |spammer: &Arc<Spammer>| {
+            let _ = spammer.is_ready.subscribe().wait_for(|is_ready| *is_ready).await;
+            let error = spammer.progress.lock().error.take();
+            error.map_or(Ok(()), |error| Err(Error::Scenario(format!("{}: {error}", spammer.lane.name))))
+        };
+        let mut all = Vec::new();
+        for spammer in &self.spammers {
+            all.push(ready(spammer));
+        }
+        futures_util::future::try_join_all(all).await.map(drop)
+    }
+}
+
+impl Stage {
+    /// Does `work`, unless `lane` stalls first.
+    async fn watched<T>(
+        &self,
+        lane: &Lane,
+        patience: Duration,
+        work: impl Future<Output = Result<T, Error>>,
+    ) -> Result<T, Error> {
+        tokio::select! { result = work => result, error = self.watch(lane, patience, false) => Err(error) }
+    }
+}
+
+/// Runs one scenario until it ends or its time is up, and then waits for what it has pending.
+async fn supervise(context: Context, scenario: Box<dyn AnyScenario>, setup_patience: Duration) {
+    let spammer = context.spammer.clone();
+    let (stage, core, lane) = (&spammer.stage, &spammer.stage.core, &spammer.lane);
+    let after = async |duration: Option<Duration>, extra: Duration| {
+        let start = stage.started().await;
+        match duration {
+            Some(duration) => sleep((start + duration + extra).saturating_sub(core.now())).await,
+            None => std::future::pending().await,
+        }
+    };
+    let running = AssertUnwindSafe(scenario.run(context)).catch_unwind();
+    let mut result = tokio::select! {
+        result = running => result.unwrap_or_else(|_| Err(Error::Scenario("the scenario panicked".to_owned()))),
+        () = after(spammer.duration(), OVERRUN) => Ok(()),
+        error = stage.watch(&spammer.setup, setup_patience, false) => Err(error),
+        error = stage.watch(lane, core.stall_timeout, spammer.settings.count.is_none()) => Err(error),
+    };
+    if result.is_ok() {
+        result = stage.watched(&spammer.setup, setup_patience, spammer.setup.drained().map(Ok)).await;
+    }
+    spammer.progress.lock().error = result.clone().err();
+    spammer.stop();
+
+    let grace = GRACE.max(core.beat() * 3);
+    match result {
+        Ok(()) => tokio::select! {
+            () = lane.drained() => return,
+            () = after(spammer.timeout(), grace) => {}
+            error = stage.watch(lane, core.stall_timeout, false) => spammer.progress.lock().error = Some(error),
+        },
+        Err(Error::Stalled { .. }) => {}
+        Err(_) => drop(timeout(grace, lane.drained()).await),
+    }
+    core.ledger.lock().abandon(&[lane.clone(), spammer.setup.clone()], core.now());
+}

@@ -1,0 +1,135 @@
+//! Turns a run's tallies into its report.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use super::{Spammer, Stage};
+use crate::report::{BlockRecord, Counts, FORMAT_VERSION, Figures, Latencies, Limit, Report, ScenarioReport};
+
+/// A rate within this share of the asked one was not limited by anything.
+const ON_TARGET: f64 = 0.95;
+/// A block with this share of its gas used is full.
+const FULL_BLOCK: f64 = 0.85;
+
+pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
+    let (core, ending) = (&stage.core, stage.ending.lock().clone());
+    let start_block = stage.start.borrow().map(|start| start.block);
+    let end_block = ending.block.unwrap_or_else(|| core.ledger.lock().head());
+    let is_of_run = |block: &&BlockRecord| {
+        start_block.is_some_and(|start| (start + 1..=end_block).contains(&block.number))
+    };
+    let blocks: Vec<_> = core.blocks.lock().iter().filter(is_of_run).copied().collect();
+    let full =
+        blocks.iter().filter(|block| block.gas_used as f64 >= block.gas_limit as f64 * FULL_BLOCK).count();
+
+    let (mut total, mut latencies, mut setup) = (Figures::default(), Latencies::default(), Counts::default());
+    let mut scenarios = Vec::new();
+    for spammer in spammers {
+        let figures = figures(spammer, full * 2 > blocks.len());
+        total.add(&figures);
+        latencies.add(&spammer.lane.tally().latencies);
+        setup += spammer.setup.tally().counts;
+        scenarios.push(ScenarioReport {
+            name: spammer.lane.name.clone(),
+            scenario: spammer.scenario_name.clone(),
+            seed: spammer.settings.seed.clone(),
+            wallets: spammer.settings.wallets,
+            error: spammer.progress.lock().error.as_ref().map(ToString::to_string),
+            figures,
+        });
+    }
+    setup += stage.funding.tally().counts;
+    total.latency_ms = latencies.percentiles();
+    total.gas_per_second = (total.seconds > 0.0).then(|| total.gas_used as f64 / total.seconds);
+    let shortfall =
+        |figures: &&Figures| figures.asked_per_slot.unwrap_or(0.0) - figures.achieved_per_slot.unwrap_or(0.0);
+    let limited =
+        scenarios.iter().map(|scenario| &scenario.figures).filter(|figures| figures.limited_by.is_some());
+    total.limited_by =
+        limited.max_by(|a, b| shortfall(a).total_cmp(&shortfall(b))).and_then(|figures| figures.limited_by);
+    total.asked_per_slot = scenarios.iter().map(|scenario| scenario.figures.asked_per_slot).sum();
+    let timings = core.clients.timings.lock();
+    Report {
+        format_version: FORMAT_VERSION,
+        chain_id: core.clients.chain_id,
+        slot_seconds: core.slot.as_secs_f64(),
+        start_block,
+        end_block,
+        was_stopped: ending.was_stopped,
+        error: ending.error.map(|error| error.to_string()),
+        total,
+        scenarios,
+        setup,
+        setup_errors: stage.funding.tally().errors.clone(),
+        reclaimed_wei: ending.reclaimed.map(|wei| wei.to_string()),
+        rpc_ms: timings
+            .iter()
+            .filter_map(|(method, times)| Some(((*method).to_owned(), times.percentiles()?)))
+            .collect(),
+        blocks,
+    }
+}
+
+fn figures(spammer: &Spammer, are_blocks_full: bool) -> Figures {
+    let core = &spammer.stage.core;
+    let (slot, beat) = (core.slot.as_secs_f64(), core.beat().as_secs_f64());
+    let (waits, due, stopped) = {
+        let progress = spammer.progress.lock();
+        (progress.waits.clone(), progress.due, progress.stopped.unwrap_or_else(|| spammer.elapsed()))
+    };
+    let tally = spammer.lane.tally();
+    let counts = tally.counts;
+    let mut figures = Figures {
+        counts,
+        gas_used: tally.gas_used,
+        latency_ms: tally.latencies.percentiles(),
+        errors: tally.errors.clone(),
+        recoveries: tally.recoveries,
+        ..Figures::default()
+    };
+    let Some(start) = spammer.stage.started_at() else { return figures };
+    let since_start = |time: Duration| time.saturating_sub(start).as_secs_f64();
+    let (first, last) =
+        tally.landings.map_or((0.0, 0.0), |(first, last)| (since_start(first), since_start(last)));
+
+    // The last of a count has its share of time too. Landings trail the sending by a block or so; beyond
+    // that, the chain is what takes the time.
+    let has_sent_all = spammer.settings.count.is_some_and(|count| counts.submitted >= count);
+    let sending = if has_sent_all && due.is_finite() { stopped.max(due) } else { stopped };
+    figures.seconds = match spammer.schedule {
+        Some(_) => sending.max(last - first.min(beat * 2.0) - beat),
+        None => sending.max(last),
+    };
+    if figures.seconds <= 0.0 {
+        return figures;
+    }
+    let achieved = counts.landed() as f64 / figures.seconds * slot;
+    figures.achieved_per_slot = Some(achieved);
+    figures.gas_per_second = Some(tally.gas_used as f64 / figures.seconds);
+    figures.asked_per_slot = spammer.schedule.as_ref().map(|schedule| match sending {
+        0.0 => schedule.throughput,
+        _ => schedule.turns_until(sending) / sending * slot,
+    });
+    let one_more = slot / figures.seconds;
+    let lost = counts.submitted - counts.landed();
+    let is_on_target = |asked: f64| achieved + if lost == 0 { one_more } else { 0.0 } >= asked * ON_TARGET;
+    if !figures.asked_per_slot.is_some_and(is_on_target) {
+        let hindrance = tally.hindrance.map(|(limit, _)| limit);
+        let limit = match longest(&waits, sending * (1.0 - ON_TARGET)) {
+            _ if (counts.failed + counts.replaced) * 2 > counts.submitted => {
+                hindrance.unwrap_or(Limit::Refusals)
+            }
+            Some(limit) => limit,
+            None if lost > 0 || figures.seconds > sending => hindrance.unwrap_or(Limit::NotMined),
+            None => Limit::Sender,
+        };
+        let is_queueing = matches!(limit, Limit::MaxPending | Limit::NotMined | Limit::PoolFull);
+        figures.limited_by = Some(if is_queueing && are_blocks_full { Limit::BlockGasLimit } else { limit });
+    }
+    figures
+}
+
+/// The cause of the longest wait, if all waits together took more than `least` seconds.
+fn longest(waits: &BTreeMap<Limit, Duration>, least: f64) -> Option<Limit> {
+    let matters = waits.values().sum::<Duration>().as_secs_f64() > least;
+    waits.iter().max_by_key(|(_, waited)| **waited).map(|(limit, _)| *limit).filter(|_| matters)
+}

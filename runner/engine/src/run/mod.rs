@@ -1,0 +1,130 @@
+//! A run: fund, set up, send, wait for what is pending, report.
+
+mod drive;
+mod figures;
+mod pacer;
+mod spammer;
+mod watch;
+
+use std::{sync::Arc, time::Duration};
+
+pub(crate) use drive::{hire, named_refill};
+use parking_lot::Mutex;
+pub(crate) use spammer::Spammer;
+use tokio::sync::watch::Sender;
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use crate::{
+    Engine, Error, Plan,
+    engine::Core,
+    lane::{Lane, Time},
+    report::Report,
+};
+
+/// What applies to all spammers of a run.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RunOptions {
+    /// Stop sending this long after the start, and wait only briefly for what is pending.
+    pub timeout: Option<Duration>,
+    /// Stop sending after this many slots, and wait for all that is pending.
+    pub slots: Option<u32>,
+    /// Factors on every throughput, one per slot and repeated. Empty means 1.
+    pub multipliers: Vec<f64>,
+    /// At the end, send the root what the wallets have left.
+    pub reclaim: bool,
+}
+
+/// The moment at which all set-up is over.
+#[derive(Clone, Copy, Debug)]
+struct Start {
+    time: Time,
+    block: u64,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Ending {
+    error: Option<Error>,
+    was_stopped: bool,
+    block: Option<u64>,
+    reclaimed: Option<alloy_primitives::U256>,
+}
+
+/// What the spammers of a run share.
+#[derive(Debug)]
+pub(crate) struct Stage {
+    pub(crate) core: Arc<Core>,
+    pub(crate) funding: Arc<Lane>,
+    options: RunOptions,
+    start: Sender<Option<Start>>,
+    ending: Mutex<Ending>,
+}
+
+impl Stage {
+    fn started_at(&self) -> Option<Time> {
+        self.start.borrow().map(|start| start.time)
+    }
+
+    async fn started(&self) -> Time {
+        let _ = self.start.subscribe().wait_for(Option::is_some).await;
+        self.started_at().unwrap_or_default()
+    }
+}
+
+/// A plan that is running. Dropping it stops it.
+#[derive(Debug)]
+pub struct Run {
+    stage: Arc<Stage>,
+    spammers: Vec<Arc<Spammer>>,
+    stop: CancellationToken,
+    finished: CancellationToken,
+    _stop_on_drop: DropGuard,
+}
+
+impl Engine {
+    /// Funds the plan's wallets, lets its scenarios set up, and then starts them together.
+    pub fn start(&self, plan: Plan, options: RunOptions) -> Run {
+        let stage = Arc::new(Stage {
+            core: self.core.clone(),
+            funding: self.core.funding_lane(plan.highest_tip()),
+            options,
+            start: Sender::new(None),
+            ending: Mutex::default(),
+        });
+        let spammers: Vec<_> =
+            plan.spammers.iter().map(|planned| Arc::new(Spammer::new(&stage, planned))).collect();
+        let (stop, finished) = (CancellationToken::new(), CancellationToken::new());
+        let driving = drive::drive(stage.clone(), spammers.clone(), plan, stop.clone());
+        let held = (self.clone(), finished.clone().drop_guard());
+        tokio::spawn(async move {
+            driving.await;
+            drop(held);
+        });
+        Run { stage, spammers, finished, _stop_on_drop: stop.clone().drop_guard(), stop }
+    }
+}
+
+impl Run {
+    /// Waits until funding and set-up are over, and returns the latest block at that moment.
+    /// `None` if the run ended before.
+    pub async fn started(&self) -> Option<u64> {
+        self.finished.run_until_cancelled(self.stage.started()).await;
+        self.stage.start.borrow().map(|start| start.block)
+    }
+
+    /// Stops sending. The run finishes after a short wait for what is pending.
+    pub fn stop(&self) {
+        self.stop.cancel();
+    }
+
+    /// The figures so far.
+    pub fn report(&self) -> Report {
+        figures::report(&self.stage, &self.spammers)
+    }
+
+    /// Waits for the end, at which every attempt has its outcome.
+    pub async fn finish(&self) -> Report {
+        self.finished.cancelled().await;
+        self.report()
+    }
+}

@@ -1,0 +1,111 @@
+//! When each turn is due. Times are seconds since the start.
+
+use std::sync::Arc;
+
+/// How many changes of rate the search for the next turn passes before it concludes that none comes.
+const MAX_SEGMENTS: usize = 1_000_000;
+/// Times closer than this are the same.
+pub(super) const EPSILON: f64 = 1e-7;
+
+/// The asked rate over time.
+#[derive(Clone, Debug)]
+pub(super) struct Schedule {
+    pub(super) slot: f64,
+    pub(super) throughput: f64,
+    /// What is added to the throughput, and every how many seconds.
+    pub(super) ramp: Option<(f64, f64)>,
+    /// A factor for each slot, repeated. Empty means 1.
+    pub(super) multipliers: Arc<[f64]>,
+}
+
+impl Schedule {
+    /// The throughput at `time` as a multiple of the first, and until when it holds.
+    pub(super) fn scale(&self, time: f64) -> (f64, f64) {
+        let step = |length: f64| ((time + EPSILON) / length).floor();
+        let (mut scale, mut until) = (1.0, f64::INFINITY);
+        if let Some((increment, interval)) = self.ramp {
+            (scale, until) =
+                (1.0 + step(interval) * increment / self.throughput, (step(interval) + 1.0) * interval);
+        }
+        if !self.multipliers.is_empty() {
+            scale *= self.multipliers[step(self.slot) as usize % self.multipliers.len()].max(0.0);
+            until = until.min((step(self.slot) + 1.0) * self.slot);
+        }
+        (scale, until)
+    }
+
+    /// When `turns` more have become due after `time`.
+    pub(super) fn after(&self, mut time: f64, mut turns: f64) -> f64 {
+        for _ in 0..MAX_SEGMENTS {
+            let (scale, until) = self.scale(time);
+            let rate = scale * self.throughput / self.slot;
+            if rate > 0.0 && time + turns / rate < until - EPSILON {
+                return time + turns / rate;
+            }
+            turns = (turns - rate * (until - time)).max(0.0);
+            time = until;
+        }
+        f64::INFINITY
+    }
+
+    /// How many turns become due from the start to `end`.
+    pub(super) fn turns_until(&self, end: f64) -> f64 {
+        let (mut time, mut turns) = (0.0, 0.0);
+        while time < end {
+            let (scale, until) = self.scale(time);
+            turns += scale * self.throughput / self.slot * (until.min(end) - time);
+            time = until;
+        }
+        turns
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn steady(throughput: f64, slot: f64) -> Schedule {
+        Schedule { slot, throughput, ramp: None, multipliers: [].into() }
+    }
+
+    /// The turns in each of the first `slots` slots.
+    fn per_slot(schedule: &Schedule, phase: f64, slots: usize) -> Vec<u64> {
+        let (mut counts, mut due) = (vec![0; slots], schedule.after(0.0, phase));
+        while let Some(count) = counts.get_mut(((due + EPSILON) / schedule.slot) as usize) {
+            *count += 1;
+            due = schedule.after(due, 1.0);
+        }
+        counts
+    }
+
+    #[test]
+    fn a_whole_rate_gives_the_same_in_every_slot() {
+        assert_eq!(per_slot(&steady(3.0, 0.1), 0.0, 500), [3; 500]);
+    }
+
+    #[test]
+    fn a_ramp_adds_its_increment_at_each_interval() {
+        let schedule = Schedule { ramp: Some((2.0, 2.0)), ..steady(1.0, 1.0) };
+        assert_eq!(per_slot(&schedule, 0.0, 6), [1, 1, 3, 3, 5, 5]);
+        assert_eq!(schedule.turns_until(6.0), 18.0);
+    }
+
+    #[test]
+    fn multipliers_shape_each_slot_and_may_be_zero() {
+        let schedule = Schedule { multipliers: [0.0, 2.0, 0.5].into(), ..steady(4.0, 0.25) };
+        assert_eq!(per_slot(&schedule, 0.0, 6), [0, 8, 2, 0, 8, 2]);
+        assert_eq!(Schedule { multipliers: [0.0].into(), ..schedule }.after(0.0, 1.0), f64::INFINITY);
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded(200))]
+
+        #[test]
+        fn any_rate_comes_out_to_the_nearest_transaction(throughput in 0.01..300.0, slot in 0.1..12.0) {
+            let sent: u64 = per_slot(&steady(throughput, slot), 0.5, 40).iter().sum();
+            prop_assert!((sent as f64 - throughput * 40.0).abs() <= 0.501);
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! One entry of a run: its lanes, and the turns that it hands to its scenario.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use parking_lot::Mutex;
+use tokio::{sync::watch, time::timeout};
+
+use super::{
+    Stage,
+    pacer::{EPSILON, Schedule},
+};
+use crate::{
+    Error,
+    lane::{Lane, Policy, Time},
+    plan::Planned,
+    report::Limit,
+    scenario::Settings,
+};
+
+/// Turns that fall behind are made up for, up to one slot's worth or this long's.
+const MIN_CATCH_UP: f64 = 2.0;
+/// The longest sleep, so that waiting is counted and the end is noticed.
+const MAX_SLEEP: Duration = Duration::from_millis(250);
+
+#[derive(Debug, Default)]
+pub(super) struct Progress {
+    issued: u64,
+    /// When the next turn is due, in seconds since the start.
+    pub(super) due: f64,
+    /// How long turns were due and found no place, by cause.
+    pub(super) waits: BTreeMap<Limit, Duration>,
+    /// When it stopped sending, in seconds since the start.
+    pub(super) stopped: Option<f64>,
+    pub(super) error: Option<Error>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Spammer {
+    pub(crate) stage: Arc<Stage>,
+    pub(crate) settings: Settings,
+    pub(crate) lane: Arc<Lane>,
+    pub(super) setup: Arc<Lane>,
+    pub(super) scenario_name: String,
+    /// `None` is flat out.
+    pub(super) schedule: Option<Schedule>,
+    /// Its scenario has finished its set-up, or has ended.
+    pub(super) is_ready: watch::Sender<bool>,
+    pub(super) progress: Mutex<Progress>,
+}
+
+impl Spammer {
+    pub(super) fn new(stage: &Arc<Stage>, planned: &Planned) -> Self {
+        let settings = planned.settings.clone();
+        let schedule = settings.throughput.map(|throughput| Schedule {
+            slot: stage.core.slot.as_secs_f64(),
+            throughput,
+            ramp: settings.ramp.map(|(increment, interval)| (increment, interval.as_secs_f64())),
+            multipliers: stage.options.multipliers.as_slice().into(),
+        });
+        // Over a set number of slots, starting half a turn late rounds the total to the nearest.
+        let phase = if stage.options.slots.is_some() { 0.5 } else { 0.0 };
+        let due = schedule.as_ref().map_or(0.0, |schedule| schedule.after(0.0, phase));
+        let client_group = settings.deploy_group.clone();
+        Self {
+            stage: stage.clone(),
+            lane: Lane::new(&planned.name, settings.policy.clone()),
+            setup: Lane::new(
+                &planned.name,
+                Policy { client_group, rebroadcast: true, log_txs: false, ..settings.policy },
+            ),
+            scenario_name: planned.scenario_name.clone(),
+            is_ready: watch::Sender::new(false),
+            progress: Mutex::new(Progress { due, ..Progress::default() }),
+            schedule,
+            settings,
+        }
+    }
+
+    pub(crate) fn current_lane(&self) -> &Arc<Lane> {
+        if self.stage.started_at().is_some() { &self.lane } else { &self.setup }
+    }
+
+    /// The shorter of its own and the run's timeout.
+    pub(super) fn timeout(&self) -> Option<Duration> {
+        self.settings.timeout.into_iter().chain(self.stage.options.timeout).min()
+    }
+
+    /// How long it sends at most.
+    pub(super) fn duration(&self) -> Option<Duration> {
+        let slots = self.stage.options.slots.map(|slots| self.stage.core.slot.saturating_mul(slots));
+        self.timeout().into_iter().chain(slots).min()
+    }
+
+    pub(crate) async fn start(&self) -> Time {
+        if let Some(time) = self.stage.started_at() {
+            return time;
+        }
+        self.is_ready.send_replace(true);
+        self.stage.started().await
+    }
+
+    /// Seconds since the start, or 0 before it.
+    pub(super) fn elapsed(&self) -> f64 {
+        self.stage.started_at().map_or(0.0, |start| (self.stage.core.now() - start).as_secs_f64())
+    }
+
+    /// Notes that it will send no more.
+    pub(super) fn stop(&self) {
+        let end = self.duration().map_or(f64::INFINITY, |duration| duration.as_secs_f64());
+        self.progress.lock().stopped.get_or_insert(self.elapsed().min(end));
+        self.lane.tally().has_stopped = true;
+        self.is_ready.send_replace(true);
+    }
+
+    /// Takes a pending place for the next turn, and returns its index.
+    pub(crate) async fn next_turn(&self) -> Option<u64> {
+        self.start().await;
+        tokio::task::consume_budget().await;
+        let end = self.duration().map_or(f64::INFINITY, |duration| duration.as_secs_f64());
+        let mut freed = None;
+        loop {
+            let now = self.elapsed();
+            let due = {
+                let mut progress = self.progress.lock();
+                if progress.stopped.is_some() || Some(progress.issued) == self.settings.count {
+                    return None;
+                }
+                let catch_up = MIN_CATCH_UP.max(self.stage.core.slot.as_secs_f64());
+                let due = if self.schedule.is_some() { progress.due.max(now - catch_up) } else { now };
+                // A turn that fell due before the end is still sent if it is late.
+                if due <= now && due < end - EPSILON && self.take_place(due) {
+                    progress.due = self.schedule.as_ref().map_or(due, |schedule| schedule.after(due, 1.0));
+                    progress.issued += 1;
+                    return Some(progress.issued - 1);
+                }
+                due
+            };
+            if now >= end {
+                return None;
+            }
+            if due > now || due >= end - EPSILON {
+                let wake = if due > now { due.min(end) } else { end };
+                tokio::time::sleep(Duration::from_secs_f64((wake - now).min(MAX_SLEEP.as_secs_f64()))).await;
+                continue;
+            }
+            // A place that is freed between the look and the wait must not be missed, so it looks once more.
+            let Some(signal) = freed.replace(self.lane.freed.notified()) else { continue };
+            let _ = timeout(MAX_SLEEP, signal).await;
+            let (cause, waited) =
+                (self.hindrance(), Duration::from_secs_f64((self.elapsed() - now).max(0.0)));
+            *self.progress.lock().waits.entry(cause).or_default() += waited;
+        }
+    }
+
+    fn take_place(&self, due: f64) -> bool {
+        let scale = self.schedule.as_ref().map_or(1.0, |schedule| schedule.scale(due).0.max(1.0));
+        let mut tally = self.lane.tally();
+        let limit = (self.settings.max_pending as f64 * scale) as u64;
+        let has_room = tally.places_taken() < limit.min(tally.window.map_or(u64::MAX, |(window, _)| window));
+        tally.held_turns += u64::from(has_room);
+        has_room
+    }
+
+    /// Why pending transactions are not making room.
+    fn hindrance(&self) -> Limit {
+        self.stage.hindrance(&self.lane).unwrap_or_else(|| {
+            let tally = self.lane.tally();
+            let is_throttled = tally.window.is_some_and(|(window, _)| window < self.settings.max_pending);
+            if is_throttled { Limit::PoolFull } else { Limit::MaxPending }
+        })
+    }
+}

@@ -1,0 +1,103 @@
+//! Notices that a lane has stopped making progress, and works out why.
+
+use std::time::Duration;
+
+use reprise_shared::{
+    config::format_gwei,
+    text::{counted, span},
+};
+use tokio::time::sleep;
+
+use super::Stage;
+use crate::{Error, lane::Lane, report::Limit};
+
+const CHECK_INTERVAL: Duration = Duration::from_millis(100);
+/// How often a wait is mentioned.
+const NOTICE_INTERVAL: Duration = Duration::from_secs(5);
+/// A scenario that has had this many attempts fail, and none mined, will not do better.
+const HOPELESS_FAILURES: u64 = 100;
+
+impl Stage {
+    /// Reports on long waits, and returns once nothing of `lane` has been mined for `patience`.
+    ///
+    /// With `is_endless`, a lane that has worked once is waited for without limit, as a devnet may be down
+    /// for any time.
+    pub(super) async fn watch(&self, lane: &Lane, patience: Duration, is_endless: bool) -> Error {
+        let mut noticed_at = self.core.now();
+        loop {
+            sleep(CHECK_INTERVAL).await;
+            let (now, usual) = (self.core.now(), self.core.beat() * 3);
+            let (counts, progress_at, example) = {
+                let tally = lane.tally();
+                let commonest = tally.errors.values().max_by_key(|error| error.count);
+                (tally.counts, tally.progress_at, commonest.map(|error| error.example.clone()))
+            };
+            if counts.landed() == 0 && counts.failed >= HOPELESS_FAILURES {
+                let cause = example.unwrap_or_default();
+                return Error::Scenario(format!(
+                    "stopped after {} failures and no success: {cause}",
+                    counts.failed
+                ));
+            }
+            let (pending, waited) = (counts.pending(), now.saturating_sub(progress_at));
+            if pending == 0 {
+                noticed_at = now;
+            } else if waited >= patience && !(is_endless && counts.landed() > 0) {
+                return Error::Stalled { pending, waited, cause: self.explain(lane, example) };
+            } else if now >= noticed_at + NOTICE_INTERVAL.max(waited / 4) {
+                noticed_at = now;
+                let (name, pending) = (&lane.name, counted(pending, "transaction"));
+                if waited > usual.max(NOTICE_INTERVAL * 3) {
+                    let (waited, cause) = (span(waited.as_secs()), self.explain(lane, example));
+                    tracing::warn!("{name}: {pending} pending and none mined for {waited}: {cause}");
+                } else if self.started_at().is_none() || waited > usual {
+                    tracing::info!("{name}: waiting for {pending} to be mined ({} done)", counts.landed());
+                }
+            }
+        }
+    }
+
+    /// What holds up the transactions of `lane`, if it is more than the usual wait for a block.
+    pub(super) fn hindrance(&self, lane: &Lane) -> Option<Limit> {
+        let (now, beat) = (self.core.now(), self.core.beat());
+        let (latest, progress_at) = {
+            let tally = lane.tally();
+            (tally.hindrance, tally.progress_at)
+        };
+        let is_stuck = now > progress_at + beat * 4;
+        let is_priced_out =
+            lane.policy.fees.cap.is_some_and(|cap| cap < self.core.ledger.lock().market.base_fee());
+        match latest {
+            _ if !self.core.clients.readers().any(|node| node.is_healthy()) && is_stuck => {
+                Some(Limit::NodeUnavailable)
+            }
+            _ if is_priced_out => Some(Limit::FeeCap),
+            Some((limit, at))
+                if now < at + beat * 4
+                    || (is_stuck && at > progress_at && limit != Limit::NodeUnavailable) =>
+            {
+                Some(limit)
+            }
+            _ => is_stuck.then_some(Limit::NotMined),
+        }
+    }
+
+    fn explain(&self, lane: &Lane, example: Option<String>) -> String {
+        let (base_fee, head) = {
+            let ledger = self.core.ledger.lock();
+            (format_gwei(ledger.market.base_fee()), ledger.head())
+        };
+        match (self.hindrance(lane), example) {
+            (Some(Limit::NodeUnavailable), None) => self.core.clients.unreachable().to_string(),
+            (Some(Limit::FeeCap), _) => {
+                format!(
+                    "the fees are too low for the chain, whose base fee is {base_fee}. Raise `base_fee` or `tip_fee`"
+                )
+            }
+            (Some(Limit::NotMined) | None, _) | (_, None) => {
+                format!("the node took them and is at block {head}. Check that it is mining")
+            }
+            (Some(limit), Some(example)) => format!("{limit}: {example}"),
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! A running scenario's view of the engine.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering},
+};
+
+use alloy_primitives::{Address, Bytes, U256};
+use futures_util::{StreamExt, future::join_all, stream};
+use reprise_shared::text::excerpt;
+use serde_json::json;
+
+use crate::{
+    Error, Outcome, Pending, Tx, Wallet, WalletChoice, engine::Core, funding::Payment, gas::call_object,
+    run::Spammer,
+};
+
+/// A spammer's wallets.
+#[derive(Debug)]
+pub(crate) struct Crew {
+    /// Never empty.
+    pub(crate) numbered: Vec<Wallet>,
+    pub(crate) named: Vec<(String, Wallet)>,
+    pub(crate) turn: AtomicU64,
+}
+
+/// Wallets, the chain and the means to send. It gives no way to the root key.
+///
+/// What is sent before the [start](Self::start) counts as set-up, and what is sent after it as the scenario's.
+#[derive(Clone, Debug)]
+pub struct Context {
+    pub(crate) spammer: Arc<Spammer>,
+    pub(crate) crew: Arc<Crew>,
+}
+
+impl Context {
+    pub(super) fn core(&self) -> &Core {
+        &self.spammer.stage.core
+    }
+
+    /// The spammer's name, for log lines.
+    pub fn name(&self) -> &str {
+        &self.spammer.lane.name
+    }
+
+    /// The id of the chain.
+    pub fn chain_id(&self) -> u64 {
+        self.core().clients.chain_id
+    }
+
+    /// The address of the root wallet.
+    pub fn root_address(&self) -> Address {
+        self.core().treasury.root_address()
+    }
+
+    /// The numbered wallets. There is at least one.
+    pub fn wallets(&self) -> &[Wallet] {
+        &self.crew.numbered
+    }
+
+    /// One of the numbered wallets.
+    pub fn wallet(&self, choice: WalletChoice) -> &Wallet {
+        let at = |index: u64| &self.wallets()[(index % self.wallets().len() as u64) as usize];
+        let in_turn = || self.crew.turn.fetch_add(1, Ordering::Relaxed);
+        match choice {
+            WalletChoice::ByIndex(index) => at(index),
+            WalletChoice::Random => at(fastrand::u64(..)),
+            WalletChoice::RoundRobin => at(in_turn()),
+            WalletChoice::FewestPending => {
+                let (first, ledger) = (in_turn(), self.core().ledger.lock());
+                let all = (first..first + self.wallets().len() as u64).map(at);
+                all.min_by_key(|wallet| ledger.unmined(wallet.account)).unwrap_or(at(first))
+            }
+        }
+    }
+
+    /// A wallet that the scenario's [`Needs`](super::Needs) named.
+    ///
+    /// # Errors
+    /// If they did not.
+    pub fn well_known(&self, name: &str) -> Result<&Wallet, Error> {
+        let found = self.crew.named.iter().find(|(known, _)| known == name).map(|(_, wallet)| wallet);
+        found.ok_or_else(|| {
+            Error::Scenario(format!("the scenario declares no wallet `{}`", excerpt(name, 60)))
+        })
+    }
+
+    /// The address that a very well-known wallet has, whether or not it is in use.
+    pub fn very_well_known_address(&self, name: &str) -> Address {
+        self.core().treasury.well_known(name, "").address()
+    }
+
+    /// Sends at once, outside the pace. Await the result to send and await.
+    pub fn send(&self, wallet: &Wallet, tx: Tx) -> Pending {
+        self.core().submit(wallet, tx, self.spammer.current_lane())
+    }
+
+    /// Sends from one wallet, in order and with up to `pending_limit` pending, and awaits them all.
+    pub async fn send_batch(&self, wallet: &Wallet, txs: Vec<Tx>, pending_limit: usize) -> Vec<Outcome> {
+        stream::iter(txs).map(|tx| self.send(wallet, tx)).buffered(pending_limit.max(1)).collect().await
+    }
+
+    /// [`Self::send_batch`] for several wallets at once. The outcomes have the shape of `batches`.
+    pub async fn send_batches(
+        &self,
+        batches: Vec<(Wallet, Vec<Tx>)>,
+        pending_limit: usize,
+    ) -> Vec<Vec<Outcome>> {
+        let send =
+            async |(wallet, txs): (Wallet, Vec<Tx>)| self.send_batch(&wallet, txs, pending_limit).await;
+        join_all(batches.into_iter().map(send)).await
+    }
+
+    /// Has the root pay `wallet`, under the root's lock, and waits until that is mined.
+    ///
+    /// # Errors
+    /// If the root is short, or the payment fails.
+    pub async fn fund(&self, wallet: &Wallet, amount: U256) -> Result<(), Error> {
+        let payment = Payment { wallet: wallet.clone(), amount, gas: self.spammer.settings.refill.gas };
+        self.core().pay(&self.spammer.stage.funding, vec![payment]).await
+    }
+
+    /// The gas limit of the latest block.
+    pub fn block_gas_limit(&self) -> u64 {
+        self.core().block_gas_limit()
+    }
+
+    /// The most gas that every fork lets one transaction have: the block's limit, or 2^24 (EIP-7825).
+    pub fn max_gas(&self) -> u64 {
+        self.core().max_gas()
+    }
+
+    /// The gas of a plain transfer on this chain, or the user's `funding_gas_limit`.
+    ///
+    /// # Errors
+    /// If no node answers.
+    pub async fn transfer_gas(&self, creates_recipient: bool) -> Result<u64, Error> {
+        let model = self.core().gas_model().await?;
+        let measured = if creates_recipient { model.creating_transfer } else { model.transfer };
+        Ok(self.spammer.settings.refill.gas.unwrap_or(measured))
+    }
+
+    /// The node's estimate for `tx`, with a fifth on top.
+    ///
+    /// # Errors
+    /// If it would revert, or no node answers.
+    pub async fn estimate_gas(&self, from: &Wallet, tx: &Tx) -> Result<u64, Error> {
+        self.core().estimate_with_margin(from.address(), tx).await
+    }
+
+    /// What `tx` would return at the latest block.
+    ///
+    /// # Errors
+    /// If it would revert, or no node answers.
+    pub async fn call(&self, from: &Wallet, tx: &Tx) -> Result<Bytes, Error> {
+        self.core()
+            .clients
+            .read("eth_call", json!([call_object(from.address(), tx), "latest"]).to_string())
+            .await
+    }
+
+    /// The code at `address`.
+    ///
+    /// # Errors
+    /// If no node answers.
+    pub async fn code(&self, address: Address) -> Result<Bytes, Error> {
+        self.core().clients.read("eth_getCode", json!([address, "latest"]).to_string()).await
+    }
+
+    /// The balance of `address`, in wei.
+    ///
+    /// # Errors
+    /// If no node answers.
+    pub async fn balance(&self, address: Address) -> Result<U256, Error> {
+        self.core().balance(address).await
+    }
+}

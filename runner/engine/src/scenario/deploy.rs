@@ -1,0 +1,77 @@
+//! Deployments: anew on each run, or once per chain.
+
+use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
+use reprise_shared::rpc::Quantity;
+
+use super::Context;
+use crate::{Error, Tx, Wallet, engine::at};
+
+/// How many of a deployer's nonces are searched for its contract. Only failures use up more than one.
+const MAX_TRIES: u64 = 64;
+
+impl Context {
+    /// Sends the creation `tx` and returns the new contract. A gas limit of 0 is estimated.
+    ///
+    /// # Errors
+    /// If the deployment is not confirmed.
+    pub async fn deploy(&self, wallet: &Wallet, mut tx: Tx) -> Result<Address, Error> {
+        if tx.gas == 0 {
+            tx.gas = self.deployment_gas(wallet.address(), &tx).await?;
+        }
+        let receipt = self.send(wallet, tx).await.confirmed("the deployment")?;
+        let unnamed = || Error::Scenario("the receipt of the deployment names no contract".to_owned());
+        let contract = receipt.contract_address().ok_or_else(unnamed)?;
+        tracing::info!("{}: deployed {contract}", self.name());
+        Ok(contract)
+    }
+
+    /// The contract that this root key has for `salt` and `init_code`, deployed if the chain lacks it.
+    ///
+    /// Each such contract has a deployer of its own, derived from the root key, the salt and the code. Its
+    /// address is thus the same in every run, whatever the seed, and no factory is needed.
+    ///
+    /// # Errors
+    /// If the root is short, or the deployment is not confirmed.
+    pub async fn deploy_once(&self, salt: B256, init_code: impl Into<Bytes>) -> Result<Address, Error> {
+        let (core, mut tx) = (self.core(), Tx::create(init_code, 0));
+        let key = core.treasury.well_known(&format!("deploy:{salt}:{}", keccak256(&tx.data)), "");
+        let _alone = core.treasury.deployment_lock(key.address()).lock_owned().await;
+        if let Some(contract) = self.deployed_by(key.address()).await? {
+            tracing::info!("{}: reusing {contract}", self.name());
+            return Ok(contract);
+        }
+        tx.gas = self.deployment_gas(key.address(), &tx).await?;
+        let deployer = core.open_wallet(key).await?;
+        let policy = self.spammer.current_lane().policy.fees;
+        let opening = policy.opening(&tx, &core.ledger.lock().market, &mut fastrand::Rng::new());
+        // Without a cap, the fee may have to follow a rising base fee.
+        let price = policy.cap.unwrap_or(opening.cap.saturating_mul(8));
+        let lacking =
+            (U256::from(tx.gas) * U256::from(price)).saturating_sub(core.balance(deployer.address()).await?);
+        if !lacking.is_zero() {
+            self.fund(&deployer, lacking).await?;
+        }
+        let contract = self.deploy(&deployer, tx).await?;
+        // A run that was killed may have left a deployment in the pool, ahead of this one.
+        Ok(self.deployed_by(deployer.address()).await?.unwrap_or(contract))
+    }
+
+    async fn deployment_gas(&self, from: Address, tx: &Tx) -> Result<u64, Error> {
+        self.core().estimate_with_margin(from, tx).await.map_err(|error| match error {
+            Error::Refused { .. } => {
+                Error::Scenario(format!("the deployment would fail: {error}. Check the init code"))
+            }
+            other => other,
+        })
+    }
+
+    /// The first contract of `deployer` that has code.
+    async fn deployed_by(&self, deployer: Address) -> Result<Option<Address>, Error> {
+        let clients = &self.core().clients;
+        let nonce: Quantity =
+            clients.read("eth_getTransactionCount", at(&[deployer], "latest").concat()).await?;
+        let contracts: Vec<_> = (0..nonce.0.min(MAX_TRIES)).map(|nonce| deployer.create(nonce)).collect();
+        let codes: Vec<Bytes> = clients.read_each("eth_getCode", &at(&contracts, "latest")).await?;
+        Ok(contracts.into_iter().zip(codes).find(|(_, code)| !code.is_empty()).map(|(contract, _)| contract))
+    }
+}

@@ -1,0 +1,138 @@
+//! A scenario's declaration, and the list of those that can be named.
+
+use std::{fmt, sync::Arc};
+
+use futures_util::{FutureExt, TryFutureExt, future::BoxFuture};
+use reprise_shared::{
+    config::{Faults, OptionSpec, Options, suggestion},
+    text::excerpt,
+};
+
+use super::{AnyScenario, Scenario, settings};
+
+type Configure = dyn Fn(Options) -> BoxFuture<'static, Result<Box<dyn AnyScenario>, Faults>> + Send + Sync;
+
+/// A scenario's names and options. Its flags, YAML keys, validation and manual page all come from this.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Descriptor {
+    /// The name in YAML and on the command line.
+    pub name: String,
+    /// Other names.
+    pub aliases: Vec<String>,
+    /// One line on what it sends.
+    pub description: String,
+    /// Its options, apart from the [wallet options](super::wallet_options) that every scenario has.
+    pub options: Vec<OptionSpec>,
+    pub(crate) configure: Arc<Configure>,
+}
+
+impl Descriptor {
+    /// `configure` makes the scenario from its checked options, before anything is spent. It may read files.
+    pub fn new<S: Scenario, F: Future<Output = Result<S, Faults>> + Send + 'static>(
+        name: &str,
+        description: &str,
+        configure: impl Fn(Options) -> F + Send + Sync + 'static,
+    ) -> Self {
+        let boxed = |scenario: S| Box::new(scenario) as Box<dyn AnyScenario>;
+        Self {
+            name: name.to_owned(),
+            aliases: Vec::new(),
+            description: description.to_owned(),
+            options: Vec::new(),
+            configure: Arc::new(move |options| configure(options).map_ok(boxed).boxed()),
+        }
+    }
+
+    /// Adds another name.
+    #[must_use]
+    pub fn alias(mut self, alias: &str) -> Self {
+        self.aliases.push(alias.to_owned());
+        self
+    }
+
+    /// Adds the options for count, rate, wallets, fees and clients, with this default throughput.
+    #[must_use]
+    pub fn paced(self, throughput: u64) -> Self {
+        settings::pacing_options(throughput).into_iter().fold(self, Self::option)
+    }
+
+    /// Adds the option `deploy_client_group`, which chooses the clients for its set-up.
+    #[must_use]
+    pub fn deploying(self) -> Self {
+        self.option(settings::deploy_option())
+    }
+
+    /// Adds an option, or replaces the one with the same key.
+    #[must_use]
+    pub fn option(mut self, option: OptionSpec) -> Self {
+        match self.options.iter_mut().find(|known| known.key == option.key) {
+            Some(known) => *known = option,
+            None => self.options.push(option),
+        }
+        self
+    }
+
+    /// Its own options and the wallet options.
+    pub(crate) fn all_options(&self) -> Vec<OptionSpec> {
+        let is_new = |wallet: &OptionSpec| self.options.iter().all(|own| own.key != wallet.key);
+        self.options.iter().cloned().chain(settings::wallet_options().into_iter().filter(is_new)).collect()
+    }
+
+    fn names(&self) -> impl Iterator<Item = &str> {
+        [&self.name].into_iter().chain(&self.aliases).map(String::as_str)
+    }
+}
+
+impl fmt::Debug for Descriptor {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Descriptor").field("name", &self.name).finish_non_exhaustive()
+    }
+}
+
+/// The scenarios that entries can name.
+#[derive(Clone, Debug, Default)]
+pub struct Registry {
+    scenarios: Vec<Descriptor>,
+    absent: Vec<String>,
+}
+
+impl Registry {
+    /// Adds a scenario. Of two with one name, the earlier stands.
+    #[must_use]
+    pub fn with(mut self, scenario: Descriptor) -> Self {
+        self.scenarios.push(scenario);
+        self
+    }
+
+    /// Adds names of Spamoor's that have no scenario here, so that they are not taken for typing errors.
+    #[must_use]
+    pub fn lacking(mut self, names: &[&str]) -> Self {
+        self.absent.extend(names.iter().map(|name| (*name).to_owned()));
+        self
+    }
+
+    /// The scenarios, in the order in which they were added.
+    pub fn iter(&self) -> impl Iterator<Item = &Descriptor> {
+        self.scenarios.iter()
+    }
+
+    /// The scenario with this name or alias.
+    ///
+    /// # Errors
+    /// A sentence that says what to use instead.
+    pub fn get(&self, name: &str) -> Result<&Descriptor, String> {
+        self.iter().find(|scenario| scenario.names().any(|known| known == name)).ok_or_else(|| {
+            let all = self.iter().map(|scenario| scenario.name.as_str()).collect::<Vec<_>>().join(", ");
+            let is_absent = self.absent.iter().any(|absent| absent == name);
+            let name = excerpt(name, 40);
+            match suggestion(&name, self.iter().flat_map(Descriptor::names)) {
+                _ if is_absent => {
+                    format!("Spamoor's scenario `{name}` is not in this release, which has {all}")
+                }
+                Some(meant) => format!("unknown scenario `{name}`. Did you mean `{meant}`?"),
+                None => format!("unknown scenario `{name}`. The scenarios are {all}"),
+            }
+        })
+    }
+}

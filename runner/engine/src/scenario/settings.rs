@@ -1,0 +1,224 @@
+//! The options that the engine itself acts on.
+
+use std::time::Duration;
+
+use alloy_primitives::U256;
+use reprise_shared::{
+    config::{Faults, Kind, OptionSpec, Options, format_gwei},
+    text::grouped,
+};
+
+use crate::{fees::FeePolicy, funding::Refill, lane::Policy};
+
+/// The most wallets of one spammer.
+const MAX_WALLETS: u64 = 100_000;
+/// The most pending transactions of one spammer.
+const MAX_PENDING: u64 = 1_000_000;
+/// The highest fee per gas: 1 ETH.
+const MAX_FEE: u128 = 1_000_000_000_000_000_000;
+
+pub(super) fn pacing_options(throughput: u64) -> Vec<OptionSpec> {
+    use Kind::{Bool, Decimal, Gwei, Integer, Text, Wei};
+    let option = OptionSpec::new;
+    vec![
+        option("total_count", Integer, "0", "Transactions to send; 0 is no limit").flag("count").short('c'),
+        option(
+            "throughput",
+            Decimal,
+            &throughput.to_string(),
+            "Transactions per slot, such as 0.38; 0 is flat out",
+        )
+        .short('t'),
+        option(
+            "throughput_increment_interval",
+            Integer,
+            "0",
+            "Seconds between rises of the throughput; 0 is none",
+        ),
+        option("throughput_increment", Decimal, "1", "Transactions per slot that each rise adds"),
+        option("max_pending", Integer, "0", "Transactions that may be pending at once; 0 is automatic"),
+        option("max_wallets", Integer, "0", "Wallets to send from; 0 is automatic"),
+        option("timeout", Kind::Duration, "", "Stop sending after this long, such as 90s or 1h"),
+        option("rebroadcast", Integer, "1", "Above 0, a transaction that is not mined is sent again"),
+        option("base_fee", Gwei, "20", "Fee cap in gwei per gas; 0 follows the chain").flag("basefee"),
+        option("tip_fee", Gwei, "2", "Tip in gwei per gas; 0 follows the chain").flag("tipfee"),
+        option("base_fee_wei", Wei, "", "Fee cap in wei per gas, in place of the one in gwei")
+            .flag("basefee-wei"),
+        option("tip_fee_wei", Wei, "", "Tip in wei per gas, in place of the one in gwei").flag("tipfee-wei"),
+        option("client_group", Text, "", "Send only to the hosts of this group")
+            .flag("clientgroup")
+            .flag("client-group"),
+        option("log_txs", Bool, "false", "Log the hash of each transaction"),
+    ]
+}
+
+pub(super) fn deploy_option() -> OptionSpec {
+    OptionSpec::new("deploy_client_group", Kind::Text, "", "Deploy through the hosts of this group")
+}
+
+/// The options that every entry has, whatever its scenario.
+pub fn wallet_options() -> Vec<OptionSpec> {
+    use Kind::{Integer, Text, Wei};
+    let option = OptionSpec::new;
+    vec![
+        option("seed", Text, "", "Chooses the wallets; without one, each run draws its own"),
+        option("refill_amount", Wei, "5000000000000000000", "Wei that a low wallet receives"),
+        option("refill_balance", Wei, "1000000000000000000", "Wei below which a wallet is low"),
+        option("refill_interval", Integer, "600", "Seconds between readings of all balances"),
+        option("funding_gas_limit", Integer, "0", "Gas of a funding transfer; 0 asks the chain"),
+        option(
+            "fee_strategy",
+            Text,
+            "",
+            "`adaptive` draws each fee cap from around the base fee, up to `base_fee`",
+        ),
+        option("wallet_count", Integer, "", "Wallets to send from, in place of `max_wallets`"),
+    ]
+}
+
+/// One spammer's settings, with the automatic ones worked out.
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub(crate) count: Option<u64>,
+    /// Per slot. `None` is flat out.
+    pub(crate) throughput: Option<f64>,
+    /// What is added to the throughput, and how often.
+    pub(crate) ramp: Option<(f64, Duration)>,
+    pub(crate) max_pending: u64,
+    pub(crate) wallets: u64,
+    pub(crate) timeout: Option<Duration>,
+    pub(crate) policy: Policy,
+    pub(crate) deploy_group: String,
+    pub(crate) seed: String,
+    pub(crate) refill: Refill,
+    pub(crate) refill_interval: Option<Duration>,
+}
+
+impl Settings {
+    pub(crate) fn read(options: &Options, seed: String, faults: &mut Faults) -> Self {
+        let positive = |key| options.find::<u64>(key).filter(|number| *number > 0);
+        let mut limited = |key, most: u64| {
+            if positive(key) > Some(most) {
+                faults.push(options.fault(key, format!("`{key}` may be {} at most", grouped(most))));
+            }
+            positive(key).map(|number| number.min(most))
+        };
+        let count = positive("total_count");
+        let throughput = options.find::<f64>("throughput").filter(|rate| *rate > 0.0);
+        let ten_slots = throughput.map(|rate| rate.ceil() as u64 * 10);
+        let automatic =
+            count.map(|count| (count / 50).clamp(10, 1_000)).or(ten_slots).unwrap_or(10).min(1_000);
+        let wallets =
+            limited("wallet_count", MAX_WALLETS).or(limited("max_wallets", MAX_WALLETS)).unwrap_or(automatic);
+        let max_pending =
+            limited("max_pending", MAX_PENDING).unwrap_or(ten_slots.unwrap_or(4_000).min(wallets * 10));
+        let timeout = options.find::<Duration>("timeout").filter(|timeout| !timeout.is_zero());
+        if options.find::<f64>("throughput") == Some(0.0) && count.is_none() && timeout.is_none() {
+            let cause =
+                "with no `throughput`, `total_count` or `timeout` it would send flat out for ever: set one";
+            faults.push(options.fault("throughput", cause));
+        }
+        let client_group = options.find::<String>("client_group").unwrap_or_default();
+        let seconds = |key| positive(key).map(Duration::from_secs);
+        Self {
+            count,
+            throughput,
+            ramp: options.find("throughput_increment").zip(seconds("throughput_increment_interval")),
+            max_pending,
+            wallets,
+            timeout,
+            deploy_group: options.find("deploy_client_group").unwrap_or_else(|| client_group.clone()),
+            policy: Policy {
+                fees: fees(options, faults),
+                client_group,
+                rebroadcast: options.find::<u64>("rebroadcast") != Some(0),
+                log_txs: options.find("log_txs").unwrap_or(false),
+            },
+            seed,
+            refill: Refill {
+                amount: options.find("refill_amount").unwrap_or_default(),
+                floor: options.find("refill_balance").unwrap_or_default(),
+                gas: positive("funding_gas_limit"),
+            },
+            refill_interval: seconds("refill_interval"),
+        }
+    }
+}
+
+fn fees(options: &Options, faults: &mut Faults) -> FeePolicy {
+    let mut price = |keys: [&'static str; 2]| {
+        let (key, wei) = keys
+            .into_iter()
+            .find_map(|key| Some((key, options.find::<U256>(key).filter(|wei| !wei.is_zero())?)))?;
+        if wei > U256::from(MAX_FEE) {
+            faults.push(options.fault(key, format!("`{key}` is more than 1 ETH per gas: check its unit")));
+        }
+        Some((key, wei.saturating_to::<u128>().min(MAX_FEE)))
+    };
+    let (cap, tip) = (price(["base_fee_wei", "base_fee"]), price(["tip_fee_wei", "tip_fee"]));
+    // A default tip yields to a low cap.
+    if let (Some((cap_key, cap)), Some((tip_key, tip))) = (cap, tip)
+        && tip > cap
+        && options.is_given(tip_key)
+    {
+        let (tip, cap) = (format_gwei(tip), format_gwei(cap));
+        faults.push(options.fault(
+            tip_key,
+            format!(
+                "the tip of {tip} is above the fee cap of {cap}, which no node accepts: lower `{tip_key}` or \
+                 raise `{cap_key}`"
+            ),
+        ));
+    }
+    let adaptive = options.find::<String>("fee_strategy").is_some_and(|strategy| strategy == "adaptive");
+    FeePolicy { cap: cap.map(|(_, wei)| wei), tip: tip.map(|(_, wei)| wei), adaptive }
+}
+
+#[cfg(test)]
+mod tests {
+    use reprise_shared::config::{Map, Place};
+
+    use super::*;
+
+    fn read(given: Map) -> (Settings, String) {
+        let (specs, mut faults) = ([pacing_options(200), wallet_options()].concat(), Faults::default());
+        let options = Options::resolve(&specs, &given, &Place::default(), &mut faults);
+        let settings = Settings::read(&options, String::new(), &mut faults);
+        (settings, faults.0.iter().map(ToString::to_string).collect())
+    }
+
+    #[test]
+    fn wallets_and_pending_are_sized_as_spamoor_sizes_them() {
+        let map = Map::default;
+        for (given, expected) in [
+            (map(), (1_000, 2_000)),
+            (map().with("throughput", 5), (50, 50)),
+            (map().with("throughput", 0.38), (10, 10)),
+            (map().with("total_count", 100), (10, 100)),
+            (map().with("total_count", 1_000_000).with("throughput", 0), (1_000, 4_000)),
+            (map().with("max_wallets", 7).with("wallet_count", 3), (3, 30)),
+        ] {
+            let (settings, faults) = read(given.clone());
+            assert_eq!(
+                ((settings.wallets, settings.max_pending), faults.as_str()),
+                (expected, ""),
+                "{given:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn wei_beats_gwei_unless_it_is_zero() {
+        let fees = read(Map::default().with("base_fee_wei", 9).with("tip_fee", 1e-9).with("tip_fee_wei", 0))
+            .0
+            .policy
+            .fees;
+        assert_eq!((fees.cap, fees.tip), (Some(9), Some(1)));
+    }
+
+    #[test]
+    fn only_a_written_tip_can_be_above_the_cap() {
+        assert_eq!(read(Map::default().with("base_fee", 1)).1, "");
+        assert!(read(Map::default().with("base_fee", 1).with("tip_fee", 2)).1.contains("above the fee cap"));
+    }
+}

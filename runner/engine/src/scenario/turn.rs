@@ -1,0 +1,71 @@
+//! The paced loop, as a scenario sees it.
+
+use reprise_shared::text::excerpt;
+
+use super::Context;
+use crate::{Pending, Tx, Wallet, WalletChoice, lane::Ending};
+
+impl Context {
+    /// Ends the set-up, and waits until all scenarios of the run have ended theirs.
+    /// [`Self::next_turn`] does this by itself.
+    pub async fn start(&self) {
+        self.spammer.start().await;
+    }
+
+    /// Waits until the throughput and the pending limit allow one more transaction.
+    /// `None` once the count or the time is reached.
+    pub async fn next_turn(&self) -> Option<Turn> {
+        let index = self.spammer.next_turn().await?;
+        Some(Turn { context: self.clone(), index })
+    }
+}
+
+/// The right to send one transaction. It holds a pending place, which it frees when dropped.
+///
+/// For several transactions per turn, keep the turn while awaiting [`Context::send`].
+#[derive(Debug)]
+pub struct Turn {
+    context: Context,
+    index: u64,
+}
+
+impl Turn {
+    /// Its number, from 0.
+    pub fn index(&self) -> u64 {
+        self.index
+    }
+
+    /// The wallet whose turn it is: the index modulo their number.
+    pub fn wallet(&self) -> &Wallet {
+        self.context.wallet(WalletChoice::ByIndex(self.index))
+    }
+
+    /// Sends from [`Self::wallet`].
+    pub fn send(self, tx: Tx) -> Pending {
+        self.context.send(self.wallet(), tx)
+    }
+
+    /// Sends from another wallet.
+    pub fn send_from(self, wallet: &Wallet, tx: Tx) -> Pending {
+        self.context.send(wallet, tx)
+    }
+
+    /// Counts a failed attempt, for a transaction that could not be built.
+    pub fn fail(self, cause: &str) {
+        let (now, cause) = (self.context.core().now(), excerpt(cause, 400));
+        let mut tally = self.context.spammer.lane.tally();
+        tally.open(now);
+        tally.end(Ending::Failed, now);
+        if tally.note_error("scenario", &cause) {
+            tracing::warn!("{}: {cause}", self.context.name());
+        }
+    }
+}
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        let lane = &self.context.spammer.lane;
+        lane.tally().held_turns -= 1;
+        lane.freed.notify_waiters();
+    }
+}

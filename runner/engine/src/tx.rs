@@ -1,0 +1,141 @@
+//! What a scenario asks to be sent. The engine adds the nonce, the fees and the signature.
+
+use std::{
+    fmt,
+    sync::{Arc, OnceLock},
+};
+
+use alloy_eips::{eip2930::AccessList, eip7594::BlobTransactionSidecarVariant, eip7702::SignedAuthorization};
+use alloy_primitives::{Address, Bytes, U256};
+
+/// An unsigned transaction.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Tx {
+    /// The recipient, or `None` to create a contract.
+    pub to: Option<Address>,
+    /// In wei.
+    pub value: U256,
+    /// Calldata or init code.
+    pub data: Bytes,
+    /// The gas limit.
+    pub gas: u64,
+    /// The transaction type.
+    pub envelope: Envelope,
+    /// Left out of a legacy transaction.
+    pub access_list: AccessList,
+    /// The client that gets it first. By default each wallet keeps to one, so that its nonces arrive in order.
+    pub client: Option<ClientChoice>,
+}
+
+impl Tx {
+    /// A plain transfer.
+    pub fn transfer(to: Address, value: U256, gas: u64) -> Self {
+        Self { to: Some(to), value, gas, ..Self::default() }
+    }
+
+    /// A call without value.
+    pub fn call(to: Address, data: impl Into<Bytes>, gas: u64) -> Self {
+        Self { to: Some(to), data: data.into(), gas, ..Self::default() }
+    }
+
+    /// A contract creation.
+    pub fn create(init_code: impl Into<Bytes>, gas: u64) -> Self {
+        Self { data: init_code.into(), gas, ..Self::default() }
+    }
+
+    /// Sets the value, in wei.
+    #[must_use]
+    pub fn with_value(self, value: U256) -> Self {
+        Self { value, ..self }
+    }
+
+    /// Sets the transaction type.
+    #[must_use]
+    pub fn with_envelope(self, envelope: Envelope) -> Self {
+        Self { envelope, ..self }
+    }
+
+    /// Chooses the client.
+    #[must_use]
+    pub fn with_client(self, client: ClientChoice) -> Self {
+        Self { client: Some(client), ..self }
+    }
+
+    pub(crate) fn blobs(&self) -> Option<&Blobs> {
+        if let Envelope::Blob(blobs) = &self.envelope { Some(blobs) } else { None }
+    }
+}
+
+/// The type of a transaction (EIP-2718).
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub enum Envelope {
+    /// Type 0. It pays its whole fee cap.
+    Legacy,
+    /// Type 1 (EIP-2930). It pays its whole fee cap.
+    AccessList,
+    /// Type 2 (EIP-1559), or type 0 on a chain without a base fee.
+    #[default]
+    DynamicFee,
+    /// Type 3 (EIP-4844). Nodes want a wallet to have only these pending, or none of them.
+    Blob(Blobs),
+    /// Type 4 (EIP-7702), with authorizations from [`Key::authorize`](crate::Key::authorize).
+    SetCode(Vec<SignedAuthorization>),
+}
+
+/// How one of the healthy clients of a scenario's group is chosen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ClientChoice {
+    /// This one, modulo their number.
+    ByIndex(u64),
+    /// Any.
+    Random,
+    /// Each in turn.
+    RoundRobin,
+}
+
+/// The form of a blob transaction's proofs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SidecarVersion {
+    /// Version 0, before Osaka: one proof per blob.
+    BlobProofs,
+    /// Version 1 (EIP-7594): 128 cell proofs per blob.
+    CellProofs,
+}
+
+type Prover = dyn Fn(SidecarVersion) -> BlobTransactionSidecarVariant + Send + Sync;
+
+/// The blobs of a transaction. Clones share their proofs.
+#[derive(Clone)]
+pub struct Blobs {
+    pub(crate) count: u64,
+    pub(crate) fee_cap: Option<u128>,
+    prove: Arc<Prover>,
+    sidecars: Arc<[OnceLock<BlobTransactionSidecarVariant>; 2]>,
+}
+
+impl Blobs {
+    /// `count` blobs that pay at most `fee_cap` wei per blob gas, or follow the chain's blob fee.
+    ///
+    /// `prove` makes their sidecar in the version that the node wants. It runs on a thread of its own,
+    /// once per version at most.
+    pub fn new(
+        count: u64,
+        fee_cap: Option<u128>,
+        prove: impl Fn(SidecarVersion) -> BlobTransactionSidecarVariant + Send + Sync + 'static,
+    ) -> Self {
+        Self { count, fee_cap, prove: Arc::new(prove), sidecars: Arc::default() }
+    }
+
+    pub(crate) fn sidecar(&self, version: SidecarVersion) -> &BlobTransactionSidecarVariant {
+        self.sidecars[version as usize].get_or_init(|| (self.prove)(version))
+    }
+}
+
+impl fmt::Debug for Blobs {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Blobs").field("count", &self.count).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,46 @@
+//! The accounts that scenarios send from.
+
+use std::sync::{Arc, atomic::AtomicBool};
+
+use alloy_primitives::Address;
+
+use crate::{Key, ledger::AccountId};
+
+/// A handle on an account whose nonce the engine keeps. It belongs to the engine that gave it out.
+#[derive(Clone, Debug)]
+pub struct Wallet {
+    pub(crate) account: AccountId,
+    pub(crate) shared: Arc<Shared>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Shared {
+    pub(crate) key: Key,
+    /// A funding round has it in hand, so that spammers with one seed do not fund it twice.
+    pub(crate) is_being_funded: AtomicBool,
+}
+
+impl Wallet {
+    pub(crate) fn new(key: Key, account: AccountId) -> Self {
+        Self { account, shared: Arc::new(Shared { key, is_being_funded: AtomicBool::new(false) }) }
+    }
+
+    /// Its address.
+    pub fn address(&self) -> Address {
+        self.shared.key.address()
+    }
+}
+
+/// How one of a scenario's numbered wallets is chosen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum WalletChoice {
+    /// This one, modulo their number.
+    ByIndex(u64),
+    /// Any.
+    Random,
+    /// Each in turn.
+    RoundRobin,
+    /// The one with the fewest pending transactions; of equals, each in turn.
+    FewestPending,
+}

@@ -1,0 +1,73 @@
+//! Contract creations.
+
+use alloy_primitives::{Bytes, U256};
+use reprise_engine::{
+    Context, Descriptor, Error, Needs, Scenario, Tx,
+    config::{Faults, Kind, OptionSpec, Options, parse_hex},
+};
+
+use crate::parts::read_text;
+
+pub(crate) fn descriptor() -> Descriptor {
+    let gas = OptionSpec::new("gas_limit", Kind::Integer, "1000000", "Gas per deployment; 0 estimates it");
+    Descriptor::new("deploytx", "Deploy each of a list of init codes in turn", DeployTx::configure)
+        .paced(10)
+        .option(gas.flag("gaslimit"))
+        .option(OptionSpec::new("bytecodes", Kind::Text, "", "Init codes in hex, separated by commas"))
+        .option(OptionSpec::new(
+            "bytecodes_file",
+            Kind::Text,
+            "",
+            "Path or URL of more init codes, one per line",
+        ))
+}
+
+struct DeployTx {
+    gas: u64,
+    /// Never empty.
+    codes: Vec<Bytes>,
+}
+
+impl DeployTx {
+    async fn configure(options: Options) -> Result<Self, Faults> {
+        let inline = options.find::<String>("bytecodes").unwrap_or_default();
+        let file = read_text(&options, "bytecodes_file").await?.unwrap_or_default();
+        let inline = inline.split(',').zip(1..).map(|(text, at)| ("bytecodes", "item", at, text));
+        let lines = file.lines().zip(1..).map(|(text, at)| ("bytecodes_file", "line", at, text));
+        let (mut codes, mut faults) = (Vec::new(), Faults::default());
+        for (key, unit, at, text) in inline.chain(lines) {
+            if !text.trim().is_empty() && !text.trim().starts_with('#') {
+                let code = parse_hex(text)
+                    .map_err(|cause| options.fault(key, format!("{unit} {at} of `{key}` {cause}")));
+                codes.push(faults.keep(code).unwrap_or_default().into());
+            }
+        }
+        if codes.is_empty() {
+            let cause = "deploytx has no code to deploy: set `bytecodes` or `bytecodes_file`";
+            faults.push(options.fault("bytecodes_file", cause));
+        }
+        faults.or(Self { gas: options.get("gas_limit"), codes })
+    }
+}
+
+impl Scenario for DeployTx {
+    fn needs(&self) -> Needs {
+        Needs::per_tx(U256::ZERO, self.gas)
+    }
+
+    async fn run(self, context: Context) -> Result<(), Error> {
+        let mut txs = Vec::new();
+        for code in self.codes {
+            let mut tx = Tx::create(code, self.gas.min(context.block_gas_limit()));
+            if tx.gas == 0 {
+                tx.gas = context.estimate_gas(&context.wallets()[0], &tx).await?;
+            }
+            txs.push(tx);
+        }
+        while let Some(turn) = context.next_turn().await {
+            let tx = txs[(turn.index() % txs.len() as u64) as usize].clone();
+            turn.send(tx);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,86 @@
+//! Plain transfers.
+
+use alloy_primitives::Address;
+use reprise_engine::{
+    Context, Descriptor, Error, Needs, Scenario, Tx,
+    config::{Faults, Kind, OptionSpec, Options},
+};
+
+use crate::parts::{Amount, Data, check_gas, random_address, random_target_option, recipient};
+
+pub(crate) fn descriptor() -> Descriptor {
+    Descriptor::new("eoatx", "Send ETH from each wallet to the next", EoaTx::configure)
+        .paced(200)
+        .option(
+            OptionSpec::new("gas_limit", Kind::Integer, "0", "Gas per transfer; 0 asks the chain")
+                .flag("gaslimit"),
+        )
+        .option(Amount::option("20", "Gwei per transfer"))
+        .option(Amount::random_option())
+        .option(OptionSpec::new("data", Kind::Text, "", "Calldata, as data references"))
+        .option(OptionSpec::new("to", Kind::Address, "", "Send everything to this address"))
+        .option(random_target_option())
+        .option(OptionSpec::new("self_tx_only", Kind::Bool, "false", "Have each wallet send to itself"))
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Target {
+    Fixed(Address),
+    Own,
+    Random,
+    Next,
+}
+
+struct EoaTx {
+    gas: u64,
+    amount: Amount,
+    data: Data,
+    target: Target,
+}
+
+impl EoaTx {
+    async fn configure(options: Options) -> Result<Self, Faults> {
+        let data = Data::parse(&options.find::<String>("data").unwrap_or_default()).await;
+        let target = match options.find("to") {
+            Some(address) => Target::Fixed(address),
+            None if options.get("self_tx_only") => Target::Own,
+            None if options.get("random_target") => Target::Random,
+            None => Target::Next,
+        };
+        let data = data.map_err(|cause| options.fault("data", cause))?;
+        Ok(Self { gas: options.get("gas_limit"), amount: Amount::read(&options), data, target })
+    }
+
+    async fn automatic_gas(&self, context: &Context) -> Result<u64, Error> {
+        let from = &context.wallets()[0];
+        let to = match self.target {
+            Target::Fixed(address) => address,
+            Target::Random => random_address(),
+            Target::Own | Target::Next => from.address(),
+        };
+        if self.data.is_empty() && context.code(to).await?.is_empty() {
+            return context.transfer_gas(to != from.address()).await;
+        }
+        context.estimate_gas(from, &Tx::call(to, self.data.dearest(), 0).with_value(self.amount.most)).await
+    }
+}
+
+impl Scenario for EoaTx {
+    fn needs(&self) -> Needs {
+        Needs::per_tx(self.amount.most, self.gas)
+    }
+
+    async fn run(self, context: Context) -> Result<(), Error> {
+        let gas =
+            check_gas(&context, if self.gas == 0 { self.automatic_gas(&context).await? } else { self.gas })?;
+        while let Some(turn) = context.next_turn().await {
+            let to = match self.target {
+                Target::Fixed(address) => address,
+                Target::Own => turn.wallet().address(),
+                target => recipient(&context, &turn, target == Target::Random),
+            };
+            turn.send(Tx::call(to, self.data.draw(), gas).with_value(self.amount.draw()));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,200 @@
+//! Reads the command line, by the name under which the binary was called.
+
+use std::{
+    ffi::{OsStr, OsString},
+    path::Path,
+    process::ExitCode,
+};
+
+use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, Subcommand, error::ErrorKind};
+use reprise_engine::Registry;
+use reprise_shared::text::printable;
+
+use crate::{
+    failure::{Failure, print},
+    play::{self, RunArgs},
+    profiler::ProfilerCommand,
+    wallet_key::WalletKeyArgs,
+};
+
+#[derive(Debug, Subcommand)]
+enum RunnerCommand {
+    /// Run the spammers of a YAML file
+    Run(Box<RunArgs>),
+    /// Print the keys of the wallets that are derived from a root key
+    WalletKey(WalletKeyArgs),
+}
+
+pub(crate) async fn run(arguments: Vec<OsString>) -> ExitCode {
+    let called = arguments.first().and_then(|path| Path::new(path).file_stem()).and_then(OsStr::to_str);
+    let registry = reprise_scenarios::registry();
+    let mut command = command(called.unwrap_or_default(), &registry);
+    let is_linked = command.get_name() != "reprise";
+    let arguments = normalised(&command, arguments);
+    let matches = match command.try_get_matches_from_mut(&arguments) {
+        Ok(matches) => matches,
+        Err(error) => {
+            return usage_error(&error, &arguments, &registry, command.get_name() == "spamoor-utils");
+        }
+    };
+    let outcome = match matches.subcommand() {
+        // Spamoor's programs print their help and succeed.
+        None if is_linked => print(command.render_help()),
+        None => {
+            eprint!("{}", command.render_help());
+            return ExitCode::from(2);
+        }
+        Some((name, _)) if ProfilerCommand::has_subcommand(name) => match parsed::<ProfilerCommand>(&matches)
+        {
+            Ok(command) => return command.run().await,
+            Err(failure) => Err(failure),
+        },
+        Some((name, flags)) => match registry.get(name) {
+            Ok(scenario) => play::scenario(scenario, flags, &registry).await,
+            Err(_) => match parsed(&matches) {
+                Ok(RunnerCommand::Run(args)) => args.run(&registry).await,
+                Ok(RunnerCommand::WalletKey(args)) => args.run(),
+                Err(failure) => Err(failure),
+            },
+        },
+    };
+    outcome.map_or_else(
+        |mut failure| {
+            failure.message = without_secrets(failure.message, &arguments);
+            failure.report()
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+pub(crate) fn parsed<T: FromArgMatches>(matches: &ArgMatches) -> Result<T, Failure> {
+    T::from_arg_matches(matches).map_err(Failure::usage)
+}
+
+fn command(called: &str, registry: &Registry) -> Command {
+    let scenarios = registry.iter().map(play::scenario_command);
+    let command = match called {
+        "spamoor-utils" => Command::new("spamoor-utils").subcommand(
+            WalletKeyArgs::augment_args(Command::new("wallet-key"))
+                .about("Print the keys of derived wallets"),
+        ),
+        "spamoor" => RunnerCommand::augment_subcommands(Command::new("spamoor")).subcommands(scenarios),
+        _ => {
+            let command = ProfilerCommand::augment_subcommands(Command::new("reprise"));
+            RunnerCommand::augment_subcommands(command).subcommands(scenarios)
+        }
+    };
+    // `-h` is the RPC host, as in Spamoor.
+    let help = Arg::new("help").long("help").global(true).action(ArgAction::Help).help("Print help");
+    command
+        .about("Profiles an EVM chain's traffic and plays it on a devnet")
+        .long_about(None)
+        .version(env!("CARGO_PKG_VERSION"))
+        .disable_help_flag(true)
+        .args_override_self(true)
+        .arg(help.help_heading("Options"))
+}
+
+/// Puts the arguments as Spamoor takes them in the form that clap does: the command first, and switches
+/// without `=true` or `=false`.
+fn normalised(command: &Command, mut arguments: Vec<OsString>) -> Vec<OsString> {
+    let find = |word: &OsString| command.find_subcommand(word);
+    let is_value = |at: usize, of: &Command| {
+        let previous = arguments[at - 1].to_str().unwrap_or_default();
+        of.get_arguments().any(|arg| is_flag(arg, previous) && arg.get_action().takes_values())
+    };
+    let starts_with_flag = arguments.get(1).is_some_and(|first| first.as_encoded_bytes().starts_with(b"-"));
+    let last = if starts_with_flag { arguments.len() } else { arguments.len().min(2) };
+    let found =
+        (1..last).find_map(|at| find(&arguments[at]).filter(|of| !is_value(at, of)).map(|of| (at, of)));
+    let Some((at, chosen)) = found else { return arguments };
+    arguments[1..=at].rotate_right(1);
+    let switch = |word: OsString| {
+        let Some((flag, value)) = word.to_str().and_then(|word| word.split_once('=')) else {
+            return Some(word);
+        };
+        let is_switch = chosen
+            .get_arguments()
+            .any(|arg| is_flag(arg, flag) && matches!(arg.get_action(), ArgAction::SetTrue));
+        match value.to_ascii_lowercase().as_str() {
+            "true" | "t" | "1" if is_switch => Some(flag.into()),
+            "false" | "f" | "0" if is_switch => None,
+            _ => Some(word),
+        }
+    };
+    arguments.into_iter().filter_map(switch).collect()
+}
+
+fn is_flag(arg: &Arg, word: &str) -> bool {
+    match word.strip_prefix("--") {
+        Some(long) => arg.get_long() == Some(long),
+        None => arg.get_short().is_some_and(|short| word == format!("-{short}")),
+    }
+}
+
+fn usage_error(error: &clap::Error, arguments: &[OsString], registry: &Registry, is_utils: bool) -> ExitCode {
+    if !error.use_stderr() {
+        return error.print().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
+    }
+    let first = arguments.get(1).and_then(|word| word.to_str()).unwrap_or_default();
+    let has_own_hint = error.get(clap::error::ContextKind::SuggestedSubcommand).is_some();
+    let message = match registry.get(first) {
+        Err(cause)
+            if error.kind() == ErrorKind::InvalidSubcommand
+                && !is_utils
+                && (!has_own_hint || cause.starts_with("Spamoor")) =>
+        {
+            cause
+        }
+        _ => error.render().to_string().trim_start_matches("error: ").to_owned(),
+    };
+    let mut failure = Failure::usage("");
+    failure.message =
+        without_secrets(message, arguments).lines().map(printable).collect::<Vec<_>>().join("\n");
+    failure.report()
+}
+
+/// A key or a URL in the wrong place would be quoted back, and end up in a CI log.
+fn without_secrets(message: String, arguments: &[OsString]) -> String {
+    let words = arguments.iter().filter_map(|word| word.to_str());
+    let values = words
+        .map(|word| word.split_once('=').filter(|_| word.starts_with('-')).map_or(word, |(_, value)| value));
+    let is_key = |word: &str| {
+        (60..=68).contains(&word.len()) && word.chars().filter(char::is_ascii_hexdigit).count() >= 60
+    };
+    values.filter(|word| is_key(word) || word.contains("://")).fold(message, |message, secret| {
+        // Messages quote only the start of a long value.
+        let starts =
+            (20..=secret.len()).rev().chain([secret.len()]).filter_map(|length| secret.get(..length));
+        let is_example = secret == "http://localhost:8545";
+        starts
+            .take(400)
+            .filter(|_| !is_example)
+            .fold(message, |message, start| message.replace(start, "[redacted]"))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn normal(line: &str) -> String {
+        let command = command("spamoor", &reprise_scenarios::registry());
+        let words = normalised(&command, line.split(' ').map(OsString::from).collect());
+        words.join(OsStr::new(" ")).into_string().unwrap()
+    }
+
+    #[test]
+    fn no_two_flags_clash() {
+        for name in ["reprise", "spamoor", "spamoor-utils"] {
+            command(name, &reprise_scenarios::registry()).debug_assert();
+        }
+    }
+
+    #[test]
+    fn flags_may_come_before_the_scenario_and_switches_may_have_values() {
+        assert_eq!(normal("x -s eoatx -v erctx -c 1"), "x erctx -s eoatx -v -c 1");
+        assert_eq!(normal("x eoatx --log-txs=true --verbose=false --seed=0"), "x eoatx --log-txs --seed=0");
+        assert_eq!(normal("x typo eoatx"), "x typo eoatx");
+    }
+}

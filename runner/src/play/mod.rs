@@ -1,0 +1,178 @@
+//! The commands that send transactions: `run` and each scenario.
+
+mod chain;
+mod signals;
+mod single;
+
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+pub(crate) use chain::ChainArgs;
+use reprise_engine::{
+    Engine, EngineConfig, Error, Plan, Registry, RunOptions,
+    report::{Report, Threshold},
+};
+use reprise_shared::config::{format_ether, parse_duration};
+pub(crate) use signals::Interrupt;
+pub(crate) use single::{scenario, scenario_command};
+
+use crate::{
+    failure::{Failure, print},
+    files::write_atomic,
+    logging::LogArgs,
+};
+
+/// How long a dry run waits for a node, which it can do without.
+const DRY_RUN_WAIT: Duration = Duration::from_secs(2);
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct RunArgs {
+    /// A path, an http(s) URL, or the YAML itself
+    #[arg(allow_hyphen_values = true)]
+    file: String,
+    /// Run only these spammers: their positions from 0, without the groups
+    #[arg(short, long, value_delimiter = ',', value_name = "INDEXES")]
+    spammers: Vec<usize>,
+    /// Stop sending after this long, such as 90s or 1h
+    #[arg(long, value_parser = parse_duration, value_name = "DURATION")]
+    timeout: Option<Duration>,
+    /// Stop sending after this many slots, and wait for all that is pending
+    #[arg(long, value_parser = clap::value_parser!(u32).range(1..), value_name = "N")]
+    slots: Option<u32>,
+    #[command(flatten)]
+    play: PlayArgs,
+}
+
+impl RunArgs {
+    pub(crate) async fn run(self, registry: &Registry) -> Result<(), Failure> {
+        let plan = Plan::load(&self.file, registry, &self.spammers).await?;
+        let mut options = RunOptions::default();
+        (options.timeout, options.slots) = (self.timeout.filter(|timeout| !timeout.is_zero()), self.slots);
+        self.play.play(plan, options).await
+    }
+}
+
+/// The flags of every command that sends.
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Result")]
+struct PlayArgs {
+    /// Check everything, print the plan and the ETH that it needs, and send nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Write the report as JSON
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+    /// Exit with 1 if this holds at the end, such as 'failed>0', 'rate<95%' or 'p99>30s'. Repeatable
+    #[arg(long, value_delimiter = ',', value_name = "CONDITION")]
+    fail_if: Vec<Threshold>,
+    /// At the end, send the root what the wallets have left
+    #[arg(long)]
+    reclaim: bool,
+    #[command(flatten)]
+    chain: ChainArgs,
+    #[command(flatten)]
+    log: LogArgs,
+}
+
+impl PlayArgs {
+    async fn play(self, plan: Plan, mut options: RunOptions) -> Result<(), Failure> {
+        self.log.install();
+        let (hosts, key) = (self.chain.hosts().await?, self.chain.key()?);
+        self.report.as_deref().map(check_writable).transpose()?;
+        if !hosts.is_empty() {
+            plan.check_hosts(&hosts)?;
+        }
+        let config = match key {
+            _ if hosts.is_empty() => {
+                Err(Failure::usage("no node to send to: pass -h URL, or set REPRISE_RPC"))
+            }
+            None => {
+                Err(Failure::usage("no root key: pass -p KEY of a funded account, or set REPRISE_PRIVKEY"))
+            }
+            Some(key) => Ok(self.chain.config(hosts, key)),
+        };
+        if self.dry_run {
+            return dry_run(plan, config.ok()).await;
+        }
+        let (config, interrupt) = (config?, Interrupt::listen().map_err(Failure::new)?);
+        options.reclaim = self.reclaim;
+        let report = execute(config, plan, options, &interrupt).await?;
+
+        let printed = if report.start_block.is_some() { print(&report) } else { Ok(()) };
+        if let Some(path) = &self.report {
+            let json = serde_json::to_string_pretty(&report).map_err(Failure::new)?;
+            write_atomic(path, json + "\n").map_err(|error| Failure::in_file(path, error))?;
+        }
+        if let Some(cause) = report.failure() {
+            return Err(Failure::new(cause));
+        }
+        if report.total.counts.confirmed == 0 && report.total.counts.reverted > 0 {
+            tracing::warn!("every transaction reverted; --fail-if 'reverted>0' makes that an error");
+        }
+        let crossed: Vec<_> =
+            self.fail_if.iter().filter_map(|threshold| threshold.crossed_by(&report)).collect();
+        if crossed.is_empty() {
+            printed
+        } else {
+            Err(Failure::new(format_args!("--fail-if {}", crossed.join("; "))))
+        }
+    }
+}
+
+/// Connects and runs `plan` to its end, or until `interrupt`. See [`Report::failure`] for how it went.
+pub(crate) async fn execute(
+    config: EngineConfig,
+    plan: Plan,
+    options: RunOptions,
+    interrupt: &Interrupt,
+) -> Result<Report, Failure> {
+    plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+    let engine = tokio::select! {
+        engine = Engine::connect(config) => engine.map_err(Failure::new)?,
+        () = interrupt.asked() => return Err(Failure::new("stopped before a node answered")),
+    };
+    tracing::info!("chain {}, root wallet {}", engine.chain_id(), engine.root_address());
+    let run = engine.start(plan, options);
+    tokio::select! {
+        report = run.finish() => return Ok(report),
+        () = interrupt.asked() => run.stop(),
+    }
+    Ok(run.finish().await)
+}
+
+async fn dry_run(plan: Plan, config: Option<EngineConfig>) -> Result<(), Failure> {
+    plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+    print(&plan)?;
+    let Some(mut config) = config else { return Ok(()) };
+    config.connect_timeout = config.connect_timeout.min(DRY_RUN_WAIT);
+    let engine = match Engine::connect(config).await {
+        Err(error @ Error::Unreachable(_)) => {
+            tracing::warn!("the balances were not checked: {error}");
+            return Ok(());
+        }
+        other => other.map_err(Failure::new)?,
+    };
+    let quote = engine.quote(&plan).await.map_err(Failure::new)?;
+    let (needed, balance) = (quote.needed, quote.root_balance);
+    let (chain, root) = (engine.chain_id(), engine.root_address());
+    print(format_args!(
+        "On chain {chain} now: {}, gas included. The root holds {}",
+        format_ether(needed),
+        format_ether(balance)
+    ))?;
+    if balance < needed { Err(Failure::new(Error::RootShort { root, balance, needed })) } else { Ok(()) }
+}
+
+/// Finds out before the run, not after it, that its report would be lost.
+fn check_writable(path: &Path) -> Result<(), Failure> {
+    if path.is_dir() {
+        return Err(Failure::in_file(path, "this is a folder: name a file in it"));
+    }
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let probe = tempfile::tempfile_in(folder).map(drop);
+    probe.map_err(|error| {
+        Failure::in_file(path, format_args!("cannot write the report in that folder: {}", error.kind()))
+    })
+}
