@@ -128,6 +128,18 @@ impl Devnet {
         mined
     }
 
+    /// Waits until its pool is empty, and panics with what is stuck there if it stays.
+    pub async fn drained(&self) {
+        let empty = eventually("an empty pool", async || (self.pooled().await == 0).then_some(()));
+        if tokio::time::timeout(PATIENCE / 4, empty).await.is_err() {
+            panic!(
+                "stuck in the pool (geth: {}): {}",
+                self.is_geth,
+                self.rpc("txpool_inspect", json!([])).await
+            );
+        }
+    }
+
     /// How many transactions its pool holds, whether or not they can be mined.
     pub async fn pooled(&self) -> u128 {
         let status = self.rpc("txpool_status", json!([])).await;

@@ -84,13 +84,14 @@ async fn send(core: Arc<Core>, jobs: Vec<Job>, copies: Arc<[Arc<Semaphore>]>) {
     };
     let (mut by_group, mut by_client) = (HashMap::new(), BTreeMap::<_, Vec<_>>::new());
     for item in outgoing {
-        let (job, group) = (&item.job, &item.job.lane.policy.client_group);
+        let job = &item.job;
+        let group = job.client_group.as_ref().unwrap_or(&job.lane.policy.client_group);
         let candidates = by_group.entry(group.clone()).or_insert_with(|| core.clients.candidates(group));
         let start = core.clients.offset(job.client.unwrap_or(ClientChoice::ByIndex(job.id.account as u64)));
         match start.wrapping_add(job.detour).checked_rem(candidates.len() as u64) {
             Some(at) => by_client.entry((candidates[at as usize], group.clone())).or_default().push(item),
             None => {
-                let cause = "no host of its client group has answered yet";
+                let cause = "its client group has no host that has answered";
                 core.ledger.lock().answered(job.id, Verdict::Unreachable, cause, core.now());
             }
         }
@@ -139,11 +140,11 @@ async fn deliver(core: &Core, client: usize, group: String, items: Vec<Outgoing>
     let answers = clients
         .unless_lost(endpoint, &group, endpoint.call_each::<IgnoredAny>(METHOD, &params, patience))
         .await;
+    if let Some(Err(error)) = answers.as_ref().and_then(|answers| answers.first()) {
+        endpoint.note_failed_send(error);
+    }
     let lost = || Err(CallError::Unanswered("it stopped answering".to_owned()));
     let answers = answers.unwrap_or_else(|| params.iter().map(|_| lost()).collect());
-    if let Some(Err(CallError::Unsent(cause))) = answers.first() {
-        endpoint.mark_down(cause);
-    }
 
     let mut accepted = Vec::new();
     let (mut ledger, now) = (core.ledger.lock(), core.now());

@@ -12,7 +12,7 @@ use alloy_primitives::{Address, Bytes, U256};
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Tx {
-    /// The recipient, or `None` to create a contract.
+    /// The recipient, or `None` to create a contract. Types 3 and 4 cannot create, and go to address zero.
     pub to: Option<Address>,
     /// In wei.
     pub value: U256,
@@ -26,6 +26,10 @@ pub struct Tx {
     pub access_list: AccessList,
     /// The client that gets it first. By default each wallet keeps to one, so that its nonces arrive in order.
     pub client: Option<ClientChoice>,
+    /// The group of that client, in place of the scenario's `client_group`.
+    pub client_group: Option<String>,
+    /// It must not take a nonce that an earlier transaction gave back, and so overtake those in between.
+    pub(crate) keeps_order: bool,
 }
 
 impl Tx {

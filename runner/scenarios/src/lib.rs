@@ -6,6 +6,8 @@ mod calltx;
 mod deploytx;
 mod eoatx;
 mod erc20tx;
+#[cfg(test)]
+mod manual;
 mod parts;
 
 use reprise_engine::Registry;

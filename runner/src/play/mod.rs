@@ -30,7 +30,6 @@ const DRY_RUN_WAIT: Duration = Duration::from_secs(2);
 #[derive(Debug, clap::Args)]
 pub(crate) struct RunArgs {
     /// A path, an http(s) URL, or the YAML itself
-    #[arg(allow_hyphen_values = true)]
     file: String,
     /// Run only these spammers: their positions from 0, without the groups
     #[arg(short, long, value_delimiter = ',', value_name = "INDEXES")]

@@ -108,3 +108,17 @@ async fn wallets_are_refilled_as_they_run_low_and_emptied_at_the_end() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_rerun_does_not_pay_again_what_a_killed_run_had_in_the_pool() {
+    let node = Devnet::anvil("--no-mining --balance 60").await;
+    let killed = start(&node, "eoatx -c 10");
+    eventually("the funding", async || (node.pooled().await > 0).then_some(())).await;
+    killed.signal("KILL").await;
+    let mut rerun = start(&node, "eoatx -c 10 --slot-duration 10s");
+    rerun.logs("earlier transactions", 1).await;
+    node.rpc("evm_setIntervalMining", json!([1])).await;
+    let rerun = rerun.succeed().await;
+    rerun.landed(&node, 10).await;
+    assert_eq!(rerun.count("setup/submitted"), 0);
+}

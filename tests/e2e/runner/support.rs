@@ -148,7 +148,7 @@ impl Finished {
     /// The report of a run of transfers of `gwei` each must tell what the chain shows, every attempt must
     /// have one end, and no transaction may stay in the pool.
     pub(super) async fn agrees_with(&self, node: &Devnet, gwei: u128) -> Vec<Mined> {
-        eventually("an empty pool", async || (node.pooled().await == 0).then_some(())).await;
+        node.drained().await;
         let transfers = with_value(node, gwei).await;
         let gas: u128 = transfers.iter().map(|mined| number(&mined.receipt["gasUsed"])).sum();
         let ends = ["confirmed", "reverted", "replaced", "failed", "abandoned"].map(|end| self.count(end));

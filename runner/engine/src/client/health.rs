@@ -3,12 +3,14 @@
 use std::{pin::pin, sync::Arc, time::Duration};
 
 use reprise_shared::rpc::Quantity;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::{CallError, Clients, Endpoint};
 
 /// How far a node may be behind the best one.
 const MAX_LAG_BLOCKS: u64 = 2;
+/// How long the others are preferred to a client that has left a send unanswered.
+const SHUNNED_FOR: Duration = Duration::from_secs(10);
 const PROBE_PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -27,12 +29,13 @@ pub(crate) struct Health {
     pub(crate) head: u64,
     /// The last chain id that it gave was the run's.
     pub(crate) is_verified: bool,
+    shunned_until: Option<Instant>,
 }
 
 impl Health {
     pub(super) fn new(is_builder: bool) -> Self {
         let status = if is_builder { Status::Healthy } else { Status::Down("no answer yet".to_owned()) };
-        Self { status, head: 0, is_verified: is_builder }
+        Self { status, head: 0, is_verified: is_builder, shunned_until: None }
     }
 }
 
@@ -41,14 +44,28 @@ impl Endpoint {
         self.health.borrow().status == Status::Healthy
     }
 
+    /// Lower is better. `None` must not be used at all.
+    pub(super) fn rank(&self) -> Option<u8> {
+        let health = self.health.borrow();
+        health.is_verified.then_some(match health.status {
+            Status::Healthy if health.shunned_until.is_none_or(|until| Instant::now() >= until) => 0,
+            Status::Healthy | Status::Slow => 1,
+            Status::Lagging => 2,
+            Status::Down(_) | Status::WrongChain(_) => 3,
+        })
+    }
+
     pub(crate) fn head(&self) -> u64 {
         self.health.borrow().head
     }
 
-    /// Takes it out of use until a probe succeeds.
-    pub(crate) fn mark_down(&self, cause: &str) {
-        if !self.host.is_builder {
-            self.set_status(Status::Down(cause.to_owned()));
+    /// Learns from a send that did not get through. Probes cannot: a builder gets none, and a node may
+    /// answer them and still hang on sends.
+    pub(crate) fn note_failed_send(&self, error: &CallError) {
+        match error {
+            CallError::Refused(_) => {}
+            CallError::Unsent(cause) if !self.host.is_builder => self.set_status(Status::Down(cause.clone())),
+            _ => self.health.send_modify(|health| health.shunned_until = Some(Instant::now() + SHUNNED_FOR)),
         }
     }
 
@@ -105,7 +122,9 @@ impl Clients {
             }
         }
         // Compared with what the others had before it was asked, a fast chain does not look like lag.
-        let others = self.readers().filter(|other| other.is_healthy() && !std::ptr::eq(&***other, endpoint));
+        let others = self
+            .readers()
+            .filter(|other| matches!(other.rank(), Some(0 | 1)) && !std::ptr::eq(&***other, endpoint));
         let best = others.map(|other| other.head()).max().unwrap_or(0);
         let head = endpoint.number("eth_blockNumber").await?;
         endpoint.health.send_modify(|health| (health.head, health.is_verified) = (head, true));

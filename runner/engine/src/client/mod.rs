@@ -28,13 +28,20 @@ use tokio::{
 
 use crate::{ClientChoice, Error};
 
-/// How long one request of a read may take.
-pub(crate) const READ_PATIENCE: Duration = Duration::from_secs(30);
+/// The most calls of a read between two looks at its progress, and how often that is logged.
+const READ_CHUNK: usize = 2_048;
+const NOTICE_INTERVAL: Duration = Duration::from_secs(5);
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
 /// How long the start waits for the other hosts once one has answered.
 const STRAGGLER_WAIT: Duration = Duration::from_secs(1);
 /// How often a read is tried that a node refuses in unknown words.
 const UNKNOWN_TRIES: u32 = 5;
+
+/// How long one request of a read may take. A lost reply costs little, and a slow node gets more time
+/// with each failure.
+pub(crate) fn read_patience(failures: usize) -> Duration {
+    Duration::from_secs(10) * (1 + failures.min(5) as u32)
+}
 
 #[derive(Debug)]
 pub(crate) struct Clients {
@@ -129,31 +136,24 @@ impl Clients {
         self.endpoints.iter().filter(|endpoint| !endpoint.host.is_builder)
     }
 
-    /// The healthy node with the highest head, or failing that any that is on the right chain.
-    /// `detour` picks the next best.
+    /// The fittest node with the highest head. `detour` picks the next best.
     pub(crate) fn best(&self, detour: usize) -> Option<&Arc<Endpoint>> {
-        let mut usable: Vec<_> =
-            self.readers().filter(|endpoint| endpoint.health.borrow().is_verified).collect();
-        if usable.iter().any(|endpoint| endpoint.is_healthy()) {
-            usable.retain(|endpoint| endpoint.is_healthy());
-        }
-        usable.sort_by_cached_key(|endpoint| {
-            let health = endpoint.health.borrow();
-            (matches!(health.status, Status::Down(_)), std::cmp::Reverse(health.head))
-        });
-        usable.get(detour % usable.len().max(1)).copied()
+        let mut fittest = self.fittest(|host| !host.is_builder);
+        fittest.sort_by_cached_key(|index| std::cmp::Reverse(self.endpoints[*index].head()));
+        fittest.get(detour % fittest.len().max(1)).map(|index| &self.endpoints[*index])
     }
 
-    /// The positions of the healthy clients of `group`, or failing that of all on the right chain.
+    /// The positions of the clients that transactions of `group` go to.
     pub(crate) fn candidates(&self, group: &str) -> Vec<usize> {
-        let matching = |is_fit: fn(&Endpoint) -> bool| -> Vec<usize> {
-            (0..self.endpoints.len())
-                .filter(|i| self.endpoints[*i].host.is_in(group) && is_fit(&self.endpoints[*i]))
-                .collect()
-        };
-        Some(matching(Endpoint::is_healthy))
-            .filter(|healthy| !healthy.is_empty())
-            .unwrap_or_else(|| matching(|endpoint| endpoint.health.borrow().is_verified))
+        self.fittest(|host| host.is_in(group))
+    }
+
+    /// The healthy ones of these hosts; failing that the slow, the lagging, and last those that are down.
+    fn fittest(&self, is_wanted: impl Fn(&Host) -> bool) -> Vec<usize> {
+        let wanted = self.endpoints.iter().enumerate().filter(|(_, endpoint)| is_wanted(&endpoint.host));
+        let ranked: Vec<_> = wanted.filter_map(|(index, endpoint)| Some((endpoint.rank()?, index))).collect();
+        let best = ranked.iter().map(|(rank, _)| *rank).min();
+        ranked.into_iter().filter(|(rank, _)| Some(*rank) == best).map(|(_, index)| index).collect()
     }
 
     /// Where `choice` starts among the candidates.
@@ -196,10 +196,18 @@ impl Clients {
         let mut results: Vec<Option<T>> = params.iter().map(|_| None).collect();
         let mut open: Vec<usize> = (0..params.len()).collect();
         let (mut progress_at, mut unknown, mut detour) = (Instant::now(), 0, 0);
+        let mut noticed_at = Instant::now();
         while !open.is_empty() {
-            let asked: Vec<&str> = open.iter().map(|index| params[*index].as_str()).collect();
+            if params.len() > READ_CHUNK && noticed_at.elapsed() >= NOTICE_INTERVAL {
+                tracing::info!("{method}: {} of {} read", params.len() - open.len(), params.len());
+                noticed_at = Instant::now();
+            }
+            let asked: Vec<&str> =
+                open.iter().take(READ_CHUNK).map(|index| params[*index].as_str()).collect();
             let answers = match self.best(detour) {
-                Some(node) => self.unless_lost(node, "", node.call_each(method, &asked, READ_PATIENCE)).await,
+                Some(node) => {
+                    self.unless_lost(node, "", node.call_each(method, &asked, read_patience(detour))).await
+                }
                 None => None,
             };
             let mut refusal = None;
@@ -213,11 +221,14 @@ impl Clients {
                     Err(_) => {}
                 }
             }
+            let before = open.len();
             open.retain(|index| results[*index].is_none());
+            if before - open.len() == asked.len() {
+                continue;
+            }
             let is_late = progress_at.elapsed() > self.outage;
             unknown += u32::from(matches!(refusal, Some((ErrorKind::Other, _))));
             match refusal {
-                _ if open.is_empty() => {}
                 Some((kind, message)) if is_late || !kind.is_retryable() || unknown >= UNKNOWN_TRIES => {
                     return Err(Error::Refused { method, message });
                 }

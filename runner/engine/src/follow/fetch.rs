@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use crate::{
     Receipt,
-    client::{CallError, Endpoint, READ_PATIENCE},
+    client::{CallError, Endpoint},
     engine::Core,
     fees::Load,
 };
@@ -42,9 +42,9 @@ impl Header {
 }
 
 /// The blocks from `first` to `last`, up to the first that the node does not deliver.
-pub(super) async fn headers(node: &Endpoint, first: u64, last: u64) -> Vec<Header> {
+pub(super) async fn headers(node: &Endpoint, first: u64, last: u64, patience: Duration) -> Vec<Header> {
     let params: Vec<_> = (first..=last).map(|number| format!(r#"["{number:#x}",false]"#)).collect();
-    let answers = node.call_each::<Header>("eth_getBlockByNumber", &params, READ_PATIENCE).await;
+    let answers = node.call_each::<Header>("eth_getBlockByNumber", &params, patience).await;
     let delivered = answers.into_iter().zip(first..).map_while(|(answer, number)| {
         let answer = answer.inspect_err(|error| tracing::debug!("{}: no block {number}: {error}", node.name));
         answer.ok()?.filter(|header| header.number.0 == number)
@@ -65,13 +65,13 @@ impl Receipts {
         &mut self,
         node: &Arc<Endpoint>,
         blocks: &[(&Header, Vec<B256>)],
+        patience: Duration,
     ) -> Vec<Vec<Receipt>> {
         let mut found = HashMap::with_capacity(blocks.iter().map(|(_, wanted)| wanted.len()).sum());
         if !self.lacking.iter().any(|known| Arc::ptr_eq(known, node)) {
             let busy = blocks.iter().filter(|(_, wanted)| !wanted.is_empty());
             let params: Vec<_> = busy.map(|(header, _)| format!(r#"["{:#x}"]"#, header.number.0)).collect();
-            let answers =
-                node.call_each::<Vec<Receipt>>("eth_getBlockReceipts", &params, READ_PATIENCE).await;
+            let answers = node.call_each::<Vec<Receipt>>("eth_getBlockReceipts", &params, patience).await;
             if answers
                 .iter()
                 .any(|a| matches!(a, Err(CallError::Refused(e)) if e.kind() == ErrorKind::Unsupported))
@@ -85,7 +85,7 @@ impl Receipts {
         }
         let missing = blocks.iter().flat_map(|(_, wanted)| wanted).filter(|hash| !found.contains_key(*hash));
         let params: Vec<_> = missing.map(|hash| format!(r#"["{hash}"]"#)).collect();
-        let answers = node.call_each::<Receipt>("eth_getTransactionReceipt", &params, READ_PATIENCE).await;
+        let answers = node.call_each::<Receipt>("eth_getTransactionReceipt", &params, patience).await;
         found.extend(answers.into_iter().flatten().flatten().map(|receipt| (receipt.hash(), receipt)));
 
         // A receipt from another block means that the chain changed between the two calls.

@@ -10,7 +10,7 @@ use reprise_shared::{rpc::Quantity, text::counted};
 
 use crate::{
     Receipt,
-    client::{Endpoint, READ_PATIENCE},
+    client::{Endpoint, read_patience},
     engine::{Core, at},
     lane::Time,
     report::BlockRecord,
@@ -39,6 +39,8 @@ struct Follower {
     receipts: fetch::Receipts,
     /// How many blocks the next request asks for.
     span: u64,
+    /// How long a request may take.
+    patience: Duration,
     /// The node that delivered the head, and since when it has reported a lower one.
     source: Option<Arc<Endpoint>>,
     below_since: Option<Time>,
@@ -56,6 +58,7 @@ pub(crate) async fn run(core: Arc<Core>, start: Header) {
         hashes: [start.hash].into(),
         receipts: fetch::Receipts::default(),
         span: MAX_SPAN,
+        patience: read_patience(0),
         source: None,
         below_since: None,
         checked_at: core.now(),
@@ -71,6 +74,7 @@ pub(crate) async fn run(core: Arc<Core>, start: Header) {
         let before = follower.head;
         let done = core.clients.unless_lost(node, "", follower.round(node)).await.flatten();
         detour = if done.is_some() { 0 } else { detour + 1 };
+        follower.patience = read_patience(detour);
         follower.time_blocks(follower.head.saturating_sub(before));
     }
 }
@@ -88,7 +92,7 @@ impl Follower {
             wanted.iter().map(|id| wallets.all[*id].address()).collect()
         };
         let nonces = node
-            .call_each::<Quantity>("eth_getTransactionCount", &at(&addresses, "latest"), READ_PATIENCE)
+            .call_each::<Quantity>("eth_getTransactionCount", &at(&addresses, "latest"), self.patience)
             .await;
         // The nonces count only once every block that the node had then has been applied.
         let head = node.number("eth_blockNumber").await.ok()?;
@@ -113,7 +117,7 @@ impl Follower {
         let is_source = self.source.as_ref().is_none_or(|source| Arc::ptr_eq(source, node));
         self.below_since = (target < self.head && is_source).then(|| self.below_since.unwrap_or(now));
         if target <= self.head && now >= self.checked_at + RECHECK {
-            let header = fetch::headers(node, target, target).await.pop()?;
+            let header = fetch::headers(node, target, target, self.patience).await.pop()?;
             self.checked_at = now;
             let is_rolled_back = self.below_since.is_some_and(|since| now >= since + ROLLBACK_AFTER);
             if is_rolled_back || self.hash_of(target).is_some_and(|hash| hash != header.hash) {
@@ -123,7 +127,8 @@ impl Follower {
             }
         }
         while self.head < target {
-            let headers = fetch::headers(node, self.head + 1, target.min(self.head + self.span)).await;
+            let headers =
+                fetch::headers(node, self.head + 1, target.min(self.head + self.span), self.patience).await;
             if Some(&headers.first()?.parent_hash) != self.hashes.back() {
                 let before = self.head;
                 self.unwind(node, before).await?;
@@ -151,7 +156,7 @@ impl Follower {
         };
         let fullest = headers.iter().map(|header| header.transactions.len() as u64).max().unwrap_or(0);
         self.span = (SPAN_TRANSACTIONS / fullest.max(1)).clamp(1, MAX_SPAN);
-        let receipts = self.receipts.fetch(node, &blocks).await;
+        let receipts = self.receipts.fetch(node, &blocks, self.patience).await;
         let is_complete = receipts.len() == linked;
         for (header, receipts) in headers.iter().zip(receipts) {
             self.apply(header, receipts);
@@ -203,7 +208,7 @@ impl Follower {
     async fn unwind(&mut self, node: &Endpoint, from: u64) -> Option<()> {
         let mut fork = from;
         let (header, is_shared) = loop {
-            let header = fetch::headers(node, fork, fork).await.pop()?;
+            let header = fetch::headers(node, fork, fork, self.patience).await.pop()?;
             match self.hash_of(fork) {
                 Some(hash) if hash != header.hash && fork > 0 => fork -= 1,
                 known => break (header.hash, known == Some(header.hash)),

@@ -11,12 +11,12 @@ use futures_util::{StreamExt, stream};
 use parking_lot::Mutex;
 use payout::{Parcel, Price};
 pub(crate) use refill::{Refill, Want};
-use reprise_shared::{config::format_ether, text::counted};
+use reprise_shared::{config::format_ether, rpc::Quantity, text::counted};
 use tokio::sync::OnceCell;
 
 use crate::{
     Error, Key, Outcome, Wallet,
-    engine::Core,
+    engine::{Core, at},
     fees::{FeePolicy, GWEI},
     lane::{Lane, Policy},
 };
@@ -25,6 +25,7 @@ use crate::{
 const MAX_IN_FLIGHT: usize = 64;
 /// How often a payment is made again after it was replaced or its batch reverted.
 const MAX_ROUNDS: usize = 5;
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 /// The root wallet. Only this module can reach its key.
 #[derive(Debug)]
@@ -93,6 +94,24 @@ impl Core {
         )
     }
 
+    /// Gives what the root has in the pool a moment to be mined. It may be the funding of a run that was
+    /// killed, which would otherwise be paid a second time.
+    pub(crate) async fn await_earlier_funding(&self) -> Result<(), Error> {
+        let nonce = async |tag| {
+            let params = at(&[self.treasury.root_address()], tag).concat();
+            self.clients.read::<Quantity>("eth_getTransactionCount", params).await.map(|nonce| nonce.0)
+        };
+        let (pooled, began) = (nonce("pending").await.unwrap_or(0), self.now());
+        let patience = (self.slot * 2).clamp(Duration::from_secs(3), Duration::from_secs(30));
+        if nonce("latest").await? < pooled {
+            tracing::info!("waiting for the root's earlier transactions to be mined");
+        }
+        while nonce("latest").await? < pooled && self.now() - began < patience {
+            tokio::time::sleep(POLL_INTERVAL).await;
+        }
+        Ok(())
+    }
+
     /// Makes the payments, and returns once they are mined.
     pub(crate) async fn pay(&self, lane: &Arc<Lane>, mut payments: Vec<Payment>) -> Result<(), Error> {
         if payments.is_empty() {
@@ -150,7 +169,7 @@ impl Core {
                 return Ok(Reservation(treasury, needed));
             }
             // The balance may or may not show the other rounds' spending yet.
-            tokio::time::sleep(Duration::from_millis(250)).await;
+            tokio::time::sleep(POLL_INTERVAL).await;
         }
     }
 }

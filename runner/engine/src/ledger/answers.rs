@@ -43,6 +43,7 @@ pub(crate) struct Job {
     pub(crate) payload: Payload,
     pub(crate) lane: Arc<Lane>,
     pub(crate) client: Option<ClientChoice>,
+    pub(crate) client_group: Option<String>,
     pub(crate) detour: u64,
     pub(crate) has_blobs: bool,
 }
@@ -80,6 +81,7 @@ impl Ledger {
                     payload,
                     lane: slot.lane.clone(),
                     client: slot.payload().and_then(|tx| tx.client),
+                    client_group: slot.payload().and_then(|tx| tx.client_group.clone()),
                     detour: slot.detour,
                     has_blobs: slot.payload().is_some_and(|tx| tx.blobs().is_some()),
                 });

@@ -81,7 +81,7 @@ impl Ledger {
     /// their order. Returns how many attempts landed.
     pub(crate) fn apply_block(&mut self, number: u64, receipts: Vec<Receipt>, now: Time) -> u64 {
         self.history.trim();
-        self.history.head = number;
+        (self.history.head, self.idle_since) = (number, Some(now));
         let mut landed = 0;
         for receipt in receipts {
             let Some(&(id, nonce)) = self.hashes.get(&receipt.hash()) else { continue };

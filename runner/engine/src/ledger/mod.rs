@@ -78,6 +78,8 @@ pub(crate) struct Ledger {
     ready: VecDeque<AccountId>,
     history: blocks::History,
     serial: u64,
+    /// When the latest block came, unless the node has been nudged since.
+    idle_since: Option<Time>,
     random: fastrand::Rng,
     pub(crate) market: Market,
     /// The usual time between blocks.
@@ -95,6 +97,7 @@ impl Ledger {
             ready: VecDeque::new(),
             history: blocks::History::new(head),
             serial: 0,
+            idle_since: None,
             random: fastrand::Rng::with_seed(seed),
             market: Market::default(),
             block_interval: Duration::from_secs(1),
@@ -129,7 +132,8 @@ impl Ledger {
     /// Gives an attempt the lowest nonce that is to be had.
     fn place(&mut self, id: AccountId, attempt: Attempt, lane: Arc<Lane>, now: Time) {
         let account = &mut self.accounts[id];
-        let nonce = account.free.pop_first().unwrap_or(account.next);
+        let free = if attempt.tx.keeps_order { None } else { account.free.pop_first() };
+        let nonce = free.unwrap_or(account.next);
         account.next = account.next.max(nonce.saturating_add(1));
         self.insert(id, nonce, Slot::new(Some(attempt), lane), now);
     }

@@ -1,12 +1,12 @@
 //! What time alone sets off: retries, rebroadcasts, fee bumps and the filling of gaps.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use super::{
     AccountId, Ledger,
     slot::{Slot, State},
 };
-use crate::{Outcome, lane::Time, report::Limit};
+use crate::{Outcome, Tx, lane::Time, report::Limit};
 
 /// An account has stalled when nothing of it was mined for this many block intervals.
 const STALL_BEATS: u32 = 3;
@@ -23,7 +23,7 @@ const MAX_DROPS: u32 = 6;
 impl Ledger {
     /// Does what has become due.
     pub(crate) fn tick(&mut self, now: Time) {
-        let (beat, patience) = (self.beat(), (self.beat() * STALL_BEATS).max(MIN_STALL));
+        let (beat, patience) = (self.beat(), self.patience());
         for id in 0..self.accounts.len() {
             let account = &self.accounts[id];
             if account.slots.is_empty() {
@@ -92,6 +92,29 @@ impl Ledger {
             let gaps = gaps.take(MAX_RESENT).collect();
             self.fill(id, gaps, now);
         }
+        self.nudge(id, now);
         self.mark_ready(id);
+    }
+
+    /// A node that mines on demand makes a block for each new transaction, but none for those that a full
+    /// block left behind. One more empty transfer sets it going again.
+    fn nudge(&mut self, id: AccountId, now: Time) {
+        let (head, block, account) = (self.head(), self.market.latest(), &self.accounts[id]);
+        let is_left_behind = |slot: &&Slot| {
+            let had_no_room = |tx: &Arc<Tx>| block.gas_used.saturating_add(tx.gas) > block.gas_limit;
+            slot.acceptances > 0 && slot.signed_at < head && slot.payload().is_some_and(had_no_room)
+        };
+        if let Some(slot) = account.slots.get(&account.mined).filter(is_left_behind)
+            && self.idle_since.is_some_and(|since| now >= since + self.patience())
+        {
+            let (filler, nonce) = (Slot::new(None, slot.lane.clone()), account.next);
+            (self.idle_since, self.accounts[id].next) = (None, nonce + 1);
+            self.insert(id, nonce, filler, now);
+        }
+    }
+
+    /// How long an account may go without progress before it has stalled for the first time.
+    fn patience(&self) -> Duration {
+        (self.beat() * STALL_BEATS).max(MIN_STALL)
     }
 }

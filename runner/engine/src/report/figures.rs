@@ -70,6 +70,14 @@ pub struct ErrorCount {
     pub example: String,
 }
 
+impl ErrorCount {
+    pub(crate) fn add_all(sums: &mut BTreeMap<String, Self>, more: &BTreeMap<String, Self>) {
+        for (kind, error) in more {
+            sums.entry(kind.clone()).and_modify(|sum| sum.count += error.count).or_insert(error.clone());
+        }
+    }
+}
+
 /// What kept the rate below the asked one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -195,12 +203,7 @@ impl Figures {
         self.achieved_per_slot =
             self.achieved_per_slot.into_iter().chain(other.achieved_per_slot).reduce(|a, b| a + b);
         self.gas_used = self.gas_used.saturating_add(other.gas_used);
-        for (kind, error) in &other.errors {
-            self.errors
-                .entry(kind.clone())
-                .and_modify(|own| own.count += error.count)
-                .or_insert(error.clone());
-        }
+        ErrorCount::add_all(&mut self.errors, &other.errors);
         self.recoveries.rebroadcasts += other.recoveries.rebroadcasts;
         self.recoveries.fee_bumps += other.recoveries.fee_bumps;
         self.recoveries.gaps_filled += other.recoveries.gaps_filled;

@@ -44,7 +44,7 @@ pub struct Report {
     pub scenarios: Vec<ScenarioReport>,
     /// Funding, refills and deployments.
     pub setup: Counts,
-    /// The errors that funding and refills met, by kind.
+    /// The errors that those met, by kind.
     pub setup_errors: BTreeMap<String, ErrorCount>,
     /// The wei that came back to the root, in decimal.
     #[serde(default, skip_serializing_if = "Option::is_none")]

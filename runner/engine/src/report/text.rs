@@ -57,7 +57,7 @@ impl fmt::Display for Report {
         let titles = ["Spammer", "Asked/slot", "Achieved/slot", "Gas/s", "p50", "p90", "p99", "Limited by"];
         write!(f, "\n{}", table(&titles, 1, rows(rates)))?;
 
-        let setup_errors = self.setup_errors.iter().map(|(kind, error)| (format!("{kind} (funding)"), error));
+        let setup_errors = self.setup_errors.iter().map(|(kind, error)| (format!("{kind} (set-up)"), error));
         let errors = self.total.errors.iter().map(|(kind, error)| (kind.clone(), error)).chain(setup_errors);
         let errors: Vec<_> =
             errors.map(|(kind, e)| vec![kind, grouped(e.count), excerpt(&e.example, 160)]).collect();

@@ -58,7 +58,8 @@ pub(crate) async fn hire(
 struct Driver {
     stage: Arc<Stage>,
     spammers: Vec<Arc<Spammer>>,
-    scenarios: JoinSet<()>,
+    /// Each ends with the sentence on its error, if it had one.
+    scenarios: JoinSet<Option<String>>,
     refills: JoinSet<()>,
     wallets: Vec<Wallet>,
 }
@@ -80,6 +81,9 @@ pub(super) async fn drive(
             drained(&lanes).await;
             let _ = timeout(LAST_LOOK, stage.core.synced.notified()).await;
             drained(&lanes).await;
+            // A refill that arrived after the end would escape the reclaim.
+            driver.refills.shutdown().await;
+            stage.funding.drained().await;
         };
         let _ = timeout(if stop.is_cancelled() { GRACE } else { GRACE.max(stage.core.beat() * 3) }, settled)
             .await;
@@ -111,6 +115,7 @@ impl Driver {
         let (stage, core) = (self.stage.clone(), self.stage.core.clone());
         plan.check_hosts(&core.clients.endpoints.iter().map(|node| node.host.clone()).collect::<Vec<_>>())?;
         core.gas_model().await?;
+        core.await_earlier_funding().await?;
         let mut crews = Vec::new();
         for planned in &plan.spammers {
             let (wallets, seed) = (counted(planned.settings.wallets, "wallet"), &planned.settings.seed);
@@ -127,7 +132,14 @@ impl Driver {
             let (stage, interval) = (stage.clone(), spammer.settings.refill_interval);
             self.refills.spawn(async move { stage.core.keep_funded(&stage.funding, &wants, interval).await });
             let context = Context { spammer: spammer.clone(), crew: Arc::new(crew) };
-            self.scenarios.spawn(supervise(context, planned.scenario, patience));
+            let (spammer, supervised) = (spammer.clone(), supervise(context, planned.scenario, patience));
+            self.scenarios.spawn(supervised.map(move |()| {
+                Some(format!(
+                    "{} has ended early: {}",
+                    spammer.lane.name,
+                    spammer.progress.lock().error.as_ref()?
+                ))
+            }));
         }
         stage.watched(&stage.funding, patience, self.set_up()).await?;
 
@@ -138,7 +150,12 @@ impl Driver {
         }
         tracing::info!("set-up is over at block {block}: sending");
         stage.start.send_replace(Some(Start { time: core.now(), block }));
-        while self.scenarios.join_next().await.is_some() {}
+        while let Some(ended) = self.scenarios.join_next().await {
+            // The report names it too, but the others may go on for hours.
+            if let (Ok(Some(error)), false) = (ended, self.scenarios.is_empty()) {
+                tracing::warn!("{error}");
+            }
+        }
         Ok(())
     }
 

@@ -3,7 +3,9 @@
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use super::{Spammer, Stage};
-use crate::report::{BlockRecord, Counts, FORMAT_VERSION, Figures, Latencies, Limit, Report, ScenarioReport};
+use crate::report::{
+    BlockRecord, Counts, ErrorCount, FORMAT_VERSION, Figures, Latencies, Limit, Report, ScenarioReport,
+};
 
 /// A rate within this share of the asked one was not limited by anything.
 const ON_TARGET: f64 = 0.95;
@@ -22,12 +24,13 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
         blocks.iter().filter(|block| block.gas_used as f64 >= block.gas_limit as f64 * FULL_BLOCK).count();
 
     let (mut total, mut latencies, mut setup) = (Figures::default(), Latencies::default(), Counts::default());
-    let mut scenarios = Vec::new();
+    let (mut scenarios, mut setup_errors) = (Vec::new(), stage.funding.tally().errors.clone());
     for spammer in spammers {
         let figures = figures(spammer, full * 2 > blocks.len());
         total.add(&figures);
         latencies.add(&spammer.lane.tally().latencies);
         setup += spammer.setup.tally().counts;
+        ErrorCount::add_all(&mut setup_errors, &spammer.setup.tally().errors);
         scenarios.push(ScenarioReport {
             name: spammer.lane.name.clone(),
             scenario: spammer.scenario_name.clone(),
@@ -59,7 +62,7 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
         total,
         scenarios,
         setup,
-        setup_errors: stage.funding.tally().errors.clone(),
+        setup_errors,
         reclaimed_wei: ending.reclaimed.map(|wei| wei.to_string()),
         rpc_ms: timings
             .iter()

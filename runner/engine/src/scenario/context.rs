@@ -5,14 +5,14 @@ use std::sync::{
     atomic::{AtomicU64, Ordering},
 };
 
-use alloy_primitives::{Address, Bytes, U256};
+use alloy_primitives::{Address, B256, Bytes, U256};
 use futures_util::{StreamExt, future::join_all, stream};
 use reprise_shared::text::excerpt;
 use serde_json::json;
 
 use crate::{
-    Error, Outcome, Pending, Tx, Wallet, WalletChoice, engine::Core, funding::Payment, gas::call_object,
-    run::Spammer,
+    Error, Outcome, Pending, Receipt, Tx, Wallet, WalletChoice, engine::Core, funding::Payment,
+    gas::call_object, run::Spammer,
 };
 
 /// A spammer's wallets.
@@ -97,7 +97,8 @@ impl Context {
 
     /// Sends from one wallet, in order and with up to `pending_limit` pending, and awaits them all.
     pub async fn send_batch(&self, wallet: &Wallet, txs: Vec<Tx>, pending_limit: usize) -> Vec<Outcome> {
-        stream::iter(txs).map(|tx| self.send(wallet, tx)).buffered(pending_limit.max(1)).collect().await
+        let send = |tx| self.send(wallet, Tx { keeps_order: true, ..tx });
+        stream::iter(txs).map(send).buffered(pending_limit.max(1)).collect().await
     }
 
     /// [`Self::send_batch`] for several wallets at once. The outcomes have the shape of `batches`.
@@ -109,6 +110,26 @@ impl Context {
         let send =
             async |(wallet, txs): (Wallet, Vec<Tx>)| self.send_batch(&wallet, txs, pending_limit).await;
         join_all(batches.into_iter().map(send)).await
+    }
+
+    /// Waits for the receipt of a transaction that was sent by other means. It is not counted.
+    ///
+    /// # Errors
+    /// If it is not mined within the stall timeout.
+    pub async fn await_transaction(&self, hash: B256) -> Result<Receipt, Error> {
+        let (core, asked_at) = (self.core(), self.core().now());
+        loop {
+            match core.clients.read("eth_getTransactionReceipt", json!([hash]).to_string()).await {
+                Err(Error::Refused { .. }) if core.now() - asked_at < core.stall_timeout => {}
+                Err(Error::Refused { .. }) => {
+                    let (purpose, ending) =
+                        (format!("transaction {hash}"), "was not mined in time".to_owned());
+                    return Err(Error::Transaction { purpose, ending });
+                }
+                receipt => return receipt,
+            }
+            tokio::time::sleep(core.beat() / 2).await;
+        }
     }
 
     /// Has the root pay `wallet`, under the root's lock, and waits until that is mined.

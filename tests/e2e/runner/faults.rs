@@ -1,0 +1,267 @@
+//! Faults between the runner and anvil or geth. After each, the report agrees with the chain and the pool
+//! is empty.
+
+use std::time::Duration;
+
+use reprise_tests::{
+    devnet::{Devnet, number},
+    proxy::{Fate, Proxy},
+};
+use serde_json::json;
+
+use super::support::*;
+
+const LOAD: &str = "eoatx -c 100 -t 25 --max-wallets 5";
+/// Deploys a contract that uses up all the gas of a call.
+const BURNER: &str = "0x60fe60005360016000f3";
+
+async fn with_every(node: &Devnet, period: u64, fate: Fate, arguments: &str) -> Finished {
+    let proxy = Proxy::start(&node.url);
+    proxy.every_send(period, fate);
+    start_via(node, &proxy.url, arguments, &[]).succeed().await
+}
+
+#[tokio::test]
+async fn one_send_in_ten_is_rejected() {
+    on_both(async |node| {
+        let run = with_every(node, 10, Fate::Reject("internal error"), LOAD).await;
+        run.landed(node, 100).await;
+        assert!(run.count("errors/other/count") >= 10);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn one_send_in_ten_is_rejected_for_good_and_its_nonce_is_used_again() {
+    on_both(async |node| {
+        let run = with_every(
+            node,
+            10,
+            Fate::Reject("oversized data"),
+            "eoatx -c 99 -t 0 --max-wallets 3 --max-pending 99",
+        )
+        .await;
+        let transfers = run.agrees_with(node, 20).await;
+        assert_eq!(transfers.len() as u64 + run.count("failed"), 99);
+        assert!(run.count("failed") >= 9 && run.count("recoveries/gaps_filled") > 0, "{}", run.stdout);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn sends_are_accepted_and_then_dropped() {
+    on_both(async |node| {
+        let run = with_every(node, 10, Fate::Answer(json!(format!("0x{:064x}", 1))), LOAD).await;
+        run.landed(node, 100).await;
+        assert!(run.count("recoveries/rebroadcasts") >= 10);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn without_rebroadcast_a_dropped_transaction_is_replaced_and_blocks_no_other() {
+    on_both(async |node| {
+        let proxy = Proxy::start(&node.url);
+        proxy.rule(|method, count| match (method, count) {
+            ("eth_sendRawTransaction", 3) => Fate::Answer(json!("0x01")),
+            _ => Fate::Forward,
+        });
+        let run =
+            start_via(node, &proxy.url, "eoatx -c 10 --max-wallets 1 --rebroadcast 0", &[]).succeed().await;
+        assert_eq!((run.agrees_with(node, 20).await.len(), run.count("replaced")), (9, 1));
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn sends_time_out_after_the_node_has_taken_them() {
+    on_both(async |node| {
+        let proxy = Proxy::start(&node.url);
+        proxy.rule(|method, count| match method {
+            "eth_sendRawTransaction" if count % 30 == 1 => Fate::ForwardAndHang,
+            _ => Fate::Forward,
+        });
+        start_via(node, &proxy.url, LOAD, &[]).succeed().await.landed(node, 100).await;
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn the_node_is_down_for_20_seconds() {
+    on_both(async |node| {
+        let proxy = Proxy::start(&node.url);
+        let mut run = start_via(node, &proxy.url, LOAD, &[]);
+        run.sends_for(1).await;
+        proxy.go_down();
+        tokio::time::sleep(Duration::from_secs(20)).await;
+        proxy.come_up();
+        let run = run.succeed().await;
+        run.landed(node, 100).await;
+        assert_eq!(run.report["limited_by"], "node_unavailable");
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn the_node_comes_up_only_after_the_start() {
+    on_both(async |node| {
+        let proxy = Proxy::start(&node.url);
+        proxy.go_down();
+        let mut run = start_via(node, &proxy.url, "eoatx -c 10", &[]);
+        run.logs("for a node to answer", 1).await;
+        proxy.come_up();
+        run.succeed().await.landed(node, 10).await;
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_reorg_takes_confirmed_transactions_back() {
+    on_both(async |node| {
+        let mut run = start(node, "eoatx -c 160 -t 20 --max-wallets 5");
+        run.sends_for(4).await;
+        if node.is_geth {
+            node.rpc("debug_setHead", json!([format!("{:#x}", node.head().await - 2)])).await;
+        } else {
+            node.rpc("anvil_reorg", json!([2, []])).await;
+        }
+        let run = run.succeed().await;
+        run.landed(node, 160).await;
+        assert!(run.count("recoveries/reorged") > 0, "{}", run.stderr);
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_rollback_is_noticed_though_no_block_follows_it() {
+    let node = Devnet::anvil("").await;
+    let snapshot = node.rpc("evm_snapshot", json!([])).await;
+    let mut run = start(&node, "eoatx -c 30 -t 5 --max-wallets 2");
+    run.sends_for(10).await;
+    node.rpc("evm_revert", json!([snapshot])).await;
+    let run = run.succeed().await;
+    run.landed(&node, 30).await;
+    assert!(run.count("recoveries/reorged") >= 9);
+}
+
+#[tokio::test]
+async fn the_base_fee_rises_and_fees_follow_it_within_the_cap() {
+    on_both_with("--gas-limit 10000000", "--dev.gaslimit 10000000 --miner.gaslimit 10000000", async |node| {
+        let yaml = format!(
+            "
+- {{scenario: calltx, config: {{contract_code: {BURNER}, gas_limit: 9000000, throughput: 2, total_count: 12}}}}
+- {{scenario: eoatx, config: {{fee_strategy: adaptive, base_fee: 9, tip_fee: 0.01, throughput: 5, total_count: 50}}}}"
+        );
+        let run = start_yaml(node, &yaml, "").succeed().await;
+        let transfers = with_value(node, 20).await;
+        let base_fee = |block: usize| run.report["blocks"][block]["base_fee_gwei"].as_f64().unwrap();
+        assert!(base_fee(10) > 2.0 * base_fee(0));
+        assert_eq!((transfers.len(), run.count("confirmed"), run.count("reverted"), node.pooled().await), (50, 50, 12, 0));
+        assert!(run.count("recoveries/fee_bumps") > 0);
+        assert!(transfers.iter().all(|mined| number(&mined.tx["maxFeePerGas"]) <= 9 * GWEI));
+        assert_eq!(run.report["scenarios"][0]["limited_by"], "block_gas_limit");
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_base_fee_above_the_cap_is_waited_out() {
+    let node = Devnet::anvil("--block-time 0.25").await;
+    let mut run = start(&node, "eoatx -c 60 -t 20 --max-wallets 3 --basefee 5");
+    run.sends_for(2).await;
+    node.rpc("anvil_setNextBlockBaseFeePerGas", json!([format!("{:#x}", 50 * GWEI)])).await;
+    let run = run.succeed().await;
+    assert_eq!(distinct(&run.landed(&node, 60).await, "maxFeePerGas"), [format!("{:#x}", 5 * GWEI)].into());
+    assert_eq!(run.report["limited_by"], "fee_cap");
+}
+
+#[tokio::test]
+async fn the_keys_are_used_elsewhere_in_the_middle_of_a_run() {
+    on_both(async |node| {
+        let mut first =
+            start(node, "eoatx -c 120 -t 15 --max-wallets 3 --refill-amount 1 --refill-balance 0.5");
+        first.sends_for(1).await;
+        let second = play(node, "eoatx -c 30 -t 15 --max-wallets 3 --amount 7 --basefee 40 --tipfee 4").await;
+        let first = first.succeed().await;
+        assert_eq!(first.agrees_with(node, 20).await.len() as u64 + first.count("replaced"), 120);
+        assert_eq!(second.agrees_with(node, 7).await.len() as u64 + second.count("replaced"), 30);
+        assert!(first.report["errors"] != json!({}) || first.count("replaced") > 0, "the runs never met");
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_node_that_never_mines_ends_the_run_with_the_cause() {
+    let test = async |node: &Devnet| {
+        let run = start(node, "eoatx -c 10 --stall-timeout 3s")
+            .fail(1, &["gave up", "Check that it is mining"])
+            .await;
+        assert_eq!(
+            (run.count("submitted"), run.count("setup/abandoned"), node.mined().await.len()),
+            (0, 1, 0)
+        );
+    };
+    test(&Devnet::anvil("--no-mining").await).await;
+    if let Some(node) = Devnet::geth("--dev.period 3600").await {
+        test(&node).await;
+    }
+}
+
+#[tokio::test]
+async fn a_node_that_stops_mining_leaves_abandoned_transactions_and_working_wallets() {
+    let node = Devnet::anvil("").await;
+    let mut run = start(&node, "eoatx -c 1000 -t 10 --max-wallets 2 --stall-timeout 3s");
+    run.sends_for(3).await;
+    node.rpc("evm_setAutomine", json!([false])).await;
+    let run = run.fail(1, &["gave up", "Check that it is mining"]).await;
+    assert_eq!(run.count("confirmed"), with_value(&node, 20).await.len() as u64);
+    assert_eq!(u128::from(run.count("abandoned")), node.pooled().await);
+    node.rpc("evm_setIntervalMining", json!([1])).await;
+    assert_eq!(
+        play(&node, "eoatx -c 5 --max-wallets 2 --amount 7").await.agrees_with(&node, 7).await.len(),
+        5
+    );
+}
+
+#[tokio::test]
+async fn a_full_pool_is_back_pressure_whether_or_not_geth_admits_to_it() {
+    let test = async |hiding: &str| {
+        let pool = "--txpool.globalslots 16 --txpool.globalqueue 8 --txpool.accountslots 2";
+        let Some(node) = Devnet::geth(&format!("--dev.period 1 {pool} {hiding}")).await else { return };
+        let run = play(&node, "eoatx -c 100 -t 0 --max-wallets 10").await;
+        run.landed(&node, 100).await;
+        assert!(
+            run.report["errors"] != json!({}) || run.count("recoveries/rebroadcasts") > 0,
+            "it was never full"
+        );
+    };
+    tokio::join!(test(""), test("--txpool.nolocals"));
+}
+
+#[tokio::test]
+async fn a_pool_that_is_full_for_a_while_fails_nothing() {
+    let node = Devnet::anvil("--block-time 0.5").await;
+    let proxy = Proxy::start(&node.url);
+    let mut run = start_via(&node, &proxy.url, LOAD, &[]);
+    run.sends_for(1).await;
+    proxy.every_send(1, Fate::Reject("txpool is full"));
+    run.sends_for(8).await;
+    proxy.every_send(1, Fate::Forward);
+    let run = run.succeed().await;
+    run.landed(&node, 100).await;
+    assert_eq!(run.report["limited_by"], "pool_full");
+}
+
+#[tokio::test]
+async fn a_run_in_which_everything_fails_does_not_exit_with_0() {
+    on_both(async |node| {
+        let run = start(node, "eoatx -c 20 --gaslimit 1000")
+            .fail(1, &["not one transaction was mined", "intrinsic"])
+            .await;
+        run.agrees_with(node, 20).await;
+        assert_eq!((run.count("failed"), run.count("errors/gas_too_low/count")), (20, 20));
+        start(node, "eoatx -t 200 --max-wallets 5 --gaslimit 1000").fail(1, &["no success"]).await;
+        node.drained().await;
+    })
+    .await;
+}
