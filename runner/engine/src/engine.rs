@@ -101,7 +101,8 @@ impl Engine {
         let head: follow::Header =
             clients.read("eth_getBlockByNumber", r#"["latest",false]"#.to_owned()).await?;
         let mut ledger = Ledger::new(head.number.0, fastrand::u64(..));
-        ledger.block_interval = ledger.block_interval.min(slot);
+        ledger.block_interval =
+            follow::regular_interval(&clients, &head).await.unwrap_or(ledger.block_interval.min(slot));
         ledger.market.record(head.load());
         let core = Arc::new(Core {
             clients,

@@ -47,7 +47,7 @@ pub(crate) fn descriptor() -> Descriptor {
 
 enum Contract {
     At(Address),
-    New(Tx),
+    New { code: Bytes, gas: u64 },
 }
 
 enum Calldata {
@@ -98,7 +98,7 @@ async fn contract(options: &Options) -> Result<Contract, Fault> {
         }
     };
     let arguments = options.find::<Bytes>("contract_args").unwrap_or_default();
-    Ok(Contract::New(Tx::create([code, arguments.into()].concat(), options.get("deploy_gas_limit"))))
+    Ok(Contract::New { code: [code, arguments.into()].concat().into(), gas: options.get("deploy_gas_limit") })
 }
 
 fn path(options: &Options) -> Result<Vec<u64>, Fault> {
@@ -152,7 +152,9 @@ impl Scenario for CallTx {
         let gas = check_gas(&context, if self.gas == 0 { context.block_gas_limit() } else { self.gas })?;
         let contract = match self.contract {
             Contract::At(address) => address,
-            Contract::New(tx) => context.deploy(&context.wallets()[0], tx).await?,
+            Contract::New { code, gas } => {
+                context.deploy(&context.wallets()[0], Tx::create(code, gas)).await?
+            }
         };
         let contract = self.path.iter().fold(contract, |parent, nonce| parent.create(*nonce));
         let factory = context.very_well_known_address(FACTORY_DEPLOYER).create(0);

@@ -75,7 +75,7 @@ pub enum Item {
 pub struct Document {
     /// The items of all its documents, in order.
     pub items: Vec<Item>,
-    /// Keys that were ignored, as Spamoor ignores them.
+    /// Keys that were ignored, as Spamoor ignores them, and an encoding that had to be guessed.
     pub warnings: Vec<Fault>,
 }
 
@@ -91,6 +91,10 @@ pub fn read(bytes: &[u8], source: &str) -> Result<Document, Faults> {
     let text = decode_text(bytes);
     let is_code_page = str::from_utf8(bytes).is_err() && !bytes.contains(&0);
     let mut reader = Reader { document: Document::default(), faults: Faults::default(), is_code_page };
+    if is_code_page {
+        let warning = "the file is not UTF-8, so names may be misread: save it as UTF-8";
+        reader.document.warnings.push(Place::new(source, 0).fault(warning));
+    }
     for document in yaml::parse(&text, source)?.iter().filter(|document| !document.is_null()) {
         let items = document.as_list().unwrap_or(std::slice::from_ref(document));
         items.iter().for_each(|item| reader.item(item));
@@ -218,8 +222,9 @@ mod tests {
     }
 
     #[test]
-    fn a_guessed_encoding_is_trusted_for_names_but_not_for_seeds() {
-        assert!(read(b"- scenario: a\n  name: caf\xe9", "f").is_ok());
+    fn a_guessed_encoding_is_a_warning_for_names_and_a_fault_for_seeds() {
+        let warnings = read(b"- scenario: a\n  name: caf\xe9", "f").unwrap().warnings;
+        assert!(warnings[0].to_string().starts_with("f: the file is not UTF-8"));
         let faults = read(b"- scenario: a\n  config: {seed: caf\xe9}", "f").unwrap_err();
         assert!(faults.to_string().contains("save the file as UTF-8"));
     }

@@ -122,3 +122,12 @@ async fn a_rerun_does_not_pay_again_what_a_killed_run_had_in_the_pool() {
     rerun.landed(&node, 10).await;
     assert_eq!(rerun.count("setup/submitted"), 0);
 }
+
+#[tokio::test]
+async fn a_timeout_waits_for_the_next_block_of_a_slow_chain() {
+    let node = Devnet::anvil("").await;
+    play(&node, "eoatx -c 1 --max-wallets 2 --amount 1").await;
+    node.rpc("anvil_mine", json!([3, 9])).await;
+    node.rpc("evm_setIntervalMining", json!([9])).await;
+    play(&node, "eoatx -t 4 --max-wallets 2 --timeout 1s").await.landed(&node, 4).await;
+}

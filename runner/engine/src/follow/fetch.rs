@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use crate::{
     Receipt,
-    client::{CallError, Endpoint},
+    client::{CallError, Clients, Endpoint, read_patience},
     engine::Core,
     fees::Load,
 };
@@ -50,6 +50,17 @@ pub(super) async fn headers(node: &Endpoint, first: u64, last: u64, patience: Du
         answer.ok()?.filter(|header| header.number.0 == number)
     });
     delivered.collect()
+}
+
+/// The time between the latest blocks by their timestamps, if they come by a clock and not on demand.
+pub(crate) async fn regular_interval(clients: &Clients, head: &Header) -> Option<Duration> {
+    // The time of the genesis block says nothing.
+    let first = head.number.0.checked_sub(2).filter(|first| *first > 0)?;
+    let earlier = headers(clients.best(0)?, first, first + 1, read_patience(0)).await;
+    let [oldest, middle] = earlier.as_slice() else { return None };
+    let gap = head.timestamp.0.checked_sub(middle.timestamp.0)?;
+    let is_regular = gap > 1 && middle.timestamp.0.checked_sub(oldest.timestamp.0) == Some(gap);
+    Some(Duration::from_secs(gap)).filter(|gap| is_regular && *gap <= super::MAX_BLOCK_INTERVAL)
 }
 
 /// Fetches receipts by block where a node offers that, and one by one where it does not.

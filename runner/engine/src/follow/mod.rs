@@ -5,7 +5,7 @@ mod fetch;
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 use alloy_primitives::B256;
-pub(crate) use fetch::{Header, keep_prices_fresh, refresh_prices};
+pub(crate) use fetch::{Header, keep_prices_fresh, refresh_prices, regular_interval};
 use reprise_shared::{rpc::Quantity, text::counted};
 
 use crate::{
