@@ -64,8 +64,11 @@ impl Ledger {
                     break;
                 }
                 let payload = match (slot.versions.last(), slot.next_fees.take()) {
-                    (Some(version), None) => Payload::Signed(version.signed.clone()),
-                    (_, fees) => {
+                    (Some(last), None) if last.is_filler == slot.payload().is_none() => {
+                        Payload::Signed(last.signed.clone())
+                    }
+                    (last, fees) => {
+                        let fees = fees.or(last.map(|last| last.fees));
                         let filler =
                             || Arc::new(Tx::transfer(account.address, U256::ZERO, self.transfer_gas));
                         let tx = slot.payload().cloned().unwrap_or_else(filler);
@@ -148,6 +151,10 @@ impl Ledger {
                 {
                     log_sent(&slot.lane, account.address, job.nonce, &last.signed);
                 }
+                // The time that a slow node took to answer is no stall.
+                if slot.acceptances == 0 && job.nonce == account.mined {
+                    account.quiet_since = now;
+                }
                 slot.acceptances += u32::from(verdict == Verdict::Accepted || slot.acceptances == 0);
                 (slot.setbacks, slot.refusals, slot.is_contested) = (0, 0, false);
             }
@@ -185,7 +192,7 @@ impl Ledger {
             Verdict::Unrecognised if slot.refusals < MAX_REFUSALS => {
                 slot.refusals += 1;
                 slot.detour += 1;
-                slot.state = soon;
+                (slot.state, slot.is_doubtful) = (soon, true);
             }
             Verdict::SidecarVersion if !slot.has_switched_sidecar => {
                 slot.next_fees = slot.versions.last().map(|version| version.fees);

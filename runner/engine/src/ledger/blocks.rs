@@ -131,7 +131,7 @@ impl Ledger {
         while let Some(&nonce) = self.accounts[id].slots.keys().next().filter(|nonce| **nonce < mined)
             && let Some(mut slot) = self.remove(id, nonce)
         {
-            if slot.may_be_pooled() {
+            if slot.may_be_pooled() || slot.is_doubtful {
                 let outcome = slot.cancelled.clone().unwrap_or(Outcome::Replaced);
                 self.settle(id, nonce, slot, outcome, now);
             } else if let Some(attempt) = slot.attempt.take() {

@@ -12,6 +12,8 @@ mod blocks;
 #[cfg(test)]
 mod simulation;
 mod slot;
+#[cfg(test)]
+mod tests;
 mod upkeep;
 mod verdict;
 

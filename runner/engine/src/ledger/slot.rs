@@ -78,6 +78,8 @@ pub(super) struct Slot {
     pub(super) state: State,
     /// Someone else's transaction has the nonce, in the pool or on the chain.
     pub(super) is_contested: bool,
+    /// It was refused in unknown words, which a gateway may say after passing it on.
+    pub(super) is_doubtful: bool,
     pub(super) has_switched_sidecar: bool,
     /// Sends in a row that were not accepted.
     pub(super) setbacks: u32,
@@ -103,6 +105,7 @@ impl Slot {
             cancelled: None,
             state: State::Resting,
             is_contested: false,
+            is_doubtful: false,
             has_switched_sidecar: false,
             setbacks: 0,
             refusals: 0,
@@ -126,6 +129,12 @@ impl Slot {
         self.versions.last().is_some_and(|version| version.fees.cap < market.base_fee())
     }
 
+    /// Whether the pool may hold an earlier version that cannot be mined, and refuses the latest for it.
+    pub(super) fn is_held_by_own_cheap(&self, market: &Market) -> bool {
+        let is_cheap = |version: &Version| version.may_be_pooled && version.fees.cap < market.base_fee();
+        self.is_contested && self.versions.iter().any(is_cheap)
+    }
+
     /// Signs again with higher fees before the next send, if the lane's cap leaves room.
     pub(super) fn bump(&mut self, market: &Market) {
         let Some(last) = self.versions.last() else { return };
@@ -135,7 +144,9 @@ impl Slot {
         }
         let filler = Tx::default();
         let tx = self.payload().map_or(&filler, |tx| tx);
-        self.next_fees = self.lane.policy.fees.raised(tx, last.fees, market, last.may_be_pooled);
+        // Where another transaction holds the nonce, that is the one to beat, and its fees are unknown.
+        let replaces_own = last.may_be_pooled && !self.is_contested;
+        self.next_fees = self.lane.policy.fees.raised(tx, last.fees, market, replaces_own);
         if self.next_fees.is_some() {
             self.bumps += u32::from(is_outbidding);
             self.lane.tally().recoveries.fee_bumps += 1;
@@ -149,7 +160,7 @@ impl Slot {
     /// Lets a filler at the same fees take the nonce. It gets in only where the attempt is not pooled.
     pub(super) fn cancel(&mut self, outcome: Outcome) {
         self.cancelled = Some(outcome);
-        self.next_fees = self.versions.last().map(|version| Fees { blob_cap: 0, ..version.fees });
+
         (self.refusals, self.acceptances) = (0, 0);
     }
 

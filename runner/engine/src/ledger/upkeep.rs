@@ -44,11 +44,11 @@ impl Ledger {
         }
     }
 
-    /// Puts empty transfers at those of `nonces` that stand in the way of a transaction that a node holds.
+    /// Puts empty transfers at those of `nonces` that stand in the way of a signed transaction.
     fn fill(&mut self, id: AccountId, nonces: Vec<u64>, now: Time) {
         for nonce in nonces {
             let mut above = self.accounts[id].slots.range(nonce..).map(|(_, slot)| slot);
-            let is_blocked = |slot: &&Slot| slot.attempt.is_some() && !slot.versions.is_empty();
+            let is_blocked = |slot: &&Slot| !slot.versions.is_empty();
             let Some(lane) = above.find(is_blocked).map(|slot| slot.lane.clone()) else { return };
             self.accounts[id].free.remove(&nonce);
             self.insert(id, nonce, Slot::new(None, lane), now);
@@ -62,7 +62,8 @@ impl Ledger {
         (account.quiet_since, account.wants_nonce) = (now, true);
         let is_repeated = account.stalls > 1;
         let resting = account.slots.iter_mut().filter(|(_, slot)| slot.state == State::Resting);
-        for (&nonce, slot) in resting.take(MAX_RESENT) {
+        // Behind full blocks, waiting is what is to be expected.
+        for (&nonce, slot) in resting.take(if has_room || is_repeated { MAX_RESENT } else { 1 }) {
             let (is_first, is_cheap) = (nonce == account.mined, slot.is_below_base_fee(&self.market));
             let is_passed_by = is_repeated && head >= slot.signed_at + BLOCKS_BEFORE_BUMP;
             let is_own = slot.payload().is_some() && slot.acceptances > 0;
@@ -78,7 +79,7 @@ impl Ledger {
                 let cause = "the node takes it and drops it, again and again: is its gas limit too low?";
                 slot.lane.tally().note_error("dropped", cause);
                 slot.cancel(Outcome::Failed(cause.to_owned()));
-            } else if slot.cancelled.is_some() && !is_cheap {
+            } else if slot.cancelled.is_some() && !is_cheap && !slot.is_held_by_own_cheap(&self.market) {
                 // Outbidding the attempt would evict a transaction that may yet be mined.
             } else if is_cheap || (slot.is_contested && is_repeated) || (is_first && is_passed_by) {
                 slot.bump(&self.market);

@@ -32,6 +32,8 @@ pub(super) struct Chain {
     pub(super) blocks: Vec<(u64, Vec<Transaction>)>,
     pub(super) nonces: [u64; ACCOUNTS],
     pub(super) pool: BTreeMap<(usize, u64), Transaction>,
+    /// All that it has ever pooled. Some other node may hold any of it still.
+    pub(super) gossip: Vec<Transaction>,
     pub(super) capacity: usize,
     pub(super) base_fee: u128,
     /// It refuses what is below the base fee, as anvil does. geth lets it wait.
@@ -61,6 +63,7 @@ impl Chain {
             _ => {}
         }
         self.pool.insert((tx.account, tx.nonce), tx);
+        self.gossip.push(tx);
         Verdict::Accepted
     }
 

@@ -11,6 +11,8 @@ use world::{Weather, World};
 use crate::{Outcome, report::Recoveries};
 
 const SCHEDULES: u64 = 4_000;
+/// Later schedules that once left a wallet stuck.
+const REGRESSIONS: [u64; 3] = [9_588, 15_393, 38_968];
 const STORM_STEPS: usize = 120;
 const MAX_CALM_STEPS: usize = 20_000;
 
@@ -39,7 +41,13 @@ fn calm_down(world: &mut World, seed: u64) {
             return;
         }
     }
-    panic!("schedule {seed} leaves a wallet stuck: {:#?}\n{:#?}", world.ledger.accounts, world.chain.pool);
+    let nonces =
+        world.ledger.accounts.iter().map(|account| (account.mined, account.slots.keys(), account.next));
+    panic!(
+        "schedule {seed} leaves a wallet stuck: {:?} with {:?}",
+        nonces.collect::<Vec<_>>(),
+        world.chain.pool
+    );
 }
 
 fn play(seed: u64) -> Recoveries {
@@ -84,7 +92,8 @@ fn play(seed: u64) -> Recoveries {
             Outcome::Abandoned => weather.abandon > 0.0,
             Outcome::Confirmed(_) | Outcome::Reverted(_) => is_mined || weather.reorg > 0.0,
             Outcome::Failed(_) => {
-                !is_mined && (!*is_valid || weather.bad_send > 0.0 || weather.eviction > 0.0)
+                (!is_mined || weather.reorg > 0.0)
+                    && (!*is_valid || weather.bad_send > 0.0 || weather.eviction > 0.0)
             }
             Outcome::Replaced => {
                 let has_rival = weather.foreign > 0.0 || weather.abandon > 0.0 || !rebroadcast;
@@ -102,7 +111,13 @@ fn play(seed: u64) -> Recoveries {
 #[test]
 fn under_any_faults_each_attempt_ends_once_and_as_the_chain_shows() {
     let schedules = std::env::var("REPRISE_SCHEDULES").map_or(SCHEDULES, |count| count.parse().unwrap());
-    let all: Vec<_> = (0..schedules).map(play).collect();
+    for seed in REGRESSIONS {
+        play(seed);
+    }
+    let all: Vec<_> = std::thread::scope(|scope| {
+        let half = |parity| scope.spawn(move || (parity..schedules).step_by(2).map(play).collect::<Vec<_>>());
+        [half(0), half(1)].into_iter().flat_map(|half| half.join().unwrap()).collect()
+    });
     let needed = |recovery: fn(&Recoveries) -> u64| all.iter().filter(|done| recovery(done) > 0).count();
     let uses = [
         needed(|r| r.rebroadcasts),

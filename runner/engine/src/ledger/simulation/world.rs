@@ -154,8 +154,15 @@ impl World {
         }
         if self.chance(weather.reorg) {
             let undone: Vec<_> = (0..self.random.u8(1..6)).flat_map(|_| self.chain.undo()).collect();
-            let is_reinjected = self.random.bool();
-            undone.into_iter().filter(|_| is_reinjected).for_each(|tx| _ = self.chain.receive(tx));
+            // The other branch was built from the same transactions, from none, or from what other nodes held.
+            let known = match self.random.u8(..3) {
+                0 => undone,
+                1 => Vec::new(),
+                _ => {
+                    self.chain.gossip.iter().rev().take(40).copied().filter(|_| self.random.bool()).collect()
+                }
+            };
+            known.into_iter().for_each(|tx| _ = self.chain.receive(tx));
         }
         if self.chance(weather.abandon) {
             self.ledger.abandon(&self.lanes, self.now);

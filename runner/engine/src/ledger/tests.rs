@@ -1,0 +1,40 @@
+//! Orders of events that are too rare for the simulation to meet reliably.
+
+use super::*;
+use crate::{lane::Policy, sign::Signed};
+
+/// Sends one attempt, gives it `answer` if there is one, and lets someone else mine its nonce.
+/// Returns how many were replaced, and the nonces that are sent next.
+fn lose_the_nonce(answer: Option<Verdict>) -> (u64, Vec<u64>) {
+    let (mut ledger, lane, at) = (Ledger::new(0, 1), Lane::new("", Policy::default()), Time::from_secs);
+    let account = ledger.add_account(Address::ZERO, 0, 0);
+    ledger.submit(account, Tx::default(), &lane, at(0));
+    let job = ledger.take_jobs(at(0), 1)[0].id;
+    assert!(ledger.signed(job, &Signed { hash: B256::ZERO, raw: [].into() }, Default::default()));
+    if let Some(verdict) = answer {
+        ledger.answered(job, verdict, "", at(0));
+    }
+    ledger.accounts[account].wants_nonce = true;
+    ledger.observe_nonce(account, 1, at(1));
+    assert_eq!(lane.tally().counts.pending(), 1, "one reading proves nothing");
+    ledger.observe_nonce(account, 1, at(2));
+    if answer.is_none() {
+        ledger.answered(job, Verdict::Accepted, "", at(2));
+    }
+    let replaced = lane.tally().counts.replaced;
+    (replaced, ledger.take_jobs(at(9), 9).iter().map(|job| job.id.nonce).collect())
+}
+
+#[test]
+fn an_attempt_that_a_node_may_hold_never_takes_a_second_nonce() {
+    for answer in [None, Some(Verdict::Accepted), Some(Verdict::NoAnswer), Some(Verdict::Unrecognised)] {
+        assert_eq!(lose_the_nonce(answer), (1, vec![]), "{answer:?}");
+    }
+}
+
+#[test]
+fn an_attempt_that_no_node_took_moves_on() {
+    for verdict in [Verdict::NonceTooLow, Verdict::NonceHeld, Verdict::Unreachable, Verdict::PoolFull] {
+        assert_eq!(lose_the_nonce(Some(verdict)), (0, vec![1]), "{verdict:?}");
+    }
+}
