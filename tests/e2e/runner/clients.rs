@@ -19,7 +19,7 @@ fn three(node: &Devnet) -> ([Proxy; 3], String) {
 async fn one_of_three_nodes_dies_and_is_used_again_when_it_is_back() {
     on_both(async |node| {
         let (proxies, hosts) = three(node);
-        let mut run = start_via(node, &hosts, "eoatx -c 160 -t 20 --max-wallets 6", &[]);
+        let mut run = start_via(node, &hosts, "eoatx -c 200 -t 20 --max-wallets 6", &[]);
         run.sends_for(1).await;
         proxies[0].go_down();
         run.logs("host 1 is down", 1).await;
@@ -27,7 +27,7 @@ async fn one_of_three_nodes_dies_and_is_used_again_when_it_is_back() {
         let before = proxies[0].sends();
         proxies[0].come_up();
         let run = run.succeed().await;
-        run.landed(node, 160).await;
+        run.landed(node, 200).await;
         assert!(run.stderr.contains("host 1 is in use again") && proxies[0].sends() > before);
     })
     .await;
@@ -154,5 +154,6 @@ async fn a_builder_that_hangs_is_set_aside() {
     let hosts = format!("{},type(builder){}", node.url, builder.url);
     let run = start_via(&node, &hosts, "eoatx -c 200 -t 25 --max-wallets 6", &[]).succeed().await;
     run.landed(&node, 200).await;
-    assert!((1..30).contains(&run.count("errors/no_answer/count")), "{}", run.stdout);
+    // Half of the wallets start at the builder.
+    assert!((1..60).contains(&run.count("errors/no_answer/count")), "{}", run.stdout);
 }

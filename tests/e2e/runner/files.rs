@@ -4,7 +4,7 @@ use std::{path::Path, process::Command};
 
 use axum::{Router, routing::get};
 use reprise_tests::{
-    devnet::{ANVIL_KEY, Devnet},
+    devnet::{ANVIL_KEY, Devnet, number},
     reprise_path, say_skipped,
 };
 
@@ -114,12 +114,11 @@ async fn spamoors_published_files_run_unchanged() {
     ] {
         let Some(yaml) = reference(&format!("spamoor-configs/{path}")) else { return };
         let run = start_yaml(&node, &yaml, &format!("-s {spammers} --slots 1")).succeed().await;
-        let blocks = u128::from(run.count("start_block")) + 1..;
-        let mined = node.mined().await;
-        let mined = mined
-            .iter()
-            .filter(|mined| blocks.contains(&reprise_tests::devnet::number(&mined.tx["blockNumber"])));
-        assert_eq!(mined.count() as u64, run.count("submitted"), "{path}");
+        let mut mined = node.mined().await;
+        mined.retain(|mined| number(&mined.tx["blockNumber"]) > run.count("start_block").into());
+        // An empty transfer to itself is how a wallet gets anvil to mine what a full block left behind.
+        mined.retain(|mined| mined.tx["from"] != mined.tx["to"]);
+        assert_eq!(mined.len() as u64, run.count("submitted"), "{path}");
         assert!((0..entries).all(|index| run.count(&format!("scenarios/{index}/gas_used")) > 0), "{path}");
     }
 }

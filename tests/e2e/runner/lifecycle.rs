@@ -70,6 +70,7 @@ async fn a_rerun_after_kill_9_carries_on_behind_what_is_still_pooled() {
     on_both_with("--gas-limit 1000000", "--dev.gaslimit 1000000 --miner.gaslimit 1000000", async |node| {
         let mut killed = start(node, "eoatx -t 0 -c 5000 --max-wallets 4 --max-pending 200 --amount 1");
         killed.sends_for(1).await;
+        eventually("a backlog", async || (node.pooled().await > 150).then_some(())).await;
         killed.signal("KILL").await;
         killed.finish().await;
         assert!(node.pooled().await > 50);
@@ -83,8 +84,8 @@ async fn a_rerun_outbids_old_transactions_that_can_never_be_mined() {
     let Some(node) = Devnet::geth("--dev.period 1").await else { return };
     let mut killed = start(&node, "eoatx -c 6 --max-wallets 2 --basefee-wei 2 --tipfee-wei 1 --amount 1");
     killed.sends_for(1).await;
+    eventually("all six", async || (node.pooled().await == 6).then_some(())).await;
     killed.signal("KILL").await;
-    assert_eq!(node.pooled().await, 6);
     let run = play(&node, "eoatx -c 10 --max-wallets 2").await;
     run.landed(&node, 10).await;
     assert_eq!(run.count("recoveries/gaps_filled"), 6);

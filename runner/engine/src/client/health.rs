@@ -80,6 +80,10 @@ impl Endpoint {
                 (_, Status::Down(cause)) => tracing::warn!("{name} is down: {cause}"),
                 (_, Status::WrongChain(id)) => tracing::warn!("{name} serves chain {id} and is set aside"),
             }
+            if matches!(health.status, Status::Down(_)) {
+                // The outage explains the sends that were lost.
+                health.shunned_until = None;
+            }
             health.is_verified &= !matches!(status, Status::WrongChain(_));
             std::mem::replace(&mut health.status, status) != health.status
         });
