@@ -265,3 +265,30 @@ async fn a_run_in_which_everything_fails_does_not_exit_with_0() {
     })
     .await;
 }
+
+#[tokio::test]
+async fn the_root_key_is_used_elsewhere_between_two_refills() {
+    on_both(async |node| {
+        let spending =
+            format!("--amount 250000000 --to {} --refill-amount 1 --refill-balance 0.5", "5a".repeat(20));
+        let mut first = start(node, &format!("eoatx -c 16 -t 2 --max-wallets 1 {spending}"));
+        first.sends_for(1).await;
+        let second = play(node, "eoatx -c 3 -s other --max-wallets 3 --without-batcher").await;
+        let first = first.succeed().await;
+        assert_eq!(first.agrees_with(node, 250_000_000).await.len(), 16);
+        second.landed(node, 3).await;
+        assert!(first.report["setup_errors"] != json!({}) || second.report["setup_errors"] != json!({}));
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn without_a_cap_fees_follow_a_jump_of_the_base_fee() {
+    let node = Devnet::anvil("--block-time 0.5").await;
+    let mut run = start(&node, "eoatx -c 100 -t 20 --max-wallets 3 --basefee 0 --tipfee 0");
+    run.sends_for(2).await;
+    node.rpc("anvil_setNextBlockBaseFeePerGas", json!([format!("{:#x}", 500 * GWEI)])).await;
+    let transfers = run.succeed().await.landed(&node, 100).await;
+    let caps = || transfers.iter().map(|mined| number(&mined.tx["maxFeePerGas"]));
+    assert!(caps().min() < Some(5 * GWEI) && caps().max() > Some(200 * GWEI));
+}
