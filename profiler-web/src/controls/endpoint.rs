@@ -1,0 +1,45 @@
+use leptos::prelude::*;
+use reprise_shared::scan::Preset;
+
+use crate::{
+    jobs,
+    state::{Link, State},
+    widgets::{Button, Check, Choice, TextField},
+};
+
+/// The RPC URL, its state, and the kind of provider behind it.
+#[component]
+pub(super) fn Endpoint() -> impl IntoView {
+    let state = State::get();
+    let url = Memo::new(move |_| state.settings.read().rpc.clone());
+    Effect::watch(move || url.track(), move |(), _, _| state.link.set(Link::Unknown), false);
+    let status = move || match state.link.get() {
+        Link::Unknown => ("Not connected".into(), "muted dot"),
+        Link::Connecting => ("Connecting…".into(), "muted dot busy"),
+        Link::Connected(head) => {
+            (format!("Connected: chain {}, head {}", head.chain_id, head.block), "muted dot good")
+        }
+        Link::Failed => ("Connection failed".into(), "muted dot bad"),
+    };
+    view! {
+        <div class="row">
+            <div class="grow">
+                <TextField label="RPC URL" mode="url" placeholder="http://localhost:8545" get=|s| &s.rpc set=|s, url| s.rpc = url />
+            </div>
+            <Button label="Connect" off=Signal::derive(move || state.is_busy()) action=move || jobs::connect(state) />
+        </div>
+        <p id="link" role="status" class=move || status().1>{move || status().0}</p>
+        <Check
+            label="Remember this URL"
+            hint="Keeps it, with any key in it, in this browser"
+            get=|s| s.remember_rpc
+            set=|s, on| s.remember_rpc = on
+        />
+        <Choice
+            label="Provider"
+            options=Preset::ALL.iter().map(|preset| (preset.name(), preset.label())).collect()
+            value=Signal::derive(move || state.settings.read().preset.clone())
+            choose=move |name| state.edit(|settings| settings.choose_preset(name))
+        />
+    }
+}

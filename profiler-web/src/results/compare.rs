@@ -1,0 +1,54 @@
+use std::sync::Arc;
+
+use leptos::prelude::*;
+use reprise_shared::{
+    compare::{Comparison, Measures},
+    profile::Profile,
+};
+
+use crate::{
+    jobs,
+    state::{ProblemSlot, State},
+    widgets::{Alert, Button, Card, Table, chosen_file, row},
+};
+
+/// The shown profile against a baseline: a file, or a profile that was shown earlier.
+#[component]
+pub(super) fn Compare(profile: Arc<Profile>) -> impl IntoView {
+    let state = State::get();
+    let problem = ProblemSlot::default();
+    let profile = StoredValue::new(profile);
+    let pick = move |event| {
+        chosen_file(&event).into_iter().for_each(|file| jobs::load_baseline(state, file, problem))
+    };
+    view! {
+        <Card title="Compare" note="Hold this profile against a baseline">
+            <div class="row">
+                <div class="field">
+                    <label for="baseline">"Baseline from a file"</label>
+                    <input id="baseline" type="file" accept=".csv,.tsv,.txt,.json" on:change=pick />
+                </div>
+                <Button label="Keep this profile as the baseline" action=move || state.baseline.set(Some(profile.get_value())) />
+            </div>
+            <Alert problem />
+            {move || state.baseline.get().map(|baseline| side_by_side(&baseline, &profile.get_value()))}
+        </Card>
+    }
+}
+
+fn side_by_side(baseline: &Arc<Profile>, profile: &Arc<Profile>) -> AnyView {
+    if Arc::ptr_eq(baseline, profile) {
+        return view! { <p role="status">"This is the baseline. Scan or load another profile to compare."</p> }.into_any();
+    }
+    let comparison = Comparison::new(&Measures::of(baseline), &Measures::of(profile));
+    let mut rows = comparison.table("Baseline", "This profile").into_iter();
+    let header = rows.next().unwrap_or_default().into();
+    let rows = rows
+        .map(|[name, cells @ ..]| row(if cells[4] == "NO" { "bad" } else { "" }, name.into_any(), &cells));
+    view! {
+        <p role="status"><strong>{comparison.verdict()}</strong></p>
+        <p class="muted">{format!("Baseline: {}", baseline.caption())}</p>
+        <Table label="Comparison" header>{rows.collect_view()}</Table>
+    }
+    .into_any()
+}

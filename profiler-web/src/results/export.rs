@@ -1,0 +1,78 @@
+use std::{sync::Arc, time::Duration};
+
+use leptos::{prelude::*, task::spawn_local};
+use reprise_shared::{
+    plan::{COMBINED_FILE, Mapping, Plan, PlanError},
+    profile::Profile,
+    rpc::Clock,
+    text::{excerpt, significant},
+};
+
+use crate::{
+    browser::{PageClock, download},
+    state::State,
+    widgets::{Alert, Button, Card, Choice, TextField},
+};
+
+/// The preview cuts longer lines, which are contract code.
+const PREVIEW_LINE_CHARS: usize = 160;
+/// Browsers drop downloads that start in one burst.
+const BETWEEN_DOWNLOADS: Duration = Duration::from_millis(150);
+
+fn preview(plan: &Plan) -> String {
+    let cut = |line: &str| {
+        line[..line.len() - line.trim_start().len()].to_owned() + &excerpt(line, PREVIEW_LINE_CHARS) + "\n"
+    };
+    plan.combined().lines().map(cut).collect()
+}
+
+/// The YAML: its settings, its preview and its downloads.
+#[component]
+pub(super) fn Export(profile: Arc<Profile>) -> impl IntoView {
+    let state = State::get();
+    let slot = significant(profile.slot_seconds(), 4);
+    let mapping = Memo::new(move |_| state.settings.read().mapping.clone());
+    let scale = Memo::new(move |_| state.settings.read().scale.clone());
+    let plan = Memo::new_with_compare(
+        move |_| {
+            let scale = scale.get().trim().parse().map_err(|_| PlanError::Scale)?;
+            Plan::new(&profile, mapping.get().parse()?, scale)
+        },
+        |_, _| true,
+    );
+    let off = Signal::derive(move || plan.read().is_err());
+    let combined = move || plan.read().iter().for_each(|plan| download(COMBINED_FILE, &plan.combined()));
+    let per_scenario = move || {
+        let files = plan.read().as_ref().map(Plan::per_scenario).unwrap_or_default();
+        spawn_local(async move {
+            for (name, text) in files {
+                download(&name, &text);
+                PageClock.sleep(BETWEEN_DOWNLOADS).await;
+            }
+        });
+    };
+    view! {
+        <Card title="Export" note="Scenario YAML for Reprise or Spamoor">
+            <div class="row">
+                <Choice
+                    label="Mapping"
+                    options=vec![(Mapping::Faithful.name(), "Faithful: counts and weights"), (Mapping::Simple.name(), "Simple: counts only")]
+                    value=mapping
+                    choose=move |name| state.edit(|settings| settings.mapping = name)
+                />
+                <div class="narrow">
+                    <TextField label="Scale" mode="decimal" get=|s| &s.scale set=|s, text| s.scale = text />
+                </div>
+                <Button label="Spamoor YAML (combined)" primary=true off action=combined />
+                <Button label="Spamoor YAML (per scenario)" off action=per_scenario />
+            </div>
+            <Alert problem=Signal::derive(move || plan.read().as_ref().err().map(|error| error.to_string().into())) />
+            <pre class="preview" tabindex="0" role="group" aria-label="YAML preview" hidden=off>
+                {move || plan.read().as_ref().map(preview).unwrap_or_default()}
+            </pre>
+            <p class="muted" hidden=off>
+                "Play it with " <code>{format!("reprise run {COMBINED_FILE} -h URL -p KEY --slot-duration {slot}s")}</code>
+            </p>
+        </Card>
+    }
+}

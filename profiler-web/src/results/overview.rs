@@ -1,0 +1,38 @@
+use leptos::prelude::*;
+use reprise_shared::{csv, profile::Figure, text::printable};
+
+use crate::{
+    browser::download,
+    state::Shown,
+    widgets::{Button, Card},
+};
+
+/// The headline figures, the warnings, and the profile's own files.
+#[component]
+pub(super) fn Overview(shown: Shown) -> impl IntoView {
+    let Shown { profile, rows, .. } = shown;
+    let figure = |Figure { label, value, detail, .. }| {
+        view! {
+            <div>
+                <dt>{label}</dt>
+                <dd class="value">{value}</dd>
+                <dd class="muted">{detail}</dd>
+            </div>
+        }
+    };
+    let figures = profile.overview().into_iter().map(figure).collect_view();
+    let warnings =
+        profile.warnings.iter().map(|warning| view! { <p>{printable(warning)}</p> }).collect_view();
+    let (partial, no_warnings, no_rows) = (profile.partial, profile.warnings.is_empty(), rows.is_empty());
+    view! {
+        <Card title="Overview" note=if partial { "Partial" } else { "" }>
+            <div class="notice warn" role="note" hidden=no_warnings>{warnings}</div>
+            <dl class="figures">{figures}</dl>
+            <div class="row middle">
+                <span class="muted">"Download"</span>
+                <Button label="summary.json" action=move || download("summary.json", &profile.to_json()) />
+                <Button label="per_block.csv" off=no_rows action=move || download("per_block.csv", &csv::write(&rows)) />
+            </div>
+        </Card>
+    }
+}

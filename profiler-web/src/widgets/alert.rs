@@ -1,0 +1,60 @@
+use leptos::prelude::*;
+
+use crate::state::{Problem, State};
+
+/// An inline error, while there is one.
+#[component]
+pub(crate) fn Alert(#[prop(into)] problem: Signal<Option<Problem>>) -> impl IntoView {
+    let state = State::get();
+    move || {
+        problem.get().map(|Problem { message, unreachable }| {
+            view! {
+                <div class="notice bad" role="alert">
+                    <p>{sentence(&message)}</p>
+                    {unreachable.then(|| remedies(&state.settings.read_untracked().rpc))}
+                </div>
+            }
+        })
+    }
+}
+
+/// Errors are worded to follow `error:` in a terminal.
+fn sentence(message: &str) -> String {
+    let mut letters = message.trim_end_matches('.').chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
+}
+
+/// What to try when the browser gets no reply, since it does not say why.
+fn remedies(rpc: &str) -> AnyView {
+    let page = window().location().origin().unwrap_or_default();
+    let is_mixed = page.starts_with("https:") && rpc.trim().to_lowercase().starts_with("http:");
+    // A page opened from disk has no origin that a node could name.
+    let origin = if page.starts_with("http") { page } else { "'*'".into() };
+    let flags = [
+        ("geth, reth, Erigon", "--http --http.corsdomain"),
+        ("Besu", "--rpc-http-cors-origins"),
+        ("Nethermind", "--JsonRpc.CorsOrigins"),
+        ("anvil", "--allow-origin"),
+    ];
+    let flag = |(clients, flag)| view! { <div>{clients} <code>{format!("{flag} {origin}")}</code></div> };
+    view! {
+        <ul>
+            <li>
+                <strong>"CORS."</strong>
+                " The node must allow this page. A provider has a list of origins for each key."
+                {flags.map(flag)}
+            </li>
+            <li>
+                <strong>"Mixed content."</strong>
+                {if is_mixed { " This is the likely cause: an" } else { " An" }}
+                " https page cannot call an http node. Use an https URL, or open the page from disk."
+            </li>
+            <li>
+                <strong>"Local network permission."</strong>
+                " For a node on this machine or network, allow local network access in the site's settings."
+            </li>
+            <li>"A terminal has none of these rules:" <code>"reprise profile --rpc URL --last 50"</code></li>
+        </ul>
+    }
+    .into_any()
+}

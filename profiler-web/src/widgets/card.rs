@@ -1,0 +1,20 @@
+use leptos::prelude::*;
+
+/// A titled section.
+#[component]
+pub(crate) fn Card(
+    title: &'static str,
+    #[prop(optional, into)] note: String,
+    children: Children,
+) -> impl IntoView {
+    view! {
+        <section class="card" aria-label=title>
+            <header>
+                <h2>{title}</h2>
+                <span class="muted">{note}</span>
+            </header>
+            {children()}
+        </section>
+    }
+    .into_any()
+}

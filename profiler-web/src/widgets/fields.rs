@@ -1,0 +1,89 @@
+//! Labelled inputs. Those that take `get` and `set` edit the settings.
+
+use leptos::prelude::*;
+use web_sys::{Event, File, HtmlInputElement};
+
+use crate::{settings::Settings, state::State};
+
+fn id_of(label: &str) -> String {
+    label.to_lowercase().replace(' ', "-")
+}
+
+#[component]
+pub(crate) fn TextField(
+    label: &'static str,
+    get: fn(&Settings) -> &String,
+    set: fn(&mut Settings, String),
+    #[prop(optional)] placeholder: &'static str,
+    /// The keyboard that a phone shows.
+    #[prop(default = "numeric")]
+    mode: &'static str,
+) -> impl IntoView {
+    let state = State::get();
+    let value = Memo::new(move |_| get(&state.settings.read()).clone());
+    view! {
+        <div class="field">
+            <label for=id_of(label)>{label}</label>
+            <input
+                id=id_of(label)
+                type="text"
+                inputmode=mode
+                autocomplete="off"
+                autocapitalize="off"
+                spellcheck="false"
+                placeholder=placeholder
+                prop:value=value
+                on:input=move |event| state.edit(|settings| set(settings, event_target_value(&event)))
+            />
+        </div>
+    }
+    .into_any()
+}
+
+#[component]
+pub(crate) fn Check(
+    label: &'static str,
+    hint: &'static str,
+    get: fn(&Settings) -> bool,
+    set: fn(&mut Settings, bool),
+) -> impl IntoView {
+    let state = State::get();
+    view! {
+        <label class="check">
+            <input
+                type="checkbox"
+                aria-label=label
+                aria-description=hint
+                prop:checked=move || get(&state.settings.read())
+                on:change=move |event| state.edit(|settings| set(settings, event_target_checked(&event)))
+            />
+            <span>{label} <small>{hint}</small></span>
+        </label>
+    }
+    .into_any()
+}
+
+/// A menu of `(value, text)` options.
+#[component]
+pub(crate) fn Choice(
+    label: &'static str,
+    options: Vec<(&'static str, &'static str)>,
+    #[prop(into)] value: Signal<String>,
+    #[prop(into)] choose: Callback<String>,
+) -> impl IntoView {
+    let option = move |(own, text)| view! { <option value=own prop:selected=move || value.get() == own>{text}</option> };
+    view! {
+        <div class="field">
+            <label for=id_of(label)>{label}</label>
+            <select id=id_of(label) on:change=move |event| choose.run(event_target_value(&event))>
+                {options.into_iter().map(option).collect_view()}
+            </select>
+        </div>
+    }
+    .into_any()
+}
+
+/// The file in the input that `event` came from.
+pub(crate) fn chosen_file(event: &Event) -> Option<File> {
+    event_target::<HtmlInputElement>(event).files()?.get(0)
+}

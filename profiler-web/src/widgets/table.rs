@@ -1,0 +1,28 @@
+use leptos::prelude::*;
+
+/// A table that scrolls sideways where it does not fit. Its children are rows.
+#[component]
+pub(crate) fn Table(label: &'static str, header: Vec<String>, children: Children) -> impl IntoView {
+    view! {
+        <div class="scroll" tabindex="0" role="group" aria-label=label>
+            <table>
+                <thead>
+                    <tr>{header.into_iter().map(|name| view! { <th scope="col">{name}</th> }).collect_view()}</tr>
+                </thead>
+                <tbody>{children()}</tbody>
+            </table>
+        </div>
+    }
+    .into_any()
+}
+
+/// A row of a heading and cells of text.
+pub(crate) fn row(class: &'static str, heading: AnyView, cells: &[String]) -> AnyView {
+    view! {
+        <tr class=class>
+            <th scope="row">{heading}</th>
+            {cells.iter().map(|cell| view! { <td>{cell.clone()}</td> }).collect_view()}
+        </tr>
+    }
+    .into_any()
+}
