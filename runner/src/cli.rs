@@ -14,8 +14,18 @@ use crate::{
     failure::{Failure, print},
     play::{self, RunArgs},
     profiler::ProfilerCommand,
+    replay::ReplayArgs,
     wallet_key::WalletKeyArgs,
 };
+
+/// The commands that Spamoor does not have.
+#[derive(Debug, Subcommand)]
+enum OwnCommand {
+    #[command(flatten)]
+    Profiler(Box<ProfilerCommand>),
+    /// Play a profile on a devnet, or with no host on an anvil of its own, and measure how close the copy came
+    Replay(Box<ReplayArgs>),
+}
 
 #[derive(Debug, Subcommand)]
 enum RunnerCommand {
@@ -44,9 +54,9 @@ pub(crate) async fn run(arguments: Vec<OsString>) -> ExitCode {
             eprint!("{}", command.render_help());
             return ExitCode::from(2);
         }
-        Some((name, _)) if ProfilerCommand::has_subcommand(name) => match parsed::<ProfilerCommand>(&matches)
-        {
-            Ok(command) => return command.run().await,
+        Some((name, _)) if OwnCommand::has_subcommand(name) => match parsed(&matches) {
+            Ok(OwnCommand::Profiler(command)) => command.run().await,
+            Ok(OwnCommand::Replay(args)) => args.run(&registry).await,
             Err(failure) => Err(failure),
         },
         Some((name, flags)) => match registry.get(name) {
@@ -80,7 +90,7 @@ fn command(called: &str, registry: &Registry) -> Command {
         ),
         "spamoor" => RunnerCommand::augment_subcommands(Command::new("spamoor")).subcommands(scenarios),
         _ => {
-            let command = ProfilerCommand::augment_subcommands(Command::new("reprise"));
+            let command = OwnCommand::augment_subcommands(Command::new("reprise"));
             RunnerCommand::augment_subcommands(command).subcommands(scenarios)
         }
     };

@@ -19,6 +19,16 @@ pub(crate) struct LogArgs {
 
 impl LogArgs {
     pub(crate) fn install(&self) {
+        self.install_with(Targets::new());
+    }
+
+    /// For a command that logs one line per block by itself, where the engine logs one per spammer.
+    pub(crate) fn install_without_block_lines(&self) {
+        let level = if self.trace || self.verbose { Level::DEBUG } else { Level::WARN };
+        self.install_with(Targets::new().with_target("reprise_engine::follow", level));
+    }
+
+    fn install_with(&self, exceptions: Targets) {
         let level = match (self.trace, self.verbose) {
             (true, _) => Level::TRACE,
             (_, true) => Level::DEBUG,
@@ -27,7 +37,7 @@ impl LogArgs {
         let is_coloured = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
         let lines = fmt::layer().with_writer(io::stderr).with_target(false).with_ansi(is_coloured);
         // The HTTP libraries would log URLs and headers.
-        let own = Targets::new().with_target("reprise", level);
+        let own = exceptions.with_target("reprise", level);
         let _ = tracing_subscriber::registry().with(lines.log_internal_errors(false)).with(own).try_init();
     }
 }

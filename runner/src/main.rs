@@ -4,8 +4,11 @@ mod cli;
 mod failure;
 mod files;
 mod logging;
+mod out_dir;
 mod play;
 mod profiler;
+mod replay;
+mod signals;
 mod wallet_key;
 
 use std::process::ExitCode;

@@ -74,6 +74,11 @@ pub fn percent(share: f64) -> String {
     if share > 0.0 && share < 0.0005 { "<0.1%".to_owned() } else { format!("{:.1}%", share * 100.0) }
 }
 
+/// Milliseconds to three significant digits: `45.1 ms`, `1.2 s`.
+pub fn millis(ms: f64) -> String {
+    if ms < 999.5 { significant(ms, 3) + " ms" } else { significant(ms / 1e3, 3) + " s" }
+}
+
 /// Seconds in their two largest units: `45 s`, `3 min 5 s`, `2 h 10 min`.
 pub fn span(seconds: u64) -> String {
     match seconds {

@@ -148,7 +148,7 @@ pub(crate) struct Core {
     pub(crate) sidecar: Mutex<SidecarVersion>,
     /// The lanes that get a line per block, and their numbers of wallets.
     pub(crate) lanes: Mutex<Vec<(Weak<Lane>, usize)>>,
-    /// The latest blocks, oldest first.
+    /// The latest blocks, oldest first. Their `seen_seconds` count from the engine's start.
     pub(crate) blocks: Mutex<VecDeque<BlockRecord>>,
     /// Signalled whenever the follower has checked that its head is a node's head.
     pub(crate) synced: Notify,

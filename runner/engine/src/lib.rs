@@ -32,6 +32,7 @@ mod run;
 mod scenario;
 mod sign;
 mod source;
+mod survey;
 mod tx;
 mod wallet;
 
@@ -50,6 +51,7 @@ pub use reprise_shared::config;
 pub use run::{Run, RunOptions};
 pub use scenario::{Context, Descriptor, Needs, Registry, Scenario, Turn, WellKnown, wallet_options};
 pub use source::read_source;
+pub use survey::Survey;
 pub use tx::{Blobs, ClientChoice, Envelope, SidecarVersion, Tx};
 pub use wallet::{Wallet, WalletChoice};
 

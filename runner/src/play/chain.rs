@@ -80,6 +80,12 @@ impl ChainArgs {
             .map_err(Failure::usage)
     }
 
+    pub(crate) fn required_key(&self) -> Result<Key, Failure> {
+        self.key()?.ok_or_else(|| {
+            Failure::usage("no root key: pass -p KEY of a funded account, or set REPRISE_PRIVKEY")
+        })
+    }
+
     pub(crate) fn config(&self, hosts: Vec<Host>, root: Key) -> EngineConfig {
         let mut config = EngineConfig::new(hosts, root);
         config.slot = self.slot_duration.unwrap_or(config.slot);

@@ -1,7 +1,6 @@
 //! The commands that send transactions: `run` and each scenario.
 
 mod chain;
-mod signals;
 mod single;
 
 use std::{
@@ -9,19 +8,19 @@ use std::{
     time::Duration,
 };
 
-pub(crate) use chain::ChainArgs;
+use chain::ChainArgs;
 use reprise_engine::{
     Engine, EngineConfig, Error, Plan, Registry, RunOptions,
     report::{Report, Threshold},
 };
 use reprise_shared::config::{format_ether, parse_duration};
-pub(crate) use signals::Interrupt;
 pub(crate) use single::{scenario, scenario_command};
 
 use crate::{
     failure::{Failure, print},
     files::write_atomic,
     logging::LogArgs,
+    signals::Interrupt,
 };
 
 /// How long a dry run waits for a node, which it can do without.
@@ -56,10 +55,10 @@ impl RunArgs {
 /// The flags of every command that sends.
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Result")]
-struct PlayArgs {
+pub(crate) struct PlayArgs {
     /// Check everything, print the plan and the ETH that it needs, and send nothing
     #[arg(long)]
-    dry_run: bool,
+    pub(crate) dry_run: bool,
     /// Write the report as JSON
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
@@ -68,41 +67,49 @@ struct PlayArgs {
     fail_if: Vec<Threshold>,
     /// At the end, send the root what the wallets have left
     #[arg(long)]
-    reclaim: bool,
+    pub(crate) reclaim: bool,
     #[command(flatten)]
-    chain: ChainArgs,
+    pub(crate) chain: ChainArgs,
     #[command(flatten)]
-    log: LogArgs,
+    pub(crate) log: LogArgs,
 }
 
 impl PlayArgs {
     async fn play(self, plan: Plan, mut options: RunOptions) -> Result<(), Failure> {
         self.log.install();
-        let (hosts, key) = (self.chain.hosts().await?, self.chain.key()?);
-        self.report.as_deref().map(check_writable).transpose()?;
+        let hosts = self.chain.hosts().await?;
+        // A malformed key is an error even where a dry run could do without one.
+        self.chain.key()?;
+        self.check_report_path()?;
         if !hosts.is_empty() {
             plan.check_hosts(&hosts)?;
         }
-        let config = match key {
-            _ if hosts.is_empty() => {
-                Err(Failure::usage("no node to send to: pass -h URL, or set REPRISE_RPC"))
-            }
-            None => {
-                Err(Failure::usage("no root key: pass -p KEY of a funded account, or set REPRISE_PRIVKEY"))
-            }
-            Some(key) => Ok(self.chain.config(hosts, key)),
+        let config = if hosts.is_empty() {
+            Err(Failure::usage("no node to send to: pass -h URL, or set REPRISE_RPC"))
+        } else {
+            self.chain.required_key().map(|key| self.chain.config(hosts, key))
         };
         if self.dry_run {
             return dry_run(plan, config.ok()).await;
         }
         let (config, interrupt) = (config?, Interrupt::listen().map_err(Failure::new)?);
         options.reclaim = self.reclaim;
-        let report = execute(config, plan, options, &interrupt).await?;
-
+        plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        let run = connect(config, &interrupt).await?.start(plan, options);
+        tokio::select! { _ = run.finish() => {}, () = interrupt.asked() => run.stop() }
+        let report = run.finish().await;
         let printed = if report.start_block.is_some() { print(&report) } else { Ok(()) };
+        self.conclude(&report).and(printed)
+    }
+
+    pub(crate) fn check_report_path(&self) -> Result<(), Failure> {
+        self.report.as_deref().map_or(Ok(()), check_writable)
+    }
+
+    /// Writes `--report`, and fails if the run did or a `--fail-if` holds.
+    pub(crate) fn conclude(&self, report: &Report) -> Result<(), Failure> {
         if let Some(path) = &self.report {
-            let json = serde_json::to_string_pretty(&report).map_err(Failure::new)?;
-            write_atomic(path, json + "\n").map_err(|error| Failure::in_file(path, error))?;
+            write_atomic(path, to_json(report)?).map_err(|error| Failure::in_file(path, error))?;
         }
         if let Some(cause) = report.failure() {
             return Err(Failure::new(cause));
@@ -111,37 +118,29 @@ impl PlayArgs {
             tracing::warn!("every transaction reverted; --fail-if 'reverted>0' makes that an error");
         }
         let crossed: Vec<_> =
-            self.fail_if.iter().filter_map(|threshold| threshold.crossed_by(&report)).collect();
+            self.fail_if.iter().filter_map(|threshold| threshold.crossed_by(report)).collect();
         if crossed.is_empty() {
-            printed
+            Ok(())
         } else {
             Err(Failure::new(format_args!("--fail-if {}", crossed.join("; "))))
         }
     }
 }
 
-/// Connects and runs `plan` to its end, or until `interrupt`. See [`Report::failure`] for how it went.
-pub(crate) async fn execute(
-    config: EngineConfig,
-    plan: Plan,
-    options: RunOptions,
-    interrupt: &Interrupt,
-) -> Result<Report, Failure> {
-    plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+pub(crate) fn to_json(value: &impl serde::Serialize) -> Result<String, Failure> {
+    Ok(serde_json::to_string_pretty(value).map_err(Failure::new)? + "\n")
+}
+
+pub(crate) async fn connect(config: EngineConfig, interrupt: &Interrupt) -> Result<Engine, Failure> {
     let engine = tokio::select! {
         engine = Engine::connect(config) => engine.map_err(Failure::new)?,
         () = interrupt.asked() => return Err(Failure::new("stopped before a node answered")),
     };
     tracing::info!("chain {}, root wallet {}", engine.chain_id(), engine.root_address());
-    let run = engine.start(plan, options);
-    tokio::select! {
-        report = run.finish() => return Ok(report),
-        () = interrupt.asked() => run.stop(),
-    }
-    Ok(run.finish().await)
+    Ok(engine)
 }
 
-async fn dry_run(plan: Plan, config: Option<EngineConfig>) -> Result<(), Failure> {
+pub(crate) async fn dry_run(plan: Plan, config: Option<EngineConfig>) -> Result<(), Failure> {
     plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
     print(&plan)?;
     let Some(mut config) = config else { return Ok(()) };

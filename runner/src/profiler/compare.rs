@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use reprise_shared::compare::{Comparison, Measures};
 
-use super::{failure::Failure, input::CsvArgs, terminal};
+use super::{input::CsvArgs, terminal};
+use crate::failure::{Failure, print};
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct CompareArgs {
@@ -24,12 +25,10 @@ impl CompareArgs {
         let ((a, _), (b, _)) = (self.csv.load(&self.a)?, self.csv.load(&self.b)?);
         let comparison = Comparison::new(&Measures::of(&a), &Measures::of(&b));
         if self.json {
-            return terminal::print(
-                &(serde_json::to_string_pretty(&comparison).map_err(Failure::new)? + "\n"),
-            );
+            return print(serde_json::to_string_pretty(&comparison).map_err(Failure::new)?);
         }
         let (a, b) = (a.caption(), b.caption());
         let table = terminal::table(comparison.table("A", "B"), 1);
-        terminal::print(&format!("A: {a}\nB: {b}\n\n{table}\n{}\n", comparison.verdict()))
+        print(format_args!("A: {a}\nB: {b}\n\n{table}\n{}", comparison.verdict()))
     }
 }

@@ -3,34 +3,41 @@
 use std::path::PathBuf;
 
 use reprise_shared::{
-    plan::{COMBINED_FILE, Mapping, Plan, PlanError},
+    plan::{COMBINED_FILE, Mapping, Plan, PlanError, Target},
     profile::Profile,
     text::printable,
 };
 
-use super::{failure::Failure, input::CsvArgs, out_dir::OutDir, terminal};
+use super::input::CsvArgs;
+use crate::{
+    failure::{Failure, print},
+    out_dir::OutDir,
+};
 
 /// Which profile to plan, and how.
 #[derive(Debug, clap::Args)]
-pub(super) struct PlanArgs {
+pub(crate) struct PlanArgs {
     /// A summary.json, the folder that holds one, or a per-block CSV
     #[arg(value_name = "PROFILE")]
     path: PathBuf,
     /// faithful matches what transactions weigh; simple matches only their counts
     #[arg(long, value_name = "MAPPING", default_value = "faithful")]
-    mapping: Mapping,
+    pub(crate) mapping: Mapping,
     /// Play this many times the traffic
     #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true)]
-    pub(super) scale: f64,
+    pub(crate) scale: f64,
     #[command(flatten)]
     csv: CsvArgs,
 }
 
 impl PlanArgs {
-    pub(super) fn plan(&self) -> Result<(Profile, Plan), Failure> {
-        let (profile, _) = self.csv.load(&self.path)?;
-        match Plan::new(&profile, self.mapping, self.scale) {
-            Ok(plan) => Ok((profile, plan)),
+    pub(crate) fn profile(&self) -> Result<Profile, Failure> {
+        Ok(self.csv.load(&self.path)?.0)
+    }
+
+    pub(crate) fn plan(&self, profile: &Profile, target: &Target) -> Result<Plan, Failure> {
+        match Plan::for_target(profile, self.mapping, self.scale, target) {
+            Ok(plan) => Ok(plan),
             Err(error @ PlanError::Scale) => Err(Failure::usage(error)),
             Err(error) => Err(Failure::in_file(&self.path, error)),
         }
@@ -51,8 +58,8 @@ pub(crate) struct ExportArgs {
 
 impl ExportArgs {
     pub(super) fn run(&self) -> Result<(), Failure> {
-        let (_, plan) = self.plan.plan()?;
-        let Some(folder) = &self.out_dir else { return terminal::print(&plan.combined()) };
+        let plan = self.plan.plan(&self.plan.profile()?, &Target::default())?;
+        let Some(folder) = &self.out_dir else { return print(plan.combined()) };
         let out = OutDir::create(folder)?;
         let files = if self.per_scenario {
             plan.per_scenario()

@@ -10,7 +10,7 @@ use reprise_shared::rpc::{
 };
 use reqwest::{Url, header};
 
-use super::failure::Failure;
+use crate::failure::Failure;
 
 pub(super) type Client = rpc::Client<Http, Stopwatch>;
 
@@ -22,7 +22,7 @@ pub(super) fn client(url: &str) -> Result<Client, Failure> {
     // A redirect would turn the POST into a GET, or hand the request to a host that the user did not name.
     let http =
         http.redirect(reqwest::redirect::Policy::none()).build().map_err(|e| Failure::new(cause(e)))?;
-    Ok(Client::new(Http { http, url: parsed }, Stopwatch(Instant::now()), Redactor::new(url)))
+    Ok(Client::new(Http { http, url: parsed }, Stopwatch::start(), Redactor::new(url)))
 }
 
 pub(super) struct Http {
@@ -55,7 +55,13 @@ fn cause(error: reqwest::Error) -> TransportError {
     TransportError(causes.last().map(ToString::to_string).unwrap_or_default())
 }
 
-pub(super) struct Stopwatch(Instant);
+pub(crate) struct Stopwatch(Instant);
+
+impl Stopwatch {
+    pub(crate) fn start() -> Self {
+        Self(Instant::now())
+    }
+}
 
 impl Clock for Stopwatch {
     fn now(&self) -> Duration {

@@ -8,7 +8,7 @@ use reprise_shared::{
     source::{self, MAX_FILE_BYTES},
 };
 
-use super::failure::Failure;
+use crate::failure::Failure;
 
 /// How to read a CSV.
 #[derive(Debug, clap::Args)]
@@ -29,7 +29,7 @@ enum Order {
 impl CsvArgs {
     /// Loads a `summary.json` or a CSV, or the `summary.json` in a folder.
     pub(super) fn load(&self, path: &Path) -> Result<(Profile, Option<Vec<BlockRow>>), Failure> {
-        let path = if path.is_dir() { &path.join(super::out_dir::SUMMARY) } else { path };
+        let path = if path.is_dir() { &path.join(super::saved::SUMMARY) } else { path };
         let order = self.date_order.map(|order| match order {
             Order::DayFirst => DateOrder::DayFirst,
             Order::MonthFirst => DateOrder::MonthFirst,

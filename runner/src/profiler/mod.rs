@@ -2,15 +2,18 @@
 
 mod compare;
 mod export;
-mod failure;
 mod http;
 mod input;
-mod out_dir;
 mod profile;
+mod saved;
 mod scan;
 mod terminal;
 
-use std::process::ExitCode;
+pub(crate) use export::PlanArgs;
+pub(crate) use http::Stopwatch;
+pub(crate) use terminal::table;
+
+use crate::failure::Failure;
 
 /// A command of the profiler.
 #[derive(Debug, clap::Subcommand)]
@@ -24,13 +27,11 @@ pub(crate) enum ProfilerCommand {
 }
 
 impl ProfilerCommand {
-    /// Runs the command, and reports a failure on standard error.
-    pub(crate) async fn run(self) -> ExitCode {
-        let outcome = match self {
+    pub(crate) async fn run(self) -> Result<(), Failure> {
+        match self {
             Self::Profile(args) => args.run().await,
             Self::Export(args) => args.run(),
             Self::Compare(args) => args.run(),
-        };
-        outcome.map_or_else(failure::Failure::report, |()| ExitCode::SUCCESS)
+        }
     }
 }

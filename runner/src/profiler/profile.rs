@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use reprise_shared::{csv, tokens};
 
 use super::{
-    failure::Failure,
     input::CsvArgs,
-    out_dir::{OutDir, ROWS, SUMMARY, TOKENS},
+    saved::{ROWS, SUMMARY, TOKENS},
     scan::{SCAN_ONLY, ScanArgs},
     terminal,
 };
+use crate::{failure::Failure, out_dir::OutDir};
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct ProfileArgs {

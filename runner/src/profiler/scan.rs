@@ -1,6 +1,6 @@
 //! `reprise profile` against a node.
 
-use std::{path::Path, pin::pin};
+use std::path::Path;
 
 use reprise_shared::{
     csv,
@@ -10,11 +10,11 @@ use reprise_shared::{
 };
 
 use super::{
-    failure::Failure,
     http::{self, Client},
-    out_dir::{OutDir, SUMMARY, TOKENS},
+    saved::{SUMMARY, TOKENS},
     terminal,
 };
+use crate::{failure::Failure, out_dir::OutDir, signals::Interrupt};
 
 /// The arguments that mean nothing for a CSV.
 pub(super) const SCAN_ONLY: [&str; 9] = [
@@ -115,14 +115,14 @@ impl ScanArgs {
             }
         };
 
-        let mut stop = pin!(terminal::stop_requested());
+        let stop = Interrupt::listen().map_err(Failure::new)?;
         let monitor = Monitor::default();
         let heartbeat = || {
             let progress = monitor.progress(&client);
             (progress.fraction, format!("{progress} · {}", progress.activity))
         };
         let scanning = scan.run(&client, tuning, &monitor, |row| spool.push(&row));
-        let mut outcome = terminal::watch(scanning, heartbeat, &mut stop).await;
+        let mut outcome = terminal::watch(scanning, heartbeat, &stop).await;
         let Some(profile) = scan.profile() else { return outcome };
 
         let mut tokens = scan.tokens();
@@ -133,7 +133,7 @@ impl ScanArgs {
             let kept = counted(profile.block_count, "block");
             failure.message += &format!(". Saved {kept} as a partial profile: add --resume to go on");
         } else if self.resolve_tokens {
-            outcome = resolve(&client, &mut tokens, tuning, stop).await;
+            outcome = resolve(&client, &mut tokens, tuning, &stop).await;
             out.write(TOKENS, &tokens::to_json(&tokens))?;
         }
         terminal::print_profile(&profile, &tokens, &out)?;
@@ -170,7 +170,7 @@ async fn resolve(
     client: &Client,
     tokens: &mut [Token],
     tuning: Tuning,
-    stop: impl Future<Output = ()>,
+    stop: &Interrupt,
 ) -> Result<(), Failure> {
     let (asked, done) = (tokens.to_vec(), std::cell::Cell::new(0));
     let resolving = tokens::resolve(client, &asked, tuning.concurrency, |i, token| {

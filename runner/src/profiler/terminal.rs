@@ -2,7 +2,6 @@
 
 use std::{
     fmt::Display,
-    io::{self, Write},
     time::{Duration, Instant},
 };
 
@@ -13,7 +12,11 @@ use reprise_shared::{
     tokens::Token,
 };
 
-use super::{failure::Failure, out_dir::OutDir};
+use crate::{
+    failure::{Failure, print},
+    out_dir::OutDir,
+    signals::Interrupt,
+};
 
 const REDRAW_EVERY: Duration = Duration::from_millis(200);
 /// Where standard error is no terminal, progress is a plain line this often.
@@ -21,25 +24,11 @@ const LINE_EVERY: Duration = Duration::from_secs(5);
 const BAR_STEPS: u64 = 1_000;
 const LISTED_TOKENS: usize = 10;
 
-/// Completes on Ctrl-C or SIGTERM.
-pub(super) async fn stop_requested() {
-    #[cfg(unix)]
-    if let Ok(mut terminate) = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::terminate()) {
-        tokio::select! {
-            _ = terminate.recv() => return,
-            Ok(()) = tokio::signal::ctrl_c() => return,
-        }
-    }
-    if tokio::signal::ctrl_c().await.is_err() {
-        std::future::pending().await
-    }
-}
-
-/// Runs `work` until it ends or `stop` completes, showing the share done and the text that `heartbeat` gives.
+/// Runs `work` until it ends or a stop is asked for, showing the share done and the text that `heartbeat` gives.
 pub(super) async fn watch<E: Display>(
     work: impl Future<Output = Result<(), E>>,
     heartbeat: impl Fn() -> (f64, String),
-    stop: impl Future<Output = ()>,
+    stop: &Interrupt,
 ) -> Result<(), Failure> {
     let style =
         ProgressStyle::with_template("{bar:20} {wide_msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
@@ -59,7 +48,7 @@ pub(super) async fn watch<E: Display>(
     };
     let outcome = tokio::select! {
         biased;
-        () = stop => Err(Failure::new("stopped")),
+        () = stop.asked() => Err(Failure::new("stopped")),
         outcome = work => outcome.map_err(Failure::new),
         never = beat => never,
     };
@@ -67,18 +56,8 @@ pub(super) async fn watch<E: Display>(
     outcome
 }
 
-/// Writes a result. A reader that has stopped listening, as `head` does, is no error.
-pub(super) fn print(text: &str) -> Result<(), Failure> {
-    match io::stdout().lock().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::new(format_args!("cannot write to standard output: {error}")))
-        }
-        _ => Ok(()),
-    }
-}
-
 /// Aligns the first `left` columns to the left, and the others to the right.
-pub(super) fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>, left: usize) -> String {
+pub(crate) fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>, left: usize) -> String {
     let rows: Vec<_> = rows.into_iter().collect();
     let widths: [usize; N] =
         std::array::from_fn(|i| rows.iter().map(|row| row[i].chars().count()).max().unwrap_or(0));
@@ -104,7 +83,7 @@ pub(super) fn print_profile(profile: &Profile, tokens: &[Token], out: &OutDir) -
         let header = ["Token", "Symbol", "Name", "Transactions"].map(String::from);
         sections.push(table([header].into_iter().chain(tokens.iter().take(LISTED_TOKENS).map(row)), 3));
     }
-    print(&sections.join("\n"))?;
+    print(sections.join("\n"))?;
     profile.warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
     let folder = printable(&out.path().display().to_string());
     eprintln!("Wrote the profile of {} to {folder}", counted(profile.block_count, "block"));

@@ -54,7 +54,17 @@ impl Hits {
 
 /// Runs `draw` on a canvas `zoom` times the usual size; plotters has whole pixels only, so curves need more.
 pub(super) fn render(title: &str, zoom: i32, draw: impl FnOnce(&Area, &mut Hits) -> Drawn) -> String {
-    let (width, height) = (WIDTH * zoom, HEIGHT * zoom);
+    render_tall(title, zoom, HEIGHT, draw)
+}
+
+/// [`render`] with another height.
+pub(super) fn render_tall(
+    title: &str,
+    zoom: i32,
+    height: i32,
+    draw: impl FnOnce(&Area, &mut Hits) -> Drawn,
+) -> String {
+    let (width, height) = (WIDTH * zoom, height * zoom);
     let (mut svg, mut hits) = (String::new(), Hits::default());
     {
         let area = SVGBackend::with_string(&mut svg, (width as u32, height as u32)).into_drawing_area();

@@ -10,28 +10,45 @@ use crate::text::compact;
 
 /// About the width of a character of an axis label.
 const LABEL_CHAR_WIDTH: usize = 7;
+const LEVEL: Colour = Colour(0xe8, 0x8a, 0x10);
 
 /// One layer of the stacks.
-pub(super) struct Layer {
-    pub(super) colour: Colour,
-    pub(super) name: String,
-    /// One for each column.
-    pub(super) values: Vec<f64>,
+#[derive(Clone, Debug)]
+pub struct Layer {
+    /// Its colour.
+    pub colour: Colour,
+    /// Its name in the legend.
+    pub name: String,
+    /// One for each column; those that are missing count as 0.
+    pub values: Vec<f64>,
 }
 
 /// One stack.
-pub(super) struct Column {
+#[derive(Clone, Debug)]
+pub struct Column {
     /// Under the axis, where there is room.
-    pub(super) tick: String,
+    pub tick: String,
     /// The first line on hover.
-    pub(super) heading: String,
+    pub heading: String,
 }
 
-/// Layers that are 0 throughout are left out.
-pub(super) fn stacked(title: &str, columns: &[Column], mut layers: Vec<Layer>) -> Chart {
+pub(super) fn stacked(title: &str, columns: &[Column], layers: Vec<Layer>) -> Chart {
+    stacked_against(title, columns, layers, None)
+}
+
+/// Stacked columns, and across them a line at a `level` with its name. Layers that are 0 throughout are
+/// left out.
+pub fn stacked_against(
+    title: &str,
+    columns: &[Column],
+    mut layers: Vec<Layer>,
+    level: Option<(f64, String)>,
+) -> Chart {
+    layers.iter_mut().for_each(|layer| layer.values.resize(columns.len(), 0.0));
     layers.retain(|layer| layer.values.iter().any(|value| *value > 0.0));
     let total = |i: usize| layers.iter().map(|layer| layer.values[i]).sum::<f64>();
-    let tallest = (0..columns.len()).map(total).fold(0.0, f64::max);
+    let tallest =
+        (0..columns.len()).map(total).fold(level.as_ref().map_or(0.0, |(value, _)| *value), f64::max);
     let svg = render(title, 1, |area, hits| {
         let top = if tallest > 0.0 { tallest * 1.05 } else { 1.0 };
         let mut chart = ChartBuilder::on(area)
@@ -66,7 +83,13 @@ pub(super) fn stacked(title: &str, columns: &[Column], mut layers: Vec<Layer>) -
                 area.draw_text(&column.tick, &anchored(14, HPos::Center), (x, HEIGHT - 11))?;
             }
         }
+        if let Some((value, _)) = level {
+            let line =
+                PathElement::new([(0.0, value), (columns.len() as f64, value)], LEVEL.fill().stroke_width(2));
+            chart.plotting_area().draw(&line)?;
+        }
         Ok(())
     });
-    Chart { svg, legend: layers.into_iter().map(|layer| (layer.colour, layer.name)).collect() }
+    let legend = layers.into_iter().map(|layer| (layer.colour, layer.name));
+    Chart { svg, legend: legend.chain(level.map(|(_, name)| (LEVEL, name))).collect() }
 }

@@ -3,11 +3,14 @@
 //! Axes and labels use `currentColor`, so a chart follows the theme around it. Each mark lies under an
 //! element of class `hit` whose `<title>` holds its values.
 
+mod bars;
 mod canvas;
 mod columns;
 mod mix;
 mod traffic;
 
+pub use bars::{BarRow, bar_rows, measures_compared, mix_compared};
+pub use columns::{Column, Layer, stacked_against};
 pub use mix::{type_bars, type_doughnut};
 pub use traffic::{gas_distribution, gas_over_time, traffic_over_time};
 
@@ -29,7 +32,11 @@ pub struct Colour(u8, u8, u8);
 
 impl Colour {
     /// For a measure that belongs to no type.
-    const NEUTRAL: Self = Self(0x6b, 0x7f, 0xa3);
+    pub const NEUTRAL: Self = Self(0x8a, 0x97, 0xb0);
+    /// For the side or the part that matters.
+    pub const ACCENT: Self = Self(0x2f, 0x6f, 0xe0);
+    /// For what went wrong.
+    pub const ALARM: Self = Self(0xd9, 0x3a, 0x3a);
 
     /// A type's colour in every chart and table; grey for unclassified transactions.
     ///

@@ -1,6 +1,6 @@
 //! The fees of a plan: the source's, kept to what a devnet accepts.
 
-use super::{Mapping, stream::rounded};
+use super::{Mapping, Target, stream::rounded};
 use crate::{profile::Profile, text::significant};
 
 /// Spamoor's default tip, in gwei.
@@ -41,6 +41,21 @@ impl Fees {
             Some(_) => {}
         }
         Self { cap: rounded(cap, 3), tip: rounded(tip, 2) }
+    }
+
+    pub(super) fn raised_to(self, target: &Target, changes: &mut Vec<String>) -> Self {
+        let tip = self.tip.max(rounded(target.least_tip, 3));
+        let cap = self.cap.max(target.least_cap.ceil()).max(tip);
+        if tip > self.tip {
+            changes.push(format!("The tip is {tip} gwei in place of {}, as the devnet suggests.", self.tip));
+        }
+        if cap > self.cap {
+            changes.push(format!(
+                "The fee cap is {cap} gwei in place of {}, to stay above the devnet's base fee.",
+                self.cap
+            ));
+        }
+        Self { cap, tip }
     }
 
     /// The fees for transactions with this gas limit.

@@ -25,9 +25,9 @@ pub(super) fn lines(
     let sum = |amount: &dyn Fn(&Stream) -> f64| streams.iter().map(amount).sum::<f64>();
     let change = |exact: f64, whole: f64| format!("{:+.1}%", (whole / exact - 1.0) * 100.0);
     let (rate, whole) = (sum(&|s| s.rate), sum(&|s| whole_rate(s.rate)));
-    let gas = sum(&|s| s.rate * s.gas.unwrap_or_default()[0] as f64);
-    let whole_gas = sum(&|s| whole_rate(s.rate) * s.gas.unwrap_or_default()[1] as f64);
-    let in_gas = if gas > 0.0 {
+    let gas = sum(&|s| s.rate * s.gas as f64);
+    let whole_gas = sum(&|s| whole_rate(s.rate) * s.whole_gas.unwrap_or(0) as f64);
+    let in_gas = if whole_gas > 0.0 {
         format!(" and {} gas ({})", compact(whole_gas), change(gas, whole_gas))
     } else {
         String::new()

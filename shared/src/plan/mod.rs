@@ -8,9 +8,11 @@ mod fees;
 mod header;
 mod simple;
 mod stream;
+mod target;
 
 use std::str::FromStr;
 
+pub use self::target::Target;
 use self::{fees::Fees, stream::Stream};
 use crate::{
     config::{self, Entry},
@@ -75,6 +77,8 @@ pub struct Plan {
     /// The lines of the comment at the top of each file.
     header: Vec<String>,
     notes: Vec<String>,
+    changes: Vec<String>,
+    gas_per_slot: f64,
     entries: Vec<Entry>,
 }
 
@@ -84,20 +88,49 @@ impl Plan {
     /// # Errors
     /// See [`PlanError`].
     pub fn new(profile: &Profile, mapping: Mapping, scale: f64) -> Result<Self, PlanError> {
+        Self::for_target(profile, mapping, scale, &Target::default())
+    }
+
+    /// [`Self::new`], within what a devnet allows. [`Self::changes`] says what that took.
+    ///
+    /// # Errors
+    /// See [`PlanError`].
+    pub fn for_target(
+        profile: &Profile,
+        mapping: Mapping,
+        scale: f64,
+        target: &Target,
+    ) -> Result<Self, PlanError> {
         if !SCALE_RANGE.contains(&scale) {
             return Err(PlanError::Scale);
         }
         let slots = profile.slots() / scale;
+        let mut changes = Vec::new();
         let (streams, mut notes) = match mapping {
-            Mapping::Faithful => faithful::streams(profile, slots),
+            Mapping::Faithful => faithful::streams(profile, slots, target, &mut changes),
             Mapping::Simple => (simple::streams(profile, slots), Vec::new()),
         };
         if streams.is_empty() {
             return Err(PlanError::NoTraffic);
         }
-        let fees = Fees::of(profile, mapping, &mut notes);
-        let header = header::lines(profile, mapping, scale, &streams, &notes);
-        Ok(Self { header, notes, entries: streams.iter().map(|stream| stream.entry(fees)).collect() })
+        let fees = Fees::of(profile, mapping, &mut notes).raised_to(target, &mut changes);
+        Ok(Self {
+            header: header::lines(profile, mapping, scale, &streams, &[&notes[..], &changes].concat()),
+            notes,
+            changes,
+            gas_per_slot: streams.iter().map(|stream| stream.rate * stream.gas as f64).sum(),
+            entries: streams.iter().map(|stream| stream.entry(fees, target)).collect(),
+        })
+    }
+
+    /// What had to give way to the [`Target`].
+    pub fn changes(&self) -> &[String] {
+        &self.changes
+    }
+
+    /// About how much gas the entries use in a slot.
+    pub fn gas_per_slot(&self) -> f64 {
+        self.gas_per_slot
     }
 
     /// The entries, in the order of the file.
@@ -105,7 +138,7 @@ impl Plan {
         &self.entries
     }
 
-    /// What was assumed, set aside or changed. The file's comment has these too.
+    /// What was assumed or set aside. The file's comment has these too.
     pub fn notes(&self) -> &[String] {
         &self.notes
     }

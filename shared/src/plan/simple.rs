@@ -3,15 +3,19 @@
 use super::{Stream, artifact};
 use crate::{
     config::Map,
+    gas::TX,
     profile::{Profile, TxType},
 };
 
 const COUNTER: &str = artifact!("Counter");
 /// `increment()`
 const INCREMENT: &str = "0xd09de08a";
-/// Gas limits that hold after Amsterdam too, where code and new state cost several times more.
-const CALL_GAS: u64 = 100_000;
-const DEPLOY_GAS: u64 = 1_000_000;
+/// About the gas used, and a limit that holds after Amsterdam too, where code and new state cost several
+/// times more.
+const CALL_GAS: [u64; 2] = [27_000, 100_000];
+const DEPLOY_GAS: [u64; 2] = [110_000, 1_000_000];
+/// What one transaction of `erctx` uses: to a known holder, and to a new one. It mints, then transfers.
+pub(super) const ERCTX_GAS: [u64; 2] = [38_000, 55_000];
 /// What Spamoor's `erctx` gives each transaction.
 pub(super) const ERCTX_GAS_LIMIT: u64 = 350_000;
 
@@ -27,16 +31,16 @@ fn scenario(tx_type: TxType) -> &'static str {
 pub(super) fn streams(profile: &Profile, slots: f64) -> Vec<Stream> {
     let none = Map::default;
     let scenarios = [
-        ("eoatx", crate::gas::TX, none()),
-        ("erctx", ERCTX_GAS_LIMIT, none()),
-        ("deploytx", DEPLOY_GAS, none().with("gas_limit", DEPLOY_GAS).with("bytecodes", COUNTER)),
+        ("eoatx", [TX, TX], none()),
+        ("erctx", [ERCTX_GAS[0], ERCTX_GAS_LIMIT], none()),
+        ("deploytx", DEPLOY_GAS, none().with("gas_limit", DEPLOY_GAS[1]).with("bytecodes", COUNTER)),
         (
             "calltx",
             CALL_GAS,
-            none().with("gas_limit", CALL_GAS).with("call_data", INCREMENT).with("contract_code", COUNTER),
+            none().with("gas_limit", CALL_GAS[1]).with("call_data", INCREMENT).with("contract_code", COUNTER),
         ),
     ];
-    let stream = |(name, upfront_gas, config)| {
+    let stream = |(name, [gas, upfront_gas], config): (_, [u64; 2], _)| {
         let typed =
             TxType::ALL.into_iter().filter(|t| scenario(*t) == name).map(|t| (t.name(), profile.count(t)));
         let unclassified = (name == "calltx").then_some(("unclassified", profile.unclassified_tx));
@@ -50,7 +54,8 @@ pub(super) fn streams(profile: &Profile, slots: f64) -> Vec<Stream> {
             rate,
             senders: rate,
             upfront_gas,
-            gas: None,
+            gas,
+            whole_gas: None,
             config,
             exact: none(),
         })

@@ -2,7 +2,7 @@
 
 use alloy_primitives::U256;
 
-use super::Fees;
+use super::{Fees, Target};
 use crate::{
     config::{Entry, FORMAT_VERSION, Map},
     text::significant,
@@ -11,7 +11,11 @@ use crate::{
 /// How many slots' worth of transactions may be pending. Spamoor frees places only every 3 s, which is
 /// several slots on a rollup.
 const PENDING_SLOTS: f64 = 8.0;
+/// And how many blocks' worth, on a devnet whose blocks are several slots apart.
+const PENDING_BLOCKS: f64 = 4.0;
 const MIN_PENDING: u64 = 16;
+/// The most that the runner accepts.
+const MAX_PENDING: u64 = 1_000_000;
 /// What every client's pool takes from one sender.
 const PENDING_PER_WALLET: u64 = 16;
 /// Spamoor's own ceiling for a scenario's wallets.
@@ -34,8 +38,10 @@ pub(super) struct Stream {
     pub(super) senders: f64,
     /// The most gas that one of them pays for in advance.
     pub(super) upfront_gas: u64,
-    /// The gas that one uses at the exact rate and at the whole rate, where the mapping controls that.
-    pub(super) gas: Option<[u64; 2]>,
+    /// The gas that one uses.
+    pub(super) gas: u64,
+    /// The gas that one uses at the whole rate, where the mapping controls that.
+    pub(super) whole_gas: Option<u64>,
     /// The scenario's own keys.
     pub(super) config: Map,
     /// Those of them that Reprise plays with another value.
@@ -48,8 +54,9 @@ pub(super) fn whole_rate(rate: f64) -> f64 {
 }
 
 impl Stream {
-    pub(super) fn entry(&self, fees: Fees) -> Entry {
-        let pending = ((whole_rate(self.rate) * PENDING_SLOTS) as u64).max(MIN_PENDING);
+    pub(super) fn entry(&self, fees: Fees, target: &Target) -> Entry {
+        let slots = PENDING_SLOTS.max(PENDING_BLOCKS * target.slots_per_block);
+        let pending = ((whole_rate(self.rate) * slots) as u64).clamp(MIN_PENDING, MAX_PENDING);
         // At least two, since transfers go to the next wallet.
         let wallets =
             (self.senders.ceil() as u64).max(pending.div_ceil(PENDING_PER_WALLET)).clamp(2, MAX_WALLETS);

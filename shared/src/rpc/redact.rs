@@ -18,8 +18,10 @@ impl Redactor {
         let login = authority.rsplit_once('@').map_or("", |(login, _)| login);
         let (user, password) = login.split_once(':').unwrap_or((login, ""));
         let parts = tail.split(['/', '?', '&', '=', '#']).chain([user]).filter(|p| p.len() >= MIN_KEY_CHARS);
-        let mut secrets: Vec<_> =
-            parts.chain([url, password]).filter(|part| !part.is_empty()).map(str::to_owned).collect();
+        Self::of(parts.chain([url, password]).filter(|part| !part.is_empty()).map(str::to_owned).collect())
+    }
+
+    fn of(mut secrets: Vec<String>) -> Self {
         secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
         Self { secrets }
     }
@@ -27,6 +29,13 @@ impl Redactor {
     /// `text` with every secret replaced.
     pub fn apply(&self, text: &str) -> String {
         self.secrets.iter().fold(text.to_owned(), |text, secret| text.replace(secret, "[redacted]"))
+    }
+}
+
+impl FromIterator<Self> for Redactor {
+    /// One that removes the secrets of all.
+    fn from_iter<I: IntoIterator<Item = Self>>(redactors: I) -> Self {
+        Self::of(redactors.into_iter().flat_map(|redactor| redactor.secrets).collect())
     }
 }
 

@@ -9,7 +9,7 @@ use std::{
 
 use parking_lot::Mutex;
 use reprise_shared::{
-    rpc::{Answer, ErrorKind, NodeError, Redactor, decode, encode},
+    rpc::{Answer, ErrorKind, HttpReply, NodeError, Redactor, TransportError, decode, encode},
     text::excerpt,
 };
 use serde::de::DeserializeOwned;
@@ -68,7 +68,7 @@ pub(crate) struct Endpoint {
     pub(crate) host: Host,
     pub(super) health: watch::Sender<Health>,
     link: Link,
-    redactors: Vec<Redactor>,
+    pub(crate) redactor: Redactor,
     limits: Mutex<Limits>,
     timings: Timings,
 }
@@ -81,7 +81,7 @@ impl Endpoint {
             name: host.name.clone().unwrap_or_else(|| format!("host {}", position + 1)),
             health: watch::Sender::new(Health::new(host.is_builder)),
             link: Link::new(http),
-            redactors: [host.url.as_str()].into_iter().chain(tokens).map(Redactor::new).collect(),
+            redactor: [host.url.as_str()].into_iter().chain(tokens).map(Redactor::new).collect(),
             limits: Mutex::new(Limits { batch: MAX_BATCH, good_batches: 0, paused_until: Instant::now() }),
             timings,
             host,
@@ -145,6 +145,15 @@ impl Endpoint {
         results
     }
 
+    /// One request as it is, outside the batch limit and the timings.
+    pub(crate) async fn post(&self, body: String, patience: Duration) -> Result<HttpReply, TransportError> {
+        let reply = timeout(patience, self.link.exchange(&self.host, body)).await;
+        let reply = reply.map_err(|_| TransportError(format!("no answer in {} s", patience.as_secs())))?;
+        let reply = reply.map_err(|broken| TransportError(self.shown(&broken.cause)))?;
+        let retry_after = reply.retry_after.map(|wait| wait.as_secs().to_string());
+        Ok(HttpReply { status: reply.status, retry_after, body: reply.body })
+    }
+
     /// Halves the batch limit after a batch was too large, and returns it.
     fn learn(&self, calls: usize, did_fit: bool) -> usize {
         let mut limits = self.limits.lock();
@@ -200,7 +209,7 @@ impl Endpoint {
     }
 
     fn shown(&self, text: &str) -> String {
-        excerpt(&self.redactors.iter().fold(text.to_owned(), |text, redactor| redactor.apply(&text)), 400)
+        excerpt(&self.redactor.apply(text), 400)
     }
 }
 

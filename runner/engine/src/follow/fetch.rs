@@ -4,7 +4,7 @@ use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use alloy_primitives::B256;
 use reprise_shared::rpc::{ErrorKind, Quantity};
-use serde::Deserialize;
+use serde::{Deserialize, de::IgnoredAny};
 
 use crate::{
     Receipt,
@@ -30,6 +30,10 @@ pub(crate) struct Header {
     #[serde(default)]
     gas_limit: Quantity,
     base_fee_per_gas: Option<Quantity<u128>>,
+    /// From Cancun on.
+    pub(crate) excess_blob_gas: Option<IgnoredAny>,
+    /// From Prague on.
+    pub(crate) requests_hash: Option<IgnoredAny>,
     #[serde(default)]
     pub(super) transactions: Vec<B256>,
 }

@@ -189,6 +189,7 @@ impl Follower {
         let record = BlockRecord {
             number,
             timestamp: header.timestamp.0,
+            seen_seconds: core.now().as_secs_f64(),
             tx_count: header.transactions.len() as u64,
             gas_used: load.gas_used,
             gas_limit: load.gas_limit,

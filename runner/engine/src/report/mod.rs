@@ -107,6 +107,8 @@ pub struct BlockRecord {
     pub number: u64,
     /// In Unix seconds.
     pub timestamp: u64,
+    /// When the engine saw it, in seconds since the set-up was over.
+    pub seen_seconds: f64,
     /// All its transactions, whoever sent them.
     pub tx_count: u64,
     /// The gas that they used.

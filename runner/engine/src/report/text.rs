@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use reprise_shared::text::{compact, counted, excerpt, grouped, significant};
+use reprise_shared::text::{compact, counted, excerpt, grouped, millis, significant};
 
 use super::{Counts, Figures, Report};
 
@@ -28,13 +28,11 @@ fn outcomes(figures: &Figures) -> Vec<String> {
 
 fn rates(figures: &Figures) -> Vec<String> {
     let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".to_owned());
-    let time =
-        |ms: f64| if ms < 999.5 { significant(ms, 3) + " ms" } else { significant(ms / 1e3, 3) + " s" };
     let latencies = figures.latency_ms.map(|latency| [latency.p50, latency.p90, latency.p99]);
     let rates =
         [figures.asked_per_slot, figures.achieved_per_slot].map(|rate| rate.map(|rate| significant(rate, 3)));
     let cells = rates.into_iter().chain([figures.gas_per_second.map(compact)]);
-    let cells = cells.chain((0..3).map(|index| latencies.map(|latencies| time(latencies[index]))));
+    let cells = cells.chain((0..3).map(|index| latencies.map(|latencies| millis(latencies[index]))));
     cells.chain([figures.limited_by.map(|limit| limit.to_string())]).map(or_dash).collect()
 }
 

@@ -19,7 +19,12 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
     let is_of_run = |block: &&BlockRecord| {
         start_block.is_some_and(|start| (start + 1..=end_block).contains(&block.number))
     };
-    let blocks: Vec<_> = core.blocks.lock().iter().filter(is_of_run).copied().collect();
+    let start = stage.started_at().unwrap_or_default().as_secs_f64();
+    let since_start = |block: &BlockRecord| BlockRecord {
+        seen_seconds: ((block.seen_seconds - start) * 1e3).round() / 1e3,
+        ..*block
+    };
+    let blocks: Vec<_> = core.blocks.lock().iter().filter(is_of_run).map(since_start).collect();
     let full =
         blocks.iter().filter(|block| block.gas_used as f64 >= block.gas_limit as f64 * FULL_BLOCK).count();
 

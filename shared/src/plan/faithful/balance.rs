@@ -8,7 +8,7 @@ use super::{
     group::{Carrier, Group},
     payload::{self, MAX_LOGS, OTHER_LOG_GAS},
 };
-use crate::{gas, plan::stream::whole_rate, profile::TxType};
+use crate::{plan::stream::whole_rate, profile::TxType};
 
 /// Under Spamoor's whole rates, gas limits stay as they are if the total is off by less than this share.
 const WHOLE_RATE_SLACK: f64 = 0.03;
@@ -34,12 +34,13 @@ fn share_out(total: f64, parts: impl IntoIterator<Item = Part>) -> Vec<f64> {
     values(high).collect()
 }
 
-pub(super) fn balanced(mut groups: Vec<Group>, demand: &Demand) -> Vec<Group> {
+/// No transaction gets more than `most_gas`.
+pub(super) fn balanced(mut groups: Vec<Group>, demand: &Demand, most_gas: f64) -> Vec<Group> {
     groups.iter_mut().for_each(settle_token_logs);
     balance_calldata(&mut groups, demand.per_slot(|group| group.bytes));
     for tx_type in TxType::ALL {
         let total = demand.per_slot(|group| if group.tx_type == tx_type { group.gas } else { 0.0 });
-        balance_gas(groups.iter_mut().filter(|group| group.tx_type == tx_type).collect(), total);
+        balance_gas(groups.iter_mut().filter(|group| group.tx_type == tx_type).collect(), total, most_gas);
     }
     balance_logs(&mut groups, demand.per_slot(Group::logs));
     groups.iter_mut().for_each(fit_into_gas);
@@ -81,10 +82,10 @@ fn bare_gas(group: &Group) -> f64 {
     payload::least_gas(&Group { zero_bytes: group.bytes, other_logs: 0.0, ..*group })
 }
 
-fn balance_gas(groups: Vec<&mut Group>, total: f64) {
+fn balance_gas(groups: Vec<&mut Group>, total: f64, most_gas: f64) {
     let part = |group: &Group| {
         let limits = match group.carrier {
-            _ if group.is_adjustable() => (bare_gas(group), gas::TX_CAP as f64),
+            _ if group.is_adjustable() => (bare_gas(group), most_gas),
             Carrier::Memo => (bare_gas(group), payload::least_gas(group)),
             _ => (group.gas, group.gas),
         };
@@ -127,7 +128,7 @@ fn fit_into_gas(group: &mut Group) {
 }
 
 /// Each group's gas where it must play at a whole rate, chosen to keep the gas per slot.
-pub(super) fn gas_at_whole_rates(groups: &[Group]) -> Vec<f64> {
+pub(super) fn gas_at_whole_rates(groups: &[Group], most_gas: f64) -> Vec<f64> {
     let total: f64 = groups.iter().map(|group| group.rate * group.gas).sum();
     let unchanged: f64 = groups.iter().map(|group| whole_rate(group.rate) * group.gas).sum();
     if (unchanged - total).abs() <= total * WHOLE_RATE_SLACK {
@@ -136,7 +137,7 @@ pub(super) fn gas_at_whole_rates(groups: &[Group]) -> Vec<f64> {
     let part = |group: &Group| {
         let rate = whole_rate(group.rate);
         let limits = if group.is_adjustable() {
-            (payload::least_gas(group), gas::TX_CAP as f64)
+            (payload::least_gas(group), most_gas)
         } else {
             (group.gas, group.gas)
         };

@@ -6,6 +6,7 @@ use super::{
 };
 use crate::{
     gas,
+    plan::{Target, simple::ERCTX_GAS},
     profile::{Envelope, Load, Profile, Shape, TxType, TypeStats},
     text::{compact, counted},
 };
@@ -14,8 +15,9 @@ use crate::{
 const MAX_BLOBS: f64 = 6.0;
 /// The most authorizations in one transaction, which keeps it far under the gas cap.
 const MAX_AUTHORIZATIONS: f64 = 50.0;
-/// What one transaction of `erctx` uses: to a known holder, and to a new one. It mints, then transfers.
-const ERCTX_GAS: [f64; 2] = [38_000.0, 55_000.0];
+/// With fewer such transactions per slot, one more or less would move 40 slots' total by over a tenth.
+const MIN_RIDER_RATE: f64 = 0.25;
+/// The calldata and the logs of one transaction of `erctx`.
 const ERCTX_BYTES: f64 = 68.0;
 const ERCTX_LOGS: f64 = 2.0;
 /// ERC-20 transactions in this range of gas, with about one log, are plain transfers. From the middle on
@@ -42,7 +44,10 @@ impl Riders {
 
     /// A whole number of items for each transaction, and the rate that keeps their total.
     fn split(self, most: f64) -> Option<(u64, f64)> {
-        let each = (self.items / self.transactions).round().clamp(1.0, most);
+        let each = (self.items / self.transactions)
+            .round()
+            .min((self.items / MIN_RIDER_RATE).floor())
+            .clamp(1.0, most);
         (self.items > 0.0).then(|| (each as u64, self.items / each))
     }
 }
@@ -69,6 +74,22 @@ impl Demand {
         let (groups, note) = assumed::groups(profile, slots, &demand.groups);
         demand.groups.extend(groups);
         (demand, note.into_iter().chain(set_aside(profile)).collect())
+    }
+
+    /// Gives up what the devnet has no fork for, and says so. The transactions stay.
+    pub(super) fn limit_to(&mut self, target: &Target) -> Vec<String> {
+        let riders = [
+            (&mut self.blobs, target.has_blobs, "blobs", "Cancun"),
+            (&mut self.authorizations, target.has_set_code, "EIP-7702 authorizations", "Prague"),
+        ];
+        let lacking = riders.into_iter().filter(|(riders, is_taken, ..)| riders.items > 0.0 && !is_taken);
+        let give_up = |(riders, _, items, fork): (&mut Riders, _, _, _)| {
+            *riders = Riders::default();
+            format!(
+                "The devnet takes no {items}, which came with {fork}, so those transactions go without them."
+            )
+        };
+        lacking.map(give_up).collect()
     }
 
     /// The total per slot of an amount of each transaction.
@@ -136,7 +157,7 @@ fn carried(group: Group, use_erctx: bool) -> Group {
         }
         TxType::Erc20Transfer if use_erctx && is_plain_token => {
             let new_holders = group.gas >= new_holder;
-            let gas = ERCTX_GAS[usize::from(new_holders)];
+            let gas = ERCTX_GAS[usize::from(new_holders)] as f64;
             Group {
                 gas,
                 bytes: ERCTX_BYTES,

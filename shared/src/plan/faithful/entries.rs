@@ -19,9 +19,9 @@ const AUTHORIZATION_GAS_LIMIT: u64 = 250_000;
 const BLOB_FEE: u64 = 20;
 const GAS_PER_BLOB: u64 = 1 << 17;
 
-pub(super) fn streams(groups: &[Group]) -> Vec<Stream> {
+pub(super) fn streams(groups: &[Group], most_gas: f64) -> Vec<Stream> {
     let mut streams = Vec::<Stream>::new();
-    for (group, whole_gas) in groups.iter().zip(gas_at_whole_rates(groups)) {
+    for (group, whole_gas) in groups.iter().zip(gas_at_whole_rates(groups, most_gas)) {
         let mut stream = stream(group, whole_gas as u64);
         // Two groups that were both raised or cut to a limit have the same gas, and so the same name.
         if streams.iter().any(|other| other.name == stream.name) {
@@ -77,7 +77,8 @@ fn stream(group: &Group, whole_gas: u64) -> Stream {
         rate: group.rate,
         senders: group.rate * (1.0 - group.repeat_senders),
         upfront_gas,
-        gas: Some([gas, whole_gas]),
+        gas,
+        whole_gas: Some(whole_gas),
         config,
         exact: if gas == whole_gas { Map::default() } else { Map::default().with("gas_limit", gas) },
     }

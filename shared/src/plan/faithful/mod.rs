@@ -17,38 +17,50 @@ mod merge;
 mod payload;
 
 use self::{demand::Demand, group::Group};
-use super::Stream;
+use super::{Stream, Target};
 use crate::{
     compare::{Comparison, Measures},
     profile::{Profile, TxType},
+    text::compact,
 };
 
 /// The most entries in a plan.
 pub(super) const MAX_ENTRIES: usize = 24;
 
-/// The streams, and notes for the user.
-pub(super) fn streams(profile: &Profile, slots: f64) -> (Vec<Stream>, Vec<String>) {
-    let (demand, mut notes) = Demand::of(profile, slots);
+/// The streams, and notes for the user. What gives way to `target` is added to `changes`.
+pub(super) fn streams(
+    profile: &Profile,
+    slots: f64,
+    target: &Target,
+    changes: &mut Vec<String>,
+) -> (Vec<Stream>, Vec<String>) {
+    let (mut demand, mut notes) = Demand::of(profile, slots);
+    changes.extend(demand.limit_to(target));
+    let most_gas = target.tx_gas as f64;
     let source = Measures::over(profile, slots);
     let plan = |use_erctx| {
-        let groups = balance::balanced(merge::merged(demand.carried(use_erctx)), &demand);
+        let groups = balance::balanced(merge::merged(demand.carried(use_erctx)), &demand, most_gas);
         let forecast = Comparison::new(&source, &forecast(&groups));
         (groups, forecast)
     };
     // `erctx` has fixed weights. Where the other entries cannot make up for them, it is left out.
-    let is_close = |forecast: &Comparison| {
-        forecast
-            .measures
-            .iter()
-            .all(|measure| measure.error.is_none_or(|error| error <= measure.tolerance / 2.0))
-    };
-    let (groups, forecast) =
-        Some(plan(true)).filter(|(_, forecast)| is_close(forecast)).unwrap_or_else(|| plan(false));
+    let (with, without) = (plan(true), plan(false));
+    let is_close = with.1.measures.iter().zip(&without.1.measures).all(|(with, without)| {
+        with.error
+            .is_none_or(|error| error <= (with.tolerance / 2.0).max(without.error.unwrap_or(0.0) + 1e-6))
+    });
+    let (groups, forecast) = if is_close { with } else { without };
+    if target.tx_gas < Target::default().tx_gas && groups.iter().any(|group| group.gas >= most_gas) {
+        changes.push(format!(
+            "No transaction has more than {} gas, to fit the devnet's blocks. Others of its type carry the rest as far as they can.",
+            compact(most_gas)
+        ));
+    }
     notes.extend(forecast.misses().map(|miss| {
         let (label, error) = (&miss.label, miss.format_error(miss.error.unwrap_or_default()));
         format!("\"{label}\" will be off by about {error}: a devnet's gas rules or these scenarios allow no closer.")
     }));
-    (entries::streams(&groups), notes)
+    (entries::streams(&groups, most_gas), notes)
 }
 
 /// What a scan of a devnet that plays `groups` would measure.

@@ -1,60 +1,38 @@
-//! The folder that results go to.
+//! A profile's files in its folder, and the checkpoint from which a scan goes on.
 
 use std::{
-    fs::{self, File},
+    fs::File,
     io::{self, BufWriter, Seek, Write},
-    path::{Path, PathBuf},
 };
 
 use reprise_shared::{csv, profile::BlockRow, scan::Scan};
 
-use super::{failure::Failure, input};
-use crate::files::{copy_atomic, write_atomic};
+use super::input;
+use crate::{
+    failure::Failure,
+    files::copy_atomic,
+    out_dir::{OutDir, unwritable},
+};
 
 pub(super) const SUMMARY: &str = "summary.json";
 pub(super) const ROWS: &str = "per_block.csv";
 pub(super) const TOKENS: &str = "tokens.json";
 const CHECKPOINT: &str = "checkpoint.json";
 
-/// A folder that exists and could be written to.
-#[derive(Debug)]
-pub(super) struct OutDir(PathBuf);
-
-fn unwritable(path: &Path, error: io::Error) -> Failure {
-    Failure::in_file(path, format_args!("cannot be written: {error}. Choose another --out-dir"))
-}
-
 impl OutDir {
-    /// Creates the folder and tries it, so that a long scan does not fail at its end.
-    pub(super) fn create(path: &Path) -> Result<Self, Failure> {
-        fs::create_dir_all(path)
-            .and_then(|()| tempfile::tempfile_in(path))
-            .map_err(|e| unwritable(path, e))?;
-        Ok(Self(path.to_owned()))
-    }
-
-    pub(super) fn path(&self) -> &Path {
-        &self.0
-    }
-
-    pub(super) fn write(&self, name: &str, text: &str) -> Result<(), Failure> {
-        let path = self.0.join(name);
-        write_atomic(&path, text).map_err(|error| unwritable(&path, error))
-    }
-
     /// A spool that starts with `text`.
     pub(super) fn spool(&self, text: &[u8]) -> Result<Spool, Failure> {
         let start = |file| {
             let mut file = BufWriter::new(file);
             file.write_all(text).map(|()| Spool { file, outcome: Ok(()) })
         };
-        tempfile::tempfile_in(&self.0).and_then(start).map_err(|error| unwritable(&self.0, error))
+        tempfile::tempfile_in(self.path()).and_then(start).map_err(|error| unwritable(self.path(), error))
     }
 
     /// Writes the rows, then the checkpoint: if the process dies in between, the old checkpoint still fits
     /// the first of the new rows.
     pub(super) fn save_scan(&self, scan: &Scan, spool: Spool) -> Result<(), Failure> {
-        let rows = self.0.join(ROWS);
+        let rows = self.path().join(ROWS);
         let rewound = spool.outcome.and_then(|()| {
             let mut file = spool.file.into_inner()?;
             file.rewind().map(|()| file)
@@ -69,19 +47,15 @@ impl OutDir {
 
     /// Removes a checkpoint that no longer matches the folder's other files.
     pub(super) fn forget_checkpoint(&self) -> Result<(), Failure> {
-        let path = self.0.join(CHECKPOINT);
-        match fs::remove_file(&path) {
-            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(unwritable(&path, error)),
-            _ => Ok(()),
-        }
+        self.remove(CHECKPOINT)
     }
 
     /// The unfinished scan in this folder, and a spool that holds its rows.
     pub(super) fn resume(&self) -> Result<(Scan, Spool), Failure> {
-        let (checkpoint, rows) = (self.0.join(CHECKPOINT), self.0.join(ROWS));
+        let (checkpoint, rows) = (self.path().join(CHECKPOINT), self.path().join(ROWS));
         if !checkpoint.exists() {
             let cause = "holds no unfinished scan. Check --out-dir, or leave out --resume to start afresh";
-            return Err(Failure::in_file(&self.0, cause));
+            return Err(Failure::in_file(self.path(), cause));
         }
         let scan = Scan::from_checkpoint(&input::read(&checkpoint)?)
             .map_err(|e| Failure::in_file(&checkpoint, e))?;

@@ -1,0 +1,109 @@
+//! What a chain can carry, and a way to read it through the engine's hosts.
+
+use std::time::Duration;
+
+use reprise_shared::rpc::{HttpReply, Redactor, Transport, TransportError};
+use serde_json::Value;
+use tokio::time::{Instant, sleep};
+
+use crate::{Engine, Error, client::read_patience, follow, gas::TRANSFER};
+
+/// How long the head is watched where timestamps, which are whole seconds, do not show the pace.
+const WATCH: Duration = Duration::from_secs(5);
+const WATCH_STEP: Duration = Duration::from_millis(20);
+/// Watching ends early once blocks have come for this long.
+const ENOUGH: Duration = Duration::from_millis(900);
+/// Blobs per block under Cancun (EIP-4844) and from Prague on (EIP-7691), for nodes that do not say.
+const MAX_BLOBS: [u64; 2] = [6, 9];
+
+/// A chain's limits, prices and forks at its head.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Survey {
+    /// The gas limit of a block.
+    pub gas_limit: u64,
+    /// `None` if blocks come on demand, or too rarely to tell.
+    pub block_interval: Option<Duration>,
+    /// In wei per gas. `None` on a chain without one.
+    pub base_fee: Option<u128>,
+    /// The price that the node suggests, in wei per gas.
+    pub gas_price: u128,
+    /// The tip that it suggests, in wei per gas.
+    pub tip: Option<u128>,
+    /// The most blobs in a block; 0 before Cancun.
+    pub max_blobs: u64,
+    /// Whether it takes EIP-7702 transactions.
+    pub has_set_code: bool,
+    /// Whether new state costs more than it does up to Osaka, as under Amsterdam.
+    pub reprices_state: bool,
+}
+
+impl Engine {
+    /// Looks at the chain. Finding the `block_interval`, unless it is given, takes up to 5 s. Nothing is sent.
+    ///
+    /// # Errors
+    /// If no node answers.
+    pub async fn survey(&self, mut block_interval: Option<Duration>) -> Result<Survey, Error> {
+        let clients = &self.core.clients;
+        let head: follow::Header =
+            clients.read("eth_getBlockByNumber", r#"["latest",false]"#.to_owned()).await?;
+        if block_interval.is_none() {
+            block_interval = match follow::regular_interval(clients, &head).await {
+                None => self.watched_interval().await,
+                known => known,
+            };
+        }
+        let has_set_code = head.requests_hash.is_some();
+        // EIP-7910.
+        let config: Value = clients.read("eth_config", "[]".to_owned()).await.unwrap_or_default();
+        let max_blobs = config["current"]["blobSchedule"]["max"].as_u64();
+        let gas = self.core.gas_model().await?;
+        let gas_limit = self.core.block_gas_limit();
+        let market = &self.core.ledger.lock().market;
+        Ok(Survey {
+            gas_limit,
+            block_interval,
+            base_fee: head.load().base_fee,
+            gas_price: market.gas_price,
+            tip: market.tip,
+            max_blobs: head
+                .excess_blob_gas
+                .map_or(0, |_| max_blobs.unwrap_or(MAX_BLOBS[usize::from(has_set_code)])),
+            has_set_code,
+            reprices_state: gas.creating_transfer > gas.transfer.max(TRANSFER),
+        })
+    }
+
+    /// Removes the URLs and headers of all hosts from text.
+    pub fn redactor(&self) -> Redactor {
+        self.core.clients.endpoints.iter().map(|node| node.redactor.clone()).collect()
+    }
+
+    async fn watched_interval(&self) -> Option<Duration> {
+        let head = || self.core.ledger.lock().head();
+        let (deadline, mut latest) = (Instant::now() + WATCH, head());
+        let (mut first, mut interval) = (None, None);
+        while Instant::now() < deadline {
+            sleep(WATCH_STEP).await;
+            if head() > latest {
+                latest = head();
+                let (block, time) = *first.get_or_insert((latest, Instant::now()));
+                interval = time.elapsed().checked_div((latest - block) as u32);
+                if time.elapsed() >= ENOUGH {
+                    break;
+                }
+            }
+        }
+        interval
+    }
+}
+
+/// Lets the scanner read the chain through the fittest host, with its headers and over either protocol.
+/// These requests are not part of a report's `rpc_ms`.
+impl Transport for Engine {
+    async fn post(&self, body: String) -> Result<HttpReply, TransportError> {
+        let clients = &self.core.clients;
+        let node = clients.best(0).ok_or_else(|| TransportError(clients.unreachable().to_string()))?;
+        node.post(body, read_patience(5)).await
+    }
+}

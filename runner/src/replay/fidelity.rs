@@ -1,0 +1,153 @@
+//! How close a replay came. `fidelity.json` is this, serialised.
+
+use reprise_engine::report::{BlockRecord, Limit};
+use reprise_shared::{
+    compare::{Comparison, Measures},
+    profile::Profile,
+    text::{compact, counted, grouped, percent, significant},
+};
+use serde::Serialize;
+
+use super::{
+    follow::Played,
+    window::{Timetable, Window},
+};
+
+/// The version of `fidelity.json`.
+const FORMAT_VERSION: u32 = 1;
+/// The devnet is behind while more is pending than this many blocks' worth of load, and than this many
+/// transactions.
+const BACKLOG_BLOCKS: f64 = 2.0;
+const MIN_BACKLOG: f64 = 20.0;
+/// Others' transactions are mentioned from this share of the window's on.
+const NOTABLE_SHARE: f64 = 0.005;
+
+/// What was played, and how.
+#[derive(Debug)]
+pub(super) struct Setting {
+    pub(super) source: Profile,
+    pub(super) mapping: &'static str,
+    pub(super) scale: f64,
+    pub(super) timetable: Timetable,
+    /// The busiest slot over the mean.
+    pub(super) peak: f64,
+    pub(super) changes: Vec<String>,
+    pub(super) notes: Vec<String>,
+}
+
+impl Setting {
+    /// The source at the scale that it is played at.
+    pub(super) fn asked(&self) -> Measures {
+        Measures::over(&self.source, self.source.slots() / self.scale)
+    }
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct Fidelity {
+    format_version: u32,
+    pub(super) first_block: u64,
+    pub(super) last_block: u64,
+    pub(super) slots: f64,
+    slot_seconds: f64,
+    scale: f64,
+    mapping: &'static str,
+    pub(super) within_tolerance: bool,
+    /// Absent if the devnet kept up.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) shortfall: Option<Shortfall>,
+    pub(super) changes: Vec<String>,
+    pub(super) notes: Vec<String>,
+    pub(super) measures: Comparison,
+}
+
+/// The devnet did not keep up.
+#[derive(Debug, Serialize)]
+pub(super) struct Shortfall {
+    /// From here to the end of the window, the backlog never cleared.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) from_block: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    limited_by: Option<Limit>,
+    pub(super) message: String,
+}
+
+impl Fidelity {
+    pub(super) fn new(setting: &Setting, played: &Played, window: Window, replay: &Profile) -> Self {
+        let measures = Comparison::new(&setting.asked(), &Measures::over(replay, window.slots));
+        let blocks: Vec<_> = played
+            .blocks
+            .iter()
+            .filter(|block| (window.first..=window.last).contains(&block.number))
+            .collect();
+        let others: u64 = blocks.iter().map(|block| block.tx_count.saturating_sub(block.landed)).sum();
+        let mut notes = setting.notes.clone();
+        if replay.share(others) >= NOTABLE_SHARE {
+            let others = counted(others, "transaction");
+            notes.push(format!(
+                "The window also holds {others} that this run did not send. They are measured with the rest."
+            ));
+        }
+        if window.slots < f64::from(setting.timetable.slots) * 0.9 {
+            notes.push(format!(
+                "Only {} of the {} slots were measured.",
+                significant(window.slots, 3),
+                setting.timetable.slots
+            ));
+        }
+        let within_tolerance = measures.misses().next().is_none();
+        Self {
+            format_version: FORMAT_VERSION,
+            first_block: window.first,
+            last_block: window.last,
+            slots: window.slots,
+            slot_seconds: setting.timetable.slot,
+            scale: setting.scale,
+            mapping: setting.mapping,
+            within_tolerance,
+            shortfall: Shortfall::find(
+                setting,
+                played,
+                &blocks,
+                Measures::over(replay, window.slots).tx_per_slot,
+            ),
+            changes: setting.changes.clone(),
+            notes,
+            measures,
+        }
+    }
+}
+
+impl Shortfall {
+    fn find(setting: &Setting, played: &Played, window: &[&BlockRecord], carried: f64) -> Option<Self> {
+        let Timetable { slot, block_interval, .. } = setting.timetable;
+        let asked = played.report.total.asked_per_slot?;
+        let backlog =
+            (asked * setting.peak * BACKLOG_BLOCKS * block_interval.max(0.5) / slot).max(MIN_BACKLOG);
+        let behind = window.iter().rev().take_while(|block| block.pending as f64 > backlog);
+        let (from, limited_by) = (behind.last(), played.report.total.limited_by);
+        // A stop leaves its last transactions unmined, which is no fault of the devnet.
+        if from.is_none() && (limited_by.is_none() || played.report.was_stopped) {
+            return None;
+        }
+        let who = match limited_by {
+            Some(Limit::Sender) => "This machine did not keep up: the devnet",
+            _ => "The devnet did not keep up: it",
+        };
+        let mut message =
+            format!("{who} carried {} of {} transactions per slot", compact(carried), compact(asked));
+        message += &limited_by.map_or(".".into(), |limit| format!(", limited by {limit}."));
+        if let (Some(from), Some(last)) = (from, window.last()) {
+            let late = window.iter().filter(|block| block.number >= from.number);
+            let (used, limit) =
+                late.fold((0.0, 0.0), |sum, b| (sum.0 + b.gas_used as f64, sum.1 + b.gas_limit as f64));
+            message += &format!(
+                " It was behind from block {} on, with blocks {} full and {} pending at block {}.",
+                from.number,
+                percent(used / limit.max(1.0)),
+                grouped(last.pending),
+                last.number,
+            );
+        }
+        Some(Self { from_block: from.map(|block| block.number), limited_by, message })
+    }
+}

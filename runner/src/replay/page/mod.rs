@@ -1,0 +1,104 @@
+//! `report.html`: one file, with no script and nothing to fetch.
+
+mod blocks;
+mod html;
+mod run;
+
+use reprise_shared::{
+    charts::{gas_distribution, measures_compared, mix_compared},
+    profile::Profile,
+    text::{compact, grouped, millis, significant},
+};
+
+use self::html::{Html, card, chart, element, line, table};
+use super::{
+    fidelity::{Fidelity, Setting},
+    follow::Played,
+};
+
+/// The profiler page's look, and what only the report needs.
+const STYLE: &str = concat!(
+    include_str!("../../../../profiler-web/style/base.css"),
+    include_str!("../../../../profiler-web/style/results.css"),
+    include_str!("report.css"),
+);
+const HEAD: &str = r#"<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
+<link rel="icon" href="data:,">
+<title>Reprise: replay report</title>"#;
+const SIDES: [&str; 2] = ["Source", "Replay"];
+
+pub(super) fn render(setting: &Setting, played: &Played, replay: &Profile, fidelity: &Fidelity) -> String {
+    let (comparison, report) = (&fidelity.measures, &played.report);
+    let distribution = |title, profile| {
+        Some(card(title, "Transactions by gas used", chart(gas_distribution(profile, None)?)))
+    };
+    let charts = [
+        Some(card("Each measure", "On a scale of its own", chart(measures_compared(comparison, SIDES)))),
+        mix_compared(comparison, SIDES).map(|mix| card("Type mix", "Share of transactions", chart(mix))),
+        distribution("Source: gas distribution", &setting.source),
+        distribution("Replay: gas distribution", replay),
+    ];
+    let over_time = blocks::cards(setting, &played.blocks, fidelity);
+    let measures = table(comparison.table(SIDES[0], SIDES[1]), |row| row[5] == "NO");
+    let sections = [
+        summary(setting, played, fidelity),
+        card("Source against replay", "Per slot, from a scan of the devnet", measures),
+        element("div class=pairs", charts.into_iter().flatten()),
+        element("div class=pairs", over_time.into_iter().chain([run::inclusion_latency(report)])),
+        run::entries(report),
+        run::rpc_latency(report),
+        run::errors(report),
+    ];
+    let masthead = element(
+        "header class=masthead",
+        [line("h1", "Replay report"), line("p class=muted", &setting.source.caption())],
+    );
+    let body = element("body", [masthead, element("main class=stack", sections)]).0;
+    format!(
+        "<!doctype html>\n<html lang=\"en\">\n<head>\n{HEAD}\n<style>\n{STYLE}</style>\n</head>\n{body}</html>\n"
+    )
+}
+
+fn summary(setting: &Setting, played: &Played, fidelity: &Fidelity) -> Html {
+    let total = &played.report.total;
+    let figure = |(label, value, detail): (&str, String, String)| {
+        element("div", [line("dt", label), line("dd class=value", &value), line("dd class=muted", &detail)])
+    };
+    let latency =
+        total.latency_ms.map(|latency| (millis(latency.p50), format!("median; p99 {}", millis(latency.p99))));
+    let (median, tail) = latency.unwrap_or(("–".into(), String::new()));
+    let figures = [
+        (
+            "Devnet",
+            format!("Chain {}", played.report.chain_id),
+            format!("blocks {} to {}", fidelity.first_block, fidelity.last_block),
+        ),
+        (
+            "Measured",
+            format!("{} slots", significant(fidelity.slots, 3)),
+            format!("of {} s", significant(setting.timetable.slot, 3)),
+        ),
+        ("Scale", format!("{}×", significant(setting.scale, 4)), format!("{} mapping", setting.mapping)),
+        ("Mined", grouped(total.counts.landed()), format!("of {} sent", grouped(total.counts.submitted))),
+        ("Gas per second", total.gas_per_second.map_or("–".into(), compact), String::new()),
+        ("Inclusion", median, tail),
+    ];
+    let verdict = if fidelity.within_tolerance { "h2 class=good" } else { "h2 class=bad" };
+    let pace = match &fidelity.shortfall {
+        Some(shortfall) => line(r#"p class="notice bad""#, &shortfall.message),
+        None => line("p", "The devnet kept up with the load."),
+    };
+    let list = |opening, title, items: &[String]| {
+        let list = element("ul", items.iter().map(|item| line("li", item)));
+        (!items.is_empty()).then(|| element(opening, [line("strong", title), list]))
+    };
+    let parts =
+        [line(verdict, &fidelity.measures.verdict()), pace, element("dl class=figures", figures.map(figure))];
+    let lists = [
+        list(r#"div class="notice warn""#, "Changed to fit the devnet", &fidelity.changes),
+        list(r#"div class="notice busy""#, "Notes", &fidelity.notes),
+    ];
+    element("section class=card id=verdict", parts.into_iter().chain(lists.into_iter().flatten()))
+}

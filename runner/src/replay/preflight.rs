@@ -1,0 +1,185 @@
+//! Decides, before anything is spent, whether a devnet can carry a load and what has to give way.
+
+use std::time::Duration;
+
+use reprise_engine::Survey;
+use reprise_shared::{
+    plan::Target,
+    text::{compact, significant},
+};
+
+const GWEI: f64 = 1e9;
+/// Transactions do not pack a block to its last gas.
+const MAX_FILL: f64 = 0.9;
+/// EIP-1559: the base fee is steady at this fill, and moves by an eighth per block at most.
+const STEADY_FILL: f64 = 0.5;
+const MAX_FEE_STEP: f64 = 0.125;
+/// A rising base fee is followed up to this many gwei. Beyond it, funding needs more than devnet accounts hold.
+const MAX_BASE_FEE: f64 = 250.0;
+
+/// What a replay asks of the devnet.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Demand {
+    /// Per slot, on average.
+    pub(super) gas: f64,
+    pub(super) blobs: f64,
+    /// The busiest slot over the mean.
+    pub(super) peak: f64,
+    pub(super) slots: u32,
+}
+
+#[derive(Debug)]
+pub(super) struct Fit {
+    pub(super) slot: Duration,
+    pub(super) target: Target,
+    /// The slot's change, if it was changed.
+    pub(super) change: Option<String>,
+    /// What will go wrong and could not be helped.
+    pub(super) warnings: Vec<String>,
+}
+
+/// The load on each block at one length of slot.
+struct Strain {
+    /// Shares of the block's gas limit and of its most blobs.
+    fill: f64,
+    blob_fill: f64,
+    /// In gwei, at the end of the run.
+    base_fee: f64,
+}
+
+impl Strain {
+    fn of(demand: &Demand, chain: &Survey, slot: Duration) -> Self {
+        // A node that mines on demand makes as many blocks as the load needs.
+        let slots_per_block = chain.block_interval.map_or(0.0, |interval| interval.div_duration_f64(slot));
+        let fill = demand.gas * slots_per_block / chain.gas_limit as f64;
+        let growth = 1.0 + MAX_FEE_STEP * (fill.min(1.0) / STEADY_FILL - 1.0).max(0.0);
+        let base_fee = match chain.base_fee {
+            Some(wei) => wei.max(1) as f64 * growth.powf(f64::from(demand.slots) / slots_per_block),
+            None => chain.gas_price as f64,
+        };
+        let blob_fill =
+            if chain.max_blobs > 0 { demand.blobs * slots_per_block / chain.max_blobs as f64 } else { 0.0 };
+        Self { fill, blob_fill, base_fee: base_fee / GWEI }
+    }
+
+    /// Why the devnet cannot carry it.
+    fn excess(&self, chain: &Survey) -> Option<String> {
+        let (gas, limit) = (compact(self.fill * chain.gas_limit as f64), compact(chain.gas_limit as f64));
+        if self.fill > MAX_FILL {
+            Some(format!("The load is {gas} gas per block, and the devnet's gas limit is {limit}"))
+        } else if self.base_fee > highest_base_fee(chain) {
+            Some(format!(
+                "The load is {gas} gas per block, so far above half the devnet's gas limit of {limit} that the \
+                 base fee would pass {} gwei",
+                compact(highest_base_fee(chain))
+            ))
+        } else if self.blob_fill > 1.0 {
+            let blobs = significant(self.blob_fill * chain.max_blobs as f64, 3);
+            Some(format!("The load is {blobs} blobs per block, and the devnet takes {}", chain.max_blobs))
+        } else {
+            None
+        }
+    }
+
+    /// How many times longer a slot must be for steady fees.
+    fn stretch(&self) -> f64 {
+        (self.fill / STEADY_FILL).max(self.blob_fill * 1.5)
+    }
+}
+
+fn highest_base_fee(chain: &Survey) -> f64 {
+    MAX_BASE_FEE.max(2.0 * chain.base_fee.unwrap_or(chain.gas_price) as f64 / GWEI)
+}
+
+/// With `may_stretch`, slots are made longer until the load fits. Without, the user has chosen the pace,
+/// perhaps to find the devnet's limit, and it stands.
+pub(super) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stretch: bool) -> Fit {
+    let (mut change, mut warnings) = (None, Vec::new());
+    let strain = Strain::of(demand, chain, slot);
+    if let (Some(excess), Some(interval)) = (strain.excess(chain), chain.block_interval) {
+        let blocks = (slot.div_duration_f64(interval) * strain.stretch()).ceil();
+        let longer = Duration::from_millis((interval.as_secs_f64() * blocks * 1e3).round() as u64);
+        let [from, to] = [slot, longer].map(|slot| significant(slot.as_secs_f64(), 3));
+        if may_stretch {
+            change = Some(format!("{excess}, so a slot lasts {to} s in place of {from} s."));
+            slot = longer;
+        } else {
+            warnings.push(format!(
+                "{excess}, so it will not keep up. Raise that limit, lower --scale, or pass --slot-duration {to}s."
+            ));
+        }
+    }
+    if chain.reprices_state {
+        warnings.push(
+            "The devnet charges more for new state than Osaka does. Calls keep their gas and write less; \
+             transfers to new holders, deployments and authorizations will weigh differently."
+                .into(),
+        );
+    }
+    let mut target = Target::default();
+    target.tx_gas = target.tx_gas.min((chain.gas_limit as f64 * MAX_FILL) as u64);
+    (target.has_blobs, target.has_set_code) = (chain.max_blobs > 0, chain.has_set_code);
+    target.least_tip = chain.tip.unwrap_or(0) as f64 / GWEI;
+    target.least_cap =
+        2.0 * Strain::of(demand, chain, slot).base_fee.min(highest_base_fee(chain)) + target.least_tip;
+    target.slots_per_block = chain.block_interval.map_or(1.0, |interval| interval.div_duration_f64(slot));
+    Fit { slot, target, change, warnings }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SLOT: Duration = Duration::from_secs(12);
+
+    fn chain(gas_limit: u64) -> Survey {
+        let mut chain = Survey::default();
+        (chain.gas_limit, chain.block_interval) = (gas_limit, Some(SLOT));
+        (chain.base_fee, chain.max_blobs) = (Some(1_000_000_000), 9);
+        chain
+    }
+
+    fn demand(gas: f64, blobs: f64) -> Demand {
+        Demand { gas, blobs, peak: 1.0, slots: 40 }
+    }
+
+    #[test]
+    fn a_load_that_fits_changes_nothing() {
+        let fit = fit(&demand(15e6, 3.0), &chain(30_000_000), SLOT, true);
+        assert_eq!((fit.slot, fit.change, fit.warnings.len(), fit.target.least_cap), (SLOT, None, 0, 2.0));
+    }
+
+    #[test]
+    fn the_cap_covers_the_rise_of_the_base_fee() {
+        // Three quarters full is 6.25 % a block, and 1.0625^40 is 11.3.
+        let fit = fit(&demand(15e6, 0.0), &chain(20_000_000), SLOT, true);
+        assert_eq!((fit.slot, fit.target.least_cap.round()), (SLOT, 23.0));
+    }
+
+    #[test]
+    fn too_much_gas_or_too_many_blobs_stretch_the_slot_to_whole_blocks() {
+        for (demand, blocks) in
+            [(demand(40e6, 0.0), 3), (demand(1e6, 12.0), 2), (Demand { slots: 400, ..demand(20e6, 0.0) }, 2)]
+        {
+            let fit = fit(&demand, &chain(30_000_000), SLOT, true);
+            assert_eq!((fit.slot, fit.change.is_some(), fit.warnings.len()), (SLOT * blocks, true, 0));
+        }
+    }
+
+    #[test]
+    fn a_pace_that_the_user_chose_stands_with_a_warning() {
+        let fit = fit(&demand(40e6, 0.0), &chain(30_000_000), SLOT, false);
+        assert_eq!((fit.slot, fit.change), (SLOT, None));
+        assert!(
+            fit.warnings[0].contains("40M gas per block") && fit.warnings[0].contains("--slot-duration 36s")
+        );
+    }
+
+    #[test]
+    fn a_node_that_mines_on_demand_has_no_limit_per_slot() {
+        let mut chain = chain(30_000_000);
+        chain.block_interval = None;
+        let fit = fit(&demand(400e6, 50.0), &chain, SLOT, true);
+        assert_eq!((fit.slot, fit.warnings.len(), fit.target.least_cap), (SLOT, 0, 2.0));
+    }
+}

@@ -1,0 +1,32 @@
+use crate::gas;
+
+/// What the devnet allows. The default allows all that a plan may ask for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Target {
+    /// The most gas of one transaction.
+    pub tx_gas: u64,
+    /// Whether it takes blob transactions.
+    pub has_blobs: bool,
+    /// Whether it takes EIP-7702 transactions.
+    pub has_set_code: bool,
+    /// The lowest fee cap that gets through the run, in gwei.
+    pub least_cap: f64,
+    /// The lowest tip that is sure to be mined, in gwei.
+    pub least_tip: f64,
+    /// How many slots' transactions wait for each block.
+    pub slots_per_block: f64,
+}
+
+impl Default for Target {
+    fn default() -> Self {
+        Self {
+            tx_gas: gas::TX_CAP,
+            has_blobs: true,
+            has_set_code: true,
+            least_cap: 0.0,
+            least_tip: 0.0,
+            slots_per_block: 1.0,
+        }
+    }
+}
