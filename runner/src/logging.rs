@@ -22,10 +22,11 @@ impl LogArgs {
         self.install_with(Targets::new());
     }
 
-    /// For a command that logs one line per block by itself, where the engine logs one per spammer.
-    pub(crate) fn install_without_block_lines(&self) {
+    /// For a command that logs its own progress, where the engine logs lines for each spammer.
+    pub(crate) fn install_briefly(&self) {
         let level = if self.trace || self.verbose { Level::DEBUG } else { Level::WARN };
-        self.install_with(Targets::new().with_target("reprise_engine::follow", level));
+        let parts = ["reprise_engine::follow", "reprise_engine::run::drive", "reprise_engine::scenario"];
+        self.install_with(Targets::new().with_targets(parts.map(|part| (part, level))));
     }
 
     fn install_with(&self, exceptions: Targets) {

@@ -3,4 +3,5 @@
 #![allow(clippy::unwrap_used, reason = "a panic in a helper is a failed test")]
 
 mod profiler;
+mod replay;
 mod runner;

@@ -161,7 +161,7 @@ pub(crate) async fn post(http: &reqwest::Client, url: &str, body: &Value) -> Val
 }
 
 /// The items of a list, or the value itself as the only one.
-pub(crate) fn items(value: Value) -> Vec<Value> {
+pub fn items(value: Value) -> Vec<Value> {
     if let Value::Array(items) = value { items } else { vec![value] }
 }
 

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use alloy_primitives::Bytes;
 use reprise_shared::rpc::{HttpReply, Redactor, Transport, TransportError};
 use serde_json::Value;
 use tokio::time::{Instant, sleep};
@@ -15,6 +16,11 @@ const WATCH_STEP: Duration = Duration::from_millis(20);
 const ENOUGH: Duration = Duration::from_millis(900);
 /// Blobs per block under Cancun (EIP-4844) and from Prague on (EIP-7691), for nodes that do not say.
 const MAX_BLOBS: [u64; 2] = [6, 9];
+/// Code that runs from Cancun on (EIP-7516), and code that runs anywhere.
+const BLOB_BASE_FEE: &str = "0x4a";
+const STOP: &str = "0x00";
+/// A contract that every OP Stack chain has.
+const OP_L1_BLOCK: &str = "0x4200000000000000000000000000000000000015";
 
 /// A chain's limits, prices and forks at its head.
 #[derive(Clone, Copy, Debug, Default)]
@@ -57,6 +63,7 @@ impl Engine {
         // EIP-7910.
         let config: Value = clients.read("eth_config", "[]".to_owned()).await.unwrap_or_default();
         let max_blobs = config["current"]["blobSchedule"]["max"].as_u64();
+        let has_blobs = head.excess_blob_gas.is_some() && self.confirms_blobs().await?;
         let gas = self.core.gas_model().await?;
         let gas_limit = self.core.block_gas_limit();
         let market = &self.core.ledger.lock().market;
@@ -66,9 +73,7 @@ impl Engine {
             base_fee: head.load().base_fee,
             gas_price: market.gas_price,
             tip: market.tip,
-            max_blobs: head
-                .excess_blob_gas
-                .map_or(0, |_| max_blobs.unwrap_or(MAX_BLOBS[usize::from(has_set_code)])),
+            max_blobs: if has_blobs { max_blobs.unwrap_or(MAX_BLOBS[usize::from(has_set_code)]) } else { 0 },
             has_set_code,
             reprices_state: gas.creating_transfer > gas.transfer.max(TRANSFER),
         })
@@ -77,6 +82,20 @@ impl Engine {
     /// Removes the URLs and headers of all hosts from text.
     pub fn redactor(&self) -> Redactor {
         self.core.clients.endpoints.iter().map(|node| node.redactor.clone()).collect()
+    }
+
+    /// Headers have blob fields on chains that take no blobs, too: anvil's before Cancun, and OP Stack's.
+    async fn confirms_blobs(&self) -> Result<bool, Error> {
+        let read =
+            async |method, params: &str| match self.core.clients.read::<Bytes>(method, params.into()).await {
+                Err(Error::Refused { .. }) => Ok(None),
+                answer => answer.map(Some),
+            };
+        let runs =
+            async |code| Ok(read("eth_call", &format!(r#"[{{"data":"{code}"}},"latest"]"#)).await?.is_some());
+        let lacks_opcode = !runs(BLOB_BASE_FEE).await? && runs(STOP).await?;
+        let predeploy = read("eth_getCode", &format!(r#"["{OP_L1_BLOCK}","latest"]"#)).await?;
+        Ok(!lacks_opcode && predeploy.is_none_or(|code| code.is_empty()))
     }
 
     async fn watched_interval(&self) -> Option<Duration> {

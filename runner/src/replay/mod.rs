@@ -75,7 +75,7 @@ struct Prepared {
 
 impl ReplayArgs {
     pub(crate) async fn run(self, registry: &Registry) -> Result<(), Failure> {
-        self.play.log.install_without_block_lines();
+        self.play.log.install_briefly();
         let source = self.plan.profile()?;
         let interrupt = Interrupt::listen().map_err(Failure::new)?;
         let out = (!self.play.dry_run).then(|| OutDir::create(&self.out_dir)).transpose()?;
@@ -95,7 +95,8 @@ impl ReplayArgs {
         options.timeout = self.timeout.filter(|timeout| !timeout.is_zero());
         options.multipliers = self.multipliers(&setting.source, setting.timetable);
         options.reclaim = self.play.reclaim;
-        let limit = options.timeout;
+        let (limit, entries) = (options.timeout, plan.entries().len());
+        tracing::info!("funding the wallets of {entries} entries, and deploying their contracts");
         let played = follow::play(engine.start(checked, options), setting.timetable, limit, &interrupt).await;
         out.write(RUN_REPORT, &play::to_json(&played.report)?)?;
 

@@ -85,9 +85,7 @@ impl Demand {
         let lacking = riders.into_iter().filter(|(riders, is_taken, ..)| riders.items > 0.0 && !is_taken);
         let give_up = |(riders, _, items, fork): (&mut Riders, _, _, _)| {
             *riders = Riders::default();
-            format!(
-                "The devnet takes no {items}, which came with {fork}, so those transactions go without them."
-            )
+            format!("The devnet takes no {items} ({fork}), so those transactions go without them.")
         };
         lacking.map(give_up).collect()
     }

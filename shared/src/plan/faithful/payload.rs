@@ -8,6 +8,8 @@ use crate::{gas, plan::artifact, profile::TxType};
 pub(super) const WORKLOAD: &str = artifact!("Workload");
 const FILLER: &str = artifact!("Filler");
 
+/// How much of a call's data `Workload.sol` reads.
+const HEADER_BYTES: u64 = 13;
 /// What `Workload.sol` needs to start and end, and to look at its log counts.
 const WORKLOAD_GAS: u64 = 400;
 const LOGGING_GAS: u64 = 800;
@@ -85,13 +87,17 @@ fn padding(group: &Group) -> (u64, u64) {
     (zeros, most_zero_bytes(group) as u64 - zeros)
 }
 
-/// Spamoor's data references for a call or a memo: the header, random bytes, then zeros.
+/// Spamoor's data references for a call or a memo: the header, zeros, then random bytes.
 pub(super) fn call_data(group: &Group) -> String {
     let (zeros, others) = padding(group);
+    // Random bytes must not fall within the header, where they would ask for logs.
+    let cut_off = if fixed_bytes(group) > 0 { HEADER_BYTES - fixed_bytes(group) } else { 0 };
+    let moved = cut_off.saturating_sub(zeros).min(others);
+    let (zeros, others) = (zeros + moved, others - moved);
     let parts = [
         (fixed_bytes(group) > 0).then(|| hex::encode_prefixed(header(group))),
-        (others > 0).then(|| format!("random:{others}")),
         (zeros > 0).then(|| format!("repeat:0x00:{zeros}")),
+        (others > 0).then(|| format!("random:{others}")),
     ];
     parts.into_iter().flatten().collect::<Vec<_>>().join(",")
 }

@@ -1,0 +1,52 @@
+// Saves a picture of each state of the page, in both themes and at phone width, to the folder that is named.
+
+import { join } from "node:path";
+
+import { SINGLE_FILE, chainNode, openPage, saved } from "./support.js";
+
+const folder = process.argv[2] ?? "target/screenshots";
+const LOOKS = {
+  light: { colorScheme: "light" },
+  dark: { colorScheme: "dark" },
+  phone: { colorScheme: "light", viewport: { width: 375, height: 740 } },
+};
+
+for (const [look, options] of Object.entries(LOOKS)) {
+  const cleanups = [];
+  const scope = { after: (cleanup) => cleanups.push(cleanup) };
+  const node = await chainNode(scope, process.env.REPRISE_TEST_DATA ? "thirty-blocks" : "generated", 30);
+  const app = await openPage(scope, SINGLE_FILE, options);
+  const shoot = (state, fullPage = true) => app.page.screenshot({ path: join(folder, `${state}-${look}.png`), fullPage });
+  await shoot("empty");
+
+  await node.setFaults({ no_cors: true });
+  await app.run(node);
+  await app.alerts("CORS");
+  await shoot("unreachable");
+
+  await node.setFaults({ delay_ms: 300 });
+  await app.run(node, { Page: 1, Concurrency: 1 });
+  await app.page.waitForFunction(() => document.querySelector("progress").value > 0.2);
+  await shoot("scanning");
+  await app.button("Stop").click();
+  await app.settled();
+  await shoot("partial", false);
+  await app.button("Keep this profile as the baseline").click();
+
+  await node.setFaults({});
+  await app.field("Provider").selectOption("local");
+  await app.scan(node);
+  await app.button("Resolve ERC-20 metadata").click();
+  await app.settled();
+  await shoot("results");
+  await app.page.evaluate(() => scrollTo(0, 0));
+  await shoot("top", false);
+
+  await app.load(saved("bare.csv", "block_number,timestamp,tx_count\n1,1700000000,10\n2,1700000012,30\n"));
+  await app.shows("#mode", "Offline CSV");
+  await app.settled();
+  await app.load(saved("bad.csv", "block_number,timestamp,tx_count\n1,1700000000,many\n"));
+  await app.alerts("line 2");
+  await shoot("offline");
+  for (const cleanup of cleanups) await cleanup();
+}

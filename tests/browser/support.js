@@ -1,0 +1,135 @@
+// Chromium, the test node and the page, as the browser tests and benchmarks use them.
+
+import assert from "node:assert/strict";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { pathToFileURL } from "node:url";
+
+import { chromium } from "playwright-core";
+
+import { ROOT, built, reprise, start } from "../../scripts/lib/tools.js";
+
+export const SINGLE_FILE = pathToFileURL(join(ROOT, "dist", "reprise-profiler.html")).href;
+/** Far more than any step needs, so that a loaded machine passes. */
+const PATIENCE_MS = 120_000;
+
+const scratch = mkdtempSync(join(tmpdir(), "reprise-browser-"));
+process.once("exit", () => rmSync(scratch, { recursive: true, force: true }));
+
+export const newFolder = () => mkdtempSync(join(scratch, "case-"));
+
+export function saved(name, content) {
+  const path = join(newFolder(), name);
+  writeFileSync(path, content);
+  return path;
+}
+
+/** The recorded data, or nothing after marking the test as skipped. */
+export function recordedData(t) {
+  if (!process.env.REPRISE_TEST_DATA) t.skip("REPRISE_TEST_DATA is not set");
+  return process.env.REPRISE_TEST_DATA;
+}
+
+/** Starts the test node. `scope.after` ends it. */
+export async function chainNode(scope, chain = "generated", size = 60) {
+  const child = start(built("chain-node"), [chain, String(size)]);
+  scope.after(() => child.kill());
+  child.stderr.pipe(process.stderr, { end: false });
+  const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+  const next = async () => JSON.parse((await lines.next()).value);
+  const setFaults = (faults) => (child.stdin.write(`${JSON.stringify(faults)}\n`), next());
+  return { ...(await next()), setFaults };
+}
+
+/** Runs `reprise profile` on the node's whole chain, and gives a reader of its files. */
+export async function commandLineScan(node, ...args) {
+  const folder = newFolder();
+  await reprise(["profile", "--rpc", node.url, "--start", String(node.first), "--out-dir", folder, ...args]);
+  return Object.assign((name) => readFileSync(join(folder, name), "utf8"), { folder });
+}
+
+/** Opens the page in a browser of its own. When `scope` ends, the page must have had no error. */
+export async function openPage(scope, url = SINGLE_FILE, options = {}) {
+  const browser = await chromium.launch({
+    executablePath: process.env.REPRISE_CHROMIUM || "/usr/bin/chromium",
+    args: ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"],
+  });
+  const page = await browser.newPage({ viewport: { width: 1360, height: 900 }, ...options });
+  page.setDefaultTimeout(PATIENCE_MS);
+  const app = new App(page);
+  scope.after(async () => {
+    await browser.close();
+    assert.deepEqual(app.errors, []);
+  });
+  await page.goto(url);
+  await app.button("Run").waitFor();
+  return app;
+}
+
+class App {
+  errors = [];
+  /** The origins that the page has contacted. */
+  contacted = new Set();
+
+  constructor(page) {
+    this.page = page;
+    page.on("pageerror", (error) => this.errors.push(error.message));
+    page.on("console", (message) => /panicked|Content Security/.test(message.text()) && this.errors.push(message.text()));
+    page.on("request", (request) => /^(http|ws)/.test(request.url()) && this.contacted.add(new URL(request.url()).origin));
+  }
+
+  button = (name) => this.page.getByRole("button", { name, exact: true });
+  field = (label) => this.page.getByLabel(label, { exact: true });
+  card = (name) => this.page.getByRole("region", { name, exact: true });
+  text = (selector) => this.page.locator(selector).innerText();
+  shows = (selector, hasText) => this.page.locator(selector, { hasText }).first().waitFor();
+  alerts = (words) => this.shows("[role=alert]", words);
+
+  async fill(values) {
+    for (const [label, value] of Object.entries(values)) await this.field(label).fill(String(value));
+  }
+
+  /** Presses Run on the node's whole chain. */
+  async run(node, values = {}) {
+    await this.fill({ "RPC URL": node.url, Start: node.first, End: node.head, ...values });
+    await this.button("Run").click();
+  }
+
+  /** Waits for the work in progress to end, and for the last card. */
+  async settled() {
+    await this.page.locator("button.primary[aria-disabled=false]", { hasText: "Run" }).waitFor();
+    await this.card("Compare").waitFor();
+  }
+
+  async scan(node, values) {
+    await this.run(node, values);
+    await this.settled();
+    assert.equal(await this.text("#activity"), "Done");
+  }
+
+  async load(path) {
+    await this.page.setInputFiles("#file", path);
+    await this.button("Load CSV").click();
+  }
+
+  /** Presses a button, and gives the `count` files that it downloads, by name. */
+  async downloads(button, count) {
+    const started = [];
+    const all = this.page.waitForEvent("download", (download) => started.push(download) === count);
+    await this.button(button).click();
+    await all;
+    const read = async (download) => [download.suggestedFilename(), readFileSync(await download.path(), "utf8")];
+    return Object.fromEntries(await Promise.all(started.map(read)));
+  }
+
+  download = async (button) => Object.values(await this.downloads(button, 1))[0];
+  summary = async () => JSON.parse(await this.download("summary.json"));
+
+  /** The cells of a card's table. */
+  rows(card) {
+    const rows = this.card(card).locator("tbody tr");
+    return rows.evaluateAll((all) => all.map((row) => [...row.cells].map((cell) => cell.textContent.trim())));
+  }
+}

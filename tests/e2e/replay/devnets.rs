@@ -1,0 +1,131 @@
+//! Devnets that cannot carry the load as it is, the pace options, and the anvil of its own.
+
+use std::{fs, os::unix::fs::PermissionsExt};
+
+use reprise_tests::devnet::{Devnet, anvil_path, eventually, number};
+use serde_json::{Value, json};
+
+use super::{Case, with_blobs_and_authorizations};
+
+fn reading(fidelity: &Value, measure: &str, side: &str) -> f64 {
+    fidelity["measures"][measure][side].as_f64().unwrap()
+}
+
+fn one_second_slots(summary: &mut Value) {
+    (summary["timing"]["slot_seconds"], summary["timing"]["block_seconds"]) = (1.into(), 1.into());
+}
+
+#[tokio::test]
+async fn a_devnet_that_cannot_keep_up_is_named_with_the_block_where_it_fell_behind() {
+    let (case, node) = (Case::generated(|_| ()), Devnet::anvil("--block-time 1 --gas-limit 6000000").await);
+    case.ends(
+        case.command(Some(&node), "--scale 10 --slots 8 --slot-duration 1s --strict").spawn().unwrap(),
+        1,
+    )
+    .await;
+    let fidelity = case.json("replay/fidelity.json");
+    case.says("log", "the devnet's gas limit is 6M, so it will not keep up");
+    case.says("log", "error: --strict");
+    assert_eq!(
+        (&fidelity["within_tolerance"], &fidelity["shortfall"]["limited_by"]),
+        (&json!(false), &json!("block_gas_limit"))
+    );
+    let from = fidelity["shortfall"]["from_block"].as_u64().unwrap();
+    case.says("replay/report.html", "The devnet did not keep up");
+    case.says("replay/report.html", &format!("behind from block {from} on"));
+    let block = node.rpc("eth_getBlockByNumber", json!([format!("{from:#x}"), false])).await;
+    assert!(number(&block["gasUsed"]) > 5_000_000);
+    let total = case.json("summary.json")["total_tx"].as_f64().unwrap();
+    assert!((reading(&fidelity, "tx_per_slot", "source") - total / 14.0 * 10.0).abs() < 1e-6);
+}
+
+#[tokio::test]
+async fn small_blocks_stretch_the_slot_where_the_user_has_not_chosen_it() {
+    let (case, node) =
+        (Case::generated(one_second_slots), Devnet::anvil("--block-time 1 --gas-limit 1100000").await);
+    let fidelity = case.replay(Some(&node), "--slots 4").await;
+    assert!(fidelity["slot_seconds"].as_f64() > Some(1.5) && fidelity["shortfall"].is_null(), "{fidelity:#}");
+    case.says("replay/report.html", "gas limit is 1.1M, so a slot lasts");
+}
+
+#[tokio::test]
+async fn an_old_fork_and_a_high_base_fee_are_worked_around_and_said() {
+    let case = Case::generated(with_blobs_and_authorizations);
+    let node = Devnet::anvil("--block-time 1 --hardfork shanghai --base-fee 400000000000").await;
+    let fidelity = case.replay(Some(&node), "--slots 4 --slot-duration 1s").await;
+    for words in ["takes no blobs", "takes no EIP-7702 authorizations", "to stay above the devnet"] {
+        assert!(fidelity["changes"].to_string().contains(words), "{}", fidelity["changes"]);
+        case.says("replay/report.html", words);
+    }
+    assert_eq!(fidelity["measures"]["blobs_per_slot"]["within"], false);
+    let run = case.json("replay/run.json");
+    assert_eq!((&run["failed"], &run["abandoned"]), (&json!(0), &json!(0)));
+}
+
+#[tokio::test]
+async fn bursts_show_in_the_blocks_and_keep_the_mean() {
+    let case = Case::generated(|summary| summary["bursts"] = json!([90, 90, 90, 0, 0, 0]));
+    let fidelity = case.replay(None, "--bursts --slots 12 --slot-duration 1s").await;
+    let mean = reading(&fidelity, "tx_per_slot", "source");
+    let blocks = case.json("replay/replay_summary.json")["bursts"].clone();
+    let counts: Vec<_> =
+        blocks.as_array().unwrap().iter().map(|count| count.as_f64().unwrap() / mean).collect();
+    assert!(counts.iter().any(|count| *count > 1.7) && counts.iter().any(|count| *count < 0.3), "{counts:?}");
+    assert!((reading(&fidelity, "tx_per_slot", "replay") / mean - 1.0).abs() < 0.2, "{counts:?}");
+}
+
+#[tokio::test]
+async fn a_csv_replays_over_websocket_on_a_node_that_mines_on_demand() {
+    let (case, mut node) = (Case::generated(|_| ()), Devnet::anvil("").await);
+    fs::copy(case.0.path().join("per_block.csv"), case.0.path().join("summary.json")).unwrap();
+    node.url = node.url.replace("http", "ws");
+    let fidelity = case.replay(Some(&node), "--slots 10 --slot-duration 1s").await;
+    assert!(fidelity["measures"]["gas_per_slot"]["error"].as_f64().unwrap() < 0.2, "{fidelity:#}");
+    assert!(fidelity["measures"]["logs_per_slot"]["source"].is_null());
+    case.says("replay/report.html", "Assumed where the profile has no weights");
+}
+
+#[tokio::test]
+async fn an_interrupt_still_gives_a_report_and_even_a_kill_leaves_no_anvil() {
+    for signal in ["INT", "KILL"] {
+        let case = Case::generated(|_| ());
+        let wrapper = case.0.path().join("anvil");
+        fs::write(&wrapper, format!("#!/bin/sh\necho $$ >pid\nexec '{}' \"$@\"\n", anvil_path().display()))
+            .unwrap();
+        fs::set_permissions(&wrapper, fs::Permissions::from_mode(0o755)).unwrap();
+        let process = case
+            .command(None, "--slots 500 --slot-duration 1s")
+            .env("REPRISE_ANVIL", wrapper)
+            .spawn()
+            .unwrap();
+        case.logs("of 503: block 9 ").await;
+        let shell = |script: String| std::process::Command::new("sh").args(["-c", &script]).output().unwrap();
+        assert!(shell(format!("kill -s {signal} {}", process.id().unwrap())).status.success());
+        if signal == "INT" {
+            case.ends(process, 0).await;
+            case.says("replay/report.html", "of the 500 slots were measured");
+        }
+        let anvil = case.text("pid").trim().parse::<u32>().unwrap();
+        eventually("anvil to end", async || {
+            (!shell(format!("kill -0 {anvil}")).status.success()).then_some(())
+        })
+        .await;
+    }
+}
+
+#[tokio::test]
+async fn what_stops_a_replay_is_said_before_anything_is_spent() {
+    let (case, node) = (Case::generated(|_| ()), Devnet::anvil("").await);
+    for (arguments, anvil, code, words) in [
+        ("--slots 0".to_owned(), anvil_path(), 2, "--slots"),
+        ("--scale -1".to_owned(), anvil_path(), 2, "the scale must be"),
+        (format!("-h {}", node.url), anvil_path(), 2, "no root key"),
+        ("--out-dir summary.json".to_owned(), anvil_path(), 1, "cannot be written"),
+        (String::new(), "/no/such/anvil".into(), 1, "anvil did not start"),
+        (format!("-h {} -p {} --dry-run", node.url, node.key), anvil_path(), 0, "gas included"),
+    ] {
+        case.ends(case.command(None, &arguments).env("REPRISE_ANVIL", anvil).spawn().unwrap(), code).await;
+        case.says("log", words);
+    }
+    assert_eq!((node.head().await, case.text("replay/fidelity.json")), (0, String::new()));
+}

@@ -1,0 +1,114 @@
+//! The design's fidelity table, over 40 slots of real traffic. `--nocapture` prints the figures.
+
+use reprise_tests::{chain_node::Chain, devnet::Devnet, recorded};
+use serde_json::json;
+use tokio::sync::Semaphore;
+
+use super::{Case, ledger::Ledger, with_blobs_and_authorizations};
+
+/// Each of these keeps a node and the runner busy, so only two run at once.
+static CORES: Semaphore = Semaphore::const_new(2);
+const ANVIL: &str = "--block-time 2 --gas-limit 60000000 --prune-history";
+const GETH: &str = "--dev.period 2 --dev.gaslimit 60000000";
+
+async fn holds(name: &str, chain: Chain, node: &Devnet) {
+    let (case, source) = Case::scanned(chain);
+    let fidelity = case.replay(Some(node), "--slots 40 --slot-duration 2s --strict").await;
+    let [first, last] = ["first_block", "last_block"].map(|edge| fidelity[edge].as_u64().unwrap());
+    let replay = Ledger::of_devnet(node, first..=last, 2.0).await;
+    assert!((39.0..=41.0).contains(&replay.slots()), "{replay:?}");
+    let errors = Ledger::of_source(source.chain()).errors_of(&replay);
+    assert_eq!(errors.len(), fidelity["measures"].as_object().unwrap().len());
+    for (measure, error, tolerance) in errors {
+        let reported = fidelity["measures"][&measure]["error"].as_f64().unwrap();
+        println!("{name}: {measure} {:.2}", error * 100.0);
+        // Only the time may differ, since a timestamp is up to a second off the clock.
+        let slack = if measure.ends_with("per_slot") { 0.02 } else { 1e-9 };
+        assert!(
+            error <= tolerance && (reported - error).abs() <= slack,
+            "{measure}: {error}, reported as {reported}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn the_looped_mainnet_on_anvil() {
+    let Some(data) = recorded::data_dir() else { return };
+    let _core = CORES.acquire().await;
+    holds("looped mainnet, anvil", recorded::looped_mainnet(&data, 8), &Devnet::anvil(ANVIL).await).await;
+}
+
+#[tokio::test]
+async fn the_looped_mainnet_on_geth() {
+    let Some(data) = recorded::data_dir() else { return };
+    let _core = CORES.acquire().await;
+    let Some(node) = Devnet::geth(GETH).await else { return };
+    holds("looped mainnet, geth", recorded::looped_mainnet(&data, 8), &node).await;
+}
+
+#[tokio::test]
+async fn thirty_mainnet_blocks_on_anvil() {
+    let Some(data) = recorded::data_dir() else { return };
+    let _core = CORES.acquire().await;
+    holds("thirty blocks", recorded::thirty_blocks(&data), &Devnet::anvil(ANVIL).await).await;
+}
+
+#[tokio::test]
+async fn a_polygon_block_on_anvil() {
+    let Some(data) = recorded::data_dir() else { return };
+    let _core = CORES.acquire().await;
+    holds("Polygon", recorded::repeated(&data, "polygon/50000000", 1, 2), &Devnet::anvil(ANVIL).await).await;
+}
+
+#[tokio::test]
+async fn an_optimism_block_on_anvil() {
+    let Some(data) = recorded::data_dir() else { return };
+    let _core = CORES.acquire().await;
+    holds("Optimism", recorded::repeated(&data, "optimism/154497277", 1, 2), &Devnet::anvil(ANVIL).await)
+        .await;
+}
+
+#[tokio::test]
+async fn blobs_and_authorizations_reach_the_chain_at_their_rate() {
+    let _core = CORES.acquire().await;
+    let on = async |node: Option<Devnet>| {
+        let Some(node) = node else { return };
+        let fidelity = Case::generated(with_blobs_and_authorizations)
+            .replay(Some(&node), "--slots 15 --slot-duration 2s")
+            .await;
+        let [first, last] = ["first_block", "last_block"].map(|edge| fidelity[edge].as_u64().unwrap());
+        let replay = Ledger::of_devnet(&node, first..=last, 2.0).await;
+        for (sum, expected) in [("blobs", 4.0), ("authorizations", 3.0)] {
+            assert!((replay.per_slot(sum) / expected - 1.0).abs() <= 0.15, "{sum}: {replay:?}");
+        }
+    };
+    tokio::join!(on(Some(Devnet::anvil(ANVIL).await)), on(Devnet::geth(GETH).await));
+}
+
+/// The planner raises such gas to the least that it believes the contracts need.
+#[tokio::test]
+async fn the_least_gas_that_a_plan_gives_is_enough() {
+    let case = Case::generated(|summary| {
+        let logs =
+            [("erc20_transfer", [9, 0, 0]), ("erc721_transfer", [0, 9, 0]), ("erc1155_transfer", [0, 0, 9])];
+        let others = [
+            ("mixed_token_activity", [1, 1, 1]),
+            ("other_contract_call", [0; 3]),
+            ("contract_creation", [0; 3]),
+        ];
+        for (tx_type, [erc20, erc721, erc1155]) in logs.into_iter().chain(others) {
+            let shape = json!({
+                "min_gas": 21_000, "count": 28, "gas": 28 * 21_000, "calldata_bytes": 28 * 14, "logs": 28 * (erc20 + erc721 + erc1155),
+                "erc20_logs": 28 * erc20, "erc721_logs": 28 * erc721, "erc1155_logs": 28 * erc1155,
+            });
+            let stats = json!({ "count": 28, "gas_used": 28 * 21_000, "failed": 0, "with_status": 28, "weights": { "shapes": [shape] } });
+            summary["tx_types"][tx_type] = stats;
+        }
+        summary["total_tx"] =
+            (summary["tx_types"]["eth_transfer"]["count"].as_u64().unwrap() + 6 * 28).into();
+    });
+    case.replay(None, "--slots 4 --slot-duration 1s").await;
+    let (run, scan) = (case.json("replay/run.json"), case.json("replay/replay_summary.json"));
+    assert_eq!((&run["reverted"], &run["confirmed"]), (&json!(0), &run["submitted"]), "{run:#}");
+    assert!(scan["tx_types"].as_object().unwrap().values().all(|stats| stats["count"] != 0), "{scan:#}");
+}

@@ -1,0 +1,89 @@
+//! `reprise replay`, run as a user runs it and held against the chain.
+
+mod devnets;
+mod fidelity;
+mod ledger;
+
+use std::{fs, process::Stdio, time::Duration};
+
+use reprise_tests::{
+    chain_node::{Chain, ChainNode, Faults, generated},
+    devnet::{Devnet, anvil_path, eventually},
+    reprise,
+};
+use serde_json::Value;
+use tempfile::TempDir;
+use tokio::process::{Child, Command};
+
+/// A folder with a `summary.json`, in which replays run.
+struct Case(TempDir);
+
+impl Case {
+    fn scanned(chain: Chain) -> (Self, ChainNode) {
+        let (case, node) = (Self(TempDir::new().unwrap()), ChainNode::start(chain, Faults::default()));
+        let arguments = format!("profile --rpc {} --start {} --out-dir .", node.url(), node.chain().first);
+        let output = reprise().args(arguments.split(' ')).current_dir(case.0.path()).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        (case, node)
+    }
+
+    /// About 18 transactions and 1.1 M gas per slot of 12 s, after `edit` has changed the summary.
+    fn generated(edit: impl FnOnce(&mut Value)) -> Self {
+        let (case, _) = Self::scanned(generated(14));
+        let mut summary = case.json("summary.json");
+        edit(&mut summary);
+        fs::write(case.0.path().join("summary.json"), summary.to_string()).unwrap();
+        case
+    }
+
+    fn text(&self, name: &str) -> String {
+        fs::read_to_string(self.0.path().join(name)).unwrap_or_default()
+    }
+
+    fn json(&self, name: &str) -> Value {
+        serde_json::from_str(&self.text(name)).unwrap_or_else(|_| panic!("no {name}:\n{}", self.text("log")))
+    }
+
+    fn command(&self, node: Option<&Devnet>, arguments: &str) -> Command {
+        let mut command = Command::from(reprise());
+        command.args(["replay", "summary.json"]).args(arguments.split_whitespace());
+        command.args(node.into_iter().flat_map(|node| ["-h", &node.url, "-p", node.key]));
+        let log = fs::File::create(self.0.path().join("log")).unwrap();
+        command.env("REPRISE_ANVIL", anvil_path()).current_dir(self.0.path()).kill_on_drop(true);
+        command.stdin(Stdio::null()).stdout(log.try_clone().unwrap()).stderr(log);
+        command
+    }
+
+    async fn ends(&self, mut process: Child, code: i32) {
+        let status = tokio::time::timeout(Duration::from_secs(400), process.wait()).await;
+        assert_eq!(status.ok().and_then(|status| status.unwrap().code()), Some(code), "{}", self.text("log"));
+    }
+
+    /// Replays on `node`, or on an anvil of its own, and gives `fidelity.json`.
+    async fn replay(&self, node: Option<&Devnet>, arguments: &str) -> Value {
+        self.ends(self.command(node, arguments).spawn().unwrap(), 0).await;
+        self.json("replay/fidelity.json")
+    }
+
+    async fn logs(&self, words: &str) {
+        eventually(words, async || self.text("log").contains(words).then_some(())).await;
+    }
+
+    #[track_caller]
+    fn says(&self, file: &str, words: &str) {
+        assert!(self.text(file).contains(words), "no {words:?} in {file}:\n{}", self.text("log"));
+    }
+}
+
+/// Turns the generated chain's plain transfers into two blob transactions and its calls into one EIP-7702
+/// transaction in each slot, with 4 blobs and 3 authorizations in all.
+fn with_blobs_and_authorizations(summary: &mut Value) {
+    for (tx_type, envelope, transactions, items, total) in [
+        ("eth_transfer", "blob", 28, "blobs", 56),
+        ("other_contract_call", "eip7702", 14, "authorizations", 42),
+    ] {
+        let stats = &mut summary["tx_types"][tx_type];
+        stats["envelopes"][envelope] = transactions.into();
+        stats["weights"]["shapes"][0][items] = total.into();
+    }
+}
