@@ -5,3 +5,4 @@
 mod profiler;
 mod replay;
 mod runner;
+mod scenarios;

@@ -20,7 +20,7 @@ use crate::{
     client::CallError,
     engine::Core,
     ledger::{Job, Payload, Verdict},
-    sign::{Rules, Signed, sign},
+    sign::{Signed, sign},
 };
 
 const METHOD: &str = "eth_sendRawTransaction";
@@ -32,7 +32,7 @@ const BATCH: usize = 200;
 /// Batches under way, at least and per client.
 const MIN_BATCHES: usize = 16;
 const BATCHES_PER_CLIENT: usize = 4;
-/// How many more clients get a transaction that one has accepted.
+/// How many more clients get a transaction that one has accepted, unless it says otherwise.
 const COPIES: usize = 2;
 /// How long a send may take: three slots, within these bounds.
 const MIN_PATIENCE: Duration = Duration::from_secs(3);
@@ -57,7 +57,11 @@ pub(crate) async fn run(core: Arc<Core>) {
             if jobs.is_empty() {
                 break;
             }
-            batches.spawn(send(core.clone(), jobs, copies.clone()));
+            // A node takes long over a blob, and the other transactions are not to wait for that.
+            let (with_blobs, plain): (Vec<_>, Vec<_>) = jobs.into_iter().partition(|job| job.has_blobs);
+            for jobs in [plain, with_blobs].into_iter().filter(|jobs| !jobs.is_empty()) {
+                batches.spawn(send(core.clone(), jobs, copies.clone()));
+            }
         }
     }
 }
@@ -104,8 +108,7 @@ async fn send(core: Arc<Core>, jobs: Vec<Job>, copies: Arc<[Arc<Semaphore>]>) {
 
 /// Signs what is unsigned, and leaves out what the ledger no longer wants.
 fn prepare(core: &Core, jobs: Vec<Job>) -> Vec<Outgoing> {
-    let has_base_fee = core.ledger.lock().market.latest().base_fee.is_some();
-    let rules = Rules { chain_id: core.clients.chain_id, has_base_fee, sidecar: *core.sidecar.lock() };
+    let rules = core.rules();
     let wallets: Vec<_> = {
         let wallets = core.wallets.lock();
         jobs.iter().map(|job| wallets.all[job.id.account].clone()).collect()
@@ -125,7 +128,10 @@ fn prepare(core: &Core, jobs: Vec<Job>) -> Vec<Outgoing> {
     drop(ledger);
     let outgoing = |(job, signed): (Job, Signed)| Outgoing {
         params: ["[\"0x", &hex::encode(&signed.raw), "\"]"].concat(),
-        sidecar: matches!(job.payload, Payload::Unsigned(..)).then_some(rules.sidecar),
+        sidecar: match &job.payload {
+            Payload::Unsigned(tx, _) => tx.blobs().map(|blobs| blobs.version(rules.sidecar)),
+            Payload::Signed(_) => None,
+        },
         job,
     };
     wanted.into_iter().map(outgoing).collect()
@@ -156,13 +162,10 @@ async fn deliver(core: &Core, client: usize, group: String, items: Vec<Outgoing>
             Err(CallError::Refused(error)) => Verdict::of(error),
         };
         match (verdict, item.sidecar) {
-            (Verdict::SidecarVersion, Some(SidecarVersion::CellProofs)) => {
-                *core.sidecar.lock() = SidecarVersion::BlobProofs
+            (Verdict::SidecarVersion, Some(sent)) => *core.sidecar.lock() = Some(sent.other()),
+            (Verdict::Accepted | Verdict::Known, _) => {
+                accepted.push((item.params, item.job.copies.unwrap_or(COPIES)))
             }
-            (Verdict::SidecarVersion, Some(SidecarVersion::BlobProofs)) => {
-                *core.sidecar.lock() = SidecarVersion::CellProofs
-            }
-            (Verdict::Accepted | Verdict::Known, _) => accepted.push(item.params),
             _ => {}
         }
         let message = answer.err().map(|error| format!("{error} from {}", endpoint.name)).unwrap_or_default();
@@ -173,12 +176,16 @@ async fn deliver(core: &Core, client: usize, group: String, items: Vec<Outgoing>
     // Copies go out only after an acceptance, so that a refusal always means that no node holds the bytes.
     let candidates = clients.candidates(&group);
     let (before, after) = candidates.split_at(candidates.partition_point(|other| *other <= client));
-    let accepted: Arc<[String]> = accepted.into();
-    for &other in after.iter().chain(before).filter(|other| **other != client).take(COPIES) {
+    let most = accepted.iter().map(|(_, copies)| *copies).max().unwrap_or(0);
+    let accepted: Arc<[(String, usize)]> = accepted.into();
+    let others = after.iter().chain(before).filter(|other| **other != client);
+    for (made, &other) in others.take(most).enumerate() {
         let Ok(permit) = copies[other].clone().try_acquire_owned() else { continue };
         let (endpoint, accepted) = (clients.endpoints[other].clone(), accepted.clone());
         tokio::spawn(async move {
-            endpoint.call_each::<IgnoredAny>(METHOD, &accepted, patience).await;
+            let wanted = accepted.iter().filter(|(_, copies)| *copies > made);
+            let params: Vec<&String> = wanted.map(|(params, _)| params).collect();
+            endpoint.call_each::<IgnoredAny>(METHOD, &params, patience).await;
             drop(permit);
         });
     }

@@ -25,6 +25,7 @@ use crate::{
     ledger::Ledger,
     networks,
     report::BlockRecord,
+    sign::Rules,
 };
 
 /// The shortest slot.
@@ -109,7 +110,7 @@ impl Engine {
             ledger: Mutex::new(ledger),
             wallets: Mutex::default(),
             work: Notify::new(),
-            sidecar: Mutex::new(SidecarVersion::CellProofs),
+            sidecar: Mutex::default(),
             lanes: Mutex::default(),
             blocks: Mutex::default(),
             synced: Notify::new(),
@@ -144,8 +145,8 @@ pub(crate) struct Core {
     pub(crate) wallets: Mutex<Wallets>,
     /// Wakes the dispatcher.
     pub(crate) work: Notify,
-    /// The form of blob proofs that the nodes are thought to want.
-    pub(crate) sidecar: Mutex<SidecarVersion>,
+    /// The form of blob proofs that the nodes want, once one has refused the other.
+    pub(crate) sidecar: Mutex<Option<SidecarVersion>>,
     /// The lanes that get a line per block, and their numbers of wallets.
     pub(crate) lanes: Mutex<Vec<(Weak<Lane>, usize)>>,
     /// The latest blocks, oldest first. Their `seen_seconds` count from the engine's start.
@@ -174,6 +175,11 @@ impl Core {
 
     pub(crate) fn beat(&self) -> Duration {
         self.ledger.lock().beat()
+    }
+
+    pub(crate) fn rules(&self) -> Rules {
+        let has_base_fee = self.ledger.lock().market.latest().base_fee.is_some();
+        Rules { chain_id: self.clients.chain_id, has_base_fee, sidecar: *self.sidecar.lock() }
     }
 
     pub(crate) fn submit(&self, wallet: &Wallet, tx: Tx, lane: &Arc<Lane>) -> Pending {

@@ -49,7 +49,7 @@ pub use outcome::{Outcome, Pending, Receipt};
 pub use plan::{Plan, Quote};
 pub use reprise_shared::config;
 pub use run::{Run, RunOptions};
-pub use scenario::{Context, Descriptor, Needs, Registry, Scenario, Turn, WellKnown, wallet_options};
+pub use scenario::{Context, Descriptor, Needs, Registry, Scenario, Sizing, Turn, WellKnown, wallet_options};
 pub use source::read_source;
 pub use survey::Survey;
 pub use tx::{Blobs, ClientChoice, Envelope, SidecarVersion, Tx};

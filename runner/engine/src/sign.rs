@@ -20,7 +20,8 @@ pub(crate) struct Signed {
 pub(crate) struct Rules {
     pub(crate) chain_id: u64,
     pub(crate) has_base_fee: bool,
-    pub(crate) sidecar: SidecarVersion,
+    /// The form of blob proofs that a node has asked for.
+    pub(crate) sidecar: Option<SidecarVersion>,
 }
 
 /// Builds one of alloy's transaction types from the fields that they share and those that are listed.
@@ -54,7 +55,7 @@ pub(crate) fn sign(key: &Key, tx: &Tx, nonce: u64, fees: Fees, rules: Rules) -> 
             }),
         ),
         Envelope::Blob(blobs) => {
-            let sidecar = blobs.sidecar(rules.sidecar).clone();
+            let sidecar = blobs.sidecar(blobs.version(rules.sidecar)).clone();
             let tx = build!(TxEip4844, tx, nonce, {
                 chain_id, access_list, max_fee_per_gas, max_priority_fee_per_gas,
                 to: tx.to.unwrap_or_default(),
@@ -91,7 +92,7 @@ mod tests {
     fn a_chain_without_a_base_fee_gets_a_protected_legacy_transaction() {
         let key: Key = "46".repeat(32).parse().unwrap();
         let tx = Tx::transfer(Address::repeat_byte(0x35), U256::from(10_u64.pow(18)), 21_000);
-        let rules = Rules { chain_id: 1, has_base_fee: false, sidecar: SidecarVersion::CellProofs };
+        let rules = Rules { chain_id: 1, has_base_fee: false, sidecar: None };
         let signed = sign(&key, &tx, 9, Fees { cap: 20_000_000_000, tip: 1, blob_cap: 0 }, rules);
         let r: U256 =
             "18515461264373351373200002665853028612451056578545711640558177340181847433846".parse().unwrap();

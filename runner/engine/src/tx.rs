@@ -28,6 +28,8 @@ pub struct Tx {
     pub client: Option<ClientChoice>,
     /// The group of that client, in place of the scenario's `client_group`.
     pub client_group: Option<String>,
+    /// How many more clients get it once one has accepted it. By default 2.
+    pub copies: Option<usize>,
     /// It must not take a nonce that an earlier transaction gave back, and so overtake those in between.
     pub(crate) keeps_order: bool,
 }
@@ -109,6 +111,15 @@ pub enum SidecarVersion {
     CellProofs,
 }
 
+impl SidecarVersion {
+    pub(crate) fn other(self) -> Self {
+        match self {
+            Self::BlobProofs => Self::CellProofs,
+            Self::CellProofs => Self::BlobProofs,
+        }
+    }
+}
+
 type Prover = dyn Fn(SidecarVersion) -> BlobTransactionSidecarVariant + Send + Sync;
 
 /// The blobs of a transaction. Clones share their proofs.
@@ -116,6 +127,7 @@ type Prover = dyn Fn(SidecarVersion) -> BlobTransactionSidecarVariant + Send + S
 pub struct Blobs {
     pub(crate) count: u64,
     pub(crate) fee_cap: Option<u128>,
+    preferred: SidecarVersion,
     prove: Arc<Prover>,
     sidecars: Arc<[OnceLock<BlobTransactionSidecarVariant>; 2]>,
 }
@@ -130,7 +142,18 @@ impl Blobs {
         fee_cap: Option<u128>,
         prove: impl Fn(SidecarVersion) -> BlobTransactionSidecarVariant + Send + Sync + 'static,
     ) -> Self {
-        Self { count, fee_cap, prove: Arc::new(prove), sidecars: Arc::default() }
+        let preferred = SidecarVersion::CellProofs;
+        Self { count, fee_cap, preferred, prove: Arc::new(prove), sidecars: Arc::default() }
+    }
+
+    /// Sets the version that is sent until a node asks for one. By default it is the later.
+    #[must_use]
+    pub fn preferring(self, preferred: SidecarVersion) -> Self {
+        Self { preferred, ..self }
+    }
+
+    pub(crate) fn version(&self, wanted: Option<SidecarVersion>) -> SidecarVersion {
+        wanted.unwrap_or(self.preferred)
     }
 
     pub(crate) fn sidecar(&self, version: SidecarVersion) -> &BlobTransactionSidecarVariant {

@@ -40,14 +40,13 @@ struct EoaTx {
 
 impl EoaTx {
     async fn configure(options: Options) -> Result<Self, Faults> {
-        let data = Data::parse(&options.find::<String>("data").unwrap_or_default()).await;
+        let data = Data::read(&options, "data").await?;
         let target = match options.find("to") {
             Some(address) => Target::Fixed(address),
             None if options.get("self_tx_only") => Target::Own,
             None if options.get("random_target") => Target::Random,
             None => Target::Next,
         };
-        let data = data.map_err(|cause| options.fault("data", cause))?;
         Ok(Self { gas: options.get("gas_limit"), amount: Amount::read(&options), data, target })
     }
 

@@ -8,4 +8,4 @@ mod funding;
 mod library;
 mod lifecycle;
 mod refusals;
-mod support;
+pub(crate) mod support;

@@ -10,30 +10,30 @@ use serde_json::Value;
 use tempfile::TempDir;
 use tokio::process::{Child, Command};
 
-pub(super) const GWEI: u128 = 1_000_000_000;
-pub(super) const ETHER: u128 = GWEI * GWEI;
+pub(crate) const GWEI: u128 = 1_000_000_000;
+pub(crate) const ETHER: u128 = GWEI * GWEI;
 
 /// A process of the binary, killed on drop. It runs in a folder of its own.
-pub(super) struct Running {
+pub(crate) struct Running {
     process: Child,
     folder: TempDir,
 }
 
 #[derive(Debug)]
-pub(super) struct Finished {
-    pub(super) code: Option<i32>,
-    pub(super) stdout: String,
-    pub(super) stderr: String,
+pub(crate) struct Finished {
+    pub(crate) code: Option<i32>,
+    pub(crate) stdout: String,
+    pub(crate) stderr: String,
     /// `Null` if it wrote none.
-    pub(super) report: Value,
+    pub(crate) report: Value,
 }
 
 /// Starts `reprise ARGUMENTS`, in a folder that holds `files`.
-pub(super) fn spawn(arguments: &str, files: &[(&str, &str)]) -> Running {
+pub(crate) fn spawn(arguments: &str, files: &[(&str, &str)]) -> Running {
     spawn_command(reprise(), arguments, files)
 }
 
-pub(super) fn spawn_command(
+pub(crate) fn spawn_command(
     command: std::process::Command,
     arguments: &str,
     files: &[(&str, &str)],
@@ -48,7 +48,7 @@ pub(super) fn spawn_command(
 }
 
 /// Starts a command that sends to `node` through `hosts`, with slots of a second unless it says otherwise.
-pub(super) fn start_via(node: &Devnet, hosts: &str, arguments: &str, files: &[(&str, &str)]) -> Running {
+pub(crate) fn start_via(node: &Devnet, hosts: &str, arguments: &str, files: &[(&str, &str)]) -> Running {
     let (command, rest) = arguments.split_once(' ').unwrap_or((arguments, ""));
     spawn(
         &format!("{command} -h {hosts} -p {} --slot-duration 1s --report report.json {rest}", node.key),
@@ -56,22 +56,22 @@ pub(super) fn start_via(node: &Devnet, hosts: &str, arguments: &str, files: &[(&
     )
 }
 
-pub(super) fn start(node: &Devnet, arguments: &str) -> Running {
+pub(crate) fn start(node: &Devnet, arguments: &str) -> Running {
     start_via(node, &node.url, arguments, &[])
 }
 
 /// Runs a command that must succeed.
-pub(super) async fn play(node: &Devnet, arguments: &str) -> Finished {
+pub(crate) async fn play(node: &Devnet, arguments: &str) -> Finished {
     start(node, arguments).succeed().await
 }
 
 /// Starts `reprise run` on this YAML.
-pub(super) fn start_yaml(node: &Devnet, yaml: &str, arguments: &str) -> Running {
+pub(crate) fn start_yaml(node: &Devnet, yaml: &str, arguments: &str) -> Running {
     start_via(node, &node.url, &format!("run load.yaml {arguments}"), &[("load.yaml", yaml)])
 }
 
 /// Runs `test` on anvil and on geth at once, each with a block per second and these further arguments.
-pub(super) async fn on_both_with(anvil: &str, geth: &str, test: impl AsyncFn(&Devnet)) {
+pub(crate) async fn on_both_with(anvil: &str, geth: &str, test: impl AsyncFn(&Devnet)) {
     let on_anvil = async { test(&Devnet::anvil(&format!("--block-time 1 {anvil}")).await).await };
     let on_geth = async {
         if let Some(node) = Devnet::geth(&format!("--dev.period 1 {geth}")).await {
@@ -81,7 +81,7 @@ pub(super) async fn on_both_with(anvil: &str, geth: &str, test: impl AsyncFn(&De
     tokio::join!(on_anvil, on_geth);
 }
 
-pub(super) async fn on_both(test: impl AsyncFn(&Devnet)) {
+pub(crate) async fn on_both(test: impl AsyncFn(&Devnet)) {
     on_both_with("", "", test).await;
 }
 
@@ -91,7 +91,7 @@ impl Running {
     }
 
     /// Waits until its log holds `text` this many times.
-    pub(super) async fn logs(&mut self, text: &str, times: usize) {
+    pub(crate) async fn logs(&mut self, text: &str, times: usize) {
         eventually(text, async || {
             let has_exited = self.process.try_wait().unwrap().is_some();
             let log = self.read("stderr");
@@ -103,32 +103,32 @@ impl Running {
     }
 
     /// Waits until it has been sending for this many blocks.
-    pub(super) async fn sends_for(&mut self, blocks: usize) {
+    pub(crate) async fn sends_for(&mut self, blocks: usize) {
         let so_far = self.read("stderr").matches("throughput:").count();
         self.logs("throughput:", so_far + blocks).await;
     }
 
-    pub(super) async fn signal(&self, name: &str) {
+    pub(crate) async fn signal(&self, name: &str) {
         let pid = self.process.id().unwrap().to_string();
         let mut kill = Command::new("sh");
         assert!(kill.args(["-c", r#"kill -s "$0" "$1""#, name, &pid]).status().await.unwrap().success());
     }
 
-    pub(super) async fn finish(mut self) -> Finished {
+    pub(crate) async fn finish(mut self) -> Finished {
         let status = tokio::time::timeout(std::time::Duration::from_secs(150), self.process.wait()).await;
         let code = status.unwrap_or_else(|_| panic!("it hangs:\n{}", self.read("stderr"))).unwrap().code();
         let report = serde_json::from_str(&self.read("report.json")).unwrap_or_default();
         Finished { code, stdout: self.read("stdout"), stderr: self.read("stderr"), report }
     }
 
-    pub(super) async fn succeed(self) -> Finished {
+    pub(crate) async fn succeed(self) -> Finished {
         let finished = self.finish().await;
         assert_eq!(finished.code, Some(0), "{}{}", finished.stderr, finished.stdout);
         finished
     }
 
     /// It must exit with `code` and one error, which holds all of `words`.
-    pub(super) async fn fail(self, code: i32, words: &[&str]) -> Finished {
+    pub(crate) async fn fail(self, code: i32, words: &[&str]) -> Finished {
         let finished = self.finish().await;
         let errors: Vec<_> =
             format!("\n{}", finished.stderr).split("\nerror: ").skip(1).map(str::to_owned).collect();
@@ -140,14 +140,14 @@ impl Running {
 
 impl Finished {
     /// A whole number of the report, by its path such as `scenarios/0/confirmed`. Absent counts as 0.
-    pub(super) fn count(&self, path: &str) -> u64 {
+    pub(crate) fn count(&self, path: &str) -> u64 {
         assert!(self.report.is_object(), "no report: {}", self.stderr);
         self.report.pointer(&format!("/{path}")).map_or(0, |value| value.as_u64().unwrap())
     }
 
     /// The report of a run of transfers of `gwei` each must tell what the chain shows, every attempt must
     /// have one end, and no transaction may stay in the pool.
-    pub(super) async fn agrees_with(&self, node: &Devnet, gwei: u128) -> Vec<Mined> {
+    pub(crate) async fn agrees_with(&self, node: &Devnet, gwei: u128) -> Vec<Mined> {
         node.drained().await;
         let transfers = with_value(node, gwei).await;
         let gas: u128 = transfers.iter().map(|mined| number(&mined.receipt["gasUsed"])).sum();
@@ -163,7 +163,7 @@ impl Finished {
     }
 
     /// [`Self::agrees_with`], and exactly `count` transfers of the default amount were mined.
-    pub(super) async fn landed(&self, node: &Devnet, count: usize) -> Vec<Mined> {
+    pub(crate) async fn landed(&self, node: &Devnet, count: usize) -> Vec<Mined> {
         let transfers = self.agrees_with(node, 20).await;
         assert_eq!(
             (transfers.len(), self.count("submitted")),
@@ -177,13 +177,13 @@ impl Finished {
 }
 
 /// The successful transactions that carry this many gwei.
-pub(super) async fn with_value(node: &Devnet, gwei: u128) -> Vec<Mined> {
+pub(crate) async fn with_value(node: &Devnet, gwei: u128) -> Vec<Mined> {
     let mut mined = node.mined().await;
     mined.retain(|mined| number(&mined.tx["value"]) == gwei * GWEI && mined.receipt["status"] == "0x1");
     mined
 }
 
 /// The distinct values of a field of the transactions.
-pub(super) fn distinct(mined: &[Mined], field: &str) -> std::collections::BTreeSet<String> {
+pub(crate) fn distinct(mined: &[Mined], field: &str) -> std::collections::BTreeSet<String> {
     mined.iter().map(|mined| mined.tx[field].as_str().unwrap_or_default().to_owned()).collect()
 }

@@ -44,6 +44,7 @@ pub(crate) struct Job {
     pub(crate) lane: Arc<Lane>,
     pub(crate) client: Option<ClientChoice>,
     pub(crate) client_group: Option<String>,
+    pub(crate) copies: Option<usize>,
     pub(crate) detour: u64,
     pub(crate) has_blobs: bool,
 }
@@ -85,6 +86,7 @@ impl Ledger {
                     lane: slot.lane.clone(),
                     client: slot.payload().and_then(|tx| tx.client),
                     client_group: slot.payload().and_then(|tx| tx.client_group.clone()),
+                    copies: slot.payload().and_then(|tx| tx.copies),
                     detour: slot.detour,
                     has_blobs: slot.payload().is_some_and(|tx| tx.blobs().is_some()),
                 });

@@ -84,7 +84,7 @@ const WORDING: &[(Verdict, &[&str])] = &[
     (Verdict::Invalid("oversized"), &["oversized", "transaction too large", "rlptoolong", "initcode size"]),
     (Verdict::Invalid("wrong_chain"), &["invalid sender", "chain id", "replay-protected"]),
     (Verdict::SidecarVersion, &["sidecar version", "sidecar after", "sidecar before", "proofversion"]),
-    (Verdict::Invalid("bad_blobs"), &["kzg"]),
+    (Verdict::Invalid("bad_blobs"), &["kzg", "too many blobs"]),
     (Verdict::Invalid("unsupported_type"), &["type not supported"]),
     (Verdict::Busy, &["syncing", "sync is still", "pool not enabled"]),
 ];
@@ -184,7 +184,7 @@ sidecar_version
  Wrong sidecar format: unexpected sidecar version, want: 1, got: 0 | unexpected eip-4844 sidecar after osaka
  unexpected eip-7594 sidecar before osaka | InvalidTxProofVersion: Version of network wrapper is not supported.
 bad_blobs
- blobs failed kzg validation
+ blobs failed kzg validation | too many blobs in transaction: have 7, permitted 6
 node_busy
  node is syncing | Initial sync is still in progress | Transaction pool not enabled. | rate limit exceeded
 no_answer

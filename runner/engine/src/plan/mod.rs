@@ -184,7 +184,7 @@ async fn plan(
     let is_readable = faults.0.is_empty();
     let drawn = || format!("{}-{}", descriptor.name, fastrand::u32(..1_000_000));
     let seed = given.get("seed").and_then(|seed| seed.as_str()).map_or_else(drawn, str::to_owned);
-    let settings = Settings::read(&options, seed, faults);
+    let settings = Settings::read(&options, descriptor.sizing, seed, faults);
     if options.find::<String>("fee_strategy").is_some() && !settings.policy.fees.adaptive {
         warnings.push(
             options.fault("fee_strategy", "the only `fee_strategy` is `adaptive`; this one is ignored"),
@@ -200,12 +200,14 @@ async fn plan(
 
 fn check_affordable(needs: &Needs, settings: &Settings, options: &Options) -> Result<(), Fault> {
     let fee = U256::from(needs.gas) * U256::from(settings.policy.fees.cap.unwrap_or(0));
-    let (cost, held) = (fee.saturating_add(needs.value), settings.refill.due(U256::ZERO, U256::ZERO));
+    let cost = fee.saturating_add(needs.value).saturating_add(needs.blob_cost);
+    let held = settings.refill.due(U256::ZERO, U256::ZERO);
     if cost <= held || settings.refill.is_off() {
         return Ok(());
     }
     let (key, way_out) = match needs.value > fee {
         true => ("amount", "`amount` is in gwei, not wei: lower it"),
+        false if needs.blob_cost > fee => ("blob_fee", "Lower `blob_fee` or `sidecars`"),
         false => ("refill_amount", "Lower the gas limit or `base_fee`"),
     };
     let (cost, held) = (format_ether(cost), format_ether(held));

@@ -6,13 +6,16 @@ use std::sync::{
 };
 
 use alloy_primitives::{Address, B256, Bytes, U256};
-use futures_util::{StreamExt, future::join_all, stream};
-use reprise_shared::text::excerpt;
+use futures_util::{FutureExt, StreamExt, future::join_all, stream};
+use reprise_shared::{rpc::Quantity, text::excerpt};
 use serde_json::json;
 
 use crate::{
-    Error, Outcome, Pending, Receipt, Tx, Wallet, WalletChoice, engine::Core, funding::Payment,
-    gas::call_object, run::Spammer,
+    Blobs, Error, Outcome, Pending, Receipt, Tx, Wallet, WalletChoice,
+    engine::{Core, at},
+    funding::Payment,
+    gas::call_object,
+    run::Spammer,
 };
 
 /// A spammer's wallets.
@@ -93,6 +96,14 @@ impl Context {
     /// Sends at once, outside the pace. Await the result to send and await.
     pub fn send(&self, wallet: &Wallet, tx: Tx) -> Pending {
         self.core().submit(wallet, tx, self.spammer.current_lane())
+    }
+
+    /// Starts at once to prove `blobs` on another thread, so that sending them need not wait for it.
+    pub fn prove(&self, blobs: Blobs) -> impl Future<Output = Blobs> + Send + use<> {
+        let (shared, version) = (blobs.clone(), blobs.version(*self.core().sidecar.lock()));
+        let proving = tokio::task::spawn_blocking(move || _ = shared.sidecar(version));
+        // A prover that panics does so again at the send, where that counts as a failed attempt.
+        proving.map(|_| blobs)
     }
 
     /// Sends from one wallet, in order and with up to `pending_limit` pending, and awaits them all.
@@ -186,6 +197,16 @@ impl Context {
     /// If no node answers.
     pub async fn code(&self, address: Address) -> Result<Bytes, Error> {
         self.core().clients.read("eth_getCode", json!([address, "latest"]).to_string()).await
+    }
+
+    /// The nonce of each of `addresses` at the latest block.
+    ///
+    /// # Errors
+    /// If no node answers.
+    pub async fn nonces(&self, addresses: &[Address]) -> Result<Vec<u64>, Error> {
+        let params = at(addresses, "latest");
+        let nonces = self.core().clients.read_each::<Quantity>("eth_getTransactionCount", &params).await?;
+        Ok(nonces.into_iter().map(|nonce| nonce.0).collect())
     }
 
     /// The balance of `address`, in wei.

@@ -8,7 +8,7 @@ use reprise_shared::{
     text::excerpt,
 };
 
-use super::{AnyScenario, Scenario, settings};
+use super::{AnyScenario, Scenario, Sizing, settings};
 
 type Configure = dyn Fn(Options) -> BoxFuture<'static, Result<Box<dyn AnyScenario>, Faults>> + Send + Sync;
 
@@ -24,6 +24,7 @@ pub struct Descriptor {
     pub description: String,
     /// Its options, apart from the [wallet options](super::wallet_options) that every scenario has.
     pub options: Vec<OptionSpec>,
+    pub(crate) sizing: Sizing,
     pub(crate) configure: Arc<Configure>,
 }
 
@@ -40,6 +41,7 @@ impl Descriptor {
             aliases: Vec::new(),
             description: description.to_owned(),
             options: Vec::new(),
+            sizing: Sizing::default(),
             configure: Arc::new(move |options| configure(options).map_ok(boxed).boxed()),
         }
     }
@@ -55,6 +57,12 @@ impl Descriptor {
     #[must_use]
     pub fn paced(self, throughput: u64) -> Self {
         settings::pacing_options(throughput).into_iter().fold(self, Self::option)
+    }
+
+    /// Sets how its wallets and its pending limit are sized where the user leaves them automatic.
+    #[must_use]
+    pub fn sized(self, sizing: Sizing) -> Self {
+        Self { sizing, ..self }
     }
 
     /// Adds the option `deploy_client_group`, which chooses the clients for its set-up.

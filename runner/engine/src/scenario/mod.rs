@@ -3,6 +3,7 @@
 mod context;
 mod deploy;
 mod descriptor;
+mod probe;
 mod settings;
 mod turn;
 
@@ -12,7 +13,7 @@ pub(crate) use context::Crew;
 pub use descriptor::{Descriptor, Registry};
 use futures_util::future::BoxFuture;
 pub(crate) use settings::Settings;
-pub use settings::wallet_options;
+pub use settings::{Sizing, wallet_options};
 pub use turn::Turn;
 
 use crate::Error;
@@ -72,12 +73,14 @@ pub struct Needs {
     pub value: U256,
     /// The gas limit of one transaction, or 0 if it depends on the chain.
     pub gas: u64,
+    /// The most wei that one transaction offers for its blobs.
+    pub blob_cost: U256,
 }
 
 impl Needs {
     /// Transactions of up to this value and gas limit. A plan whose wallets cannot afford one is refused.
     pub fn per_tx(value: U256, gas: u64) -> Self {
-        Self { value, gas, wallets: Vec::new() }
+        Self { value, gas, ..Self::default() }
     }
 
     /// Adds a named wallet.

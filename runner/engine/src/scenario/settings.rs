@@ -76,6 +76,27 @@ pub fn wallet_options() -> Vec<OptionSpec> {
     ]
 }
 
+/// The figures behind an automatic `max_wallets` and `max_pending`. The default suits small transactions.
+#[derive(Clone, Copy, Debug)]
+pub struct Sizing {
+    /// With a count, there is a wallet for this many transactions.
+    pub txs_per_wallet: u64,
+    /// The wallets where there is neither a count nor a throughput.
+    pub wallets: u64,
+    /// This many slots' worth of the throughput may be pending.
+    pub pending_slots: u64,
+    /// What may be pending without a throughput.
+    pub pending: u64,
+    /// In either case, no more than this for each wallet.
+    pub pending_per_wallet: u64,
+}
+
+impl Default for Sizing {
+    fn default() -> Self {
+        Self { txs_per_wallet: 50, wallets: 10, pending_slots: 10, pending: 4_000, pending_per_wallet: 10 }
+    }
+}
+
 /// One spammer's settings, with the automatic ones worked out.
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
@@ -95,7 +116,7 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
-    pub(crate) fn read(options: &Options, seed: String, faults: &mut Faults) -> Self {
+    pub(crate) fn read(options: &Options, sizing: Sizing, seed: String, faults: &mut Faults) -> Self {
         let positive = |key| options.find::<u64>(key).filter(|number| *number > 0);
         let mut limited = |key, most: u64| {
             if positive(key) > Some(most) {
@@ -105,13 +126,14 @@ impl Settings {
         };
         let count = positive("total_count");
         let throughput = options.find::<f64>("throughput").filter(|rate| *rate > 0.0);
-        let ten_slots = throughput.map(|rate| rate.ceil() as u64 * 10);
-        let automatic =
-            count.map(|count| (count / 50).clamp(10, 1_000)).or(ten_slots).unwrap_or(10).min(1_000);
+        let worth_of = |slots: u64| throughput.map(|rate| rate.ceil() as u64 * slots);
+        let by_count = count.map(|count| (count / sizing.txs_per_wallet.max(1)).max(10));
+        let automatic = by_count.or(worth_of(10)).unwrap_or(sizing.wallets).clamp(1, 1_000);
         let wallets =
             limited("wallet_count", MAX_WALLETS).or(limited("max_wallets", MAX_WALLETS)).unwrap_or(automatic);
+        let automatic = worth_of(sizing.pending_slots).unwrap_or(sizing.pending);
         let max_pending =
-            limited("max_pending", MAX_PENDING).unwrap_or(ten_slots.unwrap_or(4_000).min(wallets * 10));
+            limited("max_pending", MAX_PENDING).unwrap_or(automatic.min(wallets * sizing.pending_per_wallet));
         let timeout = options.find::<Duration>("timeout").filter(|timeout| !timeout.is_zero());
         if options.find::<f64>("throughput") == Some(0.0) && count.is_none() && timeout.is_none() {
             let cause =
@@ -183,7 +205,7 @@ mod tests {
     fn read(given: Map) -> (Settings, String) {
         let (specs, mut faults) = ([pacing_options(200), wallet_options()].concat(), Faults::default());
         let options = Options::resolve(&specs, &given, &Place::default(), &mut faults);
-        let settings = Settings::read(&options, String::new(), &mut faults);
+        let settings = Settings::read(&options, Sizing::default(), String::new(), &mut faults);
         (settings, faults.0.iter().map(ToString::to_string).collect())
     }
 

@@ -1,11 +1,17 @@
 //! Data references: calldata written as a comma list of literals, files and random bytes.
 
 use alloy_primitives::Bytes;
-use reprise_engine::{config::parse_hex, read_source};
-use reprise_shared::text::excerpt;
+use reprise_engine::{
+    config::{Fault, Options, parse_hex},
+    read_source,
+};
+use reprise_shared::text::{counted, excerpt, grouped};
+
+/// What tells a blob from the others of a run.
+pub(crate) type Label = [u8; 16];
 
 /// What `random:full` fills the data up to: the payload of one blob.
-const FULL: usize = 126_976;
+pub(crate) const FULL: usize = 126_976;
 /// The most calldata of one transaction. Pools take 128 KiB by default.
 const MAX_BYTES: usize = 4 << 20;
 
@@ -17,6 +23,10 @@ enum Part {
     Fill {
         is_whole: bool,
     },
+    /// In a blob: its label.
+    Label,
+    /// In a blob: a random length of the start of this earlier blob of its transaction.
+    Copy(usize),
 }
 
 /// Calldata that may differ from one transaction to the next. Files are read once.
@@ -24,8 +34,36 @@ enum Part {
 pub(crate) struct Data(Vec<Part>);
 
 impl Data {
+    /// The references of option `key`.
+    pub(crate) async fn read(options: &Options, key: &str) -> Result<Self, Fault> {
+        let data = Self::parse(&options.find::<String>(key).unwrap_or_default()).await;
+        data.map_err(|cause| options.fault(key, format!("`{key}`: {cause}")))
+    }
+
     /// An error is a sentence about the part at fault.
     pub(crate) async fn parse(text: &str) -> Result<Self, String> {
+        let data = Self::parse_any(text).await?;
+        if data.0.iter().any(|part| matches!(part, Part::Label | Part::Copy(_))) {
+            return Err("label and copy:K are for blobs only".to_owned());
+        }
+        Ok(data)
+    }
+
+    /// The payload of each of `count` blobs.
+    pub(crate) async fn parse_for_blobs(text: &str, count: u64) -> Result<Self, String> {
+        let data = Self::parse_any(text).await?;
+        if data.0.iter().any(|part| matches!(part, Part::Copy(index) if *index as u64 >= count)) {
+            return Err(format!("copy:K counts from 0, and a transaction has {}", counted(count, "blob")));
+        }
+        match data.dearest().len() {
+            ..=FULL => Ok(data),
+            length => {
+                Err(format!("a blob holds {} bytes, not {}", grouped(FULL as u64), grouped(length as u64)))
+            }
+        }
+    }
+
+    async fn parse_any(text: &str) -> Result<Self, String> {
         let (mut parts, mut length) = (Vec::new(), 0);
         for text in text.split(',').map(str::trim).filter(|text| !text.is_empty()) {
             let part = match text.split_once(':') {
@@ -45,15 +83,32 @@ impl Data {
         self.0.is_empty()
     }
 
+    /// Whether every draw is the same.
+    pub(crate) fn is_fixed(&self) -> bool {
+        self.0.iter().all(|part| matches!(part, Part::Fixed(_)))
+    }
+
     pub(crate) fn draw(&self) -> Bytes {
+        self.draw_for_blob(Label::default(), &[])
+    }
+
+    /// `earlier` are the encoded blobs before this one. A copy of any other is empty.
+    pub(crate) fn draw_for_blob(&self, label: Label, earlier: &[&[u8]]) -> Bytes {
         if let [Part::Fixed(bytes)] = self.0.as_slice() {
             return bytes.clone();
         }
-        self.build(|part, start, data| {
-            if matches!(part, Part::Fill { is_whole: false }) && data.len() > start {
-                data.truncate(fastrand::usize(start..data.len()));
+        self.build(|part, start, data| match part {
+            Part::Label => data[start..].copy_from_slice(&label),
+            Part::Copy(index) => {
+                let source = earlier.get(*index).copied().unwrap_or_default();
+                data.extend(&source[..fastrand::usize(..=source.len().min(FULL.saturating_sub(start)))]);
             }
-            fastrand::fill(&mut data[start..]);
+            _ => {
+                if matches!(part, Part::Fill { is_whole: false }) && data.len() > start {
+                    data.truncate(fastrand::usize(start..data.len()));
+                }
+                fastrand::fill(&mut data[start..]);
+            }
         })
     }
 
@@ -85,6 +140,9 @@ impl Part {
             Self::Fixed(bytes) => start + bytes.len(),
             Self::Random(length) => start + length,
             Self::Fill { .. } => start.max(FULL),
+            Self::Label => start + size_of::<Label>(),
+            // It takes no more than the room that is left.
+            Self::Copy(_) => start,
         }
     }
 }
@@ -96,6 +154,8 @@ fn part(text: &str) -> Result<Part, String> {
     };
     Ok(match text.split(':').collect::<Vec<_>>()[..] {
         [hex] if hex.starts_with("0x") => Part::Fixed(parse_hex(hex)?.into()),
+        ["label"] => Part::Label,
+        ["copy", index] => Part::Copy(index.parse().map_err(|_| "needs the number of a blob")?),
         ["random"] => Part::Fill { is_whole: false },
         ["random", "full"] => Part::Fill { is_whole: true },
         ["random", count] => Part::Random(length(count, 1)?),
@@ -127,6 +187,19 @@ mod tests {
         assert_eq!(Data::parse("0x01,random:full").await.unwrap().draw().len(), FULL);
         let data = Data::parse("0x01,random").await.unwrap();
         assert!((1..FULL).contains(&data.draw().len()) && data.dearest().len() == FULL);
+    }
+
+    #[tokio::test]
+    async fn only_blobs_have_labels_and_copies() {
+        let data = Data::parse_for_blobs("label,copy:0", 2).await.unwrap();
+        let drawn = data.draw_for_blob([1; 16], &[&[2; 131_072]]);
+        assert!(
+            drawn.starts_with(&[1; 16]) && drawn.len() <= FULL && drawn[16..].iter().all(|byte| *byte == 2)
+        );
+        assert_eq!(data.draw_for_blob([1; 16], &[])[..], [1; 16]);
+        assert!(Data::parse("label").await.is_err());
+        assert!(Data::parse_for_blobs("copy:2", 2).await.unwrap_err().contains("has 2 blobs"));
+        assert!(Data::parse_for_blobs("random:full,0x01", 1).await.unwrap_err().contains("not 126,977"));
     }
 
     #[tokio::test]

@@ -5,7 +5,7 @@ mod data;
 
 pub(crate) use abi::Call;
 use alloy_primitives::{Address, U256};
-pub(crate) use data::Data;
+pub(crate) use data::{Data, FULL, Label};
 use reprise_engine::{
     Context, Error, Turn, WalletChoice,
     config::{Fault, Kind, OptionSpec, Options, decode_text},

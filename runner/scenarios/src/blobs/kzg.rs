@@ -1,0 +1,151 @@
+//! Blobs with their KZG commitments and proofs (EIP-4844, EIP-7594).
+//!
+//! A blob's cell proofs take a core about a quarter of a second. They are linear in the blob, though, and so is
+//! its commitment. A blob that differs from a proven one in a single field element thus gets its own with one
+//! multiplication each, in a twentieth of the time.
+
+use std::sync::{Arc, LazyLock, OnceLock};
+
+use alloy_eips::{
+    eip4844::{self, BYTES_PER_BLOB, BlobTransactionSidecar, Bytes48},
+    eip7594::BlobTransactionSidecarEip7594,
+};
+use blst::{MultiPoint, min_pk::PublicKey as Point};
+use c_kzg::KzgSettings;
+use reprise_engine::{Sidecar, SidecarVersion};
+
+/// The bytes of a field element. The first stays zero, which keeps it below the modulus.
+const ELEMENT: usize = 32;
+const CANONICAL: &str = "every element of a blob starts with a zero byte";
+
+/// The payload of a blob's first field element.
+pub(super) type Head = [u8; ELEMENT - 1];
+
+/// The blob whose first element is 1 and whose others are 0.
+static UNIT: LazyLock<Blob> = LazyLock::new(|| Blob::new(&[&[0; ELEMENT - 2][..], &[1]].concat()));
+
+/// An encoded blob. Its commitment and proofs are made when they are first asked for.
+pub(super) struct Blob {
+    bytes: Vec<u8>,
+    /// The same blob with a first element of zero.
+    body: Option<Arc<Self>>,
+    commitment: OnceLock<Bytes48>,
+    proof: OnceLock<Bytes48>,
+    cell_proofs: OnceLock<Vec<Bytes48>>,
+}
+
+impl Blob {
+    /// Packs `payload`, as far as it fits.
+    pub(super) fn new(payload: &[u8]) -> Self {
+        let mut bytes = vec![0; BYTES_PER_BLOB];
+        for (element, part) in bytes.chunks_mut(ELEMENT).zip(payload.chunks(ELEMENT - 1)) {
+            element[1..=part.len()].copy_from_slice(part);
+        }
+        Self::of(bytes, None)
+    }
+
+    /// `body` with `head` in place of its first element, which must be zero.
+    pub(super) fn headed(head: Head, body: &Arc<Self>) -> Self {
+        debug_assert_eq!(body.bytes[..ELEMENT], [0; ELEMENT]);
+        let mut bytes = body.bytes.clone();
+        bytes[1..ELEMENT].copy_from_slice(&head);
+        Self::of(bytes, Some(body.clone()))
+    }
+
+    fn of(bytes: Vec<u8>, body: Option<Arc<Self>>) -> Self {
+        let (commitment, proof, cell_proofs) = Default::default();
+        Self { bytes, body, commitment, proof, cell_proofs }
+    }
+
+    pub(super) fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    fn commitment(&self) -> &Bytes48 {
+        self.commitment.get_or_init(|| match &self.body {
+            Some(body) => self.shifted(body.commitment(), UNIT.commitment()),
+            None => (*setup().blob_to_kzg_commitment(&self.for_library()).expect(CANONICAL)).into(),
+        })
+    }
+
+    /// This one is not linear, since it opens the blob at a hash of it. It costs as little as a commitment.
+    fn proof(&self) -> &Bytes48 {
+        self.proof.get_or_init(|| {
+            let proof = setup().compute_blob_kzg_proof(&self.for_library(), &self.commitment().0.into());
+            (*proof.expect(CANONICAL)).into()
+        })
+    }
+
+    fn cell_proofs(&self) -> &[Bytes48] {
+        self.cell_proofs.get_or_init(|| match &self.body {
+            Some(body) => std::iter::zip(body.cell_proofs(), UNIT.cell_proofs())
+                .map(|(of_body, of_unit)| self.shifted(of_body, of_unit))
+                .collect(),
+            None => {
+                let (_, proofs) = setup().compute_cells_and_kzg_proofs(&self.for_library()).expect(CANONICAL);
+                proofs.iter().map(|proof| (**proof).into()).collect()
+            }
+        })
+    }
+
+    /// `of_body + first element × of_unit`, in the group G1.
+    fn shifted(&self, of_body: &Bytes48, of_unit: &Bytes48) -> Bytes48 {
+        const MADE_HERE: &str = "the point is one that the library made";
+        let point = |bytes: &Bytes48| Point::uncompress(bytes.as_slice()).expect(MADE_HERE);
+        let little_endian: Vec<u8> = self.bytes[..ELEMENT].iter().rev().copied().collect();
+        let mut sum = [point(of_unit)].mult(&little_endian, (ELEMENT - 1) * 8);
+        sum.add_public_key(&point(of_body), false).expect(MADE_HERE);
+        sum.to_public_key().compress().into()
+    }
+
+    fn for_library(&self) -> Box<c_kzg::Blob> {
+        c_kzg::Blob::from_bytes(&self.bytes).expect("it has the size of a blob").into()
+    }
+}
+
+/// Ethereum's trusted setup. The first call takes about two seconds.
+fn setup() -> &'static KzgSettings {
+    c_kzg::ethereum_kzg_settings(0)
+}
+
+pub(super) fn sidecar(blobs: &[Arc<Blob>], version: SidecarVersion) -> Sidecar {
+    let commitments = blobs.iter().map(|blob| *blob.commitment()).collect();
+    let bytes = blobs.iter().map(|blob| eip4844::Blob::from_slice(&blob.bytes)).collect();
+    match version {
+        SidecarVersion::BlobProofs => {
+            let proofs = blobs.iter().map(|blob| *blob.proof()).collect();
+            Sidecar::Eip4844(BlobTransactionSidecar::new(bytes, commitments, proofs))
+        }
+        SidecarVersion::CellProofs => {
+            let proofs = blobs.iter().flat_map(|blob| blob.cell_proofs()).copied().collect();
+            Sidecar::Eip7594(BlobTransactionSidecarEip7594::new(bytes, commitments, proofs))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::parts::FULL;
+
+    #[test]
+    fn a_payload_is_packed_31_bytes_to_an_element() {
+        let blob = Blob::new(&[7; 33]);
+        assert_eq!(blob.bytes[..36], [&[0][..], &[7; 31], &[0, 7, 7, 0]].concat());
+        assert_eq!(Blob::new(&[7; FULL + 5]).bytes.iter().filter(|byte| **byte == 7).count(), FULL);
+    }
+
+    #[test]
+    fn derived_proofs_equal_those_that_are_made_from_scratch() {
+        let mut payload = vec![0; FULL];
+        fastrand::Rng::with_seed(1).fill(&mut payload[ELEMENT - 1..]);
+        let body = Arc::new(Blob::new(&payload));
+        let head: Head = std::array::from_fn(|at| 255 - at as u8);
+        payload[..ELEMENT - 1].copy_from_slice(&head);
+        let (derived, direct) = (Arc::new(Blob::headed(head, &body)), Arc::new(Blob::new(&payload)));
+        for version in [SidecarVersion::BlobProofs, SidecarVersion::CellProofs] {
+            let sidecars = [&derived, &direct].map(|blob| sidecar(std::slice::from_ref(blob), version));
+            assert!(sidecars[0] == sidecars[1], "{version:?}");
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! What the blobs of a transaction hold.
+
+use std::sync::{Arc, LazyLock};
+
+use alloy_primitives::hex;
+
+use super::kzg::{Blob, Head};
+use crate::parts::{Data, FULL, Label};
+
+/// The blobs that default payloads are made of. Each is proved once per process.
+static ZEROS: LazyLock<Arc<Blob>> = LazyLock::new(|| Blob::new(&[]).into());
+static PATTERN: LazyLock<Arc<Blob>> = LazyLock::new(|| Blob::new(&[0x42; 1_337]).into());
+static SHORT_BODY: LazyLock<Arc<Blob>> = LazyLock::new(|| body(fastrand::usize(FULL / 8..FULL)));
+static FULL_BODY: LazyLock<Arc<Blob>> = LazyLock::new(|| body(FULL));
+
+/// Random bytes, with room for a [`Head`] before them.
+fn body(length: usize) -> Arc<Blob> {
+    let mut payload = vec![0; length];
+    fastrand::fill(&mut payload[size_of::<Head>()..]);
+    Blob::new(&payload).into()
+}
+
+pub(super) enum Payload {
+    /// Spamoor's mix: mostly a label and random bytes.
+    Default,
+    Fixed(Arc<Blob>),
+    /// Drawn and proved anew for each blob.
+    Drawn(Data),
+}
+
+impl Payload {
+    pub(super) fn new(data: Data) -> Self {
+        match (data.is_empty(), data.is_fixed()) {
+            (true, _) => Self::Default,
+            (_, true) => Self::Fixed(Blob::new(&data.draw()).into()),
+            _ => Self::Drawn(data),
+        }
+    }
+
+    /// Blobs whose proofs spare all later ones the most work.
+    pub(super) fn stock(&self) -> Vec<Arc<Blob>> {
+        let headed = |body| Blob::headed(head(Label::default()), body).into();
+        match self {
+            Self::Default => vec![headed(&FULL_BODY), headed(&SHORT_BODY), PATTERN.clone(), ZEROS.clone()],
+            Self::Fixed(blob) => vec![blob.clone()],
+            Self::Drawn(_) => Vec::new(),
+        }
+    }
+
+    /// The `count` blobs of transaction `index`, or of its replacement number `replacement`.
+    pub(super) fn draw(&self, count: u64, index: u64, replacement: u64) -> Vec<Arc<Blob>> {
+        let mut blobs = Vec::<Arc<Blob>>::new();
+        for position in 0..count {
+            let label = label(index, position, replacement);
+            blobs.push(match (self, fastrand::u8(..100)) {
+                (Self::Default, ..2) => ZEROS.clone(),
+                (Self::Default, ..6) => PATTERN.clone(),
+                (Self::Default, ..10) => Blob::headed(head(label), &SHORT_BODY).into(),
+                (Self::Default, _) => Blob::headed(head(label), &FULL_BODY).into(),
+                (Self::Fixed(blob), _) => blob.clone(),
+                (Self::Drawn(data), _) => {
+                    let earlier: Vec<_> = blobs.iter().map(|blob| blob.bytes()).collect();
+                    Blob::new(&data.draw_for_blob(label, &earlier)).into()
+                }
+            });
+        }
+        blobs
+    }
+}
+
+/// Spamoor's label, whose hex digits read as the decimal numbers.
+fn label(index: u64, position: u64, replacement: u64) -> Label {
+    let (index, position, replacement) = (index % 100_000_000, position % 100, replacement % 10_000);
+    hex::decode_to_array(format!("1611AA0000{index:08}FF{position:02}FF{replacement:04}FEED"))
+        .unwrap_or_default()
+}
+
+fn head(label: Label) -> Head {
+    std::array::from_fn(|at| label.get(at).copied().unwrap_or_else(|| fastrand::u8(..)))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn a_label_shows_its_numbers_as_decimal_digits() {
+        assert_eq!(hex::encode(label(1_234, 5, 67)), "1611aa000000001234ff05ff0067feed");
+        assert_eq!(label(u64::MAX, 100, u64::MAX)[14..], [0xfe, 0xed]);
+    }
+
+    #[test]
+    fn nearly_all_default_blobs_are_labelled_and_no_two_of_those_are_alike() {
+        fastrand::seed(1);
+        let starts = (0..1_000).map(|_| Payload::Default.draw(1, 7, 0)[0].bytes()[..32].to_vec());
+        let labelled: Vec<_> = starts.filter(|start| start[1..17] == label(7, 0, 0)).collect();
+        assert!((910..970).contains(&labelled.len()), "{}", labelled.len());
+        assert_eq!(labelled.iter().collect::<HashSet<_>>().len(), labelled.len());
+    }
+}

@@ -1,0 +1,36 @@
+//! Blob transactions at a steady rate.
+
+use reprise_engine::{
+    Context, Descriptor, Error, Needs, Scenario, WalletChoice,
+    config::{Faults, Options},
+};
+
+use super::{Recipe, SIZING, Supply, submit_count_option, with_options};
+
+pub(crate) fn descriptor() -> Descriptor {
+    let descriptor = Descriptor::new("blobs", "Send blob transactions", Plain::configure);
+    with_options(descriptor.paced(6).sized(SIZING), 1).option(submit_count_option())
+}
+
+struct Plain(Recipe);
+
+impl Plain {
+    async fn configure(options: Options) -> Result<Self, Faults> {
+        Ok(Self(Recipe::read(&options).await?))
+    }
+}
+
+impl Scenario for Plain {
+    fn needs(&self) -> Needs {
+        self.0.needs()
+    }
+
+    async fn run(self, context: Context) -> Result<(), Error> {
+        let mut supply = Supply::open(self.0, &context).await?;
+        while let Some(turn) = context.next_turn().await {
+            let tx = supply.next().await;
+            turn.send_from(context.wallet(WalletChoice::FewestPending), tx);
+        }
+        Ok(())
+    }
+}
