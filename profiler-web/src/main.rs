@@ -2,6 +2,8 @@
 //!
 //! `controls` edit the `settings` and start `jobs`; jobs fill the `state`; `results` show it.
 
+#![allow(unreachable_pub, reason = "`#[component]` makes each component's props `pub`")]
+
 mod app;
 mod browser;
 mod controls;

@@ -91,9 +91,8 @@ impl Engine {
                 Err(Error::Refused { .. }) => Ok(None),
                 answer => answer.map(Some),
             };
-        let runs =
-            async |code| Ok(read("eth_call", &format!(r#"[{{"data":"{code}"}},"latest"]"#)).await?.is_some());
-        let lacks_opcode = !runs(BLOB_BASE_FEE).await? && runs(STOP).await?;
+        let run = async |code: &str| read("eth_call", &format!(r#"[{{"data":"{code}"}},"latest"]"#)).await;
+        let lacks_opcode = run(BLOB_BASE_FEE).await?.is_none() && run(STOP).await?.is_some();
         let predeploy = read("eth_getCode", &format!(r#"["{OP_L1_BLOCK}","latest"]"#)).await?;
         Ok(!lacks_opcode && predeploy.is_none_or(|code| code.is_empty()))
     }
