@@ -40,6 +40,7 @@ for (const [look, options] of Object.entries(LOOKS)) {
   await app.settled();
   await shoot("results");
   await app.page.evaluate(() => scrollTo(0, 0));
+  await app.page.mouse.move(0, 0);
   await shoot("top", false);
 
   await app.load(saved("bare.csv", "block_number,timestamp,tx_count\n1,1700000000,10\n2,1700000012,30\n"));

@@ -1,13 +1,12 @@
 use leptos::prelude::*;
-use reprise_shared::scan::Preset;
 
 use crate::{
     jobs,
     state::{Link, State},
-    widgets::{Button, Check, Choice, TextField},
+    widgets::{Button, Check, TextField},
 };
 
-/// The RPC URL, its state, and the kind of provider behind it.
+/// The RPC URL and its state.
 #[component]
 pub(super) fn Endpoint() -> impl IntoView {
     let state = State::get();
@@ -31,15 +30,9 @@ pub(super) fn Endpoint() -> impl IntoView {
         <p id="link" role="status" class=move || status().1>{move || status().0}</p>
         <Check
             label="Remember this URL"
-            hint="Keeps it, with any key in it, in this browser"
+            hint="In this browser, with any key in it"
             get=|s| s.remember_rpc
             set=|s, on| s.remember_rpc = on
-        />
-        <Choice
-            label="Provider"
-            options=Preset::ALL.iter().map(|preset| (preset.name(), preset.label())).collect()
-            value=Signal::derive(move || state.settings.read().preset.clone())
-            choose=move |name| state.edit(|settings| settings.choose_preset(name))
         />
     }
 }

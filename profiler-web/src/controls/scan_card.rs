@@ -5,7 +5,7 @@ use super::{endpoint::Endpoint, heartbeat::Heartbeat, scan_options::ScanOptions}
 use crate::{
     jobs,
     state::{Job, State},
-    widgets::{Alert, Button, Card, TextField},
+    widgets::{Alert, Button, Card},
 };
 
 #[component]
@@ -23,7 +23,6 @@ pub(crate) fn ScanCard() -> impl IntoView {
         <Card title="Scan a chain">
             <div class="stack" on:keydown=run_on_enter>
                 <Endpoint />
-                <Range />
                 <ScanOptions />
             </div>
             <div class="row even">
@@ -36,21 +35,5 @@ pub(crate) fn ScanCard() -> impl IntoView {
             <Heartbeat />
             <Alert problem=state.scan_problem />
         </Card>
-    }
-}
-
-/// Start and End, or the last blocks: typing in one kind of field clears the other.
-#[component]
-fn Range() -> impl IntoView {
-    view! {
-        <div class="row even">
-            <TextField label="Start" get=|s| &s.start set=|s, text| (s.start, s.last) = (text, String::new()) />
-            <TextField label="End" placeholder="head" get=|s| &s.end set=|s, text| (s.end, s.last) = (text, String::new()) />
-            <TextField
-                label="Last N blocks"
-                get=|s| &s.last
-                set=|s, text| (s.last, s.start, s.end) = (text, String::new(), String::new())
-            />
-        </div>
     }
 }

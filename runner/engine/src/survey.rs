@@ -112,7 +112,15 @@ impl Engine {
                 }
             }
         }
-        interval
+        // Blocks are seen a little late, and most chains keep to whole seconds.
+        interval.map(|interval| {
+            let whole = interval.as_secs_f64().round();
+            if (interval.as_secs_f64() - whole).abs() < whole * 0.15 {
+                Duration::from_secs_f64(whole)
+            } else {
+                interval
+            }
+        })
     }
 }
 

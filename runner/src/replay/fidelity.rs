@@ -63,7 +63,7 @@ pub(super) struct Fidelity {
 /// The devnet did not keep up.
 #[derive(Debug, Serialize)]
 pub(super) struct Shortfall {
-    /// From here to the end of the window, the backlog never cleared.
+    /// From here to the end of the window, the backlog grew or stayed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) from_block: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -123,8 +123,14 @@ impl Shortfall {
         let asked = played.report.total.asked_per_slot?;
         let backlog =
             (asked * setting.peak * BACKLOG_BLOCKS * block_interval.max(0.5) / slot).max(MIN_BACKLOG);
-        let behind = window.iter().rev().take_while(|block| block.pending as f64 > backlog);
-        let (from, limited_by) = (behind.last(), played.report.total.limited_by);
+        let behind = window.iter().rev().take_while(|block| block.pending as f64 > backlog).count();
+        let crossed = window.len() - behind;
+        // The trouble began where the backlog began to grow.
+        let from = window.get(..=crossed).map(|before| {
+            before[crossed
+                - before.windows(2).rev().take_while(|pair| pair[0].pending < pair[1].pending).count()]
+        });
+        let limited_by = played.report.total.limited_by;
         // A stop leaves its last transactions unmined, which is no fault of the devnet.
         if from.is_none() && (limited_by.is_none() || played.report.was_stopped) {
             return None;

@@ -12,7 +12,7 @@ use crate::{
     text::{excerpt, percent},
 };
 
-const LABELS_END: i32 = 176;
+const LABELS_END: i32 = 190;
 const LONGEST_BAR: i32 = WIDTH - LABELS_END - 64;
 const BAR_PITCH: i32 = 12;
 const ROW_GAP: i32 = 9;
@@ -32,13 +32,13 @@ pub fn bar_rows(title: &str, series: &[(Colour, &str)], rows: &[BarRow]) -> Char
     let svg = render_tall(title, 1, pitch * rows.len().max(1) as i32, |area, hits| {
         for (top, row) in (0..).step_by(pitch as usize).zip(rows) {
             let label = excerpt(&row.label, 30);
-            area.draw_text(&label, &anchored(13, HPos::Right), (LABELS_END - 8, top + pitch / 2))?;
+            area.draw_text(&label, &anchored(15, HPos::Right), (LABELS_END - 8, top + pitch / 2))?;
             let mut hover = row.label.clone();
             for (i, ((colour, name), (share, text))) in (0..).zip(series.iter().zip(&row.bars)) {
                 let y = top + ROW_GAP / 2 + BAR_PITCH * i;
                 let end = LABELS_END + (share.clamp(0.0, 1.0) * f64::from(LONGEST_BAR)).ceil() as i32;
                 area.draw(&Rectangle::new([(LABELS_END, y + 1), (end, y + BAR_PITCH - 1)], colour.fill()))?;
-                area.draw_text(text, &anchored(12, HPos::Left), (end + 5, y + BAR_PITCH / 2))?;
+                area.draw_text(text, &anchored(13, HPos::Left), (end + 5, y + BAR_PITCH / 2))?;
                 hover += &format!("\n{name}: {text}");
             }
             hits.rectangle((0, top), (WIDTH, top + pitch), &hover);

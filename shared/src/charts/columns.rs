@@ -9,7 +9,7 @@ use super::{
 use crate::text::compact;
 
 /// About the width of a character of an axis label.
-const LABEL_CHAR_WIDTH: usize = 7;
+const LABEL_CHAR_WIDTH: usize = 8;
 const LEVEL: Colour = Colour(0xe8, 0x8a, 0x10);
 
 /// One layer of the stacks.
@@ -62,7 +62,7 @@ pub fn stacked_against(
             .set_all_tick_mark_size(3)
             .bold_line_style(INK.mix(0.14))
             .axis_style(TRANSPARENT)
-            .label_style(font(14))
+            .label_style(font(15))
             .draw()?;
         let tick_width =
             columns.iter().map(|c| c.tick.chars().count()).max().unwrap_or(0) * LABEL_CHAR_WIDTH + 14;
@@ -80,7 +80,7 @@ pub fn stacked_against(
             hits.rectangle(chart.backend_coord(&(left, top)), chart.backend_coord(&(right, 0.0)), &text);
             let (x, _) = chart.backend_coord(&(left + 0.5, 0.0));
             if i % tick_every == 0 && x + tick_width as i32 / 2 - 10 <= WIDTH {
-                area.draw_text(&column.tick, &anchored(14, HPos::Center), (x, HEIGHT - 11))?;
+                area.draw_text(&column.tick, &anchored(15, HPos::Center), (x, HEIGHT - 11))?;
             }
         }
         if let Some((value, _)) = level {

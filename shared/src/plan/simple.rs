@@ -15,7 +15,7 @@ const INCREMENT: &str = "0xd09de08a";
 const CALL_GAS: [u64; 2] = [27_000, 100_000];
 const DEPLOY_GAS: [u64; 2] = [110_000, 1_000_000];
 /// What one transaction of `erctx` uses: to a known holder, and to a new one. It mints, then transfers.
-pub(super) const ERCTX_GAS: [u64; 2] = [38_000, 55_000];
+pub(super) const ERCTX_GAS: [u64; 2] = [38_500, 60_700];
 /// What Spamoor's `erctx` gives each transaction.
 pub(super) const ERCTX_GAS_LIMIT: u64 = 350_000;
 

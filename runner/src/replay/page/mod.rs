@@ -6,6 +6,7 @@ mod run;
 
 use reprise_shared::{
     charts::{gas_distribution, measures_compared, mix_compared},
+    compare::Measures,
     profile::Profile,
     text::{compact, grouped, millis, significant},
 };
@@ -43,7 +44,7 @@ pub(super) fn render(setting: &Setting, played: &Played, replay: &Profile, fidel
     let over_time = blocks::cards(setting, &played.blocks, fidelity);
     let measures = table(comparison.table(SIDES[0], SIDES[1]), |row| row[5] == "NO");
     let sections = [
-        summary(setting, played, fidelity),
+        summary(setting, played, replay, fidelity),
         card("Source against replay", "Per slot, from a scan of the devnet", measures),
         element("div class=pairs", charts.into_iter().flatten()),
         element("div class=pairs", over_time.into_iter().chain([run::inclusion_latency(report)])),
@@ -61,7 +62,7 @@ pub(super) fn render(setting: &Setting, played: &Played, replay: &Profile, fidel
     )
 }
 
-fn summary(setting: &Setting, played: &Played, fidelity: &Fidelity) -> Html {
+fn summary(setting: &Setting, played: &Played, replay: &Profile, fidelity: &Fidelity) -> Html {
     let total = &played.report.total;
     let figure = |(label, value, detail): (&str, String, String)| {
         element("div", [line("dt", label), line("dd class=value", &value), line("dd class=muted", &detail)])
@@ -69,6 +70,7 @@ fn summary(setting: &Setting, played: &Played, fidelity: &Fidelity) -> Html {
     let latency =
         total.latency_ms.map(|latency| (millis(latency.p50), format!("median; p99 {}", millis(latency.p99))));
     let (median, tail) = latency.unwrap_or(("–".into(), String::new()));
+    let per_second = Measures::over(replay, fidelity.slots * setting.timetable.slot);
     let figures = [
         (
             "Devnet",
@@ -82,7 +84,11 @@ fn summary(setting: &Setting, played: &Played, fidelity: &Fidelity) -> Html {
         ),
         ("Scale", format!("{}×", significant(setting.scale, 4)), format!("{} mapping", setting.mapping)),
         ("Mined", grouped(total.counts.landed()), format!("of {} sent", grouped(total.counts.submitted))),
-        ("Gas per second", total.gas_per_second.map_or("–".into(), compact), String::new()),
+        (
+            "Gas per second",
+            per_second.gas_per_slot.map_or("–".into(), compact),
+            format!("{} transactions", compact(per_second.tx_per_slot)),
+        ),
         ("Inclusion", median, tail),
     ];
     let verdict = if fidelity.within_tolerance { "h2 class=good" } else { "h2 class=bad" };

@@ -12,13 +12,15 @@ const MIN_GAS_RATIO: f64 = 1.1;
 pub(super) fn merged(mut groups: Vec<Group>) -> Vec<Group> {
     groups.sort_by(|a, b| a.kind().cmp(&b.kind()).then(a.gas.total_cmp(&b.gas)));
     loop {
-        let is_due = |[a, b]: &[Group; 2]| {
-            let is_needless =
-                !a.is_adjustable() || a.rate.min(b.rate) < MIN_RATE || b.gas <= a.gas * MIN_GAS_RATIO;
-            a.kind() == b.kind() && (is_needless || groups.len() > MAX_ENTRIES)
+        let is_needless = |[a, b]: &[Group; 2]| {
+            !a.is_adjustable() || a.rate.min(b.rate) < MIN_RATE || b.gas <= a.gas * MIN_GAS_RATIO
         };
-        let due = groups.array_windows().enumerate().filter(|(_, pair)| is_due(pair));
-        let Some((i, _)) = due.min_by(|(_, a), (_, b)| loss(a).total_cmp(&loss(b))) else { return groups };
+        let pairs = groups.array_windows().enumerate().filter(|(_, [a, b])| a.kind() == b.kind());
+        let due = pairs.filter(|(_, pair)| is_needless(pair) || groups.len() > MAX_ENTRIES);
+        // Needless splits go first, since without them the others may fit.
+        let first = due
+            .min_by(|(_, a), (_, b)| is_needless(b).cmp(&is_needless(a)).then(loss(a).total_cmp(&loss(b))));
+        let Some((i, _)) = first else { return groups };
         let next = groups.remove(i + 1);
         groups[i].absorb(&next);
     }
