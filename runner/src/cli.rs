@@ -31,6 +31,8 @@ enum OwnCommand {
 enum RunnerCommand {
     /// Run the spammers of a YAML file
     Run(Box<RunArgs>),
+    /// List the scenarios by category
+    Scenarios,
     /// Print the keys of the wallets that are derived from a root key
     WalletKey(WalletKeyArgs),
 }
@@ -63,6 +65,7 @@ pub(crate) async fn run(arguments: Vec<OsString>) -> ExitCode {
             Ok(scenario) => play::scenario(scenario, flags, &registry).await,
             Err(_) => match parsed(&matches) {
                 Ok(RunnerCommand::Run(args)) => args.run(&registry).await,
+                Ok(RunnerCommand::Scenarios) => crate::scenarios::list(&registry),
                 Ok(RunnerCommand::WalletKey(args)) => args.run(),
                 Err(failure) => Err(failure),
             },

@@ -8,6 +8,7 @@ mod out_dir;
 mod play;
 mod profiler;
 mod replay;
+mod scenarios;
 mod signals;
 mod wallet_key;
 

@@ -6,7 +6,6 @@ use std::{
     time::Duration,
 };
 
-use alloy_primitives::hex;
 use futures_util::future::join_all;
 use serde::de::IgnoredAny;
 use tokio::{
@@ -23,7 +22,7 @@ use crate::{
     sign::{Signed, sign},
 };
 
-const METHOD: &str = "eth_sendRawTransaction";
+pub(crate) const METHOD: &str = "eth_sendRawTransaction";
 /// How often the ledger is asked what time has made due.
 const TICK: Duration = Duration::from_millis(20);
 /// How long a first transaction waits for others to share its request.
@@ -33,7 +32,7 @@ const BATCH: usize = 200;
 const MIN_BATCHES: usize = 16;
 const BATCHES_PER_CLIENT: usize = 4;
 /// How many more clients get a transaction that one has accepted, unless it says otherwise.
-const COPIES: usize = 2;
+pub(crate) const COPIES: usize = 2;
 /// How long a send may take: three slots, within these bounds.
 const MIN_PATIENCE: Duration = Duration::from_secs(3);
 const MAX_PATIENCE: Duration = Duration::from_secs(10);
@@ -127,7 +126,7 @@ fn prepare(core: &Core, jobs: Vec<Job>) -> Vec<Outgoing> {
     });
     drop(ledger);
     let outgoing = |(job, signed): (Job, Signed)| Outgoing {
-        params: ["[\"0x", &hex::encode(&signed.raw), "\"]"].concat(),
+        params: signed.params(),
         sidecar: match &job.payload {
             Payload::Unsigned(tx, _) => tx.blobs().map(|blobs| blobs.version(rules.sidecar)),
             Payload::Signed(_) => None,

@@ -45,7 +45,7 @@ pub use client::{Host, HostError};
 pub use engine::{Engine, EngineConfig, MIN_SLOT};
 pub use error::Error;
 pub use key::{Key, KeyError};
-pub use outcome::{Outcome, Pending, Receipt};
+pub use outcome::{Outcome, Pending, Receipt, Ticket};
 pub use plan::{Plan, Quote};
 pub use reprise_shared::config;
 pub use run::{Run, RunOptions};

@@ -12,7 +12,7 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 use tokio::sync::oneshot;
 
-use crate::Error;
+use crate::{Error, ledger::JobId};
 
 /// The one end of an attempt.
 #[derive(Clone, Debug)]
@@ -54,7 +54,25 @@ impl Outcome {
 ///
 /// The outcome is the first that was seen. A reorg corrects the report, not an outcome already given.
 #[derive(Debug)]
-pub struct Pending(pub(crate) oneshot::Receiver<Outcome>);
+pub struct Pending(pub(crate) oneshot::Receiver<Outcome>, pub(crate) Ticket);
+
+impl Pending {
+    /// Its place among its wallet's transactions.
+    pub fn ticket(&self) -> Ticket {
+        self.1
+    }
+}
+
+/// The nonce that a transaction was given.
+#[derive(Clone, Copy, Debug)]
+pub struct Ticket(pub(crate) JobId);
+
+impl Ticket {
+    /// The transaction is mined with this nonce, unless someone else who has the wallet's key uses it first.
+    pub fn nonce(self) -> u64 {
+        self.0.nonce
+    }
+}
 
 impl Future for Pending {
     type Output = Outcome;

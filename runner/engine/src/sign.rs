@@ -4,7 +4,7 @@ use alloy_consensus::{
     SignableTransaction, TxEip1559, TxEip2930, TxEip4844, TxEip4844WithSidecar, TxEip7702, TxLegacy,
     transaction::RlpEcdsaEncodableTx,
 };
-use alloy_primitives::{B256, Bytes, Signature, TxKind, keccak256};
+use alloy_primitives::{B256, Bytes, Signature, TxKind, hex, keccak256};
 
 use crate::{Envelope, Key, SidecarVersion, Tx, fees::Fees};
 
@@ -13,6 +13,13 @@ use crate::{Envelope, Key, SidecarVersion, Tx, fees::Fees};
 pub(crate) struct Signed {
     pub(crate) hash: B256,
     pub(crate) raw: Bytes,
+}
+
+impl Signed {
+    /// The parameters of the call that sends it.
+    pub(crate) fn params(&self) -> String {
+        ["[\"0x", &hex::encode(&self.raw), "\"]"].concat()
+    }
 }
 
 /// What signing needs to know of the chain.

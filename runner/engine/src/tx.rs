@@ -68,6 +68,12 @@ impl Tx {
         Self { client: Some(client), ..self }
     }
 
+    /// Gives it a nonce above all that its wallet has pending, and none that an earlier one gave back.
+    #[must_use]
+    pub fn in_order(self) -> Self {
+        Self { keeps_order: true, ..self }
+    }
+
     pub(crate) fn blobs(&self) -> Option<&Blobs> {
         if let Envelope::Blob(blobs) = &self.envelope { Some(blobs) } else { None }
     }

@@ -6,11 +6,9 @@ use reprise_engine::{
     config::{Fault, Faults, Kind, OptionSpec, Options, parse_hex},
 };
 
-use crate::parts::{Amount, Call, Data, check_gas, read_text};
+use crate::parts::{Amount, Call, Data, FACTORY_DEPLOYER, Placeholders, check, read_text};
 
 const FACTORY: &str = "{factory_address}";
-/// The very well-known wallet whose first contract is [`FACTORY`].
-const FACTORY_DEPLOYER: &str = "create2-factory-deployer";
 
 pub(crate) fn descriptor() -> Descriptor {
     use Kind::{Bool, Hex, Integer, Text};
@@ -19,7 +17,7 @@ pub(crate) fn descriptor() -> Descriptor {
         .paced(100)
         .deploying()
         .option(
-            option("gas_limit", Integer, "1000000", "Gas per call; 0 is the block's limit")
+            option("gas_limit", Integer, "1000000", "Gas per call; 0 is the most that the chain takes")
                 .flag("gaslimit")
                 .flag("gas-limit"),
         )
@@ -80,7 +78,9 @@ impl CallTx {
 
 async fn contract(options: &Options) -> Result<Contract, Fault> {
     let parse = |text: String| {
-        parse_hex(&text).map_err(|cause| options.fault("contract_file", format!("`contract_file` {cause}")))
+        let code =
+            parse_hex(&text).and_then(|code| if code.is_empty() { Err("is empty".into()) } else { Ok(code) });
+        code.map_err(|cause| options.fault("contract_file", format!("`contract_file` {cause}")))
     };
     let file = read_text(options, "contract_file").await?.map(parse).transpose()?;
     let code = match (options.find::<Bytes>("contract_code"), file, options.find("contract_address")) {
@@ -117,9 +117,10 @@ async fn calldata(options: &Options) -> Result<Calldata, Fault> {
         return Err(options.fault("call_abi_file", "set only one of `call_abi` and `call_abi_file`"));
     }
     let arguments = text("call_args").unwrap_or_default();
+    let sample = &placeholders(0, Address::ZERO);
     let (key, call) = match (inline.or(file), text("call_fn_name"), text("call_fn_sig")) {
-        (Some(abi), Some(name), _) => ("call_fn_name", Call::from_abi(&abi, &name, &arguments)),
-        (_, _, Some(signature)) => ("call_fn_sig", Call::from_signature(&signature, &arguments)),
+        (Some(abi), Some(name), _) => ("call_fn_name", Call::from_abi(&abi, &name, &arguments, sample)),
+        (_, _, Some(signature)) => ("call_fn_sig", Call::from_signature(&signature, &arguments, sample)),
         (Some(_), None, None) => ("call_abi", Err("an ABI needs `call_fn_name` or `call_fn_sig`".to_owned())),
         (None, Some(_), None) => {
             ("call_fn_name", Err("`call_fn_name` needs `call_abi` or `call_abi_file`".to_owned()))
@@ -132,6 +133,10 @@ async fn calldata(options: &Options) -> Result<Calldata, Fault> {
         }
     };
     call.map(|call| Calldata::Encoded(call.into())).map_err(|cause| options.fault(key, cause))
+}
+
+fn placeholders(index: u64, factory: Address) -> Placeholders<'static> {
+    Placeholders { index, factory: Some(factory), ..Placeholders::default() }
 }
 
 /// The factory's address is a part of its own with its `0x`, and goes inside a literal without.
@@ -149,7 +154,12 @@ impl Scenario for CallTx {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let gas = check_gas(&context, if self.gas == 0 { context.block_gas_limit() } else { self.gas })?;
+        let gas = if self.gas == 0 { context.highest_gas().await } else { self.gas };
+        let sample = match &self.calldata {
+            Calldata::Encoded(call) => call.encode(&placeholders(0, Address::ZERO)).unwrap_or_default(),
+            Calldata::Raw(data, _) => data.dearest(),
+        };
+        check(&context, &Tx::call(Address::ZERO, sample, gas), "gas_limit").await?;
         let contract = match self.contract {
             Contract::At(address) => address,
             Contract::New { code, gas } => {
@@ -166,7 +176,7 @@ impl Scenario for CallTx {
         };
         while let Some(turn) = context.next_turn().await {
             let data = match &calldata {
-                Calldata::Encoded(call) => call.encode(turn.index(), factory),
+                Calldata::Encoded(call) => call.encode(&placeholders(turn.index(), factory)),
                 Calldata::Raw(data, _) => Ok(data.draw()),
             };
             match data {

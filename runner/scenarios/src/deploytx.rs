@@ -6,7 +6,7 @@ use reprise_engine::{
     config::{Faults, Kind, OptionSpec, Options, parse_hex},
 };
 
-use crate::parts::read_text;
+use crate::parts::{advised, capped_gas, check, read_text};
 
 pub(crate) fn descriptor() -> Descriptor {
     let gas = OptionSpec::new("gas_limit", Kind::Integer, "1000000", "Gas per deployment; 0 estimates it");
@@ -56,12 +56,16 @@ impl Scenario for DeployTx {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let mut txs = Vec::new();
+        let (gas, mut txs) = (capped_gas(&context, self.gas).await, Vec::new());
         for code in self.codes {
-            let mut tx = Tx::create(code, self.gas.min(context.block_gas_limit()));
+            let mut tx = Tx::create(code, gas);
             if tx.gas == 0 {
-                tx.gas = context.estimate_gas(&context.wallets()[0], &tx).await?;
+                tx.gas = context
+                    .estimate_gas(&context.wallets()[0], &tx)
+                    .await
+                    .map_err(|error| advised(error, "Check the init code"))?;
             }
+            check(&context, &tx, "gas_limit").await?;
             txs.push(tx);
         }
         while let Some(turn) = context.next_turn().await {

@@ -6,7 +6,7 @@ use reprise_engine::{
     config::{Faults, Kind, OptionSpec, Options},
 };
 
-use crate::parts::{Amount, Data, check_gas, random_address, random_target_option, recipient};
+use crate::parts::{Amount, Data, check, random_address, random_target_option, recipient};
 
 pub(crate) fn descriptor() -> Descriptor {
     Descriptor::new("eoatx", "Send ETH from each wallet to the next", EoaTx::configure)
@@ -70,8 +70,8 @@ impl Scenario for EoaTx {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let gas =
-            check_gas(&context, if self.gas == 0 { self.automatic_gas(&context).await? } else { self.gas })?;
+        let gas = if self.gas == 0 { self.automatic_gas(&context).await? } else { self.gas };
+        check(&context, &Tx::call(Address::ZERO, self.data.dearest(), gas), "gas_limit").await?;
         while let Some(turn) = context.next_turn().await {
             let to = match self.target {
                 Target::Fixed(address) => address,

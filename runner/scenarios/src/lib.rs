@@ -1,33 +1,65 @@
 //! The built-in scenarios, under Spamoor's names and with its options.
 //!
-//! Each module declares one scenario and holds only what sets it apart. `parts` has what they share.
+//! Each module declares one scenario and holds only what sets it apart. `parts` has what they share, and `geas`
+//! is the assembler.
 
 mod blobs;
 mod calltx;
+mod deploy_destruct;
 mod deploytx;
 mod eoatx;
+mod erc1155tx;
+mod erc20_bloater;
 mod erc20tx;
+mod erc721tx;
+mod factorydeploytx;
+mod gasburnertx;
+mod geas;
+mod geastx;
 #[cfg(test)]
 mod manual;
 mod parts;
 mod setcodetx;
+mod storagerefundtx;
+mod storagespam;
+mod taskrunner;
+mod wallets;
 
 use reprise_engine::Registry;
 
-/// Spamoor's other scenarios and their aliases.
-const LACKING: &str = "aa aave-lending blob-average blob-combined blob-conflicting blob-replacements \
-    curve-swaps deploy-destruct ens-names erc1155tx erc20_bloater erc4337 erc721tx evm-fuzz factorydeploytx \
-    gasburnertx geastx gnosis-safe replay-eest safe safe-multisig seaport-trades storagerefundtx \
-    storagespam taskrunner tx-fuzz tx-fuzz-invalid uniswap-swaps wallets xentoken";
+/// Spamoor's protocol scenarios and fuzzers, and their aliases.
+const LACKING: &str = "aa aave-lending curve-swaps ens-names erc4337 evm-fuzz gnosis-safe replay-eest safe \
+    safe-multisig seaport-trades tx-fuzz tx-fuzz-invalid uniswap-swaps xentoken";
 
-/// All built-in scenarios.
+/// All built-in scenarios, in Spamoor's categories.
 pub fn registry() -> Registry {
     Registry::default()
-        .with(eoatx::descriptor())
-        .with(erc20tx::descriptor())
-        .with(deploytx::descriptor())
-        .with(calltx::descriptor())
-        .with(setcodetx::descriptor())
-        .with(blobs::plain::descriptor())
+        .with_category(
+            "Simple",
+            [
+                eoatx::descriptor(),
+                erc20tx::descriptor(),
+                erc721tx::descriptor(),
+                erc1155tx::descriptor(),
+                setcodetx::descriptor(),
+                deploy_destruct::descriptor(),
+                gasburnertx::descriptor(),
+                storagerefundtx::descriptor(),
+            ],
+        )
+        .with_category("Simple", blobs::descriptors())
+        .with_category(
+            "Complex",
+            [
+                calltx::descriptor(),
+                taskrunner::descriptor(),
+                deploytx::descriptor(),
+                factorydeploytx::descriptor(),
+                geastx::descriptor(),
+                storagespam::descriptor(),
+            ],
+        )
+        .with_category("Bloatnet", [erc20_bloater::descriptor()])
+        .with_category("Utility", [wallets::descriptor()])
         .lacking(&LACKING.split_whitespace().collect::<Vec<_>>())
 }

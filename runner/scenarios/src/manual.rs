@@ -1,93 +1,107 @@
-//! Keeps `docs/scenarios.md` equal to what the declarations say.
+//! Keeps the option tables in `docs/` equal to what the declarations say.
+//!
+//! A table stands between a line `<!-- generated: NAME -->` and a line `<!-- end -->`. The text around it is
+//! written by hand.
 
 use std::{fs, path::Path};
 
-use reprise_engine::{config::OptionSpec, wallet_options};
+use reprise_engine::{Descriptor, Registry, config::OptionSpec, wallet_options};
 
-const INTRODUCTION: &str = "# Scenarios
-
-<!-- Made from the declarations. To update it: REPRISE_BLESS=1 cargo test -p reprise-scenarios manual -->
-
-An option is a key under `config` in a [scenario file](yaml.md), or a flag of `reprise SCENARIO`. Transaction i
-is sent by wallet i, modulo their number.
-";
-
-const AUTOMATIC: &str = "
-Automatic wallets are a fiftieth of the count, 10 at least, or without a count 10 times the throughput; never
-more than 1,000. Automatic `max_pending` is 10 times the throughput, or 4,000 when flat out; never more than 10
-per wallet.
-";
-
-const WALLET_FLAGS: &str = "
-As flags, `--refill-amount` and `--refill-balance` are in ETH, with `-wei` forms beside them. The defaults there
-are an empty seed, a balance of 2 ETH and an interval of 300 s. `wallet_count` has no flag.
-";
-
-const REFERENCES: &str = "
-## Data references
-
-`data` and `call_data` are a comma list whose parts are joined.
-
-| Part | Bytes |
-|---|---|
-| `0x…` | These. |
-| `file:PATH`, `url:URL` | The content. |
-| `repeat:HEX:N` | N copies. |
-| `random:N` | N random bytes. |
-| `random:full`, `random` | Random bytes up to 126,976 in all, or a random number of them below that. |
-
-## Placeholders
-
-| In `call_args` | Becomes |
-|---|---|
-| `{txid}` | The number of the transaction, from 0. |
-| `{random}`, `{random:N}` | A random number of 256 bits, or one below N. |
-| `{randomaddr}` | A random address. |
-| `{factory_address}` | The first contract of the very well-known wallet `create2-factory-deployer`. Also in `call_data`. |
-";
+const OPENING: &str = "<!-- generated: ";
+const CLOSING: &str = "<!-- end -->";
+const PAGES: [(&str, &[&str]); 6] = [
+    ("scenarios/transfers.md", &["eoatx", "erc20tx", "erc721tx", "erc1155tx", "setcodetx"]),
+    ("scenarios/deployments.md", &["deploytx", "factorydeploytx", "deploy-destruct"]),
+    ("scenarios/calls.md", &["calltx", "taskrunner"]),
+    (
+        "scenarios/gas-and-state.md",
+        &["gasburnertx", "geastx", "storagespam", "storagerefundtx", "erc20_bloater"],
+    ),
+    (
+        "scenarios/blobs.md",
+        &["blobs", "blob-combined", "blob-replacements", "blob-conflicting", "blob-average"],
+    ),
+    ("scenarios/wallets.md", &["wallets"]),
+];
 
 fn table<'a>(options: impl IntoIterator<Item = &'a OptionSpec>, has_flags: bool) -> String {
-    let row = |option: &OptionSpec| {
-        let short = option.short.map(|letter| format!("`-{letter}`, ")).unwrap_or_default();
-        let flag = if has_flags { format!(" {short}`--{}` |", option.flags[0]) } else { String::new() };
-        format!(
-            "| `{}` |{flag} {} | {} | {} |\n",
-            option.key,
-            option.kind.label(),
-            option.default,
-            option.help
-        )
+    let row = |OptionSpec { key, kind, default, help, flags, short, .. }: &OptionSpec| {
+        let short = short.map(|letter| format!("`-{letter}`, ")).unwrap_or_default();
+        let flag = if has_flags { format!(" {short}`--{}` |", flags[0]) } else { String::new() };
+        format!("| `{key}` |{flag} {} | {default} | {help} |\n", kind.label())
     };
     let (title, rule) = if has_flags { (" Flag |", "---|") } else { ("", "") };
     format!("| Key |{title} Kind | Default | Meaning |\n|---|{rule}---|---|---|\n")
         + &options.into_iter().map(row).collect::<String>()
 }
 
-fn manual() -> String {
-    let registry = crate::registry();
-    let is_common = |option: &&OptionSpec| registry.iter().all(|scenario| scenario.options.contains(option));
-    let mut text = INTRODUCTION.to_owned();
-    for scenario in registry.iter() {
-        let aliases: String = scenario.aliases.iter().map(|alias| format!(" Also `{alias}`.")).collect();
-        let own = table(scenario.options.iter().filter(|option| !is_common(option)), true);
-        text += &format!("\n## {}\n\n{}.{aliases}\n\n{own}", scenario.name, scenario.description);
+/// The options of a paced scenario, but for the throughput, whose default is each one's own.
+fn common() -> Vec<OptionSpec> {
+    let mut options = crate::wallets::descriptor();
+    options.options.clear();
+    options.paced(0).without("throughput").options
+}
+
+fn section(scenario: &Descriptor) -> String {
+    let common = common();
+    let aliases: String = scenario.aliases.iter().map(|alias| format!(" Also `{alias}`.")).collect();
+    let is_lacking = |option: &&OptionSpec| scenario.options.iter().all(|own| own.key != option.key);
+    let lacking: Vec<_> =
+        common.iter().filter(is_lacking).map(|option| format!("`{}`", option.key)).collect();
+    let lacking = match lacking.len() {
+        0 => String::new(),
+        all if all == common.len() => " It has none of the common options.".to_owned(),
+        _ => format!(" Of the common options it lacks {}.", lacking.join(", ")),
+    };
+    let own = table(scenario.options.iter().filter(|option| !common.contains(option)), true);
+    format!("## {}\n\n{}.{aliases}{lacking}\n\n{own}", scenario.name, scenario.description)
+}
+
+fn page_of(name: &str) -> &'static str {
+    let page = PAGES.iter().find(|(_, names)| names.contains(&name));
+    page.unwrap_or_else(|| panic!("`{name}` has no page in the manual")).0
+}
+
+fn generated(name: &str, registry: &Registry) -> String {
+    match name {
+        "index" => {
+            let row = |Descriptor { name, category, description, .. }: &Descriptor| {
+                format!("| {category} | [`{name}`]({}#{name}) | {description} |\n", page_of(name))
+            };
+            "| Category | Scenario | What it does |\n|---|---|---|\n".to_owned()
+                + &registry.iter().map(row).collect::<String>()
+        }
+        "later" => {
+            registry.absent().iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ") + "\n"
+        }
+        "common options" => table(&common(), true),
+        "wallet options" => table(&wallet_options(), false),
+        _ => section(registry.get(name).unwrap()),
     }
-    let common =
-        table(registry.iter().take(1).flat_map(|scenario| &scenario.options).filter(is_common), true);
-    let wallets = table(&wallet_options(), false);
-    format!(
-        "{text}\n## Common options\n\n{common}{AUTOMATIC}\n## Wallet options\n\n{wallets}{WALLET_FLAGS}{REFERENCES}"
-    )
+}
+
+/// Checks that `page` has exactly the blocks `names`, each up to date.
+fn check(page: &str, names: &[&str], registry: &Registry) {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs").join(page);
+    let text = fs::read_to_string(&path).unwrap();
+    let mut pieces = text.split(OPENING);
+    let (mut fresh, mut found) = (pieces.next().unwrap().to_owned(), Vec::new());
+    for piece in pieces {
+        let (name, rest) = (piece.split_once(" -->").unwrap().0, piece.split_once(CLOSING).unwrap().1);
+        fresh += &format!("{OPENING}{name} -->\n\n{}\n{CLOSING}{rest}", generated(name, registry));
+        found.push(name);
+    }
+    assert_eq!(found, names, "the blocks of docs/{page}");
+    if std::env::var_os("REPRISE_BLESS").is_some() {
+        fs::write(&path, fresh).unwrap();
+    } else {
+        assert!(text == fresh, "docs/{page} is stale: run this with REPRISE_BLESS=1");
+    }
 }
 
 #[test]
 fn the_manual_says_what_the_declarations_say() {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/scenarios.md");
-    if std::env::var_os("REPRISE_BLESS").is_some() {
-        fs::write(&path, manual()).unwrap();
-    }
-    assert!(
-        fs::read_to_string(path).unwrap() == manual(),
-        "docs/scenarios.md is stale: run this with REPRISE_BLESS=1"
-    );
+    let registry = crate::registry();
+    check("scenarios.md", &["index", "later", "common options", "wallet options"], &registry);
+    PAGES.iter().for_each(|(page, names)| check(page, names, &registry));
 }

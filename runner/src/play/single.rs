@@ -8,6 +8,8 @@ use super::PlayArgs;
 use crate::{cli::parsed, failure::Failure};
 
 const ETHER_DECIMALS: u32 = 18;
+/// A flag of every run. A scenario with an option of this name takes it over.
+const RECLAIM: &str = "reclaim";
 
 /// Spamoor's wallet flags, whose units and defaults differ from those of the YAML keys.
 #[derive(Debug, Args)]
@@ -58,8 +60,12 @@ impl WalletArgs {
 }
 
 pub(crate) fn scenario_command(scenario: &Descriptor) -> Command {
-    let command = Command::new(scenario.name.clone()).args(scenario.options.iter().map(flag));
-    PlayArgs::augment_args(WalletArgs::augment_args(command))
+    let (reclaim, own): (Vec<_>, Vec<_>) = scenario.options.iter().partition(|option| option.key == RECLAIM);
+    let command = Command::new(scenario.name.clone()).args(own.into_iter().map(flag));
+    let command = PlayArgs::augment_args(WalletArgs::augment_args(command));
+    reclaim
+        .into_iter()
+        .fold(command, |command, option| command.mut_arg(RECLAIM, |_| flag(option)))
         .about(scenario.description.clone())
         .long_about(None)
         .visible_aliases(scenario.aliases.clone())
@@ -88,7 +94,8 @@ pub(crate) async fn scenario(
     flags: &ArgMatches,
     registry: &Registry,
 ) -> Result<(), Failure> {
-    let args: PlayArgs = parsed(flags)?;
+    let mut args: PlayArgs = parsed(flags)?;
+    args.reclaim &= scenario.options.iter().all(|option| option.key != RECLAIM);
     let mut entry = Entry::new(&scenario.name);
     entry.name = scenario.name.clone();
     entry.config = parsed::<WalletArgs>(flags)?.into_map();

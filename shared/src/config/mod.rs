@@ -26,4 +26,4 @@ pub use spec::{Kind, OptionSpec, Setting};
 pub use units::{format_ether, format_gwei, parse_address, parse_duration, parse_hex, parse_scaled};
 pub use value::{Map, Value};
 pub use write::write;
-pub use yaml::{MAX_FILE_BYTES, decode_text};
+pub use yaml::{MAX_FILE_BYTES, decode_text, read_value};

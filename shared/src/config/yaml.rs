@@ -42,6 +42,18 @@ struct Builder<'a> {
     spent: Weight,
 }
 
+/// One YAML or JSON document, such as an option holds as text. Its places name `source`.
+///
+/// # Errors
+/// If it is not valid, passes a limit, or is several documents.
+pub fn read_value(text: &str, source: &str) -> Result<Value, Fault> {
+    let mut documents = parse(text, source)?.into_iter().filter(|document| !document.is_null());
+    match (documents.next(), documents.next()) {
+        (_, Some(second)) => Err(second.place().fault("a second document starts here: join the two")),
+        (first, None) => Ok(first.unwrap_or(Value { data: Data::Null, place: Place::new(source, 0) })),
+    }
+}
+
 /// The documents of a YAML stream.
 pub(super) fn parse(text: &str, source: &str) -> Result<Vec<Value>, Fault> {
     // The parser would take a NUL for the end of the stream, and drop what follows.

@@ -255,12 +255,15 @@ async fn a_pool_that_is_full_for_a_while_fails_nothing() {
 #[tokio::test]
 async fn a_run_in_which_everything_fails_does_not_exit_with_0() {
     on_both(async |node| {
-        let run = start(node, "eoatx -c 20 --gaslimit 1000")
+        play(node, "eoatx -c 1 --amount 1").await;
+        let proxy = Proxy::start(&node.url);
+        proxy.every_send(1, Fate::Reject("intrinsic gas too low"));
+        let run = start_via(node, &proxy.url, "eoatx -c 20", &[])
             .fail(1, &["not one transaction was mined", "intrinsic"])
             .await;
         run.agrees_with(node, 20).await;
         assert_eq!((run.count("failed"), run.count("errors/gas_too_low/count")), (20, 20));
-        start(node, "eoatx -t 200 --max-wallets 5 --gaslimit 1000").fail(1, &["no success"]).await;
+        start_via(node, &proxy.url, "eoatx -t 200 --max-wallets 5", &[]).fail(1, &["no success"]).await;
         node.drained().await;
     })
     .await;

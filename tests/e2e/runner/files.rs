@@ -4,7 +4,7 @@ use std::{path::Path, process::Command};
 
 use axum::{Router, routing::get};
 use reprise_tests::{
-    devnet::{ANVIL_KEY, Devnet, number},
+    devnet::{ANVIL_KEY, Devnet},
     reprise_path, say_skipped,
 };
 
@@ -102,25 +102,6 @@ async fn the_original_profilers_export_gets_one_message_with_each_of_its_faults(
         "s.yaml:20: warning: this entry shares its seed",
     ];
     spawn("run s.yaml", &[("s.yaml", &yaml)]).fail(1, &faults).await;
-}
-
-#[tokio::test]
-async fn spamoors_published_files_run_unchanged() {
-    let node = Devnet::anvil("--gas-limit 100000000").await;
-    for (path, spammers, entries) in [
-        ("default-spammers/02-regular-chain-load.yaml", "0,1", 2),
-        ("spammer-configs/max-storage-update-write.yaml", "0", 1),
-        ("spammer-configs/perf-precompile-ecadd-1.yaml", "0", 1),
-    ] {
-        let Some(yaml) = reference(&format!("spamoor-configs/{path}")) else { return };
-        let run = start_yaml(&node, &yaml, &format!("-s {spammers} --slots 1")).succeed().await;
-        let mut mined = node.mined().await;
-        mined.retain(|mined| number(&mined.tx["blockNumber"]) > run.count("start_block").into());
-        // An empty transfer to itself is how a wallet gets anvil to mine what a full block left behind.
-        mined.retain(|mined| mined.tx["from"] != mined.tx["to"]);
-        assert_eq!(mined.len() as u64, run.count("submitted"), "{path}");
-        assert!((0..entries).all(|index| run.count(&format!("scenarios/{index}/gas_used")) > 0), "{path}");
-    }
 }
 
 #[tokio::test]

@@ -92,11 +92,15 @@ impl Running {
 
     /// Waits until its log holds `text` this many times.
     pub(crate) async fn logs(&mut self, text: &str, times: usize) {
-        eventually(text, async || {
+        self.logs_any(&[text], times).await;
+    }
+
+    pub(crate) async fn logs_any(&mut self, texts: &[&str], times: usize) {
+        eventually(texts[0], async || {
             let has_exited = self.process.try_wait().unwrap().is_some();
             let log = self.read("stderr");
-            let is_there = log.matches(text).count() >= times;
-            assert!(is_there || !has_exited, "it exited without logging {text:?}:\n{log}");
+            let is_there = texts.iter().any(|text| log.matches(text).count() >= times);
+            assert!(is_there || !has_exited, "it exited without logging {texts:?}:\n{log}");
             is_there.then_some(())
         })
         .await;

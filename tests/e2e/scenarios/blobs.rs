@@ -2,7 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use serde_json::json;
+use reprise_tests::{
+    devnet::eventually,
+    proxy::{Fate, Proxy},
+};
 
 use super::*;
 
@@ -47,4 +50,81 @@ async fn blob_data_is_packed_and_reaches_a_chain_before_osaka() {
     let expected =
         |position| format!("00abcd1611aa000000000000ff0{position}ff0000feed{}0011", "11".repeat(13));
     assert_eq!(blobs.iter().map(|blob| blob.trim_end_matches('0')).collect::<Vec<_>>(), [0, 1].map(expected));
+}
+
+#[tokio::test]
+async fn replacements_triple_all_three_fees_and_count_once() {
+    // The blob fee tells the entries apart: no power of 3 turns one into another.
+    let yaml = "
+- {scenario: blob-combined, config: {blob_fee: 1, sidecars: 2, replace: 1, max_replacements: 1, max_pending: 1}}
+- {scenario: blob-replacements, config: {blob_fee: 2, replace: 1, max_replacements: 1, max_pending: 2}}
+- {scenario: blob-average, config: {blob_fee: 5, target_average: 50, max_pending: 1}}";
+    let test = async |node: Option<Devnet>| {
+        let Some(node) = &node else { return };
+        let run = start_yaml(node, yaml, "");
+        let fees = |mined: &Mined| {
+            ["maxFeePerGas", "maxPriorityFeePerGas", "maxFeePerBlobGas"]
+                .map(|fee| number(&mined.tx[fee]) / GWEI)
+        };
+        eventually("a replacement of each entry", async || {
+            let seen: Vec<_> = of_type(node, 3).await.iter().map(fees).collect();
+            tokio::time::sleep(std::time::Duration::from_millis(500)).await;
+            [[60, 6, 3], [60, 6, 6], [20, 2, 5]].iter().all(|wanted| seen.contains(wanted)).then_some(())
+        })
+        .await;
+        run.signal("TERM").await;
+        let run = run.succeed().await;
+        let mined = sent_by(node, &run).await;
+        let possible = [[20, 2, 1], [60, 6, 3], [20, 2, 2], [60, 6, 6], [20, 2, 5]];
+        assert!(mined.iter().all(|mined| possible.contains(&fees(mined))));
+        let replaced = mined.iter().filter(|mined| fees(mined)[0] == 60).count() as u64;
+        assert!(run.count("recoveries/rivals") >= replaced && run.count("replaced") == 0, "{}", run.stdout);
+    };
+    let (anvil, geth) = (Devnet::anvil("--block-time 4").await, Devnet::geth("--dev.period 4").await);
+    tokio::join!(test(Some(anvil)), test(geth));
+}
+
+#[tokio::test]
+async fn a_conflict_is_won_by_whichever_transaction_the_miner_has() {
+    on_both(async |node| {
+        play(node, "eoatx -c 1 --max-wallets 2").await;
+        // After the probe comes the first blob transaction, which stays with a node that never mines.
+        let proxy = Proxy::start(&node.url);
+        proxy.rule(|method, count| match (method, count) {
+            ("eth_sendRawTransaction", 2) => Fate::Answer(json!(B256::ZERO)),
+            _ => Fate::Forward,
+        });
+        let arguments = "blob-conflicting -c 2 -b 1 --max-wallets 2 --max-pending 1 --rebroadcast 0";
+        let run = start_via(node, &proxy.url, arguments, &[]).succeed().await;
+        let mined = sent_by(node, &run).await;
+        let shapes: Vec<_> = mined
+            .iter()
+            .map(|mined| ["type", "maxFeePerGas", "value"].map(|field| number(&mined.tx[field])))
+            .collect();
+        assert_eq!((shapes, run.count("recoveries/rivals")), (vec![[2, 20 * GWEI, 0], [3, 20 * GWEI, 0]], 1));
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn the_average_counts_the_blobs_of_others() {
+    let node = Devnet::anvil("").await;
+    play(&node, "eoatx -c 1 --max-wallets 2").await;
+    play(&node, "eoatx -c 1 --max-wallets 2 -s other").await;
+    node.rpc("evm_setAutomine", json!([false])).await;
+    let pool_holds =
+        async |count| eventually("the pool", async || (node.pooled().await == count).then_some(())).await;
+    let mut run = start(&node, "blob-average -a 2 --max-wallets 2");
+    let other = start(&node, "blobs -c 1 -b 4 --max-wallets 2 -s other --blob-data 0x01 --stall-timeout 0");
+    pool_holds(3).await;
+    // Four blocks want 8 blobs, and the first has 6.
+    node.rpc("anvil_mine", json!([4])).await;
+    run.logs(&format!("block {}:", node.head().await), 1).await;
+    pool_holds(2).await;
+    other.succeed().await;
+    run.signal("TERM").await;
+    let run = run.succeed().await;
+    let blobs: Vec<_> = (0..4).map(|block| run.count(&format!("blocks/{block}/blobs"))).collect();
+    assert_eq!((blobs, blob_hashes(&of_type(&node, 3).await).len()), (vec![6, 0, 0, 0], 6));
+    assert_eq!((run.count("submitted"), node.pooled().await), (4, 2));
 }

@@ -1,8 +1,6 @@
 //! `setcodetx`.
 
-use alloy_primitives::Address;
 use reprise_engine::Key;
-use serde_json::{Value, json};
 
 use super::*;
 
@@ -22,7 +20,7 @@ async fn spamoors_delegators_get_code_and_a_second_run_takes_new_ones() {
         for index in [0, 29, 30_u64] {
             let delegator = Key::from_digest(&[root.as_slice(), &index.to_be_bytes()]).address();
             let expected = if index < 30 { format!("0xef0100{delegate:x}") } else { "0x".to_owned() };
-            assert_eq!(node.rpc("eth_getCode", json!([delegator, "latest"])).await, expected);
+            assert_eq!(code(node, delegator).await, expected);
         }
         play(node, &arguments).await;
         let mined = of_type(node, 4).await;

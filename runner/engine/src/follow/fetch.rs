@@ -30,6 +30,8 @@ pub(crate) struct Header {
     #[serde(default)]
     gas_limit: Quantity,
     base_fee_per_gas: Option<Quantity<u128>>,
+    #[serde(default)]
+    pub(super) blob_gas_used: Option<Quantity>,
     /// From Cancun on.
     pub(crate) excess_blob_gas: Option<IgnoredAny>,
     /// From Prague on.

@@ -4,6 +4,7 @@ mod fetch;
 
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 
+use alloy_eips::eip4844::DATA_GAS_PER_BLOB;
 use alloy_primitives::B256;
 pub(crate) use fetch::{Header, keep_prices_fresh, refresh_prices, regular_interval};
 use reprise_shared::{rpc::Quantity, text::counted};
@@ -191,6 +192,7 @@ impl Follower {
             timestamp: header.timestamp.0,
             seen_seconds: core.now().as_secs_f64(),
             tx_count: header.transactions.len() as u64,
+            blobs: header.blob_gas_used.unwrap_or_default().0 / DATA_GAS_PER_BLOB,
             gas_used: load.gas_used,
             gas_limit: load.gas_limit,
             base_fee_gwei: load.base_fee.map(|fee| fee as f64 / 1e9),

@@ -26,7 +26,7 @@ const MAX_REFUSALS: u32 = 10;
 pub(crate) struct JobId {
     pub(crate) account: AccountId,
     pub(crate) nonce: u64,
-    serial: u64,
+    pub(super) serial: u64,
 }
 
 #[derive(Clone, Debug)]
@@ -95,7 +95,7 @@ impl Ledger {
         jobs
     }
 
-    fn slot_of(&mut self, job: JobId) -> Option<&mut Slot> {
+    pub(super) fn slot_of(&mut self, job: JobId) -> Option<&mut Slot> {
         self.accounts[job.account].slots.get_mut(&job.nonce).filter(|slot| slot.serial == job.serial)
     }
 

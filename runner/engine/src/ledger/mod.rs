@@ -9,6 +9,7 @@
 
 mod answers;
 mod blocks;
+mod rivals;
 #[cfg(test)]
 mod simulation;
 mod slot;
@@ -24,13 +25,14 @@ use std::{
 };
 
 use alloy_primitives::{Address, B256, U256};
-pub(crate) use answers::{Job, Payload};
+pub(crate) use answers::{Job, JobId, Payload};
+pub(crate) use rivals::Standing;
 use slot::{Attempt, Slot, State};
 use tokio::sync::oneshot;
 pub(crate) use verdict::Verdict;
 
 use crate::{
-    Outcome, Pending, Tx,
+    Outcome, Pending, Ticket, Tx,
     fees::Market,
     lane::{Ending, Lane, Time},
 };
@@ -125,19 +127,21 @@ impl Ledger {
         let attempt = Attempt { tx: Arc::new(tx), waiter: Some(waiter), born: now, has_landed: false };
         if lane.tally().is_closed {
             attempt.end(lane, Outcome::Abandoned, now);
-        } else {
-            self.place(id, attempt, lane.clone(), now);
+            // No slot has the serial 0.
+            return Pending(pending, Ticket(JobId { account: id, nonce: self.accounts[id].next, serial: 0 }));
         }
-        Pending(pending)
+        let nonce = self.place(id, attempt, lane.clone(), now);
+        Pending(pending, Ticket(JobId { account: id, nonce, serial: self.serial }))
     }
 
     /// Gives an attempt the lowest nonce that is to be had.
-    fn place(&mut self, id: AccountId, attempt: Attempt, lane: Arc<Lane>, now: Time) {
+    fn place(&mut self, id: AccountId, attempt: Attempt, lane: Arc<Lane>, now: Time) -> u64 {
         let account = &mut self.accounts[id];
         let free = if attempt.tx.keeps_order { None } else { account.free.pop_first() };
         let nonce = free.unwrap_or(account.next);
         account.next = account.next.max(nonce.saturating_add(1));
         self.insert(id, nonce, Slot::new(Some(attempt), lane), now);
+        nonce
     }
 
     fn insert(&mut self, id: AccountId, nonce: u64, mut slot: Slot, now: Time) {

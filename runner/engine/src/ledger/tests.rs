@@ -38,3 +38,30 @@ fn an_attempt_that_no_node_took_moves_on() {
         assert_eq!(lose_the_nonce(Some(verdict)), (0, vec![1]), "{verdict:?}");
     }
 }
+
+#[test]
+fn an_attempt_ends_once_with_whichever_of_its_rivals_is_mined() {
+    for (cap, mined, resent) in [(10, 1, 1), (10, 2, 1), (30, 1, 2), (30, 2, 2)] {
+        let fees = |cap| crate::fees::Fees { cap, ..Default::default() };
+        let signed = |byte| Signed { hash: B256::repeat_byte(byte), raw: [].into() };
+        let (mut ledger, lane, at) = (Ledger::new(0, 1), Lane::new("", Policy::default()), Time::from_secs);
+        let account = ledger.add_account(Address::ZERO, 0, 0);
+        let attempt = ledger.submit(account, Tx::default(), &lane, at(0)).ticket().0;
+        let job = ledger.take_jobs(at(0), 1)[0].id;
+        assert!(ledger.signed(job, &signed(1), fees(10)));
+        assert_eq!(ledger.standing(attempt), Standing::Unsent);
+        ledger.answered(job, Verdict::Accepted, "", at(0));
+        assert_eq!(ledger.standing(attempt), Standing::Pooled(fees(10)));
+
+        assert!(ledger.add_rival(attempt, &signed(2), fees(cap)));
+        ledger.rival_accepted(attempt, &signed(2), Arc::default());
+        ledger.tick(at(9));
+        let again = ledger.take_jobs(at(9), 9).remove(0).payload;
+        assert!(matches!(again, Payload::Signed(sent) if sent.hash == signed(resent).hash));
+
+        let receipt = serde_json::json!({ "transactionHash": signed(mined).hash }).to_string();
+        assert_eq!(ledger.apply_block(1, vec![serde_json::from_str(&receipt).unwrap()], at(9)), 1);
+        assert_eq!((lane.tally().counts.confirmed, ledger.standing(attempt)), (1, Standing::Ended));
+        assert!(ledger.hashes.is_empty() && !ledger.add_rival(attempt, &signed(3), fees(90)));
+    }
+}

@@ -59,7 +59,7 @@ impl Plan {
     }
 
     async fn build(
-        entries: Vec<Entry>,
+        mut entries: Vec<Entry>,
         registry: &Registry,
         only: &[usize],
         mut warnings: Vec<Fault>,
@@ -70,6 +70,13 @@ impl Plan {
                 .get(scenario)
                 .is_ok_and(|scenario| scenario.all_options().iter().any(|spec| spec.key == key))
         };
+        // Whoever runs a file in which nothing starts by itself means all of it.
+        let is_held = |entry: &Entry| entry.scenario == "group" || entry.start == Some(false);
+        if let Some(first) = entries.first().filter(|_| only.is_empty() && entries.iter().all(is_held)) {
+            warnings
+                .push(first.place.fault("every entry has `start: false`, so all run: --spammers picks some"));
+            entries.iter_mut().for_each(|entry| entry.start = None);
+        }
         let entries = resolve_groups(entries, declares, &mut faults);
         let is_picked = |index, entry: &Entry| {
             if only.is_empty() { entry.start != Some(false) } else { only.contains(&index) }
@@ -163,7 +170,7 @@ fn check_selection(entries: &[Entry], only: &[usize]) -> Result<(), Fault> {
             )
         }
         None if only.is_empty() && entries.iter().all(|entry| entry.start == Some(false)) => {
-            "every spammer is disabled or has `start: false`: pick some with --spammers".into()
+            "every spammer is disabled: pick some with --spammers".into()
         }
         None => return Ok(()),
     };
@@ -178,13 +185,21 @@ async fn plan(
     faults: &mut Faults,
     warnings: &mut Vec<Fault>,
 ) -> Option<Planned> {
-    let given = entry.settings();
-    let options = Options::resolve(&descriptor.all_options(), &given, &entry.place, faults);
+    let (mut given, specs) = (entry.settings(), descriptor.all_options());
+    if descriptor.is_lenient {
+        for (key, value) in
+            entry.settings().iter().filter(|(key, _)| specs.iter().all(|spec| spec.key != *key))
+        {
+            warnings.push(value.place().fault(format!("unknown option `{}` is ignored", excerpt(key, 60))));
+            given.remove(key);
+        }
+    }
+    let options = Options::resolve(&specs, &given, &entry.place, faults);
     // A value that could not be read is missing, and the scenario would complain of that as well.
     let is_readable = faults.0.is_empty();
     let drawn = || format!("{}-{}", descriptor.name, fastrand::u32(..1_000_000));
     let seed = given.get("seed").and_then(|seed| seed.as_str()).map_or_else(drawn, str::to_owned);
-    let settings = Settings::read(&options, descriptor.sizing, seed, faults);
+    let mut settings = Settings::read(&options, descriptor.sizing, seed, faults);
     if options.find::<String>("fee_strategy").is_some() && !settings.policy.fees.adaptive {
         warnings.push(
             options.fault("fee_strategy", "the only `fee_strategy` is `adaptive`; this one is ignored"),
@@ -193,6 +208,7 @@ async fn plan(
     let scenario =
         if is_readable { faults.keep((descriptor.configure)(options.clone()).await)? } else { None? };
     let needs = scenario.needs();
+    settings.adapt_to(&needs);
     faults.keep(check_affordable(&needs, &settings, &options));
     let (name, scenario_name) = (name.to_owned(), descriptor.name.clone());
     Some(Planned { index, name, scenario_name, settings, needs, scenario, options })

@@ -89,7 +89,10 @@ impl fmt::Display for Plan {
                 name.clone(),
                 scenario_name.clone(),
                 excerpt(&settings.seed, 40),
-                settings.throughput.map_or("flat out".to_owned(), |rate| significant(rate, 4)),
+                match settings.throughput {
+                    Some(rate) => significant(rate, 4),
+                    None => if settings.is_paced { "flat out" } else { "-" }.to_owned(),
+                },
                 settings.count.map_or("no limit".to_owned(), grouped),
                 grouped(settings.max_pending),
                 grouped(settings.wallets),

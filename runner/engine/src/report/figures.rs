@@ -56,6 +56,9 @@ pub struct Recoveries {
     pub fee_bumps: u64,
     /// Empty transfers that were mined to close a gap in the nonces.
     pub gaps_filled: u64,
+    /// Transactions that a scenario sent at the nonce of a pending one, and that a node took.
+    #[serde(default)]
+    pub rivals: u64,
     /// Outcomes that a reorg took back.
     pub reorged: u64,
 }
@@ -204,6 +207,7 @@ impl Figures {
             self.achieved_per_slot.into_iter().chain(other.achieved_per_slot).reduce(|a, b| a + b);
         self.gas_used = self.gas_used.saturating_add(other.gas_used);
         ErrorCount::add_all(&mut self.errors, &other.errors);
+        self.recoveries.rivals += other.recoveries.rivals;
         self.recoveries.rebroadcasts += other.recoveries.rebroadcasts;
         self.recoveries.fee_bumps += other.recoveries.fee_bumps;
         self.recoveries.gaps_filled += other.recoveries.gaps_filled;

@@ -94,6 +94,9 @@ pub struct ScenarioReport {
     /// Why it ended early.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
+    /// What its scenario has to tell, such as the list of `wallets`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub output: Vec<String>,
     /// What it achieved.
     #[serde(flatten)]
     pub figures: Figures,
@@ -111,6 +114,9 @@ pub struct BlockRecord {
     pub seen_seconds: f64,
     /// All its transactions, whoever sent them.
     pub tx_count: u64,
+    /// Their blobs.
+    #[serde(default)]
+    pub blobs: u64,
     /// The gas that they used.
     pub gas_used: u64,
     /// Its gas limit.

@@ -67,12 +67,16 @@ impl fmt::Display for Report {
             (done.rebroadcasts, "rebroadcast"),
             (done.fee_bumps, "fee bump"),
             (done.gaps_filled, "filled gap"),
+            (done.rivals, "accepted rival"),
             (done.reorged, "reorged transaction"),
         ];
         let recoveries: Vec<_> =
             recoveries.iter().filter(|(n, _)| *n > 0).map(|(n, noun)| counted(*n, noun)).collect();
         if !recoveries.is_empty() {
             writeln!(f, "\nRecoveries: {}", recoveries.join(", "))?;
+        }
+        for own in self.scenarios.iter().filter(|own| !own.output.is_empty()) {
+            writeln!(f, "\n{}", own.output.join("\n"))?;
         }
         for (own, error) in self.scenarios.iter().filter_map(|own| Some((own, own.error.as_ref()?))) {
             writeln!(f, "\n{} ended early: {error}", own.name)?;

@@ -2,6 +2,7 @@
 
 use std::{panic::AssertUnwindSafe, sync::Arc, time::Duration};
 
+use alloy_primitives::U256;
 use futures_util::{FutureExt, future::join_all};
 use reprise_shared::text::counted;
 use tokio::{
@@ -93,17 +94,12 @@ pub(super) async fn drive(
     stage.core.ledger.lock().abandon(&lanes, stage.core.now());
 
     let block = Some(stage.core.ledger.lock().head());
-    let (was_stopped, mut error, mut reclaimed) = (outcome.is_none(), outcome.and_then(Result::err), None);
+    let (was_stopped, mut error) = (outcome.is_none(), outcome.and_then(Result::err));
     if stage.options.reclaim && !matches!(error, Some(Error::Stalled { .. } | Error::Unreachable(_))) {
-        let lane = stage.core.reclaim_lane();
-        match stage.watched(&lane, stage.core.stall_timeout, stage.core.reclaim(&lane, driver.wallets)).await
-        {
-            Ok(wei) => reclaimed = Some(wei),
-            Err(failure) => error = error.or(Some(failure)),
-        }
-        stage.core.ledger.lock().abandon(&[lane], stage.core.now());
+        error = error.or(stage.reclaim(driver.wallets).await.err());
     }
-    *stage.ending.lock() = super::Ending { error, was_stopped, block, reclaimed };
+    let mut ending = stage.ending.lock();
+    (ending.error, ending.was_stopped, ending.block) = (error, was_stopped, block);
 }
 
 async fn drained(lanes: &[Arc<Lane>]) {
@@ -175,6 +171,14 @@ impl Driver {
 }
 
 impl Stage {
+    /// Empties `wallets` into the root, and counts that in the report.
+    pub(crate) async fn reclaim(&self, wallets: Vec<Wallet>) -> Result<U256, Error> {
+        let lane = self.core.reclaim_lane();
+        let reclaimed = self.watched(&lane, self.core.stall_timeout, self.core.reclaim(&lane, wallets)).await;
+        self.core.ledger.lock().abandon(&[lane], self.core.now());
+        reclaimed.inspect(|wei| *self.ending.lock().reclaimed.get_or_insert_default() += *wei)
+    }
+
     /// Does `work`, unless `lane` stalls first.
     async fn watched<T>(
         &self,

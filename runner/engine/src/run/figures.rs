@@ -42,6 +42,7 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
             seed: spammer.settings.seed.clone(),
             wallets: spammer.settings.wallets,
             error: spammer.progress.lock().error.as_ref().map(ToString::to_string),
+            output: spammer.output.lock().clone(),
             figures,
         });
     }
@@ -101,7 +102,9 @@ fn figures(spammer: &Spammer, are_blocks_full: bool) -> Figures {
 
     // The last of a count has its share of time too. Landings trail the sending by a block or so; beyond
     // that, the chain is what takes the time.
-    let has_sent_all = spammer.settings.count.is_some_and(|count| counts.submitted >= count);
+    let per_turn = spammer.settings.txs_per_turn.unwrap_or(1);
+    let has_sent_all =
+        spammer.settings.count.is_some_and(|count| counts.submitted >= count.saturating_mul(per_turn));
     let sending = if has_sent_all && due.is_finite() { stopped.max(due) } else { stopped };
     figures.seconds = match spammer.schedule {
         Some(_) => sending.max(last - first.min(beat * 2.0) - beat),
@@ -114,13 +117,13 @@ fn figures(spammer: &Spammer, are_blocks_full: bool) -> Figures {
     figures.achieved_per_slot = Some(achieved);
     figures.gas_per_second = Some(tally.gas_used as f64 / figures.seconds);
     figures.asked_per_slot = spammer.schedule.as_ref().map(|schedule| match sending {
-        0.0 => schedule.throughput,
-        _ => schedule.turns_until(sending) / sending * slot,
+        0.0 => schedule.throughput * per_turn as f64,
+        _ => schedule.turns_until(sending) / sending * slot * per_turn as f64,
     });
     let one_more = slot / figures.seconds;
     let lost = counts.submitted - counts.landed();
     let is_on_target = |asked: f64| achieved + if lost == 0 { one_more } else { 0.0 } >= asked * ON_TARGET;
-    if !figures.asked_per_slot.is_some_and(is_on_target) {
+    if spammer.settings.is_paced && !figures.asked_per_slot.is_some_and(is_on_target) {
         let hindrance = tally.hindrance.map(|(limit, _)| limit);
         let limit = match longest(&waits, sending * (1.0 - ON_TARGET)) {
             _ if (counts.failed + counts.replaced) * 2 > counts.submitted => {

@@ -46,6 +46,8 @@ pub(crate) struct Spammer {
     /// Its scenario has finished its set-up, or has ended.
     pub(super) is_ready: watch::Sender<bool>,
     pub(super) progress: Mutex<Progress>,
+    /// The scenario's lines for the report.
+    pub(crate) output: Mutex<Vec<String>>,
 }
 
 impl Spammer {
@@ -71,6 +73,7 @@ impl Spammer {
             scenario_name: planned.scenario_name.clone(),
             is_ready: watch::Sender::new(false),
             progress: Mutex::new(Progress { due, ..Progress::default() }),
+            output: Mutex::default(),
             schedule,
             settings,
         }
@@ -156,7 +159,9 @@ impl Spammer {
         let scale = self.schedule.as_ref().map_or(1.0, |schedule| schedule.scale(due).0.max(1.0));
         let mut tally = self.lane.tally();
         let limit = (self.settings.max_pending as f64 * scale) as u64;
-        let has_room = tally.places_taken() < limit.min(tally.window.map_or(u64::MAX, |(window, _)| window));
+        let taken =
+            if self.settings.txs_per_turn.is_some() { tally.held_turns } else { tally.places_taken() };
+        let has_room = taken < limit && tally.window.is_none_or(|(window, _)| tally.places_taken() < window);
         tally.held_turns += u64::from(has_room);
         has_room
     }

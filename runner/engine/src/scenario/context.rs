@@ -5,16 +5,13 @@ use std::sync::{
     atomic::{AtomicU64, Ordering},
 };
 
-use alloy_primitives::{Address, B256, Bytes, U256};
+use alloy_primitives::{Address, B256, U256};
 use futures_util::{FutureExt, StreamExt, future::join_all, stream};
-use reprise_shared::{rpc::Quantity, text::excerpt};
+use reprise_shared::text::{excerpt, printable};
 use serde_json::json;
 
 use crate::{
-    Blobs, Error, Outcome, Pending, Receipt, Tx, Wallet, WalletChoice,
-    engine::{Core, at},
-    funding::Payment,
-    gas::call_object,
+    Blobs, Error, Outcome, Pending, Receipt, Tx, Wallet, WalletChoice, engine::Core, funding::Payment,
     run::Spammer,
 };
 
@@ -108,7 +105,7 @@ impl Context {
 
     /// Sends from one wallet, in order and with up to `pending_limit` pending, and awaits them all.
     pub async fn send_batch(&self, wallet: &Wallet, txs: Vec<Tx>, pending_limit: usize) -> Vec<Outcome> {
-        let send = |tx| self.send(wallet, Tx { keeps_order: true, ..tx });
+        let send = |tx: Tx| self.send(wallet, tx.in_order());
         stream::iter(txs).map(send).buffered(pending_limit.max(1)).collect().await
     }
 
@@ -152,68 +149,16 @@ impl Context {
         self.core().pay(&self.spammer.stage.funding, vec![payment]).await
     }
 
-    /// The gas limit of the latest block.
-    pub fn block_gas_limit(&self) -> u64 {
-        self.core().block_gas_limit()
-    }
-
-    /// The most gas that every fork lets one transaction have: the block's limit, or 2^24 (EIP-7825).
-    pub fn max_gas(&self) -> u64 {
-        self.core().max_gas()
-    }
-
-    /// The gas of a plain transfer on this chain, or the user's `funding_gas_limit`.
+    /// Sends the root what the numbered wallets hold, and returns the wei that came back.
     ///
     /// # Errors
-    /// If no node answers.
-    pub async fn transfer_gas(&self, creates_recipient: bool) -> Result<u64, Error> {
-        let model = self.core().gas_model().await?;
-        let measured = if creates_recipient { model.creating_transfer } else { model.transfer };
-        Ok(self.spammer.settings.refill.gas.unwrap_or(measured))
+    /// If no node answers, or nothing is mined.
+    pub async fn reclaim(&self) -> Result<U256, Error> {
+        self.spammer.stage.reclaim(self.wallets().to_vec()).await
     }
 
-    /// The node's estimate for `tx`, with a fifth on top.
-    ///
-    /// # Errors
-    /// If it would revert, or no node answers.
-    pub async fn estimate_gas(&self, from: &Wallet, tx: &Tx) -> Result<u64, Error> {
-        self.core().estimate_with_margin(from.address(), tx).await
-    }
-
-    /// What `tx` would return at the latest block.
-    ///
-    /// # Errors
-    /// If it would revert, or no node answers.
-    pub async fn call(&self, from: &Wallet, tx: &Tx) -> Result<Bytes, Error> {
-        self.core()
-            .clients
-            .read("eth_call", json!([call_object(from.address(), tx), "latest"]).to_string())
-            .await
-    }
-
-    /// The code at `address`.
-    ///
-    /// # Errors
-    /// If no node answers.
-    pub async fn code(&self, address: Address) -> Result<Bytes, Error> {
-        self.core().clients.read("eth_getCode", json!([address, "latest"]).to_string()).await
-    }
-
-    /// The nonce of each of `addresses` at the latest block.
-    ///
-    /// # Errors
-    /// If no node answers.
-    pub async fn nonces(&self, addresses: &[Address]) -> Result<Vec<u64>, Error> {
-        let params = at(addresses, "latest");
-        let nonces = self.core().clients.read_each::<Quantity>("eth_getTransactionCount", &params).await?;
-        Ok(nonces.into_iter().map(|nonce| nonce.0).collect())
-    }
-
-    /// The balance of `address`, in wei.
-    ///
-    /// # Errors
-    /// If no node answers.
-    pub async fn balance(&self, address: Address) -> Result<U256, Error> {
-        self.core().balance(address).await
+    /// Adds a line to the scenario's part of the report.
+    pub fn output(&self, line: &str) {
+        self.spammer.output.lock().push(printable(line));
     }
 }

@@ -17,6 +17,10 @@ impl Context {
     pub async fn deploy(&self, wallet: &Wallet, mut tx: Tx) -> Result<Address, Error> {
         if tx.gas == 0 {
             tx.gas = self.deployment_gas(wallet.address(), &tx).await?;
+        } else if let Err(error) = self.check(&tx).await {
+            return Err(Error::Scenario(format!(
+                "the deployment cannot be sent: {error}. Change its gas limit"
+            )));
         }
         let receipt = self.send(wallet, tx).await.confirmed("the deployment")?;
         let unnamed = || Error::Scenario("the receipt of the deployment names no contract".to_owned());
@@ -54,6 +58,25 @@ impl Context {
         let contract = self.deploy(&deployer, tx).await?;
         // A run that was killed may have left a deployment in the pool, ahead of this one.
         Ok(self.deployed_by(deployer.address()).await?.unwrap_or(contract))
+    }
+
+    /// The contract that `wallet` creates with its first transaction, deployed if the wallet has sent none.
+    ///
+    /// # Errors
+    /// If its first transaction was something else, or the deployment is not confirmed.
+    pub async fn deploy_first(&self, wallet: &Wallet, init_code: impl Into<Bytes>) -> Result<Address, Error> {
+        let (from, contract) = (wallet.address(), wallet.address().create(0));
+        let _alone = self.core().treasury.deployment_lock(from).lock_owned().await;
+        if self.nonces(&[from]).await? == [0] {
+            self.deploy(wallet, Tx::create(init_code, 0)).await?;
+        } else if self.code(contract).await?.is_empty() {
+            return Err(Error::Scenario(format!(
+                "wallet {from} is used, and its first transaction left no contract"
+            )));
+        } else {
+            tracing::info!("{}: reusing {contract}", self.name());
+        }
+        Ok(contract)
     }
 
     async fn deployment_gas(&self, from: Address, tx: &Tx) -> Result<u64, Error> {

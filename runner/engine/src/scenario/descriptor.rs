@@ -24,7 +24,10 @@ pub struct Descriptor {
     pub description: String,
     /// Its options, apart from the [wallet options](super::wallet_options) that every scenario has.
     pub options: Vec<OptionSpec>,
+    /// The heading that it is listed under.
+    pub category: String,
     pub(crate) sizing: Sizing,
+    pub(crate) is_lenient: bool,
     pub(crate) configure: Arc<Configure>,
 }
 
@@ -41,7 +44,9 @@ impl Descriptor {
             aliases: Vec::new(),
             description: description.to_owned(),
             options: Vec::new(),
+            category: "Other".to_owned(),
             sizing: Sizing::default(),
+            is_lenient: false,
             configure: Arc::new(move |options| configure(options).map_ok(boxed).boxed()),
         }
     }
@@ -57,6 +62,29 @@ impl Descriptor {
     #[must_use]
     pub fn paced(self, throughput: u64) -> Self {
         settings::pacing_options(throughput).into_iter().fold(self, Self::option)
+    }
+
+    /// [`Self::paced`] for a scenario that sets its own pace: without count and throughput.
+    #[must_use]
+    pub fn self_paced(self) -> Self {
+        let is_of_pace = |key: &str| key == "total_count" || key.starts_with("throughput");
+        settings::pacing_options(0)
+            .into_iter()
+            .filter(|option| !is_of_pace(&option.key))
+            .fold(self, Self::option)
+    }
+
+    /// Takes an option out.
+    #[must_use]
+    pub fn without(mut self, key: &str) -> Self {
+        self.options.retain(|option| option.key != key);
+        self
+    }
+
+    /// Makes an unknown key a warning, not an error.
+    #[must_use]
+    pub fn lenient(self) -> Self {
+        Self { is_lenient: true, ..self }
     }
 
     /// Sets how its wallets and its pending limit are sized where the user leaves them automatic.
@@ -113,6 +141,24 @@ impl Registry {
         self
     }
 
+    /// Adds scenarios under one heading.
+    #[must_use]
+    pub fn with_category(self, category: &str, scenarios: impl IntoIterator<Item = Descriptor>) -> Self {
+        let listed =
+            scenarios.into_iter().map(|scenario| Descriptor { category: category.to_owned(), ..scenario });
+        listed.fold(self, Self::with)
+    }
+
+    /// Each category with its scenarios, in the order in which they were added.
+    pub fn categories(&self) -> impl Iterator<Item = (&str, &[Descriptor])> {
+        self.scenarios.chunk_by(|a, b| a.category == b.category).map(|run| (run[0].category.as_str(), run))
+    }
+
+    /// The names that were added as [lacking](Self::lacking).
+    pub fn absent(&self) -> &[String] {
+        &self.absent
+    }
+
     /// Adds names of Spamoor's that have no scenario here, so that they are not taken for typing errors.
     #[must_use]
     pub fn lacking(mut self, names: &[&str]) -> Self {
@@ -136,7 +182,7 @@ impl Registry {
             let name = excerpt(name, 40);
             match suggestion(&name, self.iter().flat_map(Descriptor::names)) {
                 _ if is_absent => {
-                    format!("Spamoor's scenario `{name}` is not in this release, which has {all}")
+                    format!("Spamoor's scenario `{name}` is not in this release, and comes in a later one. This one has {all}")
                 }
                 Some(meant) => format!("unknown scenario `{name}`. Did you mean `{meant}`?"),
                 None => format!("unknown scenario `{name}`. The scenarios are {all}"),

@@ -1,9 +1,11 @@
 //! What a scenario is, and what it can ask of the engine.
 
+mod chain;
 mod context;
 mod deploy;
 mod descriptor;
 mod probe;
+mod rival;
 mod settings;
 mod turn;
 
@@ -75,6 +77,11 @@ pub struct Needs {
     pub gas: u64,
     /// The most wei that one transaction offers for its blobs.
     pub blob_cost: U256,
+    /// Set if a turn is this many transactions, and is kept until they have ended. The count, the throughput
+    /// and the pending limit then refer to turns.
+    pub txs_per_turn: Option<u64>,
+    /// Its numbered wallets are to get no ETH.
+    pub is_unfunded: bool,
 }
 
 impl Needs {

@@ -1,23 +1,86 @@
-//! Asks a node whether it would take a transaction, at no cost.
+//! Finds out, at no cost, whether the chain would take a transaction.
 
-use alloy_primitives::hex;
+use alloy_primitives::U256;
+use reprise_shared::text::grouped;
 use serde::de::IgnoredAny;
+use serde_json::json;
 use tokio::task::spawn_blocking;
 
 use super::Context;
 use crate::{
     Error, Key, Tx,
     client::{CallError, read_patience},
-    gas::fresh_address,
+    dispatch::METHOD,
+    gas::{TRANSFER, TX_CAP, call_object, fresh_address},
     ledger::Verdict,
     sign::sign,
 };
 
-const METHOD: &str = "eth_sendRawTransaction";
 /// What anvil answers to a request above 2 MiB.
 const INVALID_REQUEST: i64 = -32600;
+/// The longest init code (EIP-3860), and calldata that every pool takes.
+const USUAL_INIT_CODE: usize = 49_152;
+const USUAL_CALLDATA: usize = 120 << 10;
+/// The most that any fork up to Osaka asks up front for a byte of calldata (EIP-7623) and for a creation.
+const DEAREST_BYTE: u64 = 40;
+const CREATION: u64 = 32_000;
+const STOP: u8 = 0;
 
 impl Context {
+    /// Checks the gas limit and the size of `tx`. The node is asked only if they are unusual.
+    ///
+    /// # Errors
+    /// [`Error::Scenario`] with the cause, if the chain would not take it.
+    pub async fn check(&self, tx: &Tx) -> Result<(), Error> {
+        let (gas, limit) = (grouped(tx.gas), self.block_gas_limit());
+        if tx.gas > limit {
+            return Err(Error::Scenario(format!(
+                "a gas limit of {gas} is above the block's {}",
+                grouped(limit)
+            )));
+        }
+        let (usual_size, base) =
+            if tx.to.is_none() { (USUAL_INIT_CODE, TRANSFER + CREATION) } else { (USUAL_CALLDATA, TRANSFER) };
+        let mut outcome = Ok(());
+        if tx.gas > TX_CAP || tx.data.len() > usual_size {
+            outcome = self.probe(tx).await;
+        }
+        if outcome.is_ok() && tx.gas < base + DEAREST_BYTE * tx.data.len() as u64 {
+            outcome = self.covers_intrinsic_gas(tx).await;
+        }
+        outcome.map_err(|error| match error {
+            Error::Refused { message, .. } => Error::Scenario(format!(
+                "the node refuses a gas limit of {gas} with {} bytes of data: {message}",
+                grouped(tx.data.len() as u64)
+            )),
+            other => other,
+        })
+    }
+
+    /// anvil pools such a transaction and drops it later, so a probe would not tell. With no code to run,
+    /// a call can fail for no other reason.
+    async fn covers_intrinsic_gas(&self, tx: &Tx) -> Result<(), Error> {
+        let from = self.wallets()[0].address();
+        let mut inert = Tx { to: tx.to.map(|_| from), data: tx.data.clone(), ..Tx::default() };
+        if let (None, [_, rest @ ..]) = (tx.to, &tx.data[..]) {
+            inert.data = [&[STOP], rest].concat().into();
+        }
+        let mut call = call_object(from, &inert);
+        // A node may read 0 as no limit.
+        call["gas"] = json!(U256::from(tx.gas.max(1)));
+        self.core()
+            .clients
+            .read::<IgnoredAny>("eth_call", json!([call, "latest"]).to_string())
+            .await
+            .map(drop)
+    }
+
+    /// The highest gas limit that the node takes: the block's, unless it holds transactions to less.
+    pub async fn highest_gas(&self) -> u64 {
+        let whole_block = Tx::call(fresh_address(), [], self.block_gas_limit());
+        if self.check(&whole_block).await.is_ok() { whole_block.gas } else { self.max_gas() }
+    }
+
     /// Sends `tx` from an account without ETH. No call tells of a pool's limits, but a node checks a
     /// transaction's form before its sender's balance, and so its refusal does.
     ///
@@ -37,7 +100,7 @@ impl Context {
             let signed = spawn_blocking(move || sign(&pauper, &own, 0, fees, rules)).await;
             let signed =
                 signed.map_err(|_| Error::Scenario("the blob proofs could not be made".to_owned()))?;
-            let params = format!(r#"["0x{}"]"#, hex::encode(&signed.raw));
+            let params = signed.params();
             let Err(CallError::Refused(error)) =
                 node.call::<IgnoredAny>(METHOD, &params, read_patience(2)).await
             else {

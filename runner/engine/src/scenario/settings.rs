@@ -8,7 +8,7 @@ use reprise_shared::{
     text::grouped,
 };
 
-use crate::{fees::FeePolicy, funding::Refill, lane::Policy};
+use crate::{Needs, fees::FeePolicy, funding::Refill, lane::Policy};
 
 /// The most wallets of one spammer.
 const MAX_WALLETS: u64 = 100_000;
@@ -101,6 +101,10 @@ impl Default for Sizing {
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
     pub(crate) count: Option<u64>,
+    /// Whether it has the option of a throughput. If not, the scenario sets the pace.
+    pub(crate) is_paced: bool,
+    /// See [`Needs::txs_per_turn`](super::Needs::txs_per_turn).
+    pub(crate) txs_per_turn: Option<u64>,
     /// Per slot. `None` is flat out.
     pub(crate) throughput: Option<f64>,
     /// What is added to the throughput, and how often.
@@ -129,8 +133,12 @@ impl Settings {
         let worth_of = |slots: u64| throughput.map(|rate| rate.ceil() as u64 * slots);
         let by_count = count.map(|count| (count / sizing.txs_per_wallet.max(1)).max(10));
         let automatic = by_count.or(worth_of(10)).unwrap_or(sizing.wallets).clamp(1, 1_000);
-        let wallets =
-            limited("wallet_count", MAX_WALLETS).or(limited("max_wallets", MAX_WALLETS)).unwrap_or(automatic);
+        let wallets = ["wallet_count", "max_wallets", "wallets"]
+            .map(|key| limited(key, MAX_WALLETS))
+            .into_iter()
+            .flatten()
+            .next()
+            .unwrap_or(automatic);
         let automatic = worth_of(sizing.pending_slots).unwrap_or(sizing.pending);
         let max_pending =
             limited("max_pending", MAX_PENDING).unwrap_or(automatic.min(wallets * sizing.pending_per_wallet));
@@ -144,6 +152,8 @@ impl Settings {
         let seconds = |key| positive(key).map(Duration::from_secs);
         Self {
             count,
+            is_paced: options.find::<f64>("throughput").is_some(),
+            txs_per_turn: None,
             throughput,
             ramp: options.find("throughput_increment").zip(seconds("throughput_increment_interval")),
             max_pending,
@@ -163,6 +173,14 @@ impl Settings {
                 gas: positive("funding_gas_limit"),
             },
             refill_interval: seconds("refill_interval"),
+        }
+    }
+
+    /// Takes in what the configured scenario declares.
+    pub(crate) fn adapt_to(&mut self, needs: &Needs) {
+        self.txs_per_turn = needs.txs_per_turn;
+        if needs.is_unfunded {
+            (self.refill.amount, self.refill.floor) = (U256::ZERO, U256::ZERO);
         }
     }
 }

@@ -1,8 +1,11 @@
 //! The blob scenarios, and the supply of proven blobs that they have in common.
 
+mod average;
+mod conflicting;
 mod kzg;
 mod payload;
-pub(crate) mod plain;
+mod plain;
+mod replacing;
 
 use std::{
     collections::VecDeque,
@@ -34,6 +37,16 @@ const LOOK_AHEAD: usize = 4;
 /// Spamoor's, which keeps well within the 16 blob transactions that pools allow a sender.
 const SIZING: Sizing =
     Sizing { txs_per_wallet: 3, wallets: 10, pending_slots: 3, pending: 1_000, pending_per_wallet: 2 };
+
+pub(crate) fn descriptors() -> [Descriptor; 5] {
+    [
+        plain::descriptor(),
+        replacing::combined(),
+        replacing::replacements(),
+        conflicting::descriptor(),
+        average::descriptor(),
+    ]
+}
 
 /// Adds the options of [`Recipe`], with this default number of blobs.
 fn with_options(descriptor: Descriptor, sidecars: u64) -> Descriptor {

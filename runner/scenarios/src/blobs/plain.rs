@@ -7,7 +7,7 @@ use reprise_engine::{
 
 use super::{Recipe, SIZING, Supply, submit_count_option, with_options};
 
-pub(crate) fn descriptor() -> Descriptor {
+pub(super) fn descriptor() -> Descriptor {
     let descriptor = Descriptor::new("blobs", "Send blob transactions", Plain::configure);
     with_options(descriptor.paced(6).sized(SIZING), 1).option(submit_count_option())
 }

@@ -1,13 +1,14 @@
 //! Calls written as a function and a JSON list of arguments with placeholders.
 
 use alloy_dyn_abi::{DynSolType, DynSolValue, JsonAbiExt, Specifier};
-use alloy_json_abi::{Function, JsonAbi};
-use alloy_primitives::{Address, B256, Bytes, U256};
+use alloy_json_abi::Function;
+use alloy_primitives::{B256, Bytes};
 use reprise_engine::config::{parse_hex, suggestion};
 use reprise_shared::text::excerpt;
+use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::random_address;
+use super::Placeholders;
 
 /// A function and the text of its arguments.
 #[derive(Clone, Debug)]
@@ -19,61 +20,74 @@ pub(crate) struct Call {
 
 impl Call {
     /// The function `name` of a JSON ABI. Of overloads, the first that takes the arguments.
-    pub(crate) fn from_abi(abi: &str, name: &str, arguments: &str) -> Result<Self, String> {
-        let abi: JsonAbi =
-            serde_json::from_str(abi).map_err(|error| format!("the ABI is not valid: {error}"))?;
-        let hint = suggestion(name, abi.functions.keys().map(String::as_str));
-        let hint = hint.map(|meant| format!(". Did you mean `{meant}`?")).unwrap_or_default();
-        let overloads =
-            abi.function(name).into_iter().flatten().map(|function| Self::new(function.clone(), arguments));
+    pub(crate) fn from_abi(
+        abi: &str,
+        name: &str,
+        arguments: &str,
+        sample: &Placeholders,
+    ) -> Result<Self, String> {
+        let items: Vec<Item> = serde_json::from_str(abi)
+            .map_err(|error| format!("the ABI is not a JSON list of functions: {error}"))?;
+        let functions =
+            || items.iter().filter(|item| item.r#type.as_deref().is_none_or(|kind| kind == "function"));
+        let hint = suggestion(name, functions().map(|item| item.name.as_str()));
+        let hint = hint.map(|meant| format!(". Did you mean `{}`?", excerpt(meant, 60))).unwrap_or_default();
+        let call = |item: &Item| {
+            let inputs = serde_json::from_str(item.inputs.map_or("[]", RawValue::get));
+            let inputs = inputs.map_err(|error| format!("the ABI's inputs are not valid: {error}"))?;
+            let function = Function {
+                name: name.to_owned(),
+                inputs,
+                outputs: Vec::new(),
+                state_mutability: Default::default(),
+            };
+            Self::new(function, arguments, sample)
+        };
+        let overloads = functions().filter(|item| item.name == name).map(call);
         overloads
             .reduce(Result::or)
             .unwrap_or_else(|| Err(format!("the ABI has no function `{}`{hint}", excerpt(name, 60))))
     }
 
-    pub(crate) fn from_signature(signature: &str, arguments: &str) -> Result<Self, String> {
-        let malformed =
-            |_| format!("`{}` is not a signature such as f(address,uint256)", excerpt(signature, 60));
-        Self::new(Function::parse(signature.trim()).map_err(malformed)?, arguments)
+    pub(crate) fn from_signature(
+        signature: &str,
+        arguments: &str,
+        sample: &Placeholders,
+    ) -> Result<Self, String> {
+        Self::new(parse_signature(signature)?, arguments, sample)
     }
 
-    /// Encodes once, so that bad arguments are found before anything is sent.
-    fn new(function: Function, arguments: &str) -> Result<Self, String> {
+    /// Encodes once with `sample`, so that bad arguments are found before anything is sent.
+    fn new(function: Function, arguments: &str, sample: &Placeholders) -> Result<Self, String> {
         let types = function.inputs.iter().map(Specifier::resolve).collect::<Result<_, _>>();
         let arguments = if arguments.trim().is_empty() { "[]" } else { arguments }.to_owned();
         let call = Self { types: types.map_err(|error| error.to_string())?, function, arguments };
-        call.encode(0, Address::ZERO).map(|_| call)
+        call.encode(sample).map(|_| call)
     }
 
-    /// The calldata of transaction `index`.
-    pub(crate) fn encode(&self, index: u64, factory: Address) -> Result<Bytes, String> {
-        let text = fill_in(&self.arguments, index, factory);
+    pub(crate) fn encode(&self, placeholders: &Placeholders) -> Result<Bytes, String> {
+        let text = placeholders.fill_in(&self.arguments)?;
         let values = each(&text, self.types.iter(), Some(self.types.len()))
             .map_err(|cause| format!("the arguments do not fit {}: {cause}", self.function.signature()))?;
         self.function.abi_encode_input(&values).map(Bytes::from).map_err(|error| error.to_string())
     }
 }
 
-/// Replaces each placeholder, with a draw of its own. Other braces stay.
-fn fill_in(template: &str, index: u64, factory: Address) -> String {
-    let mut pieces = template.split('{');
-    let mut text = pieces.next().unwrap_or_default().to_owned();
-    for piece in pieces {
-        let (name, rest) = piece.split_once('}').unwrap_or_default();
-        let value = match (name, name.strip_prefix("random:").map(str::parse::<u64>)) {
-            ("txid", _) => index.to_string(),
-            ("random", _) => U256::from_limbs(std::array::from_fn(|_| fastrand::u64(..))).to_string(),
-            (_, Some(Ok(bound @ 1..))) => fastrand::u64(..bound).to_string(),
-            ("randomaddr", _) => random_address().to_string(),
-            ("factory_address", _) => factory.to_string(),
-            _ => {
-                text.extend(["{", piece]);
-                continue;
-            }
-        };
-        text.extend([&value, rest]);
-    }
-    text
+/// An entry of a JSON ABI. People who write one by hand leave out what a call does not need.
+#[derive(Deserialize)]
+struct Item<'a> {
+    r#type: Option<String>,
+    #[serde(default)]
+    name: String,
+    #[serde(borrow)]
+    inputs: Option<&'a RawValue>,
+}
+
+pub(crate) fn parse_signature(signature: &str) -> Result<Function, String> {
+    let malformed = |_| format!("`{}` is not a signature such as f(address,uint256)", excerpt(signature, 60));
+    Function::parse(signature.trim())
+        .or_else(|_| Function::parse(&signature.replace(' ', "")))
+        .map_err(malformed)
 }
 
 /// The items of a JSON list. Their text is kept, so that large numbers stay exact.
@@ -116,8 +130,8 @@ fn value(json: &str, kind: &DynSolType) -> Result<DynSolValue, String> {
 
 #[cfg(test)]
 mod tests {
+    use alloy_primitives::Address;
     use alloy_sol_types::{SolCall, sol};
-    use proptest::{prelude::*, test_runner::RngSeed};
 
     use super::*;
 
@@ -139,28 +153,33 @@ mod tests {
             tag: (*b"ab\0\0").into(),
             index: 5,
         };
+        let values = Placeholders { index: 5, factory: Some(who), ..Placeholders::default() };
         assert_eq!(
-            Call::from_signature(signature, arguments).unwrap().encode(5, who).unwrap(),
+            Call::from_signature(signature, arguments, &values).unwrap().encode(&values).unwrap(),
             expected.abi_encode()
         );
     }
 
     #[test]
+    fn a_sparse_abi_gives_the_overload_that_fits() {
+        let abi = r#"[{"type":"event","name":"f"}, {"type":"constructor"}, {"name":"f"},
+            {"name":"f","inputs":[{"type":"tuple[2]","components":[{"type":"int8"}]}]}]"#;
+        let none = &Placeholders::default();
+        let encoded = |call: Result<Call, String>| call.unwrap().encode(none).unwrap();
+        let arguments = "[[[-1], [1e1]]]";
+        let expected = encoded(Call::from_signature("f ((int8) [2])", arguments, none));
+        assert_eq!(encoded(Call::from_abi(abi, "f", arguments, none)), expected);
+        assert_eq!((&expected[4..36], expected[67]), (&[0xff; 32][..], 10));
+    }
+
+    #[test]
     fn faults_are_found_before_the_first_transaction() {
-        let error = |arguments| Call::from_signature("f(uint8)", arguments).unwrap_err();
+        let none = &Placeholders::default();
+        let error = |arguments| Call::from_signature("f(uint8)", arguments, none).unwrap_err();
         assert!(error("[256]").contains("`256` is no uint8"));
         assert!(error("[1, 2]").contains("expected 1 values and found 2"));
         let abi = r#"[{"type":"function","name":"ping","inputs":[],"outputs":[],"stateMutability":"view"}]"#;
-        assert!(Call::from_abi(abi, "pong", "").unwrap_err().contains("Did you mean `ping`?"));
-        assert_eq!(Call::from_abi(abi, "ping", "").unwrap().encode(0, Address::ZERO).unwrap().len(), 4);
-    }
-
-    proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
-
-        #[test]
-        fn text_without_placeholders_is_unchanged(text in r"(\{|\}|random:0|é|,)*") {
-            prop_assert_eq!(fill_in(&text, 0, Address::ZERO), text);
-        }
+        assert!(Call::from_abi(abi, "pong", "", none).unwrap_err().contains("Did you mean `ping`?"));
+        assert_eq!(Call::from_abi(abi, "ping", "", none).unwrap().encode(none).unwrap().len(), 4);
     }
 }

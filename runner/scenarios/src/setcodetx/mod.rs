@@ -11,7 +11,7 @@ use reprise_engine::{
     config::{Faults, Kind, OptionSpec, Options},
 };
 
-use crate::parts::{Amount, Data, check_gas, random_address, random_target_option, recipient};
+use crate::parts::{Amount, Data, check, random_address, random_target_option, recipient};
 
 /// More than fit in the 128 KiB that pools allow a transaction.
 const MAX_AUTHORIZATIONS: u64 = 2_000;
@@ -108,7 +108,8 @@ impl Scenario for SetCodeTx {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let gas = check_gas(&context, self.gas.max(self.needed_gas(&context).await?))?;
+        let gas = self.gas.max(self.needed_gas(&context).await?);
+        check(&context, &Tx::call(Address::ZERO, self.data.dearest(), gas), "gas_limit").await?;
         let mut delegators = Delegators::open(&context, self.max_delegators).await?;
         while let Some(turn) = context.next_turn().await {
             let delegate = || match self.delegate {

@@ -1,0 +1,94 @@
+//! An assembler for the geas language, in which Spamoor's users write EVM programs.
+//!
+//! ```text
+//! text ──lex──► tokens ──parse──► statements ──expand──► items ──lay out──► code
+//!                                                          └── evaluate ──┘
+//! ```
+
+mod evaluate;
+mod expand;
+mod layout;
+mod lex;
+mod opcodes;
+mod parse;
+#[cfg(test)]
+mod tests;
+mod value;
+
+use std::fmt;
+
+use alloy_primitives::Bytes;
+use reprise_engine::config::parse_hex;
+
+/// The most text of one program, and the most code. A chain deploys far less.
+const MAX_BYTES: usize = 1 << 20;
+/// How deep expressions and macros may nest.
+const MAX_DEPTH: usize = 48;
+
+/// A part of a program. The parts share their labels and macros.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Source<'a> {
+    /// The option that it came from.
+    pub(crate) key: &'static str,
+    pub(crate) text: &'a str,
+}
+
+/// A position in a [`Source`], counted from 1.
+#[derive(Clone, Copy, Debug)]
+struct At {
+    key: &'static str,
+    line: usize,
+    column: usize,
+}
+
+impl At {
+    fn error(self, message: impl Into<String>) -> Error {
+        Error { at: self, message: message.into() }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Error {
+    at: At,
+    message: String,
+}
+
+impl Error {
+    /// The option at fault.
+    pub(crate) fn key(&self) -> &'static str {
+        self.at.key
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let At { key, line, column } = self.at;
+        write!(f, "`{key}`, line {line}, column {column}: {}", self.message)
+    }
+}
+
+/// Assembles the parts as one program. A part that is `0x` and hex digits is code already.
+pub(crate) fn assemble(sources: &[Source]) -> Result<Vec<u8>, Error> {
+    let mut statements = Vec::new();
+    for Source { key, text } in sources {
+        let at = At { key, line: 1, column: 1 };
+        if text.len() > MAX_BYTES {
+            return Err(at.error(format!("the program is longer than {} MiB", MAX_BYTES >> 20)));
+        }
+        // A colon makes it a numeric label.
+        if text.trim_start().starts_with("0x") && !text.contains(':') {
+            let code = parse_hex(text).map_err(|cause| at.error(format!("the code {cause}")))?;
+            statements.push(parse::Statement::raw(at, &code));
+        } else {
+            statements.extend(parse::parse(lex::lex(key, text)?)?);
+        }
+    }
+    layout::lay_out(&expand::expand(&statements)?)
+}
+
+/// The init code that deploys `runtime`.
+pub(crate) fn init_code(runtime: &[u8]) -> Bytes {
+    let [_, high, middle, low] = (runtime.len() as u32).to_be_bytes();
+    // PUSH3 length, DUP1, PUSH1 13, PUSH1 0, CODECOPY, PUSH1 0, RETURN
+    [&[0x62, high, middle, low, 0x80, 0x60, 13, 0x60, 0, 0x39, 0x60, 0, 0xf3], runtime].concat().into()
+}

@@ -1,0 +1,242 @@
+//! Reads tokens as statements and expressions.
+
+use super::{At, Error, MAX_DEPTH, lex::Token, value::Value};
+
+/// The operators, from the loosest to the tightest.
+const LEVELS: [&str; 2] = ["+-|^", "*/%<>&"];
+
+#[derive(Debug)]
+pub(super) struct Expr {
+    pub(super) at: At,
+    pub(super) term: Term,
+}
+
+#[derive(Debug)]
+pub(super) enum Term {
+    /// With its text, in which an address has its checksum.
+    Literal(Value, String),
+    Label {
+        name: String,
+        is_dotted: bool,
+    },
+    Parameter(String),
+    /// A constant, an expression macro or a builtin. After a dot, only a builtin.
+    Call {
+        name: String,
+        is_dotted: bool,
+        arguments: Vec<Expr>,
+    },
+    Negated(Box<Expr>),
+    /// Operators of one level, from left to right.
+    Chain(Box<Expr>, Vec<(At, char, Expr)>),
+}
+
+#[derive(Debug)]
+pub(super) struct Statement {
+    pub(super) at: At,
+    pub(super) form: Form,
+}
+
+#[derive(Debug)]
+pub(super) enum Form {
+    Instruction(String, Option<Expr>),
+    Label {
+        name: String,
+        is_dotted: bool,
+    },
+    /// A numeric label.
+    Offset(Value),
+    Bytes(Option<String>, Expr),
+    Invocation(String, Vec<Expr>),
+    ExpressionMacro(String, Vec<String>, Expr),
+    InstructionMacro(String, Vec<String>, Vec<Statement>),
+    Target(String),
+}
+
+impl Statement {
+    pub(super) fn raw(at: At, code: &[u8]) -> Self {
+        Self {
+            at,
+            form: Form::Bytes(None, Expr { at, term: Term::Literal(Value::of_bytes(code), String::new()) }),
+        }
+    }
+}
+
+pub(super) fn parse(tokens: Vec<(At, Token)>) -> Result<Vec<Statement>, Error> {
+    Parser { tokens, next: 0 }.block(None)
+}
+
+struct Parser {
+    tokens: Vec<(At, Token)>,
+    next: usize,
+}
+
+impl Parser {
+    /// Past the last token, it is that one.
+    fn ahead(&self, distance: usize) -> &(At, Token) {
+        &self.tokens[(self.next + distance).min(self.tokens.len() - 1)]
+    }
+
+    fn at(&self) -> At {
+        self.ahead(0).0
+    }
+
+    fn take(&mut self) -> Token {
+        let token = self.ahead(0).1.clone();
+        self.next += 1;
+        token
+    }
+
+    fn skip(&mut self, sign: char) -> bool {
+        let is_there = self.ahead(0).1 == Token::Sign(sign);
+        self.next += usize::from(is_there);
+        is_there
+    }
+
+    fn unexpected(&self, wanted: &str) -> Error {
+        self.at().error(format!("expected {wanted} and found {}", self.ahead(0).1.shown()))
+    }
+
+    fn expect(&mut self, sign: char) -> Result<(), Error> {
+        if self.skip(sign) { Ok(()) } else { Err(self.unexpected(&format!("`{sign}`"))) }
+    }
+
+    fn name(&mut self) -> Result<String, Error> {
+        let Token::Name(name) = self.ahead(0).1.clone() else { return Err(self.unexpected("a name")) };
+        self.next += 1;
+        Ok(name)
+    }
+
+    /// A list in parentheses, which may be left out.
+    fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T, Error>) -> Result<Vec<T>, Error> {
+        let mut items = Vec::new();
+        if self.skip('(') && !self.skip(')') {
+            items.push(item(self)?);
+            while self.skip(',') {
+                items.push(item(self)?);
+            }
+            self.expect(')')?;
+        }
+        Ok(items)
+    }
+
+    fn is_at_end_of_statement(&self) -> bool {
+        matches!(self.ahead(0).1, Token::End | Token::Sign('}'))
+    }
+
+    /// The statements up to the end of the text, or of the macro that was opened at `opening`.
+    fn block(&mut self, opening: Option<At>) -> Result<Vec<Statement>, Error> {
+        let mut statements = Vec::new();
+        while self.next < self.tokens.len() {
+            if opening.is_some() && self.skip('}') {
+                return Ok(statements);
+            } else if self.ahead(0).1 == Token::End {
+                self.next += 1;
+                continue;
+            }
+            let (at, form) = (self.at(), self.form(opening.is_some())?);
+            if !matches!(form, Form::Label { .. } | Form::Offset(_)) && !self.is_at_end_of_statement() {
+                return Err(self.unexpected("the end of the line"));
+            }
+            statements.push(Statement { at, form });
+        }
+        opening.map_or(Ok(statements), |at| Err(at.error("this macro has no closing `}`")))
+    }
+
+    fn form(&mut self, is_in_macro: bool) -> Result<Form, Error> {
+        let (at, unexpected) = (self.at(), self.unexpected("an instruction"));
+        Ok(match self.take() {
+            Token::Name(name) if self.skip(':') => Form::Label { name, is_dotted: false },
+            Token::Name(name) if self.is_at_end_of_statement() => Form::Instruction(name, None),
+            Token::Name(name) => Form::Instruction(name, Some(self.expression(0)?)),
+            Token::Number(text) if self.skip(':') => Form::Offset(number(at, &text)?),
+            Token::Sign('.') => {
+                let name = self.name()?;
+                self.expect(':')?;
+                Form::Label { name, is_dotted: true }
+            }
+            Token::Sign('%') => Form::Invocation(self.name()?, self.list(|parser| parser.expression(0))?),
+            Token::Sign('#') => self.directive(at, is_in_macro)?,
+            _ => return Err(unexpected),
+        })
+    }
+
+    fn directive(&mut self, at: At, is_in_macro: bool) -> Result<Form, Error> {
+        let parameter = |parser: &mut Self| {
+            parser.skip('$');
+            parser.name()
+        };
+        Ok(match self.name()?.as_str() {
+            "bytes" => {
+                let name = if self.ahead(1).1 == Token::Sign(':') { Some(self.name()?) } else { None };
+                self.skip(':');
+                Form::Bytes(name, self.expression(0)?)
+            }
+            "define" | "pragma" if is_in_macro => {
+                return Err(at.error("this cannot stand in a macro: move it out"));
+            }
+            "define" if self.skip('%') => {
+                let (name, parameters) = (self.name()?, self.list(parameter)?);
+                self.expect('{')?;
+                Form::InstructionMacro(name, parameters, self.block(Some(at))?)
+            }
+            "define" => {
+                let (name, parameters) = (self.name()?, self.list(parameter)?);
+                self.expect('=')?;
+                Form::ExpressionMacro(name, parameters, self.expression(0)?)
+            }
+            "pragma" => match (self.take(), self.skip('='), self.take()) {
+                (Token::Name(option), _, Token::Text(fork)) if option == "target" => Form::Target(fork),
+                _ => return Err(at.error("the only pragma is `#pragma target \"fork\"`")),
+            },
+            "include" | "assemble" => return Err(at.error("a program cannot read files: paste the text in")),
+            _ => return Err(at.error("the directives are #define, #bytes and #pragma")),
+        })
+    }
+
+    fn expression(&mut self, depth: usize) -> Result<Expr, Error> {
+        self.chain(0, depth)
+    }
+
+    fn chain(&mut self, level: usize, depth: usize) -> Result<Expr, Error> {
+        let Some(operators) = LEVELS.get(level) else { return self.operand(depth + 1) };
+        let (first, mut rest) = (self.chain(level + 1, depth)?, Vec::new());
+        while let &(at, Token::Sign(operator)) = self.ahead(0)
+            && operators.contains(operator)
+        {
+            self.next += 1;
+            rest.push((at, operator, self.chain(level + 1, depth)?));
+        }
+        Ok(if rest.is_empty() { first } else { Expr { at: first.at, term: Term::Chain(first.into(), rest) } })
+    }
+
+    fn operand(&mut self, depth: usize) -> Result<Expr, Error> {
+        let (at, unexpected) = (self.at(), self.unexpected("a value"));
+        if depth > MAX_DEPTH {
+            return Err(at.error(format!("the expression nests more than {MAX_DEPTH} deep")));
+        }
+        let call = |parser: &mut Self, name, is_dotted| {
+            Ok(Term::Call { name, is_dotted, arguments: parser.list(|parser| parser.expression(depth))? })
+        };
+        let term = match self.take() {
+            Token::Number(text) => Term::Literal(number(at, &text)?, text),
+            Token::Text(text) => Term::Literal(Value::of_bytes(text.as_bytes()), text),
+            Token::Name(name) => call(self, name, false)?,
+            Token::Sign('.') => self.name().and_then(|name| call(self, name, true))?,
+            Token::Sign('@') => Term::Label { is_dotted: self.skip('.'), name: self.name()? },
+            Token::Sign('$') => Term::Parameter(self.name()?),
+            Token::Sign('-') => Term::Negated(self.operand(depth + 1)?.into()),
+            Token::Sign('(') => {
+                let inner = self.expression(depth)?;
+                return self.expect(')').map(|()| inner);
+            }
+            _ => return Err(unexpected),
+        };
+        Ok(Expr { at, term })
+    }
+}
+
+fn number(at: At, text: &str) -> Result<Value, Error> {
+    Value::parse(text)
+        .map_err(|cause| at.error(format!("{} {cause}", Token::Number(text.to_owned()).shown())))
+}

@@ -1,0 +1,74 @@
+//! Writes to new storage.
+
+use alloy_primitives::U256;
+use alloy_sol_types::{SolCall, sol};
+use reprise_engine::{
+    Context, Descriptor, Error, Needs, Scenario, Tx,
+    config::{Faults, Kind, OptionSpec, Options},
+};
+
+use crate::parts::{advised, artifact, capped_gas, check_gas, named_wallet};
+
+const FILLER: &str = include_str!("../contracts/StorageFiller.hex");
+/// For the transaction itself, the last write and the log.
+const EXTRA_GAS: u64 = 80_000;
+
+sol! {
+    function setRandomForGas(uint256 budget, uint256 seed);
+}
+
+pub(crate) fn descriptor() -> Descriptor {
+    let option = OptionSpec::new;
+    Descriptor::new(
+        "storagespam",
+        "Fill new storage slots until a gas budget is spent",
+        StorageSpam::configure,
+    )
+    .paced(100)
+    .deploying()
+    .option(option("gas_units_to_burn", Kind::Integer, "2000000", "Gas per transaction to spend on storage"))
+    .option(option(
+        "reuse_contract",
+        Kind::Bool,
+        "false",
+        "Keep the contract that this seed deployed first",
+    ))
+}
+
+struct StorageSpam {
+    budget: u64,
+    reuses: bool,
+}
+
+impl StorageSpam {
+    async fn configure(options: Options) -> Result<Self, Faults> {
+        Ok(Self { budget: options.get("gas_units_to_burn"), reuses: options.get("reuse_contract") })
+    }
+}
+
+impl Scenario for StorageSpam {
+    fn needs(&self) -> Needs {
+        Needs::per_tx(U256::ZERO, self.budget).wallet(named_wallet("deployer", 2_000, 1_000))
+    }
+
+    async fn run(self, context: Context) -> Result<(), Error> {
+        // Where the extra does not fit, the contract stops a little short of the budget.
+        let gas = capped_gas(&context, self.budget.saturating_add(EXTRA_GAS)).await.max(self.budget);
+        check_gas(&context, gas, "gas_units_to_burn").await?;
+        let (deployer, code) = (context.well_known("deployer")?, artifact(FILLER)?);
+        let contract = if self.reuses {
+            context
+                .deploy_first(deployer, code)
+                .await
+                .map_err(|error| advised(error, "Choose another `seed`"))?
+        } else {
+            context.deploy(deployer, Tx::create(code, 0)).await?
+        };
+        while let Some(turn) = context.next_turn().await {
+            let call =
+                setRandomForGasCall { budget: U256::from(self.budget), seed: U256::from(turn.index()) };
+            turn.send(Tx::call(contract, call.abi_encode(), gas));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,140 @@
+//! Lists of deployments and calls, written as a document of their own.
+
+mod document;
+mod task;
+
+use std::{collections::HashMap, sync::Arc};
+
+use alloy_primitives::{Address, U256};
+use document::Document;
+use futures_util::{
+    FutureExt,
+    future::{BoxFuture, join_all, ready},
+};
+use reprise_engine::{
+    Context, Descriptor, Error, Needs, Outcome, Scenario, Wallet,
+    config::{Faults, Kind, OptionSpec, Options},
+};
+use task::Task;
+use tokio::task::JoinSet;
+
+use crate::parts::{advised, named_wallet, read_text};
+
+const INIT_WALLET: &str = "taskrunner-init";
+
+/// The contracts of named deploy tasks.
+type Contracts = HashMap<String, Address>;
+
+pub(crate) fn descriptor() -> Descriptor {
+    let option = OptionSpec::new;
+    Descriptor::new(
+        "taskrunner",
+        "Run a list of deployments and calls, again and again",
+        TaskRunner::configure,
+    )
+    .paced(10)
+    .option(option("tasks_config", Kind::Text, "", "The tasks, as YAML or JSON in a string").flag("tasks"))
+    .option(option("tasks_file", Kind::Text, "", "Path or URL of the tasks"))
+    .option(option(
+        "await_txs",
+        Kind::Bool,
+        "false",
+        "Send each task only when the one before it is mined",
+    ))
+}
+
+struct TaskRunner {
+    document: Document,
+    awaits: bool,
+}
+
+impl TaskRunner {
+    async fn configure(options: Options) -> Result<Self, Faults> {
+        let (key, text) = match options.find::<String>("tasks_config") {
+            Some(text) => ("tasks_config", Some(text)),
+            None => ("tasks_file", read_text(&options, "tasks_file").await?),
+        };
+        let text = text.ok_or_else(|| {
+            options.fault(key, "taskrunner has no tasks: set `tasks_config` or `tasks_file`")
+        })?;
+        let within = |faults: Faults| {
+            Faults(faults.0.iter().map(|fault| options.fault(key, fault.to_string())).collect())
+        };
+        let document = Document::read(&text, &format!("`{key}`")).await.map_err(within)?;
+        Ok(Self { document, awaits: options.get("await_txs") })
+    }
+
+    /// Sends `tasks` from `wallet` with consecutive nonces, and waits for them all. A deployment's address
+    /// follows from its nonce, so that later tasks need not wait to learn it.
+    async fn play(
+        &self,
+        context: &Context,
+        wallet: &Wallet,
+        tasks: &[Task],
+        cycle: u64,
+        contracts: &mut Contracts,
+    ) -> Result<Vec<Outcome>, String> {
+        let mut sent = Vec::<BoxFuture<Outcome>>::new();
+        for task in tasks {
+            let pending = context.send(wallet, task.tx(cycle, contracts)?.in_order());
+            let address = wallet.address().create(pending.ticket().nonce());
+            contracts.extend(task.contract_name().map(|name| (name.to_owned(), address)));
+            sent.push(if self.awaits { ready(pending.await).boxed() } else { pending.boxed() });
+        }
+        Ok(join_all(sent).await)
+    }
+
+    async fn set_up(&self, context: &Context) -> Result<Contracts, Error> {
+        let Document { init, execution } = &self.document;
+        for task in init.iter().chain(execution) {
+            let refused = |error| advised(error, &format!("Change `gas_limit` of {}", task.title));
+            context.check(&task.sample).await.map_err(refused)?;
+        }
+        let mut contracts = Contracts::new();
+        if init.is_empty() {
+            return Ok(contracts);
+        }
+        let outcomes = self.play(context, context.well_known(INIT_WALLET)?, init, 0, &mut contracts).await;
+        for (task, outcome) in init.iter().zip(outcomes.map_err(Error::Scenario)?) {
+            let is_reverted_call = matches!(outcome, Outcome::Reverted(_)) && task.sample.to.is_some();
+            match outcome.confirmed(&task.title) {
+                Err(error) if is_reverted_call => tracing::warn!("{}: {error}", context.name()),
+                other => drop(other?),
+            }
+        }
+        Ok(contracts)
+    }
+}
+
+impl Scenario for TaskRunner {
+    fn needs(&self) -> Needs {
+        let samples = || self.document.execution.iter().map(|task| &task.sample);
+        let value = samples().map(|tx| tx.value).max().unwrap_or(U256::ZERO);
+        let mut needs = Needs::per_tx(value, samples().map(|tx| tx.gas).max().unwrap_or(0));
+        needs.txs_per_turn = Some(samples().len() as u64);
+        if self.document.init.is_empty() {
+            needs
+        } else {
+            needs.wallet(named_wallet(INIT_WALLET, 5_000, 2_000))
+        }
+    }
+
+    async fn run(self, context: Context) -> Result<(), Error> {
+        let lasting = self.set_up(&context).await?;
+        let (runner, mut cycles) = (Arc::new(self), JoinSet::new());
+        while let Some(turn) = context.next_turn().await {
+            while cycles.try_join_next().is_some() {}
+            let (runner, context, mut contracts) = (runner.clone(), context.clone(), lasting.clone());
+            cycles.spawn(async move {
+                let tasks = &runner.document.execution;
+                if let Err(cause) =
+                    runner.play(&context, turn.wallet(), tasks, turn.index(), &mut contracts).await
+                {
+                    turn.fail(&cause);
+                }
+            });
+        }
+        while cycles.join_next().await.is_some() {}
+        Ok(())
+    }
+}

@@ -1,0 +1,164 @@
+//! One deployment or call.
+
+use alloy_primitives::Address;
+use reprise_engine::{
+    Tx,
+    config::{Fault, Faults, Kind, Map, OptionSpec, Options, Value, parse_address},
+};
+use reprise_shared::text::excerpt;
+
+use super::Contracts;
+use crate::parts::{Amount, Call, Placeholders, read_text};
+
+/// Texts are templates with placeholders.
+enum Action {
+    Deploy { code: String, arguments: String },
+    Call { target: String, data: String },
+    Encode { target: String, call: Box<Call> },
+}
+
+pub(super) struct Task {
+    /// How messages call it.
+    pub(super) title: String,
+    pub(super) name: Option<String>,
+    /// Its transaction, with made-up addresses for the contracts.
+    pub(super) sample: Tx,
+    step: usize,
+    action: Action,
+}
+
+impl Task {
+    /// Reads task number `step` of the list `list`. `contracts` has the names of those before it.
+    pub(super) async fn read(
+        value: &Value,
+        list: &str,
+        step: usize,
+        contracts: &Contracts,
+    ) -> Result<Self, Faults> {
+        let field = |key| value.as_map().and_then(|map| map.get(key));
+        let text = |key| field(key).and_then(Value::as_str).filter(|text| !text.is_empty());
+        let title = text("name").map_or(format!("{list} task {}", step + 1), |name| {
+            format!("{list} task `{}`", excerpt(name, 60))
+        });
+        let (gas, keys) = match text("type") {
+            Some("deploy") => ("4000000", &["contract_code", "contract_file", "contract_args"][..]),
+            Some("call") => {
+                ("100000", &["target", "call_data", "call_abi", "call_abi_file", "call_fn_name"][..])
+            }
+            _ => {
+                return Err(value
+                    .place()
+                    .fault(format!("{title} needs `type: deploy` or `type: call`"))
+                    .into());
+            }
+        };
+        let data = field("data").and_then(Value::as_map);
+        let data = data.ok_or_else(|| value.place().fault(format!("{title} needs a map `data`")))?;
+        let mut specs: Vec<_> = keys.iter().map(|key| OptionSpec::new(key, Kind::Text, "", "")).collect();
+        specs.extend([OptionSpec::new("gas_limit", Kind::Integer, gas, ""), Amount::option("0", "")]);
+        // Spamoor ignores other fields.
+        let known = data.iter().filter(|(key, _)| specs.iter().any(|spec| spec.key == *key));
+        let known = known.fold(Map::default(), |map, (key, value)| map.with(key, value.clone()));
+        let mut faults = Faults::default();
+        let options = Options::resolve(&specs, &known, value.place(), &mut faults);
+        let gas = faults.or(options.get("gas_limit"))?;
+        if gas == 0 {
+            return Err(options.fault("gas_limit", "`gas_limit` must be above 0").into());
+        }
+        let action = match text("type") {
+            Some("deploy") => deploy(&options).await?,
+            _ => call(&options, data.get("call_args"), &placeholders(0, step, contracts)).await?,
+        };
+        let sample = Tx::call(Address::ZERO, [], gas).with_value(Amount::read(&options).most);
+        let mut task = Self { title, name: text("name").map(str::to_owned), sample, step, action };
+        task.sample = task.tx(0, contracts).map_err(|cause| value.place().fault(cause))?;
+        Ok(task)
+    }
+
+    pub(super) fn contract_name(&self) -> Option<&str> {
+        self.name.as_deref().filter(|_| matches!(self.action, Action::Deploy { .. }))
+    }
+
+    pub(super) fn tx(&self, cycle: u64, contracts: &Contracts) -> Result<Tx, String> {
+        let (values, gas, value) =
+            (placeholders(cycle, self.step, contracts), self.sample.gas, self.sample.value);
+        let about = |field: &'static str| move |cause: String| format!("{field} of {}: {cause}", self.title);
+        let address = |target: &str| {
+            let text = values.fill_in(target).map_err(about("`target`"))?;
+            parse_address(&text).map_err(|cause| about("`target`")(format!("it {cause}")))
+        };
+        let tx = match &self.action {
+            Action::Deploy { code, arguments } => {
+                let code = values.fill_in_hex(code).map_err(about("the code"))?;
+                Tx::create(
+                    [code, values.fill_in_hex(arguments).map_err(about("`contract_args`"))?].concat(),
+                    gas,
+                )
+            }
+            Action::Call { target, data } => {
+                Tx::call(address(target)?, values.fill_in_hex(data).map_err(about("`call_data`"))?, gas)
+            }
+            Action::Encode { target, call } => {
+                Tx::call(address(target)?, call.encode(&values).map_err(about("`call_args`"))?, gas)
+            }
+        };
+        Ok(tx.with_value(value))
+    }
+}
+
+fn placeholders(index: u64, step: usize, contracts: &Contracts) -> Placeholders<'_> {
+    Placeholders { index, step: Some(step), contracts: Some(contracts), factory: None }
+}
+
+/// The text of the field `inline`, or of the file that the field `file` names.
+async fn either(options: &Options, inline: &str, file: &str) -> Result<Option<String>, Fault> {
+    match (options.find::<String>(inline), read_text(options, file).await?) {
+        (Some(_), Some(_)) => Err(options.fault(file, format!("set only one of `{inline}` and `{file}`"))),
+        (inline, file) => Ok(inline.or(file)),
+    }
+}
+
+async fn deploy(options: &Options) -> Result<Action, Fault> {
+    let code =
+        either(options, "contract_code", "contract_file").await?.filter(|code| !code.trim().is_empty());
+    let code = code.ok_or_else(|| {
+        options.fault("contract_file", "a deploy task needs code in `contract_code` or `contract_file`")
+    })?;
+    Ok(Action::Deploy { code, arguments: options.find("contract_args").unwrap_or_default() })
+}
+
+async fn call(
+    options: &Options,
+    arguments: Option<&Value>,
+    sample: &Placeholders<'_>,
+) -> Result<Action, Fault> {
+    let target =
+        options.find("target").ok_or_else(|| options.fault("target", "a call task needs a `target`"))?;
+    let abi = either(options, "call_abi", "call_abi_file").await?;
+    match (options.find::<String>("call_data"), abi, options.find::<String>("call_fn_name")) {
+        (data, None, None) => Ok(Action::Call { target, data: data.unwrap_or_default() }),
+        (None, Some(abi), Some(name)) => {
+            let arguments = arguments.filter(|list| !list.is_null()).map(json).transpose()?;
+            let call = Call::from_abi(
+                &abi,
+                &name,
+                &arguments.map(|list| list.to_string()).unwrap_or_default(),
+                sample,
+            );
+            Ok(Action::Encode {
+                target,
+                call: call.map_err(|cause| options.fault("call_fn_name", cause))?.into(),
+            })
+        }
+        _ => Err(options.fault("call_fn_name", "set either `call_data`, or an ABI and `call_fn_name`")),
+    }
+}
+
+/// Scalars become strings, which the encoder reads by the type that it needs.
+fn json(value: &Value) -> Result<serde_json::Value, Fault> {
+    match (value.as_str(), value.as_list()) {
+        (Some(text), _) => Ok(text.into()),
+        (_, Some(items)) => items.iter().map(json).collect(),
+        _ => Err(value.place().fault("`call_args` holds only values and lists: put placeholders in quotes")),
+    }
+}

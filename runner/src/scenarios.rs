@@ -1,0 +1,20 @@
+//! `reprise scenarios`: the catalogue.
+
+use reprise_engine::{Descriptor, Registry};
+
+use crate::failure::{Failure, print};
+
+pub(crate) fn list(registry: &Registry) -> Result<(), Failure> {
+    let names =
+        |scenario: &Descriptor| [std::slice::from_ref(&scenario.name), &scenario.aliases].concat().join(", ");
+    let width = registry.iter().map(|scenario| names(scenario).len()).max().unwrap_or(0);
+    let mut text = String::new();
+    for (category, scenarios) in registry.categories() {
+        let line = |scenario| format!("  {:<width$}  {}\n", names(scenario), scenario.description);
+        text += &format!("{category}\n{}\n", scenarios.iter().map(line).collect::<String>());
+    }
+    print(format_args!(
+        "{text}Spamoor's that come in a later release: {}\n\n`reprise NAME --help` explains the options of one.",
+        registry.absent().join(", ")
+    ))
+}
