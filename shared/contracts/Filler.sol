@@ -7,9 +7,13 @@ pragma solidity ^0.8.20;
 /// The init code is this contract's, then any padding, then three bytes: 1 to revert at the end or else 0,
 /// and the size of the code. The code is smaller if the gas cannot pay for all of it.
 contract Filler {
-    /// The price of a byte of code, and the most that a write may cost, before Amsterdam.
+    /// The price of a byte of code and the most that a write may cost, up to Osaka and under Amsterdam.
     uint256 private constant CODE_BYTE = 200;
     uint256 private constant FRESH_WRITE = 22400;
+    uint256 private constant DEAR_CODE_BYTE = 1531;
+    uint256 private constant DEAR_FRESH_WRITE = 111000;
+    /// The first look at an account costs less than this up to Osaka, and more under Amsterdam (EIP-8038).
+    uint256 private constant COLD_ACCOUNT = 2800;
     /// Kept back for copying the code, and for the last round of hashing.
     uint256 private constant COPYING = 400;
     uint256 private constant HASH_ROUND = 150;
@@ -19,15 +23,25 @@ contract Filler {
             codecopy(29, sub(codesize(), 3), 3)
             let fails := byte(29, mload(0))
             let size := and(mload(0), 0xffff)
-            let affordable := div(mul(gt(gas(), COPYING), sub(gas(), COPYING)), add(CODE_BYTE, 1))
+            let codeByte := DEAR_CODE_BYTE
+            let freshWrite := DEAR_FRESH_WRITE
+            if gt(gas(), mul(COLD_ACCOUNT, 2)) {
+                let before := gas()
+                mstore(32, balance(not(address())))
+                if lt(sub(before, gas()), COLD_ACCOUNT) {
+                    codeByte := CODE_BYTE
+                    freshWrite := FRESH_WRITE
+                }
+            }
+            let affordable := div(mul(gt(gas(), COPYING), sub(gas(), COPYING)), add(codeByte, 1))
             if gt(size, affordable) { size := affordable }
 
             // The code starts with STOP, and holds its own address so that no client can share it.
             codecopy(64, 0, size)
             mstore(64, address())
-            let deposit := mul(mul(size, CODE_BYTE), iszero(fails))
+            let deposit := mul(mul(size, codeByte), iszero(fails))
             let forHashing := div(sub(gas(), deposit), 4)
-            for { let slot := 0 } gt(gas(), add(add(deposit, forHashing), FRESH_WRITE)) { slot := add(slot, 1) } {
+            for { let slot := 0 } gt(gas(), add(add(deposit, forHashing), freshWrite)) { slot := add(slot, 1) } {
                 sstore(slot, address())
             }
             for {} gt(gas(), add(deposit, HASH_ROUND)) {} { mstore(0, keccak256(0, 64)) }

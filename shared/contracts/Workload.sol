@@ -22,10 +22,11 @@ contract Workload {
     /// Of the gas for storage, the percent kept back for reads.
     uint256 private constant READ_PERCENT = 35;
 
-    // What each step may cost at most, before Amsterdam.
+    // What each step may cost at most. Writes cost more under Amsterdam (EIP-8037, EIP-8038).
     uint256 private constant FRESH_WRITE = 22600;
+    uint256 private constant DEAR_FRESH_WRITE = 111000;
     uint256 private constant HOT_WRITE = 5400;
-    uint256 private constant COUNT_WRITE = 3000;
+    uint256 private constant DEAR_HOT_WRITE = 12600;
     uint256 private constant READ = 2450;
     uint256 private constant FULL_LOG = 1900;
     uint256 private constant HASH_ROUND = 130;
@@ -35,42 +36,50 @@ contract Workload {
     /// `TransferSingle(address,address,address,uint256,uint256)`
     bytes32 private constant TRANSFER_SINGLE = 0xc3d58168c5ae7397731d063d5bbf3d657854427343f4c083240f7aacaa2d0f62;
 
+    bool private immutable isDear;
+
     constructor() {
+        uint256 before = gasleft();
         assembly {
             for { let slot := 0 } iszero(gt(slot, HOT_KEYS)) { slot := add(slot, 1) } { sstore(slot, 1) }
         }
+        isDear = before - gasleft() > (HOT_KEYS + 1) * FRESH_WRITE;
     }
 
     fallback() external payable {
+        bool dear = isDear;
         assembly {
             function next(seed) -> hash {
                 mstore(0, seed)
                 hash := keccak256(0, 32)
             }
 
-            function useStorage(hotPercent, seed) {
-                let forReads := div(mul(gas(), READ_PERCENT), 100)
-                let written := sload(0)
-                let count := written
-                seed := add(seed, count)
-                let firstHot := mod(seed, HOT_KEYS)
+            // Gives the count of fresh keys, and the next seed.
+            function write(hotPercent, seed, hotCost, freshCost) -> count, last {
+                let forReads := add(div(mul(gas(), READ_PERCENT), 100), hotCost)
+                count := sload(0)
+                last := add(seed, count)
                 let hotWrites := 0
-                for {} gt(gas(), add(forReads, HOT_WRITE)) {} {
-                    seed := next(seed)
-                    let hotIsLeft := lt(hotWrites, HOT_KEYS)
-                    let wantsFresh := iszero(and(hotIsLeft, lt(mod(seed, 100), hotPercent)))
-                    if and(wantsFresh, gt(gas(), add(FRESH_WRITE, COUNT_WRITE))) {
-                        sstore(next(count), seed)
-                        count := add(count, 1)
-                        continue
+                // Both kinds of write leave gas to store the count.
+                for {} gt(gas(), forReads) {} {
+                    last := next(last)
+                    if iszero(and(lt(hotWrites, HOT_KEYS), lt(mod(last, 100), hotPercent))) {
+                        if gt(gas(), add(freshCost, hotCost)) {
+                            sstore(next(count), last)
+                            count := add(count, 1)
+                            continue
+                        }
                     }
-                    if or(iszero(hotIsLeft), lt(gas(), add(HOT_WRITE, COUNT_WRITE))) { break }
+                    if or(eq(hotWrites, HOT_KEYS), lt(gas(), mul(hotCost, 2))) { break }
                     // Counting up never restores or clears a slot, so there is no refund.
-                    let slot := add(1, mod(add(firstHot, hotWrites), HOT_KEYS))
+                    let slot := add(1, mod(add(mod(seed, HOT_KEYS), hotWrites), HOT_KEYS))
                     sstore(slot, add(sload(slot), 1))
                     hotWrites := add(hotWrites, 1)
                 }
-                if gt(count, written) { sstore(0, count) }
+                if gt(count, sload(0)) { sstore(0, count) }
+            }
+
+            function read(hotPercent, count, seed) {
                 for {} gt(gas(), READ) {} {
                     seed := next(seed)
                     let slot := add(1, mod(seed, HOT_KEYS))
@@ -86,8 +95,16 @@ contract Workload {
             let header := calldataload(0)
             let seed := next(xor(origin(), shl(160, number())))
             if eq(caller(), address()) {
-                let hotPercent := byte(0, header)
-                useStorage(add(hotPercent, mul(iszero(hotPercent), 50)), seed)
+                let hotPercent := add(byte(0, header), mul(iszero(byte(0, header)), 50))
+                let hotCost := HOT_WRITE
+                let freshCost := FRESH_WRITE
+                if dear {
+                    hotCost := DEAR_HOT_WRITE
+                    // A revert would get the price of new state back, so a call that will revert makes none.
+                    freshCost := or(DEAR_FRESH_WRITE, shl(64, byte(1, header)))
+                }
+                let count, last := write(hotPercent, seed, hotCost, freshCost)
+                read(hotPercent, count, last)
                 stop()
             }
 
@@ -112,10 +129,11 @@ contract Workload {
                 }
             }
 
-            // In a call of its own, so that a fork with dearer storage only uses up that call's gas.
+            // In a call of its own, so that a fork with yet dearer storage only uses up that call's gas.
             if gt(gas(), mul(READ, 2)) {
                 mstore(0, header)
-                pop(call(div(mul(gas(), STORAGE_PERCENT), 100), address(), 0, 0, 1, 0, 0))
+                mstore8(1, gt(callvalue(), 0))
+                pop(call(div(mul(gas(), STORAGE_PERCENT), 100), address(), 0, 0, 2, 0, 0))
             }
             for {} gt(gas(), HASH_ROUND) {} { mstore(0, keccak256(0, 64)) }
             if callvalue() { revert(0, 0) }

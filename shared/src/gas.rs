@@ -1,4 +1,4 @@
-//! Gas prices of the EVM, from Istanbul to Osaka.
+//! Gas prices of the EVM, from Istanbul to Osaka, and those that Amsterdam changes.
 
 /// Every transaction.
 pub(crate) const TX: u64 = 21_000;
@@ -13,8 +13,6 @@ pub(crate) const NONZERO_BYTE: u64 = 16;
 
 /// A word of init code (EIP-3860).
 pub(crate) const INIT_CODE_WORD: u64 = 2;
-/// An authorization for a new account (EIP-7702).
-pub(crate) const AUTHORIZATION: u64 = 25_000;
 /// The most that one transaction may have (EIP-7825).
 pub(crate) const TX_CAP: u64 = 1 << 24;
 
@@ -23,8 +21,29 @@ pub(crate) fn calldata(bytes: u64, zero_bytes: u64) -> u64 {
     zero_bytes * ZERO_BYTE + (bytes - zero_bytes) * NONZERO_BYTE
 }
 
-/// The least gas of a transaction with this calldata, whatever it executes (EIP-7623).
-pub(crate) fn floor(bytes: u64, zero_bytes: u64) -> u64 {
-    const PER_TOKEN: u64 = 10;
-    TX + PER_TOKEN * (zero_bytes + 4 * (bytes - zero_bytes))
+/// The prices that differ between the two sets of rules that a plan can be made for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Prices {
+    /// A transaction that carries no value to an account that exists.
+    pub(crate) call: u64,
+    /// A creation, before its code.
+    pub(crate) creation: u64,
+    /// An authorization for a new account (EIP-7702).
+    pub(crate) authorization: u64,
+    /// The least for a zero byte of calldata and for another, whatever is executed.
+    pub(crate) floor: [u64; 2],
+}
+
+impl Prices {
+    /// The floor is EIP-7623's.
+    pub(crate) const OSAKA: Self =
+        Self { call: TX, creation: TX + CREATE, authorization: 25_000, floor: [10, 40] };
+    /// EIP-2780, EIP-7976, EIP-8037 and EIP-8038, as geth 1.17.10 has them.
+    pub(crate) const AMSTERDAM: Self =
+        Self { call: 15_000, creation: 207_600, authorization: 235_600, floor: [64, 64] };
+
+    /// The least gas of a transaction with this calldata.
+    pub(crate) fn floor(self, bytes: u64, zero_bytes: u64) -> u64 {
+        TX + self.floor[0] * zero_bytes + self.floor[1] * (bytes - zero_bytes)
+    }
 }

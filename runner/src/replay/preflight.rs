@@ -109,16 +109,10 @@ pub(super) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stret
             ));
         }
     }
-    if chain.reprices_state {
-        warnings.push(
-            "The devnet charges more for new state than Osaka does. Calls keep their gas and write less; \
-             transfers to new holders, deployments and authorizations will weigh differently."
-                .into(),
-        );
-    }
     let mut target = Target::default();
     target.tx_gas = target.tx_gas.min((chain.gas_limit as f64 * MAX_FILL) as u64);
     (target.has_blobs, target.has_set_code) = (chain.max_blobs > 0, chain.has_set_code);
+    target.is_amsterdam = chain.reprices_state;
     target.least_tip = chain.tip.unwrap_or(0) as f64 / GWEI;
     target.least_cap =
         2.0 * Strain::of(demand, chain, slot).base_fee.min(highest_base_fee(chain)) + target.least_tip;

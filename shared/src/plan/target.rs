@@ -10,6 +10,8 @@ pub struct Target {
     pub has_blobs: bool,
     /// Whether it takes EIP-7702 transactions.
     pub has_set_code: bool,
+    /// Whether it prices state and calldata as Amsterdam does.
+    pub is_amsterdam: bool,
     /// The lowest fee cap that gets through the run, in gwei.
     pub least_cap: f64,
     /// The lowest tip that is sure to be mined, in gwei.
@@ -24,6 +26,7 @@ impl Default for Target {
             tx_gas: gas::TX_CAP,
             has_blobs: true,
             has_set_code: true,
+            is_amsterdam: false,
             least_cap: 0.0,
             least_tip: 0.0,
             slots_per_block: 1.0,

@@ -36,8 +36,11 @@ fn transaction() -> impl Strategy<Value = Facts> {
             _ => Envelope::Eip1559,
         };
         let authorizations = u64::from(envelope == Envelope::Eip7702);
-        let gas =
-            gas::TX + gas::calldata(bytes, bytes / 3) + creation + work + authorizations * gas::AUTHORIZATION;
+        let gas = gas::TX
+            + gas::calldata(bytes, bytes / 3)
+            + creation
+            + work
+            + authorizations * gas::Prices::OSAKA.authorization;
         Facts {
             tx_type,
             envelope,

@@ -1,6 +1,10 @@
 //! The design's fidelity table, over 40 slots of real traffic. `--nocapture` prints the figures.
 
-use reprise_tests::{chain_node::Chain, devnet::Devnet, recorded};
+use reprise_tests::{
+    chain_node::Chain,
+    devnet::{Devnet, number},
+    recorded,
+};
 use serde_json::json;
 use tokio::sync::Semaphore;
 
@@ -86,8 +90,7 @@ async fn blobs_and_authorizations_reach_the_chain_at_their_rate() {
 }
 
 /// The planner raises such gas to the least that it believes the contracts need.
-#[tokio::test]
-async fn the_least_gas_that_a_plan_gives_is_enough() {
+async fn least_gas_is_enough(node: Option<&Devnet>) {
     let case = Case::generated(|summary| {
         let logs =
             [("erc20_transfer", [9, 0, 0]), ("erc721_transfer", [0, 9, 0]), ("erc1155_transfer", [0, 0, 9])];
@@ -107,8 +110,50 @@ async fn the_least_gas_that_a_plan_gives_is_enough() {
         summary["total_tx"] =
             (summary["tx_types"]["eth_transfer"]["count"].as_u64().unwrap() + 6 * 28).into();
     });
-    case.replay(None, "--slots 4 --slot-duration 1s").await;
+    case.replay(node, "--slots 4 --slot-duration 1s").await;
     let (run, scan) = (case.json("replay/run.json"), case.json("replay/replay_summary.json"));
     assert_eq!((&run["reverted"], &run["confirmed"]), (&json!(0), &run["submitted"]), "{run:#}");
     assert!(scan["tx_types"].as_object().unwrap().values().all(|stats| stats["count"] != 0), "{scan:#}");
+}
+
+#[tokio::test]
+async fn the_least_gas_that_a_plan_gives_is_enough() {
+    least_gas_is_enough(None).await;
+    if let Some(node) = Devnet::geth("--dev.period 1").await {
+        least_gas_is_enough(Some(&node)).await;
+    }
+}
+
+/// Gas that is spent on writes which then run out of gas would look the same in every measure.
+#[tokio::test]
+async fn the_workload_leaves_new_state_behind_before_and_after_amsterdam() {
+    let on = async |node: Option<Devnet>| {
+        let Some(node) = node else { return };
+        let case = Case::generated(|summary| {
+            let stats = &mut summary["tx_types"]["mixed_token_activity"];
+            (stats["weights"]["shapes"][0]["gas"], stats["gas_used"]) = (4_000_000.into(), 4_000_000.into());
+            stats["weights"]["repeat_recipients"] = 1.into();
+        });
+        case.replay(Some(&node), "--scale 7 --slots 2 --slot-duration 2s").await;
+        let mined = node.mined().await;
+        let heavy = mined
+            .iter()
+            .rfind(|mined| mined.tx["to"].is_string() && number(&mined.tx["gas"]) > 1_900_000)
+            .unwrap();
+        assert!(number(&heavy.tx["gas"]) - number(&heavy.receipt["gasUsed"]) < 200, "{heavy:?}");
+        let slot = async |slot: &str| {
+            number(&node.rpc("eth_getStorageAt", json!([heavy.tx["to"], slot, "latest"])).await)
+        };
+        let mut hot_writes = 0;
+        for hot in 1..=16 {
+            hot_writes += slot(&format!("{hot:#x}")).await - 1;
+        }
+        let fresh_writes = slot("0x0").await - 1;
+        assert!(
+            fresh_writes > 10 && hot_writes > 10,
+            "{fresh_writes} and {hot_writes} on geth: {}",
+            node.is_geth
+        );
+    };
+    tokio::join!(on(Some(Devnet::anvil(ANVIL).await)), on(Devnet::geth(GETH).await));
 }

@@ -5,7 +5,7 @@ use super::{
     group::{Carrier, Group},
 };
 use crate::{
-    gas,
+    gas::{self, Prices},
     plan::{Target, simple::ERCTX_GAS},
     profile::{Envelope, Load, Profile, Shape, TxType, TypeStats},
     text::{compact, counted},
@@ -96,22 +96,22 @@ impl Demand {
     }
 
     /// The groups, each with its carrier. Those of stock scenarios have the scenario's weights.
-    pub(super) fn carried(&self, use_erctx: bool) -> Vec<Group> {
+    pub(super) fn carried(&self, use_erctx: bool, prices: Prices) -> Vec<Group> {
         let mut groups: Vec<_> = self.groups.iter().map(|group| carried(*group, use_erctx)).collect();
         if let Some((each, rate)) = self.blobs.split(MAX_BLOBS) {
             let group = Group::bare(TxType::EthTransfer, Carrier::Blobs(each), rate);
-            replace(&mut groups, Group { gas: gas::TX as f64, ..group });
+            replace(&mut groups, Group { gas: prices.call as f64, ..group });
         }
         if let Some((each, rate)) = self.authorizations.split(MAX_AUTHORIZATIONS) {
             // One byte of calldata makes a call of it, unless the contract check sees that no code runs.
             let Riders { transactions, transfers, .. } = self.authorizations;
             let is_call = transfers < transactions / 2.0 && !self.contracts_checked;
             let tx_type = if is_call { TxType::OtherContractCall } else { TxType::EthTransfer };
-            let gas = gas::TX + gas::calldata(is_call.into(), 0) + each * gas::AUTHORIZATION;
+            let gas = gas::TX + gas::calldata(is_call.into(), 0) + each * prices.authorization;
             let group = Group::bare(tx_type, Carrier::SetCode(each), rate);
             replace(&mut groups, Group { gas: gas as f64, bytes: f64::from(is_call), ..group });
         }
-        groups
+        groups.into_iter().map(|group| Group { prices, ..group }).collect()
     }
 }
 

@@ -1,6 +1,6 @@
 //! Transactions that are alike, as one mean transaction at a rate.
 
-use crate::profile::TxType;
+use crate::{gas::Prices, profile::TxType};
 
 /// What plays a group.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,6 +41,8 @@ pub(super) struct Group {
     pub(super) repeat_senders: f64,
     /// The share whose recipient has already received one in the block.
     pub(super) repeat_recipients: f64,
+    /// The devnet's.
+    pub(super) prices: Prices,
 }
 
 impl Group {
@@ -59,6 +61,7 @@ impl Group {
             code_bytes: 0.0,
             repeat_senders: 0.0,
             repeat_recipients: 0.0,
+            prices: Prices::OSAKA,
         }
     }
 

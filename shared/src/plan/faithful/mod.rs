@@ -20,6 +20,7 @@ use self::{demand::Demand, group::Group};
 use super::{Stream, Target};
 use crate::{
     compare::{Comparison, Measures},
+    gas::Prices,
     profile::{Profile, TxType},
     text::compact,
 };
@@ -37,9 +38,19 @@ pub(super) fn streams(
     let (mut demand, mut notes) = Demand::of(profile, slots);
     changes.extend(demand.limit_to(target));
     let most_gas = target.tx_gas as f64;
+    let prices = if target.is_amsterdam { Prices::AMSTERDAM } else { Prices::OSAKA };
+    changes.extend(target.is_amsterdam.then(|| {
+        "The devnet prices state and calldata as Amsterdam does. To keep their gas, token transfers go to the \
+         workload contract, and transactions create less state."
+            .into()
+    }));
     let source = Measures::over(profile, slots);
     let plan = |use_erctx| {
-        let groups = balance::balanced(merge::merged(demand.carried(use_erctx)), &demand, most_gas);
+        let groups = balance::balanced(
+            merge::merged(demand.carried(use_erctx && !target.is_amsterdam, prices)),
+            &demand,
+            most_gas,
+        );
         let forecast = Comparison::new(&source, &forecast(&groups));
         (groups, forecast)
     };

@@ -11,7 +11,7 @@ const FILLER: &str = artifact!("Filler");
 /// How much of a call's data `Workload.sol` reads.
 const HEADER_BYTES: u64 = 13;
 /// What `Workload.sol` needs to start and end, and to look at its log counts.
-const WORKLOAD_GAS: u64 = 400;
+const WORKLOAD_GAS: u64 = 420;
 const LOGGING_GAS: u64 = 800;
 /// What it needs for an ERC-20, an ERC-721 and an ERC-1155 log, and for its cheapest other log.
 const TOKEN_LOG_GAS: [u64; 3] = [1_860, 1_990, 2_500];
@@ -69,7 +69,9 @@ pub(super) fn most_zero_bytes(group: &Group) -> f64 {
 pub(super) fn least_gas(group: &Group) -> f64 {
     let (bytes, zero_bytes) = (group.bytes as u64, group.zero_bytes.min(most_zero_bytes(group)) as u64);
     let execution = match group.carrier {
-        Carrier::Filler => gas::CREATE + gas::INIT_CODE_WORD * bytes.div_ceil(32) + FILLER_GAS,
+        Carrier::Filler => {
+            group.prices.creation - gas::TX + gas::INIT_CODE_WORD * bytes.div_ceil(32) + FILLER_GAS
+        }
         Carrier::Workload if group.logs() > 0.0 => {
             let tokens =
                 group.token_logs.iter().zip(TOKEN_LOG_GAS).map(|(mean, gas)| mean.ceil() as u64 * gas);
@@ -78,7 +80,7 @@ pub(super) fn least_gas(group: &Group) -> f64 {
         Carrier::Workload => WORKLOAD_GAS,
         _ => 0,
     };
-    (gas::TX + gas::calldata(bytes, zero_bytes) + execution).max(gas::floor(bytes, zero_bytes)) as f64
+    (gas::TX + gas::calldata(bytes, zero_bytes) + execution).max(group.prices.floor(bytes, zero_bytes)) as f64
 }
 
 /// How many zero bytes and how many others pad a group's calldata.
