@@ -1,24 +1,20 @@
 // SPDX-License-Identifier: MIT OR Apache-2.0
 pragma solidity ^0.8.20;
 
+import {Erc20} from "./Token.sol";
+
 /// An ERC-20 token whose purpose is to have many holders.
-contract BloatToken {
+contract BloatToken is Erc20 {
     string public constant name = "BloatToken";
     string public constant symbol = "BLOAT";
-    uint8 public constant decimals = 18;
-    uint256 public constant totalSupply = type(uint256).max;
 
-    mapping(address => uint256) public balanceOf;
-    mapping(address => mapping(address => uint256)) public allowance;
     /// The number above all that have been bloated.
     uint256 public nextStorageSlot = 1;
 
-    event Transfer(address indexed from, address indexed to, uint256 value);
-    event Approval(address indexed owner, address indexed spender, uint256 value);
     event StorageBloated(uint256 start, uint256 end, uint256 slots);
 
     constructor() {
-        balanceOf[msg.sender] = totalSupply;
+        balanceOf[msg.sender] = totalSupply = type(uint256).max;
         emit Transfer(address(0), msg.sender, totalSupply);
     }
 
@@ -38,27 +34,5 @@ contract BloatToken {
             if (end > nextStorageSlot) nextStorageSlot = end;
             emit StorageBloated(start, end, 2 * count);
         }
-    }
-
-    function transfer(address to, uint256 amount) external returns (bool) {
-        return move(msg.sender, to, amount);
-    }
-
-    function approve(address spender, uint256 amount) external returns (bool) {
-        allowance[msg.sender][spender] = amount;
-        emit Approval(msg.sender, spender, amount);
-        return true;
-    }
-
-    function transferFrom(address from, address to, uint256 amount) external returns (bool) {
-        allowance[from][msg.sender] -= amount;
-        return move(from, to, amount);
-    }
-
-    function move(address from, address to, uint256 amount) private returns (bool) {
-        balanceOf[from] -= amount;
-        balanceOf[to] += amount;
-        emit Transfer(from, to, amount);
-        return true;
     }
 }

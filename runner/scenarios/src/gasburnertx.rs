@@ -44,11 +44,12 @@ impl GasBurnerTx {
         let text = |key, default: &str| {
             options.find::<String>(key).filter(|text| !text.trim().is_empty()).unwrap_or(default.to_owned())
         };
-        let (init, body) = (text("init_opcodes", "push 0"), text("opcodes", "push2 0xffff; pop"));
+        let (init, body) = (text("init_opcodes", "push1 0"), text("opcodes", "push2 0xffff; pop"));
         // The body finds the number of rounds on top of the stack, and under it the gas at the start.
+        // Without PUSH0, the loop also runs before Shanghai.
         let head = format!(
-            "gas; push 0; jump @loop; \
-             exit: push 0; mstore; push 32; push 0; log1; stop; \
+            "gas; push1 0; jump @loop; \
+             exit: push1 0; mstore; push 32; push1 0; log1; stop; \
              loop: push {}; gas; lt; jumpi @exit; push 1; add",
             options.get::<u64>("gas_remainder")
         );

@@ -288,3 +288,36 @@ async fn a_transaction_goes_to_its_own_group_and_one_sent_elsewhere_can_be_await
     .await;
     assert!(public.sends() <= 2 && private.sends() >= 10 && with_value(&node, 1).await.len() == 10);
 }
+
+#[tokio::test]
+async fn a_transaction_sets_its_copies_and_the_sidecar_version_to_try_first() {
+    static PROVED: Mutex<Vec<SidecarVersion>> = Mutex::new(Vec::new());
+    let node = Devnet::anvil("--hardfork prague").await;
+    let proxies = [(); 3].map(|()| Proxy::start(&node.url));
+    perform(&node, &node.url, async |context| {
+        let Envelope::Blob(blobs) = empty_blob(|version| PROVED.lock().unwrap().push(version)) else {
+            panic!()
+        };
+        let blobs = context.prove(blobs.preferring(SidecarVersion::BlobProofs)).await;
+        assert_eq!(*PROVED.lock().unwrap(), [SidecarVersion::BlobProofs]);
+        context
+            .send(&context.wallets()[0], transfer(1).with_envelope(Envelope::Blob(blobs)))
+            .await
+            .confirmed("it")
+            .map(drop)
+    })
+    .await;
+    assert_eq!(PROVED.lock().unwrap().len(), 1);
+
+    let hosts = proxies.iter().map(|proxy| proxy.url.as_str()).collect::<Vec<_>>().join(",");
+    perform(&node, &hosts, async |context| {
+        let mut tx = transfer(1).with_client(ClientChoice::ByIndex(0));
+        tx.copies = Some(1);
+        context.send_batch(&context.wallets()[0], vec![tx; 3], 1).await;
+        Ok(())
+    })
+    .await;
+    let reached = || proxies.each_ref().map(|proxy| proxy.sends() > 0);
+    eventually("the copy", async || reached()[1].then_some(())).await;
+    assert_eq!((reached(), with_value(&node, 1).await.len()), ([true, true, false], 4));
+}

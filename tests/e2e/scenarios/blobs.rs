@@ -37,9 +37,21 @@ async fn blobs_are_mined_and_differ_from_each_other() {
 #[tokio::test]
 async fn more_blobs_than_the_chain_allows_stop_the_start() {
     on_both(async |node| {
-        start(node, "blobs -b 12 --blob-data 0x01").fail(1, &["eth_sendRawTransaction", "sidecars"]).await;
+        // 12 are also more than anvil takes in one request.
+        for count in [7, 12] {
+            start(node, &format!("blobs -b {count} --blob-data 0x01"))
+                .fail(1, &["as many as `sidecars`"])
+                .await;
+        }
     })
     .await;
+}
+
+#[tokio::test]
+async fn a_chain_without_blobs_or_delegations_stops_the_start() {
+    let node = Devnet::anvil("--hardfork shanghai").await;
+    start(&node, "blobs --blob-data 0x01").fail(1, &["Check that the chain takes blobs"]).await;
+    start(&node, "setcodetx --max-wallets 1").fail(1, &["check that the chain has EIP-7702"]).await;
 }
 
 #[tokio::test]

@@ -4,7 +4,7 @@ use super::*;
 
 #[tokio::test]
 async fn the_burner_spends_its_gas_and_logs_its_rounds() {
-    let node = Devnet::anvil("").await;
+    let node = Devnet::anvil("--hardfork paris").await;
     let mined = land(&node, "gasburnertx -c 2 --gas-units-to-burn 300000", 2).await;
     assert_eq!(distinct(&mined, "input"), ["0x00000000", "0x00000001"].map(String::from).into());
     assert!(mined.iter().all(|mined| (290_000..300_000).contains(&gas_used(mined))));
@@ -23,9 +23,12 @@ async fn the_burner_spends_its_gas_and_logs_its_rounds() {
             value
         );
     }
-    let mined =
-        land(&node, "gasburnertx -c 1 --gas-units-to-burn 25000 --gas-remainder 3000 --opcodes 0x5f5fa0", 1)
-            .await;
+    let mined = land(
+        &node,
+        "gasburnertx -c 1 --gas-units-to-burn 25000 --gas-remainder 3000 --opcodes 0x600080a0",
+        1,
+    )
+    .await;
     let all = logs(&mined[0]);
     assert_eq!(all.last().unwrap()[1], U256::from(all.len() - 1));
     assert!(all.len() > 2);

@@ -84,8 +84,8 @@ const WORDING: &[(Verdict, &[&str])] = &[
     (Verdict::Invalid("oversized"), &["oversized", "transaction too large", "rlptoolong", "initcode size"]),
     (Verdict::Invalid("wrong_chain"), &["invalid sender", "chain id", "replay-protected"]),
     (Verdict::SidecarVersion, &["sidecar version", "sidecar after", "sidecar before", "proofversion"]),
-    (Verdict::Invalid("bad_blobs"), &["kzg", "too many blobs"]),
-    (Verdict::Invalid("unsupported_type"), &["type not supported"]),
+    (Verdict::Invalid("bad_blobs"), &["kzg", "too many blobs", "blob limit exceeded"]),
+    (Verdict::Invalid("unsupported_type"), &["type not supported", "not supported by the current hardfork"]),
     (Verdict::Busy, &["syncing", "sync is still", "pool not enabled"]),
 ];
 
@@ -185,6 +185,9 @@ sidecar_version
  unexpected eip-7594 sidecar before osaka | InvalidTxProofVersion: Version of network wrapper is not supported.
 bad_blobs
  blobs failed kzg validation | too many blobs in transaction: have 7, permitted 6
+ transaction blob limit exceeded: blob count 7, limit 6
+unsupported_type
+ EIP-4844 fields received but is not supported by the current hardfork.
 node_busy
  node is syncing | Initial sync is still in progress | Transaction pool not enabled. | rate limit exceeded
 no_answer

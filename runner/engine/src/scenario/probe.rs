@@ -1,7 +1,7 @@
 //! Finds out, at no cost, whether the chain would take a transaction.
 
 use alloy_primitives::U256;
-use reprise_shared::text::grouped;
+use reprise_shared::text::{counted, grouped};
 use serde::de::IgnoredAny;
 use serde_json::json;
 use tokio::task::spawn_blocking;
@@ -48,11 +48,14 @@ impl Context {
         if outcome.is_ok() && tx.gas < base + DEAREST_BYTE * tx.data.len() as u64 {
             outcome = self.covers_intrinsic_gas(tx).await;
         }
+        let data = match tx.data.len() as u64 {
+            0 => String::new(),
+            bytes => format!(" with {} of data", counted(bytes, "byte")),
+        };
         outcome.map_err(|error| match error {
-            Error::Refused { message, .. } => Error::Scenario(format!(
-                "the node refuses a gas limit of {gas} with {} bytes of data: {message}",
-                grouped(tx.data.len() as u64)
-            )),
+            Error::Refused { message, .. } => {
+                Error::Scenario(format!("the node refuses a gas limit of {gas}{data}: {message}"))
+            }
             other => other,
         })
     }

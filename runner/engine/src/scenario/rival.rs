@@ -26,6 +26,14 @@ impl Context {
     /// sent once and is no new attempt: the first transaction's outcome is that of whichever is mined.
     /// Returns whether a node took it.
     pub async fn contest(&self, ticket: Ticket, rival: Tx, fee_factor: u32) -> bool {
+        // What has been sent is recorded even if the caller stops waiting.
+        let context = self.clone();
+        tokio::spawn(async move { context.send_rival(ticket, rival, fee_factor).await })
+            .await
+            .unwrap_or(false)
+    }
+
+    async fn send_rival(&self, ticket: Ticket, rival: Tx, fee_factor: u32) -> bool {
         let (core, lane, attempt) = (self.core(), self.spammer.current_lane(), ticket.0);
         let old = loop {
             let standing = core.ledger.lock().standing(attempt);

@@ -10,6 +10,9 @@ use serde_json::value::RawValue;
 
 use super::Placeholders;
 
+/// Types are walked by recursion, which arrays of arrays without end would overflow.
+const MAX_ARRAYS: usize = 128;
+
 /// A function and the text of its arguments.
 #[derive(Clone, Debug)]
 pub(crate) struct Call {
@@ -59,6 +62,9 @@ impl Call {
 
     /// Encodes once with `sample`, so that bad arguments are found before anything is sent.
     fn new(function: Function, arguments: &str, sample: &Placeholders) -> Result<Self, String> {
+        if function.signature().matches('[').count() > MAX_ARRAYS {
+            return Err(format!("the function has more than {MAX_ARRAYS} array types"));
+        }
         let types = function.inputs.iter().map(Specifier::resolve).collect::<Result<_, _>>();
         let arguments = if arguments.trim().is_empty() { "[]" } else { arguments }.to_owned();
         let call = Self { types: types.map_err(|error| error.to_string())?, function, arguments };
@@ -178,6 +184,10 @@ mod tests {
         let error = |arguments| Call::from_signature("f(uint8)", arguments, none).unwrap_err();
         assert!(error("[256]").contains("`256` is no uint8"));
         assert!(error("[1, 2]").contains("expected 1 values and found 2"));
+        for (open, close) in [("", "[]"), ("(", ")")] {
+            let signature = format!("f({}bool{})", open.repeat(100_000), close.repeat(100_000));
+            assert!(Call::from_signature(&signature, "[[]]", none).is_err());
+        }
         let abi = r#"[{"type":"function","name":"ping","inputs":[],"outputs":[],"stateMutability":"view"}]"#;
         assert!(Call::from_abi(abi, "pong", "", none).unwrap_err().contains("Did you mean `ping`?"));
         assert_eq!(Call::from_abi(abi, "ping", "", none).unwrap().encode(none).unwrap().len(), 4);

@@ -7,8 +7,9 @@ use reprise_engine::config::{Faults, Value, read_value};
 use super::{Contracts, task::Task};
 use crate::parts::random_address;
 
-/// The most tasks of one list.
+/// The most tasks of one list, and the most code and calldata that they hold together.
 const MAX_TASKS: usize = 10_000;
+const MAX_BYTES: usize = 32 << 20;
 
 pub(super) struct Document {
     pub(super) init: Vec<Task>,
@@ -39,11 +40,18 @@ async fn list(root: &Value, key: &str, contracts: &mut Contracts) -> Result<Vec<
     let items = value.as_list().filter(|items| items.len() <= MAX_TASKS);
     let items = items
         .ok_or_else(|| value.place().fault(format!("`{key}` must be a list of up to {MAX_TASKS} tasks")))?;
-    let (mut tasks, mut names) = (Vec::new(), HashSet::new());
+    let (mut tasks, mut names, mut bytes) = (Vec::new(), HashSet::new(), 0);
     for (step, item) in items.iter().enumerate() {
         let task = Task::read(item, key, step, contracts).await?;
         if task.name.clone().is_some_and(|name| !names.insert(name)) {
             return Err(item.place().fault(format!("there is an earlier {}: rename one", task.title)).into());
+        }
+        bytes += task.sample.data.len();
+        if bytes > MAX_BYTES {
+            return Err(item
+                .place()
+                .fault(format!("`{key}` holds more than {} MiB: split it", MAX_BYTES >> 20))
+                .into());
         }
         contracts.extend(task.contract_name().map(|name| (name.to_owned(), random_address())));
         tasks.push(task);

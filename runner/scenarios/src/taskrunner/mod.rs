@@ -27,7 +27,7 @@ type Contracts = HashMap<String, Address>;
 
 pub(crate) fn descriptor() -> Descriptor {
     let option = OptionSpec::new;
-    Descriptor::new(
+    let mut descriptor = Descriptor::new(
         "taskrunner",
         "Run a list of deployments and calls, again and again",
         TaskRunner::configure,
@@ -40,7 +40,11 @@ pub(crate) fn descriptor() -> Descriptor {
         Kind::Bool,
         "false",
         "Send each task only when the one before it is mined",
-    ))
+    ));
+    for option in &mut descriptor.options {
+        option.help = option.help.replace("Transactions", "Cycles");
+    }
+    descriptor
 }
 
 struct TaskRunner {
