@@ -6,7 +6,8 @@ import { basename, join } from "node:path";
 import solc from "solc";
 
 const ROOT = join(import.meta.dirname, "..");
-const FOLDERS = ["shared/contracts", "runner/engine/contracts", "runner/scenarios/contracts"];
+const OWNERS = ["shared", "runner/engine", "runner/scenarios", "examples/plugins/counter", "examples/plugins/journey"];
+const FOLDERS = OWNERS.map((owner) => `${owner}/contracts`);
 
 // Paris has no PUSH0, so the code runs on rollups and devnets that are forks behind mainnet.
 // Without metadata, editing a comment does not move a CREATE2 address.

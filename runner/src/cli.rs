@@ -13,6 +13,7 @@ use reprise_shared::text::printable;
 use crate::{
     failure::{Failure, print},
     play::{self, RunArgs},
+    plugins::{Loaded, PluginArgs, PluginCommand, ValidateArgs},
     profiler::ProfilerCommand,
     replay::ReplayArgs,
     wallet_key::WalletKeyArgs,
@@ -25,6 +26,9 @@ enum OwnCommand {
     Profiler(Box<ProfilerCommand>),
     /// Play a profile on a devnet, or with no host on an anvil of its own, and measure how close the copy came
     Replay(Box<ReplayArgs>),
+    /// Make, pack, try and install plugins
+    #[command(subcommand)]
+    Plugin(PluginCommand),
 }
 
 #[derive(Debug, Subcommand)]
@@ -32,52 +36,83 @@ enum RunnerCommand {
     /// Run the spammers of a YAML file
     Run(Box<RunArgs>),
     /// List the scenarios by category
-    Scenarios,
-    /// Print the keys of the wallets that are derived from a root key
-    WalletKey(WalletKeyArgs),
+    Scenarios(PluginArgs),
+    #[command(flatten)]
+    Utility(UtilityCommand),
 }
 
+/// The commands of `spamoor-utils`.
+#[derive(Debug, Subcommand)]
+enum UtilityCommand {
+    /// Print the keys of the wallets that are derived from a root key
+    WalletKey(WalletKeyArgs),
+    /// Load a plugin and report on it
+    ValidatePlugin(ValidateArgs),
+}
+
+/// Commands that play no scenario of a plugin, and so load none.
+const PLUGIN_FREE: [&str; 6] = ["profile", "export", "compare", "wallet-key", "plugin", "validate-plugin"];
+
 pub(crate) async fn run(arguments: Vec<OsString>) -> ExitCode {
+    dispatch(&arguments).await.unwrap_or_else(|mut failure| {
+        failure.message = without_secrets(failure.message, &arguments);
+        failure.report()
+    })
+}
+
+async fn dispatch(arguments: &[OsString]) -> Result<ExitCode, Failure> {
     let called = arguments.first().and_then(|path| Path::new(path).file_stem()).and_then(OsStr::to_str);
-    let registry = reprise_scenarios::registry();
+    let early = PluginArgs::early(arguments)?;
+    let mut loaded = Loaded::new(&early);
+    if !arguments.get(1).is_some_and(|first| PLUGIN_FREE.iter().any(|name| first == name)) {
+        loaded.add_all(&early).await?;
+    }
+    let registry = loaded.plugins.registry();
     let mut command = command(called.unwrap_or_default(), &registry);
     let is_linked = command.get_name() != "reprise";
-    let arguments = normalised(&command, arguments);
+    let arguments = normalised(&command, arguments.to_vec());
     let matches = match command.try_get_matches_from_mut(&arguments) {
         Ok(matches) => matches,
         Err(error) => {
-            return usage_error(&error, &arguments, &registry, command.get_name() == "spamoor-utils");
+            return Ok(usage_error(&error, &arguments, &registry, command.get_name() == "spamoor-utils"));
         }
     };
-    let outcome = match matches.subcommand() {
+    match matches.subcommand() {
         // Spamoor's programs print their help and succeed.
         None if is_linked => print(command.render_help()),
         None => {
             eprint!("{}", command.render_help());
-            return ExitCode::from(2);
+            return Ok(ExitCode::from(2));
         }
-        Some((name, _)) if OwnCommand::has_subcommand(name) => match parsed(&matches) {
-            Ok(OwnCommand::Profiler(command)) => command.run().await,
-            Ok(OwnCommand::Replay(args)) => args.run(&registry).await,
-            Err(failure) => Err(failure),
+        Some((name, _)) if OwnCommand::has_subcommand(name) => match parsed(&matches)? {
+            OwnCommand::Profiler(command) => command.run().await,
+            OwnCommand::Replay(args) => args.run(&loaded).await,
+            OwnCommand::Plugin(command) => command.run(&loaded).await,
         },
         Some((name, flags)) => match registry.get(name) {
-            Ok(scenario) => play::scenario(scenario, flags, &registry).await,
-            Err(_) => match parsed(&matches) {
-                Ok(RunnerCommand::Run(args)) => args.run(&registry).await,
-                Ok(RunnerCommand::Scenarios) => crate::scenarios::list(&registry),
-                Ok(RunnerCommand::WalletKey(args)) => args.run(),
-                Err(failure) => Err(failure),
+            Ok(scenario) => play::scenario(scenario, flags, &loaded).await,
+            Err(_) => match parsed(&matches)? {
+                RunnerCommand::Run(args) => args.run(&loaded).await,
+                RunnerCommand::Scenarios(_) => crate::scenarios::list(&registry),
+                RunnerCommand::Utility(UtilityCommand::WalletKey(args)) => args.run(),
+                RunnerCommand::Utility(UtilityCommand::ValidatePlugin(args)) => args.run(&loaded).await,
             },
         },
-    };
-    outcome.map_or_else(
-        |mut failure| {
-            failure.message = without_secrets(failure.message, &arguments);
-            failure.report()
-        },
-        |()| ExitCode::SUCCESS,
-    )
+    }
+    .map(|()| ExitCode::SUCCESS)
+}
+
+/// The commands, and the flags that every scenario has: what a plugin cannot use for its own.
+pub(crate) fn reserved_words() -> Vec<String> {
+    let (commands, flags) = (command("reprise", &Registry::default()), play::common_flags());
+    let spellings = flags.get_arguments().chain(commands.get_arguments()).flat_map(|arg| {
+        arg.get_long()
+            .map(|long| format!("--{long}"))
+            .into_iter()
+            .chain(arg.get_short().map(|short| format!("-{short}")))
+    });
+    let names = commands.get_subcommands().map(Command::get_name).chain(["help", "daemon"]);
+    names.map(str::to_owned).chain(spellings).collect()
 }
 
 pub(crate) fn parsed<T: FromArgMatches>(matches: &ArgMatches) -> Result<T, Failure> {
@@ -87,10 +122,7 @@ pub(crate) fn parsed<T: FromArgMatches>(matches: &ArgMatches) -> Result<T, Failu
 fn command(called: &str, registry: &Registry) -> Command {
     let scenarios = registry.iter().map(play::scenario_command);
     let command = match called {
-        "spamoor-utils" => Command::new("spamoor-utils").subcommand(
-            WalletKeyArgs::augment_args(Command::new("wallet-key"))
-                .about("Print the keys of derived wallets"),
-        ),
+        "spamoor-utils" => UtilityCommand::augment_subcommands(Command::new("spamoor-utils")),
         "spamoor" => RunnerCommand::augment_subcommands(Command::new("spamoor")).subcommands(scenarios),
         _ => {
             let command = OwnCommand::augment_subcommands(Command::new("reprise"));
@@ -99,7 +131,7 @@ fn command(called: &str, registry: &Registry) -> Command {
     };
     // `-h` is the RPC host, as in Spamoor.
     let help = Arg::new("help").long("help").global(true).action(ArgAction::Help).help("Print help");
-    command
+    PluginArgs::augment_args(command)
         .about("Profiles an EVM chain's traffic and plays it on a devnet")
         .long_about(None)
         .version(env!("CARGO_PKG_VERSION"))

@@ -1,11 +1,13 @@
 //! The `reprise` command, which also answers to the names `spamoor` and `spamoor-utils`.
 
+mod anvil;
 mod cli;
 mod failure;
 mod files;
 mod logging;
 mod out_dir;
 mod play;
+mod plugins;
 mod profiler;
 mod replay;
 mod scenarios;

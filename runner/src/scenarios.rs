@@ -10,7 +10,13 @@ pub(crate) fn list(registry: &Registry) -> Result<(), Failure> {
     let width = registry.iter().map(|scenario| names(scenario).len()).max().unwrap_or(0);
     let mut text = String::new();
     for (category, scenarios) in registry.categories() {
-        let line = |scenario| format!("  {:<width$}  {}\n", names(scenario), scenario.description);
+        let line = |scenario: &Descriptor| {
+            let origin =
+                scenario.plugin.as_ref().map(|plugin| format!(" (plugin {plugin})")).unwrap_or_default();
+            format!("  {:<width$}  {}{origin}\n", names(scenario), scenario.description)
+        };
+        let about = Some(registry.description(category)).filter(|text| !text.is_empty());
+        let category = about.map_or(category.to_owned(), |about| format!("{category}: {about}"));
         text += &format!("{category}\n{}\n", scenarios.iter().map(line).collect::<String>());
     }
     print(format_args!(

@@ -4,8 +4,9 @@ pragma solidity ^0.8.20;
 /// Stands in for a real deployment: leaves code of a given size, then spends the rest of its gas on
 /// storage and hashing, so that its gas limit is its gas used.
 ///
-/// The init code is this contract's, then any padding, then three bytes: 1 to revert at the end or else 0,
-/// and the size of the code. The code is smaller if the gas cannot pay for all of it.
+/// The init code is this contract's, then any padding, then three bytes: flags, and the size of the code. Flag 1
+/// reverts at the end, and flag 2 says that code has Osaka's price even if storage has Amsterdam's. The code is
+/// smaller if the gas cannot pay for all of it.
 contract Filler {
     /// The price of a byte of code and the most that a write may cost, up to Osaka and under Amsterdam.
     uint256 private constant CODE_BYTE = 200;
@@ -21,7 +22,8 @@ contract Filler {
     constructor() {
         assembly {
             codecopy(29, sub(codesize(), 3), 3)
-            let fails := byte(29, mload(0))
+            let flags := byte(29, mload(0))
+            let fails := and(flags, 1)
             let size := and(mload(0), 0xffff)
             let codeByte := DEAR_CODE_BYTE
             let freshWrite := DEAR_FRESH_WRITE
@@ -33,6 +35,7 @@ contract Filler {
                     freshWrite := FRESH_WRITE
                 }
             }
+            if and(flags, 2) { codeByte := CODE_BYTE }
             let affordable := div(mul(gt(gas(), COPYING), sub(gas(), COPYING)), add(codeByte, 1))
             if gt(size, affordable) { size := affordable }
 

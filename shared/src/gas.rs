@@ -21,7 +21,7 @@ pub(crate) fn calldata(bytes: u64, zero_bytes: u64) -> u64 {
     zero_bytes * ZERO_BYTE + (bytes - zero_bytes) * NONZERO_BYTE
 }
 
-/// The prices that differ between the two sets of rules that a plan can be made for.
+/// The prices that differ between the sets of rules that a plan can be made for.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Prices {
     /// A transaction that carries no value to an account that exists.
@@ -32,15 +32,17 @@ pub(crate) struct Prices {
     pub(crate) authorization: u64,
     /// The least for a zero byte of calldata and for another, whatever is executed.
     pub(crate) floor: [u64; 2],
+    /// Code has Osaka's price although storage has Amsterdam's, which no contract can tell by itself.
+    pub(crate) is_mixed: bool,
 }
 
 impl Prices {
     /// The floor is EIP-7623's.
     pub(crate) const OSAKA: Self =
-        Self { call: TX, creation: TX + CREATE, authorization: 25_000, floor: [10, 40] };
+        Self { call: TX, creation: TX + CREATE, authorization: 25_000, floor: [10, 40], is_mixed: false };
     /// EIP-2780, EIP-7976, EIP-8037 and EIP-8038, as geth 1.17.10 has them.
     pub(crate) const AMSTERDAM: Self =
-        Self { call: 15_000, creation: 207_600, authorization: 235_600, floor: [64, 64] };
+        Self { call: 15_000, creation: 207_600, authorization: 235_600, floor: [64, 64], is_mixed: false };
 
     /// The least gas of a transaction with this calldata.
     pub(crate) fn floor(self, bytes: u64, zero_bytes: u64) -> u64 {

@@ -16,5 +16,7 @@ pub fn reprise_path() -> PathBuf {
 pub fn reprise() -> Command {
     let mut command = Command::new(reprise_path());
     command.env_remove("REPRISE_RPC").env_remove("REPRISE_PRIVKEY").env("NO_PROXY", "127.0.0.1,localhost");
+    // No plugin that the user has installed.
+    command.env("XDG_DATA_HOME", reprise_path().with_extension("none"));
     command
 }

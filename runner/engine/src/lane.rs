@@ -11,6 +11,7 @@ use tokio::sync::Notify;
 
 use crate::{
     fees::FeePolicy,
+    hook::Audience,
     report::{Counts, ErrorCount, Latencies, Limit, Recoveries},
 };
 
@@ -96,6 +97,8 @@ pub(crate) struct Tally {
     pub(crate) hindrance: Option<(Limit, Time)>,
     /// How many may be pending since the pool was last full, and when that was.
     pub(crate) window: Option<(u64, Time)>,
+    /// Who is told of receipts and errors.
+    pub(crate) audience: Audience,
     /// The counts at the end of the latest blocks, newest first.
     history: VecDeque<Counts>,
 }
@@ -144,6 +147,7 @@ impl Tally {
 
     /// Counts an error. Returns whether it is the first of its kind.
     pub(crate) fn note_error(&mut self, kind: &str, message: &str) -> bool {
+        self.audience.tell_error(kind, message);
         if let Some(known) = self.errors.get_mut(kind) {
             known.count += 1;
             return false;

@@ -21,6 +21,7 @@ mod fees;
 mod follow;
 mod funding;
 mod gas;
+mod hook;
 mod key;
 mod lane;
 mod ledger;
@@ -44,13 +45,17 @@ pub use alloy_eips::{
 pub use client::{Host, HostError};
 pub use engine::{Engine, EngineConfig, MIN_SLOT};
 pub use error::Error;
+pub use hook::{Event, Hook};
 pub use key::{Key, KeyError};
 pub use outcome::{Outcome, Pending, Receipt, Ticket};
 pub use plan::{Plan, Quote};
 pub use reprise_shared::config;
 pub use run::{Run, RunOptions};
-pub use scenario::{Context, Descriptor, Needs, Registry, Scenario, Sizing, Turn, WellKnown, wallet_options};
-pub use source::read_source;
+pub use scenario::{
+    CATEGORY_SEPARATOR, Context, Descriptor, Needs, Registry, Scenario, Sizing, Turn, WellKnown,
+    wallet_options,
+};
+pub use source::{read_source, shown as shown_source};
 pub use survey::Survey;
 pub use tx::{Blobs, ClientChoice, Envelope, SidecarVersion, Tx};
 pub use wallet::{Wallet, WalletChoice};

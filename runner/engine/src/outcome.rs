@@ -12,7 +12,10 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 use tokio::sync::oneshot;
 
-use crate::{Error, ledger::JobId};
+use crate::{
+    Error,
+    ledger::{AccountId, JobId},
+};
 
 /// The one end of an attempt.
 #[derive(Clone, Debug)]
@@ -57,6 +60,13 @@ impl Outcome {
 pub struct Pending(pub(crate) oneshot::Receiver<Outcome>, pub(crate) Ticket);
 
 impl Pending {
+    /// One that has failed before it got a nonce.
+    pub(crate) fn refused(account: AccountId, reason: String) -> Self {
+        let (sender, outcome) = oneshot::channel();
+        let _ = sender.send(Outcome::Failed(reason));
+        Self(outcome, Ticket(JobId::none(account)))
+    }
+
     /// Its place among its wallet's transactions.
     pub fn ticket(&self) -> Ticket {
         self.1
@@ -133,7 +143,8 @@ impl Receipt {
         })
     }
 
-    pub(crate) fn is_success(&self) -> bool {
+    /// Whether it ran without reverting.
+    pub fn is_success(&self) -> bool {
         self.status != Some(Quantity(0))
     }
 

@@ -16,7 +16,7 @@ pub(crate) fn as_url(location: &str) -> Option<Url> {
 }
 
 /// How to call `location` in a message. Of a URL, which may hold a token, only the file's name is shown.
-pub(crate) fn shown(location: &str) -> String {
+pub fn shown(location: &str) -> String {
     let Some(url) = as_url(location) else { return excerpt(location, 200) };
     let name = url.path().rsplit('/').next().filter(|name| name.contains('.'));
     format!("(URL) {}", excerpt(name.unwrap_or("…"), 60))

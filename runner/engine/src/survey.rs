@@ -7,7 +7,7 @@ use reprise_shared::rpc::{HttpReply, Redactor, Transport, TransportError};
 use serde_json::Value;
 use tokio::time::{Instant, sleep};
 
-use crate::{Engine, Error, client::read_patience, follow, gas::TRANSFER};
+use crate::{Engine, Error, Tx, client::read_patience, follow, gas::TRANSFER};
 
 /// How long the head is watched where timestamps, which are whole seconds, do not show the pace.
 const WATCH: Duration = Duration::from_secs(5);
@@ -19,6 +19,9 @@ const MAX_BLOBS: [u64; 2] = [6, 9];
 /// Code that runs from Cancun on (EIP-7516), and code that runs anywhere.
 const BLOB_BASE_FEE: &str = "0x4a";
 const STOP: &str = "0x00";
+/// Code that stores 1 in slot 1. That costs 22,100 up to Osaka, and about 110,000 under EIP-8037.
+const ONE_WRITE: [u8; 5] = [0x60, 1, 0x60, 1, 0x55];
+const DEAR_WRITE: u64 = 50_000;
 /// A contract that every OP Stack chain has.
 const OP_L1_BLOCK: &str = "0x4200000000000000000000000000000000000015";
 
@@ -40,8 +43,10 @@ pub struct Survey {
     pub max_blobs: u64,
     /// Whether it takes EIP-7702 transactions.
     pub has_set_code: bool,
-    /// Whether new state costs more than it does up to Osaka, as under Amsterdam.
-    pub reprices_state: bool,
+    /// Whether a new storage slot costs several times what it does up to Osaka (EIP-8037).
+    pub has_dear_storage: bool,
+    /// Whether a new account does too, as under Amsterdam. geth 1.17's dev chain has dear storage without this.
+    pub has_dear_accounts: bool,
 }
 
 impl Engine {
@@ -64,6 +69,7 @@ impl Engine {
         let config: Value = clients.read("eth_config", "[]".to_owned()).await.unwrap_or_default();
         let max_blobs = config["current"]["blobSchedule"]["max"].as_u64();
         let has_blobs = head.excess_blob_gas.is_some() && self.confirms_blobs().await?;
+        let has_dear_storage = self.has_dear_storage().await?;
         let gas = self.core.gas_model().await?;
         let gas_limit = self.core.block_gas_limit();
         let market = &self.core.ledger.lock().market;
@@ -75,13 +81,23 @@ impl Engine {
             tip: market.tip,
             max_blobs: if has_blobs { max_blobs.unwrap_or(MAX_BLOBS[usize::from(has_set_code)]) } else { 0 },
             has_set_code,
-            reprices_state: gas.creating_transfer > gas.transfer.max(TRANSFER),
+            has_dear_storage,
+            has_dear_accounts: gas.creating_transfer > gas.transfer.max(TRANSFER),
         })
     }
 
     /// Removes the URLs and headers of all hosts from text.
     pub fn redactor(&self) -> Redactor {
         self.core.clients.endpoints.iter().map(|node| node.redactor.clone()).collect()
+    }
+
+    async fn has_dear_storage(&self) -> Result<bool, Error> {
+        let estimate =
+            async |code: [u8; 5]| self.core.estimate(self.root_address(), &Tx::create(code, 0)).await;
+        match tokio::try_join!(estimate(ONE_WRITE), estimate([0; 5])) {
+            Err(Error::Refused { .. }) => Ok(false),
+            both => both.map(|(with, without)| with > without + DEAR_WRITE),
+        }
     }
 
     /// Headers have blob fields on chains that take no blobs, too: anvil's before Cancun, and OP Stack's.

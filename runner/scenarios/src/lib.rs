@@ -25,6 +25,7 @@ mod storagespam;
 mod taskrunner;
 mod wallets;
 
+pub use blobs::blobs_of;
 use reprise_engine::Registry;
 
 /// Spamoor's protocol scenarios and fuzzers, and their aliases.

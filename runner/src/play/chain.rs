@@ -5,7 +5,7 @@ use std::time::Duration;
 use reprise_engine::{EngineConfig, Host, Key, MIN_SLOT, read_source};
 use reprise_shared::config::parse_duration;
 
-use crate::failure::Failure;
+use crate::{anvil::Anvil, failure::Failure};
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Chain")]
@@ -84,6 +84,20 @@ impl ChainArgs {
         self.key()?.ok_or_else(|| {
             Failure::usage("no root key: pass -p KEY of a funded account, or set REPRISE_PRIVKEY")
         })
+    }
+
+    /// For the user's hosts, or if there are none, for the `anvil` that is then started.
+    pub(crate) async fn config_or(
+        &self,
+        anvil: impl Future<Output = Result<Anvil, Failure>>,
+    ) -> Result<(EngineConfig, Option<Anvil>), Failure> {
+        let hosts = self.hosts().await?;
+        if !hosts.is_empty() {
+            return Ok((self.config(hosts, self.required_key()?), None));
+        }
+        let anvil = anvil.await?;
+        let (hosts, key) = anvil.access()?;
+        Ok((self.config(hosts, key), Some(anvil)))
     }
 
     pub(crate) fn config(&self, hosts: Vec<Host>, root: Key) -> EngineConfig {

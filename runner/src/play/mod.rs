@@ -8,18 +8,19 @@ use std::{
     time::Duration,
 };
 
-use chain::ChainArgs;
+pub(crate) use chain::ChainArgs;
 use reprise_engine::{
-    Engine, EngineConfig, Error, Plan, Registry, RunOptions,
+    Engine, EngineConfig, Error, Plan, Registry, Run, RunOptions,
     report::{Report, Threshold},
 };
 use reprise_shared::config::{format_ether, parse_duration};
-pub(crate) use single::{scenario, scenario_command};
+pub(crate) use single::{common_flags, scenario, scenario_command};
 
 use crate::{
     failure::{Failure, print},
     files::write_atomic,
     logging::LogArgs,
+    plugins::{Loaded, PluginArgs, Watcher},
     signals::Interrupt,
 };
 
@@ -40,15 +41,66 @@ pub(crate) struct RunArgs {
     #[arg(long, value_parser = clap::value_parser!(u32).range(1..), value_name = "N")]
     slots: Option<u32>,
     #[command(flatten)]
-    play: PlayArgs,
+    play: WatchArgs,
 }
 
 impl RunArgs {
-    pub(crate) async fn run(self, registry: &Registry) -> Result<(), Failure> {
-        let plan = Plan::load(&self.file, registry, &self.spammers).await?;
+    pub(crate) async fn run(self, loaded: &Loaded) -> Result<(), Failure> {
+        let plan = async |registry: &Registry| Ok(Plan::load(&self.file, registry, &self.spammers).await?);
         let mut options = RunOptions::default();
         (options.timeout, options.slots) = (self.timeout.filter(|timeout| !timeout.is_zero()), self.slots);
-        self.play.play(plan, options).await
+        self.play.play(loaded, plan, options).await
+    }
+}
+
+/// The flags of the commands that can start again with a plugin's new version.
+#[derive(Debug, clap::Args)]
+struct WatchArgs {
+    #[command(flatten)]
+    play: PlayArgs,
+    /// Start again whenever a --plugin folder changes, unless the new version is broken
+    #[arg(long, help_heading = "Plugins")]
+    watch: bool,
+}
+
+impl WatchArgs {
+    async fn play(
+        &self,
+        loaded: &Loaded,
+        make_plan: impl AsyncFn(&Registry) -> Result<Plan, Failure>,
+        mut options: RunOptions,
+    ) -> Result<(), Failure> {
+        let args = &self.play;
+        args.log.install();
+        let mut watcher = self.watch.then(|| Watcher::new(loaded)).transpose()?;
+        let mut plan = make_plan(&loaded.plugins.registry()).await?;
+        let config = args.config_for(&plan).await?;
+        if args.dry_run {
+            return dry_run(plan, config.ok()).await;
+        }
+        let (config, interrupt) = (config?, Interrupt::listen().map_err(Failure::new)?);
+        plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        let engine = connect(config, &interrupt).await?;
+        options.reclaim = args.reclaim;
+        loop {
+            options.hooks = watcher.as_ref().map_or(loaded, |watcher| &watcher.loaded).plugins.start_hooks();
+            let run = engine.start(plan, options.clone());
+            let Some(watcher) = &mut watcher else { return args.show(&finish(&run, &interrupt).await) };
+            let ended = async {
+                let outcome = args.show(&finish(&run, &interrupt).await);
+                outcome.inspect_err(|failure| tracing::warn!("{}", failure.message))
+            };
+            let changed = async {
+                tokio::select! {
+                    plan = watcher.next(&make_plan) => Some(plan).inspect(|_| run.stop()),
+                    () = interrupt.asked() => None,
+                }
+            };
+            plan = match tokio::join!(ended, changed) {
+                (_, Some(next)) => next,
+                (outcome, None) => return outcome,
+            };
+        }
     }
 }
 
@@ -72,34 +124,26 @@ pub(crate) struct PlayArgs {
     pub(crate) chain: ChainArgs,
     #[command(flatten)]
     pub(crate) log: LogArgs,
+    #[command(flatten)]
+    plugins: PluginArgs,
 }
 
 impl PlayArgs {
-    async fn play(self, plan: Plan, mut options: RunOptions) -> Result<(), Failure> {
-        self.log.install();
+    /// The inner error says that a host or the key is missing, which a dry run can do without.
+    async fn config_for(&self, plan: &Plan) -> Result<Result<EngineConfig, Failure>, Failure> {
         let hosts = self.chain.hosts().await?;
-        // A malformed key is an error even where a dry run could do without one.
         self.chain.key()?;
         self.check_report_path()?;
-        if !hosts.is_empty() {
-            plan.check_hosts(&hosts)?;
+        if hosts.is_empty() {
+            return Ok(Err(Failure::usage("no node to send to: pass -h URL, or set REPRISE_RPC")));
         }
-        let config = if hosts.is_empty() {
-            Err(Failure::usage("no node to send to: pass -h URL, or set REPRISE_RPC"))
-        } else {
-            self.chain.required_key().map(|key| self.chain.config(hosts, key))
-        };
-        if self.dry_run {
-            return dry_run(plan, config.ok()).await;
-        }
-        let (config, interrupt) = (config?, Interrupt::listen().map_err(Failure::new)?);
-        options.reclaim = self.reclaim;
-        plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-        let run = connect(config, &interrupt).await?.start(plan, options);
-        tokio::select! { _ = run.finish() => {}, () = interrupt.asked() => run.stop() }
-        let report = run.finish().await;
-        let printed = if report.start_block.is_some() { print(&report) } else { Ok(()) };
-        self.conclude(&report).and(printed)
+        plan.check_hosts(&hosts)?;
+        Ok(self.chain.required_key().map(|key| self.chain.config(hosts, key)))
+    }
+
+    fn show(&self, report: &Report) -> Result<(), Failure> {
+        let printed = if report.start_block.is_some() { print(report) } else { Ok(()) };
+        self.conclude(report).and(printed)
     }
 
     pub(crate) fn check_report_path(&self) -> Result<(), Failure> {
@@ -138,6 +182,12 @@ pub(crate) async fn connect(config: EngineConfig, interrupt: &Interrupt) -> Resu
     };
     tracing::info!("chain {}, root wallet {}", engine.chain_id(), engine.root_address());
     Ok(engine)
+}
+
+/// Waits for the end of `run`, which `interrupt` brings on.
+pub(crate) async fn finish(run: &Run, interrupt: &Interrupt) -> Report {
+    tokio::select! { _ = run.finish() => {}, () = interrupt.asked() => run.stop() }
+    run.finish().await
 }
 
 pub(crate) async fn dry_run(plan: Plan, config: Option<EngineConfig>) -> Result<(), Failure> {

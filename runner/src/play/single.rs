@@ -4,8 +4,8 @@ use clap::{Arg, ArgAction, ArgMatches, Args, Command};
 use reprise_engine::{Descriptor, Plan, Registry, RunOptions};
 use reprise_shared::config::{Entry, Kind, Map, OptionSpec, parse_scaled};
 
-use super::PlayArgs;
-use crate::{cli::parsed, failure::Failure};
+use super::WatchArgs;
+use crate::{cli::parsed, failure::Failure, plugins::Loaded};
 
 const ETHER_DECIMALS: u32 = 18;
 /// A flag of every run. A scenario with an option of this name takes it over.
@@ -59,10 +59,19 @@ impl WalletArgs {
     }
 }
 
+fn with_common_flags(command: Command) -> Command {
+    WatchArgs::augment_args(WalletArgs::augment_args(command))
+}
+
+/// A command with the flags that every scenario has.
+pub(crate) fn common_flags() -> Command {
+    with_common_flags(Command::new("scenario"))
+}
+
 pub(crate) fn scenario_command(scenario: &Descriptor) -> Command {
     let (reclaim, own): (Vec<_>, Vec<_>) = scenario.options.iter().partition(|option| option.key == RECLAIM);
     let command = Command::new(scenario.name.clone()).args(own.into_iter().map(flag));
-    let command = PlayArgs::augment_args(WalletArgs::augment_args(command));
+    let command = with_common_flags(command);
     reclaim
         .into_iter()
         .fold(command, |command, option| command.mut_arg(RECLAIM, |_| flag(option)))
@@ -92,10 +101,10 @@ fn flag(option: &OptionSpec) -> Arg {
 pub(crate) async fn scenario(
     scenario: &Descriptor,
     flags: &ArgMatches,
-    registry: &Registry,
+    loaded: &Loaded,
 ) -> Result<(), Failure> {
-    let mut args: PlayArgs = parsed(flags)?;
-    args.reclaim &= scenario.options.iter().all(|option| option.key != RECLAIM);
+    let mut args: WatchArgs = parsed(flags)?;
+    args.play.reclaim &= scenario.options.iter().all(|option| option.key != RECLAIM);
     let mut entry = Entry::new(&scenario.name);
     entry.name = scenario.name.clone();
     entry.config = parsed::<WalletArgs>(flags)?.into_map();
@@ -104,12 +113,14 @@ pub(crate) async fn scenario(
             entry.config.set(&option.key, text.to_string_lossy().into_owned());
         }
     }
-    let plan = Plan::check(vec![entry], registry, &[]).await.map_err(|faults| {
-        let mut failure = Failure::from(faults).into_usage();
-        failure.message = as_flags(failure.message, scenario);
-        failure
-    })?;
-    args.play(plan, RunOptions::default()).await
+    let plan = async |registry: &Registry| {
+        Plan::check(vec![entry.clone()], registry, &[]).await.map_err(|faults| {
+            let mut failure = Failure::from(faults).into_usage();
+            failure.message = as_flags(failure.message, scenario);
+            failure
+        })
+    };
+    args.play(loaded, plan, RunOptions::default()).await
 }
 
 /// Names the flags where a message names the YAML keys.

@@ -1,6 +1,5 @@
 //! `reprise replay`: export, run, scan and compare.
 
-mod anvil;
 mod fidelity;
 mod follow;
 mod page;
@@ -9,7 +8,7 @@ mod window;
 
 use std::{path::PathBuf, time::Duration};
 
-use reprise_engine::{Engine, EngineConfig, MIN_SLOT, Registry, RunOptions};
+use reprise_engine::{Engine, EngineConfig, MIN_SLOT, RunOptions};
 use reprise_shared::{
     compare::Measures,
     config::parse_duration,
@@ -19,16 +18,17 @@ use reprise_shared::{
 };
 
 use self::{
-    anvil::Anvil,
     fidelity::{Fidelity, Setting},
     follow::Played,
     preflight::Demand,
     window::Timetable,
 };
 use crate::{
+    anvil::Anvil,
     failure::{Failure, print},
     out_dir::OutDir,
     play::{self, PlayArgs},
+    plugins::Loaded,
     profiler::{PlanArgs, table},
     signals::Interrupt,
 };
@@ -74,7 +74,7 @@ struct Prepared {
 }
 
 impl ReplayArgs {
-    pub(crate) async fn run(self, registry: &Registry) -> Result<(), Failure> {
+    pub(crate) async fn run(self, loaded: &Loaded) -> Result<(), Failure> {
         self.play.log.install_briefly();
         let source = self.plan.profile()?;
         let interrupt = Interrupt::listen().map_err(Failure::new)?;
@@ -83,7 +83,9 @@ impl ReplayArgs {
             prepared = self.prepare(source) => prepared?,
             () = interrupt.asked() => return Err(Failure::new("stopped before anything was sent")),
         };
-        let checked = reprise_engine::Plan::check(plan.entries().to_vec(), registry, &self.spammers).await?;
+        let checked =
+            reprise_engine::Plan::check(plan.entries().to_vec(), &loaded.plugins.registry(), &self.spammers)
+                .await?;
         let Some(out) = out else { return play::dry_run(checked, Some(config)).await };
 
         let engine = play::connect(config, &interrupt).await?;
@@ -94,7 +96,7 @@ impl ReplayArgs {
         options.slots = Some(setting.timetable.slots_to_send());
         options.timeout = self.timeout.filter(|timeout| !timeout.is_zero());
         options.multipliers = self.multipliers(&setting.source, setting.timetable);
-        options.reclaim = self.play.reclaim;
+        (options.reclaim, options.hooks) = (self.play.reclaim, loaded.plugins.start_hooks());
         let (limit, entries) = (options.timeout, plan.entries().len());
         tracing::info!("funding the wallets of {entries} entries, and deploying their contracts");
         let played = follow::play(engine.start(checked, options), setting.timetable, limit, &interrupt).await;
@@ -131,13 +133,8 @@ impl ReplayArgs {
             slots: self.slots,
         };
         self.play.check_report_path()?;
-        let hosts = chain.hosts().await?;
-        let anvil = if hosts.is_empty() { Some(Anvil::start(&demand, slot).await?) } else { None };
-        let (hosts, key) = match &anvil {
-            Some(anvil) => anvil.access()?,
-            None => (hosts, chain.required_key()?),
-        };
-        let mut config = chain.config(hosts, key);
+        let (interval, gas_limit) = demand.comfortable_blocks(slot);
+        let (mut config, anvil) = chain.config_or(Anvil::start(interval, gas_limit)).await?;
         config.slot = slot;
         let engine = Engine::connect(config.clone()).await.map_err(Failure::new)?;
         let mut survey =

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use reprise_engine::Survey;
+use reprise_engine::{MIN_SLOT, Survey};
 use reprise_shared::{
     plan::Target,
     text::{compact, significant},
@@ -26,6 +26,17 @@ pub(super) struct Demand {
     /// The busiest slot over the mean.
     pub(super) peak: f64,
     pub(super) slots: u32,
+}
+
+impl Demand {
+    /// The block interval and the gas limit of a devnet that carries it with steady fees.
+    pub(super) fn comfortable_blocks(&self, slot: Duration) -> (Duration, f64) {
+        /// The target number of blobs in a block from Prague on (EIP-7691).
+        const BLOBS_PER_BLOCK: f64 = 6.0;
+        let interval = slot.div_f64((self.blobs / BLOBS_PER_BLOCK).ceil().max(1.0)).max(MIN_SLOT);
+        let gas = self.gas * interval.div_duration_f64(slot);
+        (interval, gas * self.peak.max(1.0 / STEADY_FILL) / MAX_FILL)
+    }
 }
 
 #[derive(Debug)]
@@ -112,7 +123,7 @@ pub(super) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stret
     let mut target = Target::default();
     target.tx_gas = target.tx_gas.min((chain.gas_limit as f64 * MAX_FILL) as u64);
     (target.has_blobs, target.has_set_code) = (chain.max_blobs > 0, chain.has_set_code);
-    target.is_amsterdam = chain.reprices_state;
+    (target.has_dear_storage, target.is_amsterdam) = (chain.has_dear_storage, chain.has_dear_accounts);
     target.least_tip = chain.tip.unwrap_or(0) as f64 / GWEI;
     target.least_cap =
         2.0 * Strain::of(demand, chain, slot).base_fee.min(highest_base_fee(chain)) + target.least_tip;

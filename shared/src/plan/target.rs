@@ -10,7 +10,9 @@ pub struct Target {
     pub has_blobs: bool,
     /// Whether it takes EIP-7702 transactions.
     pub has_set_code: bool,
-    /// Whether it prices state and calldata as Amsterdam does.
+    /// Whether it prices storage as Amsterdam does.
+    pub has_dear_storage: bool,
+    /// Whether it prices accounts, code and calldata so too.
     pub is_amsterdam: bool,
     /// The lowest fee cap that gets through the run, in gwei.
     pub least_cap: f64,
@@ -26,6 +28,7 @@ impl Default for Target {
             tx_gas: gas::TX_CAP,
             has_blobs: true,
             has_set_code: true,
+            has_dear_storage: false,
             is_amsterdam: false,
             least_cap: 0.0,
             least_tip: 0.0,

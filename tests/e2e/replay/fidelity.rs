@@ -14,6 +14,7 @@ use super::{Case, ledger::Ledger, with_blobs_and_authorizations};
 static CORES: Semaphore = Semaphore::const_new(2);
 const ANVIL: &str = "--block-time 2 --gas-limit 60000000 --prune-history";
 const GETH: &str = "--dev.period 2 --dev.gaslimit 60000000";
+const AMSTERDAM: &str = "--override.amsterdam 0";
 
 async fn holds(name: &str, chain: Chain, node: &Devnet) {
     let (case, source) = Case::scanned(chain);
@@ -119,20 +120,23 @@ async fn least_gas_is_enough(node: Option<&Devnet>) {
 #[tokio::test]
 async fn the_least_gas_that_a_plan_gives_is_enough() {
     least_gas_is_enough(None).await;
-    if let Some(node) = Devnet::geth("--dev.period 1").await {
+    for fork in ["", AMSTERDAM] {
+        let Some(node) = Devnet::geth(&format!("--dev.period 1 {fork}")).await else { return };
         least_gas_is_enough(Some(&node)).await;
     }
 }
 
 /// Gas that is spent on writes which then run out of gas would look the same in every measure.
 #[tokio::test]
-async fn the_workload_leaves_new_state_behind_before_and_after_amsterdam() {
+async fn the_contracts_use_their_gas_and_leave_state_behind_under_each_set_of_prices() {
     let on = async |node: Option<Devnet>| {
         let Some(node) = node else { return };
         let case = Case::generated(|summary| {
             let stats = &mut summary["tx_types"]["mixed_token_activity"];
             (stats["weights"]["shapes"][0]["gas"], stats["gas_used"]) = (4_000_000.into(), 4_000_000.into());
             stats["weights"]["repeat_recipients"] = 1.into();
+            summary["tx_types"]["contract_creation"]["weights"]["shapes"][0]["code_bytes_estimate"] =
+                2_000.into();
         });
         case.replay(Some(&node), "--scale 7 --slots 2 --slot-duration 2s").await;
         let mined = node.mined().await;
@@ -141,6 +145,9 @@ async fn the_workload_leaves_new_state_behind_before_and_after_amsterdam() {
             .rfind(|mined| mined.tx["to"].is_string() && number(&mined.tx["gas"]) > 1_900_000)
             .unwrap();
         assert!(number(&heavy.tx["gas"]) - number(&heavy.receipt["gasUsed"]) < 200, "{heavy:?}");
+        let deployment = mined.iter().rfind(|mined| mined.tx["to"].is_null()).unwrap();
+        assert_eq!((number(&deployment.tx["gas"]), &deployment.receipt["status"]), (400_000, &json!("0x1")));
+        assert!(number(&deployment.receipt["gasUsed"]) > 399_000, "{deployment:?}");
         let slot = async |slot: &str| {
             number(&node.rpc("eth_getStorageAt", json!([heavy.tx["to"], slot, "latest"])).await)
         };
@@ -155,5 +162,6 @@ async fn the_workload_leaves_new_state_behind_before_and_after_amsterdam() {
             node.is_geth
         );
     };
-    tokio::join!(on(Some(Devnet::anvil(ANVIL).await)), on(Devnet::geth(GETH).await));
+    let amsterdam = Devnet::geth(&format!("{GETH} {AMSTERDAM}")).await;
+    tokio::join!(on(Some(Devnet::anvil(ANVIL).await)), on(Devnet::geth(GETH).await), on(amsterdam));
 }

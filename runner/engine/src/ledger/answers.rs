@@ -29,6 +29,13 @@ pub(crate) struct JobId {
     pub(super) serial: u64,
 }
 
+impl JobId {
+    /// One that no slot has.
+    pub(crate) fn none(account: AccountId) -> Self {
+        Self { account, nonce: u64::MAX, serial: u64::MAX }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) enum Payload {
     /// To be signed, and shown to [`Ledger::signed`] before it is sent.

@@ -32,6 +32,9 @@ impl Attempt {
         if matches!(ending, Ending::Confirmed { .. } | Ending::Reverted { .. }) && !self.has_landed {
             tally.latencies.record(now.saturating_sub(self.born));
             self.has_landed = true;
+            if let Outcome::Confirmed(receipt) | Outcome::Reverted(receipt) = &outcome {
+                tally.audience.tell_receipt(receipt);
+            }
         }
         drop(tally);
         lane.freed.notify_waiters();

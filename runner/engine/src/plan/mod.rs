@@ -208,7 +208,7 @@ async fn plan(
     let scenario =
         if is_readable { faults.keep((descriptor.configure)(options.clone()).await)? } else { None? };
     let needs = scenario.needs();
-    settings.adapt_to(&needs);
+    settings.adapt_to(&needs, &options);
     faults.keep(check_affordable(&needs, &settings, &options));
     let (name, scenario_name) = (name.to_owned(), descriptor.name.clone());
     Some(Planned { index, name, scenario_name, settings, needs, scenario, options })

@@ -145,6 +145,7 @@ impl Driver {
             core.lanes.lock().push((Arc::downgrade(&spammer.lane), spammer.settings.wallets as usize));
         }
         tracing::info!("set-up is over at block {block}: sending");
+        stage.tell_start(block, &self.spammers);
         stage.start.send_replace(Some(Start { time: core.now(), block }));
         while let Some(ended) = self.scenarios.join_next().await {
             // The report names it too, but the others may go on for hours.
@@ -155,11 +156,11 @@ impl Driver {
         Ok(())
     }
 
-    /// Waits until every scenario is ready. One that fails before that stops them all.
+    /// Waits until every scenario is ready. One that fails before that stops them all, unless it fails alone.
     async fn set_up(&self) -> Result<(), Error> {
         let ready = async |spammer: &Arc<Spammer>| {
             let _ = spammer.is_ready.subscribe().wait_for(|is_ready| *is_ready).await;
-            let error = spammer.progress.lock().error.take();
+            let error = spammer.progress.lock().error.take_if(|_| !spammer.settings.fails_alone);
             error.map_or(Ok(()), |error| Err(Error::Scenario(format!("{}: {error}", spammer.lane.name))))
         };
         let mut all = Vec::new();
@@ -210,6 +211,9 @@ async fn supervise(context: Context, scenario: Box<dyn AnyScenario>, setup_patie
     };
     if result.is_ok() {
         result = stage.watched(&spammer.setup, setup_patience, spammer.setup.drained().map(Ok)).await;
+    }
+    if let Err(error) = &result {
+        lane.tally().audience.tell_error("scenario", &error.to_string());
     }
     spammer.progress.lock().error = result.clone().err();
     spammer.stop();

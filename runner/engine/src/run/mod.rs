@@ -2,6 +2,7 @@
 
 mod drive;
 mod figures;
+mod hooks;
 mod pacer;
 mod spammer;
 mod watch;
@@ -15,7 +16,7 @@ use tokio::sync::watch::Sender;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::{
-    Engine, Error, Plan,
+    Engine, Error, Hook, Plan,
     engine::Core,
     lane::{Lane, Time},
     report::Report,
@@ -33,6 +34,8 @@ pub struct RunOptions {
     pub multipliers: Vec<f64>,
     /// At the end, send the root what the wallets have left.
     pub reclaim: bool,
+    /// They see every scenario, in this order.
+    pub hooks: Vec<Arc<dyn Hook>>,
 }
 
 /// The moment at which all set-up is over.
@@ -96,8 +99,9 @@ impl Engine {
         let (stop, finished) = (CancellationToken::new(), CancellationToken::new());
         let driving = drive::drive(stage.clone(), spammers.clone(), plan, stop.clone());
         let held = (self.clone(), finished.clone().drop_guard());
+        let (own_stage, own_spammers) = (stage.clone(), spammers.clone());
         tokio::spawn(async move {
-            driving.await;
+            own_stage.with_hooks(&own_spammers, driving).await;
             drop(held);
         });
         Run { stage, spammers, finished, _stop_on_drop: stop.clone().drop_guard(), stop }

@@ -10,7 +10,8 @@ use super::{
     pacer::{EPSILON, Schedule},
 };
 use crate::{
-    Error,
+    Error, Hook,
+    hook::Audience,
     lane::{Lane, Policy, Time},
     plan::Planned,
     report::Limit,
@@ -44,7 +45,7 @@ pub(crate) struct Spammer {
     /// `None` is flat out.
     pub(super) schedule: Option<Schedule>,
     /// Its scenario has finished its set-up, or has ended.
-    pub(super) is_ready: watch::Sender<bool>,
+    pub(crate) is_ready: watch::Sender<bool>,
     pub(super) progress: Mutex<Progress>,
     /// The scenario's lines for the report.
     pub(crate) output: Mutex<Vec<String>>,
@@ -63,9 +64,12 @@ impl Spammer {
         let phase = if stage.options.slots.is_some() { 0.5 } else { 0.0 };
         let due = schedule.as_ref().map_or(0.0, |schedule| schedule.after(0.0, phase));
         let client_group = settings.deploy_group.clone();
+        let lane = Lane::new(&planned.name, settings.policy.clone());
+        lane.tally().audience =
+            Audience { scenario: planned.name.clone(), hooks: stage.options.hooks.clone() };
         Self {
             stage: stage.clone(),
-            lane: Lane::new(&planned.name, settings.policy.clone()),
+            lane,
             setup: Lane::new(
                 &planned.name,
                 Policy { client_group, rebroadcast: true, log_txs: false, ..settings.policy },
@@ -81,6 +85,12 @@ impl Spammer {
 
     pub(crate) fn current_lane(&self) -> &Arc<Lane> {
         if self.stage.started_at().is_some() { &self.lane } else { &self.setup }
+    }
+
+    /// Those that see what it sends now: none during the set-up.
+    pub(crate) fn hooks(&self) -> &[Arc<dyn Hook>] {
+        let hooks = &self.stage.options.hooks;
+        if hooks.is_empty() || self.stage.started_at().is_some() { hooks } else { &[] }
     }
 
     /// The shorter of its own and the run's timeout.

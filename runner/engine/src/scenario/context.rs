@@ -48,6 +48,31 @@ impl Context {
         self.core().clients.chain_id
     }
 
+    /// The seed of its wallets.
+    pub fn seed(&self) -> &str {
+        &self.spammer.settings.seed
+    }
+
+    /// The period that throughput refers to.
+    pub fn slot(&self) -> std::time::Duration {
+        self.core().slot
+    }
+
+    /// Whether it has ended its set-up. The other scenarios of the run may not have.
+    pub fn is_set_up(&self) -> bool {
+        *self.spammer.is_ready.borrow()
+    }
+
+    /// Whether a host is in `group`.
+    pub fn has_client_group(&self, group: &str) -> bool {
+        self.core().clients.endpoints.iter().any(|node| node.host.is_in(group))
+    }
+
+    /// The key of an account that is not one of its wallets: the same for the same root key, seed and name.
+    pub fn own_key(&self, name: &str) -> crate::Key {
+        self.core().treasury.well_known(&format!("account:{name}:"), self.seed())
+    }
+
     /// The address of the root wallet.
     pub fn root_address(&self) -> Address {
         self.core().treasury.root_address()
@@ -91,8 +116,15 @@ impl Context {
     }
 
     /// Sends at once, outside the pace. Await the result to send and await.
-    pub fn send(&self, wallet: &Wallet, tx: Tx) -> Pending {
-        self.core().submit(wallet, tx, self.spammer.current_lane())
+    pub fn send(&self, wallet: &Wallet, mut tx: Tx) -> Pending {
+        let lane = self.spammer.current_lane();
+        for hook in self.spammer.hooks() {
+            if let Err(reason) = hook.before_transaction(self.name(), wallet.address(), &mut tx) {
+                lane.tally().note_error("vetoed", &reason);
+                return Pending::refused(wallet.account, reason);
+            }
+        }
+        self.core().submit(wallet, tx, lane)
     }
 
     /// Starts at once to prove `blobs` on another thread, so that sending them need not wait for it.

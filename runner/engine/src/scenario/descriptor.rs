@@ -1,6 +1,6 @@
 //! A scenario's declaration, and the list of those that can be named.
 
-use std::{fmt, sync::Arc};
+use std::{collections::HashMap, fmt, sync::Arc};
 
 use futures_util::{FutureExt, TryFutureExt, future::BoxFuture};
 use reprise_shared::{
@@ -9,6 +9,9 @@ use reprise_shared::{
 };
 
 use super::{AnyScenario, Scenario, Sizing, settings};
+
+/// What stands between the names in the path of a nested category.
+pub const CATEGORY_SEPARATOR: &str = " / ";
 
 type Configure = dyn Fn(Options) -> BoxFuture<'static, Result<Box<dyn AnyScenario>, Faults>> + Send + Sync;
 
@@ -24,8 +27,10 @@ pub struct Descriptor {
     pub description: String,
     /// Its options, apart from the [wallet options](super::wallet_options) that every scenario has.
     pub options: Vec<OptionSpec>,
-    /// The heading that it is listed under.
+    /// The path of the heading that it is listed under. See [`CATEGORY_SEPARATOR`].
     pub category: String,
+    /// The plugin that it comes from, unless it is native.
+    pub plugin: Option<String>,
     pub(crate) sizing: Sizing,
     pub(crate) is_lenient: bool,
     pub(crate) configure: Arc<Configure>,
@@ -45,6 +50,7 @@ impl Descriptor {
             description: description.to_owned(),
             options: Vec::new(),
             category: "Other".to_owned(),
+            plugin: None,
             sizing: Sizing::default(),
             is_lenient: false,
             configure: Arc::new(move |options| configure(options).map_ok(boxed).boxed()),
@@ -110,12 +116,13 @@ impl Descriptor {
     }
 
     /// Its own options and the wallet options.
-    pub(crate) fn all_options(&self) -> Vec<OptionSpec> {
+    pub fn all_options(&self) -> Vec<OptionSpec> {
         let is_new = |wallet: &OptionSpec| self.options.iter().all(|own| own.key != wallet.key);
         self.options.iter().cloned().chain(settings::wallet_options().into_iter().filter(is_new)).collect()
     }
 
-    fn names(&self) -> impl Iterator<Item = &str> {
+    /// Its name, then its aliases.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
         [&self.name].into_iter().chain(&self.aliases).map(String::as_str)
     }
 }
@@ -131,14 +138,35 @@ impl fmt::Debug for Descriptor {
 pub struct Registry {
     scenarios: Vec<Descriptor>,
     absent: Vec<String>,
+    /// By the path of their category.
+    descriptions: HashMap<String, String>,
 }
 
 impl Registry {
-    /// Adds a scenario. Of two with one name, the earlier stands.
+    /// Adds a scenario at the end of its category. Of two with one name, the one listed first stands.
     #[must_use]
     pub fn with(mut self, scenario: Descriptor) -> Self {
-        self.scenarios.push(scenario);
+        // A new category follows the last of those that have the most of its path in common.
+        let shared = |other: &Descriptor| {
+            let names =
+                other.category.split(CATEGORY_SEPARATOR).zip(scenario.category.split(CATEGORY_SEPARATOR));
+            (other.category == scenario.category, names.take_while(|(a, b)| a == b).count())
+        };
+        let nearest = (1..).zip(&self.scenarios).max_by_key(|(_, other)| shared(other));
+        self.scenarios.insert(nearest.map_or(0, |(after, _)| after), scenario);
         self
+    }
+
+    /// Sets the description of the category with this path.
+    #[must_use]
+    pub fn describing(mut self, category: &str, description: &str) -> Self {
+        self.descriptions.insert(category.to_owned(), description.to_owned());
+        self
+    }
+
+    /// The description of the category with this path; empty if it has none.
+    pub fn description(&self, category: &str) -> &str {
+        self.descriptions.get(category).map_or("", String::as_str)
     }
 
     /// Adds scenarios under one heading.

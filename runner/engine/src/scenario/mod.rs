@@ -12,7 +12,7 @@ mod turn;
 use alloy_primitives::U256;
 pub use context::Context;
 pub(crate) use context::Crew;
-pub use descriptor::{Descriptor, Registry};
+pub use descriptor::{CATEGORY_SEPARATOR, Descriptor, Registry};
 use futures_util::future::BoxFuture;
 pub(crate) use settings::Settings;
 pub use settings::{Sizing, wallet_options};
@@ -82,6 +82,10 @@ pub struct Needs {
     pub txs_per_turn: Option<u64>,
     /// Its numbered wallets are to get no ETH.
     pub is_unfunded: bool,
+    /// Its numbered wallets, where the user has not chosen their number.
+    pub wallet_count: Option<u64>,
+    /// If its set-up fails, the other scenarios of the run start all the same.
+    pub fails_alone: bool,
 }
 
 impl Needs {

@@ -12,6 +12,8 @@ use crate::{Needs, fees::FeePolicy, funding::Refill, lane::Policy};
 
 /// The most wallets of one spammer.
 const MAX_WALLETS: u64 = 100_000;
+/// The options that set the number of wallets. The first that is given counts.
+const WALLET_KEYS: [&str; 3] = ["wallet_count", "max_wallets", "wallets"];
 /// The most pending transactions of one spammer.
 const MAX_PENDING: u64 = 1_000_000;
 /// The highest fee per gas: 1 ETH.
@@ -105,6 +107,7 @@ pub(crate) struct Settings {
     pub(crate) is_paced: bool,
     /// See [`Needs::txs_per_turn`](super::Needs::txs_per_turn).
     pub(crate) txs_per_turn: Option<u64>,
+    pub(crate) fails_alone: bool,
     /// Per slot. `None` is flat out.
     pub(crate) throughput: Option<f64>,
     /// What is added to the throughput, and how often.
@@ -133,7 +136,7 @@ impl Settings {
         let worth_of = |slots: u64| throughput.map(|rate| rate.ceil() as u64 * slots);
         let by_count = count.map(|count| (count / sizing.txs_per_wallet.max(1)).max(10));
         let automatic = by_count.or(worth_of(10)).unwrap_or(sizing.wallets).clamp(1, 1_000);
-        let wallets = ["wallet_count", "max_wallets", "wallets"]
+        let wallets = WALLET_KEYS
             .map(|key| limited(key, MAX_WALLETS))
             .into_iter()
             .flatten()
@@ -154,6 +157,7 @@ impl Settings {
             count,
             is_paced: options.find::<f64>("throughput").is_some(),
             txs_per_turn: None,
+            fails_alone: false,
             throughput,
             ramp: options.find("throughput_increment").zip(seconds("throughput_increment_interval")),
             max_pending,
@@ -177,8 +181,12 @@ impl Settings {
     }
 
     /// Takes in what the configured scenario declares.
-    pub(crate) fn adapt_to(&mut self, needs: &Needs) {
-        self.txs_per_turn = needs.txs_per_turn;
+    pub(crate) fn adapt_to(&mut self, needs: &Needs, options: &Options) {
+        (self.txs_per_turn, self.fails_alone) = (needs.txs_per_turn, needs.fails_alone);
+        let is_chosen = |key| options.is_given(key) && options.find::<u64>(key) > Some(0);
+        if let Some(count) = needs.wallet_count.filter(|_| !WALLET_KEYS.into_iter().any(is_chosen)) {
+            self.wallets = count.clamp(1, MAX_WALLETS);
+        }
         if needs.is_unfunded {
             (self.refill.amount, self.refill.floor) = (U256::ZERO, U256::ZERO);
         }

@@ -48,6 +48,19 @@ pub(crate) fn descriptors() -> [Descriptor; 5] {
     ]
 }
 
+/// Blobs with these payloads, whose fee follows the chain.
+///
+/// # Errors
+/// If there are too many, or one is too long.
+pub fn blobs_of<'a>(payloads: impl ExactSizeIterator<Item = &'a [u8]> + Clone) -> Result<Blobs, String> {
+    use crate::parts::FULL;
+    if payloads.len() as u64 > MAX_BLOBS || payloads.clone().any(|payload| payload.len() > FULL) {
+        return Err(format!("a transaction has up to {MAX_BLOBS} blobs of up to {FULL} bytes each"));
+    }
+    let blobs: Vec<_> = payloads.map(|payload| Arc::new(kzg::Blob::new(payload))).collect();
+    Ok(Blobs::new(blobs.len() as u64, None, move |version| kzg::sidecar(&blobs, version)))
+}
+
 /// Adds the options of [`Recipe`], with this default number of blobs.
 fn with_options(descriptor: Descriptor, sidecars: u64) -> Descriptor {
     use Kind::{Gwei, Integer, Text};

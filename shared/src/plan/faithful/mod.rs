@@ -38,16 +38,19 @@ pub(super) fn streams(
     let (mut demand, mut notes) = Demand::of(profile, slots);
     changes.extend(demand.limit_to(target));
     let most_gas = target.tx_gas as f64;
-    let prices = if target.is_amsterdam { Prices::AMSTERDAM } else { Prices::OSAKA };
-    changes.extend(target.is_amsterdam.then(|| {
-        "The devnet prices state and calldata as Amsterdam does. To keep their gas, token transfers go to the \
-         workload contract, and transactions create less state."
+    let prices = match (target.is_amsterdam, target.has_dear_storage) {
+        (true, _) => Prices::AMSTERDAM,
+        (false, is_mixed) => Prices { is_mixed, ..Prices::OSAKA },
+    };
+    changes.extend(target.has_dear_storage.then(|| {
+        "The devnet prices storage as Amsterdam does. To keep their gas, token transfers go to the workload \
+         contract, and transactions create less state."
             .into()
     }));
     let source = Measures::over(profile, slots);
     let plan = |use_erctx| {
         let groups = balance::balanced(
-            merge::merged(demand.carried(use_erctx && !target.is_amsterdam, prices)),
+            merge::merged(demand.carried(use_erctx && !target.has_dear_storage, prices)),
             &demand,
             most_gas,
         );

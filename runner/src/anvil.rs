@@ -1,4 +1,4 @@
-//! An anvil of our own, sized for the load.
+//! An anvil of our own.
 
 use std::{
     env,
@@ -9,11 +9,10 @@ use std::{
     time::Duration,
 };
 
-use reprise_engine::{Host, Key, MIN_SLOT};
+use reprise_engine::{Host, Key};
 use reprise_shared::text::excerpt;
 use tokio::{sync::oneshot, time::timeout};
 
-use super::preflight::Demand;
 use crate::failure::Failure;
 
 /// The first of anvil's funded development keys.
@@ -23,25 +22,19 @@ const WAY_OUT: &str =
     "Install Foundry's anvil or name it in REPRISE_ANVIL, or pass your devnet with -h URL -p KEY";
 /// Room for the largest transaction twice over.
 const MIN_GAS_LIMIT: f64 = 36e6;
-/// The base fee rises while blocks are more than half full.
-const MEAN_FILL: f64 = 0.45;
-/// The target number of blobs in a block from Prague on (EIP-7691).
-const BLOBS_PER_BLOCK: f64 = 6.0;
 
 /// A running anvil. It ends when this is dropped.
 #[derive(Debug)]
-pub(super) struct Anvil {
+pub(crate) struct Anvil {
     process: Child,
     address: String,
-    pub(super) block_interval: Duration,
+    pub(crate) block_interval: Duration,
 }
 
 impl Anvil {
-    pub(super) async fn start(demand: &Demand, slot: Duration) -> Result<Self, Failure> {
-        let blocks_per_slot = (demand.blobs / BLOBS_PER_BLOCK).ceil().max(1.0);
-        let block_interval = slot.div_f64(blocks_per_slot).max(MIN_SLOT);
-        let gas = demand.gas * block_interval.div_duration_f64(slot);
-        let gas_limit = (gas / MEAN_FILL).max(gas * demand.peak / 0.9).max(MIN_GAS_LIMIT);
+    /// Its blocks hold `gas_limit`, or the least that any transaction needs.
+    pub(crate) async fn start(block_interval: Duration, gas_limit: f64) -> Result<Self, Failure> {
+        let gas_limit = gas_limit.max(MIN_GAS_LIMIT);
         let mut command =
             tied_to_us(find().ok_or_else(|| Failure::new(format_args!("anvil was not found. {WAY_OUT}")))?);
         command.args(["--host", "127.0.0.1", "--port", "0", "--accounts", "1", "--prune-history"]);
@@ -76,7 +69,7 @@ impl Anvil {
         Ok(anvil)
     }
 
-    pub(super) fn access(&self) -> Result<(Vec<Host>, Key), Failure> {
+    pub(crate) fn access(&self) -> Result<(Vec<Host>, Key), Failure> {
         let hosts = Host::parse_list(&format!("name(anvil)http://{}", self.address));
         Ok((hosts.map_err(Failure::new)?, KEY.parse().map_err(Failure::new)?))
     }

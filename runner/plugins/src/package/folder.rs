@@ -1,0 +1,33 @@
+use std::{fs, io, path::Path};
+
+use super::{Files, MAX_FILES};
+
+/// Links are left out, since they could lead anywhere; hidden files, since `.env` holds secrets.
+pub(super) fn read(root: &Path) -> Result<Files, String> {
+    let (mut files, mut folders, mut visited) = (Files::default(), vec![String::new()], 0);
+    while let Some(folder) = folders.pop() {
+        let unreadable =
+            |path: &str, error: io::Error| format!("cannot read {}: {error}", root.join(path).display());
+        visited += 1;
+        if visited > MAX_FILES {
+            return Err("it has more than the limit of 1,000 folders. Remove some".into());
+        }
+        for entry in fs::read_dir(root.join(&folder)).map_err(|error| unreadable(&folder, error))? {
+            let entry = entry.map_err(|error| unreadable(&folder, error))?;
+            let name = entry.file_name().to_string_lossy().into_owned();
+            if name.starts_with('.') || name == "node_modules" {
+                continue;
+            }
+            let path = format!("{folder}{name}");
+            let about = entry.metadata().map_err(|error| unreadable(&path, error))?;
+            if about.is_dir() {
+                folders.push(path + "/");
+            } else if about.is_file() {
+                files.admit(about.len())?;
+                let content = fs::read(entry.path()).map_err(|error| unreadable(&path, error))?;
+                files.add(path, content);
+            }
+        }
+    }
+    Ok(files)
+}
