@@ -70,7 +70,8 @@ pub(crate) struct Inbox {
 
 impl Inbox {
     pub(crate) fn call(&self, operation: &str, args: &str) -> Result<Reply, String> {
-        let decide = |decision| self.asking.lock().take().map(|asker| asker.try_send(decision));
+        let decide =
+            |decision| self.asking.lock().take().is_some_and(|asker| asker.try_send(decision).is_ok());
         match operation {
             "event" => {
                 self.asking.lock().take();
@@ -86,8 +87,8 @@ impl Inbox {
                     Ok(Value::Null)
                 }));
             }
-            "veto" => drop(decide(None)),
-            "pass" => drop(decide(Some(arguments::<(Changed,)>(args)?.0))),
+            "veto" => _ = decide(None),
+            "pass" => _ = decide(Some(arguments::<(Changed,)>(args)?.0)),
             "hookFailed" => {
                 let (hook, message, stack, is_last): (String, String, String, bool) = arguments(args)?;
                 let (plugin, cause) = (&self.switches.plugin, with_place(&message, &stack));
