@@ -92,7 +92,9 @@ fn flag(option: &OptionSpec) -> Arg {
     };
     match (option.kind, option.default.as_str()) {
         (Kind::Bool, "false") => arg.action(ArgAction::SetTrue),
-        (Kind::Bool, _) => arg.num_args(0..=1).require_equals(true).default_missing_value("true"),
+        (Kind::Bool, _) => {
+            arg.value_name("BOOL").num_args(0..=1).require_equals(true).default_missing_value("true")
+        }
         (kind, _) => arg.value_name(kind.label().to_uppercase()).allow_negative_numbers(true),
     }
     .help(help)

@@ -17,7 +17,7 @@ use alloy_eips::eip4844::DATA_GAS_PER_BLOB;
 use alloy_primitives::U256;
 use futures_util::{
     FutureExt,
-    future::{BoxFuture, join_all},
+    future::{BoxFuture, join_all, ready},
 };
 use payload::Payload;
 use reprise_engine::{
@@ -165,7 +165,8 @@ impl Supply {
         tokio::join!(probe, stock).0.map_err(|error| {
             Error::Scenario(format!("{error}. Check that the chain takes blobs, and as many as `sidecars`"))
         })?;
-        let ahead = (0..LOOK_AHEAD as u64).map(|index| maker.make(index, 0)).collect();
+        let first = join_all((0..LOOK_AHEAD as u64).map(|index| maker.make(index, 0))).await;
+        let ahead = first.into_iter().map(|tx| ready(tx).boxed()).collect();
         Ok(Self { maker, ahead, made: LOOK_AHEAD as u64 })
     }
 
