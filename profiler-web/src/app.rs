@@ -1,6 +1,7 @@
 use leptos::prelude::*;
 
 use crate::{
+    console::{Console, Daemon},
     controls::{DropTarget, FileCard, ScanCard},
     masthead::Masthead,
     results::Results,
@@ -10,8 +11,17 @@ use crate::{
 #[component]
 pub(crate) fn App() -> impl IntoView {
     provide_context(State::new());
+    let content = if Daemon::serves_page() {
+        view! { <Console /> }.into_any()
+    } else {
+        view! { <Profiler /> }.into_any()
+    };
+    view! { <Masthead /> {content} }
+}
+
+#[component]
+pub(crate) fn Profiler() -> impl IntoView {
     view! {
-        <Masthead />
         <div class="layout">
             <aside class="stack" aria-label="Source">
                 <ScanCard />

@@ -1,13 +1,14 @@
 use leptos::prelude::*;
 
 use crate::{
+    console::Daemon,
     settings::Theme,
     state::{Origin, State},
 };
 
 #[component]
 pub(crate) fn Masthead() -> impl IntoView {
-    let state = State::get();
+    let (state, has_daemon) = (State::get(), Daemon::serves_page());
     let theme = Memo::new(move |_| state.settings.read().theme);
     Effect::new(move || {
         if let Some(root) = document().document_element() {
@@ -39,7 +40,7 @@ pub(crate) fn Masthead() -> impl IntoView {
             </svg>
             <h1>"Reprise"</h1>
             <p class="muted">"Profile a chain's traffic, then play it on a devnet"</p>
-            <span id="mode" role="status" class=move || mode().1>{move || mode().0}</span>
+            <span id="mode" role="status" hidden=move || has_daemon && state.shown.read().is_none() class=move || mode().1>{move || mode().0}</span>
             <button type="button" on:click=next_theme>{move || format!("Theme: {}", theme.get().name())}</button>
         </header>
     }

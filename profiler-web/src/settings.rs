@@ -93,7 +93,11 @@ impl Settings {
             let attribute = |name| meta.get_attribute(name).unwrap_or_default();
             (settings.rpc, settings.start, settings.end) =
                 (attribute("content"), attribute("data-start"), attribute("data-end"));
-            settings.last.clear();
+            if !settings.start.is_empty() {
+                settings.last.clear();
+            } else if settings.last.is_empty() {
+                settings.last = Self::default().last;
+            }
         }
         settings
     }

@@ -69,8 +69,12 @@ impl Anvil {
         Ok(anvil)
     }
 
+    pub(crate) fn url(&self) -> String {
+        format!("http://{}", self.address)
+    }
+
     pub(crate) fn access(&self) -> Result<(Vec<Host>, Key), Failure> {
-        let hosts = Host::parse_list(&format!("name(anvil)http://{}", self.address));
+        let hosts = Host::parse_list(&format!("name(anvil){}", self.url()));
         Ok((hosts.map_err(Failure::new)?, KEY.parse().map_err(Failure::new)?))
     }
 }

@@ -11,6 +11,7 @@ use reprise_engine::Registry;
 use reprise_shared::text::printable;
 
 use crate::{
+    daemon::DaemonArgs,
     failure::{Failure, print},
     play::{self, RunArgs},
     plugins::{Loaded, PluginArgs, PluginCommand, ValidateArgs},
@@ -26,6 +27,8 @@ enum OwnCommand {
     Profiler(Box<ProfilerCommand>),
     /// Play a profile on a devnet, or with no host on an anvil of its own, and measure how close the copy came
     Replay(Box<ReplayArgs>),
+    /// Serve the REST API and the web console, for a devnet or with no host for an anvil of its own
+    Daemon(Box<DaemonArgs>),
     /// Make, pack, try and install plugins
     #[command(subcommand)]
     Plugin(PluginCommand),
@@ -62,15 +65,22 @@ pub(crate) async fn run(arguments: Vec<OsString>) -> ExitCode {
 
 async fn dispatch(arguments: &[OsString]) -> Result<ExitCode, Failure> {
     let called = arguments.first().and_then(|path| Path::new(path).file_stem()).and_then(OsStr::to_str);
-    let early = PluginArgs::early(arguments)?;
+    let as_daemon = called == Some("spamoor-daemon");
+    let mut arguments = arguments.to_vec();
+    if as_daemon && arguments.get(1).is_none_or(|first| first != "--version") {
+        arguments.insert(1, "daemon".into());
+    }
+    let early = PluginArgs::early(&arguments)?;
     let mut loaded = Loaded::new(&early);
     if !arguments.get(1).is_some_and(|first| PLUGIN_FREE.iter().any(|name| first == name)) {
-        loaded.add_all(&early).await?;
+        // The daemon registers those of its flags by itself.
+        let is_daemon = arguments.get(1).is_some_and(|first| first == "daemon");
+        loaded.add_all(if is_daemon { &[] } else { early.sources() }).await?;
     }
     let registry = loaded.plugins.registry();
     let mut command = command(called.unwrap_or_default(), &registry);
     let is_linked = command.get_name() != "reprise";
-    let arguments = normalised(&command, arguments.to_vec());
+    let arguments = normalised(&command, arguments);
     let matches = match command.try_get_matches_from_mut(&arguments) {
         Ok(matches) => matches,
         Err(error) => {
@@ -87,6 +97,7 @@ async fn dispatch(arguments: &[OsString]) -> Result<ExitCode, Failure> {
         Some((name, _)) if OwnCommand::has_subcommand(name) => match parsed(&matches)? {
             OwnCommand::Profiler(command) => command.run().await,
             OwnCommand::Replay(args) => args.run(&loaded).await,
+            OwnCommand::Daemon(args) => args.run(&loaded, as_daemon).await,
             OwnCommand::Plugin(command) => command.run(&loaded).await,
         },
         Some((name, flags)) => match registry.get(name) {
@@ -111,7 +122,7 @@ pub(crate) fn reserved_words() -> Vec<String> {
             .into_iter()
             .chain(arg.get_short().map(|short| format!("-{short}")))
     });
-    let names = commands.get_subcommands().map(Command::get_name).chain(["help", "daemon"]);
+    let names = commands.get_subcommands().map(Command::get_name).chain(["help"]);
     names.map(str::to_owned).chain(spellings).collect()
 }
 

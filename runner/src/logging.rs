@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal};
 
 use tracing::Level;
-use tracing_subscriber::{filter::Targets, fmt, prelude::*};
+use tracing_subscriber::{Layer, Registry, filter::Targets, fmt, layer::Identity, prelude::*};
 
 /// How much is logged.
 #[derive(Debug, clap::Args)]
@@ -17,19 +17,26 @@ pub(crate) struct LogArgs {
     trace: bool,
 }
 
+/// The parts of the engine that log lines for each spammer.
+const CHATTY: [&str; 3] =
+    ["reprise_engine::follow", "reprise_engine::run::drive", "reprise_engine::scenario"];
+
 impl LogArgs {
     pub(crate) fn install(&self) {
-        self.install_with(Targets::new());
+        self.install_with(&[], Identity::new());
     }
 
-    /// For a command that logs its own progress, where the engine logs lines for each spammer.
+    /// For a command that logs its own progress.
     pub(crate) fn install_briefly(&self) {
-        let level = if self.trace || self.verbose { Level::DEBUG } else { Level::WARN };
-        let parts = ["reprise_engine::follow", "reprise_engine::run::drive", "reprise_engine::scenario"];
-        self.install_with(Targets::new().with_targets(parts.map(|part| (part, level))));
+        self.install_with(&CHATTY, Identity::new());
     }
 
-    fn install_with(&self, exceptions: Targets) {
+    /// `layer` gets all lines, and the terminal only the brief ones.
+    pub(crate) fn install_beside(&self, layer: impl Layer<Registry> + Send + Sync) {
+        self.install_with(&CHATTY, layer);
+    }
+
+    fn install_with(&self, quiet: &[&str], layer: impl Layer<Registry> + Send + Sync) {
         let level = match (self.trace, self.verbose) {
             (true, _) => Level::TRACE,
             (_, true) => Level::DEBUG,
@@ -38,7 +45,9 @@ impl LogArgs {
         let is_coloured = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
         let lines = fmt::layer().with_writer(io::stderr).with_target(false).with_ansi(is_coloured);
         // The HTTP libraries would log URLs and headers.
-        let own = exceptions.with_target("reprise", level);
-        let _ = tracing_subscriber::registry().with(lines.log_internal_errors(false)).with(own).try_init();
+        let own = Targets::new().with_target("reprise", level);
+        let quiet = quiet.iter().filter(|_| level == Level::INFO).map(|part| (*part, Level::WARN));
+        let lines = lines.log_internal_errors(false).with_filter(own.clone().with_targets(quiet));
+        let _ = tracing_subscriber::registry().with(layer).with(lines).with(own).try_init();
     }
 }

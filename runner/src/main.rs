@@ -1,7 +1,8 @@
-//! The `reprise` command, which also answers to the names `spamoor` and `spamoor-utils`.
+//! The `reprise` command, which also answers to the names `spamoor`, `spamoor-daemon` and `spamoor-utils`.
 
 mod anvil;
 mod cli;
+mod daemon;
 mod failure;
 mod files;
 mod logging;

@@ -49,6 +49,41 @@ export function reprise(args) {
 }
 
 /**
+ * The URL that a server prints once it listens.
+ * @param {ReturnType<typeof start>} child
+ * @param {() => string} cause What to fail with if it exits first.
+ * @returns {Promise<string>}
+ */
+function announced(child, cause) {
+  return new Promise((succeed, fail) => {
+    let log = "";
+    child.stdout.setEncoding("utf8").on("data", function watch(text) {
+      log += text;
+      const address = /Listening on (?:http:\/\/)?(\S+)\s/.exec(log)?.[1];
+      if (!address) return;
+      child.stdout.off("data", watch).resume();
+      succeed(`http://${address}`);
+    });
+    child.once("error", fail).once("close", () => fail(new Error(cause())));
+  });
+}
+
+/**
+ * Starts `reprise daemon` for the anvil at `node`, with its database in `folder`.
+ * @param {string} node
+ * @param {string} folder
+ * @param {string[]} args
+ */
+export async function startDaemon(node, folder, args) {
+  const usual = ["-h", node, "-p", ANVIL_KEY, "--port", "0", "--db", join(folder, "reprise.db"), "--startup-delay", "0"];
+  const child = start(built("reprise"), ["daemon", ...usual, ...args]);
+  let lastWords = "";
+  child.stderr.setEncoding("utf8").on("data", (text) => (lastWords = (lastWords + text).slice(-2000)));
+  const url = await announced(child, () => `the daemon did not start:\n${lastWords}`);
+  return { url, pid: child.pid, stop: () => child.kill("SIGKILL") };
+}
+
+/**
  * @typedef {object} Anvil
  * @property {string} url
  * @property {(method: string, ...params: unknown[]) => Promise<unknown>} call
@@ -63,18 +98,7 @@ export function reprise(args) {
 export async function startAnvil(args) {
   const child = start(ANVIL, ["--host", "127.0.0.1", "--port", "0", ...args]);
   child.stderr.pipe(process.stderr, { end: false });
-  /** @type {string} */
-  const url = await new Promise((succeed, fail) => {
-    let log = "";
-    child.stdout.setEncoding("utf8").on("data", function watch(text) {
-      log += text;
-      const address = /Listening on (\S+)\s/.exec(log)?.[1];
-      if (!address) return;
-      child.stdout.off("data", watch).resume();
-      succeed(`http://${address}`);
-    });
-    child.once("error", fail).once("exit", () => fail(new Error("anvil exited before it listened")));
-  });
+  const url = await announced(child, () => "anvil exited before it listened");
   /** @type {Anvil["call"]} */
   const call = async (method, ...params) => {
     const body = JSON.stringify({ jsonrpc: "2.0", id: 1, method, params });

@@ -7,8 +7,8 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { test } from "node:test";
 
-import { servePage } from "../../scripts/lib/serve.js";
 import { ANVIL_KEY, ROOT, reprise, start, startAnvil } from "../../scripts/lib/tools.js";
+import { servePage } from "./serve.js";
 import { chainNode, newFolder, openPage, recordedData, saved } from "./support.js";
 
 const SLOTS = 4;
@@ -50,7 +50,7 @@ test("the YAML that the page makes of the looped mainnet plays on anvil", async 
 
 test("so does that of a generated chain", (t) => scanDownloadAndPlay(t, "generated", 14));
 
-test("the demo needs one press of Run, and an interrupt leaves nothing listening", async (t) => {
+test("the demo goes from scan to replay to report on one page, and an interrupt leaves nothing listening", async (t) => {
   const demo = start(process.execPath, [join(ROOT, "scripts", "demo.js")]);
   t.after(() => demo.kill());
   demo.stderr.pipe(process.stderr, { end: false });
@@ -61,6 +61,17 @@ test("the demo needs one press of Run, and an interrupt leaves nothing listening
   await app.settled();
   const { total_tx, tx_types } = await app.summary();
   assert.ok(total_tx > 1000 && Object.values(tx_types).filter(({ count }) => count > 0).length >= 5, JSON.stringify(tx_types));
+
+  await app.fill({ Slots: 8 });
+  await app.button("Replay on devnet").click();
+  await app.shows("#verdict", "So far");
+  await app.visit("Dashboard");
+  await app.shows("tr.group", /Replay of.*running/s);
+  await app.visit("Profiler");
+  await app.shows("button[aria-disabled=false]", "report.html");
+  const [, source, replay] = (await app.rows("Replay")).find(([measure]) => measure === "Transactions per slot");
+  assert.ok(Math.abs(replay / source - 1) < 0.1, `${replay} for ${source}`);
+  assert.ok((await app.download("report.html")).includes(await app.text("#verdict")));
 
   const rpc = await app.field("RPC URL").inputValue();
   demo.kill("SIGINT");

@@ -2,7 +2,8 @@
 
 import { join } from "node:path";
 
-import { SINGLE_FILE, chainNode, openPage, saved } from "./support.js";
+import { ROOT } from "../../scripts/lib/tools.js";
+import { SINGLE_FILE, chainNode, openConsole, openPage, saved } from "./support.js";
 
 const folder = process.argv[2] ?? "target/screenshots";
 const LOOKS = {
@@ -10,6 +11,32 @@ const LOOKS = {
   dark: { colorScheme: "dark" },
   phone: { colorScheme: "light", viewport: { width: 375, height: 740 } },
 };
+
+async function shootConsole(scope, look, options) {
+  const plugin = join(ROOT, "examples", "plugins", "counter");
+  const app = await openConsole(scope, "/profiler", ["--plugin", plugin, "--plugin", "missing"], options);
+  const shoot = (state, fullPage = true) => app.page.screenshot({ path: join(folder, `console-${state}-${look}.png`), fullPage });
+  await app.load(join(ROOT, "examples", "mainnet", "summary.json"));
+  await app.fill({ Scale: 0.3, Slots: 40 });
+  await app.button("Replay on devnet").click();
+  await app.shows("#verdict", "So far");
+  await shoot("replay", false);
+  await app.visit("Dashboard");
+  await app.press("Log", app.row("running").nth(1));
+  await app.shows("[role=log]", "info");
+  await shoot("dashboard");
+  for (const dialog of ["New spammer", "New group", "Import"]) {
+    await app.button(dialog).click();
+    await app.page.waitForTimeout(1000);
+    await shoot(dialog.replace(" ", "-").toLowerCase(), false);
+    await app.button("Close").click();
+  }
+  for (const page of ["Wallets", "Clients", "Plugins", "Audit", "Graphs"]) {
+    await app.visit(page);
+    await app.page.locator("tbody tr").first().waitFor();
+    await shoot(page.toLowerCase(), page === "Graphs");
+  }
+}
 
 for (const [look, options] of Object.entries(LOOKS)) {
   const cleanups = [];
@@ -49,5 +76,6 @@ for (const [look, options] of Object.entries(LOOKS)) {
   await app.load(saved("bad.csv", "block_number,timestamp,tx_count\n1,1700000000,many\n"));
   await app.alerts("line 2");
   await shoot("offline");
+  await shootConsole(scope, look, options);
   for (const cleanup of cleanups) await cleanup();
 }

@@ -9,11 +9,11 @@ import { pathToFileURL } from "node:url";
 
 import { chromium } from "playwright-core";
 
-import { ROOT, built, reprise, start } from "../../scripts/lib/tools.js";
+import { ROOT, built, reprise, start, startAnvil, startDaemon } from "../../scripts/lib/tools.js";
 
 export const SINGLE_FILE = pathToFileURL(join(ROOT, "dist", "reprise-profiler.html")).href;
 /** Far more than any step needs, so that a loaded machine passes. */
-const PATIENCE_MS = 120_000;
+const PATIENCE_MS = Number(process.env.PATIENCE_MS ?? 120_000);
 
 const scratch = mkdtempSync(join(tmpdir(), "reprise-browser-"));
 process.once("exit", () => rmSync(scratch, { recursive: true, force: true }));
@@ -64,8 +64,25 @@ export async function openPage(scope, url = SINGLE_FILE, options = {}) {
     assert.deepEqual(app.errors, []);
   });
   await page.goto(url);
-  await app.button("Run").waitFor();
+  await page.locator(".masthead").waitFor();
   return app;
+}
+
+/** Starts a daemon on an anvil, and opens `path` of its console. Questions are answered with yes. */
+export async function openConsole(scope, path, args = [], options = {}) {
+  const anvil = await startAnvil(["--block-time", "1"]);
+  scope.after(anvil.stop);
+  const daemon = await startDaemon(anvil.url, newFolder(), ["--slot-duration", "1s", ...args]);
+  scope.after(daemon.stop);
+  const app = await openPage(scope, daemon.url + path, options);
+  app.page.on("dialog", (question) => question.accept());
+  const api = async (route, body) => {
+    const response = await fetch(`${daemon.url}/api/${route}`, body && { method: "POST", body: JSON.stringify(body) });
+    const text = await response.text();
+    assert.equal(response.status, 200, text);
+    return text && JSON.parse(text);
+  };
+  return Object.assign(app, { anvil, daemon, api });
 }
 
 class App {
@@ -83,8 +100,11 @@ class App {
   button = (name) => this.page.getByRole("button", { name, exact: true });
   field = (label) => this.page.getByLabel(label, { exact: true });
   card = (name) => this.page.getByRole("region", { name, exact: true });
+  row = (hasText) => this.page.locator("tbody tr", { hasText });
+  press = (name, within) => within.getByRole("button", { name, exact: true }).click();
   text = (selector) => this.page.locator(selector).innerText();
   shows = (selector, hasText) => this.page.locator(selector, { hasText }).first().waitFor();
+  visit = (name) => this.page.getByRole("link", { name, exact: true }).click();
   alerts = (words) => this.shows("[role=alert]", words);
 
   async fill(values) {

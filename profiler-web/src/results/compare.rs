@@ -10,7 +10,7 @@ use reprise_shared::{
 use crate::{
     jobs,
     state::{ProblemSlot, State},
-    widgets::{Alert, Button, Card, ChartView, Table, chosen_file, row},
+    widgets::{Alert, Button, Card, ChartView, chosen_file, comparison_table},
 };
 
 /// The shown profile against a baseline: a file, or a profile that was shown earlier.
@@ -45,15 +45,11 @@ fn side_by_side(baseline: &Arc<Profile>, profile: &Arc<Profile>) -> AnyView {
     let sides = ["Baseline", "This profile"];
     let charts = [Some(measures_compared(&comparison, sides)), mix_compared(&comparison, sides)];
     let charts = charts.into_iter().flatten().map(|chart| view! { <ChartView chart /> }).collect_view();
-    let mut rows = comparison.table(sides[0], sides[1]).into_iter();
-    let header = rows.next().unwrap_or_default().into();
-    let rows = rows
-        .map(|[name, cells @ ..]| row(if cells[4] == "NO" { "bad" } else { "" }, name.into_any(), &cells));
     view! {
         <p role="status"><strong>{comparison.verdict()}</strong></p>
         <p class="muted">{format!("Baseline: {}", baseline.caption())}</p>
         <div class="pairs">{charts}</div>
-        <Table label="Comparison" header>{rows.collect_view()}</Table>
+        {comparison_table(comparison.table(sides[0], sides[1]).into_iter().map(Vec::from).collect())}
     }
     .into_any()
 }

@@ -22,12 +22,14 @@ use self::{
 };
 use crate::{
     browser::PageClock,
+    console::ReplayCard,
     state::{Shown, State},
 };
 
 /// The cards, top to bottom.
-const SECTIONS: [fn(Shown) -> AnyView; 9] = [
+const SECTIONS: [fn(Shown) -> AnyView; 10] = [
     |shown| view! { <Overview shown /> }.into_any(),
+    |shown| view! { <ReplayCard profile=shown.profile /> }.into_any(),
     |shown| view! { <MixCharts profile=shown.profile /> }.into_any(),
     |shown| view! { <TypeTable profile=shown.profile /> }.into_any(),
     |shown| view! { <TimeCharts profile=shown.profile /> }.into_any(),

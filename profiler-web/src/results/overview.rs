@@ -1,26 +1,18 @@
 use leptos::prelude::*;
-use reprise_shared::{csv, profile::Figure, text::printable};
+use reprise_shared::{csv, text::printable};
 
 use crate::{
     browser::download,
     state::Shown,
-    widgets::{Button, Card},
+    widgets::{Button, Card, figure},
 };
 
 /// The headline figures, the warnings, and the profile's own files.
 #[component]
 pub(super) fn Overview(shown: Shown) -> impl IntoView {
     let Shown { profile, rows, .. } = shown;
-    let figure = |Figure { label, value, detail, .. }| {
-        view! {
-            <div>
-                <dt>{label}</dt>
-                <dd class="value">{value}</dd>
-                <dd class="muted">{detail}</dd>
-            </div>
-        }
-    };
-    let figures = profile.overview().into_iter().map(figure).collect_view();
+    let figures =
+        profile.overview().into_iter().map(|own| figure(own.label, own.value, own.detail)).collect_view();
     let warnings =
         profile.warnings.iter().map(|warning| view! { <p>{printable(warning)}</p> }).collect_view();
     let (partial, no_warnings, no_rows) = (profile.partial, profile.warnings.is_empty(), rows.is_empty());

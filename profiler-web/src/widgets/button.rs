@@ -3,7 +3,7 @@ use leptos::prelude::*;
 /// A button that keeps the keyboard's focus while it is switched off, which a `disabled` one would drop.
 #[component]
 pub(crate) fn Button(
-    label: &'static str,
+    #[prop(into)] label: Signal<&'static str>,
     #[prop(into)] action: Callback<()>,
     #[prop(optional, into)] off: Signal<bool>,
     #[prop(optional)] primary: bool,

@@ -4,7 +4,7 @@ use leptos::prelude::*;
 #[component]
 pub(crate) fn Card(
     title: &'static str,
-    #[prop(optional, into)] note: String,
+    #[prop(optional, into)] note: Signal<String>,
     children: Children,
 ) -> impl IntoView {
     view! {

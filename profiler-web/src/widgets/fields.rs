@@ -5,7 +5,7 @@ use web_sys::{Event, File, HtmlInputElement};
 
 use crate::{settings::Settings, state::State};
 
-fn id_of(label: &str) -> String {
+pub(super) fn id_of(label: &str) -> String {
     label.to_lowercase().replace(' ', "-")
 }
 
@@ -21,19 +21,31 @@ pub(crate) fn TextField(
 ) -> impl IntoView {
     let state = State::get();
     let value = Memo::new(move |_| get(&state.settings.read()).clone());
+    view! { <Input label placeholder mode value edit=move |text| state.edit(|settings| set(settings, text)) /> }
+}
+
+#[component]
+pub(super) fn Input(
+    label: &'static str,
+    #[prop(into)] value: Signal<String>,
+    #[prop(into)] edit: Callback<String>,
+    #[prop(default = "text")] kind: &'static str,
+    #[prop(optional)] placeholder: &'static str,
+    #[prop(default = "text")] mode: &'static str,
+) -> impl IntoView {
     view! {
         <div class="field">
             <label for=id_of(label)>{label}</label>
             <input
                 id=id_of(label)
-                type="text"
+                type=kind
                 inputmode=mode
                 autocomplete="off"
                 autocapitalize="off"
                 spellcheck="false"
                 placeholder=placeholder
                 prop:value=value
-                on:input=move |event| state.edit(|settings| set(settings, event_target_value(&event)))
+                on:input=move |event| edit.run(event_target_value(&event))
             />
         </div>
     }
@@ -65,13 +77,16 @@ pub(crate) fn Check(
 
 /// A menu of `(value, text)` options.
 #[component]
-pub(crate) fn Choice(
+pub(crate) fn Choice<T: Into<String>>(
     label: &'static str,
-    options: Vec<(&'static str, &'static str)>,
+    options: Vec<(T, T)>,
     #[prop(into)] value: Signal<String>,
     #[prop(into)] choose: Callback<String>,
 ) -> impl IntoView {
-    let option = move |(own, text)| view! { <option value=own prop:selected=move || value.get() == own>{text}</option> };
+    let option = move |(own, text): (T, T)| {
+        let (own, text): (String, String) = (own.into(), text.into());
+        view! { <option value=own.clone() prop:selected=move || value.get() == own>{text}</option> }
+    };
     view! {
         <div class="field">
             <label for=id_of(label)>{label}</label>

@@ -26,3 +26,14 @@ pub(crate) fn row(class: &'static str, heading: AnyView, cells: &[String]) -> An
     }
     .into_any()
 }
+
+/// The text of `Comparison::table`, with the rows marked that are outside their tolerance.
+pub(crate) fn comparison_table(lines: Vec<Vec<String>>) -> AnyView {
+    let mut lines = lines.into_iter();
+    let header = lines.next().unwrap_or_default();
+    let line = |cells: Vec<String>| {
+        let (name, rest) = cells.split_first()?;
+        Some(row(if rest.last()? == "NO" { "bad" } else { "" }, name.clone().into_any(), rest))
+    };
+    view! { <Table label="Comparison" header>{lines.map(line).collect_view()}</Table> }.into_any()
+}

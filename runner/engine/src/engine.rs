@@ -96,7 +96,7 @@ impl Engine {
         }
         let mut tasks = JoinSet::new();
         let overdue = (slot / 2).clamp(Duration::from_millis(250), Duration::from_secs(3));
-        for index in (0..clients.endpoints.len()).filter(|index| !clients.endpoints[*index].host.is_builder) {
+        for index in 0..clients.endpoints.len() {
             tasks.spawn(clients.clone().watch(index, overdue));
         }
         let head: follow::Header =
@@ -165,10 +165,15 @@ pub(crate) struct Core {
 pub(crate) struct Wallets {
     /// By their account in the ledger.
     pub(crate) all: Vec<Wallet>,
-    by_address: HashMap<Address, Wallet>,
+    pub(crate) by_address: HashMap<Address, Wallet>,
 }
 
 impl Core {
+    pub(crate) fn blocks_after(&self, number: u64) -> Vec<BlockRecord> {
+        let blocks = self.blocks.lock();
+        blocks.range(blocks.partition_point(|block| block.number <= number)..).copied().collect()
+    }
+
     pub(crate) fn now(&self) -> Time {
         self.epoch.elapsed()
     }

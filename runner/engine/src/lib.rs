@@ -26,6 +26,7 @@ mod key;
 mod lane;
 mod ledger;
 mod networks;
+mod operate;
 mod outcome;
 mod plan;
 pub mod report;
@@ -42,21 +43,22 @@ pub use alloy_eips::{
     eip7594::BlobTransactionSidecarVariant as Sidecar,
     eip7702::SignedAuthorization,
 };
-pub use client::{Host, HostError};
+pub use client::{ClientSettings, ClientState, Host, HostError};
 pub use engine::{Engine, EngineConfig, MIN_SLOT};
 pub use error::Error;
 pub use hook::{Event, Hook};
 pub use key::{Key, KeyError};
+pub use ledger::{PendingTx, WalletState};
 pub use outcome::{Outcome, Pending, Receipt, Ticket};
 pub use plan::{Plan, Quote};
 pub use reprise_shared::config;
-pub use run::{Run, RunOptions};
+pub use run::{Progress, Run, RunOptions};
 pub use scenario::{
     CATEGORY_SEPARATOR, Context, Descriptor, Needs, Registry, Scenario, Sizing, Turn, WellKnown,
     wallet_options,
 };
-pub use source::{read_source, shown as shown_source};
-pub use survey::Survey;
+pub use source::{confined, read_source, shown as shown_source};
+pub use survey::{Stopwatch, Survey};
 pub use tx::{Blobs, ClientChoice, Envelope, SidecarVersion, Tx};
 pub use wallet::{Wallet, WalletChoice};
 

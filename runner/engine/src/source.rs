@@ -1,6 +1,6 @@
 //! Reads the files and URLs that a scenario file names, up to a limit.
 
-use std::time::Duration;
+use std::{io, path::PathBuf, sync::Arc, time::Duration};
 
 use reprise_shared::{config::MAX_FILE_BYTES, text::excerpt};
 use reqwest::Url;
@@ -9,6 +9,15 @@ use tokio::io::AsyncReadExt;
 use crate::client::innermost;
 
 const FETCH_TIMEOUT: Duration = Duration::from_secs(30);
+
+tokio::task_local! {
+    static FOLDERS: Arc<[PathBuf]>;
+}
+
+/// Runs `work`, in which [`read_source`] reads no file but ordinary ones within `folders`, which must be canonical.
+pub async fn confined<T>(folders: Arc<[PathBuf]>, work: impl Future<Output = T>) -> T {
+    FOLDERS.scope(folders, work).await
+}
 
 /// `location` as a URL, if it is an http or https one.
 pub(crate) fn as_url(location: &str) -> Option<Url> {
@@ -37,7 +46,17 @@ pub async fn read_source(location: &str) -> Result<Vec<u8>, String> {
     bytes.map_err(|cause| format!("cannot read {}: {cause}", shown(location)))
 }
 
-async fn read_file(path: &str) -> std::io::Result<Vec<u8>> {
+async fn read_file(path: &str) -> io::Result<Vec<u8>> {
+    // One answer for what is missing and what is forbidden.
+    let is_within = |folders: &Arc<[PathBuf]>| {
+        std::fs::canonicalize(path)
+            .is_ok_and(|path| path.is_file() && folders.iter().any(|folder| path.starts_with(folder)))
+    };
+    if !FOLDERS.try_with(is_within).unwrap_or(true) {
+        return Err(io::Error::other(
+            "there is no such file in a folder that the daemon may read: see --files-dir",
+        ));
+    }
     let mut bytes = Vec::new();
     tokio::fs::File::open(path).await?.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).await?;
     Ok(bytes)

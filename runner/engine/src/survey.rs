@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use alloy_primitives::Bytes;
-use reprise_shared::rpc::{HttpReply, Redactor, Transport, TransportError};
+use reprise_shared::rpc::{Clock, HttpReply, Redactor, Transport, TransportError};
 use serde_json::Value;
 use tokio::time::{Instant, sleep};
 
@@ -147,5 +147,26 @@ impl Transport for Engine {
         let clients = &self.core.clients;
         let node = clients.best(0).ok_or_else(|| TransportError(clients.unreachable().to_string()))?;
         node.post(body, read_patience(5)).await
+    }
+}
+
+/// The scanner's clock under tokio.
+#[derive(Debug)]
+pub struct Stopwatch(Instant);
+
+impl Stopwatch {
+    /// Its time counts from now.
+    pub fn start() -> Self {
+        Self(Instant::now())
+    }
+}
+
+impl Clock for Stopwatch {
+    fn now(&self) -> Duration {
+        self.0.elapsed()
+    }
+
+    async fn sleep(&self, duration: Duration) {
+        sleep(duration).await;
     }
 }

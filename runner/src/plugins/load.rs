@@ -31,6 +31,10 @@ fn pair(text: &str) -> Result<(String, String), &'static str> {
 }
 
 impl PluginArgs {
+    pub(crate) fn sources(&self) -> &[String] {
+        &self.plugin
+    }
+
     /// Picks these flags out of a whole command line.
     pub(crate) fn early(arguments: &[OsString]) -> Result<Self, Failure> {
         let (mut words, mut own) = (arguments.iter().take_while(|word| *word != "--"), Vec::new());
@@ -74,7 +78,7 @@ impl Loaded {
     }
 
     /// An installed plugin that fails is passed over, so that it cannot stop all commands.
-    pub(crate) async fn add_all(&mut self, args: &PluginArgs) -> Result<(), Failure> {
+    pub(crate) async fn add_all(&mut self, sources: &[String]) -> Result<(), Failure> {
         for path in store::installed() {
             match self.add(&path.to_string_lossy()).await {
                 Ok(name) => eprintln!("Using the installed plugin {name}"),
@@ -83,7 +87,7 @@ impl Loaded {
                 }
             }
         }
-        for source in &args.plugin {
+        for source in sources {
             let name = self.add(source).await?;
             self.folders.extend(Path::new(source).is_dir().then(|| (source.clone(), name)));
         }

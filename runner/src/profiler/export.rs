@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use reprise_shared::{
-    plan::{COMBINED_FILE, Mapping, Plan, PlanError, Target},
+    plan::{COMBINED_FILE, Mapping, Plan, PlanError},
     profile::Profile,
     text::printable,
 };
@@ -35,8 +35,8 @@ impl PlanArgs {
         Ok(self.csv.load(&self.path)?.0)
     }
 
-    pub(crate) fn plan(&self, profile: &Profile, target: &Target) -> Result<Plan, Failure> {
-        match Plan::for_target(profile, self.mapping, self.scale, target) {
+    pub(crate) fn plan(&self, profile: &Profile) -> Result<Plan, Failure> {
+        match Plan::new(profile, self.mapping, self.scale) {
             Ok(plan) => Ok(plan),
             Err(error @ PlanError::Scale) => Err(Failure::usage(error)),
             Err(error) => Err(Failure::in_file(&self.path, error)),
@@ -58,7 +58,7 @@ pub(crate) struct ExportArgs {
 
 impl ExportArgs {
     pub(super) fn run(&self) -> Result<(), Failure> {
-        let plan = self.plan.plan(&self.plan.profile()?, &Target::default())?;
+        let plan = self.plan.plan(&self.plan.profile()?)?;
         let Some(folder) = &self.out_dir else { return print(plan.combined()) };
         let out = OutDir::create(folder)?;
         let files = if self.per_scenario {

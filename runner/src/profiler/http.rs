@@ -1,13 +1,9 @@
-//! The scanner's transport and clock on this side: reqwest and tokio.
+//! The scanner's transport on this side: reqwest.
 
-use std::{
-    error::Error,
-    time::{Duration, Instant},
-};
+use std::error::Error;
 
-use reprise_shared::rpc::{
-    self, Clock, HttpReply, MAX_REPLY_BYTES, Redactor, Transport, TransportError, UrlError,
-};
+use reprise_engine::Stopwatch;
+use reprise_shared::rpc::{self, HttpReply, MAX_REPLY_BYTES, Redactor, Transport, TransportError, UrlError};
 use reqwest::{Url, header};
 
 use crate::failure::Failure;
@@ -53,22 +49,4 @@ fn cause(error: reqwest::Error) -> TransportError {
     let error = error.without_url();
     let causes = std::iter::successors(Some(&error as &dyn Error), |error| (*error).source());
     TransportError(causes.last().map(ToString::to_string).unwrap_or_default())
-}
-
-pub(crate) struct Stopwatch(Instant);
-
-impl Stopwatch {
-    pub(crate) fn start() -> Self {
-        Self(Instant::now())
-    }
-}
-
-impl Clock for Stopwatch {
-    fn now(&self) -> Duration {
-        self.0.elapsed()
-    }
-
-    async fn sleep(&self, duration: Duration) {
-        tokio::time::sleep(duration).await;
-    }
 }

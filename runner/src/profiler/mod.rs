@@ -10,7 +10,6 @@ mod scan;
 mod terminal;
 
 pub(crate) use export::PlanArgs;
-pub(crate) use http::Stopwatch;
 pub(crate) use terminal::table;
 
 use crate::failure::Failure;

@@ -6,11 +6,13 @@
 mod bars;
 mod canvas;
 mod columns;
+mod load;
 mod mix;
 mod traffic;
 
 pub use bars::{BarRow, bar_rows, measures_compared, mix_compared};
 pub use columns::{Column, Layer, stacked_against};
+pub use load::{Load, load_by_spammer};
 pub use mix::{type_bars, type_doughnut};
 pub use traffic::{gas_distribution, gas_over_time, traffic_over_time};
 

@@ -24,6 +24,11 @@ impl Place {
         self.0.as_ref().map(|(_, line)| *line)
     }
 
+    /// The name of the file, if the place is in one.
+    pub fn source(&self) -> Option<&str> {
+        self.0.as_ref().map(|(source, _)| &**source)
+    }
+
     /// A fault at this place.
     pub fn fault(&self, message: impl Into<String>) -> Fault {
         Fault { place: self.clone(), message: message.into() }

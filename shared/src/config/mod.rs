@@ -25,5 +25,5 @@ pub use options::{FromSetting, Options};
 pub use spec::{Kind, OptionSpec, Setting};
 pub use units::{format_ether, format_gwei, parse_address, parse_duration, parse_hex, parse_scaled};
 pub use value::{Map, Value};
-pub use write::write;
+pub use write::{write, write_map};
 pub use yaml::{MAX_FILE_BYTES, decode_text, read_value};

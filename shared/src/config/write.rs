@@ -47,6 +47,11 @@ pub fn write(comment: &str, entries: &[Entry]) -> String {
     out
 }
 
+/// `map` as a YAML document of its own, with a line for each key.
+pub fn write_map(map: &Map) -> String {
+    pairs(map).map(|pair| pair + "\n").collect()
+}
+
 fn pairs(map: &Map) -> impl Iterator<Item = String> {
     map.iter().map(|(key, value)| format!("{}: {}", word(key), inline(value)))
 }

@@ -7,18 +7,14 @@ use reprise_tests::devnet::{Devnet, number};
 use serde_json::json;
 
 use super::{EXAMPLES, Folder, result, tool};
-use crate::runner::support::{GWEI, distinct, play, start_yaml, with_value};
+use crate::runner::support::{GWEI, distinct, play, serve, start_yaml, with_value};
 
 /// An example as a folder, an archive and a URL.
 async fn sources(example: &str, scratch: &Folder) -> [String; 3] {
     let (folder, archive) = (format!("{EXAMPLES}/{example}"), format!("{}/packed", scratch.path()));
     tool(&format!("plugin pack {folder} --out {archive}")).await;
-    let (bytes, listener) =
-        (fs::read(&archive).unwrap(), tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap());
-    let url = format!("http://{}/plugin.tar.gz", listener.local_addr().unwrap());
-    tokio::spawn(
-        axum::serve(listener, Router::new().route("/plugin.tar.gz", get(async move || bytes))).into_future(),
-    );
+    let bytes = fs::read(&archive).unwrap();
+    let url = serve(Router::new().route("/plugin.tar.gz", get(async move || bytes))).await + "/plugin.tar.gz";
     [folder, archive, url]
 }
 

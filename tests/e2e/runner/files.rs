@@ -51,9 +51,7 @@ async fn includes_come_from_files_and_urls_and_spammers_picks_among_them() {
     let site = Router::new()
         .route("/a/outer.yaml", get(async move || outer))
         .route("/a/inner.yaml", get(async move || inner));
-    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let base = format!("http://{}/a", listener.local_addr().unwrap());
-    tokio::spawn(axum::serve(listener, site).into_future());
+    let base = serve(site).await + "/a";
 
     let node = Devnet::anvil("").await;
     let main = format!("- include: near.yaml\n- include: {base}/outer.yaml?token=hushhush");

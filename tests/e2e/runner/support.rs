@@ -85,6 +85,14 @@ pub(crate) async fn on_both(test: impl AsyncFn(&Devnet)) {
     on_both_with("", "", test).await;
 }
 
+/// Serves `routes` on loopback until the test ends, and gives the URL.
+pub(crate) async fn serve(routes: axum::Router) -> String {
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    tokio::spawn(axum::serve(listener, routes).into_future());
+    url
+}
+
 impl Running {
     fn read(&self, name: &str) -> String {
         fs::read_to_string(self.folder.path().join(name)).unwrap_or_default()
@@ -97,7 +105,7 @@ impl Running {
 
     pub(crate) async fn logs_any(&mut self, texts: &[&str], times: usize) {
         eventually(texts[0], async || {
-            let has_exited = self.process.try_wait().unwrap().is_some();
+            let has_exited = !self.is_running();
             let log = self.read("stderr");
             let is_there = texts.iter().any(|text| log.matches(text).count() >= times);
             assert!(is_there || !has_exited, "it exited without logging {texts:?}:\n{log}");
@@ -106,10 +114,30 @@ impl Running {
         .await;
     }
 
+    /// Waits for a line of its output that starts with `start`, and gives the rest of it.
+    pub(crate) async fn prints(&mut self, start: &str) -> String {
+        eventually(start, async || {
+            let (is_running, output) = (self.is_running(), self.read("stdout"));
+            let rest =
+                output.split_inclusive('\n').find_map(|line| line.strip_prefix(start)?.strip_suffix('\n'));
+            assert!(
+                rest.is_some() || is_running,
+                "it exited without printing {start:?}:\n{}",
+                self.read("stderr")
+            );
+            rest.map(str::to_owned)
+        })
+        .await
+    }
+
     /// Waits until it has been sending for this many blocks.
     pub(crate) async fn sends_for(&mut self, blocks: usize) {
         let so_far = self.read("stderr").matches("throughput:").count();
         self.logs("throughput:", so_far + blocks).await;
+    }
+
+    pub(crate) fn is_running(&mut self) -> bool {
+        self.process.try_wait().unwrap().is_none()
     }
 
     pub(crate) async fn signal(&self, name: &str) {

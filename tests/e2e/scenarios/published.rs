@@ -17,7 +17,10 @@ async fn first_transaction(path: &Path, entry: usize) -> Mined {
     let node = Devnet::anvil("--gas-limit 36000000 --balance 1000000").await;
     let mut run = start(&node, &format!("run {} -s {entry} --slot-duration 24h", path.display()));
     run.logs_any(&["confirmed=1", "reverted=1"], 1).await;
-    run.signal("TERM").await;
+    // An entry that has only one transaction ends by itself.
+    if run.is_running() {
+        run.signal("TERM").await;
+    }
     let mut mined = sent_by(&node, &run.succeed().await).await;
     assert_eq!(mined.len(), 1, "{}", path.display());
     mined.remove(0)

@@ -7,7 +7,7 @@ use std::{
     time::Duration,
 };
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 use reprise_shared::{
     rpc::{Answer, ErrorKind, HttpReply, NodeError, Redactor, TransportError, decode, encode},
     text::excerpt,
@@ -18,7 +18,7 @@ use tokio::{
     time::{Instant, sleep_until, timeout},
 };
 
-use super::{Host, health::Health, link::Link};
+use super::{ClientSettings, Host, health::Health, link::Link};
 use crate::report::Latencies;
 
 /// The most calls, and about the most bytes, in one request. anvil refuses bodies above 2 MB.
@@ -67,6 +67,7 @@ pub(crate) struct Endpoint {
     pub(crate) name: String,
     pub(crate) host: Host,
     pub(super) health: watch::Sender<Health>,
+    pub(super) settings: RwLock<ClientSettings>,
     link: Link,
     pub(crate) redactor: Redactor,
     limits: Mutex<Limits>,
@@ -80,6 +81,7 @@ impl Endpoint {
         Self {
             name: host.name.clone().unwrap_or_else(|| format!("host {}", position + 1)),
             health: watch::Sender::new(Health::new(host.is_builder)),
+            settings: RwLock::new(ClientSettings::of(&host)),
             link: Link::new(http),
             redactor: [host.url.as_str()].into_iter().chain(tokens).map(Redactor::new).collect(),
             limits: Mutex::new(Limits { batch: MAX_BATCH, good_batches: 0, paused_until: Instant::now() }),

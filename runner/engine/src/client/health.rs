@@ -64,7 +64,7 @@ impl Endpoint {
     pub(crate) fn note_failed_send(&self, error: &CallError) {
         match error {
             CallError::Refused(_) => {}
-            CallError::Unsent(cause) if !self.host.is_builder => self.set_status(Status::Down(cause.clone())),
+            CallError::Unsent(cause) if !self.is_builder() => self.set_status(Status::Down(cause.clone())),
             _ => self.health.send_modify(|health| health.shunned_until = Some(Instant::now() + SHUNNED_FOR)),
         }
     }
@@ -100,6 +100,9 @@ impl Clients {
     pub(crate) async fn watch(self: Arc<Self>, index: usize, overdue: Duration) {
         let endpoint = &self.endpoints[index];
         loop {
+            while endpoint.is_builder() {
+                sleep(overdue).await;
+            }
             let mut probe = pin!(self.probe(endpoint));
             let status = match timeout(overdue, &mut probe).await {
                 Ok(status) => status,

@@ -42,7 +42,7 @@ pub struct Host {
     pub(super) url: Url,
     pub(super) headers: HeaderMap,
     pub(super) name: Option<String>,
-    groups: Vec<String>,
+    pub(super) groups: Vec<String>,
     /// It takes transactions, and is never asked anything.
     pub(crate) is_builder: bool,
 }

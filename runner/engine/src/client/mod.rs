@@ -4,6 +4,7 @@ mod endpoint;
 mod health;
 mod host;
 mod link;
+mod settings;
 
 use std::{
     sync::{
@@ -21,6 +22,7 @@ pub(crate) use link::innermost;
 use parking_lot::Mutex;
 use reprise_shared::rpc::ErrorKind;
 use serde::de::DeserializeOwned;
+pub use settings::{ClientSettings, ClientState};
 use tokio::{
     sync::Notify,
     time::{Instant, sleep, timeout_at},
@@ -133,24 +135,24 @@ impl Clients {
 
     /// The nodes that may be asked things.
     pub(crate) fn readers(&self) -> impl Iterator<Item = &Arc<Endpoint>> {
-        self.endpoints.iter().filter(|endpoint| !endpoint.host.is_builder)
+        self.endpoints.iter().filter(|endpoint| !endpoint.is_builder())
     }
 
     /// The fittest node with the highest head. `detour` picks the next best.
     pub(crate) fn best(&self, detour: usize) -> Option<&Arc<Endpoint>> {
-        let mut fittest = self.fittest(|host| !host.is_builder);
+        let mut fittest = self.fittest(|node| !node.is_builder());
         fittest.sort_by_cached_key(|index| std::cmp::Reverse(self.endpoints[*index].head()));
         fittest.get(detour % fittest.len().max(1)).map(|index| &self.endpoints[*index])
     }
 
     /// The positions of the clients that transactions of `group` go to.
     pub(crate) fn candidates(&self, group: &str) -> Vec<usize> {
-        self.fittest(|host| host.is_in(group))
+        self.fittest(|node| node.serves(group))
     }
 
     /// The healthy ones of these hosts; failing that the slow, the lagging, and last those that are down.
-    fn fittest(&self, is_wanted: impl Fn(&Host) -> bool) -> Vec<usize> {
-        let wanted = self.endpoints.iter().enumerate().filter(|(_, endpoint)| is_wanted(&endpoint.host));
+    fn fittest(&self, is_wanted: impl Fn(&Endpoint) -> bool) -> Vec<usize> {
+        let wanted = self.endpoints.iter().enumerate().filter(|(_, endpoint)| is_wanted(endpoint));
         let ranked: Vec<_> = wanted.filter_map(|(index, endpoint)| Some((endpoint.rank()?, index))).collect();
         let best = ranked.iter().map(|(rank, _)| *rank).min();
         ranked.into_iter().filter(|(rank, _)| Some(*rank) == best).map(|(_, index)| index).collect()
@@ -178,7 +180,7 @@ impl Clients {
                 let _ = health
                     .wait_for(|health| !matches!(health.status, Status::Healthy | Status::Lagging))
                     .await;
-                if self.readers().any(|other| other.host.is_in(group) && other.is_healthy()) {
+                if self.readers().any(|other| other.serves(group) && other.is_healthy()) {
                     return;
                 }
                 sleep(RETRY_PAUSE).await;

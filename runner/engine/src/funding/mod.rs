@@ -94,6 +94,11 @@ impl Core {
         )
     }
 
+    /// For the engine's operator. No scenario can reach it.
+    pub(crate) async fn root_wallet(&self) -> Result<Wallet, Error> {
+        self.open_wallet(self.treasury.root.clone()).await
+    }
+
     /// Gives what the root has in the pool a moment to be mined. It may be the funding of a run that was
     /// killed, which would otherwise be paid a second time.
     pub(crate) async fn await_earlier_funding(&self) -> Result<(), Error> {

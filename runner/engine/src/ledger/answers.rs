@@ -164,7 +164,9 @@ impl Ledger {
                 if slot.acceptances == 0 && job.nonce == account.mined {
                     account.quiet_since = now;
                 }
-                slot.acceptances += u32::from(verdict == Verdict::Accepted || slot.acceptances == 0);
+                if verdict == Verdict::Accepted || slot.acceptances == 0 {
+                    (slot.acceptances, slot.accepted_at) = (slot.acceptances + 1, now);
+                }
                 (slot.setbacks, slot.refusals, slot.is_contested) = (0, 0, false);
             }
             Verdict::NonceTooLow => (slot.is_contested, account.wants_nonce) = (true, true),

@@ -17,6 +17,7 @@ mod slot;
 mod tests;
 mod upkeep;
 mod verdict;
+mod view;
 
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap, VecDeque},
@@ -30,6 +31,7 @@ pub(crate) use rivals::Standing;
 use slot::{Attempt, Slot, State};
 use tokio::sync::oneshot;
 pub(crate) use verdict::Verdict;
+pub use view::{PendingTx, WalletState};
 
 use crate::{
     Outcome, Pending, Ticket, Tx,

@@ -90,6 +90,7 @@ pub(super) struct Slot {
     pub(super) refusals: u32,
     /// How often a node took it as new.
     pub(super) acceptances: u32,
+    pub(super) accepted_at: Time,
     pub(super) bumps: u32,
     /// How many clients further than its first the next send goes.
     pub(super) detour: u64,
@@ -113,6 +114,7 @@ impl Slot {
             setbacks: 0,
             refusals: 0,
             acceptances: 0,
+            accepted_at: Time::ZERO,
             bumps: 0,
             detour: 0,
             signed_at: 0,

@@ -49,6 +49,15 @@ impl Plan {
         Self::build(entries, registry, only, loaded.warnings).await
     }
 
+    /// The entries of what [`Self::load`] takes, unchecked, and the warnings about them.
+    ///
+    /// # Errors
+    /// If it or an include cannot be read, or is no list of entries.
+    pub async fn read_entries(input: &str) -> Result<(Vec<Entry>, Vec<Fault>), Faults> {
+        let loaded = load::load(input).await;
+        loaded.faults.or((loaded.entries, loaded.warnings))
+    }
+
     /// Applies the groups and checks the entries. `only` picks spammers by their position, from 0 and
     /// without the groups; if it is empty, all run that are not disabled.
     ///
@@ -136,11 +145,14 @@ impl Plan {
     /// # Errors
     /// A fault for each that has none.
     pub fn check_hosts(&self, hosts: &[Host]) -> Result<(), Faults> {
+        self.check_groups(|group| hosts.iter().any(|host| host.is_in(group)))
+    }
+
+    pub(crate) fn check_groups(&self, has_host: impl Fn(&str) -> bool) -> Result<(), Faults> {
         let mut faults = Faults::default();
         for Planned { options, .. } in &self.spammers {
             for key in ["client_group", "deploy_client_group"] {
-                let group =
-                    options.find::<String>(key).filter(|group| !hosts.iter().any(|host| host.is_in(group)));
+                let group = options.find::<String>(key).filter(|group| !has_host(group));
                 if let Some(group) = group.map(|group| excerpt(&group, 60)) {
                     let cause =
                         format!("no host is in the group `{group}`: write one as `group({group})URL`");

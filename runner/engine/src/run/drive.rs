@@ -109,7 +109,7 @@ async fn drained(lanes: &[Arc<Lane>]) {
 impl Driver {
     async fn play(&mut self, plan: Plan) -> Result<(), Error> {
         let (stage, core) = (self.stage.clone(), self.stage.core.clone());
-        plan.check_hosts(&core.clients.endpoints.iter().map(|node| node.host.clone()).collect::<Vec<_>>())?;
+        plan.check_groups(|group| core.clients.endpoints.iter().any(|node| node.serves(group)))?;
         core.gas_model().await?;
         core.await_earlier_funding().await?;
         let mut crews = Vec::new();
@@ -127,7 +127,10 @@ impl Driver {
         for ((planned, spammer), (crew, wants)) in plan.spammers.into_iter().zip(&self.spammers).zip(crews) {
             let (stage, interval) = (stage.clone(), spammer.settings.refill_interval);
             self.refills.spawn(async move { stage.core.keep_funded(&stage.funding, &wants, interval).await });
-            let context = Context { spammer: spammer.clone(), crew: Arc::new(crew) };
+            let context = Context {
+                spammer: spammer.clone(),
+                crew: spammer.crew.get_or_init(|| Arc::new(crew)).clone(),
+            };
             let (spammer, supervised) = (spammer.clone(), supervise(context, planned.scenario, patience));
             self.scenarios.spawn(supervised.map(move |()| {
                 Some(format!(

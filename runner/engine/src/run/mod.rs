@@ -74,6 +74,16 @@ impl Stage {
     }
 }
 
+/// What a spammer has done so far.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Its attempts.
+    pub counts: crate::report::Counts,
+    /// The gas of those that were mined.
+    pub gas_used: u64,
+}
+
 /// A plan that is running. Dropping it stops it.
 #[derive(Debug)]
 pub struct Run {
@@ -119,6 +129,25 @@ impl Run {
     /// Stops sending. The run finishes after a short wait for what is pending.
     pub fn stop(&self) {
         self.stop.cancel();
+    }
+
+    /// The counts of the spammer at `position` in the plan. It costs far less than a report.
+    pub fn progress(&self, position: usize) -> Progress {
+        let tally = self.spammers.get(position).map(|spammer| spammer.lane.tally());
+        tally.map_or_else(Progress::default, |tally| Progress {
+            counts: tally.counts,
+            gas_used: tally.gas_used,
+        })
+    }
+
+    /// The name and address of each wallet of that spammer, once they are funded. Numbers count from 1.
+    pub fn wallets(&self, position: usize) -> impl Iterator<Item = (String, alloy_primitives::Address)> {
+        self.spammers.get(position).and_then(|spammer| spammer.crew.get()).into_iter().flat_map(|crew| {
+            let numbered = (1..)
+                .zip(&crew.numbered)
+                .map(|(number, wallet): (u64, _)| (number.to_string(), wallet.address()));
+            crew.named.iter().map(|(name, wallet)| (name.clone(), wallet.address())).chain(numbered)
+        })
     }
 
     /// The figures so far.

@@ -15,7 +15,7 @@ use crate::{
     lane::{Lane, Policy, Time},
     plan::Planned,
     report::Limit,
-    scenario::Settings,
+    scenario::{Crew, Settings},
 };
 
 /// Turns that fall behind are made up for, up to one slot's worth or this long's.
@@ -42,6 +42,8 @@ pub(crate) struct Spammer {
     pub(crate) lane: Arc<Lane>,
     pub(super) setup: Arc<Lane>,
     pub(super) scenario_name: String,
+    /// Set once its wallets are funded.
+    pub(super) crew: std::sync::OnceLock<Arc<Crew>>,
     /// `None` is flat out.
     pub(super) schedule: Option<Schedule>,
     /// Its scenario has finished its set-up, or has ended.
@@ -74,6 +76,7 @@ impl Spammer {
                 &planned.name,
                 Policy { client_group, rebroadcast: true, log_txs: false, ..settings.policy },
             ),
+            crew: std::sync::OnceLock::new(),
             scenario_name: planned.scenario_name.clone(),
             is_ready: watch::Sender::new(false),
             progress: Mutex::new(Progress { due, ..Progress::default() }),

@@ -15,8 +15,7 @@ impl Context {
 
     /// The blocks that it has seen after block `number`, oldest first and 4,096 at most.
     pub fn blocks_after(&self, number: u64) -> Vec<BlockRecord> {
-        let blocks = self.core().blocks.lock();
-        blocks.range(blocks.partition_point(|block| block.number <= number)..).copied().collect()
+        self.core().blocks_after(number)
     }
 
     /// The gas limit of the latest block.

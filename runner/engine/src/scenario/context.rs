@@ -65,7 +65,7 @@ impl Context {
 
     /// Whether a host is in `group`.
     pub fn has_client_group(&self, group: &str) -> bool {
-        self.core().clients.endpoints.iter().any(|node| node.host.is_in(group))
+        self.core().clients.endpoints.iter().any(|node| node.serves(group))
     }
 
     /// The key of an account that is not one of its wallets: the same for the same root key, seed and name.

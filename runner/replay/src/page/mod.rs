@@ -30,7 +30,7 @@ const HEAD: &str = r#"<meta charset="utf-8">
 <title>Reprise: replay report</title>"#;
 const SIDES: [&str; 2] = ["Source", "Replay"];
 
-pub(super) fn render(setting: &Setting, played: &Played, replay: &Profile, fidelity: &Fidelity) -> String {
+pub(crate) fn render(setting: &Setting, played: &Played, replay: &Profile, fidelity: &Fidelity) -> String {
     let (comparison, report) = (&fidelity.measures, &played.report);
     let distribution = |title, profile| {
         Some(card(title, "Transactions by gas used", chart(gas_distribution(profile, None)?)))

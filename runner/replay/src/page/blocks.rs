@@ -7,7 +7,7 @@ use reprise_shared::{
 };
 
 use super::html::{Html, card, chart};
-use crate::replay::fidelity::{Fidelity, Setting};
+use crate::fidelity::{Fidelity, Setting};
 
 /// Longer runs are shown as means of neighbouring blocks.
 const MAX_COLUMNS: usize = 120;

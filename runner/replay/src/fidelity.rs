@@ -24,55 +24,66 @@ const NOTABLE_SHARE: f64 = 0.005;
 
 /// What was played, and how.
 #[derive(Debug)]
-pub(super) struct Setting {
-    pub(super) source: Profile,
-    pub(super) mapping: &'static str,
-    pub(super) scale: f64,
-    pub(super) timetable: Timetable,
+pub(crate) struct Setting {
+    pub(crate) source: Profile,
+    pub(crate) mapping: &'static str,
+    pub(crate) scale: f64,
+    pub(crate) timetable: Timetable,
     /// The busiest slot over the mean.
-    pub(super) peak: f64,
-    pub(super) changes: Vec<String>,
-    pub(super) notes: Vec<String>,
+    pub(crate) peak: f64,
+    pub(crate) changes: Vec<String>,
+    pub(crate) notes: Vec<String>,
 }
 
 impl Setting {
     /// The source at the scale that it is played at.
-    pub(super) fn asked(&self) -> Measures {
+    pub(crate) fn asked(&self) -> Measures {
         Measures::over(&self.source, self.source.slots() / self.scale)
     }
 }
 
+/// How close a replay came.
 #[derive(Debug, Serialize)]
-pub(super) struct Fidelity {
+#[non_exhaustive]
+pub struct Fidelity {
     format_version: u32,
-    pub(super) first_block: u64,
-    pub(super) last_block: u64,
-    pub(super) slots: f64,
+    /// The first block of the measured window.
+    pub first_block: u64,
+    /// Its last.
+    pub last_block: u64,
+    /// Its length.
+    pub slots: f64,
     slot_seconds: f64,
     scale: f64,
     mapping: &'static str,
-    pub(super) within_tolerance: bool,
+    /// Whether all measures hold that both sides have.
+    pub within_tolerance: bool,
     /// Absent if the devnet kept up.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) shortfall: Option<Shortfall>,
-    pub(super) changes: Vec<String>,
-    pub(super) notes: Vec<String>,
-    pub(super) measures: Comparison,
+    pub shortfall: Option<Shortfall>,
+    /// What gave way to the devnet.
+    pub changes: Vec<String>,
+    /// What was assumed or set aside.
+    pub notes: Vec<String>,
+    /// Source against replay.
+    pub measures: Comparison,
 }
 
 /// The devnet did not keep up.
 #[derive(Debug, Serialize)]
-pub(super) struct Shortfall {
+#[non_exhaustive]
+pub struct Shortfall {
     /// From here to the end of the window, the backlog grew or stayed.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) from_block: Option<u64>,
+    pub from_block: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     limited_by: Option<Limit>,
-    pub(super) message: String,
+    /// By how much, why and where.
+    pub message: String,
 }
 
 impl Fidelity {
-    pub(super) fn new(setting: &Setting, played: &Played, window: Window, replay: &Profile) -> Self {
+    pub(crate) fn new(setting: &Setting, played: &Played, window: Window, replay: &Profile) -> Self {
         let measures = Comparison::new(&setting.asked(), &Measures::over(replay, window.slots));
         let blocks: Vec<_> = played
             .blocks

@@ -19,18 +19,18 @@ const MAX_BASE_FEE: f64 = 250.0;
 
 /// What a replay asks of the devnet.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Demand {
+pub(crate) struct Demand {
     /// Per slot, on average.
-    pub(super) gas: f64,
-    pub(super) blobs: f64,
+    pub(crate) gas: f64,
+    pub(crate) blobs: f64,
     /// The busiest slot over the mean.
-    pub(super) peak: f64,
-    pub(super) slots: u32,
+    pub(crate) peak: f64,
+    pub(crate) slots: u32,
 }
 
 impl Demand {
     /// The block interval and the gas limit of a devnet that carries it with steady fees.
-    pub(super) fn comfortable_blocks(&self, slot: Duration) -> (Duration, f64) {
+    pub(crate) fn comfortable_blocks(&self, slot: Duration) -> (Duration, f64) {
         /// The target number of blobs in a block from Prague on (EIP-7691).
         const BLOBS_PER_BLOCK: f64 = 6.0;
         let interval = slot.div_f64((self.blobs / BLOBS_PER_BLOCK).ceil().max(1.0)).max(MIN_SLOT);
@@ -40,13 +40,13 @@ impl Demand {
 }
 
 #[derive(Debug)]
-pub(super) struct Fit {
-    pub(super) slot: Duration,
-    pub(super) target: Target,
+pub(crate) struct Fit {
+    pub(crate) slot: Duration,
+    pub(crate) target: Target,
     /// The slot's change, if it was changed.
-    pub(super) change: Option<String>,
+    pub(crate) change: Option<String>,
     /// What will go wrong and could not be helped.
-    pub(super) warnings: Vec<String>,
+    pub(crate) warnings: Vec<String>,
 }
 
 /// The load on each block at one length of slot.
@@ -104,7 +104,7 @@ fn highest_base_fee(chain: &Survey) -> f64 {
 
 /// With `may_stretch`, slots are made longer until the load fits. Without, the user has chosen the pace,
 /// perhaps to find the devnet's limit, and it stands.
-pub(super) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stretch: bool) -> Fit {
+pub(crate) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stretch: bool) -> Fit {
     let (mut change, mut warnings) = (None, Vec::new());
     let strain = Strain::of(demand, chain, slot);
     if let (Some(excess), Some(interval)) = (strain.excess(chain), chain.block_interval) {

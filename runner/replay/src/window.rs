@@ -13,23 +13,23 @@ const CLOCK_AGREEMENT: f64 = 0.01;
 
 /// In seconds.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Timetable {
-    pub(super) slots: u32,
-    pub(super) slot: f64,
-    pub(super) block_interval: f64,
+pub(crate) struct Timetable {
+    pub(crate) slots: u32,
+    pub(crate) slot: f64,
+    pub(crate) block_interval: f64,
 }
 
 /// The blocks that are measured.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Window {
-    pub(super) first: u64,
-    pub(super) last: u64,
+pub(crate) struct Window {
+    pub(crate) first: u64,
+    pub(crate) last: u64,
     /// The time from the block before the first to the last.
-    pub(super) slots: f64,
+    pub(crate) slots: f64,
 }
 
 impl Timetable {
-    pub(super) fn new(slots: u32, slot: Duration, block_interval: Option<Duration>) -> Self {
+    pub(crate) fn new(slots: u32, slot: Duration, block_interval: Option<Duration>) -> Self {
         Self { slots, slot: slot.as_secs_f64(), block_interval: block_interval.unwrap_or(slot).as_secs_f64() }
     }
 
@@ -38,13 +38,13 @@ impl Timetable {
     }
 
     /// The window's slots, with enough before and after that each of its blocks finds the load at full flow.
-    pub(super) fn slots_to_send(self) -> u32 {
+    pub(crate) fn slots_to_send(self) -> u32 {
         self.slots + ((self.lead() + self.block_interval * LEAD_BLOCKS) / self.slot).ceil() as u32
     }
 
     /// Factors with a mean of 1 that follow `counts`. Their cycle is as long as the window, so it holds each
     /// once wherever it starts; it is turned so that the window starts near the first.
-    pub(super) fn multipliers(self, counts: &[u64]) -> Vec<f64> {
+    pub(crate) fn multipliers(self, counts: &[u64]) -> Vec<f64> {
         let mut factors: Vec<_> =
             counts.iter().cycle().take(self.slots as usize).map(|count| *count as f64).collect();
         let mean = factors.iter().sum::<f64>() / f64::from(self.slots);
@@ -57,7 +57,7 @@ impl Timetable {
     }
 
     /// `sent` is how many seconds the sending lasted. `None` if that left no whole block after the lead.
-    pub(super) fn window(self, blocks: &[BlockRecord], sent: f64) -> Option<Window> {
+    pub(crate) fn window(self, blocks: &[BlockRecord], sent: f64) -> Option<Window> {
         let opening = blocks.iter().position(|block| block.seen_seconds >= self.lead())?;
         let (before, after) = (&blocks[opening], &blocks[opening + 1..]);
         let wanted = (before.seen_seconds + f64::from(self.slots) * self.slot).min(sent);

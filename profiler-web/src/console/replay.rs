@@ -1,0 +1,90 @@
+//! From a profile to live load.
+
+use std::sync::Arc;
+
+use gloo_net::http::Method;
+use leptos::prelude::*;
+use reprise_shared::{
+    api::{Replay, ReplayForm},
+    plan::PlanError,
+    profile::Profile,
+};
+
+use super::{Daemon, daemon::parsed};
+use crate::{
+    browser::download,
+    state::{ProblemSlot, State},
+    widgets::{Alert, Button, Card, Field, comparison_table, whole},
+};
+
+const DEFAULT_SLOTS: &str = "20";
+
+/// Absent where no daemon serves the page.
+#[component]
+pub(crate) fn ReplayCard(profile: Arc<Profile>) -> impl IntoView {
+    let (daemon, state, problem) = (use_context::<Daemon>()?, State::get(), ProblemSlot::default());
+    let (slots, is_starting) = (RwSignal::new(DEFAULT_SLOTS.to_owned()), RwSignal::new(false));
+    let live = Daemon::follow::<Replay>(move || daemon.replay.get().map(|id| format!("/replays/{id}")));
+    let replay = Memo::new(move |_| live.value.get().filter(|replay| Some(replay.id) == daemon.replay.get()));
+    let is_running = move || replay.read().as_ref().is_some_and(|replay| replay.is_running);
+    let start = move || {
+        let (profile, settings, slots) = (profile.to_json(), state.settings.get(), whole("Slots", slots));
+        daemon.act(problem, async move {
+            let scale = Some(settings.scale.trim().parse().map_err(|_| PlanError::Scale.to_string())?);
+            let form =
+                ReplayForm { profile, mapping: settings.mapping, scale, slots: Some(slots?), bursts: false };
+            is_starting.set(true);
+            let answer = daemon.send(Method::POST, "/replays", &form).await;
+            is_starting.try_set(false);
+            parsed(&answer?).map(|id| daemon.replay.set(Some(id)))
+        });
+    };
+    let id = move || daemon.replay.get_untracked().unwrap_or_default();
+    let stop = move || {
+        daemon
+            .act(problem, async move { daemon.call(Method::POST, &format!("/spammer/{}/pause", id())).await })
+    };
+    let report = move || {
+        daemon.act(problem, async move {
+            daemon
+                .call(Method::GET, &format!("/replays/{}/report.html", id()))
+                .await
+                .map(|html| download("report.html", &html))
+        });
+    };
+    let no_report = Signal::derive(move || !replay.read().as_ref().is_some_and(|replay| replay.has_report));
+    Some(view! {
+        <Card title="Replay" note="Plays this profile on the daemon's devnet, with the export's mapping and scale">
+            <div class="row">
+                <div class="narrow"><Field label="Slots" value=slots /></div>
+                <Button label="Replay on devnet" primary=true off=Signal::derive(move || is_starting.get() || is_running()) action=start />
+                <Button label="End the replay" off=Signal::derive(move || !is_running()) action=stop />
+                <Button label="report.html" off=no_report action=report />
+            </div>
+            <Alert problem />
+            <Alert problem=live.problem />
+            {move || replay.get().map(outcome)}
+        </Card>
+    })
+}
+
+fn outcome(Replay { id, is_running, progress, verdict, table, remarks, error, .. }: Replay) -> AnyView {
+    let phase = match (is_running, verdict.is_empty()) {
+        (true, true) if progress == 0.0 => {
+            format!("Group {id} is funding its wallets and deploying its contracts.")
+        }
+        (true, true) => format!("Group {id} is playing. The first figures follow in a few slots."),
+        (true, false) => format!("So far: {verdict}"),
+        (false, _) => verdict,
+    };
+    view! {
+        <progress aria-label="Replay" value=progress hidden=!is_running></progress>
+        <p id="verdict" role="status"><strong>{phase}</strong></p>
+        <Alert problem=Some(error).filter(|error| !error.is_empty()).map(Into::into) />
+        {(!table.is_empty()).then(|| comparison_table(table))}
+        <div class="notice warn" role="note" hidden=remarks.is_empty()>
+            {remarks.iter().map(|remark| view! { <p>{remark.clone()}</p> }).collect_view()}
+        </div>
+    }
+    .into_any()
+}

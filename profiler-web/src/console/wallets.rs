@@ -1,0 +1,104 @@
+use gloo_net::http::Method;
+use leptos::prelude::*;
+use reprise_shared::{
+    api::{PendingTransaction, RootTransaction, Sent, Wallet},
+    text::grouped,
+};
+
+use super::{Daemon, daemon::parsed, header, moment};
+use crate::{
+    state::ProblemSlot,
+    widgets::{Alert, Button, Card, Choice, Field, Table, row},
+};
+
+const SHOWN_ROWS: usize = 50;
+
+/// The rows with `filter` in a cell. Each starts with a name and an address or a hash.
+fn listing(
+    label: &'static str,
+    names: &[&str],
+    all: Signal<Vec<Vec<String>>>,
+    filter: RwSignal<String>,
+) -> AnyView {
+    let matching = Memo::new(move |_| {
+        let filter = filter.get().trim().to_lowercase();
+        all.get()
+            .into_iter()
+            .filter(|cells| cells.iter().any(|cell| cell.to_lowercase().contains(&filter)))
+            .collect::<Vec<_>>()
+    });
+    let note = move || match matching.read().len() {
+        count if count > SHOWN_ROWS => format!("The first {SHOWN_ROWS} of {}", grouped(count as u64)),
+        count => format!("{count} in all"),
+    };
+    let line = |cells: &Vec<String>| row("hex", cells[0].clone().into_any(), &cells[1..]);
+    let header = header(names);
+    view! {
+        <Card title=label note=Signal::derive(note)>
+            <Table label header>{move || matching.read().iter().take(SHOWN_ROWS).map(line).collect_view()}</Table>
+        </Card>
+    }
+    .into_any()
+}
+
+#[component]
+pub(super) fn Wallets() -> impl IntoView {
+    let (wallets, filter) =
+        (Daemon::follow::<Vec<Wallet>>(|| Some("/wallets".into())), RwSignal::<String>::default());
+    let pending = Daemon::follow::<Vec<PendingTransaction>>(|| Some("/pending-transactions".into()));
+    let wallet = |own: Wallet| {
+        vec![own.name, own.address, own.balance_formatted, grouped(own.nonce), grouped(own.pending)]
+    };
+    let transaction = |tx: PendingTransaction| {
+        vec![
+            tx.wallet_name,
+            tx.hash,
+            grouped(tx.nonce),
+            tx.value_formatted,
+            tx.base_fee_formatted,
+            moment(&tx.submitted_at),
+            tx.rebroadcast_count.to_string(),
+        ]
+    };
+    let wallet_rows = Signal::derive(move || wallets.value.get().into_iter().flatten().map(wallet).collect());
+    let pending_rows =
+        Signal::derive(move || pending.value.get().into_iter().flatten().map(transaction).collect());
+    view! {
+        <SendFromRoot />
+        <Alert problem=wallets.problem />
+        <Field label="Find a wallet of a running spammer, or a transaction" kind="search" value=filter />
+        {listing("Wallets", &["Wallet", "Address", "Balance", "Nonce", "Pending"], wallet_rows, filter)}
+        {listing("Pending transactions", &["Wallet", "Hash", "Nonce", "Value", "Fee cap", "Since (UTC)", "Sent again"], pending_rows, filter)}
+    }
+}
+
+#[component]
+fn SendFromRoot() -> impl IntoView {
+    let (daemon, problem, is_sending) = (Daemon::get(), ProblemSlot::default(), RwSignal::new(false));
+    let [to, value, unit, data, sent] = ["", "", "eth", "", ""].map(|text| RwSignal::new(text.to_owned()));
+    let send = move || {
+        let [to, value, unit, data] = [to, value, unit, data].map(|field| field.get().trim().to_owned());
+        let form = RootTransaction { to, value, unit, data, ..RootTransaction::default() };
+        is_sending.set(true);
+        sent.set(String::new());
+        daemon.act(problem, async move {
+            let answer = daemon.send(Method::POST, "/root-wallet/send-transaction", &form).await;
+            is_sending.try_set(false);
+            parsed(&answer?).map(|Sent { tx_hash, .. }| sent.try_set(tx_hash))
+        });
+    };
+    let options = vec![("eth", "ETH"), ("gwei", "gwei"), ("wei", "wei")];
+    view! {
+        <Card title="Send from the root wallet">
+            <div class="row">
+                <div class="grow roomy"><Field label="To" value=to /></div>
+                <div class="narrow"><Field label="Amount" value /></div>
+                <div class="narrow"><Choice label="Unit" options value=unit choose=move |chosen| unit.set(chosen) /></div>
+                <div class="grow roomy"><Field label="Data, if any" value=data /></div>
+                <Button label="Send" primary=true off=is_sending action=send />
+            </div>
+            <Alert problem />
+            <p role="status" hidden=move || sent.read().is_empty()>"Sent as " <code>{sent}</code></p>
+        </Card>
+    }
+}

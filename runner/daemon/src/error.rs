@@ -1,0 +1,81 @@
+use std::fmt::{self, Display};
+
+use axum::{
+    http::StatusCode,
+    response::{IntoResponse, Response},
+};
+use reprise_shared::{config::Faults, text::excerpt};
+
+/// Why a request, or the daemon's start, fails: an HTTP status and one line.
+#[derive(Clone, Debug)]
+pub struct Error {
+    pub(crate) status: StatusCode,
+    message: String,
+}
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    pub(crate) fn new(status: StatusCode, cause: impl Display) -> Self {
+        Self { status, message: excerpt(&cause.to_string(), 4_000) }
+    }
+
+    /// The caller's mistake.
+    pub(crate) fn invalid(cause: impl Display) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, cause)
+    }
+
+    /// `what` is such as "spammer 7".
+    pub(crate) fn missing(what: impl Display) -> Self {
+        Self::new(StatusCode::NOT_FOUND, format_args!("there is no {what}"))
+    }
+
+    /// It could be done in another state.
+    pub(crate) fn conflict(cause: impl Display) -> Self {
+        Self::new(StatusCode::CONFLICT, cause)
+    }
+
+    pub(crate) fn internal(cause: impl Display) -> Self {
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, cause)
+    }
+}
+
+impl Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::internal(format_args!("the database failed, and nothing was changed: {error}"))
+    }
+}
+
+impl From<Faults> for Error {
+    fn from(faults: Faults) -> Self {
+        Self::invalid(faults.0.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))
+    }
+}
+
+impl From<reprise_engine::Error> for Error {
+    fn from(error: reprise_engine::Error) -> Self {
+        use reprise_engine::Error::{Stalled, Unreachable};
+        Self::new(
+            if matches!(error, Unreachable(_) | Stalled { .. }) {
+                StatusCode::BAD_GATEWAY
+            } else {
+                StatusCode::BAD_REQUEST
+            },
+            error,
+        )
+    }
+}
+
+impl IntoResponse for Error {
+    fn into_response(self) -> Response {
+        (self.status, self.message + "\n").into_response()
+    }
+}

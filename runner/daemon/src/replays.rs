@@ -1,0 +1,163 @@
+//! A replay as a group: its members run together, and the devnet is measured while they do.
+
+use std::{sync::Arc, time::Duration};
+
+use reprise_engine::Plan;
+use reprise_replay::{Measured, Recorder, Replay, Request};
+use reprise_shared::{
+    api::{self, GROUP, GroupConfig, MemberConfig, ReplayForm, status},
+    config::{Entry, write_map},
+    source,
+};
+use tokio::time::Instant;
+
+use crate::{
+    Daemon,
+    error::{Error, Result},
+    spammers::{Launch, Record},
+    store::Write,
+};
+
+const MAX_SLOTS: u32 = 10_000;
+/// The least time between two scans. Each takes the whole window, so a slow one is followed by a longer wait.
+const MIN_PAUSE: Duration = Duration::from_secs(1);
+const PAUSE_PER_SCAN: u32 = 4;
+
+fn request(form: &ReplayForm) -> Result<Request> {
+    let loaded = tokio::task::block_in_place(|| source::load(form.profile.as_bytes(), None));
+    let mut request =
+        Request::new(loaded.map_err(|error| Error::invalid(format_args!("the profile: {error}")))?.0);
+    if !form.mapping.is_empty() {
+        request.mapping = form.mapping.parse().map_err(Error::invalid)?;
+    }
+    (request.scale, request.slots, request.bursts) =
+        (form.scale.unwrap_or(1.0), form.slots.unwrap_or(request.slots), form.bursts);
+    if (1..=MAX_SLOTS).contains(&request.slots) {
+        Ok(request)
+    } else {
+        Err(Error::invalid("`slots` must be from 1 to 10,000"))
+    }
+}
+
+fn show(state: &mut api::Replay, replay: &Replay, Measured { fidelity, .. }: &Measured) {
+    (state.verdict, state.within_tolerance) = (fidelity.measures.verdict(), fidelity.within_tolerance);
+    state.table = fidelity.measures.table("Source", "Replay").into_iter().map(Vec::from).collect();
+    let shortfall = fidelity.shortfall.iter().map(|shortfall| &shortfall.message);
+    state.remarks = shortfall.chain(replay.remarks()).cloned().collect();
+}
+
+impl Daemon {
+    /// Creates the group and starts it. Gives its id.
+    pub(crate) async fn start_replay(self: &Arc<Self>, user: &str, form: &ReplayForm) -> Result<i64> {
+        let request = request(form)?;
+        let (description, slot) = (format!("A copy of {}", request.source.caption()), self.engine.slot());
+        let replay = request.fit(&self.engine.survey(None).await?, slot, false).map_err(Error::invalid)?;
+        // So that it also ends when it is resumed or started again, as a plain group.
+        let timeout = format!("{}ms", slot.as_millis() * u128::from(replay.run_options().slots.unwrap_or(1)));
+        let configs: Vec<_> = replay
+            .plan
+            .entries()
+            .iter()
+            .map(|entry| (entry, entry.settings().with("timeout", timeout.as_str())))
+            .collect();
+
+        let mut change = self.change(user).await;
+        if self.replays.lock().values().any(|other| other.is_running) {
+            return Err(Error::conflict(
+                "a replay is running, and each would measure the other's load: wait for it, or pause it",
+            ));
+        }
+        let settings = GroupConfig { throughput_mode: "independent".into(), ..GroupConfig::default() };
+        let name = format!("Replay of {}", crate::unix_text(crate::unix_now()));
+        let id = change.create(Record {
+            scenario: GROUP.into(),
+            name,
+            description,
+            group: settings,
+            ..Record::default()
+        })?;
+        change.note_saved("spammer_create");
+        let (mut ids, mut entries) = (Vec::new(), Vec::new());
+        for (sort_order, (entry, config)) in (0..).zip(configs) {
+            let Entry { scenario, name, description, .. } = entry.clone();
+            let (member, config) =
+                (MemberConfig { weight: 1, enabled: true, sort_order }, write_map(&config));
+            let own = change.create(Record {
+                scenario,
+                name,
+                description,
+                config,
+                member,
+                group_id: id,
+                status: status::RUNNING,
+                ..Record::default()
+            })?;
+            entries.push(self.runnable(own, entry.clone()));
+            ids.push(own);
+        }
+        let plan = self.check(entries).await?;
+        let state = api::Replay {
+            id,
+            is_running: true,
+            remarks: replay.remarks().cloned().collect(),
+            ..api::Replay::default()
+        };
+        let lost = api::Replay {
+            is_running: false,
+            error: "the daemon stopped before it was measured".into(),
+            ..state.clone()
+        };
+        change.commit()?;
+        self.store.commit([Write::Replay(&lost, None)])?;
+        self.replays.lock().insert(id, state.clone());
+        tokio::spawn(self.clone().follow(replay, plan, self.launch(&ids), state));
+        Ok(id)
+    }
+
+    async fn follow(self: Arc<Self>, replay: Replay, plan: Plan, launch: Launch, mut state: api::Replay) {
+        launch.stop.run_until_cancelled(tokio::time::sleep_until(self.ready_at)).await;
+        let run = self.begin(&launch, plan, replay.run_options());
+        let (mut recorder, mut next_scan) = (Recorder::new(&replay, &run, None), Instant::now());
+        let watching = async {
+            while recorder.advance().await {
+                let began = Instant::now();
+                if began >= next_scan
+                    && let Ok(measured) = replay.measure(&self.engine, recorder.played()).await
+                {
+                    show(&mut state, &replay, &measured);
+                    next_scan = Instant::now() + MIN_PAUSE.max(began.elapsed() * PAUSE_PER_SCAN);
+                }
+                state.progress = recorder.progress();
+                self.replays.lock().insert(state.id, state.clone());
+            }
+        };
+        if launch.stop.run_until_cancelled(watching).await.is_none() {
+            recorder.stop();
+            while recorder.advance().await {}
+        }
+        let played = recorder.played();
+        self.conclude(&launch, Ok(Some(&played.report))).await;
+
+        let measured = replay.measure(&self.engine, played).await;
+        let report = measured.as_ref().ok().map(|measured| replay.report(played, measured));
+        measured.iter().for_each(|measured| show(&mut state, &replay, measured));
+        state.error =
+            played.report.failure().or(measured.err().map(|error| error.to_string())).unwrap_or_default();
+        (state.is_running, state.progress, state.has_report) = (false, recorder.progress(), report.is_some());
+        let mut change = self.change("system").await;
+        change.also.extend(self.record(state.id).map(|_| Write::Replay(&state, report.as_deref())));
+        if let Err(error) = change.commit() {
+            tracing::error!("the report of a replay could not be stored: {error}");
+        }
+        self.replays.lock().remove(&state.id);
+    }
+
+    /// Its state, and its report once there is one.
+    pub(crate) fn replay(&self, id: i64) -> Result<(api::Replay, Option<String>)> {
+        let live = self.replays.lock().get(&id).cloned();
+        live.map_or_else(
+            || self.store.replay(id)?.ok_or_else(|| Error::missing(format_args!("replay {id}"))),
+            |state| Ok((state, None)),
+        )
+    }
+}

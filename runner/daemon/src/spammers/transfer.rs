@@ -1,0 +1,305 @@
+//! Import and export, and what a new database starts with.
+
+use std::{collections::HashMap, path::PathBuf, sync::Arc};
+
+use reprise_engine::{Plan, confined};
+use reprise_shared::{
+    api::{Checked, GROUP, GroupForm, ImportResult, Imported, MemberConfig, SpammerForm, status},
+    config::{self, Entry, Fault, Faults, Kind, Map, OptionSpec, Options, write_map},
+    text::{counted, excerpt},
+};
+
+use super::{Change, Record, plan::wallet_defaults};
+use crate::{
+    Daemon,
+    error::{Error, Result},
+    library,
+    store::{Write, audit_entry},
+};
+
+/// The settings in an entry's `group_config`, as a group's and as a member's.
+fn settings_of(entry: &Entry) -> Result<(GroupForm, MemberConfig)> {
+    use Kind::{Bool, Integer, Text};
+    let declared = [
+        ("throughput_mode", Text, ""),
+        ("total_throughput", Integer, "0"),
+        ("total_count", Integer, "0"),
+        ("total_max_pending", Integer, "0"),
+        ("auto_restart_failed", Bool, "false"),
+        ("auto_restart_cooldown", Integer, "0"),
+        ("weight", Integer, "1"),
+        ("enabled", Bool, "true"),
+        ("sort_order", Text, "0"),
+    ];
+    let known = entry.group_config.iter().filter(|(key, _)| declared.iter().any(|(own, ..)| own == key));
+    let (known, mut faults) =
+        (known.fold(Map::default(), |map, (key, value)| map.with(key, value.clone())), Faults::default());
+    let options = Options::resolve(
+        &declared.map(|(key, kind, default)| OptionSpec::new(key, kind, default, "")),
+        &known,
+        &entry.place,
+        &mut faults,
+    );
+    let sort_order = options
+        .get::<String>("sort_order")
+        .parse()
+        .map_err(|_| options.fault("sort_order", "`sort_order` must be a whole number"));
+    let member = MemberConfig {
+        weight: options.get("weight"),
+        enabled: options.get("enabled"),
+        sort_order: faults.keep(sort_order).unwrap_or(0),
+    };
+    let mut form = GroupForm {
+        name: entry.name.clone(),
+        description: entry.description.clone(),
+        config: write_map(&entry.settings()),
+        ..GroupForm::default()
+    };
+    let group = &mut form.settings;
+    group.throughput_mode = options.find("throughput_mode").unwrap_or_default();
+    [group.total_throughput, group.total_count, group.total_max_pending, group.auto_restart_cooldown] =
+        ["total_throughput", "total_count", "total_max_pending", "auto_restart_cooldown"]
+            .map(|key| options.get(key));
+    group.auto_restart_failed = options.get("auto_restart_failed");
+    Ok(faults.or((form, member))?)
+}
+
+/// A fault may quote its file, and the caller may name any: so only of the caller's own text is it told.
+fn without_content(fault: &Fault) -> Fault {
+    match fault.place.source() {
+        Some("(inline)") if !fault.message.starts_with("cannot read") => fault.clone(),
+        _ => config::Place::default().fault(
+            "a file or URL cannot be read, or is no list of spammers. `reprise run FILE --dry-run` says why",
+        ),
+    }
+}
+
+impl Daemon {
+    /// Each entry as a record, or why it cannot be one.
+    async fn screened(&self, entries: Vec<Entry>) -> Vec<(Entry, Result<Record>)> {
+        let mut screened = Vec::new();
+        for entry in entries {
+            let record = async {
+                let (group, member) = settings_of(&entry)?;
+                if entry.scenario == GROUP {
+                    return self.regrouped(Record::default(), &group);
+                }
+                let config = entry
+                    .settings()
+                    .iter()
+                    .fold(wallet_defaults(&entry.scenario), |map, (key, value)| map.with(key, value.clone()));
+                let GroupForm { name, description, .. } = group;
+                let form = SpammerForm {
+                    name,
+                    description,
+                    scenario: entry.scenario.clone(),
+                    config: write_map(&config),
+                    start_immediately: false,
+                };
+                Ok(Record { member, ..self.validated(&form).await? })
+            };
+            let record = record.await;
+            screened.push((entry, record));
+        }
+        // Groups first, so that members find them.
+        screened.sort_by_key(|(entry, _)| entry.scenario != GROUP);
+        screened
+    }
+
+    /// Adds what is valid and new. `starts` says which are stored as running, given their entry and their group's.
+    fn adopt(
+        &self,
+        change: &mut Change,
+        screened: &[(Entry, Result<Record>)],
+        starts: impl Fn(&Entry, Option<&Entry>) -> bool,
+    ) -> Result<ImportResult> {
+        let (mut result, mut errors, mut warnings, mut imported) =
+            (ImportResult::default(), Vec::new(), Vec::new(), Vec::new());
+        let stored: Vec<_> = self
+            .records
+            .read()
+            .values()
+            .map(|own| ((own.scenario.clone(), own.name.clone()), own.id))
+            .collect();
+        let mut known: HashMap<_, _> = stored
+            .into_iter()
+            .chain(change.saved.iter().map(|(_, own)| ((own.scenario.clone(), own.name.clone()), own.id)))
+            .collect();
+        for (entry, record) in screened {
+            let (label, key) = (excerpt(&entry.name, 100), (entry.scenario.clone(), entry.name.clone()));
+            let Entry { name, scenario, description, .. } = entry.clone();
+            let mut checked = Checked {
+                name: name.clone(),
+                scenario: scenario.clone(),
+                description: description.clone(),
+                valid: record.is_ok(),
+                issues: Vec::new(),
+            };
+            match record {
+                Err(error) => {
+                    errors.push(format!("`{label}`: {error}"));
+                    checked.issues.push(error.to_string());
+                    result
+                        .validation
+                        .invalid_scenarios
+                        .extend((scenario != GROUP && self.scenario(&scenario).is_err()).then_some(scenario));
+                }
+                Ok(_) if !name.is_empty() && known.contains_key(&key) => {
+                    warnings.push(format!("`{label}` exists already, and is left as it is"));
+                    checked.issues.push("it exists already".into());
+                    result.validation.duplicates.push(name);
+                }
+                Ok(record) => {
+                    let group_id = known
+                        .get(&(GROUP.to_owned(), entry.group.clone()))
+                        .copied()
+                        .filter(|_| !entry.group.is_empty() && !record.is_group());
+                    if group_id.is_none() && !entry.group.is_empty() {
+                        warnings.push(format!(
+                            "`{label}` stays on its own, since it cannot join a group `{}`",
+                            excerpt(&entry.group, 100)
+                        ));
+                    }
+                    let group = screened.iter().map(|(other, _)| other).find(|other| {
+                        other.scenario == GROUP && group_id.is_some() && other.name == entry.group
+                    });
+                    let runs = !record.is_group()
+                        && (group_id.is_none() || record.member.enabled)
+                        && starts(entry, group);
+                    let record = Record {
+                        group_id: group_id.unwrap_or(0),
+                        status: if runs { status::RUNNING } else { status::PAUSED },
+                        ..record.clone()
+                    };
+                    let id = match library::default_id(&entry.key).filter(|_| change.user.is_empty()) {
+                        Some(id) => {
+                            (
+                                change
+                                    .save("created", Record { id, created_at: crate::unix_now(), ..record }),
+                                id,
+                            )
+                                .1
+                        }
+                        None => change.create(record)?,
+                    };
+                    known.insert(key, id);
+                    imported.push(Imported { id, name, scenario, description, start: entry.start });
+                }
+            }
+            result.validation.valid_spammers += usize::from(checked.valid);
+            result.validation.spammers.push(checked);
+        }
+        (result.validation.total_spammers, result.imported_count) = (screened.len(), imported.len());
+        result.message =
+            format!("Imported {} of {}", imported.len(), counted(screened.len() as u64, "spammer"));
+        if !change.user.is_empty() {
+            let names: String = imported.iter().map(|own| format!("{} {}\n", own.id, own.name)).collect();
+            change.audit.push(audit_entry(
+                change.user,
+                "spammers_import",
+                ("import", &result.message),
+                ["", &names],
+            ));
+        }
+        [result.errors, result.warnings] =
+            [errors, warnings].map(|list| Some(list).filter(|list| !list.is_empty()));
+        result.imported = Some(imported).filter(|list| !list.is_empty());
+        Ok(result)
+    }
+
+    /// Nothing is started.
+    pub(crate) async fn import(&self, user: &str, input: &str) -> Result<ImportResult> {
+        if input.trim().is_empty() {
+            return Err(Error::invalid("`input` is empty: give YAML, a URL or a path"));
+        }
+        let anywhere: Arc<[PathBuf]> = [PathBuf::from("/")].into();
+        let read = confined(anywhere, Plan::read_entries(library::text_at(input).unwrap_or(input))).await;
+        let (entries, _) = read.map_err(|faults| {
+            let mut told: Vec<_> = faults.0.iter().map(without_content).collect();
+            told.dedup();
+            Faults(told)
+        })?;
+        let screened = self.screened(entries).await;
+        let mut change = self.change(user).await;
+        let result = self.adopt(&mut change, &screened, |_, _| false)?;
+        change.commit().map(|()| result)
+    }
+
+    /// The defaults and the start-up file, in one change: a daemon that is killed meanwhile starts afresh.
+    pub(crate) async fn first_launch(&self) -> Result<()> {
+        let (defaults, wanted) =
+            (Plan::read_entries(library::DEFAULTS).await?.0, &self.settings.startup_defaults);
+        let is_wanted = |entry: &Entry| wanted.contains(&entry.key) || wanted.contains(&entry.name);
+        for key in wanted.iter().filter(|key| {
+            !key.is_empty() && !defaults.iter().any(|own| own.key == **key || own.name == **key)
+        }) {
+            tracing::warn!("--startup-defaults: this release has no default `{}`", excerpt(key, 60));
+        }
+        let own = match &self.settings.startup_file {
+            Some(file) => Plan::read_entries(file).await?.0,
+            None => Vec::new(),
+        };
+        let (defaults, own) = (self.screened(defaults).await, self.screened(own).await);
+        // With no user, they leave no audit entry.
+        let mut change = self.change("").await;
+        self.adopt(&mut change, &defaults, |entry, group| is_wanted(entry) || group.is_some_and(is_wanted))?;
+        if !own.is_empty() {
+            change.user = "system";
+            let result = self.adopt(&mut change, &own, |entry, group| {
+                entry.start.or(group.and_then(|group| group.start)) != Some(false)
+            })?;
+            result
+                .errors
+                .iter()
+                .chain(&result.warnings)
+                .flatten()
+                .for_each(|problem| tracing::warn!("--startup-spammer: {problem}"));
+        }
+        change.also.push(Write::Launched);
+        change.commit()
+    }
+
+    /// The YAML of `ids`, or of all. A group comes whole.
+    pub(crate) fn export(&self, ids: &[i64]) -> Result<String> {
+        let family = |record: &Record| if record.group_id == 0 { record.id } else { record.group_id };
+        let wanted = ids
+            .iter()
+            .map(|id| self.record(*id).map(|record| family(&record)))
+            .collect::<Result<Vec<_>>>()?;
+        let records = self.records.read();
+        let mut chosen: Vec<_> =
+            records.values().filter(|record| ids.is_empty() || wanted.contains(&family(record))).collect();
+        chosen.sort_by_key(|record| !record.is_group());
+        // A file names a group by its name, which must then be its alone.
+        let name_of = |group: &Record| match chosen
+            .iter()
+            .filter(|other| other.is_group() && other.name == group.name)
+            .count()
+        {
+            1 if !group.name.is_empty() => group.name.clone(),
+            _ => format!("{} ({})", group.name, group.id),
+        };
+        let entry = |record: &&Record| {
+            let mut entry = record.entry(&records.get(&record.group_id).map(name_of).unwrap_or_default())?;
+            if record.is_group() {
+                entry.name = name_of(record);
+            }
+            // Spamoor takes only whole rates.
+            if let Some(rate) = entry
+                .config
+                .get("throughput")
+                .and_then(|rate| rate.as_str()?.parse::<f64>().ok())
+                .filter(|rate| rate.fract() != 0.0)
+            {
+                entry.config.set("throughput", rate.round().max(1.0) as u64);
+                entry.reprise =
+                    Map::default().with("format_version", config::FORMAT_VERSION).with("throughput", rate);
+            }
+            Ok(entry)
+        };
+        match chosen.iter().map(entry).collect::<Result<Vec<_>>>()? {
+            entries if entries.is_empty() => Err(Error::missing("spammer to export")),
+            entries => Ok(config::write("", &entries)),
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! What may be changed about a client while the engine runs.
+
+use alloy_primitives::{B256, keccak256};
+
+use super::{Endpoint, Host, health::Status};
+use crate::{Engine, Error};
+
+const DEFAULT_GROUP: &str = "default";
+
+/// How a client is used.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ClientSettings {
+    /// A scenario that names no group sends to `default`.
+    pub groups: Vec<String>,
+    /// It takes transactions, and is never asked anything.
+    pub is_builder: bool,
+    /// One that is not gets no transactions.
+    pub is_enabled: bool,
+}
+
+impl ClientSettings {
+    pub(super) fn of(host: &Host) -> Self {
+        let own = host.groups.iter().filter(|group| *group != DEFAULT_GROUP).cloned();
+        Self {
+            groups: [DEFAULT_GROUP.into()].into_iter().chain(own).collect(),
+            is_builder: host.is_builder,
+            is_enabled: true,
+        }
+    }
+}
+
+/// A client as it is now.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ClientState {
+    /// Its name in logs.
+    pub name: String,
+    /// The scheme, host and port of its URL, without the parts in which providers put keys.
+    pub origin: String,
+    /// The same for the same URL, and tells nothing of it.
+    pub fingerprint: B256,
+    /// How it is used.
+    pub settings: ClientSettings,
+    /// The latest block that it has named.
+    pub head: u64,
+    /// Whether it answers, is in step and serves the right chain.
+    pub is_healthy: bool,
+}
+
+impl Endpoint {
+    pub(crate) fn is_builder(&self) -> bool {
+        self.settings.read().is_builder
+    }
+
+    /// Whether it gets the transactions of a scenario with this `client_group`.
+    pub(crate) fn serves(&self, group: &str) -> bool {
+        let (settings, group) = (self.settings.read(), if group.is_empty() { DEFAULT_GROUP } else { group });
+        settings.is_enabled && (group == "*" || settings.groups.iter().any(|own| own == group))
+    }
+}
+
+impl Engine {
+    /// The clients, in the order of the hosts.
+    pub fn clients(&self) -> Vec<ClientState> {
+        let state = |node: &std::sync::Arc<Endpoint>| ClientState {
+            name: node.name.clone(),
+            origin: node.host.url.origin().ascii_serialization(),
+            fingerprint: keccak256(node.host.url.as_str()),
+            settings: node.settings.read().clone(),
+            head: node.head(),
+            is_healthy: node.is_healthy(),
+        };
+        self.core.clients.endpoints.iter().map(state).collect()
+    }
+
+    /// Changes how the client at `index` is used, for running scenarios too.
+    ///
+    /// # Errors
+    /// If there is no such client, or no other that the chain could be read from.
+    pub fn set_client(&self, index: usize, settings: ClientSettings) -> Result<(), Error> {
+        let clients = &self.core.clients;
+        let node = clients
+            .endpoints
+            .get(index)
+            .ok_or_else(|| Error::Scenario(format!("there is no client {index}")))?;
+        if settings.is_builder && clients.readers().all(|reader| std::sync::Arc::ptr_eq(reader, node)) {
+            return Err(Error::Scenario(
+                "a builder is never asked anything, so one client must remain that is none".into(),
+            ));
+        }
+        if settings.is_builder {
+            node.set_status(Status::Healthy);
+        }
+        *node.settings.write() = settings;
+        Ok(())
+    }
+
+    /// What the client at `index` calls itself, if it says so soon.
+    pub async fn client_version(&self, index: usize) -> Option<String> {
+        let node = self.core.clients.endpoints.get(index).filter(|node| !node.is_builder())?;
+        let version: String =
+            node.call("web3_clientVersion", "[]", std::time::Duration::from_secs(2)).await.ok()??;
+        Some(reprise_shared::text::excerpt(&version, 120))
+    }
+}

@@ -1,0 +1,166 @@
+//! A replay, as the command line and the daemon both make it.
+//!
+//! ```text
+//! Request ──fit──► Replay ──► the engine's Run ──Recorder──► Played ──measure──► Measured
+//! ```
+
+mod fidelity;
+mod follow;
+mod page;
+mod preflight;
+mod window;
+
+use std::time::Duration;
+
+pub use fidelity::{Fidelity, Shortfall};
+pub use follow::{Played, Recorder};
+use reprise_engine::{Engine, RunOptions, Survey};
+use reprise_shared::{
+    compare::Measures,
+    plan::{Mapping, Plan, PlanError},
+    profile::Profile,
+    text::printable,
+};
+
+use self::{fidelity::Setting, preflight::Demand, window::Timetable};
+
+/// Why there is no replay, or no measure of it.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ReplayError {
+    /// The profile cannot be planned.
+    #[error(transparent)]
+    Plan(#[from] PlanError),
+    /// Bursts were asked for, and there are none.
+    #[error("the profile's first blocks have no transactions to follow. Leave out the bursts")]
+    NoBursts,
+    /// No whole block lies in the steady part of the run.
+    #[error("the devnet made too few blocks during the run to measure it. Play more slots, or longer ones")]
+    NoWindow,
+    /// The scan failed, for this reason.
+    #[error("the devnet could not be scanned: {0}")]
+    Scan(String),
+}
+
+/// What to replay.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Request {
+    /// The traffic to copy.
+    pub source: Profile,
+    /// How it becomes entries.
+    pub mapping: Mapping,
+    /// Times that traffic.
+    pub scale: f64,
+    /// How many slots to measure; at least 1.
+    pub slots: u32,
+    /// Whether to follow the source's blocks in place of its mean.
+    pub bursts: bool,
+}
+
+impl Request {
+    /// 40 slots of the faithful mapping, at the source's mean.
+    pub fn new(source: Profile) -> Self {
+        Self { source, mapping: Mapping::default(), scale: 1.0, slots: 40, bursts: false }
+    }
+
+    fn multipliers(&self, timetable: Timetable) -> Vec<f64> {
+        if self.bursts { timetable.multipliers(&self.source.bursts) } else { Vec::new() }
+    }
+
+    fn demand(&self, slot: Duration) -> Result<Demand, ReplayError> {
+        let gas = Plan::new(&self.source, self.mapping, self.scale)?.gas_per_slot();
+        let factors = self.multipliers(Timetable::new(self.slots, slot, None));
+        if self.bursts && factors.is_empty() {
+            return Err(ReplayError::NoBursts);
+        }
+        let blobs = Measures::of(&self.source).blobs_per_slot.unwrap_or(0.0) * self.scale;
+        Ok(Demand { gas, blobs, peak: factors.into_iter().fold(1.0, f64::max), slots: self.slots })
+    }
+
+    /// The block interval and the gas limit of a devnet that carries it with steady fees.
+    ///
+    /// # Errors
+    /// If it cannot be planned.
+    pub fn comfortable_blocks(&self, slot: Duration) -> Result<(Duration, f64), ReplayError> {
+        Ok(self.demand(slot)?.comfortable_blocks(slot))
+    }
+
+    /// Plans it for `chain`, and logs what had to change. With `may_stretch`, that may be the slot.
+    ///
+    /// # Errors
+    /// If it cannot be planned.
+    pub fn fit(self, chain: &Survey, slot: Duration, may_stretch: bool) -> Result<Replay, ReplayError> {
+        let demand = self.demand(slot)?;
+        let fit = preflight::fit(&demand, chain, slot, may_stretch);
+        let plan = Plan::for_target(&self.source, self.mapping, self.scale, &fit.target)?;
+        let changes: Vec<_> = fit.change.into_iter().chain(plan.changes().iter().cloned()).collect();
+        changes.iter().for_each(|change| tracing::warn!("changed: {change}"));
+        fit.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        if changes.is_empty() && fit.warnings.is_empty() {
+            tracing::info!("the devnet's gas limit, fees and forks can carry the load unchanged");
+        }
+        let timetable = Timetable::new(self.slots, fit.slot, chain.block_interval);
+        let notes = self.source.warnings.iter().chain(plan.notes()).map(|note| printable(note));
+        let (notes, multipliers) =
+            (fit.warnings.into_iter().chain(notes).collect(), self.multipliers(timetable));
+        let Self { source, mapping, scale, .. } = self;
+        let setting =
+            Setting { source, mapping: mapping.name(), scale, timetable, peak: demand.peak, changes, notes };
+        Ok(Replay { plan, slot: fit.slot, setting, multipliers })
+    }
+}
+
+/// A plan that was fitted to a devnet.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Replay {
+    /// The entries to run.
+    pub plan: Plan,
+    /// The slot that the engine must have.
+    pub slot: Duration,
+    setting: Setting,
+    multipliers: Vec<f64>,
+}
+
+/// A scan of the steady window, and how close that came.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Measured {
+    /// The devnet's.
+    pub profile: Profile,
+    /// `fidelity.json`.
+    pub fidelity: Fidelity,
+}
+
+impl Replay {
+    /// How long, and in what shape, its run must send.
+    pub fn run_options(&self) -> RunOptions {
+        let mut options = RunOptions::default();
+        (options.slots, options.multipliers) =
+            (Some(self.setting.timetable.slots_to_send()), self.multipliers.clone());
+        options
+    }
+
+    /// What had to give way to the devnet, and then what else the user should know.
+    pub fn remarks(&self) -> impl Iterator<Item = &String> {
+        self.setting.changes.iter().chain(&self.setting.notes)
+    }
+
+    /// Scans the steady part of what was played so far.
+    ///
+    /// # Errors
+    /// If there is none yet, or the scan fails.
+    pub async fn measure(&self, engine: &Engine, played: &Played) -> Result<Measured, ReplayError> {
+        let window =
+            self.setting.timetable.window(&played.blocks, played.sent).ok_or(ReplayError::NoWindow)?;
+        let profile =
+            follow::scan(engine.clone(), window, &self.setting.source).await.map_err(ReplayError::Scan)?;
+        Ok(Measured { fidelity: Fidelity::new(&self.setting, played, window, &profile), profile })
+    }
+
+    /// `report.html`.
+    pub fn report(&self, played: &Played, measured: &Measured) -> String {
+        page::render(&self.setting, played, &measured.profile, &measured.fidelity)
+    }
+}

@@ -1,0 +1,146 @@
+//! `reprise replay`: export, run, scan and compare.
+
+use std::{path::PathBuf, time::Duration};
+
+use reprise_engine::{Engine, EngineConfig, MIN_SLOT, Plan};
+use reprise_replay::{Fidelity, Played, Recorder, Replay, Request};
+use reprise_shared::{
+    config::parse_duration,
+    plan::COMBINED_FILE,
+    text::{printable, significant},
+};
+
+use crate::{
+    anvil::Anvil,
+    failure::{Failure, print},
+    out_dir::OutDir,
+    play::{self, PlayArgs},
+    plugins::Loaded,
+    profiler::{PlanArgs, table},
+    signals::Interrupt,
+};
+
+const FIDELITY: &str = "fidelity.json";
+const PAGE: &str = "report.html";
+const RUN_REPORT: &str = "run.json";
+const REPLAY_SUMMARY: &str = "replay_summary.json";
+const MAX_SLOTS: i64 = 100_000;
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct ReplayArgs {
+    /// How many slots to measure. A few more are played before and after
+    #[arg(long, value_name = "N", default_value_t = 40, value_parser = clap::value_parser!(u32).range(1..=MAX_SLOTS))]
+    slots: u32,
+    /// The folder for the results; it is created, and those of an earlier replay are replaced
+    #[arg(long, value_name = "DIR", default_value = "replay")]
+    out_dir: PathBuf,
+    /// Follow the source's transaction count block by block, in place of its mean
+    #[arg(long)]
+    bursts: bool,
+    /// Exit with 1 if a measure is outside its tolerance
+    #[arg(long)]
+    strict: bool,
+    /// Play only these entries of the export: their positions from 0
+    #[arg(short, long, value_delimiter = ',', value_name = "INDEXES")]
+    spammers: Vec<usize>,
+    /// Stop sending after this long, and measure what was played
+    #[arg(long, value_parser = parse_duration, value_name = "DURATION")]
+    timeout: Option<Duration>,
+    #[command(flatten)]
+    plan: PlanArgs,
+    #[command(flatten)]
+    play: PlayArgs,
+}
+
+impl ReplayArgs {
+    pub(crate) async fn run(self, loaded: &Loaded) -> Result<(), Failure> {
+        self.play.log.install_briefly();
+        let mut request = Request::new(self.plan.profile()?);
+        self.plan.plan(&request.source)?;
+        (request.mapping, request.scale, request.slots, request.bursts) =
+            (self.plan.mapping, self.plan.scale, self.slots, self.bursts);
+        let interrupt = Interrupt::listen().map_err(Failure::new)?;
+        let out = (!self.play.dry_run).then(|| OutDir::create(&self.out_dir)).transpose()?;
+        let (replay, config, _anvil) = tokio::select! {
+            prepared = self.prepare(request) => prepared?,
+            () = interrupt.asked() => return Err(Failure::new("stopped before anything was sent")),
+        };
+        let checked =
+            Plan::check(replay.plan.entries().to_vec(), &loaded.plugins.registry(), &self.spammers).await?;
+        let Some(out) = out else { return play::dry_run(checked, Some(config)).await };
+
+        let engine = play::connect(config, &interrupt).await?;
+        // Results of an earlier replay must not pass for this one's.
+        [FIDELITY, PAGE, REPLAY_SUMMARY, RUN_REPORT].into_iter().try_for_each(|name| out.remove(name))?;
+        out.write(COMBINED_FILE, &replay.plan.combined())?;
+        let (mut options, limit) = (replay.run_options(), self.timeout.filter(|timeout| !timeout.is_zero()));
+        (options.timeout, options.reclaim, options.hooks) =
+            (limit, self.play.reclaim, loaded.plugins.start_hooks());
+        tracing::info!(
+            "funding the wallets of {} entries, and deploying their contracts",
+            replay.plan.entries().len()
+        );
+        let run = engine.start(checked, options);
+        let mut recorder = Recorder::new(&replay, &run, limit);
+        tokio::select! { () = async { while recorder.advance().await {} } => {}, () = interrupt.asked() => recorder.stop() }
+        while recorder.advance().await {}
+        let played = recorder.played();
+        out.write(RUN_REPORT, &play::to_json(&played.report)?)?;
+
+        let measured = measure(&engine, &replay, played, &out).await;
+        self.play.conclude(&played.report)?;
+        match measured? {
+            fidelity if self.strict && !fidelity.within_tolerance => {
+                Err(Failure::new(format_args!("--strict: {}", fidelity.measures.verdict())))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Finds or starts the devnet, and fits the plan to it.
+    async fn prepare(&self, request: Request) -> Result<(Replay, EngineConfig, Option<Anvil>), Failure> {
+        let chain = &self.play.chain;
+        let slot = chain
+            .slot_duration
+            .unwrap_or(Duration::from_secs_f64(request.source.slot_seconds()).max(MIN_SLOT));
+        let (interval, gas_limit) = request.comfortable_blocks(slot).map_err(Failure::new)?;
+        self.play.check_report_path()?;
+        let (mut config, anvil) = chain.config_or(Anvil::start(interval, gas_limit)).await?;
+        config.slot = slot;
+        let engine = Engine::connect(config.clone()).await.map_err(Failure::new)?;
+        let mut survey =
+            engine.survey(anvil.as_ref().map(|anvil| anvil.block_interval)).await.map_err(Failure::new)?;
+        // Our own anvil mines any tip.
+        survey.tip = survey.tip.filter(|_| anvil.is_none());
+        let may_stretch = chain.slot_duration.is_none() && self.plan.scale == 1.0;
+        let replay = request.fit(&survey, slot, may_stretch).map_err(Failure::new)?;
+        config.slot = replay.slot;
+        Ok((replay, config, anvil))
+    }
+}
+
+/// Scans the steady window, and writes and prints how close it came.
+async fn measure(
+    engine: &Engine,
+    replay: &Replay,
+    played: &Played,
+    out: &OutDir,
+) -> Result<Fidelity, Failure> {
+    tracing::info!("scanning the devnet");
+    let measured = replay.measure(engine, played).await.map_err(Failure::new)?;
+    out.write(REPLAY_SUMMARY, &measured.profile.to_json())?;
+    out.write(FIDELITY, &play::to_json(&measured.fidelity)?)?;
+    out.write(PAGE, &replay.report(played, &measured))?;
+
+    let fidelity = measured.fidelity;
+    let (slots, slot) = (significant(fidelity.slots, 3), significant(replay.slot.as_secs_f64(), 3));
+    let heading =
+        format!("Blocks {} to {}: {slots} slots of {slot} s", fidelity.first_block, fidelity.last_block);
+    let mut parts =
+        vec![heading, table(fidelity.measures.table("Source", "Replay"), 1), fidelity.measures.verdict()];
+    parts.extend(fidelity.shortfall.iter().map(|shortfall| shortfall.message.clone()));
+    parts.extend(fidelity.changes.iter().map(|change| format!("Changed: {change}")));
+    print(parts.iter().map(|part| part.trim_end()).collect::<Vec<_>>().join("\n\n"))?;
+    tracing::info!("wrote {}", printable(&out.path().join(PAGE).display().to_string()));
+    Ok(fidelity)
+}

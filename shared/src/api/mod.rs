@@ -1,0 +1,43 @@
+//! The JSON of the daemon's REST API, for the daemon and its console. Names and shapes are Spamoor's.
+//!
+//! As there, a missing field is 0, false or empty, and an unknown one is ignored.
+
+#![allow(
+    missing_docs,
+    reason = "the names are the API's, and a field is explained where its name leaves doubt"
+)]
+
+/// Declares structs that travel as JSON.
+macro_rules! wire {
+    ($($(#[$meta:meta])* pub struct $name:ident { $($body:tt)* })*) => {$(
+        #[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+        #[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+        #[serde(default)]
+        $(#[$meta])*
+        pub struct $name { $($body)* }
+    )*};
+}
+
+mod chain;
+mod records;
+mod spammers;
+
+pub use chain::*;
+pub use records::*;
+pub use spammers::*;
+
+/// The scenario of a group.
+pub const GROUP: &str = "group";
+
+/// The numbers in `status`.
+pub mod status {
+    pub const PAUSED: u8 = 0;
+    pub const RUNNING: u8 = 1;
+    pub const FINISHED: u8 = 2;
+    pub const FAILED: u8 = 3;
+
+    /// The word for one of these.
+    pub fn name(status: u8) -> &'static str {
+        ["paused", "running", "finished", "failed"].get(usize::from(status)).unwrap_or(&"unknown")
+    }
+}

@@ -1,0 +1,134 @@
+//! Plugins, the audit log, replays, and the daemon itself.
+
+use std::collections::BTreeMap;
+
+use super::TimeRange;
+
+/// The values of an audit entry's `action_type`.
+pub const AUDIT_ACTIONS: [&str; 15] = [
+    "spammer_create",
+    "spammer_update",
+    "spammer_delete",
+    "spammer_start",
+    "spammer_pause",
+    "spammer_reclaim",
+    "spammers_import",
+    "client_group_update",
+    "client_name_update",
+    "client_type_update",
+    "client_toggle",
+    "root_wallet_send",
+    "plugin_register",
+    "plugin_reload",
+    "plugin_delete",
+];
+
+wire! {
+    pub struct Plugin {
+        pub name: String,
+        /// `url`, `local`, `file`, `upload`, or `installed` by `reprise plugin install`.
+        pub source_type: String,
+        pub source_path: String,
+        pub metadata_name: String,
+        pub metadata_build_time: String,
+        pub metadata_git_version: String,
+        pub scenarios: Vec<String>,
+        pub enabled: bool,
+        pub load_error: String,
+        pub running_count: usize,
+        pub is_loaded: bool,
+        pub deprecated: bool,
+        pub created_at: i64,
+        pub updated_at: i64,
+    }
+
+    /// As `multipart/form-data`, `type` may also be `upload`, with a `file`.
+    pub struct PluginSource {
+        /// `url` or `local`.
+        #[serde(rename = "type")]
+        pub kind: String,
+        pub path: String,
+    }
+
+    pub struct Registered {
+        pub name: String,
+        pub scenarios: Vec<String>,
+    }
+
+    pub struct AuditEntry {
+        pub id: i64,
+        pub user_email: String,
+        pub action_type: String,
+        pub entity_type: String,
+        pub entity_id: String,
+        pub entity_name: String,
+        /// Unified, with no context lines.
+        pub diff: String,
+        /// JSON.
+        pub metadata: String,
+        pub timestamp: i64,
+    }
+
+    pub struct AuditPage {
+        pub logs: Vec<AuditEntry>,
+        pub total_count: i64,
+        pub page: i64,
+        pub page_size: i64,
+        pub total_pages: i64,
+    }
+
+    pub struct AuditStats {
+        pub total_logs: i64,
+        pub logs_by_action_type: BTreeMap<String, i64>,
+        pub logs_by_entity_type: BTreeMap<String, i64>,
+        pub logs_by_user: BTreeMap<String, i64>,
+        pub recent_activity: Vec<AuditEntry>,
+        pub time_range: TimeRange,
+    }
+
+    pub struct ReplayForm {
+        /// The text of a `summary.json` or of a CSV.
+        pub profile: String,
+        /// `faithful`, the default, or `simple`.
+        pub mapping: String,
+        /// 1 by default.
+        pub scale: Option<f64>,
+        /// 40 by default.
+        pub slots: Option<u32>,
+        pub bursts: bool,
+    }
+
+    pub struct Replay {
+        /// That of its group.
+        pub id: i64,
+        pub is_running: bool,
+        /// From 0 to 1.
+        pub progress: f64,
+        /// One sentence on how close it is, once something is measured.
+        pub verdict: String,
+        pub within_tolerance: bool,
+        /// Source against replay as text: a header, then a row for each measure.
+        pub table: Vec<Vec<String>>,
+        /// What was changed or assumed, and whether the devnet fell behind.
+        pub remarks: Vec<String>,
+        pub error: String,
+        pub has_report: bool,
+    }
+
+    pub struct Version {
+        pub version: String,
+        pub release: String,
+    }
+
+    pub struct Health {
+        /// Whether a node answers.
+        pub ready: bool,
+        pub chain_id: u64,
+        pub block_height: u64,
+        pub slot_seconds: f64,
+        pub needs_token: bool,
+        pub has_graphs: bool,
+        pub has_audit_log: bool,
+        pub can_change_plugins: bool,
+    }
+}

@@ -1,0 +1,89 @@
+use reprise_tests::recorded::data_dir;
+
+use super::*;
+
+const FILE: &str = "
+- { scenario: eoatx, name: member, group: both, group_config: { weight: 3 }, config: { total_count: 4, throughput: 0.5 } }
+- { scenario: group, name: both, config: { max_wallets: 2 }, group_config: { auto_restart_failed: true } }
+- { scenario: erctx, name: \"a: 'b' #c\", group: none, config: { throughput: 1 } }
+- { scenario: nothing, name: odd }
+";
+
+#[tokio::test]
+async fn an_import_takes_what_is_valid_and_new_and_an_export_brings_it_to_another_daemon() {
+    let (site, other) = tokio::join!(Site::new(), Site::new());
+    let (daemon, second) = tokio::join!(site.daemon(""), other.daemon(""));
+    let result = daemon.ok("POST /api/spammers/import", json!({ "input": FILE })).await;
+    assert_eq!(each(&result["imported"], "name"), json!(["both", "member", "a: 'b' #c"]));
+    assert_eq!(result["validation"]["invalid_scenarios"], json!(["nothing"]));
+    assert!(
+        result["errors"][0].as_str().unwrap().contains("odd")
+            && result["warnings"][0].as_str().unwrap().contains("none"),
+        "{result}"
+    );
+    let again =
+        daemon.ok("POST /api/spammers/import", json!({ "input": site.write("file.yaml", FILE) })).await;
+    assert_eq!(
+        (&again["imported"], again["validation"]["duplicates"].as_array().unwrap().len()),
+        (&Value::Null, 3)
+    );
+    assert_eq!(each(&daemon.get("spammers").await, "status"), json!(vec![PAUSED; 14]));
+
+    let export = json!({ "spammer_ids": [101, 102] });
+    let yaml = daemon.ok("POST /api/spammers/export", export.clone()).await;
+    assert_eq!(second.ok("POST /api/spammers/import", json!({ "input": yaml })).await["imported_count"], 3);
+    assert_eq!(second.ok("POST /api/spammers/export", export).await, yaml);
+    let member = second.get("spammer/101").await;
+    assert_eq!([&member["group_id"], &member["member_config"]["weight"]], [100, 3]);
+    assert!(member["config"].as_str().unwrap().contains("throughput: 0.5\n"), "{member}");
+
+    let library = daemon.get("spammers/library").await;
+    for config in library["configs"].as_array().unwrap() {
+        let input = format!("{}{}", library["base_url"].as_str().unwrap(), config["file"].as_str().unwrap());
+        assert_eq!(
+            daemon.ok("POST /api/spammers/import", json!({ "input": input })).await["imported_count"],
+            config["spammer_count"]
+        );
+    }
+}
+
+#[tokio::test]
+async fn spamoors_published_files_import_whole() {
+    let Some(data) = data_dir() else { return };
+    let site = Site::new().await;
+    let daemon = site.daemon("").await;
+    let paths =
+        data.join("spamoor-configs/spammer-configs").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let files: Vec<_> = paths.filter(|path| path.is_file()).collect();
+    assert!(!files.is_empty());
+    for path in files {
+        let result = daemon.ok("POST /api/spammers/import", json!({ "input": path })).await;
+        assert!(result["errors"].is_null() && result["imported_count"] != 0, "{}: {result}", path.display());
+    }
+}
+
+#[tokio::test]
+async fn a_new_database_starts_its_file_and_its_defaults_after_the_delay_and_only_once() {
+    let site = Site::new().await;
+    let lines = r#"- {"scenario": "eoatx", "name": "on", "config": {"total_count": 3, "amount": 4}}
+- {"scenario": "eoatx", "name": "off", "start": false, "config": {"total_count": 3, "amount": 5}}
+- {"scenario": "uniswap-swaps", "name": "missing"}"#;
+    let arguments = format!(
+        "--startup-spammer={} --startup-defaults=regular-chain-load,fuzzing",
+        site.write("start.yaml", lines)
+    );
+    let mut daemon = site.daemon(&format!("{arguments} --startup-delay 3600")).await;
+    for words in ["no default `fuzzing`", "`missing`", "#100 waits"] {
+        daemon.process.logs(words, 1).await;
+    }
+    assert_eq!(each(&daemon.get("spammers").await, "status"), json!([0, 1, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0]));
+    daemon.call("POST /api/spammer/10/pause").await;
+    daemon.call("DELETE /api/spammer/1").await;
+    assert_eq!((site.node.mined().await.len(), site.node.pooled().await), (0, 0));
+    daemon.kill().await;
+
+    let daemon = site.daemon(&arguments).await;
+    daemon.reaches(100, FINISHED).await;
+    assert_eq!(each(&daemon.get("spammers").await, "status"), json!([0, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]));
+    assert_eq!([site.carries(4, 0).await, site.carries(5, 0).await], [3, 0]);
+}
