@@ -18,8 +18,8 @@ use crate::failure::Failure;
 /// The first of anvil's funded development keys.
 const KEY: &str = "0xac0974bec39a17e36ba4a6b4d238ff944bacb478cbed5efcae784d7bf4f2ff80";
 const START_TIMEOUT: Duration = Duration::from_secs(60);
-const WAY_OUT: &str =
-    "Install Foundry's anvil or name it in REPRISE_ANVIL, or pass your devnet with -h URL -p KEY";
+const WAY_OUT: &str = "Install Foundry, or run `npm install --global @foundry-rs/anvil`; name another in REPRISE_ANVIL; \
+    or pass your devnet with -h URL -p KEY";
 /// Room for the largest transaction twice over.
 const MIN_GAS_LIMIT: f64 = 36e6;
 

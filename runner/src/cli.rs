@@ -13,6 +13,7 @@ use reprise_shared::text::printable;
 use crate::{
     daemon::DaemonArgs,
     failure::{Failure, print},
+    merge::MergeArgs,
     play::{self, RunArgs},
     plugins::{Loaded, PluginArgs, PluginCommand, ValidateArgs},
     profiler::ProfilerCommand,
@@ -27,8 +28,14 @@ enum OwnCommand {
     Profiler(Box<ProfilerCommand>),
     /// Play a profile on a devnet, or with no host on an anvil of its own, and measure how close the copy came
     Replay(Box<ReplayArgs>),
+    /// Fund the wallets and deploy the contracts of a file, or of a scenario with its flags, for shards to use
+    Fund(Box<RunArgs>),
+    /// Join the profiles or the run reports of shards
+    Merge(MergeArgs),
     /// Serve the REST API and the web console, for a devnet or with no host for an anvil of its own
     Daemon(Box<DaemonArgs>),
+    /// Print the completion script for a shell
+    Completions { shell: clap_complete::Shell },
     /// Make, pack, try and install plugins
     #[command(subcommand)]
     Plugin(PluginCommand),
@@ -54,7 +61,8 @@ enum UtilityCommand {
 }
 
 /// Commands that play no scenario of a plugin, and so load none.
-const PLUGIN_FREE: [&str; 6] = ["profile", "export", "compare", "wallet-key", "plugin", "validate-plugin"];
+const PLUGIN_FREE: [&str; 8] =
+    ["completions", "merge", "profile", "export", "compare", "wallet-key", "plugin", "validate-plugin"];
 
 pub(crate) async fn run(arguments: Vec<OsString>) -> ExitCode {
     dispatch(&arguments).await.unwrap_or_else(|mut failure| {
@@ -80,7 +88,14 @@ async fn dispatch(arguments: &[OsString]) -> Result<ExitCode, Failure> {
     let registry = loaded.plugins.registry();
     let mut command = command(called.unwrap_or_default(), &registry);
     let is_linked = command.get_name() != "reprise";
-    let arguments = normalised(&command, arguments);
+    let mut arguments = normalised(&command, arguments);
+    if !is_linked && arguments.get(1).is_some_and(|first| first == "fund") {
+        if arguments.get(2).and_then(|word| word.to_str()).is_some_and(|word| registry.get(word).is_ok()) {
+            arguments.remove(1);
+        }
+        arguments.insert(2, "--fund-only".into());
+        arguments = normalised(&command, arguments);
+    }
     let matches = match command.try_get_matches_from_mut(&arguments) {
         Ok(matches) => matches,
         Err(error) => {
@@ -97,6 +112,13 @@ async fn dispatch(arguments: &[OsString]) -> Result<ExitCode, Failure> {
         Some((name, _)) if OwnCommand::has_subcommand(name) => match parsed(&matches)? {
             OwnCommand::Profiler(command) => command.run().await,
             OwnCommand::Replay(args) => args.run(&loaded).await,
+            OwnCommand::Fund(args) => args.run(&loaded).await,
+            OwnCommand::Merge(args) => args.run(),
+            OwnCommand::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut command, "reprise", &mut script);
+                print(String::from_utf8_lossy(&script))
+            }
             OwnCommand::Daemon(args) => args.run(&loaded, as_daemon).await,
             OwnCommand::Plugin(command) => command.run(&loaded).await,
         },

@@ -15,6 +15,7 @@ use crate::{
     logging::LogArgs,
     play::{self, ChainArgs},
     plugins::{Loaded, PluginArgs},
+    profiler,
     signals::Interrupt,
 };
 
@@ -74,6 +75,9 @@ pub(crate) struct DaemonArgs {
     /// Leave out the routes that change plugins
     #[arg(long)]
     disable_plugin_api: bool,
+    /// A reprise-profiler.html to serve as the console, for a build that has none
+    #[arg(long, value_name = "FILE")]
+    console: Option<PathBuf>,
     /// An RPC URL for the console's profiler to open with. Everyone can see it
     #[arg(long, value_name = "URL")]
     page_rpc: Option<String>,
@@ -162,6 +166,14 @@ impl DaemonArgs {
             (self.plugins.sources().to_vec(), loaded.environment.clone());
         settings.startup_file = self.startup_spammer.clone().filter(|file| !file.is_empty());
         settings.startup_defaults.clone_from(&self.startup_defaults);
+        if let Some(path) = &self.console {
+            let page =
+                String::from_utf8(profiler::read(path)?).ok().filter(|page| page.contains("<title>Reprise"));
+            settings.page =
+                Some(page.ok_or_else(|| {
+                    Failure::in_file(path, "is not the page: name a reprise-profiler.html")
+                })?);
+        }
         settings.fulu_activation = self.fulu_activation;
         settings.without_graphs = self.disable_tx_metrics;
         settings.without_audit_log = self.disable_audit_logs;

@@ -6,12 +6,14 @@ mod daemon;
 mod failure;
 mod files;
 mod logging;
+mod merge;
 mod out_dir;
 mod play;
 mod plugins;
 mod profiler;
 mod replay;
 mod scenarios;
+mod shard;
 mod signals;
 mod wallet_key;
 

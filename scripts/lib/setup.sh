@@ -4,6 +4,7 @@
 
 TRUNK_VERSION=0.21.14
 GETH_VERSION=v1.17.10
+export CRYO_VERSION=0.3.2 KUBERNETES_VERSION=1.37
 
 # Tools live outside the checkout, so that every clone shares them.
 CACHE=${REPRISE_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/reprise}
@@ -67,6 +68,18 @@ need_geth() {
   have go || die "Install Go, which builds geth."
   say "Building geth $GETH_VERSION into $TOOLS"
   GOBIN=$TOOLS/bin go install "github.com/ethereum/go-ethereum/cmd/geth@$GETH_VERSION"
+}
+
+# need_python_package REQUIREMENT: installs it into a Python of our own, and names that in REPRISE_PYTHON.
+need_python_package() {
+  local home=$CACHE/python
+  export REPRISE_PYTHON=$home/bin/python
+  [ -e "$home/has $1" ] && return
+  python3 -c 'import ensurepip' 2>/dev/null || apt_install "Install Python 3 with venv." python3-venv
+  say "Installing $1 into $home"
+  python3 -m venv "$home"
+  "$REPRISE_PYTHON" -m pip install --quiet --disable-pip-version-check "$1"
+  : >"$home/has $1"
 }
 
 # need_crate BINARY VERSION CARGO_INSTALL_ARGUMENT...

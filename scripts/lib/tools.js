@@ -14,7 +14,7 @@ const ANVIL = process.env.REPRISE_ANVIL || join(ROOT, "node_modules", "@foundry-
  * The path of a binary that `cargo build` made.
  * @param {string} name
  */
-export const built = (name) => resolve(ROOT, process.env.CARGO_TARGET_DIR || "target", "debug", name);
+export const built = (name) => resolve(ROOT, process.env.CARGO_TARGET_DIR || "target", process.env.REPRISE_PROFILE || "debug", name);
 
 /**
  * Starts a program that ends with this process at the latest.
@@ -54,14 +54,14 @@ export function reprise(args) {
  * @param {() => string} cause What to fail with if it exits first.
  * @returns {Promise<string>}
  */
-function announced(child, cause) {
+export function announced(child, cause, output = child.stdout, pattern = /Listening on (?:http:\/\/)?(\S+)\s/) {
   return new Promise((succeed, fail) => {
     let log = "";
-    child.stdout.setEncoding("utf8").on("data", function watch(text) {
+    output.setEncoding("utf8").on("data", function watch(text) {
       log += text;
-      const address = /Listening on (?:http:\/\/)?(\S+)\s/.exec(log)?.[1];
+      const address = pattern.exec(log)?.[1];
       if (!address) return;
-      child.stdout.off("data", watch).resume();
+      output.off("data", watch).resume();
       succeed(`http://${address}`);
     });
     child.once("error", fail).once("close", () => fail(new Error(cause())));
@@ -74,9 +74,9 @@ function announced(child, cause) {
  * @param {string} folder
  * @param {string[]} args
  */
-export async function startDaemon(node, folder, args) {
+export async function startDaemon(node, folder, args, program = built("reprise")) {
   const usual = ["-h", node, "-p", ANVIL_KEY, "--port", "0", "--db", join(folder, "reprise.db"), "--startup-delay", "0"];
-  const child = start(built("reprise"), ["daemon", ...usual, ...args]);
+  const child = start(program, ["daemon", ...usual, ...args]);
   let lastWords = "";
   child.stderr.setEncoding("utf8").on("data", (text) => (lastWords = (lastWords + text).slice(-2000)));
   const url = await announced(child, () => `the daemon did not start:\n${lastWords}`);
@@ -84,28 +84,27 @@ export async function startDaemon(node, folder, args) {
 }
 
 /**
- * @typedef {object} Anvil
- * @property {string} url
- * @property {(method: string, ...params: unknown[]) => Promise<unknown>} call
- * @property {() => void} stop
+ * A function that makes JSON-RPC calls to `url`.
+ * @param {string} url
+ * @returns {(method: string, ...params: unknown[]) => Promise<unknown>}
  */
-
-/**
- * Starts anvil on a free loopback port.
- * @param {string[]} args
- * @returns {Promise<Anvil>}
- */
-export async function startAnvil(args) {
-  const child = start(ANVIL, ["--host", "127.0.0.1", "--port", "0", ...args]);
-  child.stderr.pipe(process.stderr, { end: false });
-  const url = await announced(child, () => "anvil exited before it listened");
-  /** @type {Anvil["call"]} */
-  const call = async (method, ...params) => {
+export function caller(url) {
+  return async (method, ...params) => {
     const body = JSON.stringify({ jsonrpc: "2.0", id: 1, method, params });
     const response = await fetch(url, { method: "POST", headers: { "content-type": "application/json" }, body });
     const reply = /** @type {{result?: unknown, error?: {message: string}}} */ (await response.json());
     if (reply.error) throw new Error(`${method}: ${reply.error.message}`);
     return reply.result;
   };
-  return { url, call, stop: () => child.kill("SIGKILL") };
+}
+
+/**
+ * Starts anvil on a free loopback port.
+ * @param {string[]} args
+ */
+export async function startAnvil(args) {
+  const child = start(ANVIL, ["--host", "127.0.0.1", "--port", "0", ...args]);
+  child.stderr.pipe(process.stderr, { end: false });
+  const url = await announced(child, () => "anvil exited before it listened");
+  return { url, call: caller(url), pid: child.pid, stop: () => child.kill("SIGKILL") };
 }

@@ -22,6 +22,7 @@ pub mod plan;
 pub mod profile;
 pub mod rpc;
 pub mod scan;
+pub mod shard;
 pub mod source;
 pub mod text;
 pub mod tokens;

@@ -12,6 +12,10 @@ import { chromium } from "playwright-core";
 import { ROOT, built, reprise, start, startAnvil, startDaemon } from "../../scripts/lib/tools.js";
 
 export const SINGLE_FILE = pathToFileURL(join(ROOT, "dist", "reprise-profiler.html")).href;
+export const CHROMIUM = {
+  executablePath: process.env.REPRISE_CHROMIUM || "/usr/bin/chromium",
+  args: ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"],
+};
 /** Far more than any step needs, so that a loaded machine passes. */
 const PATIENCE_MS = Number(process.env.PATIENCE_MS ?? 120_000);
 
@@ -52,10 +56,7 @@ export async function commandLineScan(node, ...args) {
 
 /** Opens the page in a browser of its own. When `scope` ends, the page must have had no error. */
 export async function openPage(scope, url = SINGLE_FILE, options = {}) {
-  const browser = await chromium.launch({
-    executablePath: process.env.REPRISE_CHROMIUM || "/usr/bin/chromium",
-    args: ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"],
-  });
+  const browser = await chromium.launch(CHROMIUM);
   const page = await browser.newPage({ viewport: { width: 1360, height: 900 }, ...options });
   page.setDefaultTimeout(PATIENCE_MS);
   const app = new App(page);
@@ -76,13 +77,17 @@ export async function openConsole(scope, path, args = [], options = {}) {
   scope.after(daemon.stop);
   const app = await openPage(scope, daemon.url + path, options);
   app.page.on("dialog", (question) => question.accept());
-  const api = async (route, body) => {
-    const response = await fetch(`${daemon.url}/api/${route}`, body && { method: "POST", body: JSON.stringify(body) });
+  return Object.assign(app, { anvil, daemon, api: apiOf(daemon) });
+}
+
+/** Calls a route that must succeed: with GET, unless there is a body. */
+export function apiOf(daemon) {
+  return async (route, body, method = "POST") => {
+    const response = await fetch(`${daemon.url}/api/${route}`, body && { method, body: JSON.stringify(body) });
     const text = await response.text();
     assert.equal(response.status, 200, text);
     return text && JSON.parse(text);
   };
-  return Object.assign(app, { anvil, daemon, api });
 }
 
 class App {

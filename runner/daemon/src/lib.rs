@@ -74,6 +74,8 @@ pub struct Settings {
     pub without_audit_log: bool,
     /// Leaves out the routes that change plugins.
     pub without_plugin_changes: bool,
+    /// The text of `reprise-profiler.html`, in place of the one that is embedded.
+    pub page: Option<String>,
     /// A URL that the console's profiler opens with, and perhaps a range. Anyone can see it.
     pub page_endpoint: Option<(String, Option<(u64, u64)>)>,
 }

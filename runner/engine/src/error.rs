@@ -69,6 +69,9 @@ pub enum Error {
         /// How it ended.
         ending: String,
     },
+    /// A shard lacks what only the root can provide.
+    #[error("a shard cannot use the root, and {0}: run `reprise fund` with the same file and key first")]
+    Unprepared(&'static str),
     /// A scenario's own reason.
     #[error("{0}")]
     Scenario(String),

@@ -8,6 +8,7 @@ const { parse, stringify } = JSON;
 
 /** @type {(key: string, value: unknown) => unknown} */
 function outbound(key, value) {
+  if (typeof value === "string") return value;
   if (typeof value === "bigint") return value.toString();
   if (typeof value === "number" && !Number.isFinite(value)) throw new TypeError(`\`${key}\` is ${value}`);
   if (value instanceof Uint8Array) return `0x${Array.from(value, (byte) => byte.toString(16).padStart(2, "0")).join("")}`;
@@ -18,7 +19,10 @@ function outbound(key, value) {
  * The runner writes a BigInt as `{"#": digits}`.
  * @param {string} json
  */
-const inbound = (json) => (json.includes('{"#"') ? parse(json, (_, value) => (value?.["#"] ? BigInt(value["#"]) : value)) : parse(json));
+function inbound(json) {
+  if (json === "null") return null;
+  return json.includes('{"#"') ? parse(json, (_, value) => (value?.["#"] ? BigInt(value["#"]) : value)) : parse(json);
+}
 
 /** @type {Map<number, {resolve: (value: any) => void, reject: (error: Error) => void, site: Error}>} */
 const waiting = new Map();

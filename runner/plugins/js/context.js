@@ -61,14 +61,16 @@ export function makeContext(given) {
 
   /** @type {(next: Parameters<Context["pace"]>[0], culprit: Function) => Promise<void>} */
   async function pace(next, culprit) {
-    for (let index; (index = await later("turn")) !== null; ) {
-      const turn = { index, wallet: numbered(index) };
-      try {
-        const result = next(turn);
-        if (result instanceof Promise) track(blaming(culprit, async () => use(turn, await result, culprit)));
-        else use(turn, result, culprit);
-      } catch (thrown) {
-        throw located(thrown, culprit);
+    for (let indexes; (indexes = await later("turns")).length > 0; ) {
+      for (const index of indexes) {
+        const turn = { index, wallet: numbered(index) };
+        try {
+          const result = next(turn);
+          if (result instanceof Promise) track(blaming(culprit, async () => use(turn, await result, culprit)));
+          else use(turn, result, culprit);
+        } catch (thrown) {
+          throw located(thrown, culprit);
+        }
       }
     }
     await idle();
@@ -79,7 +81,7 @@ export function makeContext(given) {
     ...given,
     wallets,
     random,
-    wallet: (choice) => numbered(now("wallet", choice)),
+    wallet: (choice) => numbered(typeof choice === "number" && Number.isSafeInteger(choice) && choice >= 0 ? choice : now("wallet", choice)),
     wellKnown: (name) => wallet(now("wellKnown", name)),
     fund: (to, wei) => later("fund", to, wei),
     authorize: (name, delegate, nonce) => later("authorize", name, delegate, nonce),

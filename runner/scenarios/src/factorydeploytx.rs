@@ -72,7 +72,7 @@ impl Scenario for FactoryDeployTx {
         if self.factory.is_some() {
             needs
         } else {
-            needs.wallet(named_wallet(FACTORY_DEPLOYER, 10_000, 1_000).very())
+            needs.wallet(named_wallet(FACTORY_DEPLOYER, 10_000, 1_000).very().deployer())
         }
     }
 

@@ -54,7 +54,7 @@ impl StorageRefundTx {
 
 impl Scenario for StorageRefundTx {
     fn needs(&self) -> Needs {
-        Needs::per_tx(U256::ZERO, self.gas).wallet(named_wallet("deployer", 1_000, 500))
+        Needs::per_tx(U256::ZERO, self.gas).wallet(named_wallet("deployer", 1_000, 500).deployer())
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {

@@ -48,7 +48,7 @@ impl StorageSpam {
 
 impl Scenario for StorageSpam {
     fn needs(&self) -> Needs {
-        Needs::per_tx(U256::ZERO, self.budget).wallet(named_wallet("deployer", 2_000, 1_000))
+        Needs::per_tx(U256::ZERO, self.budget).wallet(named_wallet("deployer", 2_000, 1_000).deployer())
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {

@@ -5,7 +5,7 @@ mod single;
 
 use std::{
     path::{Path, PathBuf},
-    time::Duration,
+    time::{Duration, SystemTime},
 };
 
 pub(crate) use chain::ChainArgs;
@@ -13,7 +13,10 @@ use reprise_engine::{
     Engine, EngineConfig, Error, Plan, Registry, Run, RunOptions,
     report::{Report, Threshold},
 };
-use reprise_shared::config::{format_ether, parse_duration};
+use reprise_shared::{
+    config::{format_ether, parse_duration},
+    text::counted,
+};
 pub(crate) use single::{common_flags, scenario, scenario_command};
 
 use crate::{
@@ -21,6 +24,7 @@ use crate::{
     files::write_atomic,
     logging::LogArgs,
     plugins::{Loaded, PluginArgs, Watcher},
+    shard::{ShardArgs, start_time},
     signals::Interrupt,
 };
 
@@ -61,6 +65,14 @@ struct WatchArgs {
     /// Start again whenever a --plugin folder changes, unless the new version is broken
     #[arg(long, help_heading = "Plugins")]
     watch: bool,
+    #[command(flatten)]
+    part: ShardArgs,
+    /// Set up, and then wait until this time to send: Unix seconds, or such as 2027-01-31T12:00:00Z
+    #[arg(long, env = "REPRISE_START_AT", value_parser = start_time, value_name = "TIME", help_heading = "Shards")]
+    start_at: Option<SystemTime>,
+    /// What `reprise fund` stands for
+    #[arg(long, hide = true)]
+    fund_only: bool,
 }
 
 impl WatchArgs {
@@ -73,6 +85,13 @@ impl WatchArgs {
         let args = &self.play;
         args.log.install();
         let mut watcher = self.watch.then(|| Watcher::new(loaded)).transpose()?;
+        let make_plan = async |registry: &Registry| {
+            make_plan(registry).await.map(|plan| match self.part.shard {
+                _ if self.fund_only => plan.for_shards(),
+                Some(shard) => plan.shard(shard),
+                None => plan,
+            })
+        };
         let mut plan = make_plan(&loaded.plugins.registry()).await?;
         let config = args.config_for(&plan).await?;
         if args.dry_run {
@@ -81,7 +100,10 @@ impl WatchArgs {
         let (config, interrupt) = (config?, Interrupt::listen().map_err(Failure::new)?);
         plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         let engine = connect(config, &interrupt).await?;
-        options.reclaim = args.reclaim;
+        if self.fund_only {
+            return fund(&engine, plan, &interrupt).await;
+        }
+        (options.reclaim, options.start_at) = (args.reclaim, self.start_at);
         loop {
             options.hooks = watcher.as_ref().map_or(loaded, |watcher| &watcher.loaded).plugins.start_hooks();
             let run = engine.start(plan, options.clone());
@@ -150,25 +172,36 @@ impl PlayArgs {
         self.report.as_deref().map_or(Ok(()), check_writable)
     }
 
-    /// Writes `--report`, and fails if the run did or a `--fail-if` holds.
     pub(crate) fn conclude(&self, report: &Report) -> Result<(), Failure> {
-        if let Some(path) = &self.report {
-            write_atomic(path, to_json(report)?).map_err(|error| Failure::in_file(path, error))?;
-        }
-        if let Some(cause) = report.failure() {
-            return Err(Failure::new(cause));
-        }
-        if report.total.counts.confirmed == 0 && report.total.counts.reverted > 0 {
-            tracing::warn!("every transaction reverted; --fail-if 'reverted>0' makes that an error");
-        }
-        let crossed: Vec<_> =
-            self.fail_if.iter().filter_map(|threshold| threshold.crossed_by(report)).collect();
-        if crossed.is_empty() {
-            Ok(())
-        } else {
-            Err(Failure::new(format_args!("--fail-if {}", crossed.join("; "))))
-        }
+        conclude(report, self.report.as_deref(), &self.fail_if)
     }
+}
+
+/// Writes `report` to `path`, and fails if the run did or one of `fail_if` holds.
+pub(crate) fn conclude(report: &Report, path: Option<&Path>, fail_if: &[Threshold]) -> Result<(), Failure> {
+    if let Some(path) = path {
+        write_atomic(path, to_json(report)?).map_err(|error| Failure::in_file(path, error))?;
+    }
+    if let Some(cause) = report.failure() {
+        return Err(Failure::new(cause));
+    }
+    if report.total.counts.confirmed == 0 && report.total.counts.reverted > 0 {
+        tracing::warn!("every transaction reverted; --fail-if 'reverted>0' makes that an error");
+    }
+    let crossed: Vec<_> = fail_if.iter().filter_map(|threshold| threshold.crossed_by(report)).collect();
+    if crossed.is_empty() {
+        Ok(())
+    } else {
+        Err(Failure::new(format_args!("--fail-if {}", crossed.join("; "))))
+    }
+}
+
+async fn fund(engine: &Engine, plan: Plan, interrupt: &Interrupt) -> Result<(), Failure> {
+    let sent = tokio::select! {
+        sent = engine.fund(plan) => sent.map_err(Failure::new)?,
+        () = interrupt.asked() => return Err(Failure::new("stopped before all was funded: run it again to go on")),
+    };
+    print(format_args!("Funded and deployed, in {}. Shards can start", counted(sent.landed(), "transaction")))
 }
 
 pub(crate) fn to_json(value: &impl serde::Serialize) -> Result<String, Failure> {

@@ -39,7 +39,7 @@ impl CsvArgs {
 }
 
 /// Reads a file or a pipe, up to the size limit.
-pub(super) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
+pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
     let unreadable = |error| Failure::in_file(path, format_args!("cannot be read: {error}. Check the path"));
     let file = File::open(path).map_err(unreadable)?;
     if file.metadata().map_err(unreadable)?.len() > MAX_FILE_BYTES as u64 {

@@ -4,12 +4,15 @@ mod compare;
 mod export;
 mod http;
 mod input;
+mod merge;
 mod profile;
 mod saved;
 mod scan;
 mod terminal;
 
 pub(crate) use export::PlanArgs;
+pub(crate) use input::read;
+pub(crate) use merge::merge;
 pub(crate) use terminal::table;
 
 use crate::failure::Failure;

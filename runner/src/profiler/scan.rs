@@ -14,10 +14,10 @@ use super::{
     saved::{SUMMARY, TOKENS},
     terminal,
 };
-use crate::{failure::Failure, out_dir::OutDir, signals::Interrupt};
+use crate::{failure::Failure, out_dir::OutDir, shard::ShardArgs, signals::Interrupt};
 
 /// The arguments that mean nothing for a CSV.
-pub(super) const SCAN_ONLY: [&str; 9] = [
+pub(super) const SCAN_ONLY: [&str; 10] = [
     "start",
     "end",
     "last",
@@ -27,6 +27,7 @@ pub(super) const SCAN_ONLY: [&str; 9] = [
     "check_contracts",
     "resolve_tokens",
     "resume",
+    "shard",
 ];
 
 #[derive(Debug, clap::Args)]
@@ -81,6 +82,8 @@ pub(super) struct ScanArgs {
     /// The most blocks per eth_getLogs in a dual pass
     #[arg(long, value_name = "N", help_heading = "Speed")]
     log_step: Option<usize>,
+    #[command(flatten)]
+    part: ShardArgs,
 }
 
 fn block_number(text: &str) -> Result<u64, &'static str> {
@@ -98,6 +101,7 @@ impl ScanArgs {
         let (out, mut scan, mut spool) = match wanted {
             Some((range, selection)) if !self.resume => {
                 let scan = Scan::new(head, range, selection).map_err(Failure::new)?;
+                let scan = self.part.shard.into_iter().try_fold(scan, Scan::shard).map_err(Failure::usage)?;
                 let out = OutDir::create(out_dir)?;
                 let spool = out.spool(csv::header().as_bytes())?;
                 (out, scan, spool)
@@ -106,7 +110,7 @@ impl ScanArgs {
                 let out = OutDir::create(out_dir)?;
                 let (scan, spool) = out.resume()?;
                 scan.check_node(head).map_err(Failure::new)?;
-                if wanted.is_some_and(|(range, selection)| !scan.is_of(range, selection)) {
+                if wanted.is_some_and(|(range, selection)| !scan.is_of(range, selection, self.part.shard)) {
                     let cause =
                         "holds a scan with another range or other settings. Give --resume without them";
                     return Err(Failure::in_file(out_dir, cause));
@@ -156,6 +160,11 @@ impl ScanArgs {
             (None, None) if self.resume => return Ok(None),
             (None, None) => return Err(Failure::usage("give a range: --start N --end M, or --last N")),
         };
+        if self.part.shard.is_some() && self.end.is_none() {
+            return Err(Failure::usage(
+                "each shard would see another head: give --shard a range with --start and --end",
+            ));
+        }
         let mut selection = Selection::default();
         selection.sample_every = self.sample_every;
         selection.tx_cap = self.tx_cap;

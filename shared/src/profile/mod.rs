@@ -4,6 +4,7 @@
 //! the file does not grow with the range.
 
 mod json;
+mod merge;
 mod overview;
 mod row;
 mod selectors;
@@ -57,6 +58,9 @@ pub struct Profile {
     /// Whether the scan ended before its range did, by Stop or by a failure.
     #[serde(default)]
     pub partial: bool,
+    /// Set if it is one shard of a scan.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shard: Option<Part>,
     /// Whether calldata sent to an account without code counts as a plain transfer.
     #[serde(default, skip_serializing_if = "is_default")]
     pub contracts_checked: bool,
@@ -95,6 +99,21 @@ pub struct Profile {
     /// The transaction counts of the first blocks, one by one.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub bursts: Vec<u64>,
+}
+
+/// Which shard a profile is, and of which scan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Part {
+    /// This one.
+    #[serde(rename = "part")]
+    pub shard: crate::shard::Shard,
+    /// The first block of the whole scan.
+    pub start_block: u64,
+    /// Its last.
+    pub end_block: u64,
+    /// Its settings.
+    pub selection: crate::scan::Selection,
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {

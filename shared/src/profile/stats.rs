@@ -92,9 +92,16 @@ impl Weights {
 
     pub(super) fn add(&mut self, failed: bool, load: Load) {
         let min_gas = GAS_BANDS[GAS_BANDS.partition_point(|band| *band <= load.gas) - 1];
-        match self.shapes.binary_search_by_key(&(failed, min_gas), |shape| (shape.failed, shape.min_gas)) {
-            Ok(i) => self.shapes[i].load += load,
-            Err(i) => self.shapes.insert(i, Shape { min_gas, failed, load }),
+        self.add_shape(Shape { min_gas, failed, load });
+    }
+
+    pub(super) fn add_shape(&mut self, new: Shape) {
+        match self
+            .shapes
+            .binary_search_by_key(&(new.failed, new.min_gas), |shape| (shape.failed, shape.min_gas))
+        {
+            Ok(i) => self.shapes[i].load += new.load,
+            Err(i) => self.shapes.insert(i, new),
         }
     }
 }

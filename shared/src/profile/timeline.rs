@@ -44,9 +44,9 @@ pub struct Period {
 
 impl Period {
     fn absorb(&mut self, next: &Self) {
-        self.blocks += next.blocks;
-        self.tx_count += next.tx_count;
-        self.types.iter_mut().zip(next.types).for_each(|(sum, count)| *sum += count);
+        self.blocks = self.blocks.saturating_add(next.blocks);
+        self.tx_count = self.tx_count.saturating_add(next.tx_count);
+        self.types.iter_mut().zip(next.types).for_each(|(sum, count)| *sum = sum.saturating_add(count));
         self.gas_used = self.gas_used.zip(next.gas_used).map(|(a, b)| a.saturating_add(b));
     }
 }
@@ -143,11 +143,7 @@ impl Timeline {
             _ => {}
         }
         if self.series.len() == MAX_PERIODS {
-            let join = |&[mut left, right]: &[Period; 2]| {
-                left.absorb(&right);
-                left
-            };
-            self.series = self.series.as_chunks().0.iter().map(join).collect();
+            self.series = halved(&self.series);
         }
         self.series.push(next);
     }
@@ -189,6 +185,49 @@ impl Timeline {
     }
 }
 
+/// Joins each period with its neighbour.
+fn halved(series: &[Period]) -> Vec<Period> {
+    let join = |pair: &[Period]| {
+        pair[1..].iter().fold(pair[0], |mut left, right| {
+            left.absorb(right);
+            left
+        })
+    };
+    series.chunks(2).map(join).collect()
+}
+
+/// Gives `merged` the timing, the series and the bursts of `parts`, which are in order.
+pub(super) fn merge(parts: &[&Profile], merged: &mut Profile) {
+    let mut timeline = Timeline::default();
+    for part in parts {
+        let (first, last, tick) = match part.timing {
+            Some(Timing { first_timestamp, last_timestamp, block_seconds, slot_seconds }) => {
+                let steps = (last_timestamp.saturating_sub(first_timestamp) as f64 / block_seconds).round();
+                let first =
+                    Stamp { number: part.end_block.saturating_sub(steps as u64), timestamp: first_timestamp };
+                (first, last_timestamp, if slot_seconds.fract() == 0.0 { slot_seconds as u64 } else { 1 })
+            }
+            // All its blocks but a genesis block have one time.
+            None => match part.series.iter().find(|period| period.block > 0) {
+                Some(period) => {
+                    (Stamp { number: period.block, timestamp: period.timestamp }, period.timestamp, 0)
+                }
+                None => continue,
+            },
+        };
+        let gap = timeline.last.map_or(0, |before| first.timestamp.saturating_sub(before.timestamp));
+        timeline.tick = gcd(gcd(timeline.tick, tick), gap);
+        timeline.first.get_or_insert(first);
+        timeline.last = Some(Stamp { number: part.end_block, timestamp: last });
+    }
+    merged.timing = timeline.timing();
+    merged.bursts = parts.iter().flat_map(|part| part.bursts.iter().copied()).take(MAX_BURSTS).collect();
+    merged.series = parts.iter().flat_map(|part| part.series.iter().copied()).collect();
+    while merged.series.len() > MAX_PERIODS {
+        merged.series = halved(&merged.series);
+    }
+}
+
 fn gcd(a: u64, b: u64) -> u64 {
     if b == 0 { a } else { gcd(b, a % b) }
 }
@@ -226,6 +265,21 @@ mod tests {
     fn one_block_has_no_measured_pace() {
         let profile = profile([(7, 100)]);
         assert_eq!((profile.timing, profile.slots()), (None, 1.0));
+    }
+
+    #[test]
+    fn a_range_that_is_cut_anywhere_merges_to_the_same_timing() {
+        for stamps in [[0, 900, 912, 936, 948, 960], [0, 7, 7, 8, 8, 9], [0, 10, 23, 25, 40, 47]] {
+            let blocks: Vec<_> = (0..).zip(stamps).collect();
+            for cut in 1..blocks.len() {
+                let (early, late) = (profile(blocks[..cut].to_vec()), profile(blocks[cut..].to_vec()));
+                assert_eq!(
+                    Profile::merge(&[("b", &late), ("a", &early)]).unwrap(),
+                    profile(blocks.clone()),
+                    "{stamps:?} at {cut}"
+                );
+            }
+        }
     }
 
     #[test]

@@ -38,12 +38,25 @@ impl<T: Ord + Copy> Frequent<T> {
     }
 
     pub(super) fn top(&self) -> Vec<Ranked<T>> {
-        let mut ranked: Vec<_> =
-            self.seen.iter().map(|(&id, &(_, tx_count))| Ranked { id, tx_count }).collect();
-        ranked.sort_by_key(|entry| std::cmp::Reverse(entry.tx_count));
-        ranked.truncate(LISTED);
-        ranked
+        listed(self.seen.iter().map(|(&id, &(_, tx_count))| (id, tx_count)))
     }
+}
+
+fn listed<T>(counts: impl IntoIterator<Item = (T, u64)>) -> Vec<Ranked<T>> {
+    let mut ranked: Vec<_> = counts.into_iter().map(|(id, tx_count)| Ranked { id, tx_count }).collect();
+    ranked.sort_by_key(|entry| std::cmp::Reverse(entry.tx_count));
+    ranked.truncate(LISTED);
+    ranked
+}
+
+/// One list from the entries of several. A value counts only where it was listed.
+pub(super) fn merge<'a, T: Ord + Copy + 'a>(entries: impl Iterator<Item = &'a Ranked<T>>) -> Vec<Ranked<T>> {
+    let mut counts = BTreeMap::<T, u64>::new();
+    for entry in entries {
+        let count = counts.entry(entry.id).or_default();
+        *count = count.saturating_add(entry.tx_count);
+    }
+    listed(counts)
 }
 
 #[cfg(test)]

@@ -19,8 +19,9 @@ use serde::{Deserialize, Serialize};
 
 use self::fetch::Fetcher;
 use crate::{
-    profile::{BlockRow, Profile, Tally},
+    profile::{BlockRow, Part, Profile, Tally},
     rpc::{Client, Clock, Head, RpcError, Transport},
+    shard::Shard,
     text::{counted, excerpt, grouped},
     tokens::Token,
 };
@@ -94,6 +95,8 @@ pub struct Scan {
     start: u64,
     end: u64,
     selection: Selection,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    shard: Option<Part>,
     tally: Tally,
 }
 
@@ -106,7 +109,36 @@ impl Scan {
         selection.check()?;
         let (start, end) = range.resolve(head.block)?;
         let tally = Tally::default();
-        Ok(Self { format_version: CHECKPOINT_VERSION, chain_id: head.chain_id, start, end, selection, tally })
+        Ok(Self {
+            format_version: CHECKPOINT_VERSION,
+            chain_id: head.chain_id,
+            start,
+            end,
+            selection,
+            shard: None,
+            tally,
+        })
+    }
+
+    /// Narrows a scan that has not begun to the blocks of `shard`.
+    ///
+    /// # Errors
+    /// If that leaves it none, or it has a transaction cap, which only a single process can count.
+    pub fn shard(self, shard: Shard) -> Result<Self, ScanError> {
+        let (own, selection) = (shard.part_of(self.planned_blocks()), self.selection);
+        if selection.tx_cap.is_some() {
+            return Err(ScanError::Setting {
+                name: "the transaction cap",
+                limits: "left out of a shard".into(),
+            });
+        }
+        if self.planned_blocks() < shard.count().into() {
+            let limits = format!("at most that of the blocks, {}", self.planned_blocks());
+            return Err(ScanError::Setting { name: "the number of shards", limits });
+        }
+        let [start, end] = [own.start, own.end - 1].map(|index| self.start + index * selection.sample_every);
+        let shard = Some(Part { shard, start_block: self.start, end_block: self.end, selection });
+        Ok(Self { start, end, shard, ..self })
     }
 
     /// Checks that a node can be used to go on with this scan.
@@ -122,9 +154,11 @@ impl Scan {
 
     /// Whether these arguments ask for this scan. A range that follows the head matches wherever the
     /// head has moved since.
-    pub fn is_of(&self, range: Range, selection: Selection) -> bool {
-        selection == self.selection
-            && range.resolve(self.end).is_ok_and(|range| range == (self.start, self.end))
+    pub fn is_of(&self, range: Range, selection: Selection, shard: Option<Shard>) -> bool {
+        let (start, end) =
+            self.shard.map_or((self.start, self.end), |part| (part.start_block, part.end_block));
+        (selection, shard) == (self.selection, self.shard.map(|part| part.shard))
+            && range.resolve(end).is_ok_and(|range| range == (start, end))
     }
 
     /// Scans what is left of the range, handing each block's row to `on_row` in order.
@@ -193,6 +227,7 @@ impl Scan {
         let mut profile = self.tally.profile()?;
         profile.chain_id = Some(self.chain_id);
         profile.contracts_checked = self.selection.check_contracts;
+        profile.shard = self.shard;
         profile.partial = !self.is_complete();
         let (reached, Selection { sample_every, tx_cap, .. }) = (profile.end_block, self.selection);
         let mut notes = Vec::new();

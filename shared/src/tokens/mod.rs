@@ -37,6 +37,28 @@ pub fn to_json(tokens: &[Token]) -> String {
     crate::profile::to_json(&tokens)
 }
 
+/// Reads `tokens.json`.
+///
+/// # Errors
+/// A sentence on what is wrong with it.
+pub fn from_json(bytes: &[u8]) -> Result<Vec<Token>, String> {
+    serde_json::from_str(&crate::encoding::decode(bytes))
+        .map_err(|error| format!("not a tokens.json: {}", crate::text::excerpt(&error.to_string(), 200)))
+}
+
+/// One list, the most used first, from the tokens of several scans.
+pub fn merge(tokens: impl Iterator<Item = Token>) -> Vec<Token> {
+    let mut known = std::collections::BTreeMap::<Address, Token>::new();
+    for token in tokens {
+        let other = known.remove(&token.address).unwrap_or(Token::new(token.address, 0));
+        let tx_count = token.tx_count.saturating_add(other.tx_count);
+        known.insert(token.address, Token { tx_count, ..if other.resolved { other } else { token } });
+    }
+    let mut merged: Vec<_> = known.into_values().collect();
+    merged.sort_by_key(|token| std::cmp::Reverse(token.tx_count));
+    merged
+}
+
 /// A column to sort tokens by.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

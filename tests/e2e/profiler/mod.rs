@@ -8,6 +8,7 @@ mod providers;
 mod recorded;
 mod resume;
 mod scanning;
+mod shards;
 mod tokens;
 
 use std::{collections::BTreeMap, fs, process::Command};

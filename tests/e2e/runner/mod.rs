@@ -8,4 +8,5 @@ mod funding;
 mod library;
 mod lifecycle;
 mod refusals;
+mod shards;
 pub(crate) mod support;

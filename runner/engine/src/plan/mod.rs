@@ -2,6 +2,7 @@
 
 mod load;
 mod quote;
+mod shard;
 
 use std::{collections::HashMap, fmt};
 
@@ -11,6 +12,7 @@ use reprise_shared::{
     config::{Entry, Fault, Faults, Options, Place, format_ether, resolve_groups},
     text::{counted, excerpt, grouped},
 };
+pub(crate) use shard::{Role, Share};
 
 use crate::{
     Descriptor, Host, Needs, Registry,
@@ -29,12 +31,15 @@ pub(crate) struct Planned {
     pub(crate) settings: Settings,
     pub(crate) needs: Needs,
     pub(crate) scenario: Box<dyn AnyScenario>,
+    /// Its seed was given, not drawn.
+    is_seeded: bool,
     options: Options,
 }
 
 /// Spammers whose options have all been checked. It prints as a table.
 pub struct Plan {
     pub(crate) spammers: Vec<Planned>,
+    pub(crate) role: Role,
     warnings: Vec<Fault>,
 }
 
@@ -132,7 +137,7 @@ impl Plan {
                 warnings.iter().map(|fault| fault.place.fault(format!("warning: {}", fault.message))),
             );
         }
-        faults.or(Self { spammers, warnings })
+        faults.or(Self { spammers, role: Role::Alone, warnings })
     }
 
     /// What is odd but does not stop the run.
@@ -210,7 +215,8 @@ async fn plan(
     // A value that could not be read is missing, and the scenario would complain of that as well.
     let is_readable = faults.0.is_empty();
     let drawn = || format!("{}-{}", descriptor.name, fastrand::u32(..1_000_000));
-    let seed = given.get("seed").and_then(|seed| seed.as_str()).map_or_else(drawn, str::to_owned);
+    let seed = given.get("seed").and_then(|seed| seed.as_str());
+    let (is_seeded, seed) = (seed.is_some(), seed.map_or_else(drawn, str::to_owned));
     let mut settings = Settings::read(&options, descriptor.sizing, seed, faults);
     if options.find::<String>("fee_strategy").is_some() && !settings.policy.fees.adaptive {
         warnings.push(
@@ -223,7 +229,7 @@ async fn plan(
     settings.adapt_to(&needs, &options);
     faults.keep(check_affordable(&needs, &settings, &options));
     let (name, scenario_name) = (name.to_owned(), descriptor.name.clone());
-    Some(Planned { index, name, scenario_name, settings, needs, scenario, options })
+    Some(Planned { index, name, scenario_name, settings, needs, scenario, is_seeded, options })
 }
 
 fn check_affordable(needs: &Needs, settings: &Settings, options: &Options) -> Result<(), Fault> {

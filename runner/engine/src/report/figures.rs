@@ -1,9 +1,10 @@
 //! The figures of one spammer, or of all together.
 
-use std::{collections::BTreeMap, fmt, ops::AddAssign, time::Duration};
+use std::{collections::BTreeMap, fmt, ops::AddAssign};
 
-use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
+
+use super::{Latencies, Percentiles};
 
 /// Attempts by their [`Outcome`](crate::Outcome). Once a run has finished, the five add up to `submitted`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -122,50 +123,6 @@ impl fmt::Display for Limit {
     }
 }
 
-/// A distribution of times, in milliseconds, to three significant digits.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Percentiles {
-    /// How many were measured.
-    pub count: u64,
-    /// The median.
-    pub p50: f64,
-    /// Nine in ten took at most this.
-    pub p90: f64,
-    /// 99 in 100 took at most this.
-    pub p99: f64,
-    /// The longest.
-    pub max: f64,
-}
-
-/// Times in microseconds, in bounded space.
-#[derive(Debug, Default)]
-pub(crate) struct Latencies(Option<Histogram<u64>>);
-
-impl Latencies {
-    fn histogram(&mut self) -> Option<&mut Histogram<u64>> {
-        if self.0.is_none() {
-            self.0 = Histogram::new(3).ok();
-        }
-        self.0.as_mut()
-    }
-
-    pub(crate) fn record(&mut self, time: Duration) {
-        let _ = self.histogram().map(|histogram| histogram.record(time.as_micros() as u64));
-    }
-
-    pub(crate) fn add(&mut self, other: &Self) {
-        let _ = other.0.as_ref().and_then(|other| Some(self.histogram()?.add(other)));
-    }
-
-    pub(crate) fn percentiles(&self) -> Option<Percentiles> {
-        let histogram = self.0.as_ref()?;
-        let [p50, p90, p99, max] =
-            [0.5, 0.9, 0.99, 1.0].map(|share| histogram.value_at_quantile(share) as f64 / 1e3);
-        Some(Percentiles { count: histogram.len(), p50, p90, p99, max })
-    }
-}
-
 /// What a spammer achieved.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -192,6 +149,9 @@ pub struct Figures {
     /// From the making of a transaction until the engine first saw it in a block.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub latency_ms: Option<Percentiles>,
+    /// The times behind `latency_ms`.
+    #[serde(default, skip_serializing_if = "Latencies::is_empty")]
+    pub latency_histogram: Latencies,
     /// By kind.
     pub errors: BTreeMap<String, ErrorCount>,
     /// What it took.
@@ -199,37 +159,30 @@ pub struct Figures {
 }
 
 impl Figures {
-    /// Adds what can be summed.
-    pub(crate) fn add(&mut self, other: &Self) {
-        self.counts += other.counts;
-        self.seconds = self.seconds.max(other.seconds);
-        self.achieved_per_slot =
-            self.achieved_per_slot.into_iter().chain(other.achieved_per_slot).reduce(|a, b| a + b);
-        self.gas_used = self.gas_used.saturating_add(other.gas_used);
-        ErrorCount::add_all(&mut self.errors, &other.errors);
-        self.recoveries.rivals += other.recoveries.rivals;
-        self.recoveries.rebroadcasts += other.recoveries.rebroadcasts;
-        self.recoveries.fee_bumps += other.recoveries.fee_bumps;
-        self.recoveries.gaps_filled += other.recoveries.gaps_filled;
-        self.recoveries.reorged += other.recoveries.reorged;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn percentiles_are_those_of_the_times_and_absent_without_any() {
-        let (mut low, mut high) = (Latencies::default(), Latencies::default());
-        assert_eq!(low.percentiles(), None);
-        (1..=50).for_each(|seconds| low.record(Duration::from_secs(seconds)));
-        (51..=100).for_each(|seconds| high.record(Duration::from_secs(seconds)));
-        low.add(&high);
-        let Percentiles { count, p50, p90, p99, max } = low.percentiles().unwrap();
-        assert_eq!(
-            (count, [p50, p90, p99, max].map(|ms| (ms / 1e3).round())),
-            (100, [50.0, 90.0, 99.0, 100.0])
-        );
+    /// Those of spammers, or of shards, that ran at the same time.
+    pub(crate) fn together<'a>(parts: impl Iterator<Item = &'a Self> + Clone) -> Self {
+        let mut all = Self::default();
+        for part in parts.clone() {
+            all.counts += part.counts;
+            all.seconds = all.seconds.max(part.seconds);
+            all.gas_used = all.gas_used.saturating_add(part.gas_used);
+            all.latency_histogram.add(&part.latency_histogram);
+            ErrorCount::add_all(&mut all.errors, &part.errors);
+            all.recoveries.rivals += part.recoveries.rivals;
+            all.recoveries.rebroadcasts += part.recoveries.rebroadcasts;
+            all.recoveries.fee_bumps += part.recoveries.fee_bumps;
+            all.recoveries.gaps_filled += part.recoveries.gaps_filled;
+            all.recoveries.reorged += part.recoveries.reorged;
+        }
+        all.latency_ms = all.latency_histogram.percentiles();
+        all.gas_per_second = (all.seconds > 0.0).then(|| all.gas_used as f64 / all.seconds);
+        all.achieved_per_slot = parts.clone().filter_map(|part| part.achieved_per_slot).reduce(|a, b| a + b);
+        all.asked_per_slot = parts.clone().map(|part| part.asked_per_slot).sum();
+        let shortfall =
+            |part: &Self| part.asked_per_slot.unwrap_or(0.0) - part.achieved_per_slot.unwrap_or(0.0);
+        let worst = parts
+            .filter(|part| part.limited_by.is_some())
+            .max_by(|a, b| shortfall(a).total_cmp(&shortfall(b)));
+        Self { limited_by: worst.and_then(|part| part.limited_by), ..all }
     }
 }

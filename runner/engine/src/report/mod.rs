@@ -3,13 +3,16 @@
 //! What was not measured is absent, never 0.
 
 mod figures;
+mod latencies;
+mod merge;
 mod text;
 mod threshold;
 
 use std::collections::BTreeMap;
 
-pub(crate) use figures::Latencies;
-pub use figures::{Counts, ErrorCount, Figures, Limit, Percentiles, Recoveries};
+pub use figures::{Counts, ErrorCount, Figures, Limit, Recoveries};
+pub use latencies::{Latencies, Percentiles};
+use reprise_shared::shard::Shard;
 use serde::{Deserialize, Serialize};
 pub(crate) use text::table;
 pub use threshold::Threshold;
@@ -25,6 +28,9 @@ pub struct Report {
     pub format_version: u32,
     /// The id of the chain.
     pub chain_id: u64,
+    /// Set if it is one shard of a run.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shard: Option<Shard>,
     /// The period that the rates refer to.
     pub slot_seconds: f64,
     /// The latest block when funding and set-up were over. Absent if they never were.
@@ -51,11 +57,22 @@ pub struct Report {
     pub reclaimed_wei: Option<String>,
     /// The time per request by method, over the life of the engine. A batch is one request.
     pub rpc_ms: BTreeMap<String, Percentiles>,
+    /// The times behind `rpc_ms`.
+    #[serde(default)]
+    pub rpc_histograms: BTreeMap<String, Latencies>,
     /// The blocks after `start_block`, the last 4,096 at most.
     pub blocks: Vec<BlockRecord>,
 }
 
 impl Report {
+    pub(crate) fn set_rpc_ms(&mut self) {
+        let known = self
+            .rpc_histograms
+            .iter()
+            .filter_map(|(method, times)| Some((method.clone(), times.percentiles()?)));
+        self.rpc_ms = known.collect();
+    }
+
     /// Why the run is no success, if it is none: an error, or not one transaction mined of those sent.
     pub fn failure(&self) -> Option<String> {
         let of_scenario = |own: &ScenarioReport| Some(format!("{}: {}", own.name, own.error.as_ref()?));
@@ -83,6 +100,9 @@ impl Report {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ScenarioReport {
+    /// The entry's position among those that are not groups, from 0.
+    #[serde(default)]
+    pub index: usize,
     /// The entry's name.
     pub name: String,
     /// The scenario's own name, even if an alias was written.

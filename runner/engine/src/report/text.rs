@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use reprise_shared::text::{compact, counted, excerpt, grouped, millis, significant};
+use reprise_shared::text::{compact, counted, excerpt, grouped, millis, printable, significant};
 
 use super::{Counts, Figures, Report};
 
@@ -57,8 +57,9 @@ impl fmt::Display for Report {
 
         let setup_errors = self.setup_errors.iter().map(|(kind, error)| (format!("{kind} (set-up)"), error));
         let errors = self.total.errors.iter().map(|(kind, error)| (kind.clone(), error)).chain(setup_errors);
-        let errors: Vec<_> =
-            errors.map(|(kind, e)| vec![kind, grouped(e.count), excerpt(&e.example, 160)]).collect();
+        let errors: Vec<_> = errors
+            .map(|(kind, e)| vec![excerpt(&kind, 60), grouped(e.count), excerpt(&e.example, 160)])
+            .collect();
         if !errors.is_empty() {
             write!(f, "\n{}", table(&["Error", "Times", "First message"], 3, errors))?;
         }
@@ -76,10 +77,14 @@ impl fmt::Display for Report {
             writeln!(f, "\nRecoveries: {}", recoveries.join(", "))?;
         }
         for own in self.scenarios.iter().filter(|own| !own.output.is_empty()) {
-            writeln!(f, "\n{}", own.output.join("\n"))?;
+            writeln!(
+                f,
+                "\n{}",
+                own.output.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n")
+            )?;
         }
         for (own, error) in self.scenarios.iter().filter_map(|own| Some((own, own.error.as_ref()?))) {
-            writeln!(f, "\n{} ended early: {error}", own.name)?;
+            writeln!(f, "\n{} ended early: {}", excerpt(&own.name, 100), printable(error))?;
         }
         Ok(())
     }

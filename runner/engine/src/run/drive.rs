@@ -1,6 +1,10 @@
 //! Takes a run through its phases.
 
-use std::{panic::AssertUnwindSafe, sync::Arc, time::Duration};
+use std::{
+    panic::AssertUnwindSafe,
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
 
 use alloy_primitives::U256;
 use futures_util::{FutureExt, future::join_all};
@@ -17,6 +21,7 @@ use crate::{
     engine::Core,
     funding::{Refill, Want},
     lane::Lane,
+    plan::Role,
     scenario::{AnyScenario, Crew, Settings},
 };
 
@@ -41,8 +46,9 @@ pub(crate) async fn hire(
     settings: &Settings,
     needs: &Needs,
 ) -> Result<(Crew, Vec<Want>), Error> {
-    let (shared, seed, count) = (core.clone(), settings.seed.clone(), settings.wallets);
-    let keys = spawn_blocking(move || (0..count).map(|index| shared.treasury.child(index, &seed)).collect());
+    let (shared, seed) = (core.clone(), settings.seed.clone());
+    let own = settings.share.as_ref().map_or(0..settings.wallets, |share| share.wallets.clone());
+    let keys = spawn_blocking(move || own.map(|index| shared.treasury.child(index, &seed)).collect());
     let numbered = core.open_wallets(keys.await.map_err(|error| Error::Scenario(error.to_string()))?).await?;
     let mut wants: Vec<_> =
         numbered.iter().map(|wallet| Want { wallet: wallet.clone(), refill: settings.refill }).collect();
@@ -102,6 +108,18 @@ pub(super) async fn drive(
     (ending.error, ending.was_stopped, ending.block) = (error, was_stopped, block);
 }
 
+async fn wait_until(time: SystemTime) {
+    match time.duration_since(SystemTime::now()) {
+        Ok(left) => {
+            tracing::info!("ready: waiting {:.1} s for the start time", left.as_secs_f64());
+            sleep(left).await;
+        }
+        Err(late) => {
+            tracing::warn!("the start time passed {:.1} s ago: starting now", late.duration().as_secs_f64())
+        }
+    }
+}
+
 async fn drained(lanes: &[Arc<Lane>]) {
     join_all(lanes.iter().map(|lane| lane.drained())).await;
 }
@@ -111,22 +129,38 @@ impl Driver {
         let (stage, core) = (self.stage.clone(), self.stage.core.clone());
         plan.check_groups(|group| core.clients.endpoints.iter().any(|node| node.serves(group)))?;
         core.gas_model().await?;
-        core.await_earlier_funding().await?;
+        let has_root = !matches!(stage.role, Role::Shard(_));
+        if has_root {
+            core.await_earlier_funding().await?;
+        }
         let mut crews = Vec::new();
         for planned in &plan.spammers {
             let (wallets, seed) = (counted(planned.settings.wallets, "wallet"), &planned.settings.seed);
             tracing::info!("{}: reading {wallets} with the seed {seed:?}", planned.name);
             crews.push(hire(&core, &planned.settings, &planned.needs).await?);
         }
-        let wants: Vec<_> = crews.iter().flat_map(|(_, wants)| wants.clone()).collect();
+        let mut wants: Vec<_> = crews.iter().flat_map(|(_, wants)| wants.clone()).collect();
+        // A shard neither checks nor reclaims the deployers, which all shards have.
+        wants.retain(|want| has_root || !want.refill.is_off());
         self.wallets = wants.iter().map(|want| want.wallet.clone()).collect();
         let longest = self.spammers.iter().map(|spammer| spammer.timeout().unwrap_or(Duration::MAX)).max();
         let patience = core.stall_timeout.min(longest.unwrap_or_default().max(MIN_SETUP_PATIENCE));
-        stage.watched(&stage.funding, patience, core.top_up(&stage.funding, wants)).await?;
+        if has_root {
+            stage.watched(&stage.funding, patience, core.top_up(&stage.funding, wants)).await?;
+        } else if core
+            .balances(&self.wallets.iter().map(Wallet::address).collect::<Vec<_>>())
+            .await?
+            .contains(&U256::ZERO)
+        {
+            return Err(Error::Unprepared("its wallets are empty"));
+        }
 
         for ((planned, spammer), (crew, wants)) in plan.spammers.into_iter().zip(&self.spammers).zip(crews) {
             let (stage, interval) = (stage.clone(), spammer.settings.refill_interval);
-            self.refills.spawn(async move { stage.core.keep_funded(&stage.funding, &wants, interval).await });
+            if has_root {
+                self.refills
+                    .spawn(async move { stage.core.keep_funded(&stage.funding, &wants, interval).await });
+            }
             let context = Context {
                 spammer: spammer.clone(),
                 crew: spammer.crew.get_or_init(|| Arc::new(crew)).clone(),
@@ -141,6 +175,13 @@ impl Driver {
             }));
         }
         stage.watched(&stage.funding, patience, self.set_up()).await?;
+        if stage.role == Role::Funder {
+            let setups: Vec<_> = self.spammers.iter().map(|spammer| spammer.setup.clone()).collect();
+            return stage.watched(&stage.funding, patience, drained(&setups).map(Ok)).await;
+        }
+        if let Some(time) = stage.options.start_at {
+            wait_until(time).await;
+        }
 
         let block = core.ledger.lock().head();
         for spammer in &self.spammers {

@@ -3,8 +3,9 @@
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use super::{Spammer, Stage};
-use crate::report::{
-    BlockRecord, Counts, ErrorCount, FORMAT_VERSION, Figures, Latencies, Limit, Report, ScenarioReport,
+use crate::{
+    plan::Role,
+    report::{BlockRecord, ErrorCount, FORMAT_VERSION, Figures, Limit, Report, ScenarioReport},
 };
 
 /// A rate within this share of the asked one was not limited by anything.
@@ -28,15 +29,14 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
     let full =
         blocks.iter().filter(|block| block.gas_used as f64 >= block.gas_limit as f64 * FULL_BLOCK).count();
 
-    let (mut total, mut latencies, mut setup) = (Figures::default(), Latencies::default(), Counts::default());
+    let mut setup = stage.funding.tally().counts;
     let (mut scenarios, mut setup_errors) = (Vec::new(), stage.funding.tally().errors.clone());
     for spammer in spammers {
         let figures = figures(spammer, full * 2 > blocks.len());
-        total.add(&figures);
-        latencies.add(&spammer.lane.tally().latencies);
         setup += spammer.setup.tally().counts;
         ErrorCount::add_all(&mut setup_errors, &spammer.setup.tally().errors);
         scenarios.push(ScenarioReport {
+            index: spammer.index,
             name: spammer.lane.name.clone(),
             scenario: spammer.scenario_name.clone(),
             seed: spammer.settings.seed.clone(),
@@ -46,18 +46,8 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
             figures,
         });
     }
-    setup += stage.funding.tally().counts;
-    total.latency_ms = latencies.percentiles();
-    total.gas_per_second = (total.seconds > 0.0).then(|| total.gas_used as f64 / total.seconds);
-    let shortfall =
-        |figures: &&Figures| figures.asked_per_slot.unwrap_or(0.0) - figures.achieved_per_slot.unwrap_or(0.0);
-    let limited =
-        scenarios.iter().map(|scenario| &scenario.figures).filter(|figures| figures.limited_by.is_some());
-    total.limited_by =
-        limited.max_by(|a, b| shortfall(a).total_cmp(&shortfall(b))).and_then(|figures| figures.limited_by);
-    total.asked_per_slot = scenarios.iter().map(|scenario| scenario.figures.asked_per_slot).sum();
     let timings = core.clients.timings.lock();
-    Report {
+    let mut report = Report {
         format_version: FORMAT_VERSION,
         chain_id: core.clients.chain_id,
         slot_seconds: core.slot.as_secs_f64(),
@@ -65,17 +55,18 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
         end_block,
         was_stopped: ending.was_stopped,
         error: ending.error.map(|error| error.to_string()),
-        total,
+        shard: if let Role::Shard(shard) = stage.role { Some(shard) } else { None },
+        total: Figures::together(scenarios.iter().map(|own| &own.figures)),
         scenarios,
         setup,
         setup_errors,
         reclaimed_wei: ending.reclaimed.map(|wei| wei.to_string()),
-        rpc_ms: timings
-            .iter()
-            .filter_map(|(method, times)| Some(((*method).to_owned(), times.percentiles()?)))
-            .collect(),
+        rpc_ms: BTreeMap::new(),
+        rpc_histograms: timings.iter().map(|(method, times)| ((*method).to_owned(), times.clone())).collect(),
         blocks,
-    }
+    };
+    report.set_rpc_ms();
+    report
 }
 
 fn figures(spammer: &Spammer, are_blocks_full: bool) -> Figures {
@@ -91,6 +82,7 @@ fn figures(spammer: &Spammer, are_blocks_full: bool) -> Figures {
         counts,
         gas_used: tally.gas_used,
         latency_ms: tally.latencies.percentiles(),
+        latency_histogram: tally.latencies.clone(),
         errors: tally.errors.clone(),
         recoveries: tally.recoveries,
         ..Figures::default()

@@ -7,7 +7,10 @@ mod pacer;
 mod spammer;
 mod watch;
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
 
 pub(crate) use drive::{hire, named_refill};
 use parking_lot::Mutex;
@@ -19,7 +22,8 @@ use crate::{
     Engine, Error, Hook, Plan,
     engine::Core,
     lane::{Lane, Time},
-    report::Report,
+    plan::Role,
+    report::{Counts, Report},
 };
 
 /// What applies to all spammers of a run.
@@ -36,6 +40,8 @@ pub struct RunOptions {
     pub reclaim: bool,
     /// They see every scenario, in this order.
     pub hooks: Vec<Arc<dyn Hook>>,
+    /// After the set-up, wait until this time, unless it has passed.
+    pub start_at: Option<SystemTime>,
 }
 
 /// The moment at which all set-up is over.
@@ -58,6 +64,7 @@ struct Ending {
 pub(crate) struct Stage {
     pub(crate) core: Arc<Core>,
     pub(crate) funding: Arc<Lane>,
+    pub(crate) role: Role,
     options: RunOptions,
     start: Sender<Option<Start>>,
     ending: Mutex<Ending>,
@@ -79,7 +86,7 @@ impl Stage {
 #[non_exhaustive]
 pub struct Progress {
     /// Its attempts.
-    pub counts: crate::report::Counts,
+    pub counts: Counts,
     /// The gas of those that were mined.
     pub gas_used: u64,
 }
@@ -100,6 +107,7 @@ impl Engine {
         let stage = Arc::new(Stage {
             core: self.core.clone(),
             funding: self.core.funding_lane(plan.highest_tip()),
+            role: plan.role,
             options,
             start: Sender::new(None),
             ending: Mutex::default(),
@@ -115,6 +123,23 @@ impl Engine {
             drop(held);
         });
         Run { stage, spammers, finished, _stop_on_drop: stop.clone().drop_guard(), stop }
+    }
+
+    /// Funds the wallets and deploys the contracts of a plan that [shards](Plan::shard) will play, and gives the
+    /// counts of what that took. It may be repeated while they run, to refill.
+    ///
+    /// # Errors
+    /// If the root is short, or a set-up fails.
+    pub async fn fund(&self, plan: Plan) -> Result<Counts, Error> {
+        let mut plan = plan.for_shards();
+        plan.role = Role::Funder;
+        let run = self.start(plan, RunOptions::default());
+        let report = run.finish().await;
+        let of_scenario = report
+            .scenarios
+            .iter()
+            .find_map(|own| Some(Error::Scenario(format!("{}: {}", own.name, own.error.as_ref()?))));
+        run.stage.ending.lock().error.take().or(of_scenario).map_or(Ok(report.setup), Err)
     }
 }
 

@@ -1,6 +1,10 @@
 //! One entry of a run: its lanes, and the turns that it hands to its scenario.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, atomic::AtomicU64},
+    time::Duration,
+};
 
 use parking_lot::Mutex;
 use tokio::{sync::watch, time::timeout};
@@ -41,6 +45,9 @@ pub(crate) struct Spammer {
     pub(crate) settings: Settings,
     pub(crate) lane: Arc<Lane>,
     pub(super) setup: Arc<Lane>,
+    pub(crate) index: usize,
+    /// Its deployments so far.
+    pub(crate) deployments: AtomicU64,
     pub(super) scenario_name: String,
     /// Set once its wallets are funded.
     pub(super) crew: std::sync::OnceLock<Arc<Crew>>,
@@ -64,6 +71,7 @@ impl Spammer {
         });
         // Over a set number of slots, starting half a turn late rounds the total to the nearest.
         let phase = if stage.options.slots.is_some() { 0.5 } else { 0.0 };
+        let phase = settings.share.as_ref().map_or(phase, |share| share.phase(phase));
         let due = schedule.as_ref().map_or(0.0, |schedule| schedule.after(0.0, phase));
         let client_group = settings.deploy_group.clone();
         let lane = Lane::new(&planned.name, settings.policy.clone());
@@ -77,6 +85,8 @@ impl Spammer {
                 Policy { client_group, rebroadcast: true, log_txs: false, ..settings.policy },
             ),
             crew: std::sync::OnceLock::new(),
+            index: planned.index,
+            deployments: AtomicU64::new(0),
             scenario_name: planned.scenario_name.clone(),
             is_ready: watch::Sender::new(false),
             progress: Mutex::new(Progress { due, ..Progress::default() }),
@@ -147,7 +157,8 @@ impl Spammer {
                 if due <= now && due < end - EPSILON && self.take_place(due) {
                     progress.due = self.schedule.as_ref().map_or(due, |schedule| schedule.after(due, 1.0));
                     progress.issued += 1;
-                    return Some(progress.issued - 1);
+                    let own = progress.issued - 1;
+                    return Some(self.settings.share.as_ref().map_or(own, |share| share.turn(own)));
                 }
                 due
             };

@@ -7,12 +7,15 @@ use std::sync::{
 
 use alloy_primitives::{Address, B256, U256};
 use futures_util::{FutureExt, StreamExt, future::join_all, stream};
-use reprise_shared::text::{excerpt, printable};
+use reprise_shared::{
+    shard::Shard,
+    text::{excerpt, printable},
+};
 use serde_json::json;
 
 use crate::{
     Blobs, Error, Outcome, Pending, Receipt, Tx, Wallet, WalletChoice, engine::Core, funding::Payment,
-    run::Spammer,
+    plan::Role, run::Spammer,
 };
 
 /// A spammer's wallets.
@@ -51,6 +54,11 @@ impl Context {
     /// The seed of its wallets.
     pub fn seed(&self) -> &str {
         &self.spammer.settings.seed
+    }
+
+    /// The shard that it runs in, if it does.
+    pub fn shard(&self) -> Option<Shard> {
+        if let Role::Shard(shard) = self.spammer.stage.role { Some(shard) } else { None }
     }
 
     /// The period that throughput refers to.
@@ -177,6 +185,11 @@ impl Context {
     /// # Errors
     /// If the root is short, or the payment fails.
     pub async fn fund(&self, wallet: &Wallet, amount: U256) -> Result<(), Error> {
+        if self.shard().is_some() {
+            return Err(Error::Scenario(
+                "a shard cannot use the root, which this scenario has pay a wallet: run it whole".into(),
+            ));
+        }
         let payment = Payment { wallet: wallet.clone(), amount, gas: self.spammer.settings.refill.gas };
         self.core().pay(&self.spammer.stage.funding, vec![payment]).await
     }

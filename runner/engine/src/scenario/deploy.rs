@@ -1,10 +1,12 @@
 //! Deployments: anew on each run, or once per chain.
 
+use std::sync::atomic::Ordering;
+
 use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
 use reprise_shared::rpc::Quantity;
 
 use super::Context;
-use crate::{Error, Tx, Wallet, engine::at};
+use crate::{Error, Tx, Wallet, engine::at, plan::Role};
 
 /// How many of a deployer's nonces are searched for its contract. Only failures use up more than one.
 const MAX_TRIES: u64 = 64;
@@ -12,9 +14,19 @@ const MAX_TRIES: u64 = 64;
 impl Context {
     /// Sends the creation `tx` and returns the new contract. A gas limit of 0 is estimated.
     ///
+    /// Where shards share the run, a deployment of the set-up is made once for all, as by [`Self::deploy_once`].
+    ///
     /// # Errors
     /// If the deployment is not confirmed.
-    pub async fn deploy(&self, wallet: &Wallet, mut tx: Tx) -> Result<Address, Error> {
+    pub async fn deploy(&self, wallet: &Wallet, tx: Tx) -> Result<Address, Error> {
+        if self.spammer.stage.role == Role::Alone || self.is_set_up() {
+            return self.deploy_anew(wallet, tx).await;
+        }
+        let (entry, ordinal) = (self.spammer.index, self.spammer.deployments.fetch_add(1, Ordering::Relaxed));
+        self.deploy_salted(keccak256(format!("{entry}:{ordinal}:{}", self.seed())), tx).await
+    }
+
+    async fn deploy_anew(&self, wallet: &Wallet, mut tx: Tx) -> Result<Address, Error> {
         if tx.gas == 0 {
             tx.gas = self.deployment_gas(wallet.address(), &tx).await?;
         } else if let Err(error) = self.check(&tx).await {
@@ -37,25 +49,35 @@ impl Context {
     /// # Errors
     /// If the root is short, or the deployment is not confirmed.
     pub async fn deploy_once(&self, salt: B256, init_code: impl Into<Bytes>) -> Result<Address, Error> {
-        let (core, mut tx) = (self.core(), Tx::create(init_code, 0));
+        self.deploy_salted(salt, Tx::create(init_code, 0)).await
+    }
+
+    async fn deploy_salted(&self, salt: B256, mut tx: Tx) -> Result<Address, Error> {
+        let core = self.core();
         let key = core.treasury.well_known(&format!("deploy:{salt}:{}", keccak256(&tx.data)), "");
         let _alone = core.treasury.deployment_lock(key.address()).lock_owned().await;
         if let Some(contract) = self.deployed_by(key.address()).await? {
             tracing::info!("{}: reusing {contract}", self.name());
             return Ok(contract);
         }
-        tx.gas = self.deployment_gas(key.address(), &tx).await?;
+        self.may_deploy()?;
+        if tx.gas == 0 {
+            // The deployer has nothing yet that could cover a value.
+            let payer = if tx.value.is_zero() { key.address() } else { self.root_address() };
+            tx.gas = self.deployment_gas(payer, &tx).await?;
+        }
         let deployer = core.open_wallet(key).await?;
         let policy = self.spammer.current_lane().policy.fees;
         let opening = policy.opening(&tx, &core.ledger.lock().market, &mut fastrand::Rng::new());
         // Without a cap, the fee may have to follow a rising base fee.
         let price = policy.cap.unwrap_or(opening.cap.saturating_mul(8));
-        let lacking =
-            (U256::from(tx.gas) * U256::from(price)).saturating_sub(core.balance(deployer.address()).await?);
+        let lacking = (U256::from(tx.gas) * U256::from(price))
+            .saturating_add(tx.value)
+            .saturating_sub(core.balance(deployer.address()).await?);
         if !lacking.is_zero() {
             self.fund(&deployer, lacking).await?;
         }
-        let contract = self.deploy(&deployer, tx).await?;
+        let contract = self.deploy_anew(&deployer, tx).await?;
         // A run that was killed may have left a deployment in the pool, ahead of this one.
         Ok(self.deployed_by(deployer.address()).await?.unwrap_or(contract))
     }
@@ -68,7 +90,8 @@ impl Context {
         let (from, contract) = (wallet.address(), wallet.address().create(0));
         let _alone = self.core().treasury.deployment_lock(from).lock_owned().await;
         if self.nonces(&[from]).await? == [0] {
-            self.deploy(wallet, Tx::create(init_code, 0)).await?;
+            self.may_deploy()?;
+            self.deploy_anew(wallet, Tx::create(init_code, 0)).await?;
         } else if self.code(contract).await?.is_empty() {
             return Err(Error::Scenario(format!(
                 "wallet {from} is used, and its first transaction left no contract"
@@ -77,6 +100,10 @@ impl Context {
             tracing::info!("{}: reusing {contract}", self.name());
         }
         Ok(contract)
+    }
+
+    fn may_deploy(&self) -> Result<(), Error> {
+        self.shard().map_or(Ok(()), |_| Err(Error::Unprepared("its contract is not on the chain")))
     }
 
     async fn deployment_gas(&self, from: Address, tx: &Tx) -> Result<u64, Error> {

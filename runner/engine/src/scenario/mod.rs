@@ -109,13 +109,20 @@ pub struct WellKnown {
     pub(crate) refill_amount: U256,
     pub(crate) refill_balance: U256,
     pub(crate) is_seeded: bool,
+    pub(crate) only_deploys: bool,
 }
 
 impl WellKnown {
     /// The same wallet for the same seed. It receives `refill_amount` wei whenever it holds less than
     /// `refill_balance`.
     pub fn new(name: &str, refill_amount: U256, refill_balance: U256) -> Self {
-        Self { name: name.to_owned(), refill_amount, refill_balance, is_seeded: true }
+        Self { name: name.to_owned(), refill_amount, refill_balance, is_seeded: true, only_deploys: false }
+    }
+
+    /// Promises that it only deploys, during the set-up. Shards can then share the scenario.
+    #[must_use]
+    pub fn deployer(self) -> Self {
+        Self { only_deploys: true, ..self }
     }
 
     /// Makes it very well-known: the same wallet whatever the seed.

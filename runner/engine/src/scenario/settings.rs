@@ -8,7 +8,7 @@ use reprise_shared::{
     text::grouped,
 };
 
-use crate::{Needs, fees::FeePolicy, funding::Refill, lane::Policy};
+use crate::{Needs, fees::FeePolicy, funding::Refill, lane::Policy, plan::Share};
 
 /// The most wallets of one spammer.
 const MAX_WALLETS: u64 = 100_000;
@@ -114,6 +114,8 @@ pub(crate) struct Settings {
     pub(crate) ramp: Option<(f64, Duration)>,
     pub(crate) max_pending: u64,
     pub(crate) wallets: u64,
+    /// Set in a shard, whose other settings are then its own part.
+    pub(crate) share: Option<Share>,
     pub(crate) timeout: Option<Duration>,
     pub(crate) policy: Policy,
     pub(crate) deploy_group: String,
@@ -162,6 +164,7 @@ impl Settings {
             ramp: options.find("throughput_increment").zip(seconds("throughput_increment_interval")),
             max_pending,
             wallets,
+            share: None,
             timeout,
             deploy_group: options.find("deploy_client_group").unwrap_or_else(|| client_group.clone()),
             policy: Policy {

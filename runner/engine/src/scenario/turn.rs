@@ -30,7 +30,7 @@ pub struct Turn {
 }
 
 impl Turn {
-    /// Its number, from 0.
+    /// Its number, from 0. Shards have none in common.
     pub fn index(&self) -> u64 {
         self.index
     }

@@ -77,8 +77,9 @@ impl Host {
     pub(crate) fn new(code: Arc<Code>, job: Job) -> Self {
         let context =
             if let Job::Run(context, _) | Job::Repl(context, ..) = &job { Some(context) } else { None };
+        let shard = context.and_then(Context::shard).map(String::from).unwrap_or_default();
         Self {
-            random: keccak256(context.map_or("", Context::seed)).into(),
+            random: keccak256(context.map_or("", Context::seed).to_owned() + &shard).into(),
             chain: context.map(|context| Rc::new(Chain::new(context.clone()))),
             abis: Abis::default(),
             result: RefCell::default(),

@@ -5,12 +5,15 @@ mod tx;
 use std::{cell::RefCell, collections::HashMap, rc::Rc};
 
 use alloy_primitives::{Address, B256, keccak256};
-use futures_util::{TryFutureExt, future::try_join_all};
+use futures_util::{FutureExt, TryFutureExt, future::try_join_all};
 use reprise_engine::{Context, Error, Turn, Tx, Wallet, WalletChoice};
 use serde_json::{Value, json};
 
 use self::tx::{Account, Choice, Written};
 use super::{Data, Integer, Reply, arguments, big, receipt_json, values::outcome_json};
+
+/// Turns that are due together reach the script together, since each wait costs it more than a transfer does.
+const TURNS_AT_ONCE: usize = 16;
 
 pub(super) struct Chain {
     context: Context,
@@ -60,11 +63,15 @@ impl Chain {
         let account = || arguments::<(Account,)>(args).map(|(account,)| account.0);
         Ok(match operation {
             "start" => later(async move { Ok(json!(chain.context.start().await)) }),
-            "turn" => later(async move {
-                let Some(turn) = chain.context.next_turn().await else { return Ok(Value::Null) };
-                let index = turn.index();
-                chain.turns.borrow_mut().insert(index, turn);
-                Ok(json!(index))
+            "turns" => later(async move {
+                let (context, mut indexes) = (&chain.context, Vec::new());
+                let first = context.next_turn().await;
+                let also_due = std::iter::from_fn(|| context.next_turn().now_or_never().flatten());
+                for turn in first.into_iter().chain(also_due).take(TURNS_AT_ONCE) {
+                    indexes.push(turn.index());
+                    chain.turns.borrow_mut().insert(turn.index(), turn);
+                }
+                Ok(json!(indexes))
             }),
             "skip" => {
                 Reply::Now(json!(self.turns.borrow_mut().remove(&arguments::<(u64,)>(args)?.0).map(drop)))

@@ -1,0 +1,140 @@
+//! Splits a plan among processes that share nothing but the chain.
+//!
+//! Each shard has a stretch of every entry's wallets, and the turns that those wallets have in a single
+//! process. The root sends only in [`Engine::fund`](crate::Engine::fund), so no two share a nonce.
+
+use std::{collections::HashMap, ops::Range};
+
+use reprise_shared::shard::Shard;
+
+use super::{Plan, Planned};
+use crate::scenario::Settings;
+
+/// What a process does with a plan.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// All of it.
+    #[default]
+    Alone,
+    /// The funding and the set-up.
+    Funder,
+    /// A part of the sending.
+    Shard(Shard),
+}
+
+/// A shard's part of an entry.
+#[derive(Clone, Debug)]
+pub(crate) struct Share {
+    /// Never empty.
+    pub(crate) wallets: Range<u64>,
+    /// The entry's wallets in all.
+    pub(crate) of: u64,
+}
+
+impl Share {
+    fn width(&self) -> u64 {
+        self.wallets.end - self.wallets.start
+    }
+
+    /// The entry's turn that is the shard's `own`th.
+    pub(crate) fn turn(&self, own: u64) -> u64 {
+        own / self.width() * self.of + self.wallets.start + own % self.width()
+    }
+
+    /// How many of the entry's first `count` turns are the shard's.
+    fn turns_below(&self, count: u64) -> u64 {
+        count / self.of * self.width()
+            + (count % self.of).saturating_sub(self.wallets.start).min(self.width())
+    }
+
+    /// How late its first turn is, in turns, if the entry's is `phase` late. Shards thus send in alternation.
+    pub(crate) fn phase(&self, phase: f64) -> f64 {
+        (self.wallets.start as f64 + phase * self.width() as f64) / self.of as f64
+    }
+}
+
+impl Settings {
+    /// `false` if that leaves it nothing to send.
+    fn narrow_to(&mut self, wallets: Range<u64>) -> bool {
+        let share = Share { wallets, of: self.wallets };
+        let part = share.width() as f64 / share.of as f64;
+        self.count = self.count.map(|count| share.turns_below(count));
+        self.throughput = self.throughput.map(|rate| rate * part);
+        self.ramp = self.ramp.map(|(increment, interval)| (increment * part, interval));
+        self.max_pending = (self.max_pending * share.width()).div_ceil(share.of);
+        (self.wallets, self.share) = (share.width(), Some(share));
+        self.wallets > 0 && self.count != Some(0)
+    }
+}
+
+impl Planned {
+    /// One that sets its own pace, or sends from a named wallet, would do the same in every shard.
+    fn is_indivisible(&self) -> bool {
+        !self.settings.is_paced || self.needs.wallets.iter().any(|wallet| !wallet.only_deploys)
+    }
+}
+
+impl Plan {
+    /// Makes the wallets the same in every process: entries without a seed get a fixed one, and entries that
+    /// share a seed share all its wallets.
+    #[must_use]
+    pub fn for_shards(mut self) -> Self {
+        let mut most = HashMap::<String, u64>::new();
+        for Planned { index, scenario_name, settings, is_seeded, .. } in &mut self.spammers {
+            if !*is_seeded {
+                settings.seed = format!("{scenario_name}-{index}");
+            }
+            most.entry(settings.seed.clone())
+                .and_modify(|most| *most = settings.wallets.max(*most))
+                .or_insert(settings.wallets);
+        }
+        self.spammers.iter_mut().for_each(|own| own.settings.wallets = most[&own.settings.seed]);
+        self
+    }
+
+    /// The part of it that `shard` plays, once [`Engine::fund`](crate::Engine::fund) has run. Entries that cannot
+    /// be split go whole to shard 0.
+    #[must_use]
+    pub fn shard(self, shard: Shard) -> Self {
+        let mut plan = Self { role: Role::Shard(shard), ..self.for_shards() };
+        let indivisible = plan.spammers.iter().filter(|own| own.is_indivisible());
+        let whole: Vec<_> = indivisible.map(|own| own.settings.seed.clone()).collect();
+        plan.spammers.retain_mut(|own| {
+            own.needs.wallets.iter_mut().filter(|wallet| wallet.only_deploys).for_each(|wallet| {
+                (wallet.refill_amount, wallet.refill_balance) = Default::default();
+            });
+            if whole.contains(&own.settings.seed) {
+                let warning = format!("{} cannot be split, so shard 0 plays all of it", own.name);
+                plan.warnings.push(own.options.fault("", warning));
+                return shard.index() == 0;
+            }
+            own.settings.narrow_to(shard.part_of(own.settings.wallets))
+        });
+        plan
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded(200))]
+
+        #[test]
+        fn each_turn_is_one_shards_and_each_lap_uses_all_its_wallets(of in 1..30_u64, shards in 1..9_u32, count in 0..200_u64) {
+            let mut turns = Vec::new();
+            for index in 0..shards {
+                let share = Share { wallets: format!("{index}/{shards}").parse::<Shard>().unwrap().part_of(of), of };
+                turns.extend((0..share.turns_below(count)).map(|own| share.turn(own)));
+                let mut used: Vec<_> = (share.width()..share.width() * 2).map(|own| share.turn(own) % share.width()).collect();
+                used.sort_unstable();
+                prop_assert!(used.into_iter().eq(0..share.width()));
+            }
+            turns.sort_unstable();
+            prop_assert!(turns.into_iter().eq(0..count));
+        }
+    }
+}

@@ -1,0 +1,122 @@
+//! Joins the reports of processes that ran at the same time.
+
+use std::collections::BTreeMap;
+
+use alloy_primitives::U256;
+use reprise_shared::shard::Shard;
+
+use super::{BlockRecord, ErrorCount, FORMAT_VERSION, Figures, Report, ScenarioReport};
+
+/// The most attempts that a report may claim, so that no sum overflows.
+const MAX_COUNT: u64 = 1 << 40;
+
+impl Report {
+    /// Joins `parts`, which go by the names of their files. Percentiles come from the joined histograms.
+    ///
+    /// # Errors
+    /// A sentence that names the files: if a shard is missing or repeated, or they are not of one run.
+    pub fn merge(parts: &[(&str, &Self)]) -> Result<Self, String> {
+        Shard::check_complete(parts.iter().map(|(name, part)| (*name, part.shard)))?;
+        let (first_name, first) = parts.first().ok_or("there is nothing to merge")?;
+        let mut merged = Self {
+            format_version: FORMAT_VERSION,
+            chain_id: first.chain_id,
+            slot_seconds: first.slot_seconds,
+            ..Self::default()
+        };
+        let (mut entries, mut blocks) = (BTreeMap::<_, Vec<_>>::new(), BTreeMap::new());
+        for (at, (name, part)) in parts.iter().enumerate() {
+            part.check_beside(first)
+                .map_err(|fault| format!("{name} {}", fault.replace("{}", first_name)))?;
+            if let Some((twin, _)) =
+                parts[..at].iter().find(|(_, other)| part.shard.is_none() && part.repeats(other))
+            {
+                return Err(format!("{twin} and {name} are the same run: leave one out"));
+            }
+            let label = part.shard.map_or((*name).to_owned(), |shard| format!("shard {shard}"));
+            merged.absorb(part, &label);
+            for own in &part.scenarios {
+                let error = own.error.as_ref().map(|error| format!("{label}: {error}"));
+                entries
+                    .entry((own.index, &own.name, &own.seed))
+                    .or_default()
+                    .push(ScenarioReport { error, ..own.clone() });
+            }
+            for block in &part.blocks {
+                let add = |known: &mut BlockRecord| {
+                    (known.landed, known.pending) = (
+                        known.landed.saturating_add(block.landed),
+                        known.pending.saturating_add(block.pending),
+                    );
+                };
+                blocks.entry(block.number).and_modify(add).or_insert(*block);
+            }
+        }
+        if first.shard.is_some()
+            && let Some([a, b]) = entries.keys().collect::<Vec<_>>().array_windows().find(|[a, b]| a.0 == b.0)
+        {
+            return Err(format!(
+                "entry {} is `{}` with the seed `{}` in one shard, and `{}` with `{}` in another: they are not of one run",
+                a.0, a.1, a.2, b.1, b.2
+            ));
+        }
+        merged.scenarios = entries.values().map(|parts| ScenarioReport::merge(parts)).collect();
+        merged.total = Figures::together(merged.scenarios.iter().map(|own| &own.figures));
+        merged.blocks = blocks.into_values().collect();
+        merged.set_rpc_ms();
+        Ok(merged)
+    }
+
+    /// `{}` in the fault stands for `first`.
+    fn check_beside(&self, first: &Self) -> Result<(), &'static str> {
+        let counts = self.scenarios.iter().map(|own| own.figures.counts).chain([self.setup]);
+        let is_huge = counts
+            .flat_map(|c| [c.submitted, c.confirmed, c.reverted, c.replaced, c.failed, c.abandoned])
+            .any(|count| count > MAX_COUNT);
+        let faults = [
+            (self.format_version > FORMAT_VERSION, "is from a later release: update Reprise"),
+            (is_huge, "has counts that no run reaches: it is damaged"),
+            (
+                (self.chain_id, self.slot_seconds) != (first.chain_id, first.slot_seconds),
+                "has another chain or slot than {}: they are not of one run",
+            ),
+        ];
+        faults.into_iter().find(|(holds, _)| *holds).map_or(Ok(()), |(_, fault)| Err(fault))
+    }
+
+    fn repeats(&self, other: &Self) -> bool {
+        let mark = |own: &Self| (own.start_block, own.total.counts, own.total.seconds, own.total.latency_ms);
+        mark(self) == mark(other)
+    }
+
+    /// Adds what belongs to no entry and no block.
+    fn absorb(&mut self, part: &Self, label: &str) {
+        self.start_block = self.start_block.into_iter().chain(part.start_block).min();
+        self.end_block = self.end_block.max(part.end_block);
+        self.was_stopped |= part.was_stopped;
+        let unstarted = part.start_block.is_none().then(|| part.failure()).flatten();
+        self.error =
+            self.error.take().or(part.error.clone().or(unstarted).map(|error| format!("{label}: {error}")));
+        self.setup += part.setup;
+        ErrorCount::add_all(&mut self.setup_errors, &part.setup_errors);
+        let reclaimed = [&self.reclaimed_wei, &part.reclaimed_wei]
+            .into_iter()
+            .filter_map(|wei| wei.as_ref()?.parse().ok());
+        self.reclaimed_wei = reclaimed.reduce(U256::saturating_add).map(|wei| wei.to_string());
+        for (method, times) in &part.rpc_histograms {
+            self.rpc_histograms.entry(method.clone()).or_default().add(times);
+        }
+    }
+}
+
+impl ScenarioReport {
+    fn merge(parts: &[Self]) -> Self {
+        Self {
+            wallets: parts.iter().fold(0, |sum, part| sum.saturating_add(part.wallets)),
+            error: parts.iter().find_map(|part| part.error.clone()),
+            output: parts.iter().flat_map(|part| part.output.clone()).collect(),
+            figures: Figures::together(parts.iter().map(|part| &part.figures)),
+            ..parts.first().cloned().unwrap_or_default()
+        }
+    }
+}

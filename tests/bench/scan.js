@@ -1,0 +1,42 @@
+// `reprise profile` against cryo, on one test node.
+
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+
+import { built } from "../../scripts/lib/tools.js";
+import { chainNode, newFolder } from "../browser/support.js";
+import { judge, judgeRatio, shown, timed } from "./support.js";
+
+export const CHAIN = process.env.REPRISE_TEST_DATA ? "looped-mainnet" : "generated";
+export const BLOCKS = 2_000;
+const CONCURRENCY = 16;
+const CRYO = `import cryo, sys
+url, blocks, folder, concurrency = sys.argv[1:]
+done = cryo.freeze("transactions", rpc=url, blocks=[blocks], output_dir=folder, max_concurrent_requests=int(concurrency), verbose=False)
+sys.exit(0 if done["n_completed"] and not done["n_errored"] else f"cryo failed: {done}")`;
+
+async function ours(node, blocks) {
+  const folder = newFolder();
+  const range = ["--start", node.first, "--end", node.first + blocks - 1];
+  const time = await timed(built("reprise"), ["profile", "--rpc", node.url, ...range, "--concurrency", CONCURRENCY, "--out-dir", folder]);
+  assert.equal(JSON.parse(readFileSync(join(folder, "summary.json"), "utf8")).block_count, blocks);
+  return time;
+}
+
+const cryo = (node) => timed(process.env.REPRISE_PYTHON, ["-c", CRYO, node.url, `${node.first}:${node.first + BLOCKS}`, newFolder(), CONCURRENCY]);
+
+export async function scan(scope) {
+  const node = await chainNode(scope, CHAIN, BLOCKS * 10);
+  const [short, theirs] = [await ours(node, BLOCKS), await cryo(node)];
+  judgeRatio(`Scan of 2,000 blocks (${CHAIN}) against cryo: CPU`, (short.cpu / BLOCKS) * 1e3, (theirs.cpu / BLOCKS) * 1e3, "ms per block", 0.25);
+  judgeRatio("The same: wall time", short.wall, theirs.wall, "s", 1);
+
+  await node.setFaults({ delay_ms: 50 });
+  judgeRatio(`With 50 ms per reply, ${CONCURRENCY} requests at once`, (await ours(node, BLOCKS)).wall, (await cryo(node)).wall, "s", 1);
+
+  await node.setFaults({});
+  const long = await ours(node, BLOCKS * 10);
+  judgeRatio("20,000 blocks against 2,000: wall time", long.wall, short.wall, "s", 11);
+  judge("The same: peak memory", `${shown(long.megabytes)} MB; ${shown(short.megabytes)} MB for 2,000`, "< 100 MB", long.megabytes < 100);
+}
