@@ -13,7 +13,7 @@ const ROUTES = ["spammers", "spammer/120", "spammer/120/logs", "graphs/dashboard
 
 export async function daemon(scope) {
   // Fast blocks fill the logs, the graphs and the record for reorgs, which are bounded, within the short run.
-  const anvil = await startAnvil(["--block-time", "0.1", "--gas-limit", "100000000", "--prune-history", "--transaction-block-keeper", "600"]);
+  const anvil = await startAnvil(["--block-time", "0.025", "--gas-limit", "100000000", "--prune-history", "--transaction-block-keeper", "600"]);
   scope.after(anvil.stop);
   const server = await startDaemon(anvil.url, newFolder(), ["--slot-duration", "100ms"]);
   scope.after(server.stop);

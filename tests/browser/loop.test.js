@@ -65,6 +65,7 @@ test("the demo goes from scan to replay to report on one page, and an interrupt 
   await app.fill({ Slots: 8 });
   await app.button("Replay on devnet").click();
   await app.shows("#verdict", "So far");
+  assert.doesNotMatch(await app.card("Replay").innerText(), /did not keep up/);
   await app.visit("Dashboard");
   await app.shows("tr.group", /Replay of.*running/s);
   await app.visit("Profiler");

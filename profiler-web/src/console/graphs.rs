@@ -26,7 +26,7 @@ pub(super) fn Graphs() -> impl IntoView {
                 compact(totals.gas_used as f64),
                 format!("in the last {} blocks", data.iter().map(|point| point.blocks).sum::<u64>()),
             ),
-            figure("Spammers", running.to_string(), "running".into()),
+            figure("Spammers", running.to_string(), "that are sending".into()),
         ]
     };
     let chart = move |load: Load| {

@@ -142,8 +142,9 @@ impl Shortfall {
                 - before.windows(2).rev().take_while(|pair| pair[0].pending < pair[1].pending).count()]
         });
         let limited_by = played.report.total.limited_by;
-        // A stop leaves its last transactions unmined, which is no fault of the devnet.
-        if from.is_none() && (limited_by.is_none() || played.report.was_stopped) {
+        // After a stop, or in mid-run, the last transactions are unmined by no fault of the devnet.
+        let is_cut_short = played.report.was_stopped || played.report.total.counts.pending() > 0;
+        if from.is_none() && (limited_by.is_none() || is_cut_short) {
             return None;
         }
         let who = match limited_by {

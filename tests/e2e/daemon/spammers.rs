@@ -113,6 +113,7 @@ async fn every_scenarios_default_config_is_valid_or_names_what_must_be_added() {
         let name = own["name"].as_str().unwrap();
         let config = daemon.get(&format!("scenarios/{name}/config")).await;
         assert!(config.as_str().unwrap().starts_with(&format!("seed: \"{name}-")), "{config}");
+        assert!(config.as_str().unwrap().contains("\nrefill_interval: 600 #"), "{config}");
         let (status, cause) = answer(
             daemon.request("POST /api/spammers/validate", &json!({ "scenario": name, "config": config })),
         )

@@ -31,6 +31,7 @@ async fn an_import_takes_what_is_valid_and_new_and_an_export_brings_it_to_anothe
 
     let export = json!({ "spammer_ids": [101, 102] });
     let yaml = daemon.ok("POST /api/spammers/export", export.clone()).await;
+    assert!(yaml.as_str().unwrap().contains("refill_balance: 1000000000000000000\n"), "{yaml}");
     assert_eq!(second.ok("POST /api/spammers/import", json!({ "input": yaml })).await["imported_count"], 3);
     assert_eq!(second.ok("POST /api/spammers/export", export).await, yaml);
     let member = second.get("spammer/101").await;

@@ -68,12 +68,9 @@ impl Record {
             0 => String::new(),
             group => format!("group: {group} {}\n", to_json(&self.member)),
         };
-        format!(
-            "name: {}\ndescription: {}\n{settings}{}\n",
-            self.name,
-            self.description,
-            self.config.trim_end()
-        )
+        let text =
+            format!("name: {}\ndescription: {}\n{settings}{}", self.name, self.description, self.config);
+        text.trim_end().to_owned() + "\n"
     }
 
     /// The form in which events carry it.

@@ -3,7 +3,7 @@
 use reprise_engine::{Descriptor, Plan, confined, wallet_options};
 use reprise_shared::{
     api::GROUP,
-    config::{Entry, Faults, Kind, Map, read_value, resolve_groups, write_map},
+    config::{Entry, Faults, Kind, Map, OptionSpec, Value, read_value, resolve_groups, write_map},
 };
 
 use super::{Record, members};
@@ -50,7 +50,14 @@ impl Record {
 pub(super) fn wallet_defaults(scenario: &str) -> Map {
     let refills = wallet_options().into_iter().filter(|option| option.key.starts_with("refill_"));
     let seeded = Map::default().with("seed", format!("{scenario}-{}", fastrand::u32(..1_000_000)));
-    refills.fold(seeded, |map, option| map.with(&option.key, option.default))
+    refills.fold(seeded, |map, option| map.with(&option.key, default_of(&option)))
+}
+
+/// Numbers and switches go without quotes, since Spamoor and scripts would take them for text.
+fn default_of(option: &OptionSpec) -> Value {
+    let is_bare = matches!(option.kind, Kind::Bool | Kind::Integer | Kind::Decimal | Kind::Gwei | Kind::Wei);
+    let bare = read_value(&option.default, "").ok().filter(|_| is_bare && !option.default.is_empty());
+    bare.unwrap_or_else(|| option.default.as_str().into())
 }
 
 impl Daemon {
@@ -59,18 +66,17 @@ impl Daemon {
         let scenario =
             self.scenario(name).map_err(|error| Error::new(axum::http::StatusCode::NOT_FOUND, error))?;
         let (wallet, specs) = (wallet_defaults(name), scenario.all_options());
-        let line = |key: &str, default: &str| {
+        let line = |key: &str, default: Value| {
             let spec = specs.iter().find(|spec| spec.key == key);
-            let pair = match default {
-                "" if spec.is_some_and(|spec| spec.kind != Kind::Text) => format!("{key}:"),
+            let pair = match default.as_str() {
+                None | Some("") if spec.is_some_and(|spec| spec.kind != Kind::Text) => format!("{key}:"),
                 _ => write_map(&Map::default().with(key, default)).trim_end().to_owned(),
             };
             format!("{pair} # {}\n", spec.map_or("", |spec| &spec.help))
         };
-        let first: String =
-            wallet.iter().map(|(key, value)| line(key, value.as_str().unwrap_or_default())).collect();
+        let first: String = wallet.iter().map(|(key, value)| line(key, value.clone())).collect();
         let own = scenario.options.iter().filter(|spec| wallet.get(&spec.key).is_none());
-        Ok(format!("{first}\n{}", own.map(|spec| line(&spec.key, &spec.default)).collect::<String>()))
+        Ok(format!("{first}\n{}", own.map(|spec| line(&spec.key, default_of(spec))).collect::<String>()))
     }
 
     pub(super) fn scenario(&self, name: &str) -> Result<Descriptor> {

@@ -10,9 +10,9 @@ use crate::{
     lane::{Ending, Time},
 };
 
-/// How many blocks a reorg can take back, as long as their transactions fit in [`MAX_HISTORY_BYTES`].
-const MAX_HISTORY_BLOCKS: usize = 1_024;
-const MAX_HISTORY_BYTES: usize = 32 << 20;
+/// A reorg can take back this many blocks as long as their transactions fit in this many bytes, by either pair.
+/// Mainnet is final after 64 blocks, so deeper ones are kept only while that is cheap.
+const HISTORY: [(usize, usize); 2] = [(64, 32 << 20), (1_024, 4 << 20)];
 /// The time between the two readings of a nonce that must agree before the ledger believes them.
 const READING_GAP: Duration = Duration::from_millis(300);
 
@@ -57,7 +57,7 @@ impl History {
     }
 
     fn trim(&mut self) {
-        while (self.blocks.len() > MAX_HISTORY_BLOCKS || self.bytes > MAX_HISTORY_BYTES)
+        while HISTORY.iter().all(|&(blocks, bytes)| self.blocks.len() > blocks || self.bytes > bytes)
             && let Some(oldest) = self.blocks.pop_front()
         {
             self.bytes -= oldest.bytes;
