@@ -37,7 +37,7 @@ build_sysroot() {
   printf '[package]\nname = "empty"\nedition = "2024"\n[profile.release]\npanic = "abort"\n[workspace]\n' >"$work/Cargo.toml"
   : >"$work/src/lib.rs"
   (cd "$work" && CARGO_TARGET_DIR=target RUSTC_BOOTSTRAP=1 RUSTFLAGS="-Zforce-unstable-if-unmarked -Cembed-bitcode=yes" \
-    cargo build --quiet --release -Zbuild-std=std,panic_abort --target $WASM)
+    cargo build --quiet --release -Zbuild-std=std,panic_abort,test --target $WASM)
   find "$work/target/$WASM" \( -name '*.rlib' -o -name '*.rmeta' \) ! -name 'libempty*' \
     -exec cp {} "$work/sysroot/lib/rustlib/$WASM/lib" \;
   mv "$work/sysroot" "$home/sysroot"
