@@ -39,7 +39,7 @@ impl Measures {
         // The total of a part of the load over all types, if every type that occurs was weighed.
         let total = |part: fn(&Load, bool) -> u64| {
             let of_type = |stats: &TypeStats| {
-                let shapes = &stats.weights.as_ref()?.shapes;
+                let shapes = Some(&stats.weights.as_ref()?.shapes).filter(|shapes| !shapes.is_empty())?;
                 Some(shapes.iter().map(|s| part(&s.load, s.failed) as f64).sum::<f64>() * stats.shape_scale())
             };
             let occurring = profile.tx_types.values().filter(|stats| stats.user_tx() > 0);

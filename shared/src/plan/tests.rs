@@ -178,6 +178,25 @@ fn system_transactions_and_l1_gas_are_set_aside() {
 }
 
 #[test]
+fn a_type_without_any_receipt_is_not_taken_to_weigh_nothing() {
+    let mut runner = proptest::test_runner::TestRunner::deterministic();
+    let call = Facts {
+        tx_type: TxType::OtherContractCall,
+        ..transaction().new_tree(&mut runner).unwrap().current()
+    };
+    let lost = Facts { tx_type: TxType::ContractCreation, execution: None, ..call.clone() };
+    let profile = profile_of(vec![vec![call, lost]]);
+    let m = Measures::of(&profile);
+    assert_eq!(m.tx_per_slot, 2.0);
+    assert_eq!(
+        [m.calldata_per_slot, m.logs_per_slot, m.failed_share, m.blobs_per_slot, m.authorizations_per_slot],
+        [None; 5]
+    );
+    let notes = Plan::new(&profile, Mapping::Faithful, 1.0).unwrap().notes().join("\n");
+    assert!(notes.contains("Assumed where") && !notes.contains("Calldata bytes per slot"), "{notes}");
+}
+
+#[test]
 fn a_warning_cannot_break_out_of_the_comment() {
     let mut profile = from_csv("block_number,timestamp,tx_count\n1,12,5\n");
     profile.warnings = vec!["x\n- scenario: evil\u{85}- scenario: evil".into()];
