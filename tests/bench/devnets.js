@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 
 import { announced, caller, start, startAnvil } from "../../scripts/lib/tools.js";
+import { newFolder } from "../browser/support.js";
 import { cpuOf, judge, play, shown } from "./support.js";
 
 const WALLETS = 10_000;
@@ -27,7 +28,8 @@ export async function funding(scope) {
 
 async function startGeth() {
   const flags = "--dev --dev.period 1 --dev.gaslimit 1000000000 --miner.gaslimit 1000000000 --nodiscover --maxpeers 0 --nat none --ipcdisable --authrpc.port 0";
-  const child = start(process.env.REPRISE_GETH, `${flags} --http --http.addr 127.0.0.1 --http.port 0 --http.api eth`.split(" "));
+  const http = "--http --http.addr 127.0.0.1 --http.port 0 --http.api eth";
+  const child = start(process.env.REPRISE_GETH, [...`${flags} ${http}`.split(" "), "--keystore", newFolder()]);
   const url = await announced(child, () => "geth exited before it listened", child.stderr, /endpoint=(\S+)\s/);
   return { url, key: GETH_KEY, call: caller(url), pid: child.pid, stop: () => child.kill("SIGKILL") };
 }

@@ -79,6 +79,8 @@ impl Devnet {
         let log = File::create(folder.path().join("log")).expect("a log file");
         command
             .env("HOME", folder.path())
+            // A killed geth would leave its keystore in the shared one.
+            .env("TMPDIR", folder.path())
             .stdin(Stdio::null())
             .stdout(log.try_clone().expect("a log file"))
             .stderr(log);
