@@ -3,7 +3,10 @@
 const globals = /** @type {Record<string, any>} */ (globalThis);
 /** @type {(operation: string, args: string, id: number) => string | undefined} */
 const native = globals.host;
+/** @type {(object: object) => string | undefined} */
+const flatJson = globals.flatJson;
 delete globals.host;
+delete globals.flatJson;
 const { parse, stringify } = JSON;
 
 /** @type {(key: string, value: unknown) => unknown} */
@@ -33,6 +36,12 @@ let lastId = 0;
  * @type {(operation: string, ...args: unknown[]) => any}
  */
 export const now = (operation, ...args) => inbound(native(operation, stringify(args, outbound), 0) ?? "null");
+
+/**
+ * Sends a turn's transaction, whose outcome nobody asks for. This is the path that sets a plugin's rate.
+ * @type {(tx: object, turn: number) => void}
+ */
+export const sendUnwatched = (tx, turn) => void native("sendUnwatched", `[${flatJson(tx) ?? stringify(tx, outbound)},${turn}]`, 0);
 
 /**
  * An operation that takes time. If it fails, the error has the stack of this call.

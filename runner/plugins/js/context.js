@@ -1,6 +1,6 @@
 // A running scenario's view of the runner. See `Context` in reprise.d.ts.
 
-import { blaming, later, located, now } from "./bridge.js";
+import { blaming, later, located, now, sendUnwatched } from "./bridge.js";
 import { random } from "./random.js";
 
 /** @import { Context, Outcome, Turn, Tx, Wallet } from "reprise" */
@@ -48,7 +48,7 @@ function send(tx, turn) {
 function use(turn, tx, next) {
   if (tx === undefined || tx === null) return now("skip", turn.index);
   if (typeof tx !== "object" || Array.isArray(tx)) throw new TypeError("it must return one transaction, or nothing");
-  if (tx.gas !== undefined && !tx.onConfirm && !tx.onComplete) return now("sendUnwatched", tx, turn.index);
+  if (tx.gas !== undefined && !tx.onConfirm && !tx.onComplete) return sendUnwatched(tx, turn.index);
   return track(blaming(next, () => send(tx, turn.index)));
 }
 

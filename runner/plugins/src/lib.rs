@@ -12,6 +12,7 @@
 
 mod declared;
 mod error;
+mod flat;
 mod hooks;
 mod host;
 mod modules;

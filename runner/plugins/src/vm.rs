@@ -12,13 +12,14 @@ use std::{
 use futures_util::{FutureExt, StreamExt, future::LocalBoxFuture, stream::FuturesUnordered};
 use reprise_shared::text::excerpt;
 use rquickjs::{
-    Coerced, Context, Ctx, Exception, Function, Module, Promise, Runtime, Value, context::EvalOptions,
-    promise::PromiseState,
+    Coerced, Context, Ctx, Exception, Function, Module, Object, Promise, Runtime, Value,
+    context::EvalOptions, promise::PromiseState,
 };
 use tokio::{runtime::Handle, sync::oneshot};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
+    flat,
     host::{Answer, Host, Job, Reply},
     modules::{MAIN, Modules, OWN, own_source},
     plugin::Code,
@@ -165,6 +166,7 @@ async fn drive<'js>(ctx: &Ctx<'js>, job: &str, host: &Rc<Host>, state: &Rc<State
     };
     let module = state.step(ctx, || {
         ctx.globals().set("host", Function::new(ctx.clone(), native)?)?;
+        ctx.globals().set("flatJson", Function::new(ctx.clone(), |object: Object| flat::json(&object))?)?;
         if job == "repl" {
             ctx.globals().set("evaluate", Function::new(ctx.clone(), evaluate)?)?;
         }

@@ -24,6 +24,13 @@ pub fn parse_scaled(text: &str, decimals: u32) -> Result<U256, String> {
 
 /// The whole part of the scaled number, and whether nothing was cut off.
 pub(super) fn scale(text: &str, decimals: u32) -> Result<(U256, bool), String> {
+    // Plugins give two such numbers with each transaction.
+    if decimals == 0
+        && text.starts_with(|c| matches!(c, '1'..='9'))
+        && let Ok(number) = text.parse::<u64>()
+    {
+        return Ok((U256::from(number), true));
+    }
     let too_large = || "is too large".to_owned();
     let text = text.trim().replace('_', "").to_ascii_lowercase();
     let text = text.strip_prefix('+').unwrap_or(&text);
