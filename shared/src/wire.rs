@@ -65,6 +65,9 @@ pub(crate) struct Receipt {
     pub(crate) gas_used_for_l1: Option<Quantity>,
     pub(crate) effective_gas_price: Option<Quantity<u128>>,
     pub(crate) logs: Option<Vec<Log>>,
+    /// Not used. It is long, and counting it is faster than ignoring it.
+    #[serde(default, rename = "logsBloom")]
+    pub(crate) _bloom: ByteCount,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -93,24 +96,33 @@ pub(crate) struct PlacedLog {
 /// A value made from a JSON string without copying the string.
 trait FromHex: Sized {
     /// `digits` has no `0x`.
-    fn from_digits(digits: &str) -> Result<Self, &'static str>;
+    fn from_digits(digits: &[u8]) -> Result<Self, &'static str>;
 }
 
 struct HexVisitor<T>(PhantomData<T>);
 
-impl<T: FromHex> Visitor<'_> for HexVisitor<T> {
+impl<'de, T: FromHex> Visitor<'de> for HexVisitor<T> {
     type Value = T;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str("hexadecimal data")
     }
 
-    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
-        T::from_digits(text.strip_prefix("0x").unwrap_or(text)).map_err(E::custom)
+    /// serde_json finds the end of bytes with SIMD, and that of text 8 bytes at a time.
+    fn visit_some<D: Deserializer<'de>>(self, text: D) -> Result<T, D::Error> {
+        text.deserialize_bytes(self)
     }
 
-    fn visit_unit<E: de::Error>(self) -> Result<T, E> {
-        self.visit_str("")
+    fn visit_none<E: de::Error>(self) -> Result<T, E> {
+        self.visit_bytes(b"")
+    }
+
+    fn visit_bytes<E: de::Error>(self, text: &[u8]) -> Result<T, E> {
+        T::from_digits(text.strip_prefix(b"0x").unwrap_or(text)).map_err(E::custom)
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
+        self.visit_bytes(text.as_bytes())
     }
 }
 
@@ -118,7 +130,7 @@ macro_rules! deserialize_from_hex {
     ($($type:ty),*) => {$(
         impl<'de> Deserialize<'de> for $type {
             fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                deserializer.deserialize_any(HexVisitor(PhantomData))
+                deserializer.deserialize_option(HexVisitor(PhantomData))
             }
         }
     )*};
@@ -130,7 +142,7 @@ deserialize_from_hex!(Data, ByteCount, Lenient<Address>, Lenient<Bloom>);
 pub(crate) struct Lenient<T>(pub(crate) Option<T>);
 
 impl<T: hex::FromHex> FromHex for Lenient<T> {
-    fn from_digits(digits: &str) -> Result<Self, &'static str> {
+    fn from_digits(digits: &[u8]) -> Result<Self, &'static str> {
         if digits.is_empty() {
             return Ok(Self(None));
         }
@@ -143,7 +155,7 @@ impl<T: hex::FromHex> FromHex for Lenient<T> {
 pub(crate) struct ByteCount(pub(crate) u64);
 
 impl FromHex for ByteCount {
-    fn from_digits(digits: &str) -> Result<Self, &'static str> {
+    fn from_digits(digits: &[u8]) -> Result<Self, &'static str> {
         Ok(Self(digits.len() as u64 / 2))
     }
 }
@@ -157,12 +169,14 @@ pub(crate) struct Data {
 }
 
 impl FromHex for Data {
-    fn from_digits(digits: &str) -> Result<Self, &'static str> {
-        let (pairs, _) = digits.as_bytes().as_chunks::<2>();
+    fn from_digits(digits: &[u8]) -> Result<Self, &'static str> {
+        let (pairs, _) = digits.as_chunks::<2>();
+        // Sums of 16 bits let the compiler compare many pairs at once.
+        let zeros = |pairs: &[[u8; 2]]| pairs.iter().map(|pair| u16::from(pair == b"00")).sum::<u16>();
         Ok(Self {
             bytes: pairs.len() as u64,
-            zero_bytes: pairs.iter().filter(|pair| *pair == b"00").count() as u64,
-            selector: digits.get(..8).and_then(|selector| selector.parse().ok()),
+            zero_bytes: pairs.chunks(1 << 15).map(|pairs| u64::from(zeros(pairs))).sum(),
+            selector: digits.get(..8).and_then(|selector| hex::FromHex::from_hex(selector).ok()),
         })
     }
 }
@@ -217,6 +231,15 @@ mod tests {
             assert_eq!(serde_json::from_value::<Transaction>(json).unwrap().to.0, None);
         }
         assert!(serde_json::from_value::<Transaction>(json!({ "hash": B256::ZERO, "to": "0x12" })).is_err());
+    }
+
+    #[test]
+    fn long_calldata_and_escapes_are_read_from_a_reply() {
+        let data: Data = serde_json::from_str(&format!(r#""0x\u00301{}""#, "00".repeat(200_000))).unwrap();
+        let selector = Some(Selector::new([1, 0, 0, 0]));
+        assert_eq!(data, Data { bytes: 200_001, zero_bytes: 200_000, selector });
+        assert_eq!(serde_json::from_str::<Data>("null").unwrap(), Data::default());
+        assert!(serde_json::from_str::<Data>("[1]").is_err());
     }
 
     proptest! {

@@ -126,7 +126,7 @@ impl ScanArgs {
             (progress.fraction, format!("{progress} · {}", progress.activity))
         };
         let scanning = scan.run(&client, tuning, &monitor, |row| spool.push(&row));
-        let mut outcome = terminal::watch(scanning, heartbeat, &stop).await;
+        let mut outcome = on_this_thread(terminal::watch(scanning, heartbeat, &stop));
         let Some(profile) = scan.profile() else { return outcome };
 
         let mut tokens = scan.tokens();
@@ -173,6 +173,19 @@ impl ScanArgs {
         range.check().and(selection.check()).map_err(Failure::usage)?;
         Ok(Some((range, selection)))
     }
+}
+
+/// Keeps the connections that `work` opens on the thread that decodes their replies. Handing each chunk
+/// from one thread to another costs wake-ups and cache misses.
+fn on_this_thread(work: impl Future<Output = Result<(), Failure>>) -> Result<(), Failure> {
+    tokio::task::block_in_place(|| {
+        let runtime =
+            tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Failure::new)?;
+        let outcome = runtime.block_on(work);
+        // A name lookup that hangs must not hold up saving.
+        runtime.shutdown_background();
+        outcome
+    })
 }
 
 async fn resolve(

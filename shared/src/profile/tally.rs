@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use alloy_primitives::{Address, Selector};
+use foldhash::fast::RandomState;
 use serde::{Deserialize, Serialize};
 
 use super::{BlockRow, Load, Profile, Timeline, TxType, TypeStats, Weights, timeline::Mean, top::Frequent};
@@ -52,7 +53,8 @@ impl Tally {
         let all = block.transactions.len();
         let counted = &block.transactions[..usize::try_from(limit).map_or(all, |limit| limit.min(all))];
         let (mut counts, mut gas, mut all_measured) = ([0; 7], [0u64; 7], true);
-        let (mut senders, mut recipients) = (HashSet::new(), HashSet::new());
+        let [mut senders, mut recipients] =
+            [(); 2].map(|()| HashSet::with_capacity_and_hasher(counted.len(), RandomState::default()));
         for tx in counted {
             let t = tx.tx_type as usize;
             counts[t] += 1;

@@ -67,7 +67,7 @@ pub fn decode<'a, T: Deserialize<'a>>(
         NodeError::plain(http_status, if text.trim().is_empty() { "an empty reply" } else { &text })
     };
     // Checking the whole body at once is much faster than checking each string.
-    let text = str::from_utf8(body).map_err(|_| as_text())?.trim_start();
+    let text = simdutf8::basic::from_utf8(body).map_err(|_| as_text())?.trim_start();
     let is_array = text.starts_with('[');
     let parsed: Result<Vec<Reply<T>>, _> = match text.as_bytes().first() {
         Some(b'[') => serde_json::from_str(text),

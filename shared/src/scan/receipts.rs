@@ -3,6 +3,7 @@
 use std::{collections::HashMap, sync::atomic::Ordering::Relaxed};
 
 use alloy_primitives::B256;
+use foldhash::fast::RandomState;
 
 use super::{
     Activity, ScanError,
@@ -19,14 +20,14 @@ const RECEIPT: &str = "eth_getTransactionReceipt";
 /// A block and receipts of it, by transaction hash.
 pub(super) struct Joined {
     pub(super) block: Block,
-    pub(super) receipts: HashMap<B256, Receipt>,
+    pub(super) receipts: HashMap<B256, Receipt, RandomState>,
     /// Receipts of other transactions were not asked for.
     pub(super) token_receipts_only: bool,
 }
 
 impl Joined {
     pub(super) fn new(block: Block, token_receipts_only: bool) -> Self {
-        Self { block, receipts: HashMap::new(), token_receipts_only }
+        Self { block, receipts: HashMap::default(), token_receipts_only }
     }
 
     fn add(&mut self, receipts: impl IntoIterator<Item = Receipt>) {
