@@ -56,6 +56,7 @@ mod tests {
     fn plain_members_are_written_as_the_interpreter_writes_them() {
         for source in [
             "{}",
+            "{ ...Array(8).fill(1) }",
             "{ to: { toJSON: () => '0x01' }, value: 2n ** 255n, gas: 50_000, data: '0xff' }",
             r#"{ 'a"': '","from":"\\\né', value: -1n, gas: -1 }"#,
             "Object.create({ inherited: 1 }, { hidden: { value: 1 }, gas: { get: () => 2, enumerable: true } })",
@@ -76,7 +77,7 @@ mod tests {
             "{ data: '\\ud800' }",
             "{ to: { toJSON: () => ({}) } }",
             "{ toJSON: () => 1 }",
-            "{ ...'123456789' }",
+            "{ ...Array(9).fill(1) }",
         ] {
             assert_eq!(both(source).0, None, "{source}");
         }
