@@ -7,7 +7,7 @@ use std::fmt::Write;
 
 use rquickjs::{Coerced, Object, Result, Type, Value, atom::PredefinedAtom, function::This};
 
-/// More than a transaction has. Members can share one string, so this also bounds the text.
+/// More than the usual one has. Members can share one string, so this also bounds the text.
 const MAX_MEMBERS: usize = 8;
 
 /// `None` unless each member is text, a small integer, a BigInt or a wallet.
