@@ -3,6 +3,7 @@
 use alloy_primitives::{Address, B256, Selector, address, b256};
 
 use crate::{
+    gas,
     profile::{Envelope, TxType},
     wire::{ByteCount, Data, Receipt, Topics, Transaction},
 };
@@ -54,6 +55,7 @@ pub(crate) struct Execution {
     pub(crate) failed: Option<bool>,
     /// All logs but those for the native coin.
     pub(crate) logs: u64,
+    pub(crate) log_gas: u64,
     pub(crate) token_logs: [u64; 3],
     /// The contracts that logged a `Transfer`, each once.
     pub(crate) tokens: Vec<Address>,
@@ -69,6 +71,7 @@ impl Execution {
         };
         for log in receipt.logs.iter().flatten().filter(|log| !NATIVE_COIN.contains(&log.address)) {
             execution.logs += 1;
+            execution.log_gas += gas::log(log.topics.count as u64, log.data.0);
             if let Some(standard) = token_standard(log.address, log.topics, log.data) {
                 execution.token_logs[standard as usize] += 1;
                 execution.tokens.extend((standard != Standard::Erc1155).then_some(log.address));

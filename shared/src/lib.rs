@@ -2,8 +2,8 @@
 //!
 //! ```text
 //! rpc ──► scan ──► profile ──► plan ──► config (YAML)
-//!          │        ▲   │
-//!        tokens    csv  └────► charts
+//!        │   │      ▲   │        ▲
+//!   tokens   trace  csv └► charts work
 //! ```
 //!
 //! The crate has no runtime, files or DOM, and builds natively and for WebAssembly. It reaches the
@@ -26,7 +26,9 @@ pub mod shard;
 pub mod source;
 pub mod text;
 pub mod tokens;
+mod trace;
 mod wire;
+pub mod work;
 
 /// Property tests that run the same cases every time.
 #[cfg(test)]

@@ -19,6 +19,8 @@ pub(crate) struct Block {
     pub(crate) number: Quantity,
     pub(crate) hash: Option<B256>,
     pub(crate) timestamp: Quantity,
+    #[serde(default)]
+    pub(crate) miner: Miner,
     pub(crate) gas_used: Option<Quantity>,
     pub(crate) gas_limit: Option<Quantity>,
     pub(crate) base_fee_per_gas: Option<Quantity>,
@@ -94,12 +96,12 @@ pub(crate) struct PlacedLog {
 }
 
 /// A value made from a JSON string without copying the string.
-trait FromHex: Sized {
+pub(crate) trait FromHex: Sized {
     /// `digits` has no `0x`.
     fn from_digits(digits: &[u8]) -> Result<Self, &'static str>;
 }
 
-struct HexVisitor<T>(PhantomData<T>);
+pub(crate) struct HexVisitor<T>(pub(crate) PhantomData<T>);
 
 impl<'de, T: FromHex> Visitor<'de> for HexVisitor<T> {
     type Value = T;
@@ -128,14 +130,25 @@ impl<'de, T: FromHex> Visitor<'de> for HexVisitor<T> {
 
 macro_rules! deserialize_from_hex {
     ($($type:ty),*) => {$(
-        impl<'de> Deserialize<'de> for $type {
-            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                deserializer.deserialize_option(HexVisitor(PhantomData))
+        impl<'de> serde::Deserialize<'de> for $type {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                deserializer.deserialize_option($crate::wire::HexVisitor(std::marker::PhantomData))
             }
         }
     )*};
 }
-deserialize_from_hex!(Data, ByteCount, Lenient<Address>, Lenient<Bloom>);
+pub(crate) use deserialize_from_hex;
+deserialize_from_hex!(Data, ByteCount, Lenient<Address>, Lenient<Bloom>, Miner);
+
+/// A block's fee recipient. Only traces need it, so one that is no address does not spoil the block.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Miner(pub(crate) Option<Address>);
+
+impl FromHex for Miner {
+    fn from_digits(digits: &[u8]) -> Result<Self, &'static str> {
+        Ok(Self(hex::FromHex::from_hex(digits).ok()))
+    }
+}
 
 /// A value that servers leave out by `null`, `""` or `"0x"`.
 #[derive(Clone, Copy, Debug, Default)]

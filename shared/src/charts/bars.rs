@@ -5,10 +5,11 @@ use plotters::{prelude::*, style::text_anchor::HPos};
 use super::{
     Chart, Colour,
     canvas::{WIDTH, anchored, render_tall},
+    traffic::band_column,
 };
 use crate::{
-    compare::{Comparison, Reading},
-    profile::TxType,
+    compare::{Comparison, Measure, Reading},
+    profile::{GAS_BANDS, Load, Profile, TxType},
     text::{excerpt, percent},
 };
 
@@ -54,14 +55,57 @@ fn sides([source, replay]: [&str; 2]) -> [(Colour, &str); 2] {
 
 /// Both sides of each measure that is a number, each on a scale of its own.
 pub fn measures_compared(comparison: &Comparison, names: [&str; 2]) -> Chart {
-    let rows = comparison.measures.iter().filter_map(|measure| {
+    bar_rows("Each measure on both sides", &sides(names), &pairs(&comparison.measures))
+}
+
+/// The same for what transactions make a node do. `None` unless both sides have traces.
+pub fn work_compared(comparison: &Comparison, names: [&str; 2]) -> Option<Chart> {
+    let rows = pairs(&comparison.work);
+    (!rows.is_empty()).then(|| bar_rows("The node's work on both sides", &sides(names), &rows))
+}
+
+fn pairs(measures: &[Measure]) -> Vec<BarRow> {
+    let row = |measure: &Measure| {
         let (Some(Reading::Number(a)), Some(Reading::Number(b))) = (&measure.source, &measure.replay) else {
             return None;
         };
         let bar = |value: f64| (value / a.max(*b), measure.format_reading(Some(&Reading::Number(value))));
         (a.max(*b) > 0.0).then(|| BarRow { label: measure.label.clone(), bars: vec![bar(*a), bar(*b)] })
-    });
-    bar_rows("Each measure on both sides", &sides(names), &rows.collect::<Vec<_>>())
+    };
+    measures.iter().filter_map(row).collect()
+}
+
+/// The gas distributions of two profiles on the same axes: each band's share of the transactions, and its share of
+/// the gas, in which the heavy tail shows. `None` if either has no weights.
+pub fn gas_compared(profiles: [&Profile; 2], names: [&str; 2]) -> Option<[Chart; 2]> {
+    let chart = |title: &str, amount: fn(&Load) -> u64| {
+        let shares = |profile: &Profile| {
+            let shapes = || {
+                profile
+                    .tx_types
+                    .values()
+                    .filter_map(|stats| stats.weights.as_ref())
+                    .flat_map(|own| &own.shapes)
+            };
+            let sums = GAS_BANDS.map(|band| {
+                shapes().filter(|own| own.min_gas == band).map(|own| amount(&own.load) as f64).sum::<f64>()
+            });
+            let all: f64 = sums.iter().sum();
+            (all > 0.0).then(|| sums.map(|sum| sum / all))
+        };
+        let (a, b) = (shares(profiles[0])?, shares(profiles[1])?);
+        let largest = a.into_iter().chain(b).fold(0.0, f64::max);
+        let row = |i: usize| BarRow {
+            label: band_column(i).heading,
+            bars: [a[i], b[i]].map(|share| (share / largest, percent(share))).into(),
+        };
+        let rows: Vec<_> = (0..GAS_BANDS.len()).filter(|i| a[*i] + b[*i] > 0.0).map(row).collect();
+        Some(bar_rows(title, &sides(names), &rows))
+    };
+    Some([
+        chart("Each gas band's share of the transactions on both sides", |load| load.count)?,
+        chart("Each gas band's share of the gas on both sides", |load| load.gas)?,
+    ])
 }
 
 /// Both sides of each type's share. `None` if either mix is unknown.

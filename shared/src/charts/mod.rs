@@ -10,7 +10,7 @@ mod load;
 mod mix;
 mod traffic;
 
-pub use bars::{BarRow, bar_rows, measures_compared, mix_compared};
+pub use bars::{BarRow, bar_rows, gas_compared, measures_compared, mix_compared, work_compared};
 pub use columns::{Column, Layer, stacked_against};
 pub use load::{Load, load_by_spammer};
 pub use mix::{type_bars, type_doughnut};

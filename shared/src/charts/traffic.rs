@@ -61,6 +61,20 @@ pub fn gas_over_time(profile: &Profile) -> Option<Chart> {
     Some(stacked("Gas per block over time", &periods(profile), vec![layer]))
 }
 
+/// The names of the `i`th of [`GAS_BANDS`].
+pub(super) fn band_column(i: usize) -> Column {
+    let from = compact(GAS_BANDS[i] as f64);
+    match GAS_BANDS.get(i + 1) {
+        Some(next) if *next == GAS_BANDS[i] + 1 => {
+            Column { heading: format!("Exactly {from} gas"), tick: from }
+        }
+        Some(next) => {
+            Column { heading: format!("{from} to {} gas", compact(*next as f64)), tick: from + "+" }
+        }
+        None => Column { heading: format!("{from} gas or more"), tick: from + "+" },
+    }
+}
+
 /// Transactions by gas band: of one type, or of all stacked.
 pub fn gas_distribution(profile: &Profile, only: Option<TxType>) -> Option<Chart> {
     let weighed =
@@ -70,23 +84,15 @@ pub fn gas_distribution(profile: &Profile, only: Option<TxType>) -> Option<Chart
     let (lowest, highest) = (used().min()?, used().max()?);
     let bands: Vec<_> =
         (0..GAS_BANDS.len()).filter(|&i| (lowest..=highest).contains(&GAS_BANDS[i])).collect();
-    let column = |&i: &usize| {
-        let from = compact(GAS_BANDS[i] as f64);
-        match GAS_BANDS.get(i + 1) {
-            Some(next) if *next == GAS_BANDS[i] + 1 => {
-                Column { heading: format!("Exactly {from} gas"), tick: from }
-            }
-            Some(next) => {
-                Column { heading: format!("{from} to {} gas", compact(*next as f64)), tick: from + "+" }
-            }
-            None => Column { heading: format!("{from} gas or more"), tick: from + "+" },
-        }
-    };
     let layers = weighed().filter(|(t, _)| only.is_none_or(|only| only == *t)).map(|(t, shapes)| {
         let in_band = |&i: &usize| {
             shapes.iter().filter(|s| s.min_gas == GAS_BANDS[i]).map(|s| s.load.count as f64).sum()
         };
         layer(Some(t), bands.iter().map(in_band).collect())
     });
-    Some(stacked("Transactions by gas used", &bands.iter().map(column).collect::<Vec<_>>(), layers.collect()))
+    Some(stacked(
+        "Transactions by gas used",
+        &bands.iter().copied().map(band_column).collect::<Vec<_>>(),
+        layers.collect(),
+    ))
 }

@@ -1,3 +1,4 @@
+use super::WorkMeasures;
 use crate::profile::{Load, Profile, TxType, TypeStats};
 
 /// What fidelity is judged by, per slot. System transactions and L1 data gas are set aside.
@@ -22,6 +23,10 @@ pub struct Measures {
     pub blobs_per_slot: Option<f64>,
     /// EIP-7702 authorizations.
     pub authorizations_per_slot: Option<f64>,
+    /// What the transactions made the node do, where traces showed it.
+    pub work: Option<WorkMeasures>,
+    /// What a plan takes them to do where traces did not.
+    pub typical_work: Option<WorkMeasures>,
 }
 
 impl Measures {
@@ -67,6 +72,8 @@ impl Measures {
             failed_share: profile.failure_share().and(failed).map(|failed| failed / transactions.max(1.0)),
             blobs_per_slot: per_slot(total(|load, _| load.blobs)),
             authorizations_per_slot: per_slot(total(|load, _| load.authorizations)),
+            work: profile.traces.as_ref().map(WorkMeasures::of),
+            typical_work: None,
         }
     }
 }

@@ -1,11 +1,13 @@
 //! Sets two profiles side by side, measure by measure, against the tolerances of a faithful copy.
 
 mod measures;
+mod work;
 
 use std::collections::BTreeMap;
 
 pub use measures::Measures;
 use serde::{Serialize, Serializer};
+pub use work::WorkMeasures;
 
 use crate::{
     profile::TxType,
@@ -52,6 +54,9 @@ pub struct Measure {
     /// The first profile's value.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub source: Option<Reading>,
+    /// Where the first profile has none: the value that is typical of mainnet, which the replay played.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub typical: Option<Reading>,
     /// The second profile's value.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub replay: Option<Reading>,
@@ -61,10 +66,18 @@ pub struct Measure {
     /// See [`ErrorUnit`].
     pub unit: ErrorUnit,
     /// The largest error of a faithful copy.
+    #[serde(skip_serializing_if = "is_none")]
     pub tolerance: f64,
     /// Whether the error is at most the tolerance.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub within: Option<bool>,
+    /// It is a part of the measure before it, and has no tolerance of its own.
+    #[serde(skip)]
+    is_detail: bool,
+}
+
+fn is_none(tolerance: &f64) -> bool {
+    *tolerance == 0.0
 }
 
 impl Measure {
@@ -82,7 +95,8 @@ impl Measure {
         });
         let (source, replay) = (source.map(Reading::Number), replay.map(Reading::Number));
         let within = error.map(|error| error <= tolerance);
-        Self { name: name.into(), label: label.into(), source, replay, error, unit, tolerance, within }
+        let (name, label) = (name.into(), label.into());
+        Self { name, label, source, typical: None, replay, error, unit, tolerance, within, is_detail: false }
     }
 
     /// An error or a tolerance in this measure's unit: `0.4 points`, `1.2%`.
@@ -109,8 +123,10 @@ impl Measure {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Comparison {
-    /// The type mix comes first.
+    /// What transactions weigh. The type mix comes first.
     pub measures: Vec<Measure>,
+    /// What they make a node do. Empty if neither side has traces.
+    pub work: Vec<Measure>,
 }
 
 impl Comparison {
@@ -154,39 +170,66 @@ impl Comparison {
                 both(&|m| m.authorizations_per_slot),
             ),
         ]);
-        Self { measures }
+        Self {
+            measures,
+            work: work::compare(
+                [source, replay].map(|side| side.work.as_ref()),
+                source.typical_work.as_ref(),
+            ),
+        }
     }
 
     /// The measures that both sides have and that are outside their tolerance.
     pub fn misses(&self) -> impl Iterator<Item = &Measure> {
-        self.measures.iter().filter(|measure| measure.within == Some(false))
+        self.measures.iter().chain(&self.work).filter(|measure| measure.within == Some(false))
     }
 
-    /// One sentence: how many measures hold.
+    /// How many measures hold, and which side lacks those of the node's work.
     pub fn verdict(&self) -> String {
-        let compared = self.measures.iter().filter(|measure| measure.within.is_some()).count();
-        let verdict = match self.misses().count() {
+        let is_traced = |side: fn(&Measure) -> bool| self.work.iter().any(side);
+        let untraced = match (is_traced(|m| m.source.is_some()), is_traced(|m| m.replay.is_some())) {
+            (true, true) if self.work.iter().any(|measure| measure.within.is_some()) => None,
+            (true, true) => Some("in enough blocks of the copy"),
+            (false, true) => Some("in the source"),
+            (true, false) => Some("in the copy"),
+            (false, false) => Some("on either side"),
+        };
+        let work = self.work.iter().filter(|measure| untraced.is_none() && !measure.is_detail);
+        let (compared, unknown): (Vec<_>, Vec<_>) =
+            self.measures.iter().chain(work).partition(|measure| measure.within.is_some());
+        let compared = compared.len();
+        let mut verdict = match self.misses().count() {
             0 => format!("All {compared} measures are within tolerance"),
             1 => format!("1 of {compared} measures is outside tolerance"),
             misses => format!("{misses} of {compared} measures are outside tolerance"),
         };
-        match self.measures.len() - compared {
-            0 => verdict + ".",
-            unknown => format!("{verdict}; {unknown} more could not be compared."),
-        }
+        verdict += &if unknown.is_empty() {
+            ".".into()
+        } else {
+            format!("; {} more could not be compared.", unknown.len())
+        };
+        verdict.extend(
+            untraced.map(|side| format!(" What the transactions make a node do was not measured {side}.")),
+        );
+        verdict
     }
 
     /// A header with the two sides' names, then a row for each measure. The mix is followed by its shares.
     pub fn table(&self, source: &str, replay: &str) -> Vec<[String; 6]> {
         let [difference, tolerance, within] = VERDICT_HEADER;
         let mut rows = vec![["Measure", source, replay, difference, tolerance, within].map(String::from)];
-        for m in &self.measures {
+        for (i, m) in self.measures.iter().chain(&self.work).enumerate() {
+            if i == self.measures.len() {
+                rows.push(["What the node does, amounts per 10M gas:", "", "", "", "", ""].map(String::from));
+            }
+            let typical =
+                m.typical.as_ref().map(|typical| format!("{} (typical)", m.format_reading(Some(typical))));
             rows.push([
                 m.label.clone(),
-                m.format_reading(m.source.as_ref()),
+                typical.unwrap_or_else(|| m.format_reading(m.source.as_ref())),
                 m.format_reading(m.replay.as_ref()),
                 m.error.map_or("–".into(), |error| m.format_error(error)),
-                m.format_error(m.tolerance),
+                if m.is_detail { "–".into() } else { m.format_error(m.tolerance) },
                 m.within.map_or("–", |within| if within { "yes" } else { "NO" }).into(),
             ]);
             if let (Some(Reading::Shares(a)), Some(Reading::Shares(b))) = (&m.source, &m.replay) {
@@ -203,7 +246,7 @@ impl Comparison {
 
 impl Serialize for Comparison {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.measures.iter().map(|measure| (&measure.name, measure)))
+        serializer.collect_map(self.measures.iter().chain(&self.work).map(|measure| (&measure.name, measure)))
     }
 }
 
@@ -262,7 +305,8 @@ mod tests {
         );
         assert_eq!(
             comparison.verdict(),
-            "2 of 6 measures are outside tolerance; 4 more could not be compared."
+            "2 of 6 measures are outside tolerance; 4 more could not be compared. What the transactions make a node do \
+             was not measured on either side."
         );
     }
 }

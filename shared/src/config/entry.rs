@@ -4,7 +4,9 @@ use super::{Fault, Faults, MAX_FILE_BYTES, Map, Place, Value, decode_text, spec,
 use crate::text::excerpt;
 
 /// The newest `format_version` of the `reprise:` map that this release reads.
-pub const FORMAT_VERSION: u64 = 1;
+pub const FORMAT_VERSION: u64 = 2;
+/// That of a `reprise:` map without `play`, which every release reads.
+pub const PLAIN_FORMAT_VERSION: u64 = 1;
 /// The most entries in one run, includes expanded.
 pub const MAX_ENTRIES: usize = 10_000;
 
@@ -33,7 +35,7 @@ pub struct Entry {
     pub description: String,
     /// Scenario and wallet options. For a group, values that replace those of its members.
     pub config: Map,
-    /// Options that replace those of `config` in Reprise, and `format_version`. Spamoor ignores them.
+    /// Options that replace those of `config` in Reprise, `format_version`, and [`play`](Self::played). Spamoor ignores them.
     pub reprise: Map,
     /// The name of the group that it belongs to.
     pub group: String,
@@ -55,8 +57,23 @@ impl Entry {
 
     /// `config` with the `reprise` options laid over it.
     pub fn settings(&self) -> Map {
-        let exact = self.reprise.iter().filter(|(key, _)| *key != "format_version");
+        let exact = self.reprise.iter().filter(|(key, _)| !["format_version", "play"].contains(key));
         exact.fold(self.config.clone(), |map, (key, value)| map.with(key, value.clone()))
+    }
+
+    /// The entry that Reprise plays: itself, unless `reprise.play` names another scenario and its options.
+    ///
+    /// That scenario gets the [settings](Self::settings) too, but for those that only the entry's own has.
+    /// `declares(scenario, key)` says whether a scenario has an option.
+    #[must_use]
+    pub fn played(self, declares: impl Fn(&str, &str) -> bool) -> Self {
+        let Some(mut play) = self.reprise.get("play").and_then(Value::as_map).cloned() else { return self };
+        let scenario = play.remove("scenario");
+        let scenario = scenario.as_ref().and_then(Value::as_str).unwrap_or(&self.scenario).to_owned();
+        let mut config = self.settings();
+        config.0.retain(|(key, _)| declares(&scenario, key) || !declares(&self.scenario, key));
+        play.0.into_iter().for_each(|(key, value)| config.set(&key, value));
+        Self { scenario, config, reprise: Map::default(), ..self }
     }
 }
 
@@ -139,6 +156,7 @@ impl Reader {
             self.faults.push(entry.place.fault("the entry names no scenario: add `scenario: eoatx`, say"));
         }
         self.check_version(&entry.reprise);
+        self.map(&entry.reprise, "play");
         for (key, value) in map.iter().filter(|(key, _)| !KEYS.contains(key)) {
             let hint = suggestion(key, KEYS).map_or_else(
                 || "Options belong under `config:`".to_owned(),
@@ -208,7 +226,7 @@ mod tests {
     #[test]
     fn every_fault_is_named_with_its_line() {
         let text =
-            "- name: x\n- scenario: a\n  config: 5\n- 7\n- scenario: b\n  reprise: {format_version: 2}";
+            "- name: x\n- scenario: a\n  config: 5\n- 7\n- scenario: b\n  reprise: {format_version: 3}";
         let faults = read(text.as_bytes(), "f").unwrap_err();
         let lines: Vec<_> = faults.0.iter().filter_map(|fault| fault.place.line()).collect();
         assert_eq!(lines, [1, 3, 4, 6]);
@@ -235,6 +253,27 @@ mod tests {
         entry.config = Map::default().with("throughput", 1).with("amount", 2);
         entry.reprise = Map::default().with("format_version", 1).with("throughput", 0.38);
         assert_eq!(entry.settings(), Map::default().with("throughput", 0.38).with("amount", 2));
+    }
+
+    #[test]
+    fn play_replaces_the_scenario_and_keeps_what_is_not_the_old_ones_alone() {
+        let text = "- scenario: old\n  config: {seed: a, own: 1, typo: 2, rate: 1}\n  \
+                    reprise: {format_version: 2, rate: 0.5, play: {scenario: new, size: 3}}";
+        let Item::Entry(entry) = read(text.as_bytes(), "f").unwrap().items.remove(0) else { panic!() };
+        assert!(entry.settings().get("play").is_none());
+        let played = entry
+            .played(|scenario, key| ["seed", "rate"].contains(&key) || (scenario, key) == ("old", "own"));
+        let expected = "seed: a\ntypo: 2\nrate: 0.5\nsize: 3\n";
+        assert_eq!(
+            (played.scenario.as_str(), crate::config::write_map(&played.settings()).as_str()),
+            ("new", expected)
+        );
+        assert!(
+            read(b"- scenario: a\n  reprise: {play: 5}", "f")
+                .unwrap_err()
+                .to_string()
+                .contains("must be a map")
+        );
     }
 
     proptest! {

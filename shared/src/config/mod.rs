@@ -18,7 +18,7 @@ mod value;
 mod write;
 mod yaml;
 
-pub use entry::{Document, Entry, FORMAT_VERSION, Item, MAX_ENTRIES, read};
+pub use entry::{Document, Entry, FORMAT_VERSION, Item, MAX_ENTRIES, PLAIN_FORMAT_VERSION, read};
 pub use fault::{Fault, Faults, Place, suggestion};
 pub use group::resolve_groups;
 pub use options::{FromSetting, Options};

@@ -39,12 +39,22 @@ pub fn write(comment: &str, entries: &[Entry]) -> String {
             [("group_config", &entry.group_config), ("config", &entry.config), ("reprise", &entry.reprise)]
         {
             if !map.is_empty() {
-                let _ = writeln!(out, "  {key}:");
-                pairs(map).for_each(|pair| out.extend(["    ", &pair, "\n"]));
+                block(&mut out, key, map, "  ");
             }
         }
     }
     out
+}
+
+/// `map` under `key`, with a line for each of its keys and of the maps in it.
+fn block(out: &mut String, key: &str, map: &Map, indent: &str) {
+    let _ = writeln!(out, "{indent}{}:", word(key));
+    for ((key, value), pair) in map.iter().zip(pairs(map)) {
+        match value.as_map().filter(|inner| !inner.is_empty()) {
+            Some(inner) => block(out, key, inner, &format!("{indent}  ")),
+            None => out.extend([indent, "  ", &pair, "\n"]),
+        }
+    }
 }
 
 /// `map` as a YAML document of its own, with a line for each key.

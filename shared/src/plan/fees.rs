@@ -58,6 +58,11 @@ impl Fees {
         Self { cap, tip }
     }
 
+    /// With no higher a cap than the devnet needs.
+    pub(super) fn least_for(self, target: &Target) -> Self {
+        Self { cap: self.cap.min(CAP_RANGE.0.max(target.least_cap.ceil()).max(2.0 * self.tip)), ..self }
+    }
+
     /// The fees for transactions with this gas limit.
     pub(super) fn for_gas(self, gas_limit: u64) -> Self {
         let cap = self.cap.min((MAX_TX_FEE_GWEI / gas_limit as f64).floor());

@@ -2,18 +2,21 @@
 
 use super::{Mapping, Stream, stream::whole_rate};
 use crate::{
+    compare::{Comparison, ErrorUnit, Measure, Reading},
     profile::Profile,
     text::{compact, printable, significant},
 };
 
 /// Longer lines are wrapped.
 const WIDTH: usize = 104;
+/// Amounts that Spamoor plays further off than this are named.
+const SPAMOOR_TOLERANCE: f64 = 0.15;
 
 pub(super) fn lines(
     profile: &Profile,
     mapping: Mapping,
     scale: f64,
-    streams: &[Stream],
+    (streams, at_whole_rates): (&[Stream], Option<&Comparison>),
     notes: &[String],
 ) -> Vec<String> {
     let scaled = if scale == 1.0 {
@@ -43,13 +46,36 @@ pub(super) fn lines(
         },
         format!(
             "Spamoor reads only `config`, with whole rates: {whole} transactions per slot in place of {} ({}){in_gas}. \
-             Reprise lays the exact values under `reprise` over those of `config`.",
+             Reprise plays the exact values under `reprise`.",
             significant(rate, 4),
             change(rate, whole),
         ),
     ];
     let remarks = profile.warnings.iter().chain(notes).map(|remark| format!("Note: {}", printable(remark)));
-    paragraphs.into_iter().chain(remarks).flat_map(|paragraph| wrapped(&paragraph)).collect()
+    let all = paragraphs.into_iter().chain(at_whole_rates.map(further_off)).chain(remarks);
+    all.flat_map(|paragraph| wrapped(&paragraph)).collect()
+}
+
+/// Names each measure that Spamoor will miss.
+fn further_off(comparison: &Comparison) -> String {
+    let named = |measure: &Measure| {
+        let most = if measure.unit == ErrorUnit::Relative { SPAMOOR_TOLERANCE } else { measure.tolerance };
+        let error = measure.format_error(measure.error.filter(|error| *error > most)?);
+        let sign = match (&measure.source, &measure.replay) {
+            (Some(Reading::Number(source)), Some(Reading::Number(played))) => {
+                if played > source {
+                    "+"
+                } else {
+                    "-"
+                }
+            }
+            _ => "",
+        };
+        Some(format!("{} ({sign}{error})", measure.label))
+    };
+    let always = "The spread of gas, envelope types, and all that transactions make a node do".to_owned();
+    let all: Vec<_> = comparison.measures.iter().filter_map(named).chain([always]).collect();
+    format!("Further off under Spamoor than 15%, or than their tolerance in points: {}.", all.join("; "))
 }
 
 fn wrapped(paragraph: &str) -> Vec<String> {

@@ -1,7 +1,8 @@
 //! The planner: turns a profile into scenario entries that both Spamoor and Reprise can play.
 //!
 //! A mapping makes streams of transactions at exact rates. Each becomes an entry whose `config` holds
-//! Spamoor's keys at a whole rate, and whose `reprise:` map holds what only Reprise can follow.
+//! Spamoor's keys at a whole rate, and whose `reprise:` map holds what only Reprise can follow: the exact
+//! rate, and under `play:` the same traffic in a world.
 
 mod faithful;
 mod fees;
@@ -15,6 +16,7 @@ use std::str::FromStr;
 pub use self::target::Target;
 use self::{fees::Fees, stream::Stream};
 use crate::{
+    compare::{Comparison, WorkMeasures},
     config::{self, Entry},
     profile::Profile,
 };
@@ -23,12 +25,14 @@ use crate::{
 pub const COMBINED_FILE: &str = "spamoor_scenarios.yaml";
 /// The smallest and the largest scale.
 pub const SCALE_RANGE: std::ops::RangeInclusive<f64> = 0.001..=100_000.0;
+/// The smallest and the largest [`Target::world`], apart from 0.
+pub const WORLD_RANGE: std::ops::RangeInclusive<f64> = 0.01..=1_000.0;
 
 /// How a profile becomes entries.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Mapping {
-    /// Matches what transactions weigh, in at most 24 entries.
+    /// Matches what transactions weigh and what they make a node do, in at most 24 entries.
     #[default]
     Faithful,
     /// Matches only the counts, in at most four entries.
@@ -66,9 +70,23 @@ pub enum PlanError {
     /// The scale is outside [`SCALE_RANGE`].
     #[error("the scale must be a number from 0.001 to 100000")]
     Scale,
+    /// The size of the world is neither 0 nor in [`WORLD_RANGE`].
+    #[error("the size of the world must be 0, for none, or a number from 0.01 to 1000")]
+    World,
     /// No mapping has this name.
     #[error("the mapping must be faithful or simple")]
     Mapping,
+}
+
+/// What a mapping makes of a profile.
+#[derive(Default)]
+struct Mapped {
+    streams: Vec<Stream>,
+    /// What was assumed or set aside.
+    notes: Vec<String>,
+    /// The source against what Spamoor will play, where the mapping controls that.
+    at_whole_rates: Option<Comparison>,
+    work: Option<WorkMeasures>,
 }
 
 /// The entries that copy a profile's traffic.
@@ -79,6 +97,7 @@ pub struct Plan {
     notes: Vec<String>,
     changes: Vec<String>,
     gas_per_slot: f64,
+    work: Option<WorkMeasures>,
     entries: Vec<Entry>,
 }
 
@@ -104,20 +123,30 @@ impl Plan {
         if !SCALE_RANGE.contains(&scale) {
             return Err(PlanError::Scale);
         }
+        if target.world != 0.0 && !WORLD_RANGE.contains(&target.world) {
+            return Err(PlanError::World);
+        }
         let slots = profile.slots() / scale;
         let mut changes = Vec::new();
-        let (streams, mut notes) = match mapping {
-            Mapping::Faithful => faithful::streams(profile, slots, target, &mut changes),
-            Mapping::Simple => (simple::streams(profile, slots), Vec::new()),
+        let Mapped { streams, mut notes, at_whole_rates, work } = match mapping {
+            Mapping::Faithful => faithful::map(profile, slots, target, &mut changes),
+            Mapping::Simple => Mapped { streams: simple::streams(profile, slots), ..Mapped::default() },
         };
         if streams.is_empty() {
             return Err(PlanError::NoTraffic);
         }
         let fees = Fees::of(profile, mapping, &mut notes).raised_to(target, &mut changes);
         Ok(Self {
-            header: header::lines(profile, mapping, scale, &streams, &[&notes[..], &changes].concat()),
+            header: header::lines(
+                profile,
+                mapping,
+                scale,
+                (&streams, at_whole_rates.as_ref()),
+                &[&notes[..], &changes].concat(),
+            ),
             notes,
             changes,
+            work,
             gas_per_slot: streams.iter().map(|stream| stream.rate * stream.gas as f64).sum(),
             entries: streams.iter().map(|stream| stream.entry(fees, target)).collect(),
         })
@@ -131,6 +160,11 @@ impl Plan {
     /// About how much gas the entries use in a slot.
     pub fn gas_per_slot(&self) -> f64 {
         self.gas_per_slot
+    }
+
+    /// What the entries are to make a node do, measured or typical. `None` if they play in no world.
+    pub fn work(&self) -> Option<WorkMeasures> {
+        self.work
     }
 
     /// The entries, in the order of the file.

@@ -58,6 +58,7 @@ pub(super) fn streams(profile: &Profile, slots: f64) -> Vec<Stream> {
             whole_gas: None,
             config,
             exact: none(),
+            in_world: None,
         })
     };
     scenarios.into_iter().filter_map(stream).collect()

@@ -4,7 +4,7 @@ use alloy_primitives::U256;
 
 use super::{Fees, Target};
 use crate::{
-    config::{Entry, FORMAT_VERSION, Map},
+    config::{Entry, FORMAT_VERSION, Map, PLAIN_FORMAT_VERSION},
     text::significant,
 };
 
@@ -46,6 +46,46 @@ pub(super) struct Stream {
     pub(super) config: Map,
     /// Those of them that Reprise plays with another value.
     pub(super) exact: Map,
+    /// What Reprise plays in its place.
+    pub(super) in_world: Option<InWorld>,
+}
+
+/// An entry as the scenario `worldtx` plays it.
+#[derive(Clone, Debug)]
+pub(super) struct InWorld {
+    pub(super) keys: Map,
+    pub(super) wallets: f64,
+    /// The gas of its mean transaction, and of its heaviest.
+    pub(super) mean_gas: f64,
+    pub(super) most_gas: f64,
+}
+
+impl InWorld {
+    /// Its wallets are many and each sends little, so they get little, and offer no more than the devnet needs.
+    fn settings(&self, fees: Fees, target: &Target, pending: u64) -> Map {
+        /// The runner's ceiling for a scenario's wallets.
+        const MAX_WALLETS: u64 = 100_000;
+        /// A wallet can always pay for a run of this many mean transactions, and is refilled after about this many.
+        const IN_A_ROW: f64 = 12.0;
+        const BETWEEN_REFILLS: f64 = 40.0;
+        /// The base fee that is reckoned with, in gwei, where the devnet's is lower.
+        const BASE_FEE: f64 = 3.0;
+        let fees = fees.least_for(target).for_gas(self.most_gas as u64);
+        let reserve = (IN_A_ROW * self.mean_gas).max(1.5 * self.most_gas) * fees.cap;
+        let price = (fees.tip + BASE_FEE.max(target.least_cap / 2.0)).min(fees.cap);
+        let spent = (BETWEEN_REFILLS * self.mean_gas).max(3.0 * self.most_gas) * price;
+        let wallets =
+            (self.wallets.ceil() as u64).max(pending.div_ceil(PENDING_PER_WALLET)).clamp(2, MAX_WALLETS);
+        (self.keys.clone())
+            .with("max_wallets", wallets)
+            .with("base_fee", fees.cap)
+            .with("refill_amount", wei(rounded((reserve + spent) / 1e6, 2) * 1e6))
+            .with("refill_balance", wei(rounded(reserve / 1e6, 2) * 1e6))
+    }
+}
+
+fn wei(gwei: f64) -> U256 {
+    U256::from(gwei.round() as u64) * U256::from(1_000_000_000u64)
 }
 
 /// The nearest rate that Spamoor can play. To Spamoor, 0 means no limit.
@@ -60,9 +100,10 @@ impl Stream {
         // At least two, since transfers go to the next wallet.
         let wallets =
             (self.senders.ceil() as u64).max(pending.div_ceil(PENDING_PER_WALLET)).clamp(2, MAX_WALLETS);
+        let in_world = self.in_world.as_ref().map(|own| own.settings(fees, target, pending));
         let fees = fees.for_gas(self.upfront_gas);
         let steps = (RESERVE_TRANSACTIONS * self.upfront_gas as f64 * fees.cap / REFILL_STEP_GWEI).ceil();
-        let reserve = U256::from((steps * REFILL_STEP_GWEI) as u64) * U256::from(1_000_000_000u64);
+        let reserve = wei(steps * REFILL_STEP_GWEI);
         let slug: Vec<_> =
             self.name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
 
@@ -79,11 +120,13 @@ impl Stream {
             .with("max_wallets", wallets)
             .with("base_fee", fees.cap)
             .with("tip_fee", fees.tip);
+        let version = if in_world.is_some() { FORMAT_VERSION } else { PLAIN_FORMAT_VERSION };
         entry.reprise =
-            Map::default().with("format_version", FORMAT_VERSION).with("throughput", rounded(self.rate, 5));
+            Map::default().with("format_version", version).with("throughput", rounded(self.rate, 5));
         for (map, own) in [(&mut entry.config, &self.config), (&mut entry.reprise, &self.exact)] {
             *map = own.iter().fold(map.clone(), |map, (key, value)| map.with(key, value.clone()));
         }
+        in_world.into_iter().for_each(|settings| entry.reprise.set("play", settings));
         entry
     }
 }

@@ -1,6 +1,6 @@
 use crate::gas;
 
-/// What the devnet allows. The default allows all that a plan may ask for.
+/// What the devnet allows, and how it is to be used. The default allows all that a plan may ask for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Target {
@@ -20,6 +20,14 @@ pub struct Target {
     pub least_tip: f64,
     /// How many slots' transactions wait for each block.
     pub slots_per_block: f64,
+    /// The gas limit of a block.
+    pub block_gas: u64,
+    /// How many times the load will raise the base fee.
+    pub fee_growth: f64,
+    /// The size of the world, as a multiple of what the load needs. With 0 there is none.
+    pub world: f64,
+    /// The slots that will be measured, if that is known. Rare transactions then come a whole number of times in them.
+    pub window: Option<u32>,
 }
 
 impl Default for Target {
@@ -33,6 +41,10 @@ impl Default for Target {
             least_cap: 0.0,
             least_tip: 0.0,
             slots_per_block: 1.0,
+            block_gas: u64::MAX,
+            fee_growth: 1.0,
+            world: 1.0,
+            window: None,
         }
     }
 }

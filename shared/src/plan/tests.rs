@@ -68,7 +68,7 @@ fn profile_of(blocks: Vec<Vec<Facts>>) -> Profile {
     let mut tally = Tally::default();
     for (number, transactions) in (1..).zip(blocks) {
         let header = BlockRow { number, timestamp: number * 2, base_fee: Some(7), ..BlockRow::default() };
-        tally.add(&ScannedBlock { header, transactions }, u64::MAX);
+        tally.add(&ScannedBlock { header, transactions, traces: None }, u64::MAX);
     }
     tally.profile().unwrap()
 }
@@ -94,6 +94,49 @@ fn spamoor_gas(entries: &[Entry]) -> f64 {
         _ => number(&entry.config, "gas_limit").unwrap_or(21_000.0),
     };
     entries.iter().map(|entry| gas(entry) * number(&entry.config, "throughput").unwrap()).sum()
+}
+
+/// The total per slot of an option that has a mean for each band, as Reprise plays it in a world.
+fn played(entries: &[Entry], key: &str) -> f64 {
+    let of_entry = |entry: &Entry| {
+        let settings = entry.clone().played(|_, _| true).settings();
+        let list = |key| {
+            Some(
+                settings
+                    .get(key)?
+                    .as_str()?
+                    .split(' ')
+                    .map(|word| word.parse::<f64>().unwrap())
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let mean: f64 = list("shares")?.iter().zip(list(key)?).map(|(share, value)| share * value).sum();
+        Some(mean * number(&settings, "throughput")?)
+    };
+    entries.iter().filter_map(of_entry).sum()
+}
+
+/// Calldata and logs per slot as Spamoor would play them, read from the bytes that the contracts are given.
+fn spamoor_weights(entries: &[Entry]) -> [f64; 2] {
+    let of_entry = |Entry { scenario, config, .. }: &Entry| {
+        let text = |key| config.get(key).and_then(|value| value.as_str()).unwrap_or_default();
+        let parts = ["call_data", "data", "bytecodes"].into_iter().flat_map(|key| text(key).split(','));
+        let length = |part: &str| {
+            part.rsplit_once(':').map_or(part.len().saturating_sub(2) / 2, |(_, n)| n.parse().unwrap())
+        };
+        let mut header = config::parse_hex(text("call_data").split(',').next().unwrap()).unwrap();
+        header.resize(13, 0);
+        let logs = header[1..]
+            .chunks(3)
+            .map(|mean| f64::from(u32::from_be_bytes([0, mean[0], mean[1], mean[2]])) / 256.0);
+        let each = if scenario == "erctx" {
+            [68.0, 2.0]
+        } else {
+            [parts.map(length).sum::<usize>() as f64, logs.sum()]
+        };
+        each.map(|amount| amount * number(config, "throughput").unwrap())
+    };
+    [0, 1].map(|i| entries.iter().map(|entry| of_entry(entry)[i]).sum())
 }
 
 proptest! {
@@ -122,6 +165,36 @@ proptest! {
         prop_assert!(plan.notes().iter().all(|note| !note.contains("will be off")), "{:?}", plan.notes());
         let ratio = spamoor_gas(plan.entries()) / Measures::of(&profile).gas_per_slot.unwrap();
         prop_assert!((ratio - 1.0).abs() < 0.05, "{ratio}");
+    }
+
+    #[test]
+    fn at_whole_rates_a_weight_is_within_15_percent_or_named(profile in chain(1..120), scale in 0.2..3.0f64) {
+        let (plan, source) = (Plan::new(&profile, Mapping::Faithful, scale).unwrap(), Measures::over(&profile, profile.slots() / scale));
+        let [bytes, logs] = spamoor_weights(plan.entries());
+        let header = plan.header.join(" ").split_whitespace().collect::<Vec<_>>().join(" ");
+        let named = header.split_once("Further off").unwrap().1.split_once("Note:").unwrap().0;
+        for (label, played, wanted) in [("Calldata bytes per slot", bytes, source.calldata_per_slot), ("Logs per slot", logs, source.logs_per_slot)] {
+            let is_close = (played - wanted.unwrap()).abs() <= wanted.unwrap() * 0.151;
+            prop_assert!(is_close || named.contains(label), "{label}: {played} for {wanted:?}");
+            prop_assert!(is_close || source.tx_per_slot < 50.0, "{label}: {played} for {wanted:?}");
+        }
+    }
+
+    #[test]
+    fn a_window_holds_each_band_a_whole_number_of_times_and_all_the_gas(profile in chain(60..120), slots in 10..60u32) {
+        let target = Target { window: Some(slots), ..Target::default() };
+        let plan = Plan::for_target(&profile, Mapping::Faithful, 1.0, &target).unwrap();
+        let in_world: Vec<_> = plan.entries().iter().filter(|entry| entry.reprise.get("play").is_some()).cloned().collect();
+        for entry in &in_world {
+            let settings = entry.clone().played(|_, _| true).settings();
+            let all = number(&settings, "throughput").unwrap() * f64::from(slots);
+            for share in settings.get("shares").unwrap().as_str().unwrap().split(' ') {
+                let count = all * share.parse::<f64>().unwrap();
+                prop_assert!(all < 1.0 || (count >= 0.99 && (count - count.round()).abs() < 0.02), "{count} of {all}");
+            }
+        }
+        let ratio = played(&in_world, "gas") / Measures::of(&profile).gas_per_slot.unwrap();
+        prop_assert!((0.95..1.001).contains(&ratio), "{ratio}");
     }
 }
 
@@ -156,7 +229,14 @@ fn a_csv_is_scaled_to_its_block_gas_and_says_what_was_assumed() {
     let profile =
         from_csv("block_number,timestamp,tx_count,eth_transfer,block_gas_used\n1,12,100,40,9000000\n");
     let plan = Plan::new(&profile, Mapping::Faithful, 1.0).unwrap();
-    assert_eq!(spamoor_gas(plan.entries()), 9e6);
+    // Each transaction's gas is a whole number.
+    assert!((spamoor_gas(plan.entries()) - 9e6).abs() <= 100.0, "{}", spamoor_gas(plan.entries()));
+    assert!((played(plan.entries(), "gas") / 9e6 - 1.0).abs() < 1e-4);
+    assert!(
+        plan.notes()
+            .iter()
+            .any(|note| note.starts_with("Typical of mainnet, since the profile has no traces"))
+    );
     assert!(plan.notes()[0].contains("scaled to the blocks' gas used"));
 }
 

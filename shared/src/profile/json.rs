@@ -8,7 +8,7 @@ use serde_json::ser::{Formatter, PrettyFormatter, Serializer};
 use super::{FORMAT_VERSION, Profile};
 use crate::{encoding, text::excerpt};
 
-/// The largest `summary.json` that is read. A real one has under 100 KB.
+/// The largest `summary.json` that is read. A real one has under 200 KB.
 pub const MAX_SUMMARY_BYTES: usize = 4 << 20;
 /// The most transactions, blocks or seconds that a summary may claim; far above any chain's.
 const MAX_COUNT: u64 = 1 << 48;
@@ -69,8 +69,14 @@ impl Profile {
             stats.weights.iter().all(|weights| {
                 let loads = || weights.shapes.iter().map(|shape| shape.load);
                 sum(&mut loads().map(|load| load.count).chain([weights.system_tx])) <= stats.count.into()
+                    && weights.shapes.len() <= 2 * super::GAS_BANDS.len()
                     && loads().all(|load| load.count > 0 && load.calldata_zero_bytes <= load.calldata_bytes)
             })
+        });
+        let traces_fit = self.traces.iter().flat_map(|traces| &traces.shapes).all(|traced| {
+            let load = traced.shape.load;
+            (1..=self.count(traced.tx_type)).contains(&load.count)
+                && load.calldata_zero_bytes <= load.calldata_bytes
         });
         let checks = [
             (self.block_count > 0 && self.start_block <= self.end_block, "it covers no blocks"),
@@ -85,6 +91,7 @@ impl Profile {
                 "its block or slot time is not above 0",
             ),
             (shapes_fit, "a type's shapes do not fit its count"),
+            (traces_fit, "its traces do not fit its types"),
             (self.series.iter().all(|period| period.blocks > 0), "a period of the series has no blocks"),
         ];
         checks.into_iter().find(|(holds, _)| !holds).map(|(_, what)| what)

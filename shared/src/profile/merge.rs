@@ -57,6 +57,10 @@ impl Profile {
             avg_block_gas_limit: per_block(|part| part.avg_block_gas_limit),
             avg_base_fee_gwei: per_block(|part| part.avg_base_fee_gwei).map(whole_wei),
             tx_types: first.tx_types.keys().map(|t| (*t, of_type(t))).collect(),
+            traces: all().filter_map(|part| part.traces.clone()).reduce(|mut sum, part| {
+                sum.absorb(&part);
+                sum
+            }),
             top_contracts: top::merge(all().flat_map(|part| &part.top_contracts)),
             top_selectors: top::merge(all().flat_map(|part| &part.top_selectors)),
             ..(*first).clone()

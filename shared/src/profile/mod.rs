@@ -12,7 +12,9 @@ mod stats;
 mod tally;
 mod timeline;
 mod top;
+mod traces;
 mod tx_type;
+mod work_tables;
 
 use std::collections::BTreeMap;
 
@@ -28,6 +30,8 @@ pub(crate) use tally::{ScannedBlock, Tally};
 pub(crate) use timeline::Timeline;
 pub use timeline::{Period, Timing};
 pub use top::Ranked;
+pub(crate) use traces::total as total_of;
+pub use traces::{TracedShape, Traces};
 pub use tx_type::{Envelope, TxType};
 
 /// The version of `summary.json` that this build writes. It reads this one and all earlier ones.
@@ -87,6 +91,9 @@ pub struct Profile {
     pub unclassified_tx: u64,
     /// A scan has all seven types; a CSV has those of its columns.
     pub tx_types: BTreeMap<TxType, TypeStats>,
+    /// What the transactions made the node do. Only a scan with traces has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub traces: Option<Traces>,
     /// The recipients of the most calls.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub top_contracts: Vec<Ranked<Address>>,

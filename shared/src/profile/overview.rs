@@ -43,7 +43,7 @@ impl Profile {
             self.avg_block_gas_used.zip(self.avg_block_gas_limit).filter(|(_, limit)| *limit > 0.0);
         let failed: u64 =
             self.tx_types.values().filter_map(|stats| stats.failed).fold(0, u64::saturating_add);
-        vec![
+        let mut figures = vec![
             figure(
                 "Blocks",
                 grouped(self.block_count),
@@ -88,7 +88,9 @@ impl Profile {
                 or_unknown(self.chain_id, |id| id.to_string()),
                 if self.offline { "from a CSV" } else { "scanned over RPC" }.into(),
             ),
-        ]
+        ];
+        figures.extend(self.traces.as_ref().map(super::Traces::figure));
+        figures
     }
 
     /// A row for each type, then one for unclassified transactions if there are any.

@@ -90,11 +90,6 @@ impl Weights {
         })
     }
 
-    pub(super) fn add(&mut self, failed: bool, load: Load) {
-        let min_gas = GAS_BANDS[GAS_BANDS.partition_point(|band| *band <= load.gas) - 1];
-        self.add_shape(Shape { min_gas, failed, load });
-    }
-
     pub(super) fn add_shape(&mut self, new: Shape) {
         match self
             .shapes
@@ -118,6 +113,13 @@ pub struct Shape {
     /// Their totals.
     #[serde(flatten)]
     pub load: Load,
+}
+
+impl Shape {
+    /// That of one transaction.
+    pub(crate) fn of(failed: bool, load: Load) -> Self {
+        Self { min_gas: GAS_BANDS[GAS_BANDS.partition_point(|band| *band <= load.gas) - 1], failed, load }
+    }
 }
 
 /// Declares [`Load`] and its addition from one list of sums.

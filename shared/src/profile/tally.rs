@@ -6,11 +6,15 @@ use alloy_primitives::{Address, Selector};
 use foldhash::fast::RandomState;
 use serde::{Deserialize, Serialize};
 
-use super::{BlockRow, Load, Profile, Timeline, TxType, TypeStats, Weights, timeline::Mean, top::Frequent};
+use super::{
+    BlockRow, Load, Profile, Shape, Timeline, TxType, TypeStats, Weights, timeline::Mean, top::Frequent,
+    traces::TraceTally,
+};
 use crate::{
     classify::{Execution, Facts},
     gas,
     text::{counted, grouped},
+    trace::Traced,
 };
 
 /// How many blocks a warning names.
@@ -22,6 +26,8 @@ pub(crate) struct ScannedBlock {
     /// Holds the header's fields only.
     pub(crate) header: BlockRow,
     pub(crate) transactions: Vec<Facts>,
+    /// Where traces were asked for: those of the transactions that users sent, or why there are none.
+    pub(crate) traces: Option<Result<Vec<Traced>, String>>,
 }
 
 /// The running totals of a scan. Only the token counts grow, with the number of distinct tokens.
@@ -34,6 +40,8 @@ pub(crate) struct Tally {
     /// The transactions that touched each token.
     pub(crate) tokens: BTreeMap<Address, u64>,
     blocks_lacking_receipts: Vec<u64>,
+    #[serde(default)]
+    traces: TraceTally,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -77,6 +85,17 @@ impl Tally {
             gas[t] = gas[t].saturating_add(execution.gas);
             execution.tokens.iter().for_each(|token| *self.tokens.entry(*token).or_default() += 1);
         }
+        match &block.traces {
+            Some(Ok(traced)) => {
+                let shape = |tx: &Facts| Some((tx.tx_type, shape_of(tx, tx.execution.as_ref()?)));
+                self.traces.add(
+                    block.header.number,
+                    counted.iter().filter(|tx| !tx.is_system).map(shape).zip(traced),
+                );
+            }
+            Some(Err(cause)) => self.traces.miss(block.header.number, cause),
+            None => {}
+        }
         let row = BlockRow {
             tx_count: counted.len() as u64,
             uncounted_tx: (all - counted.len()) as u64,
@@ -104,7 +123,8 @@ impl Tally {
         profile.tx_types = TxType::ALL.map(|t| (t, self.types[t as usize].finish(statuses_are_fair))).into();
         profile.top_contracts = self.contracts.top();
         profile.top_selectors = self.selectors.top();
-        profile.warnings.extend(self.missing_receipts_warning());
+        profile.traces = self.traces.traces();
+        profile.warnings.extend(self.missing_receipts_warning().into_iter().chain(self.traces.warning()));
         if !statuses_are_fair {
             profile.warnings.push(
                 "Dual-pass read receipts for token transactions only. The gas of the others is an estimate, \
@@ -148,7 +168,7 @@ impl TypeTally {
         self.failed += u64::from(failed);
         if !tx.is_system {
             self.weights.l1_gas = self.weights.l1_gas.saturating_add(execution.l1_gas);
-            self.weights.add(failed, load_of(tx, execution));
+            self.weights.add_shape(shape_of(tx, execution));
         }
     }
 
@@ -165,13 +185,13 @@ impl TypeTally {
     }
 }
 
-fn load_of(tx: &Facts, execution: &Execution) -> Load {
+fn shape_of(tx: &Facts, execution: &Execution) -> Shape {
     let gas = execution.gas - execution.l1_gas;
     let deploys = tx.tx_type == TxType::ContractCreation && execution.failed != Some(true);
     let before_code = gas::TX + gas::CREATE + gas::calldata(tx.calldata_bytes, tx.calldata_zero_bytes);
     let affordable_code = gas.saturating_sub(before_code) / gas::CODE_BYTE;
     let [erc20_logs, erc721_logs, erc1155_logs] = execution.token_logs;
-    Load {
+    let load = Load {
         count: 1,
         gas,
         calldata_bytes: tx.calldata_bytes,
@@ -183,5 +203,6 @@ fn load_of(tx: &Facts, execution: &Execution) -> Load {
         blobs: tx.blobs,
         authorizations: tx.authorizations,
         code_bytes_estimate: if deploys { affordable_code.min(tx.calldata_bytes) } else { 0 },
-    }
+    };
+    Shape::of(execution.failed == Some(true), load)
 }

@@ -10,6 +10,7 @@ use super::{
     contracts::CodeCache,
     dual_pass::{LogLimits, estimate_gas},
     receipts::{BLOCK_RECEIPTS, Joined},
+    traces::{Stretches, Tracer},
 };
 use crate::{
     classify::classify,
@@ -44,6 +45,7 @@ pub(super) struct Fetcher<'a, T, C> {
     receipts_are_patchy: AtomicBool,
     pub(super) log_limits: LogLimits,
     pub(super) code: CodeCache,
+    tracer: Option<Tracer>,
 }
 
 impl<'a, T: Transport, C: Clock> Fetcher<'a, T, C> {
@@ -52,6 +54,7 @@ impl<'a, T: Transport, C: Clock> Fetcher<'a, T, C> {
         selection: Selection,
         tuning: Tuning,
         monitor: &'a Monitor,
+        traced: Option<Stretches>,
     ) -> Self {
         Self {
             client,
@@ -62,11 +65,13 @@ impl<'a, T: Transport, C: Clock> Fetcher<'a, T, C> {
             receipts_are_patchy: AtomicBool::new(false),
             log_limits: LogLimits::new(tuning.log_step),
             code: CodeCache::default(),
+            tracer: traced.map(Tracer::new),
         }
     }
 
-    /// How many blocks the next chunk takes. It bounds memory: a chunk is about one reply's worth.
-    pub(super) fn chunk_size(&self) -> u64 {
+    /// How many blocks the chunk from `first` on takes. It bounds memory: a chunk is about one reply's worth,
+    /// and a traced block is one of its own.
+    pub(super) fn chunk_size(&self, first: u64) -> u64 {
         let blocks = if self.selection.dual_pass {
             self.log_limits.step().min(2 * self.client.batch_size(BLOCK))
         } else if self.lacks_block_receipts.load(Relaxed) {
@@ -74,7 +79,8 @@ impl<'a, T: Transport, C: Clock> Fetcher<'a, T, C> {
         } else {
             self.tuning.page.min(self.client.batch_size(BLOCK)).min(self.client.batch_size(BLOCK_RECEIPTS))
         };
-        blocks as u64
+        (blocks as u64)
+            .min(self.tracer.as_ref().map_or(u64::MAX, |tracer| tracer.stretches.distance(first).max(1)))
     }
 
     /// The blocks in order. With an error, they are those before the one that it concerns.
@@ -95,7 +101,11 @@ impl<'a, T: Transport, C: Clock> Fetcher<'a, T, C> {
                 Attempt::Whole(joined) => joined,
                 _ => self.insist(number).await?,
             };
-            let mut block = classified(joined);
+            let mut block = classified(&joined);
+            if let Some(tracer) = self.tracer.as_ref().filter(|tracer| tracer.stretches.distance(number) == 0)
+            {
+                block.traces = Some(self.trace(tracer, &joined.block, &block.transactions).await);
+            }
             if self.selection.check_contracts {
                 self.check_contracts(&mut block).await?;
             }
@@ -171,11 +181,11 @@ pub(super) enum Attempt {
     Failed(ScanError),
 }
 
-fn classified(Joined { block, receipts, token_receipts_only }: Joined) -> ScannedBlock {
+fn classified(Joined { block, receipts, token_receipts_only }: &Joined) -> ScannedBlock {
     let mut transactions: Vec<_> =
         block.transactions.iter().map(|tx| classify(tx, receipts.get(&tx.hash))).collect();
-    if token_receipts_only {
-        estimate_gas(&block, &mut transactions);
+    if *token_receipts_only {
+        estimate_gas(block, &mut transactions);
     }
     let header = BlockRow {
         number: block.number.0,
@@ -185,5 +195,5 @@ fn classified(Joined { block, receipts, token_receipts_only }: Joined) -> Scanne
         base_fee: block.base_fee_per_gas.map(|fee| fee.0),
         ..BlockRow::default()
     };
-    ScannedBlock { header, transactions }
+    ScannedBlock { header, transactions, traces: None }
 }

@@ -9,6 +9,7 @@ mod fetch;
 mod options;
 mod progress;
 mod receipts;
+mod traces;
 
 use std::pin::pin;
 
@@ -17,7 +18,7 @@ pub use options::{MAX_CONCURRENCY, MAX_LOG_STEP, MAX_PAGE, Preset, Range, Select
 pub use progress::{Activity, Monitor, Progress};
 use serde::{Deserialize, Serialize};
 
-use self::fetch::Fetcher;
+use self::{fetch::Fetcher, traces::Stretches};
 use crate::{
     profile::{BlockRow, Part, Profile, Tally},
     rpc::{Client, Clock, Head, RpcError, Transport},
@@ -155,8 +156,7 @@ impl Scan {
     /// Whether these arguments ask for this scan. A range that follows the head matches wherever the
     /// head has moved since.
     pub fn is_of(&self, range: Range, selection: Selection, shard: Option<Shard>) -> bool {
-        let (start, end) =
-            self.shard.map_or((self.start, self.end), |part| (part.start_block, part.end_block));
+        let (start, end) = self.whole_range();
         (selection, shard) == (self.selection, self.shard.map(|part| part.shard))
             && range.resolve(end).is_ok_and(|range| range == (start, end))
     }
@@ -180,14 +180,15 @@ impl Scan {
         if self.is_complete() {
             return Ok(());
         }
-        let fetcher = Fetcher::new(client, self.selection, tuning, monitor);
+        let fetcher = Fetcher::new(client, self.selection, tuning, monitor, self.stretches());
         let (start, stride, total) = (self.start, self.selection.sample_every, self.planned_blocks());
         let mut next = self.tally.timeline.blocks();
         // Chunks are cut when they are needed, so that their size follows what the node has shown.
         let chunks = std::iter::from_fn(|| {
-            let indexes = next..total.min(next.saturating_add(fetcher.chunk_size()));
+            let size = (next < total).then(|| fetcher.chunk_size(start + next * stride))?;
+            let indexes = next..total.min(next.saturating_add(size));
             next = indexes.end;
-            (!indexes.is_empty()).then(|| indexes.map(|i| start + i * stride).collect::<Vec<_>>())
+            Some(indexes.map(|i| start + i * stride).collect::<Vec<_>>())
         });
         let mut fetched =
             pin!(stream::iter(chunks).map(|numbers| fetcher.fetch(numbers)).buffered(tuning.concurrency));
@@ -276,6 +277,18 @@ impl Scan {
         scan.selection.check()?;
         Range::Between(scan.start, Some(scan.end)).check()?;
         Ok(scan)
+    }
+
+    /// The first and the last block of all shards together.
+    fn whole_range(&self) -> (u64, u64) {
+        self.shard.map_or((self.start, self.end), |part| (part.start_block, part.end_block))
+    }
+
+    /// Shards trace the blocks that a single scan would.
+    fn stretches(&self) -> Option<Stretches> {
+        let ((start, end), stride) = (self.whole_range(), self.selection.sample_every);
+        let blocks = (end.saturating_sub(start) / stride).saturating_add(1);
+        self.selection.traces.then_some(Stretches { start, stride, blocks })
     }
 
     fn planned_blocks(&self) -> u64 {

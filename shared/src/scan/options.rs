@@ -1,6 +1,6 @@
 //! What to scan, and how hard to press the node.
 
-use std::str::FromStr;
+use std::{str::FromStr, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
@@ -58,18 +58,25 @@ pub struct Selection {
     pub dual_pass: bool,
     /// Count calldata sent to an account without code as a plain transfer.
     pub check_contracts: bool,
+    /// Measure what transactions make the node do: in all blocks of a short range, and in stretches of a long one.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub traces: bool,
 }
 
 impl Default for Selection {
     fn default() -> Self {
-        Self { sample_every: 1, tx_cap: None, dual_pass: false, check_contracts: false }
+        Self { sample_every: 1, tx_cap: None, dual_pass: false, check_contracts: false, traces: false }
     }
 }
 
 impl Selection {
     /// # Errors
-    /// If the sampling step or the cap is 0.
+    /// If the sampling step or the cap is 0, or a dual pass is to have traces.
     pub fn check(self) -> Result<(), ScanError> {
+        if self.traces && self.dual_pass {
+            let limits = "left out of a scan with traces, which needs every receipt".into();
+            return Err(ScanError::Setting { name: "the dual pass", limits });
+        }
         at_least_one("the sampling step", self.sample_every)?;
         at_least_one("the transaction cap", self.tx_cap.unwrap_or(1))
     }
@@ -85,6 +92,8 @@ pub struct Tuning {
     pub concurrency: usize,
     /// Blocks per `eth_getLogs` in a dual pass.
     pub log_step: usize,
+    /// Tracing ends after this long, or as soon as it is too slow to cover a stretch by then.
+    pub trace_time: Option<Duration>,
 }
 
 impl Tuning {
@@ -151,7 +160,7 @@ impl Preset {
     /// The settings.
     pub fn tuning(self) -> Tuning {
         let (_, _, page, concurrency, log_step) = self.row();
-        Tuning { page, concurrency, log_step }
+        Tuning { page, concurrency, log_step, trace_time: None }
     }
 
     fn row(self) -> (&'static str, &'static str, usize, usize, usize) {

@@ -27,6 +27,8 @@ pub enum Activity {
     Blocks(u64),
     /// Reading receipts, from this block on.
     Receipts(u64),
+    /// Reading the traces of this block.
+    Traces(u64),
     /// Checking recipients for code.
     Contracts,
     /// Waiting for the node to have this block whole.
@@ -42,6 +44,7 @@ impl fmt::Display for Activity {
             Self::Logs(block) => write!(f, "Reading logs at block {block}"),
             Self::Blocks(block) => write!(f, "Reading block {block}"),
             Self::Receipts(block) => write!(f, "Reading receipts of block {block}"),
+            Self::Traces(block) => write!(f, "Reading traces of block {block}"),
             Self::Contracts => write!(f, "Checking recipients for code"),
             Self::Lagging(block) => write!(f, "Waiting for the node to serve block {block}"),
             Self::BackingOff(left) => write!(f, "Backing off for {}", span(left.as_secs_f64().ceil() as u64)),

@@ -1,31 +1,37 @@
-//! Weights for transactions that were counted but not weighed, as in a CSV.
+//! Weights for transactions that were counted but not weighed, as in a CSV: mainnet's, band by band.
 
-use super::group::{Carrier, Group};
+use super::{demand::group_of, expected, group::Group};
 use crate::{
     compare::Measures,
     gas,
-    profile::{Profile, TxType},
+    profile::{Profile, TracedShape, TxType},
+    work::Typical,
 };
 
-/// The share of zero bytes in typical ABI-encoded calldata.
-const ZERO_SHARE: f64 = 0.65;
-/// The share of a deployment's init code that stays as code.
-const CODE_SHARE: f64 = 0.8;
+const BASE: f64 = gas::TX as f64;
 
-/// Round figures for a mainnet transaction: gas, calldata bytes, token logs by standard, other logs.
-fn typical(tx_type: TxType) -> (f64, f64, [f64; 3], f64) {
-    match tx_type {
-        TxType::EthTransfer => (gas::TX as f64, 0.0, [0.0; 3], 0.0),
-        TxType::ContractCreation => (1_200_000.0, 6_000.0, [0.0; 3], 0.0),
-        TxType::Erc20Transfer => (135_000.0, 500.0, [2.5, 0.0, 0.0], 2.0),
-        TxType::Erc721Transfer => (200_000.0, 800.0, [0.0, 3.0, 0.0], 2.0),
-        TxType::Erc1155Transfer => (150_000.0, 600.0, [0.0, 0.0, 1.5], 1.0),
-        TxType::MixedTokenActivity => (250_000.0, 1_200.0, [3.0, 1.0, 0.0], 4.0),
-        TxType::OtherContractCall => (90_000.0, 500.0, [0.0; 3], 1.0),
-    }
+/// With fewer recent transactions of a type, the older ones count too.
+const ENOUGH: u64 = 100;
+
+/// The successful transactions of a type on mainnet, at a rate of 1 in all.
+fn typical(tx_type: TxType) -> Vec<Group> {
+    // One transaction that no chain takes today would decide the mean of its type.
+    let shapes = Typical::mainnet().shapes().filter(|(TracedShape { tx_type: own, shape, .. }, _)| {
+        *own == tx_type && !shape.failed && shape.load.gas / shape.load.count <= gas::TX_CAP
+    });
+    let recent: u64 =
+        shapes.clone().filter(|(_, is_older)| !is_older).map(|(own, _)| own.shape.load.count).sum();
+    let own = shapes.filter(|(_, is_older)| !is_older || recent < ENOUGH).map(|(own, _)| own);
+    let all: u64 = own.clone().map(|own| own.shape.load.count).sum();
+    own.map(|own| group_of(tx_type, &own.shape, own.shape.load.count as f64 / all as f64)).collect()
 }
 
-/// A group for each type that `weighed` lacks, and a note that says what was assumed.
+/// Gas above the 21,000 of every transaction is what varies, so that is what is scaled.
+fn typical_rest(tx_type: TxType) -> f64 {
+    typical(tx_type).iter().map(|group| group.rate * (group.gas - BASE)).sum()
+}
+
+/// Groups for each type that `weighed` lacks, and a note that says what was assumed.
 pub(super) fn groups(profile: &Profile, slots: f64, weighed: &[Group]) -> (Vec<Group>, Option<String>) {
     let source = Measures::over(profile, slots);
     // Each type's rate, and its mean gas if the profile has it.
@@ -38,29 +44,27 @@ pub(super) fn groups(profile: &Profile, slots: f64, weighed: &[Group]) -> (Vec<G
     });
     let unweighed: Vec<_> = unweighed.collect();
 
-    // Gas above the 21,000 of every transaction is what varies, so that is what is scaled.
-    let base = gas::TX as f64;
-    let known = unweighed.iter().map(|(_, rate, gas)| rate * gas.unwrap_or(base));
+    let known = unweighed.iter().map(|(_, rate, gas)| rate * gas.unwrap_or(BASE));
     let known = known.chain(weighed.iter().map(|group| group.rate * group.gas)).sum::<f64>();
     let open = unweighed.iter().filter(|(.., gas)| gas.is_none());
-    let typical_rest =
-        open.clone().map(|(tx_type, rate, _)| rate * (typical(*tx_type).0 - base)).sum::<f64>();
-    let factor =
-        source.gas_per_slot.filter(|_| typical_rest > 0.0).map(|gas| (gas - known).max(0.0) / typical_rest);
+    let rest = open.clone().map(|(tx_type, rate, _)| rate * typical_rest(*tx_type)).sum::<f64>();
+    let factor = source.gas_per_slot.filter(|_| rest > 0.0).map(|gas| (gas - known).max(0.0) / rest);
 
-    let group = |&(tx_type, rate, gas): &(TxType, f64, Option<f64>)| {
-        let (typical_gas, bytes, token_logs, other_logs) = typical(tx_type);
-        let gas = gas.unwrap_or(base + (typical_gas - base) * factor.unwrap_or(1.0));
-        let size = ((gas - base) / (typical_gas - base).max(1.0)).clamp(0.0, 1.0);
-        Group {
-            gas,
-            bytes: bytes * size,
-            zero_bytes: bytes * size * ZERO_SHARE,
-            token_logs: token_logs.map(|logs| logs * size),
-            other_logs: other_logs * size,
-            code_bytes: bytes * size * CODE_SHARE,
-            ..Group::bare(tx_type, Carrier::Workload, rate)
-        }
+    let of_type = |&(tx_type, rate, gas): &(TxType, f64, Option<f64>)| {
+        let factor = gas.map(|gas| (gas - BASE).max(0.0) / typical_rest(tx_type)).or(factor).unwrap_or(1.0);
+        let size = factor.min(1.0);
+        typical(tx_type).into_iter().map(move |group| {
+            expected::with_typical_work(Group {
+                rate: rate * group.rate,
+                gas: BASE + (group.gas - BASE) * factor,
+                bytes: group.bytes * size,
+                zero_bytes: group.zero_bytes * size,
+                token_logs: group.token_logs.map(|logs| logs * size),
+                other_logs: group.other_logs * size,
+                code_bytes: group.code_bytes * size,
+                ..group
+            })
+        })
     };
     let gas = match (open.count(), source.gas_per_slot) {
         (0, _) => "Each type has its measured mean gas",
@@ -68,8 +72,8 @@ pub(super) fn groups(profile: &Profile, slots: f64, weighed: &[Group]) -> (Vec<G
         (_, None) => "Each type's gas is a typical mainnet figure",
     };
     let note = format!(
-        "Assumed where the profile has no weights: {gas}. Calldata and logs are typical of mainnet, and \
-         there are no failures, blobs or authorizations. A scan measures all of these."
+        "Assumed where the profile has no weights: {gas}. Its spread, calldata and logs are typical of mainnet, \
+         and there are no failures, blobs or authorizations. A scan measures all of these."
     );
-    (unweighed.iter().map(group).collect(), (!unweighed.is_empty()).then_some(note))
+    (unweighed.iter().flat_map(of_type).collect(), (!unweighed.is_empty()).then_some(note))
 }

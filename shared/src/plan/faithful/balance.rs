@@ -10,9 +10,6 @@ use super::{
 };
 use crate::{plan::stream::whole_rate, profile::TxType};
 
-/// Under Spamoor's whole rates, gas limits stay as they are if the total is off by less than this share.
-const WHOLE_RATE_SLACK: f64 = 0.03;
-
 /// One group's part in a total.
 #[derive(Clone, Copy)]
 struct Part {
@@ -127,21 +124,19 @@ fn fit_into_gas(group: &mut Group) {
     group.gas = if group.is_adjustable() { group.gas.max(least) } else { least };
 }
 
-/// Each group's gas where it must play at a whole rate, chosen to keep the gas per slot.
-pub(super) fn gas_at_whole_rates(groups: &[Group], most_gas: f64) -> Vec<f64> {
-    let total: f64 = groups.iter().map(|group| group.rate * group.gas).sum();
-    let unchanged: f64 = groups.iter().map(|group| whole_rate(group.rate) * group.gas).sum();
-    if (unchanged - total).abs() <= total * WHOLE_RATE_SLACK {
-        return groups.iter().map(|group| group.gas).collect();
-    }
-    let part = |group: &Group| {
+/// The groups at the whole rates that Spamoor can play, with weights that keep the totals all the same.
+pub(super) fn at_whole_rates(mut groups: Vec<Group>, demand: &Demand, most_gas: f64) -> Vec<Group> {
+    for group in &mut groups {
         let rate = whole_rate(group.rate);
-        let limits = if group.is_adjustable() {
-            (payload::least_gas(group), most_gas)
-        } else {
-            (group.gas, group.gas)
-        };
-        Part { rate, wanted: group.gas * group.rate / rate, limits }
-    };
-    share_out(total, groups.iter().map(part)).into_iter().map(f64::round).collect()
+        if let Carrier::Blobs(each) = &mut group.carrier {
+            *each = (*each as f64 * group.rate / rate).round().clamp(1.0, *each as f64) as u64;
+        }
+        group.spread_to(rate);
+    }
+    let mut groups = balanced(groups, demand, most_gas);
+    // A rare type cannot keep its own total, so the others make up for it.
+    balance_gas(groups.iter_mut().collect(), demand.per_slot(|group| group.gas), most_gas);
+    balance_logs(&mut groups, demand.per_slot(Group::logs));
+    groups.iter_mut().for_each(fit_into_gas);
+    groups
 }

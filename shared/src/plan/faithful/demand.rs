@@ -1,7 +1,9 @@
 //! What the source carries per slot, and which scenario takes each part of it.
 
+use alloy_primitives::U256;
+
 use super::{
-    assumed,
+    assumed, expected,
     group::{Carrier, Group},
 };
 use crate::{
@@ -9,6 +11,7 @@ use crate::{
     plan::{Target, simple::ERCTX_GAS},
     profile::{Envelope, Load, Profile, Shape, TxType, TypeStats},
     text::{compact, counted},
+    work::Work,
 };
 
 /// The most blobs in one transaction (EIP-7594).
@@ -66,7 +69,12 @@ impl Demand {
         let mut demand = Self { contracts_checked: profile.contracts_checked, ..Self::default() };
         for (&tx_type, stats) in &profile.tx_types {
             let Some(weights) = &stats.weights else { continue };
-            demand.groups.extend(weights.shapes.iter().map(|shape| measured(tx_type, stats, shape, slots)));
+            demand.groups.extend(
+                weights
+                    .shapes
+                    .iter()
+                    .map(|shape| expected::with_work(measured(tx_type, stats, shape, slots), shape, profile)),
+            );
             let Load { blobs, authorizations, .. } = weights.total();
             demand.blobs.add(tx_type, stats, Envelope::Blob, blobs, slots);
             demand.authorizations.add(tx_type, stats, Envelope::Eip7702, authorizations, slots);
@@ -95,9 +103,13 @@ impl Demand {
         self.groups.iter().map(|group| group.rate * amount(group)).sum()
     }
 
-    /// The groups, each with its carrier. Those of stock scenarios have the scenario's weights.
-    pub(super) fn carried(&self, use_erctx: bool, prices: Prices) -> Vec<Group> {
-        let mut groups: Vec<_> = self.groups.iter().map(|group| carried(*group, use_erctx)).collect();
+    pub(super) fn work_per_slot(&self) -> Work {
+        self.groups.iter().map(|group| group.work * group.rate).sum()
+    }
+
+    /// The groups, each with its carrier and a bit of its own.
+    pub(super) fn parts(&self, prices: Prices) -> Vec<Group> {
+        let mut groups: Vec<_> = self.groups.iter().copied().map(carried).collect();
         if let Some((each, rate)) = self.blobs.split(MAX_BLOBS) {
             let group = Group::bare(TxType::EthTransfer, Carrier::Blobs(each), rate);
             replace(&mut groups, Group { gas: prices.call as f64, ..group });
@@ -111,13 +123,14 @@ impl Demand {
             let group = Group::bare(tx_type, Carrier::SetCode(each), rate);
             replace(&mut groups, Group { gas: gas as f64, bytes: f64::from(is_call), ..group });
         }
-        groups.into_iter().map(|group| Group { prices, ..group }).collect()
+        let numbered = |(index, group): (usize, Group)| Group { prices, parts: U256::ONE << index, ..group };
+        groups.into_iter().enumerate().map(numbered).collect()
     }
 }
 
-fn measured(tx_type: TxType, stats: &TypeStats, Shape { failed, load, .. }: &Shape, slots: f64) -> Group {
+/// The mean transaction of a shape.
+pub(super) fn group_of(tx_type: TxType, Shape { failed, load, .. }: &Shape, rate: f64) -> Group {
     let mean = |total: u64| total as f64 / load.count as f64;
-    let share = |repeats: u64| (repeats as f64 / stats.user_tx().max(1) as f64).min(1.0);
     let token_logs = [load.erc20_logs, load.erc721_logs, load.erc1155_logs].map(mean);
     Group {
         failed: *failed,
@@ -127,44 +140,73 @@ fn measured(tx_type: TxType, stats: &TypeStats, Shape { failed, load, .. }: &Sha
         token_logs,
         other_logs: (mean(load.logs) - token_logs.iter().sum::<f64>()).max(0.0),
         code_bytes: mean(load.code_bytes_estimate),
+        ..Group::bare(tx_type, Carrier::Workload, rate)
+    }
+}
+
+fn measured(tx_type: TxType, stats: &TypeStats, shape: &Shape, slots: f64) -> Group {
+    let share = |repeats: u64| (repeats as f64 / stats.user_tx().max(1) as f64).min(1.0);
+    Group {
         repeat_senders: stats.weights.as_ref().map_or(0.0, |weights| share(weights.repeat_senders)),
         // To the workload contract a share of 0 means "not measured".
         repeat_recipients: stats
             .weights
             .as_ref()
             .map_or(0.0, |weights| share(weights.repeat_recipients).max(0.01)),
-        ..Group::bare(tx_type, Carrier::Workload, load.count as f64 * stats.shape_scale() / slots)
+        ..group_of(tx_type, shape, shape.load.count as f64 * stats.shape_scale() / slots)
     }
 }
 
-fn carried(group: Group, use_erctx: bool) -> Group {
-    let stock = |carrier| Group {
-        repeat_senders: group.repeat_senders,
-        ..Group::bare(group.tx_type, carrier, group.rate)
-    };
-    let [lightest, new_holder, heaviest] = PLAIN_TOKEN_GAS;
-    let is_plain_token = (lightest..heaviest).contains(&group.gas) && group.token_logs[0] < PLAIN_TOKEN_LOGS;
+/// `group` with none of its weights, for a stock scenario.
+fn stock(group: &Group, carrier: Carrier) -> Group {
+    let Group { repeat_senders, work, parts, prices, .. } = *group;
+    Group { repeat_senders, work, parts, prices, ..Group::bare(group.tx_type, carrier, group.rate) }
+}
+
+fn carried(group: Group) -> Group {
     match group.tx_type {
         TxType::ContractCreation => Group { carrier: Carrier::Filler, ..group },
         _ if group.failed => group,
-        TxType::EthTransfer if group.bytes >= 1.0 => {
-            Group { gas: group.gas, bytes: group.bytes, zero_bytes: group.zero_bytes, ..stock(Carrier::Memo) }
-        }
+        TxType::EthTransfer if group.bytes >= 1.0 => Group {
+            gas: group.gas,
+            bytes: group.bytes,
+            zero_bytes: group.zero_bytes,
+            ..stock(&group, Carrier::Memo)
+        },
         TxType::EthTransfer if group.gas <= gas::TX as f64 => {
-            Group { gas: gas::TX as f64, ..stock(Carrier::Transfer) }
-        }
-        TxType::Erc20Transfer if use_erctx && is_plain_token => {
-            let new_holders = group.gas >= new_holder;
-            let gas = ERCTX_GAS[usize::from(new_holders)] as f64;
-            Group {
-                gas,
-                bytes: ERCTX_BYTES,
-                token_logs: [ERCTX_LOGS, 0.0, 0.0],
-                ..stock(Carrier::Token { new_holders })
-            }
+            Group { gas: gas::TX as f64, ..stock(&group, Carrier::Transfer) }
         }
         _ => group,
     }
+}
+
+/// Hands plain token transfers to `erctx`, with its weights.
+pub(super) fn with_erctx(group: Group) -> Group {
+    let [lightest, new_holder, heaviest] = PLAIN_TOKEN_GAS;
+    let is_plain = (lightest..heaviest).contains(&group.gas) && group.token_logs[0] < PLAIN_TOKEN_LOGS;
+    if group.tx_type != TxType::Erc20Transfer || group.failed || !is_plain {
+        return group;
+    }
+    let new_holders = group.gas >= new_holder;
+    Group {
+        gas: ERCTX_GAS[usize::from(new_holders)] as f64,
+        bytes: ERCTX_BYTES,
+        token_logs: [ERCTX_LOGS, 0.0, 0.0],
+        ..stock(&group, Carrier::Token { new_holders })
+    }
+}
+
+/// The shares of envelope types 0 and 1 among those of a type's transactions that carry no blobs or authorizations.
+pub(super) fn envelopes(stats: &TypeStats) -> [f64; 2] {
+    let count = |envelope| stats.envelopes.get(&envelope).copied().unwrap_or(0);
+    // System transactions have types of their own, or none.
+    let system = stats.count - stats.user_tx();
+    let (other, rest) =
+        (count(Envelope::Other).saturating_sub(system), system.saturating_sub(count(Envelope::Other)));
+    let [legacy, other, dynamic] =
+        [count(Envelope::Legacy).saturating_sub(rest), other, count(Envelope::Eip1559)]
+            .map(|count| count as f64);
+    [legacy, other].map(|count| count / (legacy + other + dynamic).max(1.0))
 }
 
 /// Adds `newcomer` in the place of as many other transactions: of its own type as far as there are any,

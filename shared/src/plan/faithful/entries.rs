@@ -1,14 +1,13 @@
 //! Names each group, and writes it in its scenario's keys.
 
 use super::{
-    balance::gas_at_whole_rates,
     group::{Carrier, Group},
     payload,
 };
 use crate::{
     config::Map,
     gas,
-    plan::{Stream, simple::ERCTX_GAS_LIMIT},
+    plan::{Stream, simple::ERCTX_GAS_LIMIT, stream::InWorld},
     profile::TxType,
     text::{compact, counted, significant},
 };
@@ -19,27 +18,52 @@ const AUTHORIZATION_GAS_LIMIT: u64 = 250_000;
 const BLOB_FEE: u64 = 20;
 const GAS_PER_BLOB: u64 = 1 << 17;
 
-pub(super) fn streams(groups: &[Group], most_gas: f64) -> Vec<Stream> {
+/// One entry in each of the ways in which it can be played.
+pub(super) struct Forms<'a> {
+    /// With the source's weights, which name it.
+    pub(super) source: &'a Group,
+    /// On its carrier, at the exact rate and at the whole one.
+    pub(super) exact: &'a Group,
+    pub(super) whole: &'a Group,
+    pub(super) in_world: Option<InWorld>,
+}
+
+pub(super) fn streams<'a>(entries: impl Iterator<Item = Forms<'a>>) -> Vec<Stream> {
     let mut streams = Vec::<Stream>::new();
-    for (group, whole_gas) in groups.iter().zip(gas_at_whole_rates(groups, most_gas)) {
-        let mut stream = stream(group, whole_gas as u64);
-        // Two groups that were both raised or cut to a limit have the same gas, and so the same name.
-        if streams.iter().any(|other| other.name == stream.name) {
-            stream.name += &format!(" ({})", streams.len() + 1);
+    for Forms { source, exact, whole, in_world } in entries {
+        let ((scenario, upfront_gas, config), (_, exact_gas, keys)) =
+            (carrier_keys(whole), carrier_keys(exact));
+        let differing = keys.iter().filter(|(key, value)| config.get(key) != Some(value));
+        let mut name = name(source);
+        if streams.iter().any(|other| other.name == name) {
+            name += &format!(" ({})", streams.len() + 1);
         }
-        streams.push(stream);
+        streams.push(Stream {
+            scenario,
+            name,
+            description: description(exact),
+            rate: exact.rate,
+            senders: exact.rate * (1.0 - exact.repeat_senders),
+            upfront_gas: upfront_gas.max(exact_gas),
+            gas: exact.gas as u64,
+            whole_gas: Some(whole.gas as u64),
+            exact: differing.fold(Map::default(), |map, (key, value)| map.with(key, value.clone())),
+            config,
+            in_world,
+        });
     }
     streams
 }
 
-fn stream(group: &Group, whole_gas: u64) -> Stream {
+/// The scenario, the gas that a transaction pays for in advance, and the scenario's own keys.
+fn carrier_keys(group: &Group) -> (&'static str, u64, Map) {
     let gas = group.gas as u64;
     let keys = Map::default();
     let with_data = |keys: Map, key| match payload::call_data(group) {
         data if data.is_empty() => keys,
         data => keys.with(key, data.as_str()),
     };
-    let (scenario, upfront_gas, config) = match group.carrier {
+    match group.carrier {
         Carrier::Transfer => ("eoatx", gas::TX, keys),
         Carrier::Memo => ("eoatx", gas, with_data(keys.with("gas_limit", gas), "data")),
         Carrier::Token { new_holders } => ("erctx", ERCTX_GAS_LIMIT, keys.with("random_target", new_holders)),
@@ -56,31 +80,15 @@ fn stream(group: &Group, whole_gas: u64) -> Stream {
                 .with("gas_limit", limit);
             ("setcodetx", limit, if group.bytes > 0.0 { keys.with("data", "0x01") } else { keys })
         }
-        Carrier::Filler => {
-            let keys =
-                keys.with("gas_limit", whole_gas).with("bytecodes", payload::init_code(group).as_str());
-            ("deploytx", gas.max(whole_gas), keys)
-        }
+        Carrier::Filler => (
+            "deploytx",
+            gas,
+            keys.with("gas_limit", gas).with("bytecodes", payload::init_code(group).as_str()),
+        ),
         Carrier::Workload => {
-            let keys = keys.with("gas_limit", whole_gas).with("amount", u64::from(group.failed));
-            (
-                "calltx",
-                gas.max(whole_gas),
-                with_data(keys, "call_data").with("contract_code", payload::WORKLOAD),
-            )
+            let keys = keys.with("gas_limit", gas).with("amount", u64::from(group.failed));
+            ("calltx", gas, with_data(keys, "call_data").with("contract_code", payload::WORKLOAD))
         }
-    };
-    Stream {
-        scenario,
-        name: name(group),
-        description: description(group),
-        rate: group.rate,
-        senders: group.rate * (1.0 - group.repeat_senders),
-        upfront_gas,
-        gas,
-        whole_gas: Some(whole_gas),
-        config,
-        exact: if gas == whole_gas { Map::default() } else { Map::default().with("gas_limit", gas) },
     }
 }
 
@@ -112,7 +120,7 @@ fn description(group: &Group) -> String {
         (group.authorizations() > 0.0).then(|| counted(group.authorizations() as u64, "authorization")),
     ];
     format!(
-        "Scans as {}. Each: {}.",
+        "Scans as {}. On average: {}.",
         group.tx_type,
         parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
     )

@@ -1,8 +1,14 @@
 //! Transactions that are alike, as one mean transaction at a rate.
 
-use crate::{gas::Prices, profile::TxType};
+use alloy_primitives::U256;
 
-/// What plays a group.
+use crate::{
+    gas::{self, Prices},
+    profile::TxType,
+    work::{Item, Work},
+};
+
+/// What plays a group under Spamoor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Carrier {
     /// `eoatx`.
@@ -41,6 +47,13 @@ pub(super) struct Group {
     pub(super) repeat_senders: f64,
     /// The share whose recipient has already received one in the block.
     pub(super) repeat_recipients: f64,
+    /// What it makes a node do, and the data of each of its other logs.
+    pub(super) work: Work,
+    pub(super) log_bytes: f64,
+    /// A bit for each group that it was merged from.
+    pub(super) parts: U256,
+    /// It is played in the world, not by its carrier.
+    pub(super) is_in_world: bool,
     /// The devnet's.
     pub(super) prices: Prices,
 }
@@ -61,6 +74,10 @@ impl Group {
             code_bytes: 0.0,
             repeat_senders: 0.0,
             repeat_recipients: 0.0,
+            work: Work::default(),
+            log_bytes: 0.0,
+            parts: U256::ZERO,
+            is_in_world: false,
             prices: Prices::OSAKA,
         }
     }
@@ -70,9 +87,10 @@ impl Group {
         matches!(self.carrier, Carrier::Filler | Carrier::Workload)
     }
 
-    /// Whether the plan chooses its logs. They are asked for in calldata, which a transfer must not have.
+    /// Whether the plan chooses its logs. `Workload.sol` is asked for them in calldata, which a transfer must not have.
     pub(super) fn can_log(&self) -> bool {
-        self.carrier == Carrier::Workload && self.tx_type != TxType::EthTransfer && !self.failed
+        let is_call = self.carrier == Carrier::Workload && self.tx_type != TxType::EthTransfer;
+        !self.failed && (is_call || self.is_in_world && self.is_adjustable())
     }
 
     pub(super) fn logs(&self) -> f64 {
@@ -103,6 +121,27 @@ impl Group {
         blend(&mut self.other_logs, other.other_logs);
         blend(&mut self.code_bytes, other.code_bytes);
         self.token_logs.iter_mut().zip(other.token_logs).for_each(|(own, theirs)| blend(own, theirs));
+        blend(&mut self.log_bytes, other.log_bytes);
+        self.work = self.work.zip(&other.work, |own, theirs| own + (theirs - own) * share);
+        self.parts |= other.parts;
+    }
+
+    /// Changes its rate, and as far as they can change its weights and its work, so that their totals stay.
+    pub(super) fn spread_to(&mut self, rate: f64) {
+        let factor =
+            if self.is_adjustable() || self.carrier == Carrier::Memo { self.rate / rate } else { 1.0 };
+        let once = [Item::Senders, Item::Dependent, Item::Depth].map(|item| (item, self.work[item]));
+        self.work = self.work * factor;
+        once.into_iter().for_each(|(item, amount)| self.work[item] = amount);
+        let weights = [
+            &mut self.gas,
+            &mut self.bytes,
+            &mut self.zero_bytes,
+            &mut self.other_logs,
+            &mut self.code_bytes,
+        ];
+        weights.into_iter().chain(&mut self.token_logs).for_each(|weight| *weight *= factor);
+        (self.rate, self.gas) = (rate, if factor < 1.0 { self.gas.max(gas::TX as f64) } else { self.gas });
     }
 
     /// Changes the size of the calldata, and keeps its share of zero bytes.

@@ -1,25 +1,29 @@
-//! The `faithful` mapping: the counts, and what the transactions weigh.
+//! The `faithful` mapping: the counts, what the transactions weigh, and what they make a node do.
 //!
 //! ```text
-//! profile ─► demand ─► groups ─► merged ─► balanced ─► streams
+//! profile ─► demand ─► parts ─► merged ─┬─► balanced, at exact and at whole rates ─┬─► streams
+//!                                       └─► bands, in the world ───────────────────┘
 //! ```
 //!
-//! Each shape of the profile becomes a group with a carrier. Stock scenarios carry what they can, at
-//! weights of their own. Our contracts carry the rest, and their weights are then adjusted so that the
-//! totals are the source's again.
+//! Each shape of the profile becomes a group with a carrier. For Spamoor, stock scenarios carry what they can, at
+//! weights of their own. Our contracts carry the rest, and their weights are then adjusted so that the totals are
+//! the source's again. Reprise plays the shapes of each entry one by one, in a world.
 
 mod assumed;
 mod balance;
+mod bands;
 mod demand;
 mod entries;
+mod expected;
 mod group;
 mod merge;
 mod payload;
+mod world;
 
-use self::{demand::Demand, group::Group};
-use super::{Stream, Target};
+use self::{demand::Demand, entries::Forms, group::Group, world::Layout};
+use super::{Mapped, Target};
 use crate::{
-    compare::{Comparison, Measures},
+    compare::{Comparison, Measures, WorkMeasures},
     gas::Prices,
     profile::{Profile, TxType},
     text::compact,
@@ -28,53 +32,78 @@ use crate::{
 /// The most entries in a plan.
 pub(super) const MAX_ENTRIES: usize = 24;
 
-/// The streams, and notes for the user. What gives way to `target` is added to `changes`.
-pub(super) fn streams(
-    profile: &Profile,
-    slots: f64,
-    target: &Target,
-    changes: &mut Vec<String>,
-) -> (Vec<Stream>, Vec<String>) {
+/// What gives way to `target` is added to `changes`.
+pub(super) fn map(profile: &Profile, slots: f64, target: &Target, changes: &mut Vec<String>) -> Mapped {
     let (mut demand, mut notes) = Demand::of(profile, slots);
     changes.extend(demand.limit_to(target));
     let most_gas = target.tx_gas as f64;
     let prices = match (target.is_amsterdam, target.has_dear_storage) {
         (true, _) => Prices::AMSTERDAM,
-        (false, is_mixed) => Prices { is_mixed, ..Prices::OSAKA },
+        (false, true) => Prices::MIXED,
+        (false, false) => Prices::OSAKA,
     };
     changes.extend(target.has_dear_storage.then(|| {
-        "The devnet prices storage as Amsterdam does. To keep their gas, token transfers go to the workload \
-         contract, and transactions create less state."
+        "The devnet prices storage as Amsterdam does. To keep their gas, transactions create and change less state."
             .into()
     }));
-    let source = Measures::over(profile, slots);
-    let plan = |use_erctx| {
-        let groups = balance::balanced(
-            merge::merged(demand.carried(use_erctx && !target.has_dear_storage, prices)),
-            &demand,
-            most_gas,
-        );
-        let forecast = Comparison::new(&source, &forecast(&groups));
-        (groups, forecast)
+    let (source, parts) = (Measures::over(profile, slots), demand.parts(prices));
+    let against_source =
+        |groups: &[Group]| Comparison::new(&Measures { work: None, ..source }, &forecast(groups));
+    let plan = |use_erctx: bool| {
+        let carried = |part: &Group| if use_erctx { demand::with_erctx(*part) } else { *part };
+        let merged = merge::merged(parts.iter().map(carried).collect());
+        let exact = balance::balanced(merged.clone(), &demand, most_gas);
+        [balance::at_whole_rates(merged.clone(), &demand, most_gas), exact, merged]
     };
     // `erctx` has fixed weights. Where the other entries cannot make up for them, it is left out.
-    let (with, without) = (plan(true), plan(false));
-    let is_close = with.1.measures.iter().zip(&without.1.measures).all(|(with, without)| {
-        with.error
-            .is_none_or(|error| error <= (with.tolerance / 2.0).max(without.error.unwrap_or(0.0) + 1e-6))
-    });
-    let (groups, forecast) = if is_close { with } else { without };
-    if target.tx_gas < Target::default().tx_gas && groups.iter().any(|group| group.gas >= most_gas) {
+    let (with, without) = (plan(!target.has_dear_storage), plan(false));
+    let is_close = |form: usize| {
+        let [with, without] = [&with, &without].map(|plan| against_source(&plan[form]).measures);
+        with.iter().zip(without).all(|(with, without)| {
+            // At whole rates, the mean gas of a type is off anyway.
+            let matters = form == 1 || with.name.ends_with("per_slot");
+            let most = (with.tolerance / 2.0).max(without.error.unwrap_or(0.0) + 1e-6);
+            !matters || with.error.is_none_or(|error| error <= most)
+        })
+    };
+    let [whole, exact, merged] = if is_close(0) && is_close(1) { with } else { without };
+
+    let has_world = target.world > 0.0 && !merged.is_empty();
+    let bands = if has_world { bands::of(&merged, &parts, &demand, target) } else { Vec::new() };
+    let played = if has_world { bands.concat() } else { exact.clone() };
+    if target.tx_gas < Target::default().tx_gas && parts.iter().any(|part| part.gas > most_gas) {
         changes.push(format!(
             "No transaction has more than {} gas, to fit the devnet's blocks. Others of its type carry the rest as far as they can.",
             compact(most_gas)
         ));
     }
-    notes.extend(forecast.misses().map(|miss| {
+    notes.extend(against_source(&played).misses().map(|miss| {
         let (label, error) = (&miss.label, miss.format_error(miss.error.unwrap_or_default()));
         format!("\"{label}\" will be off by about {error}: a devnet's gas rules or these scenarios allow no closer.")
     }));
-    (entries::streams(&groups, most_gas), notes)
+    notes.push(if has_world { expected::note(profile) } else { NO_WORLD.into() });
+    let layout = has_world.then(|| Layout::new(&demand, target, prices, changes));
+    let forms = (0..merged.len()).map(|i| {
+        let envelopes = profile.tx_types.get(&merged[i].tx_type).map(demand::envelopes).unwrap_or_default();
+        let in_world = layout.as_ref().and_then(|layout| layout.entry(&bands[i], exact[i].rate, envelopes));
+        Forms { source: &merged[i], exact: &exact[i], whole: &whole[i], in_world }
+    });
+    Mapped {
+        streams: entries::streams(forms),
+        notes,
+        at_whole_rates: Some(against_source(&whole)),
+        work: has_world.then(|| planned_work(&demand)),
+    }
+}
+
+const NO_WORLD: &str =
+    "Without a world, only what the transactions weigh is copied, not what they make a node do.";
+
+fn planned_work(demand: &Demand) -> WorkMeasures {
+    use crate::work::Item::{AccountsRead, AccountsWithHistory, SlotsRead, SlotsWithHistory};
+    let mut work = demand.work_per_slot();
+    (work[AccountsWithHistory], work[SlotsWithHistory]) = (work[AccountsRead], work[SlotsRead]);
+    WorkMeasures::new(demand.per_slot(|_| 1.0), demand.per_slot(|group| group.gas), work)
 }
 
 /// What a scan of a devnet that plays `groups` would measure.
@@ -93,5 +122,6 @@ fn forecast(groups: &[Group]) -> Measures {
         failed_share: Some(per_slot(&|g| f64::from(g.failed)) / rate),
         blobs_per_slot: Some(per_slot(&Group::blobs)),
         authorizations_per_slot: Some(per_slot(&Group::authorizations)),
+        ..Measures::default()
     }
 }

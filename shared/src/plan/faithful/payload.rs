@@ -26,7 +26,7 @@ const MAX_CALLDATA: u64 = 120_000;
 const MAX_INIT_CODE: u64 = 49_152;
 const MAX_CODE: f64 = 24_576.0;
 /// Keeps the logs of one call under the gas cap.
-pub(super) const MAX_LOGS: f64 = 2_000.0;
+pub(super) const MAX_LOGS: f64 = 8_000.0;
 
 /// The start of a call's data, without trailing zero bytes.
 fn header(group: &Group) -> Vec<u8> {
@@ -68,19 +68,18 @@ pub(super) fn most_zero_bytes(group: &Group) -> f64 {
 /// The least gas limit with which a transaction of the group is accepted and does what it should.
 pub(super) fn least_gas(group: &Group) -> f64 {
     let (bytes, zero_bytes) = (group.bytes as u64, group.zero_bytes.min(most_zero_bytes(group)) as u64);
+    let tokens = group.token_logs.iter().zip(TOKEN_LOG_GAS).map(|(mean, gas)| mean.ceil() as u64 * gas);
+    let logs = tokens.sum::<u64>() + group.other_logs.ceil() as u64 * OTHER_LOG_GAS;
     let execution = match group.carrier {
         Carrier::Filler => {
             group.prices.creation - gas::TX + gas::INIT_CODE_WORD * bytes.div_ceil(32) + FILLER_GAS
         }
-        Carrier::Workload if group.logs() > 0.0 => {
-            let tokens =
-                group.token_logs.iter().zip(TOKEN_LOG_GAS).map(|(mean, gas)| mean.ceil() as u64 * gas);
-            WORKLOAD_GAS + LOGGING_GAS + tokens.sum::<u64>() + group.other_logs.ceil() as u64 * OTHER_LOG_GAS
-        }
         Carrier::Workload => WORKLOAD_GAS,
         _ => 0,
     };
-    (gas::TX + gas::calldata(bytes, zero_bytes) + execution).max(group.prices.floor(bytes, zero_bytes)) as f64
+    let logging = if logs > 0 { LOGGING_GAS + logs } else { 0 };
+    (gas::TX + gas::calldata(bytes, zero_bytes) + execution + logging)
+        .max(group.prices.floor(bytes, zero_bytes)) as f64
 }
 
 /// How many zero bytes and how many others pad a group's calldata.

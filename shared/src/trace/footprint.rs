@@ -1,0 +1,148 @@
+//! What one transaction touched, whatever the others of its block did.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use alloy_primitives::{Address, B256, U256};
+
+use super::{Diff, Frame, State, wire::Account};
+use crate::{
+    classify::Facts,
+    gas,
+    work::{Item, Precompile, Work},
+};
+
+/// The size of each code, by its hash.
+pub(crate) type CodeSizes = HashMap<B256, u64>;
+
+/// A piece of an account on which two transactions can conflict.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Part {
+    Balance,
+    Nonce,
+    Code,
+    Slot(U256),
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Footprint {
+    pub(super) sender: Option<Address>,
+    pub(super) gas: u64,
+    /// Each account that it loaded, and whether that existed.
+    pub(super) accounts: BTreeMap<Address, bool>,
+    /// Each piece that it used, and whether it changed that.
+    pub(super) parts: BTreeMap<(Address, Part), bool>,
+    /// Whether each slot was empty before it, and after it.
+    pub(super) slots: BTreeMap<(Address, U256), [bool; 2]>,
+    pub(super) codes: BTreeMap<B256, u64>,
+    /// The work that does not depend on other transactions.
+    pub(super) work: Work,
+}
+
+impl Footprint {
+    pub(crate) fn of(
+        (tx, miner): (&Facts, Option<Address>),
+        (state, diff, top): (&State, &Diff, &Frame),
+        sizes: &CodeSizes,
+    ) -> Self {
+        let gas = tx.execution.as_ref().map_or(0, |execution| execution.gas - execution.l1_gas);
+        let mut footprint = Self { sender: tx.sender, gas, ..Self::default() };
+        for (&address, account) in state {
+            footprint.accounts.insert(address, account.exists());
+            footprint.parts.insert((address, Part::Code), false);
+            footprint.codes.extend(account.code_id().map(|id| (id, sizes.get(&id).copied().unwrap_or(0))));
+            for (key, value) in account.slots() {
+                footprint.parts.insert((address, Part::Slot(key)), false);
+                footprint.slots.insert((address, key), [value.is_zero(); 2]);
+            }
+        }
+        footprint.add_frames(top);
+        let none = Account::default();
+        for address in diff.pre.keys().chain(diff.post.keys()) {
+            let [before, after] = [&diff.pre, &diff.post].map(|side| side.get(address));
+            footprint.add_change(*address, before.unwrap_or(&none), after);
+        }
+        footprint.work[Item::LogGas] = tx.execution.as_ref().map_or(0, |execution| execution.log_gas) as f64;
+        footprint.work[Item::ComputeGas] = footprint.compute_gas(tx, top, miner) as f64;
+        footprint
+    }
+
+    fn add_frames(&mut self, top: &Frame) {
+        for (depth, frame) in top.walk() {
+            let (work, is_inner) = (&mut self.work, depth > 0);
+            work[Item::Calls] += f64::from(is_inner);
+            work[Item::Depth] = work[Item::Depth].max(depth as f64);
+            if frame.creates() && frame.error.is_none() {
+                work[Item::Deployments] += f64::from(is_inner);
+                work[if is_inner { Item::DeployedBytes } else { Item::OwnCodeBytes }] +=
+                    frame.output.0 as f64;
+            } else if let Some(kind) = frame.to.0.and_then(Precompile::at) {
+                work.add_precompile_call(kind, frame.input.0);
+            }
+            for address in [frame.from.0, frame.to.0].into_iter().flatten() {
+                self.accounts.entry(address).or_insert(false);
+                self.parts.extend(frame.moves_value().then_some(((address, Part::Balance), false)));
+            }
+        }
+    }
+
+    /// `after` has only what differs from `before`, and is absent if the account is gone.
+    fn add_change(&mut self, address: Address, before: &Account, after: Option<&Account>) {
+        self.accounts.entry(address).or_insert(before.exists());
+        let mut changed = Vec::new();
+        let Some(after) = after else {
+            // Some clients list here an empty account that was only touched.
+            self.parts.extend(before.exists().then_some(((address, Part::Balance), true)));
+            return;
+        };
+        let differs =
+            |old: Option<U256>, new: Option<U256>| new.is_some_and(|new| new != old.unwrap_or_default());
+        let [old_nonce, new_nonce] = [before, after].map(|side| side.nonce.map(|nonce| U256::from(nonce.0)));
+        changed.extend(differs(before.balance, after.balance).then_some(Part::Balance));
+        changed.extend(differs(old_nonce, new_nonce).then_some(Part::Nonce));
+        changed.extend(after.code_id().filter(|id| Some(*id) != before.code_id()).map(|_| Part::Code));
+        for (key, _) in before.slots().chain(after.slots()) {
+            let values = [before, after].map(|side| side.slot(key));
+            self.slots.insert((address, key), values.map(|value| value.is_zero()));
+            changed.extend((values[0] != values[1]).then_some(Part::Slot(key)));
+        }
+        self.parts.extend(changed.into_iter().map(|part| ((address, part), true)));
+    }
+
+    /// What is left of its gas after all that the traces show, at the prices from Berlin to Osaka.
+    fn compute_gas(&self, tx: &Facts, top: &Frame, miner: Option<Address>) -> u64 {
+        if self.gas == gas::Prices::OSAKA.floor(tx.calldata_bytes, tx.calldata_zero_bytes) {
+            return 0;
+        }
+        let mut known = gas::TX + gas::calldata(tx.calldata_bytes, tx.calldata_zero_bytes);
+        known += tx.authorizations * gas::KNOWN_AUTHORITY + self.work[Item::LogGas] as u64;
+        let mut warm: BTreeSet<_> = [top.from.0, top.to.0, miner].into_iter().flatten().collect();
+        for (depth, frame) in top.walk() {
+            let used = |frame: &Frame| frame.gas_used.unwrap_or_default().0;
+            let is_precompile = frame.to.0.and_then(Precompile::at).is_some();
+            let is_burnt = frame.error.as_ref().is_some_and(|error| error.to_lowercase().contains("invalid"));
+            let amount = match frame.to.0 {
+                _ if frame.creates() => gas::CREATE + frame.output.0 * gas::CODE_BYTE,
+                _ if is_precompile || is_burnt => {
+                    frame.calls().iter().map(used).fold(used(frame), u64::saturating_sub)
+                }
+                Some(to) if depth > 0 && frame.moves_value() => {
+                    gas::CALL_VALUE + if self.accounts[&to] { 0 } else { gas::NEW_ACCOUNT }
+                }
+                _ => 0,
+            };
+            known = known.saturating_add(amount);
+            warm.extend(frame.to.0.filter(|_| is_precompile || frame.creates()));
+        }
+        let cold = self.accounts.keys().filter(|address| !warm.contains(*address)).count() as u64;
+        let (mut state, mut refund) = (cold * gas::COLD_ACCOUNT, 0);
+        for (&(address, key), &[was_empty, is_empty]) in &self.slots {
+            state += gas::COLD_SLOT;
+            if self.parts.get(&(address, Part::Slot(key))) == Some(&true) {
+                state += if was_empty { gas::NEW_SLOT } else { gas::CHANGED_SLOT };
+                refund += if is_empty { gas::CLEAR_REFUND } else { 0 };
+            }
+        }
+        // A refund is at most a fifth of the gas before it (EIP-3529).
+        self.gas.saturating_add(refund.min(self.gas / 4)).saturating_sub(known.saturating_add(state))
+    }
+}

@@ -1,0 +1,121 @@
+//! What transactions make a node do, beyond what they weigh: state, code, calls and conflicts.
+//!
+//! A scan with traces measures it. Where there are none, [`Typical`] has mainnet's figures. A replay plays it in
+//! a [`World`].
+
+mod item;
+mod precompile;
+mod typical;
+mod world;
+
+use std::{
+    collections::BTreeMap,
+    ops::{AddAssign, Index, IndexMut, Mul},
+};
+
+pub use item::Item;
+pub use precompile::Precompile;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+pub(crate) use typical::COLD_SHARES;
+pub use typical::Typical;
+pub use world::{BuildPrices, World};
+
+/// An account or a slot is cold if this many blocks before did not touch it.
+pub const COLD_BLOCKS: usize = 20;
+
+const LEN: usize = Item::ALL.len() + 2 * Precompile::ALL.len();
+
+/// An amount of each [`Item`] and of each [`Precompile`]: whole sums in a profile, and means in a plan.
+///
+/// In a file it is a map by name, without the amounts that are 0.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Work([f64; LEN]);
+
+impl Work {
+    /// The calls to a precompile, and the bytes of their input.
+    pub fn precompile(&self, kind: Precompile) -> (f64, f64) {
+        (self.0[Self::place(kind)], self.0[Self::place(kind) + 1])
+    }
+
+    /// The calls to all precompiles.
+    pub fn precompile_calls(&self) -> f64 {
+        Precompile::ALL.into_iter().map(|kind| self.precompile(kind).0).sum()
+    }
+
+    pub(crate) fn add_precompile_call(&mut self, kind: Precompile, bytes: u64) {
+        self.0[Self::place(kind)] += 1.0;
+        self.0[Self::place(kind) + 1] += bytes as f64;
+    }
+
+    /// Each amount combined with the same one of `other`.
+    pub(crate) fn zip(&self, other: &Self, combine: impl Fn(f64, f64) -> f64) -> Self {
+        Self(std::array::from_fn(|i| combine(self.0[i], other.0[i])))
+    }
+
+    fn place(kind: Precompile) -> usize {
+        Item::ALL.len() + 2 * kind as usize
+    }
+
+    fn names() -> impl Iterator<Item = String> {
+        let of_kind = |kind: Precompile| ["calls", "bytes"].map(|unit| format!("{}_{unit}", kind.name()));
+        let items = Item::ALL.into_iter().map(|item| item.name().to_owned());
+        items.chain(Precompile::ALL.into_iter().flat_map(of_kind))
+    }
+}
+
+impl Default for Work {
+    fn default() -> Self {
+        Self([0.0; LEN])
+    }
+}
+
+impl Index<Item> for Work {
+    type Output = f64;
+
+    fn index(&self, item: Item) -> &f64 {
+        &self.0[item as usize]
+    }
+}
+
+impl IndexMut<Item> for Work {
+    fn index_mut(&mut self, item: Item) -> &mut f64 {
+        &mut self.0[item as usize]
+    }
+}
+
+impl AddAssign for Work {
+    fn add_assign(&mut self, other: Self) {
+        *self = self.zip(&other, |a, b| a + b);
+    }
+}
+
+impl Mul<f64> for Work {
+    type Output = Self;
+
+    fn mul(self, factor: f64) -> Self {
+        Self(self.0.map(|amount| amount * factor))
+    }
+}
+
+impl std::iter::Sum for Work {
+    fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
+        parts.fold(Self::default(), |sum, part| sum.zip(&part, |a, b| a + b))
+    }
+}
+
+impl Serialize for Work {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let sums = Self::names().zip(self.0.map(|sum| sum.round() as u64));
+        serializer.collect_map(sums.filter(|(_, sum)| *sum > 0))
+    }
+}
+
+impl<'de> Deserialize<'de> for Work {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (sums, mut work) = (BTreeMap::<String, u64>::deserialize(deserializer)?, Self::default());
+        for (amount, name) in work.0.iter_mut().zip(Self::names()) {
+            *amount = sums.get(&name).map_or(0.0, |sum| *sum as f64);
+        }
+        Ok(work)
+    }
+}
