@@ -25,6 +25,7 @@ use crate::{
     ledger::Ledger,
     networks,
     report::BlockRecord,
+    scenario::Commons,
     sign::Rules,
 };
 
@@ -116,6 +117,7 @@ impl Engine {
             synced: Notify::new(),
             treasury: Treasury::new(config.root, config.without_batcher),
             gas: OnceCell::new(),
+            commons: Commons::default(),
             slot,
             stall_timeout,
             epoch: Instant::now(),
@@ -155,6 +157,7 @@ pub(crate) struct Core {
     pub(crate) synced: Notify,
     pub(crate) treasury: Treasury,
     pub(crate) gas: OnceCell<GasModel>,
+    pub(crate) commons: Commons,
     pub(crate) slot: Duration,
     pub(crate) stall_timeout: Duration,
     epoch: Instant,

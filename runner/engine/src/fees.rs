@@ -110,7 +110,7 @@ impl FeePolicy {
             _ if self.adaptive && market.latest().base_fee.is_some() => {
                 market.adaptive_cap(standard_normal(random)).max(tip).max(1)
             }
-            Some(cap) if !self.adaptive => cap,
+            Some(cap) if !self.adaptive && !tx.follows_market => cap,
             _ => market.safe_cap(tip),
         };
         let cap = cap.min(self.cap.unwrap_or(u128::MAX));
@@ -170,6 +170,11 @@ mod tests {
     fn set_fees_are_used_unchanged_and_unset_ones_follow_the_chain() {
         let fixed = FeePolicy { cap: Some(20), tip: Some(2), adaptive: false };
         assert_eq!(opening(fixed, 7), Fees { cap: 20, tip: 2, blob_cap: 0 });
+        let legacy = Tx::default().with_envelope(Envelope::Legacy).at_market_price();
+        assert_eq!(
+            [7, 70].map(|base_fee| fixed.opening(&legacy, &market(base_fee), &mut fastrand::Rng::new()).cap),
+            [16, 20]
+        );
         assert_eq!(opening(FeePolicy::default(), GWEI), Fees { cap: 3 * GWEI, tip: GWEI, blob_cap: 0 });
         assert_eq!(opening(FeePolicy { cap: Some(5), ..FeePolicy::default() }, 1).tip, 5);
     }

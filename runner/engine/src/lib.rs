@@ -54,7 +54,7 @@ pub use plan::{Plan, Quote};
 pub use reprise_shared::config;
 pub use run::{Progress, Run, RunOptions};
 pub use scenario::{
-    CATEGORY_SEPARATOR, Context, Descriptor, Needs, Registry, Scenario, Sizing, Turn, WellKnown,
+    CATEGORY_SEPARATOR, Context, Descriptor, Needs, Registry, Scenario, Setup, Sizing, Turn, WellKnown,
     wallet_options,
 };
 pub use source::{confined, read_source, shown as shown_source};

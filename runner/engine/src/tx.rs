@@ -32,6 +32,8 @@ pub struct Tx {
     pub copies: Option<usize>,
     /// It must not take a nonce that an earlier transaction gave back, and so overtake those in between.
     pub(crate) keeps_order: bool,
+    /// See [`Self::at_market_price`].
+    pub(crate) follows_market: bool,
 }
 
 impl Tx {
@@ -72,6 +74,12 @@ impl Tx {
     #[must_use]
     pub fn in_order(self) -> Self {
         Self { keeps_order: true, ..self }
+    }
+
+    /// For types 0 and 1, which pay all that they offer: offers what the chain asks, up to the fee cap.
+    #[must_use]
+    pub fn at_market_price(self) -> Self {
+        Self { follows_market: matches!(self.envelope, Envelope::Legacy | Envelope::AccessList), ..self }
     }
 
     pub(crate) fn blobs(&self) -> Option<&Blobs> {

@@ -191,7 +191,7 @@ impl Ledger {
                 slot.state = next_block;
             }
             Verdict::FeeTooLow => {
-                if !slot.lane.policy.fees.is_fixed() {
+                if !slot.lane.policy.fees.is_fixed() || slot.payload().is_some_and(|tx| tx.follows_market) {
                     slot.bump(&self.market);
                 }
                 slot.state = if slot.next_fees.is_some() { soon } else { next_block };

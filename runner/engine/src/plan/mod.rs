@@ -79,11 +79,7 @@ impl Plan {
         mut warnings: Vec<Fault>,
     ) -> Result<Self, Faults> {
         let mut faults = Faults::default();
-        let declares = |scenario: &str, key: &str| {
-            registry
-                .get(scenario)
-                .is_ok_and(|scenario| scenario.all_options().iter().any(|spec| spec.key == key))
-        };
+        let declares = |scenario: &str, key: &str| registry.declares(scenario, key);
         // Whoever runs a file in which nothing starts by itself means all of it.
         let is_held = |entry: &Entry| entry.scenario == "group" || entry.start == Some(false);
         if let Some(first) = entries.first().filter(|_| only.is_empty() && entries.iter().all(is_held)) {
@@ -91,6 +87,7 @@ impl Plan {
                 .push(first.place.fault("every entry has `start: false`, so all run: --spammers picks some"));
             entries.iter_mut().for_each(|entry| entry.start = None);
         }
+        let entries = entries.into_iter().map(|entry| entry.played(declares)).collect();
         let entries = resolve_groups(entries, declares, &mut faults);
         let is_picked = |index, entry: &Entry| {
             if only.is_empty() { entry.start != Some(false) } else { only.contains(&index) }

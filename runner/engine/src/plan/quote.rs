@@ -5,7 +5,7 @@ use std::{collections::HashMap, fmt};
 use alloy_primitives::U256;
 use reprise_shared::{
     config::{format_ether, format_gwei},
-    text::{excerpt, grouped, significant},
+    text::{compact, excerpt, grouped, significant},
 };
 
 use super::{Plan, Planned};
@@ -15,6 +15,9 @@ use crate::{
     report::table,
     run::{hire, named_refill},
 };
+
+/// Mainnet's gas limit, in which a set-up's size is told.
+const MAINNET_BLOCK: f64 = 60e6;
 
 /// What the first funding round would cost on a chain as it is now.
 #[derive(Clone, Copy, Debug)]
@@ -101,6 +104,21 @@ impl fmt::Display for Plan {
             ]
         };
         f.write_str(&table(&titles, 4, self.spammers.iter().map(row).collect()))?;
-        write!(f, "\nETH needed: {} if all wallets are empty, plus gas", format_ether(self.funding()))
+        write!(f, "\nETH needed: {} if all wallets are empty, plus gas", format_ether(self.funding()))?;
+        let mut told = Vec::new();
+        for Planned { needs, settings, .. } in &self.spammers {
+            let Some(setup) = needs.setup.as_ref().filter(|setup| !told.contains(setup)) else { continue };
+            told.push(setup);
+            let (gas, blocks) = (compact(setup.gas as f64), significant(setup.gas as f64 / MAINNET_BLOCK, 2));
+            write!(
+                f,
+                "\nOn top, unless the chain has it: {}. At Osaka's prices that is {gas} gas, or {blocks} blocks of 60M",
+                setup.what
+            )?;
+            if let Some(cap) = settings.policy.fees.cap {
+                write!(f, ", and {} at the fee cap", format_ether(U256::from(setup.gas) * U256::from(cap)))?;
+            }
+        }
+        Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! What a scenario can read of the chain.
 
-use alloy_primitives::{Address, Bytes, U256};
+use alloy_primitives::{Address, B256, Bytes, U256};
 use reprise_shared::rpc::Quantity;
 use serde_json::json;
 
@@ -21,6 +21,11 @@ impl Context {
     /// The gas limit of the latest block.
     pub fn block_gas_limit(&self) -> u64 {
         self.core().block_gas_limit()
+    }
+
+    /// The base fee of the latest block in wei, or 0 on a chain without one.
+    pub fn base_fee(&self) -> u128 {
+        self.core().ledger.lock().market.base_fee()
     }
 
     /// The most gas that every fork lets one transaction have: the block's limit, or 2^24 (EIP-7825).
@@ -63,6 +68,24 @@ impl Context {
             .clients
             .read("eth_call", json!([call_object(from.address(), tx), "latest"]).to_string())
             .await
+    }
+
+    /// [`Self::call`] with the gas limit of `tx`, in place of the node's own.
+    ///
+    /// # Errors
+    /// If it would revert, or no node answers.
+    pub async fn call_with_gas(&self, from: &Wallet, tx: &Tx) -> Result<Bytes, Error> {
+        let mut call = call_object(from.address(), tx);
+        call["gas"] = json!(U256::from(tx.gas));
+        self.core().clients.read("eth_call", json!([call, "latest"]).to_string()).await
+    }
+
+    /// The storage of `address` at `key`.
+    ///
+    /// # Errors
+    /// If no node answers.
+    pub async fn storage(&self, address: Address, key: B256) -> Result<U256, Error> {
+        self.core().clients.read("eth_getStorageAt", json!([address, key, "latest"]).to_string()).await
     }
 
     /// The code at `address`.

@@ -194,6 +194,26 @@ impl Context {
         self.core().pay(&self.spammer.stage.funding, vec![payment]).await
     }
 
+    /// Has the root pay `wallet` what it lacks to send `gas` and `value`.
+    ///
+    /// # Errors
+    /// As [`Self::fund`].
+    pub async fn fund_for(&self, wallet: &Wallet, gas: u64, value: U256) -> Result<(), Error> {
+        let (core, policy) = (self.core(), self.spammer.current_lane().policy.fees);
+        let opening = policy.opening(&Tx::default(), &core.ledger.lock().market, &mut fastrand::Rng::new());
+        // Without a cap, the fee may have to follow a rising base fee.
+        let price = policy.cap.unwrap_or(opening.cap.saturating_mul(8));
+        let lacking = (U256::from(gas) * U256::from(price))
+            .saturating_add(value)
+            .saturating_sub(core.balance(wallet.address()).await?);
+        if lacking.is_zero() { Ok(()) } else { self.fund(wallet, lacking).await }
+    }
+
+    /// The value of this type and name that the engine's scenarios have in common, made if none holds it now.
+    pub fn shared<T: Send + Sync + 'static>(&self, name: &str, make: impl FnOnce() -> T) -> Arc<T> {
+        self.core().commons.get(name, make)
+    }
+
     /// Sends the root what the numbered wallets hold, and returns the wei that came back.
     ///
     /// # Errors

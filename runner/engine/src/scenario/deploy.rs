@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering;
 
-use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
+use alloy_primitives::{Address, B256, Bytes, keccak256};
 use reprise_shared::rpc::Quantity;
 
 use super::Context;
@@ -67,16 +67,7 @@ impl Context {
             tx.gas = self.deployment_gas(payer, &tx).await?;
         }
         let deployer = core.open_wallet(key).await?;
-        let policy = self.spammer.current_lane().policy.fees;
-        let opening = policy.opening(&tx, &core.ledger.lock().market, &mut fastrand::Rng::new());
-        // Without a cap, the fee may have to follow a rising base fee.
-        let price = policy.cap.unwrap_or(opening.cap.saturating_mul(8));
-        let lacking = (U256::from(tx.gas) * U256::from(price))
-            .saturating_add(tx.value)
-            .saturating_sub(core.balance(deployer.address()).await?);
-        if !lacking.is_zero() {
-            self.fund(&deployer, lacking).await?;
-        }
+        self.fund_for(&deployer, tx.gas, tx.value).await?;
         let contract = self.deploy_anew(&deployer, tx).await?;
         // A run that was killed may have left a deployment in the pool, ahead of this one.
         Ok(self.deployed_by(deployer.address()).await?.unwrap_or(contract))

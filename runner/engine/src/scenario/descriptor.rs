@@ -199,6 +199,11 @@ impl Registry {
         self.scenarios.iter()
     }
 
+    /// Whether `scenario` is one of them, and has the option `key`.
+    pub fn declares(&self, scenario: &str, key: &str) -> bool {
+        self.get(scenario).is_ok_and(|scenario| scenario.all_options().iter().any(|spec| spec.key == key))
+    }
+
     /// The scenario with this name or alias.
     ///
     /// # Errors

@@ -1,6 +1,7 @@
 //! What a scenario is, and what it can ask of the engine.
 
 mod chain;
+mod commons;
 mod context;
 mod deploy;
 mod descriptor;
@@ -10,6 +11,7 @@ mod settings;
 mod turn;
 
 use alloy_primitives::U256;
+pub(crate) use commons::Commons;
 pub use context::Context;
 pub(crate) use context::Crew;
 pub use descriptor::{CATEGORY_SEPARATOR, Descriptor, Registry};
@@ -86,6 +88,22 @@ pub struct Needs {
     pub wallet_count: Option<u64>,
     /// If its set-up fails, the other scenarios of the run start all the same.
     pub fails_alone: bool,
+    /// A large set-up, of which a dry run tells.
+    pub setup: Option<Setup>,
+}
+
+/// Something that a scenario puts on the chain once. Entries that name the same one share it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Setup {
+    pub(crate) what: String,
+    pub(crate) gas: u64,
+}
+
+impl Setup {
+    /// `what` is a phrase such as "a pool with its tokens", and `gas` what that takes at Osaka's prices.
+    pub fn new(what: &str, gas: u64) -> Self {
+        Self { what: what.to_owned(), gas }
+    }
 }
 
 impl Needs {
