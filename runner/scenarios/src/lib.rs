@@ -1,4 +1,4 @@
-//! The built-in scenarios, under Spamoor's names and with its options.
+//! The built-in scenarios, under Spamoor's names and with its options, and `worldtx`, which is ours alone.
 //!
 //! Each module declares one scenario and holds only what sets it apart. `parts` has what they share, and `geas`
 //! is the assembler.
@@ -24,6 +24,7 @@ mod storagerefundtx;
 mod storagespam;
 mod taskrunner;
 mod wallets;
+mod worldtx;
 
 pub use blobs::blobs_of;
 use reprise_engine::Registry;
@@ -58,6 +59,7 @@ pub fn registry() -> Registry {
                 factorydeploytx::descriptor(),
                 geastx::descriptor(),
                 storagespam::descriptor(),
+                worldtx::descriptor(),
             ],
         )
         .with_category("Bloatnet", [erc20_bloater::descriptor()])

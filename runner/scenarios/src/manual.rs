@@ -9,7 +9,7 @@ use reprise_engine::{Descriptor, Registry, config::OptionSpec, wallet_options};
 
 const OPENING: &str = "<!-- generated: ";
 const CLOSING: &str = "<!-- end -->";
-const PAGES: [(&str, &[&str]); 6] = [
+const PAGES: [(&str, &[&str]); 7] = [
     ("scenarios/transfers.md", &["eoatx", "erc20tx", "erc721tx", "erc1155tx", "setcodetx"]),
     ("scenarios/deployments.md", &["deploytx", "factorydeploytx", "deploy-destruct"]),
     ("scenarios/calls.md", &["calltx", "taskrunner"]),
@@ -21,6 +21,7 @@ const PAGES: [(&str, &[&str]); 6] = [
         "scenarios/blobs.md",
         &["blobs", "blob-combined", "blob-replacements", "blob-conflicting", "blob-average"],
     ),
+    ("scenarios/world.md", &["worldtx"]),
     ("scenarios/wallets.md", &["wallets"]),
 ];
 

@@ -86,6 +86,11 @@ pub(crate) fn assemble(sources: &[Source]) -> Result<Vec<u8>, Error> {
     layout::lay_out(&expand::expand(&statements)?)
 }
 
+/// The opcode of the instruction `name`, in any case.
+pub(crate) fn opcode(name: &str) -> Option<u8> {
+    opcodes::INSTRUCTIONS.get(&name.to_lowercase()).map(|(opcode, _)| *opcode)
+}
+
 /// The init code that deploys `runtime`.
 pub(crate) fn init_code(runtime: &[u8]) -> Bytes {
     let [_, high, middle, low] = (runtime.len() as u32).to_be_bytes();
