@@ -20,6 +20,8 @@ const KEY: &str = "0xac0974bec39a17e36ba4a6b4d238ff944bacb478cbed5efcae784d7bf4f
 const START_TIMEOUT: Duration = Duration::from_secs(60);
 const WAY_OUT: &str = "Install Foundry, or run `npm install --global @foundry-rs/anvil`; name another in REPRISE_ANVIL; \
     or pass your devnet with -h URL -p KEY";
+/// The latest states that it keeps in memory, so that a replay of the usual length can be traced.
+const KEPT_STATES: &str = "96";
 /// Room for the largest transaction twice over.
 const MIN_GAS_LIMIT: f64 = 36e6;
 
@@ -37,7 +39,16 @@ impl Anvil {
         let gas_limit = gas_limit.max(MIN_GAS_LIMIT);
         let mut command =
             tied_to_us(find().ok_or_else(|| Failure::new(format_args!("anvil was not found. {WAY_OUT}")))?);
-        command.args(["--host", "127.0.0.1", "--port", "0", "--accounts", "1", "--prune-history"]);
+        command.args([
+            "--host",
+            "127.0.0.1",
+            "--port",
+            "0",
+            "--accounts",
+            "1",
+            "--prune-history",
+            KEPT_STATES,
+        ]);
         command.args([
             "--balance",
             "1000000000",

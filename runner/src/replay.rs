@@ -40,6 +40,9 @@ pub(crate) struct ReplayArgs {
     /// Exit with 1 if a measure is outside its tolerance
     #[arg(long)]
     strict: bool,
+    /// How long tracing the devnet may take afterwards; 0 leaves it out
+    #[arg(long, value_parser = parse_duration, value_name = "DURATION", default_value = "60s")]
+    trace_time: Duration,
     /// Play only these entries of the export: their positions from 0
     #[arg(short, long, value_delimiter = ',', value_name = "INDEXES")]
     spammers: Vec<usize>,
@@ -59,6 +62,7 @@ impl ReplayArgs {
         self.plan.plan(&request.source)?;
         (request.mapping, request.scale, request.slots, request.bursts) =
             (self.plan.mapping, self.plan.scale, self.slots, self.bursts);
+        (request.world, request.trace_time) = (self.plan.world, self.trace_time);
         let interrupt = Interrupt::listen().map_err(Failure::new)?;
         let out = (!self.play.dry_run).then(|| OutDir::create(&self.out_dir)).transpose()?;
         let (replay, config, _anvil) = tokio::select! {
@@ -126,7 +130,7 @@ async fn measure(
     played: &Played,
     out: &OutDir,
 ) -> Result<Fidelity, Failure> {
-    tracing::info!("scanning the devnet");
+    tracing::info!("scanning and tracing the devnet");
     let measured = replay.measure(engine, played).await.map_err(Failure::new)?;
     out.write(REPLAY_SUMMARY, &measured.profile.to_json())?;
     out.write(FIDELITY, &play::to_json(&measured.fidelity)?)?;
@@ -140,6 +144,7 @@ async fn measure(
         vec![heading, table(fidelity.measures.table("Source", "Replay"), 1), fidelity.measures.verdict()];
     parts.extend(fidelity.shortfall.iter().map(|shortfall| shortfall.message.clone()));
     parts.extend(fidelity.changes.iter().map(|change| format!("Changed: {change}")));
+    parts.extend(fidelity.notes.iter().map(|note| format!("Note: {note}")));
     print(parts.iter().map(|part| part.trim_end()).collect::<Vec<_>>().join("\n\n"))?;
     tracing::info!("wrote {}", printable(&out.path().join(PAGE).display().to_string()));
     Ok(fidelity)

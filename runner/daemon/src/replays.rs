@@ -39,11 +39,11 @@ fn request(form: &ReplayForm) -> Result<Request> {
     }
 }
 
-fn show(state: &mut api::Replay, replay: &Replay, Measured { fidelity, .. }: &Measured) {
+fn show(state: &mut api::Replay, Measured { fidelity, .. }: &Measured) {
     (state.verdict, state.within_tolerance) = (fidelity.measures.verdict(), fidelity.within_tolerance);
     state.table = fidelity.measures.table("Source", "Replay").into_iter().map(Vec::from).collect();
     let shortfall = fidelity.shortfall.iter().map(|shortfall| &shortfall.message);
-    state.remarks = shortfall.chain(replay.remarks()).cloned().collect();
+    state.remarks = shortfall.chain(&fidelity.changes).chain(&fidelity.notes).cloned().collect();
 }
 
 impl Daemon {
@@ -58,7 +58,8 @@ impl Daemon {
             .plan
             .entries()
             .iter()
-            .map(|entry| (entry, entry.settings().with("timeout", timeout.as_str())))
+            .map(|entry| self.played(entry.clone()))
+            .map(|entry| (entry.settings().with("timeout", timeout.as_str()), entry))
             .collect();
 
         let mut change = self.change(user).await;
@@ -78,7 +79,7 @@ impl Daemon {
         })?;
         change.note_saved("spammer_create");
         let (mut ids, mut entries) = (Vec::new(), Vec::new());
-        for (sort_order, (entry, config)) in (0..).zip(configs) {
+        for (sort_order, (config, entry)) in (0..).zip(configs) {
             let Entry { scenario, name, description, .. } = entry.clone();
             let (member, config) =
                 (MemberConfig { weight: 1, enabled: true, sort_order }, write_map(&config));
@@ -92,7 +93,7 @@ impl Daemon {
                 status: status::RUNNING,
                 ..Record::default()
             })?;
-            entries.push(self.runnable(own, entry.clone()));
+            entries.push(self.runnable(own, entry));
             ids.push(own);
         }
         let plan = self.check(entries).await?;
@@ -122,9 +123,9 @@ impl Daemon {
             while recorder.advance().await {
                 let began = Instant::now();
                 if began >= next_scan
-                    && let Ok(measured) = replay.measure(&self.engine, recorder.played()).await
+                    && let Ok(measured) = replay.glance(&self.engine, recorder.played()).await
                 {
-                    show(&mut state, &replay, &measured);
+                    show(&mut state, &measured);
                     next_scan = Instant::now() + MIN_PAUSE.max(began.elapsed() * PAUSE_PER_SCAN);
                 }
                 state.progress = recorder.progress();
@@ -140,7 +141,7 @@ impl Daemon {
 
         let measured = replay.measure(&self.engine, played).await;
         let report = measured.as_ref().ok().map(|measured| replay.report(played, measured));
-        measured.iter().for_each(|measured| show(&mut state, &replay, measured));
+        measured.iter().for_each(|measured| show(&mut state, measured));
         state.error =
             played.report.failure().or(measured.err().map(|error| error.to_string())).unwrap_or_default();
         (state.is_running, state.progress, state.has_report) = (false, recorder.progress(), report.is_some());

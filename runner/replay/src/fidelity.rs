@@ -2,11 +2,11 @@
 
 use reprise_engine::report::{BlockRecord, Limit};
 use reprise_shared::{
-    compare::{Comparison, Measures},
+    compare::{Comparison, Measure, Measures, WorkMeasures},
     profile::Profile,
-    text::{compact, counted, grouped, percent, significant},
+    text::{compact, counted, grouped, percent, printable, significant},
 };
-use serde::Serialize;
+use serde::{Serialize, Serializer, ser::SerializeMap};
 
 use super::{
     follow::Played,
@@ -19,6 +19,8 @@ const FORMAT_VERSION: u32 = 1;
 /// transactions.
 const BACKLOG_BLOCKS: f64 = 2.0;
 const MIN_BACKLOG: f64 = 20.0;
+/// The node's work is judged if four fifths of the window were traced, or this many blocks.
+const ENOUGH_TRACED: u64 = 40;
 /// Others' transactions are mentioned from this share of the window's on.
 const NOTABLE_SHARE: f64 = 0.005;
 
@@ -31,6 +33,8 @@ pub(crate) struct Setting {
     pub(crate) timetable: Timetable,
     /// The busiest slot over the mean.
     pub(crate) peak: f64,
+    /// What the plan is to make the node do.
+    pub(crate) work: Option<WorkMeasures>,
     pub(crate) changes: Vec<String>,
     pub(crate) notes: Vec<String>,
 }
@@ -38,7 +42,9 @@ pub(crate) struct Setting {
 impl Setting {
     /// The source at the scale that it is played at.
     pub(crate) fn asked(&self) -> Measures {
-        Measures::over(&self.source, self.source.slots() / self.scale)
+        let mut asked = Measures::over(&self.source, self.source.slots() / self.scale);
+        asked.typical_work = self.work;
+        asked
     }
 }
 
@@ -65,8 +71,25 @@ pub struct Fidelity {
     pub changes: Vec<String>,
     /// What was assumed or set aside.
     pub notes: Vec<String>,
-    /// Source against replay.
+    /// Source against replay. In the file, what transactions weigh and what they make a node do stand apart.
+    #[serde(flatten, serialize_with = "apart")]
     pub measures: Comparison,
+}
+
+fn apart<S: Serializer>(comparison: &Comparison, serializer: S) -> Result<S::Ok, S::Error> {
+    struct ByName<'a>(&'a [Measure]);
+    impl Serialize for ByName<'_> {
+        fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+            serializer.collect_map(self.0.iter().map(|measure| (&measure.name, measure)))
+        }
+    }
+    let mut map = serializer.serialize_map(None)?;
+    map.serialize_entry("verdict", &comparison.verdict())?;
+    map.serialize_entry("measures", &ByName(&comparison.measures))?;
+    if !comparison.work.is_empty() {
+        map.serialize_entry("work", &ByName(&comparison.work))?;
+    }
+    map.end()
 }
 
 /// The devnet did not keep up.
@@ -84,7 +107,12 @@ pub struct Shortfall {
 
 impl Fidelity {
     pub(crate) fn new(setting: &Setting, played: &Played, window: Window, replay: &Profile) -> Self {
-        let measures = Comparison::new(&setting.asked(), &Measures::over(replay, window.slots));
+        let mut played_measures = Measures::over(replay, window.slots);
+        let traced = replay.traces.as_ref().map_or(0, |traces| traces.blocks);
+        let is_glimpse = traced < (replay.block_count * 4 / 5).min(ENOUGH_TRACED);
+        played_measures.work =
+            played_measures.work.map(|work| if is_glimpse { work.as_glimpse() } else { work });
+        let measures = Comparison::new(&setting.asked(), &played_measures);
         let blocks: Vec<_> = played
             .blocks
             .iter()
@@ -105,6 +133,14 @@ impl Fidelity {
                 setting.timetable.slots
             ));
         }
+        notes.extend(
+            replay.warnings.iter().map(|warning| format!("Scanning the devnet: {}", printable(warning))),
+        );
+        if is_glimpse && traced > 0 {
+            notes.push("So few blocks do not stand for the window. A longer --trace-time, or a node that keeps more states, gives more.".into());
+        }
+        // A scenario says there what it had to give up.
+        let given_up = played.report.scenarios.iter().flat_map(|scenario| scenario.output.clone());
         let within_tolerance = measures.misses().next().is_none();
         Self {
             format_version: FORMAT_VERSION,
@@ -115,13 +151,8 @@ impl Fidelity {
             scale: setting.scale,
             mapping: setting.mapping,
             within_tolerance,
-            shortfall: Shortfall::find(
-                setting,
-                played,
-                &blocks,
-                Measures::over(replay, window.slots).tx_per_slot,
-            ),
-            changes: setting.changes.clone(),
+            shortfall: Shortfall::find(setting, played, &blocks, played_measures.tx_per_slot),
+            changes: setting.changes.iter().cloned().chain(given_up).collect(),
             notes,
             measures,
         }

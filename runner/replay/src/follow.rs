@@ -1,23 +1,15 @@
-//! Follows a run block by block, and scans the blocks that it filled.
+//! Follows a run block by block.
 
 use std::time::Duration;
 
 use reprise_engine::{
-    Engine, Run, Stopwatch,
+    Run,
     report::{BlockRecord, Report},
 };
-use reprise_shared::{
-    profile::Profile,
-    rpc::Client,
-    scan::{Monitor, Preset, Range, Scan, Selection},
-    text::{compact, counted, grouped},
-};
+use reprise_shared::text::{compact, counted, grouped};
 use tokio::time::{Instant, timeout};
 
-use crate::{
-    Replay,
-    window::{Timetable, Window},
-};
+use crate::{Replay, window::Timetable};
 
 /// Often enough that no block has left the engine's record in between.
 const LOOK_EVERY: Duration = Duration::from_millis(500);
@@ -103,19 +95,4 @@ fn log(block: &BlockRecord, timetable: Timetable) {
         compact(block.gas_used as f64),
         grouped(block.pending),
     );
-}
-
-/// The profile of `window`, classified as `source` was.
-pub(crate) async fn scan(engine: Engine, window: Window, source: &Profile) -> Result<Profile, String> {
-    let redactor = engine.redactor();
-    let client = Client::new(engine, Stopwatch::start(), redactor);
-    let mut selection = Selection::default();
-    selection.check_contracts = source.contracts_checked;
-    let head = client.connect().await.map_err(|error| error.to_string())?;
-    let mut scan = Scan::new(head, Range::Between(window.first, Some(window.last)), selection)
-        .map_err(|error| error.to_string())?;
-    scan.run(&client, Preset::Local.tuning(), &Monitor::default(), drop)
-        .await
-        .map_err(|error| error.to_string())?;
-    scan.profile().ok_or_else(|| "the window has no blocks".into())
 }

@@ -8,6 +8,7 @@ mod fidelity;
 mod follow;
 mod page;
 mod preflight;
+mod survey;
 mod window;
 
 use std::time::Duration;
@@ -23,6 +24,11 @@ use reprise_shared::{
 };
 
 use self::{fidelity::Setting, preflight::Demand, window::Timetable};
+
+/// How long tracing the devnet may take, unless the request says otherwise.
+const TRACE_TIME: Duration = Duration::from_secs(60);
+/// A world for mainnet's traffic fits the set-up of a devnet with this limit.
+const MAINNET_GAS_LIMIT: f64 = 60e6;
 
 /// Why there is no replay, or no measure of it.
 #[derive(Debug, thiserror::Error)]
@@ -56,12 +62,24 @@ pub struct Request {
     pub slots: u32,
     /// Whether to follow the source's blocks in place of its mean.
     pub bursts: bool,
+    /// The size of the world, as a multiple of what the load needs. With 0 there is none.
+    pub world: f64,
+    /// How long tracing the devnet may take afterwards. With zero it is not traced.
+    pub trace_time: Duration,
 }
 
 impl Request {
     /// 40 slots of the faithful mapping, at the source's mean.
     pub fn new(source: Profile) -> Self {
-        Self { source, mapping: Mapping::default(), scale: 1.0, slots: 40, bursts: false }
+        Self {
+            source,
+            mapping: Mapping::default(),
+            scale: 1.0,
+            slots: 40,
+            bursts: false,
+            world: 1.0,
+            trace_time: TRACE_TIME,
+        }
     }
 
     fn multipliers(&self, timetable: Timetable) -> Vec<f64> {
@@ -83,7 +101,8 @@ impl Request {
     /// # Errors
     /// If it cannot be planned.
     pub fn comfortable_blocks(&self, slot: Duration) -> Result<(Duration, f64), ReplayError> {
-        Ok(self.demand(slot)?.comfortable_blocks(slot))
+        let (interval, gas_limit) = self.demand(slot)?.comfortable_blocks(slot);
+        Ok((interval, if self.world > 0.0 { gas_limit.max(MAINNET_GAS_LIMIT) } else { gas_limit }))
     }
 
     /// Plans it for `chain`, and logs what had to change. With `may_stretch`, that may be the slot.
@@ -92,7 +111,8 @@ impl Request {
     /// If it cannot be planned.
     pub fn fit(self, chain: &Survey, slot: Duration, may_stretch: bool) -> Result<Replay, ReplayError> {
         let demand = self.demand(slot)?;
-        let fit = preflight::fit(&demand, chain, slot, may_stretch);
+        let mut fit = preflight::fit(&demand, chain, slot, may_stretch);
+        fit.target.world = self.world;
         let plan = Plan::for_target(&self.source, self.mapping, self.scale, &fit.target)?;
         let changes: Vec<_> = fit.change.into_iter().chain(plan.changes().iter().cloned()).collect();
         changes.iter().for_each(|change| tracing::warn!("changed: {change}"));
@@ -104,10 +124,18 @@ impl Request {
         let notes = self.source.warnings.iter().chain(plan.notes()).map(|note| printable(note));
         let (notes, multipliers) =
             (fit.warnings.into_iter().chain(notes).collect(), self.multipliers(timetable));
-        let Self { source, mapping, scale, .. } = self;
-        let setting =
-            Setting { source, mapping: mapping.name(), scale, timetable, peak: demand.peak, changes, notes };
-        Ok(Replay { plan, slot: fit.slot, setting, multipliers })
+        let Self { source, mapping, scale, trace_time, .. } = self;
+        let setting = Setting {
+            source,
+            mapping: mapping.name(),
+            scale,
+            timetable,
+            peak: demand.peak,
+            work: plan.work(),
+            changes,
+            notes,
+        };
+        Ok(Replay { plan, slot: fit.slot, setting, multipliers, trace_time })
     }
 }
 
@@ -121,6 +149,7 @@ pub struct Replay {
     pub slot: Duration,
     setting: Setting,
     multipliers: Vec<f64>,
+    trace_time: Duration,
 }
 
 /// A scan of the steady window, and how close that came.
@@ -147,15 +176,33 @@ impl Replay {
         self.setting.changes.iter().chain(&self.setting.notes)
     }
 
-    /// Scans the steady part of what was played so far.
+    /// Scans the steady part of what was played so far, with traces where the devnet has them.
     ///
     /// # Errors
     /// If there is none yet, or the scan fails.
     pub async fn measure(&self, engine: &Engine, played: &Played) -> Result<Measured, ReplayError> {
+        self.scan(engine, played, self.trace_time).await
+    }
+
+    /// [`Self::measure`] without traces, which would add to the node's load while it is being tested.
+    ///
+    /// # Errors
+    /// The same.
+    pub async fn glance(&self, engine: &Engine, played: &Played) -> Result<Measured, ReplayError> {
+        self.scan(engine, played, Duration::ZERO).await
+    }
+
+    async fn scan(
+        &self,
+        engine: &Engine,
+        played: &Played,
+        trace_time: Duration,
+    ) -> Result<Measured, ReplayError> {
         let window =
             self.setting.timetable.window(&played.blocks, played.sent).ok_or(ReplayError::NoWindow)?;
-        let profile =
-            follow::scan(engine.clone(), window, &self.setting.source).await.map_err(ReplayError::Scan)?;
+        let profile = survey::scan(engine, window, &self.setting.source, trace_time)
+            .await
+            .map_err(ReplayError::Scan)?;
         Ok(Measured { fidelity: Fidelity::new(&self.setting, played, window, &profile), profile })
     }
 

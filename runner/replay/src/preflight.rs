@@ -125,8 +125,10 @@ pub(crate) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stret
     (target.has_blobs, target.has_set_code) = (chain.max_blobs > 0, chain.has_set_code);
     (target.has_dear_storage, target.is_amsterdam) = (chain.has_dear_storage, chain.has_dear_accounts);
     target.least_tip = chain.tip.unwrap_or(0) as f64 / GWEI;
-    target.least_cap =
-        2.0 * Strain::of(demand, chain, slot).base_fee.min(highest_base_fee(chain)) + target.least_tip;
+    let last_fee = Strain::of(demand, chain, slot).base_fee.min(highest_base_fee(chain));
+    target.least_cap = 2.0 * last_fee + target.least_tip;
+    target.fee_growth = chain.base_fee.map_or(1.0, |wei| (last_fee * GWEI / wei.max(1) as f64).max(1.0));
+    (target.block_gas, target.window) = (chain.gas_limit, Some(demand.slots));
     target.slots_per_block = chain.block_interval.map_or(1.0, |interval| interval.div_duration_f64(slot));
     Fit { slot, target, change, warnings }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use reprise_shared::{
-    plan::{COMBINED_FILE, Mapping, Plan, PlanError},
+    plan::{COMBINED_FILE, Mapping, Plan, PlanError, Target},
     profile::Profile,
     text::printable,
 };
@@ -20,12 +20,15 @@ pub(crate) struct PlanArgs {
     /// A summary.json, the folder that holds one, or a per-block CSV
     #[arg(value_name = "PROFILE")]
     path: PathBuf,
-    /// faithful matches what transactions weigh; simple matches only their counts
+    /// faithful matches what transactions weigh and make a node do; simple matches only their counts
     #[arg(long, value_name = "MAPPING", default_value = "faithful")]
     pub(crate) mapping: Mapping,
     /// Play this many times the traffic
     #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true)]
     pub(crate) scale: f64,
+    /// The size of the world that it plays in: above 1 to outgrow a node's caches, or 0 to copy only the weights
+    #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true)]
+    pub(crate) world: f64,
     #[command(flatten)]
     csv: CsvArgs,
 }
@@ -36,9 +39,11 @@ impl PlanArgs {
     }
 
     pub(crate) fn plan(&self, profile: &Profile) -> Result<Plan, Failure> {
-        match Plan::new(profile, self.mapping, self.scale) {
+        let mut target = Target::default();
+        target.world = self.world;
+        match Plan::for_target(profile, self.mapping, self.scale, &target) {
             Ok(plan) => Ok(plan),
-            Err(error @ PlanError::Scale) => Err(Failure::usage(error)),
+            Err(error @ (PlanError::Scale | PlanError::World)) => Err(Failure::usage(error)),
             Err(error) => Err(Failure::in_file(&self.path, error)),
         }
     }

@@ -17,7 +17,7 @@ use super::{
 use crate::{failure::Failure, out_dir::OutDir, shard::ShardArgs, signals::Interrupt};
 
 /// The arguments that mean nothing for a CSV.
-pub(super) const SCAN_ONLY: [&str; 10] = [
+pub(super) const SCAN_ONLY: [&str; 11] = [
     "start",
     "end",
     "last",
@@ -25,6 +25,7 @@ pub(super) const SCAN_ONLY: [&str; 10] = [
     "tx_cap",
     "dual_pass",
     "check_contracts",
+    "traces",
     "resolve_tokens",
     "resume",
     "shard",
@@ -64,6 +65,9 @@ pub(super) struct ScanArgs {
     /// Count calldata sent to an account without code as a plain transfer
     #[arg(long)]
     check_contracts: bool,
+    /// Measure what transactions make the node do, by its debug API: all of up to 240 blocks, or stretches of more
+    #[arg(long)]
+    traces: bool,
     /// Fetch each token's symbol, name and decimals
     #[arg(long)]
     resolve_tokens: bool,
@@ -170,6 +174,7 @@ impl ScanArgs {
         selection.tx_cap = self.tx_cap;
         selection.dual_pass = self.dual_pass;
         selection.check_contracts = self.check_contracts;
+        selection.traces = self.traces;
         range.check().and(selection.check()).map_err(Failure::usage)?;
         Ok(Some((range, selection)))
     }

@@ -76,6 +76,9 @@ pub(super) fn print_profile(profile: &Profile, tokens: &[Token], out: &OutDir) -
     let types = profile.type_table().into_iter().map(|(_, cells)| cells);
     let mut sections =
         vec![table(figures, 3), table([TYPE_TABLE_HEADER.map(String::from)].into_iter().chain(types), 1)];
+    if let Some(traces) = &profile.traces {
+        sections.extend([table(traces.table(), 1), table(traces.type_table(), 1)]);
+    }
     if tokens.iter().any(|token| token.resolved) {
         let text = |text: &Option<String>| excerpt(text.as_deref().unwrap_or_default(), 30);
         let row =

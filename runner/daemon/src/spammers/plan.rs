@@ -83,6 +83,12 @@ impl Daemon {
         self.registry().get(name).cloned().map_err(Error::invalid)
     }
 
+    /// `entry` as the scenario that plays it here, which is what is stored.
+    pub(crate) fn played(&self, entry: Entry) -> Entry {
+        let registry = self.registry();
+        entry.played(|scenario, key| registry.declares(scenario, key))
+    }
+
     /// Checks entries as a run would. They may name only the files that the daemon may read.
     pub(crate) async fn check(&self, entries: Vec<Entry>) -> Result<Plan> {
         Ok(confined(self.settings.file_folders.clone(), Plan::check(entries, &self.registry(), &[])).await?)
@@ -95,9 +101,7 @@ impl Daemon {
         let family = members(&records, group.id);
         let mut entries = family.iter().map(|member| member.entry(GROUP)).collect::<Result<Vec<_>>>()?;
         entries.push(group.entry("").map(|mut entry| (entry.name = GROUP.into(), entry).1)?);
-        let declares = |scenario: &str, key: &str| {
-            registry.get(scenario).is_ok_and(|own| own.all_options().iter().any(|spec| spec.key == key))
-        };
+        let declares = |scenario: &str, key: &str| registry.declares(scenario, key);
         let mut faults = Faults::default();
         let resolved = resolve_groups(entries, declares, &mut faults)
             .into_iter()

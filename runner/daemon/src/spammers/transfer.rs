@@ -78,7 +78,7 @@ impl Daemon {
     /// Each entry as a record, or why it cannot be one.
     async fn screened(&self, entries: Vec<Entry>) -> Vec<(Entry, Result<Record>)> {
         let mut screened = Vec::new();
-        for entry in entries {
+        for entry in entries.into_iter().map(|entry| self.played(entry)) {
             let record = async {
                 let (group, member) = settings_of(&entry)?;
                 if entry.scenario == GROUP {
@@ -292,8 +292,9 @@ impl Daemon {
                 .filter(|rate| rate.fract() != 0.0)
             {
                 entry.config.set("throughput", rate.round().max(1.0) as u64);
-                entry.reprise =
-                    Map::default().with("format_version", config::FORMAT_VERSION).with("throughput", rate);
+                entry.reprise = Map::default()
+                    .with("format_version", config::PLAIN_FORMAT_VERSION)
+                    .with("throughput", rate);
             }
             Ok(entry)
         };

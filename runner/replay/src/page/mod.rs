@@ -5,7 +5,7 @@ mod html;
 mod run;
 
 use reprise_shared::{
-    charts::{gas_distribution, measures_compared, mix_compared},
+    charts::{gas_compared, measures_compared, mix_compared, work_compared},
     compare::Measures,
     profile::Profile,
     text::{compact, grouped, millis, significant},
@@ -32,14 +32,15 @@ const SIDES: [&str; 2] = ["Source", "Replay"];
 
 pub(crate) fn render(setting: &Setting, played: &Played, replay: &Profile, fidelity: &Fidelity) -> String {
     let (comparison, report) = (&fidelity.measures, &played.report);
-    let distribution = |title, profile| {
-        Some(card(title, "Transactions by gas used", chart(gas_distribution(profile, None)?)))
-    };
+    let [by_count, by_gas] =
+        gas_compared([&setting.source, replay], SIDES).map_or([None, None], |both| both.map(Some));
     let charts = [
         Some(card("Each measure", "On a scale of its own", chart(measures_compared(comparison, SIDES)))),
         mix_compared(comparison, SIDES).map(|mix| card("Type mix", "Share of transactions", chart(mix))),
-        distribution("Source: gas distribution", &setting.source),
-        distribution("Replay: gas distribution", replay),
+        by_count.map(|bands| card("Gas distribution", "Share of transactions", chart(bands))),
+        by_gas.map(|bands| card("Where the gas goes", "Share of gas", chart(bands))),
+        work_compared(comparison, SIDES)
+            .map(|work| card("What the node does", "Each on a scale of its own", chart(work))),
     ];
     let over_time = blocks::cards(setting, &played.blocks, fidelity);
     let measures = table(comparison.table(SIDES[0], SIDES[1]), |row| row[5] == "NO");
