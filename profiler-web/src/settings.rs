@@ -48,8 +48,10 @@ pub(crate) struct Settings {
     pub(crate) tx_cap: String,
     pub(crate) skip_contract_check: bool,
     pub(crate) dual_pass: bool,
+    pub(crate) traces: bool,
     pub(crate) mapping: String,
     pub(crate) scale: String,
+    pub(crate) world: String,
     pub(crate) theme: Theme,
 }
 
@@ -70,8 +72,10 @@ impl Default for Settings {
             tx_cap: String::new(),
             skip_contract_check: true,
             dual_pass: false,
+            traces: false,
             mapping: Mapping::default().name().into(),
             scale: "1".into(),
+            world: "1".into(),
             theme: Theme::Auto,
         }
     }
@@ -135,6 +139,7 @@ impl Settings {
         selection.sample_every = number("Every Nth block", &self.sample_every)?.unwrap_or(1);
         selection.tx_cap = number("Tx cap", &self.tx_cap)?;
         selection.dual_pass = self.dual_pass;
+        selection.traces = self.traces;
         selection.check_contracts = !self.skip_contract_check;
         selection.check().map(|()| selection).map_err(|error| error.to_string())
     }

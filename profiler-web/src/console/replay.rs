@@ -71,7 +71,9 @@ pub(crate) fn ReplayCard(profile: Arc<Profile>) -> impl IntoView {
 fn outcome(Replay { id, is_running, progress, verdict, table, remarks, error, .. }: Replay) -> AnyView {
     let phase = match (is_running, verdict.is_empty()) {
         (true, true) if progress == 0.0 => {
-            format!("Group {id} is funding its wallets and deploying its contracts.")
+            format!(
+                "Group {id} is funding its wallets and laying down its world, which takes up to 30 blocks once."
+            )
         }
         (true, true) => format!("Group {id} is playing. The first figures follow in a few slots."),
         (true, false) => format!("So far: {verdict}"),

@@ -11,7 +11,7 @@ fn custom() -> String {
 }
 
 /// What to scan, and how fast. Start and End clear the last blocks, and the other way round. Changing a
-/// speed setting makes the provider Custom.
+/// speed setting makes the provider Custom. Traces need every receipt, so they and the dual pass exclude each other.
 #[component]
 pub(super) fn ScanOptions() -> impl IntoView {
     let state = State::get();
@@ -52,7 +52,13 @@ pub(super) fn ScanOptions() -> impl IntoView {
             label="Dual-pass (logs + receipts)"
             hint="Same counts; some gas is estimated"
             get=|s| s.dual_pass
-            set=|s, on| s.dual_pass = on
+            set=|s, on| (s.dual_pass, s.traces) = (on, s.traces && !on)
+        />
+        <Check
+            label="Traces"
+            hint="Measures state, code, calls and conflicts; needs the debug API"
+            get=|s| s.traces
+            set=|s, on| (s.traces, s.dual_pass) = (on, s.dual_pass && !on)
         />
     }
 }

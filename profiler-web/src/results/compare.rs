@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use leptos::prelude::*;
 use reprise_shared::{
-    charts::{measures_compared, mix_compared},
+    charts::{measures_compared, mix_compared, work_compared},
     compare::{Comparison, Measures},
     profile::Profile,
 };
@@ -43,7 +43,11 @@ fn side_by_side(baseline: &Arc<Profile>, profile: &Arc<Profile>) -> AnyView {
     }
     let comparison = Comparison::new(&Measures::of(baseline), &Measures::of(profile));
     let sides = ["Baseline", "This profile"];
-    let charts = [Some(measures_compared(&comparison, sides)), mix_compared(&comparison, sides)];
+    let charts = [
+        Some(measures_compared(&comparison, sides)),
+        mix_compared(&comparison, sides),
+        work_compared(&comparison, sides),
+    ];
     let charts = charts.into_iter().flatten().map(|chart| view! { <ChartView chart /> }).collect_view();
     view! {
         <p role="status"><strong>{comparison.verdict()}</strong></p>

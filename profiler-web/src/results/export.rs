@@ -2,7 +2,7 @@ use std::{sync::Arc, time::Duration};
 
 use leptos::{prelude::*, task::spawn_local};
 use reprise_shared::{
-    plan::{COMBINED_FILE, Mapping, Plan, PlanError},
+    plan::{COMBINED_FILE, Mapping, Plan, PlanError, Target},
     profile::Profile,
     rpc::Clock,
     text::{excerpt, significant},
@@ -33,10 +33,13 @@ pub(super) fn Export(profile: Arc<Profile>) -> impl IntoView {
     let slot = significant(profile.slot_seconds(), 4);
     let mapping = Memo::new(move |_| state.settings.read().mapping.clone());
     let scale = Memo::new(move |_| state.settings.read().scale.clone());
+    let world = Memo::new(move |_| state.settings.read().world.clone());
     let plan = Memo::new_with_compare(
         move |_| {
             let scale = scale.get().trim().parse().map_err(|_| PlanError::Scale)?;
-            Plan::new(&profile, mapping.get().parse()?, scale)
+            let mut target = Target::default();
+            target.world = world.get().trim().parse().map_err(|_| PlanError::World)?;
+            Plan::for_target(&profile, mapping.get().parse()?, scale, &target)
         },
         |_, _| true,
     );
@@ -56,12 +59,15 @@ pub(super) fn Export(profile: Arc<Profile>) -> impl IntoView {
             <div class="row">
                 <Choice
                     label="Mapping"
-                    options=vec![(Mapping::Faithful.name(), "Faithful: counts and weights"), (Mapping::Simple.name(), "Simple: counts only")]
+                    options=vec![(Mapping::Faithful.name(), "Faithful: weights and work"), (Mapping::Simple.name(), "Simple: counts only")]
                     value=mapping
                     choose=move |name| state.edit(|settings| settings.mapping = name)
                 />
                 <div class="narrow">
                     <TextField label="Scale" mode="decimal" get=|s| &s.scale set=|s, text| s.scale = text />
+                </div>
+                <div class="narrow">
+                    <TextField label="World size" mode="decimal" get=|s| &s.world set=|s, text| s.world = text />
                 </div>
                 <Button label="Spamoor YAML (combined)" primary=true off action=combined />
                 <Button label="Spamoor YAML (per scenario)" off action=per_scenario />

@@ -7,6 +7,7 @@ mod export;
 mod overview;
 mod tables;
 mod tokens;
+mod work;
 
 use leptos::prelude::*;
 use reprise_shared::rpc::Clock;
@@ -19,6 +20,7 @@ use self::{
     overview::Overview,
     tables::{TopTables, TypeTable},
     tokens::Tokens,
+    work::WorkTables,
 };
 use crate::{
     browser::PageClock,
@@ -27,13 +29,14 @@ use crate::{
 };
 
 /// The cards, top to bottom.
-const SECTIONS: [fn(Shown) -> AnyView; 10] = [
+const SECTIONS: [fn(Shown) -> AnyView; 11] = [
     |shown| view! { <Overview shown /> }.into_any(),
     |shown| view! { <ReplayCard profile=shown.profile /> }.into_any(),
     |shown| view! { <MixCharts profile=shown.profile /> }.into_any(),
     |shown| view! { <TypeTable profile=shown.profile /> }.into_any(),
     |shown| view! { <TimeCharts profile=shown.profile /> }.into_any(),
     |shown| view! { <Export profile=shown.profile /> }.into_any(),
+    |shown| view! { <WorkTables profile=shown.profile /> }.into_any(),
     |shown| view! { <GasDistribution profile=shown.profile /> }.into_any(),
     |shown| view! { <TopTables profile=shown.profile /> }.into_any(),
     |shown| view! { <Tokens shown /> }.into_any(),
