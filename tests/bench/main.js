@@ -5,10 +5,10 @@ import { cpus } from "node:os";
 import { daemon } from "./daemon.js";
 import { funding, nodes } from "./devnets.js";
 import { page, responsiveness } from "./page.js";
-import { scan } from "./scan.js";
+import { scan, traces } from "./scan.js";
 import { pacing, plugin, send, soak } from "./send.js";
 
-const ALL = { scan, page, responsiveness, send, soak, plugin, pacing, funding, nodes, daemon };
+const ALL = { scan, traces, page, responsiveness, send, soak, plugin, pacing, funding, nodes, daemon };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL);
 if (!names.every((name) => Object.hasOwn(ALL, name))) {
   console.error(`error: the benchmarks are ${Object.keys(ALL).join(", ")}`);

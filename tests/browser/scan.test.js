@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 
 import { reprise } from "../../scripts/lib/tools.js";
-import { chainNode, commandLineScan, newFolder, openPage } from "./support.js";
+import { chainNode, commandLineScan, newFolder, openPage, recordedData } from "./support.js";
 
 test("opened from disk, the page writes the command line's files and contacts only the node", async (t) => {
   const [node, app] = [await chainNode(t), await openPage(t)];
@@ -53,6 +53,28 @@ test("each scan setting does what its flag does", async (t) => {
   await app.scan(node, { "Last N blocks": 5 });
   const { start_block, end_block } = await app.summary();
   assert.deepEqual([start_block, end_block], [node.head - 4, node.head]);
+});
+
+test("with Traces, the page shows and exports what the command line does, and a node without them is no loss", async (t) => {
+  if (!recordedData(t)) return;
+  const [node, app] = [await chainNode(t, "traced", 4), await openPage(t)];
+  await app.field("Dual-pass (logs + receipts)").check();
+  await app.field("Traces").check();
+  await app.scan(node);
+  const file = await commandLineScan(node, "--traces");
+  assert.equal(await app.download("summary.json"), file("summary.json"));
+  const { shapes } = JSON.parse(file("summary.json")).traces;
+  const sum = (amount) => shapes.reduce((all, shape) => all + (amount(shape) ?? 0), 0);
+  const serial = (await app.rows("What the node did")).find(([label]) => label === "Serial gas")[1];
+  assert.equal(serial, `${((100 * sum(({ work }) => work.critical_gas)) / sum(({ gas }) => gas)).toFixed(1)}%`);
+  await app.fill({ "World size": 2 });
+  assert.equal(await app.download("Spamoor YAML (combined)"), await reprise(["export", file.folder, "--world", "2"]));
+
+  const untraced = await chainNode(t);
+  await app.scan(untraced);
+  assert.equal(await app.download("summary.json"), (await commandLineScan(untraced, "--traces"))("summary.json"));
+  assert.match(await app.card("What the node did").innerText(), /Not measured/);
+  await app.shows("main", "No block could be traced");
 });
 
 test("a preset fills the speed settings, and editing one makes it custom", async (t) => {

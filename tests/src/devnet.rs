@@ -2,6 +2,7 @@
 
 use std::{
     env,
+    ffi::OsString,
     fs::{self, File},
     path::{Path, PathBuf},
     process::{Child, Command, Stdio},
@@ -15,6 +16,7 @@ use tempfile::TempDir;
 pub const ANVIL_KEY: &str = "0xac0974bec39a17e36ba4a6b4d238ff944bacb478cbed5efcae784d7bf4f2ff80";
 /// The funded key that `geth --dev` prints at its start.
 const GETH_KEY: &str = "0xb71c71a67e1177ad4e901695e1b4b9ee17ae16c6668d313eac2f96dbcda3f291";
+const GETH_ADDRESS: &str = "71562b71999873db5b286df957af199ec94617f7";
 /// How long [`eventually`] waits. Far more than is needed, so that a loaded machine passes.
 const PATIENCE: Duration = Duration::from_secs(120);
 
@@ -51,33 +53,67 @@ pub fn anvil_path() -> PathBuf {
     })
 }
 
+fn geth_path() -> Option<OsString> {
+    let path = env::var_os("REPRISE_GETH");
+    if path.is_none() {
+        crate::say_skipped("its geth part needs REPRISE_GETH");
+    }
+    path
+}
+
+fn new_folder() -> TempDir {
+    tempfile::tempdir().expect("a temporary folder")
+}
+
 impl Devnet {
     /// anvil with these further arguments. Without `--block-time` it mines each transaction at once.
     pub async fn anvil(arguments: &str) -> Self {
         let mut command = Command::new(anvil_path());
         command.args(["--host", "127.0.0.1", "--port", "0"]).args(arguments.split_whitespace());
-        Self::start(command, "Listening on ", false).await
+        Self::start(command, new_folder(), "Listening on ", false).await
     }
 
     /// `geth --dev` with these further arguments, or `None`, said aloud, if there is no geth.
     pub async fn geth(arguments: &str) -> Option<Self> {
-        let Some(path) = env::var_os("REPRISE_GETH") else {
-            crate::say_skipped("its geth part needs REPRISE_GETH");
-            return None;
+        Some(Self::geth_in(geth_path()?, new_folder(), arguments).await)
+    }
+
+    /// The same with mainnet's rules and gas limit: without Bogota, which brings Amsterdam's storage prices. It
+    /// keeps every state.
+    pub async fn osaka_geth(arguments: &str) -> Option<Self> {
+        let (path, folder) = (geth_path()?, new_folder());
+        let run = |arguments: &str| {
+            let mut command = Command::new(&path);
+            let command = command.args(arguments.split(' ')).current_dir(&folder).env("HOME", folder.path());
+            let output = command.output().expect("geth starts");
+            assert!(output.status.success(), "{output:?}");
+            output.stdout
         };
+        let mut genesis: Value = serde_json::from_slice(&run("--dev dumpgenesis")).expect("a genesis");
+        genesis["config"].as_object_mut().expect("a config").remove("bogotaTime");
+        genesis["alloc"][GETH_ADDRESS] = json!({ "balance": format!("{:#x}", 10_u128.pow(30)) });
+        genesis["gasLimit"] = json!(format!("{:#x}", 60_000_000));
+        fs::write(folder.path().join("genesis.json"), genesis.to_string()).expect("a file");
+        let data = "--datadir data --state.scheme hash";
+        run(&format!("init {data} genesis.json"));
+        let arguments = format!("{data} --gcmode archive --miner.gaslimit 60000000 {arguments}");
+        Some(Self::geth_in(path, folder, &arguments).await)
+    }
+
+    async fn geth_in(path: OsString, folder: TempDir, arguments: &str) -> Self {
         let fixed = "--dev --nodiscover --maxpeers 0 --nat none --ipcdisable --cache 64 --authrpc.port 0 \
             --http --http.addr 127.0.0.1 --http.port 0 --http.api eth,txpool,debug \
             --ws --ws.addr 127.0.0.1 --ws.port 0";
         let mut command = Command::new(path);
         command.args(fixed.split_whitespace()).args(arguments.split_whitespace());
-        Some(Self::start(command, "endpoint=", true).await)
+        Self::start(command, folder, "endpoint=", true).await
     }
 
     /// `announcement` comes before the address in the node's log.
-    async fn start(mut command: Command, announcement: &str, is_geth: bool) -> Self {
-        let folder = tempfile::tempdir().expect("a temporary folder");
+    async fn start(mut command: Command, folder: TempDir, announcement: &str, is_geth: bool) -> Self {
         let log = File::create(folder.path().join("log")).expect("a log file");
         command
+            .current_dir(&folder)
             .env("HOME", folder.path())
             // A killed geth would leave its keystore in the shared one.
             .env("TMPDIR", folder.path())

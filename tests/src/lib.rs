@@ -5,6 +5,7 @@ pub mod chain_node;
 pub mod devnet;
 pub mod proxy;
 pub mod recorded;
+pub mod typical;
 
 pub use binary::{reprise, reprise_path};
 
@@ -13,4 +14,9 @@ pub fn say_skipped(reason: &str) {
     use std::io::Write;
     let test = std::thread::current().name().unwrap_or("test").to_owned();
     let _ = writeln!(std::io::stderr(), "skipped {test}: {reason}");
+}
+
+/// The path of a file that the first release wrote.
+pub fn released(name: &str) -> std::path::PathBuf {
+    std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("released").join(name)
 }

@@ -17,6 +17,9 @@ const POST_MERGE: [u64; 8] = [15573637, 16899757, 17053184, 18000000, 19299001, 
 /// The number and the timestamp that the looped mainnet starts at.
 pub const LOOP_START: (u64, u64) = (21_000_000, 1_729_345_547);
 
+/// The traced blocks from this one on are the recent ones.
+pub const RECENT: u64 = 19_426_587;
+
 /// The reference data, or `None` after saying that the test is skipped.
 pub fn data_dir() -> Option<PathBuf> {
     let folder = env::var_os("REPRISE_TEST_DATA").filter(|folder| !folder.is_empty()).map(PathBuf::from);
@@ -28,7 +31,11 @@ pub fn data_dir() -> Option<PathBuf> {
 
 /// Reads a `.json` or `.json.gz` file below `chain-data`.
 pub fn load(data: &Path, name: &str) -> Value {
-    let path = data.join("chain-data").join(name);
+    read(&data.join("chain-data"), name)
+}
+
+fn read(folder: &Path, name: &str) -> Value {
+    let path = folder.join(name);
     let mut bytes = Vec::new();
     if name.ends_with(".gz") {
         GzDecoder::new(File::open(&path).expect(name)).read_to_end(&mut bytes).expect(name);
@@ -66,4 +73,39 @@ pub fn thirty_blocks(data: &Path) -> Chain {
         file
     };
     Chain::new(1, (FIRST..FIRST + 30).map(with_header).collect(), (FIRST, 1_711_756_800), 30, 12)
+}
+
+/// What each traced block did when it was executed, by its number.
+pub fn traced_counts(data: &Path) -> Value {
+    read(&data.join("traced-blocks"), "expected.json")
+}
+
+/// The numbers of the traced blocks, in order.
+pub fn traced_numbers(data: &Path) -> Vec<u64> {
+    let counts = traced_counts(data);
+    let names = counts.as_object().expect("a map").keys();
+    let mut numbers: Vec<u64> = names.map(|name| name.parse().expect("a number")).collect();
+    numbers.sort_unstable();
+    numbers
+}
+
+/// The record of a traced block.
+pub fn traced_block(data: &Path, number: u64) -> Value {
+    read(&data.join("traced-blocks"), &format!("{number}.json.gz"))
+}
+
+/// Some traced blocks in a cycle of `blocks` blocks, 12 s apart, that starts with the first as it was.
+pub fn traced(data: &Path, numbers: &[u64], blocks: u64) -> Chain {
+    let files: Vec<_> = numbers.iter().map(|number| traced_block(data, *number)).collect();
+    let start = (numbers[0], quantity(&files[0]["block"]["timestamp"]));
+    Chain::new(1, files, start, blocks, 12)
+}
+
+/// The recent traced blocks, as by [`traced`].
+pub fn recent_traced(data: &Path, blocks: u64) -> Chain {
+    traced(
+        data,
+        &traced_numbers(data).into_iter().filter(|number| *number >= RECENT).collect::<Vec<_>>(),
+        blocks,
+    )
 }

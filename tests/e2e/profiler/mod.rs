@@ -10,6 +10,7 @@ mod resume;
 mod scanning;
 mod shards;
 mod tokens;
+mod traces;
 
 use std::{collections::BTreeMap, fs, process::Command};
 

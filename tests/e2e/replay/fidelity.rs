@@ -11,14 +11,14 @@ use tokio::sync::Semaphore;
 use super::{Case, ledger::Ledger, with_blobs_and_authorizations};
 
 /// Each of these keeps a node and the runner busy, so only two run at once.
-static CORES: Semaphore = Semaphore::const_new(2);
+pub(super) static CORES: Semaphore = Semaphore::const_new(2);
 const ANVIL: &str = "--block-time 2 --gas-limit 60000000 --prune-history";
 const GETH: &str = "--dev.period 2 --dev.gaslimit 60000000";
 const AMSTERDAM: &str = "--override.amsterdam 0";
 
 async fn holds(name: &str, chain: Chain, node: &Devnet) {
     let (case, source) = Case::scanned(chain);
-    let fidelity = case.replay(Some(node), "--slots 40 --slot-duration 2s --strict").await;
+    let fidelity = case.replay(Some(node), "--slots 40 --slot-duration 2s --strict --trace-time 0").await;
     let [first, last] = ["first_block", "last_block"].map(|edge| fidelity[edge].as_u64().unwrap());
     let replay = Ledger::of_devnet(node, first..=last, 2.0).await;
     assert!((39.0..=41.0).contains(&replay.slots()), "{replay:?}");
@@ -91,7 +91,7 @@ async fn blobs_and_authorizations_reach_the_chain_at_their_rate() {
 }
 
 /// The planner raises such gas to the least that it believes the contracts need.
-async fn least_gas_is_enough(node: Option<&Devnet>) {
+async fn least_gas_is_enough(node: Option<&Devnet>, world: u8) {
     let case = Case::generated(|summary| {
         let logs =
             [("erc20_transfer", [9, 0, 0]), ("erc721_transfer", [0, 9, 0]), ("erc1155_transfer", [0, 0, 9])];
@@ -111,7 +111,7 @@ async fn least_gas_is_enough(node: Option<&Devnet>) {
         summary["total_tx"] =
             (summary["tx_types"]["eth_transfer"]["count"].as_u64().unwrap() + 6 * 28).into();
     });
-    case.replay(node, "--slots 4 --slot-duration 1s").await;
+    case.replay(node, &format!("--world {world} --slots 4 --slot-duration 1s")).await;
     let (run, scan) = (case.json("replay/run.json"), case.json("replay/replay_summary.json"));
     assert_eq!((&run["reverted"], &run["confirmed"]), (&json!(0), &run["submitted"]), "{run:#}");
     assert!(scan["tx_types"].as_object().unwrap().values().all(|stats| stats["count"] != 0), "{scan:#}");
@@ -119,10 +119,11 @@ async fn least_gas_is_enough(node: Option<&Devnet>) {
 
 #[tokio::test]
 async fn the_least_gas_that_a_plan_gives_is_enough() {
-    least_gas_is_enough(None).await;
+    tokio::join!(least_gas_is_enough(None, 0), least_gas_is_enough(None, 1));
     for fork in ["", AMSTERDAM] {
         let Some(node) = Devnet::geth(&format!("--dev.period 1 {fork}")).await else { return };
-        least_gas_is_enough(Some(&node)).await;
+        least_gas_is_enough(Some(&node), 0).await;
+        least_gas_is_enough(Some(&node), 1).await;
     }
 }
 
@@ -138,7 +139,7 @@ async fn the_contracts_use_their_gas_and_leave_state_behind_under_each_set_of_pr
             summary["tx_types"]["contract_creation"]["weights"]["shapes"][0]["code_bytes_estimate"] =
                 2_000.into();
         });
-        case.replay(Some(&node), "--scale 7 --slots 2 --slot-duration 2s").await;
+        case.replay(Some(&node), "--world 0 --scale 7 --slots 2 --slot-duration 2s").await;
         let mined = node.mined().await;
         let heavy = mined
             .iter()

@@ -3,8 +3,10 @@
 mod devnets;
 mod fidelity;
 mod ledger;
+mod work;
+mod world;
 
-use std::{fs, process::Stdio, time::Duration};
+use std::{fs, path::Path, process::Stdio, time::Duration};
 
 use reprise_tests::{
     chain_node::{Chain, ChainNode, Faults, generated},
@@ -20,9 +22,29 @@ struct Case(TempDir);
 
 impl Case {
     fn scanned(chain: Chain) -> (Self, ChainNode) {
+        Self::scanned_with(chain, "")
+    }
+
+    fn with_summary(path: &Path) -> Self {
+        let case = Self(TempDir::new().unwrap());
+        fs::copy(path, case.0.path().join("summary.json")).unwrap();
+        case
+    }
+
+    fn released(name: &str) -> Self {
+        Self::with_summary(&reprise_tests::released(name))
+    }
+
+    fn example() -> Self {
+        Self::with_summary(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples/mainnet/summary.json"))
+    }
+
+    fn scanned_with(chain: Chain, arguments: &str) -> (Self, ChainNode) {
         let (case, node) = (Self(TempDir::new().unwrap()), ChainNode::start(chain, Faults::default()));
-        let arguments = format!("profile --rpc {} --start {} --out-dir .", node.url(), node.chain().first);
-        let output = reprise().args(arguments.split(' ')).current_dir(case.0.path()).output().unwrap();
+        let arguments =
+            format!("profile --rpc {} --start {} --out-dir . {arguments}", node.url(), node.chain().first);
+        let output =
+            reprise().args(arguments.split_whitespace()).current_dir(case.0.path()).output().unwrap();
         assert!(output.status.success(), "{output:?}");
         (case, node)
     }
@@ -34,6 +56,16 @@ impl Case {
         edit(&mut summary);
         fs::write(case.0.path().join("summary.json"), summary.to_string()).unwrap();
         case
+    }
+
+    fn export(&self, arguments: &str) -> String {
+        let mut command = reprise();
+        let output = command
+            .args(["export", "."])
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path())
+            .output();
+        String::from_utf8(output.unwrap().stdout).unwrap()
     }
 
     fn text(&self, name: &str) -> String {

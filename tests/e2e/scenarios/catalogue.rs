@@ -12,7 +12,7 @@ async fn every_listed_scenario_has_help_and_later_ones_are_named() {
     );
     let names: Vec<_> =
         list.lines().filter_map(|line| line.strip_prefix("  ")?.split([' ', ',']).next()).collect();
-    assert_eq!(names.len(), 21);
+    assert_eq!(names.len(), 22);
     for name in names {
         let help = spawn(&format!("{name} --help"), &[]).succeed().await.stdout;
         assert!(help.contains(&format!("Usage: reprise {name}")) && help.contains("--rpchost"), "{help}");
@@ -44,6 +44,12 @@ async fn bad_options_are_refused_before_a_node_is_needed() {
         ("blobs -b 0", "from 1 to 32"),
         ("blobs --blob-data random:130000", "a blob holds 126,976 bytes"),
         ("blobs --blobfee 100000", "Lower `--blobfee`"),
+        ("worldtx --gas many", "`--gas` has `many`, which is no number"),
+        ("worldtx --shares 0", "must not all be 0"),
+        ("worldtx --precompiles ecrecover", "is not like"),
+        ("worldtx --kind transfer --fails", "needs code to run"),
+        ("worldtx --world-contracts 60001", "60,000 at most"),
+        ("worldtx --world-code-divisor 3", "must be 1, 2, 4"),
         ("blob-average -a 0", "above 0"),
         ("blob-average -c 5", "unexpected argument"),
     ] {

@@ -14,7 +14,7 @@ use serde_json::json;
 
 #[derive(Debug, Parser)]
 struct Args {
-    /// `generated`, `tokens`, `looped-mainnet`, `thirty-blocks`, or a recorded block such as `polygon/50000000`
+    /// `generated`, `tokens`, `looped-mainnet`, `thirty-blocks`, `traced`, or a recorded block such as `polygon/50000000`
     chain: String,
     /// The number of blocks, or of tokens
     #[arg(default_value_t = 40)]
@@ -29,6 +29,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         "tokens" => chain_node::many_tokens(size),
         "looped-mainnet" => recorded::looped_mainnet(&data()?, size),
         "thirty-blocks" => recorded::thirty_blocks(&data()?),
+        "traced" => recorded::recent_traced(&data()?, size),
         name => recorded::repeated(&data()?, name, size, 2),
     };
     let node = ChainNode::start(chain, Faults::default());

@@ -5,6 +5,8 @@ use std::collections::HashMap;
 use alloy_primitives::B256;
 use serde_json::{Value, json};
 
+use super::traces::Recorded;
+
 /// Stands for the block's number in a template. No real value looks like it.
 const NUMBER: &str = "@number@";
 const TIMESTAMP: &str = "@timestamp@";
@@ -54,6 +56,7 @@ struct Source {
     receipts: Vec<Template>,
     /// Each log, with its first topic.
     logs: Vec<(Value, Template)>,
+    traces: Option<Recorded>,
 }
 
 /// A chain whose blocks are a cycle of source blocks.
@@ -73,7 +76,7 @@ pub struct Chain {
 }
 
 impl Chain {
-    /// `files` hold `block` and `receipts`. The chain has `blocks` blocks from `(number, timestamp)` on.
+    /// `files` hold `block`, `receipts` and perhaps `traces`. The chain has `blocks` blocks from `(number, timestamp)` on.
     pub fn new(
         id: u64,
         files: Vec<Value>,
@@ -89,9 +92,11 @@ impl Chain {
             }
             file["block"]["number"] = json!(NUMBER);
             file["block"]["timestamp"] = json!(TIMESTAMP);
+            let [traces, codes] = ["traces", "codes"].map(|name| file[name].take());
             mark(&mut file);
             let logs = list(&file["receipts"]).flat_map(|receipt| list(&receipt["logs"]));
             Source {
+                traces: traces.is_object().then_some(Recorded { traces, codes }),
                 block: Template::new(&file["block"]),
                 receipts: list(&file["receipts"]).map(Template::new).collect(),
                 logs: logs.map(|log| (log["topics"][0].clone(), Template::new(log))).collect(),
@@ -124,6 +129,16 @@ impl Chain {
             "[{}]",
             source.receipts.iter().map(|receipt| receipt.fill(place)).collect::<Vec<_>>().join(",")
         ))
+    }
+
+    /// A block's traces, and its lap.
+    pub(super) fn traces(&self, number: u64) -> Option<(&Recorded, u64)> {
+        self.at(number).and_then(|(source, place)| Some((source.traces.as_ref()?, place.lap)))
+    }
+
+    /// The code that the latest traces show at `address`.
+    pub(super) fn traced_code(&self, address: &str) -> Option<&Value> {
+        self.sources.iter().rev().find_map(|source| source.traces.as_ref()?.code(address))
     }
 
     /// The number of a transaction's block, and the JSON of its receipt.

@@ -8,7 +8,7 @@ use std::{
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Chain;
+use super::{Chain, Dialect};
 
 /// An error reply. With code 0 the body is the bare message, as from a proxy.
 #[derive(Clone, Debug, Deserialize)]
@@ -87,6 +87,10 @@ pub struct Faults {
     pub impostor: bool,
     /// Results of `eth_call`, by the address followed by the calldata.
     pub calls: BTreeMap<String, String>,
+    /// How its traces differ from geth's.
+    pub dialect: Dialect,
+    /// Traces of the blocks before this one are refused, as by a node that keeps only recent states.
+    pub states_from: u64,
 }
 
 /// What a node has been asked.

@@ -58,6 +58,15 @@ impl Faults {
                 }
             }
             "eth_getLogs" => self.logs(chain, &params[0]),
+            "debug_traceBlockByNumber" if quantity(&params[0]) < self.states_from => {
+                Err(Refusal::new(200, -32000, "historical state 0x1 is not available"))
+            }
+            "debug_traceBlockByNumber" if let Some((recorded, lap)) = chain.traces(quantity(&params[0])) => {
+                recorded.answer(&params[1], self.dialect, lap)
+            }
+            "eth_getCode" if let Some(code) = params[0].as_str().and_then(|at| chain.traced_code(at)) => {
+                Ok(code.to_string())
+            }
             "eth_getCode" => {
                 let address: Address = parsed(&params[0]);
                 let has_code = address != CODELESS

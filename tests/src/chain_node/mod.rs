@@ -5,6 +5,7 @@ mod faults;
 mod generated;
 mod methods;
 mod tokens;
+mod traces;
 
 use std::{
     net::SocketAddr,
@@ -24,6 +25,7 @@ pub use faults::{Faults, Refusal, Seen};
 pub use generated::{CODELESS, generated, generated_counts, many_tokens, token_address};
 use serde_json::Value;
 use tokio::sync::oneshot;
+pub use traces::Dialect;
 
 /// The node. It stops when dropped.
 #[derive(Debug)]
