@@ -258,6 +258,19 @@ fn system_transactions_and_l1_gas_are_set_aside() {
 }
 
 #[test]
+fn a_deployment_that_mints_keeps_its_token_logs() {
+    let mut runner = proptest::test_runner::TestRunner::deterministic();
+    let mut mint = transaction().new_tree(&mut runner).unwrap().current();
+    (mint.tx_type, mint.envelope, mint.blobs, mint.authorizations) =
+        (TxType::ContractCreation, Envelope::Eip1559, 0, 0);
+    (mint.calldata_bytes, mint.calldata_zero_bytes) = (900, 0);
+    mint.execution =
+        Some(Execution { gas: 900_000, logs: 300, token_logs: [0, 300, 0], ..Execution::default() });
+    let plan = Plan::new(&profile_of(vec![vec![mint]]), Mapping::Faithful, 1.0).unwrap();
+    assert_eq!(["erc721_logs", "other_logs"].map(|key| played(plan.entries(), key)), [300.0, 0.0]);
+}
+
+#[test]
 fn a_type_without_any_receipt_is_not_taken_to_weigh_nothing() {
     let mut runner = proptest::test_runner::TestRunner::deterministic();
     let call = Facts {

@@ -76,7 +76,7 @@ impl World {
     pub const MAX_CONTRACTS: u64 = 60_000;
     /// The most slots, and the most accounts.
     pub const MAX_ITEMS: u64 = 20_000_000;
-    /// The full blocks that it may take by default. With the funding of the wallets, a set-up stays within 30.
+    /// The full blocks that it may take by default. Blocks are never quite full, and it is to stay within 30.
     pub const BLOCKS: u64 = 22;
 
     /// A world with codes of mainnet's sizes. Each count is brought within its limits.

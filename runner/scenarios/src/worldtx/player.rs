@@ -341,7 +341,8 @@ impl<'a> Player<'a> {
         }
         let words = (band.bytes as u64).max(WRAPPER_BYTES as u64).div_ceil(32) + 8;
         let base = prices.creation + 2 * words + prices.visit + WRAPPER_GAS;
-        let logs = band.logs.iter().sum::<f64>().ceil() as u64 * prices.of(Step::Erc1155);
+        let steps = [Step::Erc20, Step::Erc721, Step::Erc1155, Step::Event].into_iter().zip(band.logs);
+        let logs: u64 = steps.map(|(step, count)| count.ceil() as u64 * prices.of(step)).sum();
         let open = (band.gas as u64).saturating_sub(base + band.calldata_gas() + logs + 1_000);
         let wanted = if self.traffic.fails { 0 } else { band.work[Item::OwnCodeBytes] as u64 };
         let size = wanted.min(World::CODE_SIZES[1]).min(open / (prices.code(1) + 1));

@@ -44,7 +44,8 @@ pub(super) fn balanced(mut groups: Vec<Group>, demand: &Demand, most_gas: f64) -
     groups
 }
 
-/// Gives a group the token logs that make a scan see its type in every transaction, and no others.
+/// Gives a group the token logs that make a scan see its type in every transaction, and none that would
+/// change it.
 fn settle_token_logs(group: &mut Group) {
     if !group.is_adjustable() {
         return;
@@ -61,7 +62,8 @@ fn settle_token_logs(group: &mut Group) {
     let can_log = group.can_log();
     for (standard, logs) in group.token_logs.iter_mut().enumerate() {
         let is_needed = needed.contains(&standard);
-        let may_occur = can_log && (is_needed || needed.len() > 1);
+        let may_occur =
+            can_log && (is_needed || needed.len() > 1 || group.tx_type == TxType::ContractCreation);
         *logs = if may_occur { logs.clamp(f64::from(is_needed), MAX_LOGS) } else { 0.0 };
     }
     group.other_logs = if can_log { group.other_logs.min(MAX_LOGS) } else { 0.0 };
