@@ -72,7 +72,7 @@ fn outcome(Replay { id, is_running, progress, verdict, table, remarks, error, ..
     let phase = match (is_running, verdict.is_empty()) {
         (true, true) if progress == 0.0 => {
             format!(
-                "Group {id} is funding its wallets and laying down its world, which takes up to 30 blocks once."
+                "Group {id} is funding its wallets and laying down its world, which can take 40 blocks the first time."
             )
         }
         (true, true) => format!("Group {id} is playing. The first figures follow in a few slots."),
