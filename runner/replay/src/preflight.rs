@@ -64,8 +64,10 @@ impl Strain {
         let slots_per_block = chain.block_interval.map_or(0.0, |interval| interval.div_duration_f64(slot));
         let fill = demand.gas * slots_per_block / chain.gas_limit as f64;
         let growth = 1.0 + MAX_FEE_STEP * (fill.min(1.0) / STEADY_FILL - 1.0).max(0.0);
+        // What does not fit fills further blocks after the last slot.
+        let blocks = f64::from(demand.slots) / slots_per_block * fill.max(1.0);
         let base_fee = match chain.base_fee {
-            Some(wei) => wei.max(1) as f64 * growth.powf(f64::from(demand.slots) / slots_per_block),
+            Some(wei) => wei.max(1) as f64 * growth.powf(blocks),
             None => chain.gas_price as f64,
         };
         let blob_fill =
@@ -161,6 +163,13 @@ mod tests {
         // Three quarters full is 6.25 % a block, and 1.0625^40 is 11.3.
         let fit = fit(&demand(15e6, 0.0), &chain(20_000_000), SLOT, true);
         assert_eq!((fit.slot, fit.target.least_cap.round()), (SLOT, 23.0));
+    }
+
+    #[test]
+    fn the_cap_covers_the_blocks_that_a_backlog_fills() {
+        // Ten slots fill twenty blocks, and 1.125^20 is 10.5.
+        let fit = fit(&Demand { slots: 10, ..demand(60e6, 0.0) }, &chain(30_000_000), SLOT, false);
+        assert_eq!(fit.target.least_cap.round(), 21.0);
     }
 
     #[test]
