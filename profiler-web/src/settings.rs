@@ -36,6 +36,8 @@ impl Theme {
 pub(crate) struct Settings {
     /// Stored only with `remember_rpc`, since providers put the key in it.
     pub(crate) rpc: String,
+    /// Stored only with it too.
+    pub(crate) headers: String,
     pub(crate) remember_rpc: bool,
     pub(crate) preset: String,
     pub(crate) page: String,
@@ -60,6 +62,7 @@ impl Default for Settings {
         let Tuning { page, concurrency, log_step, .. } = Tuning::default();
         Self {
             rpc: String::new(),
+            headers: String::new(),
             remember_rpc: false,
             preset: Preset::Custom.name().into(),
             page: page.to_string(),
@@ -95,6 +98,10 @@ impl Settings {
         let mut settings: Self = stored.and_then(|json| serde_json::from_str(&json).ok()).unwrap_or_default();
         if let Ok(Some(meta)) = document().query_selector("meta[name=reprise-endpoint]") {
             let attribute = |name| meta.get_attribute(name).unwrap_or_default();
+            // They were stored for another node.
+            if settings.rpc != attribute("content") {
+                settings.headers.clear();
+            }
             (settings.rpc, settings.start, settings.end) =
                 (attribute("content"), attribute("data-start"), attribute("data-end"));
             if !settings.start.is_empty() {
@@ -108,8 +115,9 @@ impl Settings {
 
     /// Does nothing where the browser forbids storage.
     pub(crate) fn save(&self) {
-        let kept =
-            Self { rpc: if self.remember_rpc { self.rpc.clone() } else { String::new() }, ..self.clone() };
+        let [rpc, headers] = [&self.rpc, &self.headers]
+            .map(|secret| if self.remember_rpc { secret.clone() } else { String::new() });
+        let kept = Self { rpc, headers, ..self.clone() };
         if let (Ok(Some(store)), Ok(json)) = (window().local_storage(), serde_json::to_string(&kept)) {
             store.set_item(STORAGE_KEY, &json).ok();
         }

@@ -106,7 +106,7 @@ async fn dispatch(arguments: &[OsString]) -> Result<ExitCode, Failure> {
         // Spamoor's programs print their help and succeed.
         None if is_linked => print(command.render_help()),
         None => {
-            eprint!("{}", command.render_help());
+            say!("{}", command.render_help().to_string().trim_end());
             return Ok(ExitCode::from(2));
         }
         Some((name, _)) if OwnCommand::has_subcommand(name) => match parsed(&matches)? {
@@ -212,7 +212,8 @@ fn is_flag(arg: &Arg, word: &str) -> bool {
 
 fn usage_error(error: &clap::Error, arguments: &[OsString], registry: &Registry, is_utils: bool) -> ExitCode {
     if !error.use_stderr() {
-        return error.print().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
+        let has_failed = error.print().is_err_and(|error| error.kind() != std::io::ErrorKind::BrokenPipe);
+        return if has_failed { ExitCode::FAILURE } else { ExitCode::SUCCESS };
     }
     let first = arguments.get(1).and_then(|word| word.to_str()).unwrap_or_default();
     let has_own_hint = error.get(clap::error::ContextKind::SuggestedSubcommand).is_some();

@@ -142,25 +142,28 @@ impl DaemonArgs {
 
     /// Also gives the token, if one had to be made.
     async fn settings(&self, loaded: &Loaded) -> Result<(Settings, Option<String>), Failure> {
-        let (mut settings, given) =
-            (Settings::default(), self.auth_token.clone().filter(|token| !token.is_empty()));
+        let (mut settings, given) = (Settings::default(), self.auth_token.clone());
+        if given.as_deref() == Some("") {
+            return Err(Failure::usage(
+                "--auth-token, or REPRISE_AUTH_TOKEN, is empty: give a token, or leave it out",
+            ));
+        }
         if given.as_ref().is_some_and(|token| {
             token.len() < MIN_TOKEN_CHARS || !token.bytes().all(|byte| byte.is_ascii_graphic())
         }) {
             return Err(Failure::usage("--auth-token must be 8 or more ASCII characters, without spaces"));
         }
         let provider = self.auth_provider_url.as_deref().filter(|url| !url.is_empty());
+        if self.auth_provider_url.is_some() && provider.is_none() && given.is_none() && !self.enable_auth {
+            tracing::warn!("--auth-provider-url is empty, so auth is off");
+        }
         let made =
             (self.enable_auth && given.is_none() && provider.is_none()).then(random_token).transpose()?;
         settings.auth = given.or(made.clone()).into_iter().fold(Auth::default(), Auth::with_token);
         if let Some(url) = provider {
             settings.auth = settings.auth.with_provider(url).await.map_err(Failure::new)?;
         }
-        let folders = self
-            .files_dir
-            .iter()
-            .map(|folder| folder.canonicalize().map_err(|error| Failure::in_file(folder, error)));
-        settings.file_folders = folders.collect::<Result<_, _>>()?;
+        settings.file_folders = play::canonical(&self.files_dir)?;
         settings.allowed_hosts.clone_from(&self.allow_host);
         (settings.plugins, settings.environment) =
             (self.plugins.sources().to_vec(), loaded.environment.clone());

@@ -1,5 +1,14 @@
 //! The `reprise` command, which also answers to the names `spamoor`, `spamoor-daemon` and `spamoor-utils`.
 
+#![deny(clippy::print_stderr, clippy::print_stdout, reason = "they panic once the reader has gone")]
+
+/// Writes a line to standard error, whether or not anyone still reads that.
+macro_rules! say {
+    ($($text:tt)*) => {{
+        let _ = std::io::Write::write_fmt(&mut std::io::stderr(), format_args!("{}\n", format_args!($($text)*)));
+    }};
+}
+
 mod anvil;
 mod cli;
 mod daemon;

@@ -5,7 +5,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use crate::{failure::Failure, files::write_atomic};
+use crate::{
+    failure::Failure,
+    files::{self, Staged},
+};
 
 /// A folder that exists and could be written to.
 #[derive(Debug)]
@@ -29,16 +32,42 @@ impl OutDir {
     }
 
     pub(crate) fn write(&self, name: &str, text: &str) -> Result<(), Failure> {
-        let path = self.0.join(name);
-        write_atomic(&path, text).map_err(|error| unwritable(&path, error))
+        self.batch().with(name, text.as_bytes())?.commit()
+    }
+
+    pub(crate) fn batch(&self) -> Batch {
+        Batch { folder: self.0.clone(), changes: Vec::new() }
+    }
+}
+
+/// Files that belong together. None changes until all are on the disk, so a full one leaves the old set whole.
+#[must_use]
+pub(crate) struct Batch {
+    folder: PathBuf,
+    /// `None` removes the file.
+    changes: Vec<(PathBuf, Option<Staged>)>,
+}
+
+impl Batch {
+    pub(crate) fn with(mut self, name: &str, content: impl io::Read) -> Result<Self, Failure> {
+        let path = self.folder.join(name);
+        let staged = Staged::new(&path, content).map_err(|error| unwritable(&path, error))?;
+        self.changes.push((path, Some(staged)));
+        Ok(self)
     }
 
     /// Removes a file, if it is there.
-    pub(crate) fn remove(&self, name: &str) -> Result<(), Failure> {
-        let path = self.0.join(name);
-        match fs::remove_file(&path) {
-            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(unwritable(&path, error)),
-            _ => Ok(()),
-        }
+    pub(crate) fn without(mut self, name: &str) -> Self {
+        self.changes.push((self.folder.join(name), None));
+        self
+    }
+
+    /// Makes the changes in their order.
+    pub(crate) fn commit(self) -> Result<(), Failure> {
+        self.changes.into_iter().try_for_each(|(path, staged)| {
+            staged
+                .map_or_else(|| files::remove(&path), Staged::commit)
+                .map_err(|error| unwritable(&path, error))
+        })
     }
 }

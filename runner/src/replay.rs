@@ -13,7 +13,7 @@ use reprise_shared::{
 use crate::{
     anvil::Anvil,
     failure::{Failure, print},
-    out_dir::OutDir,
+    out_dir::{Batch, OutDir},
     play::{self, PlayArgs},
     plugins::Loaded,
     profiler::{PlanArgs, table},
@@ -75,8 +75,9 @@ impl ReplayArgs {
 
         let engine = play::connect(config, &interrupt).await?;
         // Results of an earlier replay must not pass for this one's.
-        [FIDELITY, PAGE, REPLAY_SUMMARY, RUN_REPORT].into_iter().try_for_each(|name| out.remove(name))?;
-        out.write(COMBINED_FILE, &replay.plan.combined())?;
+        let batch =
+            [FIDELITY, PAGE, REPLAY_SUMMARY, RUN_REPORT].into_iter().fold(out.batch(), Batch::without);
+        batch.with(COMBINED_FILE, replay.plan.combined().as_bytes())?.commit()?;
         let (mut options, limit) = (replay.run_options(), self.timeout.filter(|timeout| !timeout.is_zero()));
         (options.timeout, options.reclaim, options.hooks) =
             (limit, self.play.reclaim, loaded.plugins.start_hooks());
@@ -132,9 +133,9 @@ async fn measure(
 ) -> Result<Fidelity, Failure> {
     tracing::info!("scanning and tracing the devnet");
     let measured = replay.measure(engine, played).await.map_err(Failure::new)?;
-    out.write(REPLAY_SUMMARY, &measured.profile.to_json())?;
-    out.write(FIDELITY, &play::to_json(&measured.fidelity)?)?;
-    out.write(PAGE, &replay.report(played, &measured))?;
+    let batch = out.batch().with(REPLAY_SUMMARY, measured.profile.to_json().as_bytes())?;
+    let batch = batch.with(FIDELITY, play::to_json(&measured.fidelity)?.as_bytes())?;
+    batch.with(PAGE, replay.report(played, &measured).as_bytes())?.commit()?;
 
     let fidelity = measured.fidelity;
     let (slots, slot) = (significant(fidelity.slots, 3), significant(replay.slot.as_secs_f64(), 3));

@@ -1,4 +1,5 @@
-//! Ctrl-C and SIGTERM: the first asks for a stop, the second ends the process.
+//! Ctrl-C and SIGTERM: the first asks for a stop, the second ends the process. SIGHUP only asks, since a terminal that
+//! closes may send it twice.
 
 use std::io;
 
@@ -14,8 +15,9 @@ impl Interrupt {
     /// Takes over the signals for the rest of the process.
     pub(crate) fn listen() -> io::Result<Self> {
         let (mut signals, (asked, interrupt)) = (Signals::new()?, watch::channel(false));
+        let hangup = hangup()?;
         tokio::spawn(async move {
-            signals.next().await;
+            tokio::select! { () = signals.next() => {}, () = hangup => {} }
             tracing::info!("stopping; interrupt again to exit at once");
             asked.send_replace(true);
             signals.next().await;
@@ -44,6 +46,32 @@ impl Signals {
         let [interrupt, terminate] = &mut self.0;
         tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
     }
+}
+
+/// Never comes under `nohup`, whose choice a handler would override.
+#[cfg(unix)]
+fn hangup() -> io::Result<impl Future<Output = ()>> {
+    use std::io::IsTerminal;
+
+    use tokio::signal::unix::{SignalKind, signal};
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let ignored =
+        status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    // Where the system does not tell, `nohup` shows by having taken the terminal away.
+    let is_wanted = ignored.map_or_else(|| io::stderr().is_terminal(), |mask| mask & 1 == 0);
+    let signal = is_wanted.then(|| signal(SignalKind::hangup())).transpose()?;
+    Ok(async {
+        match signal {
+            Some(mut signal) => drop(signal.recv().await),
+            None => std::future::pending().await,
+        }
+    })
+}
+
+#[cfg(windows)]
+fn hangup() -> io::Result<impl Future<Output = ()>> {
+    let mut closed = tokio::signal::windows::ctrl_close()?;
+    Ok(async move { drop(closed.recv().await) })
 }
 
 #[cfg(windows)]

@@ -5,7 +5,7 @@ use alloy_primitives::{Address, B256, Selector, address, b256};
 use crate::{
     gas,
     profile::{Envelope, TxType},
-    wire::{ByteCount, Data, Receipt, Topics, Transaction},
+    wire::{ByteCount, Data, FullReceipt, Topics, Transaction},
 };
 
 /// `Transfer(address,address,uint256)`, shared by ERC-20 and ERC-721.
@@ -62,19 +62,21 @@ pub(crate) struct Execution {
 }
 
 impl Execution {
-    fn of(receipt: &Receipt) -> Self {
+    fn of(receipt: &FullReceipt) -> Self {
+        let gas = receipt.gas_used.unwrap_or_default().0;
         let mut execution = Self {
-            gas: receipt.gas_used.0,
-            l1_gas: receipt.gas_used_for_l1.unwrap_or_default().0.min(receipt.gas_used.0),
+            gas,
+            l1_gas: receipt.gas_used_for_l1.unwrap_or_default().0.min(gas),
             failed: receipt.status.map(|status| status.0 == 0),
             ..Self::default()
         };
-        for log in receipt.logs.iter().flatten().filter(|log| !NATIVE_COIN.contains(&log.address)) {
+        let logs = receipt.logs.iter().flatten().map(|log| (log.address.0.unwrap_or_default(), log));
+        for (emitter, log) in logs.filter(|(emitter, _)| !NATIVE_COIN.contains(emitter)) {
             execution.logs += 1;
             execution.log_gas += gas::log(log.topics.count as u64, log.data.0);
-            if let Some(standard) = token_standard(log.address, log.topics, log.data) {
+            if let Some(standard) = token_standard(emitter, log.topics, log.data) {
                 execution.token_logs[standard as usize] += 1;
-                execution.tokens.extend((standard != Standard::Erc1155).then_some(log.address));
+                execution.tokens.extend((standard != Standard::Erc1155).then_some(emitter));
             }
         }
         execution.tokens.sort_unstable();
@@ -98,23 +100,31 @@ pub(crate) struct Facts {
     pub(crate) authorizations: u64,
     /// In wei.
     pub(crate) gas_price: Option<u128>,
-    /// `None` if the receipt is missing.
+    pub(crate) gas_limit: Option<u64>,
+    /// `None` if the receipt is missing, or names no gas.
     pub(crate) execution: Option<Execution>,
 }
 
 /// Applies the classification rules, with the contract check off.
-pub(crate) fn classify(tx: &Transaction, receipt: Option<&Receipt>) -> Facts {
+pub(crate) fn classify(tx: &Transaction, receipt: Option<&FullReceipt>) -> Facts {
     let calls = tx.calls.as_deref().unwrap_or_default();
     let inputs = || tx.input.into_iter().chain(calls.iter().filter_map(|call| call.input));
     let total = |part: fn(Data) -> u64| inputs().map(part).sum::<u64>();
     let execution = receipt.map(Execution::of);
     let standards = execution.as_ref().map_or([false; 3], |e| e.token_logs.map(|logs| logs > 0));
+    let (creates, is_plain) = match receipt {
+        _ if !tx.is_bare => {
+            (tx.to.0.is_none() && calls.is_empty(), calls.is_empty() && total(|data| data.bytes) == 0)
+        }
+        Some(own) => (own.contract_address.0.is_some(), own.gas_used.is_some_and(|used| used.0 == gas::TX)),
+        None => (false, false),
+    };
     let tx_type = match standards {
-        _ if tx.to.0.is_none() && calls.is_empty() => TxType::ContractCreation,
+        _ if creates => TxType::ContractCreation,
         [true, false, false] => TxType::Erc20Transfer,
         [false, true, false] => TxType::Erc721Transfer,
         [false, false, true] => TxType::Erc1155Transfer,
-        [false, false, false] if calls.is_empty() && total(|data| data.bytes) == 0 => TxType::EthTransfer,
+        [false, false, false] if is_plain => TxType::EthTransfer,
         [false, false, false] => TxType::OtherContractCall,
         _ => TxType::MixedTokenActivity,
     };
@@ -132,7 +142,8 @@ pub(crate) fn classify(tx: &Transaction, receipt: Option<&Receipt>) -> Facts {
         blobs: tx.blob_versioned_hashes.as_ref().map_or(0, Vec::len) as u64,
         authorizations: tx.authorization_list.as_ref().map_or(0, Vec::len) as u64,
         gas_price: receipt.and_then(|r| r.effective_gas_price).or(tx.gas_price).map(|price| price.0),
-        execution,
+        gas_limit: tx.gas.map(|gas| gas.0),
+        execution: execution.filter(|_| receipt.is_some_and(|receipt| receipt.gas_used.is_some())),
     }
 }
 

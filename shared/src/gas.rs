@@ -52,6 +52,8 @@ pub(crate) struct Prices {
     pub(crate) authorization: u64,
     /// The least for a zero byte of calldata and for another, whatever is executed.
     pub(crate) floor: [u64; 2],
+    /// What that floor starts at for a creation.
+    pub(crate) creation_floor: u64,
     /// Code has Osaka's price although storage has Amsterdam's, which no contract can tell by itself.
     pub(crate) is_mixed: bool,
     /// A byte of code, a new slot with its first look, and a new account.
@@ -65,6 +67,7 @@ impl Prices {
         creation: TX + CREATE,
         authorization: 25_000,
         floor: [10, 40],
+        creation_floor: TX,
         is_mixed: false,
         state: [CODE_BYTE, COLD_SLOT + NEW_SLOT, NEW_ACCOUNT],
     };
@@ -74,6 +77,7 @@ impl Prices {
         creation: 207_600,
         authorization: 235_600,
         floor: [64, 64],
+        creation_floor: 24_000,
         is_mixed: false,
         state: [1_531, 111_000, 183_600],
     };

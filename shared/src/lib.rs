@@ -27,7 +27,7 @@ pub mod source;
 pub mod text;
 pub mod tokens;
 mod trace;
-mod wire;
+pub mod wire;
 pub mod work;
 
 /// Property tests that run the same cases every time.

@@ -1,4 +1,4 @@
-//! Real nodes on loopback: anvil, and `geth --dev` where `REPRISE_GETH` names the binary.
+//! Real nodes on loopback: anvil, Hardhat, and `geth --dev` where `REPRISE_GETH` names the binary.
 
 use std::{
     env,
@@ -73,6 +73,33 @@ impl Devnet {
         Self::start(command, new_folder(), "Listening on ", false).await
     }
 
+    /// Hardhat's node, with `network` as its settings in JavaScript. By default it mines each transaction at once.
+    pub async fn hardhat(network: &str) -> Self {
+        let (folder, modules) = (new_folder(), Path::new(env!("CARGO_MANIFEST_DIR")).join("../node_modules"));
+        let config = format!("module.exports = {{ networks: {{ hardhat: {{ {network} }} }} }};");
+        fs::write(folder.path().join("hardhat.config.js"), config).expect("a file");
+        let mut command = Command::new("node");
+        command.arg(modules.join("hardhat/internal/cli/cli.js")).args([
+            "node",
+            "--hostname",
+            "127.0.0.1",
+            "--port",
+            "0",
+        ]);
+        // It then asks nothing, and reports nothing home.
+        command.env("CI", "true").env("HARDHAT_EXPERIMENTAL_ALLOW_NON_LOCAL_INSTALLATION", "true");
+        Self::start(command, folder, "server at http://", false).await
+    }
+
+    /// Ends anvil, and starts it afresh on the same port with these arguments.
+    pub async fn restart_anvil(self, arguments: &str) -> Self {
+        let mut command = Command::new(anvil_path());
+        let port = self.url.rsplit(':').next().unwrap_or_default();
+        command.args(["--host", "127.0.0.1", "--port", port]).args(arguments.split_whitespace());
+        drop(self);
+        Self::start(command, new_folder(), "Listening on ", false).await
+    }
+
     /// `geth --dev` with these further arguments, or `None`, said aloud, if there is no geth.
     pub async fn geth(arguments: &str) -> Option<Self> {
         Some(Self::geth_in(geth_path()?, new_folder(), arguments).await)
@@ -128,7 +155,7 @@ impl Devnet {
             let log = fs::read_to_string(node.folder.path().join("log")).ok()?;
             assert!(matches!(node.process.try_wait(), Ok(None)), "the node has exited:\n{log}");
             let address = log.split_once(announcement)?.1.split_once(char::is_whitespace)?.0;
-            Some(format!("http://{address}"))
+            Some(format!("http://{}", address.split('/').next()?))
         })
         .await;
         node
@@ -158,7 +185,16 @@ impl Devnet {
             let txs =
                 items(self.rpc("eth_getBlockByNumber", json!([block, true])).await["transactions"].take());
             if !txs.is_empty() {
-                let receipts = items(self.rpc("eth_getBlockReceipts", json!([block])).await);
+                let call =
+                    json!({ "jsonrpc": "2.0", "id": 1, "method": "eth_getBlockReceipts", "params": [block] });
+                let mut receipts = post(&self.http, &self.url, &call).await["result"]
+                    .as_array()
+                    .cloned()
+                    .unwrap_or_default();
+                // Hardhat lacks that method.
+                for tx in &txs[receipts.len().min(txs.len())..] {
+                    receipts.push(self.rpc("eth_getTransactionReceipt", json!([tx["hash"]])).await);
+                }
                 assert_eq!(txs.len(), receipts.len());
                 mined.extend(txs.into_iter().zip(receipts).map(|(tx, receipt)| Mined { tx, receipt }));
             }

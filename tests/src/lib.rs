@@ -3,7 +3,9 @@
 mod binary;
 pub mod chain_node;
 pub mod devnet;
+pub mod middle;
 pub mod proxy;
+pub mod raw;
 pub mod recorded;
 pub mod typical;
 

@@ -1,7 +1,9 @@
 use gloo_net::http::Request;
 use js_sys::Uint8Array;
-use leptos::prelude::window;
-use reprise_shared::rpc::{self, HttpReply, MAX_REPLY_BYTES, Redactor, Transport, TransportError, UrlError};
+use reprise_shared::rpc::{
+    self, Budget, Host, HostError, HttpReply, MAX_REPLY_BYTES, Overflow, Share, Transport, TransportError,
+    UrlError,
+};
 use wasm_bindgen::{JsCast, JsValue};
 use wasm_bindgen_futures::JsFuture;
 use web_sys::{AbortController, ReadableStream, ReadableStreamDefaultReader, ReadableStreamReadResult, Url};
@@ -10,21 +12,33 @@ use super::PageClock;
 
 pub(crate) type Client = rpc::Client<Fetch, PageClock>;
 
-pub(crate) fn client(url: &str) -> Result<Client, UrlError> {
-    let text = rpc::check_url(url)?;
-    let url = Url::new(text).map_err(|_| UrlError::NotHttp)?;
-    // `fetch` refuses a URL with a login, so that moves to a header.
-    let login = format!("{}:{}", url.username(), url.password());
-    let login = (login != ":").then(|| window().btoa(&String::from(js_sys::unescape(&login))).ok()).flatten();
-    url.set_username("");
-    url.set_password("");
-    Ok(Client::new(Fetch { url: url.href(), login }, PageClock, Redactor::new(text)))
+/// `host` is written as for the command line, and `headers` are added to its own.
+pub(crate) fn client(host: &str, headers: &str) -> Result<Client, String> {
+    // That error has the plainer words, for text without a prefix.
+    let unusable = |error: HostError| {
+        rpc::check_url(host)
+            .err()
+            .filter(|_| error == HostError::NotUrl)
+            .map_or(error.to_string(), |own| own.to_string())
+    };
+    let host = host.parse::<Host>().map_err(unusable)?;
+    let host = host
+        .with_headers(headers)
+        .map_err(|_| "the headers must be `Name: value` pairs, separated by `|`")?;
+    let url = rpc::check_url(&host.address()).and_then(|url| Url::new(url).map_err(|_| UrlError::NotHttp));
+    let url = url.map_err(|error| error.to_string())?.href();
+    let headers = host.headers();
+    // Setting one that the browser does not take would throw.
+    if let Some((name, _)) = headers.iter().find(|(_, value)| !value.is_ascii()) {
+        return Err(format!("the header `{name}` must hold only ASCII characters"));
+    }
+    Ok(Client::new(Fetch { url, headers, budget: Budget::default() }, PageClock, host.redactor()))
 }
 
 pub(crate) struct Fetch {
     url: String,
-    /// In base64.
-    login: Option<String>,
+    headers: Vec<(String, String)>,
+    budget: Budget,
 }
 
 /// Ends the request when its future is dropped, so that Stop also stops the downloads.
@@ -41,10 +55,8 @@ impl Transport for Fetch {
         // Browsers give one opaque error for a dead host, CORS, mixed content and a denied permission.
         let opaque = || TransportError("the browser got no reply, or blocked it".into());
         let abort = AbortController::new().ok().map(AbortOnDrop);
-        let mut request = Request::post(&self.url).header("Content-Type", "application/json");
-        if let Some(login) = &self.login {
-            request = request.header("Authorization", &format!("Basic {login}"));
-        }
+        let request = Request::post(&self.url).header("Content-Type", "application/json");
+        let request = self.headers.iter().fold(request, |request, (name, value)| request.header(name, value));
         let request = request.abort_signal(abort.as_ref().map(|abort| abort.0.signal()).as_ref());
         let response = request.body(body).map_err(|_| opaque())?.send().await.map_err(|_| opaque())?;
         let length = response.headers().get("Content-Length").and_then(|length| length.parse::<u64>().ok());
@@ -53,10 +65,10 @@ impl Transport for Fetch {
         }
         let retry_after = response.headers().get("Retry-After");
         let body = match response.body() {
-            Some(stream) => read(&stream, length.unwrap_or(0) as usize).await.map_err(|_| opaque())?,
-            None => Some(Vec::new()),
+            Some(stream) => read(&stream, length, self.budget.share()).await.map_err(|_| opaque())?,
+            None => Ok(Vec::new()),
         };
-        Ok(body.map_or_else(HttpReply::too_large, |body| HttpReply {
+        Ok(body.map_or_else(HttpReply::from, |body| HttpReply {
             status: response.status(),
             retry_after,
             body,
@@ -64,17 +76,21 @@ impl Transport for Fetch {
     }
 }
 
-/// Takes each chunk as it comes, which spares the browser a copy of the whole. `None` if it is above the limit.
-async fn read(stream: &ReadableStream, expected: usize) -> Result<Option<Vec<u8>>, JsValue> {
-    let (reader, mut body) = (ReadableStreamDefaultReader::new(stream)?, Vec::with_capacity(expected));
+/// Takes each chunk as it comes, which spares the browser a copy of the whole.
+async fn read(
+    stream: &ReadableStream,
+    length: Option<u64>,
+    mut share: Share,
+) -> Result<Result<Vec<u8>, Overflow>, JsValue> {
+    let (reader, mut body) = (ReadableStreamDefaultReader::new(stream)?, Budget::buffer(length));
     loop {
         let next: ReadableStreamReadResult = JsFuture::from(reader.read()).await?.unchecked_into();
         if next.get_done() == Some(true) {
-            return Ok(Some(body));
+            return Ok(Ok(body));
         }
         let (chunk, filled) = (next.get_value().unchecked_into::<Uint8Array>(), body.len());
-        if filled + chunk.length() as usize > MAX_REPLY_BYTES {
-            return Ok(None);
+        if let Err(overflow) = share.grow(chunk.length() as usize) {
+            return Ok(Err(overflow));
         }
         body.resize(filled + chunk.length() as usize, 0);
         chunk.copy_to(&mut body[filled..]);

@@ -10,7 +10,7 @@ use crate::{
 #[component]
 pub(super) fn Endpoint() -> impl IntoView {
     let state = State::get();
-    let url = Memo::new(move |_| state.settings.read().rpc.clone());
+    let url = Memo::new(move |_| state.settings.with(|own| (own.rpc.clone(), own.headers.clone())));
     Effect::watch(move || url.track(), move |(), _, _| state.link.set(Link::Unknown), false);
     let status = move || match state.link.get() {
         Link::Unknown => ("Not connected".into(), "muted dot"),
@@ -27,10 +27,11 @@ pub(super) fn Endpoint() -> impl IntoView {
             </div>
             <Button label="Connect" off=Signal::derive(move || state.is_busy()) action=move || jobs::connect(state) />
         </div>
+        <TextField label="Headers" mode="text" placeholder="Authorization: Bearer … | Other: value" get=|s| &s.headers set=|s, text| s.headers = text />
         <p id="link" role="status" class=move || status().1>{move || status().0}</p>
         <Check
             label="Remember this URL"
-            hint="In this browser, with any key in it"
+            hint="In this browser, with its headers and any key in it"
             get=|s| s.remember_rpc
             set=|s, on| s.remember_rpc = on
         />

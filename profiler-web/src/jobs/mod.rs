@@ -73,7 +73,7 @@ pub(crate) fn connect(state: State) {
 
 /// Connects to the endpoint in the RPC field. `None` if the user stopped it.
 async fn reach(state: State, stop: &mut Stop) -> Result<Option<(Client, Head)>, Problem> {
-    let client = browser::client(&state.settings.read_untracked().rpc).map_err(|error| error.to_string())?;
+    let client = state.settings.with_untracked(|own| browser::client(&own.rpc, &own.headers))?;
     state.link.set(Link::Connecting);
     let outcome = stop.race(client.connect(), || ()).await;
     state.link.set(match &outcome {

@@ -41,7 +41,7 @@ fn remedies(rpc: &str) -> AnyView {
         <ul>
             <li>
                 <strong>"CORS."</strong>
-                " The node must allow this page. A provider has a list of origins for each key."
+                " The node must allow this page, and any headers that you add. A provider has a list of origins for each key."
                 {flags.map(flag)}
             </li>
             <li>

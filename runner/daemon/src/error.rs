@@ -62,15 +62,12 @@ impl From<Faults> for Error {
 
 impl From<reprise_engine::Error> for Error {
     fn from(error: reprise_engine::Error) -> Self {
-        use reprise_engine::Error::{Stalled, Unreachable};
-        Self::new(
-            if matches!(error, Unreachable(_) | Stalled { .. }) {
-                StatusCode::BAD_GATEWAY
-            } else {
-                StatusCode::BAD_REQUEST
-            },
-            error,
-        )
+        let status = match error {
+            reprise_engine::Error::Undecided { .. } => StatusCode::GATEWAY_TIMEOUT,
+            _ if error.is_retryable() => StatusCode::BAD_GATEWAY,
+            _ => StatusCode::BAD_REQUEST,
+        };
+        Self::new(status, error)
     }
 }
 

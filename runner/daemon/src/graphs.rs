@@ -34,8 +34,12 @@ impl Daemon {
     /// Adds a point whenever there are new blocks, for ever.
     pub(crate) async fn sample_blocks(self: Arc<Self>) {
         let (mut head, mut before) = (0, HashMap::<i64, Totals>::new());
+        let mut resets = 0;
         loop {
             tokio::time::sleep(LOOK_EVERY).await;
+            if self.engine.resets() != resets {
+                (resets, head) = (self.engine.resets(), 0);
+            }
             let blocks = self.engine.blocks_after(head);
             let (Some(first), Some(last)) = (blocks.first(), blocks.last()) else { continue };
             let now: HashMap<_, _> =

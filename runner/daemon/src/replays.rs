@@ -108,8 +108,10 @@ impl Daemon {
             error: "the daemon stopped before it was measured".into(),
             ..state.clone()
         };
+        // Bound again, so that it ends before what it borrows.
+        let mut change = change;
+        change.also.push(Write::Replay(&lost, None));
         change.commit()?;
-        self.store.commit([Write::Replay(&lost, None)])?;
         self.replays.lock().insert(id, state.clone());
         tokio::spawn(self.clone().follow(replay, plan, self.launch(&ids), state));
         Ok(id)

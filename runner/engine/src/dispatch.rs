@@ -1,4 +1,4 @@
-//! Takes what the ledger says is due, signs it on all cores, and sends it in batches.
+//! Takes what the ledger says is due, signs it on all cores, and sends it in the portions that each node wants.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -6,8 +6,10 @@ use std::{
     time::Duration,
 };
 
+use alloy_primitives::B256;
 use futures_util::future::join_all;
-use serde::de::IgnoredAny;
+use reprise_shared::rpc::Call;
+use serde::{Deserialize, de::IgnoredAny};
 use tokio::{
     sync::Semaphore,
     task::{JoinSet, spawn_blocking},
@@ -15,14 +17,14 @@ use tokio::{
 };
 
 use crate::{
-    ClientChoice, SidecarVersion,
-    client::CallError,
-    engine::Core,
+    ClientChoice,
+    client::{CallError, Clients, MAX_SENDS_IN_FLIGHT},
+    gas::Gas,
     ledger::{Job, Payload, Verdict},
-    sign::{Signed, sign},
+    outbox::Outbox,
+    sign::{Rules, Signed, sign},
 };
 
-pub(crate) const METHOD: &str = "eth_sendRawTransaction";
 /// How often the ledger is asked what time has made due.
 const TICK: Duration = Duration::from_millis(20);
 /// How long a first transaction waits for others to share its request.
@@ -37,155 +39,213 @@ pub(crate) const COPIES: usize = 2;
 const MIN_PATIENCE: Duration = Duration::from_secs(3);
 const MAX_PATIENCE: Duration = Duration::from_secs(10);
 
-pub(crate) async fn run(core: Arc<Core>) {
-    let width = MIN_BATCHES.max(BATCHES_PER_CLIENT * core.clients.endpoints.len());
-    // Each client has its own allowance of copies, so that one that hangs holds up no other.
-    let copies: Arc<[_]> =
-        core.clients.endpoints.iter().map(|_| Arc::new(Semaphore::new(MIN_BATCHES))).collect();
-    let mut batches = JoinSet::new();
-    let mut ticks = interval(TICK);
-    ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    loop {
-        tokio::select! {
-            () = core.work.notified() => sleep(LINGER).await,
-            _ = ticks.tick() => core.ledger.lock().tick(core.now()),
-            Some(_) = batches.join_next() => {}
-        }
-        while batches.len() < width {
-            let jobs = core.ledger.lock().take_jobs(core.now(), BATCH);
-            if jobs.is_empty() {
-                break;
-            }
-            // A node takes long over a blob, and the other transactions are not to wait for that.
-            let (with_blobs, plain): (Vec<_>, Vec<_>) = jobs.into_iter().partition(|job| job.has_blobs);
-            for jobs in [plain, with_blobs].into_iter().filter(|jobs| !jobs.is_empty()) {
-                batches.spawn(send(core.clone(), jobs, copies.clone()));
-            }
-        }
-    }
+pub(crate) struct Dispatcher {
+    clients: Arc<Clients>,
+    outbox: Arc<Outbox>,
+    gas: Arc<Gas>,
+    patience: Duration,
+    /// Each client has its own allowance of copies, so that one that hangs holds up no other.
+    copies: Vec<Arc<Semaphore>>,
 }
 
-/// A job with its bytes as the parameters of a call.
+/// A job with its bytes as a call.
 struct Outgoing {
     job: Job,
-    params: String,
-    /// The form of its proofs, if they were made just now.
-    sidecar: Option<SidecarVersion>,
+    hash: B256,
+    call: Call,
 }
 
-async fn send(core: Arc<Core>, jobs: Vec<Job>, copies: Arc<[Arc<Semaphore>]>) {
-    let outgoing = if jobs.iter().any(|job| job.has_blobs) {
-        let (shared, ids) = (core.clone(), jobs.iter().map(|job| job.id).collect::<Vec<_>>());
-        spawn_blocking(move || prepare(&shared, jobs)).await.unwrap_or_else(|_| {
-            let (mut ledger, cause) = (core.ledger.lock(), "its blob proofs could not be made");
-            ids.into_iter()
-                .for_each(|id| ledger.answered(id, Verdict::Invalid("bad_blobs"), cause, core.now()));
-            Vec::new()
+/// What a node answers to a send that it takes.
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Taken {
+    Hash(B256),
+    Other(IgnoredAny),
+}
+
+impl Dispatcher {
+    pub(crate) fn new(
+        clients: Arc<Clients>,
+        outbox: Arc<Outbox>,
+        gas: Arc<Gas>,
+        slot: Duration,
+    ) -> Arc<Self> {
+        let copies = clients.endpoints.iter().map(|_| Arc::new(Semaphore::new(MIN_BATCHES))).collect();
+        Arc::new(Self {
+            clients,
+            outbox,
+            gas,
+            patience: (slot * 3).clamp(MIN_PATIENCE, MAX_PATIENCE),
+            copies,
         })
-    } else {
-        prepare(&core, jobs)
-    };
-    let (mut by_group, mut by_client) = (HashMap::new(), BTreeMap::<_, Vec<_>>::new());
-    for item in outgoing {
-        let job = &item.job;
-        let group = job.client_group.as_ref().unwrap_or(&job.lane.policy.client_group);
-        let candidates = by_group.entry(group.clone()).or_insert_with(|| core.clients.candidates(group));
-        let start = core.clients.offset(job.client.unwrap_or(ClientChoice::ByIndex(job.id.account as u64)));
-        match start.wrapping_add(job.detour).checked_rem(candidates.len() as u64) {
-            Some(at) => by_client.entry((candidates[at as usize], group.clone())).or_default().push(item),
-            None => {
-                let cause = "its client group has no host that has answered";
-                core.ledger.lock().answered(job.id, Verdict::Unreachable, cause, core.now());
+    }
+
+    pub(crate) async fn run(self: Arc<Self>) {
+        let (outbox, endpoints) = (&self.outbox, &self.clients.endpoints);
+        let usual_width = MIN_BATCHES.max(BATCHES_PER_CLIENT * endpoints.len());
+        let (mut batches, mut width) = (JoinSet::new(), usual_width);
+        let mut ticks = interval(TICK);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        loop {
+            tokio::select! {
+                () = outbox.woken() => sleep(LINGER).await,
+                _ = ticks.tick() => {
+                    outbox.ledger().tick(outbox.now());
+                    width = usual_width + MAX_SENDS_IN_FLIGHT * usize::from(endpoints.iter().any(|node| node.is_serial()));
+                }
+                Some(_) = batches.join_next() => {}
+            }
+            while batches.len() < width {
+                let jobs = outbox.ledger().take_jobs(outbox.now(), BATCH);
+                if jobs.is_empty() {
+                    break;
+                }
+                // A node takes long over a blob, and the other transactions are not to wait for that.
+                let (with_blobs, plain): (Vec<_>, Vec<_>) = jobs.into_iter().partition(|job| job.has_blobs);
+                for jobs in [plain, with_blobs].into_iter().filter(|jobs| !jobs.is_empty()) {
+                    batches.spawn(self.clone().send(jobs));
+                }
             }
         }
     }
-    join_all(
-        by_client.into_iter().map(|((client, group), items)| deliver(&core, client, group, items, &copies)),
-    )
-    .await;
+
+    async fn send(self: Arc<Self>, jobs: Vec<Job>) {
+        let (clients, outbox) = (&self.clients, &self.outbox);
+        let outgoing = if jobs.iter().any(|job| job.has_blobs) {
+            let (shared, ids) = (outbox.clone(), jobs.iter().map(|job| job.id).collect::<Vec<_>>());
+            spawn_blocking(move || prepare(&shared, jobs)).await.unwrap_or_else(|_| {
+                let (mut ledger, cause) = (outbox.ledger(), "its blob proofs could not be made");
+                ids.into_iter()
+                    .for_each(|id| ledger.answered(id, Verdict::Invalid("bad_blobs"), cause, outbox.now()));
+                Vec::new()
+            })
+        } else {
+            prepare(outbox, jobs)
+        };
+        let (mut by_group, mut by_client) = (HashMap::new(), BTreeMap::<_, Vec<_>>::new());
+        for item in outgoing {
+            let job = &item.job;
+            let group = job.client_group.as_ref().unwrap_or(&job.lane.policy.client_group);
+            let candidates = by_group.entry(group.clone()).or_insert_with(|| clients.candidates(group));
+            let start = clients.offset(job.client.unwrap_or(ClientChoice::ByIndex(job.id.account as u64)));
+            match start.wrapping_add(job.detour).checked_rem(candidates.len() as u64) {
+                Some(at) => by_client.entry((candidates[at as usize], group.clone())).or_default().push(item),
+                None => {
+                    let cause = "its client group has no host that has answered";
+                    outbox.ledger().answered(job.id, Verdict::Unreachable, cause, outbox.now());
+                }
+            }
+        }
+        let mut requests = Vec::new();
+        for ((client, group), mut items) in by_client {
+            while !items.is_empty() {
+                let rest = items.split_off(clients.endpoints[client].sends_per_request(items.len()));
+                requests.push(self.deliver(client, group.clone(), std::mem::replace(&mut items, rest)));
+            }
+        }
+        join_all(requests).await;
+    }
+
+    async fn deliver(&self, client: usize, group: String, items: Vec<Outgoing>) {
+        let (outbox, endpoint) = (&self.outbox, &self.clients.endpoints[client]);
+        let calls: Vec<_> = items.iter().map(|item| &item.call).collect();
+        let setbacks = items.iter().map(|item| item.job.detour).max().unwrap_or(0);
+        // A node that is merely slow gets more time with each retry.
+        let (patience, sent_at) = (self.patience * (1 + setbacks.min(4) as u32), outbox.now());
+        let is_telling = items.iter().all(|item| !item.job.has_blobs);
+        let answers = self
+            .clients
+            .unless_lost(endpoint, &group, endpoint.send::<Taken>(&calls, patience, is_telling))
+            .await;
+        if let Some(Err(error)) = answers.as_ref().and_then(|answers| answers.first()) {
+            endpoint.note_failed_send(error);
+        }
+        let lost = || Err(CallError::Unanswered("it stopped answering".to_owned()));
+        let answers = answers.unwrap_or_else(|| calls.iter().map(|_| lost()).collect());
+        let verdicts: Vec<_> = answers
+            .iter()
+            .map(|answer| answer.as_ref().map_or_else(verdict_of, |_| Verdict::Accepted))
+            .collect();
+        if verdicts.contains(&Verdict::GasTooLow)
+            && let Ok(Err(error)) = tokio::time::timeout(patience, self.gas.model_since(sent_at)).await
+        {
+            tracing::warn!("the gas could not be estimated again: {error}");
+        }
+
+        let mut accepted = Vec::new();
+        let (mut ledger, now) = (outbox.ledger(), outbox.now());
+        for ((item, answer), verdict) in items.into_iter().zip(answers).zip(verdicts) {
+            match &answer {
+                Ok(Some(Taken::Hash(named))) if *named != item.hash => {
+                    ledger.renamed(item.job.id, item.hash, *named)
+                }
+                _ => {}
+            }
+            if matches!(verdict, Verdict::Accepted | Verdict::Known) && self.copies.len() > 1 {
+                accepted.push((item.call, item.job.copies.unwrap_or(COPIES)));
+            }
+            let message =
+                answer.err().map(|error| format!("{error} from {}", endpoint.name)).unwrap_or_default();
+            ledger.answered(item.job.id, verdict, &message, now);
+        }
+        drop(ledger);
+        self.copy(client, &group, accepted.into(), patience);
+    }
+
+    /// Copies go out only after an acceptance, so that a refusal always means that no node holds the bytes.
+    fn copy(&self, client: usize, group: &str, accepted: Arc<[(Call, usize)]>, patience: Duration) {
+        let Some(most) = accepted.iter().map(|(_, copies)| *copies).max() else { return };
+        let candidates = self.clients.candidates(group);
+        let (before, after) = candidates.split_at(candidates.partition_point(|other| *other <= client));
+        let others = after.iter().chain(before).filter(|other| **other != client);
+        for (made, &other) in others.take(most).enumerate() {
+            let Ok(permit) = self.copies[other].clone().try_acquire_owned() else { continue };
+            let (clients, accepted) = (self.clients.clone(), accepted.clone());
+            tokio::spawn(async move {
+                let calls: Vec<_> =
+                    accepted.iter().filter(|(_, copies)| *copies > made).map(|(call, _)| call).collect();
+                let answers = clients.endpoints[other].call_each::<IgnoredAny>(&calls, patience).await;
+                // That it has one already is what a copy is for.
+                let is_news =
+                    |error: &CallError| !matches!(verdict_of(error), Verdict::Known | Verdict::NonceTooLow);
+                for error in answers.into_iter().filter_map(Result::err).filter(is_news) {
+                    clients.meter.note_error("copies to other hosts", &error);
+                }
+                drop(permit);
+            });
+        }
+    }
+}
+
+pub(crate) fn verdict_of(error: &CallError) -> Verdict {
+    match error {
+        CallError::Unsent(_) => Verdict::Unreachable,
+        CallError::Unanswered(_) => Verdict::NoAnswer,
+        CallError::Refused(error) => Verdict::of(error),
+    }
 }
 
 /// Signs what is unsigned, and leaves out what the ledger no longer wants.
-fn prepare(core: &Core, jobs: Vec<Job>) -> Vec<Outgoing> {
-    let rules = core.rules();
-    let wallets: Vec<_> = {
-        let wallets = core.wallets.lock();
-        jobs.iter().map(|job| wallets.all[job.id.account].clone()).collect()
-    };
+fn prepare(outbox: &Outbox, jobs: Vec<Job>) -> Vec<Outgoing> {
+    let (rules, wallets) = (outbox.rules(), outbox.wallets(jobs.iter().map(|job| job.id.account)));
     let signed: Vec<Signed> = std::iter::zip(&jobs, wallets)
         .map(|(job, wallet)| match &job.payload {
             Payload::Signed(signed) => signed.clone(),
-            Payload::Unsigned(tx, fees) => sign(&wallet.shared.key, tx, job.id.nonce, *fees, rules),
+            Payload::Unsigned(tx, fees) => {
+                let rules = Rules { sidecar: job.sidecar.or(rules.sidecar), ..rules };
+                sign(&wallet.shared.key, tx, job.id.nonce, *fees, rules)
+            }
         })
         .collect();
     let mut wanted: Vec<_> = jobs.into_iter().zip(signed).collect();
-    let mut ledger = core.ledger.lock();
+    let mut ledger = outbox.ledger();
     wanted.retain(|(job, signed)| match job.payload {
         Payload::Signed(_) => true,
         Payload::Unsigned(_, fees) => ledger.signed(job.id, signed, fees),
     });
     drop(ledger);
-    let outgoing = |(job, signed): (Job, Signed)| Outgoing {
-        params: signed.params(),
-        sidecar: match &job.payload {
-            Payload::Unsigned(tx, _) => tx.blobs().map(|blobs| blobs.version(rules.sidecar)),
-            Payload::Signed(_) => None,
-        },
-        job,
-    };
-    wanted.into_iter().map(outgoing).collect()
-}
-
-async fn deliver(core: &Core, client: usize, group: String, items: Vec<Outgoing>, copies: &[Arc<Semaphore>]) {
-    let (clients, endpoint) = (&core.clients, &core.clients.endpoints[client]);
-    let params: Vec<&str> = items.iter().map(|item| item.params.as_str()).collect();
-    let setbacks = items.iter().map(|item| item.job.detour).max().unwrap_or(0);
-    // A node that is merely slow gets more time with each retry.
-    let patience = (core.slot * 3).clamp(MIN_PATIENCE, MAX_PATIENCE) * (1 + setbacks.min(4) as u32);
-    let answers = clients
-        .unless_lost(endpoint, &group, endpoint.call_each::<IgnoredAny>(METHOD, &params, patience))
-        .await;
-    if let Some(Err(error)) = answers.as_ref().and_then(|answers| answers.first()) {
-        endpoint.note_failed_send(error);
-    }
-    let lost = || Err(CallError::Unanswered("it stopped answering".to_owned()));
-    let answers = answers.unwrap_or_else(|| params.iter().map(|_| lost()).collect());
-
-    let mut accepted = Vec::new();
-    let (mut ledger, now) = (core.ledger.lock(), core.now());
-    for (item, answer) in items.into_iter().zip(answers) {
-        let verdict = match &answer {
-            Ok(_) => Verdict::Accepted,
-            Err(CallError::Unsent(_)) => Verdict::Unreachable,
-            Err(CallError::Unanswered(_)) => Verdict::NoAnswer,
-            Err(CallError::Refused(error)) => Verdict::of(error),
-        };
-        match (verdict, item.sidecar) {
-            (Verdict::SidecarVersion, Some(sent)) => *core.sidecar.lock() = Some(sent.other()),
-            (Verdict::Accepted | Verdict::Known, _) => {
-                accepted.push((item.params, item.job.copies.unwrap_or(COPIES)))
-            }
-            _ => {}
-        }
-        let message = answer.err().map(|error| format!("{error} from {}", endpoint.name)).unwrap_or_default();
-        ledger.answered(item.job.id, verdict, &message, now);
-    }
-    drop(ledger);
-
-    // Copies go out only after an acceptance, so that a refusal always means that no node holds the bytes.
-    let candidates = clients.candidates(&group);
-    let (before, after) = candidates.split_at(candidates.partition_point(|other| *other <= client));
-    let most = accepted.iter().map(|(_, copies)| *copies).max().unwrap_or(0);
-    let accepted: Arc<[(String, usize)]> = accepted.into();
-    let others = after.iter().chain(before).filter(|other| **other != client);
-    for (made, &other) in others.take(most).enumerate() {
-        let Ok(permit) = copies[other].clone().try_acquire_owned() else { continue };
-        let (endpoint, accepted) = (clients.endpoints[other].clone(), accepted.clone());
-        tokio::spawn(async move {
-            let wanted = accepted.iter().filter(|(_, copies)| *copies > made);
-            let params: Vec<&String> = wanted.map(|(params, _)| params).collect();
-            endpoint.call_each::<IgnoredAny>(METHOD, &params, patience).await;
-            drop(permit);
-        });
-    }
+    wanted
+        .into_iter()
+        .map(|(job, signed)| Outgoing { job, hash: signed.hash, call: Call::send(&signed.raw) })
+        .collect()
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use alloy_primitives::{Address, U256};
+use alloy_primitives::{Address, B256, U256};
 use reprise_shared::{
     config::{Faults, format_ether},
     text::{counted, span},
@@ -69,10 +69,50 @@ pub enum Error {
         /// How it ended.
         ending: String,
     },
+    /// The node serves a new chain under the old URL and chain id.
+    #[error(
+        "the chain was reset: it was at block {seen}, and the node now has another, at block {head}. Start again"
+    )]
+    Reset {
+        /// The last block of the old chain.
+        seen: u64,
+        /// The head of the new one.
+        head: u64,
+    },
+    /// The node withholds many blocks in a row, or all their receipts.
+    #[error("the node gives no {what} from block {block} on, and answers {words}. Use a node that has them")]
+    Unreadable {
+        /// `blocks` or `receipts`.
+        what: &'static str,
+        /// The first that is concerned.
+        block: u64,
+        /// The node's words.
+        words: String,
+    },
+    /// A transaction has left, and no node has said what became of it.
+    #[error(
+        "transaction {hash} was sent, and may yet be mined: look for it before you send it again. {cause}"
+    )]
+    Undecided {
+        /// Its hash.
+        hash: B256,
+        /// What came in place of an answer.
+        cause: String,
+    },
     /// A shard lacks what only the root can provide.
     #[error("a shard cannot use the root, and {0}: run `reprise fund` with the same file and key first")]
     Unprepared(&'static str),
     /// A scenario's own reason.
     #[error("{0}")]
     Scenario(String),
+}
+
+impl Error {
+    /// Whether the same work may succeed later as it is, and trying is safe.
+    pub fn is_retryable(&self) -> bool {
+        matches!(
+            self,
+            Self::Unreachable(_) | Self::Stalled { .. } | Self::Reset { .. } | Self::Unreadable { .. }
+        )
+    }
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use alloy_eips::eip4844::DATA_GAS_PER_BLOB;
 use alloy_primitives::U256;
 
-use crate::Tx;
+use crate::{Tx, tx::TX_CAP};
 
 pub(crate) const GWEI: u128 = 1_000_000_000;
 /// The tip on a chain that suggests none.
@@ -19,14 +19,16 @@ pub(crate) struct Fees {
     pub(crate) cap: u128,
     pub(crate) tip: u128,
     pub(crate) blob_cap: u128,
+    /// What is added to the gas limit: see [`Market::added_gas`].
+    pub(crate) added_gas: u64,
 }
 
 impl Fees {
     /// The balance that a node wants to see before it takes `tx`.
     pub(crate) fn cost(self, tx: &Tx) -> U256 {
         let blob_gas = tx.blobs().map_or(0, |blobs| blobs.count.saturating_mul(DATA_GAS_PER_BLOB));
-        let gas =
-            U256::from(tx.gas) * U256::from(self.cap) + U256::from(blob_gas) * U256::from(self.blob_cap);
+        let gas = U256::from(tx.gas.saturating_add(self.added_gas)) * U256::from(self.cap)
+            + U256::from(blob_gas) * U256::from(self.blob_cap);
         gas.saturating_add(tx.value)
     }
 }
@@ -39,19 +41,66 @@ pub(crate) struct Load {
     pub(crate) base_fee: Option<u128>,
 }
 
+/// The gas that a rollup such as Arbitrum charges for a transaction's data on L1.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct L1Gas {
+    pub(crate) base: u64,
+    pub(crate) per_byte: u64,
+    /// It compresses, so that zeros cost next to nothing.
+    pub(crate) spares_zeros: bool,
+}
+
+impl L1Gas {
+    pub(crate) fn of(self, tx: &Tx) -> u64 {
+        let bytes =
+            if self.spares_zeros { tx.data.iter().filter(|byte| **byte != 0).count() } else { tx.data.len() };
+        self.base.saturating_add(self.per_byte.saturating_mul(bytes as u64))
+    }
+}
+
 /// What the chain asks for at the moment.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Market {
     pub(crate) gas_price: u128,
     pub(crate) tip: Option<u128>,
     pub(crate) blob_fee: u128,
+    pub(crate) l1: L1Gas,
+    /// Gas is free and the root holds nothing, so no wallet is funded and no fee is offered.
+    pub(crate) is_coinless: bool,
+    /// A little gas that keeps our bytes apart from those of another process with the same wallets.
+    pub(crate) salt: u64,
     recent: VecDeque<Load>,
 }
 
 impl Market {
     pub(crate) fn record(&mut self, load: Load) {
+        // A field that cannot be read is taken to be as it was.
+        let Load { gas_limit, base_fee, .. } = self.latest();
+        let gas_limit = if load.gas_limit == 0 { gas_limit } else { load.gas_limit };
         self.recent.truncate(RECENT_BLOCKS - 1);
-        self.recent.push_front(load);
+        self.recent.push_front(Load { gas_limit, base_fee: load.base_fee.or(base_fee), ..load });
+    }
+
+    /// For a new chain: only the suggested prices stay.
+    pub(crate) fn forget(&mut self) {
+        *self = Self { gas_price: self.gas_price, tip: self.tip, blob_fee: self.blob_fee, ..Self::default() };
+    }
+
+    /// The latest block's gas limit. A chain that names none is taken to have none.
+    pub(crate) fn block_gas_limit(&self) -> u64 {
+        Some(self.latest().gas_limit).filter(|limit| *limit > 0).unwrap_or(u64::MAX)
+    }
+
+    /// The most gas that a transaction can have on any fork of this chain.
+    pub(crate) fn max_gas(&self) -> u64 {
+        self.block_gas_limit().min(TX_CAP)
+    }
+
+    /// The L1 gas of `tx`, with an eighth on top since its price moves, as far as that passes no limit.
+    pub(crate) fn added_gas(&self, tx: &Tx) -> u64 {
+        let (l1, limit) =
+            (self.l1.of(tx), if tx.gas > self.max_gas() { self.block_gas_limit() } else { self.max_gas() });
+        l1.saturating_add(l1 / 8 + self.salt).min(limit.saturating_sub(tx.gas))
     }
 
     pub(crate) fn latest(&self) -> Load {
@@ -105,7 +154,10 @@ impl FeePolicy {
     }
 
     pub(crate) fn opening(&self, tx: &Tx, market: &Market, random: &mut fastrand::Rng) -> Fees {
-        let tip = self.tip(market);
+        let (tip, added_gas) = (self.tip(market), market.added_gas(tx));
+        if market.is_coinless {
+            return Fees { added_gas, ..Fees::default() };
+        }
         let cap = match self.cap {
             _ if self.adaptive && market.latest().base_fee.is_some() => {
                 market.adaptive_cap(standard_normal(random)).max(tip).max(1)
@@ -115,7 +167,7 @@ impl FeePolicy {
         };
         let cap = cap.min(self.cap.unwrap_or(u128::MAX));
         let blob_cap = tx.blobs().map_or(0, |blobs| blobs.fee_cap.unwrap_or(safe_blob_cap(market)));
-        Fees { cap, tip: tip.min(cap), blob_cap }
+        Fees { cap, tip: tip.min(cap), blob_cap, added_gas }
     }
 
     /// Higher fees within the cap, or `None` if no rise would help.
@@ -131,12 +183,13 @@ impl FeePolicy {
         let blob_cap = tx
             .blobs()
             .map_or(0, |blobs| blobs.fee_cap.unwrap_or(step(old.blob_cap, 1).max(safe_blob_cap(market))));
-        let new = Fees { cap, tip: tip.min(cap), blob_cap };
+        let new = Fees { cap, tip: tip.min(cap), blob_cap, ..old };
         let outbids = new.cap >= step(old.cap, 10)
             && new.tip >= step(old.tip, 10)
             && (tx.blobs().is_none() || new.blob_cap >= step(old.blob_cap, 1));
-        let helps = new != old && (new.cap > old.cap || new.cap >= market.base_fee());
-        (helps && (outbids || !replaces_own)).then_some(new)
+        let helps = new != old && !market.is_coinless && (new.cap > old.cap || new.cap >= market.base_fee());
+        (helps && (outbids || !replaces_own))
+            .then(|| Fees { added_gas: market.added_gas(tx).max(old.added_gas), ..new })
     }
 }
 
@@ -169,13 +222,16 @@ mod tests {
     #[test]
     fn set_fees_are_used_unchanged_and_unset_ones_follow_the_chain() {
         let fixed = FeePolicy { cap: Some(20), tip: Some(2), adaptive: false };
-        assert_eq!(opening(fixed, 7), Fees { cap: 20, tip: 2, blob_cap: 0 });
+        assert_eq!(opening(fixed, 7), Fees { cap: 20, tip: 2, blob_cap: 0, added_gas: 0 });
         let legacy = Tx::default().with_envelope(Envelope::Legacy).at_market_price();
         assert_eq!(
             [7, 70].map(|base_fee| fixed.opening(&legacy, &market(base_fee), &mut fastrand::Rng::new()).cap),
             [16, 20]
         );
-        assert_eq!(opening(FeePolicy::default(), GWEI), Fees { cap: 3 * GWEI, tip: GWEI, blob_cap: 0 });
+        assert_eq!(
+            opening(FeePolicy::default(), GWEI),
+            Fees { cap: 3 * GWEI, tip: GWEI, blob_cap: 0, added_gas: 0 }
+        );
         assert_eq!(opening(FeePolicy { cap: Some(5), ..FeePolicy::default() }, 1).tip, 5);
     }
 
@@ -193,9 +249,12 @@ mod tests {
     #[test]
     fn a_blob_transaction_doubles_all_three_prices_or_stays() {
         let blobs = |cap| Tx::default().with_envelope(Envelope::Blob(Blobs::new(1, cap, |_| unreachable!())));
-        let old = Fees { cap: 4 * GWEI, tip: GWEI, blob_cap: GWEI };
+        let old = Fees { cap: 4 * GWEI, tip: GWEI, blob_cap: GWEI, added_gas: 0 };
         let raised = |cap| FeePolicy::default().raised(&blobs(cap), old, &market(1), true);
-        assert_eq!(raised(None), Some(Fees { cap: 8 * GWEI, tip: 2 * GWEI, blob_cap: 2 * GWEI }));
+        assert_eq!(
+            raised(None),
+            Some(Fees { cap: 8 * GWEI, tip: 2 * GWEI, blob_cap: 2 * GWEI, added_gas: 0 })
+        );
         assert_eq!(raised(Some(GWEI)), None);
     }
 

@@ -1,93 +1,123 @@
 //! Gas figures, asked of the chain so that they hold on either side of a repricing such as Amsterdam's.
+//!
+//! All of them are without the gas that a rollup charges for L1 data. That is added when a transaction is signed,
+//! at the price of that moment.
+
+use std::sync::Arc;
 
 use alloy_primitives::{Address, U256};
-use reprise_shared::rpc::Quantity;
-use serde_json::json;
+use reprise_shared::rpc::{Call, Quantity};
 
-use crate::{Envelope, Error, Tx, engine::Core};
+use crate::{
+    Error, Tx,
+    client::Clients,
+    fees::L1Gas,
+    lane::Time,
+    outbox::Outbox,
+    tx::{TRANSFER, fresh_address},
+};
 
-/// A plain transfer, until a chain says that it costs more.
-pub(crate) const TRANSFER: u64 = 21_000;
-/// The most gas of one transaction since Osaka (EIP-7825).
-pub(crate) const TX_CAP: u64 = 1 << 24;
 /// A transfer that creates its recipient under Amsterdam (EIP-8037). Used only if a chain will not say.
 const CREATING_TRANSFER: u64 = 204_600;
+/// An estimate may be this far above what is needed.
+const SLACK: u64 = 500;
+/// The calldata that the price of a byte is measured with, and the most that the EVM asks for one (EIP-7623).
+const SAMPLE_BYTES: u64 = 2_000;
+const DEAREST_BYTE: u64 = 40;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct GasModel {
     /// A transfer to an account that exists, and to one that does not.
     pub(crate) transfer: u64,
     pub(crate) creating_transfer: u64,
+    /// When it was asked for, and after how many resets.
+    measured: (Time, u64),
 }
 
-/// An address that nobody has a key to, and that has never been used.
-pub(crate) fn fresh_address() -> Address {
-    Address::from(std::array::from_fn::<u8, 20, _>(|_| fastrand::u8(..)))
+#[derive(Debug)]
+pub(crate) struct Gas {
+    clients: Arc<Clients>,
+    outbox: Arc<Outbox>,
+    root: Address,
+    /// Held while it is measured, so that those who ask meanwhile share the answer.
+    model: tokio::sync::Mutex<Option<GasModel>>,
 }
 
-impl Core {
-    pub(crate) async fn gas_model(&self) -> Result<GasModel, Error> {
-        let measure = async || {
-            let root = self.treasury.root_address();
-            let transfer =
-                async |to, fallback| match self.estimate(root, &Tx::transfer(to, U256::ONE, 0)).await {
-                    Err(Error::Refused { .. }) => Ok(fallback),
-                    gas => gas.map(|gas| gas.max(TRANSFER)),
-                };
-            let model = GasModel {
-                transfer: transfer(root, TRANSFER).await?,
-                creating_transfer: transfer(fresh_address(), CREATING_TRANSFER).await?,
-            };
-            self.ledger.lock().transfer_gas = model.transfer;
-            Ok(model)
+impl Gas {
+    pub(crate) fn new(clients: Arc<Clients>, outbox: Arc<Outbox>, root: Address) -> Self {
+        Self { clients, outbox, root, model: Default::default() }
+    }
+
+    pub(crate) async fn model(&self) -> Result<GasModel, Error> {
+        self.model_since(Time::ZERO).await
+    }
+
+    /// Measures again, unless that was done at `since` or later.
+    pub(crate) async fn model_since(&self, since: Time) -> Result<GasModel, Error> {
+        let mut known = self.model.lock().await;
+        match known.filter(|known| known.measured.0 >= since && known.measured.1 == self.outbox.resets()) {
+            Some(model) => Ok(model),
+            None => Ok(*known.insert(self.measure().await?)),
+        }
+    }
+
+    async fn measure(&self) -> Result<GasModel, Error> {
+        let (measured, l1) = ((self.outbox.now(), self.outbox.resets()), self.l1_gas());
+        let value = self.clients.balance(self.root).await?.min(U256::ONE);
+        let transfer = async |to| self.estimate_if_told(&Tx::transfer(to, value, 0)).await;
+        let (l1, own, creating) = tokio::try_join!(l1, transfer(self.root), transfer(fresh_address()))?;
+        let mut ledger = self.outbox.ledger();
+        let market = &mut ledger.market;
+        market.l1 = l1.unwrap_or(market.l1);
+        market.is_coinless = value.is_zero() && market.base_fee() == 0 && market.gas_price == 0;
+        let net = |gas: u64| gas.saturating_sub(market.l1.base).max(TRANSFER);
+        let model = GasModel {
+            transfer: own.map_or(TRANSFER, net),
+            creating_transfer: creating.map_or(CREATING_TRANSFER, net),
+            measured,
         };
-        self.gas.get_or_try_init(measure).await.copied()
+        ledger.transfer_gas = model.transfer;
+        Ok(model)
+    }
+
+    /// What the node estimates beyond the EVM's gas, for a call that runs no code.
+    async fn l1_gas(&self) -> Result<Option<L1Gas>, Error> {
+        let with = async |data: Vec<u8>| self.estimate_if_told(&Tx::call(fresh_address(), data, 0)).await;
+        let Some(empty) = with(Vec::new()).await? else { return Ok(None) };
+        if empty < TRANSFER + SLACK {
+            return Ok(Some(L1Gas::default()));
+        }
+        // The EVM charges these two alike. A rollup that compresses does not.
+        let (noise, flat) =
+            ((0..SAMPLE_BYTES).map(|_| fastrand::u8(1..)).collect(), vec![0xff; SAMPLE_BYTES as usize]);
+        let (noise, flat) = tokio::try_join!(with(noise), with(flat))?;
+        let above = |other: u64| noise.unwrap_or(0).saturating_sub(other).div_ceil(SAMPLE_BYTES);
+        let (compressed, plain) =
+            (above(flat.unwrap_or(u64::MAX)), above(empty + DEAREST_BYTE * SAMPLE_BYTES));
+        Ok(Some(L1Gas {
+            base: empty - TRANSFER,
+            per_byte: compressed.max(plain),
+            spares_zeros: compressed > plain / 2,
+        }))
+    }
+
+    async fn estimate_if_told(&self, tx: &Tx) -> Result<Option<u64>, Error> {
+        match self.clients.read::<Quantity>(Call::estimate(&tx.message(self.root))).await {
+            Err(Error::Refused { .. }) => Ok(None),
+            gas => gas.map(|gas| Some(gas.0)),
+        }
     }
 
     /// The node's own estimate, with no margin.
     pub(crate) async fn estimate(&self, from: Address, tx: &Tx) -> Result<u64, Error> {
-        let gas: Quantity =
-            self.clients.read("eth_estimateGas", json!([call_object(from, tx)]).to_string()).await?;
-        Ok(gas.0)
+        self.model().await?;
+        let Quantity::<u64>(gas) = self.clients.read(Call::estimate(&tx.message(from))).await?;
+        Ok(gas.saturating_sub(self.outbox.ledger().market.l1.of(tx)).max(gas.min(TRANSFER)))
     }
 
     /// An estimate with a fifth on top, unless only the margin would pass a limit.
     pub(crate) async fn estimate_with_margin(&self, from: Address, tx: &Tx) -> Result<u64, Error> {
         let gas = self.estimate(from, tx).await?;
-        Ok(gas.saturating_add(gas / 5).min(self.max_gas()).max(gas))
+        Ok(gas.saturating_add(gas / 5).min(self.outbox.ledger().market.max_gas()).max(gas))
     }
-
-    /// The most gas that a transaction can have on any fork of this chain.
-    pub(crate) fn max_gas(&self) -> u64 {
-        self.block_gas_limit().min(TX_CAP)
-    }
-
-    /// The latest block's gas limit. A chain that names none is taken to have none.
-    pub(crate) fn block_gas_limit(&self) -> u64 {
-        Some(self.ledger.lock().market.latest().gas_limit).filter(|limit| *limit > 0).unwrap_or(u64::MAX)
-    }
-}
-
-pub(crate) fn call_object(from: Address, tx: &Tx) -> serde_json::Value {
-    let mut call = json!({ "from": from, "value": tx.value, "data": tx.data });
-    if let Some(to) = tx.to {
-        call["to"] = json!(to);
-    }
-    if !tx.access_list.is_empty() {
-        let items = tx
-            .access_list
-            .iter()
-            .map(|item| json!({ "address": item.address, "storageKeys": item.storage_keys }));
-        call["accessList"] = items.collect();
-    }
-    if let Envelope::SetCode(authorizations) = &tx.envelope {
-        let items = authorizations.iter().map(|item| {
-            json!({
-                "chainId": item.chain_id, "address": item.address, "nonce": U256::from(item.nonce),
-                "yParity": U256::from(item.y_parity()), "r": item.r(), "s": item.s(),
-            })
-        });
-        call["authorizationList"] = items.collect();
-    }
-    call
 }

@@ -10,6 +10,7 @@ use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::Notify;
 
 use crate::{
+    Outcome,
     fees::FeePolicy,
     hook::Audience,
     report::{Counts, ErrorCount, Latencies, Limit, Recoveries},
@@ -21,6 +22,10 @@ pub(crate) type Time = Duration;
 /// The windows of the line per block, in blocks.
 const WINDOWS: [usize; 3] = [5, 20, 60];
 
+/// What a landing adds to a window that has reached the pool's capacity, and the least that a pool is taken to hold.
+const SLOW_GROWTH: f64 = 1.0 / 16.0;
+const MIN_CAPACITY: u64 = 16;
+
 /// How a lane's transactions are sent.
 #[derive(Clone, Debug)]
 pub(crate) struct Policy {
@@ -28,11 +33,19 @@ pub(crate) struct Policy {
     pub(crate) client_group: String,
     pub(crate) rebroadcast: bool,
     pub(crate) log_txs: bool,
+    /// No refill will come, so a lack of funds is final.
+    pub(crate) is_unfunded: bool,
 }
 
 impl Default for Policy {
     fn default() -> Self {
-        Self { fees: FeePolicy::default(), client_group: String::new(), rebroadcast: true, log_txs: false }
+        Self {
+            fees: FeePolicy::default(),
+            client_group: String::new(),
+            rebroadcast: true,
+            log_txs: false,
+            is_unfunded: false,
+        }
     }
 }
 
@@ -66,14 +79,51 @@ impl Lane {
     }
 }
 
-/// An [`Outcome`](crate::Outcome) as it is counted.
+/// An [`Outcome`] as it is counted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Ending {
-    Confirmed { gas: u64 },
-    Reverted { gas: u64 },
+    Confirmed {
+        gas: u64,
+    },
+    Reverted {
+        gas: u64,
+    },
+    /// Mined, with no receipt.
+    Unverified,
     Replaced,
     Failed,
     Abandoned,
+}
+
+impl Ending {
+    pub(crate) fn of(outcome: &Outcome) -> Self {
+        match outcome {
+            Outcome::Confirmed(receipt) if !receipt.is_known() => Self::Unverified,
+            Outcome::Confirmed(receipt) => Self::Confirmed { gas: receipt.gas_used() },
+            Outcome::Reverted(receipt) => Self::Reverted { gas: receipt.gas_used() },
+            Outcome::Replaced => Self::Replaced,
+            Outcome::Failed(_) => Self::Failed,
+            Outcome::Abandoned => Self::Abandoned,
+        }
+    }
+
+    /// `None` if it was not mined.
+    fn gas(self) -> Option<u64> {
+        match self {
+            Self::Confirmed { gas } | Self::Reverted { gas } => Some(gas),
+            Self::Unverified => Some(0),
+            _ => None,
+        }
+    }
+}
+
+/// How many may be pending since the pool was last full, and when that was.
+#[derive(Clone, Copy, Debug)]
+struct Window {
+    size: f64,
+    cut_at: Time,
+    /// What the pool was seen to hold. Above it, the window grows slowly.
+    capacity: f64,
 }
 
 #[derive(Debug, Default)]
@@ -95,8 +145,10 @@ pub(crate) struct Tally {
     pub(crate) landings: Option<(Time, Time)>,
     /// The latest reason why a node did not take or mine a transaction.
     pub(crate) hindrance: Option<(Limit, Time)>,
-    /// How many may be pending since the pool was last full, and when that was.
-    pub(crate) window: Option<(u64, Time)>,
+    /// Set once the pool has been full.
+    window: Option<Window>,
+    /// How many of its transactions a node holds.
+    pub(crate) taken: u64,
     /// Who is told of receipts and errors.
     pub(crate) audience: Audience,
     /// The counts at the end of the latest blocks, newest first.
@@ -117,20 +169,22 @@ impl Tally {
 
     pub(crate) fn end(&mut self, ending: Ending, now: Time) {
         *self.counter(ending) += 1;
-        if let Ending::Confirmed { gas } | Ending::Reverted { gas } = ending {
+        self.counts.unverified += u64::from(ending == Ending::Unverified);
+        if let Some(gas) = ending.gas() {
             self.gas_used = self.gas_used.saturating_add(gas);
             self.progress_at = now;
             self.landings = Some((self.landings.map_or(now, |(first, _)| first), now));
-            self.window = self.window.map(|(window, cut_at)| (window + 1, cut_at));
+            if let Some(window) = &mut self.window {
+                window.size += if window.size < window.capacity { 1.0 } else { SLOW_GROWTH };
+            }
         }
     }
 
     /// Takes back an ending that a reorg has undone.
     pub(crate) fn reopen(&mut self, ending: Ending, now: Time) {
         *self.counter(ending) -= 1;
-        if let Ending::Confirmed { gas } | Ending::Reverted { gas } = ending {
-            self.gas_used = self.gas_used.saturating_sub(gas);
-        }
+        self.counts.unverified -= u64::from(ending == Ending::Unverified);
+        self.gas_used = self.gas_used.saturating_sub(ending.gas().unwrap_or(0));
         self.recoveries.reorged += 1;
         self.progress_at = now;
     }
@@ -141,26 +195,61 @@ impl Tally {
             Ending::Reverted { .. } => &mut self.counts.reverted,
             Ending::Replaced => &mut self.counts.replaced,
             Ending::Failed => &mut self.counts.failed,
-            Ending::Abandoned => &mut self.counts.abandoned,
+            Ending::Abandoned | Ending::Unverified => &mut self.counts.abandoned,
         }
     }
 
     /// Counts an error. Returns whether it is the first of its kind.
     pub(crate) fn note_error(&mut self, kind: &str, message: &str) -> bool {
+        self.note_errors(kind, message, 1)
+    }
+
+    pub(crate) fn note_errors(&mut self, kind: &str, message: &str, count: u64) -> bool {
         self.audience.tell_error(kind, message);
         if let Some(known) = self.errors.get_mut(kind) {
-            known.count += 1;
+            known.count += count;
             return false;
         }
-        self.errors.insert(kind.to_owned(), ErrorCount { count: 1, example: message.to_owned() });
+        self.errors.insert(kind.to_owned(), ErrorCount { count, example: message.to_owned() });
         true
     }
 
-    /// Lets a quarter fewer be pending, once per `beat`. Each landing lets in one more again.
+    /// Lets a quarter fewer be pending, once per `beat`, but no fewer than the pool holds. Landings let in more again.
     pub(crate) fn shrink_window(&mut self, now: Time, beat: Duration) {
-        if self.window.is_none_or(|(_, cut_at)| now >= cut_at + beat) {
-            self.window = Some(((self.counts.pending() * 3 / 4).max(1), now));
+        if self.window.is_none_or(|window| now >= window.cut_at + beat) {
+            // A pool that holds little of ours may be full of others', or only for a while.
+            let capacity = if self.taken >= 4 * MIN_CAPACITY { self.taken as f64 } else { f64::INFINITY };
+            let size = (self.counts.pending() * 3 / 4).max(self.taken).max(1) as f64;
+            self.window = Some(Window { size, cut_at: now, capacity });
         }
+    }
+
+    /// Lets as many be pending as the pool held before the latest block. A pool that drops without a word gives no
+    /// sign until the next block, so the window must not outgrow it by much.
+    pub(crate) fn fit_window(&mut self, now: Time) {
+        let landed = |at: usize| self.history.get(at).map_or(0, Counts::landed);
+        let size = (self.taken + landed(0).saturating_sub(landed(1))).max(MIN_CAPACITY) as f64 * 0.9;
+        self.window = Some(Window { size, cut_at: now, capacity: size });
+    }
+
+    /// How many may be pending, if the pool limits that.
+    pub(crate) fn window(&self) -> Option<u64> {
+        self.window.map(|window| window.size as u64)
+    }
+
+    /// Whether the pool has been full since `time`.
+    pub(crate) fn was_crowded_since(&self, time: Time) -> bool {
+        self.window.is_some_and(|window| window.cut_at >= time)
+    }
+
+    /// Whether a node has taken any of its transactions.
+    pub(crate) fn has_worked(&self) -> bool {
+        self.taken + self.counts.mined() > 0
+    }
+
+    /// Whether most of what is pending has not reached a node.
+    pub(crate) fn is_mostly_unsent(&self) -> bool {
+        self.counts.pending() > 2 * self.taken
     }
 
     /// Starts the count for [`Self::block_line`].

@@ -14,6 +14,8 @@
 //! [`Descriptor`]. `examples/countdown.rs` does both.
 
 mod client;
+mod commons;
+mod core;
 mod dispatch;
 mod engine;
 mod error;
@@ -22,18 +24,26 @@ mod follow;
 mod funding;
 mod gas;
 mod hook;
+mod http;
+mod journal;
 mod key;
 mod lane;
 mod ledger;
+mod needs;
 mod networks;
 mod operate;
+mod outbox;
 mod outcome;
+mod pauper;
 mod plan;
 pub mod report;
 mod run;
 mod scenario;
+mod settings;
+mod share;
 mod sign;
 mod source;
+mod stage;
 mod survey;
 mod tx;
 mod wallet;
@@ -43,21 +53,25 @@ pub use alloy_eips::{
     eip7594::BlobTransactionSidecarVariant as Sidecar,
     eip7702::SignedAuthorization,
 };
-pub use client::{ClientSettings, ClientState, Host, HostError};
+pub use client::{ClientSettings, ClientState, Link};
 pub use engine::{Engine, EngineConfig, MIN_SLOT};
 pub use error::Error;
 pub use hook::{Event, Hook};
+pub use http::http_builder;
 pub use key::{Key, KeyError};
 pub use ledger::{PendingTx, WalletState};
+pub use needs::{Needs, Setup, WellKnown};
 pub use outcome::{Outcome, Pending, Receipt, Ticket};
 pub use plan::{Plan, Quote};
-pub use reprise_shared::config;
-pub use run::{Progress, Run, RunOptions};
-pub use scenario::{
-    CATEGORY_SEPARATOR, Context, Descriptor, Needs, Registry, Scenario, Setup, Sizing, Turn, WellKnown,
-    wallet_options,
+pub use reprise_shared::{
+    config,
+    rpc::{Host, HostError},
 };
-pub use source::{confined, read_source, shown as shown_source};
+pub use run::{Progress, Run};
+pub use scenario::{CATEGORY_SEPARATOR, Context, Descriptor, Registry, Scenario, Turn};
+pub use settings::{Sizing, wallet_options};
+pub use source::{confined, distrusting, hold, opening, read_source, shown as shown_source};
+pub use stage::RunOptions;
 pub use survey::{Stopwatch, Survey};
 pub use tx::{Blobs, ClientChoice, Envelope, SidecarVersion, Tx};
 pub use wallet::{Wallet, WalletChoice};

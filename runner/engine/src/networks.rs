@@ -1,39 +1,25 @@
 //! The chain ids of networks on which transactions cost real money.
 
-const PRODUCTION: &[(u64, &str)] = &[
-    (1, "Ethereum mainnet"),
-    (10, "OP Mainnet"),
-    (25, "Cronos"),
-    (56, "BNB Smart Chain"),
-    (61, "Ethereum Classic"),
-    (100, "Gnosis"),
-    (130, "Unichain"),
-    (137, "Polygon"),
-    (143, "Monad"),
-    (146, "Sonic"),
-    (204, "opBNB"),
-    (250, "Fantom"),
-    (324, "ZKsync Era"),
-    (480, "World Chain"),
-    (999, "HyperEVM"),
-    (1101, "Polygon zkEVM"),
-    (1284, "Moonbeam"),
-    (1329, "Sei"),
-    (5000, "Mantle"),
-    (8453, "Base"),
-    (42161, "Arbitrum One"),
-    (42170, "Arbitrum Nova"),
-    (42220, "Celo"),
-    (43114, "Avalanche C-Chain"),
-    (57073, "Ink"),
-    (59144, "Linea"),
-    (80094, "Berachain"),
-    (81457, "Blast"),
-    (167000, "Taiko"),
-    (534352, "Scroll"),
-    (7777777, "Zora"),
-];
+use alloy_chains::NamedChain;
+
+/// Those that `alloy-chains` lacks, or names in a way that few would know.
+const OWN: &[(u64, &str)] =
+    &[(1, "Ethereum mainnet"), (61, "Ethereum Classic"), (100, "Gnosis"), (1101, "Polygon zkEVM")];
 
 pub(crate) fn production_name(chain_id: u64) -> Option<&'static str> {
-    PRODUCTION.iter().find(|(id, _)| *id == chain_id).map(|(_, name)| *name)
+    let listed = || {
+        NamedChain::from_chain_id(chain_id).filter(|chain| !chain.is_testnet()).map(|chain| chain.as_str())
+    };
+    OWN.iter().find(|(id, _)| *id == chain_id).map(|(_, name)| *name).or_else(listed)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn mainnets_are_named_and_testnets_and_devnets_are_not() {
+        assert_eq!([10, 314, 1868, 2020, 9745, 61].map(|id| production_name(id).is_some()), [true; 6]);
+        assert_eq!([1337, 31_337, 11_155_111, 560_048, 412_346, 3_151_908].map(production_name), [None; 6]);
+    }
 }

@@ -1,16 +1,16 @@
 //! What whoever operates a long-lived engine can see and do, beside runs.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use alloy_primitives::{Address, B256, U256};
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 
 use crate::{
-    Engine, Error, Outcome, PendingTx, Plan, Tx, WalletState,
+    ClientSettings, ClientState, Engine, Error, Outcome, Pending, PendingTx, Plan, Quote, Tx, WalletState,
     fees::FeePolicy,
     lane::{Lane, Policy},
     report::BlockRecord,
-    run::hire,
+    stage::hire,
 };
 
 const POLL: Duration = Duration::from_millis(10);
@@ -23,15 +23,55 @@ impl Engine {
         self.core.slot
     }
 
+    /// How often the chain has been reset under it. Each time ends all runs, and what it has seen starts afresh.
+    pub fn resets(&self) -> u64 {
+        self.core.outbox.resets()
+    }
+
+    /// The clients, in the order of the hosts.
+    pub fn clients(&self) -> Vec<ClientState> {
+        self.core.clients.states()
+    }
+
+    /// Changes how the client at `index` is used, for running scenarios too.
+    ///
+    /// # Errors
+    /// If there is no such client, or no other that the chain could be read from.
+    pub fn set_client(&self, index: usize, settings: ClientSettings) -> Result<(), Error> {
+        self.core.clients.set(index, settings)
+    }
+
+    /// What the client at `index` calls itself, if it says so soon.
+    pub async fn client_version(&self, index: usize) -> Option<String> {
+        self.core.clients.version(index).await
+    }
+
+    /// Reads the balances of a plan's wallets and prices their funding. Nothing is sent.
+    ///
+    /// # Errors
+    /// If no node answers.
+    pub async fn quote(&self, plan: &Plan) -> Result<Quote, Error> {
+        let mut wants = Vec::new();
+        for spammer in &plan.spammers {
+            wants.extend(hire(&self.core, &spammer.settings, &spammer.needs).await?.1);
+        }
+        let needed = self
+            .core
+            .treasury
+            .top_up_cost(&self.core.treasury.funding_lane(plan.highest_tip()), wants)
+            .await?;
+        Ok(Quote { needed, root_balance: self.core.clients.balance(self.root_address()).await? })
+    }
+
     /// The blocks that it has seen after block `number`, oldest first and 4,096 at most.
     pub fn blocks_after(&self, number: u64) -> Vec<BlockRecord> {
-        self.core.blocks_after(number)
+        self.core.journal.blocks_after(number)
     }
 
     /// The state of a wallet that it has used.
     pub fn wallet_state(&self, address: Address) -> Option<WalletState> {
-        let account = self.core.wallets.lock().by_address.get(&address)?.account;
-        Some(self.core.ledger.lock().wallet_state(account))
+        let account = self.core.outbox.account_of(address)?;
+        Some(self.core.outbox.ledger().wallet_state(account))
     }
 
     /// The root's state, with its balance read now.
@@ -39,13 +79,14 @@ impl Engine {
     /// # Errors
     /// If no node answers.
     pub async fn root_state(&self) -> Result<WalletState, Error> {
-        let (root, balance) = (self.core.root_wallet().await?, self.core.balance(self.root_address()).await?);
-        Ok(WalletState { balance, ..self.core.ledger.lock().wallet_state(root.account) })
+        let (root, balance) =
+            (self.core.treasury.root_wallet().await?, self.core.clients.balance(self.root_address()).await?);
+        Ok(WalletState { balance, ..self.core.outbox.ledger().wallet_state(root.account) })
     }
 
     /// The newest `limit` pending transactions, of one wallet or of all.
     pub fn pending_transactions(&self, of: Option<Address>, limit: usize) -> Vec<PendingTx> {
-        self.core.ledger.lock().pending(of, limit, self.core.now())
+        self.core.outbox.ledger().pending(of, limit, self.core.outbox.now())
     }
 
     /// Sends the root what the wallets of `plan` hold, and gives the wei that came back.
@@ -59,9 +100,9 @@ impl Engine {
                 hire(core, &spammer.settings, &spammer.needs).await?.1.into_iter().map(|want| want.wallet),
             );
         }
-        let lane = core.reclaim_lane();
-        let reclaimed = timeout(core.stall_timeout, core.reclaim(&lane, wallets)).await;
-        core.ledger.lock().abandon(&[lane], core.now());
+        let lane = core.treasury.reclaim_lane();
+        let reclaimed = timeout(core.stall_timeout, core.treasury.reclaim(&lane, wallets)).await;
+        core.outbox.abandon(&[lane]);
         reclaimed.map_err(|_| Error::Transaction {
             purpose: "the reclaim".into(),
             ending: "was not mined in time".into(),
@@ -72,7 +113,7 @@ impl Engine {
     /// estimated, and fees in wei per gas that are `None` follow the chain.
     ///
     /// # Errors
-    /// If the root is short, or no node takes it.
+    /// If the root is short, or no node takes it. Nothing has been sent then, unless it is [`Error::Undecided`].
     pub async fn send_from_root(
         &self,
         mut tx: Tx,
@@ -80,40 +121,73 @@ impl Engine {
         tip: Option<u128>,
     ) -> Result<(B256, u64), Error> {
         let (core, root) = (&self.core, self.root_address());
-        let balance = core.balance(root).await?;
+        let balance = core.clients.balance(root).await?;
         if balance < tx.value {
             return Err(Error::Scenario(format!(
                 "the root holds only {}",
                 crate::config::format_ether(balance)
             )));
         }
+        core.gas.model().await?;
         if tx.gas == 0 {
-            tx.gas = core.estimate_with_margin(root, &tx).await?;
+            tx.gas = core.gas.estimate_with_margin(root, &tx).await?;
         }
         let lane =
             Lane::new("root", Policy { fees: FeePolicy { cap, tip, adaptive: false }, ..Policy::default() });
-        let mut pending = core.submit(&core.root_wallet().await?, tx, &lane);
-        let ticket = pending.ticket();
+        let tx = Tx { keeps_nonce: true, ..tx };
+        let (root, deadline) = (core.treasury.root_wallet().await?, Instant::now() + ACCEPT_PATIENCE);
+        loop {
+            // One that has lost its nonce can never be mined, so it is safe to make again.
+            if let Some(sent) =
+                self.offer(core.outbox.submit(&root, tx.clone(), &lane), &lane, deadline).await?
+            {
+                return Ok(sent);
+            }
+        }
+    }
+
+    /// Waits until a node has taken `pending`. `None` if it has lost its nonce.
+    async fn offer(
+        &self,
+        mut pending: Pending,
+        lane: &Arc<Lane>,
+        deadline: Instant,
+    ) -> Result<Option<(B256, u64)>, Error> {
+        let core = &self.core;
+        let (ticket, mut sent) = (pending.ticket(), None);
         let pooled = async {
             loop {
                 sleep(POLL).await;
-                if let Some(hash) = core.ledger.lock().pooled_hash(ticket.0) {
+                let mut ledger = core.outbox.ledger();
+                sent = ledger.sent_hash(ticket.0);
+                if let Some(hash) = ledger.pooled_hash(ticket.0) {
                     return hash;
                 }
             }
         };
-        let hash = tokio::select! {
-            hash = pooled => hash,
-            outcome = &mut pending => match outcome {
-                Outcome::Reverted(receipt) => receipt.hash(),
-                outcome => outcome.confirmed("the transaction")?.hash(),
-            },
-            () = sleep(ACCEPT_PATIENCE) => {
-                let cause = lane.tally().errors.values().next().map(|error| error.example.clone()).unwrap_or_default();
-                core.ledger.lock().abandon(&[lane], core.now());
-                return Err(Error::Transaction { purpose: "the transaction".into(), ending: format!("was not taken by any node. {cause}") });
+        let outcome = tokio::select! {
+            hash = pooled => return Ok(Some((hash, ticket.nonce()))),
+            outcome = &mut pending => outcome,
+            () = sleep_until(deadline) => {
+                let mut ledger = core.outbox.ledger();
+                sent = ledger.sent_hash(ticket.0);
+                ledger.abandon(std::slice::from_ref(lane), core.outbox.now());
+                Outcome::Abandoned
             }
         };
-        Ok((hash, ticket.nonce()))
+        let cause =
+            lane.tally().errors.values().next().map(|error| error.example.clone()).unwrap_or_default();
+        match (outcome, sent) {
+            (Outcome::Confirmed(receipt) | Outcome::Reverted(receipt), _) => {
+                Ok(Some((receipt.hash(), ticket.nonce())))
+            }
+            (Outcome::Replaced, _) => Ok(None),
+            (Outcome::Abandoned, Some(hash)) => Err(Error::Undecided { hash, cause }),
+            (Outcome::Abandoned, None) => Err(Error::Transaction {
+                purpose: "the transaction".into(),
+                ending: format!("was not taken by any node. {cause}"),
+            }),
+            (outcome, _) => outcome.confirmed("the transaction").map(|_| None),
+        }
     }
 }

@@ -5,22 +5,25 @@ use std::{
     task::{Context, Poll},
 };
 
-use alloy_primitives::{Address, B256, Log, U256};
+use alloy_primitives::{Address, B256, Log, LogData, U256};
 use futures_util::FutureExt;
-use reprise_shared::rpc::Quantity;
+use reprise_shared::{
+    rpc::{Call, Quantity},
+    wire,
+};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use tokio::sync::oneshot;
 
-use crate::{
-    Error,
-    ledger::{AccountId, JobId},
-};
+use crate::{Error, wallet::AccountId};
+
+/// The member of a receipt that says how it ended.
+const STATUS: &str = "status";
 
 /// The one end of an attempt.
 #[derive(Clone, Debug)]
 pub enum Outcome {
-    /// Mined, and it succeeded.
+    /// Mined, and it succeeded as far as the node tells: see [`Receipt::is_known`].
     Confirmed(Box<Receipt>),
     /// Mined, and it reverted or ran out of gas.
     Reverted(Box<Receipt>),
@@ -28,7 +31,7 @@ pub enum Outcome {
     Replaced,
     /// It is not on the chain and never will be, for this reason.
     Failed(String),
-    /// The run ended first. It may still be mined.
+    /// The run ended first, or the chain was reset. It may still be mined.
     Abandoned,
 }
 
@@ -84,6 +87,21 @@ impl Ticket {
     }
 }
 
+/// One slot of the ledger.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct JobId {
+    pub(crate) account: AccountId,
+    pub(crate) nonce: u64,
+    pub(crate) serial: u64,
+}
+
+impl JobId {
+    /// One that no slot has.
+    pub(crate) fn none(account: AccountId) -> Self {
+        Self { account, nonce: u64::MAX, serial: u64::MAX }
+    }
+}
+
 impl Future for Pending {
     type Output = Outcome;
 
@@ -94,66 +112,85 @@ impl Future for Pending {
 
 /// What the chain says of a mined transaction.
 #[derive(Clone, Debug, Default, Deserialize)]
-#[serde(rename_all = "camelCase", default)]
+#[serde(transparent)]
 pub struct Receipt {
-    pub(crate) transaction_hash: B256,
-    pub(crate) block_hash: Option<B256>,
-    pub(crate) block_number: Option<Quantity>,
-    /// Absent before Byzantium and on some chains, where being mined is all there is to know.
-    pub(crate) status: Option<Quantity>,
-    pub(crate) gas_used: Option<Quantity>,
-    effective_gas_price: Option<Quantity<u128>>,
-    blob_gas_used: Option<Quantity>,
-    blob_gas_price: Option<Quantity<u128>>,
-    contract_address: Option<Address>,
-    logs: Option<Box<RawValue>>,
+    pub(crate) wire: wire::Receipt<Box<RawValue>>,
 }
 
 impl Receipt {
+    /// For a transaction that is in block `number`, and whose receipt the node does not give.
+    pub(crate) fn stand_in(hash: B256, number: u64) -> Self {
+        let mut receipt = Self::default().of(hash);
+        (receipt.wire.block_number, receipt.wire.unreadable) = (Some(Quantity(number)), vec![STATUS.into()]);
+        receipt
+    }
+
+    /// Makes it that of `hash`, whatever it says itself.
+    pub(crate) fn of(self, hash: B256) -> Self {
+        Self { wire: self.wire.of(hash) }
+    }
+
+    /// Whether the node has said how the transaction ended. If not, all that is known is that it was mined.
+    pub fn is_known(&self) -> bool {
+        self.wire.unreadable.iter().all(|name| name != STATUS)
+    }
+
     /// The hash that was mined. After a fee bump it differs from the first that was sent.
     pub fn hash(&self) -> B256 {
-        self.transaction_hash
+        self.wire.transaction_hash
     }
 
     /// The block that holds it.
     pub fn block_number(&self) -> u64 {
-        self.block_number.unwrap_or_default().0
+        self.wire.block_number.unwrap_or_default().0
     }
 
     /// The gas that it used.
     pub fn gas_used(&self) -> u64 {
-        self.gas_used.unwrap_or_default().0
+        self.wire.gas_used.unwrap_or_default().0
     }
 
     /// The contract that it created.
     pub fn contract_address(&self) -> Option<Address> {
-        self.contract_address
+        self.wire.contract_address.0
     }
 
     /// Its logs, decoded on each call.
     ///
     /// # Errors
-    /// If the node wrote them in an unknown form.
+    /// If the node wrote them in an unknown form, or gave no receipt.
     pub fn logs(&self) -> Result<Vec<Log>, Error> {
-        serde_json::from_str(self.logs.as_deref().map_or("[]", RawValue::get)).map_err(|error| {
-            Error::Refused {
-                method: "eth_getTransactionReceipt",
-                message: format!("unreadable logs ({:?} error)", error.classify()),
-            }
-        })
+        #[derive(Deserialize)]
+        struct Written {
+            address: wire::Lenient<Address>,
+            #[serde(flatten)]
+            data: LogData,
+        }
+        let refused = |message| Error::Refused { method: Call::RECEIPT, message };
+        if !self.is_known() {
+            return Err(refused("no readable receipt".into()));
+        }
+        let logs: Vec<Written> = serde_json::from_str(self.wire.logs.as_deref().map_or("[]", RawValue::get))
+            .map_err(|error| refused(format!("unreadable logs ({:?} error)", error.classify())))?;
+        Ok(logs
+            .into_iter()
+            .map(|Written { address, data }| Log { address: address.0.unwrap_or_default(), data })
+            .collect())
     }
 
     /// Whether it ran without reverting.
     pub fn is_success(&self) -> bool {
-        self.status != Some(Quantity(0))
+        self.wire.status != Some(Quantity(0))
     }
 
     /// The fee in wei. `price` stands in where the receipt names none.
     pub(crate) fn fee(&self, price: u128) -> U256 {
         let product =
             |gas: Option<Quantity>, price: u128| U256::from(gas.unwrap_or_default().0) * U256::from(price);
-        product(self.gas_used, self.effective_gas_price.map_or(price, |price| price.0))
-            + product(self.blob_gas_used, self.blob_gas_price.unwrap_or_default().0)
+        let own = &self.wire;
+        product(own.gas_used, own.effective_gas_price.map_or(price, |price| price.0))
+            + product(own.blob_gas_used, own.blob_gas_price.unwrap_or_default().0)
+            + U256::from(own.l1_fee.unwrap_or_default().0)
     }
 
     pub(crate) fn into_outcome(self) -> Outcome {

@@ -4,22 +4,17 @@ use alloy_consensus::{
     SignableTransaction, TxEip1559, TxEip2930, TxEip4844, TxEip4844WithSidecar, TxEip7702, TxLegacy,
     transaction::RlpEcdsaEncodableTx,
 };
-use alloy_primitives::{B256, Bytes, Signature, TxKind, hex, keccak256};
+use alloy_primitives::{B256, Bytes, Signature, TxKind, keccak256};
 
 use crate::{Envelope, Key, SidecarVersion, Tx, fees::Fees};
 
 /// A transaction as it goes to a node.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Signed {
     pub(crate) hash: B256,
     pub(crate) raw: Bytes,
-}
-
-impl Signed {
-    /// The parameters of the call that sends it.
-    pub(crate) fn params(&self) -> String {
-        ["[\"0x", &hex::encode(&self.raw), "\"]"].concat()
-    }
+    /// The form of its blob proofs.
+    pub(crate) sidecar: Option<SidecarVersion>,
 }
 
 /// What signing needs to know of the chain.
@@ -33,37 +28,39 @@ pub(crate) struct Rules {
 
 /// Builds one of alloy's transaction types from the fields that they share and those that are listed.
 macro_rules! build {
-    ($kind:ident, $tx:ident, $nonce:ident, { $($fields:tt)* }) => {
-        $kind { nonce: $nonce, gas_limit: $tx.gas, value: $tx.value, input: $tx.data.clone(), $($fields)* }
+    ($kind:ident, $tx:ident, $nonce:ident, $gas:ident, { $($fields:tt)* }) => {
+        $kind { nonce: $nonce, gas_limit: $gas, value: $tx.value, input: $tx.data.clone(), $($fields)* }
     };
 }
 
 pub(crate) fn sign(key: &Key, tx: &Tx, nonce: u64, fees: Fees, rules: Rules) -> Signed {
     let (chain_id, access_list) = (rules.chain_id, tx.access_list.clone());
     let (gas_price, max_fee_per_gas, max_priority_fee_per_gas) = (fees.cap, fees.cap, fees.tip);
+    let gas = tx.gas.saturating_add(fees.added_gas);
     let to = tx.to.map_or(TxKind::Create, TxKind::Call);
     match &tx.envelope {
         Envelope::DynamicFee if rules.has_base_fee => seal(
             key,
-            &build!(TxEip1559, tx, nonce, { chain_id, to, access_list, max_fee_per_gas, max_priority_fee_per_gas }),
+            &build!(TxEip1559, tx, nonce, gas, { chain_id, to, access_list, max_fee_per_gas, max_priority_fee_per_gas }),
         ),
         Envelope::Legacy | Envelope::DynamicFee => {
-            seal(key, &build!(TxLegacy, tx, nonce, { chain_id: Some(chain_id), to, gas_price }))
+            seal(key, &build!(TxLegacy, tx, nonce, gas, { chain_id: Some(chain_id), to, gas_price }))
         }
         Envelope::AccessList => {
-            seal(key, &build!(TxEip2930, tx, nonce, { chain_id, to, access_list, gas_price }))
+            seal(key, &build!(TxEip2930, tx, nonce, gas, { chain_id, to, access_list, gas_price }))
         }
         Envelope::SetCode(authorizations) => seal(
             key,
-            &build!(TxEip7702, tx, nonce, {
+            &build!(TxEip7702, tx, nonce, gas, {
                 chain_id, access_list, max_fee_per_gas, max_priority_fee_per_gas,
                 to: tx.to.unwrap_or_default(),
                 authorization_list: authorizations.clone(),
             }),
         ),
         Envelope::Blob(blobs) => {
-            let sidecar = blobs.sidecar(blobs.version(rules.sidecar)).clone();
-            let tx = build!(TxEip4844, tx, nonce, {
+            let version = blobs.version(rules.sidecar);
+            let sidecar = blobs.sidecar(version).clone();
+            let tx = build!(TxEip4844, tx, nonce, gas, {
                 chain_id, access_list, max_fee_per_gas, max_priority_fee_per_gas,
                 to: tx.to.unwrap_or_default(),
                 blob_versioned_hashes: sidecar.versioned_hashes().collect(),
@@ -72,14 +69,18 @@ pub(crate) fn sign(key: &Key, tx: &Tx, nonce: u64, fees: Fees, rules: Rules) -> 
             let signature = key.sign(tx.signature_hash());
             // The hash leaves the sidecar out.
             let hash = tx.tx_hash(&signature);
-            Signed { hash, raw: encode(&TxEip4844WithSidecar { tx, sidecar }, &signature) }
+            Signed {
+                hash,
+                raw: encode(&TxEip4844WithSidecar { tx, sidecar }, &signature),
+                sidecar: Some(version),
+            }
         }
     }
 }
 
 fn seal(key: &Key, tx: &(impl SignableTransaction<Signature> + RlpEcdsaEncodableTx)) -> Signed {
     let raw = encode(tx, &key.sign(tx.signature_hash()));
-    Signed { hash: keccak256(&raw), raw }
+    Signed { hash: keccak256(&raw), raw, sidecar: None }
 }
 
 fn encode(tx: &impl RlpEcdsaEncodableTx, signature: &Signature) -> Bytes {
@@ -100,7 +101,7 @@ mod tests {
         let key: Key = "46".repeat(32).parse().unwrap();
         let tx = Tx::transfer(Address::repeat_byte(0x35), U256::from(10_u64.pow(18)), 21_000);
         let rules = Rules { chain_id: 1, has_base_fee: false, sidecar: None };
-        let signed = sign(&key, &tx, 9, Fees { cap: 20_000_000_000, tip: 1, blob_cap: 0 }, rules);
+        let signed = sign(&key, &tx, 9, Fees { cap: 20_000_000_000, tip: 1, ..Fees::default() }, rules);
         let r: U256 =
             "18515461264373351373200002665853028612451056578545711640558177340181847433846".parse().unwrap();
         assert!(signed.raw.to_string().starts_with("0xf86c09"));

@@ -1,17 +1,64 @@
 //! Reads the files and URLs that a scenario file names, up to a limit.
 
-use std::{io, path::PathBuf, sync::Arc, time::Duration};
+use std::{cell::Cell, io, path::PathBuf, sync::Arc, time::Duration};
 
 use reprise_shared::{config::MAX_FILE_BYTES, text::excerpt};
 use reqwest::Url;
 use tokio::io::AsyncReadExt;
 
-use crate::client::innermost;
+use crate::http::{http_builder, innermost};
 
 const FETCH_TIMEOUT: Duration = Duration::from_secs(30);
 
 tokio::task_local! {
+    /// The only folders that may be read now.
     static FOLDERS: Arc<[PathBuf]>;
+    /// Those that may be read for what a URL gave.
+    static OPEN_FOLDERS: Arc<[PathBuf]>;
+    /// The bytes that the plan being checked has read or made.
+    static HELD: Cell<usize>;
+}
+
+/// The most data that the entries of one plan hold together.
+const MAX_HELD: usize = 256 << 20;
+/// How a URL starts in a message.
+const URL_MARK: &str = "(URL) ";
+
+/// Runs `work`, in which entries from a URL may name the files in `folders`, which must be canonical. Otherwise
+/// they may name none.
+pub async fn opening<T>(folders: Arc<[PathBuf]>, work: impl Future<Output = T>) -> T {
+    OPEN_FOLDERS.scope(folders, work).await
+}
+
+/// Runs `work` on text from `location`. If that is a URL, `work` is [`confined`] to the folders that are [`opening`].
+pub async fn distrusting<T>(location: &str, work: impl Future<Output = T>) -> T {
+    if !is_remote(location) || FOLDERS.try_with(|_| ()).is_ok() {
+        return work.await;
+    }
+    confined(OPEN_FOLDERS.try_with(Arc::clone).unwrap_or_default(), work).await
+}
+
+/// Whether `location` is a URL, or one as it is [`shown`].
+pub(crate) fn is_remote(location: &str) -> bool {
+    location.starts_with(URL_MARK) || as_url(location).is_some()
+}
+
+/// Runs `work`, in which [`hold`] keeps count.
+pub(crate) async fn counting<T>(work: impl Future<Output = T>) -> T {
+    HELD.scope(Cell::new(0), work).await
+}
+
+/// Counts `bytes` that an entry keeps, while a plan is checked. [`read_source`] does so by itself.
+///
+/// # Errors
+/// A sentence, if the plan's entries are above 256 MiB together.
+pub fn hold(bytes: usize) -> Result<(), String> {
+    match HELD.try_with(|held| (held.set(held.get().saturating_add(bytes)), held.get()).1) {
+        Ok(held) if held > MAX_HELD => {
+            Err(format!("the entries have more than {} MiB of data in all: split the run", MAX_HELD >> 20))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Runs `work`, in which [`read_source`] reads no file but ordinary ones within `folders`, which must be canonical.
@@ -28,7 +75,7 @@ pub(crate) fn as_url(location: &str) -> Option<Url> {
 pub fn shown(location: &str) -> String {
     let Some(url) = as_url(location) else { return excerpt(location, 200) };
     let name = url.path().rsplit('/').next().filter(|name| name.contains('.'));
-    format!("(URL) {}", excerpt(name.unwrap_or("…"), 60))
+    format!("{URL_MARK}{}", excerpt(name.unwrap_or("…"), 60))
 }
 
 /// The content of a path or of an http(s) URL, 16 MiB at most.
@@ -36,13 +83,15 @@ pub fn shown(location: &str) -> String {
 /// # Errors
 /// A sentence that names the file and the cause, and holds no secret of the URL.
 pub async fn read_source(location: &str) -> Result<Vec<u8>, String> {
+    hold(0)?;
     let bytes = match as_url(location) {
         Some(url) => download(url).await,
         None => read_file(location).await.map_err(|error| error.to_string()),
     };
     let too_large = || format!("it is larger than {} MiB", MAX_FILE_BYTES >> 20);
-    let bytes =
-        bytes.and_then(|bytes| if bytes.len() > MAX_FILE_BYTES { Err(too_large()) } else { Ok(bytes) });
+    let bytes = bytes.and_then(|bytes| {
+        if bytes.len() > MAX_FILE_BYTES { Err(too_large()) } else { hold(bytes.len()).map(|()| bytes) }
+    });
     bytes.map_err(|cause| format!("cannot read {}: {cause}", shown(location)))
 }
 
@@ -54,7 +103,7 @@ async fn read_file(path: &str) -> io::Result<Vec<u8>> {
     };
     if !FOLDERS.try_with(is_within).unwrap_or(true) {
         return Err(io::Error::other(
-            "there is no such file in a folder that the daemon may read: see --files-dir",
+            "there is no such file in a folder that the daemon, or a file from a URL, may read: see --files-dir",
         ));
     }
     let mut bytes = Vec::new();
@@ -64,7 +113,7 @@ async fn read_file(path: &str) -> io::Result<Vec<u8>> {
 
 async fn download(url: Url) -> Result<Vec<u8>, String> {
     let cause = |error: reqwest::Error| innermost(&error.without_url());
-    let http = reqwest::Client::builder().timeout(FETCH_TIMEOUT).build().map_err(cause)?;
+    let http = http_builder(&url).timeout(FETCH_TIMEOUT).build().map_err(cause)?;
     let mut response = http.get(url).send().await.map_err(cause)?;
     if response.status() != 200 {
         return Err(format!("the server answered HTTP {}", response.status()));

@@ -2,12 +2,20 @@
 
 use std::time::Duration;
 
-use alloy_primitives::Bytes;
-use reprise_shared::rpc::{Clock, HttpReply, Redactor, Transport, TransportError};
-use serde_json::Value;
+use alloy_primitives::{Address, Bytes, address};
+use reprise_shared::rpc::{Call, Clock, HttpReply, Redactor, Transport, TransportError};
+use serde_json::{Value, json};
 use tokio::time::{Instant, sleep};
 
-use crate::{Engine, Error, Tx, client::read_patience, follow, gas::TRANSFER};
+use crate::{
+    Engine, Error, Tx,
+    client::read_patience,
+    follow::{Header, Trail},
+    lane::Policy,
+    ledger::Verdict,
+    pauper,
+    tx::{TRANSFER, fresh_address},
+};
 
 /// How long the head is watched where timestamps, which are whole seconds, do not show the pace.
 const WATCH: Duration = Duration::from_secs(5);
@@ -23,7 +31,12 @@ const STOP: &str = "0x00";
 const ONE_WRITE: [u8; 5] = [0x60, 1, 0x60, 1, 0x55];
 const DEAR_WRITE: u64 = 50_000;
 /// A contract that every OP Stack chain has.
-const OP_L1_BLOCK: &str = "0x4200000000000000000000000000000000000015";
+const OP_L1_BLOCK: Address = address!("4200000000000000000000000000000000000015");
+/// The calldata that most pools take, which is all that a plan asks for, and how finely a lower limit is sought.
+const USUAL_CALLDATA: u64 = 120_000;
+const CALLDATA_STEP: u64 = 1_000;
+/// The most that a byte of calldata costs (EIP-7976).
+const DEAREST_BYTE: u64 = 64;
 
 /// A chain's limits, prices and forks at its head.
 #[derive(Clone, Copy, Debug, Default)]
@@ -47,43 +60,78 @@ pub struct Survey {
     pub has_dear_storage: bool,
     /// Whether a new account does too, as under Amsterdam. geth 1.17's dev chain has dear storage without this.
     pub has_dear_accounts: bool,
+    /// The most calldata of a transaction, where the pool takes less than 120,000 bytes.
+    pub max_calldata: Option<u64>,
+    /// What the node estimates for a transfer beyond the EVM's gas, as a rollup does for L1 data.
+    pub l1_gas: u64,
+    /// Whether gas is free and the root holds nothing.
+    pub is_coinless: bool,
 }
 
 impl Engine {
-    /// Looks at the chain. Finding the `block_interval`, unless it is given, takes up to 5 s. Nothing is sent.
+    /// Looks at the chain. Finding the `block_interval`, unless it is given, takes up to 5 s. Nothing is sent that
+    /// could be mined.
     ///
     /// # Errors
     /// If no node answers.
     pub async fn survey(&self, mut block_interval: Option<Duration>) -> Result<Survey, Error> {
         let clients = &self.core.clients;
-        let head: follow::Header =
-            clients.read("eth_getBlockByNumber", r#"["latest",false]"#.to_owned()).await?;
+        let head: Header = clients.read(Call::latest_header()).await?;
         if block_interval.is_none() {
-            block_interval = match follow::regular_interval(clients, &head).await {
+            block_interval = match Trail::read(clients.best(0).ok_or_else(|| clients.unreachable())?, &head)
+                .await
+                .regular_interval
+            {
                 None => self.watched_interval().await,
                 known => known,
             };
         }
         let has_set_code = head.requests_hash.is_some();
         // EIP-7910.
-        let config: Value = clients.read("eth_config", "[]".to_owned()).await.unwrap_or_default();
+        let config: Value = clients.read(Call::config()).await.unwrap_or_default();
         let max_blobs = config["current"]["blobSchedule"]["max"].as_u64();
         let has_blobs = head.excess_blob_gas.is_some() && self.confirms_blobs().await?;
         let has_dear_storage = self.has_dear_storage().await?;
-        let gas = self.core.gas_model().await?;
-        let gas_limit = self.core.block_gas_limit();
-        let market = &self.core.ledger.lock().market;
+        let gas = self.core.gas.model().await?;
+        let max_calldata = self.max_calldata().await?;
+        let market = &self.core.outbox.ledger().market;
         Ok(Survey {
-            gas_limit,
+            gas_limit: market.block_gas_limit(),
             block_interval,
-            base_fee: head.load().base_fee,
+            base_fee: head.base_fee_per_gas.map(|fee| fee.0),
             gas_price: market.gas_price,
             tip: market.tip,
             max_blobs: if has_blobs { max_blobs.unwrap_or(MAX_BLOBS[usize::from(has_set_code)]) } else { 0 },
             has_set_code,
             has_dear_storage,
             has_dear_accounts: gas.creating_transfer > gas.transfer.max(TRANSFER),
+            max_calldata,
+            l1_gas: market.l1.base,
+            is_coinless: market.is_coinless,
         })
+    }
+
+    /// By halving. A refusal in unknown words counts, if a transaction without data does not get one too.
+    async fn max_calldata(&self) -> Result<Option<u64>, Error> {
+        let is_refused = async |bytes: u64| {
+            let gas = (TRANSFER + DEAREST_BYTE * bytes).min(self.core.outbox.ledger().market.max_gas());
+            let tx = Tx::call(fresh_address(), vec![0; bytes as usize], gas);
+            let refusal = pauper::send(&self.core, &Policy::default(), &tx).await?;
+            Ok::<_, Error>(matches!(
+                refusal,
+                Some((Verdict::Invalid("oversized") | Verdict::Unrecognised, _))
+            ))
+        };
+        if !is_refused(USUAL_CALLDATA).await? || is_refused(0).await? {
+            return Ok(None);
+        }
+        let (mut taken, mut refused) = (0, USUAL_CALLDATA);
+        while refused - taken > CALLDATA_STEP {
+            let bytes = taken.midpoint(refused);
+            *if is_refused(bytes).await? { &mut refused } else { &mut taken } = bytes;
+        }
+        // Other fields of a transaction may be longer than the probe's.
+        Ok(Some(taken.saturating_sub(CALLDATA_STEP / 10)))
     }
 
     /// Removes the URLs and headers of all hosts from text.
@@ -93,7 +141,7 @@ impl Engine {
 
     async fn has_dear_storage(&self) -> Result<bool, Error> {
         let estimate =
-            async |code: [u8; 5]| self.core.estimate(self.root_address(), &Tx::create(code, 0)).await;
+            async |code: [u8; 5]| self.core.gas.estimate(self.root_address(), &Tx::create(code, 0)).await;
         match tokio::try_join!(estimate(ONE_WRITE), estimate([0; 5])) {
             Err(Error::Refused { .. }) => Ok(false),
             both => both.map(|(with, without)| with > without + DEAR_WRITE),
@@ -102,19 +150,18 @@ impl Engine {
 
     /// Headers have blob fields on chains that take no blobs, too: anvil's before Cancun, and OP Stack's.
     async fn confirms_blobs(&self) -> Result<bool, Error> {
-        let read =
-            async |method, params: &str| match self.core.clients.read::<Bytes>(method, params.into()).await {
-                Err(Error::Refused { .. }) => Ok(None),
-                answer => answer.map(Some),
-            };
-        let run = async |code: &str| read("eth_call", &format!(r#"[{{"data":"{code}"}},"latest"]"#)).await;
+        let read = async |call| match self.core.clients.read::<Bytes>(call).await {
+            Err(Error::Refused { .. }) => Ok(None),
+            answer => answer.map(Some),
+        };
+        let run = async |code: &str| read(Call::execute(&json!({ "data": code }))).await;
         let lacks_opcode = run(BLOB_BASE_FEE).await?.is_none() && run(STOP).await?.is_some();
-        let predeploy = read("eth_getCode", &format!(r#"["{OP_L1_BLOCK}","latest"]"#)).await?;
+        let predeploy = read(Call::code(OP_L1_BLOCK)).await?;
         Ok(!lacks_opcode && predeploy.is_none_or(|code| code.is_empty()))
     }
 
     async fn watched_interval(&self) -> Option<Duration> {
-        let head = || self.core.ledger.lock().head();
+        let head = || self.core.outbox.head();
         let (deadline, mut latest) = (Instant::now() + WATCH, head());
         let (mut first, mut interval) = (None, None);
         while Instant::now() < deadline {

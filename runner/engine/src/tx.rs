@@ -7,6 +7,17 @@ use std::{
 
 use alloy_eips::{eip2930::AccessList, eip7594::BlobTransactionSidecarVariant, eip7702::SignedAuthorization};
 use alloy_primitives::{Address, Bytes, U256};
+use serde_json::{Value, json};
+
+/// A plain transfer, until a chain says that it costs more.
+pub(crate) const TRANSFER: u64 = 21_000;
+/// The most gas of one transaction since Osaka (EIP-7825).
+pub(crate) const TX_CAP: u64 = 1 << 24;
+
+/// An address that nobody has a key to, and that has never been used.
+pub(crate) fn fresh_address() -> Address {
+    Address::from(std::array::from_fn::<u8, 20, _>(|_| fastrand::u8(..)))
+}
 
 /// An unsigned transaction.
 #[derive(Clone, Debug, Default)]
@@ -18,7 +29,7 @@ pub struct Tx {
     pub value: U256,
     /// Calldata or init code.
     pub data: Bytes,
-    /// The gas limit.
+    /// The gas limit. On a rollup that charges gas for L1 data, the engine adds that.
     pub gas: u64,
     /// The transaction type.
     pub envelope: Envelope,
@@ -34,6 +45,8 @@ pub struct Tx {
     pub(crate) keeps_order: bool,
     /// See [`Self::at_market_price`].
     pub(crate) follows_market: bool,
+    /// It ends as replaced, and does not move on, if another transaction gets its nonce.
+    pub(crate) keeps_nonce: bool,
 }
 
 impl Tx {
@@ -80,6 +93,38 @@ impl Tx {
     #[must_use]
     pub fn at_market_price(self) -> Self {
         Self { follows_market: matches!(self.envelope, Envelope::Legacy | Envelope::AccessList), ..self }
+    }
+
+    /// As the argument of a call or an estimate, without a gas limit.
+    pub(crate) fn message(&self, from: Address) -> Value {
+        let mut call = json!({ "from": from, "value": self.value, "data": self.data });
+        if let Some(to) = self.to {
+            call["to"] = json!(to);
+        }
+        if !self.access_list.is_empty() {
+            let items = self
+                .access_list
+                .iter()
+                .map(|item| json!({ "address": item.address, "storageKeys": item.storage_keys }));
+            call["accessList"] = items.collect();
+        }
+        if let Envelope::SetCode(authorizations) = &self.envelope {
+            let items = authorizations.iter().map(|item| {
+                json!({
+                    "chainId": item.chain_id, "address": item.address, "nonce": U256::from(item.nonce),
+                    "yParity": U256::from(item.y_parity()), "r": item.r(), "s": item.s(),
+                })
+            });
+            call["authorizationList"] = items.collect();
+        }
+        call
+    }
+
+    /// [`Self::message`] with the gas limit `gas`.
+    pub(crate) fn limited_message(&self, from: Address, gas: u64) -> Value {
+        let mut call = self.message(from);
+        call["gas"] = json!(U256::from(gas));
+        call
     }
 
     pub(crate) fn blobs(&self) -> Option<&Blobs> {

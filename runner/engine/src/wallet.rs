@@ -4,9 +4,13 @@ use std::sync::{Arc, atomic::AtomicBool};
 
 use alloy_primitives::Address;
 
-use crate::{Key, ledger::AccountId};
+use crate::Key;
 
-/// A handle on an account whose nonce the engine keeps. It belongs to the engine that gave it out.
+/// An account's index in the ledger.
+pub(crate) type AccountId = usize;
+
+/// A handle on an account whose nonce the engine keeps. It belongs to the engine that gave it out, and sends nothing
+/// once the chain has been reset.
 #[derive(Clone, Debug)]
 pub struct Wallet {
     pub(crate) account: AccountId,

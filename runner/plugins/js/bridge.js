@@ -8,14 +8,28 @@ const flatJson = globals.flatJson;
 delete globals.host;
 delete globals.flatJson;
 const { parse, stringify } = JSON;
+/** @type {string[]} */
+const digits = Array(256).fill(undefined);
 
 /** @type {(key: string, value: unknown) => unknown} */
 function outbound(key, value) {
   if (typeof value === "string") return value;
   if (typeof value === "bigint") return value.toString();
   if (typeof value === "number" && !Number.isFinite(value)) throw new TypeError(`\`${key}\` is ${value}`);
-  if (value instanceof Uint8Array) return `0x${Array.from(value, (byte) => byte.toString(16).padStart(2, "0")).join("")}`;
+  if (value instanceof Uint8Array) return hex(value);
   return value;
+}
+
+/**
+ * In pieces, since a string for each byte takes sixty times the memory.
+ * @param {Uint8Array} bytes
+ */
+function hex(bytes) {
+  const pieces = ["0x"];
+  for (let at = 0; at < bytes.length; at += 4096) {
+    pieces.push(Array.from(bytes.subarray(at, at + 4096), (byte) => (digits[byte] ??= byte.toString(16).padStart(2, "0"))).join(""));
+  }
+  return pieces.join("");
 }
 
 /**

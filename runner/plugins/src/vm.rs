@@ -4,7 +4,7 @@ use std::{
     cell::{Cell, RefCell},
     hash::{BuildHasher, RandomState},
     rc::Rc,
-    sync::Arc,
+    sync::{Arc, Mutex, PoisonError},
     thread,
     time::{Duration, Instant},
 };
@@ -31,6 +31,8 @@ const MAX_STACK: usize = 1 << 20;
 const THREAD_STACK: usize = 8 << 20;
 /// How long a script may compute without waiting for the runner.
 pub(crate) const MAX_BUSY: Duration = Duration::from_secs(5);
+/// How much longer the runner waits for the interpreter to notice that.
+const STUCK_GRACE: Duration = Duration::from_secs(2);
 /// Operations under way, and the bytes of their arguments: what the runner holds for a script.
 const MAX_OPEN: usize = 100_000;
 const MAX_OPEN_BYTES: usize = 256 << 20;
@@ -42,15 +44,46 @@ pub(crate) fn start(
 ) -> impl Future<Output = Result<String, String>> + Send + use<> {
     let (cancel, runtime, (sender, result)) =
         (CancellationToken::new(), Handle::current(), oneshot::channel());
-    let guard = cancel.clone().drop_guard();
+    let (guard, busy) = (cancel.clone().drop_guard(), Busy::default());
+    let watched = busy.clone();
     let spawned = thread::Builder::new().name("plugin".into()).stack_size(THREAD_STACK).spawn(move || {
         let _entered = runtime.enter();
-        let _ = sender.send(interpret(code, job, &cancel, &runtime));
+        let _ = sender.send(interpret(code, job, busy, &cancel, &runtime));
     });
     async move {
         let _guard = guard;
         spawned.map_err(|error| format!("no thread could be started for the plugin: {error}"))?;
-        result.await.unwrap_or_else(|_| Err("the plugin's interpreter crashed".into()))
+        // The interpreter looks at the time between its steps, and one call of a built-in is one step.
+        let stuck = async {
+            while watched.elapsed() < MAX_BUSY + STUCK_GRACE {
+                tokio::time::sleep(STUCK_GRACE).await;
+            }
+        };
+        tokio::select! {
+            result = result => result.unwrap_or_else(|_| Err("the plugin's interpreter crashed".into())),
+            () = stuck => Err(overdue(" (in built-in functions)")),
+        }
+    }
+}
+
+fn overdue(place: &str) -> String {
+    format!(
+        "it computed for {} s without awaiting the runner, as an endless loop does{place}",
+        MAX_BUSY.as_secs()
+    )
+}
+
+/// Since when the script has been computing, while it does.
+#[derive(Clone, Default)]
+struct Busy(Arc<Mutex<Option<Instant>>>);
+
+impl Busy {
+    fn set(&self, since: Option<Instant>) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = since;
+    }
+
+    fn elapsed(&self) -> Duration {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).map_or(Duration::ZERO, |since| since.elapsed())
     }
 }
 
@@ -62,23 +95,28 @@ struct State {
     open: Cell<(usize, usize)>,
     /// Rejections that nobody handles so far, by a hash of their promise.
     rejected: RefCell<Vec<(u64, String)>>,
-    busy_since: Cell<Option<Instant>>,
+    busy: Busy,
+    cancel: CancellationToken,
     is_overdue: Cell<bool>,
 }
 
 fn interpret(
     code: Arc<Code>,
     job: Job,
+    busy: Busy,
     cancel: &CancellationToken,
     tokio: &Handle,
 ) -> Result<String, String> {
     let unusable = |error: rquickjs::Error| format!("the plugin's interpreter did not start: {error}");
-    let (runtime, state) = (Runtime::new().map_err(unusable)?, Rc::new(State::default()));
+    let (runtime, state) = (
+        Runtime::new().map_err(unusable)?,
+        Rc::new(State { busy, cancel: cancel.clone(), ..State::default() }),
+    );
     runtime.set_memory_limit(MAX_MEMORY);
     runtime.set_max_stack_size(MAX_STACK);
     runtime.set_loader(Modules(code.package.clone()), Modules(code.package.clone()));
-    let (shared, stop) = (state.clone(), cancel.clone());
-    runtime.set_interrupt_handler(Some(Box::new(move || shared.is_late() || stop.is_cancelled())));
+    let shared = state.clone();
+    runtime.set_interrupt_handler(Some(Box::new(move || shared.must_stop())));
     let (shared, hasher) = (state.clone(), RandomState::new());
     runtime.set_host_promise_rejection_tracker(Some(Box::new(move |ctx, promise, reason, is_handled| {
         let id = hasher.hash_one(&promise);
@@ -99,23 +137,24 @@ fn interpret(
         Err(cause) if state.is_overdue.get() => {
             let place =
                 cause.split_once(" (at ").map(|(_, place)| format!(" (at {place}")).unwrap_or_default();
-            Err(format!(
-                "it computed for {} s without awaiting the runner, as an endless loop does{place}",
-                MAX_BUSY.as_secs()
-            ))
+            Err(overdue(&place))
         }
         outcome => outcome.map(|()| host.take_result()),
     }
 }
 
 impl State {
-    fn is_late(&self) -> bool {
-        self.is_overdue.set(self.busy_since.get().is_some_and(|since| since.elapsed() > MAX_BUSY));
-        self.is_overdue.get()
+    fn must_stop(&self) -> bool {
+        self.is_overdue.set(self.busy.elapsed() > MAX_BUSY);
+        self.is_overdue.get() || self.cancel.is_cancelled()
     }
 
     /// The function behind `now` and `later` in `bridge.js`. An `id` of 0 means that it cannot wait.
     fn call(&self, host: &Host, operation: &str, args: &str, id: f64) -> Result<Option<String>, String> {
+        // The runner's own work for a script is no step of the interpreter's.
+        if self.must_stop() {
+            return Err("stopped".into());
+        }
         let (count, bytes) = self.open.get();
         if id > 0.0 && (count >= MAX_OPEN || bytes + args.len() > MAX_OPEN_BYTES) {
             return Err(
@@ -135,7 +174,17 @@ impl State {
 
     /// Runs `enter`, and then all that it sets off.
     fn step<'js, T>(&self, ctx: &Ctx<'js>, enter: impl FnOnce() -> rquickjs::Result<T>) -> Result<T, String> {
-        self.busy_since.set(Some(Instant::now()));
+        self.busy.set(Some(Instant::now()));
+        let outcome = self.enter_and_drain(ctx, enter);
+        self.busy.set(None);
+        outcome
+    }
+
+    fn enter_and_drain<'js, T>(
+        &self,
+        ctx: &Ctx<'js>,
+        enter: impl FnOnce() -> rquickjs::Result<T>,
+    ) -> Result<T, String> {
         let value = enter().map_err(|error| {
             if error.is_exception() { describe(ctx, ctx.catch()) } else { error.to_string() }
         })?;

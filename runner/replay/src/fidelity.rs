@@ -136,6 +136,7 @@ impl Fidelity {
         notes.extend(
             replay.warnings.iter().map(|warning| format!("Scanning the devnet: {}", printable(warning))),
         );
+        notes.extend(played.report.warnings.iter().map(|warning| printable(warning)));
         if is_glimpse && traced > 0 {
             notes.push("So few blocks do not stand for the window. A longer --trace-time, or a node that keeps more states, gives more.".into());
         }
@@ -180,6 +181,7 @@ impl Shortfall {
         }
         let who = match limited_by {
             Some(Limit::Sender) => "This machine did not keep up: the devnet",
+            Some(Limit::Sending | Limit::Unreadable) => "The run did not keep up: the devnet",
             _ => "The devnet did not keep up: it",
         };
         let mut message =

@@ -24,6 +24,8 @@ pub struct Played {
     pub(crate) blocks: Vec<BlockRecord>,
     /// How many seconds it has sent for.
     pub(crate) sent: f64,
+    /// Which chain it was on: see [`Run::resets`].
+    pub(crate) resets: u64,
 }
 
 /// Keeps the record of a replay's run.
@@ -43,7 +45,13 @@ impl<'a> Recorder<'a> {
         let timetable = replay.setting.timetable;
         let lasts = (f64::from(timetable.slots_to_send()) * timetable.slot)
             .min(limit.map_or(f64::MAX, |limit| limit.as_secs_f64()));
-        Self { run, timetable, started: None, lasts, played: Played::default() }
+        Self {
+            run,
+            timetable,
+            started: None,
+            lasts,
+            played: Played { resets: run.resets(), ..Played::default() },
+        }
     }
 
     /// Waits a moment and takes in what has happened. `false` once the run has ended.

@@ -20,7 +20,7 @@ use reprise_shared::{
     compare::Measures,
     plan::{Mapping, Plan, PlanError},
     profile::Profile,
-    text::printable,
+    text::{grouped, printable},
 };
 
 use self::{fidelity::Setting, preflight::Demand, window::Timetable};
@@ -43,6 +43,9 @@ pub enum ReplayError {
     /// No whole block lies in the steady part of the run.
     #[error("the devnet made too few blocks during the run to measure it. Play more slots, or longer ones")]
     NoWindow,
+    /// The blocks that were played are gone.
+    #[error("the chain was reset, so what was played cannot be measured. Play it again")]
+    Reset,
     /// The scan failed, for this reason.
     #[error("the devnet could not be scanned: {0}")]
     Scan(String),
@@ -114,7 +117,15 @@ impl Request {
         let mut fit = preflight::fit(&demand, chain, slot, may_stretch);
         fit.target.world = self.world;
         let plan = Plan::for_target(&self.source, self.mapping, self.scale, &fit.target)?;
-        let changes: Vec<_> = fit.change.into_iter().chain(plan.changes().iter().cloned()).collect();
+        let l1_gas = (chain.l1_gas > 0).then(|| {
+            format!(
+                "The devnet wants {} more gas for a transfer than the EVM does, as a rollup does for L1 data. Each gas limit \
+                 gets that on top, at the price of its moment.",
+                grouped(chain.l1_gas)
+            )
+        });
+        let changes: Vec<_> =
+            fit.change.into_iter().chain(l1_gas).chain(plan.changes().iter().cloned()).collect();
         changes.iter().for_each(|change| tracing::warn!("changed: {change}"));
         fit.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         if changes.is_empty() && fit.warnings.is_empty() {
@@ -198,11 +209,12 @@ impl Replay {
         played: &Played,
         trace_time: Duration,
     ) -> Result<Measured, ReplayError> {
+        let check_chain = || if engine.resets() == played.resets { Ok(()) } else { Err(ReplayError::Reset) };
+        check_chain()?;
         let window =
             self.setting.timetable.window(&played.blocks, played.sent).ok_or(ReplayError::NoWindow)?;
-        let profile = survey::scan(engine, window, &self.setting.source, trace_time)
-            .await
-            .map_err(ReplayError::Scan)?;
+        let profile = survey::scan(engine, window, &self.setting.source, trace_time).await;
+        let profile = check_chain().and(profile.map_err(ReplayError::Scan))?;
         Ok(Measured { fidelity: Fidelity::new(&self.setting, played, window, &profile), profile })
     }
 

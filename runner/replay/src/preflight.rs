@@ -125,6 +125,7 @@ pub(crate) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stret
     let mut target = Target::default();
     target.tx_gas = target.tx_gas.min((chain.gas_limit as f64 * MAX_FILL) as u64);
     (target.has_blobs, target.has_set_code) = (chain.max_blobs > 0, chain.has_set_code);
+    (target.tx_bytes, target.has_coin) = (chain.max_calldata.unwrap_or(target.tx_bytes), !chain.is_coinless);
     (target.has_dear_storage, target.is_amsterdam) = (chain.has_dear_storage, chain.has_dear_accounts);
     target.least_tip = chain.tip.unwrap_or(0) as f64 / GWEI;
     let last_fee = Strain::of(demand, chain, slot).base_fee.min(highest_base_fee(chain));

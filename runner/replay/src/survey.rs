@@ -37,6 +37,8 @@ pub(crate) async fn scan(
     let mut scan = from(window.first, selection).map_err(words)?;
     scan.run(&client, tuning, &monitor, drop).await.map_err(words)?;
     let mut profile = scan.profile().ok_or("the window has no blocks")?;
+    // A window is timed by the run's clock.
+    profile.forget_pace_warning();
     if trace_time.is_zero() {
         return Ok(profile);
     }
@@ -54,7 +56,8 @@ pub(crate) async fn scan(
             Ok(outcome) => outcome.err().map(|error| format!("Tracing ended early: {error}.")),
             Err(_) => Some(format!("Tracing was not done within {}.", span(trace_time.as_secs()))),
         };
-    if let Some(traced) = scan.profile() {
+    if let Some(mut traced) = scan.profile() {
+        traced.forget_pace_warning();
         profile.traces = traced.traces;
         let is_new = |warning: &String| failure.is_none() && !profile.warnings.contains(warning);
         profile.warnings.extend(traced.warnings.into_iter().filter(is_new).collect::<Vec<_>>());

@@ -5,12 +5,13 @@ mod single;
 
 use std::{
     path::{Path, PathBuf},
+    sync::Arc,
     time::{Duration, SystemTime},
 };
 
 pub(crate) use chain::ChainArgs;
 use reprise_engine::{
-    Engine, EngineConfig, Error, Plan, Registry, Run, RunOptions,
+    Engine, EngineConfig, Error, Plan, Registry, Run, RunOptions, opening,
     report::{Report, Threshold},
 };
 use reprise_shared::{
@@ -21,7 +22,7 @@ pub(crate) use single::{common_flags, scenario, scenario_command};
 
 use crate::{
     failure::{Failure, print},
-    files::write_atomic,
+    files::{self, write_atomic},
     logging::LogArgs,
     plugins::{Loaded, PluginArgs, Watcher},
     shard::{ShardArgs, start_time},
@@ -44,13 +45,19 @@ pub(crate) struct RunArgs {
     /// Stop sending after this many slots, and wait for all that is pending
     #[arg(long, value_parser = clap::value_parser!(u32).range(1..), value_name = "N")]
     slots: Option<u32>,
+    /// A folder whose files entries from a URL may name. Repeatable
+    #[arg(long, value_name = "DIR")]
+    files_dir: Vec<PathBuf>,
     #[command(flatten)]
     play: WatchArgs,
 }
 
 impl RunArgs {
     pub(crate) async fn run(self, loaded: &Loaded) -> Result<(), Failure> {
-        let plan = async |registry: &Registry| Ok(Plan::load(&self.file, registry, &self.spammers).await?);
+        let folders = canonical(&self.files_dir)?;
+        let plan = async |registry: &Registry| {
+            Ok(opening(folders.clone(), Plan::load(&self.file, registry, &self.spammers)).await?)
+        };
         let mut options = RunOptions::default();
         (options.timeout, options.slots) = (self.timeout.filter(|timeout| !timeout.is_zero()), self.slots);
         self.play.play(loaded, plan, options).await
@@ -248,12 +255,14 @@ pub(crate) async fn dry_run(plan: Plan, config: Option<EngineConfig>) -> Result<
 
 /// Finds out before the run, not after it, that its report would be lost.
 fn check_writable(path: &Path) -> Result<(), Failure> {
-    if path.is_dir() {
-        return Err(Failure::in_file(path, "this is a folder: name a file in it"));
-    }
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let probe = tempfile::tempfile_in(folder).map(drop);
-    probe.map_err(|error| {
-        Failure::in_file(path, format_args!("cannot write the report in that folder: {}", error.kind()))
-    })
+    files::check_writable(path)
+        .map_err(|error| Failure::in_file(path, format_args!("cannot write the report there: {error}")))
+}
+
+/// The folders of `--files-dir`, as the engine wants them.
+pub(crate) fn canonical(folders: &[PathBuf]) -> Result<Arc<[PathBuf]>, Failure> {
+    folders
+        .iter()
+        .map(|folder| folder.canonicalize().map_err(|error| Failure::in_file(folder, error)))
+        .collect()
 }

@@ -18,12 +18,32 @@ pub(crate) struct PluginArgs {
     /// A plugin's folder, archive or URL. Repeatable
     #[arg(long, value_name = "SOURCE")]
     plugin: Vec<String>,
-    /// Allow what a plugin.yaml asks for: env:NAME, file:PATH, net:HOST or run:PROGRAM. Repeatable
-    #[arg(long, value_name = "PERMISSION")]
-    grant: Vec<Permission>,
+    /// Allow what a plugin.yaml asks for: env:NAME, file:PATH, net:HOST or run:PROGRAM. Repeat it, or use commas
+    #[arg(long, value_name = "PERMISSION", value_parser = grants)]
+    grant: Vec<Grants>,
     /// A value that every plugin finds in `context.config`. Repeatable
     #[arg(long, value_name = "KEY=VALUE", value_parser = pair)]
     plugin_config: Vec<(String, String)>,
+}
+
+#[derive(Clone, Debug)]
+struct Grants(Vec<Permission>);
+
+/// A comma separates them where another permission follows it, since a path may hold one.
+fn grants(text: &str) -> Result<Grants, String> {
+    let mut parts = Vec::<String>::new();
+    for part in text.split(',') {
+        let starts_one =
+            ["env:", "file:", "net:", "run:"].iter().any(|kind| part.trim_start().starts_with(kind));
+        match parts
+            .last_mut()
+            .filter(|last| !starts_one && !last.starts_with("env:") && !last.starts_with("net:"))
+        {
+            Some(last) => *last = format!("{last},{part}"),
+            None => parts.push(part.trim_start().to_owned()),
+        }
+    }
+    parts.iter().map(|part| part.parse()).collect::<Result<_, _>>().map(Grants)
 }
 
 fn pair(text: &str) -> Result<(String, String), &'static str> {
@@ -68,7 +88,7 @@ impl Loaded {
     /// With no plugin yet.
     pub(crate) fn new(args: &PluginArgs) -> Self {
         let mut environment = Environment::default();
-        environment.grants.clone_from(&args.grant);
+        environment.grants = args.grant.iter().flat_map(|grants| grants.0.clone()).collect();
         environment.config.extend(args.plugin_config.iter().cloned());
         Self {
             plugins: Plugins::new(reprise_scenarios::registry(), cli::reserved_words()),
@@ -81,9 +101,9 @@ impl Loaded {
     pub(crate) async fn add_all(&mut self, sources: &[String]) -> Result<(), Failure> {
         for path in store::installed() {
             match self.add(&path.to_string_lossy()).await {
-                Ok(name) => eprintln!("Using the installed plugin {name}"),
+                Ok(name) => say!("Using the installed plugin {name}"),
                 Err(failure) => {
-                    eprintln!("warning: {}. `reprise plugin remove` takes it out", failure.message)
+                    say!("warning: {}. `reprise plugin remove` takes it out", failure.message)
                 }
             }
         }
@@ -104,10 +124,10 @@ impl Loaded {
             .map_err(failed)?;
         let name = plugin.name.clone();
         for warning in &plugin.package().manifest().warnings {
-            eprintln!("warning: plugin {name}: {}", printable(&warning.to_string()));
+            say!("warning: plugin {name}: {}", printable(&warning.to_string()));
         }
         for permission in plugin.ungranted() {
-            eprintln!(
+            say!(
                 "warning: the plugin {name} asks for {permission}, and has it only with --grant {permission}"
             );
         }

@@ -52,7 +52,7 @@ impl Lines {
 impl Terminal for Lines {
     fn read_line(&self) -> BoxFuture<'static, Option<String>> {
         if io::stdin().is_terminal() {
-            eprint!("> ");
+            let _ = std::io::Write::write_all(&mut std::io::stderr(), b"> ");
         }
         let lines = self.0.clone();
         Box::pin(async move { lines.lock().await.recv().await })
@@ -80,7 +80,7 @@ impl ReplArgs {
         let interrupt = Interrupt::listen().map_err(Failure::new)?;
         let (config, _anvil) = self.chain.config_or(Anvil::start(Duration::from_secs(1), 0.0)).await?;
         let run = play::connect(config, &interrupt).await?.start(plan, RunOptions::default());
-        eprintln!(
+        say!(
             "One line at a time; Ctrl-D ends. Try: await context.confirm({{ to: context.wallet(1), value: ether(1) }})"
         );
         let report = play::finish(&run, &interrupt).await;

@@ -71,9 +71,12 @@ impl ExportArgs {
         } else {
             vec![(COMBINED_FILE.into(), plan.combined())]
         };
-        for (name, text) in files {
-            out.write(&name, &text)?;
-            eprintln!("Wrote {}", printable(&folder.join(name).display().to_string()));
+        files
+            .iter()
+            .try_fold(out.batch(), |batch, (name, text)| batch.with(name, text.as_bytes()))?
+            .commit()?;
+        for (name, _) in files {
+            say!("Wrote {}", printable(&folder.join(name).display().to_string()));
         }
         Ok(())
     }

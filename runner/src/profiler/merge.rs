@@ -11,7 +11,7 @@ use reprise_shared::{
 
 use super::{
     input::read,
-    saved::{ROWS, SUMMARY, TOKENS},
+    saved::{CHECKPOINT, ROWS, SUMMARY, TOKENS},
     terminal,
 };
 use crate::{failure::Failure, out_dir::OutDir};
@@ -77,19 +77,19 @@ pub(crate) fn merge(paths: &[PathBuf], out_dir: &Path) -> Result<(), Failure> {
         .map(|lists| tokens::merge(lists.into_iter().flatten()));
 
     let out = OutDir::create(out_dir)?;
-    out.forget_checkpoint()?;
+    let mut batch = out.batch().without(CHECKPOINT);
     for (name, text) in [
         (ROWS, rows.map(|rows| csv::write(&rows.concat()))),
         (TOKENS, tokens.as_deref().map(tokens::to_json)),
     ] {
-        match text {
-            Some(text) => out.write(name, &text)?,
+        batch = match text {
+            Some(text) => batch.with(name, text.as_bytes())?,
             None => {
-                eprintln!("warning: there is no {name}, since not every part has one");
-                out.remove(name)?;
+                say!("warning: there is no {name}, since not every part has one");
+                batch.without(name)
             }
-        }
+        };
     }
-    out.write(SUMMARY, &merged.to_json())?;
+    batch.with(SUMMARY, merged.to_json().as_bytes())?.commit()?;
     terminal::print_profile(&merged, &tokens.unwrap_or_default(), &out)
 }

@@ -2,7 +2,6 @@
 
 mod compare;
 mod export;
-mod http;
 mod input;
 mod merge;
 mod profile;

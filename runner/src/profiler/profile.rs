@@ -6,7 +6,7 @@ use reprise_shared::{csv, tokens};
 
 use super::{
     input::CsvArgs,
-    saved::{ROWS, SUMMARY, TOKENS},
+    saved::{CHECKPOINT, ROWS, SUMMARY, TOKENS},
     scan::{SCAN_ONLY, ScanArgs},
     terminal,
 };
@@ -39,13 +39,13 @@ impl ProfileArgs {
         let rows =
             rows.ok_or_else(|| Failure::in_file(path, "is a summary already. Pass it to `reprise export`"))?;
         let out = OutDir::create(&self.out_dir)?;
+        let mut batch = out.batch();
         // The user's own file, with whatever other columns it has, is never rewritten.
         if path.canonicalize().ok() != out.path().join(ROWS).canonicalize().ok() {
-            out.forget_checkpoint()?;
-            out.write(ROWS, &csv::write(&rows))?;
-            out.write(TOKENS, &tokens::to_json(&[]))?;
+            batch = batch.without(CHECKPOINT).with(ROWS, csv::write(&rows).as_bytes())?;
+            batch = batch.with(TOKENS, tokens::to_json(&[]).as_bytes())?;
         }
-        out.write(SUMMARY, &profile.to_json())?;
+        batch.with(SUMMARY, profile.to_json().as_bytes())?.commit()?;
         terminal::print_profile(&profile, &[], &out)
     }
 }

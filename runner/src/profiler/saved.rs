@@ -10,14 +10,13 @@ use reprise_shared::{csv, profile::BlockRow, scan::Scan};
 use super::input;
 use crate::{
     failure::Failure,
-    files::copy_atomic,
-    out_dir::{OutDir, unwritable},
+    out_dir::{Batch, OutDir, unwritable},
 };
 
 pub(super) const SUMMARY: &str = "summary.json";
 pub(super) const ROWS: &str = "per_block.csv";
 pub(super) const TOKENS: &str = "tokens.json";
-const CHECKPOINT: &str = "checkpoint.json";
+pub(super) const CHECKPOINT: &str = "checkpoint.json";
 
 impl OutDir {
     /// A spool that starts with `text`.
@@ -29,25 +28,20 @@ impl OutDir {
         tempfile::tempfile_in(self.path()).and_then(start).map_err(|error| unwritable(self.path(), error))
     }
 
-    /// Writes the rows, then the checkpoint: if the process dies in between, the old checkpoint still fits
-    /// the first of the new rows.
-    pub(super) fn save_scan(&self, scan: &Scan, spool: Spool) -> Result<(), Failure> {
-        let rows = self.path().join(ROWS);
+    /// The rows come before the checkpoint: if the process dies in between, the old checkpoint still fits the first
+    /// of the new rows.
+    pub(super) fn stage_scan(&self, scan: &Scan, spool: Spool) -> Result<Batch, Failure> {
         let rewound = spool.outcome.and_then(|()| {
             let mut file = spool.file.into_inner()?;
             file.rewind().map(|()| file)
         });
-        rewound.and_then(|file| copy_atomic(&rows, file)).map_err(|error| unwritable(&rows, error))?;
+        let batch =
+            self.batch().with(ROWS, rewound.map_err(|error| unwritable(&self.path().join(ROWS), error))?)?;
         if scan.is_complete() {
-            self.forget_checkpoint()
+            Ok(batch.without(CHECKPOINT))
         } else {
-            self.write(CHECKPOINT, &scan.to_checkpoint())
+            batch.with(CHECKPOINT, scan.to_checkpoint().as_bytes())
         }
-    }
-
-    /// Removes a checkpoint that no longer matches the folder's other files.
-    pub(super) fn forget_checkpoint(&self) -> Result<(), Failure> {
-        self.remove(CHECKPOINT)
     }
 
     /// The unfinished scan in this folder, and a spool that holds its rows.
@@ -61,9 +55,9 @@ impl OutDir {
             .map_err(|e| Failure::in_file(&checkpoint, e))?;
         let (_, mut kept) = csv::read(&input::read(&rows)?, None).map_err(|e| Failure::in_file(&rows, e))?;
         let progress = scan.progress();
-        kept.truncate(progress.blocks_done as usize);
+        kept.truncate(scan.counted_blocks() as usize);
         let counts = (kept.len() as u64, kept.iter().map(|row| row.tx_count).sum());
-        if counts != (progress.blocks_done, progress.transactions) {
+        if counts != (scan.counted_blocks(), progress.transactions) {
             return Err(Failure::in_file(
                 &rows,
                 "does not match checkpoint.json. Leave out --resume to start afresh",

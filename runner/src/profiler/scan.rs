@@ -2,19 +2,22 @@
 
 use std::path::Path;
 
+use reprise_engine::{Link, Stopwatch};
 use reprise_shared::{
     csv,
+    rpc::{self, Host},
     scan::{Monitor, Preset, Range, Scan, Selection, Tuning},
     text::counted,
     tokens::{self, Token},
 };
 
 use super::{
-    http::{self, Client},
     saved::{SUMMARY, TOKENS},
     terminal,
 };
 use crate::{failure::Failure, out_dir::OutDir, shard::ShardArgs, signals::Interrupt};
+
+type Client = rpc::Client<Link, Stopwatch>;
 
 /// The arguments that mean nothing for a CSV.
 pub(super) const SCAN_ONLY: [&str; 11] = [
@@ -34,12 +37,12 @@ pub(super) const SCAN_ONLY: [&str; 11] = [
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Scan")]
 pub(super) struct ScanArgs {
-    /// The node's HTTP JSON-RPC endpoint
+    /// The node: an http(s) or ws(s) URL, after headers(K:V) if it wants any
     #[arg(
         long,
         short = 'h',
         alias = "rpchost",
-        value_name = "URL",
+        value_name = "HOST",
         env = "REPRISE_RPC",
         hide_env_values = true
     )]
@@ -96,10 +99,9 @@ fn block_number(text: &str) -> Result<u64, &'static str> {
 
 impl ScanArgs {
     pub(super) async fn run(&self, out_dir: &Path) -> Result<(), Failure> {
-        let url = self.rpc.as_deref();
-        let client = http::client(
-            url.ok_or_else(|| Failure::usage("give a node with --rpc URL, or a file with --from-csv"))?,
-        )?;
+        let host = self.host()?;
+        let client =
+            Client::new(Link::new(&host).map_err(Failure::usage)?, Stopwatch::start(), host.redactor());
         let (tuning, wanted) = (self.tuning()?, self.wanted()?);
         let head = client.connect().await.map_err(Failure::new)?;
         let (out, mut scan, mut spool) = match wanted {
@@ -134,9 +136,8 @@ impl ScanArgs {
         let Some(profile) = scan.profile() else { return outcome };
 
         let mut tokens = scan.tokens();
-        out.save_scan(&scan, spool)?;
-        out.write(SUMMARY, &profile.to_json())?;
-        out.write(TOKENS, &tokens::to_json(&tokens))?;
+        let batch = out.stage_scan(&scan, spool)?.with(SUMMARY, profile.to_json().as_bytes())?;
+        batch.with(TOKENS, tokens::to_json(&tokens).as_bytes())?.commit()?;
         if let Err(failure) = &mut outcome {
             let kept = counted(profile.block_count, "block");
             failure.message += &format!(". Saved {kept} as a partial profile: add --resume to go on");
@@ -146,6 +147,16 @@ impl ScanArgs {
         }
         terminal::print_profile(&profile, &tokens, &out)?;
         outcome
+    }
+
+    /// Of a list, as `REPRISE_RPC` may hold for the runner, it is the first that can be asked things.
+    fn host(&self) -> Result<Host, Failure> {
+        let text = self.rpc.as_deref().filter(|text| !text.trim().is_empty());
+        let text =
+            text.ok_or_else(|| Failure::usage("give a node with --rpc URL, or a file with --from-csv"))?;
+        let readers =
+            Host::parse_list(text).map_err(Failure::usage)?.into_iter().find(|host| !host.is_builder());
+        readers.ok_or_else(|| Failure::usage("a builder is never asked anything: give a host that is none"))
     }
 
     fn tuning(&self) -> Result<Tuning, Failure> {

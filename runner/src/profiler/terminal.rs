@@ -39,7 +39,7 @@ pub(super) async fn watch<E: Display>(
             tokio::time::sleep(REDRAW_EVERY).await;
             let (share, text) = heartbeat();
             if bar.is_hidden() && last_line.elapsed() >= LINE_EVERY {
-                eprintln!("{text}");
+                say!("{text}");
                 last_line = Instant::now();
             }
             bar.set_position((share * BAR_STEPS as f64) as u64);
@@ -87,8 +87,8 @@ pub(super) fn print_profile(profile: &Profile, tokens: &[Token], out: &OutDir) -
         sections.push(table([header].into_iter().chain(tokens.iter().take(LISTED_TOKENS).map(row)), 3));
     }
     print(sections.join("\n"))?;
-    profile.warnings.iter().for_each(|warning| eprintln!("warning: {}", printable(warning)));
+    profile.warnings.iter().for_each(|warning| say!("warning: {}", printable(warning)));
     let folder = printable(&out.path().display().to_string());
-    eprintln!("Wrote the profile of {} to {folder}", counted(profile.block_count, "block"));
+    say!("Wrote the profile of {} to {folder}", counted(profile.block_count, "block"));
     Ok(())
 }

@@ -45,6 +45,8 @@ pub struct Entry {
     pub start: Option<bool>,
     /// The identifier of a built-in default.
     pub key: String,
+    /// Keys that an entry does not have, such as a misspelt `config`. They are not written.
+    pub ignored_keys: Vec<String>,
     /// Where it begins.
     pub place: Place,
 }
@@ -149,6 +151,11 @@ impl Reader {
             group: self.text(map, "group"),
             group_config: self.map(map, "group_config"),
             key: self.text(map, "key"),
+            ignored_keys: map
+                .iter()
+                .map(|(key, _)| key.to_owned())
+                .filter(|key| !KEYS.contains(&&**key))
+                .collect(),
             start,
             place,
         };

@@ -90,14 +90,14 @@ impl Options {
     }
 }
 
-/// `None` for an empty value.
+/// `None` for an empty value. Templates such as ethereum-package's write one as `"null"`.
 fn parse(spec: &OptionSpec, value: &Value) -> Result<Option<Setting>, Fault> {
     let key = &spec.key;
     let Some(text) = value.as_str() else {
         let cause = format!("`{key}` takes one value, not a list or map: put it in quotes");
         return Err(value.place().fault(cause));
     };
-    if text.is_empty() || (spec.kind != Kind::Text && text.trim().is_empty()) {
+    if text.is_empty() || (spec.kind != Kind::Text && ["", "null"].contains(&text.trim())) {
         return Ok(None);
     }
     let fault = |cause| value.place().fault(format!("`{key}: {}` {cause}", excerpt(text, 24)));

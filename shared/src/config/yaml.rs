@@ -2,11 +2,12 @@
 
 use std::{
     borrow::Cow,
+    cell::Cell,
     collections::{HashMap, HashSet},
     sync::Arc,
 };
 
-use saphyr_parser::{Event, Parser, ScalarStyle, StrInput};
+use saphyr_parser::{BufferedInput, Event, Parser, ScalarStyle};
 
 use super::{Fault, Map, Place, Value, value::Data};
 use crate::text::{excerpt, grouped};
@@ -22,6 +23,10 @@ const MAX_TEXT_BYTES: usize = 64 << 20;
 /// The most keys in one map.
 const MAX_KEYS: usize = 1_000;
 
+/// The most punctuation that the parser may read on the way to one value. Within `[` and `{` it reads ahead to the
+/// closing one, and keeps about a hundred bytes for each mark.
+const MAX_MARKS_AHEAD: usize = 1_500_000;
+
 /// The text of a file, whether it was saved as UTF-8, UTF-16 or Windows-1252, with `\n` ending its lines.
 pub fn decode_text(bytes: &[u8]) -> Cow<'_, str> {
     let text = crate::encoding::decode(bytes);
@@ -35,8 +40,25 @@ struct Weight {
     bytes: usize,
 }
 
+/// The text, which ends early once the parser has read too far ahead.
+struct Metered<'a> {
+    text: std::str::Chars<'a>,
+    marks: &'a Cell<usize>,
+}
+
+impl Iterator for Metered<'_> {
+    type Item = char;
+
+    fn next(&mut self) -> Option<char> {
+        let next = self.text.next().filter(|_| self.marks.get() <= MAX_MARKS_AHEAD)?;
+        self.marks.set(self.marks.get() + usize::from(next.is_ascii_punctuation()));
+        Some(next)
+    }
+}
+
 struct Builder<'a> {
-    parser: Parser<'a, StrInput<'a>>,
+    parser: Parser<'a, BufferedInput<Metered<'a>>>,
+    marks: &'a Cell<usize>,
     source: Arc<str>,
     anchors: HashMap<usize, (Value, Weight, usize)>,
     spent: Weight,
@@ -61,8 +83,9 @@ pub(super) fn parse(text: &str, source: &str) -> Result<Vec<Value>, Fault> {
         let line = text[..at].matches('\n').count() + 1;
         return Err(Place::new(source, line).fault("this is not a text file: it holds a NUL byte"));
     }
-    let (parser, source) = (Parser::new_from_str(text), source.into());
-    let mut builder = Builder { parser, source, anchors: HashMap::new(), spent: Weight::default() };
+    let marks = &Cell::new(0);
+    let (parser, source) = (Parser::new_from_iter(Metered { text: text.chars(), marks }), source.into());
+    let mut builder = Builder { parser, marks, source, anchors: HashMap::new(), spent: Weight::default() };
     let mut documents = Vec::new();
     loop {
         match builder.next()? {
@@ -76,7 +99,12 @@ pub(super) fn parse(text: &str, source: &str) -> Result<Vec<Value>, Fault> {
 impl<'a> Builder<'a> {
     fn next(&mut self) -> Result<(Event<'a>, Place), Fault> {
         let at = |line| Place::new(self.source.clone(), line);
-        match self.parser.next_event() {
+        let event = self.parser.next_event();
+        if self.marks.take() > MAX_MARKS_AHEAD {
+            let most = grouped(MAX_MARKS_AHEAD as u64);
+            return Err(at(0).fault(format!("one value has more than {most} punctuation marks: split it")));
+        }
+        match event {
             Some(Ok((event, span))) => Ok((event, at(span.start.line()))),
             Some(Err(error)) => Err(at(error.marker().line()).fault(format!(
                 "not valid YAML: {}. Indent with spaces, and quote text that holds `: ` or ` #`",
@@ -217,6 +245,11 @@ mod tests {
         assert!(refusal(&text).contains("more than 500,000 values"));
         let wide = format!("- &a {}\n{}", "x".repeat(1 << 20), "- *a\n".repeat(100));
         assert!(refusal(&wide).contains("more than 64 MiB"));
+    }
+
+    #[test]
+    fn a_list_is_refused_before_the_parser_has_read_all_of_it() {
+        assert!(refusal(&format!("[[{}a]]", "a,".repeat(MAX_MARKS_AHEAD))).contains("punctuation marks"));
     }
 
     #[test]

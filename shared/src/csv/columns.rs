@@ -1,5 +1,7 @@
 //! The columns, and finding them in a file.
 
+use std::io::{Read, Take};
+
 use ::csv::{Reader, ReaderBuilder, StringRecord};
 
 use super::{CsvError, Fault, Place};
@@ -9,6 +11,8 @@ use crate::profile::{BlockRow, TxType};
 const MAX_PREAMBLE_LINES: usize = 100;
 /// Longer lines are not taken for the header.
 const MAX_HEADER_BYTES: usize = 64 << 10;
+/// Each cell of a row takes several times the memory of its comma.
+const MAX_ROW_BYTES: u64 = 16 << 20;
 const DELIMITERS: [u8; 4] = *b",;\t|";
 const REQUIRED: [Field; 3] = [Field::Number, Field::Timestamp, Field::TxCount];
 
@@ -72,14 +76,59 @@ impl Field {
         REQUIRED.contains(&self)
     }
 
-    /// Ignores case, spaces and punctuation: `Block Number` is `block_number`.
-    pub(super) fn is_named(self, heading: &str) -> bool {
-        let plain = |text: &str| text.chars().filter(char::is_ascii_alphanumeric).collect::<String>();
-        plain(heading).eq_ignore_ascii_case(&plain(&self.name()))
+    /// What ethereum-etl, BigQuery, Dune, Etherscan and their users call it, the likeliest first.
+    fn aliases(self) -> &'static [&'static str] {
+        match self {
+            Self::Number => &["number", "blockno", "block", "block_height", "height", "block_num"],
+            Self::Timestamp => {
+                &["block_timestamp", "unix_timestamp", "block_time", "time", "datetime_utc", "datetime"]
+            }
+            Self::TxCount => &[
+                "transaction_count",
+                "transactions_count",
+                "txn_count",
+                "txn",
+                "txns",
+                "txs",
+                "num_txs",
+                "transactions",
+            ],
+            Self::GasUsed => &["gas_used"],
+            Self::GasLimit => &["gas_limit"],
+            _ => &[],
+        }
     }
 
-    fn named(heading: &str) -> Option<Self> {
-        Self::written().chain([Self::OtherEoaCall]).find(|field| field.is_named(heading))
+    /// 0 if `heading` is its own name, and more for an alias. Case, spaces and punctuation do not count, so
+    /// `Block Number` is `block_number`. `Gas Used (%)` is something else.
+    pub(super) fn rank(self, heading: &str) -> Option<usize> {
+        let plain =
+            |text: &str| text.chars().filter(|c| c.is_ascii_alphanumeric() || *c == '%').collect::<String>();
+        let (heading, name) = (plain(heading), self.name());
+        [name.as_str()]
+            .iter()
+            .chain(self.aliases())
+            .position(|name| heading.eq_ignore_ascii_case(&plain(name)))
+    }
+
+    /// The field of each heading. An alias yields to a likelier name, and to its own first use.
+    fn all_in(headings: &StringRecord) -> Vec<Option<Self>> {
+        let named = |heading| {
+            Self::written().chain([Self::OtherEoaCall]).find_map(|own| Some((own, own.rank(heading)?)))
+        };
+        let ranked: Vec<_> = headings.iter().map(named).collect();
+        let best = |field| {
+            ranked
+                .iter()
+                .enumerate()
+                .filter_map(|(at, own)| Some((own.filter(|own| own.0 == field)?.1, at)))
+                .min()
+        };
+        let kept = |(at, own): (usize, &Option<(Self, usize)>)| {
+            own.filter(|(field, rank)| *rank == 0 || best(*field) == Some((*rank, at)))
+                .map(|(field, _)| field)
+        };
+        ranked.iter().enumerate().map(kept).collect()
     }
 }
 
@@ -92,6 +141,7 @@ pub(super) struct Table<'a> {
     pub(super) delimiter: u8,
     /// One for each cell of the header.
     pub(super) fields: Vec<Option<Field>>,
+    headings: StringRecord,
 }
 
 impl<'a> Table<'a> {
@@ -107,10 +157,11 @@ impl<'a> Table<'a> {
             for delimiter in DELIMITERS {
                 let cells =
                     reader(line, delimiter).into_records().next().and_then(Result::ok).unwrap_or_default();
-                let fields: Vec<_> = cells.iter().map(Field::named).collect();
+                let fields = Field::all_in(&cells);
                 let missing: Vec<_> = REQUIRED.into_iter().filter(|f| !fields.contains(&Some(*f))).collect();
                 if missing.is_empty() {
-                    return Self { text, body: end, delimiter, fields }.without_repeats(end - line.len());
+                    return Self { text, body: end, delimiter, fields, headings: cells }
+                        .without_repeats(end - line.len());
                 }
                 least_missing = std::cmp::min_by_key(least_missing, missing, Vec::len);
             }
@@ -127,25 +178,46 @@ impl<'a> Table<'a> {
         Ok(self)
     }
 
+    /// Ignores a column from now on, if it is an optional one that only an alias names.
+    pub(super) fn give_up(&mut self, column: usize) -> bool {
+        let is_guess =
+            |field: &mut Field| !field.is_required() && field.rank(&self.headings[column]) > Some(0);
+        self.fields.get_mut(column).and_then(|field| field.take_if(is_guess)).is_some()
+    }
+
+    /// The headings of the columns that are not read.
+    pub(super) fn ignored(&self) -> impl Iterator<Item = &str> {
+        let all = self.headings.iter().map(str::trim).zip(&self.fields);
+        all.filter(|(heading, field)| field.is_none() && !heading.is_empty()).map(|(heading, _)| heading)
+    }
+
     pub(super) fn column(&self, field: Field) -> Option<usize> {
         self.fields.iter().position(|known| *known == Some(field))
     }
 
     /// Calls `visit` with the offset and the cells of each row, until it returns something.
+    ///
+    /// # Errors
+    /// At a row above [`MAX_ROW_BYTES`].
     pub(super) fn find_in_rows<T>(
         &self,
         mut visit: impl FnMut(usize, &StringRecord) -> Option<T>,
-    ) -> Option<T> {
+    ) -> Result<Option<T>, CsvError> {
         let mut reader = reader(&self.text[self.body..], self.delimiter);
         let mut record = StringRecord::new();
-        // Reading valid text from memory, with rows of any length, cannot fail.
-        while reader.read_record(&mut record).unwrap_or(false) {
-            let offset = self.body + record.position().map_or(0, |position| position.byte() as usize);
-            if let Some(found) = visit(offset, &record) {
-                return Some(found);
+        loop {
+            let offset = self.body + reader.position().byte() as usize;
+            reader.get_mut().set_limit(MAX_ROW_BYTES);
+            // Valid text in memory fails to be read only where the limit cuts it.
+            let has_row = reader.read_record(&mut record).unwrap_or(false);
+            if reader.get_ref().limit() == 0 {
+                return Err(self.fault(offset, 0, Fault::HugeRow));
+            }
+            match has_row.then(|| visit(offset, &record)) {
+                Some(None) => {}
+                found => return Ok(found.flatten()),
             }
         }
-        None
     }
 
     /// The line, from 1, of the row at `offset`. The reader's offset may lie before blank lines.
@@ -163,6 +235,10 @@ impl<'a> Table<'a> {
     }
 }
 
-fn reader(text: &str, delimiter: u8) -> Reader<&[u8]> {
-    ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes())
+fn reader(text: &str, delimiter: u8) -> Reader<Take<&[u8]>> {
+    ReaderBuilder::new()
+        .delimiter(delimiter)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes().take(MAX_ROW_BYTES))
 }

@@ -10,8 +10,6 @@ use super::number::Number;
 const UNIX_EPOCH_DAY: f64 = 25_569.0;
 /// Day numbers from 2009 to 2119.
 const PLAUSIBLE_DAYS: std::ops::Range<u64> = 40_000..80_000;
-/// The year 5138 in seconds, or 1973 in milliseconds: anything larger is in a finer unit.
-const MAX_SECONDS: u64 = 100_000_000_000;
 const MONTHS: [&str; 12] = [
     "january",
     "february",
@@ -42,11 +40,7 @@ pub(super) fn from_number(number: Number) -> u64 {
     if number.fraction > 0.0 && PLAUSIBLE_DAYS.contains(&number.whole) {
         return ((number.whole as f64 + number.fraction - UNIX_EPOCH_DAY) * 86_400.0).round() as u64;
     }
-    let mut time = number.whole;
-    while time >= MAX_SECONDS {
-        time /= 1_000;
-    }
-    time
+    crate::wire::whole_seconds(number.whole)
 }
 
 /// A date, read both ways round. The two agree unless day and month could be swapped.

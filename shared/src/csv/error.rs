@@ -63,6 +63,9 @@ pub enum Fault {
     /// The row has more cells than the header.
     #[error("the row has more cells than the header. Put quotes around numbers that contain the separator")]
     LongRow,
+    /// The row is above 16 MiB.
+    #[error("the row is longer than 16 MiB. Check for a quote that is never closed")]
+    HugeRow,
     /// The cell is no whole number of 0 or more.
     #[error("\"{0}\" is not a whole number of 0 or more. Correct the cell")]
     NotWhole(String),

@@ -8,7 +8,7 @@ use super::{
 use crate::{
     encoding,
     profile::{BlockRow, Profile, Timeline, TxType, TypeStats},
-    text::{counted, grouped},
+    text::{counted, excerpt, grouped},
 };
 
 /// The largest CSV file that is read. Check a file's size against it before loading the file.
@@ -41,8 +41,23 @@ pub fn read(bytes: &[u8], date_order: Option<DateOrder>) -> Result<(Profile, Vec
     if text.trim().is_empty() {
         return Err(CsvError::NoRows);
     }
-    let table = Table::find(&text)?;
-    let mut reader = RowReader::new(&table, date_order);
+    let mut table = Table::find(&text)?;
+    let rows = loop {
+        match read_rows(&table, date_order) {
+            Err(CsvError::Cell(place, _)) if table.give_up(place.column - 1) => {}
+            rows => break rows?,
+        }
+    };
+    let mut profile = profile(&rows).ok_or(CsvError::NoRows)?;
+    let ignored: Vec<_> = table.ignored().map(|heading| excerpt(heading, 60)).collect();
+    if !ignored.is_empty() {
+        profile.warnings.push(format!("These columns of the CSV are not used: {}.", ignored.join(", ")));
+    }
+    Ok((profile, rows))
+}
+
+fn read_rows(table: &Table, date_order: Option<DateOrder>) -> Result<Vec<BlockRow>, CsvError> {
+    let mut reader = RowReader::new(table, date_order);
     let mut rows: Vec<Located> = Vec::new();
     let failure = table.find_in_rows(|offset, cells| match reader.read(offset, cells) {
         Ok(Some(_)) if rows.len() == MAX_CSV_ROWS => Some(CsvError::TooManyRows),
@@ -52,10 +67,10 @@ pub fn read(bytes: &[u8], date_order: Option<DateOrder>) -> Result<(Profile, Vec
         }
         Err(error) => Some(error),
     });
-    failure.map_or(Ok(()), Err)?;
+    failure?.map_or(Ok(()), Err)?;
 
     rows.sort_unstable_by_key(|(row, offset)| (row.number, *offset));
-    rows.windows(2).try_for_each(|pair| check_neighbours(&table, &pair[0], &pair[1]))?;
+    rows.windows(2).try_for_each(|pair| check_neighbours(table, &pair[0], &pair[1]))?;
     rows.dedup_by_key(|(row, _)| row.number);
     let ((first, offset), (last, _)) = rows.first().zip(rows.last()).ok_or(CsvError::NoRows)?;
     if reader.finest_time > 1
@@ -65,8 +80,7 @@ pub fn read(bytes: &[u8], date_order: Option<DateOrder>) -> Result<(Profile, Vec
         let column = table.column(Field::Timestamp).unwrap_or_default();
         return Err(table.fault(*offset, column, Fault::CoarseTime(reader.cell_at(*offset, column))));
     }
-    let rows: Vec<_> = rows.into_iter().map(|(row, _)| row).collect();
-    Ok((profile(&rows).ok_or(CsvError::NoRows)?, rows))
+    Ok(rows.into_iter().map(|(row, _)| row).collect())
 }
 
 fn check_neighbours(

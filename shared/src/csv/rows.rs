@@ -97,7 +97,7 @@ impl<'a> RowReader<'a> {
         let is_footer = FOOTERS.iter().any(|word| first.to_lowercase().starts_with(word));
         let is_comment = column == 0 && first.starts_with("# ");
         !number.starts_with(|c: char| c.is_ascii_digit())
-            && (is_footer || is_comment || Field::Number.is_named(number))
+            && (is_footer || is_comment || Field::Number.rank(number).is_some())
     }
 
     fn value(&mut self, field: Field, cell: &str) -> Result<Option<u64>, Fault> {
@@ -138,23 +138,25 @@ impl<'a> RowReader<'a> {
     fn date_order(&self) -> Option<DateOrder> {
         *self.date_order.get_or_init(|| {
             let column = self.table.column(Field::Timestamp)?;
-            self.table.find_in_rows(|_, cells| Date::parse(bare(cells.get(column)?))?.order_shown())
+            self.table.find_in_rows(|_, cells| Date::parse(bare(cells.get(column)?))?.order_shown()).ok()?
         })
     }
 
     /// The mark that groups thousands, as the first telling number in the file shows it.
     fn grouping(&self) -> Option<char> {
         *self.grouping.get_or_init(|| {
-            self.table.find_in_rows(|_, cells| {
-                let mut known = cells.iter().zip(&self.table.fields).filter(|(_, field)| field.is_some());
-                known.find_map(|(cell, _)| number::grouping_shown(bare(cell)))
-            })
+            self.table
+                .find_in_rows(|_, cells| {
+                    let mut known = cells.iter().zip(&self.table.fields).filter(|(_, field)| field.is_some());
+                    known.find_map(|(cell, _)| number::grouping_shown(bare(cell)))
+                })
+                .ok()?
         })
     }
 
     /// The cell of the row at `offset`, for a message.
     pub(super) fn cell_at(&self, offset: usize, column: usize) -> String {
         let cell = self.table.find_in_rows(|at, cells| (at == offset).then(|| cells.get(column).map(shown)));
-        cell.flatten().unwrap_or_default()
+        cell.ok().flatten().flatten().unwrap_or_default()
     }
 }

@@ -49,8 +49,61 @@ fn files_as_people_save_them_give_the_same_profile() {
         CLEAN.replace("1200,1000", "\"1,200\",\"1,000\"").into_bytes(),
     ];
     for file in files {
-        assert_eq!(profile(&file), profile(CLEAN), "{}", String::from_utf8_lossy(&file));
+        let mut expected = profile(CLEAN);
+        expected.warnings.extend(
+            file.ends_with(b";;;;\r\n").then(|| "These columns of the CSV are not used: Notiz.".into()),
+        );
+        assert_eq!(profile(&file), expected, "{}", String::from_utf8_lossy(&file));
     }
+}
+
+#[test]
+fn the_headers_of_other_tools_are_read_and_what_is_left_is_named() {
+    let date = |second| format!("2025-06-15 15:06:{second:02}.000 UTC");
+    // ethereum-etl, BigQuery's two datasets, a Dune query, and Etherscan's two exports. `@` is the time in words.
+    let files = [
+        ("number,hash,gas_limit,gas_used,timestamp,transaction_count", "#,0x1,30,7,$,5", "hash"),
+        ("timestamp,number,size,gas_limit,gas_used,transaction_count", "@,#,9,30,7,5", "size"),
+        (
+            "block_number,block_timestamp,transaction_count,gas_used,gas_limit,miner",
+            "#,@,5,7,30,0x1",
+            "miner",
+        ),
+        ("time,number,gas_limit,gas_used,date,txs", "@,#,30,7,2025-06-15,5", "date"),
+        ("Blockno,DateTime (UTC),UnixTimestamp,Txn,GasUsed,GasLimit", "#,@,$,5,7,30", "DateTime (UTC)"),
+        (
+            "Block,DateTime (UTC),Txn,Gas Used(%),Gas Used,Gas Limit,Base Fee",
+            "#,@,5,23%,7,30,1 Gwei",
+            "Gas Used(%), Base Fee",
+        ),
+    ];
+    for (header, row, unused) in files {
+        let row = |n: u64| {
+            row.replace('#', &n.to_string()).replace('@', &date(n * 24)).replace('$', &(n * 24).to_string())
+        };
+        let profile = profile(format!("{header}\n{}\n{}\n", row(1), row(2)));
+        let figures = (
+            profile.total_tx,
+            profile.slot_seconds(),
+            profile.avg_block_gas_used,
+            profile.avg_block_gas_limit,
+        );
+        assert_eq!(figures, (10, 24.0, Some(7.0), Some(30.0)), "{header}");
+        assert_eq!(profile.warnings[1], format!("These columns of the CSV are not used: {unused}."));
+    }
+}
+
+#[test]
+fn a_column_that_only_looks_like_ours_is_named_and_spoils_nothing() {
+    let profile = profile("block_number,timestamp,tx_count,gas_used,number\n1,12,5,7 (23%),x\n");
+    assert_eq!((profile.total_tx, profile.avg_block_gas_used), (5, None));
+    assert!(profile.warnings[1].ends_with("not used: gas_used, number."));
+}
+
+#[test]
+fn a_row_without_end_is_refused() {
+    let message = message(&format!("block_number,timestamp,tx_count\n1,2,3\n2,3,\"{}", "x".repeat(17 << 20)));
+    assert!(message.starts_with("line 3, column 1 (block_number): the row is longer"), "{message}");
 }
 
 #[test]
@@ -61,7 +114,7 @@ fn the_original_profilers_eighth_type_counts_as_a_transfer() {
 
 #[test]
 fn with_no_type_columns_the_mix_is_said_to_be_unknown() {
-    let profile = profile("block_number,timestamp,tx_count\n1,12,5\n2,24,7\n");
+    let profile = profile("block_number,timestamp,tx_count\n1,12,5\n2,36,7\n");
     assert_eq!((profile.unclassified_tx, profile.tx_types.len(), profile.avg_block_gas_used), (12, 0, None));
     assert!(profile.warnings[0].contains("the mix is unknown"));
 }
@@ -96,7 +149,7 @@ fn faults_are_named_by_line_and_column() {
         let message = message(&format!("block_number,timestamp,tx_count,eth_transfer\n{rows}\n"));
         assert!(message.starts_with(expected), "{rows:?} gave {message}");
     }
-    assert!(message("block_number,time,tx_count\n1,2,3").starts_with("no header with timestamp was"));
+    assert!(message("block_number,when,tx_count\n1,2,3").starts_with("no header with timestamp was"));
     assert!(
         message("tx_count,block_number,timestamp,Tx Count\n")
             .starts_with("line 1, column 4 (tx_count): column 1")

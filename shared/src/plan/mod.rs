@@ -28,6 +28,9 @@ pub const SCALE_RANGE: std::ops::RangeInclusive<f64> = 0.001..=100_000.0;
 /// The smallest and the largest [`Target::world`], apart from 0.
 pub const WORLD_RANGE: std::ops::RangeInclusive<f64> = 0.01..=1_000.0;
 
+const NO_COIN: &str = "Gas is free on the devnet and the root holds no coin, so no transaction carries a value or a blob, and \
+    there is no world.";
+
 /// How a profile becomes entries.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -127,7 +130,9 @@ impl Plan {
             return Err(PlanError::World);
         }
         let slots = profile.slots() / scale;
-        let mut changes = Vec::new();
+        let mut changes = Vec::from_iter((!target.has_coin).then(|| NO_COIN.to_owned()));
+        let target =
+            &if target.has_coin { *target } else { Target { world: 0.0, has_blobs: false, ..*target } };
         let Mapped { streams, mut notes, at_whole_rates, work } = match mapping {
             Mapping::Faithful => faithful::map(profile, slots, target, &mut changes),
             Mapping::Simple => Mapped { streams: simple::streams(profile, slots), ..Mapped::default() },

@@ -126,6 +126,9 @@ impl Stream {
         for (map, own) in [(&mut entry.config, &self.config), (&mut entry.reprise, &self.exact)] {
             *map = own.iter().fold(map.clone(), |map, (key, value)| map.with(key, value.clone()));
         }
+        if !target.has_coin && ["eoatx", "calltx", "setcodetx"].contains(&self.scenario) {
+            entry.config.set("amount", 0_u64);
+        }
         in_world.into_iter().for_each(|settings| entry.reprise.set("play", settings));
         entry
     }

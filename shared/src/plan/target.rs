@@ -6,6 +6,10 @@ use crate::gas;
 pub struct Target {
     /// The most gas of one transaction.
     pub tx_gas: u64,
+    /// The most calldata of one transaction, in bytes.
+    pub tx_bytes: u64,
+    /// Whether any account holds the chain's coin. Without, gas is free and no transaction can carry a value.
+    pub has_coin: bool,
     /// Whether it takes blob transactions.
     pub has_blobs: bool,
     /// Whether it takes EIP-7702 transactions.
@@ -34,6 +38,9 @@ impl Default for Target {
     fn default() -> Self {
         Self {
             tx_gas: gas::TX_CAP,
+            // Most pools take transactions of up to 128 KiB.
+            tx_bytes: 120_000,
+            has_coin: true,
             has_blobs: true,
             has_set_code: true,
             has_dear_storage: false,

@@ -42,6 +42,7 @@ fn transaction() -> impl Strategy<Value = Facts> {
             + work
             + authorizations * gas::Prices::OSAKA.authorization;
         Facts {
+            gas_limit: None,
             tx_type,
             envelope,
             is_system: false,
@@ -68,7 +69,18 @@ fn profile_of(blocks: Vec<Vec<Facts>>) -> Profile {
     let mut tally = Tally::default();
     for (number, transactions) in (1..).zip(blocks) {
         let header = BlockRow { number, timestamp: number * 2, base_fee: Some(7), ..BlockRow::default() };
-        tally.add(&ScannedBlock { header, transactions, traces: None }, u64::MAX);
+        tally.add(
+            &ScannedBlock {
+                seconds: Some(header.timestamp),
+                hash: None,
+                parent: None,
+                oddities: Vec::new(),
+                header,
+                transactions,
+                traces: None,
+            },
+            u64::MAX,
+        );
     }
     tally.profile().unwrap()
 }

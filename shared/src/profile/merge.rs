@@ -70,7 +70,13 @@ impl Profile {
             sum(parts.array_windows().map(|[earlier, later]| later.start_block - earlier.end_block - 1));
         let gaps = (gaps > 0 && first.shard.is_none())
             .then(|| format!("Between the merged ranges, {} are left out.", counted(gaps, "block")));
-        for warning in all().flat_map(|part| part.warnings.clone()).chain(gaps) {
+        // Together they may be long enough.
+        let lasting = |part: &&Self| {
+            let pace = timeline::pace_warning(part);
+            part.warnings.clone().into_iter().filter(move |warning| Some(warning) != pace.as_ref())
+        };
+        for warning in timeline::pace_warning(&merged).into_iter().chain(all().flat_map(lasting)).chain(gaps)
+        {
             if !merged.warnings.contains(&warning) {
                 merged.warnings.push(warning);
             }

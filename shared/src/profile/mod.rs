@@ -3,6 +3,7 @@
 //! What was not measured is `None` and absent from the file, never 0. Every list has a fixed bound, so
 //! the file does not grow with the range.
 
+mod charging;
 mod json;
 mod merge;
 mod overview;
@@ -71,7 +72,7 @@ pub struct Profile {
     /// What the reader should know before trusting the figures.
     #[serde(default)]
     pub warnings: Vec<String>,
-    /// The blocks counted, where one that the transaction cap cut counts as its share.
+    /// The blocks counted, where one that the transaction cap cut counts as its share, and the null rounds.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub covered_blocks: Option<f64>,
     /// Absent when the timestamps span no time.
@@ -142,6 +143,12 @@ impl Profile {
     /// Transactions per second, if the timestamps tell.
     pub fn tx_per_second(&self) -> Option<f64> {
         self.timing.map(|timing| self.total_tx as f64 / self.slots() / timing.slot_seconds)
+    }
+
+    /// Drops the warning that the range is too short to show the pace, for whoever knows that from elsewhere.
+    pub fn forget_pace_warning(&mut self) {
+        let pace = timeline::pace_warning(self);
+        self.warnings.retain(|warning| Some(warning) != pace.as_ref());
     }
 
     /// The transactions of one type.

@@ -2,19 +2,20 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use alloy_primitives::{Address, Selector};
+use alloy_primitives::{Address, B256, Selector};
 use foldhash::fast::RandomState;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BlockRow, Load, Profile, Shape, Timeline, TxType, TypeStats, Weights, timeline::Mean, top::Frequent,
-    traces::TraceTally,
+    BlockRow, Load, Profile, Shape, Timeline, TxType, TypeStats, Weights, charging::Charging, timeline::Mean,
+    top::Frequent, traces::TraceTally,
 };
 use crate::{
     classify::{Execution, Facts},
     gas,
     text::{counted, grouped},
     trace::Traced,
+    wire::{Oddities, Oddity},
 };
 
 /// How many blocks a warning names.
@@ -23,8 +24,12 @@ const MAX_NAMED_BLOCKS: usize = 10;
 /// A block whose transactions are classified.
 #[derive(Debug)]
 pub(crate) struct ScannedBlock {
-    /// Holds the header's fields only.
+    /// Holds the header's fields only, without its time.
     pub(crate) header: BlockRow,
+    pub(crate) seconds: Option<u64>,
+    pub(crate) hash: Option<B256>,
+    pub(crate) parent: Option<B256>,
+    pub(crate) oddities: Vec<(Oddity, String)>,
     pub(crate) transactions: Vec<Facts>,
     /// Where traces were asked for: those of the transactions that users sent, or why there are none.
     pub(crate) traces: Option<Result<Vec<Traced>, String>>,
@@ -42,6 +47,19 @@ pub(crate) struct Tally {
     blocks_lacking_receipts: Vec<u64>,
     #[serde(default)]
     traces: TraceTally,
+    /// The heights that have no row.
+    #[serde(default)]
+    passed: u64,
+    /// Those of them since the latest block that the node did not call null rounds.
+    #[serde(default)]
+    unexplained: u64,
+    /// The number and the hash of the latest block.
+    #[serde(default)]
+    link: Option<(u64, B256)>,
+    #[serde(default)]
+    oddities: Oddities,
+    #[serde(default)]
+    charging: Charging,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -56,8 +74,37 @@ struct TypeTally {
 }
 
 impl Tally {
-    /// Counts the first `limit` transactions of the next block, and returns its row.
-    pub(crate) fn add(&mut self, block: &ScannedBlock, limit: u64) -> BlockRow {
+    /// How many heights of the range are done.
+    pub(crate) fn heights(&self) -> u64 {
+        self.timeline.blocks() + self.passed
+    }
+
+    /// Goes past a height without a block. A null round took its time, and so lowers the rates.
+    pub(crate) fn pass(&mut self, number: u64, is_null_round: bool, words: &str) {
+        self.passed += 1;
+        *if is_null_round { &mut self.timeline.null_rounds } else { &mut self.unexplained } += 1;
+        self.oddities.note(if is_null_round { Oddity::NullRound } else { Oddity::Absent }, number, words);
+    }
+
+    /// Counts the first `limit` transactions of the next block, and returns its row. A block without a time has
+    /// that of the one before, and is passed if it is the first.
+    pub(crate) fn add(&mut self, block: &ScannedBlock, limit: u64) -> Option<BlockRow> {
+        let number = block.header.number;
+        let Some(timestamp) = block.seconds.or(self.timeline.latest_time()) else {
+            self.pass(number, false, "it has no readable timestamp");
+            return None;
+        };
+        block.oddities.iter().for_each(|(oddity, detail)| self.oddities.note(*oddity, number, detail));
+        if let Some(((before, hash), parent)) = self.link.zip(block.parent) {
+            if before + 1 == number && hash != parent {
+                self.oddities.note(Oddity::WrongLink, number, "");
+            } else if hash == parent {
+                // The link shows that the chain has nothing in between.
+                self.timeline.null_rounds += self.unexplained;
+            }
+        }
+        self.unexplained = 0;
+        self.link = block.hash.map(|hash| (number, hash));
         let all = block.transactions.len();
         let counted = &block.transactions[..usize::try_from(limit).map_or(all, |limit| limit.min(all))];
         let (mut counts, mut gas, mut all_measured) = ([0; 7], [0u64; 7], true);
@@ -66,6 +113,7 @@ impl Tally {
         for tx in counted {
             let t = tx.tx_type as usize;
             counts[t] += 1;
+            self.charging.add(tx);
             self.types[t].add(tx);
             if !tx.is_system {
                 let weights = &mut self.types[t].weights;
@@ -97,6 +145,7 @@ impl Tally {
             None => {}
         }
         let row = BlockRow {
+            timestamp,
             tx_count: counted.len() as u64,
             uncounted_tx: (all - counted.len()) as u64,
             types: counts.map(Some),
@@ -104,7 +153,7 @@ impl Tally {
             ..block.header.clone()
         };
         self.timeline.add(&row);
-        row
+        Some(row)
     }
 
     fn note_missing_receipt(&mut self, block: u64) {
@@ -124,6 +173,7 @@ impl Tally {
         profile.top_contracts = self.contracts.top();
         profile.top_selectors = self.selectors.top();
         profile.traces = self.traces.traces();
+        profile.warnings.extend(self.oddities.warnings().chain(self.charging.warning()));
         profile.warnings.extend(self.missing_receipts_warning().into_iter().chain(self.traces.warning()));
         if !statuses_are_fair {
             profile.warnings.push(

@@ -2,12 +2,16 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{BlockRow, FORMAT_VERSION, Profile};
+use super::{BlockRow, DEFAULT_SLOT_SECONDS, FORMAT_VERSION, Profile};
+use crate::text::percent;
 
 /// The most periods in a series. Even, since neighbours are joined when it is full.
 const MAX_PERIODS: usize = 96;
 /// How many blocks' own transaction counts are kept.
 const MAX_BURSTS: usize = 256;
+
+/// A longer range has its pace to 5 %.
+const MIN_SECONDS: u64 = 20;
 
 /// How fast the chain runs.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -87,6 +91,9 @@ pub(crate) struct Timeline {
     transactions: u64,
     /// What blocks cut by the transaction cap lack to be whole.
     cut_blocks: f64,
+    /// Heights at which the chain made no block.
+    #[serde(default)]
+    pub(super) null_rounds: u64,
     /// Leaves out a genesis block, whose timestamp says nothing about the chain's pace.
     first: Option<Stamp>,
     last: Option<Stamp>,
@@ -106,6 +113,10 @@ impl Timeline {
 
     pub(crate) fn transactions(&self) -> u64 {
         self.transactions
+    }
+
+    pub(super) fn latest_time(&self) -> Option<u64> {
+        self.last.map(|last| last.timestamp)
     }
 
     /// Rows must come in rising order of number.
@@ -167,13 +178,14 @@ impl Timeline {
 
     /// A profile with all that rows tell but the types. `None` before the first row.
     pub(crate) fn profile(&self) -> Option<Profile> {
-        Some(Profile {
+        let uncovered = self.cut_blocks - self.null_rounds as f64;
+        let mut profile = Profile {
             format_version: FORMAT_VERSION,
             start_block: self.series.first()?.block,
             end_block: self.last?.number,
             block_count: self.blocks,
             total_tx: self.transactions,
-            covered_blocks: (self.cut_blocks > 0.0).then_some(self.blocks as f64 - self.cut_blocks),
+            covered_blocks: (uncovered != 0.0).then_some(self.blocks as f64 - uncovered),
             timing: self.timing(),
             avg_block_gas_used: self.gas_used.get(),
             avg_block_gas_limit: self.gas_limit.get(),
@@ -181,8 +193,25 @@ impl Timeline {
             series: self.series.clone(),
             bursts: self.bursts.clone(),
             ..Profile::default()
-        })
+        };
+        profile.warnings.extend(pace_warning(&profile));
+        Some(profile)
     }
+}
+
+/// Set if the timestamps, which are whole seconds, leave the pace open by more than 5 %.
+pub(super) fn pace_warning(profile: &Profile) -> Option<String> {
+    let blocks = profile.end_block - profile.start_block.max(1).min(profile.end_block);
+    let seconds =
+        profile.timing.map_or(0, |timing| timing.last_timestamp.saturating_sub(timing.first_timestamp));
+    let outcome = match seconds {
+        _ if blocks == 0 || seconds > MIN_SECONDS => return None,
+        0 => format!("so a slot is taken to be {DEFAULT_SLOT_SECONDS} s"),
+        _ => format!("so rates may be off by {}", percent(1.0 / seconds as f64)),
+    };
+    Some(format!(
+        "The range is too short to show the pace: its timestamps span {seconds} s, {outcome}. Choose a longer one."
+    ))
 }
 
 /// Joins each period with its neighbour.
@@ -259,6 +288,18 @@ mod tests {
     #[test]
     fn blocks_faster_than_a_second_get_a_fractional_slot() {
         assert_eq!(profile((4..=44).map(|n| (n, n / 4))).slot_seconds(), 0.25);
+    }
+
+    #[test]
+    fn a_slot_is_within_5_percent_or_the_range_is_called_too_short() {
+        for (per_second, first, blocks) in
+            [4, 10, 100].into_iter().flat_map(|rate| (1..60).map(move |n| (rate, n, n * n)))
+        {
+            let profile = profile((first..=first + blocks).map(|n| (n, n / per_second)));
+            let is_close = (profile.slot_seconds() * per_second as f64 - 1.0).abs() <= 0.05;
+            assert!(is_close || profile.warnings[0].contains("too short"), "{per_second} {first}");
+        }
+        assert_eq!(profile((1..=3).map(|n| (n, n * 12))).warnings, [""; 0]);
     }
 
     #[test]

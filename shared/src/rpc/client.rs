@@ -10,8 +10,9 @@ use futures_util::future::{Either, select};
 use serde::de::DeserializeOwned;
 
 use super::{
-    Answer, Clock, ErrorKind, NodeError, Quantity, Redactor, Transport, decode, encode,
-    ledger::{Ledger, Outcome},
+    Answer, Call, Clock, ErrorKind, NodeError, Quantity, Redactor, Transport,
+    checklist::{Checklist, Outcome},
+    encode, read,
     throttle::Throttle,
 };
 use crate::text::{excerpt, span};
@@ -96,8 +97,8 @@ impl<T: Transport, C: Clock> Client<T, C> {
     /// # Errors
     /// Within seconds if the endpoint is unreachable or is no EVM node.
     pub async fn connect(&self) -> Result<Head, RpcError> {
-        let chain_id = self.number("eth_chainId", FIRST_CONTACT).await?;
-        Ok(Head { chain_id, block: self.number("eth_blockNumber", ESTABLISHED).await? })
+        let chain_id = self.number(Call::chain_id(), FIRST_CONTACT).await?;
+        Ok(Head { chain_id, block: self.number(Call::block_number(), ESTABLISHED).await? })
     }
 
     /// How much longer the client holds back all requests after a refusal.
@@ -119,34 +120,29 @@ impl<T: Transport, C: Clock> Client<T, C> {
         self.throttle().fitting(method).is_some()
     }
 
-    /// Calls `method` once for each of `params`, one request at a time, and returns the outcomes in order.
+    /// Makes `calls`, which are of one method, one request at a time, and returns the outcomes in order.
     pub(crate) async fn call_each<R: DeserializeOwned>(
         &self,
-        method: &'static str,
-        params: &[String],
+        calls: &[Call],
     ) -> Result<Vec<Outcome<R>>, RpcError> {
-        self.settle(method, params, ESTABLISHED).await
+        self.settle(calls, ESTABLISHED).await
     }
 
     /// Like [`Self::call_each`], for calls that often fail for good, in words of every kind.
     pub(crate) async fn probe_each<R: DeserializeOwned>(
         &self,
-        method: &'static str,
-        params: &[String],
+        calls: &[Call],
     ) -> Result<Vec<Outcome<R>>, RpcError> {
-        self.settle(method, params, Patience { unknown_tries: 3, ..ESTABLISHED }).await
+        self.settle(calls, Patience { unknown_tries: 3, ..ESTABLISHED }).await
     }
 
-    pub(crate) async fn call<R: DeserializeOwned>(
-        &self,
-        method: &'static str,
-        params: String,
-    ) -> Result<Outcome<R>, RpcError> {
-        Ok(self.call_each(method, &[params]).await?.pop().unwrap_or(Ok(None)))
+    pub(crate) async fn probe<R: DeserializeOwned>(&self, call: Call) -> Result<Outcome<R>, RpcError> {
+        Ok(self.probe_each(&[call]).await?.pop().unwrap_or(Ok(None)))
     }
 
-    async fn number(&self, method: &'static str, patience: Patience) -> Result<u64, RpcError> {
-        let error = match self.settle(method, &["[]".to_owned()], patience).await?.pop() {
+    async fn number(&self, call: Call, patience: Patience) -> Result<u64, RpcError> {
+        let method = call.method();
+        let error = match self.settle(&[call], patience).await?.pop() {
             Some(Ok(Some(Quantity(number)))) => return Ok(number),
             Some(Err(error)) => error,
             _ => NodeError::plain(200, "null"),
@@ -156,24 +152,25 @@ impl<T: Transport, C: Clock> Client<T, C> {
 
     async fn settle<R: DeserializeOwned>(
         &self,
-        method: &'static str,
-        params: &[String],
+        calls: &[Call],
         patience: Patience,
     ) -> Result<Vec<Outcome<R>>, RpcError> {
-        let mut ledger = Ledger::new(params.len(), patience.unknown_tries);
+        let method = calls.first().map_or("", Call::method);
+        let takes_absence = [Call::BLOCK, Call::BLOCK_RECEIPTS, Call::RECEIPT].contains(&method);
+        let mut checklist = Checklist::new(calls.len(), patience.unknown_tries, takes_absence);
         let mut stalled_since = None;
-        while !ledger.is_settled() {
+        while !checklist.is_settled() {
             let sent = self.turn().await;
-            let batch = ledger.take(self.batch_size(method));
-            let body = encode(batch.iter().map(|&i| (method, &params[i])));
+            let batch = checklist.take(self.batch_size(method));
+            let body = encode(batch.iter().map(|&i| (method, calls[i].params())));
             let refused = |error| RpcError::Refused { method, error };
             let setback = match self.exchange::<R>(method, body, batch.len(), patience).await {
                 Err(cause) => {
-                    ledger.put_back(&batch);
+                    checklist.put_back(&batch);
                     Some(RpcError::Unreachable(cause))
                 }
                 Ok(answers) => {
-                    let round = ledger.record(&batch, answers).map_err(refused)?;
+                    let round = checklist.record(&batch, answers).map_err(refused)?;
                     stalled_since = stalled_since.filter(|_| !round.made_progress);
                     if round.too_large {
                         self.throttle().shrink(batch.len());
@@ -201,7 +198,7 @@ impl<T: Transport, C: Clock> Client<T, C> {
             }
             self.throttle().slow_down(sent, now, batch.len(), wait);
         }
-        Ok(ledger.into_outcomes())
+        Ok(checklist.into_outcomes())
     }
 
     /// Sends one request. A refusal of the whole request comes back as the answer to each call.
@@ -221,7 +218,7 @@ impl<T: Transport, C: Clock> Client<T, C> {
             Either::Right(_) => return Err(format!("no reply within {}", span(patience.reply.as_secs()))),
         };
         self.clock.breathe().await;
-        let mut answers = decode(reply.status, &reply.body, calls).unwrap_or_else(|mut error| {
+        let mut answers = read(method, reply.status, &reply.body, calls).unwrap_or_else(|mut error| {
             // Servers without batch support refuse arrays in words of every kind. Asking for less
             // finds out, and the single call that ends the search shows the real error.
             if calls > 1
@@ -231,15 +228,13 @@ impl<T: Transport, C: Clock> Client<T, C> {
             }
             (0..calls).map(|_| Answer::Error(error.clone())).collect()
         });
-        let header =
-            reply.retry_after.and_then(|text| Duration::try_from_secs_f64(text.trim().parse().ok()?).ok());
         let mut values = 0;
         for answer in &mut answers {
             match answer {
                 Answer::Value(_) => values += 1,
                 Answer::Error(error) => {
                     error.message = self.redactor.apply(&error.message);
-                    error.retry_after = header.or(error.retry_after);
+                    error.retry_after = reply.wait().or(error.retry_after);
                 }
                 Answer::Null | Answer::Missing => {}
             }

@@ -2,10 +2,11 @@
 
 use std::fmt::Write;
 
-use serde::{Deserialize, Deserializer};
-use serde_json::Value;
+use serde::{Deserialize, Deserializer, de::DeserializeOwned};
+use serde_json::{Value, value::RawValue};
 
 use super::NodeError;
+use crate::wire::mended;
 
 /// How much of a reply that is not JSON-RPC is kept as the error's text.
 const MAX_TEXT_BYTES: usize = 2_000;
@@ -99,6 +100,34 @@ pub fn decode<'a, T: Deserialize<'a>>(
     Ok(answers)
 }
 
+/// [`decode`] for calls of one `method`, where a result that is no `T` spoils no other. A block or a receipt is
+/// read as far as it can be, and anything else becomes that call's error.
+///
+/// # Errors
+/// When the request was refused as a whole, or the body is not JSON-RPC.
+pub fn read<T: DeserializeOwned>(
+    method: &str,
+    http_status: u16,
+    body: &[u8],
+    calls: usize,
+) -> Result<Vec<Answer<T>>, NodeError> {
+    let salvage = |answer: Answer<&RawValue>| match answer {
+        Answer::Value(raw) => serde_json::from_str(raw.get())
+            .or_else(|error| {
+                mended(method, raw.get()).and_then(|text| serde_json::from_str(&text).ok()).ok_or(error)
+            })
+            .map_or_else(
+                |error| Answer::Error(NodeError::plain(200, &format!("an unreadable result: {error}"))),
+                Answer::Value,
+            ),
+        Answer::Null => Answer::Null,
+        Answer::Error(error) => Answer::Error(error),
+        Answer::Missing => Answer::Missing,
+    };
+    decode(http_status, body, calls)
+        .or_else(|_| Ok(decode(http_status, body, calls)?.into_iter().map(salvage).collect()))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -118,6 +147,14 @@ mod tests {
         assert_eq!(
             decode::<u8>(200, body, 4).unwrap(),
             [Answer::Value(7), Answer::Error(NodeError::plain(200, "no")), Answer::Missing, Answer::Null]
+        );
+    }
+
+    #[test]
+    fn an_unreadable_result_spoils_no_other() {
+        let answers = read::<u8>("m", 200, br#"[{"id":0,"result":"x"},{"id":1,"result":7}]"#, 2).unwrap();
+        assert!(
+            matches!(&answers[..], [Answer::Error(e), Answer::Value(7)] if e.message.contains("unreadable"))
         );
     }
 

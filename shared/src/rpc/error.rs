@@ -110,6 +110,7 @@ const WORDING: &[(ErrorKind, &[&str])] = &[
             "not allowed to access method",
             "not included in your current plan",
             "is disabled",
+            "specify an address",
         ],
     ),
     (
@@ -163,6 +164,19 @@ impl NodeError {
             retry_after: backoff.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()),
             ..Self::plain(http_status, &message)
         }
+    }
+
+    /// Whether it says that the node has no such block or transaction, as other nodes do by `null`.
+    pub fn is_absence(&self) -> bool {
+        let message = self.message.to_lowercase();
+        let is_said =
+            ["not found", "unknown block", "null round"].iter().any(|words| message.contains(words));
+        is_said && self.code.is_some() && matches!(self.kind(), ErrorKind::Transient | ErrorKind::Other)
+    }
+
+    /// Whether it says that the chain has no block at that height, and never will.
+    pub fn is_null_round(&self) -> bool {
+        self.message.to_lowercase().contains("null round")
     }
 
     /// What the refusal means.

@@ -17,9 +17,14 @@ pub struct HttpReply {
 }
 
 impl HttpReply {
+    /// How long its `Retry-After` asks to wait.
+    pub fn wait(&self) -> Option<Duration> {
+        Duration::try_from_secs_f64(self.retry_after.as_ref()?.trim().parse().ok()?).ok()
+    }
+
     /// Stands in for a reply above [`MAX_REPLY_BYTES`], so that the client asks for less.
     pub fn too_large() -> Self {
-        Self { status: 413, retry_after: None, body: b"a reply that is too large: above 256 MiB".into() }
+        super::Overflow::TooLarge.into()
     }
 }
 
@@ -56,7 +61,7 @@ pub enum UrlError {
     #[error("the RPC URL is empty: enter one such as http://localhost:8545")]
     Empty,
     /// The scheme is `ws` or `wss`.
-    #[error("scanning uses HTTP, not WebSocket: enter the endpoint's http:// or https:// URL")]
+    #[error("the page scans over HTTP, not WebSocket: enter the endpoint's http:// or https:// URL")]
     WebSocket,
     /// The scheme or the host is missing.
     #[error("the RPC URL must start with http:// or https:// and name a host")]

@@ -13,11 +13,10 @@ use super::{Activity, ScanError, fetch::Fetcher};
 use crate::{
     classify::Facts,
     profile::{ScannedBlock, TxType},
-    rpc::{Clock, NodeError, RpcError, Transport},
+    rpc::{Call, Clock, NodeError, RpcError, Transport},
     wire::ByteCount,
 };
 
-const CODE: &str = "eth_getCode";
 /// The cache starts afresh at this many accounts, which bounds its memory to a few megabytes.
 const MAX_CACHED: usize = 100_000;
 
@@ -42,9 +41,9 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
             recipients.map(|to| (to, self.code.lock().get(&to).copied())).collect();
         let unknown: Vec<_> =
             has_code.iter().filter(|(_, known)| known.is_none()).map(|(to, _)| *to).collect();
-        let params: Vec<_> = unknown.iter().map(|to| format!(r#"["{to:#x}","latest"]"#)).collect();
+        let calls: Vec<_> = unknown.iter().copied().map(Call::code).collect();
         self.monitor.doing(Activity::Contracts);
-        let outcomes = self.client.call_each::<ByteCount>(CODE, &params).await?;
+        let outcomes = self.client.call_each::<ByteCount>(&calls).await?;
 
         let mut cache = self.code.lock();
         if cache.len() > MAX_CACHED {
@@ -52,7 +51,7 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         }
         for (to, outcome) in unknown.into_iter().zip(outcomes) {
             let code = outcome.and_then(|code| code.ok_or_else(|| NodeError::plain(200, "null")));
-            let code = code.map_err(|error| RpcError::Refused { method: CODE, error })?;
+            let code = code.map_err(|error| RpcError::Refused { method: calls[0].method(), error })?;
             cache.insert(to, code.0 > 0);
             has_code.insert(to, Some(code.0 > 0));
         }

@@ -5,37 +5,39 @@
 
 use std::{
     collections::{BTreeSet, HashMap},
-    sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
+    sync::{
+        OnceLock,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
 };
 
 use alloy_primitives::BloomInput;
 
 use super::{
     Activity, ScanError,
-    fetch::{Attempt, Fetcher, block_param},
-    receipts::Joined,
+    fetch::{Attempt, Fetcher},
+    joined::Joined,
 };
 use crate::{
     classify::{Execution, Facts, TOKEN_TOPICS, token_standard},
     gas,
     profile::TxType,
-    rpc::{Clock, ErrorKind, RpcError, Transport},
-    wire::{Block, PlacedLog},
+    rpc::{Call, Clock, ErrorKind, NodeError, RpcError, Transport},
+    wire::{FullBlock, Oddity, PlacedLog, differs},
 };
-
-const LOGS: &str = "eth_getLogs";
 
 /// What the node has shown about `eth_getLogs`.
 pub(super) struct LogLimits {
     step: AtomicUsize,
     /// The most logs in one reply. A node that cuts replies silently cuts them at this or more.
     most_logs: AtomicUsize,
-    unavailable: AtomicBool,
+    /// Set once the node has shown that it gives none.
+    refusal: OnceLock<NodeError>,
 }
 
 impl LogLimits {
     pub(super) fn new(step: usize) -> Self {
-        Self { step: step.into(), most_logs: 0.into(), unavailable: false.into() }
+        Self { step: step.into(), most_logs: 0.into(), refusal: OnceLock::new() }
     }
 
     pub(super) fn step(&self) -> usize {
@@ -53,33 +55,30 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         for block in self.blocks(numbers).await? {
             attempts.push(match block {
                 Ok(block) => {
-                    let own_logs = logs.remove(&block.number.0);
+                    let own_logs = logs.remove(&block.number());
                     self.join_token_receipts(block, own_logs).await?
                 }
-                Err(error) => Attempt::Failed(error),
+                Err(attempt) => attempt,
             });
+        }
+        for attempt in &mut attempts {
+            if let (Attempt::Whole(joined), Some(words)) = (attempt, self.log_limits.refusal.get()) {
+                joined.oddities.push((Oddity::NoLogs, words.to_string()));
+            }
         }
         Ok(attempts)
     }
 
     async fn token_logs(&self, mut numbers: &[u64]) -> Result<LogsByBlock, ScanError> {
         let limits = &self.log_limits;
-        let topics = TOKEN_TOPICS.map(|topic| format!("\"{topic}\"")).join(",");
         let mut found = LogsByBlock::new();
-        while !numbers.is_empty() && !limits.unavailable.load(Relaxed) {
+        while !numbers.is_empty() && limits.refusal.get().is_none() {
             let step = if self.selection.sample_every == 1 { limits.step().min(numbers.len()) } else { 1 };
             self.monitor.doing(Activity::Logs(numbers[0]));
-            let (from, to) = (block_param(numbers[0]), block_param(numbers[step - 1]));
-            let filter = format!(r#"[{{"fromBlock":{from},"toBlock":{to},"topics":[[{topics}]]}}]"#);
-            let outcome = match self.client.call::<Vec<PlacedLog>>(LOGS, filter).await {
-                // A query that keeps timing out is too heavy.
-                Err(RpcError::Refused { error, .. }) if error.kind() == ErrorKind::Transient => Err(error),
-                outcome => outcome?,
-            };
-            let settled = match outcome {
+            let settled = match self.logs(numbers[0], numbers[step - 1]).await? {
                 Ok(Some(logs)) => self.keep_whole_blocks(logs, &numbers[..step], &mut found),
-                Err(error) if error.kind() == ErrorKind::Unsupported => {
-                    limits.unavailable.store(true, Relaxed);
+                Err(error) if self.gives_no_logs(&error, numbers[0], step).await? => {
+                    limits.refusal.get_or_init(|| error);
                     step
                 }
                 Err(_) if step > 1 => {
@@ -91,6 +90,28 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
             numbers = &numbers[settled..];
         }
         Ok(found)
+    }
+
+    async fn logs(
+        &self,
+        first: u64,
+        last: u64,
+    ) -> Result<Result<Option<Vec<PlacedLog>>, NodeError>, RpcError> {
+        match self.client.probe(Call::logs(first, last, &TOKEN_TOPICS)).await {
+            // A query that keeps timing out is too heavy.
+            Err(RpcError::Refused { error, .. }) if error.kind() == ErrorKind::Transient => Ok(Err(error)),
+            outcome => outcome,
+        }
+    }
+
+    /// Whether `error`, for `step` blocks from `first` on, is what any query would get: the node says so, or it has
+    /// never given logs and refuses those of one block in unknown words.
+    async fn gives_no_logs(&self, error: &NodeError, first: u64, step: usize) -> Result<bool, RpcError> {
+        let is_unknown = |error: &NodeError| error.kind() == ErrorKind::Other;
+        if !is_unknown(error) || self.client.has_answered(Call::logs(first, first, &[]).method()) {
+            return Ok(error.kind() == ErrorKind::Unsupported);
+        }
+        Ok(step == 1 || self.logs(first, first).await?.is_err_and(|error| is_unknown(&error)))
     }
 
     /// Keeps the logs of the leading blocks of `asked` that are surely whole, and returns how many
@@ -110,7 +131,7 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
 
     async fn join_token_receipts(
         &self,
-        block: Block,
+        block: FullBlock,
         logs: Option<Vec<PlacedLog>>,
     ) -> Result<Attempt, ScanError> {
         // A backend behind the head answers with no logs. The block's bloom filter shows when to doubt that.
@@ -118,30 +139,36 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         let may_have_logs = TOKEN_TOPICS
             .iter()
             .any(|topic| bloom.is_none_or(|bloom| bloom.contains_input(BloomInput::Raw(topic.as_slice()))));
-        let mut joined = Joined::new(block, true);
-        if let Some(logs) = logs.filter(|logs| !(logs.is_empty() && may_have_logs))
-            && !logs.iter().any(|log| joined.is_foreign(log.block_hash))
+        let mut joined = Box::new(Joined::new(block, true));
+        let is_listed =
+            !joined.block.hides_transactions() && joined.block.transactions.iter().all(|tx| !tx.is_bare);
+        if let Some(logs) = logs.filter(|logs| is_listed && !(logs.is_empty() && may_have_logs))
+            && !logs.iter().any(|log| differs(joined.block.hash.0, log.block_hash))
         {
-            let token_logs =
-                logs.iter().filter(|log| token_standard(log.address, log.topics, log.data).is_some());
+            let token_logs = logs.iter().filter(|log| {
+                token_standard(log.address.0.unwrap_or_default(), log.topics, log.data).is_some()
+            });
             let with_tokens: BTreeSet<_> = token_logs.map(|log| log.transaction_hash).collect();
             let in_block = joined.block.transactions.iter().map(|tx| tx.hash);
             let wanted: Vec<_> = in_block.filter(|hash| with_tokens.contains(hash)).collect();
-            self.monitor.doing(Activity::Receipts(joined.block.number.0));
+            self.monitor.doing(Activity::Receipts(joined.block.number()));
             self.add_single_receipts(&mut joined, &wanted).await?;
             if joined.receipts.len() == wanted.len() && !joined.is_forked() {
                 return Ok(Attempt::Whole(joined));
             }
         }
-        let number = joined.block.number.0;
+        let (number, oddities) = (joined.block.number(), joined.oddities);
         let mut attempts = self.join_receipts(vec![Ok(joined.block)]).await?;
+        if let Some(Attempt::Whole(again)) = attempts.last_mut() {
+            again.oddities.extend(oddities);
+        }
         Ok(attempts.pop().unwrap_or(Attempt::Failed(ScanError::MissingBlock(number))))
     }
 }
 
 /// Shares the block's gas that no receipt accounts for among the transactions without one: 21,000 to each,
 /// and the rest to the calls, by how far their gas limits are above that.
-pub(super) fn estimate_gas(block: &Block, facts: &mut [Facts]) {
+pub(super) fn estimate_gas(block: &FullBlock, facts: &mut [Facts]) {
     let measured =
         facts.iter().filter_map(|tx| tx.execution.as_ref()).fold(0u64, |sum, e| sum.saturating_add(e.gas));
     let mut open: Vec<_> =

@@ -6,7 +6,9 @@
 mod contracts;
 mod dual_pass;
 mod fetch;
+mod joined;
 mod options;
+mod order;
 mod progress;
 mod receipts;
 mod traces;
@@ -18,7 +20,11 @@ pub use options::{MAX_CONCURRENCY, MAX_LOG_STEP, MAX_PAGE, Preset, Range, Select
 pub use progress::{Activity, Monitor, Progress};
 use serde::{Deserialize, Serialize};
 
-use self::{fetch::Fetcher, traces::Stretches};
+use self::{
+    fetch::Fetcher,
+    order::{Height, Order},
+    traces::Stretches,
+};
 use crate::{
     profile::{BlockRow, Part, Profile, Tally},
     rpc::{Client, Clock, Head, RpcError, Transport},
@@ -28,7 +34,7 @@ use crate::{
 };
 
 /// The version of `checkpoint.json` that this build writes.
-const CHECKPOINT_VERSION: u32 = 1;
+const CHECKPOINT_VERSION: u32 = 2;
 
 /// Why a scan cannot start or go on.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -70,12 +76,23 @@ pub enum ScanError {
         /// The chain of the node.
         served: u64,
     },
-    /// The node keeps answering `null` for a block below its head.
+    /// The node keeps answering `null` for many blocks below its head, from this one on.
     #[error(
         "the node does not return block {0}, although its head is past it. It may be lagging or may have dropped old blocks: try again, or use another node"
     )]
     MissingBlock(u64),
-    /// A block and its receipts keep coming from different forks.
+    /// Block after block has transactions, and the node gives the receipt of none.
+    #[error(
+        "the node gives no receipts from block {block} on, and answers {words}. Use a node that keeps them"
+    )]
+    NoReceipts {
+        /// The first of those blocks.
+        block: u64,
+        /// The node's words.
+        words: String,
+    },
+    /// A block and its receipts keep coming from different forks. A scan counts such a block and warns, so no
+    /// function returns this.
     #[error(
         "block {0} and its receipts keep coming from different forks. Try again once the chain has settled, or use another node"
     )]
@@ -182,7 +199,8 @@ impl Scan {
         }
         let fetcher = Fetcher::new(client, self.selection, tuning, monitor, self.stretches());
         let (start, stride, total) = (self.start, self.selection.sample_every, self.planned_blocks());
-        let mut next = self.tally.timeline.blocks();
+        let (mut next, mut order) = (self.tally.heights(), Order::default());
+        self.format_version = CHECKPOINT_VERSION;
         // Chunks are cut when they are needed, so that their size follows what the node has shown.
         let chunks = std::iter::from_fn(|| {
             let size = (next < total).then(|| fetcher.chunk_size(start + next * stride))?;
@@ -192,10 +210,10 @@ impl Scan {
         });
         let mut fetched =
             pin!(stream::iter(chunks).map(|numbers| fetcher.fetch(numbers)).buffered(tuning.concurrency));
-        while let Some((blocks, outcome)) = fetched.next().await {
+        while let Some((heights, outcome)) = fetched.next().await {
             client.clock().breathe().await;
-            for block in &blocks {
-                on_row(self.tally.add(block, self.room()));
+            for height in heights {
+                self.count(order.take(height)?, &mut on_row);
                 monitor.advance(self.progress());
                 if self.is_complete() {
                     return Ok(());
@@ -203,19 +221,40 @@ impl Scan {
             }
             outcome?;
         }
+        self.count(order.finish(self.counted_blocks() > 0)?, &mut on_row);
+        monitor.advance(self.progress());
         Ok(())
+    }
+
+    fn count(&mut self, heights: Vec<Height>, on_row: &mut impl FnMut(BlockRow)) {
+        for height in heights {
+            match height {
+                _ if self.is_complete() => {}
+                Height::Block { block, .. } => {
+                    self.tally.add(&block, self.room()).into_iter().for_each(&mut *on_row)
+                }
+                Height::Absent(absence) => {
+                    self.tally.pass(absence.number, absence.is_null_round, &absence.words)
+                }
+            }
+        }
     }
 
     /// Whether the range or the transaction cap has been reached.
     pub fn is_complete(&self) -> bool {
-        self.tally.timeline.blocks() >= self.planned_blocks() || self.room() == 0
+        self.tally.heights() >= self.planned_blocks() || self.room() == 0
+    }
+
+    /// The blocks that have a row: those that are done, less the heights that were passed.
+    pub fn counted_blocks(&self) -> u64 {
+        self.tally.timeline.blocks()
     }
 
     /// How far the scan has come.
     pub fn progress(&self) -> Progress {
         let timeline = &self.tally.timeline;
         Progress::new(
-            timeline.blocks(),
+            self.tally.heights(),
             self.planned_blocks(),
             timeline.transactions(),
             self.selection.tx_cap,

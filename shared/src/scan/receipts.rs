@@ -1,75 +1,40 @@
-//! Joins blocks with their receipts: by hash, since some chains add receipts and some leave them out.
+//! Fetches the receipts of blocks: all of a block at once where the node offers that, else one by one.
 
-use std::{collections::HashMap, sync::atomic::Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 use alloy_primitives::B256;
-use foldhash::fast::RandomState;
 
 use super::{
     Activity, ScanError,
-    fetch::{Attempt, Fetcher, block_param},
+    fetch::{Attempt, Fetcher},
+    joined::Joined,
 };
 use crate::{
-    rpc::{Clock, ErrorKind, NodeError, RpcError, Transport},
-    wire::{Block, Receipt},
+    rpc::{Call, Clock, ErrorKind, NodeError, RpcError, Transport},
+    wire::{FullBlock, FullReceipt},
 };
-
-pub(super) const BLOCK_RECEIPTS: &str = "eth_getBlockReceipts";
-const RECEIPT: &str = "eth_getTransactionReceipt";
-
-/// A block and receipts of it, by transaction hash.
-pub(super) struct Joined {
-    pub(super) block: Block,
-    pub(super) receipts: HashMap<B256, Receipt, RandomState>,
-    /// Receipts of other transactions were not asked for.
-    pub(super) token_receipts_only: bool,
-}
-
-impl Joined {
-    pub(super) fn new(block: Block, token_receipts_only: bool) -> Self {
-        Self { block, receipts: HashMap::default(), token_receipts_only }
-    }
-
-    fn add(&mut self, receipts: impl IntoIterator<Item = Receipt>) {
-        self.receipts.extend(receipts.into_iter().map(|receipt| (receipt.transaction_hash, receipt)));
-    }
-
-    fn missing(&self) -> Vec<B256> {
-        let hashes = self.block.transactions.iter().map(|tx| tx.hash);
-        hashes.filter(|hash| !self.receipts.contains_key(hash)).collect()
-    }
-
-    /// Whether something that names `block_hash` as its block comes from another fork.
-    pub(super) fn is_foreign(&self, block_hash: Option<B256>) -> bool {
-        // Some nodes put a zero hash in the receipts of system transactions.
-        self.block.hash.zip(block_hash).is_some_and(|(ours, theirs)| ours != theirs && !theirs.is_zero())
-    }
-
-    pub(super) fn is_forked(&self) -> bool {
-        self.receipts.values().any(|receipt| self.is_foreign(receipt.block_hash))
-    }
-}
 
 impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
     /// Asks once for all receipts of the blocks that are there.
     pub(super) async fn join_receipts(
         &self,
-        blocks: Vec<Result<Block, ScanError>>,
+        blocks: Vec<Result<FullBlock, Attempt>>,
     ) -> Result<Vec<Attempt>, ScanError> {
-        let is_wanted = |block: &Block| !block.transactions.is_empty();
-        let numbers: Vec<_> = blocks.iter().flatten().filter(|b| is_wanted(b)).map(|b| b.number.0).collect();
+        let is_wanted = |block: &FullBlock| !block.transactions.is_empty() || block.hides_transactions();
+        let numbers: Vec<_> =
+            blocks.iter().flatten().filter(|b| is_wanted(b)).map(FullBlock::number).collect();
         numbers.first().inspect(|first| self.monitor.doing(Activity::Receipts(**first)));
         let mut lists = Vec::new().into_iter();
         if !self.lacks_block_receipts.load(Relaxed) {
-            let params: Vec<_> = numbers.iter().map(|number| format!("[{}]", block_param(*number))).collect();
-            lists = self.client.call_each::<Vec<Receipt>>(BLOCK_RECEIPTS, &params).await?.into_iter();
+            let calls: Vec<_> = numbers.into_iter().map(Call::block_receipts).collect();
+            lists = self.client.call_each::<Vec<FullReceipt>>(&calls).await?.into_iter();
         }
         let mut attempts = Vec::with_capacity(blocks.len());
         for block in blocks {
             attempts.push(match block {
                 Ok(block) if is_wanted(&block) => self.join(block, lists.next()).await?,
-                Ok(block) => Attempt::Whole(Joined::new(block, false)),
-                Err(error) => Attempt::Failed(error),
+                Ok(block) => Attempt::Whole(Joined::new(block, false).into()),
+                Err(attempt) => attempt,
             });
         }
         Ok(attempts)
@@ -78,55 +43,55 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
     /// `listed` is the answer to `eth_getBlockReceipts`, if that was asked.
     async fn join(
         &self,
-        block: Block,
-        listed: Option<Result<Option<Vec<Receipt>>, NodeError>>,
+        block: FullBlock,
+        listed: Option<Result<Option<Vec<FullReceipt>>, NodeError>>,
     ) -> Result<Attempt, ScanError> {
-        let mut joined = Joined::new(block, false);
+        let mut joined = Box::new(Joined::new(block, false));
         let was_listed = matches!(listed, Some(Ok(_)));
         match listed {
-            Some(Ok(receipts)) => joined.add(receipts.into_iter().flatten()),
+            Some(Ok(receipts)) => joined.add_all(receipts.unwrap_or_default()),
             Some(Err(error)) if error.kind() == ErrorKind::Pruned => {
-                return Ok(Attempt::Failed(RpcError::Refused { method: BLOCK_RECEIPTS, error }.into()));
+                return Ok(Attempt::Failed(RpcError::Refused { method: Call::BLOCK_RECEIPTS, error }.into()));
             }
+            Some(Err(error)) if error.is_absence() => {}
             // Any other refusal, or a reply that is too large, may concern this block only.
             Some(Err(error))
-                if error.kind() == ErrorKind::Unsupported || !self.client.has_answered(BLOCK_RECEIPTS) =>
+                if error.kind() == ErrorKind::Unsupported
+                    || !self.client.has_answered(Call::BLOCK_RECEIPTS) =>
             {
                 self.lacks_block_receipts.store(true, Relaxed);
             }
             _ => {}
         }
-        if !joined.is_forked() {
-            let missing = joined.missing();
-            let refusal = self.add_single_receipts(&mut joined, &missing).await?;
-            // Where the list only had a gap, a refusal to fill it leaves the gap.
-            if let Some(error) = refusal.filter(|error| !was_listed || error.kind() == ErrorKind::Pruned) {
-                return Ok(Attempt::Failed(RpcError::Refused { method: RECEIPT, error }.into()));
-            }
+        let missing = joined.missing();
+        self.add_single_receipts(&mut joined, &missing).await?;
+        let is_hopeless = |error: &mut NodeError| match error.kind() {
+            ErrorKind::Unsupported => !was_listed && !self.client.has_answered(Call::RECEIPT),
+            kind => kind == ErrorKind::Pruned,
+        };
+        if let Some(error) = joined.refusal.take_if(is_hopeless) {
+            return Ok(Attempt::Failed(RpcError::Refused { method: Call::RECEIPT, error }.into()));
         }
-        Ok(if joined.is_forked() {
-            Attempt::Failed(ScanError::Unsettled(joined.block.number.0))
-        } else if joined.missing().is_empty() {
-            Attempt::Whole(joined)
-        } else {
-            Attempt::Incomplete(joined)
-        })
+        if joined.is_forked() {
+            return Ok(Attempt::Forked(joined));
+        }
+        let is_whole = joined.missing().is_empty() && !joined.lacks_all_receipts();
+        Ok(if is_whole { Attempt::Whole(joined) } else { Attempt::Incomplete(joined) })
     }
 
-    /// Asks for the receipts of `hashes` one by one, and returns a refusal if there was any.
+    /// Asks for the receipts of `hashes` one by one.
     pub(super) async fn add_single_receipts(
         &self,
         joined: &mut Joined,
         hashes: &[B256],
-    ) -> Result<Option<NodeError>, RpcError> {
-        let params: Vec<_> = hashes.iter().map(|hash| format!("[\"{hash}\"]")).collect();
-        let mut refusal = None;
-        for outcome in self.client.call_each::<Receipt>(RECEIPT, &params).await? {
+    ) -> Result<(), RpcError> {
+        let calls: Vec<_> = hashes.iter().copied().map(Call::receipt).collect();
+        for (hash, outcome) in hashes.iter().zip(self.client.call_each::<FullReceipt>(&calls).await?) {
             match outcome {
-                Ok(receipt) => joined.add(receipt),
-                Err(error) => refusal = Some(error),
+                Ok(receipt) => joined.receipts.extend(receipt.map(|own| (*hash, own.of(*hash)))),
+                Err(error) => joined.refusal = Some(error),
             }
         }
-        Ok(refusal)
+        Ok(())
     }
 }

@@ -8,26 +8,44 @@ use std::{
 
 use alloy_primitives::B256;
 use serde::de::DeserializeOwned;
+use serde_json::json;
 
-use super::{
-    Activity,
-    fetch::{Fetcher, block_param},
-};
+use super::{Activity, fetch::Fetcher};
 use crate::{
     classify::Facts,
-    rpc::{Clock, ErrorKind, RpcError, Transport},
+    rpc::{Call, Clock, ErrorKind, RpcError, Transport},
     text::{excerpt, significant, span},
     trace::{Code, CodeSizes, Diff, Entry, Footprint, Frame, State, Traced, measure},
-    wire::Block,
+    wire::FullBlock,
     work::COLD_BLOCKS,
 };
 
 const TRACE: &str = "debug_traceBlockByNumber";
-const CALLS: &str = r#"{"tracer":"callTracer"}"#;
-/// Without its code, which is the same in block after block, a state is a twenty-fifth of the size.
-const STATE: &str = r#"{"tracer":"prestateTracer","tracerConfig":{"disableCode":true}}"#;
-const STATE_WITH_CODE: &str = r#"{"tracer":"prestateTracer"}"#;
-const DIFF: &str = r#"{"tracer":"prestateTracer","tracerConfig":{"diffMode":true,"disableCode":true}}"#;
+
+/// What is asked of a block's transactions.
+#[derive(Clone, Copy)]
+enum Trace {
+    Calls,
+    /// Without its code, which is the same in block after block, a state is a twenty-fifth of the size.
+    State,
+    StateWithCode,
+    Diff,
+}
+
+impl Trace {
+    fn of(self, block: u64) -> Call {
+        let state = |config| json!({ "tracer": "prestateTracer", "tracerConfig": config });
+        Call::traces(
+            block,
+            &match self {
+                Self::Calls => json!({ "tracer": "callTracer" }),
+                Self::State => state(json!({ "disableCode": true })),
+                Self::StateWithCode => json!({ "tracer": "prestateTracer" }),
+                Self::Diff => state(json!({ "diffMode": true, "disableCode": true })),
+            },
+        )
+    }
+}
 
 /// A long range is traced in this many stretches, in whose second halves reuse can be measured.
 const STRETCHES: u64 = 6;
@@ -154,18 +172,18 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
     pub(super) async fn trace(
         &self,
         tracer: &Tracer,
-        block: &Block,
+        block: &FullBlock,
         facts: &[Facts],
     ) -> Result<Vec<Traced>, String> {
         if facts.iter().all(|tx| tx.is_system) {
             return Ok(Vec::new());
         }
-        let index = block.number.0 / tracer.stretches.stride;
+        let index = block.number() / tracer.stretches.stride;
         let _lane = tracer.lanes[(index % LANES as u64) as usize].lock().await;
         let (now, wanted) = (self.client.clock().now(), tracer.stretches.blocks.min(STRETCH));
         let too_slow = self.tuning.trace_time.and_then(|limit| tracer.learned().too_slow(now, limit, wanted));
         too_slow.or_else(|| tracer.learned().excuse(index)).map_or(Ok(()), Err)?;
-        self.monitor.doing(Activity::Traces(block.number.0));
+        self.monitor.doing(Activity::Traces(block.number()));
         let outcome = self.read_traces(tracer, block, facts).await;
         let mut learned = tracer.learned();
         learned.traced += u64::from(outcome.is_ok());
@@ -177,12 +195,12 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
     async fn read_traces(
         &self,
         tracer: &Tracer,
-        block: &Block,
+        block: &FullBlock,
         facts: &[Facts],
     ) -> Result<Vec<Traced>, Miss> {
-        let frames: Vec<Frame> = self.results(block, facts, CALLS).await?;
+        let frames: Vec<Frame> = self.results(block, facts, Trace::Calls).await?;
         let (states, sizes) = self.states(tracer, block, facts).await?;
-        let diffs: Vec<Diff> = self.results(block, facts, DIFF).await?;
+        let diffs: Vec<Diff> = self.results(block, facts, Trace::Diff).await?;
         let sent = facts.iter().filter(|tx| !tx.is_system).zip(states).zip(diffs).zip(frames);
         let footprint =
             |(((tx, state), diff), top)| Footprint::of((tx, block.miner.0), (&state, &diff, &top), &sizes);
@@ -195,18 +213,18 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
     async fn states(
         &self,
         tracer: &Tracer,
-        block: &Block,
+        block: &FullBlock,
         facts: &[Facts],
     ) -> Result<(Vec<State>, CodeSizes), Miss> {
         let mut had_no_code = false;
         if !tracer.learned().needs_code {
-            let states: Vec<State> = self.results(block, facts, STATE).await?;
+            let states: Vec<State> = self.results(block, facts, Trace::State).await?;
             had_no_code = states.iter().flat_map(State::values).all(|account| account.code_id().is_none());
             if !had_no_code && let Some(sizes) = self.code_sizes(tracer, &states).await? {
                 return Ok((states, sizes));
             }
         }
-        let states: Vec<State> = self.results(block, facts, STATE_WITH_CODE).await?;
+        let states: Vec<State> = self.results(block, facts, Trace::StateWithCode).await?;
         let sizes = self.code_sizes(tracer, &states).await?;
         let sizes =
             sizes.ok_or_else(|| Miss::odd("the node names codes in its traces that it does not give"))?;
@@ -224,9 +242,8 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
                 None => drop(unknown.insert(id, address)),
             }
         }
-        let params: Vec<_> =
-            unknown.values().map(|address| format!(r#"["{address:#x}","latest"]"#)).collect();
-        let codes = self.client.probe_each::<Code>("eth_getCode", &params).await?;
+        let calls: Vec<_> = unknown.values().map(|address| Call::code(**address)).collect();
+        let codes = self.client.probe_each::<Code>(&calls).await?;
         let mut learned = tracer.learned();
         if learned.sizes.len() > MAX_SIZES {
             learned.sizes.clear();
@@ -239,13 +256,11 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
     /// One tracer's result for each transaction that a user sent.
     async fn results<R: DeserializeOwned>(
         &self,
-        block: &Block,
+        block: &FullBlock,
         facts: &[Facts],
-        tracer: &str,
+        trace: Trace,
     ) -> Result<Vec<R>, Miss> {
-        let params = [format!("[{},{tracer}]", block_param(block.number.0))];
-        let outcome =
-            self.client.probe_each::<Vec<Entry<R>>>(TRACE, &params).await?.pop().unwrap_or(Ok(None));
+        let outcome = self.client.probe::<Vec<Entry<R>>>(trace.of(block.number())).await?;
         let entries =
             outcome.map_err(|error| RpcError::Refused { method: TRACE, error })?.unwrap_or_default();
         let named = entries

@@ -11,11 +11,10 @@ use futures_util::{StreamExt, stream};
 
 use super::{Token, abi};
 use crate::{
-    rpc::{Client, Clock, ErrorKind, RpcError, Transport},
+    rpc::{Call, Client, Clock, ErrorKind, RpcError, Transport},
     wire::ByteCount,
 };
 
-const CALL: &str = "eth_call";
 /// Multicall3's address on nearly all chains, then on zkSync Era.
 const MULTICALLS: [Address; 2] = [
     address!("cA11bde05977b3631167028862bE2a173976CA11"),
@@ -71,8 +70,7 @@ pub async fn resolve<T: Transport, C: Clock>(
 }
 
 async fn find_multicall<T: Transport, C: Clock>(client: &Client<T, C>) -> Result<Option<Address>, RpcError> {
-    let params = MULTICALLS.map(|address| format!(r#"["{address:#x}","latest"]"#));
-    let code = client.probe_each::<ByteCount>("eth_getCode", &params).await?;
+    let code = client.probe_each::<ByteCount>(&MULTICALLS.map(Call::code)).await?;
     Ok(MULTICALLS
         .into_iter()
         .zip(code)
@@ -80,8 +78,8 @@ async fn find_multicall<T: Transport, C: Clock>(client: &Client<T, C>) -> Result
         .map(|(a, _)| a))
 }
 
-fn call_params(to: Address, data: impl Into<Bytes>) -> String {
-    format!(r#"[{{"to":"{to:#x}","data":"{}"}},"latest"]"#, data.into())
+fn call(to: Address, data: impl Into<Bytes>) -> Call {
+    Call::execute(&serde_json::json!({ "to": to, "data": data.into() }))
 }
 
 struct Resolver<'a, T, C> {
@@ -97,11 +95,11 @@ impl<T: Transport, C: Clock> Resolver<'_, T, C> {
         let mut answers = self.together(calls).await?.unwrap_or_else(|| vec![None; calls.len()]);
         // One token that burns all the gas makes the calls after it fail, so failures get a call of their own.
         let failed: Vec<usize> = (0..calls.len()).filter(|&i| answers[i].is_none()).collect();
-        let params: Vec<_> = failed.iter().map(|&i| call_params(calls[i].0, calls[i].1)).collect();
-        for (i, outcome) in failed.into_iter().zip(self.client.probe_each::<Bytes>(CALL, &params).await?) {
+        let singles: Vec<_> = failed.iter().map(|&i| call(calls[i].0, calls[i].1)).collect();
+        for (i, outcome) in failed.into_iter().zip(self.client.probe_each::<Bytes>(&singles).await?) {
             answers[i] = match outcome {
                 Err(error) if matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Pruned) => {
-                    return Err(RpcError::Refused { method: CALL, error });
+                    return Err(RpcError::Refused { method: singles[0].method(), error });
                 }
                 outcome => outcome.ok().flatten(),
             };
@@ -120,8 +118,9 @@ impl<T: Transport, C: Clock> Resolver<'_, T, C> {
             callData: getter.into(),
         };
         let data = aggregate3Call { calls: calls.iter().map(request).collect() }.abi_encode();
-        let outcome = self.client.probe_each::<Bytes>(CALL, &[call_params(multicall, data)]).await?.pop();
-        let Some(Ok(Some(returned))) = outcome else { return Ok(None) };
+        let Ok(Some(returned)) = self.client.probe::<Bytes>(call(multicall, data)).await? else {
+            return Ok(None);
+        };
         let responses =
             aggregate3Call::abi_decode_returns(&returned).ok().filter(|all| all.len() == calls.len());
         self.impostor.fetch_or(responses.is_none(), Relaxed);

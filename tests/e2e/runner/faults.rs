@@ -135,8 +135,9 @@ async fn a_reorg_takes_confirmed_transactions_back() {
 #[tokio::test]
 async fn a_rollback_is_noticed_though_no_block_follows_it() {
     let node = Devnet::anvil("").await;
-    let snapshot = node.rpc("evm_snapshot", json!([])).await;
     let mut run = start(&node, "eoatx -c 30 -t 5 --max-wallets 2");
+    run.sends_for(1).await;
+    let snapshot = node.rpc("evm_snapshot", json!([])).await;
     run.sends_for(10).await;
     node.rpc("evm_revert", json!([snapshot])).await;
     let run = run.succeed().await;

@@ -33,10 +33,12 @@ impl Template {
     fn fill(&self, place: Place) -> String {
         let (number, timestamp) = (format!("{:#x}", place.number), format!("{:#x}", place.timestamp));
         let lap = format!("{:08x}", place.lap);
+        let parent_lap = format!("{:08x}", place.lap.saturating_sub(1));
         let parts = self.0.iter().map(|part| match part.as_str() {
             "number" => &number,
             "timestamp" => &timestamp,
             "lap" => &lap,
+            "parent_lap" => &parent_lap,
             _ => part,
         });
         parts.map(String::as_str).collect()
@@ -85,6 +87,10 @@ impl Chain {
         block_seconds: u64,
     ) -> Self {
         let mut receipts = HashMap::new();
+        let hashes: Vec<_> = files
+            .iter()
+            .map(|file| file["block"]["hash"].as_str().expect("a hash")[10..].to_owned())
+            .collect();
         let sources = files.into_iter().enumerate().map(|(i, mut file)| {
             for (j, receipt) in list(&file["receipts"]).enumerate() {
                 receipts
@@ -94,6 +100,9 @@ impl Chain {
             file["block"]["timestamp"] = json!(TIMESTAMP);
             let [traces, codes] = ["traces", "codes"].map(|name| file[name].take());
             mark(&mut file);
+            let (lap, before) =
+                i.checked_sub(1).map_or(("@parent_lap@", hashes.len() - 1), |before| (LAP, before));
+            file["block"]["parentHash"] = json!(format!("0x{lap}{}", hashes[before]));
             let logs = list(&file["receipts"]).flat_map(|receipt| list(&receipt["logs"]));
             Source {
                 traces: traces.is_object().then_some(Recorded { traces, codes }),

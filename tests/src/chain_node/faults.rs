@@ -43,6 +43,8 @@ pub struct Faults {
     pub delay_ms: u64,
     /// Sends no CORS headers.
     pub no_cors: bool,
+    /// A request without this `Authorization` header gets HTTP 401.
+    pub authorization: Option<String>,
     /// Refuses every request.
     pub refuse_all: Option<Refusal>,
     /// Refuses the requests whose numbers, from 0, are in this range.

@@ -17,7 +17,7 @@ use std::{
 use axum::{
     Router,
     extract::{DefaultBodyLimit, State},
-    http::{HeaderName, Method, StatusCode, header},
+    http::{HeaderMap, HeaderName, Method, StatusCode, header},
     response::{AppendHeaders, IntoResponse, Response},
 };
 pub use chain::{Chain, quantity};
@@ -94,15 +94,26 @@ impl ChainNode {
     }
 }
 
-async fn handle(State(shared): State<Arc<Shared>>, method: Method, body: String) -> Response {
+async fn handle(
+    State(shared): State<Arc<Shared>>,
+    method: Method,
+    asked: HeaderMap,
+    body: String,
+) -> Response {
     let faults = shared.state().0.clone();
-    let cors =
-        [(header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"), (header::ACCESS_CONTROL_ALLOW_HEADERS, "content-type")];
+    let cors = [
+        (header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"),
+        (header::ACCESS_CONTROL_ALLOW_HEADERS, "content-type, authorization"),
+    ];
     let mut headers: Vec<(HeaderName, String)> =
         cors.into_iter().filter(|_| !faults.no_cors).map(|(name, value)| (name, value.to_owned())).collect();
     if method != Method::POST {
         headers.push((header::ACCESS_CONTROL_MAX_AGE, "600".into()));
         return (StatusCode::NO_CONTENT, AppendHeaders(headers)).into_response();
+    }
+    let given = asked.get(header::AUTHORIZATION);
+    if faults.authorization.as_ref().is_some_and(|wanted| given.is_none_or(|given| given != wanted)) {
+        return (StatusCode::UNAUTHORIZED, AppendHeaders(headers)).into_response();
     }
     let Ok(request) = serde_json::from_str::<Value>(&body) else {
         return StatusCode::BAD_REQUEST.into_response();

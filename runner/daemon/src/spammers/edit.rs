@@ -26,12 +26,18 @@ impl Record {
 impl Daemon {
     /// The spammer that `form` describes, if it could run.
     pub(crate) async fn validated(&self, form: &SpammerForm) -> Result<Record> {
+        self.validated_with_hints(form).await.map(|(record, _)| record)
+    }
+
+    /// With the warnings that `reprise run` would print.
+    pub(super) async fn validated_with_hints(&self, form: &SpammerForm) -> Result<(Record, Vec<String>)> {
         let mut record = Record { scenario: form.scenario.clone(), ..Record::default() };
         if record.is_group() {
             return Err(Error::invalid("a group is made by POST /api/spammer-group"));
         }
         record.set_texts(&form.name, &form.description, &form.config)?;
-        self.check(vec![record.entry("")?]).await.map(|_| record)
+        let plan = self.check(vec![record.entry("")?]).await?;
+        Ok((record, plan.warnings().iter().map(|warning| warning.message.clone()).collect()))
     }
 
     pub(crate) async fn create(self: &Arc<Self>, user: &str, form: &SpammerForm) -> Result<i64> {

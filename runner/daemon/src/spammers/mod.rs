@@ -1,6 +1,7 @@
 //! Spammers and groups as they are stored, and the one way in which they change.
 
 mod edit;
+mod export;
 mod groups;
 mod plan;
 mod runs;
@@ -149,13 +150,30 @@ impl Change<'_> {
 
     /// Puts it on disk, then in memory, then tells of it. The lock is kept, so that runs can be started under it.
     pub(crate) fn commit(&mut self) -> Result<()> {
+        self.apply(false)
+    }
+
+    /// For a stop, which must work on a full disk too: if it cannot be stored, it holds until the daemon ends.
+    pub(crate) fn commit_stop(&mut self) {
+        if self.apply(true).is_err() {
+            tracing::error!(
+                "the database cannot be written, so the next start of the daemon resumes what was stopped"
+            );
+        }
+    }
+
+    fn apply(&mut self, in_any_case: bool) -> Result<()> {
         let (saved, deleted) = (std::mem::take(&mut self.saved), std::mem::take(&mut self.deleted));
         let spammers = saved
             .iter()
             .map(|(_, record)| Write::Spammer(record))
             .chain(deleted.iter().map(|id| Write::DeleteSpammer(*id)));
         let also: Vec<Write> = std::mem::take(&mut self.also);
-        self.daemon.store.commit(spammers.chain(also).chain(self.audit.drain(..).map(Write::Audit)))?;
+        let stored =
+            self.daemon.store.commit(spammers.chain(also).chain(self.audit.drain(..).map(Write::Audit)));
+        if !in_any_case {
+            stored.clone()?;
+        }
 
         let mut records = self.daemon.records.write();
         records.extend(saved.iter().map(|(_, record)| (record.id, record.clone())));
@@ -174,7 +192,7 @@ impl Change<'_> {
             self.daemon.tell(&json!({ "type": event, "id": record.id, "spammer": record.flat(&records) }));
         }
         deleted.iter().for_each(|id| self.daemon.tell(&json!({ "type": "deleted", "id": id })));
-        Ok(())
+        stored
     }
 }
 

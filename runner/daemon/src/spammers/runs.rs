@@ -117,22 +117,34 @@ impl Daemon {
         });
     }
 
-    /// `None` if it was stopped before it began.
+    /// `None` if it was stopped before it began. After a reset of the chain it sets up and runs again.
     async fn play(&self, id: i64, launch: &Launch) -> Result<Option<Report>> {
-        let planning = async {
-            let plan = self.plan(&self.record(id)?).await?;
-            if Instant::now() < self.ready_at {
-                tracing::info!("#{id} waits for the end of the start-up delay");
-                sleep_until(self.ready_at).await;
+        // What was edited meanwhile holds from the next start on.
+        let record = self.record(id)?;
+        loop {
+            let planning = async {
+                let plan = self.plan(&record).await?;
+                if Instant::now() < self.ready_at {
+                    tracing::info!("#{id} waits for the end of the start-up delay");
+                    sleep_until(self.ready_at).await;
+                }
+                Ok::<_, Error>(plan)
+            };
+            let Some(plan) = launch.stop.run_until_cancelled(planning).await else { return Ok(None) };
+            let run = self.begin(launch, plan?, RunOptions::default());
+            if launch.stop.run_until_cancelled(run.finish()).await.is_none() {
+                run.stop();
             }
-            Ok::<_, Error>(plan)
-        };
-        let Some(plan) = launch.stop.run_until_cancelled(planning).await else { return Ok(None) };
-        let run = self.begin(launch, plan?, RunOptions::default());
-        if launch.stop.run_until_cancelled(run.finish()).await.is_none() {
-            run.stop();
+            let report = run.finish().await;
+            if !report.was_reset || launch.stop.is_cancelled() {
+                return Ok(Some(report));
+            }
+            tracing::warn!("{}: the chain was reset, so it sets up again", lane_name(id, &record.name));
+            self.activity
+                .lock()
+                .entry(id)
+                .and_modify(|own| (own.earlier, own.run) = (Totals { pending: 0, ..own.totals() }, None));
         }
-        Ok(Some(run.finish().await))
     }
 
     pub(crate) fn begin(&self, launch: &Launch, plan: Plan, mut options: RunOptions) -> Arc<Run> {
@@ -178,9 +190,7 @@ impl Daemon {
                 );
             }
         }
-        if let Err(error) = change.commit() {
-            tracing::error!("the end of a run could not be stored: {error}");
-        }
+        change.commit_stop();
         launch.done.cancel();
     }
 
@@ -195,7 +205,7 @@ impl Daemon {
         let ids: Vec<_> = running.iter().map(|own| own.id).collect();
         running.into_iter().for_each(|own| change.save("status", Record { status: status::PAUSED, ..own }));
         change.note("spammer_pause", &record);
-        change.commit()?;
+        change.commit_stop();
         let stopped = self.stop_all(&ids);
         drop(change);
         stopped.await;
@@ -235,10 +245,12 @@ impl Daemon {
         for own in &family {
             reclaims.push(reclaim(own));
         }
-        let outcome: Result<()> = join_all(reclaims).await.into_iter().collect();
+        // On record before anything is sent.
         let mut change = self.change(user).await;
         change.note("spammer_reclaim", &record);
-        change.commit().and(outcome)
+        change.commit()?;
+        drop(change);
+        join_all(reclaims).await.into_iter().collect()
     }
 
     /// Starts failed members again where their group asks for that, for ever.

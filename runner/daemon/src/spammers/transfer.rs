@@ -1,4 +1,4 @@
-//! Import and export, and what a new database starts with.
+//! Import, and what a new database starts with.
 
 use std::{collections::HashMap, path::PathBuf, sync::Arc};
 
@@ -74,11 +74,26 @@ fn without_content(fault: &Fault) -> Fault {
     }
 }
 
+/// Whether `entry` may start by itself. One with a misspelt key, or without its `group`, is not what its author meant.
+fn is_sound(entry: &Entry, screened: &[(Entry, Result<Record>)]) -> bool {
+    let mut groups =
+        screened.iter().filter(|(other, _)| other.scenario == GROUP && other.name == entry.group);
+    let has_group = matches!((groups.next(), groups.next()), (Some((group, Ok(_))), None) if group.ignored_keys.is_empty());
+    entry.ignored_keys.is_empty() && (entry.group.is_empty() || has_group)
+}
+
 impl Daemon {
-    /// Each entry as a record, or why it cannot be one.
-    async fn screened(&self, entries: Vec<Entry>) -> Vec<(Entry, Result<Record>)> {
-        let mut screened = Vec::new();
+    /// Each entry as a record, or why it cannot be one. The warnings that `reprise run` would print go to `hints`.
+    async fn screened(&self, entries: Vec<Entry>, hints: &mut Vec<String>) -> Vec<(Entry, Result<Record>)> {
+        let (mut screened, mut seeds) = (Vec::new(), HashMap::new());
         for entry in entries.into_iter().map(|entry| self.played(entry)) {
+            let label = excerpt(&entry.name, 100);
+            let seed = entry.settings().get("seed").and_then(|seed| seed.as_str().map(str::to_owned));
+            if let Some(other) =
+                seed.filter(|_| entry.scenario != GROUP).and_then(|seed| seeds.insert(seed, label.clone()))
+            {
+                hints.push(format!("`{label}` shares its seed, and so its wallets, with `{other}`"));
+            }
             let record = async {
                 let (group, member) = settings_of(&entry)?;
                 if entry.scenario == GROUP {
@@ -96,7 +111,9 @@ impl Daemon {
                     config: write_map(&config),
                     start_immediately: false,
                 };
-                Ok(Record { member, ..self.validated(&form).await? })
+                let (record, own) = self.validated_with_hints(&form).await?;
+                hints.extend(own.iter().map(|hint| format!("`{label}`: {hint}")));
+                Ok(Record { member, ..record })
             };
             let record = record.await;
             screened.push((entry, record));
@@ -111,10 +128,10 @@ impl Daemon {
         &self,
         change: &mut Change,
         screened: &[(Entry, Result<Record>)],
+        mut warnings: Vec<String>,
         starts: impl Fn(&Entry, Option<&Entry>) -> bool,
     ) -> Result<ImportResult> {
-        let (mut result, mut errors, mut warnings, mut imported) =
-            (ImportResult::default(), Vec::new(), Vec::new(), Vec::new());
+        let (mut result, mut errors, mut imported) = (ImportResult::default(), Vec::new(), Vec::new());
         let stored: Vec<_> = self
             .records
             .read()
@@ -163,9 +180,13 @@ impl Daemon {
                     let group = screened.iter().map(|(other, _)| other).find(|other| {
                         other.scenario == GROUP && group_id.is_some() && other.name == entry.group
                     });
-                    let runs = !record.is_group()
+                    let mut runs = !record.is_group()
                         && (group_id.is_none() || record.member.enabled)
                         && starts(entry, group);
+                    if runs && !is_sound(entry, screened) {
+                        warnings.push(format!("`{label}` is not started, since it or its group has a fault"));
+                        runs = false;
+                    }
                     let record = Record {
                         group_id: group_id.unwrap_or(0),
                         status: if runs { status::RUNNING } else { status::PAUSED },
@@ -214,14 +235,15 @@ impl Daemon {
         }
         let anywhere: Arc<[PathBuf]> = [PathBuf::from("/")].into();
         let read = confined(anywhere, Plan::read_entries(library::text_at(input).unwrap_or(input))).await;
-        let (entries, _) = read.map_err(|faults| {
+        let (entries, warnings) = read.map_err(|faults| {
             let mut told: Vec<_> = faults.0.iter().map(without_content).collect();
             told.dedup();
             Faults(told)
         })?;
-        let screened = self.screened(entries).await;
+        let mut hints = warnings.iter().map(ToString::to_string).collect();
+        let screened = self.screened(entries, &mut hints).await;
         let mut change = self.change(user).await;
-        let result = self.adopt(&mut change, &screened, |_, _| false)?;
+        let result = self.adopt(&mut change, &screened, hints, |_, _| false)?;
         change.commit().map(|()| result)
     }
 
@@ -235,17 +257,21 @@ impl Daemon {
         }) {
             tracing::warn!("--startup-defaults: this release has no default `{}`", excerpt(key, 60));
         }
-        let own = match &self.settings.startup_file {
-            Some(file) => Plan::read_entries(file).await?.0,
-            None => Vec::new(),
+        let (own, warnings) = match &self.settings.startup_file {
+            Some(file) => Plan::read_entries(file).await?,
+            None => Default::default(),
         };
-        let (defaults, own) = (self.screened(defaults).await, self.screened(own).await);
+        let mut hints = warnings.iter().map(ToString::to_string).collect();
+        let (defaults, own) =
+            (self.screened(defaults, &mut Vec::new()).await, self.screened(own, &mut hints).await);
         // With no user, they leave no audit entry.
         let mut change = self.change("").await;
-        self.adopt(&mut change, &defaults, |entry, group| is_wanted(entry) || group.is_some_and(is_wanted))?;
+        self.adopt(&mut change, &defaults, Vec::new(), |entry, group| {
+            is_wanted(entry) || group.is_some_and(is_wanted)
+        })?;
         if !own.is_empty() {
             change.user = "system";
-            let result = self.adopt(&mut change, &own, |entry, group| {
+            let result = self.adopt(&mut change, &own, hints, |entry, group| {
                 entry.start.or(group.and_then(|group| group.start)) != Some(false)
             })?;
             result
@@ -257,50 +283,5 @@ impl Daemon {
         }
         change.also.push(Write::Launched);
         change.commit()
-    }
-
-    /// The YAML of `ids`, or of all. A group comes whole.
-    pub(crate) fn export(&self, ids: &[i64]) -> Result<String> {
-        let family = |record: &Record| if record.group_id == 0 { record.id } else { record.group_id };
-        let wanted = ids
-            .iter()
-            .map(|id| self.record(*id).map(|record| family(&record)))
-            .collect::<Result<Vec<_>>>()?;
-        let records = self.records.read();
-        let mut chosen: Vec<_> =
-            records.values().filter(|record| ids.is_empty() || wanted.contains(&family(record))).collect();
-        chosen.sort_by_key(|record| !record.is_group());
-        // A file names a group by its name, which must then be its alone.
-        let name_of = |group: &Record| match chosen
-            .iter()
-            .filter(|other| other.is_group() && other.name == group.name)
-            .count()
-        {
-            1 if !group.name.is_empty() => group.name.clone(),
-            _ => format!("{} ({})", group.name, group.id),
-        };
-        let entry = |record: &&Record| {
-            let mut entry = record.entry(&records.get(&record.group_id).map(name_of).unwrap_or_default())?;
-            if record.is_group() {
-                entry.name = name_of(record);
-            }
-            // Spamoor takes only whole rates.
-            if let Some(rate) = entry
-                .config
-                .get("throughput")
-                .and_then(|rate| rate.as_str()?.parse::<f64>().ok())
-                .filter(|rate| rate.fract() != 0.0)
-            {
-                entry.config.set("throughput", rate.round().max(1.0) as u64);
-                entry.reprise = Map::default()
-                    .with("format_version", config::PLAIN_FORMAT_VERSION)
-                    .with("throughput", rate);
-            }
-            Ok(entry)
-        };
-        match chosen.iter().map(entry).collect::<Result<Vec<_>>>()? {
-            entries if entries.is_empty() => Err(Error::missing("spammer to export")),
-            entries => Ok(config::write("", &entries)),
-        }
     }
 }

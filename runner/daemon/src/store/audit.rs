@@ -94,6 +94,22 @@ fn entry(row: &Row) -> rusqlite::Result<AuditEntry> {
 }
 
 impl Store {
+    /// Stores an entry by itself, and gives its id.
+    pub(crate) fn add_audit_entry(&self, entry: &AuditEntry) -> Result<i64> {
+        self.with(|connection| insert(connection, entry).map(|_| connection.last_insert_rowid()))
+    }
+
+    /// Gives entry `id` the diff and the metadata of `entry`, or with `None` removes it.
+    pub(crate) fn amend_audit_entry(&self, id: i64, entry: Option<&AuditEntry>) -> Result<usize> {
+        self.with(|connection| match entry {
+            Some(own) => connection.execute(
+                "UPDATE audit_logs SET diff = ?, metadata = ? WHERE id = ?",
+                params![own.diff, own.metadata, id],
+            ),
+            None => connection.execute("DELETE FROM audit_logs WHERE id = ?", [id]),
+        })
+    }
+
     pub(crate) fn audit_entry(&self, id: i64) -> Result<Option<AuditEntry>> {
         self.with(|connection| {
             connection.query_row("SELECT * FROM audit_logs WHERE id = ?", [id], entry).optional()

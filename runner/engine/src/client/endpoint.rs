@@ -1,25 +1,21 @@
 //! Calls one node, in batches of the size that it turns out to accept.
 
-use std::{
-    collections::{BTreeMap, VecDeque},
-    fmt,
-    sync::Arc,
-    time::Duration,
-};
+use std::{borrow::Borrow, collections::VecDeque, fmt, sync::Arc, time::Duration};
 
+use alloy_primitives::{B256, keccak256};
 use parking_lot::{Mutex, RwLock};
 use reprise_shared::{
-    rpc::{Answer, ErrorKind, HttpReply, NodeError, Redactor, TransportError, decode, encode},
+    rpc::{Answer, Call, ErrorKind, Host, HttpReply, NodeError, Redactor, TransportError, encode, read},
     text::excerpt,
 };
+use reqwest::Url;
 use serde::de::DeserializeOwned;
 use tokio::{
-    sync::watch,
+    sync::{Semaphore, watch},
     time::{Instant, sleep_until, timeout},
 };
 
-use super::{ClientSettings, Host, health::Health, link::Link};
-use crate::report::Latencies;
+use super::{ClientSettings, Link, Meter, health::Health, pace::Pace};
 
 /// The most calls, and about the most bytes, in one request. anvil refuses bodies above 2 MB.
 const MAX_BATCH: usize = 256;
@@ -29,8 +25,8 @@ const BATCHES_BEFORE_GROWTH: u32 = 100;
 /// The longest pause that a node's `Retry-After` is granted.
 const MAX_PAUSE: Duration = Duration::from_secs(30);
 
-/// The time that requests took, by method.
-pub(crate) type Timings = Arc<Mutex<BTreeMap<&'static str, Latencies>>>;
+/// The most requests with sends that one node has at once. reth allows 500 connections.
+pub(crate) const MAX_SENDS_IN_FLIGHT: usize = 256;
 
 /// Why a call has no result. The text is fit to be shown.
 #[derive(Clone, Debug)]
@@ -65,58 +61,92 @@ struct Limits {
 pub(crate) struct Endpoint {
     /// The user's name for it, or its position. Never a part of its URL.
     pub(crate) name: String,
-    pub(crate) host: Host,
+    /// The scheme, host and port of its URL, and a hash of all of it.
+    pub(super) origin: String,
+    pub(super) fingerprint: B256,
     pub(super) health: watch::Sender<Health>,
     pub(super) settings: RwLock<ClientSettings>,
     link: Link,
     pub(crate) redactor: Redactor,
     limits: Mutex<Limits>,
-    timings: Timings,
+    pace: Mutex<Pace>,
+    sends: Semaphore,
+    meter: Arc<Meter>,
+    epoch: Instant,
 }
 
 impl Endpoint {
-    pub(super) fn new(position: usize, host: Host, http: &reqwest::Client, timings: Timings) -> Self {
-        let headers = host.headers.values().filter_map(|value| value.to_str().ok());
-        let tokens = headers.flat_map(str::split_whitespace).filter(|token| token.len() >= 8);
+    pub(super) fn new(position: usize, host: &Host, link: Link, meter: Arc<Meter>) -> Self {
+        let url = Url::parse(host.url()).ok();
         Self {
-            name: host.name.clone().unwrap_or_else(|| format!("host {}", position + 1)),
-            health: watch::Sender::new(Health::new(host.is_builder)),
-            settings: RwLock::new(ClientSettings::of(&host)),
-            link: Link::new(http),
-            redactor: [host.url.as_str()].into_iter().chain(tokens).map(Redactor::new).collect(),
+            name: host.name().map_or_else(|| format!("host {}", position + 1), str::to_owned),
+            origin: url.as_ref().map(|url| url.origin().ascii_serialization()).unwrap_or_default(),
+            fingerprint: keccak256(url.as_ref().map_or(host.url(), Url::as_str)),
+            health: watch::Sender::new(Health::new(host.is_builder())),
+            settings: RwLock::new(ClientSettings::of(host)),
+            redactor: host.redactor(),
             limits: Mutex::new(Limits { batch: MAX_BATCH, good_batches: 0, paused_until: Instant::now() }),
-            timings,
-            host,
+            pace: Mutex::default(),
+            sends: Semaphore::new(MAX_SENDS_IN_FLIGHT),
+            epoch: Instant::now(),
+            link,
+            meter,
         }
     }
 
-    pub(crate) async fn call<T: DeserializeOwned>(
-        &self,
-        method: &'static str,
-        params: &str,
-        patience: Duration,
-    ) -> CallResult<T> {
-        self.call_each(method, &[params], patience).await.pop().unwrap_or(Ok(None))
+    pub(crate) async fn call<T: DeserializeOwned>(&self, call: &Call, patience: Duration) -> CallResult<T> {
+        self.call_each(&[call], patience).await.pop().unwrap_or(Ok(None))
     }
 
-    /// Calls `method` once for each of `params`, in order, and waits up to `patience` for each request.
+    /// Whether it answers a send only once it has sequenced it.
+    pub(crate) fn is_serial(&self) -> bool {
+        self.pace.lock().is_serial()
+    }
+
+    /// How many of `waiting` sends the next [`Self::send`] should carry.
+    pub(crate) fn sends_per_request(&self, waiting: usize) -> usize {
+        self.pace.lock().take(waiting, self.epoch.elapsed())
+    }
+
+    /// [`Self::call_each`] for sends. With `is_telling`, their time shows how the node serves them.
+    pub(crate) async fn send<T: DeserializeOwned>(
+        &self,
+        calls: &[&Call],
+        patience: Duration,
+        is_telling: bool,
+    ) -> Vec<CallResult<T>> {
+        let _place = self.sends.acquire().await;
+        let started = Instant::now();
+        let results = self.call_each(calls, patience).await;
+        if is_telling {
+            self.pace.lock().note_send(calls.len(), started.elapsed(), self.epoch.elapsed());
+        }
+        results
+    }
+
+    pub(super) fn note_read_time(&self, took: Duration) {
+        self.pace.lock().note_read(took);
+    }
+
+    /// Makes `calls`, which are of one method, in order, and waits up to `patience` for each request.
     pub(crate) async fn call_each<T: DeserializeOwned>(
         &self,
-        method: &'static str,
-        params: &[impl AsRef<str>],
+        calls: &[impl Borrow<Call>],
         patience: Duration,
     ) -> Vec<CallResult<T>> {
+        let method = calls.first().map_or("", |call| call.borrow().method());
+        let params: Vec<_> = calls.iter().map(|call| call.borrow().params()).collect();
         let mut results: Vec<CallResult<T>> = params.iter().map(|_| Ok(None)).collect();
         let mut open: VecDeque<usize> = (0..params.len()).collect();
         let mut limit = self.limits.lock().batch;
         while !open.is_empty() {
             let mut bytes = 0;
             let fitting = open.iter().take(limit).take_while(|index| {
-                bytes += params[**index].as_ref().len();
+                bytes += params[**index].len();
                 bytes <= MAX_BATCH_BYTES
             });
             let batch: Vec<usize> = open.drain(..fitting.count().max(1)).collect();
-            let body = encode(batch.iter().map(|index| (method, &params[*index])));
+            let body = encode(batch.iter().map(|index| (method, params[*index])));
             let answers = match self.exchange::<T>(method, body, batch.len(), patience).await {
                 Ok(answers) => answers,
                 Err(CallError::Refused(error)) if batch.len() > 1 && is_about_size(&error, true) => {
@@ -145,15 +175,17 @@ impl Endpoint {
             again.into_iter().rev().for_each(|index| open.push_front(index));
         }
         results
+            .iter()
+            .filter_map(|result| result.as_ref().err())
+            .for_each(|error| self.meter.note_read(method, error));
+        results
     }
 
     /// One request as it is, outside the batch limit and the timings.
     pub(crate) async fn post(&self, body: String, patience: Duration) -> Result<HttpReply, TransportError> {
-        let reply = timeout(patience, self.link.exchange(&self.host, body)).await;
+        let reply = timeout(patience, self.link.exchange(body)).await;
         let reply = reply.map_err(|_| TransportError(format!("no answer in {} s", patience.as_secs())))?;
-        let reply = reply.map_err(|broken| TransportError(self.shown(&broken.cause)))?;
-        let retry_after = reply.retry_after.map(|wait| wait.as_secs().to_string());
-        Ok(HttpReply { status: reply.status, retry_after, body: reply.body })
+        reply.map_err(|broken| TransportError(self.shown(&broken.cause)))
     }
 
     /// Halves the batch limit after a batch was too large, and returns it.
@@ -181,7 +213,7 @@ impl Endpoint {
             sleep_until(paused_until).await;
         }
         let started = Instant::now();
-        let reply = match timeout(patience, self.link.exchange(&self.host, body)).await {
+        let reply = match timeout(patience, self.link.exchange(body)).await {
             Ok(Ok(reply)) => reply,
             Ok(Err(broken)) if broken.was_sent => {
                 return Err(CallError::Unanswered(self.shown(&broken.cause)));
@@ -191,9 +223,9 @@ impl Endpoint {
                 return Err(CallError::Unanswered(format!("no answer in {:.1} s", patience.as_secs_f64())));
             }
         };
-        self.timings.lock().entry(method).or_default().record(started.elapsed());
-        decode(reply.status, &reply.body, calls).map_err(|mut error| {
-            error.retry_after = error.retry_after.or(reply.retry_after);
+        self.meter.note_time(method, started.elapsed());
+        read(method, reply.status, &reply.body, calls).map_err(|mut error| {
+            error.retry_after = error.retry_after.or(reply.wait());
             // A success that cannot be read may hide any answer.
             let is_garbled = reply.status == 200 && error.code.is_none();
             let error = self.noted(error);
@@ -210,7 +242,7 @@ impl Endpoint {
         error
     }
 
-    fn shown(&self, text: &str) -> String {
+    pub(super) fn shown(&self, text: &str) -> String {
         excerpt(&self.redactor.apply(text), 400)
     }
 }

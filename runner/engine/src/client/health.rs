@@ -2,7 +2,7 @@
 
 use std::{pin::pin, sync::Arc, time::Duration};
 
-use reprise_shared::rpc::Quantity;
+use reprise_shared::rpc::{Call, Quantity};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::{CallError, Clients, Endpoint};
@@ -89,9 +89,11 @@ impl Endpoint {
         });
     }
 
-    pub(crate) async fn number(&self, method: &'static str) -> Result<u64, CallError> {
-        let answer = self.call::<Quantity>(method, "[]", PROBE_PATIENCE).await?;
-        answer.map(|number| number.0).ok_or_else(|| CallError::Unanswered(format!("{method} gave null")))
+    pub(crate) async fn number(&self, call: &Call) -> Result<u64, CallError> {
+        let answer = self.call::<Quantity>(call, PROBE_PATIENCE).await?;
+        answer
+            .map(|number| number.0)
+            .ok_or_else(|| CallError::Unanswered(format!("{} gave null", call.method())))
     }
 }
 
@@ -123,7 +125,7 @@ impl Clients {
     async fn probe(&self, endpoint: &Endpoint) -> Result<Status, CallError> {
         // What comes back after an outage may be another node.
         if matches!(endpoint.health.borrow().status, Status::Down(_) | Status::WrongChain(_)) {
-            let chain_id = endpoint.number("eth_chainId").await?;
+            let chain_id = endpoint.number(&Call::chain_id()).await?;
             if chain_id != self.chain_id {
                 return Ok(Status::WrongChain(chain_id));
             }
@@ -133,7 +135,9 @@ impl Clients {
             .readers()
             .filter(|other| matches!(other.rank(), Some(0 | 1)) && !std::ptr::eq(&***other, endpoint));
         let best = others.map(|other| other.head()).max().unwrap_or(0);
-        let head = endpoint.number("eth_blockNumber").await?;
+        let asked_at = Instant::now();
+        let head = endpoint.number(&Call::block_number()).await?;
+        endpoint.note_read_time(asked_at.elapsed());
         endpoint.health.send_modify(|health| (health.head, health.is_verified) = (head, true));
         Ok(if head.saturating_add(MAX_LAG_BLOCKS) < best { Status::Lagging } else { Status::Healthy })
     }

@@ -2,9 +2,11 @@
 
 mod endpoint;
 mod health;
-mod host;
 mod link;
+mod meter;
+mod pace;
 mod settings;
+mod socket;
 
 use std::{
     sync::{
@@ -14,13 +16,14 @@ use std::{
     time::Duration,
 };
 
-pub(crate) use endpoint::{CallError, Endpoint, Timings};
+use alloy_primitives::{Address, U256};
+pub(crate) use endpoint::{CallError, Endpoint, MAX_SENDS_IN_FLIGHT};
 use futures_util::{StreamExt, stream::FuturesUnordered};
 use health::Status;
-pub use host::{Host, HostError};
-pub(crate) use link::innermost;
+pub use link::Link;
+use meter::Meter;
 use parking_lot::Mutex;
-use reprise_shared::rpc::ErrorKind;
+use reprise_shared::rpc::{At, Call, ErrorKind, Host, Quantity};
 use serde::de::DeserializeOwned;
 pub use settings::{ClientSettings, ClientState};
 use tokio::{
@@ -49,7 +52,7 @@ pub(crate) fn read_patience(failures: usize) -> Duration {
 pub(crate) struct Clients {
     pub(crate) chain_id: u64,
     pub(crate) endpoints: Vec<Arc<Endpoint>>,
-    pub(crate) timings: Timings,
+    pub(crate) meter: Arc<Meter>,
     /// Signalled after each probe.
     pub(crate) probed: Notify,
     /// The pause between two probes of a node.
@@ -63,12 +66,14 @@ impl Clients {
     /// Waits up to `wait` for a node to answer. The chain is the one that most hosts serve; of equals, the
     /// first listed.
     pub(crate) async fn connect(hosts: Vec<Host>, wait: Duration, outage: Duration) -> Result<Self, Error> {
-        let (http, timings) = (link::http_client().map_err(Error::Unreachable)?, Timings::default());
-        let new = |(position, host)| Arc::new(Endpoint::new(position, host, &http, timings.clone()));
+        let (mut http, meter) = (link::HttpClients::default(), Arc::new(Meter::default()));
+        let new = |(position, host)| {
+            Ok(Arc::new(Endpoint::new(position, host, Link::sharing(host, &mut http)?, meter.clone())))
+        };
         let mut clients = Self {
             chain_id: 0,
-            endpoints: hosts.into_iter().enumerate().map(new).collect(),
-            timings,
+            endpoints: hosts.iter().enumerate().map(new).collect::<Result<_, Error>>()?,
+            meter,
             probed: Notify::new(),
             poll_interval: Mutex::new(RETRY_PAUSE),
             outage,
@@ -98,7 +103,10 @@ impl Clients {
         let greet = async |(index, endpoint): (usize, &Arc<Endpoint>)| {
             loop {
                 let both = async {
-                    Ok((endpoint.number("eth_chainId").await?, endpoint.number("eth_blockNumber").await?))
+                    Ok((
+                        endpoint.number(&Call::chain_id()).await?,
+                        endpoint.number(&Call::block_number()).await?,
+                    ))
                 };
                 let error: CallError = match both.await {
                     Ok(answer) => return (index, Some(answer)),
@@ -189,27 +197,26 @@ impl Clients {
         tokio::select! { biased; result = work => Some(result), () = lost => None }
     }
 
-    /// The results of `method` for each of `params`, from whichever nodes answer.
-    pub(crate) async fn read_each<T: DeserializeOwned>(
-        &self,
-        method: &'static str,
-        params: &[String],
-    ) -> Result<Vec<T>, Error> {
-        let mut results: Vec<Option<T>> = params.iter().map(|_| None).collect();
-        let mut open: Vec<usize> = (0..params.len()).collect();
+    /// The results of `calls`, which are of one method, from whichever nodes answer.
+    pub(crate) async fn read_each<T: DeserializeOwned>(&self, calls: &[Call]) -> Result<Vec<T>, Error> {
+        // Every caller's future would hold a copy of this one, and a debug build has several on its stack.
+        Box::pin(self.read_until_answered(calls)).await
+    }
+
+    async fn read_until_answered<T: DeserializeOwned>(&self, calls: &[Call]) -> Result<Vec<T>, Error> {
+        let method = calls.first().map_or("", Call::method);
+        let mut results: Vec<Option<T>> = calls.iter().map(|_| None).collect();
+        let mut open: Vec<usize> = (0..calls.len()).collect();
         let (mut progress_at, mut unknown, mut detour) = (Instant::now(), 0, 0);
         let mut noticed_at = Instant::now();
         while !open.is_empty() {
-            if params.len() > READ_CHUNK && noticed_at.elapsed() >= NOTICE_INTERVAL {
-                tracing::info!("{method}: {} of {} read", params.len() - open.len(), params.len());
+            if calls.len() > READ_CHUNK && noticed_at.elapsed() >= NOTICE_INTERVAL {
+                tracing::info!("{method}: {} of {} read", calls.len() - open.len(), calls.len());
                 noticed_at = Instant::now();
             }
-            let asked: Vec<&str> =
-                open.iter().take(READ_CHUNK).map(|index| params[*index].as_str()).collect();
+            let asked: Vec<_> = open.iter().take(READ_CHUNK).map(|index| &calls[*index]).collect();
             let answers = match self.best(detour) {
-                Some(node) => {
-                    self.unless_lost(node, "", node.call_each(method, &asked, read_patience(detour))).await
-                }
+                Some(node) => self.unless_lost(node, "", node.call_each(&asked, read_patience(detour))).await,
                 None => None,
             };
             let mut refusal = None;
@@ -243,12 +250,25 @@ impl Clients {
         Ok(results.into_iter().flatten().collect())
     }
 
-    pub(crate) async fn read<T: DeserializeOwned>(
-        &self,
-        method: &'static str,
-        params: String,
-    ) -> Result<T, Error> {
-        self.read_each(method, &[params]).await?.pop().ok_or_else(|| self.unreachable())
+    pub(crate) async fn read<T: DeserializeOwned>(&self, call: Call) -> Result<T, Error> {
+        self.read_each(&[call]).await?.pop().ok_or_else(|| self.unreachable())
+    }
+
+    pub(crate) async fn nonces(&self, addresses: &[Address], at: At) -> Result<Vec<u64>, Error> {
+        let calls: Vec<_> = addresses.iter().map(|address| Call::nonce(*address, at)).collect();
+        Ok(self.read_each::<Quantity>(&calls).await?.into_iter().map(|nonce| nonce.0).collect())
+    }
+
+    pub(crate) async fn nonce(&self, address: Address, at: At) -> Result<u64, Error> {
+        self.read::<Quantity>(Call::nonce(address, at)).await.map(|nonce| nonce.0)
+    }
+
+    pub(crate) async fn balances(&self, addresses: &[Address]) -> Result<Vec<U256>, Error> {
+        self.read_each(&Vec::from_iter(addresses.iter().copied().map(Call::balance))).await
+    }
+
+    pub(crate) async fn balance(&self, address: Address) -> Result<U256, Error> {
+        self.read(Call::balance(address)).await
     }
 
     pub(crate) fn unreachable(&self) -> Error {

@@ -1,9 +1,13 @@
 //! What may be changed about a client while the engine runs.
 
-use alloy_primitives::{B256, keccak256};
+use alloy_primitives::B256;
+use reprise_shared::{
+    rpc::{Call, Host},
+    text::excerpt,
+};
 
-use super::{Endpoint, Host, health::Status};
-use crate::{Engine, Error};
+use super::{Clients, Endpoint, health::Status};
+use crate::Error;
 
 const DEFAULT_GROUP: &str = "default";
 
@@ -21,10 +25,10 @@ pub struct ClientSettings {
 
 impl ClientSettings {
     pub(super) fn of(host: &Host) -> Self {
-        let own = host.groups.iter().filter(|group| *group != DEFAULT_GROUP).cloned();
+        let own = host.groups().iter().filter(|group| *group != DEFAULT_GROUP).cloned();
         Self {
             groups: [DEFAULT_GROUP.into()].into_iter().chain(own).collect(),
-            is_builder: host.is_builder,
+            is_builder: host.is_builder(),
             is_enabled: true,
         }
     }
@@ -60,31 +64,25 @@ impl Endpoint {
     }
 }
 
-impl Engine {
-    /// The clients, in the order of the hosts.
-    pub fn clients(&self) -> Vec<ClientState> {
+impl Clients {
+    pub(crate) fn states(&self) -> Vec<ClientState> {
         let state = |node: &std::sync::Arc<Endpoint>| ClientState {
             name: node.name.clone(),
-            origin: node.host.url.origin().ascii_serialization(),
-            fingerprint: keccak256(node.host.url.as_str()),
+            origin: node.origin.clone(),
+            fingerprint: node.fingerprint,
             settings: node.settings.read().clone(),
             head: node.head(),
             is_healthy: node.is_healthy(),
         };
-        self.core.clients.endpoints.iter().map(state).collect()
+        self.endpoints.iter().map(state).collect()
     }
 
-    /// Changes how the client at `index` is used, for running scenarios too.
-    ///
-    /// # Errors
-    /// If there is no such client, or no other that the chain could be read from.
-    pub fn set_client(&self, index: usize, settings: ClientSettings) -> Result<(), Error> {
-        let clients = &self.core.clients;
-        let node = clients
+    pub(crate) fn set(&self, index: usize, settings: ClientSettings) -> Result<(), Error> {
+        let node = self
             .endpoints
             .get(index)
             .ok_or_else(|| Error::Scenario(format!("there is no client {index}")))?;
-        if settings.is_builder && clients.readers().all(|reader| std::sync::Arc::ptr_eq(reader, node)) {
+        if settings.is_builder && self.readers().all(|reader| std::sync::Arc::ptr_eq(reader, node)) {
             return Err(Error::Scenario(
                 "a builder is never asked anything, so one client must remain that is none".into(),
             ));
@@ -96,11 +94,10 @@ impl Engine {
         Ok(())
     }
 
-    /// What the client at `index` calls itself, if it says so soon.
-    pub async fn client_version(&self, index: usize) -> Option<String> {
-        let node = self.core.clients.endpoints.get(index).filter(|node| !node.is_builder())?;
+    pub(crate) async fn version(&self, index: usize) -> Option<String> {
+        let node = self.endpoints.get(index).filter(|node| !node.is_builder())?;
         let version: String =
-            node.call("web3_clientVersion", "[]", std::time::Duration::from_secs(2)).await.ok()??;
-        Some(reprise_shared::text::excerpt(&version, 120))
+            node.call(&Call::client_version(), std::time::Duration::from_secs(2)).await.ok()??;
+        Some(excerpt(&node.shown(&version), 120))
     }
 }

@@ -1,72 +1,90 @@
-//! Reads headers, receipts and prices. Transactions are known by hash alone, so their type is no concern.
+//! Reads headers and receipts. Transactions are known by hash alone, so their type is no concern.
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use alloy_primitives::B256;
-use reprise_shared::rpc::{ErrorKind, Quantity};
-use serde::{Deserialize, de::IgnoredAny};
+use reprise_shared::{
+    rpc::{Call, ErrorKind},
+    wire::{Block, TxHash},
+};
 
 use crate::{
     Receipt,
-    client::{CallError, Clients, Endpoint, read_patience},
-    engine::Core,
+    client::{CallError, Endpoint},
     fees::Load,
 };
 
-/// The shortest and the longest time between two readings of the node's suggested prices.
-const MIN_PRICE_AGE: Duration = Duration::from_secs(1);
-const MAX_PRICE_AGE: Duration = Duration::from_secs(12);
+pub(crate) type Header = Block<TxHash>;
 
-#[derive(Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct Header {
-    pub(crate) number: Quantity,
-    pub(super) hash: B256,
-    pub(super) parent_hash: B256,
-    #[serde(default)]
-    pub(super) timestamp: Quantity,
-    #[serde(default)]
-    gas_used: Quantity,
-    #[serde(default)]
-    gas_limit: Quantity,
-    base_fee_per_gas: Option<Quantity<u128>>,
-    #[serde(default)]
-    pub(super) blob_gas_used: Option<Quantity>,
-    /// From Cancun on.
-    pub(crate) excess_blob_gas: Option<IgnoredAny>,
-    /// From Prague on.
-    pub(crate) requests_hash: Option<IgnoredAny>,
-    #[serde(default)]
-    pub(super) transactions: Vec<B256>,
+pub(crate) fn load_of(header: &Header) -> Load {
+    let [gas_used, gas_limit] = [header.gas_used, header.gas_limit].map(|gas| gas.unwrap_or_default().0);
+    Load { gas_used, gas_limit, base_fee: header.base_fee_per_gas.map(|fee| fee.0) }
 }
 
-impl Header {
-    pub(crate) fn load(&self) -> Load {
-        let base_fee = self.base_fee_per_gas.map(|fee| fee.0);
-        Load { gas_used: self.gas_used.0, gas_limit: self.gas_limit.0, base_fee }
+/// Why a node gave no block or receipt.
+#[derive(Clone, Debug)]
+pub(super) struct Lack {
+    pub(super) kind: LackKind,
+    pub(super) words: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum LackKind {
+    /// It did not answer, or is overloaded. That says nothing of what was asked for.
+    NoAnswer,
+    /// It says that it has none.
+    Absent,
+    /// It says that the chain has no block at that height.
+    NullRound,
+    /// It refuses in other words, or answers with something else.
+    Refused,
+}
+
+impl Lack {
+    fn of<T>(answer: Result<Option<T>, CallError>) -> Result<T, Self> {
+        let error = match answer {
+            Ok(value) => return value.ok_or(Self { kind: LackKind::Absent, words: "null".into() }),
+            Err(error) => error,
+        };
+        let kind = match &error {
+            CallError::Refused(error) if error.is_null_round() => LackKind::NullRound,
+            CallError::Refused(error) if error.is_absence() => LackKind::Absent,
+            CallError::Refused(error) if error.kind() != ErrorKind::RateLimited && error.code.is_some() => {
+                LackKind::Refused
+            }
+            CallError::Refused(error) if error.http_status.is_none() => LackKind::Refused,
+            _ => LackKind::NoAnswer,
+        };
+        Err(Self { kind, words: error.to_string() })
     }
 }
 
-/// The blocks from `first` to `last`, up to the first that the node does not deliver.
-pub(super) async fn headers(node: &Endpoint, first: u64, last: u64, patience: Duration) -> Vec<Header> {
-    let params: Vec<_> = (first..=last).map(|number| format!(r#"["{number:#x}",false]"#)).collect();
-    let answers = node.call_each::<Header>("eth_getBlockByNumber", &params, patience).await;
-    let delivered = answers.into_iter().zip(first..).map_while(|(answer, number)| {
-        let answer = answer.inspect_err(|error| tracing::debug!("{}: no block {number}: {error}", node.name));
-        answer.ok()?.filter(|header| header.number.0 == number)
-    });
-    delivered.collect()
+/// The blocks from `first` to `last`.
+pub(super) async fn headers(
+    node: &Endpoint,
+    first: u64,
+    last: u64,
+    patience: Duration,
+) -> Vec<Result<Header, Lack>> {
+    let calls: Vec<_> = (first..=last).map(Call::header).collect();
+    let other = |number| Lack { kind: LackKind::Refused, words: format!("it answers with block {number}") };
+    let answers = node.call_each::<Header>(&calls, patience).await.into_iter().zip(first..);
+    answers.map(|(answer, number)| Lack::of(answer)?.at(number).map_err(other)).collect()
 }
 
-/// The time between the latest blocks by their timestamps, if they come by a clock and not on demand.
-pub(crate) async fn regular_interval(clients: &Clients, head: &Header) -> Option<Duration> {
-    // The time of the genesis block says nothing.
-    let first = head.number.0.checked_sub(2).filter(|first| *first > 0)?;
-    let earlier = headers(clients.best(0)?, first, first + 1, read_patience(0)).await;
-    let [oldest, middle] = earlier.as_slice() else { return None };
-    let gap = head.timestamp.0.checked_sub(middle.timestamp.0)?;
-    let is_regular = gap > 1 && middle.timestamp.0.checked_sub(oldest.timestamp.0) == Some(gap);
-    Some(Duration::from_secs(gap)).filter(|gap| is_regular && *gap <= super::MAX_BLOCK_INTERVAL)
+pub(super) async fn header(node: &Endpoint, number: u64, patience: Duration) -> Result<Header, Lack> {
+    headers(node, number, number, patience).await.remove(0)
+}
+
+/// The receipt of each of `hashes`.
+pub(super) async fn singles(
+    node: &Endpoint,
+    hashes: &[B256],
+    patience: Duration,
+) -> Vec<Result<Receipt, Lack>> {
+    let calls: Vec<_> = hashes.iter().copied().map(Call::receipt).collect();
+    let answers = node.call_each::<Receipt>(&calls, patience).await.into_iter().zip(hashes);
+    answers.map(|(answer, hash)| Lack::of(answer).map(|receipt| receipt.of(*hash))).collect()
 }
 
 /// Fetches receipts by block where a node offers that, and one by one where it does not.
@@ -77,18 +95,21 @@ pub(super) struct Receipts {
 }
 
 impl Receipts {
-    /// For each block, the receipts of its `wanted` hashes in order, up to the first block that lacks one.
+    /// For each block, the receipts of its `wanted` hashes in order, with stand-ins for those that are missing.
+    ///
+    /// # Errors
+    /// If the node does not answer.
     pub(super) async fn fetch(
         &mut self,
         node: &Arc<Endpoint>,
         blocks: &[(&Header, Vec<B256>)],
         patience: Duration,
-    ) -> Vec<Vec<Receipt>> {
+    ) -> Result<Vec<Vec<Receipt>>, Lack> {
         let mut found = HashMap::with_capacity(blocks.iter().map(|(_, wanted)| wanted.len()).sum());
         if !self.lacking.iter().any(|known| Arc::ptr_eq(known, node)) {
             let busy = blocks.iter().filter(|(_, wanted)| !wanted.is_empty());
-            let params: Vec<_> = busy.map(|(header, _)| format!(r#"["{:#x}"]"#, header.number.0)).collect();
-            let answers = node.call_each::<Vec<Receipt>>("eth_getBlockReceipts", &params, patience).await;
+            let calls: Vec<_> = busy.map(|(header, _)| Call::block_receipts(header.number())).collect();
+            let answers = node.call_each::<Vec<Receipt>>(&calls, patience).await;
             if answers
                 .iter()
                 .any(|a| matches!(a, Err(CallError::Refused(e)) if e.kind() == ErrorKind::Unsupported))
@@ -100,36 +121,27 @@ impl Receipts {
                 answers.into_iter().flatten().flatten().flatten().map(|receipt| (receipt.hash(), receipt)),
             );
         }
-        let missing = blocks.iter().flat_map(|(_, wanted)| wanted).filter(|hash| !found.contains_key(*hash));
-        let params: Vec<_> = missing.map(|hash| format!(r#"["{hash}"]"#)).collect();
-        let answers = node.call_each::<Receipt>("eth_getTransactionReceipt", &params, patience).await;
-        found.extend(answers.into_iter().flatten().flatten().map(|receipt| (receipt.hash(), receipt)));
+        let wanted = blocks.iter().flat_map(|(_, wanted)| wanted);
+        let missing: Vec<_> = wanted.filter(|hash| !found.contains_key(*hash)).copied().collect();
+        let answers = singles(node, &missing, patience).await;
+        if let Some(Err(lack)) = answers.first()
+            && answers.iter().all(|answer| answer.as_ref().is_err_and(|lack| lack.kind == LackKind::NoAnswer))
+            && found.is_empty()
+        {
+            return Err(lack.clone());
+        }
+        found.extend(answers.into_iter().flatten().map(|receipt| (receipt.hash(), receipt)));
 
-        // A receipt from another block means that the chain changed between the two calls.
-        let complete = blocks.iter().map_while(|(header, wanted)| {
-            let is_of_block = |receipt: &Receipt| receipt.block_hash.is_none_or(|hash| hash == header.hash);
-            wanted.iter().map(|hash| found.remove(hash).filter(is_of_block)).collect()
-        });
-        complete.collect()
-    }
-}
-
-/// Reads the node's suggested prices. One that it does not give stays as it was.
-pub(crate) async fn refresh_prices(core: &Core) {
-    let Some(node) = core.clients.best(0) else { return };
-    let ask = async |method| Some(node.call::<Quantity<u128>>(method, "[]", MAX_PRICE_AGE).await.ok()??.0);
-    let all =
-        async { tokio::join!(ask("eth_gasPrice"), ask("eth_maxPriorityFeePerGas"), ask("eth_blobBaseFee")) };
-    let (gas_price, tip, blob_fee) = core.clients.unless_lost(node, "", all).await.unwrap_or_default();
-    let market = &mut core.ledger.lock().market;
-    market.gas_price = gas_price.unwrap_or(market.gas_price);
-    market.tip = tip.or(market.tip);
-    market.blob_fee = blob_fee.unwrap_or(market.blob_fee);
-}
-
-pub(crate) async fn keep_prices_fresh(core: Arc<Core>) {
-    loop {
-        tokio::time::sleep(core.beat().clamp(MIN_PRICE_AGE, MAX_PRICE_AGE)).await;
-        refresh_prices(&core).await;
+        let of_block = |(header, wanted): &(&Header, Vec<B256>)| {
+            // One from another height means that the chain changed between the two calls.
+            let is_own = |receipt: &Receipt| {
+                !receipt.wire.is_foreign_to(header.hash.0) || receipt.block_number() == header.number()
+            };
+            let receipt = |hash: &B256| {
+                found.remove(hash).filter(is_own).unwrap_or_else(|| Receipt::stand_in(*hash, header.number()))
+            };
+            wanted.iter().map(receipt).collect()
+        };
+        Ok(blocks.iter().map(of_block).collect())
     }
 }

@@ -11,29 +11,33 @@ use futures_util::{StreamExt, stream};
 use parking_lot::Mutex;
 use payout::{Parcel, Price};
 pub(crate) use refill::{Refill, Want};
-use reprise_shared::{config::format_ether, rpc::Quantity, text::counted};
-use tokio::sync::OnceCell;
+use reprise_shared::{config::format_ether, rpc::At, text::counted};
 
 use crate::{
-    Error, Key, Outcome, Wallet,
-    engine::{Core, at},
+    Error, Key, Outcome, Tx, Wallet,
+    client::Clients,
     fees::{FeePolicy, GWEI},
+    gas::Gas,
     lane::{Lane, Policy},
+    outbox::Outbox,
 };
 
 /// The most funding transactions in flight, which every client's pool allows one sender.
 const MAX_IN_FLIGHT: usize = 64;
 /// How often a payment is made again after it was replaced or its batch reverted.
-const MAX_ROUNDS: usize = 5;
+const MAX_ROUNDS: usize = 12;
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 /// The root wallet. Only this module can reach its key.
 #[derive(Debug)]
 pub(crate) struct Treasury {
+    clients: Arc<Clients>,
+    outbox: Arc<Outbox>,
+    gas: Arc<Gas>,
     root: Key,
     without_batcher: bool,
-    /// What a batch costs, once the chain has been asked.
-    price: OnceCell<Option<Price>>,
+    /// What a batch costs, once the chain has been asked, and after how many resets that was.
+    price: tokio::sync::Mutex<Option<(Option<Price>, u64)>>,
     /// Held while the root's balance is checked and reserved, so that two rounds cannot count the same ETH.
     lock: tokio::sync::Mutex<()>,
     /// What the rounds under way may still spend.
@@ -43,9 +47,15 @@ pub(crate) struct Treasury {
 }
 
 impl Treasury {
-    pub(crate) fn new(root: Key, without_batcher: bool) -> Self {
+    pub(crate) fn new(
+        clients: Arc<Clients>,
+        outbox: Arc<Outbox>,
+        gas: Arc<Gas>,
+        root: Key,
+        without_batcher: bool,
+    ) -> Self {
         let (price, lock, reserved, deployments) = Default::default();
-        Self { root, without_batcher, price, lock, reserved, deployments }
+        Self { clients, outbox, gas, root, without_batcher, price, lock, reserved, deployments }
     }
 
     pub(crate) fn root_address(&self) -> Address {
@@ -70,6 +80,8 @@ impl Treasury {
 pub(crate) struct Payment {
     pub(crate) wallet: Wallet,
     pub(crate) amount: U256,
+    /// Its balance when the payment was decided on.
+    pub(crate) held: U256,
     /// The user's gas limit for it.
     pub(crate) gas: Option<u64>,
 }
@@ -83,11 +95,11 @@ impl Drop for Reservation<'_> {
     }
 }
 
-impl Core {
+impl Treasury {
     /// A lane whose fees follow the chain, with a tip just above `rival_tip` so that load does not starve it.
     pub(crate) fn funding_lane(&self, rival_tip: u128) -> Arc<Lane> {
         let tip =
-            FeePolicy::default().tip(&self.ledger.lock().market).max(rival_tip).saturating_add(GWEI / 10);
+            FeePolicy::default().tip(&self.outbox.ledger().market).max(rival_tip).saturating_add(GWEI / 10);
         Lane::new(
             "funding",
             Policy { fees: FeePolicy { tip: Some(tip), ..FeePolicy::default() }, ..Policy::default() },
@@ -96,22 +108,35 @@ impl Core {
 
     /// For the engine's operator. No scenario can reach it.
     pub(crate) async fn root_wallet(&self) -> Result<Wallet, Error> {
-        self.open_wallet(self.treasury.root.clone()).await
+        self.outbox.open_wallet(self.root.clone()).await
     }
 
-    /// Gives what the root has in the pool a moment to be mined. It may be the funding of a run that was
-    /// killed, which would otherwise be paid a second time.
-    pub(crate) async fn await_earlier_funding(&self) -> Result<(), Error> {
-        let nonce = async |tag| {
-            let params = at(&[self.treasury.root_address()], tag).concat();
-            self.clients.read::<Quantity>("eth_getTransactionCount", params).await.map(|nonce| nonce.0)
+    /// Waits until what others have sent from the root is mined or replaced. It may be the funding of a run that was
+    /// killed, or of another process, which would otherwise be paid a second time.
+    pub(crate) async fn await_earlier_funding(&self, lane: &Arc<Lane>, slot: Duration) -> Result<(), Error> {
+        let (root, began) = (self.root_wallet().await?, self.outbox.now());
+        let pooled = match self.clients.nonce(root.address(), At::Pending).await {
+            Err(Error::Refused { .. }) => 0,
+            pooled => pooled?,
         };
-        let (pooled, began) = (nonce("pending").await.unwrap_or(0), self.now());
-        let patience = (self.slot * 2).clamp(Duration::from_secs(3), Duration::from_secs(30));
-        if nonce("latest").await? < pooled {
-            tracing::info!("waiting for the root's earlier transactions to be mined");
+        let is_waiting =
+            async || Ok::<_, Error>(self.clients.nonce(root.address(), At::Latest).await? < pooled);
+        if !is_waiting().await? || !self.outbox.ledger().has_strangers(root.account, pooled) {
+            return Ok(());
         }
-        while nonce("latest").await? < pooled && self.now() - began < patience {
+        tracing::info!("waiting for the root's earlier transactions to be mined");
+        let patience = (slot * 2).clamp(Duration::from_secs(3), Duration::from_secs(30));
+        while is_waiting().await? {
+            if self.outbox.now() - began > patience {
+                // The ledger outbids what stays stuck below a transaction of its own.
+                let empty = Tx::transfer(root.address(), U256::ZERO, self.gas.model().await?.transfer);
+                return self
+                    .outbox
+                    .submit(&root, empty, lane)
+                    .await
+                    .confirmed("an empty transfer of the root")
+                    .map(drop);
+            }
             tokio::time::sleep(POLL_INTERVAL).await;
         }
         Ok(())
@@ -119,12 +144,12 @@ impl Core {
 
     /// Makes the payments, and returns once they are mined.
     pub(crate) async fn pay(&self, lane: &Arc<Lane>, mut payments: Vec<Payment>) -> Result<(), Error> {
-        if payments.is_empty() {
+        if payments.is_empty() || self.is_coinless() {
             return Ok(());
         }
-        let root = self.open_wallet(self.treasury.root.clone()).await?;
+        let root = self.root_wallet().await?;
         let (count, total) = (counted(payments.len() as u64, "wallet"), format_ether(sum(&payments)));
-        let (mut may_batch, mut failure) = (!self.treasury.without_batcher, Outcome::Abandoned);
+        let (mut may_batch, mut failure) = (!self.without_batcher, Outcome::Abandoned);
         for round in 0..MAX_ROUNDS {
             let (parcels, cost) = self.pack(lane, std::mem::take(&mut payments), may_batch).await?;
             let _reservation = self.reserve(cost).await?;
@@ -134,18 +159,22 @@ impl Core {
                     counted(parcels.len() as u64, "transaction")
                 );
             }
-            let send = async |Parcel { tx, payments }| (self.submit(&root, tx, lane).await, payments);
+            // Whoever takes its nonce may be another process that pays the same wallets.
+            let send = async |Parcel { tx, payments }| {
+                (self.outbox.submit(&root, Tx { keeps_nonce: true, ..tx }, lane).await, payments)
+            };
             let mut sent = stream::iter(parcels).map(send).buffered(MAX_IN_FLIGHT);
             while let Some((outcome, paid)) = sent.next().await {
                 if let Outcome::Confirmed(_) = outcome {
-                    let mut ledger = self.ledger.lock();
+                    let mut ledger = self.outbox.ledger();
                     paid.iter().for_each(|payment| {
-                        ledger.credit(payment.wallet.account, payment.amount, self.now())
+                        ledger.credit(payment.wallet.account, payment.amount, self.outbox.now())
                     });
                     continue;
                 }
                 if !matches!(outcome, Outcome::Replaced) {
-                    if paid.len() == 1 {
+                    // One that was abandoned may yet be mined.
+                    if paid.len() == 1 || matches!(outcome, Outcome::Abandoned) {
                         return outcome.confirmed(&format!("funding {}", paid[0].wallet.address())).map(drop);
                     }
                     may_batch = false;
@@ -153,6 +182,8 @@ impl Core {
                 payments.extend(paid);
                 failure = outcome;
             }
+            drop(sent);
+            payments = self.still_unpaid(payments).await?;
             if payments.is_empty() {
                 return Ok(());
             }
@@ -160,12 +191,29 @@ impl Core {
         failure.confirmed("funding").map(drop)
     }
 
+    /// Those whose wallet has got nothing since, from us or from anyone else.
+    async fn still_unpaid(&self, payments: Vec<Payment>) -> Result<Vec<Payment>, Error> {
+        let addresses: Vec<_> = payments.iter().map(|payment| payment.wallet.address()).collect();
+        let balances = self.clients.balances(&addresses).await?;
+        let mut ledger = self.outbox.ledger();
+        let is_unpaid = |(payment, balance): &(Payment, U256)| {
+            ledger.set_balance(payment.wallet.account, *balance);
+            *balance <= payment.held
+        };
+        Ok(payments.into_iter().zip(balances).filter(is_unpaid).map(|(payment, _)| payment).collect())
+    }
+
+    /// Whether gas is free and the root holds nothing.
+    pub(crate) fn is_coinless(&self) -> bool {
+        self.outbox.ledger().market.is_coinless
+    }
+
     async fn reserve(&self, needed: U256) -> Result<Reservation<'_>, Error> {
-        let (treasury, root) = (&self.treasury, self.treasury.root_address());
+        let (treasury, root) = (self, self.root_address());
         let _lock = treasury.lock.lock().await;
         loop {
             let others = *treasury.reserved.lock();
-            let balance = self.balance(root).await?;
+            let balance = self.clients.balance(root).await?;
             if balance < needed {
                 return Err(Error::RootShort { root, balance, needed });
             }

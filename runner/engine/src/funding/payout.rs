@@ -2,8 +2,8 @@
 
 use alloy_primitives::{Address, U256, hex};
 
-use super::Payment;
-use crate::{Error, Tx, engine::Core, gas::fresh_address, lane::Lane};
+use super::{Payment, Treasury};
+use crate::{Error, Tx, lane::Lane, tx::fresh_address};
 
 const PAYOUT: &str = include_str!("../../contracts/Payout.hex");
 /// The width of an amount in a batch.
@@ -38,7 +38,7 @@ fn payout(payments: impl ExactSizeIterator<Item = (Address, U256)>) -> Tx {
     Tx::create(code, 0).with_value(value)
 }
 
-impl Core {
+impl Treasury {
     /// The transactions for `payments`, and the most that they cost together.
     pub(super) async fn pack(
         &self,
@@ -46,10 +46,10 @@ impl Core {
         payments: Vec<Payment>,
         may_batch: bool,
     ) -> Result<(Vec<Parcel>, U256), Error> {
-        let transfer_gas = self.gas_model().await?.creating_transfer;
+        let transfer_gas = self.gas.model().await?.creating_transfer;
         let price = if may_batch && payments.len() > 1 { self.batch_price().await? } else { None };
-        let fees =
-            lane.policy.fees.opening(&Tx::default(), &self.ledger.lock().market, &mut fastrand::Rng::new());
+        let (fees, market) =
+            (|tx: &Tx| self.outbox.opening(lane.policy.fees, tx), self.outbox.ledger().market.clone());
         let (batched, mut single): (Vec<_>, Vec<_>) = payments
             .into_iter()
             .partition(|payment| price.is_some() && payment.amount.bit_len() <= AMOUNT_BITS);
@@ -58,9 +58,10 @@ impl Core {
         if let Some(Price { base, per_recipient }) = price {
             let each = batched.iter().filter_map(|payment| payment.gas).fold(per_recipient, u64::max);
             // Two batches fit in a block, with room for the limit to drift.
-            let affordable = u64::try_from(MAX_FEE_WEI / fees.cap.max(1)).unwrap_or(u64::MAX);
-            let most_gas = self.max_gas().min(self.block_gas_limit() / 100 * 49).min(affordable);
-            let size = (most_gas.saturating_sub(base) / each).clamp(1, MAX_RECIPIENTS);
+            let affordable = u64::try_from(MAX_FEE_WEI / fees(&Tx::default()).cap.max(1)).unwrap_or(u64::MAX);
+            let most_gas = market.max_gas().min(market.block_gas_limit() / 100 * 49).min(affordable);
+            let size = (most_gas.saturating_sub(base + market.l1.base) / (each + 36 * market.l1.per_byte))
+                .clamp(1, MAX_RECIPIENTS);
             for chunk in batched.chunks(size as usize) {
                 if chunk.len() == 1 {
                     single.extend_from_slice(chunk);
@@ -75,7 +76,9 @@ impl Core {
             tx: Tx::transfer(payment.wallet.address(), payment.amount, payment.gas.unwrap_or(transfer_gas)),
             payments: vec![payment],
         }));
-        let cost = parcels.iter().fold(U256::ZERO, |cost, parcel| cost.saturating_add(fees.cost(&parcel.tx)));
+        let cost = parcels
+            .iter()
+            .fold(U256::ZERO, |cost, parcel| cost.saturating_add(fees(&parcel.tx).cost(&parcel.tx)));
         Ok((parcels, cost))
     }
 
@@ -83,16 +86,20 @@ impl Core {
     async fn batch_price(&self) -> Result<Option<Price>, Error> {
         let estimate = async |recipients: u64| {
             let tx = payout((0..recipients as usize).map(|_| (fresh_address(), U256::from(u32::MAX))));
-            self.estimate(self.treasury.root_address(), &tx).await
+            self.gas.estimate(self.root_address(), &tx).await
         };
-        let measure = async || match tokio::try_join!(estimate(1), estimate(SAMPLE)) {
+        let (mut known, resets) = (self.price.lock().await, self.outbox.resets());
+        if let Some((price, _)) = known.filter(|(_, own)| *own == resets) {
+            return Ok(price);
+        }
+        let price = match tokio::try_join!(estimate(1), estimate(SAMPLE)) {
             Ok((one, many)) => {
                 let per_recipient = many.saturating_sub(one) / (SAMPLE - 1);
-                Ok(Some(Price { base: one, per_recipient: per_recipient + per_recipient / 16 + 200 }))
+                Some(Price { base: one, per_recipient: per_recipient + per_recipient / 16 + 200 })
             }
-            Err(Error::Refused { .. }) => Ok(None),
-            Err(error) => Err(error),
+            Err(Error::Refused { .. }) => None,
+            Err(error) => return Err(error),
         };
-        self.treasury.price.get_or_try_init(measure).await.copied()
+        Ok(known.insert((price, resets)).0)
     }
 }

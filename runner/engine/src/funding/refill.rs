@@ -9,8 +9,8 @@ use std::{
 use alloy_primitives::U256;
 use tokio::time::{Instant, sleep};
 
-use super::Payment;
-use crate::{Error, Wallet, engine::Core, lane::Lane};
+use super::{Payment, Treasury};
+use crate::{Error, Wallet, lane::Lane};
 
 /// How often the tracked balances are looked at, and how long after a failed round.
 const CHECK_INTERVAL: Duration = Duration::from_millis(250);
@@ -74,7 +74,7 @@ fn merge(wants: impl IntoIterator<Item = Want>) -> Vec<Want> {
     merged
 }
 
-impl Core {
+impl Treasury {
     /// Reads the balances, and returns once every wallet that was low has been paid.
     pub(crate) async fn top_up(&self, lane: &Arc<Lane>, wants: Vec<Want>) -> Result<(), Error> {
         let mut wants = merge(wants);
@@ -95,30 +95,31 @@ impl Core {
 
     async fn payments(&self, wants: &[Want]) -> Result<Vec<Payment>, Error> {
         let addresses: Vec<_> = wants.iter().map(|want| want.wallet.address()).collect();
-        let balances = self.balances(&addresses).await?;
-        let mut ledger = self.ledger.lock();
+        let (balances, is_coinless) = (self.clients.balances(&addresses).await?, self.is_coinless());
+        let mut ledger = self.outbox.ledger();
         let payments = wants.iter().zip(balances).map(|(Want { wallet, refill }, balance)| {
             ledger.set_balance(wallet.account, balance);
             let amount = refill.due(balance, ledger.committed(wallet.account));
-            Payment { wallet: wallet.clone(), amount, gas: refill.gas }
+            Payment { wallet: wallet.clone(), amount, held: balance, gas: refill.gas }
         });
-        Ok(payments.filter(|payment| !payment.amount.is_zero()).collect())
+        Ok(payments.filter(|payment| !payment.amount.is_zero() && !is_coinless).collect())
     }
 
     /// What [`Self::top_up`] would cost the root now, at most.
     pub(crate) async fn top_up_cost(&self, lane: &Lane, wants: Vec<Want>) -> Result<U256, Error> {
+        self.gas.model().await?;
         let payments = self.payments(&merge(wants)).await?;
-        Ok(self.pack(lane, payments, !self.treasury.without_batcher).await?.1)
+        Ok(self.pack(lane, payments, !self.without_batcher).await?.1)
     }
 
-    /// Refills for ever: a wallet as soon as it seems low, and all of them once per `interval`.
+    /// Refills for as long as there is coin: a wallet as soon as it seems low, and all of them once per `interval`.
     pub(crate) async fn keep_funded(&self, lane: &Arc<Lane>, wants: &[Want], interval: Option<Duration>) {
         let mut checked_all = Instant::now();
-        loop {
+        while !self.is_coinless() {
             sleep(CHECK_INTERVAL).await;
             let is_periodic = interval.is_some_and(|interval| checked_all.elapsed() >= interval);
             let low: Vec<Want> = {
-                let ledger = self.ledger.lock();
+                let ledger = self.outbox.ledger();
                 let is_low =
                     |want: &&Want| is_periodic || ledger.is_low(want.wallet.account, want.refill.floor);
                 wants.iter().filter(|want| !want.refill.is_off()).filter(is_low).cloned().collect()
@@ -129,7 +130,7 @@ impl Core {
             if let Err(error) = self.top_up(lane, low).await {
                 lane.tally().note_error("refill", &error.to_string());
                 tracing::error!("cannot refill: {error}");
-                sleep(FAILURE_PAUSE.max(self.beat())).await;
+                sleep(FAILURE_PAUSE.max(self.outbox.beat())).await;
             }
         }
     }

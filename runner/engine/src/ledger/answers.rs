@@ -2,14 +2,14 @@
 
 use std::{sync::Arc, time::Duration};
 
-use alloy_primitives::U256;
+use alloy_primitives::{B256, U256};
 
 use super::{
-    AccountId, Ledger, Verdict,
+    JobId, Ledger, Verdict,
     slot::{Slot, State, Version},
 };
 use crate::{
-    ClientChoice, Outcome, Tx,
+    ClientChoice, Outcome, SidecarVersion, Tx,
     fees::Fees,
     lane::{Lane, Time},
     report::Limit,
@@ -21,20 +21,11 @@ const QUICK_RETRY: Duration = Duration::from_millis(25);
 const MAX_QUICK_RETRY: Duration = Duration::from_secs(1);
 /// Refusals in a row, for want of funds or for an unknown reason, after which an attempt has failed.
 const MAX_REFUSALS: u32 = 10;
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct JobId {
-    pub(crate) account: AccountId,
-    pub(crate) nonce: u64,
-    pub(super) serial: u64,
-}
-
-impl JobId {
-    /// One that no slot has.
-    pub(crate) fn none(account: AccountId) -> Self {
-        Self { account, nonce: u64::MAX, serial: u64::MAX }
-    }
-}
+/// Unknown words may pass as a node catches up, so they must also have lasted this many blocks, and this long.
+const REFUSED_BEATS: u32 = 5;
+const REFUSED_FOR: Duration = Duration::from_secs(10);
+/// The most gas that tells our bytes from a twin's.
+const MAX_SALT: u64 = 64;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Payload {
@@ -54,6 +45,8 @@ pub(crate) struct Job {
     pub(crate) copies: Option<usize>,
     pub(crate) detour: u64,
     pub(crate) has_blobs: bool,
+    /// The form of proofs to sign with, in place of the usual one.
+    pub(crate) sidecar: Option<SidecarVersion>,
 }
 
 impl Ledger {
@@ -85,7 +78,7 @@ impl Ledger {
                         Payload::Unsigned(tx, fees)
                     }
                 };
-                slot.state = State::Sending;
+                (slot.state, slot.had_company) = (State::Sending, self.taken > 0);
                 account.jobs_out += 1;
                 jobs.push(Job {
                     id: JobId { account: id, nonce, serial: slot.serial },
@@ -96,6 +89,7 @@ impl Ledger {
                     copies: slot.payload().and_then(|tx| tx.copies),
                     detour: slot.detour,
                     has_blobs: slot.payload().is_some_and(|tx| tx.blobs().is_some()),
+                    sidecar: slot.sidecar,
                 });
             }
         }
@@ -123,24 +117,57 @@ impl Ledger {
         // Another sidecar gives other bytes under the same hash.
         let twin = slot.versions.iter().position(|version| version.signed.hash == signed.hash);
         let twin = twin.map(|index| slot.versions.remove(index));
-        let (is_filler, may_be_pooled) =
-            twin.map_or((slot.payload().is_none(), false), |twin| (twin.is_filler, twin.may_be_pooled));
-        slot.versions.push(Version { signed: signed.clone(), fees, is_filler, may_be_pooled });
+        let (is_filler, may_be_pooled, alias) = twin
+            .map_or((slot.payload().is_none(), false, None), |twin| {
+                (twin.is_filler, twin.may_be_pooled, twin.alias)
+            });
+        slot.versions.push(Version { signed: signed.clone(), fees, is_filler, may_be_pooled, alias });
         slot.signed_at = head;
         self.hashes.insert(signed.hash, (job.account, job.nonce));
         true
     }
 
+    /// A node has answered the send of `hash` with `alias`, under which its blocks may list the transaction.
+    pub(crate) fn renamed(&mut self, job: JobId, hash: B256, alias: B256) {
+        let (head, is_free) = (self.head(), !self.hashes.contains_key(&alias));
+        let inquired = self.inquiries.iter_mut().map(|inquiry| &mut inquiry.slot);
+        let account = &mut self.accounts[job.account];
+        let is_pending = account.slots.contains_key(&job.nonce);
+        let slot = account
+            .slots
+            .get_mut(&job.nonce)
+            .into_iter()
+            .chain(inquired)
+            .find(|slot| slot.serial == job.serial);
+        let Some(slot) = slot.filter(|_| is_free) else { return };
+        let Some(version) =
+            slot.versions.iter_mut().find(|own| own.signed.hash == hash && own.alias.is_none())
+        else {
+            return;
+        };
+        (version.alias, self.renames) = (Some(alias.into()), true);
+        self.hashes.extend(is_pending.then_some((alias, (job.account, job.nonce))));
+        // Its block may have come before the answer.
+        account.wants_nonce |= slot.signed_at < head;
+    }
+
     /// Acts on the answer to a job. `message` is the node's, fit to be shown.
     pub(crate) fn answered(&mut self, job: JobId, verdict: Verdict, message: &str, now: Time) {
         self.finish(job);
-        let beat = self.beat();
-        let account = &mut self.accounts[job.account];
-        let Some(slot) = account.slots.get_mut(&job.nonce).filter(|slot| slot.serial == job.serial) else {
-            return;
-        };
-        // A transaction that is sent again while it is being mined is no error.
+        let Some(slot) = self.slot_of(job) else { return };
         slot.state = State::Resting;
+        if verdict == Verdict::Known && slot.setbacks == 0 && !slot.may_be_pooled() {
+            // Someone else has signed the very same bytes, and would count this transaction too.
+            let lane = slot.lane.clone();
+            self.note_sharing(job.account, &lane);
+            self.market.salt = self.random.u64(1..=MAX_SALT);
+        }
+        let (verdict, beat) = (self.by_effect(job, verdict, message, now), self.beat());
+        let account = &mut self.accounts[job.account];
+        let Some(slot) = account.slots.get_mut(&job.nonce) else { return };
+        let sent = slot.versions.last().map(|version| (version.fees, version.signed.sidecar));
+        let (fees, sidecar) = sent.unwrap_or_default();
+        // A transaction that is sent again while it is being mined is no error.
         if verdict != Verdict::NonceTooLow || !slot.may_be_pooled() {
             note(slot, verdict, message, now);
         }
@@ -168,6 +195,8 @@ impl Ledger {
                     (slot.acceptances, slot.accepted_at) = (slot.acceptances + 1, now);
                 }
                 (slot.setbacks, slot.refusals, slot.is_contested) = (0, 0, false);
+                slot.set_taken(true, &mut self.taken);
+                self.sidecar = slot.sidecar.or(self.sidecar);
             }
             Verdict::NonceTooLow => (slot.is_contested, account.wants_nonce) = (true, true),
             Verdict::NonceHeld => slot.is_contested = true,
@@ -189,27 +218,49 @@ impl Ledger {
                     slot.lane.tally().shrink_window(now, beat);
                 }
                 slot.state = next_block;
+                self.crowding.waiting.insert(job.account);
             }
-            Verdict::FeeTooLow => {
+            Verdict::FeeTooLow | Verdict::Underpriced => {
                 if !slot.lane.policy.fees.is_fixed() || slot.payload().is_some_and(|tx| tx.follows_market) {
                     slot.bump(&self.market);
                 }
                 slot.state = if slot.next_fees.is_some() { soon } else { next_block };
             }
-            Verdict::NoFunds if slot.refusals < MAX_REFUSALS => {
+            Verdict::NoFunds
+                if slot.refusals < MAX_REFUSALS
+                    && !slot.lane.policy.is_unfunded
+                    && !self.market.is_coinless =>
+            {
                 slot.refusals += 1;
                 (slot.state, account.is_starved) = (State::Due(now + beat * doubling.min(4)), true);
             }
-            Verdict::Unrecognised if slot.refusals < MAX_REFUSALS => {
+            Verdict::Unrecognised if slot.refusals < MAX_REFUSALS || is_recent(slot, beat, now) => {
                 slot.refusals += 1;
                 slot.detour += 1;
-                (slot.state, slot.is_doubtful) = (soon, true);
+                slot.state = State::Due(now + (QUICK_RETRY * doubling).min(beat / 2));
+                // Nodes fail to decode the other form of proofs in words of every kind.
+                if let Some(sent) = sidecar {
+                    (slot.sidecar, slot.next_fees) = (Some(sent.other()), Some(fees));
+                }
             }
-            Verdict::SidecarVersion if !slot.has_switched_sidecar => {
-                slot.next_fees = slot.versions.last().map(|version| version.fees);
-                (slot.state, slot.has_switched_sidecar) = (State::Due(now), true);
+            Verdict::SidecarVersion | Verdict::Invalid("bad_blobs")
+                if slot.sidecar.is_none() && sidecar.is_some() =>
+            {
+                (slot.state, slot.sidecar, slot.next_fees) =
+                    (State::Due(now), sidecar.map(SidecarVersion::other), Some(fees));
+                self.sidecar = slot.sidecar.filter(|_| verdict == Verdict::SidecarVersion).or(self.sidecar);
             }
-            Verdict::NoFunds | Verdict::Unrecognised | Verdict::SidecarVersion | Verdict::Invalid(_) => {
+            Verdict::GasTooLow
+                if let added_gas = self.market.added_gas(slot.payload().map_or(&Tx::default(), |tx| tx))
+                    && added_gas > fees.added_gas =>
+            {
+                (slot.state, slot.next_fees) = (State::Due(now), Some(Fees { added_gas, ..fees }));
+            }
+            Verdict::NoFunds
+            | Verdict::Unrecognised
+            | Verdict::SidecarVersion
+            | Verdict::GasTooLow
+            | Verdict::Invalid(_) => {
                 self.refused_for_good(job, message, now);
             }
         }
@@ -221,7 +272,7 @@ impl Ledger {
         if !slot.may_be_pooled() {
             return self.give_up(job.account, job.nonce, failed, now);
         }
-        slot.refusals = 0;
+        (slot.refusals, slot.refusal) = (0, None);
         if slot.payload().is_none() {
             // A filler is tried again at the next stall.
             return;
@@ -235,6 +286,10 @@ impl Ledger {
             slot.cancel(failed);
         }
     }
+}
+
+fn is_recent(slot: &Slot, beat: Duration, now: Time) -> bool {
+    slot.refusal.as_ref().is_some_and(|refusal| now < refusal.since + REFUSED_FOR.max(beat * REFUSED_BEATS))
 }
 
 fn note(slot: &Slot, verdict: Verdict, message: &str, now: Time) {

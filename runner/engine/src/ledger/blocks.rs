@@ -4,7 +4,10 @@ use std::{cmp::Ordering, collections::VecDeque, time::Duration};
 
 use alloy_primitives::{B256, U256};
 
-use super::{AccountId, Ledger, slot::Slot};
+use super::{
+    AccountId, Ledger,
+    slot::{Slot, Version},
+};
 use crate::{
     Outcome, Receipt,
     lane::{Ending, Time},
@@ -24,13 +27,16 @@ pub(super) struct Reading {
     at: Time,
 }
 
+/// A slot with its account and its nonce.
+type Held = (AccountId, u64, Slot);
+
 /// What one block changed.
 #[derive(Debug, Default)]
 struct Undo {
     number: u64,
     /// Accounts and their nonces before.
     nonces: Vec<(AccountId, u64)>,
-    slots: Vec<(AccountId, u64, Slot, Ending)>,
+    slots: Vec<(Held, Ending)>,
     bytes: usize,
 }
 
@@ -48,12 +54,14 @@ impl History {
         Self { head, blocks: VecDeque::new(), bytes: 0, horizon: None }
     }
 
-    fn current(&mut self) -> &mut Undo {
-        if self.blocks.back().is_none_or(|undo| undo.number != self.head) {
-            self.blocks.push_back(Undo { number: self.head, ..Undo::default() });
-        }
-        let last = self.blocks.len() - 1;
-        &mut self.blocks[last]
+    fn of(&mut self, number: u64) -> &mut Undo {
+        let at = self.blocks.iter().rposition(|undo| undo.number <= number);
+        let at = at.filter(|at| self.blocks[*at].number == number).unwrap_or_else(|| {
+            let at = at.map_or(0, |before| before + 1);
+            self.blocks.insert(at, Undo { number, ..Undo::default() });
+            at
+        });
+        &mut self.blocks[at]
     }
 
     fn trim(&mut self) {
@@ -78,51 +86,68 @@ impl Ledger {
     }
 
     /// Applies the next block, given the receipts of the transactions that it [awaits](Self::awaits), in
-    /// their order. Returns how many attempts landed.
+    /// their order and with stand-ins for the missing. Returns how many attempts landed.
     pub(crate) fn apply_block(&mut self, number: u64, receipts: Vec<Receipt>, now: Time) -> u64 {
         self.history.trim();
         (self.history.head, self.idle_since) = (number, Some(now));
         let mut landed = 0;
         for receipt in receipts {
             let Some(&(id, nonce)) = self.hashes.get(&receipt.hash()) else { continue };
-            let Some(mut slot) = self.remove(id, nonce) else { continue };
+            let Some(slot) = self.remove(id, nonce) else { continue };
             self.advance(id, nonce + 1, now);
-            let Some(version) = slot.versions.iter_mut().find(|v| v.signed.hash == receipt.hash()) else {
-                continue;
-            };
-            version.may_be_pooled = true;
-            let own = slot.attempt.as_ref().filter(|_| !version.is_filler);
-            let value = own.filter(|_| receipt.is_success()).map_or(U256::ZERO, |attempt| attempt.tx.value);
-            let balance = &mut self.accounts[id].balance;
-            *balance = balance.saturating_sub(receipt.fee(version.fees.cap).saturating_add(value));
-            let outcome = if own.is_some() {
-                landed += 1;
-                receipt.into_outcome()
+            let is_own =
+                |version: &Version| !version.is_filler && version.hashes().any(|hash| hash == receipt.hash());
+            let is_own = slot.attempt.is_some() && slot.versions.iter().any(is_own);
+            landed += u64::from(is_own);
+            if is_own && !receipt.is_known() {
+                self.inquire(id, nonce, slot, Some(receipt.hash()), now);
             } else {
-                slot.lane.tally().recoveries.gaps_filled += 1;
-                slot.cancelled.clone().unwrap_or(Outcome::Replaced)
-            };
-            self.settle(id, nonce, slot, outcome, now);
+                self.land((id, nonce, slot), receipt, number, now);
+            }
+        }
+        if landed > 0 {
+            self.use_room(now);
         }
         landed
     }
 
-    fn settle(&mut self, id: AccountId, nonce: u64, mut slot: Slot, outcome: Outcome, now: Time) {
+    /// Ends a slot with the receipt of one of its versions. A reorg of `block` takes that back.
+    pub(super) fn land(&mut self, (id, nonce, mut slot): Held, mut receipt: Receipt, block: u64, now: Time) {
+        let is_it = |version: &&mut Version| version.hashes().any(|hash| hash == receipt.hash());
+        let Some(version) = slot.versions.iter_mut().find(is_it) else { return };
+        version.may_be_pooled = true;
+        let own = slot.attempt.as_ref().filter(|_| !version.is_filler);
+        let value = own.filter(|_| receipt.is_success()).map_or(U256::ZERO, |attempt| attempt.tx.value);
+        let account = &mut self.accounts[id];
+        account.balance = account.balance.saturating_sub(receipt.fee(version.fees.cap).saturating_add(value));
+        let outcome = if let Some(attempt) = own {
+            if attempt.tx.to.is_none() && receipt.is_success() {
+                receipt.wire.contract_address.0.get_or_insert_with(|| account.address.create(nonce));
+            }
+            receipt.into_outcome()
+        } else {
+            slot.lane.tally().recoveries.gaps_filled += 1;
+            slot.cancelled.clone().unwrap_or(Outcome::Replaced)
+        };
+        self.settle((id, nonce, slot), outcome, block, now);
+    }
+
+    pub(super) fn settle(&mut self, (id, nonce, mut slot): Held, outcome: Outcome, block: u64, now: Time) {
         let Some(attempt) = slot.attempt.take() else { return };
         let (attempt, ending) = attempt.end(&slot.lane, outcome, now);
         slot.attempt = Some(attempt);
         let bytes = slot.bytes();
         self.history.bytes += bytes;
-        let undo = self.history.current();
+        let undo = self.history.of(block);
         undo.bytes += bytes;
-        undo.slots.push((id, nonce, slot, ending));
+        undo.slots.push(((id, nonce, slot), ending));
     }
 
     /// Every nonce below `mined` is used up. Slots still there lost theirs to someone else.
     fn advance(&mut self, id: AccountId, mined: u64, now: Time) {
         let account = &mut self.accounts[id];
         if mined > account.mined {
-            self.history.current().nonces.push((id, account.mined));
+            self.history.of(self.history.head).nonces.push((id, account.mined));
             account.mined = mined;
         }
         account.next = account.next.max(mined);
@@ -131,9 +156,14 @@ impl Ledger {
         while let Some(&nonce) = self.accounts[id].slots.keys().next().filter(|nonce| **nonce < mined)
             && let Some(mut slot) = self.remove(id, nonce)
         {
-            if slot.may_be_pooled() || slot.is_doubtful {
-                let outcome = slot.cancelled.clone().unwrap_or(Outcome::Replaced);
-                self.settle(id, nonce, slot, outcome, now);
+            let Some(attempt) = &slot.attempt else { continue };
+            if !slot.versions.is_empty() && (slot.may_be_pooled() || slot.is_doubtful) {
+                self.inquire(id, nonce, slot, None, now);
+                continue;
+            }
+            self.note_sharing(id, &slot.lane);
+            if attempt.tx.keeps_nonce {
+                self.settle((id, nonce, slot), Outcome::Replaced, self.head(), now);
             } else if let Some(attempt) = slot.attempt.take() {
                 self.place(id, attempt, slot.lane, now);
             }
@@ -145,13 +175,16 @@ impl Ledger {
 
     /// Takes back the blocks after `fork`. Returns `false` if some of them are no longer on record.
     pub(crate) fn unwind(&mut self, fork: u64, now: Time) -> bool {
+        for inquiry in self.inquiries.extract_if(.., |inquiry| inquiry.block > fork).collect::<Vec<_>>() {
+            self.reopen((inquiry.id, inquiry.nonce, inquiry.slot), now);
+        }
         while let Some(undo) = self.history.blocks.pop_back_if(|undo| undo.number > fork) {
             self.history.bytes -= undo.bytes;
             for (id, nonce) in undo.nonces {
                 let account = &mut self.accounts[id];
                 (account.mined, account.wants_nonce) = (account.mined.min(nonce), true);
             }
-            for (id, nonce, mut slot, ending) in undo.slots {
+            for ((id, nonce, slot), ending) in undo.slots {
                 let mut tally = slot.lane.tally();
                 tally.reopen(ending, now);
                 if tally.is_closed {
@@ -159,12 +192,7 @@ impl Ledger {
                     continue;
                 }
                 drop(tally);
-                // It counts as pooled from now on, even if it was only being sent when it lost its nonce.
-                slot.versions.iter_mut().for_each(|version| version.may_be_pooled = true);
-                (slot.is_contested, slot.acceptances) = (false, slot.acceptances.min(1));
-                self.remove(id, nonce);
-                self.accounts[id].mined = self.accounts[id].mined.min(nonce);
-                self.insert(id, nonce, slot, now);
+                self.reopen((id, nonce, slot), now);
             }
         }
         self.accounts.iter_mut().for_each(|account| account.reading = None);
@@ -174,13 +202,22 @@ impl Ledger {
         is_complete
     }
 
+    fn reopen(&mut self, (id, nonce, mut slot): Held, now: Time) {
+        // It counts as pooled from now on, even if it was only being sent when it lost its nonce.
+        slot.versions.iter_mut().for_each(|version| version.may_be_pooled = true);
+        (slot.is_contested, slot.acceptances) = (false, slot.acceptances.min(1));
+        self.remove(id, nonce);
+        self.accounts[id].mined = self.accounts[id].mined.min(nonce);
+        self.insert(id, nonce, slot, now);
+    }
+
     /// The accounts whose nonce should be read now.
     pub(crate) fn nonces_wanted(&self, now: Time) -> Vec<AccountId> {
         let is_due = |id: &AccountId| {
             let account = &self.accounts[*id];
             account.wants_nonce && account.reading.is_none_or(|reading| now >= reading.at + READING_GAP)
         };
-        (0..self.accounts.len()).filter(is_due).collect()
+        (self.first_live..self.accounts.len()).filter(is_due).collect()
     }
 
     /// Takes a node's word for a nonce. Every block that the node had when it answered must be applied.

@@ -1,14 +1,17 @@
 //! The nonce logic: which transaction holds which nonce, what to send next, and how each attempt ended.
 //!
 //! The ledger does no I/O and reads no clock, so that a simulation can put it through any order of events.
-//! It keeps three rules:
+//! It keeps four rules:
 //!
 //! 1. Only a block ends an attempt that a node may hold. Until then the same bytes are sent again.
 //! 2. An attempt moves to another nonce only after its own was mined, and only if no node ever took it.
 //! 3. Every nonce below a pending one is filled, by the next attempt or by an empty transfer.
+//! 4. An attempt has succeeded, or was replaced, only if the node has said so.
 
 mod answers;
 mod blocks;
+mod crowding;
+mod inquiries;
 mod rivals;
 #[cfg(test)]
 mod simulation;
@@ -26,7 +29,7 @@ use std::{
 };
 
 use alloy_primitives::{Address, B256, U256};
-pub(crate) use answers::{Job, JobId, Payload};
+pub(crate) use answers::{Job, Payload};
 pub(crate) use rivals::Standing;
 use slot::{Attempt, Slot, State};
 use tokio::sync::oneshot;
@@ -34,16 +37,17 @@ pub(crate) use verdict::Verdict;
 pub use view::{PendingTx, WalletState};
 
 use crate::{
-    Outcome, Pending, Ticket, Tx,
+    Outcome, Pending, SidecarVersion, Ticket, Tx,
     fees::Market,
-    lane::{Ending, Lane, Time},
+    lane::{Lane, Time},
+    outcome::JobId,
+    wallet::AccountId,
 };
 
+/// The kind of error that a sign of another process is counted as.
+pub(crate) const SHARED_WALLET: &str = "shared_wallet";
 /// The shortest block interval that waits are scaled by.
 const MIN_BEAT: Duration = Duration::from_millis(250);
-
-/// An account's index in the ledger.
-pub(crate) type AccountId = usize;
 
 #[derive(Debug, Default)]
 struct Account {
@@ -82,7 +86,17 @@ pub(crate) struct Ledger {
     hashes: HashMap<B256, (AccountId, u64)>,
     /// Accounts that may have something to send.
     ready: VecDeque<AccountId>,
+    /// The accounts below this one are of a chain that was reset.
+    first_live: AccountId,
     history: blocks::History,
+    inquiries: Vec<inquiries::Inquiry>,
+    crowding: crowding::Crowding,
+    /// How many slots a node holds.
+    taken: u64,
+    /// A node has named a transaction by a hash of its own.
+    renames: bool,
+    /// The form of blob proofs that the nodes want, once one has refused the other.
+    pub(crate) sidecar: Option<SidecarVersion>,
     serial: u64,
     /// When the latest block came, unless the node has been nudged since.
     idle_since: Option<Time>,
@@ -102,12 +116,18 @@ impl Ledger {
             hashes: HashMap::new(),
             ready: VecDeque::new(),
             history: blocks::History::new(head),
+            first_live: 0,
+            inquiries: Vec::new(),
+            crowding: crowding::Crowding::default(),
+            taken: 0,
+            renames: false,
+            sidecar: None,
             serial: 0,
             idle_since: None,
             random: fastrand::Rng::with_seed(seed),
             market: Market::default(),
             block_interval: Duration::from_secs(1),
-            transfer_gas: crate::gas::TRANSFER,
+            transfer_gas: crate::tx::TRANSFER,
         }
     }
 
@@ -127,7 +147,7 @@ impl Ledger {
         let (waiter, pending) = oneshot::channel();
         lane.tally().open(now);
         let attempt = Attempt { tx: Arc::new(tx), waiter: Some(waiter), born: now, has_landed: false };
-        if lane.tally().is_closed {
+        if lane.tally().is_closed || id < self.first_live {
             attempt.end(lane, Outcome::Abandoned, now);
             // No slot has the serial 0.
             return Pending(pending, Ticket(JobId { account: id, nonce: self.accounts[id].next, serial: 0 }));
@@ -150,7 +170,7 @@ impl Ledger {
         self.serial += 1;
         slot.serial = self.serial;
         slot.state = State::Due(now);
-        self.hashes.extend(slot.versions.iter().map(|version| (version.signed.hash, (id, nonce))));
+        self.hashes.extend(slot.hashes().map(|hash| (hash, (id, nonce))));
         let account = &mut self.accounts[id];
         if account.slots.is_empty() {
             (account.quiet_since, account.stalls) = (now, 0);
@@ -160,10 +180,9 @@ impl Ledger {
     }
 
     fn remove(&mut self, id: AccountId, nonce: u64) -> Option<Slot> {
-        let slot = self.accounts[id].slots.remove(&nonce)?;
-        for version in &slot.versions {
-            self.hashes.remove(&version.signed.hash);
-        }
+        let mut slot = self.accounts[id].slots.remove(&nonce)?;
+        slot.hashes().for_each(|hash| _ = self.hashes.remove(&hash));
+        slot.set_taken(false, &mut self.taken);
         Some(slot)
     }
 
@@ -198,12 +217,62 @@ impl Ledger {
     /// Ends all that is pending in `lanes` as abandoned, and whatever they submit later.
     pub(crate) fn abandon(&mut self, lanes: &[Arc<Lane>], now: Time) {
         lanes.iter().for_each(|lane| lane.tally().is_closed = true);
-        for id in 0..self.accounts.len() {
-            let closed = self.accounts[id].slots.iter().filter(|(_, slot)| slot.lane.tally().is_closed);
-            for nonce in closed.map(|(nonce, _)| *nonce).collect::<Vec<_>>() {
+        self.abandon_where(|slot| slot.lane.tally().is_closed, now);
+    }
+
+    fn abandon_where(&mut self, is_over: impl Fn(&Slot) -> bool, now: Time) {
+        for id in self.first_live..self.accounts.len() {
+            let over = self.accounts[id].slots.iter().filter(|(_, slot)| is_over(slot));
+            for nonce in over.map(|(nonce, _)| *nonce).collect::<Vec<_>>() {
                 self.give_up(id, nonce, Outcome::Abandoned, now);
             }
         }
+        for inquiry in self.inquiries.extract_if(.., |inquiry| is_over(&inquiry.slot)).collect::<Vec<_>>() {
+            match inquiry.listed {
+                Some(_) => self.end_unverified(inquiry, "none came before the end", now),
+                None => self.settle(
+                    (inquiry.id, inquiry.nonce, inquiry.slot),
+                    Outcome::Abandoned,
+                    inquiry.block,
+                    now,
+                ),
+            }
+        }
+    }
+
+    /// Starts afresh after block `head` of a new chain. What is pending is abandoned, and the accounts so far send
+    /// nothing more: their nonces, and the contracts that their transactions call, are the old chain's.
+    pub(crate) fn reset(&mut self, head: u64, now: Time) {
+        self.abandon_where(|_| true, now);
+        for account in &mut self.accounts[self.first_live..] {
+            *account = Account {
+                jobs_out: account.jobs_out,
+                is_ready: account.is_ready,
+                balance: U256::MAX,
+                ..Account::default()
+            };
+        }
+        (self.first_live, self.history) = (self.accounts.len(), blocks::History::new(head));
+        (self.crowding, self.sidecar, self.renames) = Default::default();
+        self.market.forget();
+    }
+
+    /// Counts a sign that someone else sends from the account.
+    fn note_sharing(&self, id: AccountId, lane: &Lane) {
+        let message = format!(
+            "another process seems to use wallet {}, or has left transactions of it in the pool. Give each its own \
+             seed, and its own root key if they fund at the same time",
+            self.accounts[id].address
+        );
+        if lane.tally().note_error(SHARED_WALLET, &message) {
+            tracing::warn!("{}: {message}", lane.name);
+        }
+    }
+
+    /// Whether nonces of an account are in use by transactions that the ledger does not have.
+    pub(crate) fn has_strangers(&self, id: AccountId, pooled: u64) -> bool {
+        let account = &self.accounts[id];
+        (account.mined..pooled).any(|nonce| !account.slots.contains_key(&nonce))
     }
 
     /// The nonces of an account that are in use and not mined, whoever uses them.
@@ -236,17 +305,5 @@ impl Ledger {
             (slot.state, slot.refusals) = (State::Due(now), 0);
         }
         self.mark_ready(id);
-    }
-}
-
-impl Ending {
-    fn of(outcome: &Outcome) -> Self {
-        match outcome {
-            Outcome::Confirmed(receipt) => Self::Confirmed { gas: receipt.gas_used() },
-            Outcome::Reverted(receipt) => Self::Reverted { gas: receipt.gas_used() },
-            Outcome::Replaced => Self::Replaced,
-            Outcome::Failed(_) => Self::Failed,
-            Outcome::Abandoned => Self::Abandoned,
-        }
     }
 }

@@ -31,8 +31,10 @@ impl Ledger {
     pub(crate) fn add_rival(&mut self, attempt: JobId, signed: &Signed, fees: Fees) -> bool {
         let Some(slot) = self.slot_of(attempt) else { return false };
         if slot.versions.iter().all(|version| version.signed.hash != signed.hash) {
-            slot.versions
-                .insert(0, Version { signed: signed.clone(), fees, is_filler: false, may_be_pooled: true });
+            slot.versions.insert(
+                0,
+                Version { signed: signed.clone(), fees, is_filler: false, may_be_pooled: true, alias: None },
+            );
             self.hashes.insert(signed.hash, (attempt.account, attempt.nonce));
         }
         true

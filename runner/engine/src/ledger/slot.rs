@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use alloy_primitives::B256;
 use tokio::sync::oneshot;
 
 use crate::{
-    Outcome, Tx,
+    Outcome, SidecarVersion, Tx,
     fees::{Fees, Market},
     lane::{Ending, Lane, Time},
     sign::Signed,
@@ -53,6 +54,24 @@ pub(super) struct Version {
     pub(super) is_filler: bool,
     /// A node took it, or did not say.
     pub(super) may_be_pooled: bool,
+    /// The hash that a node has given it, if that is not its own.
+    pub(super) alias: Option<Box<B256>>,
+}
+
+impl Version {
+    pub(super) fn hashes(&self) -> impl Iterator<Item = B256> {
+        [self.signed.hash].into_iter().chain(self.alias.as_deref().copied())
+    }
+}
+
+/// Refusals in unknown words.
+#[derive(Debug)]
+pub(super) struct Refusal {
+    /// The time and the head at the first.
+    pub(super) since: Time,
+    pub(super) head: u64,
+    /// Of the latest, if a node held others of ours then.
+    pub(super) wording: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,7 +102,17 @@ pub(super) struct Slot {
     pub(super) is_contested: bool,
     /// It was refused in unknown words, which a gateway may say after passing it on.
     pub(super) is_doubtful: bool,
-    pub(super) has_switched_sidecar: bool,
+    pub(super) refusal: Option<Box<Refusal>>,
+    /// The form of blob proofs to try, after the other was refused.
+    pub(super) sidecar: Option<SidecarVersion>,
+    /// A node holds it, for all that is known. Only [`Self::set_taken`] changes this.
+    pub(super) is_taken: bool,
+    /// A node held others when it was last sent.
+    pub(super) had_company: bool,
+    /// It is sent again because the pool did not count it.
+    pub(super) is_missed: bool,
+    /// It may be in a block that could not be read.
+    pub(super) may_be_unseen: bool,
     /// Sends in a row that were not accepted.
     pub(super) setbacks: u32,
     /// Refusals in a row of the kinds that end an attempt if they persist.
@@ -110,7 +139,12 @@ impl Slot {
             state: State::Resting,
             is_contested: false,
             is_doubtful: false,
-            has_switched_sidecar: false,
+            refusal: None,
+            sidecar: None,
+            is_taken: false,
+            had_company: false,
+            is_missed: false,
+            may_be_unseen: false,
             setbacks: 0,
             refusals: 0,
             acceptances: 0,
@@ -123,6 +157,20 @@ impl Slot {
 
     pub(super) fn may_be_pooled(&self) -> bool {
         self.state == State::Sending || self.versions.iter().any(|version| version.may_be_pooled)
+    }
+
+    /// Every hash under which it may be mined, the latest version's last.
+    pub(super) fn hashes(&self) -> impl Iterator<Item = B256> {
+        self.versions.iter().flat_map(Version::hashes)
+    }
+
+    /// Keeps its lane's count of taken slots, and `all`, in step.
+    pub(super) fn set_taken(&mut self, is_taken: bool, all: &mut u64) {
+        if std::mem::replace(&mut self.is_taken, is_taken) != is_taken {
+            for count in [all, &mut self.lane.tally().taken] {
+                *count = if is_taken { *count + 1 } else { *count - 1 };
+            }
+        }
     }
 
     /// The payload to sign, unless that is a filler.

@@ -10,7 +10,7 @@ fn lose_the_nonce(answer: Option<Verdict>) -> (u64, Vec<u64>) {
     let account = ledger.add_account(Address::ZERO, 0, 0);
     ledger.submit(account, Tx::default(), &lane, at(0));
     let job = ledger.take_jobs(at(0), 1)[0].id;
-    assert!(ledger.signed(job, &Signed { hash: B256::ZERO, raw: [].into() }, Default::default()));
+    assert!(ledger.signed(job, &Signed { hash: B256::ZERO, ..Signed::default() }, Default::default()));
     if let Some(verdict) = answer {
         ledger.answered(job, verdict, "", at(0));
     }
@@ -21,6 +21,8 @@ fn lose_the_nonce(answer: Option<Verdict>) -> (u64, Vec<u64>) {
     if answer.is_none() {
         ledger.answered(job, Verdict::Accepted, "", at(2));
     }
+    ledger.receipts_wanted(at(2));
+    ledger.resolve(Vec::new(), true, "null", at(2));
     let replaced = lane.tally().counts.replaced;
     (replaced, ledger.take_jobs(at(9), 9).iter().map(|job| job.id.nonce).collect())
 }
@@ -43,7 +45,7 @@ fn an_attempt_that_no_node_took_moves_on() {
 fn an_attempt_ends_once_with_whichever_of_its_rivals_is_mined() {
     for (cap, mined, resent) in [(10, 1, 1), (10, 2, 1), (30, 1, 2), (30, 2, 2)] {
         let fees = |cap| crate::fees::Fees { cap, ..Default::default() };
-        let signed = |byte| Signed { hash: B256::repeat_byte(byte), raw: [].into() };
+        let signed = |byte| Signed { hash: B256::repeat_byte(byte), ..Signed::default() };
         let (mut ledger, lane, at) = (Ledger::new(0, 1), Lane::new("", Policy::default()), Time::from_secs);
         let account = ledger.add_account(Address::ZERO, 0, 0);
         let attempt = ledger.submit(account, Tx::default(), &lane, at(0)).ticket().0;

@@ -24,7 +24,7 @@ impl Ledger {
     /// Does what has become due.
     pub(crate) fn tick(&mut self, now: Time) {
         let (beat, patience) = (self.beat(), self.patience());
-        for id in 0..self.accounts.len() {
+        for id in self.first_live..self.accounts.len() {
             let account = &self.accounts[id];
             if account.slots.is_empty() {
                 continue;
@@ -57,6 +57,7 @@ impl Ledger {
 
     fn stalled(&mut self, id: AccountId, now: Time) {
         let (head, has_room) = (self.head(), self.market.fullness() < 0.5);
+        let calm_since = now.saturating_sub(self.patience() * (1 << MAX_DOUBLINGS));
         let account = &mut self.accounts[id];
         account.stalls += 1;
         (account.quiet_since, account.wants_nonce) = (now, true);
@@ -75,7 +76,13 @@ impl Ledger {
                     continue;
                 }
                 slot.cancel(Outcome::Replaced);
-            } else if is_own && is_first && !is_cheap && has_room && slot.acceptances > MAX_DROPS {
+            } else if is_own
+                && is_first
+                && !is_cheap
+                && has_room
+                && slot.acceptances > MAX_DROPS
+                && !slot.lane.tally().was_crowded_since(calm_since)
+            {
                 let cause = "the node takes it and drops it, again and again: is its gas limit too low?";
                 slot.lane.tally().note_error("dropped", cause);
                 slot.cancel(Outcome::Failed(cause.to_owned()));

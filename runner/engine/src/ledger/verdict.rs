@@ -1,4 +1,5 @@
-//! What a node's answer to `eth_sendRawTransaction` means, for geth, reth, anvil, Nethermind, Besu and Erigon.
+//! What a node's answer to `eth_sendRawTransaction` means, for geth, reth, anvil, Nethermind, Besu, Erigon
+//! and Hardhat.
 
 use reprise_shared::rpc::{ErrorKind, NodeError};
 
@@ -20,6 +21,10 @@ pub(crate) enum Verdict {
     /// Another pooled transaction holds the nonce.
     NonceHeld,
     FeeTooLow,
+    /// Too low a fee, or a full pool.
+    Underpriced,
+    /// It may be for want of L1 gas, whose price moves.
+    GasTooLow,
     NoFunds,
     PoolFull,
     /// The sender must wait for its other pooled transactions.
@@ -36,6 +41,11 @@ const WORDING: &[(Verdict, &[&str])] = &[
     (
         Verdict::Known,
         &["already known", "alreadyknown", "already imported", "already_exists", "txn with same hash"],
+    ),
+    // Hardhat mines a transaction that fails, and then answers with its failure.
+    (
+        Verdict::Accepted,
+        &["vm exception while processing", "transaction reverted", "transaction ran out of gas"],
     ),
     (Verdict::NonceTooLow, &["nonce too low", "oldnonce"]),
     (
@@ -55,10 +65,11 @@ const WORDING: &[(Verdict, &[&str])] = &[
     (Verdict::NonceHeld, &["replacement", "could not replace", "can't replace"]),
     (Verdict::Invalid("tip_above_cap"), &["higher than max fee"]),
     (Verdict::Invalid("fee_above_node_cap"), &["exceeds the configured cap", "fee cap exceeded"]),
+    (Verdict::Underpriced, &["underpriced"]),
     (
         Verdict::FeeTooLow,
         &[
-            "underpriced",
+            "too low for the next block",
             "fee too low",
             "feetoolow",
             "fee_too_low",
@@ -67,7 +78,7 @@ const WORDING: &[(Verdict, &[&str])] = &[
             "price below",
         ],
     ),
-    (Verdict::NoFunds, &["insufficient funds", "insufficientfunds", "upfront cost"]),
+    (Verdict::NoFunds, &["insufficient funds", "insufficientfunds", "upfront cost", "enough funds"]),
     (
         Verdict::Invalid("gas_too_high"),
         &[
@@ -78,14 +89,32 @@ const WORDING: &[(Verdict, &[&str])] = &[
             "gaslimitcapexceeded",
             "limit cap exceeded",
             "gas limit reached",
+            "max transaction gas limit",
+            "exceeds transaction gas cap",
         ],
     ),
-    (Verdict::Invalid("gas_too_low"), &["intrinsic", "floor data"]),
-    (Verdict::Invalid("oversized"), &["oversized", "transaction too large", "rlptoolong", "initcode size"]),
-    (Verdict::Invalid("wrong_chain"), &["invalid sender", "chain id", "replay-protected"]),
+    (Verdict::GasTooLow, &["intrinsic", "floor data", "requires at least", "requires gas floor"]),
+    (
+        Verdict::Invalid("oversized"),
+        &[
+            "oversized",
+            "transaction too large",
+            "rlptoolong",
+            "initcode size",
+            "initcode too large",
+            "init code length",
+        ],
+    ),
+    (Verdict::Invalid("wrong_chain"), &["invalid sender", "chain id", "invalid chainid", "replay-protected"]),
     (Verdict::SidecarVersion, &["sidecar version", "sidecar after", "sidecar before", "proofversion"]),
-    (Verdict::Invalid("bad_blobs"), &["kzg", "too many blobs", "blob limit exceeded"]),
-    (Verdict::Invalid("unsupported_type"), &["type not supported", "not supported by the current hardfork"]),
+    (
+        Verdict::Invalid("bad_blobs"),
+        &["kzg", "too many blobs", "blob limit exceeded", "blobtxgaslimitexceeded", "max number of blobs"],
+    ),
+    (
+        Verdict::Invalid("unsupported_type"),
+        &["type not supported", "unsupported transaction type", "not supported by the current hardfork"],
+    ),
     (Verdict::Busy, &["syncing", "sync is still", "pool not enabled"]),
 ];
 
@@ -120,7 +149,8 @@ impl Verdict {
             Self::NonceTooLow => "nonce_too_low",
             Self::NonceTooHigh => "nonce_too_high",
             Self::NonceHeld => "replacement_underpriced",
-            Self::FeeTooLow => "fee_too_low",
+            Self::FeeTooLow | Self::Underpriced => "fee_too_low",
+            Self::GasTooLow => "gas_too_low",
             Self::NoFunds => "insufficient_funds",
             Self::PoolFull => "pool_full",
             Self::AccountLimit => "account_limit",
@@ -135,7 +165,7 @@ impl Verdict {
 mod tests {
     use super::*;
 
-    /// Each kind, then the messages of the six clients that mean it.
+    /// Each kind, then the messages of the clients that mean it.
     const MESSAGES: &str = "
 known
  already known | transaction already imported | AlreadyKnown | Known transaction
@@ -157,6 +187,7 @@ tip_above_cap
 insufficient_funds
  insufficient funds for gas * price + value: balance 0, tx cost 1, overshot 1 | InsufficientFunds
  Insufficient funds for gas * price + value | Upfront cost exceeds account balance
+ Sender doesn't have enough funds to send tx.
 pool_full
  txpool is full | future transaction tries to replace pending | FeeTooLowToCompete | baseFee sub-pool is full
  blobs limit in txpool is full
@@ -169,12 +200,14 @@ gas_too_high
  transaction gas limit too high (cap: 16777216, tx: 20000000) | gas limit too high | exceeds block gas limit
  intrinsic gas too high -- tx.gas_limit > env.block.gas_limit | gas limit reached | gas limit is too high
  TxGasLimitCapExceeded: Gas limit 2 exceeded cap of 1. | Transaction gas limit cap exceeded
+ exceeds max transaction gas limit
 gas_too_low
  intrinsic gas too low: gas 1, minimum needed 21000 | Intrinsic gas exceeds gas limit | IntrinsicGas
  insufficient gas for floor data gas cost: gas 1, minimum needed 2 | gas below floor data cost
+ Transaction requires at least 21000 gas but got 20000
 oversized
  oversized data: transaction size 131073, limit 131072 | transaction too large | INVALID: RLPTooLong
- max initcode size exceeded: code size 50000 limit 49152
+ max initcode size exceeded: code size 50000 limit 49152 | INVALID: initcode too large
 fee_above_node_cap
  tx fee (1.20 ether) exceeds the configured cap (1.00 ether) | Transaction fee cap exceeded
 wrong_chain
@@ -185,9 +218,9 @@ sidecar_version
  unexpected eip-7594 sidecar before osaka | InvalidTxProofVersion: Version of network wrapper is not supported.
 bad_blobs
  blobs failed kzg validation | too many blobs in transaction: have 7, permitted 6
- transaction blob limit exceeded: blob count 7, limit 6
+ transaction blob limit exceeded: blob count 7, limit 6 | BlobTxGasLimitExceeded | max number of blobs exceeded
 unsupported_type
- EIP-4844 fields received but is not supported by the current hardfork.
+ EIP-4844 fields received but is not supported by the current hardfork. | unsupported transaction type
 node_busy
  node is syncing | Initial sync is still in progress | Transaction pool not enabled. | rate limit exceeded
 no_answer
@@ -196,7 +229,7 @@ other
  unknown transaction type | something new";
 
     #[test]
-    fn the_messages_of_all_six_clients_are_sorted_by_meaning() {
+    fn the_messages_of_all_clients_are_sorted_by_meaning() {
         let mut expected = "";
         for line in MESSAGES.lines() {
             let Some(messages) = line.strip_prefix(' ') else {

@@ -78,8 +78,13 @@ impl Ledger {
         shown.collect()
     }
 
+    /// The hash of an attempt that has left, and that a node may hold.
+    pub(crate) fn sent_hash(&mut self, attempt: JobId) -> Option<B256> {
+        self.slot_of(attempt).filter(|slot| slot.may_be_pooled() || slot.is_doubtful)?.hashes().last()
+    }
+
     /// The hash of an attempt, once a node has taken it.
     pub(crate) fn pooled_hash(&mut self, attempt: JobId) -> Option<B256> {
-        Some(self.slot_of(attempt).filter(|slot| slot.acceptances > 0)?.versions.last()?.signed.hash)
+        self.slot_of(attempt).filter(|slot| slot.acceptances > 0)?.hashes().last()
     }
 }

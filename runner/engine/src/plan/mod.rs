@@ -10,13 +10,16 @@ use alloy_primitives::U256;
 pub use quote::Quote;
 use reprise_shared::{
     config::{Entry, Fault, Faults, Options, Place, format_ether, resolve_groups},
+    rpc::Host,
     text::{counted, excerpt, grouped},
 };
-pub(crate) use shard::{Role, Share};
 
 use crate::{
-    Descriptor, Host, Needs, Registry,
-    scenario::{AnyScenario, Settings},
+    Descriptor, Needs, Registry,
+    scenario::AnyScenario,
+    settings::Settings,
+    share::Role,
+    source::{counting, distrusting},
 };
 
 /// The most wallets of one run.
@@ -51,7 +54,7 @@ impl Plan {
     pub async fn load(input: &str, registry: &Registry, only: &[usize]) -> Result<Self, Faults> {
         let loaded = load::load(input).await;
         let entries = loaded.faults.or(loaded.entries)?;
-        Self::build(entries, registry, only, loaded.warnings).await
+        counting(Self::build(entries, registry, only, loaded.warnings)).await
     }
 
     /// The entries of what [`Self::load`] takes, unchecked, and the warnings about them.
@@ -69,7 +72,7 @@ impl Plan {
     /// # Errors
     /// All faults of the entries that would run, and with them the warnings.
     pub async fn check(entries: Vec<Entry>, registry: &Registry, only: &[usize]) -> Result<Self, Faults> {
-        Self::build(entries, registry, only, Vec::new()).await
+        counting(Self::build(entries, registry, only, Vec::new())).await
     }
 
     async fn build(
@@ -220,8 +223,11 @@ async fn plan(
             options.fault("fee_strategy", "the only `fee_strategy` is `adaptive`; this one is ignored"),
         );
     }
-    let scenario =
-        if is_readable { faults.keep((descriptor.configure)(options.clone()).await)? } else { None? };
+    // A group from a URL may have handed a value down to an entry that is not.
+    let sources = given.iter().filter_map(|(_, value)| value.place().source()).chain(entry.place.source());
+    let source = { sources }.find(|source| crate::source::is_remote(source)).unwrap_or_default();
+    is_readable.then_some(())?;
+    let scenario = faults.keep(distrusting(source, (descriptor.configure)(options.clone())).await)?;
     let needs = scenario.needs();
     settings.adapt_to(&needs, &options);
     faults.keep(check_affordable(&needs, &settings, &options));

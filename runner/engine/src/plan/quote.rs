@@ -9,12 +9,7 @@ use reprise_shared::{
 };
 
 use super::{Plan, Planned};
-use crate::{
-    Engine, Error,
-    funding::Refill,
-    report::table,
-    run::{hire, named_refill},
-};
+use crate::{funding::Refill, report::table, stage::named_refill};
 
 /// Mainnet's gas limit, in which a set-up's size is told.
 const MAINNET_BLOCK: f64 = 60e6;
@@ -27,21 +22,6 @@ pub struct Quote {
     pub needed: U256,
     /// The wei that it holds.
     pub root_balance: U256,
-}
-
-impl Engine {
-    /// Reads the balances of a plan's wallets and prices their funding. Nothing is sent.
-    ///
-    /// # Errors
-    /// If no node answers.
-    pub async fn quote(&self, plan: &Plan) -> Result<Quote, Error> {
-        let mut wants = Vec::new();
-        for spammer in &plan.spammers {
-            wants.extend(hire(&self.core, &spammer.settings, &spammer.needs).await?.1);
-        }
-        let needed = self.core.top_up_cost(&self.core.funding_lane(plan.highest_tip()), wants).await?;
-        Ok(Quote { needed, root_balance: self.core.balance(self.root_address()).await? })
-    }
 }
 
 impl Plan {

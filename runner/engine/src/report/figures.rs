@@ -20,12 +20,24 @@ pub struct Counts {
     pub replaced: u64,
     /// Refused for good.
     pub failed: u64,
-    /// Still pending at the end.
+    /// Their end is unknown: still pending when the run ended, or `unverified`.
     pub abandoned: u64,
+    /// Those of `abandoned` that were mined, and whose receipt the node did not give.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub unverified: u64,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 impl Counts {
-    /// Those that are on the chain.
+    /// Those that are on the chain, with or without a receipt.
+    pub fn mined(&self) -> u64 {
+        self.landed() + self.unverified
+    }
+
+    /// Those that a receipt shows on the chain.
     pub fn landed(&self) -> u64 {
         self.confirmed + self.reverted
     }
@@ -44,6 +56,7 @@ impl AddAssign for Counts {
         self.replaced += other.replaced;
         self.failed += other.failed;
         self.abandoned += other.abandoned;
+        self.unverified += other.unverified;
     }
 }
 
@@ -105,6 +118,10 @@ pub enum Limit {
     Refusals,
     /// The scenario or this machine did not make them fast enough.
     Sender,
+    /// Most were waiting to be sent, or for the answer to their send.
+    Sending,
+    /// Blocks or receipts could not be read, so what was mined is not known.
+    Unreadable,
 }
 
 impl fmt::Display for Limit {
@@ -119,6 +136,8 @@ impl fmt::Display for Limit {
             Self::NotMined => "slow mining",
             Self::Refusals => "refusals",
             Self::Sender => "the sender's speed",
+            Self::Sending => "slow sends",
+            Self::Unreadable => "unreadable blocks or receipts",
         })
     }
 }

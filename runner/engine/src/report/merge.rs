@@ -71,7 +71,9 @@ impl Report {
     fn check_beside(&self, first: &Self) -> Result<(), &'static str> {
         let counts = self.scenarios.iter().map(|own| own.figures.counts).chain([self.setup]);
         let is_huge = counts
-            .flat_map(|c| [c.submitted, c.confirmed, c.reverted, c.replaced, c.failed, c.abandoned])
+            .flat_map(|c| {
+                [c.submitted, c.confirmed, c.reverted, c.replaced, c.failed, c.abandoned, c.unverified]
+            })
             .any(|count| count > MAX_COUNT);
         let faults = [
             (self.format_version > FORMAT_VERSION, "is from a later release: update Reprise"),
@@ -97,6 +99,11 @@ impl Report {
         let unstarted = part.start_block.is_none().then(|| part.failure()).flatten();
         self.error =
             self.error.take().or(part.error.clone().or(unstarted).map(|error| format!("{label}: {error}")));
+        self.was_reset |= part.was_reset;
+        let news: Vec<_> =
+            part.warnings.iter().filter(|warning| !self.warnings.contains(warning)).cloned().collect();
+        self.warnings.extend(news);
+        ErrorCount::add_all(&mut self.rpc_errors, &part.rpc_errors);
         self.setup += part.setup;
         ErrorCount::add_all(&mut self.setup_errors, &part.setup_errors);
         let reclaimed = [&self.reclaimed_wei, &part.reclaimed_wei]

@@ -43,6 +43,12 @@ pub struct Report {
     /// Why the run as a whole could not go on.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
+    /// That was a reset of the chain. The figures are of the old one.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub was_reset: bool,
+    /// What the reader should know before trusting the figures.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
     /// All scenarios together. Set-up is not included.
     #[serde(flatten)]
     pub total: Figures,
@@ -57,6 +63,9 @@ pub struct Report {
     pub reclaimed_wei: Option<String>,
     /// The time per request by method, over the life of the engine. A batch is one request.
     pub rpc_ms: BTreeMap<String, Percentiles>,
+    /// The reads that failed and were made again or done without, by method, over the life of the engine.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub rpc_errors: BTreeMap<String, ErrorCount>,
     /// The times behind `rpc_ms`.
     #[serde(default)]
     pub rpc_histograms: BTreeMap<String, Latencies>,
@@ -91,8 +100,17 @@ impl Report {
             None => return None,
         };
         let commonest = figures.errors.values().max_by_key(|error| error.count);
-        let cause = commonest.map_or("check that the node is mining", |error| &error.example);
-        Some(format!("{name}not one transaction was mined: {cause}"))
+        let cause = match (commonest, figures.limited_by) {
+            (_, Some(Limit::Unreadable)) if !self.warnings.is_empty() => &self.warnings.join(" "),
+            (Some(error), _) => &error.example,
+            (None, Some(Limit::Sending)) => "the node did not answer the sends",
+            (None, _) => "check that the node is mining",
+        };
+        let is_unknown = figures.counts.unverified > 0 || figures.limited_by == Some(Limit::Unreadable);
+        Some(format!(
+            "{name}not one transaction {}: {cause}",
+            if is_unknown { "has a receipt" } else { "was mined" }
+        ))
     }
 }
 

@@ -22,7 +22,7 @@ pub(crate) fn table(titles: &[&str], left: usize, mut rows: Vec<Vec<String>>) ->
 }
 
 fn outcomes(figures: &Figures) -> Vec<String> {
-    let Counts { submitted, confirmed, reverted, replaced, failed, abandoned } = figures.counts;
+    let Counts { submitted, confirmed, reverted, replaced, failed, abandoned, .. } = figures.counts;
     [submitted, confirmed, reverted, replaced, failed, abandoned].map(grouped).into()
 }
 
@@ -57,6 +57,7 @@ impl fmt::Display for Report {
 
         let setup_errors = self.setup_errors.iter().map(|(kind, error)| (format!("{kind} (set-up)"), error));
         let errors = self.total.errors.iter().map(|(kind, error)| (kind.clone(), error)).chain(setup_errors);
+        let errors = errors.chain(self.rpc_errors.iter().map(|(method, error)| (method.clone(), error)));
         let errors: Vec<_> = errors
             .map(|(kind, e)| vec![excerpt(&kind, 60), grouped(e.count), excerpt(&e.example, 160)])
             .collect();
@@ -76,6 +77,7 @@ impl fmt::Display for Report {
         if !recoveries.is_empty() {
             writeln!(f, "\nRecoveries: {}", recoveries.join(", "))?;
         }
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "\nWarning: {}", printable(warning)))?;
         for own in self.scenarios.iter().filter(|own| !own.output.is_empty()) {
             writeln!(
                 f,

@@ -10,19 +10,17 @@ use alloy_primitives::U256;
 use futures_util::{FutureExt, future::join_all};
 use reprise_shared::text::counted;
 use tokio::{
-    task::{JoinSet, spawn_blocking},
+    task::JoinSet,
     time::{sleep, timeout},
 };
 use tokio_util::sync::CancellationToken;
 
-use super::{Spammer, Stage, Start};
 use crate::{
-    Context, Error, Needs, Plan, Wallet, WellKnown,
-    engine::Core,
-    funding::{Refill, Want},
+    Context, Error, Plan, Wallet,
     lane::Lane,
-    plan::Role,
-    scenario::{AnyScenario, Crew, Settings},
+    scenario::AnyScenario,
+    share::Role,
+    stage::{Spammer, Stage, Start, hire},
 };
 
 /// How long pending transactions get after a stop. After a timeout they get this or three blocks.
@@ -33,34 +31,6 @@ const LAST_LOOK: Duration = Duration::from_millis(1_500);
 const MIN_SETUP_PATIENCE: Duration = Duration::from_secs(30);
 /// How long a scenario may outlive its time, to notice by itself that its turns have ended.
 const OVERRUN: Duration = Duration::from_secs(1);
-
-/// The seed and the refill rule of a named wallet.
-pub(crate) fn named_refill<'a>(wallet: &WellKnown, settings: &'a Settings) -> (&'a str, Refill) {
-    let refill = Refill { amount: wallet.refill_amount, floor: wallet.refill_balance, ..settings.refill };
-    (if wallet.is_seeded { &settings.seed } else { "" }, refill)
-}
-
-/// Derives and opens a spammer's wallets, and says how each is to be funded.
-pub(crate) async fn hire(
-    core: &Arc<Core>,
-    settings: &Settings,
-    needs: &Needs,
-) -> Result<(Crew, Vec<Want>), Error> {
-    let (shared, seed) = (core.clone(), settings.seed.clone());
-    let own = settings.share.as_ref().map_or(0..settings.wallets, |share| share.wallets.clone());
-    let keys = spawn_blocking(move || own.map(|index| shared.treasury.child(index, &seed)).collect());
-    let numbered = core.open_wallets(keys.await.map_err(|error| Error::Scenario(error.to_string()))?).await?;
-    let mut wants: Vec<_> =
-        numbered.iter().map(|wallet| Want { wallet: wallet.clone(), refill: settings.refill }).collect();
-    let mut named = Vec::new();
-    for declared in &needs.wallets {
-        let (seed, refill) = named_refill(declared, settings);
-        let wallet = core.open_wallet(core.treasury.well_known(&declared.name, seed)).await?;
-        named.push((declared.name.clone(), wallet.clone()));
-        wants.push(Want { wallet, refill });
-    }
-    Ok((Crew { numbered, named, turn: 0.into() }, wants))
-}
 
 struct Driver {
     stage: Arc<Stage>,
@@ -79,33 +49,42 @@ pub(super) async fn drive(
 ) {
     let (scenarios, refills, wallets) = Default::default();
     let mut driver = Driver { stage: stage.clone(), spammers, scenarios, refills, wallets };
-    let outcome = stop.run_until_cancelled(driver.play(plan)).await;
+    let playing = async {
+        tokio::select! { biased; () = stage.is_upset() => Ok(()), outcome = Box::pin(driver.play(plan)) => outcome }
+    };
+    let outcome = stop.run_until_cancelled(playing).await;
     driver.scenarios.shutdown().await;
     driver.spammers.iter().for_each(|spammer| spammer.stop());
     let mut lanes: Vec<_> = driver.spammers.iter().flat_map(|s| [s.lane.clone(), s.setup.clone()]).collect();
-    if stage.started_at().is_some() {
+    if stage.started_at().is_some() && stage.upset().is_none() {
         let settled = async {
             drained(&lanes).await;
-            let _ = timeout(LAST_LOOK, stage.core.synced.notified()).await;
+            let _ = timeout(LAST_LOOK, stage.core.journal.synced()).await;
             drained(&lanes).await;
             // A refill that arrived after the end would escape the reclaim.
             driver.refills.shutdown().await;
             stage.funding.drained().await;
         };
-        let _ = timeout(if stop.is_cancelled() { GRACE } else { GRACE.max(stage.core.beat() * 3) }, settled)
-            .await;
+        let _ = timeout(
+            if stop.is_cancelled() { GRACE } else { GRACE.max(stage.core.outbox.beat() * 3) },
+            settled,
+        )
+        .await;
     }
     driver.refills.shutdown().await;
     lanes.push(stage.funding.clone());
-    stage.core.ledger.lock().abandon(&lanes, stage.core.now());
+    stage.abandon(&lanes);
 
-    let block = Some(stage.core.ledger.lock().head());
-    let (was_stopped, mut error) = (outcome.is_none(), outcome.and_then(Result::err));
-    if stage.options.reclaim && !matches!(error, Some(Error::Stalled { .. } | Error::Unreachable(_))) {
+    let (upset, trouble) = (stage.upset(), stage.core.journal.trouble());
+    let block = Some(upset.as_ref().map_or_else(|| stage.core.outbox.head(), |upset| upset.head));
+    let was_stopped = outcome.is_none();
+    let mut error = upset.as_ref().map(|upset| upset.error.clone()).or(outcome.and_then(Result::err));
+    if stage.options.reclaim && !error.as_ref().is_some_and(Error::is_retryable) {
         error = error.or(stage.reclaim(driver.wallets).await.err());
     }
     let mut ending = stage.ending.lock();
     (ending.error, ending.was_stopped, ending.block) = (error, was_stopped, block);
+    (ending.upset, ending.trouble) = (upset, trouble);
 }
 
 async fn wait_until(time: SystemTime) {
@@ -128,10 +107,22 @@ impl Driver {
     async fn play(&mut self, plan: Plan) -> Result<(), Error> {
         let (stage, core) = (self.stage.clone(), self.stage.core.clone());
         plan.check_groups(|group| core.clients.endpoints.iter().any(|node| node.serves(group)))?;
-        core.gas_model().await?;
+        core.gas.model_since(core.outbox.now()).await?;
         let has_root = !matches!(stage.role, Role::Shard(_));
-        if has_root {
-            core.await_earlier_funding().await?;
+        let longest = self.spammers.iter().map(|spammer| spammer.timeout().unwrap_or(Duration::MAX)).max();
+        let patience = core.stall_timeout.min(longest.unwrap_or_default().max(MIN_SETUP_PATIENCE));
+        if core.treasury.is_coinless() {
+            tracing::warn!(
+                "gas is free and the root holds no coin, so no wallet is funded and no fee is offered"
+            );
+        } else if has_root {
+            stage
+                .watched(
+                    &stage.funding,
+                    patience,
+                    core.treasury.await_earlier_funding(&stage.funding, core.slot),
+                )
+                .await?;
         }
         let mut crews = Vec::new();
         for planned in &plan.spammers {
@@ -143,14 +134,14 @@ impl Driver {
         // A shard neither checks nor reclaims the deployers, which all shards have.
         wants.retain(|want| has_root || !want.refill.is_off());
         self.wallets = wants.iter().map(|want| want.wallet.clone()).collect();
-        let longest = self.spammers.iter().map(|spammer| spammer.timeout().unwrap_or(Duration::MAX)).max();
-        let patience = core.stall_timeout.min(longest.unwrap_or_default().max(MIN_SETUP_PATIENCE));
         if has_root {
-            stage.watched(&stage.funding, patience, core.top_up(&stage.funding, wants)).await?;
-        } else if core
-            .balances(&self.wallets.iter().map(Wallet::address).collect::<Vec<_>>())
-            .await?
-            .contains(&U256::ZERO)
+            stage.watched(&stage.funding, patience, core.treasury.top_up(&stage.funding, wants)).await?;
+        } else if !core.treasury.is_coinless()
+            && core
+                .clients
+                .balances(&self.wallets.iter().map(Wallet::address).collect::<Vec<_>>())
+                .await?
+                .contains(&U256::ZERO)
         {
             return Err(Error::Unprepared("its wallets are empty"));
         }
@@ -158,8 +149,9 @@ impl Driver {
         for ((planned, spammer), (crew, wants)) in plan.spammers.into_iter().zip(&self.spammers).zip(crews) {
             let (stage, interval) = (stage.clone(), spammer.settings.refill_interval);
             if has_root {
-                self.refills
-                    .spawn(async move { stage.core.keep_funded(&stage.funding, &wants, interval).await });
+                self.refills.spawn(async move {
+                    stage.core.treasury.keep_funded(&stage.funding, &wants, interval).await
+                });
             }
             let context = Context {
                 spammer: spammer.clone(),
@@ -183,14 +175,13 @@ impl Driver {
             wait_until(time).await;
         }
 
-        let block = core.ledger.lock().head();
+        let block = core.outbox.head();
         for spammer in &self.spammers {
-            spammer.lane.tally().begin_blocks();
-            core.lanes.lock().push((Arc::downgrade(&spammer.lane), spammer.settings.wallets as usize));
+            core.journal.add_lane(&spammer.lane, spammer.settings.wallets as usize, block);
         }
         tracing::info!("set-up is over at block {block}: sending");
         stage.tell_start(block, &self.spammers);
-        stage.start.send_replace(Some(Start { time: core.now(), block }));
+        stage.start.send_replace(Some(Start { time: core.outbox.now(), block }));
         while let Some(ended) = self.scenarios.join_next().await {
             // The report names it too, but the others may go on for hours.
             if let (Ok(Some(error)), false) = (ended, self.scenarios.is_empty()) {
@@ -215,26 +206,6 @@ impl Driver {
     }
 }
 
-impl Stage {
-    /// Empties `wallets` into the root, and counts that in the report.
-    pub(crate) async fn reclaim(&self, wallets: Vec<Wallet>) -> Result<U256, Error> {
-        let lane = self.core.reclaim_lane();
-        let reclaimed = self.watched(&lane, self.core.stall_timeout, self.core.reclaim(&lane, wallets)).await;
-        self.core.ledger.lock().abandon(&[lane], self.core.now());
-        reclaimed.inspect(|wei| *self.ending.lock().reclaimed.get_or_insert_default() += *wei)
-    }
-
-    /// Does `work`, unless `lane` stalls first.
-    async fn watched<T>(
-        &self,
-        lane: &Lane,
-        patience: Duration,
-        work: impl Future<Output = Result<T, Error>>,
-    ) -> Result<T, Error> {
-        tokio::select! { result = work => result, error = self.watch(lane, patience, false) => Err(error) }
-    }
-}
-
 /// Runs one scenario until it ends or its time is up, and then waits for what it has pending.
 async fn supervise(context: Context, scenario: Box<dyn AnyScenario>, setup_patience: Duration) {
     let spammer = context.spammer.clone();
@@ -242,7 +213,7 @@ async fn supervise(context: Context, scenario: Box<dyn AnyScenario>, setup_patie
     let after = async |duration: Option<Duration>, extra: Duration| {
         let start = stage.started().await;
         match duration {
-            Some(duration) => sleep((start + duration + extra).saturating_sub(core.now())).await,
+            Some(duration) => sleep((start + duration + extra).saturating_sub(core.outbox.now())).await,
             None => std::future::pending().await,
         }
     };
@@ -256,13 +227,16 @@ async fn supervise(context: Context, scenario: Box<dyn AnyScenario>, setup_patie
     if result.is_ok() {
         result = stage.watched(&spammer.setup, setup_patience, spammer.setup.drained().map(Ok)).await;
     }
+    result = result.and_then(|()| spammer.check_turns_were_used());
+    // What went wrong for the scenario then is the run's error, not its own.
+    result = result.or_else(|error| stage.upset().map(drop).ok_or(error));
     if let Err(error) = &result {
         lane.tally().audience.tell_error("scenario", &error.to_string());
     }
     spammer.progress.lock().error = result.clone().err();
     spammer.stop();
 
-    let grace = GRACE.max(core.beat() * 3);
+    let grace = GRACE.max(core.outbox.beat() * 3);
     match result {
         Ok(()) => tokio::select! {
             () = lane.drained() => return,
@@ -272,5 +246,5 @@ async fn supervise(context: Context, scenario: Box<dyn AnyScenario>, setup_patie
         Err(Error::Stalled { .. }) => {}
         Err(_) => drop(timeout(grace, lane.drained()).await),
     }
-    core.ledger.lock().abandon(&[lane.clone(), spammer.setup.clone()], core.now());
+    stage.abandon(&[lane.clone(), spammer.setup.clone()]);
 }

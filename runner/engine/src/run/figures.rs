@@ -2,10 +2,14 @@
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use super::{Spammer, Stage};
+use reprise_shared::text::counted;
+
 use crate::{
-    plan::Role,
+    Error,
+    ledger::SHARED_WALLET,
     report::{BlockRecord, ErrorCount, FORMAT_VERSION, Figures, Limit, Report, ScenarioReport},
+    share::Role,
+    stage::{Spammer, Stage},
 };
 
 /// A rate within this share of the asked one was not limited by anything.
@@ -16,7 +20,7 @@ const FULL_BLOCK: f64 = 0.85;
 pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
     let (core, ending) = (&stage.core, stage.ending.lock().clone());
     let start_block = stage.start.borrow().map(|start| start.block);
-    let end_block = ending.block.unwrap_or_else(|| core.ledger.lock().head());
+    let end_block = ending.block.unwrap_or_else(|| core.outbox.head());
     let is_of_run = |block: &&BlockRecord| {
         start_block.is_some_and(|start| (start + 1..=end_block).contains(&block.number))
     };
@@ -25,7 +29,11 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
         seen_seconds: ((block.seen_seconds - start) * 1e3).round() / 1e3,
         ..*block
     };
-    let blocks: Vec<_> = core.blocks.lock().iter().filter(is_of_run).map(since_start).collect();
+    let seen = ending
+        .upset
+        .as_ref()
+        .map_or_else(|| core.journal.blocks_after(stage.first_block), |upset| upset.blocks.clone());
+    let blocks: Vec<_> = seen.iter().filter(is_of_run).map(since_start).collect();
     let full =
         blocks.iter().filter(|block| block.gas_used as f64 >= block.gas_limit as f64 * FULL_BLOCK).count();
 
@@ -46,7 +54,22 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
             figures,
         });
     }
-    let timings = core.clients.timings.lock();
+    let total = Figures::together(scenarios.iter().map(|own| &own.figures));
+    let mut warnings = core.journal.warnings(stage.first_block + 1, end_block);
+    warnings
+        .extend(ending.trouble.map(|trouble| format!("The figures end before the node's head: {trouble}.")));
+    warnings.extend(Some(total.counts.unverified).filter(|count| *count > 0).map(|count| {
+        format!(
+            "Without a receipt, {} that the chain has cannot be confirmed. They count as abandoned.",
+            counted(count, "transaction")
+        )
+    }));
+    warnings.extend(total.errors.get(SHARED_WALLET).map(|shared| {
+        format!(
+            "The counts may overlap with another report's, by {} at most: {}.",
+            shared.count, shared.example
+        )
+    }));
     let mut report = Report {
         format_version: FORMAT_VERSION,
         chain_id: core.clients.chain_id,
@@ -54,15 +77,18 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
         start_block,
         end_block,
         was_stopped: ending.was_stopped,
+        was_reset: matches!(ending.error, Some(Error::Reset { .. })),
+        warnings,
         error: ending.error.map(|error| error.to_string()),
         shard: if let Role::Shard(shard) = stage.role { Some(shard) } else { None },
-        total: Figures::together(scenarios.iter().map(|own| &own.figures)),
+        total,
         scenarios,
         setup,
         setup_errors,
         reclaimed_wei: ending.reclaimed.map(|wei| wei.to_string()),
         rpc_ms: BTreeMap::new(),
-        rpc_histograms: timings.iter().map(|(method, times)| ((*method).to_owned(), times.clone())).collect(),
+        rpc_errors: core.clients.meter.errors(),
+        rpc_histograms: core.clients.meter.timings(),
         blocks,
     };
     report.set_rpc_ms();
@@ -71,7 +97,7 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
 
 fn figures(spammer: &Spammer, are_blocks_full: bool) -> Figures {
     let core = &spammer.stage.core;
-    let (slot, beat) = (core.slot.as_secs_f64(), core.beat().as_secs_f64());
+    let (slot, beat) = (core.slot.as_secs_f64(), core.outbox.beat().as_secs_f64());
     let (waits, due, stopped) = {
         let progress = spammer.progress.lock();
         (progress.waits.clone(), progress.due, progress.stopped.unwrap_or_else(|| spammer.elapsed()))
@@ -105,7 +131,7 @@ fn figures(spammer: &Spammer, are_blocks_full: bool) -> Figures {
     if figures.seconds <= 0.0 {
         return figures;
     }
-    let achieved = counts.landed() as f64 / figures.seconds * slot;
+    let achieved = counts.mined() as f64 / figures.seconds * slot;
     figures.achieved_per_slot = Some(achieved);
     figures.gas_per_second = Some(tally.gas_used as f64 / figures.seconds);
     figures.asked_per_slot = spammer.schedule.as_ref().map(|schedule| match sending {
@@ -113,7 +139,7 @@ fn figures(spammer: &Spammer, are_blocks_full: bool) -> Figures {
         _ => schedule.turns_until(sending) / sending * slot * per_turn as f64,
     });
     let one_more = slot / figures.seconds;
-    let lost = counts.submitted - counts.landed();
+    let lost = counts.submitted - counts.mined();
     let is_on_target = |asked: f64| achieved + if lost == 0 { one_more } else { 0.0 } >= asked * ON_TARGET;
     if spammer.settings.is_paced && !figures.asked_per_slot.is_some_and(is_on_target) {
         let hindrance = tally.hindrance.map(|(limit, _)| limit);

@@ -2,8 +2,11 @@
 
 use std::{sync::Arc, time::Duration};
 
-use super::{Spammer, Stage, figures};
-use crate::Event;
+use super::figures;
+use crate::{
+    Event,
+    stage::{Spammer, Stage},
+};
 
 const LOOK_EVERY: Duration = Duration::from_millis(50);
 
@@ -37,8 +40,8 @@ impl Stage {
 
     fn tell_blocks(&self, told: &mut Option<u64>) {
         let Some(start) = *self.start.borrow() else { return };
-        let (latest, blocks) = (told.get_or_insert(start.block), self.core.blocks.lock());
-        for block in blocks.range(blocks.partition_point(|block| block.number <= *latest)..) {
+        let latest = told.get_or_insert(start.block);
+        for block in &self.core.journal.blocks_after(*latest) {
             self.tell(Event::Block(block));
             *latest = block.number;
         }

@@ -3,83 +3,18 @@
 mod drive;
 mod figures;
 mod hooks;
-mod pacer;
-mod spammer;
-mod watch;
 
-use std::{
-    sync::Arc,
-    time::{Duration, SystemTime},
-};
+use std::sync::Arc;
 
-pub(crate) use drive::{hire, named_refill};
-use parking_lot::Mutex;
-pub(crate) use spammer::Spammer;
-use tokio::sync::watch::Sender;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::{
-    Engine, Error, Hook, Plan,
-    engine::Core,
-    lane::{Lane, Time},
-    plan::Role,
+    Engine, Error, Plan, RunOptions,
+    plan::Planned,
     report::{Counts, Report},
+    share::Role,
+    stage::{Spammer, Stage},
 };
-
-/// What applies to all spammers of a run.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct RunOptions {
-    /// Stop sending this long after the start, and wait only briefly for what is pending.
-    pub timeout: Option<Duration>,
-    /// Stop sending after this many slots, and wait for all that is pending.
-    pub slots: Option<u32>,
-    /// Factors on every throughput, one per slot and repeated. Empty means 1.
-    pub multipliers: Vec<f64>,
-    /// At the end, send the root what the wallets have left.
-    pub reclaim: bool,
-    /// They see every scenario, in this order.
-    pub hooks: Vec<Arc<dyn Hook>>,
-    /// After the set-up, wait until this time, unless it has passed.
-    pub start_at: Option<SystemTime>,
-}
-
-/// The moment at which all set-up is over.
-#[derive(Clone, Copy, Debug)]
-struct Start {
-    time: Time,
-    block: u64,
-}
-
-#[derive(Clone, Debug, Default)]
-struct Ending {
-    error: Option<Error>,
-    was_stopped: bool,
-    block: Option<u64>,
-    reclaimed: Option<alloy_primitives::U256>,
-}
-
-/// What the spammers of a run share.
-#[derive(Debug)]
-pub(crate) struct Stage {
-    pub(crate) core: Arc<Core>,
-    pub(crate) funding: Arc<Lane>,
-    pub(crate) role: Role,
-    options: RunOptions,
-    start: Sender<Option<Start>>,
-    ending: Mutex<Ending>,
-}
-
-impl Stage {
-    fn started_at(&self) -> Option<Time> {
-        self.start.borrow().map(|start| start.time)
-    }
-
-    async fn started(&self) -> Time {
-        let _ = self.start.subscribe().wait_for(Option::is_some).await;
-        self.started_at().unwrap_or_default()
-    }
-}
 
 /// What a spammer has done so far.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -104,16 +39,11 @@ pub struct Run {
 impl Engine {
     /// Funds the plan's wallets, lets its scenarios set up, and then starts them together.
     pub fn start(&self, plan: Plan, options: RunOptions) -> Run {
-        let stage = Arc::new(Stage {
-            core: self.core.clone(),
-            funding: self.core.funding_lane(plan.highest_tip()),
-            role: plan.role,
-            options,
-            start: Sender::new(None),
-            ending: Mutex::default(),
-        });
-        let spammers: Vec<_> =
-            plan.spammers.iter().map(|planned| Arc::new(Spammer::new(&stage, planned))).collect();
+        let stage = Arc::new(Stage::new(self.core.clone(), plan.role, plan.highest_tip(), options));
+        let spammer = |Planned { index, name, scenario_name, settings, .. }: &Planned| {
+            Arc::new(Spammer::new(&stage, *index, name, scenario_name, settings.clone()))
+        };
+        let spammers: Vec<_> = plan.spammers.iter().map(spammer).collect();
         let (stop, finished) = (CancellationToken::new(), CancellationToken::new());
         let driving = drive::drive(stage.clone(), spammers.clone(), plan, stop.clone());
         let held = (self.clone(), finished.clone().drop_guard());
@@ -173,6 +103,16 @@ impl Run {
                 .map(|(number, wallet): (u64, _)| (number.to_string(), wallet.address()));
             crew.named.iter().map(|(name, wallet)| (name.clone(), wallet.address())).chain(numbered)
         })
+    }
+
+    /// Why the run as a whole could not go on, once it has finished.
+    pub fn error(&self) -> Option<Error> {
+        self.stage.ending.lock().error.clone()
+    }
+
+    /// The engine's [resets](Engine::resets) when it began.
+    pub fn resets(&self) -> u64 {
+        self.stage.resets
     }
 
     /// The figures so far.

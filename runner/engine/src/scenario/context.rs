@@ -1,31 +1,23 @@
 //! A running scenario's view of the engine.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicU64, Ordering},
-};
+use std::sync::{Arc, atomic::Ordering};
 
 use alloy_primitives::{Address, B256, U256};
 use futures_util::{FutureExt, StreamExt, future::join_all, stream};
 use reprise_shared::{
+    rpc::Call,
     shard::Shard,
     text::{excerpt, printable},
 };
-use serde_json::json;
 
+use super::probe::USUAL_INIT_CODE;
 use crate::{
-    Blobs, Error, Outcome, Pending, Receipt, Tx, Wallet, WalletChoice, engine::Core, funding::Payment,
-    plan::Role, run::Spammer,
+    Blobs, Error, Outcome, Pending, Receipt, Tx, Wallet, WalletChoice,
+    core::Core,
+    funding::Payment,
+    share::Role,
+    stage::{Crew, Spammer},
 };
-
-/// A spammer's wallets.
-#[derive(Debug)]
-pub(crate) struct Crew {
-    /// Never empty.
-    pub(crate) numbered: Vec<Wallet>,
-    pub(crate) named: Vec<(String, Wallet)>,
-    pub(crate) turn: AtomicU64,
-}
 
 /// Wallets, the chain and the means to send. It gives no way to the root key.
 ///
@@ -100,14 +92,14 @@ impl Context {
             WalletChoice::Random => at(fastrand::u64(..)),
             WalletChoice::RoundRobin => at(in_turn()),
             WalletChoice::FewestPending => {
-                let (first, ledger) = (in_turn(), self.core().ledger.lock());
+                let (first, ledger) = (in_turn(), self.core().outbox.ledger());
                 let all = (first..first + self.wallets().len() as u64).map(at);
                 all.min_by_key(|wallet| ledger.unmined(wallet.account)).unwrap_or(at(first))
             }
         }
     }
 
-    /// A wallet that the scenario's [`Needs`](super::Needs) named.
+    /// A wallet that the scenario's [`Needs`](crate::Needs) named.
     ///
     /// # Errors
     /// If they did not.
@@ -132,12 +124,12 @@ impl Context {
                 return Pending::refused(wallet.account, reason);
             }
         }
-        self.core().submit(wallet, tx, lane)
+        self.core().outbox.submit(wallet, tx, lane)
     }
 
     /// Starts at once to prove `blobs` on another thread, so that sending them need not wait for it.
     pub fn prove(&self, blobs: Blobs) -> impl Future<Output = Blobs> + Send + use<> {
-        let (shared, version) = (blobs.clone(), blobs.version(*self.core().sidecar.lock()));
+        let (shared, version) = (blobs.clone(), blobs.version(self.core().outbox.rules().sidecar));
         let proving = tokio::task::spawn_blocking(move || _ = shared.sidecar(version));
         // A prover that panics does so again at the send, where that counts as a failed attempt.
         proving.map(|_| blobs)
@@ -165,10 +157,10 @@ impl Context {
     /// # Errors
     /// If it is not mined within the stall timeout.
     pub async fn await_transaction(&self, hash: B256) -> Result<Receipt, Error> {
-        let (core, asked_at) = (self.core(), self.core().now());
+        let (core, asked_at) = (self.core(), self.core().outbox.now());
         loop {
-            match core.clients.read("eth_getTransactionReceipt", json!([hash]).to_string()).await {
-                Err(Error::Refused { .. }) if core.now() - asked_at < core.stall_timeout => {}
+            match core.clients.read(Call::receipt(hash)).await {
+                Err(Error::Refused { .. }) if core.outbox.now() - asked_at < core.stall_timeout => {}
                 Err(Error::Refused { .. }) => {
                     let (purpose, ending) =
                         (format!("transaction {hash}"), "was not mined in time".to_owned());
@@ -176,7 +168,7 @@ impl Context {
                 }
                 receipt => return receipt,
             }
-            tokio::time::sleep(core.beat() / 2).await;
+            tokio::time::sleep(core.outbox.beat() / 2).await;
         }
     }
 
@@ -190,8 +182,9 @@ impl Context {
                 "a shard cannot use the root, which this scenario has pay a wallet: run it whole".into(),
             ));
         }
-        let payment = Payment { wallet: wallet.clone(), amount, gas: self.spammer.settings.refill.gas };
-        self.core().pay(&self.spammer.stage.funding, vec![payment]).await
+        let held = self.balance(wallet.address()).await?;
+        let payment = Payment { wallet: wallet.clone(), amount, held, gas: self.spammer.settings.refill.gas };
+        self.core().treasury.pay(&self.spammer.stage.funding, vec![payment]).await
     }
 
     /// Has the root pay `wallet` what it lacks to send `gas` and `value`.
@@ -200,18 +193,27 @@ impl Context {
     /// As [`Self::fund`].
     pub async fn fund_for(&self, wallet: &Wallet, gas: u64, value: U256) -> Result<(), Error> {
         let (core, policy) = (self.core(), self.spammer.current_lane().policy.fees);
-        let opening = policy.opening(&Tx::default(), &core.ledger.lock().market, &mut fastrand::Rng::new());
+        let opening = core.outbox.opening(policy, &Tx::default());
+        // The L1 gas of the largest init code.
+        let gas = gas.saturating_add(
+            core.outbox.opening(policy, &Tx::create(vec![1; USUAL_INIT_CODE], gas)).added_gas,
+        );
         // Without a cap, the fee may have to follow a rising base fee.
         let price = policy.cap.unwrap_or(opening.cap.saturating_mul(8));
         let lacking = (U256::from(gas) * U256::from(price))
             .saturating_add(value)
-            .saturating_sub(core.balance(wallet.address()).await?);
-        if lacking.is_zero() { Ok(()) } else { self.fund(wallet, lacking).await }
+            .saturating_sub(core.clients.balance(wallet.address()).await?);
+        if lacking.is_zero() || core.treasury.is_coinless() {
+            Ok(())
+        } else {
+            self.fund(wallet, lacking).await
+        }
     }
 
     /// The value of this type and name that the engine's scenarios have in common, made if none holds it now.
+    /// Those on a chain that was reset have their own.
     pub fn shared<T: Send + Sync + 'static>(&self, name: &str, make: impl FnOnce() -> T) -> Arc<T> {
-        self.core().commons.get(name, make)
+        self.core().commons.get(&format!("{}:{name}", self.spammer.stage.resets), make)
     }
 
     /// Sends the root what the numbered wallets hold, and returns the wei that came back.

@@ -3,10 +3,10 @@
 use std::sync::atomic::Ordering;
 
 use alloy_primitives::{Address, B256, Bytes, keccak256};
-use reprise_shared::rpc::Quantity;
+use reprise_shared::rpc::{At, Call};
 
 use super::Context;
-use crate::{Error, Tx, Wallet, engine::at, plan::Role};
+use crate::{Error, Tx, Wallet, share::Role};
 
 /// How many of a deployer's nonces are searched for its contract. Only failures use up more than one.
 const MAX_TRIES: u64 = 64;
@@ -37,6 +37,10 @@ impl Context {
         let receipt = self.send(wallet, tx).await.confirmed("the deployment")?;
         let unnamed = || Error::Scenario("the receipt of the deployment names no contract".to_owned());
         let contract = receipt.contract_address().ok_or_else(unnamed)?;
+        if !receipt.is_known() && self.code(contract).await?.is_empty() {
+            let ending = format!("has no receipt and left no code, in transaction {}", receipt.hash());
+            return Err(Error::Transaction { purpose: "the deployment".into(), ending });
+        }
         tracing::info!("{}: deployed {contract}", self.name());
         Ok(contract)
     }
@@ -66,7 +70,7 @@ impl Context {
             let payer = if tx.value.is_zero() { key.address() } else { self.root_address() };
             tx.gas = self.deployment_gas(payer, &tx).await?;
         }
-        let deployer = core.open_wallet(key).await?;
+        let deployer = core.outbox.open_wallet(key).await?;
         self.fund_for(&deployer, tx.gas, tx.value).await?;
         let contract = self.deploy_anew(&deployer, tx).await?;
         // A run that was killed may have left a deployment in the pool, ahead of this one.
@@ -98,7 +102,7 @@ impl Context {
     }
 
     async fn deployment_gas(&self, from: Address, tx: &Tx) -> Result<u64, Error> {
-        self.core().estimate_with_margin(from, tx).await.map_err(|error| match error {
+        self.core().gas.estimate_with_margin(from, tx).await.map_err(|error| match error {
             Error::Refused { .. } => {
                 Error::Scenario(format!("the deployment would fail: {error}. Check the init code"))
             }
@@ -109,10 +113,10 @@ impl Context {
     /// The first contract of `deployer` that has code.
     async fn deployed_by(&self, deployer: Address) -> Result<Option<Address>, Error> {
         let clients = &self.core().clients;
-        let nonce: Quantity =
-            clients.read("eth_getTransactionCount", at(&[deployer], "latest").concat()).await?;
-        let contracts: Vec<_> = (0..nonce.0.min(MAX_TRIES)).map(|nonce| deployer.create(nonce)).collect();
-        let codes: Vec<Bytes> = clients.read_each("eth_getCode", &at(&contracts, "latest")).await?;
+        let nonce = clients.nonce(deployer, At::Latest).await?;
+        let contracts: Vec<_> = (0..nonce.min(MAX_TRIES)).map(|nonce| deployer.create(nonce)).collect();
+        let codes: Vec<Bytes> =
+            clients.read_each(&Vec::from_iter(contracts.iter().copied().map(Call::code))).await?;
         Ok(contracts.into_iter().zip(codes).find(|(_, code)| !code.is_empty()).map(|(contract, _)| contract))
     }
 }

@@ -8,7 +8,8 @@ use reprise_shared::{
     text::excerpt,
 };
 
-use super::{AnyScenario, Scenario, Sizing, settings};
+use super::{AnyScenario, Scenario};
+use crate::{Sizing, settings};
 
 /// What stands between the names in the path of a nested category.
 pub const CATEGORY_SEPARATOR: &str = " / ";

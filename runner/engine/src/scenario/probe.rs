@@ -1,26 +1,22 @@
 //! Finds out, at no cost, whether the chain would take a transaction.
 
-use alloy_primitives::U256;
-use reprise_shared::text::{counted, grouped};
+use reprise_shared::{
+    rpc::Call,
+    text::{counted, grouped},
+};
 use serde::de::IgnoredAny;
-use serde_json::json;
-use tokio::task::spawn_blocking;
 
 use super::Context;
 use crate::{
-    Error, Key, Tx,
-    client::{CallError, read_patience},
-    dispatch::METHOD,
-    gas::{TRANSFER, TX_CAP, call_object, fresh_address},
+    Error, Tx,
     ledger::Verdict,
-    sign::sign,
+    pauper,
+    tx::{TRANSFER, TX_CAP, fresh_address},
 };
 
-/// What anvil answers to a request above 2 MiB.
-const INVALID_REQUEST: i64 = -32600;
 /// The longest init code (EIP-3860), and calldata that every pool takes.
-const USUAL_INIT_CODE: usize = 49_152;
-const USUAL_CALLDATA: usize = 120 << 10;
+pub(super) const USUAL_INIT_CODE: usize = 49_152;
+const USUAL_CALLDATA: usize = 90 << 10;
 /// The most that any fork up to Osaka asks up front for a byte of calldata (EIP-7623) and for a creation.
 const DEAREST_BYTE: u64 = 40;
 const CREATION: u64 = 32_000;
@@ -68,12 +64,11 @@ impl Context {
         if let (None, [_, rest @ ..]) = (tx.to, &tx.data[..]) {
             inert.data = [&[STOP], rest].concat().into();
         }
-        let mut call = call_object(from, &inert);
         // A node may read 0 as no limit.
-        call["gas"] = json!(U256::from(tx.gas.max(1)));
+        let gas = tx.gas.max(1).saturating_add(self.core().outbox.ledger().market.l1.of(tx));
         self.core()
             .clients
-            .read::<IgnoredAny>("eth_call", json!([call, "latest"]).to_string())
+            .read::<IgnoredAny>(Call::execute(&inert.limited_message(from, gas)))
             .await
             .map(drop)
     }
@@ -92,39 +87,11 @@ impl Context {
     /// # Errors
     /// If the node would refuse `tx` from any sender. One that gives no clear answer is no error.
     pub async fn probe(&self, tx: &Tx) -> Result<(), Error> {
-        let (core, policy) = (self.core(), &self.spammer.lane.policy);
-        let Some(&client) = core.clients.candidates(&policy.client_group).first() else { return Ok(()) };
-        let node = &core.clients.endpoints[client];
-        let fees = policy.fees.opening(tx, &core.ledger.lock().market, &mut fastrand::Rng::new());
-        let mut may_switch = true;
-        loop {
-            let (rules, own) = (core.rules(), tx.clone());
-            let pauper = Key::from_digest(&[fresh_address().as_slice()]);
-            let signed = spawn_blocking(move || sign(&pauper, &own, 0, fees, rules)).await;
-            let signed =
-                signed.map_err(|_| Error::Scenario("the blob proofs could not be made".to_owned()))?;
-            let params = signed.params();
-            let Err(CallError::Refused(error)) =
-                node.call::<IgnoredAny>(METHOD, &params, read_patience(2)).await
-            else {
-                return Ok(());
-            };
-            let verdict = match Verdict::of(&error) {
-                Verdict::Unrecognised if error.code == Some(INVALID_REQUEST) => Verdict::Invalid("oversized"),
-                verdict => verdict,
-            };
-            match (verdict, tx.blobs()) {
-                (Verdict::SidecarVersion, Some(blobs)) if std::mem::take(&mut may_switch) => {
-                    *core.sidecar.lock() = Some(blobs.version(rules.sidecar).other());
-                }
-                (Verdict::Invalid(_) | Verdict::SidecarVersion, _) => {
-                    return Err(Error::Refused {
-                        method: METHOD,
-                        message: CallError::Refused(error).to_string(),
-                    });
-                }
-                _ => return Ok(()),
+        match pauper::send(self.core(), &self.spammer.lane.policy, tx).await? {
+            Some((Verdict::Invalid(_) | Verdict::GasTooLow | Verdict::SidecarVersion, message)) => {
+                Err(Error::Refused { method: Call::SEND, message })
             }
+            _ => Ok(()),
         }
     }
 }

@@ -3,16 +3,13 @@
 use std::{sync::Arc, time::Duration};
 
 use futures_util::future::join_all;
+use reprise_shared::rpc::Call;
 use serde::de::IgnoredAny;
 use tokio::{task::spawn_blocking, time::sleep};
 
 use super::Context;
 use crate::{
-    ClientChoice, Ticket, Tx,
-    client::read_patience,
-    dispatch::{COPIES, METHOD},
-    fees::Fees,
-    ledger::Standing,
+    ClientChoice, Ticket, Tx, client::read_patience, dispatch::COPIES, fees::Fees, ledger::Standing,
     sign::sign,
 };
 
@@ -36,7 +33,7 @@ impl Context {
     async fn send_rival(&self, ticket: Ticket, rival: Tx, fee_factor: u32) -> bool {
         let (core, lane, attempt) = (self.core(), self.spammer.current_lane(), ticket.0);
         let old = loop {
-            let standing = core.ledger.lock().standing(attempt);
+            let standing = core.outbox.ledger().standing(attempt);
             match standing {
                 Standing::Unsent => sleep(POLL).await,
                 Standing::Pooled(fees) => break fees,
@@ -45,11 +42,11 @@ impl Context {
         };
         let [cap, tip, blob_cap] =
             [old.cap, old.tip, old.blob_cap].map(|fee| fee.saturating_mul(fee_factor.into()));
-        let (fees, rules, rival) = (Fees { cap, tip, blob_cap }, core.rules(), Arc::new(rival));
-        let (wallet, shared) = (core.wallets.lock().all[attempt.account].clone(), rival.clone());
+        let (fees, rules, rival) = (Fees { cap, tip, blob_cap, ..old }, core.outbox.rules(), Arc::new(rival));
+        let (wallet, shared) = (core.outbox.wallets([attempt.account]).remove(0), rival.clone());
         let signing = spawn_blocking(move || sign(&wallet.shared.key, &shared, attempt.nonce, fees, rules));
         let Ok(signed) = signing.await else { return false };
-        if !core.ledger.lock().add_rival(attempt, &signed, fees) {
+        if !core.outbox.ledger().add_rival(attempt, &signed, fees) {
             return false;
         }
 
@@ -60,17 +57,16 @@ impl Context {
         let first = first.checked_rem(clients.len() as u64).unwrap_or(0);
         clients.rotate_left(first as usize);
         clients.truncate(rival.copies.unwrap_or(COPIES).saturating_add(1));
-        let params = signed.params();
-        let send = |client: usize| {
-            core.clients.endpoints[client].call::<IgnoredAny>(METHOD, &params, read_patience(1))
-        };
+        let call = Call::send(&signed.raw);
+        let send = |client: usize| core.clients.endpoints[client].call::<IgnoredAny>(&call, read_patience(1));
         let answers = join_all(clients.into_iter().map(send)).await;
         for error in answers.iter().filter_map(|answer| answer.as_ref().err()) {
+            core.clients.meter.note_error("rivals", error);
             tracing::debug!("{}: a rival for nonce {} met {error}", lane.name, attempt.nonce);
         }
         let is_accepted = answers.iter().any(Result::is_ok);
         if is_accepted {
-            core.ledger.lock().rival_accepted(attempt, &signed, rival);
+            core.outbox.ledger().rival_accepted(attempt, &signed, rival);
             lane.tally().recoveries.rivals += 1;
         }
         is_accepted

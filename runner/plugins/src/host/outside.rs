@@ -93,7 +93,7 @@ pub(super) fn call(code: &Code, operation: &str, args: &str) -> Result<Reply, St
 async fn request(url: Url, Request { method, headers, body }: Request) -> Answer {
     let failed = |error: reqwest::Error| format!("the request failed: {}", error.without_url());
     // A redirect could lead to a host that was not granted.
-    let client = reqwest::Client::builder()
+    let client = reprise_engine::http_builder(&url)
         .redirect(reqwest::redirect::Policy::none())
         .timeout(PATIENCE)
         .build()

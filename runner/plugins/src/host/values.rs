@@ -100,6 +100,9 @@ pub(crate) fn receipt_json(receipt: &Receipt) -> Result<Value, String> {
 
 pub(super) fn outcome_json(outcome: Outcome) -> Result<Value, String> {
     Ok(match outcome {
+        Outcome::Confirmed(receipt) if !receipt.is_known() => {
+            json!({ "status": "abandoned", "error": "it was mined, and the node gives no receipt of it" })
+        }
         Outcome::Confirmed(receipt) => json!({ "status": "confirmed", "receipt": receipt_json(&receipt)? }),
         Outcome::Reverted(receipt) => json!({ "status": "reverted", "receipt": receipt_json(&receipt)? }),
         Outcome::Replaced => json!({ "status": "replaced", "error": "another transaction took its nonce" }),

@@ -3,7 +3,7 @@
 use alloy_primitives::Bytes;
 use reprise_engine::{
     config::{Fault, Options, parse_hex},
-    read_source,
+    hold, read_source,
 };
 use reprise_shared::text::{counted, excerpt, grouped};
 
@@ -68,7 +68,11 @@ impl Data {
         for text in text.split(',').map(str::trim).filter(|text| !text.is_empty()) {
             let part = match text.split_once(':') {
                 Some(("file" | "url", location)) => Part::Fixed(read_source(location).await?.into()),
-                _ => part(text).map_err(|cause| format!("`{}` {cause}", excerpt(text, 24)))?,
+                _ => {
+                    hold(0)?;
+                    let part = part(text).map_err(|cause| format!("`{}` {cause}", excerpt(text, 24)))?;
+                    hold(part.end(0)).map(|()| part)?
+                }
             };
             length = part.end(length);
             if length > MAX_BYTES {

@@ -64,7 +64,10 @@ impl TaskRunner {
         let within = |faults: Faults| {
             Faults(faults.0.iter().map(|fault| options.fault(key, fault.to_string())).collect())
         };
-        let document = Document::read(&text, &format!("`{key}`")).await.map_err(within)?;
+        let source = options.find::<String>("tasks_file").filter(|_| key == "tasks_file").unwrap_or_default();
+        let document = reprise_engine::distrusting(&source, Document::read(&text, &format!("`{key}`")))
+            .await
+            .map_err(within)?;
         Ok(Self { document, awaits: options.get("await_txs") })
     }
 

@@ -43,8 +43,9 @@ impl Band {
 }
 
 /// The least gas of a transaction with `data`, whatever it executes.
-pub(super) fn floor(data: &[u8], prices: &Prices) -> u64 {
-    TX_GAS + data.iter().map(|byte| prices.floor[usize::from(*byte != 0)]).sum::<u64>()
+pub(super) fn floor(data: &[u8], is_creation: bool, prices: &Prices) -> u64 {
+    let start = if is_creation { prices.creation_floor } else { TX_GAS };
+    start + data.iter().map(|byte| prices.floor[usize::from(*byte != 0)]).sum::<u64>()
 }
 
 /// Adds zeros and random bytes until `data` has the size and the price of the band's, as far as its gas allows.
@@ -53,7 +54,7 @@ pub(super) fn pad(data: &mut Vec<u8>, band: &Band, prices: &Prices, balance: &mu
     let share = if balance.ahead > balance.room() { 1.0 } else { MOST_GIVEN_UP };
     let wanted = (band.bytes - balance.ahead.min(band.bytes * share)).round().min(most.min(MAX_CALLDATA));
     let [zero, other] = prices.floor;
-    let room = (band.gas as u64).saturating_sub(floor(data, prices));
+    let room = (band.gas as u64).saturating_sub(floor(data, most <= MAX_INIT_CODE, prices));
     let bytes = (wanted as u64).saturating_sub(data.len() as u64).min(room / zero);
     let by_price = band.calldata_gas().saturating_sub(calldata_gas(data) + 4 * bytes) / 12;
     let by_floor = (room - bytes * zero).checked_div(other - zero).unwrap_or(bytes);

@@ -158,7 +158,7 @@ impl<'a> Player<'a> {
             Some(Link { target: (sender, run), time: books.now, chain: turn.chain });
         books.debts[Item::Dependent] -= turn.dependent;
 
-        tx.gas = tx.gas.max(calldata::floor(&tx.data, &stage.prices)).min(stage.max_gas);
+        tx.gas = tx.gas.max(calldata::floor(&tx.data, tx.to.is_none(), &stage.prices)).min(stage.max_gas);
         let [legacy, listed] = self.traffic.envelopes;
         let envelope = match self.envelopes[0].take(legacy) {
             0 if self.envelopes[1].take(listed / (1.0 - legacy).max(listed).max(f64::MIN_POSITIVE)) > 0 => {

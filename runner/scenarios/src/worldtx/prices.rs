@@ -86,6 +86,8 @@ pub(super) struct Prices {
     pub(super) transfer: [u64; 2],
     /// The least for a zero byte of calldata and for another, whatever is executed (EIP-7623, EIP-7976).
     pub(super) floor: [u64; 2],
+    /// What that starts at for a creation.
+    pub(super) creation_floor: u64,
 }
 
 /// The gas of calldata (EIP-2028).
@@ -136,6 +138,7 @@ impl Prices {
             .max(1),
             creation: context.least_gas(from, &Tx::create([], 0)).await?,
             transfer: [context.transfer_gas(false).await?, context.transfer_gas(true).await?],
+            creation_floor: if zeros > base + 2_000 * 40 { 24_000 } else { 21_000 },
             floor: if zeros > base + 2_000 * 40 { [64, 64] } else { [10, 40] },
         })
     }

@@ -10,7 +10,7 @@ use crate::{
     gas::{self, Prices},
     plan::{Target, simple::ERCTX_GAS},
     profile::{Envelope, Load, Profile, Shape, TxType, TypeStats},
-    text::{compact, counted},
+    text::{compact, counted, grouped},
     work::Work,
 };
 
@@ -84,7 +84,7 @@ impl Demand {
         (demand, note.into_iter().chain(set_aside(profile)).collect())
     }
 
-    /// Gives up what the devnet has no fork for, and says so. The transactions stay.
+    /// Gives up what the devnet cannot take, and says so. The transactions stay.
     pub(super) fn limit_to(&mut self, target: &Target) -> Vec<String> {
         let riders = [
             (&mut self.blobs, target.has_blobs, "blobs", "Cancun"),
@@ -95,7 +95,25 @@ impl Demand {
             *riders = Riders::default();
             format!("The devnet takes no {items} ({fork}), so those transactions go without them.")
         };
-        lacking.map(give_up).collect()
+        let mut changes: Vec<_> = lacking.map(give_up).collect();
+        // A call is made to fail by its value.
+        let is_failed_call = |group: &&mut Group| group.failed && group.tx_type != TxType::ContractCreation;
+        if !target.has_coin
+            && self.groups.iter_mut().filter(is_failed_call).map(|group| group.failed = false).count() > 0
+        {
+            changes.push(
+                "Calls that failed in the source succeed, since it takes a value to make them fail.".into(),
+            );
+        }
+        if target.tx_bytes < Target::default().tx_bytes
+            && self.groups.iter().any(|group| group.bytes > target.tx_bytes as f64)
+        {
+            let most = grouped(target.tx_bytes);
+            changes.push(format!(
+                "No transaction has more than {most} bytes of calldata, the most that the devnet takes."
+            ));
+        }
+        changes
     }
 
     /// The total per slot of an amount of each transaction.
@@ -108,7 +126,7 @@ impl Demand {
     }
 
     /// The groups, each with its carrier and a bit of its own.
-    pub(super) fn parts(&self, prices: Prices) -> Vec<Group> {
+    pub(super) fn parts(&self, prices: Prices, most_bytes: u64) -> Vec<Group> {
         let mut groups: Vec<_> = self.groups.iter().copied().map(carried).collect();
         if let Some((each, rate)) = self.blobs.split(MAX_BLOBS) {
             let group = Group::bare(TxType::EthTransfer, Carrier::Blobs(each), rate);
@@ -123,7 +141,8 @@ impl Demand {
             let group = Group::bare(tx_type, Carrier::SetCode(each), rate);
             replace(&mut groups, Group { gas: gas as f64, bytes: f64::from(is_call), ..group });
         }
-        let numbered = |(index, group): (usize, Group)| Group { prices, parts: U256::ONE << index, ..group };
+        let numbered =
+            |(index, group): (usize, Group)| Group { prices, most_bytes, parts: U256::ONE << index, ..group };
         groups.into_iter().enumerate().map(numbered).collect()
     }
 }
@@ -159,8 +178,15 @@ fn measured(tx_type: TxType, stats: &TypeStats, shape: &Shape, slots: f64) -> Gr
 
 /// `group` with none of its weights, for a stock scenario.
 fn stock(group: &Group, carrier: Carrier) -> Group {
-    let Group { repeat_senders, work, parts, prices, .. } = *group;
-    Group { repeat_senders, work, parts, prices, ..Group::bare(group.tx_type, carrier, group.rate) }
+    let Group { repeat_senders, work, parts, prices, most_bytes, .. } = *group;
+    Group {
+        repeat_senders,
+        work,
+        parts,
+        prices,
+        most_bytes,
+        ..Group::bare(group.tx_type, carrier, group.rate)
+    }
 }
 
 fn carried(group: Group) -> Group {

@@ -4,6 +4,7 @@ use alloy_primitives::U256;
 
 use crate::{
     gas::{self, Prices},
+    plan::Target,
     profile::TxType,
     work::{Item, Work},
 };
@@ -54,8 +55,9 @@ pub(super) struct Group {
     pub(super) parts: U256,
     /// It is played in the world, not by its carrier.
     pub(super) is_in_world: bool,
-    /// The devnet's.
+    /// The devnet's, and its limit on calldata.
     pub(super) prices: Prices,
+    pub(super) most_bytes: u64,
 }
 
 impl Group {
@@ -79,6 +81,7 @@ impl Group {
             parts: U256::ZERO,
             is_in_world: false,
             prices: Prices::OSAKA,
+            most_bytes: Target::default().tx_bytes,
         }
     }
 

@@ -46,7 +46,7 @@ pub(super) fn map(profile: &Profile, slots: f64, target: &Target, changes: &mut 
         "The devnet prices storage as Amsterdam does. To keep their gas, transactions create and change less state."
             .into()
     }));
-    let (source, parts) = (Measures::over(profile, slots), demand.parts(prices));
+    let (source, parts) = (Measures::over(profile, slots), demand.parts(prices, target.tx_bytes));
     let against_source =
         |groups: &[Group]| Comparison::new(&Measures { work: None, ..source }, &forecast(groups));
     let plan = |use_erctx: bool| {

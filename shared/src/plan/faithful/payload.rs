@@ -20,8 +20,6 @@ pub(super) const OTHER_LOG_GAS: u64 = 540;
 const FILLER_GAS: u64 = 1_000;
 const FILLER_TRAILER: usize = 3;
 
-/// Pools take transactions of up to 128 KiB.
-const MAX_CALLDATA: u64 = 120_000;
 /// EIP-3860 and EIP-170.
 const MAX_INIT_CODE: u64 = 49_152;
 const MAX_CODE: f64 = 24_576.0;
@@ -51,10 +49,10 @@ fn fixed_bytes(group: &Group) -> u64 {
 /// The sizes that a group's calldata can have.
 pub(super) fn size_limits(group: &Group) -> (f64, f64) {
     let most = match group.carrier {
-        Carrier::Filler => MAX_INIT_CODE,
-        Carrier::Memo => MAX_CALLDATA,
+        Carrier::Filler => MAX_INIT_CODE.min(group.most_bytes),
+        Carrier::Memo => group.most_bytes,
         Carrier::Workload if group.tx_type == TxType::EthTransfer => 0,
-        Carrier::Workload => MAX_CALLDATA,
+        Carrier::Workload => group.most_bytes,
         _ => return (group.bytes, group.bytes),
     };
     (fixed_bytes(group) as f64, most as f64)
@@ -78,8 +76,9 @@ pub(super) fn least_gas(group: &Group) -> f64 {
         _ => 0,
     };
     let logging = if logs > 0 { LOGGING_GAS + logs } else { 0 };
+    let start = if group.carrier == Carrier::Filler { group.prices.creation_floor } else { gas::TX };
     (gas::TX + gas::calldata(bytes, zero_bytes) + execution + logging)
-        .max(group.prices.floor(bytes, zero_bytes)) as f64
+        .max(group.prices.floor(bytes, zero_bytes) - gas::TX + start) as f64
 }
 
 /// How many zero bytes and how many others pad a group's calldata.

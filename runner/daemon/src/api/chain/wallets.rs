@@ -1,6 +1,6 @@
 use std::{collections::HashMap, sync::Arc};
 
-use alloy_primitives::{Address, U256};
+use alloy_primitives::{Address, B256, U256};
 use axum::{
     Extension, Json,
     extract::{Query, State},
@@ -143,7 +143,9 @@ async fn pending(
 /// Send from the root wallet. An error is `{"error": text}`
 #[utoipa::path(post, path = "/root-wallet/send-transaction", tag = "Wallets", request_body = RootTransaction, responses((status = 200, body = Sent)))]
 async fn send(State(daemon): Shared, Extension(by): By, body: Result<Body<RootTransaction>>) -> Response {
-    match async { send_as(&daemon, &by.user, &body?.0).await }.await {
+    // A caller that hangs up does not stop it halfway.
+    let sending = tokio::spawn(async move { send_as(&daemon, &by.user, &body?.0).await });
+    match sending.await.map_err(Error::internal).flatten() {
         Ok(sent) => Json(sent).into_response(),
         Err(error) => (error.status, Json(json!({ "error": error.to_string() }))).into_response(),
     }
@@ -176,15 +178,28 @@ async fn send_as(daemon: &Daemon, user: &str, form: &RootTransaction) -> Result<
         parse_scaled(&form.value, decimals).map_err(bad("value"))?,
     );
     let tx = Tx::call(to, parse_hex(&form.data).map_err(bad("data"))?, form.gas_limit).with_value(value);
-    let (hash, nonce) = daemon.engine.send_from_root(tx, cap, tip).await?;
-    let mut change = daemon.change(user).await;
-    let mut entry = audit_entry(
-        user,
-        "root_wallet_send",
-        ("root", ROOT),
-        ["", &format!("{} to {to} in {hash}\n", amount(value))],
-    );
-    entry.metadata = json!({ "to": to, "value": value.to_string(), "txHash": hash }).to_string();
-    change.audit.push(entry);
-    change.commit().map(|()| Sent { tx_hash: hash.to_string(), nonce })
+    let entry = |hash: Option<B256>| {
+        let place = hash.map(|hash| format!(" in {hash}")).unwrap_or_default();
+        let mut entry = audit_entry(
+            user,
+            "root_wallet_send",
+            ("root", ROOT),
+            ["", &format!("{} to {to}{place}\n", amount(value))],
+        );
+        entry.metadata = json!({ "to": to, "value": value.to_string(), "txHash": hash }).to_string();
+        entry
+    };
+    // On record before it is sent, so that a full disk refuses it and does not hide it.
+    let id = daemon.store.add_audit_entry(&entry(None))?;
+    let sent = daemon.engine.send_from_root(tx, cap, tip).await;
+    let hash = match &sent {
+        Ok((hash, _)) | Err(reprise_engine::Error::Undecided { hash, .. }) => Some(*hash),
+        Err(_) => None,
+    };
+    if daemon.store.amend_audit_entry(id, hash.map(|hash| entry(Some(hash))).as_ref()).is_err() {
+        tracing::error!(
+            "the database cannot be written, so audit entry {id} does not tell how that send ended"
+        );
+    }
+    Ok(sent.map(|(hash, nonce)| Sent { tx_hash: hash.to_string(), nonce })?)
 }

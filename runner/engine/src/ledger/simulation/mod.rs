@@ -29,6 +29,10 @@ fn weather(random: &mut fastrand::Rng) -> Weather {
         fee_jump: up_to(0.05),
         false_nonce: up_to(0.5),
         abandon: up_to(0.02),
+        reset: up_to(0.02),
+        late_receipt: up_to(0.3),
+        withheld_receipt: up_to(0.2),
+        unreadable_block: up_to(0.2),
     }
 }
 
@@ -50,7 +54,8 @@ fn calm_down(world: &mut World, seed: u64) {
     );
 }
 
-fn play(seed: u64) -> Recoveries {
+/// Gives the recoveries of its first lane, the attempts that it left unverified, and the resets.
+fn play(seed: u64) -> (Recoveries, u64, u64) {
     let mut random = fastrand::Rng::with_seed(seed);
     let (weather, rebroadcast) = (weather(&mut random), random.u8(..8) > 0);
     let mut world = World::new(random, weather, rebroadcast);
@@ -64,7 +69,7 @@ fn play(seed: u64) -> Recoveries {
     calm_down(&mut world, seed);
 
     let mut times_mined = vec![0_u64; world.attempts.len()];
-    for tx in world.chain.mined() {
+    for tx in world.old_chains.iter().chain([&world.chain]).flat_map(chain::Chain::mined) {
         if let Body::Attempt(number) = tx.body {
             times_mined[number] += 1;
         }
@@ -81,15 +86,29 @@ fn play(seed: u64) -> Recoveries {
         let ended = counts.landed() + counts.replaced + counts.failed + counts.abandoned;
         assert_eq!((counts.submitted, ended), (own().count() as u64, own().count() as u64), "{context}");
         assert_eq!(tally.gas_used, 7 * counts.landed(), "{context}");
-        assert!(counts.confirmed <= confirmed && counts.reverted <= reverted, "{context}");
+        // A reorg that a reset follows at once is never seen.
+        let may_be_undone = weather.reorg > 0.0 && !world.old_chains.is_empty();
+        assert!(may_be_undone || counts.confirmed <= confirmed && counts.reverted <= reverted, "{context}");
         assert!(confirmed + reverted <= counts.landed() + counts.abandoned, "{context}");
-        assert!(tally.is_closed || counts.abandoned == 0, "{context}");
+        assert!(
+            tally.is_closed || !world.old_chains.is_empty() || counts.abandoned == counts.unverified,
+            "{context}"
+        );
+        assert!(
+            counts.unverified == 0
+                || weather.withheld_receipt + weather.unreadable_block + weather.abandon + weather.reset
+                    > 0.0,
+            "{context}"
+        );
+        assert_eq!((tally.taken, world.ledger.taken), (0, 0), "{context}");
     }
     for (number, (_, is_valid, pending)) in world.attempts.iter_mut().enumerate() {
         let outcome = pending.0.try_recv().unwrap_or_else(|_| panic!("schedule {seed}: no outcome"));
         let is_mined = times_mined[number] == 1;
         let is_right = match &outcome {
-            Outcome::Abandoned => weather.abandon > 0.0,
+            Outcome::Abandoned => weather.abandon > 0.0 || weather.reset > 0.0,
+            // Its nonce was used in a block that could not be read.
+            Outcome::Confirmed(receipt) if !receipt.is_known() && weather.unreadable_block > 0.0 => true,
             Outcome::Confirmed(_) | Outcome::Reverted(_) => is_mined || weather.reorg > 0.0,
             Outcome::Failed(_) => {
                 (!is_mined || weather.reorg > 0.0)
@@ -105,7 +124,8 @@ fn play(seed: u64) -> Recoveries {
             "schedule {seed}: attempt {number} is {outcome:?}, mined: {is_mined}, in {weather:?}"
         );
     }
-    world.lanes[0].tally().recoveries
+    let tally = world.lanes[0].tally();
+    (tally.recoveries, tally.counts.unverified, world.old_chains.len() as u64)
 }
 
 #[test]
@@ -118,12 +138,14 @@ fn under_any_faults_each_attempt_ends_once_and_as_the_chain_shows() {
         let half = |parity| scope.spawn(move || (parity..schedules).step_by(2).map(play).collect::<Vec<_>>());
         [half(0), half(1)].into_iter().flat_map(|half| half.join().unwrap()).collect()
     });
-    let needed = |recovery: fn(&Recoveries) -> u64| all.iter().filter(|done| recovery(done) > 0).count();
+    let needed = |recovery: fn(&Recoveries) -> u64| all.iter().filter(|done| recovery(&done.0) > 0).count();
     let uses = [
         needed(|r| r.rebroadcasts),
         needed(|r| r.fee_bumps),
         needed(|r| r.gaps_filled),
         needed(|r| r.reorged),
+        all.iter().filter(|(_, unverified, _)| *unverified > 0).count(),
+        all.iter().filter(|(.., resets)| *resets > 0).count(),
     ];
     assert!(uses.iter().all(|count| *count > all.len() / 10), "the schedules are too mild: {uses:?}");
 }

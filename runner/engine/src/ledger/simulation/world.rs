@@ -7,7 +7,7 @@ use std::{
     time::Duration,
 };
 
-use alloy_primitives::{Address, B256, Bytes, U256};
+use alloy_primitives::{Address, B256, U256};
 use reprise_shared::rpc::Quantity;
 
 use super::chain::{ACCOUNTS, Body, Chain, Transaction};
@@ -34,6 +34,11 @@ pub(super) struct Weather {
     pub(super) fee_jump: f64,
     pub(super) false_nonce: f64,
     pub(super) abandon: f64,
+    pub(super) reset: f64,
+    /// Per transaction: its receipt comes late, or never. Per block: it cannot be read.
+    pub(super) late_receipt: f64,
+    pub(super) withheld_receipt: f64,
+    pub(super) unreadable_block: f64,
 }
 
 pub(super) struct World {
@@ -56,6 +61,12 @@ pub(super) struct World {
     strays: Vec<Transaction>,
     /// The accounts whose latest nonce reading was false.
     misread: [bool; ACCOUNTS],
+    /// The chains that were reset, as they ended.
+    pub(super) old_chains: Vec<Chain>,
+    /// The first attempt on the present chain.
+    first_attempt: usize,
+    /// Whether the node withholds a transaction's receipt, once it was asked for.
+    withheld: HashMap<B256, bool>,
 }
 
 impl World {
@@ -78,6 +89,9 @@ impl World {
             answers: Vec::new(),
             strays: Vec::new(),
             misread: [false; ACCOUNTS],
+            old_chains: Vec::new(),
+            first_attempt: 0,
+            withheld: HashMap::new(),
             random,
             weather,
         };
@@ -85,12 +99,34 @@ impl World {
         for _ in 0..if weather.foreign > 0.0 { 6 } else { 0 } {
             world.send_foreign();
         }
-        for account in 0..ACCOUNTS {
-            world.ledger.add_account(Address::ZERO, 0, world.chain.pooled_nonce(account));
-        }
         world.ledger.block_interval = STEP * 3;
-        world.note_base_fee();
+        world.open_accounts();
         world
+    }
+
+    fn open_accounts(&mut self) {
+        for account in 0..ACCOUNTS {
+            self.ledger.add_account(Address::ZERO, 0, self.chain.pooled_nonce(account));
+        }
+        self.note_base_fee();
+    }
+
+    /// Requests that are on their way stay with the old node.
+    fn reset(&mut self) {
+        let chain = Chain::new(self.chain.capacity, self.chain.is_strict);
+        self.old_chains.push(std::mem::replace(&mut self.chain, chain));
+        self.ledger.reset(0, self.now);
+        // A scenario that has not yet heard of it.
+        let tx = Tx::transfer(Address::ZERO, U256::from(self.attempts.len() + 1), 1);
+        let lane = self.lanes.len() - 1;
+        self.attempts.push((
+            lane,
+            true,
+            self.ledger.submit(self.ledger.first_live - 1, tx, &self.lanes[lane], self.now),
+        ));
+        self.first_attempt = self.attempts.len();
+        (self.followed, self.strays) = Default::default();
+        self.open_accounts();
     }
 
     fn chance(&mut self, chance: f64) -> bool {
@@ -101,7 +137,12 @@ impl World {
         let is_valid = !self.chance(self.weather.invalid);
         let tx = Tx::transfer(Address::ZERO, U256::from(self.attempts.len() + 1), u64::from(is_valid));
         let lane = self.lanes.len() - 1;
-        let pending = self.ledger.submit(self.random.usize(..ACCOUNTS), tx, &self.lanes[lane], self.now);
+        let pending = self.ledger.submit(
+            self.ledger.first_live + self.random.usize(..ACCOUNTS),
+            tx,
+            &self.lanes[lane],
+            self.now,
+        );
         self.attempts.push((lane, is_valid, pending));
     }
 
@@ -135,7 +176,10 @@ impl World {
     pub(super) fn is_quiet(&self) -> bool {
         let is_idle =
             self.ledger.accounts.iter().all(|account| account.slots.is_empty() && account.jobs_out == 0);
-        is_idle && self.strays.is_empty() && self.chain.blocks.iter().map(|(id, _)| id).eq(&self.followed)
+        is_idle
+            && self.ledger.inquiries.is_empty()
+            && self.strays.is_empty()
+            && self.chain.blocks.iter().map(|(id, _)| id).eq(&self.followed)
     }
 
     fn misbehave(&mut self) {
@@ -164,6 +208,9 @@ impl World {
             };
             known.into_iter().for_each(|tx| _ = self.chain.receive(tx));
         }
+        if self.chance(weather.reset) {
+            self.reset();
+        }
         if self.chance(weather.abandon) {
             self.ledger.abandon(&self.lanes, self.now);
             self.lanes.push(Lane::new("", self.lanes[0].policy.clone()));
@@ -173,7 +220,8 @@ impl World {
     fn send_foreign(&mut self) {
         let account = self.random.usize(..ACCOUNTS);
         let nonce = self.chain.nonces[account] + self.random.u64(..4);
-        let fees = Fees { cap: self.random.u128(200..CAP * 3), tip: self.random.u128(1..100), blob_cap: 0 };
+        let fees =
+            Fees { cap: self.random.u128(200..CAP * 3), tip: self.random.u128(1..100), ..Fees::default() };
         let hash = B256::from(U256::from(self.random.u128(..)));
         self.chain.receive(Transaction { hash, account, nonce, fees, body: Body::Foreign });
     }
@@ -188,16 +236,23 @@ impl World {
                     (_, 0) => Body::Invalid,
                     (value, _) => Body::Attempt(value - 1),
                 };
-                let (account, nonce, mut hasher) = (job.id.account, job.id.nonce, DefaultHasher::new());
+                let (account, nonce, mut hasher) =
+                    (job.id.account % ACCOUNTS, job.id.nonce, DefaultHasher::new());
                 (account, nonce, fees, tx.value).hash(&mut hasher);
                 let hash = B256::from(U256::from(hasher.finish()));
-                if !self.ledger.signed(job.id, &Signed { hash, raw: Bytes::new() }, *fees) {
+                if !self.ledger.signed(job.id, &Signed { hash, ..Signed::default() }, *fees) {
                     return;
                 }
                 *self.signed.entry(hash).or_insert(Transaction { hash, account, nonce, fees: *fees, body })
             }
         };
+        let is_stale = job.id.account < self.ledger.first_live;
+        assert!(
+            is_stale || !matches!(tx.body, Body::Attempt(number) if number < self.first_attempt),
+            "sent to a new chain"
+        );
         let verdict = match self.random.u8(..9) {
+            _ if is_stale => Verdict::NoAnswer,
             _ if self.now < self.down_until => Verdict::Unreachable,
             _ if !self.chance(self.weather.bad_send) => self.chain.receive(tx),
             0 => Verdict::Unrecognised,
@@ -222,6 +277,15 @@ impl World {
         self.ledger.market.record(Load { gas_used: 1, gas_limit: 10, base_fee: Some(self.chain.base_fee) });
     }
 
+    fn receipt(&mut self, tx: &Transaction) -> Option<Receipt> {
+        let is_withheld = self.chance(self.weather.withheld_receipt);
+        let mut receipt = Receipt::default().of(tx.hash);
+        let reverts = matches!(tx.body, Body::Attempt(number) if number % 5 == 0);
+        (receipt.wire.status, receipt.wire.gas_used) =
+            (Some(Quantity(u64::from(!reverts))), Some(Quantity(7)));
+        (!*self.withheld.entry(tx.hash).or_insert(is_withheld)).then_some(receipt)
+    }
+
     fn follow(&mut self) {
         let shared =
             self.followed.iter().zip(&self.chain.blocks).take_while(|(seen, (id, _))| *seen == id).count();
@@ -230,27 +294,39 @@ impl World {
             assert!(self.ledger.unwind(shared as u64, self.now));
         }
         for index in shared..self.chain.blocks.len() {
-            let (id, txs) = &self.chain.blocks[index];
-            let receipts = txs.iter().filter(|tx| self.ledger.awaits(&tx.hash)).map(|tx| {
-                let mut receipt = Receipt::default();
-                let reverts = matches!(tx.body, Body::Attempt(number) if number % 5 == 0);
-                (receipt.transaction_hash, receipt.status) = (tx.hash, Some(Quantity(u64::from(!reverts))));
-                receipt.gas_used = Some(Quantity(7));
-                receipt
+            let (id, mut txs) = self.chain.blocks[index].clone();
+            if self.chance(self.weather.unreadable_block) {
+                txs.clear();
+                self.ledger.miss_block();
+            }
+            txs.retain(|tx| self.ledger.awaits(&tx.hash));
+            let number = index as u64 + 1;
+            let receipts = txs.iter().map(|tx| {
+                let is_late = self.chance(self.weather.late_receipt);
+                self.receipt(tx).filter(|_| !is_late).unwrap_or(Receipt::stand_in(tx.hash, number))
             });
-            self.followed.push(*id);
-            self.ledger.apply_block(index as u64 + 1, receipts.collect(), self.now);
+            let receipts = receipts.collect();
+            self.followed.push(id);
+            self.ledger.apply_block(number, receipts, self.now);
             self.note_base_fee();
         }
-        for account in self.ledger.nonces_wanted(self.now) {
+        let asked = self.ledger.receipts_wanted(self.now);
+        if !asked.is_empty() {
+            let mined: Vec<_> = self.chain.mined().filter(|tx| asked.contains(&tx.hash)).copied().collect();
+            let found = mined.iter().filter_map(|tx| self.receipt(tx)).collect();
+            self.ledger.resolve(found, true, "null", self.now);
+        }
+        if let Some(accounts) = self.ledger.audit_wanted(self.now) {
+            let pooled: Vec<_> =
+                accounts.into_iter().map(|id| (id, self.chain.pooled_nonce(id % ACCOUNTS))).collect();
+            self.ledger.audit(&pooled, self.now, self.now);
+        }
+        for id in self.ledger.nonces_wanted(self.now) {
+            let account = id % ACCOUNTS;
             // A node in the middle of a block may be wrong in either direction, but not twice in a row.
             self.misread[account] = !self.misread[account] && self.chance(self.weather.false_nonce);
             let error = if self.misread[account] { self.random.i64(-3..4) } else { 0 };
-            self.ledger.observe_nonce(
-                account,
-                self.chain.nonces[account].saturating_add_signed(error),
-                self.now,
-            );
+            self.ledger.observe_nonce(id, self.chain.nonces[account].saturating_add_signed(error), self.now);
         }
     }
 }

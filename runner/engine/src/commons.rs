@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 pub(crate) struct Commons(Mutex<HashMap<(TypeId, String), Weak<dyn Any + Send + Sync>>>);
 
 impl Commons {
-    pub(super) fn get<T: Send + Sync + 'static>(&self, name: &str, make: impl FnOnce() -> T) -> Arc<T> {
+    pub(crate) fn get<T: Send + Sync + 'static>(&self, name: &str, make: impl FnOnce() -> T) -> Arc<T> {
         let (key, mut values) = ((TypeId::of::<T>(), name.to_owned()), self.0.lock());
         values.retain(|_, value| value.strong_count() > 0);
         values.get(&key).and_then(|value| value.upgrade()?.downcast().ok()).unwrap_or_else(|| {

@@ -1,14 +1,12 @@
 //! An RPC host as users write it: `headers(K:V)group(a,b)name(x)type(builder)URL#group=c`.
 
-use std::{fmt, str::FromStr};
+use std::{fmt, net::Ipv6Addr, str::FromStr};
 
-use reprise_shared::{config::decode_text, text::excerpt};
-use reqwest::{
-    Url,
-    header::{HeaderMap, HeaderName, HeaderValue},
-};
+use super::{Redactor, redact::basic_login};
+use crate::{config::decode_text, text::excerpt};
 
 const PREFIXES: [&str; 4] = ["headers(", "group(", "name(", "type("];
+const AUTHORIZATION: &str = "authorization";
 /// The most hosts in one file.
 const MAX_HOSTS: usize = 1_000;
 
@@ -39,12 +37,12 @@ pub enum HostError {
 /// A node to talk to. `Debug` shows neither its URL nor its headers.
 #[derive(Clone)]
 pub struct Host {
-    pub(super) url: Url,
-    pub(super) headers: HeaderMap,
-    pub(super) name: Option<String>,
-    pub(super) groups: Vec<String>,
-    /// It takes transactions, and is never asked anything.
-    pub(crate) is_builder: bool,
+    url: String,
+    /// Each name once, in lower case.
+    headers: Vec<(String, String)>,
+    name: Option<String>,
+    groups: Vec<String>,
+    is_builder: bool,
 }
 
 impl Host {
@@ -98,6 +96,64 @@ impl Host {
         matches!(group, "" | "*" | "default") || self.groups.iter().any(|own| own == group)
     }
 
+    /// Adds `Name: value` pairs, separated by `|` or by lines.
+    ///
+    /// # Errors
+    /// If one is malformed.
+    pub fn with_headers(mut self, pairs: &str) -> Result<Self, HostError> {
+        for pair in pairs.split(['|', '\n']).filter(|pair| !pair.trim().is_empty()) {
+            let (name, value) = header(pair).ok_or(HostError::Header)?;
+            self.headers.retain(|(other, _)| *other != name);
+            self.headers.push((name, value));
+        }
+        Ok(self)
+    }
+
+    /// The URL as it was written, with its login. It may hold a key.
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    /// The URL to connect to: without its login, which is among the [headers](Self::headers).
+    pub fn address(&self) -> String {
+        let (scheme, _, rest) = parts(&self.url);
+        format!("{scheme}://{rest}")
+    }
+
+    /// Whether it is reached over WebSocket.
+    pub fn is_websocket(&self) -> bool {
+        self.url.starts_with(['w', 'W'])
+    }
+
+    /// The names and values to send with each request.
+    pub fn headers(&self) -> Vec<(String, String)> {
+        let is_given = self.headers.iter().any(|(name, _)| name == AUTHORIZATION);
+        let login = Some(parts(&self.url).1).filter(|login| !login.is_empty() && !is_given);
+        let login = login.map(|login| (AUTHORIZATION.into(), format!("Basic {}", basic_login(login))));
+        self.headers.iter().cloned().chain(login).collect()
+    }
+
+    /// Removes its URL, login and headers from text.
+    pub fn redactor(&self) -> Redactor {
+        let headers = self.headers.iter().map(|(_, value)| Redactor::of_header(value));
+        headers.chain([Redactor::new(&self.url)]).collect()
+    }
+
+    /// What `name()` calls it.
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
+    /// The groups that were written for it.
+    pub fn groups(&self) -> &[String] {
+        &self.groups
+    }
+
+    /// Whether it takes transactions, and is never asked anything.
+    pub fn is_builder(&self) -> bool {
+        self.is_builder
+    }
+
     fn add_groups(&mut self, list: &str) {
         self.groups
             .extend(list.split(',').map(str::trim).filter(|group| !group.is_empty()).map(str::to_owned));
@@ -115,20 +171,19 @@ impl FromStr for Host {
             rest = tail.trim_start();
         }
         let (address, fragment) = rest.split_once('#').unwrap_or((rest, ""));
-        let url = Url::parse(address).map_err(|_| HostError::NotUrl)?;
-        if !matches!(url.scheme(), "http" | "https" | "ws" | "wss") || address.contains(char::is_whitespace) {
+        if !is_url(address) {
             return Err(HostError::NotUrl);
         }
-        let mut host =
-            Self { url, headers: HeaderMap::new(), name: None, groups: Vec::new(), is_builder: false };
+        let mut host = Self {
+            url: address.into(),
+            headers: Vec::new(),
+            name: None,
+            groups: Vec::new(),
+            is_builder: false,
+        };
         for (prefix, inner) in prefixes {
             match (prefix, inner) {
-                ("headers(", _) => {
-                    for pair in inner.split('|').filter(|pair| !pair.trim().is_empty()) {
-                        let (name, value) = header(pair).ok_or(HostError::Header)?;
-                        host.headers.insert(name, value);
-                    }
-                }
+                ("headers(", _) => host = host.with_headers(inner)?,
                 ("group(", _) => host.add_groups(inner),
                 ("name(", _) => host.name = Some(excerpt(inner, 60)).filter(|name| !name.is_empty()),
                 (_, "client" | "builder") => host.is_builder = inner == "builder",
@@ -143,11 +198,35 @@ impl FromStr for Host {
     }
 }
 
-fn header(pair: &str) -> Option<(HeaderName, HeaderValue)> {
-    let (name, value) = pair.split_once(':')?;
-    let mut value = HeaderValue::from_str(value.trim()).ok()?;
-    value.set_sensitive(true);
-    Some((name.trim().parse().ok()?, value))
+/// The scheme, the login, and all that follows it.
+fn parts(url: &str) -> (&str, &str, &str) {
+    let (scheme, rest) = url.split_once("://").unwrap_or_default();
+    match rest[..rest.find(['/', '?']).unwrap_or(rest.len())].rfind('@') {
+        Some(at) => (scheme, &rest[..at], &rest[at + 1..]),
+        None => (scheme, "", rest),
+    }
+}
+
+fn is_url(text: &str) -> bool {
+    let (scheme, _, rest) = parts(text);
+    let authority = rest.split(['/', '?']).next().unwrap_or_default();
+    let (name, port) =
+        authority.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')).unwrap_or((authority, ""));
+    let is_ipv6 =
+        || name.strip_prefix('[').and_then(|name| name.strip_suffix(']')?.parse::<Ipv6Addr>().ok()).is_some();
+    ["http", "https", "ws", "wss"].iter().any(|known| known.eq_ignore_ascii_case(scheme))
+        && !text.contains(char::is_whitespace)
+        && (!name.is_empty() && !name.contains(['[', ']', ':', '<', '>', '^', '|']) || is_ipv6())
+        && (port.is_empty() || port.parse::<u16>().is_ok())
+}
+
+fn header(pair: &str) -> Option<(String, String)> {
+    let (name, value) = pair.split_once(':').map(|(name, value)| (name.trim(), value.trim()))?;
+    let is_token = |c: char| c.is_ascii_alphanumeric() || "!#$%&'*+-.^_`~".contains(c);
+    let is_valid = !name.is_empty()
+        && name.chars().all(is_token)
+        && !value.contains(|c: char| c.is_control() && c != '\t');
+    is_valid.then(|| (name.to_ascii_lowercase(), value.into()))
 }
 
 impl fmt::Debug for Host {
@@ -167,7 +246,7 @@ mod tests {
         let text = "name(one)headers(A: b:c|D:e)group(x, y)type(builder)wss://node/key#group=z";
         let host: Host = text.parse().unwrap();
         assert_eq!((host.url.as_str(), host.name.as_deref()), ("wss://node/key", Some("one")));
-        assert_eq!((host.headers["a"].to_str().unwrap(), host.headers.len()), ("b:c", 2));
+        assert_eq!((host.headers[0].1.as_str(), host.headers.len()), ("b:c", 2));
         assert!(
             ["", "default", "*", "x", "y", "z"].iter().all(|group| host.is_in(group)) && !host.is_in("w")
         );
@@ -179,7 +258,7 @@ mod tests {
         let hosts = Host::parse_list("group(a,b)http://one/x,y#group=c,d, name(two)ws://two").unwrap();
         assert_eq!(
             hosts.iter().map(|host| host.url.as_str()).collect::<Vec<_>>(),
-            ["http://one/x,y", "ws://two/"]
+            ["http://one/x,y", "ws://two"]
         );
         assert_eq!(hosts[0].groups, ["a", "b", "c", "d"]);
     }
@@ -198,7 +277,20 @@ mod tests {
         assert_eq!(error("headers(secret)http://a"), HostError::Header);
         assert_eq!(error("type(relay)http://a"), HostError::Type);
         assert_eq!(error("group(a http://a"), HostError::Unclosed("group("));
-        assert_eq!(error("/tmp/geth.ipc"), HostError::NotUrl);
+        for text in ["/tmp/geth.ipc", "http://", "http://a:99999", "http://[::1", "ftp://a"] {
+            assert_eq!(error(text), HostError::NotUrl, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_login_becomes_a_header_unless_one_is_given() {
+        let host: Host = "http://me:p%40ss@[::1]:8545/a@b".parse().unwrap();
+        assert_eq!(
+            (host.address(), host.headers()[0].1.as_str()),
+            ("http://[::1]:8545/a@b".into(), "Basic bWU6cEBzcw==")
+        );
+        let host = host.with_headers("Authorization: Bearer x\n").unwrap();
+        assert_eq!(host.headers(), [("authorization".into(), "Bearer x".into())]);
     }
 
     proptest! {

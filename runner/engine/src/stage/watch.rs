@@ -22,17 +22,17 @@ impl Stage {
     ///
     /// With `is_endless`, a lane that has worked once is waited for without limit, as a devnet may be down
     /// for any time.
-    pub(super) async fn watch(&self, lane: &Lane, patience: Duration, is_endless: bool) -> Error {
-        let mut noticed_at = self.core.now();
+    pub(crate) async fn watch(&self, lane: &Lane, patience: Duration, is_endless: bool) -> Error {
+        let mut noticed_at = self.core.outbox.now();
         loop {
             sleep(CHECK_INTERVAL).await;
-            let (now, usual) = (self.core.now(), self.core.beat() * 3);
+            let (now, usual) = (self.core.outbox.now(), self.core.outbox.beat() * 3);
             let (counts, progress_at, example) = {
                 let tally = lane.tally();
                 let commonest = tally.errors.values().max_by_key(|error| error.count);
                 (tally.counts, tally.progress_at, commonest.map(|error| error.example.clone()))
             };
-            if counts.landed() == 0 && counts.failed >= HOPELESS_FAILURES {
+            if counts.mined() == 0 && counts.failed >= HOPELESS_FAILURES {
                 let cause = example.unwrap_or_default();
                 return Error::Scenario(format!(
                     "stopped after {} failures and no success: {cause}",
@@ -42,7 +42,7 @@ impl Stage {
             let (pending, waited) = (counts.pending(), now.saturating_sub(progress_at));
             if pending == 0 {
                 noticed_at = now;
-            } else if waited >= patience && !(is_endless && counts.landed() > 0) {
+            } else if waited >= patience && !(is_endless && counts.mined() > 0) {
                 return Error::Stalled { pending, waited, cause: self.explain(lane, example) };
             } else if now >= noticed_at + NOTICE_INTERVAL.max(waited / 4) {
                 noticed_at = now;
@@ -59,18 +59,18 @@ impl Stage {
 
     /// What holds up the transactions of `lane`, if it is more than the usual wait for a block.
     pub(super) fn hindrance(&self, lane: &Lane) -> Option<Limit> {
-        let (now, beat) = (self.core.now(), self.core.beat());
-        let (latest, progress_at) = {
+        let (now, beat) = (self.core.outbox.now(), self.core.outbox.beat());
+        let (latest, progress_at, is_unsent) = {
             let tally = lane.tally();
-            (tally.hindrance, tally.progress_at)
+            (tally.hindrance, tally.progress_at, tally.is_mostly_unsent())
         };
         let is_stuck = now > progress_at + beat * 4;
-        let is_priced_out =
-            lane.policy.fees.cap.is_some_and(|cap| cap < self.core.ledger.lock().market.base_fee());
+        let is_priced_out = self.is_priced_out(lane);
         match latest {
             _ if !self.core.clients.readers().any(|node| node.is_healthy()) && is_stuck => {
                 Some(Limit::NodeUnavailable)
             }
+            _ if self.core.journal.trouble().is_some() => Some(Limit::Unreadable),
             _ if is_priced_out => Some(Limit::FeeCap),
             Some((limit, at))
                 if now < at + beat * 4
@@ -78,17 +78,35 @@ impl Stage {
             {
                 Some(limit)
             }
+            _ if is_unsent => Some(Limit::Sending),
             _ => is_stuck.then_some(Limit::NotMined),
         }
     }
 
+    fn is_priced_out(&self, lane: &Lane) -> bool {
+        lane.policy.fees.cap.is_some_and(|cap| cap < self.core.outbox.ledger().market.base_fee())
+    }
+
     fn explain(&self, lane: &Lane, example: Option<String>) -> String {
         let (base_fee, head) = {
-            let ledger = self.core.ledger.lock();
+            let ledger = self.core.outbox.ledger();
             (format_gwei(ledger.market.base_fee()), ledger.head())
         };
         match (self.hindrance(lane), example) {
             (Some(Limit::NodeUnavailable), None) => self.core.clients.unreachable().to_string(),
+            (Some(Limit::Unreadable), example) => {
+                let cause = self
+                    .core
+                    .journal
+                    .trouble()
+                    .or(example)
+                    .unwrap_or_else(|| "their receipts do not come".into());
+                format!("they may have been mined, but {cause}")
+            }
+            (Some(Limit::Sending), None) => "the node has not answered their sends".into(),
+            (Some(Limit::FeeCap), Some(example)) if !self.is_priced_out(lane) => {
+                format!("the node refuses their fees, with {example}. Raise `base_fee` or `tip_fee`")
+            }
             (Some(Limit::FeeCap), _) => {
                 format!(
                     "the fees are too low for the chain, whose base fee is {base_fee}. Raise `base_fee` or `tip_fee`"

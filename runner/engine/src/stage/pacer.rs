@@ -9,9 +9,9 @@ pub(super) const EPSILON: f64 = 1e-7;
 
 /// The asked rate over time.
 #[derive(Clone, Debug)]
-pub(super) struct Schedule {
+pub(crate) struct Schedule {
     pub(super) slot: f64,
-    pub(super) throughput: f64,
+    pub(crate) throughput: f64,
     /// What is added to the throughput, and every how many seconds.
     pub(super) ramp: Option<(f64, f64)>,
     /// A factor for each slot, repeated. Empty means 1.
@@ -49,7 +49,7 @@ impl Schedule {
     }
 
     /// How many turns become due from the start to `end`.
-    pub(super) fn turns_until(&self, end: f64) -> f64 {
+    pub(crate) fn turns_until(&self, end: f64) -> f64 {
         let (mut time, mut turns) = (0.0, 0.0);
         while time < end {
             let (scale, until) = self.scale(time);

@@ -1,99 +1,12 @@
-//! The few fields of blocks, receipts and logs that a scan needs, decoded leniently.
-//!
-//! Unknown members and transaction types are ignored, and calldata and topics are reduced to what the
-//! profile keeps while the reply is parsed, so a decoded block is a small fraction of its JSON.
+//! The values in blocks, receipts and logs, read without copying their text.
 
 use std::{fmt, marker::PhantomData};
 
 use alloy_primitives::{Address, B256, Bloom, Selector, hex};
 use serde::{
     Deserialize, Deserializer,
-    de::{self, IgnoredAny, SeqAccess, Visitor},
+    de::{self, IgnoredAny, MapAccess, SeqAccess, Visitor},
 };
-
-use crate::rpc::Quantity;
-
-#[derive(Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct Block {
-    pub(crate) number: Quantity,
-    pub(crate) hash: Option<B256>,
-    pub(crate) timestamp: Quantity,
-    #[serde(default)]
-    pub(crate) miner: Miner,
-    pub(crate) gas_used: Option<Quantity>,
-    pub(crate) gas_limit: Option<Quantity>,
-    pub(crate) base_fee_per_gas: Option<Quantity>,
-    #[serde(default)]
-    pub(crate) logs_bloom: Lenient<Bloom>,
-    pub(crate) transactions: Vec<Transaction>,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct Transaction {
-    pub(crate) hash: B256,
-    #[serde(default)]
-    pub(crate) from: Lenient<Address>,
-    #[serde(default)]
-    pub(crate) to: Lenient<Address>,
-    pub(crate) input: Option<Data>,
-    /// Tempo's account-abstraction transactions have these in place of `to` and `input`.
-    pub(crate) calls: Option<Vec<InnerCall>>,
-    #[serde(rename = "type")]
-    pub(crate) envelope: Option<Quantity>,
-    pub(crate) gas: Option<Quantity>,
-    pub(crate) gas_price: Option<Quantity<u128>>,
-    pub(crate) blob_versioned_hashes: Option<Vec<IgnoredAny>>,
-    pub(crate) authorization_list: Option<Vec<IgnoredAny>>,
-}
-
-#[derive(Debug, Default, Deserialize)]
-pub(crate) struct InnerCall {
-    #[serde(default)]
-    pub(crate) to: Lenient<Address>,
-    pub(crate) input: Option<Data>,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct Receipt {
-    pub(crate) transaction_hash: B256,
-    pub(crate) block_hash: Option<B256>,
-    /// Absent before Byzantium.
-    pub(crate) status: Option<Quantity>,
-    pub(crate) gas_used: Quantity,
-    /// Arbitrum's charge for L1 data, which is part of `gas_used`.
-    pub(crate) gas_used_for_l1: Option<Quantity>,
-    pub(crate) effective_gas_price: Option<Quantity<u128>>,
-    pub(crate) logs: Option<Vec<Log>>,
-    /// Not used. It is long, and counting it is faster than ignoring it.
-    #[serde(default, rename = "logsBloom")]
-    pub(crate) _bloom: ByteCount,
-}
-
-#[derive(Debug, Default, Deserialize)]
-pub(crate) struct Log {
-    pub(crate) address: Address,
-    #[serde(default)]
-    pub(crate) topics: Topics,
-    #[serde(default)]
-    pub(crate) data: ByteCount,
-}
-
-/// Where a log from `eth_getLogs` belongs.
-#[derive(Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct PlacedLog {
-    pub(crate) block_number: Quantity,
-    pub(crate) block_hash: Option<B256>,
-    pub(crate) transaction_hash: B256,
-    pub(crate) address: Address,
-    #[serde(default)]
-    pub(crate) topics: Topics,
-    #[serde(default)]
-    pub(crate) data: ByteCount,
-}
 
 /// A value made from a JSON string without copying the string.
 pub(crate) trait FromHex: Sized {
@@ -138,7 +51,7 @@ macro_rules! deserialize_from_hex {
     )*};
 }
 pub(crate) use deserialize_from_hex;
-deserialize_from_hex!(Data, ByteCount, Lenient<Address>, Lenient<Bloom>, Miner);
+deserialize_from_hex!(Data, ByteCount, Lenient<Address>, Lenient<B256>, Lenient<Bloom>, Miner);
 
 /// A block's fee recipient. Only traces need it, so one that is no address does not spoil the block.
 #[derive(Clone, Copy, Debug, Default)]
@@ -146,20 +59,52 @@ pub(crate) struct Miner(pub(crate) Option<Address>);
 
 impl FromHex for Miner {
     fn from_digits(digits: &[u8]) -> Result<Self, &'static str> {
-        Ok(Self(hex::FromHex::from_hex(digits).ok()))
+        Ok(Self(Lenient::from_digits(digits).ok().and_then(|address| address.0)))
     }
 }
 
-/// A value that servers leave out by `null`, `""` or `"0x"`.
+/// Bytes that servers leave out by `null`, `""` or `"0x"`, or write after a word of their own, such as `xdc`.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Lenient<T>(pub(crate) Option<T>);
+pub struct Lenient<T>(pub Option<T>);
 
 impl<T: hex::FromHex> FromHex for Lenient<T> {
     fn from_digits(digits: &[u8]) -> Result<Self, &'static str> {
         if digits.is_empty() {
             return Ok(Self(None));
         }
-        T::from_hex(digits).map(|value| Self(Some(value))).map_err(|_| "hexadecimal data of the wrong length")
+        let (prefix, own) = digits.split_at(digits.len().saturating_sub(2 * size_of::<T>()));
+        // Nodes pad an address to a word, too.
+        let is_prefix = prefix.iter().all(|byte| *byte == b'0') || !prefix.iter().all(u8::is_ascii_hexdigit);
+        T::from_hex(if is_prefix { own } else { digits })
+            .map(|value| Self(Some(value)))
+            .map_err(|_| "hexadecimal data of the wrong length")
+    }
+}
+
+/// The hash of a transaction that a block lists, whether or not the node lists more of it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct TxHash(pub B256);
+
+impl<'de> Deserialize<'de> for TxHash {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for TxHash {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a transaction or its hash")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Self, E> {
+        text.parse().map(Self).map_err(E::custom)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, members: A) -> Result<Self, A::Error> {
+        super::Transaction::deserialize(de::value::MapAccessDeserializer::new(members))
+            .map(|tx| Self(tx.hash))
     }
 }
 
@@ -236,6 +181,7 @@ mod tests {
     use serde_json::json;
 
     use super::*;
+    use crate::wire::Transaction;
 
     #[test]
     fn every_way_of_saying_no_recipient_is_understood() {
@@ -244,6 +190,17 @@ mod tests {
             assert_eq!(serde_json::from_value::<Transaction>(json).unwrap().to.0, None);
         }
         assert!(serde_json::from_value::<Transaction>(json!({ "hash": B256::ZERO, "to": "0x12" })).is_err());
+    }
+
+    #[test]
+    fn an_address_is_read_after_any_prefix() {
+        let read = |prefix| {
+            serde_json::from_value::<Lenient<Address>>(json!(format!("{prefix}{}", "ab".repeat(20))))
+        };
+        for prefix in ["0x", "0X", "", "xdc", "ronin:", "0x000000000000000000000000"] {
+            assert_eq!(read(prefix).unwrap().0, Some(Address::repeat_byte(0xab)), "{prefix}");
+        }
+        assert!(read("0x12").is_err());
     }
 
     #[test]

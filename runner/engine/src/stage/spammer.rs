@@ -7,19 +7,19 @@ use std::{
 };
 
 use parking_lot::Mutex;
+use reprise_shared::text::counted;
 use tokio::{sync::watch, time::timeout};
 
 use super::{
-    Stage,
+    Crew, Stage,
     pacer::{EPSILON, Schedule},
 };
 use crate::{
     Error, Hook,
     hook::Audience,
     lane::{Lane, Policy, Time},
-    plan::Planned,
     report::Limit,
-    scenario::{Crew, Settings},
+    settings::Settings,
 };
 
 /// Turns that fall behind are made up for, up to one slot's worth or this long's.
@@ -28,15 +28,15 @@ const MIN_CATCH_UP: f64 = 2.0;
 const MAX_SLEEP: Duration = Duration::from_millis(250);
 
 #[derive(Debug, Default)]
-pub(super) struct Progress {
+pub(crate) struct Progress {
     issued: u64,
     /// When the next turn is due, in seconds since the start.
-    pub(super) due: f64,
+    pub(crate) due: f64,
     /// How long turns were due and found no place, by cause.
-    pub(super) waits: BTreeMap<Limit, Duration>,
+    pub(crate) waits: BTreeMap<Limit, Duration>,
     /// When it stopped sending, in seconds since the start.
-    pub(super) stopped: Option<f64>,
-    pub(super) error: Option<Error>,
+    pub(crate) stopped: Option<f64>,
+    pub(crate) error: Option<Error>,
 }
 
 #[derive(Debug)]
@@ -44,25 +44,30 @@ pub(crate) struct Spammer {
     pub(crate) stage: Arc<Stage>,
     pub(crate) settings: Settings,
     pub(crate) lane: Arc<Lane>,
-    pub(super) setup: Arc<Lane>,
+    pub(crate) setup: Arc<Lane>,
     pub(crate) index: usize,
     /// Its deployments so far.
     pub(crate) deployments: AtomicU64,
-    pub(super) scenario_name: String,
+    pub(crate) scenario_name: String,
     /// Set once its wallets are funded.
-    pub(super) crew: std::sync::OnceLock<Arc<Crew>>,
+    pub(crate) crew: std::sync::OnceLock<Arc<Crew>>,
     /// `None` is flat out.
-    pub(super) schedule: Option<Schedule>,
+    pub(crate) schedule: Option<Schedule>,
     /// Its scenario has finished its set-up, or has ended.
     pub(crate) is_ready: watch::Sender<bool>,
-    pub(super) progress: Mutex<Progress>,
+    pub(crate) progress: Mutex<Progress>,
     /// The scenario's lines for the report.
     pub(crate) output: Mutex<Vec<String>>,
 }
 
 impl Spammer {
-    pub(super) fn new(stage: &Arc<Stage>, planned: &Planned) -> Self {
-        let settings = planned.settings.clone();
+    pub(crate) fn new(
+        stage: &Arc<Stage>,
+        index: usize,
+        name: &str,
+        scenario_name: &str,
+        settings: Settings,
+    ) -> Self {
         let schedule = settings.throughput.map(|throughput| Schedule {
             slot: stage.core.slot.as_secs_f64(),
             throughput,
@@ -74,20 +79,19 @@ impl Spammer {
         let phase = settings.share.as_ref().map_or(phase, |share| share.phase(phase));
         let due = schedule.as_ref().map_or(0.0, |schedule| schedule.after(0.0, phase));
         let client_group = settings.deploy_group.clone();
-        let lane = Lane::new(&planned.name, settings.policy.clone());
-        lane.tally().audience =
-            Audience { scenario: planned.name.clone(), hooks: stage.options.hooks.clone() };
+        let lane = Lane::new(name, settings.policy.clone());
+        lane.tally().audience = Audience { scenario: name.to_owned(), hooks: stage.options.hooks.clone() };
         Self {
             stage: stage.clone(),
             lane,
             setup: Lane::new(
-                &planned.name,
+                name,
                 Policy { client_group, rebroadcast: true, log_txs: false, ..settings.policy },
             ),
             crew: std::sync::OnceLock::new(),
-            index: planned.index,
+            index,
             deployments: AtomicU64::new(0),
-            scenario_name: planned.scenario_name.clone(),
+            scenario_name: scenario_name.to_owned(),
             is_ready: watch::Sender::new(false),
             progress: Mutex::new(Progress { due, ..Progress::default() }),
             output: Mutex::default(),
@@ -107,12 +111,12 @@ impl Spammer {
     }
 
     /// The shorter of its own and the run's timeout.
-    pub(super) fn timeout(&self) -> Option<Duration> {
+    pub(crate) fn timeout(&self) -> Option<Duration> {
         self.settings.timeout.into_iter().chain(self.stage.options.timeout).min()
     }
 
     /// How long it sends at most.
-    pub(super) fn duration(&self) -> Option<Duration> {
+    pub(crate) fn duration(&self) -> Option<Duration> {
         let slots = self.stage.options.slots.map(|slots| self.stage.core.slot.saturating_mul(slots));
         self.timeout().into_iter().chain(slots).min()
     }
@@ -126,16 +130,29 @@ impl Spammer {
     }
 
     /// Seconds since the start, or 0 before it.
-    pub(super) fn elapsed(&self) -> f64 {
-        self.stage.started_at().map_or(0.0, |start| (self.stage.core.now() - start).as_secs_f64())
+    pub(crate) fn elapsed(&self) -> f64 {
+        self.stage.started_at().map_or(0.0, |start| (self.stage.core.outbox.now() - start).as_secs_f64())
     }
 
     /// Notes that it will send no more.
-    pub(super) fn stop(&self) {
+    pub(crate) fn stop(&self) {
         let end = self.duration().map_or(f64::INFINITY, |duration| duration.as_secs_f64());
         self.progress.lock().stopped.get_or_insert(self.elapsed().min(end));
         self.lane.tally().has_stopped = true;
         self.is_ready.send_replace(true);
+    }
+
+    /// A scenario that takes its turns and sends nothing in any has not done what was asked.
+    pub(crate) fn check_turns_were_used(&self) -> Result<(), Error> {
+        let turns = self.progress.lock().issued;
+        let tally = self.lane.tally();
+        if turns == 0 || tally.counts.submitted > 0 || !tally.errors.is_empty() || tally.held_turns > 0 {
+            return Ok(());
+        }
+        Err(Error::Scenario(format!(
+            "it had {} and made no transaction: return one, or send it",
+            counted(turns, "turn")
+        )))
     }
 
     /// Takes a pending place for the next turn, and returns its index.
@@ -185,7 +202,7 @@ impl Spammer {
         let limit = (self.settings.max_pending as f64 * scale) as u64;
         let taken =
             if self.settings.txs_per_turn.is_some() { tally.held_turns } else { tally.places_taken() };
-        let has_room = taken < limit && tally.window.is_none_or(|(window, _)| tally.places_taken() < window);
+        let has_room = taken < limit && tally.window().is_none_or(|window| tally.places_taken() < window);
         tally.held_turns += u64::from(has_room);
         has_room
     }
@@ -194,7 +211,7 @@ impl Spammer {
     fn hindrance(&self) -> Limit {
         self.stage.hindrance(&self.lane).unwrap_or_else(|| {
             let tally = self.lane.tally();
-            let is_throttled = tally.window.is_some_and(|(window, _)| window < self.settings.max_pending);
+            let is_throttled = tally.window().is_some_and(|window| window < self.settings.max_pending);
             if is_throttled { Limit::PoolFull } else { Limit::MaxPending }
         })
     }

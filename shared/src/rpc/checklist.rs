@@ -12,11 +12,13 @@ const FIRST_UNKNOWN_PAUSE: Duration = Duration::from_millis(100);
 /// A call's result, `None` for `null`; or a refusal that concerns this call only.
 pub(crate) type Outcome<R> = Result<Option<R>, NodeError>;
 
-pub(super) struct Ledger<R> {
+pub(super) struct Checklist<R> {
     outcomes: Vec<Outcome<R>>,
     open: VecDeque<usize>,
     unknown_errors: Vec<u32>,
     unknown_tries: u32,
+    /// The calls ask for blocks or receipts, and whoever asks knows how long to wait for one that is absent.
+    takes_absence: bool,
 }
 
 /// What one reply asks of the client.
@@ -29,11 +31,17 @@ pub(super) struct Round {
     pub(super) unknown_pause: Option<Duration>,
 }
 
-impl<R> Ledger<R> {
+impl<R> Checklist<R> {
     /// A call is settled with its error after `unknown_tries` errors of unknown meaning.
-    pub(super) fn new(calls: usize, unknown_tries: u32) -> Self {
+    pub(super) fn new(calls: usize, unknown_tries: u32, takes_absence: bool) -> Self {
         let outcomes = (0..calls).map(|_| Ok(None)).collect();
-        Self { outcomes, open: (0..calls).collect(), unknown_errors: vec![0; calls], unknown_tries }
+        Self {
+            outcomes,
+            open: (0..calls).collect(),
+            unknown_errors: vec![0; calls],
+            unknown_tries,
+            takes_absence,
+        }
     }
 
     pub(super) fn is_settled(&self) -> bool {
@@ -61,6 +69,7 @@ impl<R> Ledger<R> {
                 Answer::Error(error) => match error.kind() {
                     ErrorKind::Quota | ErrorKind::Denied => return Err(error),
                     _ if error.retry_after > Some(MAX_RETRY_AFTER) => return Err(error),
+                    _ if self.takes_absence && error.is_absence() => Some(Err(error)),
                     ErrorKind::TooLarge if batch.len() > 1 => {
                         round.too_large = true;
                         None

@@ -8,7 +8,7 @@ use reprise_shared::{
     text::grouped,
 };
 
-use crate::{Needs, fees::FeePolicy, funding::Refill, lane::Policy, plan::Share};
+use crate::{Needs, fees::FeePolicy, funding::Refill, lane::Policy, share::Share};
 
 /// The most wallets of one spammer.
 const MAX_WALLETS: u64 = 100_000;
@@ -19,7 +19,7 @@ const MAX_PENDING: u64 = 1_000_000;
 /// The highest fee per gas: 1 ETH.
 const MAX_FEE: u128 = 1_000_000_000_000_000_000;
 
-pub(super) fn pacing_options(throughput: u64) -> Vec<OptionSpec> {
+pub(crate) fn pacing_options(throughput: u64) -> Vec<OptionSpec> {
     use Kind::{Bool, Decimal, Gwei, Integer, Text, Wei};
     let option = OptionSpec::new;
     vec![
@@ -54,7 +54,7 @@ pub(super) fn pacing_options(throughput: u64) -> Vec<OptionSpec> {
     ]
 }
 
-pub(super) fn deploy_option() -> OptionSpec {
+pub(crate) fn deploy_option() -> OptionSpec {
     OptionSpec::new("deploy_client_group", Kind::Text, "", "Deploy through the hosts of this group")
 }
 
@@ -105,7 +105,7 @@ pub(crate) struct Settings {
     pub(crate) count: Option<u64>,
     /// Whether it has the option of a throughput. If not, the scenario sets the pace.
     pub(crate) is_paced: bool,
-    /// See [`Needs::txs_per_turn`](super::Needs::txs_per_turn).
+    /// See [`Needs::txs_per_turn`].
     pub(crate) txs_per_turn: Option<u64>,
     pub(crate) fails_alone: bool,
     /// Per slot. `None` is flat out.
@@ -172,6 +172,7 @@ impl Settings {
                 client_group,
                 rebroadcast: options.find::<u64>("rebroadcast") != Some(0),
                 log_txs: options.find("log_txs").unwrap_or(false),
+                is_unfunded: false,
             },
             seed,
             refill: Refill {

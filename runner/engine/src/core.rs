@@ -1,0 +1,19 @@
+//! The parts of an engine. Each owns its state and knows only those before it here.
+
+use std::{sync::Arc, time::Duration};
+
+use crate::{
+    client::Clients, commons::Commons, funding::Treasury, gas::Gas, journal::Journal, outbox::Outbox,
+};
+
+#[derive(Debug)]
+pub(crate) struct Core {
+    pub(crate) clients: Arc<Clients>,
+    pub(crate) outbox: Arc<Outbox>,
+    pub(crate) journal: Arc<Journal>,
+    pub(crate) gas: Arc<Gas>,
+    pub(crate) treasury: Treasury,
+    pub(crate) commons: Commons,
+    pub(crate) slot: Duration,
+    pub(crate) stall_timeout: Duration,
+}

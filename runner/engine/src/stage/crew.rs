@@ -1,0 +1,50 @@
+//! A spammer's wallets, and how each is funded.
+
+use std::sync::{Arc, atomic::AtomicU64};
+
+use tokio::task::spawn_blocking;
+
+use crate::{
+    Error, Needs, Wallet, WellKnown,
+    core::Core,
+    funding::{Refill, Want},
+    settings::Settings,
+};
+
+/// A spammer's wallets.
+#[derive(Debug)]
+pub(crate) struct Crew {
+    /// Never empty.
+    pub(crate) numbered: Vec<Wallet>,
+    pub(crate) named: Vec<(String, Wallet)>,
+    pub(crate) turn: AtomicU64,
+}
+
+/// The seed and the refill rule of a named wallet.
+pub(crate) fn named_refill<'a>(wallet: &WellKnown, settings: &'a Settings) -> (&'a str, Refill) {
+    let refill = Refill { amount: wallet.refill_amount, floor: wallet.refill_balance, ..settings.refill };
+    (if wallet.is_seeded { &settings.seed } else { "" }, refill)
+}
+
+/// Derives and opens a spammer's wallets, and says how each is to be funded.
+pub(crate) async fn hire(
+    core: &Arc<Core>,
+    settings: &Settings,
+    needs: &Needs,
+) -> Result<(Crew, Vec<Want>), Error> {
+    let (shared, seed) = (core.clone(), settings.seed.clone());
+    let own = settings.share.as_ref().map_or(0..settings.wallets, |share| share.wallets.clone());
+    let keys = spawn_blocking(move || own.map(|index| shared.treasury.child(index, &seed)).collect());
+    let numbered =
+        core.outbox.open_wallets(keys.await.map_err(|error| Error::Scenario(error.to_string()))?).await?;
+    let mut wants: Vec<_> =
+        numbered.iter().map(|wallet| Want { wallet: wallet.clone(), refill: settings.refill }).collect();
+    let mut named = Vec::new();
+    for declared in &needs.wallets {
+        let (seed, refill) = named_refill(declared, settings);
+        let wallet = core.outbox.open_wallet(core.treasury.well_known(&declared.name, seed)).await?;
+        named.push((declared.name.clone(), wallet.clone()));
+        wants.push(Want { wallet, refill });
+    }
+    Ok((Crew { numbered, named, turn: 0.into() }, wants))
+}

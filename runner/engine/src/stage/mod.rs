@@ -1,0 +1,141 @@
+//! What a running scenario stands on: the state that the spammers of a run share, and each one's turns.
+
+mod crew;
+mod pacer;
+mod spammer;
+mod watch;
+
+use std::{
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
+
+use alloy_primitives::U256;
+pub(crate) use crew::{Crew, hire, named_refill};
+use parking_lot::Mutex;
+pub(crate) use spammer::Spammer;
+use tokio::sync::watch::{Receiver, Sender};
+
+use crate::{
+    Error, Hook, Wallet,
+    core::Core,
+    journal::Upset,
+    lane::{Lane, Time},
+    report::Limit,
+    share::Role,
+};
+
+/// What applies to all spammers of a run.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RunOptions {
+    /// Stop sending this long after the start, and wait only briefly for what is pending.
+    pub timeout: Option<Duration>,
+    /// Stop sending after this many slots, and wait for all that is pending.
+    pub slots: Option<u32>,
+    /// Factors on every throughput, one per slot and repeated. Empty means 1.
+    pub multipliers: Vec<f64>,
+    /// At the end, send the root what the wallets have left.
+    pub reclaim: bool,
+    /// They see every scenario, in this order.
+    pub hooks: Vec<Arc<dyn Hook>>,
+    /// After the set-up, wait until this time, unless it has passed.
+    pub start_at: Option<SystemTime>,
+}
+
+/// The moment at which all set-up is over.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Start {
+    pub(crate) time: Time,
+    pub(crate) block: u64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Ending {
+    pub(crate) error: Option<Error>,
+    pub(crate) was_stopped: bool,
+    pub(crate) block: Option<u64>,
+    pub(crate) reclaimed: Option<U256>,
+    pub(crate) upset: Option<Arc<Upset>>,
+    /// Why the blocks after `block` could not be read.
+    pub(crate) trouble: Option<String>,
+}
+
+/// What the spammers of a run share.
+#[derive(Debug)]
+pub(crate) struct Stage {
+    pub(crate) core: Arc<Core>,
+    pub(crate) funding: Arc<Lane>,
+    pub(crate) role: Role,
+    pub(crate) options: RunOptions,
+    /// The head, and the resets so far, when it began.
+    pub(crate) first_block: u64,
+    pub(crate) resets: u64,
+    upsets: Receiver<Option<Arc<Upset>>>,
+    pub(crate) start: Sender<Option<Start>>,
+    pub(crate) ending: Mutex<Ending>,
+}
+
+impl Stage {
+    pub(crate) fn new(core: Arc<Core>, role: Role, highest_tip: u128, options: RunOptions) -> Self {
+        Self {
+            funding: core.treasury.funding_lane(highest_tip),
+            upsets: core.journal.upsets(),
+            first_block: core.outbox.head(),
+            resets: core.outbox.resets(),
+            start: Sender::new(None),
+            ending: Mutex::default(),
+            core,
+            role,
+            options,
+        }
+    }
+
+    /// What has ended all runs since this one began.
+    pub(crate) fn upset(&self) -> Option<Arc<Upset>> {
+        let latest = self.upsets.borrow();
+        latest.clone().filter(|_| latest.has_changed())
+    }
+
+    pub(crate) async fn is_upset(&self) {
+        let _ = self.upsets.clone().changed().await;
+    }
+
+    /// Ends what `lanes` have pending, and notes what held that up where the chain did not.
+    pub(crate) fn abandon(&self, lanes: &[Arc<Lane>]) {
+        for lane in lanes.iter().filter(|lane| lane.tally().counts.pending() > 0) {
+            if let Some(limit @ (Limit::Sending | Limit::Unreadable)) = self.hindrance(lane) {
+                lane.tally().hindrance = Some((limit, self.core.outbox.now()));
+            }
+        }
+        self.core.outbox.abandon(lanes);
+    }
+
+    pub(crate) fn started_at(&self) -> Option<Time> {
+        self.start.borrow().map(|start| start.time)
+    }
+
+    pub(crate) async fn started(&self) -> Time {
+        let _ = self.start.subscribe().wait_for(Option::is_some).await;
+        self.started_at().unwrap_or_default()
+    }
+
+    /// Empties `wallets` into the root, and counts that in the report.
+    pub(crate) async fn reclaim(&self, wallets: Vec<Wallet>) -> Result<U256, Error> {
+        let lane = self.core.treasury.reclaim_lane();
+        let reclaimed =
+            self.watched(&lane, self.core.stall_timeout, self.core.treasury.reclaim(&lane, wallets)).await;
+        self.core.outbox.abandon(&[lane]);
+        reclaimed.inspect(|wei| *self.ending.lock().reclaimed.get_or_insert_default() += *wei)
+    }
+
+    /// Does `work`, unless `lane` stalls first.
+    pub(crate) async fn watched<T>(
+        &self,
+        lane: &Lane,
+        patience: Duration,
+        work: impl Future<Output = Result<T, Error>>,
+    ) -> Result<T, Error> {
+        tokio::select! { result = work => result, error = self.watch(lane, patience, false) => Err(error) }
+    }
+}
