@@ -7,7 +7,7 @@ test("settings are remembered, and the RPC URL only on request", async (t) => {
   const app = await openPage(t);
   const url = "https://node.invalid/v3/0123456789abcdef";
   const stored = () => app.page.evaluate(() => JSON.stringify(localStorage));
-  await app.fill({ "RPC URL": url, "Tx cap": 77 });
+  await app.fill({ "RPC URL": url, Headers: "X-Key: node.invalid", "Tx cap": 77 });
   await app.page.reload();
   assert.deepEqual([await app.field("RPC URL").inputValue(), await app.field("Tx cap").inputValue()], ["", "77"]);
   assert.ok(!(await stored()).includes("node.invalid"));
@@ -19,6 +19,18 @@ test("settings are remembered, and the RPC URL only on request", async (t) => {
   await app.field("Remember this URL").uncheck();
   assert.ok(!(await stored()).includes("node.invalid"));
   assert.equal(app.contacted.size, 0);
+});
+
+test("headers and a login reach the node", async (t) => {
+  const [node, app] = [await chainNode(t), await openPage(t)];
+  await node.setFaults({ authorization: "Basic bWU6cEBzcw==" });
+  await app.run(node);
+  await app.alerts("401");
+  await app.run(node, { Headers: "no colon" });
+  await app.alerts("Name: value");
+  await app.scan(node, { Headers: "Authorization: Basic bWU6cEBzcw==" });
+  await app.scan(node, { Headers: "", "RPC URL": node.url.replace("//", "//me:p%40ss@") });
+  assert.equal((await app.summary()).block_count, 60);
 });
 
 test("the theme follows the system until one is chosen", async (t) => {

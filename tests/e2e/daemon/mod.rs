@@ -2,6 +2,7 @@
 
 mod access;
 mod chain;
+mod mishaps;
 mod plugins;
 mod restart;
 mod spammers;

@@ -76,6 +76,26 @@ async fn time_memory_and_stack_are_limited() {
 }
 
 #[tokio::test]
+async fn time_in_the_runners_functions_and_in_built_in_ones_counts_too() {
+    let search = "function next() { 'a'.repeat(4e6).indexOf('a'.repeat(2e6) + 'b') }";
+    tokio::join!(
+        fails_alone("next", "function next(c) { for (;;) c.random.bytes(4e6) }", &["endless loop"]),
+        fails_alone("next", search, &["in built-in functions"])
+    );
+}
+
+#[tokio::test]
+async fn megabytes_are_hashed_and_a_scenario_that_makes_no_transaction_fails() {
+    let node = Devnet::anvil("").await;
+    let hashing =
+        Folder::of("run", "function run() { console.log('RESULT', [api.keccak256(new Uint8Array(2e6))]) }");
+    let hash = alloy_primitives::keccak256(vec![0; 2_000_000]);
+    assert_eq!(result(&hashing.start(&node, "mine").succeed().await), json!([hash]));
+    let idle = Folder::of("next() {}", "");
+    idle.start(&node, "mine -c 3").fail(1, &["made no transaction"]).await;
+}
+
+#[tokio::test]
 async fn beyond_its_folder_a_plugin_has_only_what_it_asks_for_and_is_granted() {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let address = listener.local_addr().unwrap();
@@ -102,7 +122,8 @@ async fn beyond_its_folder_a_plugin_has_only_what_it_asks_for_and_is_granted() {
         (Folder::of("run", &code), format!("env:COLOUR, file:{open}, net:{address}, run:sh"));
     std::os::unix::fs::symlink(format!("{}/secret.txt", outside.path()), format!("{}/link", plugin.path()))
         .unwrap();
-    let grants = format!("--grant {} --grant env:HOME", asked.replace(", ", " --grant "));
+    let grants =
+        format!("--grant {} --grant env:HOME", asked.replacen(", ", ",", 1).replace(", ", " --grant "));
     let granted = json!(["blue", "allowed", "hello", 303, "blue"]);
     for (asked, grants, expected) in
         [(&*asked, &*grants, granted), (&asked, "", json!([])), ("", &grants, json!([]))]

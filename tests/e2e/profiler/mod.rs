@@ -4,6 +4,8 @@ mod csv_files;
 mod dual_pass;
 mod errors;
 mod export;
+mod hosts;
+mod odd_chains;
 mod providers;
 mod recorded;
 mod resume;

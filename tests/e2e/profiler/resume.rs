@@ -35,7 +35,32 @@ fn a_failure_keeps_the_blocks_before_it_and_resuming_skips_them() {
 }
 
 #[test]
-fn ctrl_c_keeps_what_was_scanned() {
+fn ctrl_c_and_a_hangup_keep_what_was_scanned() {
+    ["-INT", "-HUP"].into_iter().for_each(stop_and_resume);
+}
+
+#[test]
+fn a_closed_pipe_for_its_progress_does_not_end_a_scan() {
+    let (node, dir) = (healthy(), TempDir::new().unwrap());
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let mut command = profile_command(&dir, &format!("--rpc {} --last 60", node.url()));
+    let outcome = Outcome::of(command.stdout(writer.try_clone().unwrap()).stderr(writer), dir);
+    assert_eq!(outcome.files(), scan(&node, "").ok().files());
+}
+
+#[test]
+fn a_full_disk_leaves_the_earlier_results_as_they_were() {
+    let node = healthy();
+    let earlier = profile(&format!("--rpc {} --last 2", node.url())).ok();
+    let (files, mut command) = (earlier.files(), Command::new("sh"));
+    // Room for the CSV, which is written first, and not for the summary.
+    command.args(["-c", r#"trap '' XFSZ; ulimit -f 4; exec "$0" "$@""#]).arg(reprise_tests::reprise_path());
+    command.args(["profile", "--rpc", &node.url(), "--last", "9", "--out-dir"]).arg(earlier.dir.path());
+    assert_eq!(Outcome::of(&mut command, earlier.dir).fails(1, "cannot be written").files(), files);
+}
+
+fn stop_and_resume(signal: &str) {
     let (node, dir) = (node(Faults { delay_ms: 100, ..Faults::default() }), TempDir::new().unwrap());
     let arguments = format!("--rpc {} --last 60 --page 1 --concurrency 1", node.url());
     let mut child =
@@ -44,7 +69,7 @@ fn ctrl_c_keeps_what_was_scanned() {
         sleep(Duration::from_millis(10));
         node.seen().count("eth_getBlockByNumber") > 2
     });
-    Command::new("kill").args(["-INT", &child.id().to_string()]).status().unwrap();
+    Command::new("kill").args([signal, &child.id().to_string()]).status().unwrap();
     let stopped =
         Outcome { code: child.wait().unwrap().code(), stdout: String::new(), stderr: String::new(), dir };
     assert!(under_way && stopped.code == Some(1));

@@ -3,6 +3,7 @@
 mod devnets;
 mod fidelity;
 mod ledger;
+mod rollups;
 mod work;
 mod world;
 

@@ -140,16 +140,31 @@ impl Running {
         self.process.try_wait().unwrap().is_none()
     }
 
+    pub(crate) fn id(&self) -> u32 {
+        self.process.id().unwrap()
+    }
+
     pub(crate) async fn signal(&self, name: &str) {
-        let pid = self.process.id().unwrap().to_string();
+        let pid = self.id().to_string();
         let mut kill = Command::new("sh");
         assert!(kill.args(["-c", r#"kill -s "$0" "$1""#, name, &pid]).status().await.unwrap().success());
     }
 
-    pub(crate) async fn finish(mut self) -> Finished {
+    pub(crate) async fn finish(self) -> Finished {
+        self.finish_with("report.json").await
+    }
+
+    /// It must succeed, and write this JSON file.
+    pub(crate) async fn writes(self, name: &str) -> Value {
+        let finished = self.finish_with(name).await;
+        assert!(finished.code == Some(0) && !finished.report.is_null(), "{}", finished.stderr);
+        finished.report
+    }
+
+    async fn finish_with(mut self, report: &str) -> Finished {
         let status = tokio::time::timeout(std::time::Duration::from_secs(150), self.process.wait()).await;
         let code = status.unwrap_or_else(|_| panic!("it hangs:\n{}", self.read("stderr"))).unwrap().code();
-        let report = serde_json::from_str(&self.read("report.json")).unwrap_or_default();
+        let report = serde_json::from_str(&self.read(report)).unwrap_or_default();
         Finished { code, stdout: self.read("stdout"), stderr: self.read("stderr"), report }
     }
 

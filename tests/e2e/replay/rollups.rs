@@ -1,0 +1,80 @@
+//! Replays on rollups and private chains.
+
+use reprise_tests::{
+    devnet::{ANVIL_KEY, Devnet},
+    middle::{Asked, Middle},
+    raw::Raw,
+};
+use serde_json::{Value, json};
+
+use super::Case;
+use crate::runner::rollups::{free_gas, with_l1_gas};
+
+/// Nothing may be refused for good, and the copy must have the source's transactions.
+async fn replay_through(case: &Case, middle: &Middle) -> Value {
+    let arguments = format!("-h {} -p {ANVIL_KEY} --slots 6 --slot-duration 1s --trace-time 0", middle.url);
+    let fidelity = case.replay(None, &arguments).await;
+    assert_eq!(case.json("replay/run.json")["failed"], 0, "{}", case.text("log"));
+    assert!(fidelity["measures"]["tx_per_slot"]["replay"].as_f64() > Some(14.0), "{fidelity:#}");
+    fidelity
+}
+
+#[tokio::test]
+async fn l1_gas_is_added_to_every_limit() {
+    let (case, node) = (Case::generated(|_| ()), Devnet::anvil("--block-time 1 --gas-limit 100000000").await);
+    replay_through(&case, &Middle::start(&node.url, |asked| with_l1_gas(asked, 30_000)).await).await;
+    case.says("replay/report.html", "30,000 more gas");
+}
+
+#[tokio::test]
+async fn a_chain_without_coin_is_replayed_on() {
+    let (_node, middle) = free_gas().await;
+    replay_through(&Case::generated(|_| ()), &middle).await;
+}
+
+#[tokio::test]
+async fn the_pools_limit_on_size_is_found_and_kept() {
+    let case = Case::generated(|summary| {
+        let shape = &mut summary["tx_types"]["mixed_token_activity"];
+        let count = shape["count"].as_u64().unwrap();
+        shape["gas_used"] = json!(count * 2_000_000);
+        let band = &mut shape["weights"]["shapes"][0];
+        for (field, each) in
+            [("gas", 2_000_000), ("calldata_bytes", 110_000), ("calldata_zero_bytes", 100_000)]
+        {
+            assert!(band[field].is_u64(), "{band}");
+            band[field] = json!(count * each);
+        }
+    });
+    let node = Devnet::anvil("--block-time 1 --gas-limit 100000000").await;
+    let middle = Middle::start(&node.url, |asked: Asked| async move {
+        let is_long = asked.is_send() && Raw::of(&asked.params).data_bytes() > 95_000;
+        if is_long { Err("oversized data".into()) } else { asked.forward().await }
+    })
+    .await;
+    replay_through(&case, &middle).await;
+    let longest = node.mined().await.iter().map(|mined| mined.tx["input"].as_str().unwrap().len() / 2).max();
+    assert!(longest > Some(90_000), "{longest:?}");
+}
+
+#[tokio::test]
+async fn large_deployments_pay_amsterdams_floor() {
+    let Some(node) = Devnet::geth("--dev.period 1 --dev.gaslimit 200000000 --override.amsterdam 0").await
+    else {
+        return;
+    };
+    let case = Case::generated(|summary| {
+        let creation = &mut summary["tx_types"]["contract_creation"];
+        let count = creation["count"].as_u64().unwrap();
+        // Less than the floor of that much calldata.
+        creation["gas_used"] = json!(count * 600_000);
+        let band = &mut creation["weights"]["shapes"][0];
+        (band["gas"], band["calldata_bytes"]) = (json!(count * 600_000), json!(count * 10_000));
+    });
+    case.replay(Some(&node), "--slots 8 --slot-duration 1s --scale 2 --trace-time 0").await;
+    assert_eq!(case.json("replay/run.json")["failed"], 0, "{}", case.text("log"));
+    let mut mined = node.mined().await;
+    mined.retain(|mined| mined.tx["to"].is_null());
+    let sizes: Vec<_> = mined.iter().map(|mined| mined.tx["input"].as_str().unwrap().len() / 2).collect();
+    assert!(sizes.last().is_some_and(|bytes| (7_000..11_000).contains(bytes)), "{sizes:?}");
+}
