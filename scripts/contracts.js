@@ -1,4 +1,5 @@
 // Compiles every `contracts/Name.sol` in the project to `contracts/Name.hex` (init code).
+// Sources in folders below `contracts` are only imported.
 // With `--check` it writes nothing and fails if an artifact differs from its source.
 
 import { existsSync, readFileSync, readdirSync, writeFileSync } from "node:fs";
@@ -30,8 +31,9 @@ const SETTINGS = {
  */
 function compile(folder) {
   const files = readdirSync(folder).filter((file) => file.endsWith(".sol"));
+  const all = readdirSync(folder, { recursive: true, encoding: "utf8" }).filter((file) => file.endsWith(".sol"));
   const sources = Object.fromEntries(
-    files.map((file) => [file, { content: readFileSync(join(folder, file), "utf8") }]),
+    all.map((file) => [file, { content: readFileSync(join(folder, file), "utf8") }]),
   );
   /** @type {CompilerOutput} */
   const output = JSON.parse(solc.compile(JSON.stringify({ language: "Solidity", sources, settings: SETTINGS })));

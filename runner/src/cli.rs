@@ -11,6 +11,8 @@ use reprise_engine::Registry;
 use reprise_shared::text::printable;
 
 use crate::{
+    contracts::ContractsArgs,
+    convert_eest::ConvertArgs,
     daemon::DaemonArgs,
     failure::{Failure, print},
     merge::MergeArgs,
@@ -34,6 +36,8 @@ enum OwnCommand {
     Merge(MergeArgs),
     /// Serve the REST API and the web console, for a devnet or with no host for an anvil of its own
     Daemon(Box<DaemonArgs>),
+    /// Get the published contracts of the protocol scenarios now, for use offline
+    Contracts(ContractsArgs),
     /// Print the completion script for a shell
     Completions { shell: clap_complete::Shell },
     /// Make, pack, try and install plugins
@@ -56,6 +60,8 @@ enum RunnerCommand {
 enum UtilityCommand {
     /// Print the keys of the wallets that are derived from a root key
     WalletKey(WalletKeyArgs),
+    /// Convert fixtures of the execution-spec tests for replay-eest
+    ConvertEest(ConvertArgs),
     /// Load a plugin and report on it
     ValidatePlugin(ValidateArgs),
 }
@@ -63,6 +69,9 @@ enum UtilityCommand {
 /// Commands that play no scenario of a plugin, and so load none.
 const PLUGIN_FREE: [&str; 8] =
     ["completions", "merge", "profile", "export", "compare", "wallet-key", "plugin", "validate-plugin"];
+
+/// Commands that the first release lacked. A plugin's scenario of the same name goes first.
+const LATER_COMMANDS: [&str; 2] = ["contracts", "convert-eest"];
 
 pub(crate) async fn run(arguments: Vec<OsString>) -> ExitCode {
     dispatch(&arguments).await.unwrap_or_else(|mut failure| {
@@ -109,25 +118,30 @@ async fn dispatch(arguments: &[OsString]) -> Result<ExitCode, Failure> {
             say!("{}", command.render_help().to_string().trim_end());
             return Ok(ExitCode::from(2));
         }
-        Some((name, _)) if OwnCommand::has_subcommand(name) => match parsed(&matches)? {
-            OwnCommand::Profiler(command) => command.run().await,
-            OwnCommand::Replay(args) => args.run(&loaded).await,
-            OwnCommand::Fund(args) => args.run(&loaded).await,
-            OwnCommand::Merge(args) => args.run(),
-            OwnCommand::Completions { shell } => {
-                let mut script = Vec::new();
-                clap_complete::generate(shell, &mut command, "reprise", &mut script);
-                print(String::from_utf8_lossy(&script))
+        Some((name, _)) if OwnCommand::has_subcommand(name) && registry.get(name).is_err() => {
+            match parsed(&matches)? {
+                OwnCommand::Profiler(command) => command.run().await,
+                OwnCommand::Replay(args) => args.run(&loaded).await,
+                OwnCommand::Fund(args) => args.run(&loaded).await,
+                OwnCommand::Merge(args) => args.run(),
+                OwnCommand::Contracts(args) => args.run().await,
+                OwnCommand::Completions { shell } => {
+                    let (mut script, mut command) =
+                        (Vec::new(), command.mut_subcommands(|own| own.hide(false)));
+                    clap_complete::generate(shell, &mut command, "reprise", &mut script);
+                    print(String::from_utf8_lossy(&script))
+                }
+                OwnCommand::Daemon(args) => args.run(&loaded, as_daemon).await,
+                OwnCommand::Plugin(command) => command.run(&loaded).await,
             }
-            OwnCommand::Daemon(args) => args.run(&loaded, as_daemon).await,
-            OwnCommand::Plugin(command) => command.run(&loaded).await,
-        },
+        }
         Some((name, flags)) => match registry.get(name) {
             Ok(scenario) => play::scenario(scenario, flags, &loaded).await,
             Err(_) => match parsed(&matches)? {
                 RunnerCommand::Run(args) => args.run(&loaded).await,
                 RunnerCommand::Scenarios(_) => crate::scenarios::list(&registry),
                 RunnerCommand::Utility(UtilityCommand::WalletKey(args)) => args.run(),
+                RunnerCommand::Utility(UtilityCommand::ConvertEest(args)) => args.run(),
                 RunnerCommand::Utility(UtilityCommand::ValidatePlugin(args)) => args.run(&loaded).await,
             },
         },
@@ -144,7 +158,11 @@ pub(crate) fn reserved_words() -> Vec<String> {
             .into_iter()
             .chain(arg.get_short().map(|short| format!("-{short}")))
     });
-    let names = commands.get_subcommands().map(Command::get_name).chain(["help"]);
+    let names = commands
+        .get_subcommands()
+        .map(Command::get_name)
+        .filter(|name| !LATER_COMMANDS.contains(name))
+        .chain(["help"]);
     names.map(str::to_owned).chain(spellings).collect()
 }
 
@@ -153,14 +171,22 @@ pub(crate) fn parsed<T: FromArgMatches>(matches: &ArgMatches) -> Result<T, Failu
 }
 
 fn command(called: &str, registry: &Registry) -> Command {
-    let scenarios = registry.iter().map(play::scenario_command);
+    let with_scenarios = |command: Command| {
+        let give_way = |own: Command| match own.get_name().to_owned() {
+            name if registry.get(&name).is_ok() => own.name(format!("reprise-{name}")).hide(true),
+            _ => own,
+        };
+        // The help lists them below the commands.
+        let scenarios = registry.iter().map(|scenario| play::scenario_command(scenario).hide(true));
+        let command = RunnerCommand::augment_subcommands(command).mut_subcommands(give_way);
+        command.subcommands(scenarios).after_help(crate::scenarios::in_brief(registry))
+    };
+    let own = || with_scenarios(OwnCommand::augment_subcommands(Command::new("reprise")));
     let command = match called {
         "spamoor-utils" => UtilityCommand::augment_subcommands(Command::new("spamoor-utils")),
-        "spamoor" => RunnerCommand::augment_subcommands(Command::new("spamoor")).subcommands(scenarios),
-        _ => {
-            let command = OwnCommand::augment_subcommands(Command::new("reprise"));
-            RunnerCommand::augment_subcommands(command).subcommands(scenarios)
-        }
+        "spamoor" => with_scenarios(Command::new("spamoor")),
+        "spamoor-daemon" => own().mut_subcommand("daemon", DaemonArgs::as_spamoor),
+        _ => own(),
     };
     // `-h` is the RPC host, as in Spamoor.
     let help = Arg::new("help").long("help").global(true).action(ArgAction::Help).help("Print help");
@@ -218,13 +244,7 @@ fn usage_error(error: &clap::Error, arguments: &[OsString], registry: &Registry,
     let first = arguments.get(1).and_then(|word| word.to_str()).unwrap_or_default();
     let has_own_hint = error.get(clap::error::ContextKind::SuggestedSubcommand).is_some();
     let message = match registry.get(first) {
-        Err(cause)
-            if error.kind() == ErrorKind::InvalidSubcommand
-                && !is_utils
-                && (!has_own_hint || cause.starts_with("Spamoor")) =>
-        {
-            cause
-        }
+        Err(cause) if error.kind() == ErrorKind::InvalidSubcommand && !is_utils && !has_own_hint => cause,
         _ => error.render().to_string().trim_start_matches("error: ").to_owned(),
     };
     let mut failure = Failure::usage("");

@@ -96,6 +96,13 @@ pub(crate) struct DaemonArgs {
 }
 
 impl DaemonArgs {
+    /// Has the help show the defaults of `spamoor-daemon`.
+    pub(crate) fn as_spamoor(command: clap::Command) -> clap::Command {
+        command
+            .mut_arg("bind", |arg| arg.help("The address to listen on [default: 0.0.0.0]"))
+            .mut_arg("db", |arg| arg.help("The SQLite file [default: spamoor.db]"))
+    }
+
     /// `as_spamoor` takes that program's defaults: all addresses, as containers expect, and `spamoor.db`.
     pub(crate) async fn run(self, loaded: &Loaded, as_spamoor: bool) -> Result<(), Failure> {
         let logs = Logs::default();

@@ -11,6 +11,8 @@ macro_rules! say {
 
 mod anvil;
 mod cli;
+mod contracts;
+mod convert_eest;
 mod daemon;
 mod failure;
 mod files;

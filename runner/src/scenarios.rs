@@ -19,8 +19,22 @@ pub(crate) fn list(registry: &Registry) -> Result<(), Failure> {
         let category = about.map_or(category.to_owned(), |about| format!("{category}: {about}"));
         text += &format!("{category}\n{}\n", scenarios.iter().map(line).collect::<String>());
     }
-    print(format_args!(
-        "{text}Spamoor's that come in a later release: {}\n\n`reprise NAME --help` explains the options of one.",
-        registry.absent().join(", ")
-    ))
+    print(format_args!("{text}`reprise NAME --help` explains the options of one."))
+}
+
+/// Their names by category, for the end of the help.
+pub(crate) fn in_brief(registry: &Registry) -> String {
+    const WIDTH: usize = 78;
+    let mut text = "Scenarios, each of which is a command too. `scenarios` says what they do:".to_owned();
+    for (category, scenarios) in registry.categories() {
+        let mut line = format!("  {category:<9}");
+        for name in scenarios.iter().map(|scenario| &scenario.name) {
+            if line.len() + name.len() >= WIDTH {
+                text += &format!("\n{}", std::mem::replace(&mut line, " ".repeat(11)));
+            }
+            line += &format!(" {name}");
+        }
+        text += &format!("\n{line}");
+    }
+    text
 }

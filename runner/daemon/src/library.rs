@@ -12,23 +12,16 @@ const FILES: [(&str, &str); 3] = [
     ("state-growth.yaml", include_str!("../library/state-growth.yaml")),
     ("ramp.yaml", include_str!("../library/ramp.yaml")),
 ];
-/// Spamoor's ids for its default keys, on which scripts rely.
-const IDS: [(&str, i64); 11] = [
-    ("eoatx-heavy", 1),
-    ("erc20tx-heavy", 2),
-    ("blob-average", 3),
-    ("big-blocks", 4),
-    ("gas-burner", 5),
-    ("regular-chain-load", 10),
-    ("regular-eoatx", 11),
-    ("regular-erc20", 12),
-    ("regular-erc721", 13),
-    ("regular-erc1155", 14),
-    ("regular-blobs", 20),
-];
+/// Spamoor's ids, on which scripts rely. The defaults after each of these have the next ones.
+const IDS: [(i64, &str); 3] = [(1, "eoatx-heavy"), (10, "regular-chain-load"), (30, "fuzzing")];
 
 pub(crate) fn default_id(key: &str) -> Option<i64> {
-    IDS.iter().find(|(own, _)| *own == key).map(|(_, id)| *id)
+    let keys = DEFAULTS.lines().filter_map(|line| line.strip_prefix("  key: "));
+    let mut numbered = keys.scan(0, |id, own| {
+        *id = IDS.iter().find(|(_, first)| *first == own).map_or(*id + 1, |(id, _)| *id);
+        Some((own, *id))
+    });
+    numbered.find(|(own, _)| *own == key).map(|(_, id)| id)
 }
 
 pub(crate) fn text(file: &str) -> Option<&'static str> {
@@ -78,7 +71,12 @@ mod tests {
     #[tokio::test]
     async fn every_default_has_an_id_and_all_that_is_embedded_could_run() {
         let (defaults, _) = Plan::read_entries(DEFAULTS).await.unwrap();
-        assert!(defaults.iter().map(|entry| entry.key.as_str()).eq(IDS.map(|(key, _)| key)));
+        assert!(
+            defaults
+                .iter()
+                .filter_map(|entry| default_id(&entry.key))
+                .eq((1..=7).chain(10..=23).chain(30..=33))
+        );
         for text in FILES.map(|(_, text)| text).into_iter().chain([DEFAULTS]) {
             assert_eq!(Plan::load(text, &reprise_scenarios::registry(), &[]).await.unwrap().warnings(), []);
         }

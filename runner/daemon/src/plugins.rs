@@ -213,6 +213,10 @@ impl Daemon {
 
     pub(crate) async fn unregister(&self, user: &str, name: &str) -> Result<()> {
         let mut change = self.change(user).await;
+        // Spamoor answers so too.
+        if self.plugin(name).is_err() {
+            return Ok(());
+        }
         self.idle(name)?;
         let mut plugins = self.plugins.read().plugins.clone();
         // One that did not load is not among them.

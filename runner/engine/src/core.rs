@@ -4,6 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use crate::{
     client::Clients, commons::Commons, funding::Treasury, gas::Gas, journal::Journal, outbox::Outbox,
+    roster::Rosters,
 };
 
 #[derive(Debug)]
@@ -14,6 +15,7 @@ pub(crate) struct Core {
     pub(crate) gas: Arc<Gas>,
     pub(crate) treasury: Treasury,
     pub(crate) commons: Commons,
+    pub(crate) rosters: Rosters,
     pub(crate) slot: Duration,
     pub(crate) stall_timeout: Duration,
 }

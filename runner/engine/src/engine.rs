@@ -113,6 +113,7 @@ impl Engine {
             gas,
             treasury,
             commons: Commons::default(),
+            rosters: Default::default(),
             slot,
             stall_timeout,
         };

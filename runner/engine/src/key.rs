@@ -72,7 +72,8 @@ impl Key {
         authorization.into_signed(signature)
     }
 
-    pub(crate) fn sign(&self, hash: B256) -> Signature {
+    /// Its signature of `hash`.
+    pub fn sign(&self, hash: B256) -> Signature {
         let signature = CURVE.sign_ecdsa_recoverable(Message::from_digest(hash.0), &self.secret);
         let (recovery, bytes) = signature.serialize_compact();
         Signature::from_bytes_and_parity(&bytes, i32::from(recovery) == 1)

@@ -133,6 +133,8 @@ pub(crate) struct Tally {
     pub(crate) gas_used: u64,
     pub(crate) latencies: Latencies,
     pub(crate) errors: BTreeMap<String, ErrorCount>,
+    /// When the latest attempt was made.
+    pub(crate) opened_at: Option<Time>,
     /// Turns that a scenario holds and has not used yet.
     pub(crate) held_turns: u64,
     /// Its scenario has sent all that it will.
@@ -164,7 +166,7 @@ impl Tally {
         if self.counts.pending() == 0 {
             self.progress_at = now;
         }
-        self.counts.submitted += 1;
+        (self.counts.submitted, self.opened_at) = (self.counts.submitted + 1, Some(now));
     }
 
     pub(crate) fn end(&mut self, ending: Ending, now: Time) {

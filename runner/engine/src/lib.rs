@@ -37,6 +37,7 @@ mod outcome;
 mod pauper;
 mod plan;
 pub mod report;
+mod roster;
 mod run;
 mod scenario;
 mod settings;
@@ -67,10 +68,11 @@ pub use reprise_shared::{
     config,
     rpc::{Host, HostError},
 };
+pub use roster::Roster;
 pub use run::{Progress, Run};
-pub use scenario::{CATEGORY_SEPARATOR, Context, Descriptor, Registry, Scenario, Turn};
+pub use scenario::{Admission, CATEGORY_SEPARATOR, Context, Descriptor, Registry, Scenario, Testimony, Turn};
 pub use settings::{Sizing, wallet_options};
-pub use source::{confined, distrusting, hold, opening, read_source, shown as shown_source};
+pub use source::{LargeSource, confined, distrusting, hold, opening, read_source, shown as shown_source};
 pub use stage::RunOptions;
 pub use survey::{Stopwatch, Survey};
 pub use tx::{Blobs, ClientChoice, Envelope, SidecarVersion, Tx};

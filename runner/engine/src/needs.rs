@@ -15,10 +15,12 @@ pub struct Needs {
     /// The most wei that one transaction offers for its blobs.
     pub blob_cost: U256,
     /// Set if a turn is this many transactions, and is kept until they have ended. The count, the throughput
-    /// and the pending limit then refer to turns.
+    /// and the pending limit then refer to turns. With 0 their number varies, and no rate of transactions is asked.
     pub txs_per_turn: Option<u64>,
     /// Its numbered wallets are to get no ETH.
     pub is_unfunded: bool,
+    /// The refill amount and balance of its numbered wallets, where the user has not chosen the amount.
+    pub refill: Option<(U256, U256)>,
     /// Its numbered wallets, where the user has not chosen their number.
     pub wallet_count: Option<u64>,
     /// If its set-up fails, the other scenarios of the run start all the same.
@@ -32,12 +34,20 @@ pub struct Needs {
 pub struct Setup {
     pub(crate) what: String,
     pub(crate) gas: u64,
+    pub(crate) payments: Vec<(String, U256)>,
 }
 
 impl Setup {
     /// `what` is a phrase such as "a pool with its tokens", and `gas` what that takes at Osaka's prices.
     pub fn new(what: &str, gas: u64) -> Self {
-        Self { what: what.to_owned(), gas }
+        Self { what: what.to_owned(), gas, payments: Vec::new() }
+    }
+
+    /// Adds the wei that the root gives through [`Context::deploy_paying`](crate::Context::deploy_paying) under `name`.
+    #[must_use]
+    pub fn paying(mut self, name: &str, amount: U256) -> Self {
+        self.payments.push((name.to_owned(), amount));
+        self
     }
 }
 

@@ -36,7 +36,7 @@ impl Engine {
     /// Changes how the client at `index` is used, for running scenarios too.
     ///
     /// # Errors
-    /// If there is no such client, or no other that the chain could be read from.
+    /// If there is no such client.
     pub fn set_client(&self, index: usize, settings: ClientSettings) -> Result<(), Error> {
         self.core.clients.set(index, settings)
     }
@@ -60,6 +60,7 @@ impl Engine {
             .treasury
             .top_up_cost(&self.core.treasury.funding_lane(plan.highest_tip()), wants)
             .await?;
+        let needed = needed.saturating_add(self.core.treasury.outstanding(plan.payments()).await?);
         Ok(Quote { needed, root_balance: self.core.clients.balance(self.root_address()).await? })
     }
 

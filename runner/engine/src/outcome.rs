@@ -145,6 +145,11 @@ impl Receipt {
         self.wire.block_number.unwrap_or_default().0
     }
 
+    /// The hash of that block.
+    pub fn block_hash(&self) -> Option<B256> {
+        self.wire.block_hash()
+    }
+
     /// The gas that it used.
     pub fn gas_used(&self) -> u64 {
         self.wire.gas_used.unwrap_or_default().0
@@ -184,7 +189,7 @@ impl Receipt {
     }
 
     /// The fee in wei. `price` stands in where the receipt names none.
-    pub(crate) fn fee(&self, price: u128) -> U256 {
+    pub fn fee(&self, price: u128) -> U256 {
         let product =
             |gas: Option<Quantity>, price: u128| U256::from(gas.unwrap_or_default().0) * U256::from(price);
         let own = &self.wire;

@@ -36,8 +36,9 @@ pub(crate) fn pacing_options(throughput: u64) -> Vec<OptionSpec> {
             Integer,
             "0",
             "Seconds between rises of the throughput; 0 is none",
-        ),
-        option("throughput_increment", Decimal, "1", "Transactions per slot that each rise adds"),
+        )
+        .ours(),
+        option("throughput_increment", Decimal, "1", "Transactions per slot that each rise adds").ours(),
         option("max_pending", Integer, "0", "Transactions that may be pending at once; 0 is automatic"),
         option("max_wallets", Integer, "0", "Wallets to send from; 0 is automatic"),
         option("timeout", Kind::Duration, "", "Stop sending after this long, such as 90s or 1h"),
@@ -190,6 +191,9 @@ impl Settings {
         let is_chosen = |key| options.is_given(key) && options.find::<u64>(key) > Some(0);
         if let Some(count) = needs.wallet_count.filter(|_| !WALLET_KEYS.into_iter().any(is_chosen)) {
             self.wallets = count.clamp(1, MAX_WALLETS);
+        }
+        if let Some(refill) = needs.refill.filter(|_| !options.is_given("refill_amount")) {
+            (self.refill.amount, self.refill.floor) = refill;
         }
         if needs.is_unfunded {
             (self.refill.amount, self.refill.floor) = (U256::ZERO, U256::ZERO);

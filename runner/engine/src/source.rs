@@ -4,11 +4,13 @@ use std::{cell::Cell, io, path::PathBuf, sync::Arc, time::Duration};
 
 use reprise_shared::{config::MAX_FILE_BYTES, text::excerpt};
 use reqwest::Url;
-use tokio::io::AsyncReadExt;
+use tokio::io::{AsyncReadExt, AsyncSeekExt, AsyncWriteExt};
 
 use crate::http::{http_builder, innermost};
 
 const FETCH_TIMEOUT: Duration = Duration::from_secs(30);
+const LARGE_TIMEOUT: Duration = Duration::from_secs(3_600);
+const MAX_LARGE_BYTES: u64 = 4 << 30;
 
 tokio::task_local! {
     /// The only folders that may be read now.
@@ -95,7 +97,67 @@ pub async fn read_source(location: &str) -> Result<Vec<u8>, String> {
     bytes.map_err(|cause| format!("cannot read {}: {cause}", shown(location)))
 }
 
+/// A path or a URL whose content may be too large for memory.
+#[derive(Clone, Debug)]
+pub struct LargeSource(String);
+
+impl LargeSource {
+    /// Nothing is read yet.
+    ///
+    /// # Errors
+    /// As [`read_source`], if it is a file that is not there or not to be read.
+    pub async fn named(location: &str) -> Result<Self, String> {
+        if as_url(location).is_none() {
+            open_file(location).await.map_err(|cause| format!("cannot read {}: {cause}", shown(location)))?;
+        }
+        Ok(Self(location.to_owned()))
+    }
+
+    /// The file, or a temporary one with up to 4 GiB from the URL.
+    ///
+    /// # Errors
+    /// As [`read_source`].
+    pub async fn open(&self) -> Result<std::fs::File, String> {
+        let file = match as_url(&self.0) {
+            Some(url) => download_large(url).await,
+            None => std::fs::File::open(&self.0),
+        };
+        file.map_err(|cause| format!("cannot read {}: {cause}", shown(&self.0)))
+    }
+}
+
+async fn download_large(url: Url) -> io::Result<std::fs::File> {
+    let cause = |error: reqwest::Error| io::Error::other(innermost(&error.without_url()));
+    let http = http_builder(&url)
+        .read_timeout(FETCH_TIMEOUT)
+        .timeout(LARGE_TIMEOUT)
+        .no_gzip()
+        .build()
+        .map_err(cause)?;
+    let mut response = http.get(url).send().await.map_err(cause)?;
+    if response.status() != 200 {
+        return Err(io::Error::other(format!("the server answered HTTP {}", response.status())));
+    }
+    let (mut file, mut bytes) = (tokio::fs::File::from_std(tempfile::tempfile()?), 0);
+    while let Some(chunk) = response.chunk().await.map_err(cause)? {
+        bytes += chunk.len() as u64;
+        if bytes > MAX_LARGE_BYTES {
+            return Err(io::Error::other("it is larger than 4 GiB"));
+        }
+        file.write_all(&chunk).await?;
+    }
+    file.flush().await?;
+    file.rewind().await?;
+    Ok(file.into_std().await)
+}
+
 async fn read_file(path: &str) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    open_file(path).await?.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).await?;
+    Ok(bytes)
+}
+
+async fn open_file(path: &str) -> io::Result<tokio::fs::File> {
     // One answer for what is missing and what is forbidden.
     let is_within = |folders: &Arc<[PathBuf]>| {
         std::fs::canonicalize(path)
@@ -106,9 +168,7 @@ async fn read_file(path: &str) -> io::Result<Vec<u8>> {
             "there is no such file in a folder that the daemon, or a file from a URL, may read: see --files-dir",
         ));
     }
-    let mut bytes = Vec::new();
-    tokio::fs::File::open(path).await?.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).await?;
-    Ok(bytes)
+    tokio::fs::File::open(path).await
 }
 
 async fn download(url: Url) -> Result<Vec<u8>, String> {

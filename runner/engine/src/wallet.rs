@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, atomic::AtomicBool};
 
-use alloy_primitives::Address;
+use alloy_primitives::{Address, B256, Signature};
 
 use crate::Key;
 
@@ -32,6 +32,11 @@ impl Wallet {
     /// Its address.
     pub fn address(&self) -> Address {
         self.shared.key.address()
+    }
+
+    /// Its signature of `hash`, as for an order or a user operation.
+    pub fn sign(&self, hash: B256) -> Signature {
+        self.shared.key.sign(hash)
     }
 }
 

@@ -78,10 +78,11 @@ impl Plugins {
 
     fn check(&self, scenario: &Descriptor) -> Result<(), String> {
         let is_reserved = |word: &str| self.reserved.iter().any(|reserved| reserved == word);
-        if let Some(name) = scenario
-            .names()
-            .find(|name| self.native.get(name).is_ok() || is_reserved(name) || *name == "group")
-        {
+        if let Some(name) = scenario.names().find(|name| {
+            self.native.get(name).is_ok_and(|own| !own.is_replaceable)
+                || is_reserved(name)
+                || *name == "group"
+        }) {
             return Err(format!(
                 "`{name}` is a native scenario or command, which a plugin cannot override: rename the scenario"
             ));

@@ -6,6 +6,8 @@ contract Child {
     Nest private immutable nest;
     uint256 private immutable depth;
 
+    event Destroyed(address indexed heir, uint256 value);
+
     constructor(Nest nest_, uint256 depth_) payable {
         nest = nest_;
         depth = depth_;
@@ -17,6 +19,7 @@ contract Child {
     }
 
     function destroy(address heir) external {
+        emit Destroyed(heir, address(this).balance);
         selfdestruct(payable(heir));
     }
 

@@ -45,6 +45,7 @@ pub(crate) fn descriptor() -> Descriptor {
     .self_paced()
     .without("max_wallets")
     .lenient()
+    .ours(&["max_pending", "timeout", "rebroadcast", "client_group", "log_txs"])
     .sized(Sizing { wallets: 50, ..Sizing::default() })
     .option(option("target_storage_gb", Decimal, "1", "GiB of storage at which it ends").flag("target-gb"))
     .option(option("target_gas_ratio", Decimal, "0.5", "The share of a block's gas that each round uses"))

@@ -7,18 +7,22 @@ mod blobs;
 mod calltx;
 mod deploy_destruct;
 mod deploytx;
+mod eest;
 mod eoatx;
 mod erc1155tx;
 mod erc20_bloater;
 mod erc20tx;
 mod erc721tx;
 mod factorydeploytx;
+mod fuzz;
 mod gasburnertx;
 mod geas;
 mod geastx;
 #[cfg(test)]
 mod manual;
 mod parts;
+mod protocols;
+mod published;
 mod setcodetx;
 mod storagerefundtx;
 mod storagespam;
@@ -27,11 +31,10 @@ mod wallets;
 mod worldtx;
 
 pub use blobs::blobs_of;
-use reprise_engine::Registry;
-
-/// Spamoor's protocol scenarios and fuzzers, and their aliases.
-const LACKING: &str = "aa aave-lending curve-swaps ens-names erc4337 evm-fuzz gnosis-safe replay-eest safe \
-    safe-multisig seaport-trades tx-fuzz tx-fuzz-invalid uniswap-swaps xentoken";
+pub use eest::Converter;
+pub use published::gather_contracts;
+use reprise_engine::{Descriptor, Registry};
+pub use worldtx::stand_in;
 
 /// All built-in scenarios, in Spamoor's categories.
 pub fn registry() -> Registry {
@@ -50,6 +53,8 @@ pub fn registry() -> Registry {
             ],
         )
         .with_category("Simple", blobs::descriptors())
+        .with_category("Simple", protocols::descriptors().map(Descriptor::replaceable))
+        .with_category("Simple", fuzz::descriptors().map(Descriptor::replaceable))
         .with_category(
             "Complex",
             [
@@ -59,10 +64,10 @@ pub fn registry() -> Registry {
                 factorydeploytx::descriptor(),
                 geastx::descriptor(),
                 storagespam::descriptor(),
+                eest::descriptor().replaceable(),
                 worldtx::descriptor(),
             ],
         )
         .with_category("Bloatnet", [erc20_bloater::descriptor()])
         .with_category("Utility", [wallets::descriptor()])
-        .lacking(&LACKING.split_whitespace().collect::<Vec<_>>())
 }

@@ -9,7 +9,7 @@ use reprise_engine::{Descriptor, Registry, config::OptionSpec, wallet_options};
 
 const OPENING: &str = "<!-- generated: ";
 const CLOSING: &str = "<!-- end -->";
-const PAGES: [(&str, &[&str]); 7] = [
+const PAGES: [(&str, &[&str]); 10] = [
     ("scenarios/transfers.md", &["eoatx", "erc20tx", "erc721tx", "erc1155tx", "setcodetx"]),
     ("scenarios/deployments.md", &["deploytx", "factorydeploytx", "deploy-destruct"]),
     ("scenarios/calls.md", &["calltx", "taskrunner"]),
@@ -21,6 +21,21 @@ const PAGES: [(&str, &[&str]); 7] = [
         "scenarios/blobs.md",
         &["blobs", "blob-combined", "blob-replacements", "blob-conflicting", "blob-average"],
     ),
+    (
+        "scenarios/protocols.md",
+        &[
+            "uniswap-swaps",
+            "curve-swaps",
+            "aave-lending",
+            "seaport-trades",
+            "safe-multisig",
+            "erc4337",
+            "ens-names",
+            "xentoken",
+        ],
+    ),
+    ("scenarios/fuzzers.md", &["evm-fuzz", "tx-fuzz", "tx-fuzz-invalid"]),
+    ("scenarios/eest.md", &["replay-eest"]),
     ("scenarios/world.md", &["worldtx"]),
     ("scenarios/wallets.md", &["wallets"]),
 ];
@@ -72,9 +87,6 @@ fn generated(name: &str, registry: &Registry) -> String {
             "| Category | Scenario | What it does |\n|---|---|---|\n".to_owned()
                 + &registry.iter().map(row).collect::<String>()
         }
-        "later" => {
-            registry.absent().iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ") + "\n"
-        }
         "common options" => table(&common(), true),
         "wallet options" => table(&wallet_options(), false),
         _ => section(registry.get(name).unwrap()),
@@ -103,6 +115,6 @@ fn check(page: &str, names: &[&str], registry: &Registry) {
 #[test]
 fn the_manual_says_what_the_declarations_say() {
     let registry = crate::registry();
-    check("scenarios.md", &["index", "later", "common options", "wallet options"], &registry);
+    check("scenarios.md", &["index", "common options", "wallet options"], &registry);
     PAGES.iter().for_each(|(page, names)| check(page, names, &registry));
 }

@@ -18,9 +18,9 @@ struct WalletArgs {
     /// Chooses the wallets
     #[arg(short, long, default_value = "", hide_default_value = true)]
     seed: String,
-    /// ETH that a low wallet receives
-    #[arg(long, default_value = "5", value_parser = ether, value_name = "ETH")]
-    refill_amount: String,
+    /// ETH that a low wallet receives [default: 5]
+    #[arg(long, value_parser = ether, value_name = "ETH")]
+    refill_amount: Option<String>,
     /// ETH below which a wallet is low
     #[arg(long, default_value = "2", value_parser = ether, value_name = "ETH")]
     refill_balance: String,
@@ -51,7 +51,7 @@ impl WalletArgs {
         let wei = |exact: Option<String>, ether| exact.filter(|text| !text.is_empty()).unwrap_or(ether);
         Map::default()
             .with("seed", self.seed)
-            .with("refill_amount", wei(self.refill_amount_wei, self.refill_amount))
+            .with("refill_amount", wei(self.refill_amount_wei, self.refill_amount.unwrap_or_default()))
             .with("refill_balance", wei(self.refill_balance_wei, self.refill_balance))
             .with("refill_interval", self.refill_interval)
             .with("funding_gas_limit", self.funding_gas_limit)

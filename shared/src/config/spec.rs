@@ -126,13 +126,23 @@ pub struct OptionSpec {
     pub flags: Vec<String>,
     /// The short flag.
     pub short: Option<char>,
+    /// Spamoor's scenario of this name lacks it.
+    pub is_ours: bool,
 }
 
 impl OptionSpec {
     /// An option whose flag is its key with dashes.
     pub fn new(key: &str, kind: Kind, default: &str, help: &str) -> Self {
         let flags = vec![key.replace('_', "-")];
-        Self { key: key.into(), kind, default: default.into(), help: help.into(), flags, short: None }
+        Self {
+            key: key.into(),
+            kind,
+            default: default.into(),
+            help: help.into(),
+            flags,
+            short: None,
+            is_ours: false,
+        }
     }
 
     /// Makes `flag` the long flag. Earlier ones remain as other spellings.
@@ -141,6 +151,12 @@ impl OptionSpec {
         self.flags.retain(|known| known != flag);
         self.flags.insert(0, flag.into());
         self
+    }
+
+    /// Marks it as one that Spamoor lacks, which an export must keep out of `config`.
+    #[must_use]
+    pub fn ours(self) -> Self {
+        Self { is_ours: true, ..self }
     }
 
     /// Adds a short flag.

@@ -167,6 +167,11 @@ impl<L> Receipt<L> {
     pub fn is_foreign_to(&self, block: Option<B256>) -> bool {
         differs(block, self.block_hash.0)
     }
+
+    /// The block that it names.
+    pub fn block_hash(&self) -> Option<B256> {
+        self.block_hash.0
+    }
 }
 
 /// Some nodes put a zero hash in the receipts and logs of system transactions.

@@ -149,6 +149,9 @@ impl Daemon {
 
     pub(crate) fn begin(&self, launch: &Launch, plan: Plan, mut options: RunOptions) -> Arc<Run> {
         options.hooks = self.plugins.read().plugins.start_hooks();
+        for (id, (scenario, wallets)) in launch.ids.iter().zip(plan.scenarios_and_wallets()) {
+            self.logs.label(*id, scenario, wallets);
+        }
         let (run, mut activity) = (Arc::new(self.engine.start(plan, options)), self.activity.lock());
         for (position, id) in launch.ids.iter().enumerate() {
             activity.entry(*id).and_modify(|own| own.run = Some((run.clone(), position)));

@@ -66,6 +66,8 @@ pub(crate) struct Endpoint {
     pub(super) fingerprint: B256,
     pub(super) health: watch::Sender<Health>,
     pub(super) settings: RwLock<ClientSettings>,
+    /// It was made a builder, and is asked things all the same since no other host can be.
+    pub(super) is_last_reader: std::sync::atomic::AtomicBool,
     link: Link,
     pub(crate) redactor: Redactor,
     limits: Mutex<Limits>,
@@ -84,6 +86,7 @@ impl Endpoint {
             fingerprint: keccak256(url.as_ref().map_or(host.url(), Url::as_str)),
             health: watch::Sender::new(Health::new(host.is_builder())),
             settings: RwLock::new(ClientSettings::of(host)),
+            is_last_reader: false.into(),
             redactor: host.redactor(),
             limits: Mutex::new(Limits { batch: MAX_BATCH, good_batches: 0, paused_until: Instant::now() }),
             pace: Mutex::default(),

@@ -1,5 +1,7 @@
 //! What may be changed about a client while the engine runs.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use alloy_primitives::B256;
 use reprise_shared::{
     rpc::{Call, Host},
@@ -54,7 +56,12 @@ pub struct ClientState {
 
 impl Endpoint {
     pub(crate) fn is_builder(&self) -> bool {
-        self.settings.read().is_builder
+        self.settings.read().is_builder && !self.is_last_reader.load(Relaxed)
+    }
+
+    /// Whether what it says is about this chain.
+    pub(crate) fn is_witness(&self) -> bool {
+        !self.is_builder() && !matches!(self.health.borrow().status, Status::WrongChain(_))
     }
 
     /// Whether it gets the transactions of a scenario with this `client_group`.
@@ -82,14 +89,14 @@ impl Clients {
             .endpoints
             .get(index)
             .ok_or_else(|| Error::Scenario(format!("there is no client {index}")))?;
-        if settings.is_builder && self.readers().all(|reader| std::sync::Arc::ptr_eq(reader, node)) {
-            return Err(Error::Scenario(
-                "a builder is never asked anything, so one client must remain that is none".into(),
-            ));
-        }
-        if settings.is_builder {
+        let is_last = self.readers().all(|reader| std::sync::Arc::ptr_eq(reader, node));
+        if settings.is_builder && !is_last {
             node.set_status(Status::Healthy);
         }
+        if !settings.is_builder {
+            self.endpoints.iter().for_each(|other| other.is_last_reader.store(false, Relaxed));
+        }
+        node.is_last_reader.store(settings.is_builder && is_last, Relaxed);
         *node.settings.write() = settings;
         Ok(())
     }

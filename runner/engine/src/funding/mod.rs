@@ -1,5 +1,6 @@
 //! Pays wallets from the root wallet, and takes what is left back.
 
+mod once;
 mod payout;
 mod reclaim;
 mod refill;

@@ -145,6 +145,11 @@ impl Plan {
         &self.warnings
     }
 
+    /// Each entry's scenario, and how many numbered wallets it has.
+    pub fn scenarios_and_wallets(&self) -> impl Iterator<Item = (&str, u64)> {
+        self.spammers.iter().map(|own| (own.scenario_name.as_str(), own.settings.wallets))
+    }
+
     /// Checks that each client group has a host.
     ///
     /// # Errors

@@ -14,7 +14,7 @@ use crate::{funding::Refill, report::table, stage::named_refill};
 /// Mainnet's gas limit, in which a set-up's size is told.
 const MAINNET_BLOCK: f64 = 60e6;
 
-/// What the first funding round would cost on a chain as it is now.
+/// What the first funding round and the liquidity would cost on a chain as it is now.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Quote {
@@ -29,7 +29,13 @@ impl Plan {
         self.spammers.iter().filter_map(|spammer| spammer.settings.policy.fees.tip).max().unwrap_or(0)
     }
 
-    /// The wei that fills all wallets if they are empty, gas apart. A wallet that entries share counts once.
+    /// What the set-ups have the root pay into contracts, each once.
+    pub(crate) fn payments(&self) -> Vec<(String, U256)> {
+        let setups = self.spammers.iter().filter_map(|spammer| spammer.needs.setup.as_ref());
+        setups.flat_map(|setup| setup.payments.clone()).collect::<HashMap<_, _>>().into_iter().collect()
+    }
+
+    /// The wei that fills all wallets if they are empty and pays for liquidity, gas apart. What entries share counts once.
     pub fn funding(&self) -> U256 {
         let mut seeds: HashMap<&str, Vec<(u64, Refill)>> = HashMap::new();
         let mut named: HashMap<(&str, &str), Refill> = HashMap::new();
@@ -56,7 +62,8 @@ impl Plan {
         let cost = |(wallets, refill): (u64, Refill)| {
             refill.due(U256::ZERO, U256::ZERO).saturating_mul(U256::from(wallets))
         };
-        sums.into_iter().map(cost).fold(U256::ZERO, U256::saturating_add)
+        let payments = self.payments().into_iter().map(|(_, amount)| amount);
+        sums.into_iter().map(cost).chain(payments).fold(U256::ZERO, U256::saturating_add)
     }
 }
 
@@ -85,6 +92,15 @@ impl fmt::Display for Plan {
         };
         f.write_str(&table(&titles, 4, self.spammers.iter().map(row).collect()))?;
         write!(f, "\nETH needed: {} if all wallets are empty, plus gas", format_ether(self.funding()))?;
+        let paid =
+            self.payments().into_iter().fold(U256::ZERO, |sum, (_, amount)| sum.saturating_add(amount));
+        if !paid.is_zero() {
+            write!(
+                f,
+                "\nOf that, {} is liquidity and deposits: paid once for a chain, and not reclaimed",
+                format_ether(paid)
+            )?;
+        }
         let mut told = Vec::new();
         for Planned { needs, settings, .. } in &self.spammers {
             let Some(setup) = needs.setup.as_ref().filter(|setup| !told.contains(setup)) else { continue };

@@ -175,6 +175,12 @@ pub struct Figures {
     pub errors: BTreeMap<String, ErrorCount>,
     /// What it took.
     pub recoveries: Recoveries,
+    /// Invalid transactions that were sent to see whether a node takes them. They are no attempts.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub probes: u64,
+    /// How many findings there were.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub found: u64,
 }
 
 impl Figures {
@@ -183,6 +189,8 @@ impl Figures {
         let mut all = Self::default();
         for part in parts.clone() {
             all.counts += part.counts;
+            (all.probes, all.found) =
+                (all.probes.saturating_add(part.probes), all.found.saturating_add(part.found));
             all.seconds = all.seconds.max(part.seconds);
             all.gas_used = all.gas_used.saturating_add(part.gas_used);
             all.latency_histogram.add(&part.latency_histogram);

@@ -122,6 +122,8 @@ impl ScenarioReport {
             wallets: parts.iter().fold(0, |sum, part| sum.saturating_add(part.wallets)),
             error: parts.iter().find_map(|part| part.error.clone()),
             output: parts.iter().flat_map(|part| part.output.clone()).collect(),
+            findings: parts.iter().flat_map(|part| part.findings.clone()).collect(),
+            cases: parts.iter().flat_map(|part| part.cases.clone()).collect(),
             figures: Figures::together(parts.iter().map(|part| &part.figures)),
             ..parts.first().cloned().unwrap_or_default()
         }

@@ -114,6 +114,31 @@ impl Report {
     }
 }
 
+/// Something that a node did wrong.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Finding {
+    /// `invalid_accepted`, `hosts_disagree` or `case_failed`, from the built-in scenarios.
+    pub kind: String,
+    /// What was seen.
+    pub message: String,
+    /// The command that sends the same again, but for the hosts and the key.
+    pub repeat: String,
+}
+
+/// A test case that was played.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Case {
+    /// As its file has it.
+    pub name: String,
+    /// One word, such as `passed`.
+    pub result: String,
+    /// Why, unless it passed.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub detail: String,
+}
+
 /// One spammer.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -135,6 +160,12 @@ pub struct ScenarioReport {
     /// What its scenario has to tell, such as the list of `wallets`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub output: Vec<String>,
+    /// The first 100 things that a node did wrong.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub findings: Vec<Finding>,
+    /// The test cases that it played.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cases: Vec<Case>,
     /// What it achieved.
     #[serde(flatten)]
     pub figures: Figures,

@@ -4,7 +4,9 @@ use std::fmt;
 
 use reprise_shared::text::{compact, counted, excerpt, grouped, millis, printable, significant};
 
-use super::{Counts, Figures, Report};
+use super::{Case, Counts, Figures, Report};
+
+const SHOWN_FINDINGS: usize = 5;
 
 /// Columns as wide as their content. The first `left` are aligned left, the others right.
 pub(crate) fn table(titles: &[&str], left: usize, mut rows: Vec<Vec<String>>) -> String {
@@ -78,6 +80,19 @@ impl fmt::Display for Report {
             writeln!(f, "\nRecoveries: {}", recoveries.join(", "))?;
         }
         self.warnings.iter().try_for_each(|warning| writeln!(f, "\nWarning: {}", printable(warning)))?;
+        for own in self.scenarios.iter().filter(|own| !own.cases.is_empty()) {
+            let row =
+                |case: &Case| [&case.result, &case.name, &case.detail].map(|text| printable(text)).into();
+            write!(f, "\n{}", table(&["Result", "Case", ""], 3, own.cases.iter().map(row).collect()))?;
+        }
+        for own in self.scenarios.iter().filter(|own| own.figures.found > 0) {
+            let (name, found) = (excerpt(&own.name, 100), counted(own.figures.found, "finding"));
+            let more = if own.findings.len() > SHOWN_FINDINGS { "; --report has more" } else { "" };
+            writeln!(f, "\n{name} has {found}{more}:")?;
+            for finding in own.findings.iter().take(SHOWN_FINDINGS) {
+                writeln!(f, "  {}\n    {}", printable(&finding.message), printable(&finding.repeat))?;
+            }
+        }
         for own in self.scenarios.iter().filter(|own| !own.output.is_empty()) {
             writeln!(
                 f,

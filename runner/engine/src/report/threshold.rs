@@ -21,13 +21,14 @@ enum Unit {
 
 type Measure = fn(&Figures) -> Option<f64>;
 
-const METRICS: [(&str, Unit, Measure); 11] = [
+const METRICS: [(&str, Unit, Measure); 12] = [
     ("submitted", Unit::Number, |f| Some(f.counts.submitted as f64)),
     ("confirmed", Unit::Count, |f| Some(f.counts.confirmed as f64)),
     ("reverted", Unit::Count, |f| Some(f.counts.reverted as f64)),
     ("replaced", Unit::Count, |f| Some(f.counts.replaced as f64)),
     ("failed", Unit::Count, |f| Some(f.counts.failed as f64)),
     ("abandoned", Unit::Count, |f| Some(f.counts.abandoned as f64)),
+    ("findings", Unit::Number, |f| Some(f.found as f64)),
     ("rate", Unit::Rate, |f| f.achieved_per_slot),
     ("gas_per_second", Unit::Number, |f| f.gas_per_second),
     ("p50", Unit::Millis, |f| Some(f.latency_ms?.p50)),

@@ -16,7 +16,8 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    Context, Error, Plan, Wallet,
+    Context, Error, Plan, Roster, Wallet,
+    funding::Want,
     lane::Lane,
     scenario::AnyScenario,
     share::Role,
@@ -104,9 +105,13 @@ async fn drained(lanes: &[Arc<Lane>]) {
 }
 
 impl Driver {
-    async fn play(&mut self, plan: Plan) -> Result<(), Error> {
+    async fn play(&mut self, mut plan: Plan) -> Result<(), Error> {
         let (stage, core) = (self.stage.clone(), self.stage.core.clone());
         plan.check_groups(|group| core.clients.endpoints.iter().any(|node| node.serves(group)))?;
+        for planned in &mut plan.spammers {
+            let prepared = planned.scenario.prepare().await;
+            prepared.map_err(|error| Error::Scenario(format!("{}: {error}", planned.name)))?;
+        }
         core.gas.model_since(core.outbox.now()).await?;
         let has_root = !matches!(stage.role, Role::Shard(_));
         let longest = self.spammers.iter().map(|spammer| spammer.timeout().unwrap_or(Duration::MAX)).max();
@@ -135,6 +140,7 @@ impl Driver {
         wants.retain(|want| has_root || !want.refill.is_off());
         self.wallets = wants.iter().map(|want| want.wallet.clone()).collect();
         if has_root {
+            self.check_root(plan.payments(), &wants).await?;
             stage.watched(&stage.funding, patience, core.treasury.top_up(&stage.funding, wants)).await?;
         } else if !core.treasury.is_coinless()
             && core
@@ -191,6 +197,19 @@ impl Driver {
         Ok(())
     }
 
+    /// Funding checks only for itself, and must not go ahead if the liquidity after it cannot be paid.
+    async fn check_root(&self, payments: Vec<(String, U256)>, wants: &[Want]) -> Result<(), Error> {
+        let (core, root) = (&self.stage.core, self.stage.core.treasury.root_address());
+        let outstanding = core.treasury.outstanding(payments).await?;
+        if outstanding.is_zero() {
+            return Ok(());
+        }
+        let needed =
+            outstanding.saturating_add(core.treasury.top_up_cost(&self.stage.funding, wants.to_vec()).await?);
+        let balance = core.clients.balance(root).await?;
+        if balance < needed { Err(Error::RootShort { root, balance, needed }) } else { Ok(()) }
+    }
+
     /// Waits until every scenario is ready. One that fails before that stops them all, unless it fails alone.
     async fn set_up(&self) -> Result<(), Error> {
         let ready = async |spammer: &Arc<Spammer>| {
@@ -210,6 +229,11 @@ impl Driver {
 async fn supervise(context: Context, scenario: Box<dyn AnyScenario>, setup_patience: Duration) {
     let spammer = context.spammer.clone();
     let (stage, core, lane) = (&spammer.stage, &spammer.stage.core, &spammer.lane);
+    let _listed = core.rosters.add(Roster {
+        spammer: lane.name.clone(),
+        scenario: spammer.scenario_name.clone(),
+        wallets: context.crew.listed().collect(),
+    });
     let after = async |duration: Option<Duration>, extra: Duration| {
         let start = stage.started().await;
         match duration {

@@ -40,7 +40,9 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
     let mut setup = stage.funding.tally().counts;
     let (mut scenarios, mut setup_errors) = (Vec::new(), stage.funding.tally().errors.clone());
     for spammer in spammers {
-        let figures = figures(spammer, full * 2 > blocks.len());
+        let results = spammer.results.lock().clone();
+        let figures =
+            Figures { found: results.found, ..figures(spammer, results.probes, full * 2 > blocks.len()) };
         setup += spammer.setup.tally().counts;
         ErrorCount::add_all(&mut setup_errors, &spammer.setup.tally().errors);
         scenarios.push(ScenarioReport {
@@ -50,7 +52,9 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
             seed: spammer.settings.seed.clone(),
             wallets: spammer.settings.wallets,
             error: spammer.progress.lock().error.as_ref().map(ToString::to_string),
-            output: spammer.output.lock().clone(),
+            output: results.output,
+            findings: results.findings,
+            cases: results.cases,
             figures,
         });
     }
@@ -95,7 +99,7 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
     report
 }
 
-fn figures(spammer: &Spammer, are_blocks_full: bool) -> Figures {
+fn figures(spammer: &Spammer, probes: u64, are_blocks_full: bool) -> Figures {
     let core = &spammer.stage.core;
     let (slot, beat) = (core.slot.as_secs_f64(), core.outbox.beat().as_secs_f64());
     let (waits, due, stopped) = {
@@ -106,6 +110,7 @@ fn figures(spammer: &Spammer, are_blocks_full: bool) -> Figures {
     let counts = tally.counts;
     let mut figures = Figures {
         counts,
+        probes,
         gas_used: tally.gas_used,
         latency_ms: tally.latencies.percentiles(),
         latency_histogram: tally.latencies.clone(),
@@ -121,8 +126,15 @@ fn figures(spammer: &Spammer, are_blocks_full: bool) -> Figures {
     // The last of a count has its share of time too. Landings trail the sending by a block or so; beyond
     // that, the chain is what takes the time.
     let per_turn = spammer.settings.txs_per_turn.unwrap_or(1);
-    let has_sent_all =
-        spammer.settings.count.is_some_and(|count| counts.submitted >= count.saturating_mul(per_turn));
+    let has_sent_all = spammer
+        .settings
+        .count
+        .is_some_and(|count| counts.submitted + probes >= count.saturating_mul(per_turn.max(1)));
+    // A scenario that awaits its outcomes stops later than it has sent.
+    let stopped = tally
+        .opened_at
+        .filter(|_| has_sent_all && probes == 0)
+        .map_or(stopped, |last| stopped.min(since_start(last)));
     let sending = if has_sent_all && due.is_finite() { stopped.max(due) } else { stopped };
     figures.seconds = match spammer.schedule {
         Some(_) => sending.max(last - first.min(beat * 2.0) - beat),
@@ -131,9 +143,12 @@ fn figures(spammer: &Spammer, are_blocks_full: bool) -> Figures {
     if figures.seconds <= 0.0 {
         return figures;
     }
-    let achieved = counts.mined() as f64 / figures.seconds * slot;
+    let achieved = (counts.mined() + probes) as f64 / figures.seconds * slot;
     figures.achieved_per_slot = Some(achieved);
     figures.gas_per_second = Some(tally.gas_used as f64 / figures.seconds);
+    if per_turn == 0 {
+        return figures;
+    }
     figures.asked_per_slot = spammer.schedule.as_ref().map(|schedule| match sending {
         0.0 => schedule.throughput * per_turn as f64,
         _ => schedule.turns_until(sending) / sending * slot * per_turn as f64,

@@ -97,12 +97,11 @@ impl Run {
 
     /// The name and address of each wallet of that spammer, once they are funded. Numbers count from 1.
     pub fn wallets(&self, position: usize) -> impl Iterator<Item = (String, alloy_primitives::Address)> {
-        self.spammers.get(position).and_then(|spammer| spammer.crew.get()).into_iter().flat_map(|crew| {
-            let numbered = (1..)
-                .zip(&crew.numbered)
-                .map(|(number, wallet): (u64, _)| (number.to_string(), wallet.address()));
-            crew.named.iter().map(|(name, wallet)| (name.clone(), wallet.address())).chain(numbered)
-        })
+        self.spammers
+            .get(position)
+            .and_then(|spammer| spammer.crew.get())
+            .into_iter()
+            .flat_map(|crew| crew.listed())
     }
 
     /// Why the run as a whole could not go on, once it has finished.

@@ -66,6 +66,15 @@ impl Context {
         self.core().clients.read(Call::execute(&tx.message(from.address()))).await
     }
 
+    /// [`Self::call`] for each of `txs`, in as few requests as the node takes.
+    ///
+    /// # Errors
+    /// If one would revert, or no node answers.
+    pub async fn call_each(&self, from: &Wallet, txs: &[Tx]) -> Result<Vec<Bytes>, Error> {
+        let calls: Vec<_> = txs.iter().map(|tx| Call::execute(&tx.message(from.address()))).collect();
+        self.core().clients.read_each(&calls).await
+    }
+
     /// [`Self::call`] with the gas limit of `tx`, in place of the node's own.
     ///
     /// # Errors
@@ -88,6 +97,22 @@ impl Context {
     /// If no node answers.
     pub async fn code(&self, address: Address) -> Result<Bytes, Error> {
         self.core().clients.read(Call::code(address)).await
+    }
+
+    /// Whether each of `addresses` has code.
+    ///
+    /// # Errors
+    /// If no node answers.
+    pub async fn have_code(&self, addresses: &[Address]) -> Result<Vec<bool>, Error> {
+        let calls: Vec<_> = addresses.iter().copied().map(Call::code).collect();
+        Ok(self
+            .core()
+            .clients
+            .read_each::<Bytes>(&calls)
+            .await?
+            .iter()
+            .map(|code| !code.is_empty())
+            .collect())
     }
 
     /// The nonce of each of `addresses` at the latest block.

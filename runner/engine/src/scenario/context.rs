@@ -4,15 +4,11 @@ use std::sync::{Arc, atomic::Ordering};
 
 use alloy_primitives::{Address, B256, U256};
 use futures_util::{FutureExt, StreamExt, future::join_all, stream};
-use reprise_shared::{
-    rpc::Call,
-    shard::Shard,
-    text::{excerpt, printable},
-};
+use reprise_shared::{rpc::Call, shard::Shard, text::excerpt};
 
 use super::probe::USUAL_INIT_CODE;
 use crate::{
-    Blobs, Error, Outcome, Pending, Receipt, Tx, Wallet, WalletChoice,
+    Blobs, Error, Outcome, Pending, Receipt, Roster, Tx, Wallet, WalletChoice,
     core::Core,
     funding::Payment,
     share::Role,
@@ -83,6 +79,30 @@ impl Context {
         &self.crew.numbered
     }
 
+    /// The address of numbered wallet `index`, whether or not this run or shard has it.
+    pub fn wallet_address(&self, index: u64) -> Address {
+        self.core().treasury.child(index, self.seed()).address()
+    }
+
+    /// The numbered wallets of the entry, in all shards together.
+    pub fn wallet_count(&self) -> u64 {
+        let settings = &self.spammer.settings;
+        settings.share.as_ref().map_or(settings.wallets, |share| share.of)
+    }
+
+    /// Makes wallets of `keys`. The engine keeps their nonces, and neither funds nor reclaims them.
+    ///
+    /// # Errors
+    /// If no node answers.
+    pub async fn open_wallets(&self, keys: Vec<crate::Key>) -> Result<Vec<Wallet>, Error> {
+        self.core().outbox.open_wallets(keys).await
+    }
+
+    /// The spammers that the engine is running, this one too.
+    pub fn rosters(&self) -> Vec<Arc<Roster>> {
+        self.core().rosters.all()
+    }
+
     /// One of the numbered wallets.
     pub fn wallet(&self, choice: WalletChoice) -> &Wallet {
         let at = |index: u64| &self.wallets()[(index % self.wallets().len() as u64) as usize];
@@ -125,6 +145,11 @@ impl Context {
             }
         }
         self.core().outbox.submit(wallet, tx, lane)
+    }
+
+    /// Sends what the load needs and is no part of, such as a top-up. It counts as set-up, even after the start.
+    pub fn send_aside(&self, wallet: &Wallet, tx: Tx) -> Pending {
+        self.core().outbox.submit(wallet, tx, &self.spammer.setup)
     }
 
     /// Starts at once to prove `blobs` on another thread, so that sending them need not wait for it.
@@ -187,20 +212,24 @@ impl Context {
         self.core().treasury.pay(&self.spammer.stage.funding, vec![payment]).await
     }
 
+    /// The most wei per gas that its transactions are likely to offer.
+    pub fn fee_cap(&self) -> u128 {
+        let policy = self.spammer.lane.policy.fees;
+        // Without a cap, the fee may have to follow a rising base fee.
+        policy.cap.unwrap_or_else(|| self.core().outbox.opening(policy, &Tx::default()).cap.saturating_mul(8))
+    }
+
     /// Has the root pay `wallet` what it lacks to send `gas` and `value`.
     ///
     /// # Errors
     /// As [`Self::fund`].
     pub async fn fund_for(&self, wallet: &Wallet, gas: u64, value: U256) -> Result<(), Error> {
         let (core, policy) = (self.core(), self.spammer.current_lane().policy.fees);
-        let opening = core.outbox.opening(policy, &Tx::default());
         // The L1 gas of the largest init code.
         let gas = gas.saturating_add(
             core.outbox.opening(policy, &Tx::create(vec![1; USUAL_INIT_CODE], gas)).added_gas,
         );
-        // Without a cap, the fee may have to follow a rising base fee.
-        let price = policy.cap.unwrap_or(opening.cap.saturating_mul(8));
-        let lacking = (U256::from(gas) * U256::from(price))
+        let lacking = (U256::from(gas) * U256::from(self.fee_cap()))
             .saturating_add(value)
             .saturating_sub(core.clients.balance(wallet.address()).await?);
         if lacking.is_zero() || core.treasury.is_coinless() {
@@ -222,10 +251,5 @@ impl Context {
     /// If no node answers, or nothing is mined.
     pub async fn reclaim(&self) -> Result<U256, Error> {
         self.spammer.stage.reclaim(self.wallets().to_vec()).await
-    }
-
-    /// Adds a line to the scenario's part of the report.
-    pub fn output(&self, line: &str) {
-        self.spammer.output.lock().push(printable(line));
     }
 }

@@ -3,13 +3,9 @@
 use std::sync::atomic::Ordering;
 
 use alloy_primitives::{Address, B256, Bytes, keccak256};
-use reprise_shared::rpc::{At, Call};
 
 use super::Context;
-use crate::{Error, Tx, Wallet, share::Role};
-
-/// How many of a deployer's nonces are searched for its contract. Only failures use up more than one.
-const MAX_TRIES: u64 = 64;
+use crate::{Error, Key, Tx, Wallet, share::Role};
 
 impl Context {
     /// Sends the creation `tx` and returns the new contract. A gas limit of 0 is estimated.
@@ -56,25 +52,39 @@ impl Context {
         self.deploy_salted(salt, Tx::create(init_code, 0)).await
     }
 
-    async fn deploy_salted(&self, salt: B256, mut tx: Tx) -> Result<Address, Error> {
+    /// The contract that this root key has under `name`, deployed by `tx` if the chain lacks it. The root pays the
+    /// value of `tx`, and so pays it once. A dry run counts it if the scenario's [`Setup`](crate::Setup) names it.
+    ///
+    /// # Errors
+    /// As [`Self::deploy_once`].
+    pub async fn deploy_paying(&self, name: &str, tx: Tx) -> Result<Address, Error> {
+        self.deploy_as(self.core().treasury.payer(name), tx).await
+    }
+
+    async fn deploy_salted(&self, salt: B256, tx: Tx) -> Result<Address, Error> {
+        let name = format!("deploy:{salt}:{}", keccak256(&tx.data));
+        self.deploy_as(self.core().treasury.well_known(&name, ""), tx).await
+    }
+
+    async fn deploy_as(&self, key: Key, mut tx: Tx) -> Result<Address, Error> {
         let core = self.core();
-        let key = core.treasury.well_known(&format!("deploy:{salt}:{}", keccak256(&tx.data)), "");
         let _alone = core.treasury.deployment_lock(key.address()).lock_owned().await;
-        if let Some(contract) = self.deployed_by(key.address()).await? {
+        if let Some(contract) = core.treasury.deployed_by(key.address()).await? {
             tracing::info!("{}: reusing {contract}", self.name());
             return Ok(contract);
         }
         self.may_deploy()?;
         if tx.gas == 0 {
-            // The deployer has nothing yet that could cover a value.
-            let payer = if tx.value.is_zero() { key.address() } else { self.root_address() };
+            // Only a run that was killed has left the deployer enough to cover a value.
+            let is_covered = tx.value.is_zero() || self.balance(key.address()).await? >= tx.value;
+            let payer = if is_covered { key.address() } else { self.root_address() };
             tx.gas = self.deployment_gas(payer, &tx).await?;
         }
         let deployer = core.outbox.open_wallet(key).await?;
         self.fund_for(&deployer, tx.gas, tx.value).await?;
         let contract = self.deploy_anew(&deployer, tx).await?;
         // A run that was killed may have left a deployment in the pool, ahead of this one.
-        Ok(self.deployed_by(deployer.address()).await?.unwrap_or(contract))
+        Ok(core.treasury.deployed_by(deployer.address()).await?.unwrap_or(contract))
     }
 
     /// The contract that `wallet` creates with its first transaction, deployed if the wallet has sent none.
@@ -108,15 +118,5 @@ impl Context {
             }
             other => other,
         })
-    }
-
-    /// The first contract of `deployer` that has code.
-    async fn deployed_by(&self, deployer: Address) -> Result<Option<Address>, Error> {
-        let clients = &self.core().clients;
-        let nonce = clients.nonce(deployer, At::Latest).await?;
-        let contracts: Vec<_> = (0..nonce.min(MAX_TRIES)).map(|nonce| deployer.create(nonce)).collect();
-        let codes: Vec<Bytes> =
-            clients.read_each(&Vec::from_iter(contracts.iter().copied().map(Call::code))).await?;
-        Ok(contracts.into_iter().zip(codes).find(|(_, code)| !code.is_empty()).map(|(contract, _)| contract))
     }
 }

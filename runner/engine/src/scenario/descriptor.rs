@@ -32,6 +32,8 @@ pub struct Descriptor {
     pub category: String,
     /// The plugin that it comes from, unless it is native.
     pub plugin: Option<String>,
+    /// A scenario that is added later under one of its names takes its place.
+    pub is_replaceable: bool,
     pub(crate) sizing: Sizing,
     pub(crate) is_lenient: bool,
     pub(crate) configure: Arc<Configure>,
@@ -52,6 +54,7 @@ impl Descriptor {
             options: Vec::new(),
             category: "Other".to_owned(),
             plugin: None,
+            is_replaceable: false,
             sizing: Sizing::default(),
             is_lenient: false,
             configure: Arc::new(move |options| configure(options).map_ok(boxed).boxed()),
@@ -85,6 +88,29 @@ impl Descriptor {
     #[must_use]
     pub fn without(mut self, key: &str) -> Self {
         self.options.retain(|option| option.key != key);
+        self
+    }
+
+    /// Lets a plugin have a scenario of the same name, as it could before this one was built in.
+    #[must_use]
+    pub fn replaceable(self) -> Self {
+        Self { is_replaceable: true, ..self }
+    }
+
+    /// Changes the default of an option that it has.
+    #[must_use]
+    pub fn default_of(mut self, key: &str, default: &str) -> Self {
+        self.options
+            .iter_mut()
+            .filter(|option| option.key == key)
+            .for_each(|option| option.default = default.into());
+        self
+    }
+
+    /// Marks options that it has as [ours](OptionSpec::ours).
+    #[must_use]
+    pub fn ours(mut self, keys: &[&str]) -> Self {
+        self.options.iter_mut().for_each(|option| option.is_ours |= keys.contains(&&*option.key));
         self
     }
 
@@ -144,9 +170,13 @@ pub struct Registry {
 }
 
 impl Registry {
-    /// Adds a scenario at the end of its category. Of two with one name, the one listed first stands.
+    /// Adds a scenario at the end of its category. Of two with one name, the one listed first stands, unless it is
+    /// [replaceable](Descriptor::replaceable).
     #[must_use]
     pub fn with(mut self, scenario: Descriptor) -> Self {
+        self.scenarios.retain(|own| {
+            !own.is_replaceable || own.names().all(|name| scenario.names().all(|new| new != name))
+        });
         // A new category follows the last of those that have the most of its path in common.
         let shared = |other: &Descriptor| {
             let names =

@@ -4,13 +4,16 @@ mod chain;
 mod context;
 mod deploy;
 mod descriptor;
+mod hosts;
 mod probe;
+mod results;
 mod rival;
 mod turn;
 
 pub use context::Context;
 pub use descriptor::{CATEGORY_SEPARATOR, Descriptor, Registry};
 use futures_util::future::BoxFuture;
+pub use hosts::{Admission, Testimony};
 pub use turn::Turn;
 
 use crate::{Error, Needs};
@@ -38,6 +41,11 @@ pub trait Scenario: Send + Sync + 'static {
         Needs::default()
     }
 
+    /// Gets what is too slow to get when options are checked. The run has spent nothing yet.
+    fn prepare(&mut self) -> impl Future<Output = Result<(), Error>> + Send {
+        std::future::ready(Ok(()))
+    }
+
     /// Sets up, then sends a transaction for each [turn](Context::next_turn).
     ///
     /// Its wallets are funded by then. To stop it, the engine drops the future.
@@ -47,12 +55,17 @@ pub trait Scenario: Send + Sync + 'static {
 /// A [`Scenario`] of any type.
 pub(crate) trait AnyScenario: Send + Sync {
     fn needs(&self) -> Needs;
+    fn prepare(&mut self) -> BoxFuture<'_, Result<(), Error>>;
     fn run(self: Box<Self>, context: Context) -> BoxFuture<'static, Result<(), Error>>;
 }
 
 impl<S: Scenario> AnyScenario for S {
     fn needs(&self) -> Needs {
         Scenario::needs(self)
+    }
+
+    fn prepare(&mut self) -> BoxFuture<'_, Result<(), Error>> {
+        Box::pin(Scenario::prepare(self))
     }
 
     fn run(self: Box<Self>, context: Context) -> BoxFuture<'static, Result<(), Error>> {

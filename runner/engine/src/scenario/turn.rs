@@ -50,6 +50,11 @@ impl Turn {
         self.context.send(wallet, tx)
     }
 
+    /// Ends a turn that was used for [`Context::send_raw`], and counts it as a probe.
+    pub fn probed(self) {
+        self.context.spammer.results.lock().probes += 1;
+    }
+
     /// Counts a failed attempt, for a transaction that could not be built.
     pub fn fail(self, cause: &str) {
         let (now, cause) = (self.context.core().outbox.now(), excerpt(cause, 400));

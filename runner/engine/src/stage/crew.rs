@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, atomic::AtomicU64};
 
+use alloy_primitives::Address;
 use tokio::task::spawn_blocking;
 
 use crate::{
@@ -18,6 +19,17 @@ pub(crate) struct Crew {
     pub(crate) numbered: Vec<Wallet>,
     pub(crate) named: Vec<(String, Wallet)>,
     pub(crate) turn: AtomicU64,
+    /// The index of the first numbered one, which is above 0 in a shard.
+    first: u64,
+}
+
+impl Crew {
+    /// Each wallet with its name, or its number from 1.
+    pub(crate) fn listed(&self) -> impl Iterator<Item = (String, Address)> {
+        let numbered = (self.first + 1..).map(|number| number.to_string()).zip(&self.numbered);
+        let named = self.named.iter().map(|(name, wallet)| (name.clone(), wallet));
+        named.chain(numbered).map(|(name, wallet)| (name, wallet.address()))
+    }
 }
 
 /// The seed and the refill rule of a named wallet.
@@ -34,6 +46,7 @@ pub(crate) async fn hire(
 ) -> Result<(Crew, Vec<Want>), Error> {
     let (shared, seed) = (core.clone(), settings.seed.clone());
     let own = settings.share.as_ref().map_or(0..settings.wallets, |share| share.wallets.clone());
+    let first = own.start;
     let keys = spawn_blocking(move || own.map(|index| shared.treasury.child(index, &seed)).collect());
     let numbered =
         core.outbox.open_wallets(keys.await.map_err(|error| Error::Scenario(error.to_string()))?).await?;
@@ -46,5 +59,5 @@ pub(crate) async fn hire(
         named.push((declared.name.clone(), wallet.clone()));
         wants.push(Want { wallet, refill });
     }
-    Ok((Crew { numbered, named, turn: 0.into() }, wants))
+    Ok((Crew { numbered, named, turn: 0.into(), first }, wants))
 }

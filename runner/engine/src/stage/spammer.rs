@@ -18,7 +18,7 @@ use crate::{
     Error, Hook,
     hook::Audience,
     lane::{Lane, Policy, Time},
-    report::Limit,
+    report::{Case, Finding, Limit},
     settings::Settings,
 };
 
@@ -39,6 +39,17 @@ pub(crate) struct Progress {
     pub(crate) error: Option<Error>,
 }
 
+/// What the scenario has added to the report.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Results {
+    pub(crate) output: Vec<String>,
+    /// The first of all that were `found`.
+    pub(crate) findings: Vec<Finding>,
+    pub(crate) found: u64,
+    pub(crate) cases: Vec<Case>,
+    pub(crate) probes: u64,
+}
+
 #[derive(Debug)]
 pub(crate) struct Spammer {
     pub(crate) stage: Arc<Stage>,
@@ -56,8 +67,7 @@ pub(crate) struct Spammer {
     /// Its scenario has finished its set-up, or has ended.
     pub(crate) is_ready: watch::Sender<bool>,
     pub(crate) progress: Mutex<Progress>,
-    /// The scenario's lines for the report.
-    pub(crate) output: Mutex<Vec<String>>,
+    pub(crate) results: Mutex<Results>,
 }
 
 impl Spammer {
@@ -94,7 +104,7 @@ impl Spammer {
             scenario_name: scenario_name.to_owned(),
             is_ready: watch::Sender::new(false),
             progress: Mutex::new(Progress { due, ..Progress::default() }),
-            output: Mutex::default(),
+            results: Mutex::default(),
             schedule,
             settings,
         }
@@ -145,8 +155,17 @@ impl Spammer {
     /// A scenario that takes its turns and sends nothing in any has not done what was asked.
     pub(crate) fn check_turns_were_used(&self) -> Result<(), Error> {
         let turns = self.progress.lock().issued;
+        let has_results = {
+            let results = self.results.lock();
+            results.probes > 0 || !results.cases.is_empty()
+        };
         let tally = self.lane.tally();
-        if turns == 0 || tally.counts.submitted > 0 || !tally.errors.is_empty() || tally.held_turns > 0 {
+        if turns == 0
+            || has_results
+            || tally.counts.submitted > 0
+            || !tally.errors.is_empty()
+            || tally.held_turns > 0
+        {
             return Ok(());
         }
         Err(Error::Scenario(format!(

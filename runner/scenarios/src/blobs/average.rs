@@ -20,6 +20,7 @@ pub(super) fn descriptor() -> Descriptor {
     let option = OptionSpec::new;
     let description = "Top up the chain's blobs, whoever sends them, to a mean per block";
     with_options(Descriptor::new("blob-average", description, Average::configure).self_paced(), 1)
+        .ours(&["timeout"])
         .sized(Sizing { wallets: 20, pending_per_wallet: POOLED_PER_WALLET, ..SIZING })
         .option(option(
             "max_pending",

@@ -25,7 +25,7 @@ pub(super) type Head = [u8; ELEMENT - 1];
 static UNIT: LazyLock<Blob> = LazyLock::new(|| Blob::new(&[&[0; ELEMENT - 2][..], &[1]].concat()));
 
 /// An encoded blob. Its commitment and proofs are made when they are first asked for.
-pub(super) struct Blob {
+pub(crate) struct Blob {
     bytes: Vec<u8>,
     /// The same blob with a first element of zero.
     body: Option<Arc<Self>>,
@@ -36,7 +36,7 @@ pub(super) struct Blob {
 
 impl Blob {
     /// Packs `payload`, as far as it fits.
-    pub(super) fn new(payload: &[u8]) -> Self {
+    pub(crate) fn new(payload: &[u8]) -> Self {
         let mut bytes = vec![0; BYTES_PER_BLOB];
         for (element, part) in bytes.chunks_mut(ELEMENT).zip(payload.chunks(ELEMENT - 1)) {
             element[1..=part.len()].copy_from_slice(part);
@@ -108,7 +108,7 @@ fn setup() -> &'static KzgSettings {
     c_kzg::ethereum_kzg_settings(0)
 }
 
-pub(super) fn sidecar(blobs: &[Arc<Blob>], version: SidecarVersion) -> Sidecar {
+pub(crate) fn sidecar(blobs: &[Arc<Blob>], version: SidecarVersion) -> Sidecar {
     let commitments = blobs.iter().map(|blob| *blob.commitment()).collect();
     let bytes = blobs.iter().map(|blob| eip4844::Blob::from_slice(&blob.bytes)).collect();
     match version {

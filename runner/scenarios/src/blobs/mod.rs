@@ -19,6 +19,7 @@ use futures_util::{
     FutureExt,
     future::{BoxFuture, join_all, ready},
 };
+pub(crate) use kzg::{Blob, sidecar};
 use payload::Payload;
 use reprise_engine::{
     Blobs, Context, Descriptor, Envelope, Error, Needs, SidecarVersion, Sizing, Tx, WalletChoice,
@@ -28,7 +29,7 @@ use reprise_engine::{
 use crate::parts::Data;
 
 /// Far above the 6 of Osaka (EIP-7594), for devnets that try out more.
-const MAX_BLOBS: u64 = 32;
+pub(crate) const MAX_BLOBS: u64 = 32;
 /// Spamoor's default `fulu_activation`, which old files spell out.
 const NEVER: u64 = i64::MAX as u64;
 /// How many transactions are proved ahead of their turns.
@@ -65,13 +66,27 @@ pub fn blobs_of<'a>(payloads: impl ExactSizeIterator<Item = &'a [u8]> + Clone) -
 fn with_options(descriptor: Descriptor, sidecars: u64) -> Descriptor {
     use Kind::{Gwei, Integer, Text};
     let option = OptionSpec::new;
-    descriptor
+    let interval = descriptor.options.iter().find(|own| own.key == "throughput_increment_interval").cloned();
+    // Spamoor has that for its blob scenarios alone.
+    let descriptor = interval.into_iter().fold(descriptor, |descriptor, mut own| {
+        own.is_ours = false;
+        descriptor.option(own)
+    });
+    let descriptor = descriptor
         .option(option("sidecars", Integer, &sidecars.to_string(), "Blobs per transaction").short('b'))
         .option(
             option("blob_fee", Gwei, "20", "Fee cap in gwei per blob gas; 0 follows the chain")
                 .flag("blobfee"),
         )
-        .option(option("blob_data", Text, "", "The payload of each blob, as data references"))
+        .option(option("blob_data", Text, "", "The payload of each blob, as data references"));
+    with_proof_options(descriptor)
+}
+
+/// Adds the options of [`Proofs`].
+pub(crate) fn with_proof_options(descriptor: Descriptor) -> Descriptor {
+    use Kind::Integer;
+    let option = OptionSpec::new;
+    descriptor
         .option(option(
             "blob_v1_percent",
             Integer,
@@ -90,9 +105,32 @@ struct Recipe {
     count: u64,
     fee_cap: Option<u128>,
     payload: Payload,
+    proofs: Proofs,
+    copies: Option<usize>,
+}
+
+/// Which form of proofs is tried first.
+#[derive(Clone, Copy)]
+pub(crate) struct Proofs {
     v1_percent: u64,
     v1_from: u64,
-    copies: Option<usize>,
+}
+
+impl Proofs {
+    pub(crate) fn read(options: &Options) -> Self {
+        let v1_from = Some(options.get("fulu_activation")).filter(|time| *time != NEVER).unwrap_or(0);
+        Self { v1_percent: options.get("blob_v1_percent"), v1_from }
+    }
+
+    /// `draw` is below 100.
+    pub(crate) fn version(self, draw: u64) -> SidecarVersion {
+        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
+        if now >= self.v1_from && draw < self.v1_percent {
+            SidecarVersion::CellProofs
+        } else {
+            SidecarVersion::BlobProofs
+        }
+    }
 }
 
 impl Recipe {
@@ -109,8 +147,7 @@ impl Recipe {
             count,
             fee_cap: Some(options.get::<U256>("blob_fee").saturating_to()).filter(|cap| *cap > 0),
             payload: Payload::new(data),
-            v1_percent: options.get("blob_v1_percent"),
-            v1_from: Some(options.get("fulu_activation")).filter(|time| *time != NEVER).unwrap_or(0),
+            proofs: Proofs::read(options),
             copies: hosts.map(|hosts| usize::try_from(hosts - 1).unwrap_or(usize::MAX)),
         })
     }
@@ -122,10 +159,8 @@ impl Recipe {
     }
 
     fn blobs(&self, blobs: Vec<Arc<kzg::Blob>>) -> Blobs {
-        let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
-        let has_cells = now >= self.v1_from && fastrand::u64(..100) < self.v1_percent;
         Blobs::new(self.count, self.fee_cap, move |version| kzg::sidecar(&blobs, version))
-            .preferring(if has_cells { SidecarVersion::CellProofs } else { SidecarVersion::BlobProofs })
+            .preferring(self.proofs.version(fastrand::u64(..100)))
     }
 }
 

@@ -14,12 +14,15 @@ use super::{
 
 /// The work of one assembly, in terms and words. Macros that double at each level run out of it.
 const MAX_STEPS: usize = 1_000_000;
-const BUILTINS: [&str; 7] = ["abs", "len", "intbits", "selector", "keccak256", "sha256", "address"];
+const BUILTINS: [&str; 9] =
+    ["abs", "len", "bytelen", "bitlen", "intbits", "selector", "keccak256", "sha256", "address"];
 
 pub(super) struct Evaluator<'a> {
     program: &'a Program<'a>,
     /// Of each item, and of the end.
     pub(super) offsets: Vec<usize>,
+    /// Whether the last [value](Self::value) depends on a label.
+    pub(super) has_met_label: bool,
     steps: usize,
 }
 
@@ -34,7 +37,7 @@ struct Frame<'a> {
 
 impl<'a> Evaluator<'a> {
     pub(super) fn new(program: &'a Program<'a>) -> Self {
-        Self { program, offsets: vec![0; program.items.len() + 1], steps: 0 }
+        Self { program, offsets: vec![0; program.items.len() + 1], has_met_label: false, steps: 0 }
     }
 
     pub(super) fn is_spent(&self) -> bool {
@@ -47,6 +50,7 @@ impl<'a> Evaluator<'a> {
     }
 
     pub(super) fn value(&mut self, Bound(expr, scope): Bound) -> Result<Value, Error> {
+        self.has_met_label = false;
         self.within(expr, Frame { scope, arguments: &[], depth: 0 })
     }
 
@@ -80,7 +84,10 @@ impl<'a> Evaluator<'a> {
                 label if label.is_destination && *is_dotted => {
                     return Err(at.error("this label is defined without a dot: leave it out"));
                 }
-                label => BigInt::from(self.offsets[label.item]).into(),
+                label => {
+                    self.has_met_label = true;
+                    BigInt::from(self.offsets[label.item]).into()
+                }
             },
             Term::Parameter(name) => self.parameter(at, name, frame)?,
             Term::Call { name, is_dotted, arguments } => self.call(at, name, *is_dotted, arguments, frame)?,
@@ -149,7 +156,8 @@ fn builtin(name: &str, value: &Value, written: &Expr) -> Result<Value, String> {
     Ok(match name {
         "abs" => BigInt::from(value.number.magnitude().clone()).into(),
         "len" => BigInt::from(value.width()).into(),
-        "intbits" => BigInt::from(value.number.bits()).into(),
+        "bytelen" => BigInt::from(value.number.bits().div_ceil(8)).into(),
+        "intbits" | "bitlen" => BigInt::from(value.number.bits()).into(),
         "keccak256" => Value::of_bytes(keccak256(value.bytes()?).as_slice()),
         "sha256" => Value::of_bytes(&Sha256::digest(value.bytes()?)),
         "selector" => Value::of_bytes(

@@ -7,7 +7,9 @@ use reprise_shared::text::{counted, excerpt};
 
 use super::{
     At, Error, MAX_DEPTH,
-    opcodes::{self, FORKS, INSTRUCTIONS, JUMP, JUMPDEST, JUMPI, PUSH0, PUSH32},
+    opcodes::{
+        self, DEFAULT_TARGET, DUPN, EXCHANGE, FORKS, INSTRUCTIONS, JUMP, JUMPDEST, JUMPI, PUSH0, PUSH32,
+    },
     parse::{Expr, Form, Statement, Term},
     value::Value,
 };
@@ -71,7 +73,7 @@ pub(super) fn expand(statements: &[Statement]) -> Result<Program<'_>, Error> {
             _ => {}
         }
     }
-    let (items, active, target) = (Vec::new(), Vec::new(), target.unwrap_or(FORKS[FORKS.len() - 1]));
+    let (items, active, target) = (Vec::new(), Vec::new(), target.unwrap_or(DEFAULT_TARGET));
     let mut program =
         Program { items, scopes: vec![Scope::default()], target, macros, active, statements: 0 };
     program.add(statements, TOP).map(|()| program)
@@ -104,8 +106,9 @@ impl<'a> Program<'a> {
             }
             match form {
                 Form::Instruction(name, argument) => {
-                    self.instruction(at, name, argument.as_ref().map(|expr| Bound(expr, scope)))?
+                    self.instruction(at, name, argument.as_ref().map(|expr| Bound(expr, scope)), &[])?
                 }
+                Form::Reaching(name, positions) => self.instruction(at, name, None, positions)?,
                 Form::Label { name, is_dotted } => self.label(at, name, !is_dotted, scope)?,
                 Form::Offset(offset) => self.items.push((at, Item::Offset(offset))),
                 Form::Bytes(name, expr) => {
@@ -144,7 +147,13 @@ impl<'a> Program<'a> {
         once(self.home(name, scope).labels.insert(name, label), at, name)
     }
 
-    fn instruction(&mut self, at: At, name: &str, argument: Option<Bound<'a>>) -> Result<(), Error> {
+    fn instruction(
+        &mut self,
+        at: At,
+        name: &str,
+        argument: Option<Bound<'a>>,
+        positions: &[Value],
+    ) -> Result<(), Error> {
         let lower = name.to_ascii_lowercase();
         let opcode = match INSTRUCTIONS.get(&lower) {
             _ if lower == "push" => None,
@@ -163,6 +172,15 @@ impl<'a> Program<'a> {
         };
         let is_push = opcode.is_none_or(|opcode| (PUSH0 + 1..=PUSH32).contains(&opcode));
         let item = match (opcode, argument) {
+            (Some(opcode @ DUPN..=EXCHANGE), _) => {
+                let positions: Vec<_> =
+                    positions.iter().map(|own| u8::try_from(&own.number).unwrap_or(0)).collect();
+                let immediate = opcodes::immediate(opcode, &positions)
+                    .map_err(|wanted| at.error(format!("`{name}` takes {wanted}")))?;
+                self.items.push((at, Item::Opcode(opcode)));
+                Item::Opcode(immediate)
+            }
+            _ if !positions.is_empty() => return Err(at.error(format!("`{name}` takes no brackets"))),
             (_, Some(value)) if is_push => {
                 Item::Push(opcode.map(|opcode| usize::from(opcode - PUSH0)), value)
             }

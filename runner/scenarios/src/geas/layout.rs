@@ -10,7 +10,7 @@ use super::{
 };
 
 const WORD: usize = 32;
-/// Pushes only widen, so that a program settles in a few passes unless `#bytes` depends on a label.
+/// Pushes only widen, so that a program settles in a few passes.
 const MAX_PASSES: usize = 32;
 
 /// A label's offset depends on the pushes before it, which may hold labels. So it lays out again until no
@@ -63,11 +63,15 @@ fn encode(
         Item::Offset(expected) if expected.number == BigInt::from(offset) => return Ok(Vec::new()),
         Item::Offset(_) => return Err(at.error(format!("the offset here is {offset:#x}"))),
         Item::Bytes(bound) => {
-            return evaluator.value(*bound)?.bytes().map_err(|cause| bound.0.at.error(cause));
+            let value = evaluator.value(*bound)?;
+            let of_label =
+                evaluator.has_met_label.then(|| Err("#bytes cannot depend on a label: push it".into()));
+            return of_label.unwrap_or_else(|| value.bytes()).map_err(|cause| bound.0.at.error(cause));
         }
         Item::Push(fixed, bound) => (*fixed, evaluator.value(*bound)?, bound.0.at),
         Item::PushDestination(bound) => (None, evaluator.destination(*bound)?, bound.0.at),
     };
+    *width = (*width).max(evaluator.has_met_label.into());
     let size = fixed.unwrap_or((value.number.bits().div_ceil(8) as usize).clamp(*width, WORD));
     let bytes = value.padded(size).map_err(|cause| at.error(cause))?;
     *width = size;

@@ -9,7 +9,7 @@ pub(super) enum Token {
     Name(String),
     /// As it was written.
     Number(String),
-    Text(String),
+    Text(Vec<u8>),
     /// An operator or other sign. `<` and `>` stand for the shifts.
     Sign(char),
     /// The end of a line. The last token is always one.
@@ -32,49 +32,62 @@ impl Token {
 /// In text of a single line, as a flag has it, `;` ends an instruction. Otherwise it starts a comment.
 pub(super) fn lex(key: &'static str, text: &str) -> Result<Vec<(At, Token)>, Error> {
     let (mut tokens, has_comments) = (Vec::new(), text.contains('\n'));
-    let is_of_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
-    for (content, line) in text.split('\n').zip(1..) {
-        let mut chars = content.chars().zip(1..).peekable();
-        let mut end = content.chars().count() + 1;
-        while let Some((first, column)) = chars.next() {
-            let at = At { key, line, column };
-            let token = match first {
-                ';' if has_comments => {
-                    end = column;
-                    break;
-                }
-                ';' => Token::End,
-                '"' => Token::Text(string(at, chars.by_ref().map(|(c, _)| c))?),
-                '<' | '>' if chars.next_if(|(next, _)| *next == first).is_some() => Token::Sign(first),
-                _ if "+-*/%&|^(){},:=#@$.".contains(first) => Token::Sign(first),
-                _ if first.is_whitespace() => continue,
-                _ if is_of_word(first) => {
-                    let rest = std::iter::from_fn(|| chars.next_if(|(c, _)| is_of_word(*c)).map(|(c, _)| c));
-                    let word = [first].into_iter().chain(rest).collect();
-                    if first.is_ascii_digit() { Token::Number(word) } else { Token::Name(word) }
-                }
-                _ => return Err(at.error(format!("`{}` has no meaning here", first.escape_debug()))),
-            };
-            tokens.push((at, token));
-        }
-        tokens.push((At { key, line, column: end }, Token::End));
+    let is_of_word = |c: char| c.is_alphanumeric() || c == '_';
+    let placed = text.chars().chain(['\n']).scan(At { key, line: 1, column: 1 }, |next, c| {
+        let after = if c == '\n' {
+            At { line: next.line + 1, column: 1, key }
+        } else {
+            At { column: next.column + 1, ..*next }
+        };
+        Some((std::mem::replace(next, after), c))
+    });
+    let mut chars = placed.peekable();
+    while let Some((at, first)) = chars.next() {
+        let token = match first {
+            ';' if has_comments => {
+                chars.find(|(_, c)| *c == '\n');
+                Token::End
+            }
+            ';' | '\n' => Token::End,
+            '"' => Token::Text(string(at, chars.by_ref().map(|(_, c)| c))?),
+            '<' | '>' if chars.next_if(|(_, next)| *next == first).is_some() => Token::Sign(first),
+            _ if "+-*/%&|^(){}[],:=#@$.".contains(first) => Token::Sign(first),
+            _ if first.is_whitespace() => continue,
+            _ if is_of_word(first) => {
+                let rest = std::iter::from_fn(|| chars.next_if(|(_, c)| is_of_word(*c)).map(|(_, c)| c));
+                let word = [first].into_iter().chain(rest).collect();
+                if first.is_ascii_digit() { Token::Number(word) } else { Token::Name(word) }
+            }
+            _ => return Err(at.error(format!("`{}` has no meaning here", first.escape_debug()))),
+        };
+        tokens.push((at, token));
     }
     Ok(tokens)
 }
 
-/// The rest of a string whose opening quote is `at`.
-fn string(at: At, mut chars: impl Iterator<Item = char>) -> Result<String, Error> {
-    let mut text = String::new();
+/// The rest of a string whose opening quote is `at`. It may span lines.
+fn string(at: At, mut chars: impl Iterator<Item = char>) -> Result<Vec<u8>, Error> {
+    let mut bytes = Vec::new();
     loop {
-        text.push(match chars.next() {
-            Some('"') => return Ok(text),
+        match chars.next() {
+            Some('"') => return Ok(bytes),
             Some('\\') => {
-                let escaped = chars.next().filter(|c| matches!(c, '"' | '\\'));
-                escaped
-                    .ok_or_else(|| at.error("in a string, a backslash escapes only a quote or a backslash"))?
+                let escaped = match chars.next() {
+                    Some(own @ ('"' | '\\')) => Some(own as u8),
+                    Some('n') => Some(b'\n'),
+                    Some('r') => Some(b'\r'),
+                    Some('t') => Some(b'\t'),
+                    Some('x') => {
+                        (0..2).try_fold(0, |byte, _| Some(byte * 16 + chars.next()?.to_digit(16)? as u8))
+                    }
+                    _ => None,
+                };
+                bytes.push(escaped.ok_or_else(|| {
+                    at.error(r#"the escapes of a string are \", \\, \n, \r, \t and \x with two digits"#)
+                })?);
             }
-            Some(c) => c,
-            None => return Err(at.error("the string has no closing quote on its line")),
-        });
+            Some(c) => bytes.extend(c.encode_utf8(&mut [0; 4]).bytes()),
+            None => return Err(at.error("the string has no closing quote")),
+        }
     }
 }

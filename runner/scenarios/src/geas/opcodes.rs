@@ -7,13 +7,18 @@ pub(super) const JUMPI: u8 = 0x57;
 pub(super) const JUMPDEST: u8 = 0x5b;
 pub(super) const PUSH0: u8 = 0x5f;
 pub(super) const PUSH32: u8 = 0x7f;
+pub(super) const DUPN: u8 = 0xe6;
+pub(super) const EXCHANGE: u8 = 0xe8;
 
-/// In order. The last is the default target.
-pub(super) const FORKS: [&str; 19] = [
+pub(super) const DEFAULT_TARGET: &str = "osaka";
+/// In order, but for the last, which parts from the others after Shanghai.
+pub(super) const FORKS: [&str; 23] = [
     "frontier",
     "homestead",
     "tangerinewhistle",
+    "eip150",
     "spuriousdragon",
+    "eip158",
     "byzantium",
     "constantinople",
     "petersburg",
@@ -29,6 +34,8 @@ pub(super) const FORKS: [&str; 19] = [
     "cancun",
     "prague",
     "osaka",
+    "amsterdam",
+    "tron",
 ];
 
 /// A fork, an opcode, and the names of that one and those after it. A slash joins the names of one opcode.
@@ -46,10 +53,19 @@ const RUNS: &[(&str, u8, &str)] = &[
     ("istanbul", 0x46, "chainid selfbalance"),
     ("london", 0x48, "basefee"),
     ("cancun", 0x49, "blobhash blobbasefee"),
+    ("amsterdam", 0x4b, "slotnum"),
     ("frontier", 0x50, "pop mload mstore mstore8 sload sstore jump jumpi pc msize gas jumpdest"),
     ("cancun", 0x5c, "tload tstore mcopy"),
     ("shanghai", PUSH0, "push0"),
     ("frontier", 0xa0, "log0 log1 log2 log3 log4"),
+    (
+        "tron",
+        0xd0,
+        "calltoken tokenbalance calltokenvalue calltokenid iscontract freeze unfreeze freezeexpiretime",
+    ),
+    ("tron", 0xd8, "votewitness withdrawreward freezebalancev2 unfreezebalancev2 cancelallunfreezev2"),
+    ("tron", 0xdd, "withdrawexpireunfreeze delegateresource undelegateresource"),
+    ("amsterdam", DUPN, "dupn swapn exchange"),
     ("frontier", 0xf0, "create call callcode return"),
     ("homestead", 0xf4, "delegatecall"),
     ("constantinople", 0xf5, "create2"),
@@ -74,5 +90,23 @@ pub(super) static INSTRUCTIONS: LazyLock<BTreeMap<String, (u8, &str)>> = LazyLoc
 
 /// Whether `target` is `fork` or comes after it.
 pub(super) fn includes(target: &str, fork: &str) -> bool {
+    let target = if target == "tron" && fork != target { "shanghai" } else { target };
     FORKS.iter().skip_while(|known| **known != fork).any(|known| *known == target)
+}
+
+/// The byte after DUPN, SWAPN or EXCHANGE, by the draft of EIP-8024 that geas 0.3.3 follows. It skips the values that
+/// are JUMPDEST and pushes.
+pub(super) fn immediate(opcode: u8, positions: &[u8]) -> Result<u8, &'static str> {
+    match (opcode, positions) {
+        (EXCHANGE, &[n @ 1..=13, m @ ..=29]) if n < m && n + m <= 30 => {
+            let cell = if m <= 16 { (n - 1) * 16 + m - 1 } else { (29 - m) * 16 + n - 1 };
+            Ok(if cell < 80 { cell } else { cell + 48 })
+        }
+        (EXCHANGE, _) => {
+            Err("two rising positions in brackets, the first from 1 to 13, and 30 at most together")
+        }
+        (_, &[depth @ 17..=107]) => Ok(depth - 17),
+        (_, &[depth @ 108..=235]) => Ok(depth + 20),
+        _ => Err("a depth from 17 to 235 in brackets"),
+    }
 }

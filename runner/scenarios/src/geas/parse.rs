@@ -40,6 +40,8 @@ pub(super) struct Statement {
 #[derive(Debug)]
 pub(super) enum Form {
     Instruction(String, Option<Expr>),
+    /// With the stack positions in its brackets (EIP-8024).
+    Reaching(String, Vec<Value>),
     Label {
         name: String,
         is_dotted: bool,
@@ -147,6 +149,15 @@ impl Parser {
         let (at, unexpected) = (self.at(), self.unexpected("an instruction"));
         Ok(match self.take() {
             Token::Name(name) if self.skip(':') => Form::Label { name, is_dotted: false },
+            Token::Name(name) if self.skip('[') => {
+                let mut positions = Vec::new();
+                while positions.is_empty() || self.skip(',') {
+                    let (at, unexpected) = (self.at(), self.unexpected("a number"));
+                    let Token::Number(text) = self.take() else { return Err(unexpected) };
+                    positions.push(number(at, &text)?);
+                }
+                self.expect(']').map(|()| Form::Reaching(name, positions))?
+            }
             Token::Name(name) if self.is_at_end_of_statement() => Form::Instruction(name, None),
             Token::Name(name) => Form::Instruction(name, Some(self.expression(0)?)),
             Token::Number(text) if self.skip(':') => Form::Offset(number(at, &text)?),
@@ -162,9 +173,15 @@ impl Parser {
     }
 
     fn directive(&mut self, at: At, is_in_macro: bool) -> Result<Form, Error> {
+        let mut named = std::collections::HashSet::new();
         let parameter = |parser: &mut Self| {
             parser.skip('$');
-            parser.name()
+            let (at, name) = (parser.at(), parser.name()?);
+            if named.insert(name.clone()) {
+                Ok(name)
+            } else {
+                Err(at.error("two parameters have this name: rename one"))
+            }
         };
         Ok(match self.name()?.as_str() {
             "bytes" => {
@@ -182,11 +199,13 @@ impl Parser {
             }
             "define" => {
                 let (name, parameters) = (self.name()?, self.list(parameter)?);
-                self.expect('=')?;
+                self.skip('=');
                 Form::ExpressionMacro(name, parameters, self.expression(0)?)
             }
             "pragma" => match (self.take(), self.skip('='), self.take()) {
-                (Token::Name(option), _, Token::Text(fork)) if option == "target" => Form::Target(fork),
+                (Token::Name(option), _, Token::Text(fork)) if option == "target" => {
+                    Form::Target(String::from_utf8_lossy(&fork).into())
+                }
                 _ => return Err(at.error("the only pragma is `#pragma target \"fork\"`")),
             },
             "include" | "assemble" => return Err(at.error("a program cannot read files: paste the text in")),
@@ -220,7 +239,7 @@ impl Parser {
         };
         let term = match self.take() {
             Token::Number(text) => Term::Literal(number(at, &text)?, text),
-            Token::Text(text) => Term::Literal(Value::of_bytes(text.as_bytes()), text),
+            Token::Text(text) => Term::Literal(Value::of_bytes(&text), String::from_utf8_lossy(&text).into()),
             Token::Name(name) => call(self, name, false)?,
             Token::Sign('.') => self.name().and_then(|name| call(self, name, true))?,
             Token::Sign('@') => Term::Label { is_dotted: self.skip('.'), name: self.name()? },

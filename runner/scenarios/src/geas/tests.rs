@@ -19,7 +19,14 @@ fn programs_assemble_to_the_shortest_code() {
             "push SIZE\n#define SIZE = len(data)\npush @data\n#bytes data: 0x00ff\npush data",
             "6002600400ff60ff",
         ),
-        ("#bytes \"a;\\\"\"\n#bytes 0x001\n#bytes 0x0001 + 0\n#bytes 0", "613b22000101"),
+        ("#bytes \"a;\\\"\"\n#bytes 0x0001\n#bytes 0x001 + 0\n#bytes 0", "613b22000101"),
+        ("#bytes \"\\xfe\\t\\r\\n\n;\"", "fe090d0a0a3b"),
+        ("#define OLD 0x00ff\npush bytelen(OLD)\npush bitlen(OLD)", "60016008"),
+        (".größe:\npush @größe\npush 0", "60005f"),
+        (
+            "#pragma target \"amsterdam\"\ndupn[20]\nswapn[235]\nexchange[1, 2]\nexchange[2, 28]\nslotnum",
+            "e603e7ffe801e8114b",
+        ),
         (
             "push 1 + 2 * 3; push (1 + 2) * 3; push 1 << 4 + 1; push 6 | 1 & 3 ^ 2; push 9 - 3 - 2",
             "60076009601160056004",
@@ -39,7 +46,7 @@ fn programs_assemble_to_the_shortest_code() {
             "#define %m(a) {\n l: push $a\n jump @l\n}\nstop\n%m(7)\nl:\n%m(@l)",
             "005b60076001565b5b6007600856",
         ),
-        ("%m\njump @Out\n#define %m {\nOut:\n}", "5b5f56"),
+        ("%m\njump @Out\n#define %m {\nOut:\n}", "5b600056"),
         ("#pragma target \"london\"\npush 0\n0x02:\ndifficulty", "600044"),
         ("0:\npush 8 / (@b - @a)\n.a:\nstop\nstop\n.b:", "60040000"),
         ("0x60 01\n", "6001"),
@@ -87,7 +94,13 @@ fn errors_give_line_column_and_cause() {
         ("push \"é", "no closing quote"),
         ("push \u{1b}", "column 6: `\\u{1b}` has no meaning"),
         ("0x6z", "is not hex: digit 2"),
-        ("#bytes 1 - @a\n.a:", "keeps changing"),
+        ("#bytes 1 - @a\n.a:", "cannot depend on a label"),
+        ("#bytes 0x001", "put a 0 after 0x"),
+        ("#bytes \"\\x1\"", "the escapes of a string"),
+        ("#define f(a, $a) = 1", "column 15: two parameters"),
+        ("dupn[17]", "needs the target amsterdam"),
+        ("#pragma target \"amsterdam\"\nswapn[16]", "from 17 to 235"),
+        ("push \"a\nb\"\nnop", "line 3, column 1"),
     ] {
         let message = assembled(text).unwrap_err();
         assert!(message.starts_with("`code`, line") && message.contains(error), "{text}: {message}");
@@ -115,7 +128,7 @@ proptest! {
 
     #[test]
     fn any_text_gives_code_or_a_place_within_it(
-        text in r#"(push |jump |#define |#bytes |#pragma target |address|len|a|0x|1|é|<<|[-+/%@$.:;=,(){}" \n]){0,24}"#,
+        text in r#"(push |jump |#define |#bytes |#pragma target |address|len|a|0x|1|é|<<|[-+/%@$.:;=,(){}\[\]\\" \n]){0,24}"#,
     ) {
         if let Err(Error { at, .. }) = assemble(&[Source { key: "", text: &text }]) {
             prop_assert!(at.column <= text.split('\n').nth(at.line - 1).unwrap().chars().count() + 1);
@@ -133,7 +146,7 @@ proptest! {
             let width = usize::from(code[start + 3] - 0x5f);
             let target = code[start + 4..][..width].iter().fold(0, |sum, byte| sum * 256 + usize::from(*byte));
             prop_assert_eq!(&code[target..][..3], [0x5b, 0x60, to as u8]);
-            prop_assert_eq!(width, (usize::BITS - target.leading_zeros()).div_ceil(8) as usize);
+            prop_assert_eq!(width, (usize::BITS - target.leading_zeros()).div_ceil(8).max(1) as usize);
             start += 5 + width + gap;
         }
     }

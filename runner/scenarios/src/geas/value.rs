@@ -10,17 +10,19 @@ pub(super) struct Value {
     pub(super) number: BigInt,
     /// With its leading zero bytes. Arithmetic forgets them.
     width: usize,
+    /// It was written with an odd number of hex digits, which leaves its bytes open.
+    is_odd: bool,
 }
 
 impl From<BigInt> for Value {
     fn from(number: BigInt) -> Self {
-        Self { width: number.bits().div_ceil(8) as usize, number }
+        Self { width: number.bits().div_ceil(8) as usize, number, is_odd: false }
     }
 }
 
 impl Value {
     pub(super) fn of_bytes(bytes: &[u8]) -> Self {
-        Self { number: BigInt::from_bytes_be(Sign::Plus, bytes), width: bytes.len() }
+        Self { number: BigInt::from_bytes_be(Sign::Plus, bytes), width: bytes.len(), is_odd: false }
     }
 
     /// An error is the rest of a sentence about `text`.
@@ -32,7 +34,9 @@ impl Value {
         }
         let number = BigInt::parse_bytes(digits.as_bytes(), radix).filter(|_| !digits.contains('_'));
         match number.ok_or("is not a decimal or 0x number")? {
-            number if radix == 16 => Ok(Self { number, width: digits.len().div_ceil(2) }),
+            number if radix == 16 => {
+                Ok(Self { number, width: digits.len().div_ceil(2), is_odd: digits.len() % 2 == 1 })
+            }
             _ if text.len() > 1 && text.starts_with('0') => Err("must not start with 0 unless it is hex"),
             number => Ok(number.into()),
         }
@@ -43,7 +47,11 @@ impl Value {
     }
 
     pub(super) fn bytes(&self) -> Result<Vec<u8>, String> {
-        self.padded(self.width)
+        if self.is_odd {
+            Err("hex of odd length is no bytes: put a 0 after 0x".into())
+        } else {
+            self.padded(self.width)
+        }
     }
 
     /// As exactly `width` big-endian bytes.

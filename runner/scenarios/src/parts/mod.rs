@@ -2,12 +2,17 @@
 
 mod abi;
 mod data;
+mod dice;
+mod limits;
 mod placeholders;
 mod tokens;
+mod turns;
 
 pub(crate) use abi::{Call, parse_signature};
 use alloy_primitives::{Address, Bytes, U256};
 pub(crate) use data::{Data, FULL, Label};
+pub(crate) use dice::Dice;
+pub(crate) use limits::{choices, integer, share, token_amount, token_range};
 pub(crate) use placeholders::Placeholders;
 use reprise_engine::{
     Context, Error, Turn, Tx, WalletChoice, WellKnown,
@@ -15,6 +20,7 @@ use reprise_engine::{
     read_source,
 };
 pub(crate) use tokens::{Ids, TOKEN_GAS, token_salt, token_seed_option};
+pub(crate) use turns::{dice_of, each_turn, each_turn_beside, position};
 
 /// The very well-known wallet whose first contract is the factory of `factorydeploytx`.
 pub(crate) const FACTORY_DEPLOYER: &str = "create2-factory-deployer";

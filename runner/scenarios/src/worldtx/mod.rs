@@ -21,7 +21,9 @@ mod player;
 mod precompiles;
 mod prices;
 mod ring;
+mod stand_in;
 
+pub use stand_in::stand_in;
 use std::{
     sync::{Mutex, MutexGuard, PoisonError},
     time::Instant,

@@ -1,0 +1,81 @@
+//! Each host by itself, for scenarios that look for what nodes do wrong.
+
+use alloy_primitives::B256;
+use futures_util::future::join_all;
+use reprise_shared::rpc::Call;
+use serde::de::IgnoredAny;
+
+use super::Context;
+use crate::{
+    Receipt,
+    client::{CallError, read_patience},
+    ledger::Verdict,
+};
+
+/// What a host says to bytes that were sent to it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Admission {
+    /// It took them, or has them already.
+    Taken,
+    /// It refuses them, in these words.
+    Refused(String),
+    /// It did not answer, or is busy.
+    Unknown(String),
+}
+
+/// What a host says of a transaction.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Testimony {
+    /// The host's name.
+    pub host: String,
+    /// Its latest block before it was asked.
+    pub head: u64,
+    /// `None` if it says that it has none.
+    pub receipt: Option<Receipt>,
+}
+
+impl Context {
+    /// Sends `raw` once to every host of the scenario's group, and gives the name and the answer of each. The engine
+    /// keeps no record of it, so it must not use the nonce of a wallet that also sends in other ways.
+    pub async fn send_raw(&self, raw: &[u8]) -> Vec<(String, Admission)> {
+        let (clients, call) = (&self.core().clients, &Call::send(raw));
+        let hosts = clients.candidates(&self.spammer.lane.policy.client_group);
+        let ask = |index: usize| async move {
+            let host = &clients.endpoints[index];
+            let admission = match host.call::<IgnoredAny>(call, read_patience(0)).await {
+                Ok(_) => Admission::Taken,
+                Err(CallError::Refused(error)) => match Verdict::of(&error) {
+                    Verdict::Known | Verdict::Accepted => Admission::Taken,
+                    Verdict::Busy | Verdict::NoAnswer => Admission::Unknown(error.to_string()),
+                    _ => Admission::Refused(error.to_string()),
+                },
+                Err(error) => Admission::Unknown(error.to_string()),
+            };
+            if let Admission::Unknown(words) = &admission {
+                self.spammer.lane.tally().note_error("no_answer", words);
+            }
+            (host.name.clone(), admission)
+        };
+        join_all(hosts.into_iter().map(ask)).await
+    }
+
+    /// How many hosts can be asked things.
+    pub fn reader_count(&self) -> usize {
+        self.core().clients.readers().count()
+    }
+
+    /// Asks each of those for the receipt of `hash`, even one that lags. Those that give no answer are left out, and
+    /// counted under the report's `rpc_errors`.
+    pub async fn testimonies(&self, hash: B256) -> Vec<Testimony> {
+        let (clients, call) = (&self.core().clients, &Call::receipt(hash));
+        let ask = |index: usize| async move {
+            let (host, head) = (&clients.endpoints[index], clients.endpoints[index].head());
+            let answer = host.call::<Receipt>(call, read_patience(0)).await;
+            let receipt = answer.inspect_err(|error| clients.meter.note_error(Call::RECEIPT, error)).ok()?;
+            Some(Testimony { host: host.name.clone(), head, receipt })
+        };
+        let readers = (0..clients.endpoints.len()).filter(|index| clients.endpoints[*index].is_witness());
+        join_all(readers.map(ask).collect::<Vec<_>>()).await.into_iter().flatten().collect()
+    }
+}

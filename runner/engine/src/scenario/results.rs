@@ -1,0 +1,46 @@
+//! What a scenario adds to the report.
+
+use reprise_shared::text::{excerpt, printable};
+
+use super::Context;
+use crate::report::{Case, Finding};
+
+/// The findings that a report lists for one scenario. All are counted.
+const MAX_FINDINGS: usize = 100;
+
+impl Context {
+    /// Adds a line to the scenario's part of the report.
+    pub fn output(&self, line: &str) {
+        self.spammer.results.lock().output.push(printable(line));
+    }
+
+    /// Replaces all those lines, for a summary that must be current whenever the run is stopped.
+    pub fn set_output(&self, lines: impl IntoIterator<Item = String>) {
+        self.spammer.results.lock().output = lines.into_iter().map(|line| printable(&line)).collect();
+    }
+
+    /// Counts an error that the scenario goes on after, under `kind`. The first of a kind is logged.
+    pub fn note_error(&self, kind: &'static str, message: &str) {
+        let message = excerpt(message, 400);
+        if self.spammer.current_lane().tally().note_error(kind, &message) {
+            tracing::warn!("{}: {message}", self.name());
+        }
+    }
+
+    /// Reports that a node did wrong. `kind` is one word, and `repeat` the command that makes it happen again.
+    pub fn find(&self, kind: &str, message: &str, repeat: &str) {
+        let mut results = self.spammer.results.lock();
+        results.found += 1;
+        if results.findings.len() < MAX_FINDINGS {
+            let (message, repeat) = (excerpt(message, 600), printable(repeat));
+            tracing::warn!("{}: finding: {message}. Repeat it with: {repeat}", self.name());
+            results.findings.push(Finding { kind: kind.to_owned(), message, repeat });
+        }
+    }
+
+    /// Lists a test case in the report.
+    pub fn conclude_case(&self, name: &str, result: &str, detail: &str) {
+        let case = Case { name: excerpt(name, 600), result: result.to_owned(), detail: excerpt(detail, 600) };
+        self.spammer.results.lock().cases.push(case);
+    }
+}

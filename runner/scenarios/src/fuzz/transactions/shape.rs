@@ -1,0 +1,187 @@
+//! Draws the fields of one transaction.
+
+use std::sync::Arc;
+
+use alloy_eips::eip7702::Authorization;
+use alloy_primitives::{Address, B256, U256, address};
+use reprise_engine::{AccessListItem, Blobs, Context, Envelope, Key, SignedAuthorization, Tx};
+
+use crate::{
+    blobs::{Blob, Proofs, sidecar},
+    fuzz::{Fork, Rules},
+    geas::init_code,
+    parts::{Dice, FULL},
+};
+
+pub(super) const MAX_VALUE: u64 = 10_u64.pow(15);
+/// The first wallets, which are recipients however many there are.
+const RECIPIENTS: u64 = 10;
+/// The contracts of EIP-4788, 2935, 7002 and 7251, and the system's own address.
+const SYSTEM: [Address; 5] = [
+    address!("000F3df6D732807Ef1319fB7B8bB8522d0Beac02"),
+    address!("0000F90827F1C53a10cb7A02335B175320002935"),
+    address!("00000961Ef480Eb55e80D19ad83579A64c007002"),
+    address!("0000BBdDc7CE488642fb579F8B00f3a590007251"),
+    address!("fffffffffffffffffffffffffffffffffffffffe"),
+];
+/// The bytes that [`init_code`] adds.
+const CONSTRUCTOR: usize = 13;
+/// EIP-3860.
+const MAX_INIT_CODE: usize = 49_152;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Form {
+    Legacy,
+    AccessList,
+    DynamicFee,
+    Blob,
+    SetCode,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    pub(super) gas: u64,
+    pub(super) data: usize,
+    pub(super) access: usize,
+    pub(super) authorizations: usize,
+    pub(super) blobs: usize,
+}
+
+pub(super) struct Shaper<'a> {
+    pub(super) context: &'a Context,
+    pub(super) rules: Rules,
+    pub(super) hasher: Address,
+    pub(super) limits: Limits,
+    pub(super) proofs: Proofs,
+    pub(super) dice: Dice,
+}
+
+/// The least gas limit that a pool takes for `tx`. Where state is dear, it is a bound above that.
+fn floor(tx: &Tx, rules: Rules) -> u64 {
+    let (bytes, is_creation) = (tx.data.len() as u64, u64::from(tx.to.is_none()));
+    let tokens: u64 = tx.data.iter().map(|byte| if *byte == 0 { 1 } else { 4 }).sum();
+    let (addresses, keys) = (
+        tx.access_list.len() as u64,
+        tx.access_list.iter().map(|own| own.storage_keys.len() as u64).sum::<u64>(),
+    );
+    let authorizations = if let Envelope::SetCode(all) = &tx.envelope { all.len() as u64 } else { 0 };
+    if rules.is_dear {
+        return 30_000 + 64 * bytes + 6_000 * (addresses + keys) + 260_000 * (authorizations + is_creation);
+    }
+    let creation = is_creation * (32_000 + 2 * bytes.div_ceil(32));
+    let intrinsic = 4 * tokens + 2_400 * addresses + 1_900 * keys + 25_000 * authorizations + creation;
+    21_000 + intrinsic.max(if rules.fork >= Fork::Prague { 10 * tokens } else { 0 })
+}
+
+impl Shaper<'_> {
+    pub(super) fn transaction(mut self, form: Form) -> Tx {
+        let mut tx = Tx::default();
+        let may_create = matches!(form, Form::Legacy | Form::AccessList | Form::DynamicFee);
+        if !(may_create && self.dice.percent(20)) {
+            // A third of the set-code transactions run their delegate instead.
+            let may_run = form != Form::Blob && (form != Form::SetCode || self.dice.percent(67));
+            let (to, is_wallet) = self.recipient(may_run);
+            let most = self.dice.within(0..=MAX_VALUE);
+            let value =
+                if is_wallet { self.dice.pick(&[0, 1, most, most]) } else { self.dice.percent(5).into() };
+            (tx.to, tx.value) = (Some(to), U256::from(value));
+        }
+        let most = if tx.to.is_some() { self.limits.data } else { self.limits.data.min(MAX_INIT_CODE) };
+        let length = match self.dice.below(10) {
+            0 => 0,
+            1 | 2 => self.dice.below(36).min(most),
+            3 => most.saturating_sub(self.dice.below(32)),
+            _ => self.dice.below(most),
+        };
+        tx.data = self.dice.bytes(length).into();
+        // Few drawn bytes run to their end, so some are deployed as they are.
+        if tx.to.is_none() && length > CONSTRUCTOR && self.dice.percent(10) {
+            tx.data = init_code(&tx.data[CONSTRUCTOR..]);
+        }
+        if form != Form::Legacy {
+            tx.access_list = self.access_list().into();
+        }
+        tx.envelope = match form {
+            Form::Legacy => Envelope::Legacy,
+            Form::AccessList => Envelope::AccessList,
+            Form::DynamicFee => Envelope::DynamicFee,
+            Form::Blob => Envelope::Blob(self.blobs()),
+            Form::SetCode => Envelope::SetCode(self.authorizations(&mut tx)),
+        };
+        let least = floor(&tx, self.rules);
+        let [near, any] = [least + 50_000, self.limits.gas].map(|most| self.dice.within(least..=most));
+        let most = self.limits.gas.max(least);
+        tx.gas = self.dice.pick(&[least, near, near, any, any, most, most, most]).min(self.context.max_gas());
+        tx
+    }
+
+    /// With whether it is a wallet. Blobs go where no code runs, as a rollup's do.
+    fn recipient(&mut self, may_run: bool) -> (Address, bool) {
+        let address = match self.dice.below(if may_run { 100 } else { 55 }) {
+            ..30 => return (self.context.wallet_address(self.dice.within(0..=RECIPIENTS - 1)), true),
+            30..40 => Address::ZERO,
+            40..55 => Address::new(self.dice.array()),
+            55..65 => {
+                let number = self.dice.within(1..=0x12);
+                Address::left_padding_from(&if number == 0x12 { [1, 0] } else { [0, number as u8] })
+            }
+            65..77 => self.dice.pick(&SYSTEM),
+            _ => self.hasher,
+        };
+        (address, false)
+    }
+
+    fn access_list(&mut self) -> Vec<AccessListItem> {
+        let (dice, most) = (&mut self.dice, self.limits.access);
+        let (kind, some) = (dice.below(20), 1 + dice.below(most));
+        let item = |_| {
+            let keys = if kind == 0 { most } else { dice.below(most + 1) };
+            AccessListItem {
+                address: Address::new(dice.array()),
+                storage_keys: (0..keys).map(|_| B256::new(dice.array())).collect(),
+            }
+        };
+        (0..[most, some.min(most), 0][kind.div_ceil(9).min(2)]).map(item).collect()
+    }
+
+    /// By new keys with a wrong nonce, so none applies. One list in three has one more that does, and `tx` calls that.
+    fn authorizations(&mut self, tx: &mut Tx) -> Vec<SignedAuthorization> {
+        let (chain_id, mut all) = (self.context.chain_id(), Vec::new());
+        for _ in 0..=self.dice.below(self.limits.authorizations) {
+            let (key, other) =
+                (Key::from_digest(&[&self.dice.array::<16>()]), self.dice.within(1..=u64::MAX));
+            let own = Authorization {
+                chain_id: U256::from(self.dice.pick(&[chain_id, chain_id, 0, other])),
+                address: self.recipient(true).0,
+                nonce: self.dice.within(1..=u64::MAX - 1),
+            };
+            let signature = key.sign(own.signature_hash());
+            all.push(own.into_signed(signature));
+        }
+        if self.dice.below(3) == 0 {
+            let (key, system) = (Key::from_digest(&[&self.dice.array::<16>()]), self.dice.pick(&SYSTEM));
+            all.push(key.authorize(
+                chain_id,
+                self.dice.pick(&[self.hasher, system, Address::ZERO, Address::with_last_byte(4)]),
+                0,
+            ));
+            (tx.to, tx.value) = (Some(key.address()), U256::ZERO);
+        }
+        all
+    }
+
+    fn blobs(&mut self) -> Blobs {
+        let (dice, most, mut all) = (&mut self.dice, self.limits.blobs, Vec::<Arc<Blob>>::new());
+        for _ in 0..if dice.percent(10) { most } else { 1 + dice.below(most) } {
+            all.push(match dice.below(10) {
+                0 => Blob::new(&[]).into(),
+                1 => Blob::new(&vec![dice.byte(); FULL]).into(),
+                2 if !all.is_empty() => all[0].clone(),
+                _ => Blob::new(&dice.bytes(FULL)).into(),
+            });
+        }
+        let version = self.proofs.version(dice.within(0..=99));
+        let cap = Some(self.context.fee_cap());
+        Blobs::new(all.len() as u64, cap, move |version| sidecar(&all, version)).preferring(version)
+    }
+}

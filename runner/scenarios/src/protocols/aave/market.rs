@@ -1,0 +1,226 @@
+//! An Aave v3 market of two tokens, with a price feed for each.
+
+use alloy_primitives::{Address, Bytes, U256};
+use alloy_sol_types::{SolCall, sol};
+use reprise_engine::{Error, Tx};
+
+use crate::{
+    parts::artifact,
+    protocols::kit::{COIN, PRICE_FEED, Site, call, mintCall, shared},
+    published::Artifacts,
+};
+
+/// In the order in which they link to each other. The contracts follow them.
+const LIBRARIES: usize = 8;
+pub(super) const CONTRACTS: [&str; 17] = [
+    "SupplyLogic",
+    "BorrowLogic",
+    "LiquidationLogic",
+    "EModeLogic",
+    "BridgeLogic",
+    "FlashLoanLogic",
+    "PoolLogic",
+    "ConfiguratorLogic",
+    "Pool",
+    "PoolConfigurator",
+    "DefaultReserveInterestRateStrategy",
+    "PoolAddressesProvider",
+    "ACLManager",
+    "AToken",
+    "VariableDebtToken",
+    "StableDebtToken",
+    "AaveOracle",
+];
+/// A price of 1.
+pub(super) const UNIT: u64 = 100_000_000;
+/// In basis points: what can be borrowed against a deposit, where liquidation starts, its bonus, and the treasury's cut.
+pub(super) const LTV: u64 = 8_000;
+pub(super) const LIQUIDATION_THRESHOLD: u64 = 8_500;
+const BONUS: u64 = 10_500;
+const RESERVE_FACTOR: u64 = 1_000;
+/// The arguments of the rate strategy, in percent.
+const RATES: [u128; 9] = [80, 0, 4, 75, 2, 75, 1, 8, 20];
+/// In a reserve's data: the words that hold its configuration, deposit token and debt token.
+const RESERVE_WORDS: [usize; 3] = [0, 8, 10];
+
+sol! {
+    function getACLAdmin() returns (address);
+    function getACLManager() returns (address);
+    function getPriceOracle() returns (address);
+    function getPool() returns (address);
+    function getPoolConfigurator() returns (address);
+    function setACLAdmin(address admin);
+    function setACLManager(address manager);
+    function setPriceOracle(address oracle);
+    function setPoolImpl(address code);
+    function setPoolConfiguratorImpl(address code);
+    function isPoolAdmin(address admin) returns (bool);
+    function addPoolAdmin(address admin);
+    function initReserves((address, address, address, uint8, address, address, address, address, string, string, string, string, string, string, bytes)[] reserves);
+    function getReserveData(address token) returns (uint256[15]);
+    function configureReserveAsCollateral(address token, uint256 ltv, uint256 threshold, uint256 bonus);
+    function setReserveBorrowing(address token, bool isOn);
+    function setReserveFactor(address token, uint256 factor);
+    function supply(address token, uint256 amount, address owner, uint16 referral);
+}
+
+pub(super) struct Market {
+    pub(super) site: Site,
+    pub(super) pool: Address,
+    pub(super) tokens: [Address; 2],
+    pub(super) feeds: [Address; 2],
+    pub(super) deposit_tokens: [Address; 2],
+    pub(super) debt_tokens: [Address; 2],
+}
+
+impl Market {
+    pub(super) async fn set_up(site: Site, artifacts: &Artifacts) -> Result<Self, Error> {
+        let (mut links, mut libraries) = (Vec::new(), Vec::new());
+        for name in &CONTRACTS[..LIBRARIES] {
+            let library = site.contract(shared(0), artifacts.code(name, &links)?, ());
+            links.push((*name, library.address));
+            libraries.push(library);
+        }
+        let (code, salt, admin) = (|name| artifacts.code(name, &links), site.own(0), site.deployer.address());
+        let (coin, feed) = (artifact(COIN)?, artifact(PRICE_FEED)?);
+        let coins = [1, 2].map(|number| site.contract(site.own(number), &coin, ()));
+        let prices = [1, 2].map(|number| site.contract(site.own(number), &feed, (UNIT,)));
+        let [tokens, feeds] = [&coins, &prices].map(|pair| pair.each_ref().map(|own| own.address));
+        let registry = site.contract(salt, code("PoolAddressesProvider")?, ("Reprise".to_owned(), admin));
+        let provider = registry.address;
+        let pool = site.contract(salt, code("Pool")?, (provider,));
+        let configurator = site.contract(shared(0), code("PoolConfigurator")?, ());
+        let rates = (provider, RATES.map(|percent| percent * 10_u128.pow(25)));
+        let strategy = site.contract(salt, code("DefaultReserveInterestRateStrategy")?, rates);
+        let sources = (provider, tokens.to_vec(), feeds.to_vec(), Address::ZERO, Address::ZERO, UNIT);
+        let oracle = site.contract(salt, code("AaveOracle")?, sources);
+        let first = [&registry, &pool, &configurator, &strategy, &oracle];
+        site.deploy(libraries.iter().chain(&coins).chain(&prices).chain(first).collect::<Vec<_>>()).await?;
+
+        let settings = [
+            unless_set(&site, provider, getACLAdminCall {}, setACLAdminCall { admin }).await?,
+            unless_set(&site, provider, getPriceOracleCall {}, setPriceOracleCall { oracle: oracle.address })
+                .await?,
+            unless_set(&site, provider, getPoolCall {}, setPoolImplCall { code: pool.address }).await?,
+        ];
+        site.administer("setting up the pool", settings.into_iter().flatten().collect()).await?;
+
+        let pool = site.view(provider, getPoolCall {}).await?;
+        let rights = site.contract(salt, code("ACLManager")?, (provider,));
+        let kinds = [code("AToken")?, code("StableDebtToken")?, code("VariableDebtToken")?];
+        let kinds = kinds.map(|code| site.contract(salt, code, (pool,)));
+        site.deploy(kinds.iter().chain([&rights]).collect::<Vec<_>>()).await?;
+        let settings = [
+            unless_set(
+                &site,
+                provider,
+                getPoolConfiguratorCall {},
+                setPoolConfiguratorImplCall { code: configurator.address },
+            )
+            .await?,
+            unless_set(&site, provider, getACLManagerCall {}, setACLManagerCall { manager: rights.address })
+                .await?,
+            (!site.view(rights.address, isPoolAdminCall { admin }).await?)
+                .then(|| call(rights.address, addPoolAdminCall { admin })),
+        ];
+        site.administer("setting up the rights", settings.into_iter().flatten().collect()).await?;
+
+        let configurator = site.view(provider, getPoolConfiguratorCall {}).await?;
+        let mut market = Self { site, pool, tokens, feeds, deposit_tokens: tokens, debt_tokens: tokens };
+        market.list(configurator, kinds.map(|kind| kind.address), strategy.address).await.map(|()| market)
+    }
+
+    /// Makes both tokens reserves that can be lent against and borrowed.
+    async fn list(
+        &mut self,
+        configurator: Address,
+        [deposit, stable, debt]: [Address; 3],
+        strategy: Address,
+    ) -> Result<(), Error> {
+        let (site, treasury, name) = (&self.site, self.site.deployer.address(), |name: &str| name.to_owned());
+        let asked = || self.tokens.map(|token| (self.pool, getReserveDataCall { token })).to_vec();
+        let unlisted = self
+            .tokens
+            .into_iter()
+            .zip(site.views(asked()).await?)
+            .filter(|(_, data)| data[RESERVE_WORDS[1]].is_zero());
+        let listing = |(token, _)| {
+            let (a, b, c) = (name("Deposit"), name("Debt"), name("Stable debt"));
+            let reserve = (
+                deposit,
+                stable,
+                debt,
+                18,
+                strategy,
+                token,
+                treasury,
+                Address::ZERO,
+                a.clone(),
+                a,
+                b.clone(),
+                b,
+                c.clone(),
+                c,
+                Bytes::new(),
+            );
+            call(configurator, initReservesCall { reserves: vec![reserve] })
+        };
+        site.administer("listing a reserve", unlisted.map(listing).collect()).await?;
+
+        let (mut settings, reserves) = (Vec::new(), site.views(asked()).await?);
+        for (at, (token, data)) in self.tokens.into_iter().zip(reserves).enumerate() {
+            let [configuration, deposits, debts] = RESERVE_WORDS.map(|word| data[word]);
+            (self.deposit_tokens[at], self.debt_tokens[at]) =
+                (Address::from_word(deposits.into()), Address::from_word(debts.into()));
+            // The factor comes last, and has the bits from 64 on.
+            if (configuration >> 64_usize).wrapping_to::<u16>() == 0 {
+                let [ltv, threshold, bonus, factor] =
+                    [LTV, LIQUIDATION_THRESHOLD, BONUS, RESERVE_FACTOR].map(U256::from);
+                settings.push(call(
+                    configurator,
+                    configureReserveAsCollateralCall { token, ltv, threshold, bonus },
+                ));
+                settings.push(call(configurator, setReserveBorrowingCall { token, isOn: true }));
+                settings.push(call(configurator, setReserveFactorCall { token, factor }));
+            }
+        }
+        site.administer("configuring a reserve", settings).await
+    }
+
+    /// Has the deployer supply `seed` of each token, and gives `funding` to the wallets that have next to none.
+    pub(super) async fn fill(&self, seed: u128, funding: u128) -> Result<(), Error> {
+        let (site, all) = (&self.site, [self.tokens, self.deposit_tokens].concat());
+        let wallets = [std::slice::from_ref(&site.deployer), site.context.wallets()].concat();
+        let (mut steps, mut deposits) =
+            (site.approvals(&wallets, &self.tokens.map(|token| (token, self.pool))).await?, Vec::new());
+        for (at, (wallet, held)) in wallets.iter().zip(site.holdings(&wallets, &all).await?).enumerate() {
+            for (token, free, deposited) in [0, 1].map(|own| (self.tokens[own], held[own], held[own + 2])) {
+                let (is_seed, owner) = (at == 0, wallet.address());
+                let (amount, is_lacking) = if is_seed {
+                    (seed, deposited == 0 && free < seed)
+                } else {
+                    (funding, free + deposited <= funding / 10)
+                };
+                let amount = U256::from(amount);
+                steps.extend(
+                    is_lacking.then(|| (wallet.clone(), call(token, mintCall { to: owner, amount }))),
+                );
+                deposits.extend(
+                    (is_seed && deposited == 0)
+                        .then(|| call(self.pool, supplyCall { token, amount, owner, referral: 0 })),
+                );
+            }
+        }
+        site.perform("equipping a wallet", steps).await?;
+        site.administer("the first deposit", deposits).await
+    }
+}
+
+async fn unless_set(
+    site: &Site,
+    provider: Address,
+    getter: impl SolCall<Return = Address>,
+    setter: impl SolCall,
+) -> Result<Option<Tx>, Error> {
+    Ok(site.view(provider, getter).await?.is_zero().then(|| call(provider, setter)))
+}

@@ -1,0 +1,148 @@
+//! The contracts of the two exchanges, which all spammers of a root key share, and the calls to their routers.
+
+use alloy_primitives::{Address, U160, U256, aliases::U24, keccak256};
+use alloy_sol_types::{SolValue, sol};
+use futures_util::future::try_join_all;
+use reprise_engine::{Error, Tx};
+
+use super::Version;
+use crate::{
+    parts::artifact,
+    protocols::kit::{COIN, Site, call, shared},
+    published::{Artifacts, UNISWAP_V2_CORE, UNISWAP_V2_PERIPHERY, UNISWAP_V3_CORE, UNISWAP_V3_PERIPHERY},
+};
+
+const LIQUIDITY: &str = include_str!("../../../contracts/Liquidity.hex");
+/// Centuries away, since a devnet's clock need not be ours.
+const DEADLINE: u64 = 1 << 36;
+
+sol! {
+    function createPair(address a, address b);
+    function createPool(address a, address b, uint24 fee);
+    function swapExactETHForTokens(uint256 least, address[] path, address to, uint256 deadline);
+    function swapExactTokensForETH(uint256 input, uint256 least, address[] path, address to, uint256 deadline);
+    function swapExactTokensForTokens(uint256 input, uint256 least, address[] path, address to, uint256 deadline);
+    function exactInputSingle((address, address, uint24, address, uint256, uint256, uint256, uint160) swap);
+}
+
+pub(super) async fn load(artifacts: &mut Artifacts, version: Version) -> Result<(), Error> {
+    artifacts.load(UNISWAP_V2_PERIPHERY, "build", &["WETH9", "UniswapV2Router02"]).await?;
+    if let Version::Two = version {
+        return artifacts.load(UNISWAP_V2_CORE, "build", &["UniswapV2Factory", "UniswapV2Pair"]).await;
+    }
+    artifacts.load(UNISWAP_V3_CORE, "artifacts", &["UniswapV3Factory", "UniswapV3Pool"]).await?;
+    artifacts.load(UNISWAP_V3_PERIPHERY, "artifacts", &["SwapRouter"]).await
+}
+
+pub(super) struct Pool {
+    pub(super) address: Address,
+    pub(super) token: Address,
+    router: Address,
+}
+
+pub(super) struct Exchanges {
+    pub(super) version: Version,
+    pub(super) weth: Address,
+    /// Two for each token, one after the other.
+    pub(super) pools: Vec<Pool>,
+}
+
+pub(super) struct Order {
+    pub(super) trader: Address,
+    pub(super) is_buy: bool,
+    /// Its side in ETH is WETH.
+    pub(super) is_wrapped: bool,
+    pub(super) input: u128,
+    pub(super) least: u128,
+}
+
+impl Exchanges {
+    pub(super) async fn set_up(
+        site: &Site,
+        artifacts: &Artifacts,
+        version: Version,
+        tokens: u64,
+    ) -> Result<Self, Error> {
+        let code = |name| artifacts.code(name, &[]);
+        let [factory, router, pool] = match version {
+            Version::Two => ["UniswapV2Factory", "UniswapV2Router02", "UniswapV2Pair"],
+            Version::Three(_) => ["UniswapV3Factory", "SwapRouter", "UniswapV3Pool"],
+        };
+        let (weth, coin) = (site.contract(shared(0), code("WETH9")?, ()), artifact(COIN)?);
+        let (factory, router, pool_hash) = (code(factory)?, code(router)?, keccak256(code(pool)?));
+        // Version 2 takes who may set its fee, and version 3 ignores that.
+        let factories = [0, 1].map(|number| site.contract(shared(number), &factory, (Address::ZERO,)));
+        let routers =
+            factories.each_ref().map(|own| site.contract(shared(0), &router, (own.address, weth.address)));
+        let coins: Vec<_> =
+            (0..tokens).map(|number| site.contract(shared(1_000 + number), &coin, ())).collect();
+        let all: Vec<_> = [&weth].into_iter().chain(&factories).chain(&routers).chain(&coins).collect();
+        site.deploy(all).await?;
+
+        let (mut exchanges, mut creations) =
+            (Self { version, weth: weth.address, pools: Vec::new() }, Vec::new());
+        for token in coins.iter().map(|coin| coin.address) {
+            let (a, b) = (token.min(weth.address), token.max(weth.address));
+            for (factory, router) in factories.iter().map(|own| own.address).zip(&routers) {
+                let (key, tx) = match version {
+                    Version::Two => ((a, b).abi_encode_packed(), call(factory, createPairCall { a, b })),
+                    Version::Three(fee) => (
+                        (a, b, fee).abi_encode(),
+                        call(factory, createPoolCall { a, b, fee: U24::from(fee) }),
+                    ),
+                };
+                let address = factory.create2(keccak256(key), pool_hash);
+                exchanges.pools.push(Pool { address, token, router: router.address });
+                creations.push((address, tx));
+            }
+        }
+        site.create(creations).await?;
+        tokio::try_join!(exchanges.provide(site), exchanges.approve(site)).map(|_| ())?;
+        Ok(exchanges)
+    }
+
+    async fn provide(&self, site: &Site) -> Result<(), Error> {
+        let (code, mut payments) = (artifact(LIQUIDITY)?, Vec::new());
+        for (token, pools) in (0..).zip(self.pools.as_chunks::<2>().0) {
+            let is_v3 = matches!(self.version, Version::Three(_));
+            let arguments = (is_v3, self.weth, pools[0].token, pools.each_ref().map(|pool| pool.address));
+            let (name, wei) = self.version.liquidity(token);
+            let tx = Tx::create([&code[..], &arguments.abi_encode_params()].concat(), 0).with_value(wei);
+            payments.push(async move { site.context.deploy_paying(&name, tx).await });
+        }
+        try_join_all(payments).await.map(drop)
+    }
+
+    async fn approve(&self, site: &Site) -> Result<(), Error> {
+        let of_weth = self.pools[..2].iter().map(|pool| (self.weth, pool.router));
+        let grants: Vec<_> = self.pools.iter().map(|pool| (pool.token, pool.router)).chain(of_weth).collect();
+        site.perform("an approval", site.approvals(site.context.wallets(), &grants).await?).await
+    }
+
+    /// With WETH.
+    pub(super) fn tokens(&self) -> Vec<Address> {
+        self.pools.iter().step_by(2).map(|pool| pool.token).chain([self.weth]).collect()
+    }
+
+    /// Version 3 always pays out WETH.
+    pub(super) fn swap(&self, pool: &Pool, order: &Order) -> Tx {
+        let (given, taken) = if order.is_buy { (self.weth, pool.token) } else { (pool.token, self.weth) };
+        let (input, least, deadline) =
+            (U256::from(order.input), U256::from(order.least), U256::from(DEADLINE));
+        let (path, to, router) = (vec![given, taken], order.trader, pool.router);
+        let tx = match self.version {
+            Version::Three(fee) => call(
+                router,
+                exactInputSingleCall {
+                    swap: (given, taken, U24::from(fee), to, deadline, input, least, U160::ZERO),
+                },
+            ),
+            _ if order.is_wrapped => {
+                call(router, swapExactTokensForTokensCall { input, least, path, to, deadline })
+            }
+            _ if order.is_buy => call(router, swapExactETHForTokensCall { least, path, to, deadline }),
+            _ => call(router, swapExactTokensForETHCall { input, least, path, to, deadline }),
+        };
+        tx.with_value(if order.is_buy && !order.is_wrapped { input } else { U256::ZERO })
+    }
+}

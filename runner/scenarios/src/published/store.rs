@@ -1,0 +1,99 @@
+//! Where tarballs are looked for, and how one that is nowhere comes through the user's npm.
+
+use std::{
+    env, fs,
+    io::{ErrorKind, Write},
+    path::{Path, PathBuf},
+    process::Stdio,
+    time::Duration,
+};
+
+use base64::{Engine, prelude::BASE64_STANDARD};
+use reprise_shared::text::excerpt;
+use sha2::{Digest, Sha512};
+use tokio::{process::Command, sync::Mutex, time::timeout};
+
+use super::Package;
+
+const NPM_PATIENCE: Duration = Duration::from_secs(300);
+const WAY_OUT: &str = "Install Node.js with npm, or run `reprise contracts --out-dir DIR` on a machine that has it and \
+                       set REPRISE_CONTRACTS to a copy of that folder";
+
+/// Spammers that start together fetch a package once.
+static FETCHING: Mutex<()> = Mutex::const_new(());
+
+fn variable(name: &str) -> Option<PathBuf> {
+    env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from)
+}
+
+fn cache() -> Option<PathBuf> {
+    let home = variable("XDG_CACHE_HOME").or_else(|| Some(variable("HOME")?.join(".cache")));
+    Some(variable("REPRISE_CACHE").or_else(|| Some(home?.join("reprise")))?.join("contracts"))
+}
+
+/// The tarball of `package`, with the pinned hash.
+pub(super) async fn tarball(package: Package) -> Result<Vec<u8>, String> {
+    let (_alone, name) = (FETCHING.lock().await, format!("{}.tgz", package.stem()));
+    let beside =
+        env::current_exe().and_then(fs::canonicalize).ok().map(|exe| exe.with_file_name("contracts"));
+    for folder in [variable("REPRISE_CONTRACTS"), beside, cache()].into_iter().flatten() {
+        match read(package, &folder.join(&name)).await {
+            Ok(Some(tarball)) => return Ok(tarball),
+            Ok(None) => {}
+            Err(cause) => tracing::warn!("{} is passed over: {cause}", folder.join(&name).display()),
+        }
+    }
+    tracing::info!("getting the contracts of {} ({}) through npm, once", package.id(), package.licence);
+    let tarball = fetch(package, &name).await.map_err(|cause| {
+        format!("it needs the contracts of the npm package {}, and {cause}. {WAY_OUT}", package.id())
+    })?;
+    if let Err(cause) =
+        cache().ok_or("HOME is not set".into()).and_then(|cache| write(&cache, &name, &tarball))
+    {
+        tracing::warn!("{} is not cached, so the next start gets it again: {cause}", package.id());
+    }
+    Ok(tarball)
+}
+
+async fn read(package: Package, path: &Path) -> Result<Option<Vec<u8>>, String> {
+    match tokio::fs::read(path).await {
+        Ok(tarball) if BASE64_STANDARD.encode(Sha512::digest(&tarball)) == package.hash => Ok(Some(tarball)),
+        Ok(_) => Err("its hash is not the pinned one".into()),
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        Err(error) => Err(error.to_string()),
+    }
+}
+
+async fn fetch(package: Package, name: &str) -> Result<Vec<u8>, String> {
+    let folder = tempfile::tempdir().map_err(|error| format!("there is no temporary folder: {error}"))?;
+    let mut npm = Command::new("npm");
+    npm.args(["pack", "--ignore-scripts", "--loglevel=error", &package.id()]).current_dir(&folder);
+    npm.env_remove("REPRISE_PRIVKEY").env_remove("REPRISE_RPC").stdin(Stdio::null()).kill_on_drop(true);
+    let output = match timeout(NPM_PATIENCE, npm.output()).await {
+        Err(_) => return Err(format!("npm has not got it in {} s", NPM_PATIENCE.as_secs())),
+        Ok(Err(error)) if error.kind() == ErrorKind::NotFound => {
+            return Err("there is no npm on the PATH".into());
+        }
+        Ok(output) => output.map_err(|error| format!("npm does not start: {error}"))?,
+    };
+    if !output.status.success() {
+        // Its other lines may hold the registry's URL, with a token.
+        let text = String::from_utf8_lossy(&output.stderr);
+        let code =
+            text.lines().find_map(|line| line.split_once(" code ")).map_or("no code", |(_, code)| code);
+        return Err(format!("`npm pack {}` fails with {}", package.id(), excerpt(code, 60)));
+    }
+    let tarball = read(package, &folder.path().join(name)).await;
+    tarball.map_err(|cause| format!("what npm gave is refused: {cause}"))?.ok_or("npm gave no tarball".into())
+}
+
+/// In one step, and readable by all.
+pub(super) fn write(folder: &Path, name: &str, content: &[u8]) -> Result<(), String> {
+    let written = fs::create_dir_all(folder).and_then(|()| {
+        let create = |path: &Path| fs::File::create_new(path);
+        let mut file = tempfile::Builder::new().make_in(folder, create)?;
+        file.write_all(content)?;
+        file.persist(folder.join(name)).map_err(|error| error.error)
+    });
+    written.map(drop).map_err(|error| format!("{} cannot be written: {error}", folder.join(name).display()))
+}
