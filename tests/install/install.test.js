@@ -51,6 +51,14 @@ test("the archive serves the console, and has the links, the completions and the
   assert.ok(["_reprise", "reprise.fish"].every((name) => existsSync(join(ARCHIVE, "completions", name))));
 });
 
+test("the archive has the protocols' contracts, and cargo's binary says how to get them", async (t) => {
+  const line = `safe -c 2 -h ${await devnet(t)} -p ${ANVIL_KEY} --slot-duration 1s`;
+  await run(join(ARCHIVE, "spamoor"), line);
+  assert.ok(existsSync(join(ARCHIVE, "contracts", "safe-global-safe-contracts-1.4.1.LICENSE")));
+  const withoutNpm = promisify(execFile)(join(INSTALLED, "reprise"), line.split(" "), { env: { PATH: newFolder() } });
+  await assert.rejects(withoutNpm, /no npm on the PATH/);
+});
+
 test("cargo's binary says how to get the console, and serves it from a file", async (t) => {
   assert.match(await (await fetch(await consoleOf(t, INSTALLED))).text(), /scripts\/build-page/);
   const url = await consoleOf(t, INSTALLED, ["--console", join(ARCHIVE, "reprise-profiler.html")]);

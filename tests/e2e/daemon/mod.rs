@@ -6,6 +6,7 @@ mod mishaps;
 mod plugins;
 mod restart;
 mod spammers;
+mod spamoor;
 mod transfer;
 
 use std::process::Command;

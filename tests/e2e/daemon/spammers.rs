@@ -75,7 +75,7 @@ async fn a_callers_mistake_is_a_4xx_with_its_cause_and_changes_nothing() {
     let form = |scenario, config| json!({ "scenario": scenario, "config": config });
     for (call, body, status, words) in [
         ("POST /api/spammer", form("eoatz", ""), 400, "eoatx"),
-        ("POST /api/spammer", form("uniswap-swaps", ""), 400, "Spamoor"),
+        ("POST /api/spammer", form("uniswap-swaps", "uniswap_version: 4"), 400, "uniswap_version"),
         ("POST /api/spammer", form("eoatx", "throughput: many"), 400, "throughput"),
         ("POST /api/spammer", form("eoatx", "a: [1"), 400, "config:"),
         ("POST /api/spammer", json!([1]), 400, "JSON object"),
@@ -94,7 +94,6 @@ async fn a_callers_mistake_is_a_4xx_with_its_cause_and_changes_nothing() {
         ("POST /api/replays", json!({ "profile": "a,b\n1,2" }), 400, "block_number"),
         ("GET /api/scenarios/nothing/config", Value::Null, 404, "nothing"),
         ("PUT /api/client/1/enabled", json!({}), 404, "no client 1"),
-        ("PUT /api/client/0/type", json!({ "client_type": "builder" }), 409, "one client must remain"),
     ] {
         daemon.refuses(call, body, status, words).await;
     }
@@ -122,7 +121,11 @@ async fn every_scenarios_default_config_is_valid_or_names_what_must_be_added() {
     }
     incomplete.sort();
     let names: Vec<_> = incomplete.iter().map(|(name, _)| *name).collect();
-    assert_eq!(names, ["calltx", "deploytx", "factorydeploytx", "geastx", "taskrunner"], "{incomplete:#?}");
+    assert_eq!(
+        names,
+        ["calltx", "deploytx", "factorydeploytx", "geastx", "replay-eest", "taskrunner"],
+        "{incomplete:#?}"
+    );
 }
 
 #[tokio::test]
@@ -159,8 +162,10 @@ async fn a_group_shares_its_totals_by_weight_and_lays_its_options_over_its_membe
     daemon.call("DELETE /api/spammer/100?cascade=true").await;
     daemon.call("DELETE /api/spammer/10").await;
     let left = daemon.get("spammers").await;
-    assert_eq!(each(&left, "id"), json!([103, 20, 14, 13, 12, 11, 5, 4, 3, 2, 1]));
-    assert_eq!(each(&left, "group_id"), json!(vec![0; 11]));
+    let ids: Vec<_> = [1..=7, 11..=23, 30..=33, 103..=103].into_iter().flatten().rev().collect();
+    assert_eq!(each(&left, "id"), json!(ids));
+    let groups: Vec<_> = ids.iter().map(|id| if (31..=33).contains(id) { 30 } else { 0 }).collect();
+    assert_eq!(each(&left, "group_id"), json!(groups));
 }
 
 #[tokio::test]

@@ -1,4 +1,4 @@
-use reprise_tests::recorded::data_dir;
+use reprise_tests::{devnet::items, recorded::data_dir};
 
 use super::*;
 
@@ -27,7 +27,7 @@ async fn an_import_takes_what_is_valid_and_new_and_an_export_brings_it_to_anothe
         (&again["imported"], again["validation"]["duplicates"].as_array().unwrap().len()),
         (&Value::Null, 3)
     );
-    assert_eq!(each(&daemon.get("spammers").await, "status"), json!(vec![PAUSED; 14]));
+    assert_eq!(each(&daemon.get("spammers").await, "status"), json!(vec![PAUSED; 28]));
 
     let export = json!({ "spammer_ids": [101, 102] });
     let yaml = daemon.ok("POST /api/spammers/export", export.clone()).await;
@@ -68,16 +68,21 @@ async fn a_new_database_starts_its_file_and_its_defaults_after_the_delay_and_onl
     let site = Site::new().await;
     let lines = r#"- {"scenario": "eoatx", "name": "on", "config": {"total_count": 3, "amount": 4}}
 - {"scenario": "eoatx", "name": "off", "start": false, "config": {"total_count": 3, "amount": 5}}
-- {"scenario": "uniswap-swaps", "name": "missing"}"#;
+- {"scenario": "sushi-swaps", "name": "missing"}"#;
     let arguments = format!(
-        "--startup-spammer={} --startup-defaults=regular-chain-load,fuzzing",
+        "--startup-spammer={} --startup-defaults=regular-chain-load,fussing",
         site.write("start.yaml", lines)
     );
     let mut daemon = site.daemon(&format!("{arguments} --startup-delay 3600")).await;
-    for words in ["no default `fuzzing`", "`missing`", "#100 waits"] {
+    for words in ["no default `fussing`", "`missing`", "#100 waits"] {
         daemon.process.logs(words, 1).await;
     }
-    assert_eq!(each(&daemon.get("spammers").await, "status"), json!([0, 1, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0]));
+    let active = async |daemon: &Daemon| {
+        let all = items(daemon.get("spammers").await).into_iter().filter(|own| own["status"] != 0);
+        all.map(|own| (own["id"].as_i64().unwrap(), own["status"].as_i64().unwrap())).collect::<Vec<_>>()
+    };
+    let running: Vec<_> = (10..=23).chain([100]).rev().map(|id| (id, 1)).collect();
+    assert_eq!(active(&daemon).await, running);
     daemon.call("POST /api/spammer/10/pause").await;
     daemon.call("DELETE /api/spammer/1").await;
     assert_eq!((site.node.mined().await.len(), site.node.pooled().await), (0, 0));
@@ -85,6 +90,7 @@ async fn a_new_database_starts_its_file_and_its_defaults_after_the_delay_and_onl
 
     let daemon = site.daemon(&arguments).await;
     daemon.reaches(100, FINISHED).await;
-    assert_eq!(each(&daemon.get("spammers").await, "status"), json!([0, 2, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]));
+    assert_eq!(active(&daemon).await, [(100, 2)]);
+    daemon.refuses("GET /api/spammer/1", Value::Null, 404, "no spammer 1").await;
     assert_eq!([site.carries(4, 0).await, site.carries(5, 0).await], [3, 0]);
 }

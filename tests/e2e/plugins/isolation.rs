@@ -173,3 +173,13 @@ async fn a_plugin_that_cannot_load_says_why() {
         .fail(2, &["would count nothing"])
         .await;
 }
+
+#[tokio::test]
+async fn a_plugin_keeps_a_name_that_was_free_in_the_first_release() {
+    let code = "function next(c, turn) { return { to: turn.wallet, value: 77, gas: 21000 } }";
+    let source = super::source("next", code).replace("'mine'", "'curve-swaps'");
+    let (node, plugin) = (Devnet::anvil("").await, Folder::with(&[("plugin.js", &source)]));
+    plugin.start(&node, "curve-swaps -c 3 -t 10").succeed().await;
+    let mined = node.mined().await;
+    assert_eq!(mined.iter().filter(|own| own.tx["value"] == "0x4d").count(), 3);
+}

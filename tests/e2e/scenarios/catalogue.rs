@@ -3,7 +3,7 @@
 use super::*;
 
 #[tokio::test]
-async fn every_listed_scenario_has_help_and_later_ones_are_named() {
+async fn every_listed_scenario_has_help_and_the_commands_stand_apart() {
     let list = spawn("scenarios", &[]).succeed().await.stdout;
     assert!(
         list.starts_with("Simple\n  eoatx ")
@@ -12,15 +12,19 @@ async fn every_listed_scenario_has_help_and_later_ones_are_named() {
     );
     let names: Vec<_> =
         list.lines().filter_map(|line| line.strip_prefix("  ")?.split([' ', ',']).next()).collect();
-    assert_eq!(names.len(), 22);
+    assert_eq!(names.len(), 34);
     for name in names {
         let help = spawn(&format!("{name} --help"), &[]).succeed().await.stdout;
         assert!(help.contains(&format!("Usage: reprise {name}")) && help.contains("--rpchost"), "{help}");
     }
-    let yaml = "- {scenario: eoatx}\n- {scenario: tx-fuzz}";
-    spawn("run a.yaml", &[("a.yaml", yaml)])
-        .fail(1, &["a.yaml:2: ", "`tx-fuzz`", "comes in a later one"])
-        .await;
+    let help = spawn("--help", &[]).succeed().await.stdout;
+    let (commands, scenarios) = help.split_once("\nScenarios").unwrap();
+    assert!(
+        commands.contains("\n  replay ")
+            && !commands.contains("eoatx")
+            && scenarios.contains(" tx-fuzz-invalid")
+    );
+    assert!(spawn("completions bash", &[]).succeed().await.stdout.contains("uniswap-swaps"));
 }
 
 #[tokio::test]
@@ -44,6 +48,15 @@ async fn bad_options_are_refused_before_a_node_is_needed() {
         ("blobs -b 0", "from 1 to 32"),
         ("blobs --blob-data random:130000", "a blob holds 126,976 bytes"),
         ("blobs --blobfee 100000", "Lower `--blobfee`"),
+        ("uniswap-swaps --pair-count 0", "`--pair-count` must be from 1 to 100"),
+        ("uniswap-swaps --uniswap-version 3 --fee-tier 100", "500, 3000 or 10000"),
+        ("curve-swaps --slippage 10001", "from 0 to 10,000"),
+        ("seaport-trades --max-price 1", "must be from `--min-price`"),
+        ("safe --contract-ratio 2", "from 0 to 1"),
+        ("ens-names --registration-duration 60", "from 2,419,200"),
+        ("evm-fuzz --payload-seed xyz", "not hex"),
+        ("tx-fuzz --tx-types blobs", "some of legacy, accesslist"),
+        ("replay-eest", "needs one of"),
         ("worldtx --gas many", "`--gas` has `many`, which is no number"),
         ("worldtx --shares 0", "must not all be 0"),
         ("worldtx --precompiles ecrecover", "is not like"),
