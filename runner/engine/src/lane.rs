@@ -6,6 +6,7 @@ use std::{
     time::Duration,
 };
 
+use alloy_primitives::U256;
 use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::Notify;
 
@@ -132,7 +133,14 @@ pub(crate) struct Tally {
     pub(crate) recoveries: Recoveries,
     pub(crate) gas_used: u64,
     pub(crate) latencies: Latencies,
+    /// The same since the run was last steered.
+    pub(crate) recent_latencies: Option<Latencies>,
     pub(crate) errors: BTreeMap<String, ErrorCount>,
+    /// How often a node took as new what it had taken before.
+    pub(crate) dropped: u64,
+    /// The wei that it may still pay out, and why a payment was not made for want of wei.
+    pub(crate) budget: Option<U256>,
+    pub(crate) shortage: Option<String>,
     /// When the latest attempt was made.
     pub(crate) opened_at: Option<Time>,
     /// Turns that a scenario holds and has not used yet.
@@ -232,6 +240,11 @@ impl Tally {
         let landed = |at: usize| self.history.get(at).map_or(0, Counts::landed);
         let size = (self.taken + landed(0).saturating_sub(landed(1))).max(MIN_CAPACITY) as f64 * 0.9;
         self.window = Some(Window { size, cut_at: now, capacity: size });
+    }
+
+    /// Forgets what an earlier load has shown of the pool, and its latencies.
+    pub(crate) fn start_afresh(&mut self) {
+        (self.window, self.hindrance, self.recent_latencies) = (None, None, Some(Latencies::default()));
     }
 
     /// How many may be pending, if the pool limits that.

@@ -29,6 +29,7 @@ mod journal;
 mod key;
 mod lane;
 mod ledger;
+mod metrics;
 mod needs;
 mod networks;
 mod operate;
@@ -61,6 +62,7 @@ pub use hook::{Event, Hook};
 pub use http::http_builder;
 pub use key::{Key, KeyError};
 pub use ledger::{PendingTx, WalletState};
+pub use metrics::{MetricsSource, Selector};
 pub use needs::{Needs, Setup, WellKnown};
 pub use outcome::{Outcome, Pending, Receipt, Ticket};
 pub use plan::{Plan, Quote};
@@ -69,7 +71,7 @@ pub use reprise_shared::{
     rpc::{Host, HostError},
 };
 pub use roster::Roster;
-pub use run::{Progress, Run};
+pub use run::{Gauge, Progress, Run};
 pub use scenario::{Admission, CATEGORY_SEPARATOR, Context, Descriptor, Registry, Scenario, Testimony, Turn};
 pub use settings::{Sizing, wallet_options};
 pub use source::{LargeSource, confined, distrusting, hold, opening, read_source, shown as shown_source};

@@ -23,6 +23,17 @@ impl Engine {
         self.core.slot
     }
 
+    /// The time between blocks as it sees it, 250 ms at least.
+    pub fn beat(&self) -> Duration {
+        self.core.outbox.beat()
+    }
+
+    /// Why no node can be reached, while that lasts. One that is merely slow can.
+    pub fn outage(&self) -> Option<Error> {
+        let clients = &self.core.clients;
+        clients.readers().all(|node| node.is_down()).then(|| clients.unreachable())
+    }
+
     /// How often the chain has been reset under it. Each time ends all runs, and what it has seen starts afresh.
     pub fn resets(&self) -> u64 {
         self.core.outbox.resets()

@@ -15,7 +15,7 @@ const MAX_WALLETS: u64 = 100_000;
 /// The options that set the number of wallets. The first that is given counts.
 const WALLET_KEYS: [&str; 3] = ["wallet_count", "max_wallets", "wallets"];
 /// The most pending transactions of one spammer.
-const MAX_PENDING: u64 = 1_000_000;
+pub(crate) const MAX_PENDING: u64 = 1_000_000;
 /// The highest fee per gas: 1 ETH.
 const MAX_FEE: u128 = 1_000_000_000_000_000_000;
 

@@ -24,6 +24,7 @@ const WATCH_STEP: Duration = Duration::from_millis(20);
 const ENOUGH: Duration = Duration::from_millis(900);
 /// Blobs per block under Cancun (EIP-4844) and from Prague on (EIP-7691), for nodes that do not say.
 const MAX_BLOBS: [u64; 2] = [6, 9];
+const TARGET_BLOBS: [u64; 2] = [3, 6];
 /// Code that runs from Cancun on (EIP-7516), and code that runs anywhere.
 const BLOB_BASE_FEE: &str = "0x4a";
 const STOP: &str = "0x00";
@@ -54,6 +55,8 @@ pub struct Survey {
     pub tip: Option<u128>,
     /// The most blobs in a block; 0 before Cancun.
     pub max_blobs: u64,
+    /// The blobs per block above which their fee rises; 0 before Cancun.
+    pub target_blobs: u64,
     /// Whether it takes EIP-7702 transactions.
     pub has_set_code: bool,
     /// Whether a new storage slot costs several times what it does up to Osaka (EIP-8037).
@@ -89,8 +92,11 @@ impl Engine {
         let has_set_code = head.requests_hash.is_some();
         // EIP-7910.
         let config: Value = clients.read(Call::config()).await.unwrap_or_default();
-        let max_blobs = config["current"]["blobSchedule"]["max"].as_u64();
         let has_blobs = head.excess_blob_gas.is_some() && self.confirms_blobs().await?;
+        let blobs = |key: &str, usual: [u64; 2]| {
+            let told = config["current"]["blobSchedule"][key].as_u64();
+            if has_blobs { told.unwrap_or(usual[usize::from(has_set_code)]) } else { 0 }
+        };
         let has_dear_storage = self.has_dear_storage().await?;
         let gas = self.core.gas.model().await?;
         let max_calldata = self.max_calldata().await?;
@@ -101,7 +107,8 @@ impl Engine {
             base_fee: head.base_fee_per_gas.map(|fee| fee.0),
             gas_price: market.gas_price,
             tip: market.tip,
-            max_blobs: if has_blobs { max_blobs.unwrap_or(MAX_BLOBS[usize::from(has_set_code)]) } else { 0 },
+            max_blobs: blobs("max", MAX_BLOBS),
+            target_blobs: blobs("target", TARGET_BLOBS),
             has_set_code,
             has_dear_storage,
             has_dear_accounts: gas.creating_transfer > gas.transfer.max(TRANSFER),

@@ -6,12 +6,14 @@
 mod bars;
 mod canvas;
 mod columns;
+mod curves;
 mod load;
 mod mix;
 mod traffic;
 
 pub use bars::{BarRow, bar_rows, gas_compared, measures_compared, mix_compared, work_compared};
 pub use columns::{Column, Layer, stacked_against};
+pub use curves::{Curve, curves};
 pub use load::{Load, load_by_spammer};
 pub use mix::{type_bars, type_doughnut};
 pub use traffic::{gas_distribution, gas_over_time, traffic_over_time};

@@ -55,6 +55,10 @@ impl Endpoint {
         })
     }
 
+    pub(crate) fn is_down(&self) -> bool {
+        matches!(self.health.borrow().status, Status::Down(_) | Status::WrongChain(_))
+    }
+
     pub(crate) fn head(&self) -> u64 {
         self.health.borrow().head
     }
@@ -124,7 +128,7 @@ impl Clients {
 
     async fn probe(&self, endpoint: &Endpoint) -> Result<Status, CallError> {
         // What comes back after an outage may be another node.
-        if matches!(endpoint.health.borrow().status, Status::Down(_) | Status::WrongChain(_)) {
+        if endpoint.is_down() {
             let chain_id = endpoint.number(&Call::chain_id()).await?;
             if chain_id != self.chain_id {
                 return Ok(Status::WrongChain(chain_id));

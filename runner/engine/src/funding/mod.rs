@@ -153,7 +153,12 @@ impl Treasury {
         let (mut may_batch, mut failure) = (!self.without_batcher, Outcome::Abandoned);
         for round in 0..MAX_ROUNDS {
             let (parcels, cost) = self.pack(lane, std::mem::take(&mut payments), may_batch).await?;
-            let _reservation = self.reserve(cost).await?;
+            let reserved = self.reserve(cost).await.and_then(|held| charge(lane, cost).map(|()| held));
+            let _reservation = reserved.inspect_err(|error| {
+                if !error.is_retryable() {
+                    lane.tally().shortage = Some(error.to_string());
+                }
+            })?;
             if round == 0 {
                 tracing::info!(
                     "funding {count} with {total} in {}",
@@ -226,6 +231,16 @@ impl Treasury {
             tokio::time::sleep(POLL_INTERVAL).await;
         }
     }
+}
+
+/// Takes `cost` from the lane's budget, if it has one.
+fn charge(lane: &Lane, cost: U256) -> Result<(), Error> {
+    let Some(left) = &mut lane.tally().budget else { return Ok(()) };
+    *left = left.checked_sub(cost).ok_or_else(|| {
+        let [cost, left] = [cost, *left].map(format_ether);
+        Error::Scenario(format!("the wallets need {cost}, and the ceiling on ETH leaves {left}"))
+    })?;
+    Ok(())
 }
 
 fn sum(payments: &[Payment]) -> U256 {

@@ -162,6 +162,7 @@ fn is_in_pool(slot: &Slot, time: Time) -> bool {
 
 impl Crowding {
     fn note_resent(&mut self, lane: &Arc<Lane>, verdict: Verdict) {
+        lane.tally().dropped += u64::from(verdict != Verdict::Known);
         match self.dropped.iter_mut().find(|(own, _)| Arc::ptr_eq(own, lane)) {
             _ if verdict == Verdict::Known => self.kept += 1,
             Some((_, count)) => *count += 1,

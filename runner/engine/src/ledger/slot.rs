@@ -31,7 +31,9 @@ impl Attempt {
         let mut tally = lane.tally();
         tally.end(ending, now);
         if matches!(ending, Ending::Confirmed { .. } | Ending::Reverted { .. }) && !self.has_landed {
-            tally.latencies.record(now.saturating_sub(self.born));
+            let latency = now.saturating_sub(self.born);
+            tally.latencies.record(latency);
+            tally.recent_latencies.iter_mut().for_each(|recent| recent.record(latency));
             self.has_landed = true;
             if let Outcome::Confirmed(receipt) | Outcome::Reverted(receipt) = &outcome {
                 tally.audience.tell_receipt(receipt);

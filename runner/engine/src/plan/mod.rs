@@ -150,6 +150,21 @@ impl Plan {
         self.spammers.iter().map(|own| (own.scenario_name.as_str(), own.settings.wallets))
     }
 
+    /// The transactions per slot of all entries, which a [steered](crate::RunOptions::is_steered) run multiplies.
+    ///
+    /// # Errors
+    /// A fault for each entry that has no throughput.
+    pub fn throughput(&self) -> Result<f64, Faults> {
+        let (mut sum, mut faults) = (0.0, Faults::default());
+        for Planned { name, settings, options, .. } in &self.spammers {
+            let way_out = if settings.is_paced { "set one" } else { "leave it out with --spammers" };
+            let cause = format!("`{name}` has no `throughput`, so its load cannot be scaled: {way_out}");
+            let rate = faults.keep(settings.throughput.ok_or_else(|| options.fault("throughput", cause)));
+            sum += rate.unwrap_or(0.0) * settings.txs_per_turn.unwrap_or(1).max(1) as f64;
+        }
+        faults.or(sum)
+    }
+
     /// Checks that each client group has a host.
     ///
     /// # Errors

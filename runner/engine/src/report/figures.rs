@@ -151,7 +151,7 @@ pub struct Figures {
     pub counts: Counts,
     /// The time that the rates are over: that of sending, or longer if the chain fell behind.
     pub seconds: f64,
-    /// The mean throughput that was asked for. Absent for flat out.
+    /// The mean throughput that was asked for. Absent for flat out, and in a steered run.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub asked_per_slot: Option<f64>,
     /// Mined transactions per slot.

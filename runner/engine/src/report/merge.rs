@@ -105,6 +105,9 @@ impl Report {
         self.warnings.extend(news);
         ErrorCount::add_all(&mut self.rpc_errors, &part.rpc_errors);
         self.setup += part.setup;
+        if self.node_metrics.is_empty() {
+            self.node_metrics.clone_from(&part.node_metrics);
+        }
         ErrorCount::add_all(&mut self.setup_errors, &part.setup_errors);
         let reclaimed = [&self.reclaimed_wei, &part.reclaimed_wei]
             .into_iter()

@@ -5,6 +5,7 @@
 mod figures;
 mod latencies;
 mod merge;
+mod node;
 mod text;
 mod threshold;
 
@@ -12,6 +13,7 @@ use std::collections::BTreeMap;
 
 pub use figures::{Counts, ErrorCount, Figures, Limit, Recoveries};
 pub use latencies::{Latencies, Percentiles};
+pub use node::Series;
 use reprise_shared::shard::Shard;
 use serde::{Deserialize, Serialize};
 pub(crate) use text::table;
@@ -69,6 +71,9 @@ pub struct Report {
     /// The times behind `rpc_ms`.
     #[serde(default)]
     pub rpc_histograms: BTreeMap<String, Latencies>,
+    /// What the node's metrics endpoint said meanwhile.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub node_metrics: Vec<Series>,
     /// The blocks after `start_block`, the last 4,096 at most.
     pub blocks: Vec<BlockRecord>,
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use reprise_shared::text::{compact, counted, excerpt, grouped, millis, printable, significant};
 
-use super::{Case, Counts, Figures, Report};
+use super::{Case, Counts, Figures, Report, Series};
 
 const SHOWN_FINDINGS: usize = 5;
 
@@ -57,6 +57,10 @@ impl fmt::Display for Report {
         let titles = ["Spammer", "Asked/slot", "Achieved/slot", "Gas/s", "p50", "p90", "p99", "Limited by"];
         write!(f, "\n{}", table(&titles, 1, rows(rates)))?;
 
+        let node: Vec<_> = self.node_metrics.iter().filter_map(Series::summary).map(Vec::from).collect();
+        if !node.is_empty() {
+            write!(f, "\n{}", table(&["The node's", "Median", "Highest"], 1, node))?;
+        }
         let setup_errors = self.setup_errors.iter().map(|(kind, error)| (format!("{kind} (set-up)"), error));
         let errors = self.total.errors.iter().map(|(kind, error)| (kind.clone(), error)).chain(setup_errors);
         let errors = errors.chain(self.rpc_errors.iter().map(|(method, error)| (method.clone(), error)));

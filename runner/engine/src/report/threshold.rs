@@ -36,11 +36,16 @@ const METRICS: [(&str, Unit, Measure); 12] = [
     ("p99", Unit::Millis, |f| Some(f.latency_ms?.p99)),
 ];
 
+/// Any other name is a number that a run does not have.
+fn metric(name: &'static str) -> (&'static str, Unit, Measure) {
+    METRICS.into_iter().find(|(known, ..)| *known == name).unwrap_or((name, Unit::Number, |_| None))
+}
+
 /// A metric, one of `>`, `>=`, `<` and `<=`, and a bound.
 #[derive(Clone, Debug)]
 pub struct Threshold {
     text: String,
-    metric: usize,
+    name: &'static str,
     is_upper: bool,
     is_inclusive: bool,
     is_percent: bool,
@@ -50,15 +55,24 @@ pub struct Threshold {
 impl Threshold {
     /// What crossed it, if anything did. A metric that could not be measured crosses it too.
     pub fn crossed_by(&self, report: &Report) -> Option<String> {
-        let ((name, unit, measure), total) = (METRICS[self.metric], &report.total);
+        let ((_, unit, measure), total) = (metric(self.name), &report.total);
         let whole =
             if unit == Unit::Rate { total.asked_per_slot } else { Some(total.counts.submitted as f64) };
         let share = |value: f64| whole.filter(|whole| *whole > 0.0).map(|whole| value * 100.0 / whole);
-        let Some(value) =
-            measure(total).and_then(|value| if self.is_percent { share(value) } else { Some(value) })
-        else {
-            return Some(format!("{}: {name} could not be measured", self.text));
-        };
+        self.crossed_at(
+            measure(total).and_then(|value| if self.is_percent { share(value) } else { Some(value) }),
+        )
+    }
+
+    /// The name of its metric.
+    pub fn metric(&self) -> &'static str {
+        self.name
+    }
+
+    /// [`Self::crossed_by`] for a metric that the caller has measured.
+    pub fn crossed_at(&self, value: Option<f64>) -> Option<String> {
+        let (name, unit) = (self.name, metric(self.name).1);
+        let Some(value) = value else { return Some(format!("{}: {name} could not be measured", self.text)) };
         let is_beyond = if self.is_upper { value > self.bound } else { value < self.bound };
         let suffix = if self.is_percent {
             "%"
@@ -70,38 +84,45 @@ impl Threshold {
         (is_beyond || (self.is_inclusive && value == self.bound))
             .then(|| format!("{}: {name} is {}{suffix}", self.text, significant(value, 4)))
     }
-}
 
-impl FromStr for Threshold {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
+    /// Parses one whose metric may also be one of `more`, which are plain numbers.
+    ///
+    /// # Errors
+    /// With what was expected.
+    pub fn among(text: &str, more: &[&'static str]) -> Result<Self, String> {
         let at = text
             .find(['<', '>'])
             .ok_or("expected a condition such as 'failed>0', 'rate<95%' or 'p99>30s'")?;
         let (name, rest) = (text[..at].trim(), &text[at + 1..]);
-        let names = || METRICS.iter().map(|(name, ..)| *name);
-        let metric =
-            names().position(|known| known == name).ok_or_else(|| match suggestion(name, names()) {
-                Some(meant) => format!("unknown metric. Did you mean `{meant}`?"),
-                None => format!("the metrics are {}", names().collect::<Vec<_>>().join(", ")),
-            })?;
+        let own = || METRICS.iter().map(|(name, ..)| *name).filter(|name| !more.contains(name));
+        let names = || more.iter().copied().chain(own());
+        let name = names().find(|known| *known == name).ok_or_else(|| match suggestion(name, names()) {
+            Some(meant) => format!("unknown metric. Did you mean `{meant}`?"),
+            None => format!("the metrics are {}", names().collect::<Vec<_>>().join(", ")),
+        })?;
         let bound = rest.trim_start_matches('=').trim();
-        let percent =
-            bound.strip_suffix('%').filter(|_| matches!(METRICS[metric].1, Unit::Count | Unit::Rate));
-        let bound = match (METRICS[metric].1, Kind::Decimal.parse(percent.unwrap_or(bound))) {
+        let percent = bound.strip_suffix('%').filter(|_| matches!(metric(name).1, Unit::Count | Unit::Rate));
+        let bound = match (metric(name).1, Kind::Decimal.parse(percent.unwrap_or(bound))) {
             (Unit::Millis, _) => parse_duration(bound).map(|time| time.as_secs_f64() * 1e3),
             (_, Ok(Setting::Decimal(number))) => Ok(number),
             (_, other) => Err(other.err().unwrap_or_default()),
         };
         Ok(Self {
             text: excerpt(text, 60),
-            metric,
+            name,
             is_upper: text[at..].starts_with('>'),
             is_inclusive: rest.starts_with('='),
             is_percent: percent.is_some(),
             bound: bound.map_err(|cause| format!("the bound {cause}"))?,
         })
+    }
+}
+
+impl FromStr for Threshold {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        Self::among(text, &[])
     }
 }
 

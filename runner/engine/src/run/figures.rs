@@ -74,7 +74,10 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
             shared.count, shared.example
         )
     }));
+    let (node_metrics, remarks) = stage.readings.lock().since(stage.started_at());
+    warnings.extend(remarks);
     let mut report = Report {
+        node_metrics,
         format_version: FORMAT_VERSION,
         chain_id: core.clients.chain_id,
         slot_seconds: core.slot.as_secs_f64(),
@@ -146,7 +149,7 @@ fn figures(spammer: &Spammer, probes: u64, are_blocks_full: bool) -> Figures {
     let achieved = (counts.mined() + probes) as f64 / figures.seconds * slot;
     figures.achieved_per_slot = Some(achieved);
     figures.gas_per_second = Some(tally.gas_used as f64 / figures.seconds);
-    if per_turn == 0 {
+    if per_turn == 0 || spammer.stage.options.is_steered {
         return figures;
     }
     figures.asked_per_slot = spammer.schedule.as_ref().map(|schedule| match sending {

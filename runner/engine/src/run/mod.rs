@@ -3,13 +3,15 @@
 mod drive;
 mod figures;
 mod hooks;
+mod steer;
 
 use std::sync::Arc;
 
+pub use steer::Gauge;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::{
-    Engine, Error, Plan, RunOptions,
+    Engine, Error, Needs, Plan, RunOptions,
     plan::Planned,
     report::{Counts, Report},
     share::Role,
@@ -31,6 +33,7 @@ pub struct Progress {
 pub struct Run {
     stage: Arc<Stage>,
     spammers: Vec<Arc<Spammer>>,
+    needs: Vec<Needs>,
     stop: CancellationToken,
     finished: CancellationToken,
     _stop_on_drop: DropGuard,
@@ -44,15 +47,20 @@ impl Engine {
             Arc::new(Spammer::new(&stage, *index, name, scenario_name, settings.clone()))
         };
         let spammers: Vec<_> = plan.spammers.iter().map(spammer).collect();
+        let needs = plan.spammers.iter().map(|planned| planned.needs.clone()).collect();
         let (stop, finished) = (CancellationToken::new(), CancellationToken::new());
         let driving = drive::drive(stage.clone(), spammers.clone(), plan, stop.clone());
         let held = (self.clone(), finished.clone().drop_guard());
         let (own_stage, own_spammers) = (stage.clone(), spammers.clone());
         tokio::spawn(async move {
-            own_stage.with_hooks(&own_spammers, driving).await;
+            let reading = async {
+                let Some(source) = &own_stage.options.metrics else { return std::future::pending().await };
+                source.follow(&own_stage.readings, || own_stage.core.outbox.now()).await;
+            };
+            tokio::select! { () = own_stage.with_hooks(&own_spammers, driving) => {}, () = reading => {} }
             drop(held);
         });
-        Run { stage, spammers, finished, _stop_on_drop: stop.clone().drop_guard(), stop }
+        Run { stage, spammers, needs, finished, _stop_on_drop: stop.clone().drop_guard(), stop }
     }
 
     /// Funds the wallets and deploys the contracts of a plan that [shards](Plan::shard) will play, and gives the

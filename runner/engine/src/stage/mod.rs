@@ -3,6 +3,7 @@
 mod crew;
 mod pacer;
 mod spammer;
+mod steering;
 mod watch;
 
 use std::{
@@ -17,10 +18,11 @@ pub(crate) use spammer::Spammer;
 use tokio::sync::watch::{Receiver, Sender};
 
 use crate::{
-    Error, Hook, Wallet,
+    Error, Hook, MetricsSource, Wallet,
     core::Core,
     journal::Upset,
     lane::{Lane, Time},
+    metrics::Readings,
     report::Limit,
     share::Role,
 };
@@ -41,6 +43,12 @@ pub struct RunOptions {
     pub hooks: Vec<Arc<dyn Hook>>,
     /// After the set-up, wait until this time, unless it has passed.
     pub start_at: Option<SystemTime>,
+    /// Send only what [`Run::steer`](crate::Run::steer) asks for. The entries' counts, timeouts and ramps are left out.
+    pub is_steered: bool,
+    /// The most wei that the root may give out, gas included.
+    pub budget: Option<U256>,
+    /// The node's metrics, to be read for the report.
+    pub metrics: Option<MetricsSource>,
 }
 
 /// The moment at which all set-up is over.
@@ -74,12 +82,16 @@ pub(crate) struct Stage {
     upsets: Receiver<Option<Arc<Upset>>>,
     pub(crate) start: Sender<Option<Start>>,
     pub(crate) ending: Mutex<Ending>,
+    pub(crate) readings: Mutex<Readings>,
 }
 
 impl Stage {
     pub(crate) fn new(core: Arc<Core>, role: Role, highest_tip: u128, options: RunOptions) -> Self {
+        let funding = core.treasury.funding_lane(highest_tip);
+        funding.tally().budget = options.budget;
         Self {
-            funding: core.treasury.funding_lane(highest_tip),
+            funding,
+            readings: Mutex::default(),
             upsets: core.journal.upsets(),
             first_block: core.outbox.head(),
             resets: core.outbox.resets(),

@@ -13,6 +13,7 @@ use tokio::{sync::watch, time::timeout};
 use super::{
     Crew, Stage,
     pacer::{EPSILON, Schedule},
+    steering::Course,
 };
 use crate::{
     Error, Hook,
@@ -29,7 +30,9 @@ const MAX_SLEEP: Duration = Duration::from_millis(250);
 
 #[derive(Debug, Default)]
 pub(crate) struct Progress {
-    issued: u64,
+    pub(super) issued: u64,
+    /// Set in a steered run, once it has been steered.
+    pub(super) course: Option<Course>,
     /// When the next turn is due, in seconds since the start.
     pub(crate) due: f64,
     /// How long turns were due and found no place, by cause.
@@ -76,8 +79,12 @@ impl Spammer {
         index: usize,
         name: &str,
         scenario_name: &str,
-        settings: Settings,
+        mut settings: Settings,
     ) -> Self {
+        let is_steered = stage.options.is_steered;
+        if is_steered {
+            (settings.count, settings.timeout, settings.ramp) = (None, None, None);
+        }
         let schedule = settings.throughput.map(|throughput| Schedule {
             slot: stage.core.slot.as_secs_f64(),
             throughput,
@@ -88,6 +95,7 @@ impl Spammer {
         let phase = if stage.options.slots.is_some() { 0.5 } else { 0.0 };
         let phase = settings.share.as_ref().map_or(phase, |share| share.phase(phase));
         let due = schedule.as_ref().map_or(0.0, |schedule| schedule.after(0.0, phase));
+        let due = if is_steered { f64::INFINITY } else { due };
         let client_group = settings.deploy_group.clone();
         let lane = Lane::new(name, settings.policy.clone());
         lane.tally().audience = Audience { scenario: name.to_owned(), hooks: stage.options.hooks.clone() };
@@ -190,8 +198,9 @@ impl Spammer {
                 let catch_up = MIN_CATCH_UP.max(self.stage.core.slot.as_secs_f64());
                 let due = if self.schedule.is_some() { progress.due.max(now - catch_up) } else { now };
                 // A turn that fell due before the end is still sent if it is late.
-                if due <= now && due < end - EPSILON && self.take_place(due) {
-                    progress.due = self.schedule.as_ref().map_or(due, |schedule| schedule.after(due, 1.0));
+                if due <= now && due < end - EPSILON && self.take_place(due, progress.course) {
+                    let turns = progress.course.map_or(1.0, |course| course.factor.recip());
+                    progress.due = self.schedule.as_ref().map_or(due, |schedule| schedule.after(due, turns));
                     progress.issued += 1;
                     let own = progress.issued - 1;
                     return Some(self.settings.share.as_ref().map_or(own, |share| share.turn(own)));
@@ -215,10 +224,10 @@ impl Spammer {
         }
     }
 
-    fn take_place(&self, due: f64) -> bool {
+    fn take_place(&self, due: f64, course: Option<Course>) -> bool {
         let scale = self.schedule.as_ref().map_or(1.0, |schedule| schedule.scale(due).0.max(1.0));
         let mut tally = self.lane.tally();
-        let limit = (self.settings.max_pending as f64 * scale) as u64;
+        let limit = (course.map_or(self.settings.max_pending, |course| course.places) as f64 * scale) as u64;
         let taken =
             if self.settings.txs_per_turn.is_some() { tally.held_turns } else { tally.places_taken() };
         let has_room = taken < limit && tally.window().is_none_or(|window| tally.places_taken() < window);

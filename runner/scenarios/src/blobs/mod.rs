@@ -154,7 +154,7 @@ impl Recipe {
 
     fn needs(&self) -> Needs {
         let mut needs = Needs::default();
-        needs.blob_cost = U256::from(self.count * DATA_GAS_PER_BLOB) * U256::from(self.fee_cap.unwrap_or(0));
+        needs.blob_cost = U256::from(self.count * DATA_GAS_PER_BLOB) * U256::from(self.fee_cap.unwrap_or(1));
         needs
     }
 

@@ -1,0 +1,123 @@
+//! What the execution clients call their metrics.
+
+use super::Selector;
+
+/// How a value follows from what the page says.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Form {
+    Level,
+    /// Its rise per second.
+    Rate,
+    /// The rise of `NAME_sum` over that of `NAME_count`.
+    Mean,
+}
+
+/// Series that are added up, and the factor to the measure's unit.
+type Spelling = (&'static [&'static str], Form, f64);
+
+/// Each measure's name and unit, and its spellings. The first that a page has is used.
+const MEASURES: [(&str, &str, &[Spelling]); 5] = [
+    (
+        "Execution",
+        "ms",
+        &[
+            (&["chain_execution_seconds"], Form::Mean, 1e3), // Erigon
+            (&["chain_execution"], Form::Level, 1e-6),       // geth
+            (&["reth_sync_execution_execution_duration"], Form::Level, 1e3),
+            (&["nethermind_last_block_processing_time_in_ms"], Form::Level, 1.0),
+            (&["besu_block_processing_execution_time_head"], Form::Level, 1.0),
+        ],
+    ),
+    (
+        "Commit",
+        "ms",
+        &[
+            (&["domain_commitment_took"], Form::Mean, 1e3), // Erigon
+            (
+                &["chain_account_commits", "chain_storage_commits", "chain_triedb_commits", "chain_write"],
+                Form::Level,
+                1e-6,
+            ), // geth
+            (&["reth_sync_block_validation_state_root_duration"], Form::Level, 1e3),
+            (&["nethermind_state_merkleization_time"], Form::Level, 1.0),
+        ],
+    ),
+    (
+        "Pool",
+        "transactions",
+        &[
+            (&["txpool_pending", "txpool_queued"], Form::Level, 1.0), // geth, Erigon
+            (&["reth_transaction_pool_total_transactions"], Form::Level, 1.0),
+            (&["nethermind_transaction_count"], Form::Level, 1.0),
+            (&["besu_transaction_pool_number_of_transactions"], Form::Level, 1.0),
+        ],
+    ),
+    (
+        "CPU",
+        "cores",
+        &[
+            (&["process_cpu_seconds_total"], Form::Rate, 1.0), // Nethermind, Besu, Erigon
+            (&["reth_process_cpu_seconds_total"], Form::Rate, 1.0),
+            (&["system_cpu_procload"], Form::Level, 0.01), // geth
+        ],
+    ),
+    (
+        "Memory",
+        "bytes",
+        &[
+            (&["process_resident_memory_bytes"], Form::Level, 1.0), // Besu, Erigon
+            (&["reth_process_resident_memory_bytes"], Form::Level, 1.0),
+            (&["process_working_set_bytes"], Form::Level, 1.0), // Nethermind
+            (&["system_memory_held"], Form::Level, 1.0),        // geth
+        ],
+    ),
+];
+
+/// The name and the unit of each measure.
+pub(super) fn measures() -> impl Iterator<Item = (&'static str, &'static str)> {
+    MEASURES.into_iter().map(|(name, unit, _)| (name, unit))
+}
+
+/// How to read one measure from a node's pages.
+#[derive(Clone, Debug)]
+pub(super) struct Recipe {
+    pub(super) parts: Vec<Selector>,
+    pub(super) form: Form,
+    pub(super) factor: f64,
+}
+
+impl Recipe {
+    /// For the measure of that name, if `page` has it.
+    pub(super) fn find(name: &str, page: &str) -> Option<Self> {
+        let spellings = MEASURES.into_iter().filter(|(own, ..)| *own == name).flat_map(|(.., all)| all);
+        let recipe = |&(parts, form, factor): &Spelling| Self {
+            parts: parts.iter().filter_map(|part| part.parse().ok()).collect(),
+            form,
+            factor,
+        };
+        spellings.map(recipe).find(|own| own.read(page, 0.0).is_some())
+    }
+
+    /// What `page` says at the time `seconds`, and what a rise of that is divided by.
+    pub(super) fn read(&self, page: &str, seconds: f64) -> Option<(f64, f64)> {
+        let sum = |suffix: &str| {
+            let own = |part: &Selector| {
+                let mut part = part.clone();
+                part.name += suffix;
+                part.sum(page)
+            };
+            self.parts.iter().filter_map(own).reduce(|a, b| a + b)
+        };
+        if self.form == Form::Mean { sum("_sum").zip(sum("_count")) } else { Some((sum("")?, seconds)) }
+    }
+
+    /// `None` where that takes an earlier reading, or the node has started again since.
+    pub(super) fn value(&self, now: (f64, f64), before: Option<(f64, f64)>) -> Option<f64> {
+        let risen = || before.filter(|then| now.0 >= then.0 && now.1 > then.1);
+        let value = match self.form {
+            Form::Level => now.0,
+            Form::Rate | Form::Mean => risen().map(|then| (now.0 - then.0) / (now.1 - then.1))?,
+        };
+        Some(value * self.factor).filter(|value| value.is_finite())
+    }
+}

@@ -1,0 +1,93 @@
+//! Sets the rate of a steered run, and reads where its transactions are.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use super::Run;
+use crate::report::{Counts, ErrorCount, Latencies, Percentiles};
+
+/// One spammer at one moment.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Gauge {
+    /// The entry's name.
+    pub name: String,
+    /// Its attempts.
+    pub counts: Counts,
+    /// The gas of those that were mined.
+    pub gas_used: u64,
+    /// Of those that are pending, the ones that a node has taken.
+    pub pooled: u64,
+    /// What has become due since the run was steered, and was not made.
+    pub unmade: u64,
+    /// Whether it may make another. If not, it waits for those that are pending.
+    pub has_place: bool,
+    /// How often a node took as new what it had taken before.
+    pub dropped: u64,
+    /// By kind.
+    pub errors: BTreeMap<String, ErrorCount>,
+    /// The gas limit of its transactions, as its scenario declares it.
+    pub tx_gas: u64,
+    /// Whether they carry blobs.
+    pub has_blobs: bool,
+    /// In wei per gas. `None` follows the chain.
+    pub fee_cap: Option<u128>,
+    /// Why its scenario has ended, if that was an error.
+    pub error: Option<String>,
+}
+
+impl Run {
+    /// From now on, sends `factor` times each throughput; with 0, nothing. What that is in the time of `backlog` may
+    /// be pending, whatever `max_pending` says. The run must be [steered](crate::RunOptions::is_steered).
+    pub fn steer(&self, factor: f64, backlog: Duration) {
+        self.spammers.iter().for_each(|spammer| spammer.steer(factor, backlog));
+    }
+
+    /// Each spammer's, in the order of the plan.
+    pub fn gauges(&self) -> Vec<Gauge> {
+        let mut gauges = Vec::new();
+        for (spammer, needs) in self.spammers.iter().zip(&self.needs) {
+            let (turns, has_place) = spammer.overdue();
+            let error = spammer.progress.lock().error.as_ref().map(ToString::to_string);
+            let tally = spammer.lane.tally();
+            gauges.push(Gauge {
+                name: spammer.lane.name.clone(),
+                counts: tally.counts,
+                gas_used: tally.gas_used,
+                pooled: tally.taken.min(tally.counts.pending()),
+                unmade: needs.txs_per_turn.map_or(turns + tally.held_turns, |each| turns * each.max(1)),
+                has_place,
+                dropped: tally.dropped,
+                errors: tally.errors.clone(),
+                tx_gas: needs.gas,
+                has_blobs: !needs.blob_cost.is_zero(),
+                fee_cap: spammer.lane.policy.fees.cap,
+                error,
+            });
+        }
+        gauges
+    }
+
+    /// The inclusion latency of what was mined since it was last steered to a factor above 0.
+    pub fn recent_latency(&self) -> Option<Percentiles> {
+        let mut all = Latencies::default();
+        for spammer in &self.spammers {
+            spammer.lane.tally().recent_latencies.iter().for_each(|own| all.add(own));
+        }
+        all.percentiles()
+    }
+
+    /// Why a wallet could not be paid: the root is short, or the [budget](crate::RunOptions::budget) is spent.
+    pub fn shortage(&self) -> Option<String> {
+        self.stage.funding.tally().shortage.clone()
+    }
+
+    /// The time since the set-up was over, as the report counts it.
+    pub fn elapsed(&self) -> Duration {
+        self.stage.started_at().map_or(Duration::ZERO, |start| self.stage.core.outbox.now() - start)
+    }
+
+    /// Whether [`Self::finish`] would return at once.
+    pub fn is_finished(&self) -> bool {
+        self.finished.is_cancelled()
+    }
+}
