@@ -11,6 +11,7 @@ use reprise_engine::Registry;
 use reprise_shared::text::printable;
 
 use crate::{
+    capacity::CapacityArgs,
     contracts::ContractsArgs,
     convert_eest::ConvertArgs,
     daemon::DaemonArgs,
@@ -30,6 +31,8 @@ enum OwnCommand {
     Profiler(Box<ProfilerCommand>),
     /// Play a profile on a devnet, or with no host on an anvil of its own, and measure how close the copy came
     Replay(Box<ReplayArgs>),
+    /// Find how many times a profile or a scenario file a devnet carries, and what gives way first
+    Capacity(Box<CapacityArgs>),
     /// Fund the wallets and deploy the contracts of a file, or of a scenario with its flags, for shards to use
     Fund(Box<RunArgs>),
     /// Join the profiles or the run reports of shards
@@ -71,7 +74,7 @@ const PLUGIN_FREE: [&str; 8] =
     ["completions", "merge", "profile", "export", "compare", "wallet-key", "plugin", "validate-plugin"];
 
 /// Commands that the first release lacked. A plugin's scenario of the same name goes first.
-const LATER_COMMANDS: [&str; 2] = ["contracts", "convert-eest"];
+const LATER_COMMANDS: [&str; 3] = ["capacity", "contracts", "convert-eest"];
 
 pub(crate) async fn run(arguments: Vec<OsString>) -> ExitCode {
     dispatch(&arguments).await.unwrap_or_else(|mut failure| {
@@ -122,6 +125,7 @@ async fn dispatch(arguments: &[OsString]) -> Result<ExitCode, Failure> {
             match parsed(&matches)? {
                 OwnCommand::Profiler(command) => command.run().await,
                 OwnCommand::Replay(args) => args.run(&loaded).await,
+                OwnCommand::Capacity(args) => Box::pin(args.run(&loaded)).await,
                 OwnCommand::Fund(args) => args.run(&loaded).await,
                 OwnCommand::Merge(args) => args.run(),
                 OwnCommand::Contracts(args) => args.run().await,

@@ -18,8 +18,12 @@ pub(crate) struct LogArgs {
 }
 
 /// The parts of the engine that log lines for each spammer.
-const CHATTY: [&str; 3] =
-    ["reprise_engine::follow", "reprise_engine::run::drive", "reprise_engine::scenario"];
+const CHATTY: [&str; 4] = [
+    "reprise_engine::follow",
+    "reprise_engine::journal",
+    "reprise_engine::run::drive",
+    "reprise_engine::scenario",
+];
 
 impl LogArgs {
     pub(crate) fn install(&self) {

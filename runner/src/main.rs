@@ -10,6 +10,7 @@ macro_rules! say {
 }
 
 mod anvil;
+mod capacity;
 mod cli;
 mod contracts;
 mod convert_eest;
@@ -23,6 +24,7 @@ mod play;
 mod plugins;
 mod profiler;
 mod replay;
+mod results;
 mod scenarios;
 mod shard;
 mod signals;

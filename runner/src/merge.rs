@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use reprise_engine::report::{Report, Threshold};
-use reprise_shared::{config::decode_text, text::excerpt};
 
 use crate::{
     failure::{Failure, print},
     out_dir::OutDir,
     play, profiler,
+    results::{Outcome, recognise},
 };
 
 const REPORT: &str = "report.json";
@@ -31,23 +31,16 @@ pub(crate) struct MergeArgs {
 
 /// `None` if it is something else.
 fn read_report(path: &Path) -> Result<Option<Report>, Failure> {
-    #[derive(serde::Deserialize)]
-    struct Mark {
-        #[serde(rename = "scenarios")]
-        _scenarios: serde::de::IgnoredAny,
-    }
     if path.is_dir() {
         return Ok(None);
     }
-    let bytes = profiler::read(path)?;
-    let text = decode_text(&bytes);
-    let damaged = |error: serde_json::Error| {
-        Failure::in_file(
-            path,
-            format_args!("this run report is damaged: {}", excerpt(&error.to_string(), 200)),
-        )
-    };
-    serde_json::from_str::<Mark>(&text).ok().map(|_| serde_json::from_str(&text).map_err(damaged)).transpose()
+    match recognise(path, &profiler::read(path)?)? {
+        Some(Outcome::Run(report)) => Ok(Some(*report)),
+        Some(Outcome::Search(_)) => {
+            Err(Failure::in_file(path, "capacity results cannot be joined: compare them"))
+        }
+        None => Ok(None),
+    }
 }
 
 impl MergeArgs {

@@ -14,15 +14,15 @@ use crate::{
     anvil::Anvil,
     failure::{Failure, print},
     out_dir::{Batch, OutDir},
-    play::{self, PlayArgs},
+    play::{self, MetricsArgs, PlayArgs},
     plugins::Loaded,
     profiler::{PlanArgs, table},
     signals::Interrupt,
 };
 
 const FIDELITY: &str = "fidelity.json";
-const PAGE: &str = "report.html";
-const RUN_REPORT: &str = "run.json";
+pub(crate) const PAGE: &str = "report.html";
+pub(crate) const RUN_REPORT: &str = "run.json";
 const REPLAY_SUMMARY: &str = "replay_summary.json";
 const MAX_SLOTS: i64 = 100_000;
 
@@ -52,12 +52,15 @@ pub(crate) struct ReplayArgs {
     #[command(flatten)]
     plan: PlanArgs,
     #[command(flatten)]
+    metrics: MetricsArgs,
+    #[command(flatten)]
     play: PlayArgs,
 }
 
 impl ReplayArgs {
     pub(crate) async fn run(self, loaded: &Loaded) -> Result<(), Failure> {
         self.play.log.install_briefly();
+        let metrics = self.metrics.source()?;
         let mut request = Request::new(self.plan.profile()?);
         self.plan.plan(&request.source)?;
         (request.mapping, request.scale, request.slots, request.bursts) =
@@ -81,6 +84,7 @@ impl ReplayArgs {
         let (mut options, limit) = (replay.run_options(), self.timeout.filter(|timeout| !timeout.is_zero()));
         (options.timeout, options.reclaim, options.hooks) =
             (limit, self.play.reclaim, loaded.plugins.start_hooks());
+        options.metrics = metrics;
         tracing::info!(
             "funding the wallets of {} entries, and deploying their contracts",
             replay.plan.entries().len()
@@ -112,11 +116,7 @@ impl ReplayArgs {
         self.play.check_report_path()?;
         let (mut config, anvil) = chain.config_or(Anvil::start(interval, gas_limit)).await?;
         config.slot = slot;
-        let engine = Engine::connect(config.clone()).await.map_err(Failure::new)?;
-        let mut survey =
-            engine.survey(anvil.as_ref().map(|anvil| anvil.block_interval)).await.map_err(Failure::new)?;
-        // Our own anvil mines any tip.
-        survey.tip = survey.tip.filter(|_| anvil.is_none());
+        let (_, survey) = play::survey(&config, anvil.as_ref()).await?;
         let may_stretch = chain.slot_duration.is_none() && self.plan.scale == 1.0;
         let replay = request.fit(&survey, slot, may_stretch).map_err(Failure::new)?;
         config.slot = replay.slot;

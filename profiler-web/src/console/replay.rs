@@ -27,18 +27,19 @@ pub(crate) fn ReplayCard(profile: Arc<Profile>) -> impl IntoView {
     let live = Daemon::follow::<Replay>(move || daemon.replay.get().map(|id| format!("/replays/{id}")));
     let replay = Memo::new(move |_| live.value.get().filter(|replay| Some(replay.id) == daemon.replay.get()));
     let is_running = move || replay.read().as_ref().is_some_and(|replay| replay.is_running);
-    let start = move || {
+    let start = move |is_search: bool| {
         let (profile, settings, slots) = (profile.to_json(), state.settings.get(), whole("Slots", slots));
         daemon.act(problem, async move {
             let scale = Some(settings.scale.trim().parse().map_err(|_| PlanError::Scale.to_string())?);
-            let form =
-                ReplayForm { profile, mapping: settings.mapping, scale, slots: Some(slots?), bursts: false };
+            let (route, slots) = if is_search { ("/capacity", None) } else { ("/replays", Some(slots?)) };
+            let form = ReplayForm { profile, mapping: settings.mapping, scale, slots, bursts: false };
             is_starting.set(true);
-            let answer = daemon.send(Method::POST, "/replays", &form).await;
+            let answer = daemon.send(Method::POST, route, &form).await;
             is_starting.try_set(false);
             parsed(&answer?).map(|id| daemon.replay.set(Some(id)))
         });
     };
+    let (search, is_off) = (start.clone(), Signal::derive(move || is_starting.get() || is_running()));
     let id = move || daemon.replay.get_untracked().unwrap_or_default();
     let stop = move || {
         daemon
@@ -54,10 +55,11 @@ pub(crate) fn ReplayCard(profile: Arc<Profile>) -> impl IntoView {
     };
     let no_report = Signal::derive(move || !replay.read().as_ref().is_some_and(|replay| replay.has_report));
     Some(view! {
-        <Card title="Replay" note="Plays this profile on the daemon's devnet, with the export's mapping and scale">
+        <Card title="Replay" note="Plays this profile on the daemon's devnet at the export's scale, or in rising steps from there">
             <div class="row">
                 <div class="narrow"><Field label="Slots" value=slots /></div>
-                <Button label="Replay on devnet" primary=true off=Signal::derive(move || is_starting.get() || is_running()) action=start />
+                <Button label="Replay on devnet" primary=true off=is_off action=move || start(false) />
+                <Button label="Find its capacity" off=is_off action=move || search(true) />
                 <Button label="End the replay" off=Signal::derive(move || !is_running()) action=stop />
                 <Button label="report.html" off=no_report action=report />
             </div>
@@ -70,6 +72,7 @@ pub(crate) fn ReplayCard(profile: Arc<Profile>) -> impl IntoView {
 
 fn outcome(Replay { id, is_running, progress, verdict, table, remarks, error, .. }: Replay) -> AnyView {
     let phase = match (is_running, verdict.is_empty()) {
+        (true, true) if !table.is_empty() => format!("Group {id} is searching. These are its steps so far."),
         (true, true) if progress == 0.0 => {
             format!(
                 "Group {id} is funding its wallets and laying down its world, which can take 40 blocks the first time."
@@ -80,7 +83,7 @@ fn outcome(Replay { id, is_running, progress, verdict, table, remarks, error, ..
         (false, _) => verdict,
     };
     view! {
-        <progress aria-label="Replay" value=progress hidden=!is_running></progress>
+        <progress aria-label="Replay" value=Some(progress).filter(|share| *share > 0.0) hidden=!is_running></progress>
         <p id="verdict" role="status"><strong>{phase}</strong></p>
         <Alert problem=Some(error).filter(|error| !error.is_empty()).map(Into::into) />
         {(!table.is_empty()).then(|| comparison_table(table))}

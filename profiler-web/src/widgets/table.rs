@@ -27,13 +27,14 @@ pub(crate) fn row(class: &'static str, heading: AnyView, cells: &[String]) -> An
     .into_any()
 }
 
-/// The text of `Comparison::table`, with the rows marked that are outside their tolerance.
+/// The text of `Comparison::table`, or a search's steps, with the rows marked that have missed.
 pub(crate) fn comparison_table(lines: Vec<Vec<String>>) -> AnyView {
     let mut lines = lines.into_iter();
     let header = lines.next().unwrap_or_default();
     let line = |cells: Vec<String>| {
         let (name, rest) = cells.split_first()?;
-        Some(row(if rest.last()? == "NO" { "bad" } else { "" }, name.clone().into_any(), rest))
+        let is_bad = rest.last()? == "NO" || rest.last()?.starts_with("failed");
+        Some(row(if is_bad { "bad" } else { "" }, name.clone().into_any(), rest))
     };
     view! { <Table label="Comparison" header>{lines.map(line).collect_view()}</Table> }.into_any()
 }

@@ -21,6 +21,7 @@ mod logs;
 mod metrics;
 mod plugins;
 mod replays;
+mod searches;
 mod spammers;
 mod store;
 

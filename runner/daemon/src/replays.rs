@@ -23,7 +23,17 @@ const MAX_SLOTS: u32 = 10_000;
 const MIN_PAUSE: Duration = Duration::from_secs(1);
 const PAUSE_PER_SCAN: u32 = 4;
 
-fn request(form: &ReplayForm) -> Result<Request> {
+/// A group that runs once, and is measured meanwhile.
+pub(crate) struct Venture<'a> {
+    pub(crate) name: &'static str,
+    pub(crate) description: String,
+    pub(crate) entries: &'a [Entry],
+    /// So that it also ends when it is resumed or started again, as a plain group.
+    pub(crate) slots: u32,
+    pub(crate) remarks: Vec<String>,
+}
+
+pub(crate) fn request(form: &ReplayForm) -> Result<Request> {
     let loaded = tokio::task::block_in_place(|| source::load(form.profile.as_bytes(), None));
     let mut request =
         Request::new(loaded.map_err(|error| Error::invalid(format_args!("the profile: {error}")))?.0);
@@ -52,11 +62,27 @@ impl Daemon {
         let request = request(form)?;
         let (description, slot) = (format!("A copy of {}", request.source.caption()), self.engine.slot());
         let replay = request.fit(&self.engine.survey(None).await?, slot, false).map_err(Error::invalid)?;
-        // So that it also ends when it is resumed or started again, as a plain group.
-        let timeout = format!("{}ms", slot.as_millis() * u128::from(replay.run_options().slots.unwrap_or(1)));
-        let configs: Vec<_> = replay
-            .plan
-            .entries()
+        let venture = Venture {
+            name: "Replay",
+            description,
+            entries: replay.plan.entries(),
+            slots: replay.run_options().slots.unwrap_or(1),
+            remarks: replay.remarks().cloned().collect(),
+        };
+        let (plan, launch, state) = self.create_venture(user, venture).await?;
+        let id = state.id;
+        tokio::spawn(self.clone().follow(replay, plan, launch, state));
+        Ok(id)
+    }
+
+    /// Stores its group and members as running.
+    pub(crate) async fn create_venture(
+        self: &Arc<Self>,
+        user: &str,
+        Venture { name, description, entries, slots, remarks }: Venture<'_>,
+    ) -> Result<(Plan, Launch, api::Replay)> {
+        let timeout = format!("{}ms", self.engine.slot().as_millis() * u128::from(slots));
+        let configs: Vec<_> = entries
             .iter()
             .map(|entry| self.played(entry.clone()))
             .map(|entry| (entry.settings().with("timeout", timeout.as_str()), entry))
@@ -65,11 +91,11 @@ impl Daemon {
         let mut change = self.change(user).await;
         if self.replays.lock().values().any(|other| other.is_running) {
             return Err(Error::conflict(
-                "a replay is running, and each would measure the other's load: wait for it, or pause it",
+                "a replay is running, or a search, and each would measure the other's load: wait for it, or pause it",
             ));
         }
         let settings = GroupConfig { throughput_mode: "independent".into(), ..GroupConfig::default() };
-        let name = format!("Replay of {}", crate::unix_text(crate::unix_now()));
+        let name = format!("{name} of {}", crate::unix_text(crate::unix_now()));
         let id = change.create(Record {
             scenario: GROUP.into(),
             name,
@@ -97,12 +123,7 @@ impl Daemon {
             ids.push(own);
         }
         let plan = self.check(entries).await?;
-        let state = api::Replay {
-            id,
-            is_running: true,
-            remarks: replay.remarks().cloned().collect(),
-            ..api::Replay::default()
-        };
+        let state = api::Replay { id, is_running: true, remarks, ..api::Replay::default() };
         let lost = api::Replay {
             is_running: false,
             error: "the daemon stopped before it was measured".into(),
@@ -113,8 +134,7 @@ impl Daemon {
         change.also.push(Write::Replay(&lost, None));
         change.commit()?;
         self.replays.lock().insert(id, state.clone());
-        tokio::spawn(self.clone().follow(replay, plan, self.launch(&ids), state));
-        Ok(id)
+        Ok((plan, self.launch(&ids), state))
     }
 
     async fn follow(self: Arc<Self>, replay: Replay, plan: Plan, launch: Launch, mut state: api::Replay) {
@@ -146,7 +166,13 @@ impl Daemon {
         measured.iter().for_each(|measured| show(&mut state, measured));
         state.error =
             played.report.failure().or(measured.err().map(|error| error.to_string())).unwrap_or_default();
-        (state.is_running, state.progress, state.has_report) = (false, recorder.progress(), report.is_some());
+        state.progress = recorder.progress();
+        self.store_venture(state, report).await;
+    }
+
+    /// Stores how one has ended.
+    pub(crate) async fn store_venture(&self, mut state: api::Replay, report: Option<String>) {
+        (state.is_running, state.has_report) = (false, report.is_some());
         let mut change = self.change("system").await;
         change.also.extend(self.record(state.id).map(|_| Write::Replay(&state, report.as_deref())));
         if let Err(error) = change.commit() {

@@ -1,9 +1,11 @@
-//! A replay, as the command line and the daemon both make it.
+//! A replay and a search for a node's [capacity], as the command line and the daemon both make them.
 //!
 //! ```text
 //! Request ──fit──► Replay ──► the engine's Run ──Recorder──► Played ──measure──► Measured
 //! ```
 
+pub mod capacity;
+mod differences;
 mod fidelity;
 mod follow;
 mod page;
@@ -13,8 +15,10 @@ mod window;
 
 use std::time::Duration;
 
+pub use differences::Differences;
 pub use fidelity::{Fidelity, Shortfall};
 pub use follow::{Played, Recorder};
+pub use page::run_page;
 use reprise_engine::{Engine, RunOptions, Survey};
 use reprise_shared::{
     compare::Measures,
@@ -49,6 +53,9 @@ pub enum ReplayError {
     /// The scan failed, for this reason.
     #[error("the devnet could not be scanned: {0}")]
     Scan(String),
+    /// The run of a search has failed, for a reason that is not the load.
+    #[error("{0}")]
+    Run(String),
 }
 
 /// What to replay.

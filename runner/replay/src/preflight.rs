@@ -8,7 +8,7 @@ use reprise_shared::{
     text::{compact, significant},
 };
 
-const GWEI: f64 = 1e9;
+pub(crate) const GWEI: f64 = 1e9;
 /// Transactions do not pack a block to its last gas.
 const MAX_FILL: f64 = 0.9;
 /// EIP-1559: the base fee is steady at this fill, and moves by an eighth per block at most.
@@ -63,7 +63,7 @@ impl Strain {
         // A node that mines on demand makes as many blocks as the load needs.
         let slots_per_block = chain.block_interval.map_or(0.0, |interval| interval.div_duration_f64(slot));
         let fill = demand.gas * slots_per_block / chain.gas_limit as f64;
-        let growth = 1.0 + MAX_FEE_STEP * (fill.min(1.0) / STEADY_FILL - 1.0).max(0.0);
+        let growth = fee_step(fill);
         // What does not fit fills further blocks after the last slot.
         let blocks = f64::from(demand.slots) / slots_per_block * fill.max(1.0);
         let base_fee = match chain.base_fee {
@@ -122,18 +122,30 @@ pub(crate) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stret
             ));
         }
     }
+    let last_fee = Strain::of(demand, chain, slot).base_fee.min(highest_base_fee(chain));
+    let mut target = target(chain, slot, last_fee);
+    target.window = Some(demand.slots);
+    Fit { slot, target, change, warnings }
+}
+
+/// What `chain` allows a load that takes its base fee to `last_fee` gwei.
+pub(crate) fn target(chain: &Survey, slot: Duration, last_fee: f64) -> Target {
     let mut target = Target::default();
     target.tx_gas = target.tx_gas.min((chain.gas_limit as f64 * MAX_FILL) as u64);
     (target.has_blobs, target.has_set_code) = (chain.max_blobs > 0, chain.has_set_code);
     (target.tx_bytes, target.has_coin) = (chain.max_calldata.unwrap_or(target.tx_bytes), !chain.is_coinless);
     (target.has_dear_storage, target.is_amsterdam) = (chain.has_dear_storage, chain.has_dear_accounts);
     target.least_tip = chain.tip.unwrap_or(0) as f64 / GWEI;
-    let last_fee = Strain::of(demand, chain, slot).base_fee.min(highest_base_fee(chain));
     target.least_cap = 2.0 * last_fee + target.least_tip;
     target.fee_growth = chain.base_fee.map_or(1.0, |wei| (last_fee * GWEI / wei.max(1) as f64).max(1.0));
-    (target.block_gas, target.window) = (chain.gas_limit, Some(demand.slots));
+    target.block_gas = chain.gas_limit;
     target.slots_per_block = chain.block_interval.map_or(1.0, |interval| interval.div_duration_f64(slot));
-    Fit { slot, target, change, warnings }
+    target
+}
+
+/// What a block that is this full multiplies the base fee by, or 1 if it lowers it.
+pub(crate) fn fee_step(fill: f64) -> f64 {
+    1.0 + MAX_FEE_STEP * (fill.min(1.0) / STEADY_FILL - 1.0).max(0.0)
 }
 
 #[cfg(test)]

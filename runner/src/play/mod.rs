@@ -1,6 +1,7 @@
 //! The commands that send transactions: `run` and each scenario.
 
 mod chain;
+mod metrics;
 mod single;
 
 use std::{
@@ -10,8 +11,9 @@ use std::{
 };
 
 pub(crate) use chain::ChainArgs;
+pub(crate) use metrics::MetricsArgs;
 use reprise_engine::{
-    Engine, EngineConfig, Error, Plan, Registry, Run, RunOptions, opening,
+    Engine, EngineConfig, Error, Plan, Registry, Run, RunOptions, Survey, opening,
     report::{Report, Threshold},
 };
 use reprise_shared::{
@@ -21,6 +23,7 @@ use reprise_shared::{
 pub(crate) use single::{common_flags, scenario, scenario_command};
 
 use crate::{
+    anvil::Anvil,
     failure::{Failure, print},
     files::{self, write_atomic},
     logging::LogArgs,
@@ -48,18 +51,25 @@ pub(crate) struct RunArgs {
     /// A folder whose files entries from a URL may name. Repeatable
     #[arg(long, value_name = "DIR")]
     files_dir: Vec<PathBuf>,
+    /// Write the report as a page, with charts of the load and of the node's metrics
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    #[command(flatten)]
+    metrics: MetricsArgs,
     #[command(flatten)]
     play: WatchArgs,
 }
 
 impl RunArgs {
-    pub(crate) async fn run(self, loaded: &Loaded) -> Result<(), Failure> {
+    pub(crate) async fn run(mut self, loaded: &Loaded) -> Result<(), Failure> {
+        self.play.play.html = self.html.take();
         let folders = canonical(&self.files_dir)?;
         let plan = async |registry: &Registry| {
             Ok(opening(folders.clone(), Plan::load(&self.file, registry, &self.spammers)).await?)
         };
         let mut options = RunOptions::default();
         (options.timeout, options.slots) = (self.timeout.filter(|timeout| !timeout.is_zero()), self.slots);
+        options.metrics = self.metrics.source()?;
         self.play.play(loaded, plan, options).await
     }
 }
@@ -143,6 +153,9 @@ pub(crate) struct PlayArgs {
     /// Write the report as JSON
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
+    /// A flag of `run` alone, since a plugin's scenario may have one of that name.
+    #[arg(skip)]
+    html: Option<PathBuf>,
     /// Exit with 1 if this holds at the end, such as 'failed>0', 'rate<95%' or 'p99>30s'. Repeatable
     #[arg(long, value_delimiter = ',', value_name = "CONDITION")]
     fail_if: Vec<Threshold>,
@@ -172,22 +185,33 @@ impl PlayArgs {
 
     fn show(&self, report: &Report) -> Result<(), Failure> {
         let printed = if report.start_block.is_some() { print(report) } else { Ok(()) };
-        self.conclude(report).and(printed)
+        let page = self.html.as_deref().map_or(Ok(()), |path| write(path, reprise_replay::run_page(report)));
+        self.conclude(report).and(page).and(printed)
     }
 
     pub(crate) fn check_report_path(&self) -> Result<(), Failure> {
-        self.report.as_deref().map_or(Ok(()), check_writable)
+        self.report.iter().chain(&self.html).try_for_each(|path| check_writable(path))
     }
 
     pub(crate) fn conclude(&self, report: &Report) -> Result<(), Failure> {
         conclude(report, self.report.as_deref(), &self.fail_if)
+    }
+
+    /// Writes the report, and fails only if a threshold is `crossed`.
+    pub(crate) fn conclude_with(
+        &self,
+        report: &Report,
+        crossed: impl Fn(&Threshold) -> Option<String>,
+    ) -> Result<(), Failure> {
+        self.report.iter().try_for_each(|path| write(path, to_json(report)?))?;
+        check(&self.fail_if, crossed)
     }
 }
 
 /// Writes `report` to `path`, and fails if the run did or one of `fail_if` holds.
 pub(crate) fn conclude(report: &Report, path: Option<&Path>, fail_if: &[Threshold]) -> Result<(), Failure> {
     if let Some(path) = path {
-        write_atomic(path, to_json(report)?).map_err(|error| Failure::in_file(path, error))?;
+        write(path, to_json(report)?)?;
     }
     if let Some(cause) = report.failure() {
         return Err(Failure::new(cause));
@@ -195,7 +219,15 @@ pub(crate) fn conclude(report: &Report, path: Option<&Path>, fail_if: &[Threshol
     if report.total.counts.confirmed == 0 && report.total.counts.reverted > 0 {
         tracing::warn!("every transaction reverted; --fail-if 'reverted>0' makes that an error");
     }
-    let crossed: Vec<_> = fail_if.iter().filter_map(|threshold| threshold.crossed_by(report)).collect();
+    check(fail_if, |threshold| threshold.crossed_by(report))
+}
+
+fn write(path: &Path, text: String) -> Result<(), Failure> {
+    write_atomic(path, text).map_err(|error| Failure::in_file(path, error))
+}
+
+fn check(fail_if: &[Threshold], crossed: impl Fn(&Threshold) -> Option<String>) -> Result<(), Failure> {
+    let crossed: Vec<_> = fail_if.iter().filter_map(crossed).collect();
     if crossed.is_empty() {
         Ok(())
     } else {
@@ -222,6 +254,18 @@ pub(crate) async fn connect(config: EngineConfig, interrupt: &Interrupt) -> Resu
     };
     tracing::info!("chain {}, root wallet {}", engine.chain_id(), engine.root_address());
     Ok(engine)
+}
+
+/// Connects, and looks at the devnet, which may be this `anvil`.
+pub(crate) async fn survey(
+    config: &EngineConfig,
+    anvil: Option<&Anvil>,
+) -> Result<(Engine, Survey), Failure> {
+    let engine = Engine::connect(config.clone()).await.map_err(Failure::new)?;
+    let mut survey = engine.survey(anvil.map(|anvil| anvil.block_interval)).await.map_err(Failure::new)?;
+    // Our own anvil mines any tip.
+    survey.tip = survey.tip.filter(|_| anvil.is_none());
+    Ok((engine, survey))
 }
 
 /// Waits for the end of `run`, which `interrupt` brings on.

@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 
 use reprise_shared::{
+    config::decode_text,
     plan::{COMBINED_FILE, Mapping, Plan, PlanError, Target},
     profile::Profile,
     text::printable,
 };
 
-use super::input::CsvArgs;
+use super::input::{CsvArgs, read};
 use crate::{
     failure::{Failure, print},
     out_dir::OutDir,
@@ -36,6 +37,26 @@ pub(crate) struct PlanArgs {
 impl PlanArgs {
     pub(crate) fn profile(&self) -> Result<Profile, Failure> {
         Ok(self.csv.load(&self.path)?.0)
+    }
+
+    /// What `reprise run` would take, if it is that: a URL, YAML itself, or a file that is named or starts as YAML does.
+    pub(crate) fn scenario_file(&self) -> Option<&str> {
+        let text = self.path.to_str()?;
+        let is_list = |text: &str| {
+            let mut lines =
+                text.lines().map(str::trim_start).filter(|line| !line.is_empty() && !line.starts_with('#'));
+            lines.next().is_some_and(|line| line.starts_with(['-', '[']))
+        };
+        let has_list =
+            || self.path.is_file() && read(&self.path).is_ok_and(|bytes| is_list(&decode_text(&bytes)));
+        let is_named = [".yaml", ".yml"].iter().any(|end| text.to_lowercase().ends_with(end));
+        (is_named || text.contains("://") || is_list(text) || has_list()).then_some(text)
+    }
+
+    /// The file's name, without its folder. A URL may hold a key.
+    pub(crate) fn name(&self) -> String {
+        let name = self.path.file_name().filter(|_| self.path.exists());
+        name.map_or("the scenario file".into(), |name| name.to_string_lossy().into_owned())
     }
 
     pub(crate) fn plan(&self, profile: &Profile) -> Result<Plan, Failure> {

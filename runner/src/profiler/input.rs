@@ -30,11 +30,19 @@ impl CsvArgs {
     /// Loads a `summary.json` or a CSV, or the `summary.json` in a folder.
     pub(super) fn load(&self, path: &Path) -> Result<(Profile, Option<Vec<BlockRow>>), Failure> {
         let path = if path.is_dir() { &path.join(super::saved::SUMMARY) } else { path };
+        self.parse(path, &read(path)?)
+    }
+
+    pub(super) fn parse(
+        &self,
+        path: &Path,
+        bytes: &[u8],
+    ) -> Result<(Profile, Option<Vec<BlockRow>>), Failure> {
         let order = self.date_order.map(|order| match order {
             Order::DayFirst => DateOrder::DayFirst,
             Order::MonthFirst => DateOrder::MonthFirst,
         });
-        source::load(&read(path)?, order).map_err(|error| Failure::in_file(path, error))
+        source::load(bytes, order).map_err(|error| Failure::in_file(path, error))
     }
 }
 

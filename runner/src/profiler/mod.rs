@@ -23,7 +23,7 @@ pub(crate) enum ProfilerCommand {
     Profile(profile::ProfileArgs),
     /// Turn a profile into scenario YAML for Reprise or Spamoor
     Export(export::ExportArgs),
-    /// Set two profiles side by side
+    /// Set two profiles, run reports or capacity results side by side
     Compare(compare::CompareArgs),
 }
 

@@ -23,6 +23,7 @@ pub(super) fn all() -> OpenApiRouter<Arc<Daemon>> {
         routes!(reorder),
         routes!(join, leave),
         routes!(start_replay),
+        routes!(start_search),
         routes!(replay),
         routes!(report),
     ];
@@ -84,7 +85,17 @@ async fn start_replay(
     daemon.start_replay(&by.user, &form).await.map(Json)
 }
 
-/// Get source against replay, so far
+/// Create and start a group that searches for the devnet's capacity, and give its id. `/replays/{id}` follows it
+#[utoipa::path(post, path = "/capacity", tag = "Replays", request_body = ReplayForm, responses((status = 200, body = i64)))]
+async fn start_search(
+    State(daemon): Shared,
+    Extension(by): By,
+    Body(form): Body<ReplayForm>,
+) -> Result<Json<i64>> {
+    daemon.start_search(&by.user, &form).await.map(Json)
+}
+
+/// Get source against replay, or the steps of a search, so far
 #[utoipa::path(get, path = "/replays/{id}", tag = "Replays", params(("id" = i64, Path)), responses((status = 200, body = Replay)))]
 async fn replay(State(daemon): Shared, Path(id): Path<i64>) -> Result<Json<Replay>> {
     Ok(Json(daemon.replay(id)?.0))

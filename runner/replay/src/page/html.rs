@@ -34,6 +34,20 @@ pub(super) fn card(title: &str, remark: &str, body: Html) -> Html {
     element("section class=card", [header, body])
 }
 
+/// Each is a label, a value and a detail.
+pub(super) fn figures<'a>(all: impl IntoIterator<Item = (&'a str, String, String)>) -> Html {
+    let figure = |(label, value, detail): (&str, String, String)| {
+        element("div", [line("dt", label), line("dd class=value", &value), line("dd class=muted", &detail)])
+    };
+    element("dl class=figures", all.into_iter().map(figure))
+}
+
+/// `None` without items.
+pub(super) fn list(opening: &'static str, title: &str, items: &[String]) -> Option<Html> {
+    let list = element("ul", items.iter().map(|item| line("li", item)));
+    (!items.is_empty()).then(|| element(opening, [line("strong", title), list]))
+}
+
 pub(super) fn chart(chart: Chart) -> Html {
     let entry = |(colour, name): (_, String)| {
         element("span", [Html(format!(r#"<i class=swatch style="background:{colour}"></i>"#)), text(&name)])

@@ -1,9 +1,13 @@
 //! `report.html`: one file, with no script and nothing to fetch.
 
 mod blocks;
+mod capacity;
 mod html;
+mod node;
 mod run;
 
+pub(crate) use capacity::render as capacity_page;
+use reprise_engine::report::Report;
 use reprise_shared::{
     charts::{gas_compared, measures_compared, mix_compared, work_compared},
     compare::Measures,
@@ -11,7 +15,7 @@ use reprise_shared::{
     text::{compact, grouped, millis, significant},
 };
 
-use self::html::{Html, card, chart, element, line, table};
+use self::html::{Html, card, chart, element, figures, line, list, table};
 use super::{
     fidelity::{Fidelity, Setting},
     follow::Played,
@@ -26,8 +30,7 @@ const STYLE: &str = concat!(
 const HEAD: &str = r#"<meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
-<link rel="icon" href="data:,">
-<title>Reprise: replay report</title>"#;
+<link rel="icon" href="data:,">"#;
 const SIDES: [&str; 2] = ["Source", "Replay"];
 
 pub(crate) fn render(setting: &Setting, played: &Played, replay: &Profile, fidelity: &Fidelity) -> String {
@@ -49,30 +52,45 @@ pub(crate) fn render(setting: &Setting, played: &Played, replay: &Profile, fidel
         card("Source against replay", "Per slot, from a scan of the devnet", measures),
         element("div class=pairs", charts.into_iter().flatten()),
         element("div class=pairs", over_time.into_iter().chain([run::inclusion_latency(report)])),
+        if report.node_metrics.is_empty() { Html::default() } else { node::beside_load(report) },
         run::entries(report),
         run::rpc_latency(report),
         run::errors(report),
     ];
-    let masthead = element(
-        "header class=masthead",
-        [line("h1", "Replay report"), line("p class=muted", &setting.source.caption())],
-    );
+    document("Replay report", &setting.source.caption(), sections)
+}
+
+/// A run's report as a page, with the node's metrics beside its load.
+pub fn run_page(report: &Report) -> String {
+    let remarks = [report.failure().into_iter().collect(), report.warnings.clone()].concat();
+    let sections = [
+        list(r#"div class="notice warn""#, "Warnings", &remarks).unwrap_or_default(),
+        node::beside_load(report),
+        run::entries(report),
+        run::inclusion_latency(report),
+        run::rpc_latency(report),
+        run::errors(report),
+    ];
+    let seconds = significant(report.total.seconds, 3);
+    document("Run report", &format!("chain {}, {seconds} s", report.chain_id), sections)
+}
+
+fn document(title: &str, caption: &str, sections: impl IntoIterator<Item = Html>) -> String {
+    let masthead = element("header class=masthead", [line("h1", title), line("p class=muted", caption)]);
     let body = element("body", [masthead, element("main class=stack", sections)]).0;
+    let title = line("title", &format!("Reprise: {}", title.to_lowercase())).0;
     format!(
-        "<!doctype html>\n<html lang=\"en\">\n<head>\n{HEAD}\n<style>\n{STYLE}</style>\n</head>\n{body}</html>\n"
+        "<!doctype html>\n<html lang=\"en\">\n<head>\n{HEAD}\n{title}<style>\n{STYLE}</style>\n</head>\n{body}</html>\n"
     )
 }
 
 fn summary(setting: &Setting, played: &Played, replay: &Profile, fidelity: &Fidelity) -> Html {
     let total = &played.report.total;
-    let figure = |(label, value, detail): (&str, String, String)| {
-        element("div", [line("dt", label), line("dd class=value", &value), line("dd class=muted", &detail)])
-    };
     let latency =
         total.latency_ms.map(|latency| (millis(latency.p50), format!("median; p99 {}", millis(latency.p99))));
     let (median, tail) = latency.unwrap_or(("–".into(), String::new()));
     let per_second = Measures::over(replay, fidelity.slots * setting.timetable.slot);
-    let figures = [
+    let shown = [
         (
             "Devnet",
             format!("Chain {}", played.report.chain_id),
@@ -97,12 +115,7 @@ fn summary(setting: &Setting, played: &Played, replay: &Profile, fidelity: &Fide
         Some(shortfall) => line(r#"p class="notice bad""#, &shortfall.message),
         None => line("p", "The devnet kept up with the load."),
     };
-    let list = |opening, title, items: &[String]| {
-        let list = element("ul", items.iter().map(|item| line("li", item)));
-        (!items.is_empty()).then(|| element(opening, [line("strong", title), list]))
-    };
-    let parts =
-        [line(verdict, &fidelity.measures.verdict()), pace, element("dl class=figures", figures.map(figure))];
+    let parts = [line(verdict, &fidelity.measures.verdict()), pace, figures(shown)];
     let lists = [
         list(r#"div class="notice warn""#, "Changed to fit the devnet", &fidelity.changes),
         list(r#"div class="notice busy""#, "Notes", &fidelity.notes),

@@ -1,0 +1,212 @@
+//! The course of a search: step after step, and the result so far after each.
+
+use std::time::Duration;
+
+use reprise_engine::{Engine, Run, report::BlockRecord};
+use reprise_shared::text::{compact, percent};
+
+use super::{
+    Capacity, Cause, FORMAT_VERSION, Search, Step,
+    judge::{Rules, SLOW_BLOCKS, judge},
+    ladder::{self, Ladder, RESOLUTION, best, failures},
+    steady::steady,
+    times,
+    watch::{LEAD, Watch},
+};
+use crate::ReplayError;
+
+/// Transactions per beat: the least load that says anything, and the least to start with.
+const LEAST_LOAD: [f64; 2] = [0.5, 2.0];
+/// The beats that a step takes beside its window and its lead: the wait for a first block, and the draining.
+const OVERHEAD: f64 = 4.0;
+/// Others' transactions are mentioned from this share of all on.
+const OTHERS: f64 = 0.1;
+const SHARDS: &str = "To load the node further, run the runner on a machine of its own, or play `reprise export --scale X` \
+    in shards: see docs/shards.md.";
+
+/// What ended a search before it had narrowed in, with its words.
+type Ending = (Cause, String);
+
+impl Search {
+    /// Steers `run`, whose plan has this `throughput`, until it has an answer or `stop` completes. `tell` gets the
+    /// result so far after each step. The run is stopped, and may take a moment to finish.
+    ///
+    /// # Errors
+    /// If the set-up or a scenario fails before a step has ended.
+    pub async fn climb(
+        &self,
+        (engine, run): (&Engine, &Run),
+        throughput: f64,
+        stop: impl Future<Output = ()>,
+        mut tell: impl FnMut(&Capacity),
+    ) -> Result<Capacity, ReplayError> {
+        let mut state = Climb {
+            search: self,
+            engine,
+            run,
+            rules: self.rules(engine.beat()),
+            blocks: Vec::new(),
+            result: Capacity {
+                format_version: FORMAT_VERSION,
+                chain_id: engine.chain_id(),
+                ..Capacity::default()
+            },
+        };
+        let stopped = (Cause::Stopped, "The search was stopped.".to_owned());
+        let ending = tokio::select! { ending = state.steps(throughput, &mut tell) => ending, () = stop => Ok(Some(stopped)) };
+        run.stop();
+        match ending {
+            Err(error) if state.result.steps.is_empty() => return Err(ReplayError::Run(error)),
+            Err(error) => state.conclude(Some((Cause::Stopped, error))),
+            Ok(ending) => state.conclude(ending),
+        }
+        let report = run.report();
+        state.result.notes.extend(report.warnings);
+        Ok(Capacity { node_metrics: report.node_metrics, ..state.result })
+    }
+}
+
+struct Climb<'a> {
+    search: &'a Search,
+    engine: &'a Engine,
+    run: &'a Run,
+    rules: Rules,
+    /// Those of the steps' windows.
+    blocks: Vec<BlockRecord>,
+    result: Capacity,
+}
+
+impl Climb<'_> {
+    fn time_left(&self) -> f64 {
+        self.search.durations(self.rules.beat).1 - self.search.bounds.began.elapsed().as_secs_f64()
+    }
+
+    /// `work`, unless the ceiling on time comes first.
+    async fn in_time<T>(&self, work: impl Future<Output = T>) -> Option<T> {
+        let left = Duration::try_from_secs_f64(self.time_left().min(1e9)).unwrap_or_default();
+        tokio::time::timeout(left, work).await.ok()
+    }
+
+    async fn steps(
+        &mut self,
+        throughput: f64,
+        tell: &mut impl FnMut(&Capacity),
+    ) -> Result<Option<Ending>, String> {
+        let (search, run) = (self.search, self.run);
+        let started = self.in_time(run.started()).await;
+        let started =
+            started.ok_or("the set-up took all the time of the search: raise --timeout, or lower --world")?;
+        let head = started.ok_or_else(|| run.report().failure().unwrap_or_default())?;
+        self.rules = search.rules(self.engine.beat());
+        let (rules @ Rules { beat, .. }, most) = (self.rules, search.bounds.max_scale);
+        let per_beat = throughput / search.plan_scale * beat / search.slot.as_secs_f64();
+        let [least, first] = LEAST_LOAD.map(|count| count / per_beat);
+        let ladder = Ladder { least, first: search.bounds.first_scale.max(first).min(most), most };
+        let (windows, mut watch) = (search.durations(beat).0, Watch { engine: self.engine, run, beat, head });
+        let lengths = windows.map(|window| window + (LEAD + OVERHEAD) * beat);
+        let late =
+            || Ok(Some((Cause::Time, "The search ran out of time: --timeout gives it more.".to_owned())));
+        while ladder.next(&self.result.steps, false).is_some() {
+            let is_late = self.time_left() < lengths[0] + lengths[1] + OVERHEAD * beat;
+            let Some(rung) = ladder.next(&self.result.steps, is_late) else { return late() };
+            let window = windows[usize::from(rung.is_long)];
+            let fill = best(&self.result.steps, |_| true)
+                .and_then(|step| Some(step.block_fill? * rung.scale / step.scale));
+            let has_failed = self.result.steps.last().is_some_and(|step| !step.held);
+            let playing = async {
+                if let Some(interval) = rules.interval.filter(|_| has_failed) {
+                    watch.recover(interval * SLOW_BLOCKS).await;
+                }
+                let blocks = (window + (LEAD + 2.0) * beat) / rules.interval.unwrap_or(beat);
+                watch.cool(fill.unwrap_or(0.0), blocks).await;
+                let may_wait = Duration::from_secs_f64((2.0 * rules.latency).clamp(4.0 * beat, 1e6));
+                watch.play(rung.scale / search.plan_scale, window, may_wait).await
+            };
+            let Some(seen) = self.in_time(playing).await else { return late() };
+            if let Some(shortage) = run.shortage() {
+                return Ok(Some((Cause::Eth, format!("No more ETH can be given out: {shortage}."))));
+            }
+            let ended = seen.after.gauges.iter().find_map(|own| Some((&own.name, own.error.as_ref()?)));
+            if let (Some((name, error)), None) = (ended, &seen.outage) {
+                return Err(format!("`{name}` has ended early: {error}"));
+            }
+            let step = judge(&seen, rung, rules);
+            let [asked, mined] = [step.asked_tx_per_second, step.tx_per_second].map(compact);
+            let faults =
+                if step.held { step.outcome().into() } else { format!("failed: {}", step.faults.join(", ")) };
+            tracing::info!(
+                "{}: {mined} of {asked} transactions per second were mined; {faults}",
+                times(step.scale)
+            );
+            self.blocks.extend(&seen.blocks);
+            self.result.steps.push(step);
+            if seen.outage.is_some() || seen.stuck > 0 {
+                let words =
+                    if seen.outage.is_some() { "the node was lost" } else { "the pool did not drain" };
+                return Ok(Some((Cause::NodeFailure, format!("The search ended early, because {words}."))));
+            }
+            self.conclude(Some((Cause::Stopped, "The search is not over.".to_owned())));
+            tell(&self.result);
+        }
+        Ok(None)
+    }
+
+    /// Fills in the result from its steps.
+    fn conclude(&mut self, ending: Option<Ending>) {
+        let (search, steps) = (self.search, std::mem::take(&mut self.result.steps));
+        let answer = best(&steps, |step| step.is_long).or_else(|| best(&steps, |_| true));
+        let failed = failures(&steps).first().copied();
+        let ceiling = || (Cause::MaxScale, "It held the highest load that --max-scale allows.".to_owned());
+        // A higher step that mined no more than this one asked has met the same limit, and shows it better.
+        let is_clear = |step: &&Step| {
+            !step.is_vague
+                && failed.is_some_and(|own| step.tx_per_second <= own.asked_tx_per_second * RESOLUTION)
+        };
+        let clearest =
+            failures(&steps).into_iter().find(is_clear).filter(|_| failed.is_some_and(|own| own.is_vague));
+        let (limited_by, evidence) = match clearest.or(failed).and_then(|step| Some((step, step.limited_by?)))
+        {
+            Some((step, cause)) => (
+                cause,
+                format!(
+                    "At {}, {}. The evidence: {}.",
+                    times(step.scale),
+                    step.faults.join(", "),
+                    step.evidence
+                ),
+            ),
+            None => ending.clone().unwrap_or_else(ceiling),
+        };
+        let is_narrow = answer.zip(failed).is_some_and(|(low, high)| ladder::is_narrow(low, high));
+        let count = |part: fn(&BlockRecord) -> u64| self.blocks.iter().map(part).sum::<u64>() as f64;
+        let others =
+            count(|block| block.tx_count.saturating_sub(block.landed + 1)) / count(|block| block.tx_count);
+        let notes = [
+            ending.filter(|_| failed.is_some()).map(|(_, words)| words),
+            answer.filter(|step| !step.is_long).map(|_| "No long step has confirmed the answer.".to_owned()),
+            (limited_by == Cause::Runner).then(|| SHARDS.to_owned()),
+            (others >= OTHERS).then(|| {
+                format!("Others sent {} of the blocks' transactions, which are not counted.", percent(others))
+            }),
+        ];
+        self.result = Capacity {
+            scale: answer.map(|step| step.scale),
+            tx_per_second: answer.map(|step| step.tx_per_second),
+            gas_per_second: answer.map(|step| step.gas_per_second),
+            p99_ms: answer.and_then(|step| step.p99_ms),
+            limited_by,
+            evidence,
+            lowest_failed_scale: failed.map(|step| step.scale),
+            is_confirmed: answer.is_some_and(|step| step.is_long),
+            is_lower_bound: answer.is_some() && (limited_by == Cause::Runner || !is_narrow),
+            steady: answer.and_then(|step| steady(step, &self.blocks, search.chain.target_blobs)),
+            traffic: search.traffic.clone(),
+            slot_seconds: search.slot.as_secs_f64(),
+            latency_limit_ms: self.rules.latency * 1e3,
+            seconds: search.bounds.began.elapsed().as_secs_f64(),
+            notes: notes.into_iter().flatten().chain(search.notes.iter().cloned()).collect(),
+            ..std::mem::take(&mut self.result)
+        };
+        (self.result.summary, self.result.steps) = (self.result.sentence(), steps);
+    }
+}

@@ -1,0 +1,188 @@
+//! Finds how many times some traffic a node carries, and what gives way first.
+//!
+//! ```text
+//! Bounds ──► Search ──► one steered Run ──► ladder ──► watch ──► judge, cause ──► Capacity
+//!                                             ▲                      │
+//!                                             └──────── Step ◄───────┘
+//! ```
+
+mod cause;
+mod climb;
+mod judge;
+mod ladder;
+mod result;
+mod steady;
+#[cfg(test)]
+mod tests;
+mod watch;
+
+use std::{fmt, time::Duration};
+
+use alloy_primitives::U256;
+use reprise_engine::{RunOptions, Survey, report::Report};
+use reprise_shared::{
+    config::format_ether,
+    plan::{Plan, SCALE_RANGE},
+    text::{excerpt, millis, significant, span},
+};
+pub(crate) use result::times;
+pub use result::{Capacity, Cause, FORMAT_VERSION, Steady, Step};
+use tokio::time::Instant;
+
+use self::judge::Rules;
+use crate::{ReplayError, Request, page, preflight, window::Timetable};
+
+/// In beats: a step's window, a long step's, and the default ceiling on the whole search.
+const WINDOWS: [f64; 2] = [8.0, 20.0];
+const MAX_BEATS: f64 = 290.0;
+/// The default limit of p99 inclusion, in blocks.
+const LATENCY_BLOCKS: f64 = 3.0;
+/// The slots of the source that a step follows with bursts, unless its length is given.
+const BURST_SLOTS: u32 = 10;
+/// The world and the wallets are sized for blocks at their gas target, or at mainnet's.
+const DESIGN_GAS: f64 = 30e6;
+
+/// Where a search starts, and what bounds it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Bounds {
+    /// The first scale.
+    pub first_scale: f64,
+    /// The highest.
+    pub max_scale: f64,
+    /// The most time from `began` on. By default 290 blocks, of a second at least.
+    pub time: Option<Duration>,
+    /// The most wei that may leave the root. By default, all that it holds.
+    pub wei: Option<U256>,
+    /// The most that p99 inclusion may be. By default three blocks.
+    pub latency: Option<Duration>,
+    /// The slots of a step. By default it has eight blocks.
+    pub slots: Option<u32>,
+    began: Instant,
+}
+
+impl Default for Bounds {
+    fn default() -> Self {
+        let (time, wei, latency, slots) = Default::default();
+        Self { first_scale: 1.0, max_scale: 10_000.0, time, wei, latency, slots, began: Instant::now() }
+    }
+}
+
+/// A search that was fitted to a devnet. It prints as its steps and ceilings.
+#[derive(Debug)]
+pub struct Search {
+    bounds: Bounds,
+    chain: Survey,
+    slot: Duration,
+    traffic: String,
+    /// The scale at which the entries are written.
+    plan_scale: f64,
+    multipliers: Vec<f64>,
+    notes: Vec<String>,
+}
+
+impl Search {
+    /// For entries as a file of this `name` has them.
+    pub fn of_file(name: &str, chain: &Survey, slot: Duration, bounds: Bounds) -> Self {
+        let traffic =
+            format!("the load of {} in slots of {} s", excerpt(name, 60), significant(slot.as_secs_f64(), 3));
+        Self {
+            bounds,
+            chain: *chain,
+            slot,
+            traffic,
+            plan_scale: 1.0,
+            multipliers: Vec::new(),
+            notes: Vec::new(),
+        }
+    }
+
+    /// For the source, the mapping, the world and the bursts of `request`, with the entries to run.
+    ///
+    /// # Errors
+    /// If it cannot be planned.
+    pub fn of_profile(
+        request: &Request,
+        chain: &Survey,
+        slot: Duration,
+        bounds: Bounds,
+    ) -> Result<(Self, Plan), ReplayError> {
+        let (source, mut search) = (&request.source, Self::of_file("", chain, slot, bounds));
+        let fee = chain.base_fee.unwrap_or(chain.gas_price) as f64 / preflight::GWEI;
+        let mut target = preflight::target(chain, slot, fee);
+        target.world = request.world;
+        let gas = Plan::new(source, request.mapping, 1.0)?.gas_per_slot() * target.slots_per_block;
+        let design = (DESIGN_GAS.min(chain.gas_limit as f64 / 2.0) / gas).min(search.bounds.max_scale);
+        // The planner sizes the world for a slot or a block, whichever is longer.
+        search.plan_scale =
+            (design * target.slots_per_block.min(1.0)).clamp(*SCALE_RANGE.start(), *SCALE_RANGE.end());
+        let plan = Plan::for_target(source, request.mapping, search.plan_scale, &target)?;
+        search.traffic = match source.chain_id {
+            Some(1) => "mainnet's traffic".to_owned(),
+            Some(id) => format!("the traffic of chain {id}"),
+            None => "the profile's traffic".to_owned(),
+        };
+        if (slot.as_secs_f64() / source.slot_seconds() - 1.0).abs() > 0.01 {
+            search.traffic += &format!(" in slots of {} s", significant(slot.as_secs_f64(), 3));
+        }
+        if request.bursts {
+            let slots = *search.bounds.slots.get_or_insert(BURST_SLOTS);
+            search.multipliers = Timetable::new(slots, slot, None).multipliers(&source.bursts);
+            search.multipliers.first().ok_or(ReplayError::NoBursts)?;
+        }
+        let world = plan.work().map(|_| {
+            format!(
+                "The world and the wallets were planned for {}. Above that, state is used again sooner than in the \
+                 source, which flatters a node; --world enlarges them.",
+                times(design)
+            )
+        });
+        search.notes = world.into_iter().chain(plan.changes().iter().cloned()).collect();
+        Ok((search, plan))
+    }
+
+    /// What its run must be started with.
+    pub fn run_options(&self) -> RunOptions {
+        let mut options = RunOptions::default();
+        (options.is_steered, options.budget, options.multipliers) =
+            (true, self.bounds.wei, self.multipliers.clone());
+        options
+    }
+
+    /// `report.html`. `report` is that of its run.
+    pub fn report(capacity: &Capacity, report: &Report) -> String {
+        page::capacity_page(capacity, report)
+    }
+
+    /// `seen` is the engine's idea of the time between blocks, for a chain that has shown no pace.
+    fn rules(&self, seen: Duration) -> Rules {
+        let interval = self.chain.block_interval.map(|interval| interval.as_secs_f64());
+        let block = interval.unwrap_or(seen.as_secs_f64().max(1.0));
+        let latency = self.bounds.latency.map_or(LATENCY_BLOCKS * block, |limit| limit.as_secs_f64());
+        Rules { interval, beat: block.max(1.0), latency, max_blobs: self.chain.max_blobs }
+    }
+
+    /// In seconds: the window of a step and of a long one, and the ceiling on time.
+    fn durations(&self, beat: f64) -> ([f64; 2], f64) {
+        let given =
+            self.bounds.slots.map(|slots| (self.slot.as_secs_f64() * f64::from(slots)).max(3.0 * beat));
+        let windows = given.map_or(WINDOWS.map(|beats| beats * beat), |window| [window, 2.0 * window]);
+        let usual = MAX_BEATS * beat.max(windows[0] / WINDOWS[0]);
+        (windows, self.bounds.time.map_or(usual, |time| time.as_secs_f64()))
+    }
+}
+
+impl fmt::Display for Search {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let rules = self.rules(Duration::ZERO);
+        let ([short, long], time) = self.durations(rules.beat);
+        let [short, long, time] = [short, long, time].map(|seconds| span(seconds.round() as u64));
+        let [first, most, planned] =
+            [self.bounds.first_scale, self.bounds.max_scale, self.plan_scale].map(times);
+        let wei = self.bounds.wei.map_or("all that the root holds".into(), format_ether);
+        writeln!(f, "Steps: from {first} {}, {short} each and {long} to confirm", self.traffic)?;
+        writeln!(f, "p99 inclusion: {} at most", millis(rules.latency * 1e3))?;
+        writeln!(f, "Ceilings: {most} (--max-scale), {time} (--timeout), {wei} (--max-eth)")?;
+        write!(f, "The entries have the rates of {planned}")
+    }
+}

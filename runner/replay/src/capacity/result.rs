@@ -1,0 +1,257 @@
+//! `capacity.json`, and its words.
+
+use reprise_engine::report::Series;
+use reprise_shared::text::{compact, millis, percent, significant};
+use serde::{Deserialize, Serialize};
+
+/// The version of the JSON. It rises only when a field changes its meaning or goes away.
+pub const FORMAT_VERSION: u32 = 1;
+
+/// What gave way, or else what ended the search before anything did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Cause {
+    /// Blocks were full of gas.
+    GasLimit,
+    /// Blocks were full of blobs.
+    BlobLimit,
+    /// The pool refused or dropped transactions.
+    Pool,
+    /// The node refused sends, or was slow to answer them.
+    RpcIntake,
+    /// Blocks had room while transactions waited.
+    BlockBuilding,
+    /// Blocks came late.
+    BlockTime,
+    /// The fees passed what the transactions offer.
+    FeeMarket,
+    /// The node died, or its chain was reset.
+    NodeFailure,
+    /// The runner could not make the load.
+    Runner,
+    /// The ceiling on the scale.
+    MaxScale,
+    /// The ceiling on time.
+    Time,
+    /// The ceiling on ETH, or the root's balance.
+    Eth,
+    /// The user, or nothing yet.
+    #[default]
+    Stopped,
+}
+
+impl Cause {
+    /// As a sentence names it.
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::GasLimit => "the gas limit",
+            Self::BlobLimit => "the blob limit",
+            Self::Pool => "the pool",
+            Self::RpcIntake => "RPC intake",
+            Self::BlockBuilding => "block building",
+            Self::BlockTime => "block time",
+            Self::FeeMarket => "the fee market",
+            Self::NodeFailure => "the node's failure",
+            Self::Runner => "the runner",
+            Self::MaxScale => "its ceiling on scale",
+            Self::Time => "its ceiling on time",
+            Self::Eth => "the end of its ETH",
+            Self::Stopped => "a stop",
+        }
+    }
+}
+
+/// One load, and how the node took it. Rates are over its window, which is from one block to another.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Step {
+    /// Times the traffic.
+    pub scale: f64,
+    /// Whether the node carried it.
+    pub held: bool,
+    /// Whether it was long enough to confirm an answer.
+    pub is_long: bool,
+    /// When its window opened, since the set-up was over.
+    pub start_seconds: f64,
+    /// How long the window was.
+    pub seconds: f64,
+    /// The window's first block.
+    pub first_block: u64,
+    /// Its last, which is below the first if none came.
+    pub last_block: u64,
+    /// What fell due.
+    pub asked_tx_per_second: f64,
+    /// What was mined.
+    pub tx_per_second: f64,
+    /// The gas of that.
+    pub gas_per_second: f64,
+    /// Mined over asked.
+    pub mined_share: f64,
+    /// The trend of what was asked and not mined.
+    pub backlog_per_second: f64,
+    /// The mean time between blocks.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub block_seconds: Option<f64>,
+    /// The share of their gas limit that they used.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub block_fill: Option<f64>,
+    /// The last one's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub base_fee_gwei: Option<f64>,
+    /// The median time to inclusion.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub p50_ms: Option<f64>,
+    /// Its 99th percentile.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub p99_ms: Option<f64>,
+    /// The conditions that it missed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub faults: Vec<String>,
+    /// What gave way, unless it held.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub limited_by: Option<Cause>,
+    /// What shows that.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub evidence: String,
+    /// No queue was seen to grow and no error was met, so that the cause is a guess.
+    #[serde(skip)]
+    pub(super) is_vague: bool,
+    /// Mined over asked, in what gave way: gas, blobs, or else transactions.
+    #[serde(skip)]
+    pub(super) carried_share: f64,
+}
+
+/// The load at which blocks are at their target, so that fees do not rise.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Steady {
+    /// Times the traffic.
+    pub scale: f64,
+    /// Its transactions.
+    pub tx_per_second: f64,
+    /// Its gas.
+    pub gas_per_second: f64,
+}
+
+/// The result of a search.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Capacity {
+    /// See [`FORMAT_VERSION`].
+    pub format_version: u32,
+    /// The result in one sentence.
+    pub summary: String,
+    /// How many times the traffic the node carries. Absent if no step held.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scale: Option<f64>,
+    /// What it mined at that load.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tx_per_second: Option<f64>,
+    /// The gas of that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gas_per_second: Option<f64>,
+    /// The 99th percentile of inclusion at that load.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub p99_ms: Option<f64>,
+    /// What gave way above it.
+    pub limited_by: Cause,
+    /// What shows that.
+    pub evidence: String,
+    /// The lowest scale that failed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lowest_failed_scale: Option<f64>,
+    /// A long step has held at `scale`.
+    pub is_confirmed: bool,
+    /// The node may carry more: the runner was the limit, or the search did not narrow in.
+    pub is_lower_bound: bool,
+    /// Set if the load at `scale` raises the fees without end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub steady: Option<Steady>,
+    /// What a scale of 1 is.
+    pub traffic: String,
+    /// The time in which that plays one slot of its source.
+    pub slot_seconds: f64,
+    /// The devnet's.
+    pub chain_id: u64,
+    /// The most that `p99_ms` of a step may be.
+    pub latency_limit_ms: f64,
+    /// How long the search took, with its set-up.
+    pub seconds: f64,
+    /// What else the reader should know.
+    pub notes: Vec<String>,
+    /// In the order in which they were played.
+    pub steps: Vec<Step>,
+    /// What the node's metrics endpoint said meanwhile.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub node_metrics: Vec<Series>,
+}
+
+pub(crate) fn times(scale: f64) -> String {
+    significant(scale, 3) + "×"
+}
+
+impl Step {
+    /// `held`, `confirmed`, or what gave way.
+    pub(super) fn outcome(&self) -> &'static str {
+        self.limited_by.map_or(if self.is_long { "confirmed" } else { "held" }, Cause::label)
+    }
+}
+
+impl Capacity {
+    /// The metrics that `--fail-if` takes beside those of a run.
+    pub const METRICS: [&str; 4] = ["scale", "steady_scale", "tx_per_second", "gas_per_second"];
+
+    /// The value of one of [`Self::METRICS`].
+    pub fn metric(&self, name: &str) -> Option<f64> {
+        let steady = self.steady.map(|steady| steady.scale).or(self.scale);
+        let values = [self.scale, steady, self.tx_per_second, self.gas_per_second];
+        Self::METRICS.into_iter().zip(values).find(|(own, _)| *own == name)?.1
+    }
+
+    /// A header, and a row for each step.
+    pub fn table(&self) -> Vec<[String; 9]> {
+        let header = ["Scale", "Asked/s", "Mined/s", "Gas/s", "Full", "Block time", "p50", "p99", "Result"];
+        let or_dash = |value: Option<f64>, show: fn(f64) -> String| value.map_or("-".into(), show);
+        let row = |step: &Step| {
+            [
+                times(step.scale),
+                compact(step.asked_tx_per_second),
+                compact(step.tx_per_second),
+                compact(step.gas_per_second),
+                or_dash(step.block_fill, percent),
+                or_dash(step.block_seconds.map(|seconds| seconds * 1e3), millis),
+                or_dash(step.p50_ms, millis),
+                or_dash(step.p99_ms, millis),
+                if step.held { step.outcome().into() } else { format!("failed: {}", step.outcome()) },
+            ]
+        };
+        [header.map(String::from)].into_iter().chain(self.steps.iter().map(row)).collect()
+    }
+
+    pub(super) fn sentence(&self) -> String {
+        let (traffic, cause) = (&self.traffic, self.limited_by.label());
+        let carried = match (self.scale, self.tx_per_second.zip(self.gas_per_second)) {
+            (Some(scale), Some((count, gas))) => {
+                let steady = self.steady.map(|own| format!(", or {} with steady fees", times(own.scale)));
+                format!(
+                    "This node carries {}{} {traffic} ({} transactions and {} gas per second){}",
+                    if self.is_lower_bound { "at least " } else { "" },
+                    times(scale),
+                    compact(count),
+                    compact(gas),
+                    steady.unwrap_or_default()
+                )
+            }
+            _ => format!("No step of {traffic} has held"),
+        };
+        match (self.limited_by, self.lowest_failed_scale.map(times)) {
+            (Cause::Runner, Some(at)) => {
+                format!("{carried}; at {at} the runner was the limit, not the node.")
+            }
+            (Cause::NodeFailure, Some(at)) => format!("{carried}; at {at} it went down."),
+            (_, Some(at)) => format!("{carried}; at {at} {cause} gives way."),
+            (_, None) => format!("{carried}; nothing gave way before the search met {cause}."),
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! Steps that are made up, each with one thing wrong.
+
+use reprise_engine::{
+    Gauge,
+    report::{BlockRecord, ErrorCount, Percentiles},
+};
+
+use super::{
+    Cause,
+    judge::{Rules, judge},
+    ladder::Rung,
+    watch::{Observed, Sample},
+};
+
+const RULES: Rules = Rules { interval: Some(1.0), beat: 1.0, latency: 3.0, max_blobs: 9 };
+
+/// Eight blocks of a second, for each of which 100 are asked and `mined` are mined. The rest waits in the pool.
+fn observed(mined: u64) -> Observed {
+    let sample = |at: u64| {
+        let mut gauge = Gauge::default();
+        (gauge.counts.submitted, gauge.counts.confirmed) = (100 * at + 5, mined * at);
+        (gauge.pooled, gauge.has_place) = (gauge.counts.pending(), true);
+        (gauge.tx_gas, gauge.fee_cap) = (21_000, Some(20_000_000_000));
+        Sample { seconds: at as f64, head: at, gauges: vec![gauge] }
+    };
+    let mut block = BlockRecord::default();
+    (block.tx_count, block.gas_used, block.gas_limit) = (mined, mined * 21_000, 30_000_000);
+    let (samples, blocks) = ((1..=9).map(sample).collect(), vec![block; 8]);
+    Observed { before: sample(0), after: sample(9), samples, blocks, ..Observed::default() }
+}
+
+fn cause(mined: u64, change: impl FnOnce(&mut Observed)) -> Option<Cause> {
+    let mut seen = observed(mined);
+    change(&mut seen);
+    judge(&seen, Rung { scale: 1.0, is_long: false }, RULES).limited_by
+}
+
+fn gauges(change: impl Fn(&mut Gauge)) -> impl FnOnce(&mut Observed) {
+    move |seen| seen.samples.iter_mut().flat_map(|sample| &mut sample.gauges).for_each(change)
+}
+
+fn blocks(change: impl Fn(&mut BlockRecord)) -> impl FnOnce(&mut Observed) {
+    move |seen| seen.blocks.iter_mut().for_each(change)
+}
+
+fn errors(kind: &str) -> impl FnOnce(&mut Observed) {
+    let mut error = ErrorCount::default();
+    error.count = 30;
+    move |seen| seen.after.gauges[0].errors = [(kind.to_owned(), error)].into()
+}
+
+#[test]
+fn a_step_holds_unless_it_misses_one_of_four_conditions() {
+    let mut late = Percentiles::default();
+    late.p99 = 3_100.0;
+    let slowly = |seen: &mut Observed| seen.samples.iter_mut().for_each(|sample| sample.seconds *= 1.3);
+    assert_eq!([cause(100, |_| {}), cause(99, |_| {}), cause(100, errors("pool_full"))], [None; 3]);
+    assert_eq!(cause(96, |_| {}), Some(Cause::BlockBuilding));
+    assert_eq!(cause(100, |seen| seen.latency = Some(late)), Some(Cause::BlockBuilding));
+    assert_eq!(cause(100, slowly), Some(Cause::BlockTime));
+}
+
+#[test]
+fn a_block_that_is_seen_late_is_no_growth() {
+    assert_eq!(cause(100, |seen| seen.samples[8].gauges[0].counts.submitted += 35), None);
+}
+
+#[test]
+fn the_cause_is_where_transactions_queue() {
+    let unmade = |own: &mut Gauge| {
+        (own.unmade, own.counts.submitted, own.pooled) = (own.counts.pending(), own.counts.confirmed, 0);
+    };
+    for (found, expected) in [
+        (cause(90, blocks(|block| block.gas_limit = 1_900_000)), Cause::GasLimit),
+        (cause(90, gauges(|own| own.tx_gas = 29_000_000)), Cause::GasLimit),
+        (cause(90, blocks(|block| block.base_fee_gwei = Some(21.0))), Cause::FeeMarket),
+        (cause(90, errors("pool_full")), Cause::Pool),
+        (cause(90, |seen| seen.after.gauges[0].dropped = 30), Cause::Pool),
+        (cause(90, errors("node_busy")), Cause::RpcIntake),
+        (cause(90, gauges(|own| own.pooled = 0)), Cause::RpcIntake),
+        (cause(90, gauges(unmade)), Cause::Runner),
+        (cause(90, |seen| seen.lag = 0.1), Cause::Runner),
+        (cause(90, errors("account_limit")), Cause::Runner),
+        (cause(90, |seen| seen.outage = Some("refused".into())), Cause::NodeFailure),
+    ] {
+        assert_eq!(found, Some(expected));
+    }
+}
+
+#[test]
+fn one_rare_entry_that_falls_behind_fails_the_step() {
+    let with_blobs = |seen: &mut Observed| {
+        for sample in [&mut seen.before, &mut seen.after].into_iter().chain(&mut seen.samples) {
+            let mut gauge = Gauge::default();
+            (gauge.counts.submitted, gauge.counts.confirmed) = (2 * sample.head, sample.head);
+            (gauge.pooled, gauge.has_blobs) = (sample.head, true);
+            sample.gauges.push(gauge);
+        }
+        blocks(|block| block.blobs = 5)(seen);
+    };
+    assert_eq!(cause(100, with_blobs), Some(Cause::BlobLimit));
+}

@@ -1,0 +1,194 @@
+//! `reprise capacity`: the most load that a devnet carries, and what gives way first.
+
+use std::{path::PathBuf, time::Duration};
+
+use alloy_primitives::U256;
+use reprise_engine::{Engine, EngineConfig, MIN_SLOT, Plan, Survey, opening, report::Threshold};
+use reprise_replay::{
+    Request,
+    capacity::{Bounds, Capacity, Search},
+};
+use reprise_shared::{
+    config::{parse_duration, parse_scaled},
+    plan::{PlanError, SCALE_RANGE},
+    text::printable,
+};
+
+use crate::{
+    anvil::Anvil,
+    failure::{Failure, print},
+    out_dir::{Batch, OutDir},
+    play::{self, MetricsArgs, PlayArgs},
+    plugins::Loaded,
+    profiler::{PlanArgs, table},
+    replay::{PAGE, RUN_REPORT},
+    signals::Interrupt,
+};
+
+pub(crate) const CAPACITY: &str = "capacity.json";
+const DEFAULT_SLOT: Duration = Duration::from_secs(12);
+/// The blocks of an anvil of its own: mainnet's gas limit, and so fast that a search takes minutes.
+const ANVIL_BLOCKS: (Duration, f64) = (Duration::from_secs(1), 60e6);
+
+#[derive(Debug, clap::Args)]
+#[command(
+    mut_arg("path", |arg| arg.help("A summary.json, the folder that holds one, a per-block CSV, or a scenario file")),
+    mut_arg("scale", |arg| arg.help("Start with this many times the traffic")),
+    mut_arg("fail_if", |arg| arg.value_parser(|text: &str| Threshold::among(text, &Capacity::METRICS))
+        .help("Exit with 1 if this holds at the end, such as 'scale<5' or 'gas_per_second<1e8'. Repeatable"))
+)]
+pub(crate) struct CapacityArgs {
+    /// The folder for the results; it is created, and those of an earlier search are replaced
+    #[arg(long, value_name = "DIR", default_value = "capacity")]
+    out_dir: PathBuf,
+    /// Try no more than this many times the traffic
+    #[arg(long, value_name = "X", default_value_t = Bounds::default().max_scale)]
+    max_scale: f64,
+    /// End the search, set-up included, after this long [default: 290 blocks of 1s at least]
+    #[arg(long, value_parser = parse_duration, value_name = "DURATION")]
+    timeout: Option<Duration>,
+    /// Let no more than this leave the root [default: all that it holds]
+    #[arg(long, value_parser = |text: &str| parse_scaled(text, 18), value_name = "ETH")]
+    max_eth: Option<U256>,
+    /// A step fails if p99 inclusion takes longer [default: 3 blocks]
+    #[arg(long, value_parser = parse_duration, value_name = "DURATION")]
+    max_latency: Option<Duration>,
+    /// How many slots a step measures; one that confirms has twice as many [default: 8 blocks, and 20]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    slots: Option<u32>,
+    /// Follow the source's transaction count block by block, in place of its mean
+    #[arg(long)]
+    bursts: bool,
+    /// Exit with 1 unless the answer is confirmed and no mere lower bound
+    #[arg(long)]
+    strict: bool,
+    /// A replay's flag. A search traces nothing
+    #[arg(long, hide = true, value_parser = parse_duration)]
+    trace_time: Option<Duration>,
+    /// Play only these entries: their positions from 0
+    #[arg(short, long, value_delimiter = ',', value_name = "INDEXES")]
+    spammers: Vec<usize>,
+    /// A folder whose files entries from a URL may name. Repeatable
+    #[arg(long, value_name = "DIR")]
+    files_dir: Vec<PathBuf>,
+    #[command(flatten)]
+    plan: PlanArgs,
+    #[command(flatten)]
+    metrics: MetricsArgs,
+    #[command(flatten)]
+    play: PlayArgs,
+}
+
+/// What is multiplied.
+enum Traffic {
+    Profile(Box<Request>),
+    File(Plan),
+}
+
+impl CapacityArgs {
+    pub(crate) async fn run(self, loaded: &Loaded) -> Result<(), Failure> {
+        self.play.log.install_briefly();
+        let (bounds, metrics) = (self.bounds()?, self.metrics.source()?);
+        let traffic = self.traffic(loaded).await?;
+        self.play.check_report_path()?;
+        let interrupt = Interrupt::listen().map_err(Failure::new)?;
+        let out = (!self.play.dry_run).then(|| OutDir::create(&self.out_dir)).transpose()?;
+        let (_anvil, config, engine, chain) = tokio::select! {
+            found = self.connect(&traffic) => found?,
+            () = interrupt.asked() => return Err(Failure::new("stopped before anything was sent")),
+        };
+        let (search, plan) = match traffic {
+            Traffic::File(plan) => (Search::of_file(&self.plan.name(), &chain, config.slot, bounds), plan),
+            Traffic::Profile(request) => {
+                let (search, own) =
+                    Search::of_profile(&request, &chain, config.slot, bounds).map_err(Failure::new)?;
+                (
+                    search,
+                    Plan::check(own.entries().to_vec(), &loaded.plugins.registry(), &self.spammers).await?,
+                )
+            }
+        };
+        let throughput = plan.throughput()?;
+        let Some(out) = out else {
+            print(format_args!("{search}:"))?;
+            return play::dry_run(plan, Some(config)).await;
+        };
+
+        plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        [CAPACITY, PAGE, RUN_REPORT].into_iter().fold(out.batch(), Batch::without).commit()?;
+        let mut options = search.run_options();
+        (options.reclaim, options.hooks, options.metrics) =
+            (self.play.reclaim, loaded.plugins.start_hooks(), metrics);
+        tracing::info!("chain {}: funding the wallets, and deploying their contracts", engine.chain_id());
+        let run = engine.start(plan, options);
+        let keep = |so_far: &Capacity| {
+            let written = play::to_json(so_far).and_then(|json| out.write(CAPACITY, &json));
+            written.unwrap_or_else(|failure| tracing::warn!("{}", failure.message));
+        };
+        let capacity = search.climb((&engine, &run), throughput, interrupt.asked(), keep).await;
+        let (report, capacity) = (run.finish().await, capacity.map_err(Failure::new)?);
+
+        let mut parts = vec![table(capacity.table(), 0)];
+        parts.extend(capacity.notes.iter().map(|note| format!("Note: {}", printable(note))));
+        parts.extend([&capacity.evidence, &capacity.summary].map(|text| printable(text)));
+        let printed = print(parts.iter().map(|part| part.trim_end()).collect::<Vec<_>>().join("\n\n"));
+        let batch = out.batch().with(CAPACITY, play::to_json(&capacity)?.as_bytes())?;
+        let batch = batch.with(RUN_REPORT, play::to_json(&report)?.as_bytes())?;
+        batch.with(PAGE, Search::report(&capacity, &report).as_bytes())?.commit()?;
+        tracing::info!("wrote {}", printable(&out.path().join(PAGE).display().to_string()));
+        self.play.conclude_with(&report, |threshold| match threshold.metric() {
+            name if Capacity::METRICS.contains(&name) => threshold.crossed_at(capacity.metric(name)),
+            _ => threshold.crossed_by(&report),
+        })?;
+        if capacity.steps.is_empty() {
+            return Err(Failure::new(format_args!("no step was played to its end. {}", capacity.evidence)));
+        }
+        if self.strict && (capacity.is_lower_bound || !capacity.is_confirmed) {
+            return Err(Failure::new("--strict: the search has not found and confirmed the node's limit"));
+        }
+        printed
+    }
+
+    fn bounds(&self) -> Result<Bounds, Failure> {
+        if !SCALE_RANGE.contains(&self.plan.scale) || !SCALE_RANGE.contains(&self.max_scale) {
+            return Err(Failure::usage(format_args!("--scale, --max-scale: {}", PlanError::Scale)));
+        }
+        let mut bounds = Bounds::default();
+        (bounds.first_scale, bounds.max_scale) = (self.plan.scale.min(self.max_scale), self.max_scale);
+        (bounds.wei, bounds.slots) = (self.max_eth, self.slots);
+        [bounds.time, bounds.latency] =
+            [self.timeout, self.max_latency].map(|time| time.filter(|time| !time.is_zero()));
+        Ok(bounds)
+    }
+
+    async fn traffic(&self, loaded: &Loaded) -> Result<Traffic, Failure> {
+        let Some(file) = self.plan.scenario_file() else {
+            let mut request = Request::new(self.plan.profile()?);
+            self.plan.plan(&request.source)?;
+            (request.mapping, request.world, request.bursts) =
+                (self.plan.mapping, self.plan.world, self.bursts);
+            return Ok(Traffic::Profile(request.into()));
+        };
+        if self.bursts {
+            return Err(Failure::usage("--bursts follows a profile's blocks, and a scenario file has none"));
+        }
+        let (folders, registry) = (play::canonical(&self.files_dir)?, loaded.plugins.registry());
+        let plan = opening(folders, Plan::load(file, &registry, &self.spammers)).await?;
+        Ok(plan.throughput().map(|_| Traffic::File(plan))?)
+    }
+
+    async fn connect(
+        &self,
+        traffic: &Traffic,
+    ) -> Result<(Option<Anvil>, EngineConfig, Engine, Survey), Failure> {
+        let own = match traffic {
+            Traffic::Profile(request) => Duration::from_secs_f64(request.source.slot_seconds()).max(MIN_SLOT),
+            Traffic::File(_) => DEFAULT_SLOT,
+        };
+        let (mut config, anvil) =
+            self.play.chain.config_or(Anvil::start(ANVIL_BLOCKS.0, ANVIL_BLOCKS.1)).await?;
+        config.slot = self.play.chain.slot_duration.unwrap_or(own);
+        let (engine, chain) = play::survey(&config, anvil.as_ref()).await?;
+        Ok((anvil, config, engine, chain))
+    }
+}
