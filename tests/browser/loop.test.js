@@ -50,7 +50,7 @@ test("the YAML that the page makes of the looped mainnet plays on anvil", async 
 
 test("so does that of a generated chain", (t) => scanDownloadAndPlay(t, "generated", 14));
 
-test("the demo goes from scan to replay to report on one page, and an interrupt leaves nothing listening", async (t) => {
+test("the demo goes from scan to replay to a search on one page, and an interrupt leaves nothing listening", async (t) => {
   const demo = start(process.execPath, [join(ROOT, "scripts", "demo.js")]);
   t.after(() => demo.kill());
   demo.stderr.pipe(process.stderr, { end: false });
@@ -73,6 +73,13 @@ test("the demo goes from scan to replay to report on one page, and an interrupt 
   const [, source, replay] = (await app.rows("Replay")).find(([measure]) => measure === "Transactions per slot");
   assert.ok(Math.abs(replay / source - 1) < 0.1, `${replay} for ${source}`);
   assert.ok((await app.download("report.html")).includes(await app.text("#verdict")));
+
+  await app.button("Find its capacity").click();
+  await app.shows("#verdict", "is searching");
+  await app.shows("td", "held");
+  await app.button("End the replay").click();
+  await app.shows("#verdict", "This node carries");
+  assert.match(await app.download("report.html"), /Mined against asked/);
 
   const rpc = await app.field("RPC URL").inputValue();
   demo.kill("SIGINT");

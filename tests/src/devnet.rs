@@ -163,14 +163,15 @@ impl Devnet {
 
     /// The result of a call that must succeed.
     pub async fn rpc(&self, method: &str, params: Value) -> Value {
-        let mut reply = post(
-            &self.http,
-            &self.url,
-            &json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params }),
-        )
-        .await;
+        let mut reply = self.try_rpc(method, params).await;
         assert!(reply.get("error").is_none(), "{method}: {reply}");
         reply["result"].take()
+    }
+
+    /// The whole reply to one call, which may be an error.
+    pub async fn try_rpc(&self, method: &str, params: Value) -> Value {
+        post(&self.http, &self.url, &json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params }))
+            .await
     }
 
     /// The number of the latest block.

@@ -85,7 +85,8 @@ async fn with_no_host_it_replays_on_an_anvil_of_its_own_and_keeps_the_report() {
     let daemon = start().await;
     let form = json!({ "profile": include_str!("../../../examples/mainnet/summary.json"), "scale": 0.2, "slots": 6 });
     assert_eq!(daemon.ok("POST /api/replays", form.clone()).await, 100);
-    daemon.refuses("POST /api/replays", form, 409, "a replay is running").await;
+    daemon.refuses("POST /api/replays", form.clone(), 409, "a replay is running").await;
+    daemon.refuses("POST /api/capacity", form, 409, "a replay is running").await;
     let ended = eventually("its end", async || {
         Some(daemon.get("replays/100").await).filter(|own| own["is_running"] == false)
     })

@@ -1,6 +1,6 @@
 //! Runs the binary as a user does, and compares what it says with the chain.
 
-use std::{fs, process::Stdio};
+use std::{fs, process::Stdio, time::Duration};
 
 use reprise_tests::{
     devnet::{Devnet, Mined, eventually, number},
@@ -17,6 +17,7 @@ pub(crate) const ETHER: u128 = GWEI * GWEI;
 pub(crate) struct Running {
     process: Child,
     folder: TempDir,
+    patience: Duration,
 }
 
 #[derive(Debug)]
@@ -44,7 +45,7 @@ pub(crate) fn spawn_command(
     let mut command = Command::from(command);
     command.args(arguments.split_whitespace()).current_dir(folder.path()).kill_on_drop(true);
     let process = command.stdin(Stdio::null()).stdout(file("stdout")).stderr(file("stderr")).spawn().unwrap();
-    Running { process, folder }
+    Running { process, folder, patience: Duration::from_secs(150) }
 }
 
 /// Starts a command that sends to `node` through `hosts`, with slots of a second unless it says otherwise.
@@ -136,6 +137,11 @@ impl Running {
         self.logs("throughput:", so_far + blocks).await;
     }
 
+    /// It may take this long to end.
+    pub(crate) fn patient(self, patience: Duration) -> Self {
+        Self { patience, ..self }
+    }
+
     pub(crate) fn is_running(&mut self) -> bool {
         self.process.try_wait().unwrap().is_none()
     }
@@ -162,7 +168,7 @@ impl Running {
     }
 
     async fn finish_with(mut self, report: &str) -> Finished {
-        let status = tokio::time::timeout(std::time::Duration::from_secs(150), self.process.wait()).await;
+        let status = tokio::time::timeout(self.patience, self.process.wait()).await;
         let code = status.unwrap_or_else(|_| panic!("it hangs:\n{}", self.read("stderr"))).unwrap().code();
         let report = serde_json::from_str(&self.read(report)).unwrap_or_default();
         Finished { code, stdout: self.read("stdout"), stderr: self.read("stderr"), report }

@@ -1,0 +1,107 @@
+//! What ends a search early, and what it refuses.
+
+use reprise_tests::{devnet::anvil_path, reprise};
+
+use super::*;
+
+const FAST: &str = "--slots 3";
+
+async fn steps(search: &mut Running, count: usize) {
+    search.logs("per second were mined", count).await;
+}
+
+#[tokio::test]
+async fn a_node_that_dies_is_a_result() {
+    let (node, out) = (Devnet::anvil("--block-time 1").await, Out::new());
+    let mut search = out.start(&node, &node.url, TRANSFERS, FAST);
+    steps(&mut search, 1).await;
+    drop(node);
+    let (said, result) = (search.succeed().await, out.result());
+    assert_eq!(
+        [&result["limited_by"], &result["scale"], &result["is_confirmed"]],
+        [&json!("node_failure"), &json!(1.0), &json!(false)]
+    );
+    assert!(said.stdout.trim_end().ends_with("at 4× it went down."), "{}", said.stdout);
+}
+
+#[tokio::test]
+async fn ctrl_c_keeps_the_steps_so_far() {
+    let (node, out) = (Devnet::anvil("--block-time 1").await, Out::new());
+    let mut search = out.start(&node, &node.url, TRANSFERS, &format!("{FAST} --strict"));
+    steps(&mut search, 2).await;
+    search.signal("INT").await;
+    search.fail(1, &["--strict"]).await;
+    let result = out.result();
+    assert!(
+        result["limited_by"] == "stopped" && result["scale"] == 4.0 && result["is_lower_bound"] == true,
+        "{result:#}"
+    );
+    assert!(out.text("report.html").contains("carries at least 4×"));
+}
+
+#[tokio::test]
+async fn the_ceilings_on_scale_time_and_eth_hold() {
+    let search = async |yaml: &str, flags: &str| {
+        let (node, out) = (Devnet::anvil("--block-time 1").await, Out::new());
+        let root = json!([node.key.parse::<reprise_engine::Key>().unwrap().address(), "latest"]);
+        let before = number(&node.rpc("eth_getBalance", root.clone()).await);
+        out.start(&node, &node.url, yaml, &format!("{FAST} {flags}")).succeed().await;
+        (out.result(), before - number(&node.rpc("eth_getBalance", root).await))
+    };
+    // A wallet is refilled after about 12 transfers.
+    let dear = "- {scenario: eoatx, config: {throughput: 10, max_wallets: 10, tip_fee: 20, refill_amount: 5000000000000000, \
+        refill_balance: 5000000000000000}}";
+    let ((scale, _), (time, _), (eth, spent)) = tokio::join!(
+        search(TRANSFERS, "--max-scale 2"),
+        search(TRANSFERS, "--timeout 35s"),
+        search(dear, "--max-eth 0.2")
+    );
+    assert!(
+        scale["limited_by"] == "max_scale" && scale["scale"] == 2.0 && scale["is_confirmed"] == true,
+        "{scale:#}"
+    );
+    assert!(time["limited_by"] == "time" && time["is_lower_bound"] == true, "{time:#}");
+    assert!(eth["limited_by"] == "eth" && (ETHER / 10..=ETHER / 5).contains(&spent), "{spent} {eth:#}");
+}
+
+#[tokio::test]
+async fn a_runner_that_cannot_make_the_load_gives_a_lower_bound() {
+    let plugin = "import * as api from 'reprise'; export const PluginDescriptor = { name: 't', categories: [{ name: 'C', \
+        scenarios: [{ name: 'slow', async run(context) { await context.pace(async (turn) => { \
+        const until = Date.now() + 40; while (Date.now() < until); return { to: turn.wallet, gas: 21000 } }) } }] }] }";
+    let (node, out) = (Devnet::anvil("--block-time 1").await, Out::new());
+    fs::write(out.path("plugin.js"), plugin).unwrap();
+    let yaml = "- {scenario: slow, config: {throughput: 10, max_wallets: 10}}";
+    let flags = format!("{FAST} --plugin {}", out.path(""));
+    let (said, result) = (out.start(&node, &node.url, yaml, &flags).succeed().await, out.result());
+    assert!(result["limited_by"] == "runner" && result["is_lower_bound"] == true, "{result:#}");
+    assert!(said.stdout.contains("shards") && said.stdout.contains("carries at least"), "{}", said.stdout);
+}
+
+#[tokio::test]
+async fn a_dry_run_shows_the_ceilings_and_bad_input_costs_nothing() {
+    let (node, out) = (Devnet::anvil("--block-time 1").await, Out::new());
+    let start = |yaml: &str, flags: &str| out.start(&node, &node.url, yaml, flags);
+    let shown = start(TRANSFERS, "--dry-run --max-scale 50 --max-eth 120.5").succeed().await.stdout;
+    assert!(
+        shown.contains("Ceilings: 50× (--max-scale), 4 min 50 s (--timeout), 120.5 ETH (--max-eth)"),
+        "{shown}"
+    );
+    start("- {scenario: eoatx, config: {throughput: 0, total_count: 5}}", "")
+        .fail(1, &["no `throughput`"])
+        .await;
+    start(TRANSFERS, "--fail-if scal<5").fail(2, &["`scale`"]).await;
+    start(TRANSFERS, "--max-scale 0").fail(2, &["--max-scale"]).await;
+    start(TRANSFERS, "--metrics localhost:6060").fail(2, &["http://"]).await;
+    start(TRANSFERS, "--max-eth 99").fail(1, &["the ceiling on ETH leaves 99 ETH"]).await;
+    assert!(node.mined().await.is_empty());
+}
+
+#[tokio::test]
+async fn with_no_host_it_starts_an_anvil() {
+    let mut command = reprise();
+    command.env("REPRISE_ANVIL", anvil_path());
+    let search = spawn_command(command, "capacity load --max-scale 6 --scale 6", &[("load", TRANSFERS)]);
+    let result = search.writes("capacity/capacity.json").await;
+    assert!(result["chain_id"] == 31_337 && is_near(&result["tx_per_second"], 5.0), "{result:#}");
+}

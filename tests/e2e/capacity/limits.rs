@@ -1,0 +1,179 @@
+//! Each limit is found within 10 %, and named.
+
+use std::{
+    collections::{HashSet, VecDeque},
+    sync::{Arc, Mutex},
+};
+
+use alloy_primitives::{B256, Bytes, keccak256};
+use reprise_tests::middle::{Answer, Asked, Middle};
+use tokio::time::{Instant, sleep_until};
+
+use super::*;
+
+/// What a node with blocks of a second allows.
+#[derive(Clone, Copy)]
+struct Limits {
+    sends_per_second: f64,
+    pool: usize,
+    per_block: usize,
+    /// A block takes this long for each of its transactions, if that is more than a second.
+    time_each: Duration,
+}
+
+const NONE: Limits =
+    Limits { sends_per_second: 1e9, pool: usize::MAX, per_block: usize::MAX, time_each: Duration::ZERO };
+
+struct Pool {
+    waiting: VecDeque<Bytes>,
+    known: HashSet<B256>,
+    /// The sends that it may take, as of that time.
+    allowance: (f64, Instant),
+}
+
+impl Pool {
+    fn admit(&mut self, raw: Bytes, limits: Limits) -> Answer {
+        let (hash, rate) = (keccak256(&raw), limits.sends_per_second);
+        if self.known.contains(&hash) {
+            return Err("already known".into());
+        }
+        self.allowance = (
+            (self.allowance.0 + self.allowance.1.elapsed().as_secs_f64() * rate).min(rate / 2.0),
+            Instant::now(),
+        );
+        if self.allowance.0 < 1.0 {
+            return Err("rate limit exceeded".into());
+        }
+        if self.waiting.len() >= limits.pool {
+            return Err("txpool is full".into());
+        }
+        self.allowance.0 -= 1.0;
+        self.known.insert(hash);
+        self.waiting.push_back(raw);
+        Ok(json!(hash))
+    }
+}
+
+/// Searches on a pool and a builder of our own in front of anvil.
+async fn search_with(limits: Limits) -> (Devnet, Value) {
+    let (node, out) = (Devnet::anvil("--no-mining").await, Out::new());
+    let pool = Pool { waiting: VecDeque::new(), known: HashSet::new(), allowance: (0.0, Instant::now()) };
+    let pool = Arc::new(Mutex::new(pool));
+    let shared = pool.clone();
+    let front = Middle::start(&node.url, move |asked: Asked| {
+        let pool = shared.clone();
+        async move {
+            let Some(raw) = asked.params[0].as_str().filter(|_| asked.is_send()) else {
+                return asked.forward().await;
+            };
+            pool.lock().unwrap().admit(raw.parse().unwrap(), limits)
+        }
+    })
+    .await;
+    let build = async {
+        let mut due = Instant::now();
+        for _ in 0..400 {
+            sleep_until(due).await;
+            let block: Vec<_> = {
+                let waiting = &mut pool.lock().unwrap().waiting;
+                waiting.drain(..waiting.len().min(limits.per_block)).collect()
+            };
+            let sends = block.iter().map(|raw| node.try_rpc("eth_sendRawTransaction", json!([raw])));
+            futures_util::future::join_all(sends).await;
+            node.rpc("evm_mine", json!([])).await;
+            due += Duration::from_secs(1).max(limits.time_each * block.len() as u32);
+        }
+    };
+    let search = out.start(&node, &front.url, TRANSFERS, "").succeed();
+    tokio::select! { () = build => panic!("the search goes on"), _ = search => {} }
+    let result = out.result();
+    (node, result)
+}
+
+async fn finds(node: &Devnet, result: &Value, cause: &str, per_second: f64) {
+    assert!(result["limited_by"] == cause && is_near(&result["tx_per_second"], per_second), "{result:#}");
+    assert!(result["is_confirmed"] == true && result["is_lower_bound"] == false, "{result:#}");
+    assert!(is_near(&result["scale"], per_second / 10.0), "{result:#}");
+    assert!((1.0..1.1).contains(&(figure(&result["lowest_failed_scale"]) / figure(&result["scale"]))));
+    check_against_chain(node, result).await;
+}
+
+#[tokio::test]
+async fn a_node_that_admits_70_a_second() {
+    let (node, result) = search_with(Limits { sends_per_second: 70.0, ..NONE }).await;
+    finds(&node, &result, "rpc_intake", 70.0).await;
+    assert!(
+        result["evidence"].as_str().unwrap().contains("rate limit exceeded") && result["steady"].is_null()
+    );
+}
+
+#[tokio::test]
+async fn a_pool_of_64() {
+    let (node, result) = search_with(Limits { pool: 64, ..NONE }).await;
+    finds(&node, &result, "pool", 64.0).await;
+}
+
+#[tokio::test]
+async fn a_builder_that_takes_55_per_block() {
+    let (node, result) = search_with(Limits { per_block: 55, ..NONE }).await;
+    finds(&node, &result, "block_building", 55.0).await;
+}
+
+#[tokio::test]
+async fn a_node_whose_blocks_slow_down_above_50() {
+    let (node, result) = search_with(Limits { time_each: Duration::from_millis(20), ..NONE }).await;
+    finds(&node, &result, "block_time", 50.0).await;
+}
+
+#[tokio::test]
+async fn a_gas_limit_with_its_steady_half_a_threshold_and_a_comparison() {
+    let (node, out) = (Devnet::anvil("--block-time 1 --gas-limit 2100000").await, Out::new());
+    let search = out.start(&node, &node.url, TRANSFERS, "--fail-if scale<5,scale<20,failed>0");
+    let said = search.fail(1, &["--fail-if scale<20: scale is"]).await;
+    let result = out.result();
+    finds(&node, &result, "gas_limit", 100.0).await;
+    assert!(
+        is_near(&result["steady"]["gas_per_second"], 1_050_000.0) && is_near(&result["steady"]["scale"], 5.0)
+    );
+    let sentence = result["summary"].as_str().unwrap();
+    assert!(
+        sentence.contains("with steady fees") && sentence.ends_with("the gas limit gives way."),
+        "{sentence}"
+    );
+    assert!(
+        said.stdout.trim_end().ends_with(sentence) && !said.stderr.contains("scale<5"),
+        "{}",
+        said.stdout
+    );
+    assert_eq!(said.stderr.matches("funding 20 wallets").count(), 1, "{}", said.stderr);
+    let page = out.text("report.html");
+    assert!(
+        [sentence, "Mined against asked", "Latency against load"].iter().all(|words| page.contains(words))
+    );
+
+    let mut worse = result.clone();
+    worse["scale"] = json!(figure(&result["scale"]) * 0.8);
+    let compare = |flags: &str| {
+        spawn(&format!("compare {} b.json {flags}", out.path("")), &[("b.json", &worse.to_string())])
+    };
+    assert!(compare("--max-regression 25%").succeed().await.stdout.contains("-20.0%"));
+    compare("--max-regression 10%").fail(1, &["Scale went from"]).await;
+    let mixed = format!("compare {} {}", out.path("capacity.json"), out.path("run.json"));
+    spawn(&mixed, &[]).fail(2, &["different kinds"]).await;
+}
+
+#[tokio::test]
+async fn a_profile_on_geth_meets_the_gas_limit() {
+    let Some(node) = Devnet::geth("--dev.period 1 --dev.gaslimit 6000000 --miner.gaslimit 6000000").await
+    else {
+        return;
+    };
+    let (out, example) = (Out::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/mainnet"));
+    let arguments = format!("capacity {example} -h {} -p {} --out-dir {}", node.url, node.key, out.path(""));
+    spawn(&arguments, &[]).patient(Duration::from_secs(330)).succeed().await;
+    let result = out.result();
+    assert!(result["limited_by"] == "gas_limit" && is_near(&result["gas_per_second"], 6e6), "{result:#}");
+    // The example has 107.3 transactions in 12 s.
+    assert!(is_near(&result["tx_per_second"], figure(&result["scale"]) * 107.3 / 12.0), "{result:#}");
+    check_against_chain(&node, &result).await;
+}

@@ -1,0 +1,64 @@
+//! `--metrics`, and the comparison of two runs.
+
+use std::net::TcpListener;
+
+use super::*;
+
+/// A port of this machine on which nothing listens.
+fn free_port() -> u16 {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+}
+
+#[tokio::test]
+async fn geths_own_series_are_read_and_charted_beside_the_load() {
+    let (port, out) = (free_port(), Out::new());
+    let flags = format!("--dev.period 1 --metrics --metrics.addr 127.0.0.1 --metrics.port {port}");
+    let Some(node) = Devnet::geth(&flags).await else { return };
+    let metrics =
+        format!("--metrics http://127.0.0.1:{port} --metric txpool_valid --metric chain_head_block");
+    let run = start_yaml(&node, TRANSFERS, &format!("--slots 8 {metrics} --html {}", out.path("run.html")))
+        .succeed()
+        .await;
+    let (all, page) = (items(run.report["node_metrics"].clone()), out.text("run.html"));
+    let names = ["Execution", "Commit", "Pool", "CPU", "Memory", "txpool_valid", "chain_head_block"];
+    assert!(run.report["warnings"].is_null(), "{}", run.stdout);
+    for (series, name) in all.iter().zip(names) {
+        assert!(
+            series["name"] == name && run.stdout.contains(name) && page.contains(&format!("<h2>{name}</h2>"))
+        );
+    }
+    let highest = |at: usize| {
+        items(all[at]["points"].clone()).iter().map(|point| figure(&point[1])).fold(0.0, f64::max)
+    };
+    let ranges = [0.01..1e3, 0.01..1e3, 1.0..80.0, 0.0..64.0, 1e7..1e10];
+    ranges.iter().enumerate().for_each(|(at, range)| assert!(range.contains(&highest(at)), "{}", all[at]));
+    assert!((0.0..=2.0).contains(&(run.count("end_block") as f64 - highest(6))));
+
+    out.start(&node, &node.url, TRANSFERS, &format!("--max-scale 1 --slots 3 {metrics}")).succeed().await;
+    assert!(
+        out.result()["node_metrics"][0]["name"] == "Execution"
+            && out.text("report.html").contains("<h2>Memory</h2>")
+    );
+}
+
+#[tokio::test]
+async fn an_endpoint_that_is_down_costs_a_warning_and_two_runs_are_compared() {
+    let (node, out) = (Devnet::anvil("--block-time 0.5").await, Out::new());
+    let flags = format!("--slots 3 --metrics http://me:hunter2@127.0.0.1:{}/secret", free_port());
+    let run = start_yaml(&node, TRANSFERS, &flags).succeed().await;
+    assert!(
+        run.count("confirmed") == 30 && run.stdout.contains("Warning: The node's metrics could not be read")
+    );
+    assert!(["hunter2", "secret"].iter().all(|word| !format!("{run:?}").contains(word)), "{run:?}");
+
+    let mut slower = run.report.clone();
+    slower["latency_ms"]["p99"] = json!(figure(&run.report["latency_ms"]["p99"]) * 1.5);
+    fs::write(out.path("run.json"), run.report.to_string()).unwrap();
+    let compare =
+        |flags: &str| spawn(&format!("compare {} b {flags}", out.path("")), &[("b", &slower.to_string())]);
+    let said = compare("--json --max-regression 20%").fail(1, &["p99 inclusion went from"]).await;
+    let measures = serde_json::from_str::<Value>(&said.stdout).unwrap()["measures"].take();
+    assert!(measures[1]["change"] == 0.0 && is_near(&measures[7]["change"], 0.5), "{measures}");
+    compare("--max-regression 60%").succeed().await;
+    compare("--max-regression 0.2").fail(2, &["such as 10%"]).await;
+}
