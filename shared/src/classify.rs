@@ -4,7 +4,7 @@ use alloy_primitives::{Address, B256, Selector, address, b256};
 
 use crate::{
     gas,
-    profile::{Envelope, TxType},
+    profile::{Envelope, TxActivity, TxType},
     wire::{ByteCount, Data, FullReceipt, Topics, Transaction},
 };
 
@@ -59,6 +59,8 @@ pub(crate) struct Execution {
     pub(crate) token_logs: [u64; 3],
     /// The contracts that logged a `Transfer`, each once.
     pub(crate) tokens: Vec<Address>,
+    /// The first that its events show.
+    pub(crate) activity: Option<TxActivity>,
 }
 
 impl Execution {
@@ -71,12 +73,18 @@ impl Execution {
             ..Self::default()
         };
         let logs = receipt.logs.iter().flatten().map(|log| (log.address.0.unwrap_or_default(), log));
-        for (emitter, log) in logs.filter(|(emitter, _)| !NATIVE_COIN.contains(emitter)) {
+        let logs = logs.filter(|(emitter, _)| !NATIVE_COIN.contains(emitter));
+        let is_alone = logs.clone().nth(1).is_none();
+        for (emitter, log) in logs {
             execution.logs += 1;
             execution.log_gas += gas::log(log.topics.count as u64, log.data.0);
             if let Some(standard) = token_standard(emitter, log.topics, log.data) {
                 execution.token_logs[standard as usize] += 1;
                 execution.tokens.extend((standard != Standard::Erc1155).then_some(emitter));
+            } else if let Some(shown) =
+                log.topics.first.and_then(|topic| TxActivity::of_event(&topic, is_alone))
+            {
+                execution.activity = Some(execution.activity.map_or(shown, |known| known.min(shown)));
             }
         }
         execution.tokens.sort_unstable();
@@ -103,6 +111,19 @@ pub(crate) struct Facts {
     pub(crate) gas_limit: Option<u64>,
     /// `None` if the receipt is missing, or names no gas.
     pub(crate) execution: Option<Execution>,
+}
+
+impl Facts {
+    pub(crate) fn activity(&self) -> TxActivity {
+        let signs = [
+            (self.tx_type == TxType::ContractCreation).then_some(TxActivity::Deployment),
+            (self.blobs > 0).then_some(TxActivity::Bridge),
+            self.execution.as_ref().and_then(|execution| execution.activity),
+            self.recipient.zip(self.selector).and_then(|(to, selector)| TxActivity::of_call(to, selector)),
+            (self.tx_type == TxType::EthTransfer).then_some(TxActivity::Transfer),
+        ];
+        signs.into_iter().flatten().min().unwrap_or(TxActivity::Other)
+    }
 }
 
 /// Applies the classification rules, with the contract check off.

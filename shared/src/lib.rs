@@ -10,6 +10,7 @@
 //! outside through [`rpc::Transport`] and [`rpc::Clock`], so the page and the command line run the same
 //! code and write the same bytes.
 
+mod activity;
 pub mod api;
 pub mod charts;
 mod classify;

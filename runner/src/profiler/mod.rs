@@ -12,6 +12,7 @@ mod terminal;
 pub(crate) use export::PlanArgs;
 pub(crate) use input::read;
 pub(crate) use merge::merge;
+pub(crate) use scan::reader_of;
 pub(crate) use terminal::table;
 
 use crate::failure::Failure;

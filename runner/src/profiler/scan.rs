@@ -97,6 +97,12 @@ fn block_number(text: &str) -> Result<u64, &'static str> {
     csv::whole_number(text).ok_or("expected a block number, such as 21000000 or 0x1406f40")
 }
 
+/// Of a list of hosts, as `REPRISE_RPC` may hold for the runner, the first that can be asked things.
+pub(crate) fn reader_of(text: &str) -> Result<Host, Failure> {
+    let reader = Host::parse_list(text).map_err(Failure::usage)?.into_iter().find(|host| !host.is_builder());
+    reader.ok_or_else(|| Failure::usage("a builder is never asked anything: give a host that is none"))
+}
+
 impl ScanArgs {
     pub(super) async fn run(&self, out_dir: &Path) -> Result<(), Failure> {
         let host = self.host()?;
@@ -126,7 +132,11 @@ impl ScanArgs {
         };
 
         let stop = Interrupt::listen().map_err(Failure::new)?;
-        let monitor = Monitor::default();
+        let (monitor, forecast) = (Monitor::default(), scan.forecast(tuning));
+        [Some(forecast.sentence.as_str()), forecast.warning]
+            .into_iter()
+            .flatten()
+            .for_each(|line| say!("{line}"));
         let heartbeat = || {
             let progress = monitor.progress(&client);
             (progress.fraction, format!("{progress} · {}", progress.activity))
@@ -149,14 +159,11 @@ impl ScanArgs {
         outcome
     }
 
-    /// Of a list, as `REPRISE_RPC` may hold for the runner, it is the first that can be asked things.
     fn host(&self) -> Result<Host, Failure> {
         let text = self.rpc.as_deref().filter(|text| !text.trim().is_empty());
-        let text =
-            text.ok_or_else(|| Failure::usage("give a node with --rpc URL, or a file with --from-csv"))?;
-        let readers =
-            Host::parse_list(text).map_err(Failure::usage)?.into_iter().find(|host| !host.is_builder());
-        readers.ok_or_else(|| Failure::usage("a builder is never asked anything: give a host that is none"))
+        reader_of(
+            text.ok_or_else(|| Failure::usage("give a node with --rpc URL, or a file with --from-csv"))?,
+        )
     }
 
     fn tuning(&self) -> Result<Tuning, Failure> {

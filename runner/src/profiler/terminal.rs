@@ -7,7 +7,7 @@ use std::{
 
 use indicatif::{ProgressBar, ProgressStyle};
 use reprise_shared::{
-    profile::{Profile, TYPE_TABLE_HEADER},
+    profile::{ACTIVITY_TABLE_HEADER, Profile, TYPE_TABLE_HEADER},
     text::{counted, excerpt, grouped, printable},
     tokens::Token,
 };
@@ -76,6 +76,11 @@ pub(super) fn print_profile(profile: &Profile, tokens: &[Token], out: &OutDir) -
     let types = profile.type_table().into_iter().map(|(_, cells)| cells);
     let mut sections =
         vec![table(figures, 3), table([TYPE_TABLE_HEADER.map(String::from)].into_iter().chain(types), 1)];
+    if let Some(headline) = profile.headline() {
+        let rows = profile.activity_table().into_iter().map(|(_, cells)| cells);
+        sections.push(table([ACTIVITY_TABLE_HEADER.map(String::from)].into_iter().chain(rows), 1));
+        sections.push(headline + "\n");
+    }
     if let Some(traces) = &profile.traces {
         sections.extend([table(traces.table(), 1), table(traces.type_table(), 1)]);
     }

@@ -1,6 +1,6 @@
 //! Joins the profiles of ranges that do not overlap. Counts and gas add up exactly.
 
-use super::{Profile, TypeStats, Weights, timeline, top};
+use super::{Profile, TypeStats, Weights, activities, timeline, top};
 use crate::{shard::Shard, text::counted};
 
 /// The mean of means, each with its weight. `None` if there is none.
@@ -44,6 +44,7 @@ impl Profile {
         let covered = || all().map(|part| part.covered_blocks.unwrap_or(part.block_count as f64)).sum();
         let of_type =
             |t| TypeStats::merge(&all().filter_map(|part| part.tx_types.get(t)).collect::<Vec<_>>());
+        let heaviest = all().filter(|_| all().all(|part| !part.activities.is_empty()));
         let mut merged = Self {
             end_block: last.end_block,
             block_count: sum(all().map(|part| part.block_count)),
@@ -61,8 +62,10 @@ impl Profile {
                 sum.absorb(&part);
                 sum
             }),
-            top_contracts: top::merge(all().flat_map(|part| &part.top_contracts)),
-            top_selectors: top::merge(all().flat_map(|part| &part.top_selectors)),
+            top_contracts: top::by_count(top::sum(all().flat_map(|part| &part.top_contracts))),
+            top_contracts_by_gas: top::by_gas(top::sum(heaviest.flat_map(|part| &part.top_contracts_by_gas))),
+            top_selectors: top::by_count(top::sum(all().flat_map(|part| &part.top_selectors))),
+            activities: activities::merge(&parts),
             ..(*first).clone()
         };
         timeline::merge(&parts, &mut merged);

@@ -3,6 +3,7 @@
 //! What was not measured is `None` and absent from the file, never 0. Every list has a fixed bound, so
 //! the file does not grow with the range.
 
+mod activities;
 mod charging;
 mod json;
 mod merge;
@@ -19,6 +20,7 @@ mod work_tables;
 
 use std::collections::BTreeMap;
 
+pub use activities::{ACTIVITY_TABLE_HEADER, ActivityStats};
 use alloy_primitives::{Address, Selector};
 pub(crate) use json::to_json;
 pub use json::{MAX_SUMMARY_BYTES, SummaryError};
@@ -34,6 +36,8 @@ pub use top::Ranked;
 pub(crate) use traces::total as total_of;
 pub use traces::{TracedShape, Traces};
 pub use tx_type::{Envelope, TxType};
+
+pub use crate::activity::TxActivity;
 
 /// The version of `summary.json` that this build writes. It reads this one and all earlier ones.
 pub const FORMAT_VERSION: u32 = 1;
@@ -92,12 +96,18 @@ pub struct Profile {
     pub unclassified_tx: u64,
     /// A scan has all seven types; a CSV has those of its columns.
     pub tx_types: BTreeMap<TxType, TypeStats>,
+    /// What they are for. Only a scan has this.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub activities: BTreeMap<TxActivity, ActivityStats>,
     /// What the transactions made the node do. Only a scan with traces has it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub traces: Option<Traces>,
     /// The recipients of the most calls.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub top_contracts: Vec<Ranked<Address>>,
+    /// The recipients of the calls that used the most gas.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub top_contracts_by_gas: Vec<Ranked<Address>>,
     /// The most called function selectors.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub top_selectors: Vec<Ranked<Selector>>,

@@ -7,8 +7,8 @@ use foldhash::fast::RandomState;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BlockRow, Load, Profile, Shape, Timeline, TxType, TypeStats, Weights, charging::Charging, timeline::Mean,
-    top::Frequent, traces::TraceTally,
+    BlockRow, Load, Profile, Shape, Timeline, TxType, TypeStats, Weights, activities::ActivityTally,
+    charging::Charging, timeline::Mean, top::Frequent, traces::TraceTally,
 };
 use crate::{
     classify::{Execution, Facts},
@@ -60,6 +60,8 @@ pub(crate) struct Tally {
     oddities: Oddities,
     #[serde(default)]
     charging: Charging,
+    #[serde(default)]
+    activities: ActivityTally,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -121,8 +123,10 @@ impl Tally {
                 weights.repeat_recipients +=
                     u64::from(tx.recipient.is_some_and(|a| !recipients.insert((t, a))));
             }
+            let contract = tx.recipient.filter(|_| tx.tx_type != TxType::EthTransfer);
+            self.activities.add(tx.activity(), tx.execution.as_ref().map_or(0, |own| own.gas), contract);
             if tx.tx_type != TxType::EthTransfer {
-                tx.recipient.inspect(|contract| self.contracts.add(*contract));
+                contract.inspect(|contract| self.contracts.add(*contract));
                 tx.selector.inspect(|selector| self.selectors.add(*selector));
             }
             all_measured &= tx.execution.as_ref().is_some_and(|execution| !execution.estimated);
@@ -172,6 +176,7 @@ impl Tally {
         profile.tx_types = TxType::ALL.map(|t| (t, self.types[t as usize].finish(statuses_are_fair))).into();
         profile.top_contracts = self.contracts.top();
         profile.top_selectors = self.selectors.top();
+        self.activities.finish(&mut profile);
         profile.traces = self.traces.traces();
         profile.warnings.extend(self.oddities.warnings().chain(self.charging.warning()));
         profile.warnings.extend(self.missing_receipts_warning().into_iter().chain(self.traces.warning()));

@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::TxActivity;
+
 /// The values tracked at once. A count is short by at most one part in this of the whole stream.
-const CAPACITY: usize = 4_096;
+pub(super) const CAPACITY: usize = 4_096;
 /// The values that a profile lists.
 const LISTED: usize = 20;
 
@@ -17,6 +19,12 @@ pub struct Ranked<T> {
     pub id: T,
     /// Its transactions: exact up to 4,096 distinct values, and a close lower bound beyond.
     pub tx_count: u64,
+    /// The gas of a contract's, as close.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gas_used: Option<u64>,
+    /// What most of a contract's are for, if that is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub activity: Option<TxActivity>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -38,25 +46,45 @@ impl<T: Ord + Copy> Frequent<T> {
     }
 
     pub(super) fn top(&self) -> Vec<Ranked<T>> {
-        listed(self.seen.iter().map(|(&id, &(_, tx_count))| (id, tx_count)))
+        by_count(self.seen.iter().map(|(&id, &(_, tx_count))| Ranked {
+            id,
+            tx_count,
+            gas_used: None,
+            activity: None,
+        }))
     }
 }
 
-fn listed<T>(counts: impl IntoIterator<Item = (T, u64)>) -> Vec<Ranked<T>> {
-    let mut ranked: Vec<_> = counts.into_iter().map(|(id, tx_count)| Ranked { id, tx_count }).collect();
-    ranked.sort_by_key(|entry| std::cmp::Reverse(entry.tx_count));
+fn listed<T: Ord + Copy>(
+    all: impl IntoIterator<Item = Ranked<T>>,
+    measure: fn(&Ranked<T>) -> Option<u64>,
+) -> Vec<Ranked<T>> {
+    let mut ranked: Vec<_> = all.into_iter().collect();
+    ranked.sort_unstable_by_key(|entry| (std::cmp::Reverse(measure(entry)), entry.id));
     ranked.truncate(LISTED);
     ranked
 }
 
-/// One list from the entries of several. A value counts only where it was listed.
-pub(super) fn merge<'a, T: Ord + Copy + 'a>(entries: impl Iterator<Item = &'a Ranked<T>>) -> Vec<Ranked<T>> {
-    let mut counts = BTreeMap::<T, u64>::new();
+pub(super) fn by_count<T: Ord + Copy>(all: impl IntoIterator<Item = Ranked<T>>) -> Vec<Ranked<T>> {
+    listed(all, |entry| Some(entry.tx_count))
+}
+
+pub(super) fn by_gas<T: Ord + Copy>(all: impl IntoIterator<Item = Ranked<T>>) -> Vec<Ranked<T>> {
+    listed(all, |entry| entry.gas_used)
+}
+
+/// The entries of several lists, added up. A value counts only where it was listed.
+pub(super) fn sum<'a, T: Ord + Copy + 'a>(entries: impl Iterator<Item = &'a Ranked<T>>) -> Vec<Ranked<T>> {
+    let mut sums = BTreeMap::<T, Ranked<T>>::new();
     for entry in entries {
-        let count = counts.entry(entry.id).or_default();
-        *count = count.saturating_add(entry.tx_count);
+        let add = |sum: &mut Ranked<T>| {
+            sum.activity = if entry.tx_count > sum.tx_count { entry.activity } else { sum.activity };
+            sum.tx_count = sum.tx_count.saturating_add(entry.tx_count);
+            sum.gas_used = sum.gas_used.zip(entry.gas_used).map(|(a, b)| a.saturating_add(b));
+        };
+        sums.entry(entry.id).and_modify(add).or_insert(*entry);
     }
-    listed(counts)
+    sums.into_values().collect()
 }
 
 #[cfg(test)]
@@ -70,6 +98,6 @@ mod tests {
             frequent.add(if i % 100 == 0 { 0 } else { i });
             assert!(frequent.seen.len() <= CAPACITY);
         }
-        assert_eq!(frequent.top()[0], Ranked { id: 0, tx_count: 500 });
+        assert_eq!((frequent.top()[0].id, frequent.top()[0].tx_count), (0, 500));
     }
 }

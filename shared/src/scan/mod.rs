@@ -6,6 +6,7 @@
 mod contracts;
 mod dual_pass;
 mod fetch;
+mod forecast;
 mod joined;
 mod options;
 mod order;
@@ -15,6 +16,7 @@ mod traces;
 
 use std::pin::pin;
 
+pub use forecast::Forecast;
 use futures_util::{StreamExt, stream};
 pub use options::{MAX_CONCURRENCY, MAX_LOG_STEP, MAX_PAGE, Preset, Range, Selection, Tuning};
 pub use progress::{Activity, Monitor, Progress};

@@ -50,6 +50,7 @@ impl Trace {
 /// A long range is traced in this many stretches, in whose second halves reuse can be measured.
 const STRETCHES: u64 = 6;
 const STRETCH: u64 = 2 * COLD_BLOCKS as u64;
+pub(super) const MOST_TRACED: u64 = STRETCHES * STRETCH;
 /// Blocks that are traced at once. It bounds memory, and the load on the node.
 const LANES: usize = 2;
 /// After this many failures in a row, a node that does not answer is asked no more. One that refuses in unknown

@@ -1,5 +1,6 @@
 //! `reprise profile` and `reprise export`, run as a user runs them.
 
+mod activities;
 mod csv_files;
 mod dual_pass;
 mod errors;

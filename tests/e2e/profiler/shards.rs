@@ -34,7 +34,7 @@ fn four_shards_give_what_one_scan_does(node: &ChainNode, arguments: &str) {
     }
     // A shard lists only its own most called, so the joined lists are lower bounds below their top.
     let [merged, whole] = [merged, whole].map(|own| own.summary()).map(|mut summary| {
-        for list in ["top_contracts", "top_selectors"] {
+        for list in ["top_contracts", "top_contracts_by_gas", "top_selectors"] {
             summary[list] = summary[list][0].take();
         }
         summary
