@@ -5,6 +5,8 @@ COPY . .
 RUN mkdir /app && tar -C /app --strip-components 1 -xzf "$(scripts/package)"
 
 FROM debian:bookworm-slim
+# WebSocket over TLS trusts only the system's roots.
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 # Spamoor's launchers call ./spamoor-daemon, which keeps its database in this folder too.
 COPY --from=build --chown=65534:65534 /app /app
 WORKDIR /app

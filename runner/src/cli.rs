@@ -17,6 +17,7 @@ use crate::{
     daemon::DaemonArgs,
     failure::{Failure, print},
     merge::MergeArgs,
+    page::PageArgs,
     play::{self, RunArgs},
     plugins::{Loaded, PluginArgs, PluginCommand, ValidateArgs},
     profiler::ProfilerCommand,
@@ -29,6 +30,8 @@ use crate::{
 enum OwnCommand {
     #[command(flatten)]
     Profiler(Box<ProfilerCommand>),
+    /// Open the profiler in a browser. It needs no node and no key
+    Page(PageArgs),
     /// Play a profile on a devnet, or with no host on an anvil of its own, and measure how close the copy came
     Replay(Box<ReplayArgs>),
     /// Find how many times a profile or a scenario file a devnet carries, and what gives way first
@@ -74,7 +77,7 @@ const PLUGIN_FREE: [&str; 8] =
     ["completions", "merge", "profile", "export", "compare", "wallet-key", "plugin", "validate-plugin"];
 
 /// Commands that the first release lacked. A plugin's scenario of the same name goes first.
-const LATER_COMMANDS: [&str; 3] = ["capacity", "contracts", "convert-eest"];
+const LATER_COMMANDS: [&str; 4] = ["capacity", "page", "contracts", "convert-eest"];
 
 pub(crate) async fn run(arguments: Vec<OsString>) -> ExitCode {
     dispatch(&arguments).await.unwrap_or_else(|mut failure| {
@@ -126,6 +129,7 @@ async fn dispatch(arguments: &[OsString]) -> Result<ExitCode, Failure> {
                 OwnCommand::Profiler(command) => command.run().await,
                 OwnCommand::Replay(args) => args.run(&loaded).await,
                 OwnCommand::Capacity(args) => Box::pin(args.run(&loaded)).await,
+                OwnCommand::Page(args) => args.run().await,
                 OwnCommand::Fund(args) => args.run(&loaded).await,
                 OwnCommand::Merge(args) => args.run(),
                 OwnCommand::Contracts(args) => args.run().await,

@@ -20,6 +20,7 @@ mod files;
 mod logging;
 mod merge;
 mod out_dir;
+mod page;
 mod play;
 mod plugins;
 mod profiler;

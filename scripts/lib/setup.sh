@@ -91,7 +91,7 @@ need_crate() {
   env -u CARGO_TARGET_DIR cargo install --quiet --debug --force --root "$TOOLS" --version "$version" "$@"
 }
 
-need_page_tools() {
+need_trunk() {
   need_crate trunk "$TRUNK_VERSION" --locked trunk
   need_crate wasm-bindgen "$(sed -n '/^name = "wasm-bindgen"$/{n;s/version = "\(.*\)"/\1/p;}' Cargo.lock)" \
     --bin wasm-bindgen wasm-bindgen-cli

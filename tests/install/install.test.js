@@ -9,7 +9,7 @@ import { test } from "node:test";
 import { promisify } from "node:util";
 
 import { ANVIL_KEY, startAnvil, startDaemon } from "../../scripts/lib/tools.js";
-import { chainNode, newFolder, openPage } from "../browser/support.js";
+import { chainNode, newFolder, openPage, pageServer } from "../browser/support.js";
 
 const { ARCHIVE, INSTALLED } = process.env;
 
@@ -22,8 +22,8 @@ async function devnet(t) {
   return anvil.url;
 }
 
-async function consoleOf(t, folder, args = []) {
-  const daemon = await startDaemon(await devnet(t), newFolder(), args, join(folder, "reprise"));
+async function consoleOf(t, folder) {
+  const daemon = await startDaemon(await devnet(t), newFolder(), [], join(folder, "reprise"));
   t.after(daemon.stop);
   return daemon.url;
 }
@@ -59,8 +59,8 @@ test("the archive has the protocols' contracts, and cargo's binary says how to g
   await assert.rejects(withoutNpm, /no npm on the PATH/);
 });
 
-test("cargo's binary says how to get the console, and serves it from a file", async (t) => {
-  assert.match(await (await fetch(await consoleOf(t, INSTALLED))).text(), /scripts\/build-page/);
-  const url = await consoleOf(t, INSTALLED, ["--console", join(ARCHIVE, "reprise-profiler.html")]);
-  await (await openPage(t, url)).shows("tr", "Regular Chain Load");
+test("cargo's binary has the page and the console", async (t) => {
+  await (await openPage(t, await consoleOf(t, INSTALLED))).shows("tr", "Regular Chain Load");
+  const [node, app] = [await chainNode(t), await openPage(t, await pageServer(t, [], join(INSTALLED, "reprise")))];
+  await app.scan(node);
 });

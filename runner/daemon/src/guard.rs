@@ -11,7 +11,7 @@ use axum::{
 };
 
 use crate::{
-    Daemon,
+    Daemon, Settings,
     error::{Error, Result},
 };
 
@@ -52,7 +52,8 @@ fn is_private(host: &str) -> bool {
         || PRIVATE_ENDINGS.iter().any(|ending| host.ends_with(ending))
 }
 
-fn check_source(daemon: &Daemon, request: &Request, is_open: bool) -> Result<()> {
+/// Refuses what another web page has sent. Without `settings`, there is no auth and no public name.
+pub(crate) fn check_source(request: &Request, settings: Option<&Settings>, is_open: bool) -> Result<()> {
     let text = |name: &str| {
         request.headers().get(name).map(|value| value.to_str().unwrap_or("?").to_ascii_lowercase())
     };
@@ -62,15 +63,20 @@ fn check_source(daemon: &Daemon, request: &Request, is_open: bool) -> Result<()>
             .map(|authority| authority.host().to_owned())
             .unwrap_or(authority.into())
     };
-    let is_allowed =
-        |name: &str| daemon.settings.allowed_hosts.iter().any(|allowed| allowed.eq_ignore_ascii_case(name));
+    let is_allowed = |name: &str| {
+        settings.iter().flat_map(|own| &own.allowed_hosts).any(|allowed| allowed.eq_ignore_ascii_case(name))
+    };
     let host = text("host").unwrap_or_default();
     // A page could have its own name resolve to us, and would then be of our origin. It would have no token.
-    if !daemon.settings.auth.is_on() && !is_private(&name_of(&host)) && !is_allowed(&name_of(&host)) {
-        return Err(Error::new(
-            StatusCode::FORBIDDEN,
-            "the daemon does not answer to this host name: pass it with --allow-host",
-        ));
+    if settings.is_none_or(|own| !own.auth.is_on())
+        && !is_private(&name_of(&host))
+        && !is_allowed(&name_of(&host))
+    {
+        let cause = match settings {
+            Some(_) => "the daemon does not answer to this host name: pass it with --allow-host",
+            None => "the page does not answer to this host name: open the address that was printed",
+        };
+        return Err(Error::new(StatusCode::FORBIDDEN, cause));
     }
     let is_own = |origin: &str| {
         origin
@@ -101,7 +107,7 @@ pub(crate) async fn guard(
         .map_or(request.uri().path(), MatchedPath::as_str)
         .to_owned();
     let is_open = OPEN_STREAMS.contains(&route.as_str());
-    check_source(&daemon, &request, is_open)?;
+    check_source(&request, Some(&daemon.settings), is_open)?;
 
     let auth = &daemon.settings.auth;
     let in_header =
@@ -119,7 +125,14 @@ pub(crate) async fn guard(
     };
     request.extensions_mut().insert(Caller { user, is_trusted });
 
-    let mut response = next.run(request).await;
+    let mut response = harden(next.run(request).await);
+    if is_open {
+        response.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
+    }
+    Ok(response)
+}
+
+pub(crate) fn harden(mut response: Response) -> Response {
     // The rest of a body that is too large stays unread, so its connection is of no more use.
     if response.status() == StatusCode::PAYLOAD_TOO_LARGE {
         response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
@@ -127,8 +140,5 @@ pub(crate) async fn guard(
     let headers = response.headers_mut();
     headers.insert(header::X_FRAME_OPTIONS, HeaderValue::from_static("DENY"));
     headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
-    if is_open {
-        headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
-    }
-    Ok(response)
+    response
 }
