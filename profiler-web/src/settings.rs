@@ -98,12 +98,19 @@ impl Settings {
         let mut settings: Self = stored.and_then(|json| serde_json::from_str(&json).ok()).unwrap_or_default();
         if let Ok(Some(meta)) = document().query_selector("meta[name=reprise-endpoint]") {
             let attribute = |name| meta.get_attribute(name).unwrap_or_default();
+            // A relay is named by its path.
+            let url = attribute("content");
+            let url = if url.starts_with('/') {
+                window().location().origin().unwrap_or_default() + &url
+            } else {
+                url
+            };
             // They were stored for another node.
-            if settings.rpc != attribute("content") {
+            if settings.rpc != url {
                 settings.headers.clear();
             }
             (settings.rpc, settings.start, settings.end) =
-                (attribute("content"), attribute("data-start"), attribute("data-end"));
+                (url, attribute("data-start"), attribute("data-end"));
             if !settings.start.is_empty() {
                 settings.last.clear();
             } else if settings.last.is_empty() {

@@ -29,6 +29,14 @@ pub(crate) struct Shown {
     pub(crate) origin: Origin,
 }
 
+/// The part of the results that is open.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Tab {
+    Profile,
+    Export,
+    Replay,
+}
+
 /// The page does one of these at a time.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Job {
@@ -87,6 +95,7 @@ pub(crate) struct State {
     pub(crate) scan_problem: ProblemSlot,
     pub(crate) file_problem: ProblemSlot,
     pub(crate) shown: RwSignal<Option<Shown>>,
+    pub(crate) tab: RwSignal<Tab>,
     /// The shown profile's tokens.
     pub(crate) tokens: RwSignal<Vec<Token>>,
     /// The scan behind the shown profile, if it is partial.
@@ -106,6 +115,7 @@ impl State {
             scan_problem: RwSignal::default(),
             file_problem: RwSignal::default(),
             shown: RwSignal::default(),
+            tab: RwSignal::new(Tab::Profile),
             tokens: RwSignal::default(),
             unfinished: RwSignal::default(),
             baseline: RwSignal::default(),
@@ -130,6 +140,7 @@ impl State {
     pub(crate) fn show(self, profile: Profile, rows: Vec<BlockRow>, origin: Origin, scan: Option<Scan>) {
         self.tokens.set(scan.as_ref().map(Scan::tokens).unwrap_or_default());
         self.unfinished.set(scan.filter(|scan| !scan.is_complete()));
+        self.tab.set(Tab::Profile);
         self.shown.set(Some(Shown { profile: Arc::new(profile), rows: Arc::new(rows), origin }));
     }
 }

@@ -5,9 +5,9 @@ import { bareChromium } from "./chromium.js";
 import { BLOCKS, CHAIN } from "./scan.js";
 import { judge, judgeRatio } from "./support.js";
 
-const TARGET_MS = 100;
-/** The browser reports only tasks longer than this. */
-const FLOOR_MS = 50;
+const STOP_MS = 100;
+/** The browser reports only tasks that take this long. */
+const LONG_MS = 50;
 
 /** Runs in the page. Sends `bodies`, as many at once as a browser allows one host, and gives the seconds. */
 async function bareLoop([url, bodies]) {
@@ -42,7 +42,7 @@ export async function page(scope) {
   const [node, inTab] = [await chainNode(scope, CHAIN, BLOCKS), bareChromium(scope)];
   const { bodies } = await inTab(SINGLE_FILE, pageScan, [node, true]);
   const [{ seconds }, bare] = [await inTab(SINGLE_FILE, pageScan, [node, false]), await inTab(SINGLE_FILE, bareLoop, [node.url, bodies])];
-  judgeRatio("The page's scan of 2,000 blocks against `fetch` and `JSON.parse`", seconds, bare, "s", 1.25);
+  judgeRatio("The page's scan of 2,000 blocks against `fetch` and `JSON.parse`", seconds, bare, "s", 1);
 }
 
 /** Judges the longest task during `work`. */
@@ -57,7 +57,7 @@ async function longestTask(app, what, work) {
   await work();
   await app.page.waitForTimeout(300);
   const ms = await app.page.evaluate(() => window.longest);
-  judge(`The page's longest task, ${what}`, ms ? `${ms} ms` : `under ${FLOOR_MS} ms`, `≤ ${TARGET_MS} ms`, ms <= TARGET_MS);
+  judge(`The page's longest task, ${what}`, ms ? `${ms} ms` : `under ${LONG_MS} ms`, `< ${LONG_MS} ms`, ms < LONG_MS);
 }
 
 export async function responsiveness(scope) {
@@ -74,7 +74,7 @@ export async function responsiveness(scope) {
     while (stop.ariaDisabled !== "true") await new Promise((resolve) => setTimeout(resolve));
     return performance.now() - pressed;
   });
-  judge("From Stop to stopped", `${Math.round(stopping)} ms`, `≤ ${TARGET_MS} ms`, stopping <= TARGET_MS);
+  judge("From Stop to stopped", `${Math.round(stopping)} ms`, `≤ ${STOP_MS} ms`, stopping <= STOP_MS);
   await app.settled();
 
   await longestTask(app, "finding, resolving, sorting and searching 50,000 tokens", async () => {

@@ -31,7 +31,7 @@ const cryo = (node) => timed(process.env.REPRISE_PYTHON, ["-c", CRYO, node.url, 
 export async function scan(scope) {
   const node = await chainNode(scope, CHAIN, BLOCKS * 10);
   const [short, theirs] = [await ours(node, BLOCKS), await cryo(node)];
-  judgeRatio(`Scan of 2,000 blocks (${CHAIN}) against cryo: CPU`, (short.cpu / BLOCKS) * 1e3, (theirs.cpu / BLOCKS) * 1e3, "ms per block", 0.25);
+  judgeRatio(`Scan of 2,000 blocks (${CHAIN}) against cryo: CPU`, (short.cpu / BLOCKS) * 1e3, (theirs.cpu / BLOCKS) * 1e3, "ms per block", 0.2);
   judgeRatio("The same: wall time", short.wall, theirs.wall, "s", 1);
 
   await node.setFaults({ delay_ms: 50 });

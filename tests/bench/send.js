@@ -32,7 +32,7 @@ const signing = async () => ((await timed(built("sign-loop"), [SIGNATURES])).cpu
 export async function send() {
   for (const scenario of SCENARIOS) {
     const [before, { cpu, wall }, after] = [await signing(), await intoSink(scenario, COUNT), await signing()];
-    judgeRatio(`500,000 of \`${scenario}\` against signing alone: CPU`, (cpu / COUNT) * 1e6, (before + after) / 2, "µs each", 1.5);
+    judgeRatio(`500,000 of \`${scenario}\` against signing alone: CPU`, (cpu / COUNT) * 1e6, (before + after) / 2, "µs each", 1.4);
     judge("The same: cores in use, beside the node", `${shown(cpu / wall)}, for ${shown(COUNT / wall)} per second`, "> 1", cpu / wall > 1);
   }
 }
@@ -48,8 +48,8 @@ export async function soak() {
 export async function plugin() {
   const folder = join(newFolder(), "transfers");
   await reprise(["plugin", "new", folder]);
-  const [native, own] = [await intoSink("eoatx", COUNT), await intoSink("transfers", COUNT, "--plugin", folder)].map((run) => COUNT / run.wall);
-  judge("The template plugin against `eoatx`", `${shown(own)} against ${shown(native)} per second: ${shown((own / native) * 100)} %`, "≥ 80 %", own >= native * 0.8);
+  const [native, own] = [await intoSink("eoatx", COUNT), await intoSink("transfers", COUNT, "--plugin", folder)].map((run) => COUNT / run.cpu);
+  judge("The template plugin against `eoatx`", `${shown(own)} against ${shown(native)} per second of CPU: ${shown((own / native) * 100)} %`, "≥ 85 %", own >= native * 0.85);
 }
 
 export async function pacing() {

@@ -60,6 +60,7 @@ test("a dropped summary reproduces its export, and a dropped CSV without types s
   await app.shows("#mode", "Offline CSV");
   await app.settled();
   assert.match(await app.text("[role=note]"), /mix is unknown/);
+  await app.open("Export");
   assert.match(await app.field("YAML preview").innerText(), /Assumed/);
 });
 

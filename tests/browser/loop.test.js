@@ -18,6 +18,7 @@ async function scanDownloadAndPlay(t, chain, blocks) {
   t.after(site.stop);
   const app = await openPage(t, site.url);
   await app.scan(node);
+  await app.open("Export");
   await app.field("Mapping").selectOption("simple");
   const [profile, yaml] = [await app.summary(), saved("load.yaml", await app.download("Spamoor YAML (combined)"))];
 
@@ -62,6 +63,7 @@ test("the demo goes from scan to replay to a search on one page, and an interrup
   const { total_tx, tx_types } = await app.summary();
   assert.ok(total_tx > 1000 && Object.values(tx_types).filter(({ count }) => count > 0).length >= 5, JSON.stringify(tx_types));
 
+  await app.open("Replay");
   await app.fill({ Slots: 8 });
   await app.button("Replay on devnet").click();
   await app.shows("#verdict", "So far");

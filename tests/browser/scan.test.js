@@ -23,6 +23,7 @@ test("opened from disk, the page writes the command line's files and contacts on
   assert.deepEqual(shown.slice(0, 7), counted);
 
   for (const [mapping, scale] of [["faithful", "1"], ["simple", "2.5"]]) {
+    await app.open("Export");
     await app.field("Mapping").selectOption(mapping);
     await app.fill({ Scale: scale });
     const exporting = ["export", file.folder, "--mapping", mapping, "--scale", scale];
@@ -67,6 +68,7 @@ test("with Traces, the page shows and exports what the command line does, and a 
   const sum = (amount) => shapes.reduce((all, shape) => all + (amount(shape) ?? 0), 0);
   const serial = (await app.rows("What the node did")).find(([label]) => label === "Serial gas")[1];
   assert.equal(serial, `${((100 * sum(({ work }) => work.critical_gas)) / sum(({ gas }) => gas)).toFixed(1)}%`);
+  await app.open("Export");
   await app.fill({ "World size": 2 });
   assert.equal(await app.download("Spamoor YAML (combined)"), await reprise(["export", file.folder, "--world", "2"]));
 

@@ -17,6 +17,7 @@ async function shootConsole(scope, look, options) {
   const app = await openConsole(scope, "/profiler", ["--plugin", plugin, "--plugin", "missing"], options);
   const shoot = (state, fullPage = true) => app.page.screenshot({ path: join(folder, `console-${state}-${look}.png`), fullPage });
   await app.load(join(ROOT, "examples", "mainnet", "summary.json"));
+  await app.open("Replay");
   await app.fill({ Scale: 0.3, Slots: 40 });
   await app.button("Replay on devnet").click();
   await app.shows("#verdict", "So far");
@@ -69,6 +70,10 @@ for (const [look, options] of Object.entries(LOOKS)) {
   await app.page.evaluate(() => scrollTo(0, 0));
   await app.page.mouse.move(0, 0);
   await shoot("top", false);
+  for (const tab of ["Export", "Replay"]) {
+    await app.open(tab);
+    await shoot(tab.toLowerCase(), false);
+  }
 
   await app.load(saved("bare.csv", "block_number,timestamp,tx_count\n1,1700000000,10\n2,1700000012,30\n"));
   await app.shows("#mode", "Offline CSV");

@@ -9,7 +9,7 @@ import { pathToFileURL } from "node:url";
 
 import { chromium } from "playwright-core";
 
-import { ROOT, built, reprise, start, startAnvil, startDaemon } from "../../scripts/lib/tools.js";
+import { ROOT, announced, built, reprise, start, startAnvil, startDaemon } from "../../scripts/lib/tools.js";
 
 export const SINGLE_FILE = pathToFileURL(join(ROOT, "dist", "reprise-profiler.html")).href;
 export const CHROMIUM = {
@@ -80,6 +80,13 @@ export async function openConsole(scope, path, args = [], options = {}) {
   return Object.assign(app, { anvil, daemon, api: apiOf(daemon) });
 }
 
+/** Starts `reprise page`, and gives its address. */
+export function pageServer(scope, args = [], program = built("reprise")) {
+  const child = start(program, ["page", "--port", "0", "--no-open", ...args]);
+  scope.after(() => child.kill());
+  return announced(child, () => "the page's server did not start");
+}
+
 /** Calls a route that must succeed: with GET, unless there is a body. */
 export function apiOf(daemon) {
   return async (route, body, method = "POST") => {
@@ -110,6 +117,7 @@ class App {
   text = (selector) => this.page.locator(selector).innerText();
   shows = (selector, hasText) => this.page.locator(selector, { hasText }).first().waitFor();
   visit = (name) => this.page.getByRole("link", { name, exact: true }).click();
+  open = (name) => this.page.getByRole("tab", { name, exact: true }).click();
   alerts = (words) => this.shows("[role=alert]", words);
 
   async fill(values) {
@@ -125,7 +133,7 @@ class App {
   /** Waits for the work in progress to end, and for the last card. */
   async settled() {
     await this.page.locator("button.primary[aria-disabled=false]", { hasText: "Run" }).waitFor();
-    await this.card("Compare").waitFor();
+    await this.page.locator("[aria-label=Compare]").waitFor({ state: "attached" });
   }
 
   async scan(node, values) {
@@ -141,6 +149,8 @@ class App {
 
   /** Presses a button, and gives the `count` files that it downloads, by name. */
   async downloads(button, count) {
+    const tab = { summary: "Profile", Spamoor: "Export" }[/^\w+/.exec(button)[0]];
+    if (tab) await this.open(tab);
     const started = [];
     const all = this.page.waitForEvent("download", (download) => started.push(download) === count);
     await this.button(button).click();

@@ -14,7 +14,7 @@ use super::{Daemon, daemon::parsed};
 use crate::{
     browser::download,
     state::{ProblemSlot, State},
-    widgets::{Alert, Button, Card, Field, comparison_table, whole},
+    widgets::{Alert, Button, Card, Field, PlanFields, comparison_table, whole},
 };
 
 const DEFAULT_SLOTS: &str = "20";
@@ -55,8 +55,9 @@ pub(crate) fn ReplayCard(profile: Arc<Profile>) -> impl IntoView {
     };
     let no_report = Signal::derive(move || !replay.read().as_ref().is_some_and(|replay| replay.has_report));
     Some(view! {
-        <Card title="Replay" note="Plays this profile on the daemon's devnet at the export's scale, or in rising steps from there">
+        <Card title="Replay" note="Plays this profile on the daemon's devnet at this scale, or in rising steps from there">
             <div class="row">
+                <PlanFields />
                 <div class="narrow"><Field label="Slots" value=slots /></div>
                 <Button label="Replay on devnet" primary=true off=is_off action=move || start(false) />
                 <Button label="Find its capacity" off=is_off action=move || search(true) />

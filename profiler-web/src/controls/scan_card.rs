@@ -1,10 +1,11 @@
 use leptos::prelude::*;
+use reprise_shared::scan::Forecast;
 use web_sys::{Element, KeyboardEvent};
 
 use super::{endpoint::Endpoint, heartbeat::Heartbeat, scan_options::ScanOptions};
 use crate::{
     jobs,
-    state::{Job, State},
+    state::{Job, Link, State},
     widgets::{Alert, Button, Card},
 };
 
@@ -13,6 +14,12 @@ pub(crate) fn ScanCard() -> impl IntoView {
     let state = State::get();
     let busy = Signal::derive(move || state.is_busy());
     let cannot_stop = Signal::derive(move || matches!(state.job.get(), None | Some(Job::Load)));
+    let forecast = Memo::new(move |_| {
+        let head = if let Link::Connected(head) = state.link.get() { Some(head.block) } else { None };
+        state
+            .settings
+            .with(|own| Forecast::of(own.range().ok()?, head, own.selection().ok()?, own.tuning().ok()?))
+    });
     let run_on_enter = move |event: KeyboardEvent| {
         let in_field = event_target::<Element>(&event).matches("input[type=text]") == Ok(true);
         if event.key() == "Enter" && in_field && !busy.get_untracked() {
@@ -24,6 +31,10 @@ pub(crate) fn ScanCard() -> impl IntoView {
             <div class="stack" on:keydown=run_on_enter>
                 <Endpoint />
                 <ScanOptions />
+            </div>
+            <div id="forecast" class="stack" hidden=move || forecast.read().is_none()>
+                <p class="muted">{move || forecast.get().map(|own| own.sentence)}</p>
+                {move || forecast.get()?.warning.map(|warning| view! { <p class="notice warn">{warning}</p> })}
             </div>
             <div class="row even">
                 <Button label="Run" primary=true off=busy action=move || jobs::start_scan(state) />

@@ -2,7 +2,7 @@ use std::{sync::Arc, time::Duration};
 
 use leptos::{prelude::*, task::spawn_local};
 use reprise_shared::{
-    plan::{COMBINED_FILE, Mapping, Plan, PlanError, Target},
+    plan::{COMBINED_FILE, Plan, PlanError, Target},
     profile::Profile,
     rpc::Clock,
     text::{excerpt, significant},
@@ -11,7 +11,7 @@ use reprise_shared::{
 use crate::{
     browser::{PageClock, download},
     state::State,
-    widgets::{Alert, Button, Card, Choice, TextField},
+    widgets::{Alert, Button, Card, PlanFields, TextField},
 };
 
 /// The preview cuts longer lines, which are contract code.
@@ -57,15 +57,7 @@ pub(super) fn Export(profile: Arc<Profile>) -> impl IntoView {
     view! {
         <Card title="Export" note="Scenario YAML for Reprise or Spamoor">
             <div class="row">
-                <Choice
-                    label="Mapping"
-                    options=vec![(Mapping::Faithful.name(), "Faithful: weights and work"), (Mapping::Simple.name(), "Simple: counts only")]
-                    value=mapping
-                    choose=move |name| state.edit(|settings| settings.mapping = name)
-                />
-                <div class="narrow">
-                    <TextField label="Scale" mode="decimal" get=|s| &s.scale set=|s, text| s.scale = text />
-                </div>
+                <PlanFields />
                 <div class="narrow">
                     <TextField label="World size" mode="decimal" get=|s| &s.world set=|s, text| s.world = text />
                 </div>

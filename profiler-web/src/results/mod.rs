@@ -1,44 +1,50 @@
-//! The shown profile, card by card.
+//! The shown profile, its export and its replay, each on a tab.
 
+mod activities;
 mod charts;
 mod compare;
 mod empty;
 mod export;
 mod overview;
+mod replay;
 mod tables;
 mod tokens;
+mod top;
 mod work;
 
-use leptos::prelude::*;
+use leptos::{html::Div, prelude::*};
 use reprise_shared::rpc::Clock;
 
 use self::{
+    activities::Activities,
     charts::{GasDistribution, MixCharts, TimeCharts},
     compare::Compare,
     empty::Empty,
     export::Export,
     overview::Overview,
-    tables::{TopTables, TypeTable},
+    replay::Replay,
+    tables::TypeTable,
     tokens::Tokens,
+    top::TopTables,
     work::WorkTables,
 };
 use crate::{
     browser::PageClock,
-    console::ReplayCard,
-    state::{Shown, State},
+    state::{Shown, State, Tab},
 };
 
-/// The cards, top to bottom.
-const SECTIONS: [fn(Shown) -> AnyView; 11] = [
+const TABS: [(Tab, &str); 3] = [(Tab::Profile, "Profile"), (Tab::Export, "Export"), (Tab::Replay, "Replay")];
+
+/// The profile's cards, top to bottom.
+const SECTIONS: [fn(Shown) -> AnyView; 10] = [
     |shown| view! { <Overview shown /> }.into_any(),
-    |shown| view! { <ReplayCard profile=shown.profile /> }.into_any(),
+    |shown| view! { <Activities profile=shown.profile /> }.into_any(),
     |shown| view! { <MixCharts profile=shown.profile /> }.into_any(),
     |shown| view! { <TypeTable profile=shown.profile /> }.into_any(),
+    |shown| view! { <TopTables profile=shown.profile /> }.into_any(),
     |shown| view! { <TimeCharts profile=shown.profile /> }.into_any(),
-    |shown| view! { <Export profile=shown.profile /> }.into_any(),
     |shown| view! { <WorkTables profile=shown.profile /> }.into_any(),
     |shown| view! { <GasDistribution profile=shown.profile /> }.into_any(),
-    |shown| view! { <TopTables profile=shown.profile /> }.into_any(),
     |shown| view! { <Tokens shown /> }.into_any(),
     |shown| view! { <Compare profile=shown.profile /> }.into_any(),
 ];
@@ -47,8 +53,42 @@ const SECTIONS: [fn(Shown) -> AnyView; 11] = [
 pub(crate) fn Results() -> impl IntoView {
     let state = State::get();
     move || match state.shown.get() {
-        Some(shown) => staggered(shown).into_any(),
+        Some(shown) => tabs(state.tab, shown).into_any(),
         None => view! { <Empty /> }.into_any(),
+    }
+}
+
+fn tabs(current: RwSignal<Tab>, shown: Shown) -> impl IntoView {
+    let top = NodeRef::<Div>::new();
+    // At phone width the results lie below the form, and further down a tab would open past its own end.
+    let reveal = move || {
+        let Some(element) = top.try_get_untracked().flatten() else { return };
+        let height = window().inner_height().ok().and_then(|height| height.as_f64()).unwrap_or(f64::MAX);
+        if !(0.0..height / 2.0).contains(&element.get_bounding_client_rect().top()) {
+            element.scroll_into_view();
+        }
+    };
+    request_animation_frame(reveal);
+    let tab = move |(own, name): (Tab, &'static str)| {
+        let choose = move |_| {
+            reveal();
+            current.set(own);
+        };
+        view! { <button type="button" role="tab" aria-selected=move || (current.get() == own).to_string() on:click=choose>{name}</button> }
+    };
+    let profile = shown.profile.clone();
+    let other = move || match current.get() {
+        Tab::Profile => None,
+        Tab::Export => Some(view! { <Export profile=profile.clone() /> }.into_any()),
+        Tab::Replay => Some(view! { <Replay profile=profile.clone() /> }.into_any()),
+    };
+    view! {
+        <div class="stack" node_ref=top>
+            <div class="steps" role="tablist" aria-label="Results">{TABS.map(tab)}</div>
+            // It stays, with its tokens' search and its baseline.
+            <div class="stack" role="tabpanel" hidden=move || current.get() != Tab::Profile>{staggered(shown)}</div>
+            <div class="stack" role="tabpanel" hidden=move || current.get() == Tab::Profile>{other}</div>
+        </div>
     }
 }
 

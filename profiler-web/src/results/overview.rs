@@ -16,8 +16,10 @@ pub(super) fn Overview(shown: Shown) -> impl IntoView {
     let warnings =
         profile.warnings.iter().map(|warning| view! { <p>{printable(warning)}</p> }).collect_view();
     let (partial, no_warnings, no_rows) = (profile.partial, profile.warnings.is_empty(), rows.is_empty());
+    let headline = profile.headline();
     view! {
         <Card title="Overview" note=if partial { "Partial" } else { "" }>
+            {headline.map(|text| view! { <p id="headline">{text}</p> })}
             <div class="notice warn" role="note" hidden=no_warnings>{warnings}</div>
             <dl class="figures">{figures}</dl>
             <div class="row middle">

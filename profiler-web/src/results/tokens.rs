@@ -8,7 +8,7 @@ use crate::{
     browser::download,
     jobs,
     state::{Job, Origin, ProblemSlot, Shown, State},
-    widgets::{Alert, Button, Card},
+    widgets::{Alert, Button, Card, address},
 };
 
 /// Only this many rows exist in the page at once, however many tokens there are.
@@ -46,14 +46,14 @@ pub(super) fn Tokens(shown: Shown) -> impl IntoView {
                 </div>
                 <progress aria-label="Resolving" value=done hidden=move || !resolving()></progress>
                 <Alert problem />
-                {(all > 0).then(|| view! { <TokenTable /> })}
+                {(all > 0).then(|| view! { <TokenTable chain_id /> })}
             </Card>
         }
     })
 }
 
 #[component]
-fn TokenTable() -> impl IntoView {
+fn TokenTable(chain_id: Option<u64>) -> impl IntoView {
     let tokens = State::get().tokens;
     let (search, order, page) =
         (RwSignal::new(String::new()), RwSignal::new((Column::TxCount, true)), RwSignal::new(0));
@@ -68,7 +68,7 @@ fn TokenTable() -> impl IntoView {
             .skip(first())
             .take(PAGE_ROWS)
             .filter_map(|i| tokens.get(*i))
-            .map(token_row)
+            .map(|token| token_row(token, chain_id))
             .collect_view()
     };
     let heading = move |(column, name, class): (Column, &'static str, &'static str)| {
@@ -115,11 +115,11 @@ fn TokenTable() -> impl IntoView {
 }
 
 /// Names are whatever a contract chose, so they only ever become text nodes and attribute values.
-fn token_row(token: &Token) -> AnyView {
+fn token_row(token: &Token, chain_id: Option<u64>) -> AnyView {
     let text = |text: &Option<String>| view! { <td class="text" title=text.clone()>{text.clone()}</td> };
     view! {
         <tr>
-            <th scope="row" class="mono">{format!("{:#x}", token.address)}</th>
+            <th scope="row">{address(token.address, chain_id, false)}</th>
             {text(&token.symbol)}
             {text(&token.name)}
             <td>{token.decimals}</td>

@@ -40,9 +40,19 @@ fn remedies(rpc: &str) -> AnyView {
     view! {
         <ul>
             <li>
+                <strong>"A relay."</strong>
+                " This serves the page past all the rules below, and keeps a key out of the browser:"
+                <code>"reprise page --rpc URL"</code>
+            </li>
+            <li>
                 <strong>"CORS."</strong>
                 " The node must allow this page, and any headers that you add. A provider has a list of origins for each key."
                 {flags.map(flag)}
+            </li>
+            <li>
+                <strong>"Host names."</strong>
+                " geth answers only to localhost and to addresses, unless the name in the URL is listed:"
+                <code>"--http.vhosts NAME"</code>
             </li>
             <li>
                 <strong>"Mixed content."</strong>
