@@ -53,29 +53,29 @@ test("groups, imports, bulk actions and exports", async (t) => {
   const app = await openConsole(t, "/");
   await app.button("New group").click();
   await app.field("Throughput").selectOption("shared");
-  await app.fill({ Name: "Pair", "Per slot": "some" });
+  await app.fill({ Name: "Couple", "Per slot": "some" });
   await app.button("Create").click();
   await app.alerts("Per slot must be a whole number");
   await app.fill({ "Per slot": 6 });
   await app.button("Create").click();
-  await app.shows("tr.group", "Pair");
+  await app.shows("tr.group", "Couple");
 
   await app.button("Import").click();
   await app.button("State growth").click();
   await app.page.waitForFunction(() => document.querySelector("textarea").value.includes("storagespam"));
   const entry = (name, group) => `- { scenario: eoatx, name: ${name}, group: "${group}", config: { throughput: 2, max_wallets: 1 } }\n`;
-  await app.fill({ "YAML or a URL": `${entry("Inner", "Pair")}${entry("Single", "")}- { scenario: nothing }` });
+  await app.fill({ "YAML or a URL": `${entry("Inner", "Couple")}${entry("Single", "")}- { scenario: nothing }` });
   await app.press("Import", dialogOf(app));
   await app.shows("[role=status]", "Imported 2 of 3");
   await app.page.keyboard.press("Escape");
 
-  for (const name of ["Pair", "Single"]) await app.row(name).getByRole("checkbox").check();
+  for (const name of ["Couple", "Single"]) await app.row(name).getByRole("checkbox").check();
   const selection = app.page.getByRole("group", { name: "Selection" });
   await app.press("Start", selection);
   await app.shows("header", "2 running");
   await app.press("Pause", selection);
   await app.shows("header", "0 running");
-  assert.deepEqual((await app.download("Export")).match(/(?<=name: ")\w+/g), ["Pair", "Inner", "Single"]);
+  assert.deepEqual((await app.download("Export")).match(/(?<=name: ")\w+/g), ["Couple", "Inner", "Single"]);
   await app.press("Delete", selection);
   await app.row("Inner").waitFor({ state: "detached" });
   await app.row("Single").waitFor({ state: "detached" });

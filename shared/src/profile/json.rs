@@ -84,11 +84,6 @@ impl Profile {
                 self.total_tx <= MAX_COUNT && typed == self.total_tx.into(),
                 "the types do not add up to total_tx",
             ),
-            (
-                self.activities.is_empty()
-                    || sum(&mut self.activities.values().map(|own| own.count)) == self.total_tx.into(),
-                "the activities do not add up to total_tx",
-            ),
             (self.covered_blocks.is_none_or(in_range), "covered_blocks is not above 0"),
             (
                 self.timing

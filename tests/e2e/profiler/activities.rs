@@ -7,6 +7,8 @@ use reprise_tests::{
     recorded::{data_dir, load, thirty_blocks},
 };
 
+use serde_json::json;
+
 use super::*;
 
 const SIGNATURES: &str = include_str!("../../../shared/src/activity/signatures.txt");
@@ -27,13 +29,15 @@ fn activity_of(tx: &Value, receipt: &Value, sections: &[(&'static str, Vec<Strin
     let (Some(to), input) = (tx["to"].as_str(), tx["input"].as_str().unwrap()) else { return "deployment" };
     let logs = items(receipt["logs"].clone());
     let is_batch = tx["type"] == "0x3" || (to.starts_with("0xff0000000000000000000000") && input.len() >= 10);
+    let moves_tokens =
+        logs.iter().any(|log| log["topics"][0] == json!(keccak256("Transfer(address,address,uint256)")));
     let applies = |(name, marks): &&(&str, Vec<String>)| {
         let is_logged = |mark: &String| {
             logs.iter().any(|log| log["topics"][0] == *mark) && (*name != "wrapping" || logs.len() == 1)
         };
         marks.iter().any(|mark| input.get(..10) == Some(mark) || is_logged(mark))
             || (*name == "bridge" && is_batch)
-            || (*name == "transfer" && input == "0x")
+            || (*name == "transfer" && input == "0x" && !moves_tokens)
     };
     sections.iter().find(applies).map_or("other", |(name, _)| name)
 }

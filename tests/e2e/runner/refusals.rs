@@ -46,7 +46,7 @@ async fn bad_keys_hosts_and_flags_are_usage_errors_that_repeat_no_secret() {
         ("eoatx -t 0".to_owned(), "for ever"),
         ("deploytx".to_owned(), "`--bytecodes`"),
         ("deploytx --bytecodes 0x60,0x6z".to_owned(), "item 2 of `--bytecodes` is not hex"),
-        ("uniswap-swaps".to_owned(), "not in this release"),
+        ("uniswap-swap".to_owned(), "uniswap-swaps"),
     ] {
         let run = spawn(&arguments, &[]).fail(2, &[words]).await;
         assert!(!run.stderr.contains("ac0974") && !run.stderr.contains("hush"), "{}", run.stderr);

@@ -39,7 +39,8 @@ async fn a_pool_that_is_full_is_recognised_whatever_it_says() {
         let middle = Middle::start(&node.url, move |asked: Asked| async move {
             if asked.is_send() {
                 let pool = asked.other("txpool_status", json!([])).forward().await?;
-                if number(&pool["pending"]) + number(&pool["queued"]) >= 20 {
+                // What waits behind a gap has places of its own, or it could keep out for good what closes the gap.
+                if number(&pool["pending"]) >= 20 {
                     // As geth does with what it evicts at once.
                     let hash = *reprise_tests::raw::Raw::of(&asked.params).0.tx_hash();
                     return words.map_or(Ok(json!(hash)), |words| Err(words.into()));

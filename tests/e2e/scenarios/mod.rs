@@ -36,7 +36,7 @@ async fn sent_by(node: &Devnet, run: &Finished) -> Vec<Mined> {
     mined.retain(|mined| blocks.contains(&number(&mined.tx["blockNumber"])));
     // The root refills, and an empty transfer to itself gets anvil to mine what a full block left behind.
     let root = json!(node.key.parse::<reprise_engine::Key>().unwrap().address());
-    let is_nudge = |tx: &Value| tx["from"] == tx["to"] && tx["input"] == "0x";
+    let is_nudge = |tx: &Value| !node.is_geth && tx["from"] == tx["to"] && tx["input"] == "0x";
     mined.retain(|mined| mined.tx["from"] != root && !is_nudge(&mined.tx));
     let confirmed = mined.iter().filter(|mined| mined.receipt["status"] == "0x1").count() as u64;
     assert_eq!(
