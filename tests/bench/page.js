@@ -5,6 +5,8 @@ import { bareChromium } from "./chromium.js";
 import { BLOCKS, CHAIN } from "./scan.js";
 import { judge, judgeRatio } from "./support.js";
 
+/** The two sides take turns, so that a slow spell of the machine falls on both. */
+const TURNS = 5;
 const STOP_MS = 100;
 /** The browser reports only tasks that take this long. */
 const LONG_MS = 50;
@@ -41,8 +43,12 @@ async function pageScan([{ url, first, head }, notesBodies]) {
 export async function page(scope) {
   const [node, inTab] = [await chainNode(scope, CHAIN, BLOCKS), bareChromium(scope)];
   const { bodies } = await inTab(SINGLE_FILE, pageScan, [node, true]);
-  const [{ seconds }, bare] = [await inTab(SINGLE_FILE, pageScan, [node, false]), await inTab(SINGLE_FILE, bareLoop, [node.url, bodies])];
-  judgeRatio("The page's scan of 2,000 blocks against `fetch` and `JSON.parse`", seconds, bare, "s", 1);
+  let [ours, bare] = [0, 0];
+  for (let turn = 0; turn < TURNS; turn++) {
+    ours += (await inTab(SINGLE_FILE, pageScan, [node, false])).seconds;
+    bare += await inTab(SINGLE_FILE, bareLoop, [node.url, bodies]);
+  }
+  judgeRatio("The page's scan of 2,000 blocks against `fetch` and `JSON.parse`", ours / TURNS, bare / TURNS, "s", 1);
 }
 
 /** Judges the longest task during `work`. */

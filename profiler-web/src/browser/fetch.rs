@@ -1,14 +1,10 @@
 use gloo_net::http::Request;
-use js_sys::Uint8Array;
 use reprise_shared::rpc::{
-    self, Budget, Host, HostError, HttpReply, MAX_REPLY_BYTES, Overflow, Share, Transport, TransportError,
-    UrlError,
+    self, Budget, Host, HostError, HttpReply, MAX_REPLY_BYTES, Transport, TransportError, UrlError,
 };
-use wasm_bindgen::{JsCast, JsValue};
-use wasm_bindgen_futures::JsFuture;
-use web_sys::{AbortController, ReadableStream, ReadableStreamDefaultReader, ReadableStreamReadResult, Url};
+use web_sys::{AbortController, Url};
 
-use super::PageClock;
+use super::{PageClock, body};
 
 pub(crate) type Client = rpc::Client<Fetch, PageClock>;
 
@@ -42,11 +38,11 @@ pub(crate) struct Fetch {
 }
 
 /// Ends the request when its future is dropped, so that Stop also stops the downloads.
-struct AbortOnDrop(AbortController);
+struct AbortOnDrop(Option<AbortController>);
 
 impl Drop for AbortOnDrop {
     fn drop(&mut self) {
-        self.0.abort();
+        self.0.iter().for_each(AbortController::abort);
     }
 }
 
@@ -54,10 +50,10 @@ impl Transport for Fetch {
     async fn post(&self, body: String) -> Result<HttpReply, TransportError> {
         // Browsers give one opaque error for a dead host, CORS, mixed content and a denied permission.
         let opaque = || TransportError("the browser got no reply, or blocked it".into());
-        let abort = AbortController::new().ok().map(AbortOnDrop);
+        let mut abort = AbortOnDrop(AbortController::new().ok());
         let request = Request::post(&self.url).header("Content-Type", "application/json");
         let request = self.headers.iter().fold(request, |request, (name, value)| request.header(name, value));
-        let request = request.abort_signal(abort.as_ref().map(|abort| abort.0.signal()).as_ref());
+        let request = request.abort_signal(abort.0.as_ref().map(AbortController::signal).as_ref());
         let response = request.body(body).map_err(|_| opaque())?.send().await.map_err(|_| opaque())?;
         let length = response.headers().get("Content-Length").and_then(|length| length.parse::<u64>().ok());
         if length > Some(MAX_REPLY_BYTES as u64) {
@@ -65,34 +61,16 @@ impl Transport for Fetch {
         }
         let retry_after = response.headers().get("Retry-After");
         let body = match response.body() {
-            Some(stream) => read(&stream, length, self.budget.share()).await.map_err(|_| opaque())?,
+            Some(stream) => body::read(&stream, length, self.budget.share()).await.map_err(|_| opaque())?,
             None => Ok(Vec::new()),
         };
+        if body.is_ok() {
+            abort.0 = None;
+        }
         Ok(body.map_or_else(HttpReply::from, |body| HttpReply {
             status: response.status(),
             retry_after,
             body,
         }))
-    }
-}
-
-/// Takes each chunk as it comes, which spares the browser a copy of the whole.
-async fn read(
-    stream: &ReadableStream,
-    length: Option<u64>,
-    mut share: Share,
-) -> Result<Result<Vec<u8>, Overflow>, JsValue> {
-    let (reader, mut body) = (ReadableStreamDefaultReader::new(stream)?, Budget::buffer(length));
-    loop {
-        let next: ReadableStreamReadResult = JsFuture::from(reader.read()).await?.unchecked_into();
-        if next.get_done() == Some(true) {
-            return Ok(Ok(body));
-        }
-        let (chunk, filled) = (next.get_value().unchecked_into::<Uint8Array>(), body.len());
-        if let Err(overflow) = share.grow(chunk.length() as usize) {
-            return Ok(Err(overflow));
-        }
-        body.resize(filled + chunk.length() as usize, 0);
-        chunk.copy_to(&mut body[filled..]);
     }
 }

@@ -1,5 +1,6 @@
 //! The browser's side of what `reprise-shared` leaves to the platform.
 
+mod body;
 mod clock;
 mod fetch;
 mod files;

@@ -10,7 +10,7 @@ use futures_util::future::{Either, select};
 use serde::de::DeserializeOwned;
 
 use super::{
-    Answer, Call, Clock, ErrorKind, NodeError, Quantity, Redactor, Transport,
+    Answer, Call, Clock, ErrorKind, NodeError, Quantity, Reader, Redactor, Transport,
     checklist::{Checklist, Outcome},
     encode, read,
     throttle::Throttle,
@@ -121,11 +121,12 @@ impl<T: Transport, C: Clock> Client<T, C> {
     }
 
     /// Makes `calls`, which are of one method, one request at a time, and returns the outcomes in order.
-    pub(crate) async fn call_each<R: DeserializeOwned>(
+    pub(crate) async fn call_each<R>(
         &self,
         calls: &[Call],
+        reader: Reader<R>,
     ) -> Result<Vec<Outcome<R>>, RpcError> {
-        self.settle(calls, ESTABLISHED).await
+        self.settle(calls, reader, ESTABLISHED).await
     }
 
     /// Like [`Self::call_each`], for calls that often fail for good, in words of every kind.
@@ -133,7 +134,7 @@ impl<T: Transport, C: Clock> Client<T, C> {
         &self,
         calls: &[Call],
     ) -> Result<Vec<Outcome<R>>, RpcError> {
-        self.settle(calls, Patience { unknown_tries: 3, ..ESTABLISHED }).await
+        self.settle(calls, read, Patience { unknown_tries: 3, ..ESTABLISHED }).await
     }
 
     pub(crate) async fn probe<R: DeserializeOwned>(&self, call: Call) -> Result<Outcome<R>, RpcError> {
@@ -142,7 +143,7 @@ impl<T: Transport, C: Clock> Client<T, C> {
 
     async fn number(&self, call: Call, patience: Patience) -> Result<u64, RpcError> {
         let method = call.method();
-        let error = match self.settle(&[call], patience).await?.pop() {
+        let error = match self.settle(&[call], read, patience).await?.pop() {
             Some(Ok(Some(Quantity(number)))) => return Ok(number),
             Some(Err(error)) => error,
             _ => NodeError::plain(200, "null"),
@@ -150,9 +151,10 @@ impl<T: Transport, C: Clock> Client<T, C> {
         Err(RpcError::Refused { method, error })
     }
 
-    async fn settle<R: DeserializeOwned>(
+    async fn settle<R>(
         &self,
         calls: &[Call],
+        reader: Reader<R>,
         patience: Patience,
     ) -> Result<Vec<Outcome<R>>, RpcError> {
         let method = calls.first().map_or("", Call::method);
@@ -164,7 +166,7 @@ impl<T: Transport, C: Clock> Client<T, C> {
             let batch = checklist.take(self.batch_size(method));
             let body = encode(batch.iter().map(|&i| (method, calls[i].params())));
             let refused = |error| RpcError::Refused { method, error };
-            let setback = match self.exchange::<R>(method, body, batch.len(), patience).await {
+            let setback = match self.exchange(method, body, batch.len(), reader, patience).await {
                 Err(cause) => {
                     checklist.put_back(&batch);
                     Some(RpcError::Unreachable(cause))
@@ -202,11 +204,12 @@ impl<T: Transport, C: Clock> Client<T, C> {
     }
 
     /// Sends one request. A refusal of the whole request comes back as the answer to each call.
-    async fn exchange<R: DeserializeOwned>(
+    async fn exchange<R>(
         &self,
         method: &'static str,
         body: String,
         calls: usize,
+        reader: Reader<R>,
         patience: Patience,
     ) -> Result<Vec<Answer<R>>, String> {
         let reply = match select(pin!(self.transport.post(body)), pin!(self.clock.sleep(patience.reply)))
@@ -218,7 +221,7 @@ impl<T: Transport, C: Clock> Client<T, C> {
             Either::Right(_) => return Err(format!("no reply within {}", span(patience.reply.as_secs()))),
         };
         self.clock.breathe().await;
-        let mut answers = read(method, reply.status, &reply.body, calls).unwrap_or_else(|mut error| {
+        let mut answers = reader(method, reply.status, &reply.body, calls).unwrap_or_else(|mut error| {
             // Servers without batch support refuse arrays in words of every kind. Asking for less
             // finds out, and the single call that ends the search shows the real error.
             if calls > 1

@@ -100,6 +100,10 @@ pub fn decode<'a, T: Deserialize<'a>>(
     Ok(answers)
 }
 
+/// [`read`] for one type. One in a `static` is compiled with this crate, and so for speed, where a generic call
+/// would be compiled with the page, for size.
+pub(crate) type Reader<T> = fn(&str, u16, &[u8], usize) -> Result<Vec<Answer<T>>, NodeError>;
+
 /// [`decode`] for calls of one `method`, where a result that is no `T` spoils no other. A block or a receipt is
 /// read as far as it can be, and anything else becomes that call's error.
 ///

@@ -19,6 +19,7 @@ mod transport;
 pub use budget::{Budget, Overflow, Share};
 pub use call::{At, Call};
 pub use client::{Client, Head, RpcError};
+pub(crate) use envelope::Reader;
 pub use envelope::{Answer, decode, encode, read};
 pub use error::{ErrorKind, NodeError};
 pub use host::{Host, HostError};

@@ -13,7 +13,7 @@ use super::{Activity, ScanError, fetch::Fetcher};
 use crate::{
     classify::Facts,
     profile::{ScannedBlock, TxType},
-    rpc::{Call, Clock, NodeError, RpcError, Transport},
+    rpc::{Call, Clock, NodeError, RpcError, Transport, read},
     wire::ByteCount,
 };
 
@@ -43,7 +43,7 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
             has_code.iter().filter(|(_, known)| known.is_none()).map(|(to, _)| *to).collect();
         let calls: Vec<_> = unknown.iter().copied().map(Call::code).collect();
         self.monitor.doing(Activity::Contracts);
-        let outcomes = self.client.call_each::<ByteCount>(&calls).await?;
+        let outcomes = self.client.call_each(&calls, read::<ByteCount>).await?;
 
         let mut cache = self.code.lock();
         if cache.len() > MAX_CACHED {

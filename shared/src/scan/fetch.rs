@@ -14,7 +14,7 @@ use super::{
     traces::{Stretches, Tracer},
 };
 use crate::{
-    rpc::{Call, Client, Clock, ErrorKind, NodeError, RpcError, Transport},
+    rpc::{Call, Client, Clock, ErrorKind, NodeError, Reader, RpcError, Transport, read},
     wire::FullBlock,
 };
 
@@ -22,6 +22,8 @@ use crate::{
 const LAG_RETRIES: u32 = 11;
 /// Further tries for a receipt that is missing among others of its block, as for a transaction that never ran.
 const GAP_RETRIES: u32 = 4;
+
+static BLOCKS: Reader<FullBlock> = read;
 
 /// The first further try is made at once, since another backend may answer it.
 fn lag_pause(retry: u32) -> Duration {
@@ -134,7 +136,7 @@ impl<'a, T: Transport, C: Clock> Fetcher<'a, T, C> {
         for page in numbers.chunks(self.tuning.page) {
             self.monitor.doing(Activity::Blocks(page[0]));
             let calls: Vec<_> = page.iter().copied().map(Call::block).collect();
-            let outcomes = self.client.call_each::<FullBlock>(&calls).await?;
+            let outcomes = self.client.call_each(&calls, BLOCKS).await?;
             blocks.extend(page.iter().zip(outcomes).map(|(&number, outcome)| {
                 let missing = |words| {
                     let absence = Absence {

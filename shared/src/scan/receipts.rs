@@ -10,9 +10,12 @@ use super::{
     joined::Joined,
 };
 use crate::{
-    rpc::{Call, Clock, ErrorKind, NodeError, RpcError, Transport},
+    rpc::{Call, Clock, ErrorKind, NodeError, Reader, RpcError, Transport, read},
     wire::{FullBlock, FullReceipt},
 };
+
+static LISTS: Reader<Vec<FullReceipt>> = read;
+static SINGLES: Reader<FullReceipt> = read;
 
 impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
     /// Asks once for all receipts of the blocks that are there.
@@ -27,7 +30,7 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         let mut lists = Vec::new().into_iter();
         if !self.lacks_block_receipts.load(Relaxed) {
             let calls: Vec<_> = numbers.into_iter().map(Call::block_receipts).collect();
-            lists = self.client.call_each::<Vec<FullReceipt>>(&calls).await?.into_iter();
+            lists = self.client.call_each(&calls, LISTS).await?.into_iter();
         }
         let mut attempts = Vec::with_capacity(blocks.len());
         for block in blocks {
@@ -86,7 +89,7 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         hashes: &[B256],
     ) -> Result<(), RpcError> {
         let calls: Vec<_> = hashes.iter().copied().map(Call::receipt).collect();
-        for (hash, outcome) in hashes.iter().zip(self.client.call_each::<FullReceipt>(&calls).await?) {
+        for (hash, outcome) in hashes.iter().zip(self.client.call_each(&calls, SINGLES).await?) {
             match outcome {
                 Ok(receipt) => joined.receipts.extend(receipt.map(|own| (*hash, own.of(*hash)))),
                 Err(error) => joined.refusal = Some(error),
