@@ -1,16 +1,38 @@
-// Fills an anvil with a copy of mainnet's traffic, and starts the daemon on it with those blocks filled in.
+// Builds the runner, fills an anvil with a copy of mainnet's traffic, and starts the daemon on it with those blocks filled in.
 
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { once } from "node:events";
+import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 
-import { ANVIL_KEY, ROOT, built, reprise, startAnvil, startDaemon } from "./lib/tools.js";
+import { ANVIL_KEY, ROOT, built, reprise, start, startAnvil, startDaemon } from "./lib/tools.js";
 
 const SLOTS = 12;
 const folder = mkdtempSync(join(tmpdir(), "reprise-demo-"));
 
 /** @param {string} text */
 const say = (text) => console.error(`==> ${text}`);
+
+async function buildRunner() {
+  say("Building the runner");
+  const cargo = start("cargo", ["build", "--locked", "--manifest-path", join(ROOT, "Cargo.toml")]);
+  cargo.stderr.pipe(process.stderr, { end: false });
+  if ((await once(cargo, "close"))[0] !== 0) throw new Error("the runner could not be built");
+}
+
+/**
+ * Serves the page by itself until `stop`, so that the minutes of a first build are not lost.
+ * @param {string} wanted The port.
+ */
+async function servePageMeanwhile(wanted) {
+  const page = readFileSync(join(ROOT, "dist", "reprise-profiler.html"));
+  const server = createServer((_, response) => response.writeHead(200, { "content-type": "text/html", "cache-control": "no-store" }).end(page));
+  await once(server.listen(Number(wanted), "127.0.0.1"), "listening");
+  const port = String(/** @type {import("node:net").AddressInfo} */ (server.address()).port);
+  say(`The page is at http://127.0.0.1:${port}/profiler already: press Show a mainnet example. The devnet follows at the same address`);
+  return { port, stop: () => server.close().closeAllConnections() };
+}
 
 /**
  * Plays the example, and gives the first and the last block that it filled.
@@ -31,10 +53,14 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.once(signal, () =>
 process.once("exit", () => rmSync(folder, { recursive: true, force: true }));
 
 try {
+  const port = process.env.PORT ?? "0";
+  const early = existsSync(built("reprise")) ? undefined : await servePageMeanwhile(port);
+  await buildRunner();
   const anvil = await startAnvil(["--block-time", "1", "--gas-limit", "60000000", "--balance", "1000000", "--prune-history"]);
-  say(`anvil is at ${anvil.url}. Filling it with ${SLOTS} slots of mainnet-like traffic (about 20 s)`);
+  say(`anvil is at ${anvil.url}. Filling it with ${SLOTS} slots of mainnet-like traffic (about 40 s)`);
   const page = ["--page-rpc", anvil.url, "--page-range", ...(await fill(anvil.url))];
-  const daemon = await startDaemon(anvil.url, folder, ["--port", process.env.PORT ?? "0", "--slot-duration", "2s", ...page]);
+  early?.stop();
+  const daemon = await startDaemon(anvil.url, folder, ["--port", early?.port ?? port, "--slot-duration", "2s", ...page]);
   say(`The command line is ${built("reprise")}. Ctrl-C stops everything, and nothing is kept`);
   console.log(`Open ${daemon.url}/profiler and press Run, then Replay on devnet`);
 } catch (error) {

@@ -27,8 +27,6 @@ pub const INPUTS: [&str; 6] =
 const PACKAGE: &str = "reprise-profiler-web";
 /// With it, serde_json finds the ends of strings 16 bytes at a time. Every browser that has the page's CSS has it.
 const SIMD: &str = "target.wasm32-unknown-unknown.rustflags=['-Ctarget-feature=+simd128']";
-const FEATURES: [&str; 6] =
-    ["bulk-memory", "nontrapping-float-to-int", "sign-ext", "reference-types", "multivalue", "simd"];
 /// What an outer cargo sets for native code.
 const NATIVE: [&str; 5] = [
     "CARGO_ENCODED_RUSTFLAGS",
@@ -58,11 +56,11 @@ pub fn target_library() -> Result<PathBuf> {
     Ok(String::from_utf8(output.stdout)?.trim().into())
 }
 
-/// The page of the repository at `root`, built in the folder `work`. With `wasm_opt`, that tool shrinks it.
+/// The page of the repository at `root`, built in the folder `work`.
 ///
 /// # Errors
 /// If a tool fails, or writes what cannot be inlined.
-pub fn build(root: &Path, work: &Path, wasm_opt: bool) -> Result<String> {
+pub fn build(root: &Path, work: &Path) -> Result<String> {
     let mut cargo = tool("CARGO", "cargo");
     for name in NATIVE {
         cargo.env_remove(name);
@@ -87,12 +85,7 @@ pub fn build(root: &Path, work: &Path, wasm_opt: bool) -> Result<String> {
         .out_name("page")
         .web(true)?;
     bindgen.typescript(false).remove_name_section(true).remove_producers_section(true).generate(&bound)?;
-    let module = bound.join("page_bg.wasm");
-    if wasm_opt {
-        let features = FEATURES.map(|name| format!("--enable-{name}"));
-        run(Command::new("wasm-opt").arg("-Os").args(features).arg(&module).arg("-o").arg(&module))?;
-    }
-    inline(root, &fs::read_to_string(bound.join("page.js"))?, &fs::read(module)?)
+    inline(root, &fs::read_to_string(bound.join("page.js"))?, &fs::read(bound.join("page_bg.wasm"))?)
 }
 
 fn inline(root: &Path, glue: &str, module: &[u8]) -> Result<String> {

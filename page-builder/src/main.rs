@@ -8,7 +8,7 @@ const MAX_BYTES: usize = 2_000_000;
 
 fn main() -> Result<()> {
     let work = env::args_os().nth(1).context("name a folder to build in")?;
-    let page = reprise_page_builder::build(&env::current_dir()?, Path::new(&work), true)?;
+    let page = reprise_page_builder::build(&env::current_dir()?, Path::new(&work))?;
     ensure!(page.len() < MAX_BYTES, "the page has {} bytes, over its limit", page.len());
     fs::create_dir_all("dist")?;
     ["dist/index.html", "dist/reprise-profiler.html"]

@@ -27,7 +27,7 @@ fn page(root: &Path, out: &Path) -> Result<String, String> {
     if !library.is_dir() {
         return Err(format!("Run `rustup target add {TARGET}`, and install it again with --force"));
     }
-    build(root, &out.join("page"), false).map_err(|error| {
+    build(root, &out.join("page")).map_err(|error| {
         // A path that does not exist has this tried again.
         watch(&out.join("failed"));
         format!("Building it failed: {error:#}. `cargo install -vv --force` shows why")

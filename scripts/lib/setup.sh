@@ -46,7 +46,7 @@ need_node_tools() {
   node -e 'const [a, b] = process.versions.node.split(".").map(Number); process.exit(a * 100 + b >= 2019 ? 0 : 1)' ||
     die "Node.js $(node --version) is too old. Install 20.19 or later."
   cmp -s package-lock.json node_modules/.installed-lock && return
-  say "Installing anvil, Hardhat, solc, wasm-opt, Playwright's driver and the JavaScript linters into node_modules"
+  say "Installing anvil, Hardhat, solc, Playwright's driver and the JavaScript linters into node_modules"
   npm ci --loglevel=error >&2
   cp package-lock.json node_modules/.installed-lock
 }
