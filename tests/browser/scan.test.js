@@ -163,3 +163,10 @@ test("a node that the browser cannot reach gets advice, and its key stays out of
   assert.ok(!advice.includes("0123456789abcdef"));
   assert.equal(await app.text("#link"), "Connection failed");
 });
+
+test("a browser whose replies are no byte streams scans alike", async (t) => {
+  const [node, app] = [await chainNode(t), await openPage(t)];
+  assert.ok(await app.page.evaluate(() => delete window.ReadableStreamBYOBReader && !("ReadableStreamBYOBReader" in window)));
+  await app.scan(node);
+  assert.equal(await app.download("summary.json"), (await commandLineScan(node))("summary.json"));
+});

@@ -44,7 +44,11 @@ for (const [look, options] of Object.entries(LOOKS)) {
   const scope = { after: (cleanup) => cleanups.push(cleanup) };
   const node = await chainNode(scope, process.env.REPRISE_TEST_DATA ? "thirty-blocks" : "generated", 30);
   const app = await openPage(scope, SINGLE_FILE, options);
-  const shoot = (state, fullPage = true) => app.page.screenshot({ path: join(folder, `${state}-${look}.png`), fullPage });
+  const shoot = async (state, fullPage = true) => {
+    // Else the tabs, which stick to the top, stand in the middle of a long picture.
+    if (fullPage) await app.page.evaluate(() => scrollTo(0, 0));
+    await app.page.screenshot({ path: join(folder, `${state}-${look}.png`), fullPage });
+  };
   await shoot("empty");
 
   await node.setFaults({ no_cors: true });

@@ -39,9 +39,16 @@ pub(super) fn Audit() -> impl IntoView {
         Some(format!("/audit-logs?{}&page={}", filter.get(), page.get()))
     });
     let shown = Memo::new(move |_| live.value.get().unwrap_or_default());
+    let note = move || {
+        live.value
+            .read()
+            .as_ref()
+            .map(|page| format!("{} in all, newest first", page.total_count))
+            .unwrap_or_default()
+    };
     let options = [("", "Any")].into_iter().chain(AUDIT_ACTIONS.map(|name| (name, name))).collect::<Vec<_>>();
     view! {
-        <Card title="Audit log" note=Signal::derive(move || format!("{} in all, newest first", shown.read().total_count))>
+        <Card title="Audit log" note=Signal::derive(note)>
             <div class="row even">
                 <Field label="User" value=user />
                 <Choice label="Action" options value=action choose=move |name| action.set(name) />

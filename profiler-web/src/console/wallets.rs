@@ -17,17 +17,19 @@ const SHOWN_ROWS: usize = 50;
 fn listing(
     label: &'static str,
     names: &[&str],
-    all: Signal<Vec<Vec<String>>>,
+    all: Signal<Option<Vec<Vec<String>>>>,
     filter: RwSignal<String>,
 ) -> AnyView {
     let matching = Memo::new(move |_| {
         let filter = filter.get().trim().to_lowercase();
         all.get()
             .into_iter()
+            .flatten()
             .filter(|cells| cells.iter().any(|cell| cell.to_lowercase().contains(&filter)))
             .collect::<Vec<_>>()
     });
     let note = move || match matching.read().len() {
+        _ if all.read().is_none() => String::new(),
         count if count > SHOWN_ROWS => format!("The first {SHOWN_ROWS} of {}", grouped(count as u64)),
         count => format!("{count} in all"),
     };
@@ -60,9 +62,9 @@ pub(super) fn Wallets() -> impl IntoView {
             tx.rebroadcast_count.to_string(),
         ]
     };
-    let wallet_rows = Signal::derive(move || wallets.value.get().into_iter().flatten().map(wallet).collect());
+    let wallet_rows = Signal::derive(move || Some(wallets.value.get()?.into_iter().map(wallet).collect()));
     let pending_rows =
-        Signal::derive(move || pending.value.get().into_iter().flatten().map(transaction).collect());
+        Signal::derive(move || Some(pending.value.get()?.into_iter().map(transaction).collect()));
     view! {
         <SendFromRoot />
         <Alert problem=wallets.problem />
