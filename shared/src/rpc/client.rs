@@ -141,6 +141,17 @@ impl<T: Transport, C: Clock> Client<T, C> {
         Ok(self.probe_each(&[call]).await?.pop().unwrap_or(Ok(None)))
     }
 
+    /// [`Self::probe`] until the method has been answered. From then on a failure is more likely to pass.
+    pub(crate) async fn probe_then_call<R: DeserializeOwned>(
+        &self,
+        call: Call,
+    ) -> Result<Outcome<R>, RpcError> {
+        if !self.has_answered(call.method()) {
+            return self.probe(call).await;
+        }
+        Ok(self.call_each(&[call], read).await?.pop().unwrap_or(Ok(None)))
+    }
+
     async fn number(&self, call: Call, patience: Patience) -> Result<u64, RpcError> {
         let method = call.method();
         let error = match self.settle(&[call], read, patience).await?.pop() {

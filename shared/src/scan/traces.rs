@@ -261,7 +261,7 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         facts: &[Facts],
         trace: Trace,
     ) -> Result<Vec<R>, Miss> {
-        let outcome = self.client.probe::<Vec<Entry<R>>>(trace.of(block.number())).await?;
+        let outcome = self.client.probe_then_call::<Vec<Entry<R>>>(trace.of(block.number())).await?;
         let entries =
             outcome.map_err(|error| RpcError::Refused { method: TRACE, error })?.unwrap_or_default();
         let named = entries

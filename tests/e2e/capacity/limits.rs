@@ -164,15 +164,17 @@ async fn a_gas_limit_with_its_steady_half_a_threshold_and_a_comparison() {
 
 #[tokio::test]
 async fn a_profile_on_geth_meets_the_gas_limit() {
-    let Some(node) = Devnet::geth("--dev.period 1 --dev.gaslimit 6000000 --miner.gaslimit 6000000").await
+    let Some(node) = Devnet::geth("--dev.period 2 --dev.gaslimit 6000000 --miner.gaslimit 6000000").await
     else {
         return;
     };
     let (out, example) = (Out::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/mainnet"));
     let arguments = format!("capacity {example} -h {} -p {} --out-dir {}", node.url, node.key, out.path(""));
-    spawn(&arguments, &[]).patient(Duration::from_secs(330)).succeed().await;
+    spawn(&arguments, &[]).patient(Duration::from_secs(630)).succeed().await;
     let result = out.result();
-    assert!(result["limited_by"] == "gas_limit" && is_near(&result["gas_per_second"], 6e6), "{result:#}");
+    // geth waits its period after it has built a block, so the limit is known for a block and not for a second.
+    let limit = 6e6 / figure(&confirming_step(&result)["block_seconds"]);
+    assert!(result["limited_by"] == "gas_limit" && is_near(&result["gas_per_second"], limit), "{result:#}");
     // The example has 107.3 transactions in 12 s.
     assert!(is_near(&result["tx_per_second"], figure(&result["scale"]) * 107.3 / 12.0), "{result:#}");
     check_against_chain(&node, &result).await;

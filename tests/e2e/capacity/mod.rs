@@ -49,10 +49,14 @@ fn is_near(value: &Value, expected: f64) -> bool {
     (figure(value) / expected - 1.0).abs() <= 0.1
 }
 
+fn confirming_step(result: &Value) -> Value {
+    let is_answer = |step: &Value| step["scale"] == result["scale"] && step["is_long"] == true;
+    items(result["steps"].clone()).into_iter().find(is_answer).unwrap()
+}
+
 /// The step that confirmed the answer must have mined what `node` shows in its blocks.
 async fn check_against_chain(node: &Devnet, result: &Value) {
-    let is_answer = |step: &Value| step["scale"] == result["scale"] && step["is_long"] == true;
-    let (step, mut gas) = (items(result["steps"].clone()).into_iter().find(is_answer).unwrap(), 0);
+    let (step, mut gas) = (confirming_step(result), 0);
     for block in step["first_block"].as_u64().unwrap()..=step["last_block"].as_u64().unwrap() {
         gas +=
             number(&node.rpc("eth_getBlockByNumber", json!([format!("{block:#x}"), false])).await["gasUsed"]);
