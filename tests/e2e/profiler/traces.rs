@@ -1,7 +1,13 @@
 //! `reprise profile --traces`.
 
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering::Relaxed},
+};
+
 use reprise_tests::{
     chain_node::{Dialect, Refusal},
+    middle::{Asked, Middle},
     recorded, released, typical,
 };
 use serde_json::json;
@@ -76,6 +82,23 @@ fn every_dialect_gives_the_same_profile_and_the_terminal_shows_it() {
         node.set_faults(faults.clone());
         assert!(scan(&node, "--traces").ok().files() == geth.files(), "{faults:?}");
     }
+}
+
+#[tokio::test]
+async fn a_trace_that_fails_four_times_on_a_node_that_traces_is_not_lost() {
+    let Some(data) = recorded::data_dir() else { return };
+    let node = ChainNode::start(recorded::traced(&data, &SMALL, 6), Faults::default());
+    let (last, tries) = (SMALL[0] + 5, Arc::new(AtomicU64::new(0)));
+    let counted = tries.clone();
+    let middle = Middle::start(&node.url(), move |asked: Asked| {
+        let is_meant = asked.method == TRACE && asked.params[0] == format!("{last:#x}");
+        let fails = is_meant && counted.fetch_add(1, Relaxed) < 4;
+        async move { if fails { Err("internal error".into()) } else { asked.forward().await } }
+    })
+    .await;
+    let arguments = format!("--rpc {} --last 6 --traces", middle.url);
+    let scanned = tokio::task::spawn_blocking(move || profile(&arguments)).await.unwrap().ok();
+    assert_eq!((tries.load(Relaxed), &scanned.summary()["traces"]["blocks"]), (4 + 3, &json!(6)));
 }
 
 #[test]
