@@ -79,7 +79,7 @@ test("groups, imports, bulk actions and exports", async (t) => {
   await app.press("Delete", selection);
   await app.row("Inner").waitFor({ state: "detached" });
   await app.row("Single").waitFor({ state: "detached" });
-  assert.equal((await app.api("spammers"))[0].id, 20);
+  assert.equal((await app.api("spammers"))[0].id, 33, "the last built-in spammer");
 });
 
 test("wallets, graphs and clients show a running spammer, and fit a phone", async (t) => {
