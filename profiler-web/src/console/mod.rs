@@ -19,6 +19,7 @@ use self::{
     navigation::{Navigation, Page},
     sign_in::SignIn,
 };
+use crate::widgets::header;
 use crate::{app::Profiler, widgets::Alert};
 
 #[component]
@@ -50,10 +51,6 @@ pub(crate) fn Console() -> impl IntoView {
 /// "2026-12-18 19:51:36" for a time in RFC 3339.
 fn moment(time: &str) -> String {
     time.chars().take(19).map(|letter| if letter == 'T' { ' ' } else { letter }).collect()
-}
-
-fn header(names: &[&str]) -> Vec<String> {
-    names.iter().map(ToString::to_string).collect()
 }
 
 /// `tone` is `good`, `warn`, `bad`, `busy` or empty.

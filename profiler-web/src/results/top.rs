@@ -8,15 +8,11 @@ use reprise_shared::{
 
 use crate::{
     state::State,
-    widgets::{Card, Choice, Table, address, row},
+    widgets::{Card, Choice, Table, address, header, row},
 };
 
 /// How many of a profile's top contracts and selectors are shown.
 const TOP_ROWS: usize = 10;
-
-fn header(names: &[&str]) -> Vec<String> {
-    names.iter().map(ToString::to_string).collect()
-}
 
 fn contracts(profile: &Profile, by_gas: bool) -> Vec<AnyView> {
     let tokens = State::get().tokens;

@@ -22,4 +22,4 @@ pub(crate) use fields::{Check, Choice, TextField, chosen_file};
 pub(crate) use figure::figure;
 pub(crate) use form::{Field, Tick, YamlField, whole};
 pub(crate) use plan_fields::PlanFields;
-pub(crate) use table::{Table, comparison_table, row};
+pub(crate) use table::{Table, comparison_table, header, row};

@@ -16,6 +16,11 @@ pub(crate) fn Table(label: &'static str, header: Vec<String>, children: Children
     .into_any()
 }
 
+/// The `header` of a [`Table`].
+pub(crate) fn header(names: &[&str]) -> Vec<String> {
+    names.iter().map(ToString::to_string).collect()
+}
+
 /// A row of a heading and cells of text.
 pub(crate) fn row(class: &'static str, heading: AnyView, cells: &[String]) -> AnyView {
     view! {
