@@ -68,6 +68,11 @@ fn advice(error: &NodeError) -> String {
     }
 }
 
+/// The outcome of a single call.
+fn only<R>(mut outcomes: Vec<Outcome<R>>) -> Outcome<R> {
+    outcomes.pop().unwrap_or(Ok(None))
+}
+
 /// Which chain an endpoint serves, and how far.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Head {
@@ -138,7 +143,7 @@ impl<T: Transport, C: Clock> Client<T, C> {
     }
 
     pub(crate) async fn probe<R: DeserializeOwned>(&self, call: Call) -> Result<Outcome<R>, RpcError> {
-        Ok(self.probe_each(&[call]).await?.pop().unwrap_or(Ok(None)))
+        self.probe_each(&[call]).await.map(only)
     }
 
     /// [`Self::probe`] until the method has been answered. From then on a failure is more likely to pass.
@@ -149,7 +154,7 @@ impl<T: Transport, C: Clock> Client<T, C> {
         if !self.has_answered(call.method()) {
             return self.probe(call).await;
         }
-        Ok(self.call_each(&[call], read).await?.pop().unwrap_or(Ok(None)))
+        self.call_each(&[call], read).await.map(only)
     }
 
     async fn number(&self, call: Call, patience: Patience) -> Result<u64, RpcError> {

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use serde::{Deserialize, Deserializer, de::DeserializeOwned};
 use serde_json::{Value, value::RawValue};
 
-use super::NodeError;
+use super::{NodeError, skim::skim};
 use crate::wire::mended;
 
 /// How much of a reply that is not JSON-RPC is kept as the error's text.
@@ -63,20 +63,33 @@ pub fn decode<'a, T: Deserialize<'a>>(
     body: &'a [u8],
     calls: usize,
 ) -> Result<Vec<Answer<T>>, NodeError> {
-    let as_text = || {
-        let text = String::from_utf8_lossy(&body[..body.len().min(MAX_TEXT_BYTES)]);
-        NodeError::plain(http_status, if text.trim().is_empty() { "an empty reply" } else { &text })
-    };
-    // Checking the whole body at once is much faster than checking each string.
-    let text = simdutf8::basic::from_utf8(body).map_err(|_| as_text())?.trim_start();
-    let is_array = text.starts_with('[');
+    let text = text_of(body).ok_or_else(|| as_text(http_status, body))?;
     let parsed: Result<Vec<Reply<T>>, _> = match text.as_bytes().first() {
         Some(b'[') => serde_json::from_str(text),
         Some(b'{') => serde_json::from_str(text).map(|reply| vec![reply]),
-        _ => return Err(as_text()),
+        _ => return Err(as_text(http_status, body)),
     };
     let replies = parsed.map_err(|e| NodeError::plain(http_status, &format!("an unreadable reply: {e}")))?;
+    matched(http_status, text, replies, calls)
+}
 
+/// Checking the whole body at once is much faster than checking each string.
+fn text_of(body: &[u8]) -> Option<&str> {
+    simdutf8::basic::from_utf8(body).ok().map(str::trim_start)
+}
+
+fn as_text(http_status: u16, body: &[u8]) -> NodeError {
+    let text = String::from_utf8_lossy(&body[..body.len().min(MAX_TEXT_BYTES)]);
+    NodeError::plain(http_status, if text.trim().is_empty() { "an empty reply" } else { &text })
+}
+
+fn matched<T>(
+    http_status: u16,
+    text: &str,
+    replies: Vec<Reply<T>>,
+    calls: usize,
+) -> Result<Vec<Answer<T>>, NodeError> {
+    let is_array = text.starts_with('[');
     let mut answers: Vec<_> = (0..calls).map(|_| Answer::Missing).collect();
     let mut unaddressed = None;
     for reply in replies {
@@ -95,7 +108,7 @@ pub fn decode<'a, T: Deserialize<'a>>(
         }
     }
     if answers.iter().all(|answer| matches!(answer, Answer::Missing)) {
-        return Err(unaddressed.unwrap_or_else(as_text));
+        return Err(unaddressed.unwrap_or_else(|| as_text(http_status, text.as_bytes())));
     }
     Ok(answers)
 }
@@ -132,6 +145,20 @@ pub fn read<T: DeserializeOwned>(
         .or_else(|_| Ok(decode(http_status, body, calls)?.into_iter().map(salvage).collect()))
 }
 
+/// [`read`] for the long replies of a scan, which it first tries to [`skim`].
+pub(crate) fn read_long<T: DeserializeOwned>(
+    method: &str,
+    http_status: u16,
+    body: &[u8],
+    calls: usize,
+) -> Result<Vec<Answer<T>>, NodeError> {
+    let skimmed = text_of(body).and_then(|text| {
+        let replies = if text.starts_with('[') { skim(text)? } else { vec![skim(text)?] };
+        matched(http_status, text, replies, calls).ok()
+    });
+    skimmed.map_or_else(|| read(method, http_status, body, calls), Ok)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -160,6 +187,20 @@ mod tests {
         assert!(
             matches!(&answers[..], [Answer::Error(e), Answer::Value(7)] if e.message.contains("unreadable"))
         );
+    }
+
+    #[test]
+    fn a_long_reply_is_read_as_any_other() {
+        for body in [
+            r#"[{"id":1,"result":"a"},{"id":"0","result":null}]"#,
+            r#"[{"id":1,"result":"\u0061"},{"id":0,"error":{"code":-32000,"message":"no"}}]"#,
+            r#"[{"id":0,"result":7},{"id":1,"result":"a"}]"#,
+            r#"{"id":0,"error":"no"}"#,
+            "[]",
+            "Bad Gateway",
+        ] {
+            assert_eq!(read_long::<String>("m", 200, body.as_bytes(), 2), read("m", 200, body.as_bytes(), 2));
+        }
     }
 
     #[test]

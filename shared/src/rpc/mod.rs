@@ -13,14 +13,15 @@ mod error;
 mod host;
 mod quantity;
 mod redact;
+mod skim;
 mod throttle;
 mod transport;
 
 pub use budget::{Budget, Overflow, Share};
 pub use call::{At, Call};
 pub use client::{Client, Head, RpcError};
-pub(crate) use envelope::Reader;
 pub use envelope::{Answer, decode, encode, read};
+pub(crate) use envelope::{Reader, read_long};
 pub use error::{ErrorKind, NodeError};
 pub use host::{Host, HostError};
 pub use quantity::Quantity;

@@ -14,7 +14,7 @@ use super::{
     traces::{Stretches, Tracer},
 };
 use crate::{
-    rpc::{Call, Client, Clock, ErrorKind, NodeError, Reader, RpcError, Transport, read},
+    rpc::{Call, Client, Clock, ErrorKind, NodeError, Reader, RpcError, Transport, read_long},
     wire::FullBlock,
 };
 
@@ -23,7 +23,7 @@ const LAG_RETRIES: u32 = 11;
 /// Further tries for a receipt that is missing among others of its block, as for a transaction that never ran.
 const GAP_RETRIES: u32 = 4;
 
-static BLOCKS: Reader<FullBlock> = read;
+static BLOCKS: Reader<FullBlock> = read_long;
 
 /// The first further try is made at once, since another backend may answer it.
 fn lag_pause(retry: u32) -> Duration {

@@ -10,12 +10,12 @@ use super::{
     joined::Joined,
 };
 use crate::{
-    rpc::{Call, Clock, ErrorKind, NodeError, Reader, RpcError, Transport, read},
+    rpc::{Call, Clock, ErrorKind, NodeError, Reader, RpcError, Transport, read_long},
     wire::{FullBlock, FullReceipt},
 };
 
-static LISTS: Reader<Vec<FullReceipt>> = read;
-static SINGLES: Reader<FullReceipt> = read;
+static LISTS: Reader<Vec<FullReceipt>> = read_long;
+static SINGLES: Reader<FullReceipt> = read_long;
 
 impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
     /// Asks once for all receipts of the blocks that are there.
