@@ -1,12 +1,12 @@
-// The one way from a script to the runner: an operation's name, and JSON. The runner trusts none of it.
+// The way from a script to the runner: an operation's name, and JSON. The runner trusts none of it.
 
 const globals = /** @type {Record<string, any>} */ (globalThis);
 /** @type {(operation: string, args: string, id: number) => string | undefined} */
 const native = globals.host;
-/** @type {(object: object) => string | undefined} */
-const flatJson = globals.flatJson;
+/** @type {(tx: object, turn: number) => boolean} */
+const sendPlain = globals.sendPlain;
 delete globals.host;
-delete globals.flatJson;
+delete globals.sendPlain;
 const { parse, stringify } = JSON;
 /** @type {string[]} */
 const digits = Array(256).fill(undefined);
@@ -55,7 +55,7 @@ export const now = (operation, ...args) => inbound(native(operation, stringify(a
  * Sends a turn's transaction, whose outcome nobody asks for. This is the path that sets a plugin's rate.
  * @type {(tx: object, turn: number) => void}
  */
-export const sendUnwatched = (tx, turn) => void native("sendUnwatched", `[${flatJson(tx) ?? stringify(tx, outbound)},${turn}]`, 0);
+export const sendUnwatched = (tx, turn) => void (sendPlain(tx, turn) || now("sendUnwatched", tx, turn));
 
 /**
  * An operation that takes time. If it fails, the error has the stack of this call.

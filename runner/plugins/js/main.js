@@ -31,7 +31,7 @@ const JOBS = {
     await idle();
     await later("start");
     if (run) await blaming(run, () => run.call(scenario, context));
-    else if (next) await pace((turn) => next.call(scenario, context, turn), next);
+    else if (next) await pace(next.bind(scenario, context), next);
     await idle();
   },
 

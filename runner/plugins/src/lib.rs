@@ -12,7 +12,6 @@
 
 mod declared;
 mod error;
-mod flat;
 mod hooks;
 mod host;
 mod modules;

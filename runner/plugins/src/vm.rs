@@ -19,7 +19,6 @@ use tokio::{runtime::Handle, sync::oneshot};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    flat,
     host::{Answer, Host, Job, Reply},
     modules::{MAIN, Modules, OWN, own_source},
     plugin::Code,
@@ -208,6 +207,10 @@ async fn drive<'js>(ctx: &Ctx<'js>, job: &str, host: &Rc<Host>, state: &Rc<State
             .call(&own_host, &operation, &args, id)
             .map_err(|cause| Exception::throw_message(&ctx, &cause))
     };
+    let (own_host, own_state) = (host.clone(), state.clone());
+    let send_plain = move |tx: Object<'js>, turn: u64| {
+        Ok::<_, rquickjs::Error>(!own_state.must_stop() && own_host.send_plain(&tx, turn)?)
+    };
     let evaluate = |ctx: Ctx<'js>, line: String| {
         let mut options = EvalOptions::default();
         (options.promise, options.strict) = (true, false);
@@ -215,7 +218,7 @@ async fn drive<'js>(ctx: &Ctx<'js>, job: &str, host: &Rc<Host>, state: &Rc<State
     };
     let module = state.step(ctx, || {
         ctx.globals().set("host", Function::new(ctx.clone(), native)?)?;
-        ctx.globals().set("flatJson", Function::new(ctx.clone(), |object: Object| flat::json(&object))?)?;
+        ctx.globals().set("sendPlain", Function::new(ctx.clone(), send_plain)?)?;
         if job == "repl" {
             ctx.globals().set("evaluate", Function::new(ctx.clone(), evaluate)?)?;
         }

@@ -142,6 +142,11 @@ impl Host {
         }))
     }
 
+    /// Sends a turn's transaction without JSON, and says whether it was plain enough for that.
+    pub(crate) fn send_plain(&self, tx: &rquickjs::Object, turn: u64) -> rquickjs::Result<bool> {
+        self.chain.as_ref().map_or(Ok(false), |chain| chain.send_plain(tx, turn))
+    }
+
     fn log(&self, (level, text): (String, String)) {
         let name = if let Job::Run(context, _) = &self.job {
             context.name()

@@ -1,5 +1,6 @@
 //! What a running scenario's script can do on the chain.
 
+mod plain;
 mod tx;
 
 use std::{cell::RefCell, collections::HashMap, rc::Rc};
@@ -7,13 +8,14 @@ use std::{cell::RefCell, collections::HashMap, rc::Rc};
 use alloy_primitives::{Address, B256, keccak256};
 use futures_util::{FutureExt, TryFutureExt, future::try_join_all};
 use reprise_engine::{Context, Error, Turn, Tx, Wallet, WalletChoice};
+use rquickjs::{Exception, Object};
 use serde_json::{Value, json};
 
 use self::tx::{Account, Choice, Written};
 use super::{Data, Integer, Reply, arguments, big, receipt_json, values::outcome_json};
 
 /// Turns that are due together reach the script together, since each wait costs it more than a transfer does.
-const TURNS_AT_ONCE: usize = 16;
+const TURNS_AT_ONCE: usize = 64;
 
 pub(super) struct Chain {
     context: Context,
@@ -134,6 +136,12 @@ impl Chain {
             "blockNumber" => Reply::Now(json!(context.block_number())),
             _ => return Err("there is no such operation".into()),
         })
+    }
+
+    pub(super) fn send_plain(self: &Rc<Self>, tx: &Object, turn: u64) -> rquickjs::Result<bool> {
+        let Some(written) = plain::read(tx)? else { return Ok(false) };
+        let sent = self.send((written, Some(turn)), false);
+        sent.map(|_| true).map_err(|cause| Exception::throw_message(tx.ctx(), &cause))
     }
 
     /// One that needs no preparing goes at once, so that two sends keep their order.

@@ -9,7 +9,7 @@ use crate::host::{Data, Integer};
 
 const MAX_DATA: usize = 4 << 20;
 
-#[derive(Deserialize)]
+#[derive(Debug, Default, Deserialize)]
 #[serde(
     deny_unknown_fields,
     rename_all = "camelCase",
@@ -17,10 +17,10 @@ const MAX_DATA: usize = 4 << 20;
 )]
 pub(super) struct Written {
     pub(super) from: Option<Account>,
-    to: Option<Account>,
-    value: Option<Integer>,
-    data: Option<Data>,
-    gas: Option<Integer>,
+    pub(super) to: Option<Account>,
+    pub(super) value: Option<Integer>,
+    pub(super) data: Option<Data>,
+    pub(super) gas: Option<Integer>,
     r#type: Option<u8>,
     #[serde(default)]
     access_list: Vec<Access>,
@@ -32,7 +32,7 @@ pub(super) struct Written {
     client_group: Option<String>,
 }
 
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(try_from = "String")]
 pub(super) struct Account(pub(super) Address);
 
@@ -46,7 +46,7 @@ impl TryFrom<String> for Account {
     }
 }
 
-#[derive(Deserialize)]
+#[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
 struct Access {
     address: Account,
@@ -55,14 +55,14 @@ struct Access {
 }
 
 /// As `authorize` gave it. It is signed here, by the name of its account.
-#[derive(Deserialize)]
+#[derive(Debug, Deserialize)]
 struct Authorization {
     name: String,
     delegate: Account,
     nonce: u64,
 }
 
-#[derive(Deserialize)]
+#[derive(Debug, Deserialize)]
 #[serde(untagged, expecting = "a position of 0 or more, or a way to choose")]
 pub(super) enum Choice {
     Position(u64),
