@@ -1,10 +1,6 @@
 //! Takes what the ledger says is due, signs it on all cores, and sends it in the portions that each node wants.
 
-use std::{
-    collections::{BTreeMap, HashMap},
-    sync::Arc,
-    time::Duration,
-};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use alloy_primitives::B256;
 use futures_util::future::join_all;
@@ -122,14 +118,19 @@ impl Dispatcher {
         } else {
             prepare(outbox, jobs)
         };
-        let (mut by_group, mut by_client) = (HashMap::new(), BTreeMap::<_, Vec<_>>::new());
+        // A batch has few groups, each with its candidates.
+        let (mut groups, mut by_client) = (Vec::<(String, _)>::new(), BTreeMap::<_, Vec<_>>::new());
         for item in outgoing {
             let job = &item.job;
             let group = job.client_group.as_ref().unwrap_or(&job.lane.policy.client_group);
-            let candidates = by_group.entry(group.clone()).or_insert_with(|| clients.candidates(group));
+            let group = groups.iter().position(|(known, _)| known == group).unwrap_or_else(|| {
+                groups.push((group.clone(), clients.candidates(group)));
+                groups.len() - 1
+            });
+            let candidates = &groups[group].1;
             let start = clients.offset(job.client.unwrap_or(ClientChoice::ByIndex(job.id.account as u64)));
             match start.wrapping_add(job.detour).checked_rem(candidates.len() as u64) {
-                Some(at) => by_client.entry((candidates[at as usize], group.clone())).or_default().push(item),
+                Some(at) => by_client.entry((candidates[at as usize], group)).or_default().push(item),
                 None => {
                     let cause = "its client group has no host that has answered";
                     outbox.ledger().answered(job.id, Verdict::Unreachable, cause, outbox.now());
@@ -140,13 +141,13 @@ impl Dispatcher {
         for ((client, group), mut items) in by_client {
             while !items.is_empty() {
                 let rest = items.split_off(clients.endpoints[client].sends_per_request(items.len()));
-                requests.push(self.deliver(client, group.clone(), std::mem::replace(&mut items, rest)));
+                requests.push(self.deliver(client, &groups[group].0, std::mem::replace(&mut items, rest)));
             }
         }
         join_all(requests).await;
     }
 
-    async fn deliver(&self, client: usize, group: String, items: Vec<Outgoing>) {
+    async fn deliver(&self, client: usize, group: &str, items: Vec<Outgoing>) {
         let (outbox, endpoint) = (&self.outbox, &self.clients.endpoints[client]);
         let calls: Vec<_> = items.iter().map(|item| &item.call).collect();
         let setbacks = items.iter().map(|item| item.job.detour).max().unwrap_or(0);
@@ -155,7 +156,7 @@ impl Dispatcher {
         let is_telling = items.iter().all(|item| !item.job.has_blobs);
         let answers = self
             .clients
-            .unless_lost(endpoint, &group, endpoint.send::<Taken>(&calls, patience, is_telling))
+            .unless_lost(endpoint, group, endpoint.send::<Taken>(&calls, patience, is_telling))
             .await;
         if let Some(Err(error)) = answers.as_ref().and_then(|answers| answers.first()) {
             endpoint.note_failed_send(error);
@@ -189,7 +190,7 @@ impl Dispatcher {
             ledger.answered(item.job.id, verdict, &message, now);
         }
         drop(ledger);
-        self.copy(client, &group, accepted.into(), patience);
+        self.copy(client, group, accepted.into(), patience);
     }
 
     /// Copies go out only after an acceptance, so that a refusal always means that no node holds the bytes.

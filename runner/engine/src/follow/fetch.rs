@@ -1,8 +1,8 @@
 //! Reads headers and receipts. Transactions are known by hash alone, so their type is no concern.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
-use alloy_primitives::B256;
+use alloy_primitives::{B256, map::B256Map};
 use reprise_shared::{
     rpc::{Call, ErrorKind},
     wire::{Block, TxHash},
@@ -105,7 +105,8 @@ impl Receipts {
         blocks: &[(&Header, Vec<B256>)],
         patience: Duration,
     ) -> Result<Vec<Vec<Receipt>>, Lack> {
-        let mut found = HashMap::with_capacity(blocks.iter().map(|(_, wanted)| wanted.len()).sum());
+        let mut found = B256Map::default();
+        found.reserve(blocks.iter().map(|(_, wanted)| wanted.len()).sum());
         if !self.lacking.iter().any(|known| Arc::ptr_eq(known, node)) {
             let busy = blocks.iter().filter(|(_, wanted)| !wanted.is_empty());
             let calls: Vec<_> = busy.map(|(header, _)| Call::block_receipts(header.number())).collect();

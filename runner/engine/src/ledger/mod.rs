@@ -23,12 +23,12 @@ mod verdict;
 mod view;
 
 use std::{
-    collections::{BTreeMap, BTreeSet, HashMap, VecDeque},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     sync::Arc,
     time::Duration,
 };
 
-use alloy_primitives::{Address, B256, U256};
+use alloy_primitives::{Address, U256, map::B256Map};
 pub(crate) use answers::{Job, Payload};
 pub(crate) use rivals::Standing;
 use slot::{Attempt, Slot, State};
@@ -83,7 +83,7 @@ struct Account {
 pub(crate) struct Ledger {
     accounts: Vec<Account>,
     /// Every signed version of every slot.
-    hashes: HashMap<B256, (AccountId, u64)>,
+    hashes: B256Map<(AccountId, u64)>,
     /// Accounts that may have something to send.
     ready: VecDeque<AccountId>,
     /// The accounts below this one are of a chain that was reset.
@@ -113,7 +113,7 @@ impl Ledger {
     pub(crate) fn new(head: u64, seed: u64) -> Self {
         Self {
             accounts: Vec::new(),
-            hashes: HashMap::new(),
+            hashes: B256Map::default(),
             ready: VecDeque::new(),
             history: blocks::History::new(head),
             first_live: 0,

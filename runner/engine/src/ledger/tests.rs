@@ -1,5 +1,7 @@
 //! Orders of events that are too rare for the simulation to meet reliably.
 
+use alloy_primitives::B256;
+
 use super::*;
 use crate::{lane::Policy, sign::Signed};
 
