@@ -136,9 +136,16 @@ impl State {
         self.job.get().is_some()
     }
 
-    /// Replaces the results.
-    pub(crate) fn show(self, profile: Profile, rows: Vec<BlockRow>, origin: Origin, scan: Option<Scan>) {
-        self.tokens.set(scan.as_ref().map(Scan::tokens).unwrap_or_default());
+    /// Replaces the results. A scan's come with its tokens.
+    pub(crate) fn show(
+        self,
+        profile: Profile,
+        rows: Vec<BlockRow>,
+        origin: Origin,
+        scan: Option<(Scan, Vec<Token>)>,
+    ) {
+        let (scan, tokens) = scan.unzip();
+        self.tokens.set(tokens.unwrap_or_default());
         self.unfinished.set(scan.filter(|scan| !scan.is_complete()));
         self.tab.set(Tab::Profile);
         self.shown.set(Some(Shown { profile: Arc::new(profile), rows: Arc::new(rows), origin }));

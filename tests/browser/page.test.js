@@ -100,6 +100,10 @@ test("the first screen says what the chain does, and its contracts can be ranked
   await app.open("Replay");
   await app.fill({ Scale: 2.5 });
   await app.shows("pre", "reprise capacity summary.json --mapping faithful --scale 2.5");
+  await app.fill({ Scale: "2,5" });
+  await app.shows("[role=alert]", "The scale must be a number");
+  await app.shows("pre", "--scale SCALE");
+  await app.fill({ Scale: 2.5 });
   assert.equal(app.contacted.size, 1);
 });
 

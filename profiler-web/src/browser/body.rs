@@ -2,9 +2,9 @@
 
 use std::cell::RefCell;
 
-use js_sys::{ArrayBuffer, Uint8Array};
+use js_sys::{ArrayBuffer, Object, Promise, Reflect, Uint8Array};
 use reprise_shared::rpc::{Budget, Overflow, Share};
-use wasm_bindgen::{JsCast, JsValue};
+use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::JsFuture;
 use web_sys::{
     ReadableStream, ReadableStreamByobReader, ReadableStreamDefaultReader, ReadableStreamReadResult,
@@ -17,34 +17,47 @@ thread_local! {
     static SPARE: RefCell<Vec<ArrayBuffer>> = RefCell::default();
 }
 
+#[wasm_bindgen]
+extern "C" {
+    /// A `ReadableStreamByobReader`, with the options that web-sys lacks.
+    type Filler;
+
+    #[wasm_bindgen(method)]
+    fn read(this: &Filler, view: &Uint8Array, options: &Object) -> Promise;
+}
+
 enum Chunks {
     /// Fills one buffer again and again, which spares the browser a new one for each chunk.
-    Reusing(ReadableStreamByobReader),
+    Reusing(Filler, Object),
     /// For browsers whose replies are no byte streams.
     Plain(ReadableStreamDefaultReader),
 }
 
 impl Chunks {
     fn of(stream: &ReadableStream) -> Result<Self, JsValue> {
-        let reusing = ReadableStreamByobReader::new(stream).map(Self::Reusing);
+        let until_full = Object::new();
+        Reflect::set(&until_full, &"min".into(), &CHUNK_BYTES.into())?;
+        let reusing = ReadableStreamByobReader::new(stream)
+            .map(|reader| Self::Reusing(reader.unchecked_into(), until_full));
         reusing.or_else(|_| ReadableStreamDefaultReader::new(stream).map(Self::Plain))
     }
 
-    /// The chunk must be copied before anything else is awaited, since its buffer is spare again.
-    async fn next(&self) -> Result<Option<Uint8Array>, JsValue> {
+    /// A chunk, and whether it is the last. It must be copied before anything else is awaited, since its buffer is
+    /// spare again.
+    async fn next(&self) -> Result<(Option<Uint8Array>, bool), JsValue> {
         let read = match self {
-            Self::Reusing(reader) => {
+            Self::Reusing(reader, options) => {
                 let buffer = SPARE.with_borrow_mut(Vec::pop).unwrap_or_else(|| ArrayBuffer::new(CHUNK_BYTES));
-                reader.read_with_array_buffer_view(&Uint8Array::new(&buffer))
+                reader.read(&Uint8Array::new(&buffer), options)
             }
             Self::Plain(reader) => reader.read(),
         };
         let next: ReadableStreamReadResult = JsFuture::from(read).await?.unchecked_into();
         let chunk = next.get_value().dyn_into::<Uint8Array>().ok();
-        if let (Self::Reusing(_), Some(chunk)) = (self, &chunk) {
+        if let (Self::Reusing(..), Some(chunk)) = (self, &chunk) {
             SPARE.with_borrow_mut(|spare| spare.push(chunk.buffer()));
         }
-        Ok(chunk.filter(|_| next.get_done() != Some(true)))
+        Ok((chunk, next.get_done() == Some(true)))
     }
 }
 
@@ -55,11 +68,18 @@ pub(super) async fn read(
     mut share: Share,
 ) -> Result<Result<Vec<u8>, Overflow>, JsValue> {
     let (chunks, mut body) = (Chunks::of(stream)?, Budget::buffer(length));
-    while let Some(chunk) = chunks.next().await? {
-        if let Err(overflow) = share.grow(chunk.length() as usize) {
-            return Ok(Err(overflow));
+    loop {
+        let (chunk, is_last) = chunks.next().await?;
+        if let Some(chunk) = chunk {
+            let (before, more) = (body.len(), chunk.length() as usize);
+            if let Err(overflow) = share.grow(more) {
+                return Ok(Err(overflow));
+            }
+            body.resize(before + more, 0);
+            chunk.copy_to(&mut body[before..]);
         }
-        body.append(&mut chunk.to_vec());
+        if is_last {
+            return Ok(Ok(body));
+        }
     }
-    Ok(Ok(body))
 }

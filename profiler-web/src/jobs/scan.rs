@@ -50,7 +50,10 @@ async fn run(
     state.progress.set(Some(scan.progress()));
     PageClock.breathe().await;
     if let Some(profile) = scan.profile() {
-        state.show(profile, rows, Origin::Scan, Some(scan));
+        PageClock.breathe().await;
+        let tokens = scan.tokens();
+        PageClock.breathe().await;
+        state.show(profile, rows, Origin::Scan, Some((scan, tokens)));
     }
     Ok(outcome.unwrap_or(Ok(()))?)
 }

@@ -12,6 +12,8 @@ mod tokens;
 mod top;
 mod work;
 
+use std::time::Duration;
+
 use leptos::{html::Div, prelude::*};
 use reprise_shared::rpc::Clock;
 
@@ -34,6 +36,8 @@ use crate::{
 };
 
 const TABS: [(Tab, &str); 3] = [(Tab::Profile, "Profile"), (Tab::Export, "Export"), (Tab::Replay, "Replay")];
+
+const FRAME: Duration = Duration::from_millis(16);
 
 /// The profile's cards, top to bottom.
 const SECTIONS: [fn(Shown) -> AnyView; 10] = [
@@ -92,12 +96,12 @@ fn tabs(current: RwSignal<Tab>, shown: Shown) -> impl IntoView {
     }
 }
 
-/// Builds each card in a task of its own, so that the page stays responsive while results appear.
+/// Builds each card in a frame of its own, so that the page stays responsive while results appear.
 fn staggered(shown: Shown) -> impl IntoView {
     let built = RwSignal::new(1);
     leptos::task::spawn_local(async move {
         for count in 2..=SECTIONS.len() {
-            PageClock.breathe().await;
+            PageClock.sleep(FRAME).await;
             built.try_set(count);
         }
     });

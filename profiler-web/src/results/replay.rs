@@ -1,13 +1,16 @@
 use std::sync::Arc;
 
 use leptos::prelude::*;
-use reprise_shared::{plan::Mapping, profile::Profile};
+use reprise_shared::{
+    plan::{Mapping, PlanError, SCALE_RANGE},
+    profile::Profile,
+};
 
 use crate::{
     browser::download,
     console::{Daemon, ReplayCard},
     state::State,
-    widgets::{Button, Card, PlanFields},
+    widgets::{Alert, Button, Card, PlanFields},
 };
 
 /// The daemon's buttons where one serves the page, and else the commands that do the same.
@@ -17,11 +20,13 @@ pub(super) fn Replay(profile: Arc<Profile>) -> impl IntoView {
         return view! { <ReplayCard profile /> }.into_any();
     }
     let state = State::get();
+    let scale =
+        move || state.settings.read().scale.trim().parse().ok().filter(|scale| SCALE_RANGE.contains(scale));
+    let problem = Signal::derive(move || scale().is_none().then(|| PlanError::Scale.to_string().into()));
     let command = move |name: &'static str| {
         let line = move || {
-            let settings = state.settings.read();
-            let mapping = settings.mapping.parse::<Mapping>().unwrap_or_default().name();
-            let scale = settings.scale.trim().parse::<f64>().unwrap_or(1.0);
+            let mapping = state.settings.read().mapping.parse::<Mapping>().unwrap_or_default().name();
+            let scale = scale().map_or("SCALE".into(), |scale| scale.to_string());
             format!("reprise {name} summary.json --mapping {mapping} --scale {scale} -h URL -p KEY")
         };
         view! { <pre class="preview" tabindex="0">{line}</pre> }
@@ -32,6 +37,7 @@ pub(super) fn Replay(profile: Arc<Profile>) -> impl IntoView {
                 <PlanFields />
                 <Button label="Download the profile" primary=true action=move || download("summary.json", &profile.to_json()) />
             </div>
+            <Alert problem />
             <p>"Play it on your devnet, and see how close the copy came:"</p>
             {command("replay")}
             <p>"Find how many times this traffic the devnet carries, and what gives way first:"</p>

@@ -57,8 +57,8 @@ fn TokenTable(chain_id: Option<u64>) -> impl IntoView {
     let tokens = State::get().tokens;
     let (search, order, page) =
         (RwSignal::new(String::new()), RwSignal::new((Column::TxCount, true)), RwSignal::new(0));
-    let listing =
-        Memo::new(move |_| tokens::listing(&tokens.read(), &search.read(), order.get().0, order.get().1));
+    let sorted = Memo::new(move |_| tokens::listing(&tokens.read(), "", order.get().0, order.get().1));
+    let listing = Memo::new(move |_| tokens::narrowed(&tokens.read(), &sorted.read(), &search.read()));
     let last_page = move || listing.read().len().saturating_sub(1) / PAGE_ROWS;
     let first = move || page.get().min(last_page()) * PAGE_ROWS;
     let rows = move || {

@@ -122,11 +122,8 @@ impl Profile {
     pub fn headline(&self) -> Option<String> {
         let rows = self.activity_table();
         let part = |(own, cells): &(TxActivity, [String; 5])| {
-            let label = if own.label().starts_with(['E', 'N']) {
-                own.label().into()
-            } else {
-                own.label().to_lowercase()
-            };
+            let starts_with_acronym = own.label().chars().take(2).all(char::is_uppercase);
+            let label = if starts_with_acronym { own.label().into() } else { own.label().to_lowercase() };
             format!("{label} {}", cells[4])
         };
         let known: Vec<_> =

@@ -294,10 +294,9 @@ impl Scan {
 
     /// The token contracts seen, the most used first, without metadata.
     pub fn tokens(&self) -> Vec<Token> {
-        let mut tokens: Vec<_> =
-            self.tally.tokens.iter().map(|(&address, &n)| Token::new(address, n)).collect();
-        tokens.sort_by_key(|token| std::cmp::Reverse(token.tx_count));
-        tokens
+        let mut counts: Vec<_> = self.tally.tokens.iter().collect();
+        counts.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
+        counts.into_iter().map(|(address, count)| Token::new(*address, *count)).collect()
     }
 
     /// The text of `checkpoint.json`, from which another process can go on.

@@ -3,7 +3,7 @@
 mod abi;
 mod resolve;
 
-use alloy_primitives::Address;
+use alloy_primitives::{Address, hex};
 pub use resolve::resolve;
 use serde::{Deserialize, Serialize};
 
@@ -78,13 +78,9 @@ pub enum Column {
 /// The indexes of the tokens whose address, symbol or name contains `search`, in the order of `column`.
 /// Blanks come last in both directions.
 pub fn listing(tokens: &[Token], search: &str, column: Column, descending: bool) -> Vec<usize> {
-    let search = search.trim().to_lowercase();
     let lower = |text: &Option<String>| text.as_deref().map(str::to_lowercase);
-    let matches = |token: &Token| {
-        let texts = || [lower(&token.symbol), lower(&token.name), Some(format!("{:#x}", token.address))];
-        search.is_empty() || texts().into_iter().flatten().any(|text| text.contains(&search))
-    };
-    let found = tokens.iter().enumerate().filter(|(_, token)| matches(token));
+    let found = narrowed(tokens, &Vec::from_iter(0..tokens.len()), search);
+    let found = found.into_iter().map(|i| (i, &tokens[i]));
     match column {
         Column::Address => sorted(found.map(|(i, token)| (Some(token.address), i)), descending),
         Column::Symbol => sorted(found.map(|(i, token)| (lower(&token.symbol), i)), descending),
@@ -92,6 +88,28 @@ pub fn listing(tokens: &[Token], search: &str, column: Column, descending: bool)
         Column::Decimals => sorted(found.map(|(i, token)| (token.decimals.map(u64::from), i)), descending),
         Column::TxCount => sorted(found.map(|(i, token)| (Some(token.tx_count), i)), descending),
     }
+}
+
+/// Those of a [`listing`] that contain `search`, so that typing needs no sorting.
+pub fn narrowed(tokens: &[Token], listing: &[usize], search: &str) -> Vec<usize> {
+    let search = search.trim().to_lowercase();
+    let may_be_address = search.bytes().all(|byte| byte == b'x' || byte.is_ascii_hexdigit());
+    let (mut lower, mut address) = (String::new(), hex::Buffer::<20, true>::new());
+    let mut is_in = |text: &String| {
+        if text.is_ascii() {
+            lower.clone_from(text);
+            lower.make_ascii_lowercase();
+        } else {
+            lower = text.to_lowercase();
+        }
+        lower.contains(&search)
+    };
+    let mut matches = |token: &Token| {
+        search.is_empty()
+            || token.symbol.iter().chain(&token.name).any(&mut is_in)
+            || (may_be_address && address.format(&token.address.0.0).contains(&search))
+    };
+    listing.iter().copied().filter(|i| tokens.get(*i).is_some_and(&mut matches)).collect()
 }
 
 fn sorted<K: Ord>(keyed: impl Iterator<Item = (Option<K>, usize)>, descending: bool) -> Vec<usize> {
@@ -111,5 +129,17 @@ mod tests {
         assert_eq!(listing(&tokens, "", Column::Symbol, false), [2, 0, 3, 1]);
         assert_eq!(listing(&tokens, "", Column::Symbol, true), [3, 0, 2, 1]);
         assert_eq!(listing(&tokens, " B ", Column::TxCount, true), [0, 3]);
+    }
+
+    #[test]
+    fn a_search_keeps_the_order_and_finds_addresses_and_names_in_any_script() {
+        let named =
+            |byte, name: &str| Token { name: Some(name.into()), ..Token::new(Address::repeat_byte(byte), 1) };
+        let tokens = [named(0xab, "Éther"), named(0x12, "Cabal"), named(0x34, "Other")];
+        for (search, found) in
+            [("AB", &[1, 0][..]), ("0x1212", &[1]), ("éTH", &[0]), ("ther", &[2, 0]), ("0x21", &[])]
+        {
+            assert_eq!(narrowed(&tokens, &[2, 1, 0], search), found, "{search}");
+        }
     }
 }
