@@ -10,6 +10,8 @@ import { judge, judgeRatio, shown, timed } from "./support.js";
 
 export const CHAIN = process.env.REPRISE_TEST_DATA ? "looped-mainnet" : "generated";
 export const BLOCKS = 2_000;
+/** The two sides take turns, so that a slow spell of the machine falls on both. */
+export const TURNS = 5;
 const TRACED_BLOCKS = 100;
 const CONCURRENCY = 16;
 const CRYO = `import cryo, sys
@@ -28,9 +30,13 @@ async function ours(node, blocks, ...flags) {
 
 const cryo = (node) => timed(process.env.REPRISE_PYTHON, ["-c", CRYO, node.url, `${node.first}:${node.first + BLOCKS}`, newFolder(), CONCURRENCY]);
 
+const mean = (runs) => Object.fromEntries(Object.keys(runs[0]).map((key) => [key, runs.reduce((sum, run) => sum + run[key], 0) / runs.length]));
+
 export async function scan(scope) {
   const node = await chainNode(scope, CHAIN, BLOCKS * 10);
-  const [short, theirs] = [await ours(node, BLOCKS), await cryo(node)];
+  const turns = [];
+  for (let turn = 0; turn < TURNS; turn++) turns.push([await ours(node, BLOCKS), await cryo(node)]);
+  const [short, theirs] = [0, 1].map((side) => mean(turns.map((turn) => turn[side])));
   judgeRatio(`Scan of 2,000 blocks (${CHAIN}) against cryo: CPU`, (short.cpu / BLOCKS) * 1e3, (theirs.cpu / BLOCKS) * 1e3, "ms per block", 0.2);
   judgeRatio("The same: wall time", short.wall, theirs.wall, "s", 1);
 

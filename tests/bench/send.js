@@ -6,19 +6,22 @@ import { join } from "node:path";
 
 import { built, caller, reprise, start } from "../../scripts/lib/tools.js";
 import { newFolder } from "../browser/support.js";
-import { judge, judgeRatio, play, shown, timed } from "./support.js";
+import { counted, judge, judgeRatio, note, play, ratio, shown, timed } from "./support.js";
 
 const COUNT = 500_000;
-const SIGNATURES = 100_000;
+/** Under valgrind, where a run takes thirty times as long. Its start-up counts against it. */
+const COUNTED = 20_000;
+/** Beside the baseline. Both run at once, so that a slow spell of the machine falls on both. */
+const TIMED = 200_000;
 const SCENARIOS = ["eoatx", "erc20tx"];
 const PACED_SECONDS = 20;
 
 /** Sends `count` to a new sink, which must see them all. Gives the rate at which they came, too. */
-async function intoSink(scenario, count, ...args) {
+async function intoSink(scenario, count, args = [], measure = timed) {
   const sink = start(built("sink-node"), []);
   try {
     const node = JSON.parse((await once(sink.stdout, "data"))[0]);
-    const run = await play(node, [scenario, "--count", count, "--throughput", 0, ...args]);
+    const run = await play(node, [scenario, "--count", count, "--throughput", 0, ...args], measure);
     const { transactions, perSecond } = await caller(node.url)("sink_arrivals");
     assert.deepEqual([run.report.confirmed, transactions], [count, count + run.report.setup.confirmed]);
     return { ...run, perSecond };
@@ -27,13 +30,15 @@ async function intoSink(scenario, count, ...args) {
   }
 }
 
-const signing = async () => ((await timed(built("sign-loop"), [SIGNATURES])).cpu / SIGNATURES) * 1e6;
-
 export async function send() {
+  const signing = (await counted(built("sign-loop"), [COUNTED])).instructions;
   for (const scenario of SCENARIOS) {
-    const [before, { cpu, wall }, after] = [await signing(), await intoSink(scenario, COUNT), await signing()];
-    judgeRatio(`500,000 of \`${scenario}\` against signing alone: CPU`, (cpu / COUNT) * 1e6, (before + after) / 2, "µs each", 1.4);
-    judge("The same: cores in use, beside the node", `${shown(cpu / wall)}, for ${shown(COUNT / wall)} per second`, "> 1", cpu / wall > 1);
+    const { instructions } = await intoSink(scenario, COUNTED, [], counted);
+    judgeRatio(`\`${scenario}\` against signing alone: instructions`, instructions / COUNTED, signing / COUNTED, "each", 1.4);
+    const runs = await Promise.all([intoSink(scenario, TIMED), timed(built("sign-loop"), [TIMED])]);
+    note("The same: CPU time", ratio(...runs.map((run) => (run.cpu / TIMED) * 1e6), "µs each"));
+    const { cpu, wall } = await intoSink(scenario, COUNT);
+    judge("500,000 of them: cores in use, beside the node", `${shown(cpu / wall)}, for ${shown(COUNT / wall)} per second`, "> 1", cpu / wall > 1);
   }
 }
 
@@ -48,13 +53,16 @@ export async function soak() {
 export async function plugin() {
   const folder = join(newFolder(), "transfers");
   await reprise(["plugin", "new", folder]);
-  const [native, own] = [await intoSink("eoatx", COUNT), await intoSink("transfers", COUNT, "--plugin", folder)].map((run) => COUNT / run.cpu);
-  judge("The template plugin against `eoatx`", `${shown(own)} against ${shown(native)} per second of CPU: ${shown((own / native) * 100)} %`, "≥ 85 %", own >= native * 0.85);
+  const both = (count, measure) => Promise.all([intoSink("eoatx", count, [], measure), intoSink("transfers", count, ["--plugin", folder], measure)]);
+  const share = ([native, own], unit) => `${shown(own)} against ${shown(native)} ${unit}: ${shown((native / own) * 100)} % of its speed`;
+  const [native, own] = (await both(COUNTED, counted)).map((run) => run.instructions / COUNTED);
+  judge("The template plugin against `eoatx`: instructions", share([native, own], "each"), "≥ 85 %", native >= own * 0.85);
+  note("The same: CPU time", share((await both(TIMED, timed)).map((run) => (run.cpu / TIMED) * 1e6), "µs each"));
 }
 
 export async function pacing() {
   for (const rate of [10, 1_000, 10_000]) {
-    const { perSecond } = await intoSink("eoatx", rate * PACED_SECONDS, "--throughput", rate, "--slot-duration", "1s");
+    const { perSecond } = await intoSink("eoatx", rate * PACED_SECONDS, ["--throughput", rate, "--slot-duration", "1s"]);
     const error = Math.abs(perSecond / rate - 1) * 100;
     judge(`Pacing at ${shown(rate)} per second, by the node's clock`, `${error.toFixed(2)} % off`, "≤ 1 %", error <= 1);
   }

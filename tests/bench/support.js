@@ -23,10 +23,17 @@ export async function timed(program, args) {
   return { cpu: user + system, wall: (performance.now() - began) / 1e3, megabytes: (kibibytes * 1024) / 1e6 };
 }
 
-/** Times a command that sends to `node`, and gives its report too. */
-export async function play(node, args) {
+/** Like `timed`, but gives the `instructions` of the program, as valgrind counts them. The kernel's are not among them. */
+export async function counted(program, args) {
+  const path = join(newFolder(), "counts");
+  await timed("valgrind", ["--quiet", "--tool=cachegrind", "--cache-sim=no", `--cachegrind-out-file=${path}`, program, ...args]);
+  return { instructions: Number(/^summary: (\d+)/m.exec(readFileSync(path, "utf8"))[1]) };
+}
+
+/** Measures a command that sends to `node`, and gives its report too. */
+export async function play(node, args, measure = timed) {
   const path = join(newFolder(), "report.json");
-  const time = await timed(built("reprise"), [...args, "-h", node.url, "-p", node.key ?? ANVIL_KEY, "--report", path]);
+  const time = await measure(built("reprise"), [...args, "-h", node.url, "-p", node.key ?? ANVIL_KEY, "--report", path]);
   return { ...time, report: JSON.parse(readFileSync(path, "utf8")) };
 }
 
@@ -47,7 +54,12 @@ export function judge(work, measured, target, isMet) {
   if (!isMet) process.exitCode = 1;
 }
 
+/** Prints a row that has no target. */
+export const note = (work, measured) => console.log(`| ${work} | ${measured} | | |`);
+
+export const ratio = (ours, baseline, unit) => `${shown(ours)} against ${shown(baseline)} ${unit}: ${shown(ours / baseline)} ×`;
+
 /** Judges `ours` as a multiple of `baseline`, which may be `most` at most. */
 export function judgeRatio(work, ours, baseline, unit, most) {
-  judge(work, `${shown(ours)} against ${shown(baseline)} ${unit}: ${shown(ours / baseline)} ×`, `≤ ${most} ×`, ours / baseline <= most);
+  judge(work, ratio(ours, baseline, unit), `≤ ${most} ×`, ours / baseline <= most);
 }
