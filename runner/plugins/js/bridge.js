@@ -8,28 +8,16 @@ const sendPlain = globals.sendPlain;
 delete globals.host;
 delete globals.sendPlain;
 const { parse, stringify } = JSON;
-/** @type {string[]} */
-const digits = Array(256).fill(undefined);
+/** @type {(this: Uint8Array) => string} */
+const toHex = globals.Uint8Array.prototype.toHex;
 
 /** @type {(key: string, value: unknown) => unknown} */
 function outbound(key, value) {
   if (typeof value === "string") return value;
   if (typeof value === "bigint") return value.toString();
   if (typeof value === "number" && !Number.isFinite(value)) throw new TypeError(`\`${key}\` is ${value}`);
-  if (value instanceof Uint8Array) return hex(value);
+  if (value instanceof Uint8Array) return `0x${toHex.call(value)}`;
   return value;
-}
-
-/**
- * In pieces, since a string for each byte takes sixty times the memory.
- * @param {Uint8Array} bytes
- */
-function hex(bytes) {
-  const pieces = ["0x"];
-  for (let at = 0; at < bytes.length; at += 4096) {
-    pieces.push(Array.from(bytes.subarray(at, at + 4096), (byte) => (digits[byte] ??= byte.toString(16).padStart(2, "0"))).join(""));
-  }
-  return pieces.join("");
 }
 
 /**
