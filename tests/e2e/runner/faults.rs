@@ -209,6 +209,20 @@ async fn a_node_that_never_mines_ends_the_run_with_the_cause() {
 }
 
 #[tokio::test]
+async fn a_node_that_makes_blocks_without_the_transactions_is_not_said_to_have_stopped() {
+    let node = Devnet::anvil("--block-time 0.5").await;
+    let proxy = Proxy::start(&node.url);
+    proxy.rule(|method, _| match method {
+        "eth_sendRawTransaction" => Fate::Answer(json!("0x01")),
+        _ => Fate::Forward,
+    });
+    start_via(&node, &proxy.url, "eoatx -c 10 --stall-timeout 5s", &[])
+        .fail(1, &["gave up", "blocks without them"])
+        .await;
+    assert_eq!(node.mined().await.len(), 0);
+}
+
+#[tokio::test]
 async fn a_node_that_stops_mining_leaves_abandoned_transactions_and_working_wallets() {
     let node = Devnet::anvil("").await;
     let mut run = start(&node, "eoatx -c 1000 -t 10 --max-wallets 2 --stall-timeout 3s");

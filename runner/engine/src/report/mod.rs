@@ -109,7 +109,7 @@ impl Report {
             (_, Some(Limit::Unreadable)) if !self.warnings.is_empty() => &self.warnings.join(" "),
             (Some(error), _) => &error.example,
             (None, Some(Limit::Sending)) => "the node did not answer the sends",
-            (None, _) => "check that the node is mining",
+            (None, _) => "check that the node is mining, and that its blocks have room for them",
         };
         let is_unknown = figures.counts.unverified > 0 || figures.limited_by == Some(Limit::Unreadable);
         Some(format!(

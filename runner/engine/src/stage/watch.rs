@@ -24,6 +24,8 @@ impl Stage {
     /// for any time.
     pub(crate) async fn watch(&self, lane: &Lane, patience: Duration, is_endless: bool) -> Error {
         let mut noticed_at = self.core.outbox.now();
+        // The latest progress, and the head then.
+        let mut since = (noticed_at, self.core.outbox.head());
         loop {
             sleep(CHECK_INTERVAL).await;
             let (now, usual) = (self.core.outbox.now(), self.core.outbox.beat() * 3);
@@ -40,15 +42,18 @@ impl Stage {
                 ));
             }
             let (pending, waited) = (counts.pending(), now.saturating_sub(progress_at));
+            if pending == 0 || progress_at > since.0 {
+                since = (now, self.core.outbox.head());
+            }
             if pending == 0 {
                 noticed_at = now;
             } else if waited >= patience && !(is_endless && counts.mined() > 0) {
-                return Error::Stalled { pending, waited, cause: self.explain(lane, example) };
+                return Error::Stalled { pending, waited, cause: self.explain(lane, example, since.1) };
             } else if now >= noticed_at + NOTICE_INTERVAL.max(waited / 4) {
                 noticed_at = now;
                 let (name, pending) = (&lane.name, counted(pending, "transaction"));
                 if waited > usual.max(NOTICE_INTERVAL * 3) {
-                    let (waited, cause) = (span(waited.as_secs()), self.explain(lane, example));
+                    let (waited, cause) = (span(waited.as_secs()), self.explain(lane, example, since.1));
                     tracing::warn!("{name}: {pending} pending and none mined for {waited}: {cause}");
                 } else if self.started_at().is_none() || waited > usual {
                     tracing::info!("{name}: waiting for {pending} to be mined ({} done)", counts.landed());
@@ -87,7 +92,8 @@ impl Stage {
         lane.policy.fees.cap.is_some_and(|cap| cap < self.core.outbox.ledger().market.base_fee())
     }
 
-    fn explain(&self, lane: &Lane, example: Option<String>) -> String {
+    /// `waits_from` is the head when the wait began.
+    fn explain(&self, lane: &Lane, example: Option<String>, waits_from: u64) -> String {
         let (base_fee, head) = {
             let ledger = self.core.outbox.ledger();
             (format_gwei(ledger.market.base_fee()), ledger.head())
@@ -112,9 +118,14 @@ impl Stage {
                     "the fees are too low for the chain, whose base fee is {base_fee}. Raise `base_fee` or `tip_fee`"
                 )
             }
-            (Some(Limit::NotMined) | None, _) | (_, None) => {
-                format!("the node took them and is at block {head}. Check that it is mining")
-            }
+            (Some(Limit::NotMined) | None, _) | (_, None) => match head.saturating_sub(waits_from) {
+                // One may have been made before they came.
+                0 | 1 => format!("the node took them and is at block {head}. Check that it is mining"),
+                blocks => format!(
+                    "the node took them, and has made {} without them, up to block {head}. Check that its blocks have room for them at their fees",
+                    counted(blocks, "block")
+                ),
+            },
             (Some(limit), Some(example)) => format!("{limit}: {example}"),
         }
     }
