@@ -11,6 +11,8 @@ import { counted, judge, judgeRatio, note, play, ratio, shown, timed } from "./s
 const COUNT = 500_000;
 /** Under valgrind, where a run takes thirty times as long. Its start-up counts against it. */
 const COUNTED = 20_000;
+/** With the usual 4,000, signing them there outlasts the wait for the node, and they are sent twice. */
+const FEW_PENDING = ["--max-pending", 400];
 /** Beside the baseline. Both run at once, so that a slow spell of the machine falls on both. */
 const TIMED = 200_000;
 const SCENARIOS = ["eoatx", "erc20tx"];
@@ -23,7 +25,10 @@ async function intoSink(scenario, count, args = [], measure = timed) {
     const node = JSON.parse((await once(sink.stdout, "data"))[0]);
     const run = await play(node, [scenario, "--count", count, "--throughput", 0, ...args], measure);
     const { transactions, perSecond } = await caller(node.url)("sink_arrivals");
-    assert.deepEqual([run.report.confirmed, transactions], [count, count + run.report.setup.confirmed]);
+    const repeats = transactions - count - run.report.setup.confirmed;
+    assert.equal(run.report.confirmed, count);
+    // Under valgrind a wait may run out. What is then sent again counts against the runner.
+    assert.ok(repeats === 0 || (measure === counted && repeats > 0), `the sink saw ${transactions}`);
     return { ...run, perSecond };
   } finally {
     sink.kill();
@@ -33,7 +38,7 @@ async function intoSink(scenario, count, args = [], measure = timed) {
 export async function send() {
   const signing = (await counted(built("sign-loop"), [COUNTED])).instructions;
   for (const scenario of SCENARIOS) {
-    const { instructions } = await intoSink(scenario, COUNTED, [], counted);
+    const { instructions } = await intoSink(scenario, COUNTED, FEW_PENDING, counted);
     judgeRatio(`\`${scenario}\` against signing alone: instructions`, instructions / COUNTED, signing / COUNTED, "each", 1.4);
     const runs = await Promise.all([intoSink(scenario, TIMED), timed(built("sign-loop"), [TIMED])]);
     note("The same: CPU time", ratio(...runs.map((run) => (run.cpu / TIMED) * 1e6), "µs each"));
@@ -53,9 +58,10 @@ export async function soak() {
 export async function plugin() {
   const folder = join(newFolder(), "transfers");
   await reprise(["plugin", "new", folder]);
-  const both = (count, measure) => Promise.all([intoSink("eoatx", count, [], measure), intoSink("transfers", count, ["--plugin", folder], measure)]);
+  const both = (count, measure, args = []) =>
+    Promise.all([intoSink("eoatx", count, args, measure), intoSink("transfers", count, [...args, "--plugin", folder], measure)]);
   const share = ([native, own], unit) => `${shown(own)} against ${shown(native)} ${unit}: ${shown((native / own) * 100)} % of its speed`;
-  const [native, own] = (await both(COUNTED, counted)).map((run) => run.instructions / COUNTED);
+  const [native, own] = (await both(COUNTED, counted, FEW_PENDING)).map((run) => run.instructions / COUNTED);
   judge("The template plugin against `eoatx`: instructions", share([native, own], "each"), "≥ 85 %", native >= own * 0.85);
   note("The same: CPU time", share((await both(TIMED, timed)).map((run) => (run.cpu / TIMED) * 1e6), "µs each"));
 }

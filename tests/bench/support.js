@@ -26,7 +26,7 @@ export async function timed(program, args) {
 /** Like `timed`, but gives the `instructions` of the program, as valgrind counts them. The kernel's are not among them. */
 export async function counted(program, args) {
   const path = join(newFolder(), "counts");
-  await timed("valgrind", ["--quiet", "--tool=cachegrind", "--cache-sim=no", `--cachegrind-out-file=${path}`, program, ...args]);
+  await timed("valgrind", ["--quiet", "--tool=cachegrind", "--cache-sim=no", "--fair-sched=yes", `--cachegrind-out-file=${path}`, program, ...args]);
   return { instructions: Number(/^summary: (\d+)/m.exec(readFileSync(path, "utf8"))[1]) };
 }
 

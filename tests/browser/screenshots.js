@@ -37,6 +37,15 @@ async function shootConsole(scope, look, options) {
     await app.page.locator("tbody tr").first().waitFor();
     await shoot(page.toLowerCase(), page === "Graphs");
   }
+  await app.visit("Profiler");
+  await app.open("Replay");
+  await app.button("End the replay").click();
+  await app.page.locator("[aria-disabled=false]", { hasText: "Find its capacity" }).click();
+  await app.shows("td", "held");
+  await shoot("searching");
+  await app.button("End the replay").click();
+  await app.shows("#verdict", "This node carries");
+  await shoot("capacity");
 }
 
 for (const [look, options] of Object.entries(LOOKS)) {
@@ -78,6 +87,9 @@ for (const [look, options] of Object.entries(LOOKS)) {
     await app.open(tab);
     await shoot(tab.toLowerCase(), false);
   }
+  await app.fill({ Scale: "many" });
+  await shoot("bad-scale", false);
+  await app.fill({ Scale: 1 });
 
   await app.load(saved("bare.csv", "block_number,timestamp,tx_count\n1,1700000000,10\n2,1700000012,30\n"));
   await app.shows("#mode", "Offline CSV");
