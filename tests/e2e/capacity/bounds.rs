@@ -64,11 +64,12 @@ async fn the_ceilings_on_scale_time_and_eth_hold() {
     assert!(eth["limited_by"] == "eth" && (ETHER / 10..=ETHER / 5).contains(&spent), "{spent} {eth:#}");
 }
 
-#[tokio::test]
-async fn a_runner_that_cannot_make_the_load_gives_a_lower_bound() {
-    let plugin = "import * as api from 'reprise'; export const PluginDescriptor = { name: 't', categories: [{ name: 'C', \
-        scenarios: [{ name: 'slow', async run(context) { await context.pace(async (turn) => { \
-        const until = Date.now() + 40; while (Date.now() < until); return { to: turn.wallet, gas: 21000 } }) } }] }] }";
+/// A search with a plugin that takes 40 ms for each transaction, in the way of `delay`.
+async fn blames_the_runner(delay: &str) {
+    let plugin = "import * as api from 'reprise'; let queue = Promise.resolve(); \
+        export const PluginDescriptor = { name: 't', categories: [{ name: 'C', scenarios: [{ name: 'slow', \
+        async run(context) { await context.pace(async (turn) => { DELAY; return { to: turn.wallet, gas: 21000 } }) } }] }] }"
+        .replace("DELAY", delay);
     let (node, out) = (Devnet::anvil("--block-time 1").await, Out::new());
     fs::write(out.path("plugin.js"), plugin).unwrap();
     let yaml = "- {scenario: slow, config: {throughput: 10, max_wallets: 10}}";
@@ -76,6 +77,17 @@ async fn a_runner_that_cannot_make_the_load_gives_a_lower_bound() {
     let (said, result) = (out.start(&node, &node.url, yaml, &flags).succeed().await, out.result());
     assert!(result["limited_by"] == "runner" && result["is_lower_bound"] == true, "{result:#}");
     assert!(said.stdout.contains("shards") && said.stdout.contains("carries at least"), "{}", said.stdout);
+    assert!(!said.stdout.contains("fell 0 transactions"), "{}", said.stdout);
+}
+
+#[tokio::test]
+async fn a_runner_that_cannot_make_the_load_gives_a_lower_bound() {
+    blames_the_runner("const until = Date.now() + 40; while (Date.now() < until)").await;
+}
+
+#[tokio::test]
+async fn turns_that_wait_in_a_plugin_are_the_runners_limit_too() {
+    blames_the_runner("await (queue = queue.then(() => api.sleep(40)))").await;
 }
 
 #[tokio::test]

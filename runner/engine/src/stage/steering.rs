@@ -45,7 +45,9 @@ impl Spammer {
         let Some((course, schedule)) = progress.course.zip(self.schedule.as_ref()) else { return (0, true) };
         let due = (schedule.turns_until(now) - course.scheduled) * course.factor + 1.0 - PHASE;
         let tally = self.lane.tally();
-        let has_place = tally.places_taken() < tally.window().unwrap_or(u64::MAX).min(course.places);
+        // Where its own unused turns hold most of the places, it does not wait for the node.
+        let has_place = tally.places_taken() < tally.window().unwrap_or(u64::MAX).min(course.places)
+            || tally.held_turns > tally.counts.pending();
         ((due as u64).saturating_sub(progress.issued - course.issued), has_place)
     }
 }

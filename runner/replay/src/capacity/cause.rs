@@ -10,7 +10,7 @@ use reprise_shared::text::{compact, counted, excerpt, grouped, millis, percent, 
 use super::{
     Cause, Step,
     judge::Rules,
-    watch::{Observed, asked, backlog},
+    watch::{Observed, Sample, asked, backlog},
 };
 use crate::preflight::GWEI;
 
@@ -48,7 +48,7 @@ struct Case<'a> {
     seen: &'a Observed,
     step: &'a Step,
     rules: Rules,
-    /// The queue that grew most, or else the longest, and what it held at the end.
+    /// The queue that tells the cause, and what it held at the end.
     queue: Queue,
     waiting: String,
     /// The entry whose backlog has the most gas.
@@ -59,13 +59,19 @@ struct Case<'a> {
 pub(super) fn explain(seen: &Observed, step: &Step, rules: Rules, is_slow: bool) -> (Cause, String) {
     let last = seen.ends()[1];
     let is_growing = step.backlog_per_second > 0.01 * step.asked_tx_per_second;
-    let length = |queue: Queue| last.sum(|own| queue.length(own)) - seen.before.sum(|own| queue.length(own));
+    let length_in = |sample: &Sample, queue: Queue| {
+        sample.sum(|own| queue.length(own)) - seen.before.sum(|own| queue.length(own))
+    };
+    let length = |queue| length_in(last, queue);
     let weight = |queue: &Queue| match is_growing {
         true => seen.trend(|sample| sample.sum(|own| queue.length(own))).0,
         false => length(*queue),
     };
     let queues = [Queue::Unmade, Queue::Unsent, Queue::Pooled].into_iter();
     let queue = queues.max_by(|a, b| weight(a).total_cmp(&weight(b))).unwrap_or(Queue::Pooled);
+    // A runner that is behind sends in bursts, which make the later queues seem to grow.
+    let throughout = |queue| seen.samples.iter().map(|sample| length_in(sample, queue)).sum::<f64>();
+    let queue = if throughout(Queue::Unmade) > throughout(queue) { Queue::Unmade } else { queue };
     let lagging: Vec<_> =
         (0..last.gauges.len()).filter(|at| seen.growth(Some(*at), rules.beat).is_some()).collect();
     let gas_behind = |at: &usize| {

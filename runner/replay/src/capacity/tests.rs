@@ -88,6 +88,22 @@ fn the_cause_is_where_transactions_queue() {
 }
 
 #[test]
+fn the_bursts_of_a_runner_that_is_behind_are_not_held_against_the_node() {
+    let with_unmade = |unmade: [u64; 4]| {
+        cause(24, |seen| {
+            seen.samples.truncate(4);
+            for ((sample, pooled), unmade) in seen.samples.iter_mut().zip([0, 8, 9, 15]).zip(unmade) {
+                let own = &mut sample.gauges[0];
+                own.counts.submitted = own.counts.confirmed + pooled;
+                (own.pooled, own.unmade) = (pooled, unmade);
+            }
+        })
+    };
+    assert_eq!(with_unmade([12, 11, 10, 15]), Some(Cause::Runner));
+    assert_eq!(with_unmade([0, 1, 0, 1]), Some(Cause::BlockBuilding));
+}
+
+#[test]
 fn one_rare_entry_that_falls_behind_fails_the_step() {
     let with_blobs = |seen: &mut Observed| {
         for sample in [&mut seen.before, &mut seen.after].into_iter().chain(&mut seen.samples) {

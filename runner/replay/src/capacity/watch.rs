@@ -167,15 +167,17 @@ impl Watch<'_> {
 
     async fn drain(&mut self, seen: &mut Observed) {
         let pending = |run: &Run| run.gauges().iter().map(|gauge| gauge.counts.pending()).sum::<u64>();
+        // Turns that a slow scenario still holds would count in the next step.
+        let left = |run: &Run| pending(run) + run.gauges().iter().map(|gauge| gauge.unmade).sum::<u64>();
         let (mut least, mut moved_at) = (u64::MAX, self.now());
         let mut highest_fee = f64::INFINITY;
-        while pending(self.run) > 0 && self.now() < moved_at + self.patience() && !self.cannot_go_on() {
+        while left(self.run) > 0 && self.now() < moved_at + self.patience() && !self.cannot_go_on() {
             // What is priced out waits for the base fee to fall.
             let fee = self.look().and_then(|block| block.base_fee_gwei).unwrap_or(highest_fee);
             let is_above_a_cap =
                 self.run.gauges().iter().any(|own| own.fee_cap.is_some_and(|cap| fee * GWEI > cap as f64));
-            if pending(self.run) < least || (is_above_a_cap && fee < highest_fee) {
-                (least, moved_at) = (pending(self.run).min(least), self.now());
+            if left(self.run) < least || (is_above_a_cap && fee < highest_fee) {
+                (least, moved_at) = (left(self.run).min(least), self.now());
             }
             highest_fee = fee;
             sleep(POLL * 5).await;
