@@ -11,7 +11,7 @@ import { counted, judge, judgeRatio, note, play, ratio, shown, timed } from "./s
 const COUNT = 500_000;
 /** Under valgrind, where a run takes thirty times as long. Its start-up counts against it. */
 const COUNTED = 20_000;
-/** With the usual 4,000, signing them there outlasts the wait for the node, and they are sent twice. */
+/** With the usual 4,000, waits for the node run out there, and what is sent twice would be counted. */
 const FEW_PENDING = ["--max-pending", 400];
 /** Beside the baseline. Both run at once, so that a slow spell of the machine falls on both. */
 const TIMED = 200_000;
@@ -24,11 +24,10 @@ async function intoSink(scenario, count, args = [], measure = timed) {
   try {
     const node = JSON.parse((await once(sink.stdout, "data"))[0]);
     const run = await play(node, [scenario, "--count", count, "--throughput", 0, ...args], measure);
-    const { transactions, perSecond } = await caller(node.url)("sink_arrivals");
-    const repeats = transactions - count - run.report.setup.confirmed;
-    assert.equal(run.report.confirmed, count);
+    const { transactions, repeats, perSecond } = await caller(node.url)("sink_arrivals");
+    assert.deepEqual([run.report.confirmed, transactions], [count, count + run.report.setup.confirmed]);
     // Under valgrind a wait may run out. What is then sent again counts against the runner.
-    assert.ok(repeats === 0 || (measure === counted && repeats > 0), `the sink saw ${transactions}`);
+    assert.ok(repeats === 0 || measure === counted, `${repeats} were sent twice`);
     return { ...run, perSecond };
   } finally {
     sink.kill();

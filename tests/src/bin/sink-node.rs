@@ -1,17 +1,17 @@
 //! A node for benchmarks, which takes every transaction unchecked and mines each request as a block at once.
 //!
-//! Every account is rich, and receipts are as long as geth's. It prints a line of JSON with its `url`, and ends
-//! when its input does. The method `sink_arrivals` tells what it has seen.
+//! Every account is rich, receipts are as long as geth's, and what is sent twice is mined once. It prints a line of
+//! JSON with its `url`, and ends when its input does. The method `sink_arrivals` tells what it has seen.
 
 use std::{
-    collections::VecDeque,
+    collections::{VecDeque, hash_map::Entry},
     fmt::Write,
     io,
     sync::{Arc, Mutex},
     time::Instant,
 };
 
-use alloy_primitives::{B256, U256, hex, keccak256};
+use alloy_primitives::{B256, U256, hex, keccak256, map::B256Map};
 use axum::{Router, extract::State, routing::post, serve::ListenerExt};
 use serde::Deserialize;
 use serde_json::{Value, json, value::RawValue};
@@ -34,13 +34,50 @@ struct Sink {
     head: u64,
     /// The hash and the length of each transaction of the latest blocks.
     blocks: VecDeque<Vec<(B256, usize)>>,
+    /// The block and the length of each of those.
+    known: B256Map<(u64, usize)>,
     transactions: u64,
+    repeats: u64,
     /// When the first block came and what it held, and when the latest did.
     span: Option<(Instant, u64, Instant)>,
 }
 
 fn block_hash(number: u64) -> B256 {
     U256::from(number).into()
+}
+
+/// The one string among `params`.
+fn only(params: &RawValue) -> &str {
+    params.get().trim_matches(['[', '"', ']'])
+}
+
+fn receipts(number: u64, txs: &[(B256, usize)], [open, close]: [&str; 2]) -> Option<String> {
+    let (word, bloom) = (B256::repeat_byte(7), "0".repeat(512));
+    let place = format!(
+        r#""blockHash":"{}","blockNumber":"{number:#x}","transactionIndex":"0x1""#,
+        block_hash(number)
+    );
+    let log = format!(
+        r#"{{"address":"{ADDRESS}","topics":["{word}","{word}","{word}"],"data":"{word}",{place},"transactionHash":"{word}","logIndex":"0x1","removed":false}}"#
+    );
+    let (logs, created) = (format!("{log},{log}"), format!("\"{ADDRESS}\""));
+    let rest = format!(
+        r#"{place},"from":"{ADDRESS}","to":"{ADDRESS}","cumulativeGasUsed":"0x5208","gasUsed":"0x5208","effectiveGasPrice":"0x7","status":"0x1","type":"0x2","logsBloom":"0x{bloom}""#
+    );
+    let mut list = String::from(open);
+    for (at, (hash, bytes)) in txs.iter().enumerate() {
+        let (logs, created) = (
+            if *bytes > CALL_BYTES { &logs } else { "" },
+            if *bytes > DEPLOYMENT_BYTES { &created } else { "null" },
+        );
+        let comma = if at > 0 { "," } else { "" };
+        write!(
+            list,
+            r#"{comma}{{"transactionHash":"{hash}","contractAddress":{created},"logs":[{logs}],{rest}}}"#
+        )
+        .ok()?;
+    }
+    Some(list + close)
 }
 
 impl Sink {
@@ -65,51 +102,38 @@ impl Sink {
         Some(header.to_string())
     }
 
-    fn receipts(&self, params: &RawValue) -> Option<String> {
-        let (number, txs) = self.block(params)?;
-        let (word, bloom) = (B256::repeat_byte(7), "0".repeat(512));
-        let place = format!(
-            r#""blockHash":"{}","blockNumber":"{number:#x}","transactionIndex":"0x1""#,
-            block_hash(number)
-        );
-        let log = format!(
-            r#"{{"address":"{ADDRESS}","topics":["{word}","{word}","{word}"],"data":"{word}",{place},"transactionHash":"{word}","logIndex":"0x1","removed":false}}"#
-        );
-        let (logs, created) = (format!("{log},{log}"), format!("\"{ADDRESS}\""));
-        let rest = format!(
-            r#"{place},"from":"{ADDRESS}","to":"{ADDRESS}","cumulativeGasUsed":"0x5208","gasUsed":"0x5208","effectiveGasPrice":"0x7","status":"0x1","type":"0x2","logsBloom":"0x{bloom}""#
-        );
-        let mut list = String::from("[");
-        for (at, (hash, bytes)) in txs.iter().enumerate() {
-            let (logs, created) = (
-                if *bytes > CALL_BYTES { &logs } else { "" },
-                if *bytes > DEPLOYMENT_BYTES { &created } else { "null" },
-            );
-            let comma = if at > 0 { "," } else { "" };
-            write!(
-                list,
-                r#"{comma}{{"transactionHash":"{hash}","contractAddress":{created},"logs":[{logs}],{rest}}}"#
-            )
-            .ok()?;
-        }
-        Some(list + "]")
+    fn receipt(&self, params: &RawValue) -> Option<String> {
+        let hash: B256 = only(params).parse().ok()?;
+        let (number, bytes) = self.known.get(&hash)?;
+        receipts(*number, &[(hash, *bytes)], ["", ""])
     }
 
-    fn result(&self, Call { method, params, .. }: &Call, mined: &mut Vec<(B256, usize)>) -> Option<String> {
+    fn result(
+        &mut self,
+        Call { method, params, .. }: &Call,
+        mined: &mut Vec<(B256, usize)>,
+    ) -> Option<String> {
         let fixed = match *method {
             "eth_sendRawTransaction" => {
-                let raw = hex::decode(params.get().trim_matches(['[', '"', ']'])).ok()?;
-                mined.push((keccak256(&raw), raw.len()));
-                return Some(format!("\"{}\"", mined.last()?.0));
+                let raw = hex::decode(only(params)).ok()?;
+                let hash = keccak256(&raw);
+                match self.known.entry(hash) {
+                    Entry::Occupied(_) => self.repeats += 1,
+                    Entry::Vacant(place) => mined.push((hash, place.insert((self.head + 1, raw.len())).1)),
+                }
+                return Some(format!("\"{hash}\""));
             }
             "eth_getBlockByNumber" => return self.header(params),
-            "eth_getBlockReceipts" => return self.receipts(params),
+            "eth_getBlockReceipts" => {
+                return self.block(params).and_then(|(number, txs)| receipts(number, txs, ["[", "]"]));
+            }
+            "eth_getTransactionReceipt" => return self.receipt(params),
             "eth_blockNumber" => return Some(format!("\"{:#x}\"", self.head)),
             "sink_arrivals" => {
                 let (first, in_first, last) = self.span?;
                 let per_second = (self.transactions - in_first) as f64 / (last - first).as_secs_f64();
                 return Some(
-                    json!({ "transactions": self.transactions, "perSecond": per_second }).to_string(),
+                    json!({ "transactions": self.transactions, "repeats": self.repeats, "perSecond": per_second }).to_string(),
                 );
             }
             "eth_chainId" => "0x539",
@@ -128,7 +152,9 @@ impl Sink {
         let (now, count) = (Instant::now(), block.len() as u64);
         self.span.get_or_insert((now, count, now)).2 = now;
         (self.head, self.transactions) = (self.head + 1, self.transactions + count);
-        self.blocks.drain(..(self.blocks.len() + 1).saturating_sub(KEPT_BLOCKS));
+        for (hash, _) in self.blocks.drain(..(self.blocks.len() + 1).saturating_sub(KEPT_BLOCKS)).flatten() {
+            self.known.remove(&hash);
+        }
         self.blocks.push_back(block);
     }
 }
