@@ -3,7 +3,7 @@
 use leptos::prelude::{document, window};
 use reprise_shared::{
     csv::whole_number,
-    plan::Mapping,
+    plan::{Mapping, PlanError, SCALE_RANGE},
     scan::{Preset, Range, Selection, Tuning},
     text::excerpt,
 };
@@ -91,6 +91,10 @@ fn number(label: &str, text: &str) -> Result<Option<u64>, String> {
 }
 
 impl Settings {
+    pub(crate) fn scale(&self) -> Result<f64, PlanError> {
+        self.scale.trim().parse().ok().filter(|scale| SCALE_RANGE.contains(scale)).ok_or(PlanError::Scale)
+    }
+
     /// The stored settings, under the endpoint and range that the page's server suggests, if it does.
     pub(crate) fn load() -> Self {
         let stored =

@@ -6,7 +6,6 @@ use gloo_net::http::Method;
 use leptos::prelude::*;
 use reprise_shared::{
     api::{Replay, ReplayForm},
-    plan::PlanError,
     profile::Profile,
 };
 
@@ -30,7 +29,7 @@ pub(crate) fn ReplayCard(profile: Arc<Profile>) -> impl IntoView {
     let start = move |is_search: bool| {
         let (profile, settings, slots) = (profile.to_json(), state.settings.get(), whole("Slots", slots));
         daemon.act(problem, async move {
-            let scale = Some(settings.scale.trim().parse().map_err(|_| PlanError::Scale.to_string())?);
+            let scale = Some(settings.scale().map_err(|error| error.to_string())?);
             let (route, slots) = if is_search { ("/capacity", None) } else { ("/replays", Some(slots?)) };
             let form = ReplayForm { profile, mapping: settings.mapping, scale, slots, bursts: false };
             is_starting.set(true);

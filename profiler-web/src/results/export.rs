@@ -32,11 +32,11 @@ pub(super) fn Export(profile: Arc<Profile>) -> impl IntoView {
     let state = State::get();
     let slot = significant(profile.slot_seconds(), 4);
     let mapping = Memo::new(move |_| state.settings.read().mapping.clone());
-    let scale = Memo::new(move |_| state.settings.read().scale.clone());
+    let scale = Memo::new(move |_| state.settings.read().scale().ok());
     let world = Memo::new(move |_| state.settings.read().world.clone());
     let plan = Memo::new_with_compare(
         move |_| {
-            let scale = scale.get().trim().parse().map_err(|_| PlanError::Scale)?;
+            let scale = scale.get().ok_or(PlanError::Scale)?;
             let mut target = Target::default();
             target.world = world.get().trim().parse().map_err(|_| PlanError::World)?;
             Plan::for_target(&profile, mapping.get().parse()?, scale, &target)

@@ -1,10 +1,7 @@
 use std::sync::Arc;
 
 use leptos::prelude::*;
-use reprise_shared::{
-    plan::{Mapping, PlanError, SCALE_RANGE},
-    profile::Profile,
-};
+use reprise_shared::{plan::Mapping, profile::Profile};
 
 use crate::{
     browser::download,
@@ -20,9 +17,8 @@ pub(super) fn Replay(profile: Arc<Profile>) -> impl IntoView {
         return view! { <ReplayCard profile /> }.into_any();
     }
     let state = State::get();
-    let scale =
-        move || state.settings.read().scale.trim().parse().ok().filter(|scale| SCALE_RANGE.contains(scale));
-    let problem = Signal::derive(move || scale().is_none().then(|| PlanError::Scale.to_string().into()));
+    let scale = move || state.settings.read().scale();
+    let problem = Signal::derive(move || scale().err().map(|error| error.to_string().into()));
     let command = move |name: &'static str| {
         let line = move || {
             let mapping = state.settings.read().mapping.parse::<Mapping>().unwrap_or_default().name();
