@@ -44,6 +44,29 @@ async fn one_missing_receipt_holds_up_nothing_else() {
 }
 
 #[tokio::test]
+async fn a_call_that_the_node_aborts_is_tried_five_times() {
+    let play = async |aborted: u64| {
+        let (node, calls) = (anvil().await, Arc::new(AtomicU64::new(0)));
+        let middle = Middle::start(&node.url, move |asked: Asked| {
+            let is_aborted = asked.method == "eth_call" && calls.fetch_add(1, Relaxed) < aborted;
+            async move {
+                if is_aborted {
+                    Err("execution aborted (timeout = 5s)".into())
+                } else {
+                    asked.forward().await
+                }
+            }
+        })
+        .await;
+        (start_via(&node, &middle.url, "worldtx -c 2 --max-wallets 2", &[]), middle, node)
+    };
+    let ((passing, _middle, _node), (lasting, _other_middle, _other_node)) =
+        tokio::join!(play(4), play(u64::MAX));
+    assert_eq!(passing.succeed().await.count("confirmed"), 2);
+    lasting.fail(1, &["eth_call", "execution aborted"]).await;
+}
+
+#[tokio::test]
 async fn a_null_round_is_passed() {
     let node = anvil().await;
     let gap = node.head().await + 5;

@@ -85,7 +85,11 @@ async fn compare(node: &Devnet, runs: &[&str], tolerance: f64, rows: &[Row]) {
         let all =
             actions.get(name).unwrap_or_else(|| panic!("{scenario} has no `{name}`: {:?}", actions.keys()));
         let succeeded: Vec<_> = all.iter().filter(|mined| mined.receipt["status"] == "0x1").collect();
-        let counted = if scenario.ends_with("fuzz") { all.iter().collect() } else { succeeded.clone() };
+        let mut counted = if scenario.ends_with("fuzz") { all.iter().collect() } else { succeeded.clone() };
+        if scenario == "evm-fuzz" {
+            // Each starts with its number. The chain's order would trace other programs from run to run.
+            counted.sort_by_key(|mined| mined.tx["input"].as_str());
+        }
         let mean =
             |of: fn(&Mined) -> f64| counted.iter().map(|mined| of(mined)).sum::<f64>() / counted.len() as f64;
         let mut traced = Vec::new();

@@ -41,6 +41,8 @@ const RETRY_PAUSE: Duration = Duration::from_millis(200);
 const STRAGGLER_WAIT: Duration = Duration::from_secs(1);
 /// How often a read is tried that a node refuses in unknown words.
 const UNKNOWN_TRIES: u32 = 5;
+/// geth's words for a call that took too long. Its first with a KZG proof may, so it is tried as often.
+const ABORTED: &str = "execution aborted";
 
 /// How long one request of a read may take. A lost reply costs little, and a slow node gets more time
 /// with each failure.
@@ -226,6 +228,9 @@ impl Clients {
                         (results[*index], progress_at, unknown) = (value, Instant::now(), 0)
                     }
                     Ok(None) => refusal = Some((ErrorKind::Other, "null".to_owned())),
+                    Err(CallError::Refused(error)) if error.message.starts_with(ABORTED) => {
+                        refusal = Some((ErrorKind::Other, error.to_string()));
+                    }
                     Err(CallError::Refused(error)) => refusal = Some((error.kind(), error.to_string())),
                     Err(_) => {}
                 }
