@@ -6,7 +6,7 @@ use reprise_shared::text::{compact, counted, excerpt, millis, percent, significa
 use super::{
     Cause, Step,
     cause::explain,
-    ladder::Rung,
+    ladder::{Rung, SATURATED},
     watch::{Observed, Sample, asked, backlog},
 };
 
@@ -145,7 +145,7 @@ pub(super) fn judge(seen: &Observed, Rung { scale, is_long }: Rung, rules: Rules
             Cause::BlobLimit => seen.carried(|own| f64::from(own.has_blobs)),
             _ => step.mined_share,
         };
-        step.is_vague = cause == Cause::BlockBuilding && !has_grown;
+        step.is_vague = cause == Cause::BlockBuilding && (!has_grown || step.mined_share >= SATURATED);
     }
     step
 }

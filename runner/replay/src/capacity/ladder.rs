@@ -7,7 +7,7 @@ pub(super) const RESOLUTION: f64 = 1.08;
 /// The load is doubled, or quadrupled while blocks are emptier than this.
 const NEARLY_EMPTY: f64 = 0.05;
 /// A step that mined less than this share shows how much the node takes, and the next two lie around that.
-const SATURATED: f64 = 0.93;
+pub(super) const SATURATED: f64 = 0.93;
 const AROUND: [f64; 2] = [0.975, 1.05];
 /// Loads closer than this are the same.
 const SAME: f64 = 1.02;

@@ -104,6 +104,12 @@ fn the_bursts_of_a_runner_that_is_behind_are_not_held_against_the_node() {
 }
 
 #[test]
+fn a_step_that_nearly_held_leaves_the_cause_to_a_clearer_one() {
+    let is_vague = |mined| judge(&observed(mined), Rung { scale: 1.0, is_long: false }, RULES).is_vague;
+    assert_eq!([94, 90].map(is_vague), [true, false]);
+}
+
+#[test]
 fn one_rare_entry_that_falls_behind_fails_the_step() {
     let with_blobs = |seen: &mut Observed| {
         for sample in [&mut seen.before, &mut seen.after].into_iter().chain(&mut seen.samples) {
