@@ -117,8 +117,14 @@ async fn the_default_load_and_the_fuzzers_run_with_none_failing_and_set_up_again
         };
         eventually("the new chain", async || (site.node.head().await > 4).then_some(())).await;
         let before = so_far().await;
+        let mut last = before.clone();
         eventually("every member", async || {
-            so_far().await.iter().zip(&before).all(|(now, then)| *now > then + 6).then_some(())
+            let now = so_far().await;
+            if now != last {
+                println!("confirmed: {now:?}, from {before:?}");
+                last = now;
+            }
+            last.iter().zip(&before).all(|(now, then)| *now > then + 6).then_some(())
         })
         .await;
         for id in (11..=23).chain(31..=33) {

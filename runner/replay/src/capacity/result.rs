@@ -114,7 +114,7 @@ pub struct Step {
     /// What shows that.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub evidence: String,
-    /// No queue was seen to grow and no error was met, so that the cause is a guess.
+    /// No error was met, and no queue was seen to grow or the step nearly held, so that the cause is a guess.
     #[serde(skip)]
     pub(super) is_vague: bool,
     /// Mined over asked, in what gave way: gas, blobs, or else transactions.
