@@ -45,7 +45,7 @@ pub enum ReplayError {
     #[error("the profile's first blocks have no transactions to follow. Leave out the bursts")]
     NoBursts,
     /// No whole block lies in the steady part of the run.
-    #[error("the devnet made too few blocks during the run to measure it. Play more slots, or longer ones")]
+    #[error("the run ended with too few blocks to measure it. Let it play more slots, or longer ones")]
     NoWindow,
     /// The blocks that were played are gone.
     #[error("the chain was reset, so what was played cannot be measured. Play it again")]

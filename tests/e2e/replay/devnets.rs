@@ -98,7 +98,8 @@ async fn an_interrupt_still_gives_a_report_and_even_a_kill_leaves_no_anvil() {
             .env("REPRISE_ANVIL", wrapper)
             .spawn()
             .unwrap();
-        case.logs("of 503: block 9 ").await;
+        // Counted from the end of the set-up, whose blocks vary in number.
+        case.logs("of 503: block", 7).await;
         let shell = |script: String| std::process::Command::new("sh").args(["-c", &script]).output().unwrap();
         assert!(shell(format!("kill -s {signal} {}", process.id().unwrap())).status.success());
         if signal == "INT" {

@@ -98,8 +98,8 @@ impl Case {
         self.json("replay/fidelity.json")
     }
 
-    async fn logs(&self, words: &str) {
-        eventually(words, async || self.text("log").contains(words).then_some(())).await;
+    async fn logs(&self, words: &str, times: usize) {
+        eventually(words, async || (self.text("log").matches(words).count() >= times).then_some(())).await;
     }
 
     #[track_caller]
