@@ -14,7 +14,17 @@ pub fn reprise_path() -> PathBuf {
 
 /// A command for the binary, untouched by the caller's own Reprise settings and proxies.
 pub fn reprise() -> Command {
-    let mut command = Command::new(reprise_path());
+    isolated(Command::new(reprise_path()))
+}
+
+/// The same, for a process that hears a hangup even if the tests run under `nohup`.
+pub fn reprise_with_hangups() -> Command {
+    let mut command = Command::new("env");
+    command.arg("--default-signal=HUP").arg(reprise_path());
+    isolated(command)
+}
+
+fn isolated(mut command: Command) -> Command {
     command.env_remove("REPRISE_RPC").env_remove("REPRISE_PRIVKEY").env("NO_PROXY", "127.0.0.1,localhost");
     // No plugin that the user has installed.
     command.env("XDG_DATA_HOME", reprise_path().with_extension("none"));

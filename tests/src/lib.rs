@@ -9,7 +9,7 @@ pub mod raw;
 pub mod recorded;
 pub mod typical;
 
-pub use binary::{reprise, reprise_path};
+pub use binary::{reprise, reprise_path, reprise_with_hangups};
 
 /// Says that the running test is skipped, and why, past the test harness's capture of output.
 pub fn say_skipped(reason: &str) {

@@ -63,8 +63,9 @@ fn a_full_disk_leaves_the_earlier_results_as_they_were() {
 fn stop_and_resume(signal: &str) {
     let (node, dir) = (node(Faults { delay_ms: 100, ..Faults::default() }), TempDir::new().unwrap());
     let arguments = format!("--rpc {} --last 60 --page 1 --concurrency 1", node.url());
-    let mut child =
-        profile_command(&dir, &arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    let mut command = reprise_tests::reprise_with_hangups();
+    command.arg("profile").arg("--out-dir").arg(dir.path()).args(arguments.split_whitespace());
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
     let under_way = (0..3_000).any(|_| {
         sleep(Duration::from_millis(10));
         node.seen().count("eth_getBlockByNumber") > 2

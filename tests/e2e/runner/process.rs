@@ -3,7 +3,7 @@
 use std::{fs, os::unix::fs::symlink};
 
 use axum::{Router, routing::get};
-use reprise_tests::{devnet::Devnet, reprise};
+use reprise_tests::{devnet::Devnet, reprise_with_hangups};
 use serde_json::Value;
 
 use super::support::*;
@@ -24,7 +24,7 @@ async fn a_report_goes_through_a_link_and_into_a_device() {
 
 #[tokio::test]
 async fn a_hangup_ends_a_run_with_its_report_and_a_proxy_is_not_asked_for_loopback() {
-    let (node, mut command) = (Devnet::anvil("--block-time 0.5").await, reprise());
+    let (node, mut command) = (Devnet::anvil("--block-time 0.5").await, reprise_with_hangups());
     command.env_remove("NO_PROXY").env_remove("no_proxy").env("HTTP_PROXY", serve(Router::new()).await);
     let arguments =
         format!("eoatx -t 5 --max-wallets 2 -h {} -p {} --report report.json", node.url, node.key);
