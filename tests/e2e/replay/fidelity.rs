@@ -61,7 +61,8 @@ async fn thirty_mainnet_blocks_on_anvil() {
 #[tokio::test]
 async fn a_polygon_block_on_anvil() {
     let Some(data) = recorded::data_dir() else { return };
-    let _core = CORES.acquire().await;
+    // anvil needs most of a core for so many transactions, and once it is behind, its pool slows it further.
+    let _cores = CORES.acquire_many(2).await;
     holds("Polygon", recorded::repeated(&data, "polygon/50000000", 1, 2), &Devnet::anvil(ANVIL).await).await;
 }
 

@@ -18,7 +18,7 @@ async fn sends_of(arguments: &str) -> (BTreeSet<String>, Vec<Mined>) {
         async move { asked.forward().await }
     })
     .await;
-    let run = start_via(&node, &middle.url, arguments, &[]).succeed().await;
+    let run = start_via(&node, &middle.url, &format!("{arguments} {WAITS_FOR_KZG}"), &[]).succeed().await;
     let mut mined = node.mined().await;
     mined.retain(|mined| number(&mined.tx["blockNumber"]) > run.count("start_block").into());
     (std::mem::take(&mut sent.lock().unwrap()), mined)

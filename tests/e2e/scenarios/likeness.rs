@@ -238,7 +238,8 @@ async fn evm_fuzz() {
         ("opcodes", ("creation", 947_561.0, 0.1, 3.6, 0.94)),
         ("precompiles", ("creation", 452_150.0, 1.0, 1.4, 0.16)),
     ] {
-        on_osaka(&[&format!("evm-fuzz -c 200 --payload-seed 01 --fuzz-mode {mode}")], OURS, &[row]).await;
+        let run = format!("evm-fuzz -c 200 --payload-seed 01 --fuzz-mode {mode} {WAITS_FOR_KZG}");
+        on_osaka(&[&run], OURS, &[row]).await;
     }
 }
 

@@ -21,6 +21,9 @@ use serde_json::{Value, json};
 
 use crate::runner::support::*;
 
+/// anvil answers nothing while it loads its KZG set-up, which can take over a minute on a busy machine.
+const WAITS_FOR_KZG: &str = "--stall-timeout 140s";
+
 /// The transactions of this type, all of which must have succeeded.
 async fn of_type(node: &Devnet, kind: u128) -> Vec<Mined> {
     let mut mined = node.mined().await;
