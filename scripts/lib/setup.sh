@@ -67,7 +67,7 @@ need_geth() {
   "$REPRISE_GETH" version 2>/dev/null | grep -F "Version: ${GETH_VERSION#v}" >/dev/null && return
   have go || die "Install Go, which builds geth."
   say "Building geth $GETH_VERSION into $TOOLS"
-  GOBIN=$TOOLS/bin go install "github.com/ethereum/go-ethereum/cmd/geth@$GETH_VERSION"
+  GOBIN=$TOOLS/bin go install -gcflags=all=-dwarf=false -ldflags='-s -w' "github.com/ethereum/go-ethereum/cmd/geth@$GETH_VERSION"
 }
 
 # need_python_package REQUIREMENT: installs it into a Python of our own, and names that in REPRISE_PYTHON.
