@@ -66,10 +66,15 @@ impl Timetable {
         let last = in_time.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
         let seen = last.seen_seconds - before.seen_seconds;
         let stamped = last.timestamp.saturating_sub(before.timestamp) as f64;
+        // Over a second is no rounding: a busy runner has seen the block at one end late.
+        let was_late = (stamped - seen).abs() > 1.0
+            && stamps_keep_pace(
+                &blocks[opening..blocks.partition_point(|block| block.number <= last.number)],
+            );
         let seconds = if wanted - last.seen_seconds > 2.0 * self.block_interval.max(MIN_LEAD) {
             // The chain stood still, and that time counts against it.
             wanted - before.seen_seconds
-        } else if (stamped - seen).abs() <= seen * CLOCK_AGREEMENT {
+        } else if was_late || (stamped - seen).abs() <= seen * CLOCK_AGREEMENT {
             stamped
         } else {
             seen
@@ -80,6 +85,17 @@ impl Timetable {
             slots: seconds / self.slot,
         })
     }
+}
+
+/// Whether the timestamps run with the clock, going by the block of the first and of the last third that was seen
+/// soonest.
+fn stamps_keep_pace(blocks: &[BlockRecord]) -> bool {
+    let lag = |block: &&BlockRecord| block.seen_seconds - block.timestamp as f64;
+    let third = blocks.len() / 3;
+    let soonest = [&blocks[..third], &blocks[blocks.len() - third..]]
+        .map(|part| part.iter().min_by(|a, b| lag(a).total_cmp(&lag(b))));
+    let [Some(early), Some(late)] = soonest else { return false };
+    (lag(&late) - lag(&early)).abs() <= (late.seen_seconds - early.seen_seconds) * CLOCK_AGREEMENT
 }
 
 #[cfg(test)]
@@ -113,6 +129,18 @@ mod tests {
     fn made_up_timestamps_yield_to_the_clock() {
         let window = timetable(0.5, 0.25).window(&blocks(100, 0.25, 1), 21.5).unwrap();
         assert_eq!((window.first, window.last, window.slots.round()), (5, 84, 40.0));
+    }
+
+    #[test]
+    fn a_block_that_is_seen_late_does_not_change_the_rate() {
+        for late in [1, 41] {
+            let mut blocks = blocks(45, 2.0, 2);
+            blocks[late].seen_seconds += 1.8;
+            // At the end the one before it too, so that the window ends on a late one.
+            blocks[late - 1].seen_seconds += if late == 1 { 0.0 } else { 1.8 };
+            let window = timetable(2.0, 2.0).window(&blocks, 86.0).unwrap();
+            assert_eq!(window.slots, (window.last - window.first + 1) as f64, "{late}: {window:?}");
+        }
     }
 
     #[test]
