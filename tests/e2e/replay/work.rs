@@ -169,6 +169,7 @@ impl Sums {
 
     /// The share of a block's accounts (0) or slots (1) that the 20 blocks before did not touch.
     fn cold_share(&self, kind: usize) -> f64 {
+        assert!(self.touched.len() > 20, "the node made only {} blocks", self.touched.len());
         let counts = self.touched.windows(21).map(|blocks| {
             let is_cold = |id: &&String| blocks[..20].iter().all(|earlier| !earlier[kind].contains(*id));
             [blocks[20][kind].iter().filter(is_cold).count(), blocks[20][kind].len()]
@@ -197,7 +198,8 @@ async fn geth_does_for_the_copy_what_it_did_for_the_real_blocks() {
     let _core = CORES.acquire().await;
     let Some(node) = Devnet::osaka_geth("--dev.period 2").await else { return };
     let (case, _) = Case::scanned_with(recorded::recent_traced(&data, 10), "--traces");
-    let fidelity = case.replay(Some(&node), "--slots 30 --slot-duration 2s --trace-time 5m").await;
+    // geth adds the time of building a block to its period, and the cold shares need over 20 blocks.
+    let fidelity = case.replay(Some(&node), "--slots 40 --slot-duration 2s --trace-time 5m").await;
     let [first, last] = ["first_block", "last_block"].map(|edge| fidelity[edge].as_u64().unwrap());
     let (mut source, replay) = (Sums::default(), Sums::of_devnet(&node, first..=last).await);
     let recent = recorded::traced_numbers(&data).into_iter().filter(|number| *number >= RECENT);

@@ -178,6 +178,7 @@ async fn the_first_releases_export_still_plays() {
 /// Spamoor sees the file without its `reprise` maps.
 #[tokio::test]
 async fn at_whole_rates_the_stock_scenarios_keep_gas_calldata_and_logs() {
+    let _core = CORES.acquire().await;
     let (case, node) = (
         Case::released("mainnet.json"),
         Devnet::anvil("--block-time 2 --gas-limit 60000000 --prune-history").await,
@@ -212,6 +213,7 @@ async fn at_whole_rates_the_stock_scenarios_keep_gas_calldata_and_logs() {
 /// A precompile that refuses its input burns all its gas, and does none of its work.
 #[tokio::test]
 async fn every_precompile_takes_its_input_and_every_kind_of_step_runs() {
+    let _core = CORES.acquire().await;
     let kinds = "ecrecover 128,sha256 64,ripemd160 64,identity 99,modexp 192,modexp 640,bn254_add 128,bn254_mul 96,\
         bn254_pairing 384,blake2f 213,point_evaluation 192,bls_g1_add 256,bls_g1_msm 320,bls_g2_add 512,bls_g2_msm 288,\
         bls_pairing 768,bls_map_g1 64,bls_map_g2 128";
@@ -253,6 +255,7 @@ async fn every_precompile_takes_its_input_and_every_kind_of_step_runs() {
 
 #[tokio::test]
 async fn under_amsterdams_prices_nothing_runs_out_of_gas() {
+    let _core = CORES.acquire().await;
     let Some(node) = Devnet::geth("--dev.period 1 --dev.gaslimit 60000000 --override.amsterdam 0").await
     else {
         return;

@@ -21,7 +21,7 @@ use serde_json::{Value, json};
 
 use crate::runner::support::*;
 
-/// anvil answers nothing while it loads its KZG set-up, which can take over a minute on a busy machine.
+/// On a busy machine anvil can be silent for over a minute around its first blob, probably to load its KZG set-up.
 const WAITS_FOR_KZG: &str = "--stall-timeout 140s";
 
 /// The transactions of this type, all of which must have succeeded.
