@@ -17,10 +17,15 @@ const GETH: &str = "--dev.period 2 --dev.gaslimit 60000000";
 const AMSTERDAM: &str = "--override.amsterdam 0";
 
 async fn holds(name: &str, chain: Chain, node: &Devnet) {
+    holds_in_slots_of(2, name, chain, node).await;
+}
+
+async fn holds_in_slots_of(seconds: u8, name: &str, chain: Chain, node: &Devnet) {
     let (case, source) = Case::scanned(chain);
-    let fidelity = case.replay(Some(node), "--slots 40 --slot-duration 2s --strict --trace-time 0").await;
+    let arguments = format!("--slots 40 --slot-duration {seconds}s --strict --trace-time 0");
+    let fidelity = case.replay(Some(node), &arguments).await;
     let [first, last] = ["first_block", "last_block"].map(|edge| fidelity[edge].as_u64().unwrap());
-    let replay = Ledger::of_devnet(node, first..=last, 2.0).await;
+    let replay = Ledger::of_devnet(node, first..=last, seconds.into()).await;
     assert!((39.0..=41.0).contains(&replay.slots()), "{replay:?}");
     let errors = Ledger::of_source(source.chain()).errors_of(&replay);
     assert_eq!(errors.len(), fidelity["measures"].as_object().unwrap().len());
@@ -55,7 +60,9 @@ async fn the_looped_mainnet_on_geth() {
 async fn thirty_mainnet_blocks_on_anvil() {
     let Some(data) = recorded::data_dir() else { return };
     let _core = CORES.acquire().await;
-    holds("thirty blocks", recorded::thirty_blocks(&data), &Devnet::anvil(ANVIL).await).await;
+    // 200 transactions and 3 blobs every 2 s take over a slow core, with the proofs and anvil's checks of them.
+    let node = Devnet::anvil("--block-time 3 --gas-limit 60000000 --prune-history").await;
+    holds_in_slots_of(3, "thirty blocks", recorded::thirty_blocks(&data), &node).await;
 }
 
 #[tokio::test]

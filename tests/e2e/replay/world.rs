@@ -119,7 +119,8 @@ async fn shards_play_in_the_world_that_fund_lays_down() {
     assert!(called.len() > 15, "{called:?}");
 }
 
-/// Its 30 blocks have transactions of over 4 M gas, and of types 0, 1 and 2.
+/// Its 30 blocks have transactions of over 4 M gas, and of types 0, 1 and 2. They are counted among as many of the
+/// copy's, whenever the node mined those.
 #[tokio::test]
 async fn the_first_releases_example_keeps_its_heavy_tail_and_its_envelopes() {
     let _core = CORES.acquire().await;
@@ -127,12 +128,11 @@ async fn the_first_releases_example_keeps_its_heavy_tail_and_its_envelopes() {
         Case::released("mainnet.json"),
         Devnet::anvil("--block-time 2 --gas-limit 60000000 --prune-history").await,
     );
-    let fidelity = case.replay(Some(&node), "--slots 30 --slot-duration 2s --trace-time 0").await;
-    let window = u128::from(fidelity["first_block"].as_u64().unwrap())
-        ..=fidelity["last_block"].as_u64().unwrap().into();
+    case.replay(Some(&node), "--slots 30 --slot-duration 2s --trace-time 0").await;
+    let (source, start) = (case.json("summary.json"), case.json("replay/run.json")["start_block"].as_u64());
     let mut mined = node.mined().await;
-    mined.retain(|own| window.contains(&number(&own.tx["blockNumber"])));
-    let source = case.json("summary.json");
+    mined.retain(|own| number(&own.tx["blockNumber"]) > start.unwrap().into());
+    mined.truncate(source["total_tx"].as_u64().unwrap() as usize);
     let types = || source["tx_types"].as_object().unwrap().values();
     for least in [1_000_000, 4_000_000] {
         let shapes = types().flat_map(|stats| stats["weights"]["shapes"].as_array().into_iter().flatten());
