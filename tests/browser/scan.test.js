@@ -157,7 +157,7 @@ test("a node that the browser cannot reach gets advice, and its key stays out of
   await app.run(node, { "RPC URL": `${node.url}/v3/0123456789abcdef` });
   await app.alerts("CORS");
   const advice = await app.text("[role=alert]");
-  for (const words of ["--http.corsdomain", "--rpc-http-cors-origins", "Mixed content", "Local network"]) {
+  for (const words of ["--http.corsdomain", "--http.vhosts", "reprise page --rpc", "--rpc-http-cors-origins", "Mixed content", "Local network"]) {
     assert.ok(advice.includes(words), advice);
   }
   assert.ok(!advice.includes("0123456789abcdef"));
