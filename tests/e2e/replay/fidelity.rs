@@ -12,7 +12,7 @@ use super::{Case, ledger::Ledger, with_blobs_and_authorizations};
 
 /// Each of these keeps a node and the runner busy, so only two run at once.
 pub(super) static CORES: Semaphore = Semaphore::const_new(2);
-const ANVIL: &str = "--block-time 2 --gas-limit 60000000 --prune-history";
+pub(super) const ANVIL: &str = "--block-time 2 --gas-limit 60000000 --prune-history";
 const GETH: &str = "--dev.period 2 --dev.gaslimit 60000000";
 const AMSTERDAM: &str = "--override.amsterdam 0";
 

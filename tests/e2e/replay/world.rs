@@ -9,7 +9,10 @@ use reprise_tests::{
 };
 use serde_json::{Value, json};
 
-use super::{Case, fidelity::CORES};
+use super::{
+    Case,
+    fidelity::{ANVIL, CORES},
+};
 use crate::runner::support::{Finished, on_both_with, play, spawn, start_via, start_yaml};
 
 fn gas(mined: &[Mined]) -> u128 {
@@ -124,10 +127,7 @@ async fn shards_play_in_the_world_that_fund_lays_down() {
 #[tokio::test]
 async fn the_first_releases_example_keeps_its_heavy_tail_and_its_envelopes() {
     let _core = CORES.acquire().await;
-    let (case, node) = (
-        Case::released("mainnet.json"),
-        Devnet::anvil("--block-time 2 --gas-limit 60000000 --prune-history").await,
-    );
+    let (case, node) = (Case::released("mainnet.json"), Devnet::anvil(ANVIL).await);
     case.replay(Some(&node), "--slots 30 --slot-duration 2s --trace-time 0").await;
     let (source, start) = (case.json("summary.json"), case.json("replay/run.json")["start_block"].as_u64());
     let mut mined = node.mined().await;
@@ -179,10 +179,7 @@ async fn the_first_releases_export_still_plays() {
 #[tokio::test]
 async fn at_whole_rates_the_stock_scenarios_keep_gas_calldata_and_logs() {
     let _core = CORES.acquire().await;
-    let (case, node) = (
-        Case::released("mainnet.json"),
-        Devnet::anvil("--block-time 2 --gas-limit 60000000 --prune-history").await,
-    );
+    let (case, node) = (Case::released("mainnet.json"), Devnet::anvil(ANVIL).await);
     let export = case.export("");
     let yaml: String = export
         .split("\n\n")
