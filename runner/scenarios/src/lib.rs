@@ -1,7 +1,6 @@
 //! The built-in scenarios, under Spamoor's names and with its options, and `worldtx`, which is ours alone.
 //!
-//! Each module declares one scenario and holds only what sets it apart. `parts` has what they share, and `geas`
-//! is the assembler.
+//! Each module declares one scenario and holds only what sets it apart. `parts` has what they share.
 
 mod blobs;
 mod calltx;
@@ -16,7 +15,6 @@ mod erc721tx;
 mod factorydeploytx;
 mod fuzz;
 mod gasburnertx;
-mod geas;
 mod geastx;
 #[cfg(test)]
 mod manual;
@@ -34,6 +32,7 @@ pub use blobs::blobs_of;
 pub use eest::Converter;
 pub use published::gather_contracts;
 use reprise_engine::{Descriptor, Registry};
+use reprise_world::geas;
 pub use worldtx::stand_in;
 
 /// All built-in scenarios, in Spamoor's categories.

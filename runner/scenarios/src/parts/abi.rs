@@ -5,6 +5,7 @@ use alloy_json_abi::Function;
 use alloy_primitives::{B256, Bytes};
 use reprise_engine::config::{parse_hex, suggestion};
 use reprise_shared::text::excerpt;
+use reprise_world::geas::parse_signature;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
@@ -87,13 +88,6 @@ struct Item<'a> {
     name: String,
     #[serde(borrow)]
     inputs: Option<&'a RawValue>,
-}
-
-pub(crate) fn parse_signature(signature: &str) -> Result<Function, String> {
-    let malformed = |_| format!("`{}` is not a signature such as f(address,uint256)", excerpt(signature, 60));
-    Function::parse(signature.trim())
-        .or_else(|_| Function::parse(&signature.replace(' ', "")))
-        .map_err(malformed)
 }
 
 /// The items of a JSON list. Their text is kept, so that large numbers stay exact.

@@ -8,7 +8,7 @@ mod placeholders;
 mod tokens;
 mod turns;
 
-pub(crate) use abi::{Call, parse_signature};
+pub(crate) use abi::Call;
 use alloy_primitives::{Address, Bytes, U256};
 pub(crate) use data::{Data, FULL, Label};
 pub(crate) use dice::Dice;

@@ -160,9 +160,9 @@ fn builtin(name: &str, value: &Value, written: &Expr) -> Result<Value, String> {
         "intbits" | "bitlen" => BigInt::from(value.number.bits()).into(),
         "keccak256" => Value::of_bytes(keccak256(value.bytes()?).as_slice()),
         "sha256" => Value::of_bytes(&Sha256::digest(value.bytes()?)),
-        "selector" => Value::of_bytes(
-            crate::parts::parse_signature(&text()?).as_ref().map(Function::selector)?.as_slice(),
-        ),
+        "selector" => {
+            Value::of_bytes(super::parse_signature(&text()?).as_ref().map(Function::selector)?.as_slice())
+        }
         _ => match &written.term {
             Term::Literal(_, text) => Value::of_bytes(address(text)?.as_slice()),
             _ if value.width() == Address::len_bytes() => value.clone(),

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use reprise_engine::config::suggestion;
+use reprise_shared::config::suggestion;
 use reprise_shared::text::{counted, excerpt};
 
 use super::{

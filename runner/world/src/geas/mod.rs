@@ -17,8 +17,9 @@ mod value;
 
 use std::fmt;
 
+use alloy_json_abi::Function;
 use alloy_primitives::Bytes;
-use reprise_engine::config::parse_hex;
+use reprise_shared::{config::parse_hex, text::excerpt};
 
 /// The most text of one program, and the most code. A chain deploys far less.
 const MAX_BYTES: usize = 1 << 20;
@@ -27,10 +28,11 @@ const MAX_DEPTH: usize = 48;
 
 /// A part of a program. The parts share their labels and macros.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Source<'a> {
+pub struct Source<'a> {
     /// The option that it came from.
-    pub(crate) key: &'static str,
-    pub(crate) text: &'a str,
+    pub key: &'static str,
+    /// The assembly, or `0x` and the code itself.
+    pub text: &'a str,
 }
 
 /// A position in a [`Source`], counted from 1.
@@ -47,15 +49,16 @@ impl At {
     }
 }
 
+/// Why a program cannot be assembled, and where.
 #[derive(Clone, Debug)]
-pub(crate) struct Error {
+pub struct Error {
     at: At,
     message: String,
 }
 
 impl Error {
     /// The option at fault.
-    pub(crate) fn key(&self) -> &'static str {
+    pub fn key(&self) -> &'static str {
         self.at.key
     }
 }
@@ -67,8 +70,13 @@ impl fmt::Display for Error {
     }
 }
 
+impl std::error::Error for Error {}
+
 /// Assembles the parts as one program. A part that is `0x` and hex digits is code already.
-pub(crate) fn assemble(sources: &[Source]) -> Result<Vec<u8>, Error> {
+///
+/// # Errors
+/// At the first fault in the text.
+pub fn assemble(sources: &[Source]) -> Result<Vec<u8>, Error> {
     let mut statements = Vec::new();
     for Source { key, text } in sources {
         let at = At { key, line: 1, column: 1 };
@@ -87,13 +95,24 @@ pub(crate) fn assemble(sources: &[Source]) -> Result<Vec<u8>, Error> {
 }
 
 /// The opcode of the instruction `name`, in any case.
-pub(crate) fn opcode(name: &str) -> Option<u8> {
+pub fn opcode(name: &str) -> Option<u8> {
     opcodes::INSTRUCTIONS.get(&name.to_lowercase()).map(|(opcode, _)| *opcode)
 }
 
 /// The init code that deploys `runtime`.
-pub(crate) fn init_code(runtime: &[u8]) -> Bytes {
+pub fn init_code(runtime: &[u8]) -> Bytes {
     let [_, high, middle, low] = (runtime.len() as u32).to_be_bytes();
     // PUSH3 length, DUP1, PUSH1 13, PUSH1 0, CODECOPY, PUSH1 0, RETURN
     [&[0x62, high, middle, low, 0x80, 0x60, 13, 0x60, 0, 0x39, 0x60, 0, 0xf3], runtime].concat().into()
+}
+
+/// Reads a function's signature, with or without spaces.
+///
+/// # Errors
+/// A sentence that quotes `signature`, if it is none.
+pub fn parse_signature(signature: &str) -> Result<Function, String> {
+    let malformed = |_| format!("`{}` is not a signature such as f(address,uint256)", excerpt(signature, 60));
+    Function::parse(signature.trim())
+        .or_else(|_| Function::parse(&signature.replace(' ', "")))
+        .map_err(malformed)
 }

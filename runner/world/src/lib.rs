@@ -1,0 +1,3 @@
+//! Generated state and traffic, as pure functions of a description and a seed.
+
+pub mod geas;
