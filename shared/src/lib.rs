@@ -19,6 +19,7 @@ pub mod config;
 pub mod csv;
 mod encoding;
 mod gas;
+pub mod mix;
 pub mod plan;
 pub mod profile;
 pub mod rpc;

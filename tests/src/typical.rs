@@ -23,7 +23,8 @@ pub fn derived_files(data: &Path) -> [(PathBuf, String); 2] {
     let numbers = recorded::traced_numbers(data);
     let (older, recent) = numbers.split_at(numbers.partition_point(|number| *number < RECENT));
     let mut example = profile(data, recent);
-    let traces = [example.clone(), profile(data, older)].map(|own| own.traces.expect("the node traces"));
+    let traces = [example.clone(), profile(data, older)]
+        .map(|own| own.traces.expect("the node traces").without_activities());
     let typical = Typical::to_json(traces, opcodes(data), code_sizes(data, &numbers));
     example.warnings.push(format!(
         "These are {} blocks from between {RECENT} and {}, numbered and timed as if they followed each other.",

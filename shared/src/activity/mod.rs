@@ -83,6 +83,11 @@ impl TxActivity {
         NAMES.into_iter().map(|(own, ..)| own)
     }
 
+    /// The name in files and in a mix: `nft_sale`.
+    pub fn name(self) -> &'static str {
+        NAMES[self as usize].1
+    }
+
     /// The name in tables: `NFT sales`.
     pub fn label(self) -> &'static str {
         NAMES[self as usize].2

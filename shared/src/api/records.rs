@@ -98,6 +98,14 @@ wire! {
         pub bursts: bool,
     }
 
+    /// What starts a replay or a search: a [`ReplayForm`], and the mix of its traffic.
+    pub struct MixedReplayForm {
+        #[serde(flatten)]
+        pub replay: ReplayForm,
+        /// Multiplies parts of the traffic, such as `swap=2,blobs=0`. By default nothing is changed.
+        pub mix: String,
+    }
+
     pub struct Replay {
         /// That of its group.
         pub id: i64,

@@ -8,10 +8,10 @@ use serde_json::ser::{Formatter, PrettyFormatter, Serializer};
 use super::{FORMAT_VERSION, Profile};
 use crate::{encoding, text::excerpt};
 
-/// The largest `summary.json` that is read. A real one has under 200 KB.
+/// The largest `summary.json` that is read. A real one has under 300 KB.
 pub const MAX_SUMMARY_BYTES: usize = 4 << 20;
 /// The most transactions, blocks or seconds that a summary may claim; far above any chain's.
-const MAX_COUNT: u64 = 1 << 48;
+pub(crate) const MAX_COUNT: u64 = 1 << 48;
 
 /// Why a file is not a usable `summary.json`.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

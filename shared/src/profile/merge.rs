@@ -66,8 +66,10 @@ impl Profile {
             top_contracts_by_gas: top::by_gas(top::sum(heaviest.flat_map(|part| &part.top_contracts_by_gas))),
             top_selectors: top::by_count(top::sum(all().flat_map(|part| &part.top_selectors))),
             activities: activities::merge(&parts),
+            by_activity: all().flat_map(|part| part.by_activity.rows()).cloned().collect(),
             ..(*first).clone()
         };
+        merged.drop_partial_breakdown();
         timeline::merge(&parts, &mut merged);
         let gaps =
             sum(parts.array_windows().map(|[earlier, later]| later.start_block - earlier.end_block - 1));
@@ -94,6 +96,10 @@ impl Profile {
         };
         let split = |part: &Self| part.shard.map(|own| (own.start_block, own.end_block, own.selection));
         let conflicts = [
+            (
+                self.mix.is_some() || later.mix.is_some(),
+                "are not both as they were scanned: merge before a mix",
+            ),
             (self.chain_id != later.chain_id, "are not of the same chain: compare them instead"),
             (
                 split(self) != split(later),

@@ -4,6 +4,7 @@
 //! the file does not grow with the range.
 
 mod activities;
+mod breakdown;
 mod charging;
 mod json;
 mod merge;
@@ -11,6 +12,7 @@ mod overview;
 mod row;
 mod selectors;
 mod stats;
+mod table;
 mod tally;
 mod timeline;
 mod top;
@@ -22,7 +24,8 @@ use std::collections::BTreeMap;
 
 pub use activities::{ACTIVITY_TABLE_HEADER, ActivityStats};
 use alloy_primitives::{Address, Selector};
-pub(crate) use json::to_json;
+pub(crate) use breakdown::{ActivityShape, Attachment, Breakdown};
+pub(crate) use json::{MAX_COUNT, to_json};
 pub use json::{MAX_SUMMARY_BYTES, SummaryError};
 pub use overview::{Figure, TYPE_TABLE_HEADER};
 pub use row::BlockRow;
@@ -70,6 +73,9 @@ pub struct Profile {
     /// Set if it is one shard of a scan.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shard: Option<Part>,
+    /// Set if a mix has changed the traffic that was scanned.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mix: Option<crate::mix::AppliedMix>,
     /// Whether calldata sent to an account without code counts as a plain transfer.
     #[serde(default, skip_serializing_if = "is_default")]
     pub contracts_checked: bool,
@@ -99,6 +105,9 @@ pub struct Profile {
     /// What they are for. Only a scan has this.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub activities: BTreeMap<TxActivity, ActivityStats>,
+    /// The shapes of the types, divided by activity. It is empty unless it covers all of them.
+    #[serde(default, skip_serializing_if = "Breakdown::is_empty")]
+    pub(crate) by_activity: Breakdown,
     /// What the transactions made the node do. Only a scan with traces has it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub traces: Option<Traces>,

@@ -27,12 +27,17 @@ fn or_unknown<T>(value: Option<T>, format: impl FnOnce(T) -> String) -> String {
 }
 
 impl Profile {
-    /// Where the profile came from, in a few words.
+    /// Where the profile came from, and the mix that changed it, in a few words.
     pub fn caption(&self) -> String {
         let source = self.chain_id.map_or("a CSV".into(), |id| format!("chain {id}"));
-        let (transactions, blocks) =
-            (counted(self.total_tx, "transaction"), counted(self.block_count, "block"));
-        format!("{source}, blocks {} to {} ({transactions} in {blocks})", self.start_block, self.end_block)
+        let scanned_tx = self.mix.as_ref().map_or(self.total_tx, |mix| mix.source_tx);
+        let transactions = counted(scanned_tx, "transaction");
+        let blocks = counted(self.block_count, "block");
+        let mix = self.applied_mix().map(|mix| format!(" with the mix {mix}")).unwrap_or_default();
+        format!(
+            "{source}, blocks {} to {} ({transactions} in {blocks}){mix}",
+            self.start_block, self.end_block
+        )
     }
 
     /// The headline figures.

@@ -133,6 +133,13 @@ macro_rules! load {
             $($(#[$doc])* #[serde(skip_serializing_if = "is_default")] pub $sum: u64,)*
         }
 
+        impl Load {
+            /// Each total multiplied by `factor`, to the nearest whole number.
+            pub(crate) fn times(self, factor: f64) -> Self {
+                Self { $($sum: (self.$sum as f64 * factor).round() as u64,)* }
+            }
+        }
+
         impl AddAssign for Load {
             fn add_assign(&mut self, other: Self) {
                 $(self.$sum = self.$sum.saturating_add(other.$sum);)*

@@ -7,8 +7,8 @@ use foldhash::fast::RandomState;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BlockRow, Load, Profile, Shape, Timeline, TxType, TypeStats, Weights, activities::ActivityTally,
-    charging::Charging, timeline::Mean, top::Frequent, traces::TraceTally,
+    ActivityShape, BlockRow, Breakdown, Load, Profile, Shape, Timeline, TxType, TypeStats, Weights,
+    activities::ActivityTally, charging::Charging, timeline::Mean, top::Frequent, traces::TraceTally,
 };
 use crate::{
     classify::{Execution, Facts},
@@ -62,6 +62,8 @@ pub(crate) struct Tally {
     charging: Charging,
     #[serde(default)]
     activities: ActivityTally,
+    #[serde(default)]
+    by_activity: Breakdown,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -124,7 +126,8 @@ impl Tally {
                     u64::from(tx.recipient.is_some_and(|a| !recipients.insert((t, a))));
             }
             let contract = tx.recipient.filter(|_| tx.tx_type != TxType::EthTransfer);
-            self.activities.add(tx.activity(), tx.execution.as_ref().map_or(0, |own| own.gas), contract);
+            let activity = tx.activity();
+            self.activities.add(activity, tx.execution.as_ref().map_or(0, |own| own.gas), contract);
             if tx.tx_type != TxType::EthTransfer {
                 contract.inspect(|contract| self.contracts.add(*contract));
                 tx.selector.inspect(|selector| self.selectors.add(*selector));
@@ -134,12 +137,19 @@ impl Tally {
                 self.note_missing_receipt(block.header.number);
                 continue;
             };
+            if !tx.is_system {
+                let shape = shape_of(tx, execution);
+                self.types[t].weights.add_shape(shape);
+                self.by_activity.add(ActivityShape::new(tx.tx_type, activity, shape));
+            }
             gas[t] = gas[t].saturating_add(execution.gas);
             execution.tokens.iter().for_each(|token| *self.tokens.entry(*token).or_default() += 1);
         }
         match &block.traces {
             Some(Ok(traced)) => {
-                let shape = |tx: &Facts| Some((tx.tx_type, shape_of(tx, tx.execution.as_ref()?)));
+                let shape = |tx: &Facts| {
+                    Some(ActivityShape::new(tx.tx_type, tx.activity(), shape_of(tx, tx.execution.as_ref()?)))
+                };
                 self.traces.add(
                     block.header.number,
                     counted.iter().filter(|tx| !tx.is_system).map(shape).zip(traced),
@@ -178,6 +188,8 @@ impl Tally {
         profile.top_selectors = self.selectors.top();
         self.activities.finish(&mut profile);
         profile.traces = self.traces.traces();
+        profile.by_activity = self.by_activity.clone();
+        profile.drop_partial_breakdown();
         profile.warnings.extend(self.oddities.warnings().chain(self.charging.warning()));
         profile.warnings.extend(self.missing_receipts_warning().into_iter().chain(self.traces.warning()));
         if !statuses_are_fair {
@@ -207,6 +219,7 @@ impl Tally {
 }
 
 impl TypeTally {
+    /// Counts all but the transaction's shape, which the caller also needs.
     fn add(&mut self, tx: &Facts) {
         self.stats.count += 1;
         *self.stats.envelopes.entry(tx.envelope).or_default() += 1;
@@ -223,7 +236,6 @@ impl TypeTally {
         self.failed += u64::from(failed);
         if !tx.is_system {
             self.weights.l1_gas = self.weights.l1_gas.saturating_add(execution.l1_gas);
-            self.weights.add_shape(shape_of(tx, execution));
         }
     }
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Load, Shape, TxType};
+use super::{ActivityShape, Breakdown, Load, Shape, TxType};
 use crate::{
     text::{counted, grouped},
     trace::Traced,
@@ -19,6 +19,9 @@ pub struct Traces {
     pub blocks: u64,
     /// One for each type, outcome and gas band that occurs in them, in that order.
     pub shapes: Vec<TracedShape>,
+    /// The same shapes, divided by activity.
+    #[serde(default, skip_serializing_if = "Breakdown::is_empty")]
+    pub(crate) by_activity: Breakdown,
 }
 
 /// The traced transactions of one type, outcome and gas band.
@@ -47,6 +50,12 @@ impl Traces {
         total(&self.shapes)
     }
 
+    /// The same traces without their division by activity, which only a mix needs.
+    #[must_use]
+    pub fn without_activities(self) -> Self {
+        Self { by_activity: Breakdown::default(), ..self }
+    }
+
     pub(crate) fn find(&self, tx_type: TxType, shape: &Shape) -> Option<&TracedShape> {
         self.shapes.iter().find(|own| own.key() == (tx_type, shape.failed, shape.min_gas))
     }
@@ -54,6 +63,7 @@ impl Traces {
     pub(super) fn absorb(&mut self, other: &Self) {
         self.blocks = self.blocks.saturating_add(other.blocks);
         other.shapes.iter().for_each(|shape| self.add(*shape));
+        self.by_activity.extend(other.by_activity.rows().iter().cloned());
     }
 
     fn add(&mut self, new: TracedShape) {
@@ -93,7 +103,7 @@ impl TraceTally {
     pub(super) fn add<'a>(
         &mut self,
         block: u64,
-        txs: impl Iterator<Item = (Option<(TxType, Shape)>, &'a Traced)>,
+        txs: impl Iterator<Item = (Option<ActivityShape>, &'a Traced)>,
     ) {
         const REUSE: [[Item; 2]; 2] =
             [[Item::AccountsWithHistory, Item::ColdAccounts], [Item::SlotsWithHistory, Item::ColdSlots]];
@@ -112,9 +122,10 @@ impl TraceTally {
                 }
                 all[kind].extend(&touched[kind]);
             }
-            shape
-                .into_iter()
-                .for_each(|(tx_type, shape)| self.traces.add(TracedShape { tx_type, shape, work }));
+            if let Some(row) = shape {
+                self.traces.add(TracedShape { tx_type: row.tx_type, shape: row.shape(), work });
+                self.traces.by_activity.add(row.with_work(work));
+            }
         }
         all.iter_mut().for_each(|ids| ids.sort_unstable());
         self.recent.truncate(COLD_BLOCKS - 1);
