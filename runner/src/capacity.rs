@@ -20,6 +20,7 @@ use crate::{
     out_dir::{Batch, OutDir},
     play::{self, MetricsArgs, PlayArgs},
     plugins::Loaded,
+    positions::Positions,
     profiler::{PlanArgs, table},
     replay::{PAGE, RUN_REPORT},
     signals::Interrupt,
@@ -65,9 +66,9 @@ pub(crate) struct CapacityArgs {
     /// A replay's flag. A search traces nothing
     #[arg(long, hide = true, value_parser = parse_duration)]
     trace_time: Option<Duration>,
-    /// Play only these entries: their positions from 0
+    /// Play only these entries: their positions from 0, such as 0,2,5-8
     #[arg(short, long, value_delimiter = ',', value_name = "INDEXES")]
-    spammers: Vec<usize>,
+    spammers: Vec<Positions>,
     /// A folder whose files entries from a URL may name. Repeatable
     #[arg(long, value_name = "DIR")]
     files_dir: Vec<PathBuf>,
@@ -102,10 +103,8 @@ impl CapacityArgs {
             Traffic::Profile(request) => {
                 let (search, own) =
                     Search::of_profile(&request, &chain, config.slot, bounds).map_err(Failure::new)?;
-                (
-                    search,
-                    Plan::check(own.entries().to_vec(), &loaded.plugins.registry(), &self.spammers).await?,
-                )
+                let picked = Positions::expand(&self.spammers);
+                (search, Plan::check(own.entries().to_vec(), &loaded.plugins.registry(), &picked).await?)
             }
         };
         let throughput = plan.throughput()?;
@@ -172,8 +171,15 @@ impl CapacityArgs {
         if self.bursts {
             return Err(Failure::usage("--bursts follows a profile's blocks, and a scenario file has none"));
         }
+        if self.plan.mix.is_some() {
+            return Err(Failure::usage(
+                "--mix changes the activities of a profile, and a scenario file has none. Pass the summary.json \
+                 that the file was exported from, or export it again with `reprise export PROFILE --mix …`",
+            ));
+        }
+        let picked = Positions::expand(&self.spammers);
         let (folders, registry) = (play::canonical(&self.files_dir)?, loaded.plugins.registry());
-        let plan = opening(folders, Plan::load(file, &registry, &self.spammers)).await?;
+        let plan = opening(folders, Plan::load(file, &registry, &picked)).await?;
         Ok(plan.throughput().map(|_| Traffic::File(plan))?)
     }
 

@@ -23,6 +23,7 @@ mod out_dir;
 mod page;
 mod play;
 mod plugins;
+mod positions;
 mod profiler;
 mod replay;
 mod results;

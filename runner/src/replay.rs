@@ -16,6 +16,7 @@ use crate::{
     out_dir::{Batch, OutDir},
     play::{self, MetricsArgs, PlayArgs},
     plugins::Loaded,
+    positions::Positions,
     profiler::{PlanArgs, table},
     signals::Interrupt,
 };
@@ -43,9 +44,9 @@ pub(crate) struct ReplayArgs {
     /// How long tracing the devnet may take afterwards; 0 leaves it out
     #[arg(long, value_parser = parse_duration, value_name = "DURATION", default_value = "60s")]
     trace_time: Duration,
-    /// Play only these entries of the export: their positions from 0
+    /// Play only these entries of the export: their positions from 0, such as 0,2,5-8
     #[arg(short, long, value_delimiter = ',', value_name = "INDEXES")]
-    spammers: Vec<usize>,
+    spammers: Vec<Positions>,
     /// Stop sending after this long, and measure what was played
     #[arg(long, value_parser = parse_duration, value_name = "DURATION")]
     timeout: Option<Duration>,
@@ -72,8 +73,9 @@ impl ReplayArgs {
             prepared = self.prepare(request) => prepared?,
             () = interrupt.asked() => return Err(Failure::new("stopped before anything was sent")),
         };
+        let picked = Positions::expand(&self.spammers);
         let checked =
-            Plan::check(replay.plan.entries().to_vec(), &loaded.plugins.registry(), &self.spammers).await?;
+            Plan::check(replay.plan.entries().to_vec(), &loaded.plugins.registry(), &picked).await?;
         let Some(out) = out else { return play::dry_run(checked, Some(config)).await };
 
         let engine = play::connect(config, &interrupt).await?;
@@ -139,8 +141,13 @@ async fn measure(
 
     let fidelity = measured.fidelity;
     let (slots, slot) = (significant(fidelity.slots, 3), significant(replay.slot.as_secs_f64(), 3));
+    let mix = fidelity
+        .mix
+        .as_ref()
+        .map(|mix| format!(", against the source with the mix {mix}"))
+        .unwrap_or_default();
     let heading =
-        format!("Blocks {} to {}: {slots} slots of {slot} s", fidelity.first_block, fidelity.last_block);
+        format!("Blocks {} to {}: {slots} slots of {slot} s{mix}", fidelity.first_block, fidelity.last_block);
     let mut parts =
         vec![heading, table(fidelity.measures.table("Source", "Replay"), 1), fidelity.measures.verdict()];
     parts.extend(fidelity.shortfall.iter().map(|shortfall| shortfall.message.clone()));

@@ -4,6 +4,7 @@
 
 mod capacity;
 mod daemon;
+mod mix;
 mod plugins;
 mod profiler;
 mod replay;

@@ -5,8 +5,9 @@ use std::{sync::Arc, time::Duration};
 use reprise_engine::Plan;
 use reprise_replay::{Measured, Recorder, Replay, Request};
 use reprise_shared::{
-    api::{self, GROUP, GroupConfig, MemberConfig, ReplayForm, status},
+    api::{self, GROUP, GroupConfig, MemberConfig, MixedReplayForm, status},
     config::{Entry, write_map},
+    mix::Mix,
     source,
 };
 use tokio::time::Instant;
@@ -33,10 +34,11 @@ pub(crate) struct Venture<'a> {
     pub(crate) remarks: Vec<String>,
 }
 
-pub(crate) fn request(form: &ReplayForm) -> Result<Request> {
+pub(crate) fn request(MixedReplayForm { replay: form, mix }: &MixedReplayForm) -> Result<Request> {
+    let mix: Mix = mix.parse().map_err(Error::invalid)?;
     let loaded = tokio::task::block_in_place(|| source::load(form.profile.as_bytes(), None));
-    let mut request =
-        Request::new(loaded.map_err(|error| Error::invalid(format_args!("the profile: {error}")))?.0);
+    let (profile, _rows) = loaded.map_err(|error| Error::invalid(format_args!("the profile: {error}")))?;
+    let mut request = Request::new(profile.with_mix(&mix).map_err(Error::invalid)?);
     if !form.mapping.is_empty() {
         request.mapping = form.mapping.parse().map_err(Error::invalid)?;
     }
@@ -58,7 +60,7 @@ fn show(state: &mut api::Replay, Measured { fidelity, .. }: &Measured) {
 
 impl Daemon {
     /// Creates the group and starts it. Gives its id.
-    pub(crate) async fn start_replay(self: &Arc<Self>, user: &str, form: &ReplayForm) -> Result<i64> {
+    pub(crate) async fn start_replay(self: &Arc<Self>, user: &str, form: &MixedReplayForm) -> Result<i64> {
         let request = request(form)?;
         let (description, slot) = (format!("A copy of {}", request.source.caption()), self.engine.slot());
         let replay = request.fit(&self.engine.survey(None).await?, slot, false).map_err(Error::invalid)?;

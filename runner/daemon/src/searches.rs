@@ -5,7 +5,7 @@ use std::sync::Arc;
 use reprise_engine::Plan;
 use reprise_replay::capacity::{Bounds, Capacity, Search};
 use reprise_shared::{
-    api::{self, ReplayForm},
+    api::{self, MixedReplayForm},
     plan::{PlanError, SCALE_RANGE},
 };
 
@@ -26,12 +26,12 @@ fn show(state: &mut api::Replay, capacity: &Capacity) {
 
 impl Daemon {
     /// Creates the group and starts it. Gives its id.
-    pub(crate) async fn start_search(self: &Arc<Self>, user: &str, form: &ReplayForm) -> Result<i64> {
+    pub(crate) async fn start_search(self: &Arc<Self>, user: &str, form: &MixedReplayForm) -> Result<i64> {
         let (request, mut bounds) = (request(form)?, Bounds::default());
         if !SCALE_RANGE.contains(&request.scale) {
             return Err(Error::invalid(PlanError::Scale));
         }
-        (bounds.first_scale, bounds.slots) = (request.scale, form.slots);
+        (bounds.first_scale, bounds.slots) = (request.scale, form.replay.slots);
         let chain = self.engine.survey(None).await?;
         let (search, planned) =
             Search::of_profile(&request, &chain, self.engine.slot(), bounds).map_err(Error::invalid)?;

@@ -1,7 +1,10 @@
 //! Two run reports, or two capacity results, side by side.
 
 use reprise_engine::report::Report;
-use reprise_shared::text::{compact, excerpt, millis, percent};
+use reprise_shared::{
+    mix::Mix,
+    text::{compact, excerpt, millis, percent},
+};
 use serde::Serialize;
 
 use crate::capacity::{Capacity, times};
@@ -50,6 +53,14 @@ fn rows<T>([a, b]: [&T; 2], measures: &[Measure<T>]) -> Vec<Row> {
     measures.iter().map(row).collect()
 }
 
+/// Says so if A and B played different mixes.
+fn mix_note(a: Option<&Mix>, b: Option<&Mix>) -> Option<String> {
+    let played = |mix: Option<&Mix>| mix.map_or("no changed mix".to_owned(), |mix| format!("the mix {mix}"));
+    (a != b).then(|| {
+        format!("A played {} and B played {}, so they are not the same traffic.", played(a), played(b))
+    })
+}
+
 impl Differences {
     /// The rates, the shares that were mined and succeeded, and the latencies.
     pub fn of_runs(both: [&Report; 2]) -> Self {
@@ -80,22 +91,25 @@ impl Differences {
         let caption = |own: &Report| {
             let limit = own.total.limited_by.map(|limit| format!(", limited by {limit}")).unwrap_or_default();
             let error = own.error.as_ref().map(|error| format!(", which failed: {}", excerpt(error, 200)));
+            let mix = own.mix.as_ref().map(|mix| format!(" with the mix {mix}")).unwrap_or_default();
             format!(
-                "a run of {} s on chain {}{limit}{}",
+                "a run of {} s on chain {}{mix}{limit}{}",
                 compact(own.total.seconds),
                 own.chain_id,
                 error.unwrap_or_default()
             )
         };
         let is_other_load = measures[0].change.is_some_and(|change| change.abs() > 0.01);
-        let notes = is_other_load.then(|| "The two runs asked for different loads.".to_owned());
-        Self { captions: both.map(caption), measures, notes: notes.into_iter().collect() }
+        let other_load = is_other_load.then(|| "The two runs asked for different loads.".to_owned());
+        let [a, b] = both;
+        let notes = mix_note(a.mix.as_ref(), b.mix.as_ref()).into_iter().chain(other_load).collect();
+        Self { captions: both.map(caption), measures, notes }
     }
 
     /// What each node carries.
     pub fn of_capacities(both @ [a, b]: [&Capacity; 2]) -> Self {
         use Better::{Higher, Neither};
-        let is_alike = a.traffic == b.traffic;
+        let is_alike = a.traffic == b.traffic && a.mix == b.mix;
         let scales = if is_alike { Higher } else { Neither };
         let measures: [Measure<Capacity>; 6] = [
             ("Scale", scales, times, |own| own.scale),
@@ -110,10 +124,11 @@ impl Differences {
             (a.is_lower_bound, "A is a lower bound."),
             (b.is_lower_bound, "B is a lower bound."),
         ];
+        let notes = notes.into_iter().filter(|(holds, _)| *holds).map(|(_, note)| note.to_owned());
         Self {
             captions: both.map(|own| excerpt(&own.summary, 400)),
             measures: rows(both, &measures),
-            notes: notes.into_iter().filter(|(holds, _)| *holds).map(|(_, note)| note.to_owned()).collect(),
+            notes: mix_note(a.mix.as_ref(), b.mix.as_ref()).into_iter().chain(notes).collect(),
         }
     }
 

@@ -3,6 +3,7 @@
 use reprise_engine::report::{BlockRecord, Limit};
 use reprise_shared::{
     compare::{Comparison, Measure, Measures, WorkMeasures},
+    mix::Mix,
     profile::Profile,
     text::{compact, counted, grouped, percent, printable, significant},
 };
@@ -62,6 +63,9 @@ pub struct Fidelity {
     slot_seconds: f64,
     scale: f64,
     mapping: &'static str,
+    /// Set if a mix has changed the source's traffic. The source's side of each measure is then the changed one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mix: Option<Mix>,
     /// Whether all measures hold that both sides have.
     pub within_tolerance: bool,
     /// Absent if the devnet kept up.
@@ -151,6 +155,7 @@ impl Fidelity {
             slot_seconds: setting.timetable.slot,
             scale: setting.scale,
             mapping: setting.mapping,
+            mix: setting.source.applied_mix().cloned(),
             within_tolerance,
             shortfall: Shortfall::find(setting, played, &blocks, played_measures.tx_per_slot),
             changes: setting.changes.iter().cloned().chain(given_up).collect(),

@@ -62,7 +62,7 @@ pub enum ReplayError {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Request {
-    /// The traffic to copy.
+    /// The traffic to copy. For a changed mix, it is the result of [`Profile::with_mix`].
     pub source: Profile,
     /// How it becomes entries.
     pub mapping: Mapping,
@@ -186,6 +186,7 @@ impl Replay {
         let mut options = RunOptions::default();
         (options.slots, options.multipliers) =
             (Some(self.setting.timetable.slots_to_send()), self.multipliers.clone());
+        options.mix = self.setting.source.applied_mix().cloned();
         options
     }
 

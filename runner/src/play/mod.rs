@@ -28,6 +28,7 @@ use crate::{
     files::{self, write_atomic},
     logging::LogArgs,
     plugins::{Loaded, PluginArgs, Watcher},
+    positions::Positions,
     shard::{ShardArgs, start_time},
     signals::Interrupt,
 };
@@ -39,9 +40,9 @@ const DRY_RUN_WAIT: Duration = Duration::from_secs(2);
 pub(crate) struct RunArgs {
     /// A path, an http(s) URL, or the YAML itself
     file: String,
-    /// Run only these spammers: their positions from 0, without the groups
+    /// Run only these spammers: their positions from 0, without the groups, such as 0,2,5-8
     #[arg(short, long, value_delimiter = ',', value_name = "INDEXES")]
-    spammers: Vec<usize>,
+    spammers: Vec<Positions>,
     /// Stop sending after this long, such as 90s or 1h
     #[arg(long, value_parser = parse_duration, value_name = "DURATION")]
     timeout: Option<Duration>,
@@ -64,8 +65,9 @@ impl RunArgs {
     pub(crate) async fn run(mut self, loaded: &Loaded) -> Result<(), Failure> {
         self.play.play.html = self.html.take();
         let folders = canonical(&self.files_dir)?;
+        let picked = Positions::expand(&self.spammers);
         let plan = async |registry: &Registry| {
-            Ok(opening(folders.clone(), Plan::load(&self.file, registry, &self.spammers)).await?)
+            Ok(opening(folders.clone(), Plan::load(&self.file, registry, &picked)).await?)
         };
         let mut options = RunOptions::default();
         (options.timeout, options.slots) = (self.timeout.filter(|timeout| !timeout.is_zero()), self.slots);

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use reprise_shared::{
     config::decode_text,
+    mix::{Mix, MixKey},
     plan::{COMBINED_FILE, Mapping, Plan, PlanError, Target},
     profile::Profile,
     text::printable,
@@ -27,6 +28,9 @@ pub(crate) struct PlanArgs {
     /// Play this many times the traffic
     #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true)]
     pub(crate) scale: f64,
+    /// Multiply parts of the traffic, such as swap=2,blobs=0
+    #[arg(long, value_name = "KEY=FACTOR,…", long_help = mix_help())]
+    pub(crate) mix: Option<Mix>,
     /// The size of the world that it plays in: above 1 to outgrow a node's caches, or 0 to copy only the weights
     #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true)]
     pub(crate) world: f64,
@@ -34,9 +38,38 @@ pub(crate) struct PlanArgs {
     csv: CsvArgs,
 }
 
+fn mix_help() -> String {
+    let keys: Vec<_> = MixKey::all().map(MixKey::name).collect();
+    format!(
+        "Multiply parts of the traffic, such as swap=2,blobs=0. A key is an activity, or names the transactions that \
+         carry blobs or authorizations: {}",
+        keys.join(", ")
+    )
+}
+
 impl PlanArgs {
+    /// The profile of the traffic to play: that of the file, as `--mix` changes it.
     pub(crate) fn profile(&self) -> Result<Profile, Failure> {
-        Ok(self.csv.load(&self.path)?.0)
+        let (profile, _rows) =
+            self.csv.load(&self.path).map_err(|failure| self.scenario_file_advice().unwrap_or(failure))?;
+        match &self.mix {
+            Some(mix) => profile.with_mix(mix).map_err(|error| Failure::in_file(&self.path, error)),
+            None => Ok(profile),
+        }
+    }
+
+    /// What to run instead, if a scenario file was given in place of a profile.
+    fn scenario_file_advice(&self) -> Option<Failure> {
+        let path = self.scenario_file().filter(|_| self.path.is_file())?;
+        // A tokens.json starts as a list of entries does.
+        let is_json = self.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
+        (!is_json).then(|| {
+            Failure::usage(format_args!(
+                "{path} is a scenario file (YAML), and this command needs a profile: the summary.json or \
+                 per_block.csv that `reprise profile` writes. To play the file, use `reprise run {path} -h URL -p KEY`. \
+                 To find how much of its load a node carries, use `reprise capacity {path}`"
+            ))
+        })
     }
 
     /// What `reprise run` would take, if it is that: a URL, YAML itself, or a file that is named or starts as YAML does.

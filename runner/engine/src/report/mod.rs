@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 pub use figures::{Counts, ErrorCount, Figures, Limit, Recoveries};
 pub use latencies::{Latencies, Percentiles};
 pub use node::Series;
-use reprise_shared::shard::Shard;
+use reprise_shared::{mix::Mix, shard::Shard};
 use serde::{Deserialize, Serialize};
 pub(crate) use text::table;
 pub use threshold::Threshold;
@@ -33,6 +33,9 @@ pub struct Report {
     /// Set if it is one shard of a run.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shard: Option<Shard>,
+    /// Set if it is the run of a replay or a search whose traffic a mix has changed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mix: Option<Mix>,
     /// The period that the rates refer to.
     pub slot_seconds: f64,
     /// The latest block when funding and set-up were over. Absent if they never were.

@@ -88,6 +88,7 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
         warnings,
         error: ending.error.map(|error| error.to_string()),
         shard: if let Role::Shard(shard) = stage.role { Some(shard) } else { None },
+        mix: stage.options.mix.clone(),
         total,
         scenarios,
         setup,

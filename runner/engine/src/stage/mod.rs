@@ -49,6 +49,8 @@ pub struct RunOptions {
     pub budget: Option<U256>,
     /// The node's metrics, to be read for the report.
     pub metrics: Option<MetricsSource>,
+    /// The mix of traffic that the entries were planned for. The report names it, and nothing else uses it.
+    pub mix: Option<reprise_shared::mix::Mix>,
 }
 
 /// The moment at which all set-up is over.

@@ -201,6 +201,7 @@ impl Climb<'_> {
             is_lower_bound: answer.is_some() && (limited_by == Cause::Runner || !is_narrow),
             steady: answer.and_then(|step| steady(step, &self.blocks, search.chain.target_blobs)),
             traffic: search.traffic.clone(),
+            mix: search.mix.clone(),
             slot_seconds: search.slot.as_secs_f64(),
             latency_limit_ms: self.rules.latency * 1e3,
             seconds: search.bounds.began.elapsed().as_secs_f64(),

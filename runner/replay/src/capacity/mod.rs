@@ -22,6 +22,7 @@ use alloy_primitives::U256;
 use reprise_engine::{RunOptions, Survey, report::Report};
 use reprise_shared::{
     config::format_ether,
+    mix::Mix,
     plan::{Plan, SCALE_RANGE},
     text::{excerpt, millis, significant, span},
 };
@@ -75,6 +76,7 @@ pub struct Search {
     chain: Survey,
     slot: Duration,
     traffic: String,
+    mix: Option<Mix>,
     /// The scale at which the entries are written.
     plan_scale: f64,
     multipliers: Vec<f64>,
@@ -91,6 +93,7 @@ impl Search {
             chain: *chain,
             slot,
             traffic,
+            mix: None,
             plan_scale: 1.0,
             multipliers: Vec::new(),
             notes: Vec::new(),
@@ -122,6 +125,10 @@ impl Search {
             Some(id) => format!("the traffic of chain {id}"),
             None => "the profile's traffic".to_owned(),
         };
+        search.mix = source.applied_mix().cloned();
+        if let Some(mix) = &search.mix {
+            search.traffic += &format!(" with the mix {mix}");
+        }
         if (slot.as_secs_f64() / source.slot_seconds() - 1.0).abs() > 0.01 {
             search.traffic += &format!(" in slots of {} s", significant(slot.as_secs_f64(), 3));
         }
@@ -146,6 +153,7 @@ impl Search {
         let mut options = RunOptions::default();
         (options.is_steered, options.budget, options.multipliers) =
             (true, self.bounds.wei, self.multipliers.clone());
+        options.mix = self.mix.clone();
         options
     }
 

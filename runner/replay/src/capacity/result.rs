@@ -1,7 +1,10 @@
 //! `capacity.json`, and its words.
 
 use reprise_engine::report::Series;
-use reprise_shared::text::{compact, millis, percent, significant};
+use reprise_shared::{
+    mix::Mix,
+    text::{compact, millis, percent, significant},
+};
 use serde::{Deserialize, Serialize};
 
 /// The version of the JSON. It rises only when a field changes its meaning or goes away.
@@ -170,6 +173,9 @@ pub struct Capacity {
     pub steady: Option<Steady>,
     /// What a scale of 1 is.
     pub traffic: String,
+    /// Set if a mix has changed that traffic.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mix: Option<Mix>,
     /// The time in which that plays one slot of its source.
     pub slot_seconds: f64,
     /// The devnet's.

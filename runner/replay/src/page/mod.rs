@@ -47,9 +47,15 @@ pub(crate) fn render(setting: &Setting, played: &Played, replay: &Profile, fidel
     ];
     let over_time = blocks::cards(setting, &played.blocks, fidelity);
     let measures = table(comparison.table(SIDES[0], SIDES[1]), |row| row[5] == "NO");
+    let basis = match &fidelity.mix {
+        Some(mix) => {
+            format!("Per slot, from a scan of the devnet. The source's figures are for the mix {mix}")
+        }
+        None => "Per slot, from a scan of the devnet".to_owned(),
+    };
     let sections = [
         summary(setting, played, replay, fidelity),
-        card("Source against replay", "Per slot, from a scan of the devnet", measures),
+        card("Source against replay", &basis, measures),
         element("div class=pairs", charts.into_iter().flatten()),
         element("div class=pairs", over_time.into_iter().chain([run::inclusion_latency(report)])),
         if report.node_metrics.is_empty() { Html::default() } else { node::beside_load(report) },
