@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use crate::{
     client::Clients, commons::Commons, funding::Treasury, gas::Gas, journal::Journal, outbox::Outbox,
-    roster::Rosters,
+    roster::Rosters, rules::RulesProbe,
 };
 
 #[derive(Debug)]
@@ -13,6 +13,7 @@ pub(crate) struct Core {
     pub(crate) outbox: Arc<Outbox>,
     pub(crate) journal: Arc<Journal>,
     pub(crate) gas: Arc<Gas>,
+    pub(crate) rules: RulesProbe,
     pub(crate) treasury: Treasury,
     pub(crate) commons: Commons,
     pub(crate) rosters: Rosters,

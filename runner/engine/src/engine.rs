@@ -19,6 +19,7 @@ use crate::{
     ledger::Ledger,
     networks,
     outbox::Outbox,
+    rules::RulesProbe,
 };
 
 /// The shortest slot.
@@ -100,6 +101,7 @@ impl Engine {
         let (outbox, journal) =
             (Arc::new(Outbox::new(clients.clone(), ledger)), Arc::new(Journal::default()));
         let gas = Arc::new(Gas::new(clients.clone(), outbox.clone(), config.root.address()));
+        let rules = RulesProbe::new(clients.clone(), outbox.clone(), gas.clone(), config.root.address());
         let treasury =
             Treasury::new(clients.clone(), outbox.clone(), gas.clone(), config.root, config.without_batcher);
         follow::refresh_prices(&clients, &outbox).await;
@@ -111,6 +113,7 @@ impl Engine {
             outbox,
             journal,
             gas,
+            rules,
             treasury,
             commons: Commons::default(),
             rosters: Default::default(),

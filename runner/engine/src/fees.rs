@@ -4,8 +4,9 @@ use std::collections::VecDeque;
 
 use alloy_eips::eip4844::DATA_GAS_PER_BLOB;
 use alloy_primitives::U256;
+use reprise_shared::gas::TX_CAP;
 
-use crate::{Tx, tx::TX_CAP};
+use crate::Tx;
 
 pub(crate) const GWEI: u128 = 1_000_000_000;
 /// The tip on a chain that suggests none.

@@ -6,24 +6,19 @@
 use std::sync::Arc;
 
 use alloy_primitives::{Address, U256};
-use reprise_shared::rpc::{Call, Quantity};
-
-use crate::{
-    Error, Tx,
-    client::Clients,
-    fees::L1Gas,
-    lane::Time,
-    outbox::Outbox,
-    tx::{TRANSFER, fresh_address},
+use reprise_shared::{
+    gas::TX,
+    rpc::{Call, Quantity},
+    rules::GasSchedule,
 };
 
-/// A transfer that creates its recipient under Amsterdam (EIP-8037). Used only if a chain will not say.
-const CREATING_TRANSFER: u64 = 204_600;
+use crate::{Error, Tx, client::Clients, fees::L1Gas, lane::Time, outbox::Outbox, tx::fresh_address};
+
 /// An estimate may be this far above what is needed.
 const SLACK: u64 = 500;
 /// The calldata that the price of a byte is measured with, and the most that the EVM asks for one (EIP-7623).
 const SAMPLE_BYTES: u64 = 2_000;
-const DEAREST_BYTE: u64 = 40;
+const DEAREST_BYTE: u64 = GasSchedule::OSAKA.nonzero_byte_floor;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct GasModel {
@@ -70,10 +65,11 @@ impl Gas {
         let market = &mut ledger.market;
         market.l1 = l1.unwrap_or(market.l1);
         market.is_coinless = value.is_zero() && market.base_fee() == 0 && market.gas_price == 0;
-        let net = |gas: u64| gas.saturating_sub(market.l1.base).max(TRANSFER);
+        let net = |gas: u64| gas.saturating_sub(market.l1.base).max(TX);
         let model = GasModel {
-            transfer: own.map_or(TRANSFER, net),
-            creating_transfer: creating.map_or(CREATING_TRANSFER, net),
+            transfer: own.map_or(TX, net),
+            // If the chain will not say, the dearest known price is safe.
+            creating_transfer: creating.map_or(GasSchedule::AMSTERDAM.creating_transfer, net),
             measured,
         };
         ledger.transfer_gas = model.transfer;
@@ -84,7 +80,7 @@ impl Gas {
     async fn l1_gas(&self) -> Result<Option<L1Gas>, Error> {
         let with = async |data: Vec<u8>| self.estimate_if_told(&Tx::call(fresh_address(), data, 0)).await;
         let Some(empty) = with(Vec::new()).await? else { return Ok(None) };
-        if empty < TRANSFER + SLACK {
+        if empty < TX + SLACK {
             return Ok(Some(L1Gas::default()));
         }
         // The EVM charges these two alike. A rollup that compresses does not.
@@ -95,7 +91,7 @@ impl Gas {
         let (compressed, plain) =
             (above(flat.unwrap_or(u64::MAX)), above(empty + DEAREST_BYTE * SAMPLE_BYTES));
         Ok(Some(L1Gas {
-            base: empty - TRANSFER,
+            base: empty - TX,
             per_byte: compressed.max(plain),
             spares_zeros: compressed > plain / 2,
         }))
@@ -112,7 +108,7 @@ impl Gas {
     pub(crate) async fn estimate(&self, from: Address, tx: &Tx) -> Result<u64, Error> {
         self.model().await?;
         let Quantity::<u64>(gas) = self.clients.read(Call::estimate(&tx.message(from))).await?;
-        Ok(gas.saturating_sub(self.outbox.ledger().market.l1.of(tx)).max(gas.min(TRANSFER)))
+        Ok(gas.saturating_sub(self.outbox.ledger().market.l1.of(tx)).max(gas.min(TX)))
     }
 
     /// An estimate with a fifth on top, unless only the margin would pass a limit.

@@ -39,6 +39,7 @@ mod pauper;
 mod plan;
 pub mod report;
 mod roster;
+mod rules;
 mod run;
 mod scenario;
 mod settings;
@@ -69,6 +70,7 @@ pub use plan::{Plan, Quote};
 pub use reprise_shared::{
     config,
     rpc::{Host, HostError},
+    rules::ChainRules,
 };
 pub use roster::Roster;
 pub use run::{Gauge, Progress, Run};

@@ -41,6 +41,16 @@ impl Outcome {
     /// # Errors
     /// For every other end. The message starts with `purpose`, such as "the deployment".
     pub fn confirmed(self, purpose: &str) -> Result<Receipt, Error> {
+        self.confirmed_or_unverified(purpose)
+    }
+
+    /// [`Self::confirmed`], or the stand-in receipt of a transaction that was mined and whose status the node withholds.
+    ///
+    /// Unless [`Receipt::is_known`], the transaction may have reverted, so read from the chain whether it had its effect.
+    ///
+    /// # Errors
+    /// For every other end. The message starts with `purpose`.
+    pub fn confirmed_or_unverified(self, purpose: &str) -> Result<Receipt, Error> {
         let ending = match self {
             Self::Confirmed(receipt) => return Ok(*receipt),
             Self::Reverted(receipt) => format!(

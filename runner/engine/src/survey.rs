@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
-use alloy_primitives::{Address, Bytes, address};
-use reprise_shared::rpc::{Call, Clock, HttpReply, Redactor, Transport, TransportError};
-use serde_json::{Value, json};
+use reprise_shared::{
+    gas,
+    rpc::{Call, Clock, HttpReply, Redactor, Transport, TransportError},
+    rules::GasSchedule,
+};
 use tokio::time::{Instant, sleep};
 
 use crate::{
@@ -14,7 +16,7 @@ use crate::{
     lane::Policy,
     ledger::Verdict,
     pauper,
-    tx::{TRANSFER, fresh_address},
+    tx::fresh_address,
 };
 
 /// How long the head is watched where timestamps, which are whole seconds, do not show the pace.
@@ -22,22 +24,11 @@ const WATCH: Duration = Duration::from_secs(5);
 const WATCH_STEP: Duration = Duration::from_millis(20);
 /// Watching ends early once blocks have come for this long.
 const ENOUGH: Duration = Duration::from_millis(900);
-/// Blobs per block under Cancun (EIP-4844) and from Prague on (EIP-7691), for nodes that do not say.
-const MAX_BLOBS: [u64; 2] = [6, 9];
-const TARGET_BLOBS: [u64; 2] = [3, 6];
-/// Code that runs from Cancun on (EIP-7516), and code that runs anywhere.
-const BLOB_BASE_FEE: &str = "0x4a";
-const STOP: &str = "0x00";
-/// Code that stores 1 in slot 1. That costs 22,100 up to Osaka, and about 110,000 under EIP-8037.
-const ONE_WRITE: [u8; 5] = [0x60, 1, 0x60, 1, 0x55];
-const DEAR_WRITE: u64 = 50_000;
-/// A contract that every OP Stack chain has.
-const OP_L1_BLOCK: Address = address!("4200000000000000000000000000000000000015");
 /// The calldata that most pools take, which is all that a plan asks for, and how finely a lower limit is sought.
 const USUAL_CALLDATA: u64 = 120_000;
 const CALLDATA_STEP: u64 = 1_000;
 /// The most that a byte of calldata costs (EIP-7976).
-const DEAREST_BYTE: u64 = 64;
+const DEAREST_BYTE: u64 = GasSchedule::AMSTERDAM.nonzero_byte_floor;
 
 /// A chain's limits, prices and forks at its head.
 #[derive(Clone, Copy, Debug, Default)]
@@ -89,29 +80,20 @@ impl Engine {
                 known => known,
             };
         }
-        let has_set_code = head.requests_hash.is_some();
-        // EIP-7910.
-        let config: Value = clients.read(Call::config()).await.unwrap_or_default();
-        let has_blobs = head.excess_blob_gas.is_some() && self.confirms_blobs().await?;
-        let blobs = |key: &str, usual: [u64; 2]| {
-            let told = config["current"]["blobSchedule"][key].as_u64();
-            if has_blobs { told.unwrap_or(usual[usize::from(has_set_code)]) } else { 0 }
-        };
-        let has_dear_storage = self.has_dear_storage().await?;
-        let gas = self.core.gas.model().await?;
+        let rules = self.core.rules.since(head.number()).await?;
         let max_calldata = self.max_calldata().await?;
         let market = &self.core.outbox.ledger().market;
         Ok(Survey {
-            gas_limit: market.block_gas_limit(),
+            gas_limit: rules.block_gas_limit,
             block_interval,
             base_fee: head.base_fee_per_gas.map(|fee| fee.0),
             gas_price: market.gas_price,
             tip: market.tip,
-            max_blobs: blobs("max", MAX_BLOBS),
-            target_blobs: blobs("target", TARGET_BLOBS),
-            has_set_code,
-            has_dear_storage,
-            has_dear_accounts: gas.creating_transfer > gas.transfer.max(TRANSFER),
+            max_blobs: rules.blobs.max,
+            target_blobs: rules.blobs.target,
+            has_set_code: rules.has_set_code,
+            has_dear_storage: rules.gas.has_dear_storage(),
+            has_dear_accounts: rules.gas.has_dear_accounts(),
             max_calldata,
             l1_gas: market.l1.base,
             is_coinless: market.is_coinless,
@@ -121,7 +103,7 @@ impl Engine {
     /// By halving. A refusal in unknown words counts, if a transaction without data does not get one too.
     async fn max_calldata(&self) -> Result<Option<u64>, Error> {
         let is_refused = async |bytes: u64| {
-            let gas = (TRANSFER + DEAREST_BYTE * bytes).min(self.core.outbox.ledger().market.max_gas());
+            let gas = (gas::TX + DEAREST_BYTE * bytes).min(self.core.outbox.ledger().market.max_gas());
             let tx = Tx::call(fresh_address(), vec![0; bytes as usize], gas);
             let refusal = pauper::send(&self.core, &Policy::default(), &tx).await?;
             Ok::<_, Error>(matches!(
@@ -144,27 +126,6 @@ impl Engine {
     /// Removes the URLs and headers of all hosts from text.
     pub fn redactor(&self) -> Redactor {
         self.core.clients.endpoints.iter().map(|node| node.redactor.clone()).collect()
-    }
-
-    async fn has_dear_storage(&self) -> Result<bool, Error> {
-        let estimate =
-            async |code: [u8; 5]| self.core.gas.estimate(self.root_address(), &Tx::create(code, 0)).await;
-        match tokio::try_join!(estimate(ONE_WRITE), estimate([0; 5])) {
-            Err(Error::Refused { .. }) => Ok(false),
-            both => both.map(|(with, without)| with > without + DEAR_WRITE),
-        }
-    }
-
-    /// Headers have blob fields on chains that take no blobs, too: anvil's before Cancun, and OP Stack's.
-    async fn confirms_blobs(&self) -> Result<bool, Error> {
-        let read = async |call| match self.core.clients.read::<Bytes>(call).await {
-            Err(Error::Refused { .. }) => Ok(None),
-            answer => answer.map(Some),
-        };
-        let run = async |code: &str| read(Call::execute(&json!({ "data": code }))).await;
-        let lacks_opcode = run(BLOB_BASE_FEE).await?.is_none() && run(STOP).await?.is_some();
-        let predeploy = read(Call::code(OP_L1_BLOCK)).await?;
-        Ok(!lacks_opcode && predeploy.is_none_or(|code| code.is_empty()))
     }
 
     async fn watched_interval(&self) -> Option<Duration> {

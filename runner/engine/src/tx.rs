@@ -9,11 +9,6 @@ use alloy_eips::{eip2930::AccessList, eip7594::BlobTransactionSidecarVariant, ei
 use alloy_primitives::{Address, Bytes, U256};
 use serde_json::{Value, json};
 
-/// A plain transfer, until a chain says that it costs more.
-pub(crate) const TRANSFER: u64 = 21_000;
-/// The most gas of one transaction since Osaka (EIP-7825).
-pub(crate) const TX_CAP: u64 = 1 << 24;
-
 /// An address that nobody has a key to, and that has never been used.
 pub(crate) fn fresh_address() -> Address {
     Address::from(std::array::from_fn::<u8, 20, _>(|_| fastrand::u8(..)))

@@ -1,3 +1,4 @@
 //! Generated state and traffic, as pure functions of a description and a seed.
 
 pub mod geas;
+pub mod opcodes;

@@ -40,7 +40,7 @@ fn transaction() -> impl Strategy<Value = Facts> {
             + gas::calldata(bytes, bytes / 3)
             + creation
             + work
-            + authorizations * gas::Prices::OSAKA.authorization;
+            + authorizations * crate::rules::GasSchedule::OSAKA.authorization;
         Facts {
             gas_limit: None,
             tx_type,

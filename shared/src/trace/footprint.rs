@@ -110,7 +110,7 @@ impl Footprint {
 
     /// What is left of its gas after all that the traces show, at the prices from Berlin to Osaka.
     fn compute_gas(&self, tx: &Facts, top: &Frame, miner: Option<Address>) -> u64 {
-        if self.gas == gas::Prices::OSAKA.floor(tx.calldata_bytes, tx.calldata_zero_bytes) {
+        if self.gas == crate::rules::GasSchedule::OSAKA.floor(tx.calldata_bytes, tx.calldata_zero_bytes) {
             return 0;
         }
         let mut known = gas::TX + gas::calldata(tx.calldata_bytes, tx.calldata_zero_bytes);

@@ -45,7 +45,7 @@ impl BuildPrices {
 impl Default for BuildPrices {
     /// Osaka's.
     fn default() -> Self {
-        gas::Prices::OSAKA.build()
+        crate::rules::GasSchedule::OSAKA.build()
     }
 }
 
@@ -187,7 +187,7 @@ mod tests {
         fn a_world_shrinks_into_its_gas_and_no_further(
             contracts in 0..5_000u64, slots in 0..100_000u64, accounts in 0..50_000u64, gas in 1e8..1e10f64, is_dear: bool,
         ) {
-            let prices = if is_dear { gas::Prices::AMSTERDAM.build() } else { BuildPrices::default() };
+            let prices = if is_dear { crate::rules::GasSchedule::AMSTERDAM.build() } else { BuildPrices::default() };
             let wanted = World::new(contracts, contracts / 16, slots, accounts);
             let world = wanted.within(prices, gas, f64::MAX);
             prop_assert!(world.gas(prices) <= gas && world.hot_contracts * 3 <= world.contracts);

@@ -127,7 +127,7 @@ impl Ledger {
             random: fastrand::Rng::with_seed(seed),
             market: Market::default(),
             block_interval: Duration::from_secs(1),
-            transfer_gas: crate::tx::TRANSFER,
+            transfer_gas: reprise_shared::gas::TX,
         }
     }
 

@@ -1,7 +1,10 @@
 //! What a scenario can read of the chain.
 
 use alloy_primitives::{Address, B256, Bytes, U256};
-use reprise_shared::rpc::{At, Call};
+use reprise_shared::{
+    rpc::{At, Call},
+    rules::ChainRules,
+};
 
 use super::Context;
 use crate::{Error, Tx, Wallet, report::BlockRecord};
@@ -15,6 +18,23 @@ impl Context {
     /// The blocks that it has seen after block `number`, oldest first and 4,096 at most.
     pub fn blocks_after(&self, number: u64) -> Vec<BlockRecord> {
         self.core().journal.blocks_after(number)
+    }
+
+    /// The chain's fork, gas prices and limits. The chain is probed once for all scenarios of a run, by calls and
+    /// estimates that cost nothing.
+    ///
+    /// # Errors
+    /// If no node answers.
+    pub async fn rules(&self) -> Result<ChainRules, Error> {
+        self.rules_since(self.spammer.stage.first_block).await
+    }
+
+    /// [`Self::rules`] as they are at `block` or later, for a scenario that follows a chain through its forks.
+    ///
+    /// # Errors
+    /// If no node answers.
+    pub async fn rules_since(&self, block: u64) -> Result<ChainRules, Error> {
+        self.core().rules.since(block).await
     }
 
     /// The gas limit of the latest block.

@@ -4,9 +4,8 @@ use std::sync::{Arc, atomic::Ordering};
 
 use alloy_primitives::{Address, B256, U256};
 use futures_util::{FutureExt, StreamExt, future::join_all, stream};
-use reprise_shared::{rpc::Call, shard::Shard, text::excerpt};
+use reprise_shared::{gas::MAX_INIT_CODE, rpc::Call, shard::Shard, text::excerpt};
 
-use super::probe::USUAL_INIT_CODE;
 use crate::{
     Blobs, Error, Outcome, Pending, Receipt, Roster, Tx, Wallet, WalletChoice,
     core::Core,
@@ -226,9 +225,8 @@ impl Context {
     pub async fn fund_for(&self, wallet: &Wallet, gas: u64, value: U256) -> Result<(), Error> {
         let (core, policy) = (self.core(), self.spammer.current_lane().policy.fees);
         // The L1 gas of the largest init code.
-        let gas = gas.saturating_add(
-            core.outbox.opening(policy, &Tx::create(vec![1; USUAL_INIT_CODE], gas)).added_gas,
-        );
+        let gas = gas
+            .saturating_add(core.outbox.opening(policy, &Tx::create(vec![1; MAX_INIT_CODE], gas)).added_gas);
         let lacking = (U256::from(gas) * U256::from(self.fee_cap()))
             .saturating_add(value)
             .saturating_sub(core.clients.balance(wallet.address()).await?);

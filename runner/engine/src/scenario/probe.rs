@@ -1,26 +1,21 @@
 //! Finds out, at no cost, whether the chain would take a transaction.
 
 use reprise_shared::{
+    gas::{CREATE, MAX_INIT_CODE, TX, TX_CAP},
     rpc::Call,
+    rules::GasSchedule,
     text::{counted, grouped},
 };
+use revm_bytecode::opcode::STOP;
 use serde::de::IgnoredAny;
 
 use super::Context;
-use crate::{
-    Error, Tx,
-    ledger::Verdict,
-    pauper,
-    tx::{TRANSFER, TX_CAP, fresh_address},
-};
+use crate::{Error, Tx, ledger::Verdict, pauper, tx::fresh_address};
 
-/// The longest init code (EIP-3860), and calldata that every pool takes.
-pub(super) const USUAL_INIT_CODE: usize = 49_152;
+/// The calldata that every pool takes.
 const USUAL_CALLDATA: usize = 90 << 10;
-/// The most that any fork up to Osaka asks up front for a byte of calldata (EIP-7623) and for a creation.
-const DEAREST_BYTE: u64 = 40;
-const CREATION: u64 = 32_000;
-const STOP: u8 = 0;
+/// The most that any fork up to Osaka asks up front for a byte of calldata.
+const DEAREST_BYTE: u64 = GasSchedule::OSAKA.nonzero_byte_floor;
 
 impl Context {
     /// Checks the gas limit and the size of `tx`. The node is asked only if they are unusual.
@@ -36,7 +31,7 @@ impl Context {
             )));
         }
         let (usual_size, base) =
-            if tx.to.is_none() { (USUAL_INIT_CODE, TRANSFER + CREATION) } else { (USUAL_CALLDATA, TRANSFER) };
+            if tx.to.is_none() { (MAX_INIT_CODE, TX + CREATE) } else { (USUAL_CALLDATA, TX) };
         let mut outcome = Ok(());
         if tx.gas > TX_CAP || tx.data.len() > usual_size {
             outcome = self.probe(tx).await;

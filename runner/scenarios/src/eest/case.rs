@@ -6,6 +6,7 @@ use alloy_eips::eip4844::DATA_GAS_PER_BLOB;
 use alloy_primitives::U256;
 use futures_util::future::join_all;
 use reprise_engine::{Context, Error, Outcome, Receipt, Tx, Wallet, config::format_ether};
+use reprise_shared::gas::NEW_ACCOUNT;
 
 use super::{
     cast::Cast,
@@ -14,8 +15,8 @@ use super::{
 
 /// How much more an address in calldata can cost than the one that it stands for (EIP-7623).
 const GAS_PER_PLACEHOLDER: u64 = 20 * 30;
-/// A case that pays an account at a fixed address saves this much gas if an earlier one has created that.
-const NEW_ACCOUNT: u64 = 25_000;
+/// A case that pays an account at a fixed address saves the gas of creating it if an earlier case has done so. This
+/// many such accounts are allowed for.
 const MAX_STRANGERS: u64 = 4;
 /// The price of blob gas in a fixture without excess.
 const FIXTURE_BLOB_PRICE: u64 = 1;

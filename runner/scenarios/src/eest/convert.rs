@@ -248,7 +248,7 @@ impl Fixture {
                 .map(|to| cast.hex(to))
                 .unwrap_or_default(),
             data: cast.hex(&tx.data),
-            gas: Count(if tx.gas_limit.0 == 0 { 21_000 } else { tx.gas_limit.0 }),
+            gas: Count(if tx.gas_limit.0 == 0 { reprise_shared::gas::TX } else { tx.gas_limit.0 }),
             value: tx.value,
             access_list: tx.access_list.iter().flatten().map(access).collect(),
             blob_count: Count(tx.blob_versioned_hashes.as_ref().map_or(0, Vec::len) as u64),

@@ -24,12 +24,12 @@ use reprise_engine::{
     config::{Faults, Kind, OptionSpec, Options},
     shown_source,
 };
-use reprise_shared::text::counted;
-
-use crate::{
-    fuzz::{Fork, Rules, command},
-    parts::read_text,
+use reprise_shared::{
+    rules::{Fork, evm_fork, fork_named},
+    text::counted,
 };
+
+use crate::{fuzz::command, parts::read_text};
 
 const NO_TIMEOUT: Duration = Duration::from_secs(7_200);
 const SOURCE_KEYS: [&str; 4] = ["payload_file", "fixtures_release", "fixtures_pattern", "fixtures_exclude"];
@@ -74,17 +74,7 @@ struct Eest {
 /// later than all, and a file that names none is played anywhere.
 fn fork_of(payload: &Payload) -> Option<Fork> {
     let name = payload.fork.split("At").next().unwrap_or_default().rsplit("To").next().unwrap_or_default();
-    Some(match name {
-        "London" | "ArrowGlacier" | "GrayGlacier" | "Merge" | "Paris" => Fork::London,
-        "Shanghai" => Fork::Shanghai,
-        "Cancun" => Fork::Cancun,
-        "Prague" => Fork::Prague,
-        "Osaka" | "BPO1" | "BPO2" => Fork::Osaka,
-        "Amsterdam" => Fork::Amsterdam,
-        "" | "Frontier" | "Homestead" | "Byzantium" | "Constantinople" | "ConstantinopleFix" | "Istanbul"
-        | "Berlin" => Fork::Berlin,
-        _ => return None,
-    })
+    if name.is_empty() { Some(Fork::Berlin) } else { fork_named(name).and_then(evm_fork) }
 }
 
 impl Eest {
@@ -213,7 +203,8 @@ impl Scenario for Eest {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let (fork, highest_gas) = (Rules::read(&context).await?.fork, context.highest_gas().await);
+        let fork = context.rules().await?.fork;
+        let highest_gas = context.highest_gas().await;
         let transfer_gas = [context.transfer_gas(false).await?, context.transfer_gas(true).await?];
         let Self { allowance, patience, checks, .. } = self;
         let stage =

@@ -2,11 +2,10 @@
 
 use alloy_primitives::{Bytes, U256};
 use reprise_engine::{
-    Context, Descriptor, Turn, Wallet, WalletChoice,
+    ChainRules, Context, Descriptor, Turn, Wallet, WalletChoice,
     config::{Kind, OptionSpec, Options, Setting},
 };
 
-use super::Rules;
 use crate::parts::{Dice, random_word};
 
 pub(super) fn with_seed(descriptor: Descriptor) -> Descriptor {
@@ -62,12 +61,12 @@ impl Seeded {
     }
 
     /// The line of the report and of the log that says how to repeat the run.
-    pub(super) fn summary(&self, context: &Context, rules: Option<Rules>) -> String {
+    pub(super) fn summary(&self, context: &Context, rules: Option<ChainRules>) -> String {
         let rules = rules.map(|rules| format!(", under {:?}'s rules", rules.fork)).unwrap_or_default();
         format!("{}: payload seed {}{rules}", context.name(), self.seed)
     }
 
-    pub(super) fn announce(&self, context: &Context, rules: Option<Rules>) {
+    pub(super) fn announce(&self, context: &Context, rules: Option<ChainRules>) {
         tracing::info!("{}", self.summary(context, rules));
         context.output(&self.summary(context, rules));
     }

@@ -231,7 +231,10 @@ impl Stack {
 impl Scenario for Bundles {
     fn needs(&self) -> Needs {
         let setup = Setup::new("the EntryPoint, an account factory and a paymaster", 6_500_000);
-        kit::needs((2_200_000 * self.size).min(1 << 24), setup.paying(&paymaster_name(), self.deposit))
+        kit::needs(
+            (2_200_000 * self.size).min(reprise_shared::gas::TX_CAP),
+            setup.paying(&paymaster_name(), self.deposit),
+        )
     }
 
     async fn prepare(&mut self) -> Result<(), Error> {

@@ -7,12 +7,11 @@ use reprise_shared::text::{counted, excerpt};
 
 use super::{
     At, Error, MAX_DEPTH,
-    opcodes::{
-        self, DEFAULT_TARGET, DUPN, EXCHANGE, FORKS, INSTRUCTIONS, JUMP, JUMPDEST, JUMPI, PUSH0, PUSH32,
-    },
+    instructions::{self, INSTRUCTIONS, Instruction, TARGET_NAMES, Target},
     parse::{Expr, Form, Statement, Term},
     value::Value,
 };
+use crate::opcodes::{DUPN, EXCHANGE, JUMP, JUMPDEST, JUMPI, PUSH0, PUSH32};
 
 /// The most statements of a program, macros expanded.
 const MAX_STATEMENTS: usize = 200_000;
@@ -52,7 +51,7 @@ pub(super) struct Scope<'a> {
 pub(super) struct Program<'a> {
     pub(super) items: Vec<(At, Item<'a>)>,
     pub(super) scopes: Vec<Scope<'a>>,
-    pub(super) target: &'a str,
+    pub(super) target: Target,
     macros: HashMap<&'a str, (&'a [String], &'a [Statement])>,
     /// The macros that are being expanded.
     active: Vec<&'a str>,
@@ -66,14 +65,14 @@ pub(super) fn expand(statements: &[Statement]) -> Result<Program<'_>, Error> {
             Form::InstructionMacro(name, parameters, body) => {
                 once(macros.insert(name.as_str(), (&parameters[..], &body[..])), *at, name)?;
             }
-            Form::Target(fork) if !FORKS.contains(&fork.as_str()) => {
-                return Err(unknown(*at, "fork", fork, FORKS));
+            Form::Target(name) => {
+                let named = Target::named(name).ok_or_else(|| unknown(*at, "fork", name, TARGET_NAMES))?;
+                once(target.replace(named), *at, "target")?;
             }
-            Form::Target(fork) => once(target.replace(fork.as_str()), *at, "target")?,
             _ => {}
         }
     }
-    let (items, active, target) = (Vec::new(), Vec::new(), target.unwrap_or(DEFAULT_TARGET));
+    let (items, active, target) = (Vec::new(), Vec::new(), target.unwrap_or(Target::DEFAULT));
     let mut program =
         Program { items, scopes: vec![Scope::default()], target, macros, active, statements: 0 };
     program.add(statements, TOP).map(|()| program)
@@ -157,9 +156,9 @@ impl<'a> Program<'a> {
         let lower = name.to_ascii_lowercase();
         let opcode = match INSTRUCTIONS.get(&lower) {
             _ if lower == "push" => None,
-            Some((opcode, fork)) if opcodes::includes(self.target, fork) => Some(*opcode),
-            Some((_, fork)) => {
-                return Err(at.error(format!("`{name}` needs the target {fork} or a later one")));
+            Some(Instruction { opcode, since }) if self.target.includes(*since) => Some(*opcode),
+            Some(Instruction { since, .. }) => {
+                return Err(at.error(format!("`{name}` needs the target {since} or a later one")));
             }
             None => {
                 return Err(unknown(
@@ -175,7 +174,7 @@ impl<'a> Program<'a> {
             (Some(opcode @ DUPN..=EXCHANGE), _) => {
                 let positions: Vec<_> =
                     positions.iter().map(|own| u8::try_from(&own.number).unwrap_or(0)).collect();
-                let immediate = opcodes::immediate(opcode, &positions)
+                let immediate = instructions::immediate(opcode, &positions)
                     .map_err(|wanted| at.error(format!("`{name}` takes {wanted}")))?;
                 self.items.push((at, Item::Opcode(opcode)));
                 Item::Opcode(immediate)

@@ -6,8 +6,8 @@ use super::{
     At, Error, MAX_BYTES,
     evaluate::Evaluator,
     expand::{Item, Program},
-    opcodes::{self, PUSH0},
 };
+use crate::opcodes::PUSH0;
 
 const WORD: usize = 32;
 /// Pushes only widen, so that a program settles in a few passes.
@@ -17,7 +17,7 @@ const MAX_PASSES: usize = 32;
 /// offset changes. An error counts only then, since it may be due to offsets that are not final.
 pub(super) fn lay_out(program: &Program) -> Result<Vec<u8>, Error> {
     let mut evaluator = Evaluator::new(program);
-    let mut widths = vec![usize::from(!opcodes::includes(program.target, "shanghai")); program.items.len()];
+    let mut widths = vec![usize::from(!program.target.has_push0()); program.items.len()];
     for pass in 1.. {
         let (mut code, mut offsets, mut failure) = (Vec::new(), vec![0], None);
         for (index, ((at, item), width)) in program.items.iter().zip(&mut widths).enumerate() {

@@ -7,9 +7,9 @@
 
 mod evaluate;
 mod expand;
+mod instructions;
 mod layout;
 mod lex;
-mod opcodes;
 mod parse;
 #[cfg(test)]
 mod tests;
@@ -96,7 +96,7 @@ pub fn assemble(sources: &[Source]) -> Result<Vec<u8>, Error> {
 
 /// The opcode of the instruction `name`, in any case.
 pub fn opcode(name: &str) -> Option<u8> {
-    opcodes::INSTRUCTIONS.get(&name.to_lowercase()).map(|(opcode, _)| *opcode)
+    instructions::INSTRUCTIONS.get(&name.to_lowercase()).map(|instruction| instruction.opcode)
 }
 
 /// The init code that deploys `runtime`.

@@ -7,9 +7,10 @@ use super::{
     group::{Carrier, Group},
 };
 use crate::{
-    gas::{self, Prices},
+    gas,
     plan::{Target, simple::ERCTX_GAS},
     profile::{Envelope, Load, Profile, Shape, TxType, TypeStats},
+    rules::GasSchedule,
     text::{compact, counted, grouped},
     work::Work,
 };
@@ -126,7 +127,7 @@ impl Demand {
     }
 
     /// The groups, each with its carrier and a bit of its own.
-    pub(super) fn parts(&self, prices: Prices, most_bytes: u64) -> Vec<Group> {
+    pub(super) fn parts(&self, prices: GasSchedule, most_bytes: u64) -> Vec<Group> {
         let mut groups: Vec<_> = self.groups.iter().copied().map(carried).collect();
         if let Some((each, rate)) = self.blobs.split(MAX_BLOBS) {
             let group = Group::bare(TxType::EthTransfer, Carrier::Blobs(each), rate);

@@ -3,9 +3,10 @@
 use alloy_primitives::U256;
 
 use crate::{
-    gas::{self, Prices},
+    gas,
     plan::Target,
     profile::TxType,
+    rules::GasSchedule,
     work::{Item, Work},
 };
 
@@ -56,7 +57,7 @@ pub(super) struct Group {
     /// It is played in the world, not by its carrier.
     pub(super) is_in_world: bool,
     /// The devnet's, and its limit on calldata.
-    pub(super) prices: Prices,
+    pub(super) prices: GasSchedule,
     pub(super) most_bytes: u64,
 }
 
@@ -80,7 +81,7 @@ impl Group {
             log_bytes: 0.0,
             parts: U256::ZERO,
             is_in_world: false,
-            prices: Prices::OSAKA,
+            prices: GasSchedule::OSAKA,
             most_bytes: Target::default().tx_bytes,
         }
     }

@@ -24,8 +24,8 @@ use self::{demand::Demand, entries::Forms, group::Group, world::Layout};
 use super::{Mapped, Target};
 use crate::{
     compare::{Comparison, Measures, WorkMeasures},
-    gas::Prices,
     profile::{Profile, TxType},
+    rules::GasSchedule,
     text::compact,
 };
 
@@ -38,9 +38,9 @@ pub(super) fn map(profile: &Profile, slots: f64, target: &Target, changes: &mut 
     changes.extend(demand.limit_to(target));
     let most_gas = target.tx_gas as f64;
     let prices = match (target.is_amsterdam, target.has_dear_storage) {
-        (true, _) => Prices::AMSTERDAM,
-        (false, true) => Prices::MIXED,
-        (false, false) => Prices::OSAKA,
+        (true, _) => GasSchedule::AMSTERDAM,
+        (false, true) => GasSchedule::MIXED,
+        (false, false) => GasSchedule::OSAKA,
     };
     changes.extend(target.has_dear_storage.then(|| {
         "The devnet prices storage as Amsterdam does. To keep their gas, transactions create and change less state."

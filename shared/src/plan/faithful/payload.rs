@@ -109,7 +109,7 @@ pub(super) fn init_code(group: &Group) -> String {
     let noise = (0u64..).flat_map(|i| keccak256(i.to_be_bytes()).0).map(|byte| byte.max(1));
     let mut tail: Vec<u8> = noise.take(others as usize).collect();
     tail.resize(tail.len() + zeros as usize, 0);
-    tail.push(u8::from(group.failed) | u8::from(group.prices.is_mixed) << 1);
+    tail.push(u8::from(group.failed) | u8::from(group.prices.is_mixed()) << 1);
     tail.extend((group.code_bytes.min(MAX_CODE) as u16).to_be_bytes());
     format!("{FILLER}{}", hex::encode(tail))
 }

@@ -6,11 +6,11 @@ use super::{
 };
 use crate::{
     config::Map,
-    gas::Prices,
     plan::{
         Target,
         stream::{InWorld, rounded},
     },
+    rules::GasSchedule,
     text::{grouped, significant},
     work::{COLD_BLOCKS, Item, Precompile, Work, World},
 };
@@ -35,7 +35,12 @@ pub(super) struct Layout {
 
 impl Layout {
     /// Adds to `changes` what the devnet cannot afford.
-    pub(super) fn new(demand: &Demand, target: &Target, prices: Prices, changes: &mut Vec<String>) -> Self {
+    pub(super) fn new(
+        demand: &Demand,
+        target: &Target,
+        prices: GasSchedule,
+        changes: &mut Vec<String>,
+    ) -> Self {
         let slots = target.slots_per_block.max(1.0);
         let (work, size) = (demand.work_per_slot() * slots, target.world);
         let rest =

@@ -2,12 +2,10 @@
 
 use alloy_primitives::{B256, U256, keccak256, uint};
 use reprise_engine::Key;
+use reprise_shared::rules::Fork::{self, Berlin, Cancun, Osaka, Prague};
 use sha2::{Digest, Sha256};
 
-use crate::{
-    fuzz::Fork::{self, Berlin, Cancun, Osaka, Prague},
-    parts::Dice,
-};
+use crate::parts::Dice;
 
 /// Each one's address, fork, and weight in tenths.
 pub(super) const PRECOMPILES: [(u16, Fork, u64); 18] = [

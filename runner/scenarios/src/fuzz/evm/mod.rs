@@ -8,12 +8,13 @@ use alloy_primitives::{U256, keccak256};
 use futures_util::{StreamExt, stream};
 use program::{Mode, OPENING, Recipe};
 use reprise_engine::{
-    Context, Descriptor, Error, Needs, Scenario, Turn, Tx,
+    ChainRules, Context, Descriptor, Error, Needs, Scenario, Turn, Tx,
     config::{Faults, Kind, OptionSpec, Options},
 };
+use reprise_shared::gas::MAX_INIT_CODE;
 
 use super::{
-    Rules,
+    forks::ForkWatch,
     seeded::{Seeded, with_seed},
     witness::Witness,
 };
@@ -21,8 +22,6 @@ use crate::parts::{check, integer};
 
 /// What a program may spend where the gas is estimated, and what it gets if it fails and so has no estimate.
 const USUAL_GAS: u64 = 1_000_000;
-/// EIP-3860.
-const MAX_INIT_CODE: u64 = 49_152;
 const MAX_VALUE: u64 = 0xffff;
 
 pub(super) fn descriptor() -> Descriptor {
@@ -63,7 +62,7 @@ impl EvmFuzz {
                     .into());
             }
         };
-        let most = integer(&options, "max_code_size", OPENING as u64 + 1..=MAX_INIT_CODE)?;
+        let most = integer(&options, "max_code_size", OPENING as u64 + 1..=MAX_INIT_CODE as u64)?;
         let (least, gas) = (integer(&options, "min_code_size", 0..=most)?, options.get::<u64>("gas_limit"));
         Ok(Self {
             seeded: Seeded::read(
@@ -81,7 +80,7 @@ impl EvmFuzz {
         })
     }
 
-    async fn send(&self, context: &Context, turn: Turn, rules: Rules) {
+    async fn send(&self, context: &Context, turn: Turn, rules: ChainRules) {
         let number = self.seeded.number(&turn);
         let (mut dice, wallet) = (self.seeded.dice(number), self.seeded.wallet(context, number));
         let value = if dice.percent(75) { dice.within(0xa000..=MAX_VALUE) } else { 0 };
@@ -103,11 +102,12 @@ impl Scenario for EvmFuzz {
 
     async fn run(self, context: Context) -> Result<(), Error> {
         check(&context, &Tx::create(vec![1; *self.recipe.bytes.end()], self.recipe.gas), "gas_limit").await?;
-        let (rules, context) = (Rules::read(&context).await?, &context);
-        self.seeded.announce(context, Some(rules));
-        let turns = stream::unfold(rules, |mut rules| async move {
-            rules.refresh(context).await;
-            Some(((context.next_turn().await?, rules), rules))
+        let context = &context;
+        let watch = ForkWatch::start(context).await?;
+        self.seeded.announce(context, Some(watch.rules()));
+        let turns = stream::unfold(watch, |mut watch| async move {
+            watch.refresh(context).await;
+            Some(((context.next_turn().await?, watch.rules()), watch))
         });
         turns.for_each_concurrent(None, |(turn, rules)| self.send(context, turn, rules)).await;
         Ok(())

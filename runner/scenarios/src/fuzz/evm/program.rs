@@ -5,12 +5,14 @@
 use std::ops::RangeInclusive;
 
 use alloy_primitives::{B256, U256};
+use reprise_shared::rules::Fork;
+use reprise_world::opcodes::*;
 
 use super::{
     inputs::{PRECOMPILES, input},
     instructions::{self, Instruction},
 };
-use crate::{fuzz::Fork, parts::Dice};
+use crate::parts::Dice;
 
 /// The pushes of the seed and of the number.
 pub(super) const OPENING: usize = 66;
@@ -21,23 +23,22 @@ const MAX_MISFITS: u32 = 2;
 const OFFSET_MASK: u32 = 0x2ffff;
 const LENGTH_MASK: u32 = 0xffff;
 /// Take nothing and give one word, under every fork.
-const SOURCES: [u8; 12] = [0x30, 0x32, 0x33, 0x34, 0x36, 0x38, 0x3a, 0x3d, 0x42, 0x43, 0x58, 0x59];
+const SOURCES: [u8; 12] = [
+    ADDRESS,
+    ORIGIN,
+    CALLER,
+    CALLVALUE,
+    CALLDATASIZE,
+    CODESIZE,
+    GASPRICE,
+    RETURNDATASIZE,
+    TIMESTAMP,
+    NUMBER,
+    PC,
+    MSIZE,
+];
 /// A stretch of zeros this long is not worth storing.
 const GAP: usize = 12;
-
-const CODECOPY: u8 = 0x39;
-const JUMP: u8 = 0x56;
-const JUMPI: u8 = 0x57;
-const GAS: u8 = 0x5a;
-const JUMPDEST: u8 = 0x5b;
-const PUSH1: u8 = 0x60;
-const PUSH2: u8 = 0x61;
-const CREATE: u8 = 0xf0;
-const CALL: u8 = 0xf1;
-const CALLCODE: u8 = 0xf2;
-const DELEGATECALL: u8 = 0xf4;
-const CREATE2: u8 = 0xf5;
-const STATICCALL: u8 = 0xfa;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Mode {
@@ -155,11 +156,11 @@ impl Draft {
         self.gas += gas;
         match opcode {
             JUMPDEST => return self.target(),
-            PUSH1..=0x7f => return self.push_bytes(&dice.bytes(usize::from(opcode - PUSH1) + 1)),
+            PUSH1..=PUSH32 => return self.push_bytes(&dice.bytes(usize::from(opcode - PUSH1) + 1)),
             CREATE | CREATE2 if dice.percent(60) => return self.offspring(opcode, dice),
-            0x80..=0x8f => self.deepen(usize::from(opcode - 0x7f), dice),
-            0x90..=0x9f => self.deepen(usize::from(opcode - 0x8e), dice),
-            0xe6..=0xe8 => {
+            DUP1..=DUP16 => self.deepen(usize::from(opcode - DUP1) + 1, dice),
+            SWAP1..=SWAP16 => self.deepen(usize::from(opcode - SWAP1) + 2, dice),
+            DUPN..=EXCHANGE => {
                 let is_shallow =
                     |byte: &u8| instructions::reach(opcode, *byte).is_some_and(|depth| depth <= 40);
                 let shallow: Vec<u8> = (0..=u8::MAX).filter(is_shallow).collect();
@@ -192,14 +193,13 @@ impl Draft {
 
     /// Creates a copy of the program that starts after this step, and calls what that leaves.
     fn offspring(&mut self, opcode: u8, dice: &mut Dice) {
-        const CODESIZE: u8 = 0x38;
         // The first push becomes a jump. Its last two bytes are a PUSH1, so that the rest reads as before.
         let head = [&[PUSH2, 0, 0, JUMP][..], &[0; 27], &[PUSH1]].concat();
         self.code.extend([CODESIZE, PUSH1, 0, PUSH1, 0, CODECOPY]);
         let blank = self.code.len() + 2;
         self.push_bytes(&head);
         self.push(0);
-        self.apply(0x52, 2, 0);
+        self.apply(MSTORE, 2, 0);
         let call =
             dice.weighted(&[(4, CALL), (4, DELEGATECALL), (1, STATICCALL), (1, CALLCODE)]).unwrap_or(CALL);
         let zeros = 4 + usize::from(matches!(call, CALL | CALLCODE));
@@ -242,22 +242,22 @@ impl Draft {
         let start = self.store(&input);
         [32, start, input.len(), start, address.into()].into_iter().for_each(|operand| self.push(operand));
         // A precompile that fails takes all that it is given, so a sixteenth is kept: GAS, PUSH1 4, SHR, GAS, SUB.
-        self.code.extend([GAS, PUSH1, 4, 0x1c, GAS]);
-        self.apply(0x03, 0, 1);
+        self.code.extend([GAS, PUSH1, 4, SHR, GAS]);
+        self.apply(SUB, 0, 1);
         self.apply(STATICCALL, 6, 1);
         self.gas += 20_000;
         if mode == Mode::Precompiles {
             // LOG1, with the call's success as its topic.
             [32, start].into_iter().for_each(|operand| self.push(operand));
-            return self.apply(0xa1, 3, 0);
+            return self.apply(LOG1, 3, 0);
         }
         self.push(start);
-        self.apply(0x51, 1, 1);
+        self.apply(MLOAD, 1, 1);
     }
 
     /// One jump in ten goes anywhere.
     fn finish(mut self, least: usize, dice: &mut Dice) -> Vec<u8> {
-        self.code.push(0);
+        self.code.push(STOP);
         for blank in std::mem::take(&mut self.jumps) {
             let is_wild = self.targets.is_empty() || dice.percent(10);
             let target = if is_wild { dice.below(self.code.len() * 3 / 2) } else { dice.pick(&self.targets) };

@@ -7,13 +7,14 @@ use std::time::Duration;
 use alloy_primitives::{B256, U256};
 use futures_util::{StreamExt, stream};
 use reprise_engine::{
-    Context, Descriptor, Envelope, Error, Needs, Scenario, Turn, Tx, Wallet,
+    ChainRules, Context, Descriptor, Envelope, Error, Needs, Scenario, Turn, Tx, Wallet,
     config::{Faults, Kind, OptionSpec, Options},
 };
+use reprise_shared::{gas, rules::Fork};
 use shape::{Form, Limits, Shaper};
 
 use super::{
-    Fork, Rules,
+    forks::ForkWatch,
     seeded::{Seeded, with_seed},
     witness::Witness,
 };
@@ -128,7 +129,7 @@ impl TxFuzz {
     }
 
     /// Those of its types that the chain takes.
-    async fn usable(&self, context: &Context, rules: Rules) -> Result<Vec<Form>, Error> {
+    async fn usable(&self, context: &Context, rules: ChainRules) -> Result<Vec<Form>, Error> {
         let mut forms = Vec::<Form>::new();
         for (name, form) in FORMS.into_iter().filter(|(_, form)| self.forms.contains(form)) {
             let is_taken = match form {
@@ -207,7 +208,7 @@ impl TxFuzz {
 
 /// A transfer of nothing to the sender, with so many empty blobs.
 fn empty(wallet: &Wallet, blobs: usize) -> Result<Tx, Error> {
-    let tx = Tx::transfer(wallet.address(), U256::ZERO, 21_000);
+    let tx = Tx::transfer(wallet.address(), U256::ZERO, gas::TX);
     let envelope =
         || blobs_of(std::iter::repeat_n(&[][..], blobs)).map(Envelope::Blob).map_err(Error::Scenario);
     Ok(if blobs == 0 { tx } else { tx.with_envelope(envelope()?) })
@@ -220,16 +221,20 @@ impl Scenario for TxFuzz {
 
     async fn run(self, context: Context) -> Result<(), Error> {
         check_gas(&context, self.limits.gas, "gas_limit").await?;
-        let (rules, context, this) = (Rules::read(&context).await?, &context, &self);
+        let context = &context;
+        let this = &self;
+        let watch = ForkWatch::start(context).await?;
+        let rules = watch.rules();
         let (forms, hasher) = tokio::try_join!(
             self.usable(context, rules),
             context.deploy_once(B256::ZERO, artifact(HASHER)?)
         )?;
         self.seeded.announce(context, Some(rules));
         // One after the other, so that each gets the same nonce in every run.
-        let made = stream::unfold((rules, forms), |(mut rules, mut forms)| async move {
-            let before = rules.fork;
-            rules.refresh(context).await;
+        let made = stream::unfold((watch, forms), |(mut watch, mut forms)| async move {
+            let before = watch.rules().fork;
+            watch.refresh(context).await;
+            let rules = watch.rules();
             if rules.fork != before {
                 forms = this.usable(context, rules).await.unwrap_or(forms);
             }
@@ -238,7 +243,7 @@ impl Scenario for TxFuzz {
             let (form, dice) = (this.form(&forms, number), this.seeded.dice(number));
             let tx = Shaper { context, rules, hasher, limits: this.limits, proofs: this.proofs, dice }
                 .transaction(form);
-            Some(((turn, Self::sender(context, &forms, form, number), number, tx), (rules, forms)))
+            Some(((turn, Self::sender(context, &forms, form, number), number, tx), (watch, forms)))
         });
         made.for_each_concurrent(None, |(turn, wallet, number, tx)| {
             this.send(context, turn, wallet, number, tx)

@@ -5,10 +5,13 @@ use std::sync::Arc;
 use alloy_eips::eip7702::Authorization;
 use alloy_primitives::{Address, B256, U256, address};
 use reprise_engine::{AccessListItem, Blobs, Context, Envelope, Key, SignedAuthorization, Tx};
+use reprise_shared::{
+    gas::{self, MAX_INIT_CODE},
+    rules::ChainRules,
+};
 
 use crate::{
     blobs::{Blob, Proofs, sidecar},
-    fuzz::{Fork, Rules},
     geas::init_code,
     parts::{Dice, FULL},
 };
@@ -26,8 +29,6 @@ const SYSTEM: [Address; 5] = [
 ];
 /// The bytes that [`init_code`] adds.
 const CONSTRUCTOR: usize = 13;
-/// EIP-3860.
-const MAX_INIT_CODE: usize = 49_152;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Form {
@@ -49,7 +50,7 @@ pub(super) struct Limits {
 
 pub(super) struct Shaper<'a> {
     pub(super) context: &'a Context,
-    pub(super) rules: Rules,
+    pub(super) rules: ChainRules,
     pub(super) hasher: Address,
     pub(super) limits: Limits,
     pub(super) proofs: Proofs,
@@ -57,20 +58,32 @@ pub(super) struct Shaper<'a> {
 }
 
 /// The least gas limit that a pool takes for `tx`. Where state is dear, it is a bound above that.
-fn floor(tx: &Tx, rules: Rules) -> u64 {
-    let (bytes, is_creation) = (tx.data.len() as u64, u64::from(tx.to.is_none()));
-    let tokens: u64 = tx.data.iter().map(|byte| if *byte == 0 { 1 } else { 4 }).sum();
-    let (addresses, keys) = (
-        tx.access_list.len() as u64,
-        tx.access_list.iter().map(|own| own.storage_keys.len() as u64).sum::<u64>(),
-    );
+fn floor(tx: &Tx, rules: ChainRules) -> u64 {
+    /// Bounds on Amsterdam's prices, which have changed between its drafts. The gas limits of a seed follow from them.
+    const DEAR_TX: u64 = 30_000;
+    const DEAR_BYTE: u64 = 64;
+    const DEAR_ACCESS_LIST_ITEM: u64 = 6_000;
+    const DEAR_ACCOUNT: u64 = 260_000;
+
+    let bytes = tx.data.len() as u64;
+    let zero_bytes = tx.data.iter().filter(|byte| **byte == 0).count() as u64;
+    let creations = u64::from(tx.to.is_none());
+    let addresses = tx.access_list.len() as u64;
+    let keys: u64 = tx.access_list.iter().map(|item| item.storage_keys.len() as u64).sum();
     let authorizations = if let Envelope::SetCode(all) = &tx.envelope { all.len() as u64 } else { 0 };
-    if rules.is_dear {
-        return 30_000 + 64 * bytes + 6_000 * (addresses + keys) + 260_000 * (authorizations + is_creation);
+    if rules.gas.has_dear_storage() {
+        return DEAR_TX
+            + DEAR_BYTE * bytes
+            + DEAR_ACCESS_LIST_ITEM * (addresses + keys)
+            + DEAR_ACCOUNT * (authorizations + creations);
     }
-    let creation = is_creation * (32_000 + 2 * bytes.div_ceil(32));
-    let intrinsic = 4 * tokens + 2_400 * addresses + 1_900 * keys + 25_000 * authorizations + creation;
-    21_000 + intrinsic.max(if rules.fork >= Fork::Prague { 10 * tokens } else { 0 })
+    let intrinsic = gas::TX
+        + gas::calldata(bytes, zero_bytes)
+        + gas::ACCESS_LIST_ADDRESS * addresses
+        + gas::ACCESS_LIST_KEY * keys
+        + rules.gas.authorization * authorizations
+        + creations * (gas::CREATE + gas::INIT_CODE_WORD * bytes.div_ceil(32));
+    intrinsic.max(rules.gas.floor(bytes, zero_bytes))
 }
 
 impl Shaper<'_> {

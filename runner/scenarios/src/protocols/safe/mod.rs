@@ -95,7 +95,7 @@ impl Multisig {
             rounds: positive("burn_rounds", 50_000)?,
             value: u128::from(options.get::<u64>("eoa_value")) * GWEI,
             funding_interval: positive("funding_interval", 1_000_000)? as u32,
-            gas: integer(&options, "gas_limit", 0..=1 << 24)?,
+            gas: integer(&options, "gas_limit", 0..=reprise_shared::gas::TX_CAP)?,
             artifacts: Artifacts::default(),
         })
     }

@@ -1,0 +1,103 @@
+//! Finds the chain's rules by calls and estimates, and keeps them for all who ask. Nothing is sent.
+
+mod fork;
+mod prices;
+
+use std::sync::Arc;
+
+use alloy_primitives::{Address, Bytes, address};
+use reprise_shared::{
+    rpc::Call,
+    rules::{BlobLimits, ChainRules, Fork},
+};
+use serde_json::Value;
+
+use crate::{Error, client::Clients, follow::Header, gas::Gas, outbox::Outbox};
+
+/// A contract that every OP Stack chain has.
+const OP_L1_BLOCK: Address = address!("4200000000000000000000000000000000000015");
+
+#[derive(Debug)]
+pub(crate) struct RulesProbe {
+    clients: Arc<Clients>,
+    outbox: Arc<Outbox>,
+    gas: Arc<Gas>,
+    /// The sender of the calls and estimates.
+    root: Address,
+    /// Held during a probe, so that those who ask meanwhile share its result.
+    latest: tokio::sync::Mutex<Option<Reading>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Reading {
+    rules: ChainRules,
+    /// The head when the probe began.
+    block: u64,
+    /// How often the chain had been reset by then.
+    resets: u64,
+}
+
+impl RulesProbe {
+    pub(crate) fn new(clients: Arc<Clients>, outbox: Arc<Outbox>, gas: Arc<Gas>, root: Address) -> Self {
+        Self { clients, outbox, gas, root, latest: Default::default() }
+    }
+
+    /// The rules. The chain is probed unless that was done at `block` or later, and since its last reset.
+    pub(crate) async fn since(&self, block: u64) -> Result<ChainRules, Error> {
+        let mut latest = self.latest.lock().await;
+        let head = self.outbox.head();
+        let resets = self.outbox.resets();
+        let is_current = |reading: &Reading| reading.resets == resets && reading.block >= block.min(head);
+        let mut rules = match latest.filter(is_current) {
+            Some(reading) => reading.rules,
+            // The box keeps this large future off the stack of every caller.
+            None => {
+                latest.insert(Reading { rules: Box::pin(self.probe()).await?, block: head, resets }).rules
+            }
+        };
+        // The limit drifts from block to block, and costs no request.
+        rules.block_gas_limit = self.block_gas_limit();
+        Ok(rules)
+    }
+
+    fn block_gas_limit(&self) -> u64 {
+        self.outbox.ledger().market.block_gas_limit()
+    }
+
+    async fn probe(&self) -> Result<ChainRules, Error> {
+        let head: Header = self.clients.read(Call::latest_header()).await?;
+        let mut rules = ChainRules::osaka(self.block_gas_limit());
+        rules.fork = fork::probe(&self.clients, self.root, &head).await?;
+        rules.gas = prices::probe(&self.gas, self.root, rules.fork).await?;
+        rules.has_set_code = head.requests_hash.is_some();
+        rules.blobs = self.blob_limits(&head, rules.fork).await?;
+        Ok(rules)
+    }
+
+    async fn blob_limits(&self, head: &Header, fork: Fork) -> Result<BlobLimits, Error> {
+        // Headers have blob fields on chains that take no blobs, too: anvil's before Cancun, and OP Stack's.
+        if head.excess_blob_gas.is_none() || fork < Fork::Cancun || self.is_op_stack().await? {
+            return Ok(BlobLimits::NONE);
+        }
+        let mut limits = if head.requests_hash.is_some() { BlobLimits::PRAGUE } else { BlobLimits::CANCUN };
+        // Not every node has this method (EIP-7910).
+        let config: Value = self.clients.read(Call::config()).await.unwrap_or_default();
+        let schedule = &config["current"]["blobSchedule"];
+        limits.target = schedule["target"].as_u64().unwrap_or(limits.target);
+        limits.max = schedule["max"].as_u64().unwrap_or(limits.max);
+        Ok(limits)
+    }
+
+    async fn is_op_stack(&self) -> Result<bool, Error> {
+        let code = unless_refused(self.clients.read::<Bytes>(Call::code(OP_L1_BLOCK)).await)?;
+        Ok(code.is_some_and(|code| !code.is_empty()))
+    }
+}
+
+/// `None` if the node has refused the request. That is an answer to a probe, and no failure.
+fn unless_refused<T>(answer: Result<T, Error>) -> Result<Option<T>, Error> {
+    match answer {
+        Err(Error::Refused { .. }) => Ok(None),
+        answer => answer.map(Some),
+    }
+}
