@@ -28,8 +28,7 @@ pub(crate) struct PlanArgs {
     /// Play this many times the traffic
     #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true)]
     pub(crate) scale: f64,
-    /// Multiply parts of the traffic, such as swap=2,blobs=0
-    #[arg(long, value_name = "KEY=FACTOR,…", long_help = mix_help())]
+    #[arg(long, value_name = "KEY=FACTOR,…", help = mix_help())]
     pub(crate) mix: Option<Mix>,
     /// The size of the world that it plays in: above 1 to outgrow a node's caches, or 0 to copy only the weights
     #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true)]
@@ -58,18 +57,24 @@ impl PlanArgs {
         }
     }
 
-    /// What to run instead, if a scenario file was given in place of a profile.
+    /// What to run instead, if a scenario file or its URL was given in place of a profile.
     fn scenario_file_advice(&self) -> Option<Failure> {
-        let path = self.scenario_file().filter(|_| self.path.is_file())?;
-        // A tokens.json starts as a list of entries does.
-        let is_json = self.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
-        (!is_json).then(|| {
-            Failure::usage(format_args!(
-                "{path} is a scenario file (YAML), and this command needs a profile: the summary.json or \
-                 per_block.csv that `reprise profile` writes. To play the file, use `reprise run {path} -h URL -p KEY`. \
-                 To find how much of its load a node carries, use `reprise capacity {path}`"
-            ))
-        })
+        let given = self.scenario_file()?;
+        let has_extension =
+            |wanted| self.path.extension().is_some_and(|found| found.eq_ignore_ascii_case(wanted));
+        // A tokens.json starts as a list of entries does. A URL is not repeated, since it may hold a key.
+        let (subject, file) = if self.path.is_file() && !has_extension("json") {
+            (given, given)
+        } else if given.contains("://") && (has_extension("yaml") || has_extension("yml")) {
+            ("the file at that URL", "FILE_URL")
+        } else {
+            return None;
+        };
+        Some(Failure::usage(format_args!(
+            "{subject} is a scenario file (YAML), and this command needs a profile: the summary.json or \
+             per_block.csv that `reprise profile` writes. To play the file, use `reprise run {file} -h URL -p KEY`. \
+             To find how much of its load a node carries, use `reprise capacity {file}`"
+        )))
     }
 
     /// What `reprise run` would take, if it is that: a URL, YAML itself, or a file that is named or starts as YAML does.

@@ -119,7 +119,9 @@ impl Breakdown {
     }
 
     fn adds_up_to(&self, shapes: impl Iterator<Item = (TxType, Shape)>) -> bool {
-        self.shape_sums().map(|sum| (sum.tx_type, sum.shape())).eq(shapes)
+        let is_possible = |row: &ActivityShape| row.load.calldata_zero_bytes <= row.load.calldata_bytes;
+        self.rows.iter().all(is_possible)
+            && self.shape_sums().map(|sum| (sum.tx_type, sum.shape())).eq(shapes)
     }
 }
 

@@ -50,6 +50,7 @@ fn a_scenario_file_is_named_for_what_it_is() {
             &["a scenario file has none", "summary.json"],
         );
     }
+    folder.fails("replay http://127.0.0.1:1/load.yaml", 2, &["is a scenario file", "`reprise run FILE_URL"]);
     folder.fails("replay missing.yaml", 1, &["cannot be read"]);
     folder.fails("replay tokens.json", 1, &["not a summary.json"]);
 }

@@ -55,6 +55,7 @@ async fn a_search_names_its_mix_and_is_not_held_against_one_without() {
 
     let capacity = folder.json("capacity/capacity.json");
     assert_eq!(capacity["mix"], MIX);
+    assert!(capacity["notes"].to_string().contains("in place of 14 transactions"), "{capacity}");
     assert_eq!(folder.json("capacity/run.json")["mix"], MIX);
     for text in [printed, capacity["summary"].to_string(), folder.text("capacity/report.html")] {
         assert!(text.contains(&format!("with the mix {MIX}")), "{text}");

@@ -24,7 +24,7 @@ use reprise_shared::{
     config::format_ether,
     mix::Mix,
     plan::{Plan, SCALE_RANGE},
-    text::{excerpt, millis, significant, span},
+    text::{excerpt, millis, printable, significant, span},
 };
 pub(crate) use result::times;
 pub use result::{Capacity, Cause, FORMAT_VERSION, Steady, Step};
@@ -145,6 +145,10 @@ impl Search {
             )
         });
         search.notes = world.into_iter().chain(plan.changes().iter().cloned()).collect();
+        if search.mix.is_some() {
+            // They say what the mix has changed, and what it had to assume.
+            search.notes.extend(source.warnings.iter().map(|warning| printable(warning)));
+        }
         Ok((search, plan))
     }
 
