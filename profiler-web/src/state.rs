@@ -5,6 +5,7 @@ use std::sync::Arc;
 use futures_channel::oneshot;
 use leptos::prelude::*;
 use reprise_shared::{
+    mix::{Mix, MixError},
     profile::{BlockRow, Profile},
     rpc::{Head, RpcError},
     scan::{Progress, Scan, ScanError},
@@ -96,6 +97,8 @@ pub(crate) struct State {
     pub(crate) file_problem: ProblemSlot,
     pub(crate) shown: RwSignal<Option<Shown>>,
     pub(crate) tab: RwSignal<Tab>,
+    /// The mix for the shown profile, as it was typed or as the sliders wrote it. Another profile starts without one.
+    pub(crate) mix: RwSignal<String>,
     /// The shown profile's tokens.
     pub(crate) tokens: RwSignal<Vec<Token>>,
     /// The scan behind the shown profile, if it is partial.
@@ -116,6 +119,7 @@ impl State {
             file_problem: RwSignal::default(),
             shown: RwSignal::default(),
             tab: RwSignal::new(Tab::Profile),
+            mix: RwSignal::default(),
             tokens: RwSignal::default(),
             unfinished: RwSignal::default(),
             baseline: RwSignal::default(),
@@ -130,6 +134,15 @@ impl State {
     pub(crate) fn edit(self, change: impl FnOnce(&mut Settings)) {
         self.settings.update(change);
         self.settings.with_untracked(Settings::save);
+    }
+
+    pub(crate) fn mix(self) -> Result<Mix, MixError> {
+        self.mix.read().parse()
+    }
+
+    /// `profile` as the mix changes it.
+    pub(crate) fn mixed(self, profile: &Profile) -> Result<Profile, MixError> {
+        profile.with_mix(&self.mix()?)
     }
 
     pub(crate) fn is_busy(self) -> bool {
@@ -147,6 +160,7 @@ impl State {
         let (scan, tokens) = scan.unzip();
         self.tokens.set(tokens.unwrap_or_default());
         self.unfinished.set(scan.filter(|scan| !scan.is_complete()));
+        self.mix.set(String::new());
         self.tab.set(Tab::Profile);
         self.shown.set(Some(Shown { profile: Arc::new(profile), rows: Arc::new(rows), origin }));
     }

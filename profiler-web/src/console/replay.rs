@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gloo_net::http::Method;
 use leptos::prelude::*;
 use reprise_shared::{
-    api::{Replay, ReplayForm},
+    api::{MixedReplayForm, Replay, ReplayForm},
     profile::Profile,
 };
 
@@ -28,10 +28,12 @@ pub(crate) fn ReplayCard(profile: Arc<Profile>) -> impl IntoView {
     let is_running = move || replay.read().as_ref().is_some_and(|replay| replay.is_running);
     let start = move |is_search: bool| {
         let (profile, settings, slots) = (profile.to_json(), state.settings.get(), whole("Slots", slots));
+        let mix = state.mix.get();
         daemon.act(problem, async move {
             let scale = Some(settings.scale().map_err(|error| error.to_string())?);
             let (route, slots) = if is_search { ("/capacity", None) } else { ("/replays", Some(slots?)) };
-            let form = ReplayForm { profile, mapping: settings.mapping, scale, slots, bursts: false };
+            let replay = ReplayForm { profile, mapping: settings.mapping, scale, slots, bursts: false };
+            let form = MixedReplayForm { replay, mix };
             is_starting.set(true);
             let answer = daemon.send(Method::POST, route, &form).await;
             is_starting.try_set(false);

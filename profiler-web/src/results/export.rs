@@ -34,19 +34,20 @@ pub(super) fn Export(profile: Arc<Profile>) -> impl IntoView {
     let mapping = Memo::new(move |_| state.settings.read().mapping.clone());
     let scale = Memo::new(move |_| state.settings.read().scale().ok());
     let world = Memo::new(move |_| state.settings.read().world.clone());
-    let plan = Memo::new_with_compare(
-        move |_| {
-            let scale = scale.get().ok_or(PlanError::Scale)?;
-            let mut target = Target::default();
-            target.world = world.get().trim().parse().map_err(|_| PlanError::World)?;
-            Plan::for_target(&profile, mapping.get().parse()?, scale, &target)
-        },
-        |_, _| true,
-    );
-    let off = Signal::derive(move || plan.read().is_err());
-    let combined = move || plan.read().iter().for_each(|plan| download(COMBINED_FILE, &plan.combined()));
+    let plan_of = move |mixed: Profile| {
+        let scale = scale.get().ok_or(PlanError::Scale)?;
+        let mut target = Target::default();
+        target.world = world.get().trim().parse().map_err(|_| PlanError::World)?;
+        Plan::for_target(&mixed, mapping.get().parse()?, scale, &target)
+    };
+    // It is `None` while the mix has a fault, which the mix's own card shows.
+    let outcome = Memo::new_with_compare(move |_| state.mixed(&profile).ok().map(plan_of), |_, _| true);
+    let plan = move || outcome.get()?.ok();
+    let problem = Signal::derive(move || outcome.get()?.err().map(|error| error.to_string().into()));
+    let off = Signal::derive(move || !matches!(*outcome.read(), Some(Ok(_))));
+    let combined = move || plan().iter().for_each(|plan| download(COMBINED_FILE, &plan.combined()));
     let per_scenario = move || {
-        let files = plan.read().as_ref().map(Plan::per_scenario).unwrap_or_default();
+        let files = plan().as_ref().map(Plan::per_scenario).unwrap_or_default();
         spawn_local(async move {
             for (name, text) in files {
                 download(&name, &text);
@@ -64,9 +65,9 @@ pub(super) fn Export(profile: Arc<Profile>) -> impl IntoView {
                 <Button label="Spamoor YAML (combined)" primary=true off action=combined />
                 <Button label="Spamoor YAML (per scenario)" off action=per_scenario />
             </div>
-            <Alert problem=Signal::derive(move || plan.read().as_ref().err().map(|error| error.to_string().into())) />
+            <Alert problem />
             <pre class="preview" tabindex="0" role="group" aria-label="YAML preview" hidden=off>
-                {move || plan.read().as_ref().map(preview).unwrap_or_default()}
+                {move || plan().as_ref().map(preview).unwrap_or_default()}
             </pre>
             <p class="muted" hidden=off>
                 "Play it with " <code>{format!("reprise run {COMBINED_FILE} -h URL -p KEY --slot-duration {slot}s")}</code>

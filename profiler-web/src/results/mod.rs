@@ -5,6 +5,7 @@ mod charts;
 mod compare;
 mod empty;
 mod export;
+mod mix;
 mod overview;
 mod replay;
 mod tables;
@@ -23,6 +24,7 @@ use self::{
     compare::Compare,
     empty::Empty,
     export::Export,
+    mix::MixCard,
     overview::Overview,
     replay::Replay,
     tables::TypeTable,
@@ -83,8 +85,12 @@ fn tabs(current: RwSignal<Tab>, shown: Shown) -> impl IntoView {
     let profile = shown.profile.clone();
     let other = move || match current.get() {
         Tab::Profile => None,
-        Tab::Export => Some(view! { <Export profile=profile.clone() /> }.into_any()),
-        Tab::Replay => Some(view! { <Replay profile=profile.clone() /> }.into_any()),
+        Tab::Export => {
+            Some(view! { <MixCard profile=profile.clone() /> <Export profile=profile.clone() /> }.into_any())
+        }
+        Tab::Replay => {
+            Some(view! { <MixCard profile=profile.clone() /> <Replay profile=profile.clone() /> }.into_any())
+        }
     };
     view! {
         <div class="stack" node_ref=top>

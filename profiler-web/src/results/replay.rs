@@ -23,7 +23,12 @@ pub(super) fn Replay(profile: Arc<Profile>) -> impl IntoView {
         let line = move || {
             let mapping = state.settings.read().mapping.parse::<Mapping>().unwrap_or_default().name();
             let scale = scale().map_or("SCALE".into(), |scale| scale.to_string());
-            format!("reprise {name} summary.json --mapping {mapping} --scale {scale} -h URL -p KEY")
+            let mix = match state.mix() {
+                Ok(mix) if mix.is_empty() => String::new(),
+                Ok(mix) => format!(" --mix {mix}"),
+                Err(_) => " --mix MIX".to_owned(),
+            };
+            format!("reprise {name} summary.json --mapping {mapping} --scale {scale}{mix} -h URL -p KEY")
         };
         view! { <pre class="preview" tabindex="0">{line}</pre> }
     };
