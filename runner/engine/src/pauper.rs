@@ -35,7 +35,8 @@ pub(crate) async fn send(core: &Core, policy: &Policy, tx: &Tx) -> Result<Option
     Ok(second)
 }
 
-async fn send_as(
+/// [`send`] with one form of blob proofs only.
+pub(crate) async fn send_as(
     core: &Core,
     policy: &Policy,
     tx: &Tx,

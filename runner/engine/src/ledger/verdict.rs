@@ -113,7 +113,12 @@ const WORDING: &[(Verdict, &[&str])] = &[
     ),
     (
         Verdict::Invalid("unsupported_type"),
-        &["type not supported", "unsupported transaction type", "not supported by the current hardfork"],
+        &[
+            "type not supported",
+            "unsupported transaction type",
+            "not supported by the current hardfork",
+            "auto-mine was disabled",
+        ],
     ),
     (Verdict::Busy, &["syncing", "sync is still", "pool not enabled"]),
 ];
@@ -221,6 +226,7 @@ bad_blobs
  transaction blob limit exceeded: blob count 7, limit 6 | BlobTxGasLimitExceeded | max number of blobs exceeded
 unsupported_type
  EIP-4844 fields received but is not supported by the current hardfork. | unsupported transaction type
+ An EIP-4844 (shard blob) transaction was received while auto-mine was disabled or the mempool contained transactions
 node_busy
  node is syncing | Initial sync is still in progress | Transaction pool not enabled. | rate limit exceeded
 no_answer

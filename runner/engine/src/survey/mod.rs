@@ -1,11 +1,13 @@
 //! What a chain can carry, and a way to read it through the engine's hosts.
 
+mod blobs;
+
 use std::time::Duration;
 
 use reprise_shared::{
     gas,
     rpc::{Call, Clock, HttpReply, Redactor, Transport, TransportError},
-    rules::GasSchedule,
+    rules::{BlobLimits, GasSchedule},
 };
 use tokio::time::{Instant, sleep};
 
@@ -44,9 +46,9 @@ pub struct Survey {
     pub gas_price: u128,
     /// The tip that it suggests, in wei per gas.
     pub tip: Option<u128>,
-    /// The most blobs in a block; 0 before Cancun.
+    /// The most blobs in a block; 0 before Cancun, and if the node refuses blob transactions.
     pub max_blobs: u64,
-    /// The blobs per block above which their fee rises; 0 before Cancun.
+    /// The blobs per block above which their fee rises; 0 where `max_blobs` is.
     pub target_blobs: u64,
     /// Whether it takes EIP-7702 transactions.
     pub has_set_code: bool,
@@ -80,7 +82,13 @@ impl Engine {
                 known => known,
             };
         }
-        let rules = self.core.rules.since(head.number()).await?;
+        let mut rules = self.core.rules.since(head.number()).await?;
+        if rules.blobs.max > 0
+            && let Some(words) = blobs::refusal(&self.core).await?
+        {
+            tracing::warn!("the node takes no blob transactions. It answers one with {words}");
+            rules.blobs = BlobLimits::NONE;
+        }
         let max_calldata = self.max_calldata().await?;
         let market = &self.core.outbox.ledger().market;
         Ok(Survey {
