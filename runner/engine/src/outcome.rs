@@ -23,7 +23,7 @@ const STATUS: &str = "status";
 /// The one end of an attempt.
 #[derive(Clone, Debug)]
 pub enum Outcome {
-    /// Mined, and it succeeded as far as the node tells: see [`Receipt::is_known`].
+    /// Mined, and not known to have reverted. It has succeeded only if [`Receipt::is_known`].
     Confirmed(Box<Receipt>),
     /// Mined, and it reverted or ran out of gas.
     Reverted(Box<Receipt>),
@@ -36,12 +36,20 @@ pub enum Outcome {
 }
 
 impl Outcome {
-    /// The receipt of a confirmed transaction.
+    /// The receipt of a transaction that is known to have succeeded.
     ///
     /// # Errors
-    /// For every other end. The message starts with `purpose`, such as "the deployment".
+    /// For every other end, and if the node withholds the status. The message starts with `purpose`, such as "the deployment".
     pub fn confirmed(self, purpose: &str) -> Result<Receipt, Error> {
-        self.confirmed_or_unverified(purpose)
+        let receipt = self.confirmed_or_unverified(purpose)?;
+        if receipt.is_known() {
+            return Ok(receipt);
+        }
+        let ending = format!(
+            "was mined, but the node does not say whether it succeeded, in transaction {}",
+            receipt.hash()
+        );
+        Err(Error::Transaction { purpose: purpose.to_owned(), ending })
     }
 
     /// [`Self::confirmed`], or the stand-in receipt of a transaction that was mined and whose status the node withholds.
@@ -193,7 +201,7 @@ impl Receipt {
             .collect())
     }
 
-    /// Whether it ran without reverting.
+    /// Whether it ran without reverting. That is assumed unless [`Self::is_known`].
     pub fn is_success(&self) -> bool {
         self.wire.status != Some(Quantity(0))
     }

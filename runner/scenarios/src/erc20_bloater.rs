@@ -6,7 +6,7 @@ use alloy_primitives::{Address, U256};
 use alloy_sol_types::{SolCall, sol};
 use futures_util::future::join_all;
 use reprise_engine::{
-    Context, Descriptor, Error, Needs, Scenario, Sizing, Tx, Wallet, WalletChoice,
+    Context, Descriptor, Error, Needs, Outcome, Scenario, Sizing, Tx, Wallet, WalletChoice,
     config::{Faults, Kind, OptionSpec, Options},
 };
 use reprise_shared::text::grouped;
@@ -93,22 +93,40 @@ async fn read<C: SolCall>(context: &Context, token: Address, call: C) -> Result<
 
 /// Has the first wallet give tokens to those of the others that have none, if it has any itself.
 async fn stake(context: &Context, token: Address) -> Result<(), Error> {
-    let mut txs = Vec::new();
+    let mut workers = Vec::new();
     for (index, owner) in context.wallets().iter().map(Wallet::address).enumerate() {
         match (index, read(context, token, balanceOfCall { owner }).await?) {
             (0, balance) if balance < U256::from(STAKE) * U256::from(context.wallets().len()) => {
                 return Ok(());
             }
-            (_, U256::ZERO) => txs.push(Tx::call(
-                token,
-                transferCall { to: owner, amount: U256::from(STAKE) }.abi_encode(),
-                TOKEN_GAS,
-            )),
+            (_, U256::ZERO) => workers.push(owner),
             _ => {}
         }
     }
-    let outcomes = context.send_batch(&context.wallets()[0], txs, 64).await;
-    outcomes.into_iter().try_for_each(|outcome| outcome.confirmed("the transfer to a worker").map(drop))
+    let transfer = |&to: &Address| {
+        Tx::call(token, transferCall { to, amount: U256::from(STAKE) }.abi_encode(), TOKEN_GAS)
+    };
+    let outcomes =
+        context.send_batch(&context.wallets()[0], workers.iter().map(transfer).collect(), 64).await;
+    check_credited(context, token, "the transfer to a worker", workers, outcomes).await
+}
+
+/// Each of `outcomes` is that of a transaction which gives one of `holders` its first tokens. Where the node withholds
+/// a receipt, that holder's balance shows whether the transaction has succeeded.
+async fn check_credited(
+    context: &Context,
+    token: Address,
+    purpose: &str,
+    holders: Vec<Address>,
+    outcomes: Vec<Outcome>,
+) -> Result<(), Error> {
+    for (owner, outcome) in holders.into_iter().zip(outcomes) {
+        let receipt = outcome.clone().confirmed_or_unverified(purpose)?;
+        if !receipt.is_known() && read(context, token, balanceOfCall { owner }).await?.is_zero() {
+            outcome.confirmed(purpose)?;
+        }
+    }
+    Ok(())
 }
 
 fn bloat(token: Address, start: u64, count: u64, gas: u64) -> Tx {
@@ -128,6 +146,7 @@ impl Scenario for Bloater {
                 deployed.map_err(|error| advised(error, "Choose another `seed`"))?
             }
         };
+        context.await_earlier_transactions(context.wallets()).await?;
         let mut next = read(&context, token, nextStorageSlotCall).await?;
         stake(&context, token).await?;
         let (usual, gas) = ((GAS - BASE_GAS) / ADDRESSES, GAS.min(context.max_gas()));
@@ -140,17 +159,16 @@ impl Scenario for Bloater {
         while next < self.end {
             let txs = (context.block_gas_limit() as f64 * self.ratio / gas as f64).ceil().clamp(1.0, 1_000.0);
             let mut round = Vec::new();
+            let mut last_holders = Vec::new();
             for (start, worker) in (next..self.end).step_by(each as usize).zip(1..=txs as u64) {
                 let Some(turn) = context.next_turn().await else { return Ok(()) };
-                let tx = bloat(token, start, each.min(self.end - start), gas);
+                let count = each.min(self.end - start);
+                let tx = bloat(token, start, count, gas);
+                last_holders.push(Address::left_padding_from(&(start + count - 1).to_be_bytes()));
                 round.push(turn.send_from(context.wallet(WalletChoice::ByIndex(worker)), tx));
             }
             let sent = round.len() as u64;
-            match join_all(round)
-                .await
-                .into_iter()
-                .try_for_each(|outcome| outcome.confirmed("a round").map(drop))
-            {
+            match check_credited(&context, token, "a round", last_holders, join_all(round).await).await {
                 Ok(()) => (next, failures) = (self.end.min(next.saturating_add(sent * each)), 0),
                 Err(error) if failures == MAX_FAILED_ROUNDS => return Err(error),
                 Err(error) => {

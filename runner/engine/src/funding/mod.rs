@@ -1,5 +1,6 @@
 //! Pays wallets from the root wallet, and takes what is left back.
 
+mod earlier;
 mod once;
 mod payout;
 mod reclaim;
@@ -8,11 +9,12 @@ mod refill;
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use alloy_primitives::{Address, U256};
+pub(crate) use earlier::IfStuck;
 use futures_util::{StreamExt, stream};
 use parking_lot::Mutex;
 use payout::{Parcel, Price};
 pub(crate) use refill::{Refill, Want};
-use reprise_shared::{config::format_ether, rpc::At, text::counted};
+use reprise_shared::{config::format_ether, text::counted};
 
 use crate::{
     Error, Key, Outcome, Tx, Wallet,
@@ -112,37 +114,6 @@ impl Treasury {
         self.outbox.open_wallet(self.root.clone()).await
     }
 
-    /// Waits until what others have sent from the root is mined or replaced. It may be the funding of a run that was
-    /// killed, or of another process, which would otherwise be paid a second time.
-    pub(crate) async fn await_earlier_funding(&self, lane: &Arc<Lane>, slot: Duration) -> Result<(), Error> {
-        let (root, began) = (self.root_wallet().await?, self.outbox.now());
-        let pooled = match self.clients.nonce(root.address(), At::Pending).await {
-            Err(Error::Refused { .. }) => 0,
-            pooled => pooled?,
-        };
-        let is_waiting =
-            async || Ok::<_, Error>(self.clients.nonce(root.address(), At::Latest).await? < pooled);
-        if !is_waiting().await? || !self.outbox.ledger().has_strangers(root.account, pooled) {
-            return Ok(());
-        }
-        tracing::info!("waiting for the root's earlier transactions to be mined");
-        let patience = (slot * 2).clamp(Duration::from_secs(3), Duration::from_secs(30));
-        while is_waiting().await? {
-            if self.outbox.now() - began > patience {
-                // The ledger outbids what stays stuck below a transaction of its own.
-                let empty = Tx::transfer(root.address(), U256::ZERO, self.gas.model().await?.transfer);
-                return self
-                    .outbox
-                    .submit(&root, empty, lane)
-                    .await
-                    .confirmed("an empty transfer of the root")
-                    .map(drop);
-            }
-            tokio::time::sleep(POLL_INTERVAL).await;
-        }
-        Ok(())
-    }
-
     /// Makes the payments, and returns once they are mined.
     pub(crate) async fn pay(&self, lane: &Arc<Lane>, mut payments: Vec<Payment>) -> Result<(), Error> {
         if payments.is_empty() || self.is_coinless() {
@@ -171,11 +142,7 @@ impl Treasury {
             };
             let mut sent = stream::iter(parcels).map(send).buffered(MAX_IN_FLIGHT);
             while let Some((outcome, paid)) = sent.next().await {
-                if let Outcome::Confirmed(_) = outcome {
-                    let mut ledger = self.outbox.ledger();
-                    paid.iter().for_each(|payment| {
-                        ledger.credit(payment.wallet.account, payment.amount, self.outbox.now())
-                    });
+                if self.note_arrival(&outcome, &paid).await? {
                     continue;
                 }
                 if !matches!(outcome, Outcome::Replaced) {
@@ -195,6 +162,22 @@ impl Treasury {
             }
         }
         failure.confirmed("funding").map(drop)
+    }
+
+    /// Whether the one transaction that made `payments` has succeeded. If so, the ledger learns of the new balances.
+    async fn note_arrival(&self, outcome: &Outcome, payments: &[Payment]) -> Result<bool, Error> {
+        let Outcome::Confirmed(receipt) = outcome else { return Ok(false) };
+        // A batch pays all of its wallets or none, so one balance that has risen tells.
+        if !receipt.is_known() && self.still_unpaid(payments.to_vec()).await?.len() == payments.len() {
+            return Ok(false);
+        }
+        let mut ledger = self.outbox.ledger();
+        for payment in payments {
+            // Balances that were just read include the payment.
+            let amount = if receipt.is_known() { payment.amount } else { U256::ZERO };
+            ledger.credit(payment.wallet.account, amount, self.outbox.now());
+        }
+        Ok(true)
     }
 
     /// Those whose wallet has got nothing since, from us or from anyone else.

@@ -61,7 +61,11 @@ impl Treasury {
                 let kept = *reserve.lock();
                 let amount = balance.checked_sub(fee().saturating_add(kept))?;
                 match self.outbox.submit(&wallet, empty.clone().with_value(amount), lane).await {
-                    Outcome::Confirmed(_) => return Some(amount),
+                    Outcome::Confirmed(receipt) if receipt.is_known() => return Some(amount),
+                    Outcome::Confirmed(_) => {
+                        let left = self.clients.balance(wallet.address()).await.ok()?;
+                        return (left <= balance - amount).then_some(amount);
+                    }
                     Outcome::Failed(words) => raise(&mut reserve.lock(), kept, &words)?,
                     _ => break,
                 }

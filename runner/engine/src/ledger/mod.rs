@@ -24,6 +24,7 @@ mod view;
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
+    ops::Range,
     sync::Arc,
     time::Duration,
 };
@@ -269,10 +270,18 @@ impl Ledger {
         }
     }
 
-    /// Whether nonces of an account are in use by transactions that the ledger does not have.
-    pub(crate) fn has_strangers(&self, id: AccountId, pooled: u64) -> bool {
+    /// Whether any of an account's `nonces` is not that of a transaction which the ledger has or has seen mined.
+    pub(crate) fn has_strangers(&self, id: AccountId, nonces: Range<u64>) -> bool {
         let account = &self.accounts[id];
-        (account.mined..pooled).any(|nonce| !account.slots.contains_key(&nonce))
+        (nonces.start.max(account.mined)..nonces.end).any(|nonce| !account.slots.contains_key(&nonce))
+    }
+
+    /// Gives nonce 0 to an account's next attempt, which then outbids what someone else has pooled with it.
+    pub(crate) fn take_back_first_nonce(&mut self, id: AccountId) {
+        let account = &mut self.accounts[id];
+        if account.mined == 0 && account.next > 0 && !account.slots.contains_key(&0) {
+            account.free.insert(0);
+        }
     }
 
     /// The nonces of an account that are in use and not mined, whoever uses them.

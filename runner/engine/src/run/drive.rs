@@ -17,7 +17,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::{
     Context, Error, Plan, Roster, Wallet,
-    funding::Want,
+    funding::{IfStuck, Want},
     lane::Lane,
     scenario::AnyScenario,
     share::Role,
@@ -121,13 +121,8 @@ impl Driver {
                 "gas is free and the root holds no coin, so no wallet is funded and no fee is offered"
             );
         } else if has_root {
-            stage
-                .watched(
-                    &stage.funding,
-                    patience,
-                    core.treasury.await_earlier_funding(&stage.funding, core.slot),
-                )
-                .await?;
+            // The funding of a run that was killed, or of another process, would otherwise be paid a second time.
+            stage.await_earlier(&[core.treasury.root_wallet().await?], IfStuck::Replace, patience).await?;
         }
         let mut crews = Vec::new();
         for planned in &plan.spammers {
@@ -140,6 +135,11 @@ impl Driver {
         wants.retain(|want| has_root || !want.refill.is_off());
         self.wallets = wants.iter().map(|want| want.wallet.clone()).collect();
         if has_root {
+            let mut named: Vec<_> =
+                crews.iter().flat_map(|(crew, _)| &crew.named).map(|(_, wallet)| wallet.clone()).collect();
+            named.sort_by_key(Wallet::address);
+            named.dedup_by_key(|wallet| wallet.address());
+            stage.await_earlier(&named, IfStuck::ReplaceUnlessFirst, patience).await?;
             self.check_root(plan.payments(), &wants).await?;
             stage.watched(&stage.funding, patience, core.treasury.top_up(&stage.funding, wants)).await?;
         } else if !core.treasury.is_coinless()

@@ -9,7 +9,7 @@ use reprise_shared::{gas::MAX_INIT_CODE, rpc::Call, shard::Shard, text::excerpt}
 use crate::{
     Blobs, Error, Outcome, Pending, Receipt, Roster, Tx, Wallet, WalletChoice,
     core::Core,
-    funding::Payment,
+    funding::{IfStuck, Payment},
     share::Role,
     stage::{Crew, Spammer},
 };
@@ -194,6 +194,19 @@ impl Context {
             }
             tokio::time::sleep(core.outbox.beat() / 2).await;
         }
+    }
+
+    /// Waits until the transactions that an earlier run has left in the pool from `wallets` are mined. Those that
+    /// are stuck are replaced by empty transfers.
+    ///
+    /// Call it before a set-up reads state that these wallets change. The engine has done so for the well-known
+    /// wallets, and each deployment that is made once does so for its deployer.
+    ///
+    /// # Errors
+    /// If they are neither mined nor replaced within the stall timeout.
+    pub async fn await_earlier_transactions(&self, wallets: &[Wallet]) -> Result<(), Error> {
+        let if_stuck = if self.shard().is_some() { IfStuck::ReplaceUnfunded } else { IfStuck::Replace };
+        self.spammer.stage.await_earlier(wallets, if_stuck, self.core().stall_timeout).await
     }
 
     /// Has the root pay `wallet`, under the root's lock, and waits until that is mined.

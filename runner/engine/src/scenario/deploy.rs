@@ -1,11 +1,11 @@
 //! Deployments: anew on each run, or once per chain.
 
-use std::sync::atomic::Ordering;
+use std::{slice, sync::atomic::Ordering};
 
 use alloy_primitives::{Address, B256, Bytes, keccak256};
 
 use super::Context;
-use crate::{Error, Key, Tx, Wallet, share::Role};
+use crate::{Error, Key, Tx, Wallet, funding::IfStuck, share::Role};
 
 impl Context {
     /// Sends the creation `tx` and returns the new contract. A gas limit of 0 is estimated.
@@ -30,7 +30,11 @@ impl Context {
                 "the deployment cannot be sent: {error}. Change its gas limit"
             )));
         }
-        let receipt = self.send(wallet, tx).await.confirmed("the deployment")?;
+        self.send_deployment(wallet, tx).await
+    }
+
+    async fn send_deployment(&self, wallet: &Wallet, tx: Tx) -> Result<Address, Error> {
+        let receipt = self.send(wallet, tx).await.confirmed_or_unverified("the deployment")?;
         let unnamed = || Error::Scenario("the receipt of the deployment names no contract".to_owned());
         let contract = receipt.contract_address().ok_or_else(unnamed)?;
         if !receipt.is_known() && self.code(contract).await?.is_empty() {
@@ -69,21 +73,24 @@ impl Context {
     async fn deploy_as(&self, key: Key, mut tx: Tx) -> Result<Address, Error> {
         let core = self.core();
         let _alone = core.treasury.deployment_lock(key.address()).lock_owned().await;
-        if let Some(contract) = core.treasury.deployed_by(key.address()).await? {
+        let deployer = core.outbox.open_wallet(key).await?;
+        if self.shard().is_none() {
+            self.await_earlier_transactions(slice::from_ref(&deployer)).await?;
+        }
+        if let Some(contract) = core.treasury.deployed_by(deployer.address()).await? {
             tracing::info!("{}: reusing {contract}", self.name());
             return Ok(contract);
         }
         self.may_deploy()?;
         if tx.gas == 0 {
             // Only a run that was killed has left the deployer enough to cover a value.
-            let is_covered = tx.value.is_zero() || self.balance(key.address()).await? >= tx.value;
-            let payer = if is_covered { key.address() } else { self.root_address() };
+            let is_covered = tx.value.is_zero() || self.balance(deployer.address()).await? >= tx.value;
+            let payer = if is_covered { deployer.address() } else { self.root_address() };
             tx.gas = self.deployment_gas(payer, &tx).await?;
         }
-        let deployer = core.outbox.open_wallet(key).await?;
         self.fund_for(&deployer, tx.gas, tx.value).await?;
         let contract = self.deploy_anew(&deployer, tx).await?;
-        // A run that was killed may have left a deployment in the pool, ahead of this one.
+        // Another process with the same root key may have sent its deployment ahead of this one.
         Ok(core.treasury.deployed_by(deployer.address()).await?.unwrap_or(contract))
     }
 
@@ -94,17 +101,34 @@ impl Context {
     pub async fn deploy_first(&self, wallet: &Wallet, init_code: impl Into<Bytes>) -> Result<Address, Error> {
         let (from, contract) = (wallet.address(), wallet.address().create(0));
         let _alone = self.core().treasury.deployment_lock(from).lock_owned().await;
+        if self.shard().is_none() {
+            let patience = self.core().stall_timeout;
+            self.spammer
+                .stage
+                .await_earlier(slice::from_ref(wallet), IfStuck::ReplaceUnlessFirst, patience)
+                .await?;
+        }
+        let mut failure = None;
         if self.nonces(&[from]).await? == [0] {
             self.may_deploy()?;
-            self.deploy_anew(wallet, Tx::create(init_code, 0)).await?;
-        } else if self.code(contract).await?.is_empty() {
-            return Err(Error::Scenario(format!(
-                "wallet {from} is used, and its first transaction left no contract"
-            )));
-        } else {
-            tracing::info!("{}: reusing {contract}", self.name());
+            match self.deploy_at_first_nonce(wallet, Tx::create(init_code, 0)).await {
+                Ok(deployed) if deployed == contract => return Ok(contract),
+                // The deployment of an earlier run may have been mined after all.
+                other => failure = other.err(),
+            }
         }
+        if self.code(contract).await?.is_empty() {
+            let used = format!("wallet {from} is used, and its first transaction left no contract");
+            return Err(failure.unwrap_or(Error::Scenario(used)));
+        }
+        tracing::info!("{}: reusing {contract}", self.name());
         Ok(contract)
+    }
+
+    async fn deploy_at_first_nonce(&self, wallet: &Wallet, tx: Tx) -> Result<Address, Error> {
+        let gas = self.deployment_gas(wallet.address(), &tx).await?;
+        self.core().outbox.ledger().take_back_first_nonce(wallet.account);
+        self.send_deployment(wallet, Tx { gas, keeps_nonce: true, ..tx }).await
     }
 
     fn may_deploy(&self) -> Result<(), Error> {

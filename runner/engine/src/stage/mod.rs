@@ -20,6 +20,7 @@ use tokio::sync::watch::{Receiver, Sender};
 use crate::{
     Error, Hook, MetricsSource, Wallet,
     core::Core,
+    funding::IfStuck,
     journal::Upset,
     lane::{Lane, Time},
     metrics::Readings,
@@ -132,6 +133,18 @@ impl Stage {
     pub(crate) async fn started(&self) -> Time {
         let _ = self.start.subscribe().wait_for(Option::is_some).await;
         self.started_at().unwrap_or_default()
+    }
+
+    /// Waits until what earlier runs have left in the pool from `wallets` is mined or replaced.
+    pub(crate) async fn await_earlier(
+        &self,
+        wallets: &[Wallet],
+        if_stuck: IfStuck,
+        patience: Duration,
+    ) -> Result<(), Error> {
+        let waiting = self.core.treasury.await_earlier(&self.funding, wallets, self.core.slot, if_stuck);
+        // The box keeps this large future off the stack of every scenario.
+        self.watched(&self.funding, patience, Box::pin(waiting)).await
     }
 
     /// Empties `wallets` into the root, and counts that in the report.

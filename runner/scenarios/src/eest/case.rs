@@ -110,10 +110,28 @@ impl Case<'_> {
                 Tx::transfer(self.cast.wallets.get(*name)?.address(), *need, transfer_gas[1]),
             ))
         };
+        let mut is_unverified = false;
         for outcome in join_all(needs.iter().filter_map(pay).collect::<Vec<_>>()).await {
-            outcome.confirmed("funding its accounts")?;
+            is_unverified |= !outcome.confirmed_or_unverified("funding its accounts")?.is_known();
+        }
+        if is_unverified {
+            self.check_funded(&needs).await?;
         }
         Ok(needs)
+    }
+
+    /// For a node that withholds the receipts of the payments.
+    async fn check_funded(&self, needs: &BTreeMap<&str, U256>) -> Result<(), Verdict> {
+        for (name, need) in needs {
+            let Some(wallet) = self.cast.wallets.get(*name) else { continue };
+            if self.stage.context.balance(wallet.address()).await? < *need {
+                return Err(Verdict(
+                    "error",
+                    format!("the payment to {name} has no receipt, and has not arrived"),
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// Sends transactions of one account, and waits for all.
@@ -223,9 +241,10 @@ impl Case<'_> {
         };
         let balances = context.balances(&addresses).await?;
         let sent: Vec<_> = self.cast.wallets.values().zip(balances).filter_map(back).collect();
-        join_all(sent)
-            .await
-            .into_iter()
-            .try_for_each(|outcome| outcome.confirmed("emptying a case's account").map(drop))
+        for outcome in join_all(sent).await {
+            // Nothing depends on it, and the report counts a receipt that is withheld.
+            outcome.confirmed_or_unverified("emptying a case's account")?;
+        }
+        Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use alloy_primitives::{Address, U256};
 use alloy_sol_types::sol;
 use reprise_engine::{
-    Context, Descriptor, Error, Needs, Scenario, Setup, Turn,
+    Context, Descriptor, Error, Needs, Scenario, Setup, Turn, Tx, Wallet,
     config::{Faults, Kind, OptionSpec, Options},
 };
 
@@ -76,7 +76,8 @@ impl Curve {
     }
 
     async fn set_up(&self, site: &Site) -> Result<Vec<Pool>, Error> {
-        let (coin, pool, wallets) = (artifact(COIN)?, artifact(POOL)?, site.context.wallets());
+        let coin = artifact(COIN)?;
+        let pool = artifact(POOL)?;
         let coins: Vec<_> =
             (1..=self.pools * 3).map(|number| site.contract(shared(number), &coin, ())).collect();
         let (mut contracts, mut pools) = (Vec::new(), Vec::new());
@@ -88,8 +89,15 @@ impl Curve {
         }
         site.deploy(&coins).await?;
         site.deploy(&contracts).await?;
+        site.perform("equipping a wallet", || self.lacking_equipment(site, &pools)).await?;
+        Ok(pools)
+    }
+
+    /// The steps that give the wallets the allowances and the coins that they lack.
+    async fn lacking_equipment(&self, site: &Site, pools: &[Pool]) -> Result<Vec<(Wallet, Tx)>, Error> {
+        let wallets = site.context.wallets();
         let mut steps = Vec::new();
-        for (pool, coins) in &pools {
+        for (pool, coins) in pools {
             steps.extend(site.approvals(wallets, &coins.map(|coin| (coin, *pool))).await?);
             for (wallet, held) in wallets.iter().zip(site.holdings(wallets, coins).await?) {
                 let mint = mintCall { to: wallet.address(), amount: U256::from(self.funding) };
@@ -99,7 +107,7 @@ impl Curve {
                 );
             }
         }
-        site.perform("equipping a wallet", steps).await.map(|()| pools)
+        Ok(steps)
     }
 
     /// From the wallet's largest holding. It leaves half of that, for the turns that come before its outcome.

@@ -136,13 +136,18 @@ impl Bundles {
     async fn top_up(&self, Stack { site, entry_point, paymaster, .. }: &Stack) -> Result<(), Error> {
         let turn = site.context.shared(&paymaster_name(), || Mutex::new(()));
         let _turn = turn.lock().await;
-        let held = site.view(*entry_point, balanceOfCall { owner: *paymaster }).await?;
-        if held >= self.deposit >> 1 || site.context.shard().is_some() {
+        let deposited = || site.view(*entry_point, balanceOfCall { owner: *paymaster });
+        let low = self.deposit >> 1;
+        let held = deposited().await?;
+        if held >= low || site.context.shard().is_some() {
             return Ok(());
         }
         let tx = with_gas(call(*paymaster, depositCall {}), 200_000).with_value(self.deposit - held);
         site.context.fund_for(&site.deployer, tx.gas, tx.value).await?;
-        site.perform("the paymaster's deposit", vec![(site.deployer.clone(), tx)]).await
+        match site.send("the paymaster's deposit", vec![(site.deployer.clone(), tx)]).await? {
+            kit::Sent::Unverified(error) if deposited().await? < low => Err(error),
+            _ => Ok(()),
+        }
     }
 
     async fn bundle(&self, stack: &Stack, wallet: &Wallet, owner: &mut Owner) -> Result<Tx, Error> {

@@ -103,14 +103,30 @@ impl TaskRunner {
         }
         let outcomes = self.play(context, context.well_known(INIT_WALLET)?, init, 0, &mut contracts).await;
         for (task, outcome) in init.iter().zip(outcomes.map_err(Error::Scenario)?) {
-            let is_reverted_call = matches!(outcome, Outcome::Reverted(_)) && task.sample.to.is_some();
+            if task.sample.to.is_none() {
+                check_deployed(context, task, outcome).await?;
+                continue;
+            }
+            // A call may revert, and so one whose status is withheld does not stop the run either.
+            let is_mined = matches!(outcome, Outcome::Confirmed(_) | Outcome::Reverted(_));
             match outcome.confirmed(&task.title) {
-                Err(error) if is_reverted_call => tracing::warn!("{}: {error}", context.name()),
+                Err(error) if is_mined => tracing::warn!("{}: {error}", context.name()),
                 other => drop(other?),
             }
         }
         Ok(contracts)
     }
+}
+
+/// Where the node withholds the receipt, the contract's code shows that the deployment has succeeded.
+async fn check_deployed(context: &Context, task: &Task, outcome: Outcome) -> Result<(), Error> {
+    let receipt = outcome.clone().confirmed_or_unverified(&task.title)?;
+    if let Some(contract) = receipt.contract_address().filter(|_| !receipt.is_known())
+        && !context.code(contract).await?.is_empty()
+    {
+        return Ok(());
+    }
+    outcome.confirmed(&task.title).map(drop)
 }
 
 impl Scenario for TaskRunner {

@@ -145,10 +145,10 @@ impl Scenario for Invalid {
         let first: Vec<_> = unused
             .map(|(wallet, _)| context.send(wallet, Tx::transfer(wallet.address(), U256::ZERO, gas)))
             .collect();
-        join_all(first)
-            .await
-            .into_iter()
-            .try_for_each(|outcome| outcome.confirmed("a wallet's first transfer").map(drop))?;
+        for outcome in join_all(first).await {
+            // Whatever its status, it has used the nonce.
+            outcome.confirmed_or_unverified("a wallet's first transfer")?;
+        }
         let nonces: Vec<_> = context.pooled_nonces(&addresses).await?.into_iter().map(Mutex::new).collect();
         self.seeded.announce(&context, None);
         each_turn(&context, |turn| self.probe(&context, &nonces, gas, turn)).await;

@@ -2,7 +2,7 @@
 
 use alloy_primitives::{Address, Bytes, U256};
 use alloy_sol_types::{SolCall, sol};
-use reprise_engine::{Error, Tx};
+use reprise_engine::{Error, Tx, Wallet};
 
 use crate::{
     parts::artifact,
@@ -97,33 +97,34 @@ impl Market {
         let first = [&registry, &pool, &configurator, &strategy, &oracle];
         site.deploy(libraries.iter().chain(&coins).chain(&prices).chain(first).collect::<Vec<_>>()).await?;
 
-        let settings = [
-            unless_set(&site, provider, getACLAdminCall {}, setACLAdminCall { admin }).await?,
-            unless_set(&site, provider, getPriceOracleCall {}, setPriceOracleCall { oracle: oracle.address })
-                .await?,
-            unless_set(&site, provider, getPoolCall {}, setPoolImplCall { code: pool.address }).await?,
-        ];
-        site.administer("setting up the pool", settings.into_iter().flatten().collect()).await?;
+        let pool_settings = || async {
+            let set_oracle = setPriceOracleCall { oracle: oracle.address };
+            let settings = [
+                unless_set(&site, provider, getACLAdminCall {}, setACLAdminCall { admin }).await?,
+                unless_set(&site, provider, getPriceOracleCall {}, set_oracle).await?,
+                unless_set(&site, provider, getPoolCall {}, setPoolImplCall { code: pool.address }).await?,
+            ];
+            Ok(settings.into_iter().flatten().collect())
+        };
+        site.administer("setting up the pool", pool_settings).await?;
 
         let pool = site.view(provider, getPoolCall {}).await?;
         let rights = site.contract(salt, code("ACLManager")?, (provider,));
         let kinds = [code("AToken")?, code("StableDebtToken")?, code("VariableDebtToken")?];
         let kinds = kinds.map(|code| site.contract(salt, code, (pool,)));
         site.deploy(kinds.iter().chain([&rights]).collect::<Vec<_>>()).await?;
-        let settings = [
-            unless_set(
-                &site,
-                provider,
-                getPoolConfiguratorCall {},
-                setPoolConfiguratorImplCall { code: configurator.address },
-            )
-            .await?,
-            unless_set(&site, provider, getACLManagerCall {}, setACLManagerCall { manager: rights.address })
-                .await?,
-            (!site.view(rights.address, isPoolAdminCall { admin }).await?)
-                .then(|| call(rights.address, addPoolAdminCall { admin })),
-        ];
-        site.administer("setting up the rights", settings.into_iter().flatten().collect()).await?;
+        let rights_settings = || async {
+            let set_configurator = setPoolConfiguratorImplCall { code: configurator.address };
+            let set_manager = setACLManagerCall { manager: rights.address };
+            let settings = [
+                unless_set(&site, provider, getPoolConfiguratorCall {}, set_configurator).await?,
+                unless_set(&site, provider, getACLManagerCall {}, set_manager).await?,
+                (!site.view(rights.address, isPoolAdminCall { admin }).await?)
+                    .then(|| call(rights.address, addPoolAdminCall { admin })),
+            ];
+            Ok(settings.into_iter().flatten().collect())
+        };
+        site.administer("setting up the rights", rights_settings).await?;
 
         let configurator = site.view(provider, getPoolConfiguratorCall {}).await?;
         let mut market = Self { site, pool, tokens, feeds, deposit_tokens: tokens, debt_tokens: tokens };
@@ -138,12 +139,6 @@ impl Market {
         strategy: Address,
     ) -> Result<(), Error> {
         let (site, treasury, name) = (&self.site, self.site.deployer.address(), |name: &str| name.to_owned());
-        let asked = || self.tokens.map(|token| (self.pool, getReserveDataCall { token })).to_vec();
-        let unlisted = self
-            .tokens
-            .into_iter()
-            .zip(site.views(asked()).await?)
-            .filter(|(_, data)| data[RESERVE_WORDS[1]].is_zero());
         let listing = |(token, _)| {
             let (a, b, c) = (name("Deposit"), name("Debt"), name("Stable debt"));
             let reserve = (
@@ -165,54 +160,100 @@ impl Market {
             );
             call(configurator, initReservesCall { reserves: vec![reserve] })
         };
-        site.administer("listing a reserve", unlisted.map(listing).collect()).await?;
+        let unlisted = || async {
+            let reserves = self.tokens.into_iter().zip(self.reserves().await?);
+            Ok(reserves.filter(|(_, data)| data[RESERVE_WORDS[1]].is_zero()).map(&listing).collect())
+        };
+        site.administer("listing a reserve", unlisted).await?;
+        site.administer("configuring a reserve", || self.lacking_settings(configurator)).await?;
 
-        let (mut settings, reserves) = (Vec::new(), site.views(asked()).await?);
-        for (at, (token, data)) in self.tokens.into_iter().zip(reserves).enumerate() {
-            let [configuration, deposits, debts] = RESERVE_WORDS.map(|word| data[word]);
-            (self.deposit_tokens[at], self.debt_tokens[at]) =
-                (Address::from_word(deposits.into()), Address::from_word(debts.into()));
-            // The factor comes last, and has the bits from 64 on.
-            if (configuration >> 64_usize).wrapping_to::<u16>() == 0 {
-                let [ltv, threshold, bonus, factor] =
-                    [LTV, LIQUIDATION_THRESHOLD, BONUS, RESERVE_FACTOR].map(U256::from);
+        for (at, data) in self.reserves().await?.into_iter().enumerate() {
+            let [_, deposits, debts] = RESERVE_WORDS.map(|word| data[word]);
+            self.deposit_tokens[at] = Address::from_word(deposits.into());
+            self.debt_tokens[at] = Address::from_word(debts.into());
+        }
+        Ok(())
+    }
+
+    /// What the pool stores about each token.
+    async fn reserves(&self) -> Result<Vec<[U256; 15]>, Error> {
+        self.site.views(self.tokens.map(|token| (self.pool, getReserveDataCall { token })).to_vec()).await
+    }
+
+    async fn lacking_settings(&self, configurator: Address) -> Result<Vec<Tx>, Error> {
+        /// Where a reserve's configuration has each setting. The numbers are 16 bits wide.
+        const LTV_BIT: usize = 0;
+        const BORROWING_BIT: usize = 58;
+        const FACTOR_BIT: usize = 64;
+        let [ltv, threshold, bonus, factor] =
+            [LTV, LIQUIDATION_THRESHOLD, BONUS, RESERVE_FACTOR].map(U256::from);
+        let mut settings = Vec::new();
+        for (token, data) in self.tokens.into_iter().zip(self.reserves().await?) {
+            let configuration = data[RESERVE_WORDS[0]];
+            let is_unset = |first_bit: usize| (configuration >> first_bit).wrapping_to::<u16>() == 0;
+            if is_unset(LTV_BIT) {
                 settings.push(call(
                     configurator,
                     configureReserveAsCollateralCall { token, ltv, threshold, bonus },
                 ));
+            }
+            if !configuration.bit(BORROWING_BIT) {
                 settings.push(call(configurator, setReserveBorrowingCall { token, isOn: true }));
+            }
+            if is_unset(FACTOR_BIT) {
                 settings.push(call(configurator, setReserveFactorCall { token, factor }));
             }
         }
-        site.administer("configuring a reserve", settings).await
+        Ok(settings)
     }
 
     /// Has the deployer supply `seed` of each token, and gives `funding` to the wallets that have next to none.
     pub(super) async fn fill(&self, seed: u128, funding: u128) -> Result<(), Error> {
-        let (site, all) = (&self.site, [self.tokens, self.deposit_tokens].concat());
+        self.site.perform("equipping a wallet", || self.lacking_equipment(seed, funding)).await?;
+        self.site.administer("the first deposit", || self.lacking_deposits(seed)).await
+    }
+
+    /// The steps that give the deployer and the wallets the allowances and the tokens that they lack.
+    async fn lacking_equipment(&self, seed: u128, funding: u128) -> Result<Vec<(Wallet, Tx)>, Error> {
+        let site = &self.site;
         let wallets = [std::slice::from_ref(&site.deployer), site.context.wallets()].concat();
-        let (mut steps, mut deposits) =
-            (site.approvals(&wallets, &self.tokens.map(|token| (token, self.pool))).await?, Vec::new());
-        for (at, (wallet, held)) in wallets.iter().zip(site.holdings(&wallets, &all).await?).enumerate() {
-            for (token, free, deposited) in [0, 1].map(|own| (self.tokens[own], held[own], held[own + 2])) {
-                let (is_seed, owner) = (at == 0, wallet.address());
-                let (amount, is_lacking) = if is_seed {
-                    (seed, deposited == 0 && free < seed)
+        let mut steps = site.approvals(&wallets, &self.tokens.map(|token| (token, self.pool))).await?;
+        let holdings = site.holdings(&wallets, &[self.tokens, self.deposit_tokens].concat()).await?;
+        for (wallet, held) in wallets.iter().zip(holdings) {
+            let is_deployer = wallet.address() == site.deployer.address();
+            let (free, deposited) = held.split_at(self.tokens.len());
+            for ((token, free), deposited) in self.tokens.into_iter().zip(free).zip(deposited) {
+                let is_lacking = if is_deployer {
+                    *deposited == 0 && *free < seed
                 } else {
-                    (funding, free + deposited <= funding / 10)
+                    free + deposited <= funding / 10
                 };
-                let amount = U256::from(amount);
-                steps.extend(
-                    is_lacking.then(|| (wallet.clone(), call(token, mintCall { to: owner, amount }))),
-                );
-                deposits.extend(
-                    (is_seed && deposited == 0)
-                        .then(|| call(self.pool, supplyCall { token, amount, owner, referral: 0 })),
-                );
+                if is_lacking {
+                    let amount = U256::from(if is_deployer { seed } else { funding });
+                    steps.push((wallet.clone(), call(token, mintCall { to: wallet.address(), amount })));
+                }
             }
         }
-        site.perform("equipping a wallet", steps).await?;
-        site.administer("the first deposit", deposits).await
+        Ok(steps)
+    }
+
+    async fn lacking_deposits(&self, seed: u128) -> Result<Vec<Tx>, Error> {
+        let deployer = &self.site.deployer;
+        let deposited =
+            self.site.holdings(std::slice::from_ref(deployer), &self.deposit_tokens).await?.concat();
+        let supply = |(token, _)| {
+            call(
+                self.pool,
+                supplyCall { token, amount: U256::from(seed), owner: deployer.address(), referral: 0 },
+            )
+        };
+        Ok(self
+            .tokens
+            .into_iter()
+            .zip(deposited)
+            .filter(|(_, deposited)| *deposited == 0)
+            .map(supply)
+            .collect())
     }
 }
 

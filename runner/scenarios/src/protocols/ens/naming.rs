@@ -58,9 +58,10 @@ impl Naming {
                 sent.push(service.site.context.send_aside(sender, service.naming(label, address)));
             }
         }
-        join_all(sent)
-            .await
-            .into_iter()
-            .try_for_each(|outcome| outcome.confirmed("naming a wallet").map(drop))
+        for outcome in join_all(sent).await {
+            // The next slot reads from the chain who has a name, and tries again for the others.
+            outcome.confirmed_or_unverified("naming a wallet")?;
+        }
+        Ok(())
     }
 }

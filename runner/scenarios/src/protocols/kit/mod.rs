@@ -10,7 +10,7 @@ use alloy_sol_types::SolCall;
 pub(super) use books::Books;
 pub(super) use coins::{COIN, balanceOfCall, mintCall};
 use reprise_engine::{Context, Error, Needs, Setup, Tx};
-pub(super) use site::{CREATOR, Site};
+pub(super) use site::{CREATOR, Sent, Site};
 pub(super) use tracked::Tracked;
 
 use crate::parts::named_wallet;

@@ -21,6 +21,14 @@ pub(crate) struct Contract {
     init_code: Vec<u8>,
 }
 
+/// How steps have ended that were all mined, and of which none is known to have reverted.
+#[must_use]
+pub(crate) enum Sent {
+    Confirmed,
+    /// The node withholds a receipt. This is the error to give unless the chain shows that the steps had their effect.
+    Unverified(Error),
+}
+
 /// A scenario's place on the chain.
 pub(crate) struct Site {
     pub(crate) context: Context,
@@ -30,6 +38,8 @@ pub(crate) struct Site {
 
 impl Site {
     pub(crate) async fn open(context: Context) -> Result<Self, Error> {
+        // The numbered wallets take part in the set-up, and their balances are read after it.
+        context.await_earlier_transactions(context.wallets()).await?;
         let creator = context.deploy_once(B256::ZERO, artifact(CREATOR)?).await?;
         Ok(Self { deployer: context.well_known(DEPLOYER)?.clone(), context, creator })
     }
@@ -73,7 +83,7 @@ impl Site {
             return Ok(());
         }
         tracing::info!("{}: deploying {}", self.context.name(), counted(lacking.len() as u64, "contract"));
-        let outcome = self.administer("a deployment", lacking).await;
+        let outcome = self.send_as_deployer("a deployment", lacking).await;
         // Another process may have been first.
         match self.context.have_code(&addresses).await?.contains(&false) {
             true => outcome.and(Err(Error::Scenario("a deployment has left no code".into()))),
@@ -81,10 +91,33 @@ impl Site {
         }
     }
 
-    /// Has the deployer send `txs` in order. None may need an earlier one to be estimated.
-    pub(crate) async fn administer(&self, purpose: &str, txs: Vec<Tx>) -> Result<(), Error> {
+    /// [`Self::perform`] for transactions of the deployer, which the root funds for them. None may need an earlier one
+    /// to be estimated.
+    pub(crate) async fn administer<F>(&self, purpose: &str, lacking: impl Fn() -> F) -> Result<(), Error>
+    where
+        F: Future<Output = Result<Vec<Tx>, Error>>,
+    {
+        match self.send_as_deployer(purpose, lacking().await?).await? {
+            Sent::Unverified(error) if !lacking().await?.is_empty() => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    /// Sends the steps that `lacking` finds to be missing on the chain. If the node withholds a receipt, `lacking` is
+    /// asked again, and must then find none.
+    pub(crate) async fn perform<F>(&self, purpose: &str, lacking: impl Fn() -> F) -> Result<(), Error>
+    where
+        F: Future<Output = Result<Vec<(Wallet, Tx)>, Error>>,
+    {
+        match self.send(purpose, lacking().await?).await? {
+            Sent::Unverified(error) if !lacking().await?.is_empty() => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    async fn send_as_deployer(&self, purpose: &str, txs: Vec<Tx>) -> Result<Sent, Error> {
         if txs.is_empty() {
-            return Ok(());
+            return Ok(Sent::Confirmed);
         } else if self.context.shard().is_some() {
             return Err(Error::Unprepared("its contracts are not set up"));
         }
@@ -95,12 +128,12 @@ impl Site {
         }
         let gas = steps.iter().map(|(_, tx)| tx.gas).sum();
         self.context.fund_for(&self.deployer, gas, steps.iter().map(|(_, tx)| tx.value).sum()).await?;
-        self.perform(purpose, steps).await
+        self.send(purpose, steps).await
     }
 
-    /// Sends all `steps`, each wallet's in order, and waits until they are confirmed. A gas limit of 0 is estimated,
+    /// Sends all `steps`, each wallet's in order, and waits until they are mined. A gas limit of 0 is estimated,
     /// once for all calls of one function with the same last argument.
-    pub(crate) async fn perform(&self, purpose: &str, mut steps: Vec<(Wallet, Tx)>) -> Result<(), Error> {
+    pub(crate) async fn send(&self, purpose: &str, mut steps: Vec<(Wallet, Tx)>) -> Result<Sent, Error> {
         let mut estimates = HashMap::new();
         for (wallet, tx) in steps.iter_mut().filter(|(_, tx)| tx.gas == 0) {
             let ends = (tx.data.first_chunk::<4>().copied(), tx.data.last_chunk::<32>().copied());
@@ -111,7 +144,14 @@ impl Site {
         }
         let sent: Vec<_> =
             steps.into_iter().map(|(wallet, tx)| self.context.send_aside(&wallet, tx.in_order())).collect();
-        join_all(sent).await.into_iter().try_for_each(|outcome| outcome.confirmed(purpose).map(drop))
+        let mut result = Sent::Confirmed;
+        for outcome in join_all(sent).await {
+            outcome.clone().confirmed_or_unverified(purpose)?;
+            if let Err(error) = outcome.confirmed(purpose) {
+                result = Sent::Unverified(error);
+            }
+        }
+        Ok(result)
     }
 
     async fn estimate(&self, purpose: &str, from: &Wallet, tx: &Tx) -> Result<u64, Error> {

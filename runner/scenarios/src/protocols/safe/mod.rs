@@ -105,10 +105,14 @@ impl Multisig {
         let safes = factory.latest(wallet, self.per_wallet).await?;
         let mut purse = Purse { safes, executions: 0, is_replacing: false, funded_at: Instant::now() };
         let top_ups = self.top_ups(&factory.site.context, wallet, &mut purse).await?;
-        factory
-            .site
-            .perform("funding a Safe", top_ups.into_iter().map(|tx| (wallet.clone(), tx)).collect())
-            .await?;
+        let funded: Vec<_> = top_ups.iter().filter_map(|tx| tx.to).collect();
+        let steps = top_ups.into_iter().map(|tx| (wallet.clone(), tx)).collect();
+        if let kit::Sent::Unverified(error) = factory.site.send("funding a Safe", steps).await? {
+            let low = U256::from(self.value * FUNDS[0]);
+            if factory.site.context.balances(&funded).await?.iter().any(|balance| *balance < low) {
+                return Err(error);
+            }
+        }
         Ok(purse)
     }
 

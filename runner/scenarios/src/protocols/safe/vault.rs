@@ -112,6 +112,10 @@ impl Factory {
 
     /// Creates those of every wallet's first `count` Safes that the chain lacks.
     pub(super) async fn create_first(&self, count: u64) -> Result<(), Error> {
+        self.site.perform("creating a Safe", || self.lacking_creations(count)).await
+    }
+
+    async fn lacking_creations(&self, count: u64) -> Result<Vec<(Wallet, Tx)>, Error> {
         let wallets = self.site.context.wallets().iter();
         let all: Vec<_> = wallets
             .flat_map(|wallet| (0..count).map(move |number| (wallet, self.safe(wallet, number))))
@@ -119,8 +123,7 @@ impl Factory {
         let addresses: Vec<_> = all.iter().map(|(_, (safe, _))| safe.address).collect();
         let lacking =
             all.into_iter().zip(self.site.context.have_code(&addresses).await?).filter(|(_, is)| !is);
-        let steps = lacking.map(|((wallet, (_, tx)), _)| (wallet.clone(), tx)).collect();
-        self.site.perform("creating a Safe", steps).await
+        Ok(lacking.map(|((wallet, (_, tx)), _)| (wallet.clone(), tx)).collect())
     }
 
     /// The last `count` Safes of a wallet that has so many.

@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 use alloy_primitives::{Address, U256};
 use order::{Deal, Venue};
 use reprise_engine::{
-    Context, Descriptor, Error, Needs, Outcome, Scenario, Setup, Turn, Wallet,
+    Context, Descriptor, Error, Needs, Outcome, Scenario, Setup, Turn, Tx, Wallet,
     config::{Faults, Kind, OptionSpec, Options},
 };
 use stock::Stock;
@@ -105,29 +105,37 @@ impl Seaport {
         let venue = Venue::open(&site, seaport.address, coin.address, nft.address, market.clone()).await?;
 
         let traders: Vec<Wallet> = [market].into_iter().chain(context.wallets()).cloned().collect();
-        let mut steps = site.approvals(&traders, &[(coin.address, seaport.address)]).await?;
-        let (held, approved) = (
-            site.holdings(&traders, &[coin.address]).await?,
-            stock::approved(&site, &venue, &traders).await?,
-        );
+        site.perform("equipping a trader", || self.lacking_equipment(&site, &venue, &traders)).await?;
+        let stock = Stock::read(&site, nft.address).await?;
+        let books = Books::read(&site, &traders, &[coin.address]).await?;
+        Ok(Floor { site, venue, stock, books })
+    }
+
+    /// The steps that give `traders` the approvals, coins and NFTs that they lack. The first of them is the market.
+    async fn lacking_equipment(
+        &self,
+        site: &Site,
+        venue: &Venue,
+        traders: &[Wallet],
+    ) -> Result<Vec<(Wallet, Tx)>, Error> {
+        let context = &site.context;
+        let mut steps = site.approvals(traders, &[(venue.coin, venue.seaport)]).await?;
+        let held = site.holdings(traders, &[venue.coin]).await?;
+        let approved = stock::approved(site, venue, traders).await?;
         for (at, (trader, is_approved)) in traders.iter().zip(approved).enumerate() {
             let mint = mintCall { to: trader.address(), amount: self.purse(context, at == 0) };
-            let mut txs =
-                Vec::from_iter((held[at][0] < *self.prices.end()).then(|| call(coin.address, mint)));
+            let mut txs = Vec::from_iter((held[at][0] < *self.prices.end()).then(|| call(venue.coin, mint)));
             if !is_approved {
                 txs.extend(stock::mints(
-                    &venue,
+                    venue,
                     trader,
                     if at == 0 { self.market_inventory } else { self.wallet_inventory },
                 ));
-                txs.push(stock::approval(&venue));
+                txs.push(stock::approval(venue));
             }
             steps.extend(txs.into_iter().map(|tx| (trader.clone(), tx)));
         }
-        site.perform("equipping a trader", steps).await?;
-        let (stock, books) =
-            (Stock::read(&site, nft.address).await?, Books::read(&site, &traders, &[coin.address]).await?);
-        Ok(Floor { site, venue, stock, books })
+        Ok(steps)
     }
 
     async fn replenish(&self, Floor { site, venue, stock, books }: &Floor) -> Result<(), Error> {

@@ -116,7 +116,7 @@ impl Exchanges {
     async fn approve(&self, site: &Site) -> Result<(), Error> {
         let of_weth = self.pools[..2].iter().map(|pool| (self.weth, pool.router));
         let grants: Vec<_> = self.pools.iter().map(|pool| (pool.token, pool.router)).chain(of_weth).collect();
-        site.perform("an approval", site.approvals(site.context.wallets(), &grants).await?).await
+        site.perform("an approval", || site.approvals(site.context.wallets(), &grants)).await
     }
 
     /// With WETH.
