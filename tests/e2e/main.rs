@@ -10,3 +10,4 @@ mod profiler;
 mod replay;
 mod runner;
 mod scenarios;
+mod setup;

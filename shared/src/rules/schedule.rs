@@ -26,7 +26,7 @@ pub struct GasSchedule {
     pub new_account: u64,
     /// A plain transfer to an account that exists.
     pub transfer: u64,
-    /// A plain transfer to an account that does not.
+    /// A plain transfer to an account that does not. From a node it is an estimate, which may be a little high.
     pub creating_transfer: u64,
 }
 
