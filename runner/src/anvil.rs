@@ -129,8 +129,9 @@ fn find() -> Option<PathBuf> {
 #[cfg(unix)]
 fn tied_to_us(program: PathBuf) -> Command {
     use std::os::unix::process::CommandExt;
-    const SCRIPT: &str =
-        r#""$0" "$@" </dev/null & exec >/dev/null 2>&1; trap '' TERM; read -r _; kill 0; wait"#;
+    // An anvil that has deadlocked, as it can while it is traced, ignores the first signal.
+    const SCRIPT: &str = r#""$0" "$@" </dev/null & anvil=$!; exec >/dev/null 2>&1; trap '' TERM
+        read -r _; kill 0; (sleep 5; kill -s KILL 0) & wait $anvil"#;
     let mut command = Command::new("/bin/sh");
     command.args(["-c", SCRIPT]).arg(program).process_group(0);
     command
