@@ -84,7 +84,7 @@ impl Daemon {
     }
 
     async fn load(&self, path: &str, archive: Option<&[u8]>) -> Result<Plugin> {
-        let package = tokio::task::block_in_place(|| {
+        let package = reprise_engine::run_blocking(|| {
             archive.map_or_else(|| Package::from_folder(Path::new(path)), Package::from_archive)
         });
         Plugin::load(package.map_err(Error::invalid)?, &self.settings.environment)

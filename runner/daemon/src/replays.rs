@@ -36,7 +36,7 @@ pub(crate) struct Venture<'a> {
 
 pub(crate) fn request(MixedReplayForm { replay: form, mix }: &MixedReplayForm) -> Result<Request> {
     let mix: Mix = mix.parse().map_err(Error::invalid)?;
-    let loaded = tokio::task::block_in_place(|| source::load(form.profile.as_bytes(), None));
+    let loaded = reprise_engine::run_blocking(|| source::load(form.profile.as_bytes(), None));
     let (profile, _rows) = loaded.map_err(|error| Error::invalid(format_args!("the profile: {error}")))?;
     let mut request = Request::new(profile.with_mix(&mix).map_err(Error::invalid)?);
     if !form.mapping.is_empty() {

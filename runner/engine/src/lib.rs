@@ -13,6 +13,7 @@
 //! and [start](Engine::start) a [`Run`]. To write a scenario, implement [`Scenario`] and describe it with a
 //! [`Descriptor`]. `examples/countdown.rs` does both.
 
+mod blocking;
 mod client;
 mod commons;
 mod core;
@@ -56,6 +57,7 @@ pub use alloy_eips::{
     eip7594::BlobTransactionSidecarVariant as Sidecar,
     eip7702::SignedAuthorization,
 };
+pub use blocking::run_blocking;
 pub use client::{ClientSettings, ClientState, Link};
 pub use engine::{Engine, EngineConfig, MIN_SLOT};
 pub use error::Error;

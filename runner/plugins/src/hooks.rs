@@ -154,7 +154,7 @@ impl Hook for Hooks {
             let tx = json!({ "to": tx.to, "value": big(tx.value), "data": tx.data, "gas": tx.gas });
             [tx, json!({ "scenario": scenario, "from": from })]
         });
-        match wait(|| answer.recv_timeout(2 * MAX_BUSY)) {
+        match reprise_engine::run_blocking(|| answer.recv_timeout(2 * MAX_BUSY)) {
             Ok(Some(Changed { to, value, data, gas })) => {
                 (tx.to, tx.value, tx.data, tx.gas) = (to, value.0, data.0, gas.0.saturating_to())
             }
@@ -213,12 +213,4 @@ impl Hook for Hooks {
             }
         })
     }
-}
-
-/// Blocks, without holding up other tasks where the runtime allows that.
-fn wait<T>(blocked: impl FnOnce() -> T) -> T {
-    use tokio::runtime::{Handle, RuntimeFlavor};
-    let has_workers =
-        Handle::try_current().is_ok_and(|runtime| runtime.runtime_flavor() == RuntimeFlavor::MultiThread);
-    if has_workers { tokio::task::block_in_place(blocked) } else { blocked() }
 }

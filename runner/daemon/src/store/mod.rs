@@ -85,7 +85,7 @@ impl Store {
 
     /// Waits for the disk without holding up other requests.
     fn with<T>(&self, work: impl FnOnce(&mut Connection) -> rusqlite::Result<T>) -> Result<T> {
-        Ok(tokio::task::block_in_place(|| work(&mut self.0.lock()))?)
+        Ok(reprise_engine::run_blocking(|| work(&mut self.0.lock()))?)
     }
 
     fn all<T>(&self, sql: &str, read: impl FnMut(&Row) -> rusqlite::Result<T>) -> Result<Vec<T>> {

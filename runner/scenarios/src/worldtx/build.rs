@@ -2,10 +2,7 @@
 //!
 //! One wallet sends all of it in order, so each part that is there is a prefix, and the chain alone says how long.
 
-use std::{
-    collections::VecDeque,
-    time::{Duration, Instant},
-};
+use std::{collections::VecDeque, time::Duration};
 
 use alloy_primitives::{Address, U256, keccak256};
 use futures_util::future::try_join_all;
@@ -14,6 +11,7 @@ use reprise_shared::{
     text::{compact, counted},
     work::{BuildPrices, World},
 };
+use tokio::time::Instant;
 
 use super::kernel::{self, Code, Founder, Op};
 use crate::{

@@ -24,10 +24,7 @@ mod ring;
 mod stand_in;
 
 pub use stand_in::stand_in;
-use std::{
-    sync::{Mutex, MutexGuard, PoisonError},
-    time::Instant,
-};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use alloy_primitives::U256;
 use futures_util::future::try_join_all;
@@ -37,6 +34,7 @@ use reprise_engine::{
 };
 use reprise_shared::work::{BuildPrices, World};
 use tokio::sync::OnceCell;
+use tokio::time::Instant;
 
 use self::{
     books::Books,
