@@ -2,6 +2,7 @@
 
 mod binary;
 pub mod chain_node;
+pub mod clock;
 pub mod devnet;
 pub mod middle;
 pub mod proxy;
@@ -9,13 +10,37 @@ pub mod raw;
 pub mod recorded;
 pub mod typical;
 
+use std::{
+    env,
+    fs::File,
+    io::{self, Write},
+    thread,
+};
+
 pub use binary::{reprise, reprise_path, reprise_with_hangups};
 
-/// Says that the running test is skipped, and why, past the test harness's capture of output.
+/// Says that the running test is skipped, and why.
+///
+/// nextest hides what a passing test prints, so the line goes to the file that `REPRISE_SKIP_LOG` names, if it is set.
+///
+/// # Panics
+/// If `REPRISE_NO_SKIPS` is set, as it is in CI.
 pub fn say_skipped(reason: &str) {
-    use std::io::Write;
-    let test = std::thread::current().name().unwrap_or("test").to_owned();
-    let _ = writeln!(std::io::stderr(), "skipped {test}: {reason}");
+    assert!(
+        env::var_os("REPRISE_NO_SKIPS").is_none(),
+        "REPRISE_NO_SKIPS is set, and this test would be skipped: {reason}"
+    );
+    let line = format!("skipped {}: {reason}\n", thread::current().name().unwrap_or("test"));
+    let written = match env::var_os("REPRISE_SKIP_LOG") {
+        Some(path) => File::options()
+            .create(true)
+            .append(true)
+            .open(path)
+            .and_then(|mut log| log.write_all(line.as_bytes())),
+        // `eprintln!` would be captured by the test harness.
+        None => io::stderr().write_all(line.as_bytes()),
+    };
+    written.expect("the skip can be reported");
 }
 
 /// The path of a file that the first release wrote.

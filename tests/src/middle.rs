@@ -6,7 +6,7 @@ use axum::{Router, body::Bytes, extract::DefaultBodyLimit};
 use serde_json::{Value, json};
 use tokio::{net::TcpListener, task::JoinHandle};
 
-use crate::devnet::{items, post};
+use crate::devnet::{http_client, items, post};
 
 /// A result, or an error's message.
 pub type Answer = Result<Value, String>;
@@ -67,10 +67,7 @@ impl Middle {
     where
         F: Future<Output = Answer> + Send,
     {
-        let node = Arc::new((
-            reqwest::Client::builder().no_proxy().build().expect("an HTTP client"),
-            node.to_owned(),
-        ));
+        let node = Arc::new((http_client(), node.to_owned()));
         let serve = async move |body: Bytes| {
             let request: Value = serde_json::from_slice(&body).expect("a JSON request");
             let (is_batch, mut replies) = (request.is_array(), Vec::new());

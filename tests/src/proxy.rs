@@ -17,7 +17,7 @@ use axum::{
 use serde_json::{Value, json};
 use tokio::{net::TcpSocket, sync::oneshot};
 
-use crate::devnet::{items, number, post};
+use crate::devnet::{http_client, items, number, post};
 
 /// What becomes of one call.
 #[derive(Clone, Debug)]
@@ -79,7 +79,7 @@ impl Proxy {
     /// A proxy for `node` that passes everything on.
     pub fn start(node: &str) -> Self {
         let reserved = bind(SocketAddr::from(([127, 0, 0, 1], 0)));
-        let http = reqwest::Client::builder().no_proxy().build().expect("an HTTP client");
+        let http = http_client();
         let proxy = Self {
             url: format!("http://{}", reserved.local_addr().expect("an address")),
             shared: Arc::new(Shared { node: node.to_owned(), http, faults: Mutex::default() }),

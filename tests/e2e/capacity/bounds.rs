@@ -12,7 +12,7 @@ async fn steps(search: &mut Running, count: usize) {
 
 #[tokio::test]
 async fn a_node_that_dies_is_a_result() {
-    let (node, out) = (Devnet::anvil("--block-time 1").await, Out::new());
+    let (node, out) = (NodeSpec::blocks_every(1.0).anvil().await, Out::new());
     let mut search = out.start(&node, &node.url, TRANSFERS, FAST);
     steps(&mut search, 1).await;
     drop(node);
@@ -26,7 +26,7 @@ async fn a_node_that_dies_is_a_result() {
 
 #[tokio::test]
 async fn ctrl_c_keeps_the_steps_so_far() {
-    let (node, out) = (Devnet::anvil("--block-time 1").await, Out::new());
+    let (node, out) = (NodeSpec::blocks_every(1.0).anvil().await, Out::new());
     let mut search = out.start(&node, &node.url, TRANSFERS, &format!("{FAST} --strict"));
     steps(&mut search, 2).await;
     search.signal("INT").await;
@@ -42,7 +42,7 @@ async fn ctrl_c_keeps_the_steps_so_far() {
 #[tokio::test]
 async fn the_ceilings_on_scale_time_and_eth_hold() {
     let search = async |yaml: &str, flags: &str| {
-        let (node, out) = (Devnet::anvil("--block-time 1").await, Out::new());
+        let (node, out) = (NodeSpec::blocks_every(1.0).anvil().await, Out::new());
         let root = json!([node.key.parse::<reprise_engine::Key>().unwrap().address(), "latest"]);
         let before = number(&node.rpc("eth_getBalance", root.clone()).await);
         out.start(&node, &node.url, yaml, &format!("{FAST} {flags}")).succeed().await;
@@ -81,18 +81,18 @@ async fn blames_the_runner(delay: &str) {
 }
 
 #[tokio::test]
-async fn a_runner_that_cannot_make_the_load_gives_a_lower_bound() {
+async fn in_real_time_a_runner_that_cannot_make_the_load_gives_a_lower_bound() {
     blames_the_runner("const until = Date.now() + 40; while (Date.now() < until)").await;
 }
 
 #[tokio::test]
-async fn turns_that_wait_in_a_plugin_are_the_runners_limit_too() {
+async fn in_real_time_turns_that_wait_in_a_plugin_are_the_runners_limit_too() {
     blames_the_runner("await (queue = queue.then(() => api.sleep(40)))").await;
 }
 
 #[tokio::test]
 async fn a_dry_run_shows_the_ceilings_and_bad_input_costs_nothing() {
-    let (node, out) = (Devnet::anvil("--block-time 1").await, Out::new());
+    let (node, out) = (NodeSpec::blocks_every(1.0).anvil().await, Out::new());
     let start = |yaml: &str, flags: &str| out.start(&node, &node.url, yaml, flags);
     let shown = start(TRANSFERS, "--dry-run --max-scale 50 --max-eth 120.5").succeed().await.stdout;
     assert!(
@@ -110,7 +110,7 @@ async fn a_dry_run_shows_the_ceilings_and_bad_input_costs_nothing() {
 }
 
 #[tokio::test]
-async fn with_no_host_it_starts_an_anvil() {
+async fn in_real_time_with_no_host_it_starts_an_anvil() {
     let mut command = reprise();
     command.env("REPRISE_ANVIL", anvil_path());
     let search = spawn_command(command, "capacity load --max-scale 6 --scale 6", &[("load", TRANSFERS)]);

@@ -6,8 +6,10 @@ use std::{
 };
 
 use alloy_primitives::{B256, Bytes, keccak256};
-use reprise_tests::middle::{Answer, Asked, Middle};
-use tokio::time::{Instant, sleep_until};
+use reprise_tests::{
+    clock,
+    middle::{Answer, Asked, Middle},
+};
 
 use super::*;
 
@@ -27,8 +29,9 @@ const NONE: Limits =
 struct Pool {
     waiting: VecDeque<Bytes>,
     known: HashSet<B256>,
-    /// The sends that it may take, as of that time.
-    allowance: (f64, Instant),
+    /// How many more sends it may take, as of `allowance_at`.
+    allowance: f64,
+    allowance_at: Duration,
 }
 
 impl Pool {
@@ -37,17 +40,16 @@ impl Pool {
         if self.known.contains(&hash) {
             return Err("already known".into());
         }
-        self.allowance = (
-            (self.allowance.0 + self.allowance.1.elapsed().as_secs_f64() * rate).min(rate / 2.0),
-            Instant::now(),
-        );
-        if self.allowance.0 < 1.0 {
+        let earned = (clock::now() - self.allowance_at).as_secs_f64() * rate;
+        self.allowance = (self.allowance + earned).min(rate / 2.0);
+        self.allowance_at = clock::now();
+        if self.allowance < 1.0 {
             return Err("rate limit exceeded".into());
         }
         if self.waiting.len() >= limits.pool {
             return Err("txpool is full".into());
         }
-        self.allowance.0 -= 1.0;
+        self.allowance -= 1.0;
         self.known.insert(hash);
         self.waiting.push_back(raw);
         Ok(json!(hash))
@@ -56,8 +58,10 @@ impl Pool {
 
 /// Searches on a pool and a builder of our own in front of anvil.
 async fn search_with(limits: Limits) -> (Devnet, Value) {
-    let (node, out) = (Devnet::anvil("--no-mining").await, Out::new());
-    let pool = Pool { waiting: VecDeque::new(), known: HashSet::new(), allowance: (0.0, Instant::now()) };
+    let node = NodeSpec::blocks_on_request().anvil().await;
+    let out = Out::new();
+    let pool =
+        Pool { waiting: VecDeque::new(), known: HashSet::new(), allowance: 0.0, allowance_at: clock::now() };
     let pool = Arc::new(Mutex::new(pool));
     let shared = pool.clone();
     let front = Middle::start(&node.url, move |asked: Asked| {
@@ -70,22 +74,20 @@ async fn search_with(limits: Limits) -> (Devnet, Value) {
         }
     })
     .await;
-    let build = async {
-        let mut due = Instant::now();
-        for _ in 0..400 {
-            sleep_until(due).await;
-            let block: Vec<_> = {
-                let waiting = &mut pool.lock().unwrap().waiting;
-                waiting.drain(..waiting.len().min(limits.per_block)).collect()
-            };
-            let sends = block.iter().map(|raw| node.try_rpc("eth_sendRawTransaction", json!([raw])));
-            futures_util::future::join_all(sends).await;
-            node.rpc("evm_mine", json!([])).await;
-            due += Duration::from_secs(1).max(limits.time_each * block.len() as u32);
-        }
-    };
-    let search = out.start(&node, &front.url, TRANSFERS, "").succeed();
-    tokio::select! { () = build => panic!("the search goes on"), _ = search => {} }
+    let mut search = out.start(&node, &front.url, TRANSFERS, "");
+    let mut next_block_at = clock::now();
+    while search.is_running() {
+        assert!(clock::now() < Duration::from_secs(400), "the search goes on");
+        let block: Vec<_> = {
+            let waiting = &mut pool.lock().unwrap().waiting;
+            waiting.drain(..waiting.len().min(limits.per_block)).collect()
+        };
+        node.send_all(&block).await;
+        node.mine().await;
+        next_block_at += Duration::from_secs(1).max(limits.time_each * block.len() as u32);
+        clock::advance(next_block_at.saturating_sub(clock::now())).await;
+    }
+    search.succeed().await;
     let result = out.result();
     (node, result)
 }
@@ -126,7 +128,7 @@ async fn a_node_whose_blocks_slow_down_above_50() {
 }
 
 #[tokio::test]
-async fn a_gas_limit_with_its_steady_half_a_threshold_and_a_comparison() {
+async fn in_real_time_a_gas_limit_with_its_steady_half_a_threshold_and_a_comparison() {
     let (node, out) = (Devnet::anvil("--block-time 1 --gas-limit 2100000").await, Out::new());
     let search = out.start(&node, &node.url, TRANSFERS, "--fail-if scale<5,scale<20,failed>0");
     let said = search.fail(1, &["--fail-if scale<20: scale is"]).await;
@@ -164,16 +166,12 @@ async fn a_gas_limit_with_its_steady_half_a_threshold_and_a_comparison() {
 
 #[tokio::test]
 async fn a_profile_on_geth_meets_the_gas_limit() {
-    let Some(node) = Devnet::geth("--dev.period 2 --dev.gaslimit 6000000 --miner.gaslimit 6000000").await
-    else {
-        return;
-    };
+    let Some(node) = NodeSpec::blocks_every(2.0).gas_limit(6_000_000).geth().await else { return };
     let (out, example) = (Out::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/mainnet"));
     let arguments = format!("capacity {example} -h {} -p {} --out-dir {}", node.url, node.key, out.path(""));
     spawn(&arguments, &[]).patient(Duration::from_secs(630)).succeed().await;
     let result = out.result();
-    // geth waits its period after it has built a block, so the limit is known for a block and not for a second.
-    let limit = 6e6 / figure(&confirming_step(&result)["block_seconds"]);
+    let limit = 6e6 / 2.0;
     assert!(result["limited_by"] == "gas_limit" && is_near(&result["gas_per_second"], limit), "{result:#}");
     // The example has 107.3 transactions in 12 s.
     assert!(is_near(&result["tx_per_second"], figure(&result["scale"]) * 107.3 / 12.0), "{result:#}");

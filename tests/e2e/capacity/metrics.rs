@@ -10,7 +10,7 @@ fn free_port() -> u16 {
 }
 
 #[tokio::test]
-async fn geths_own_series_are_read_and_charted_beside_the_load() {
+async fn in_real_time_geths_own_series_are_read_and_charted_beside_the_load() {
     let (port, out) = (free_port(), Out::new());
     let flags = format!("--dev.period 1 --metrics --metrics.addr 127.0.0.1 --metrics.port {port}");
     let Some(node) = Devnet::geth(&flags).await else { return };

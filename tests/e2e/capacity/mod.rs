@@ -6,7 +6,7 @@ mod metrics;
 
 use std::{fs, time::Duration};
 
-use reprise_tests::devnet::{Devnet, items, number};
+use reprise_tests::devnet::{Devnet, NodeSpec, figure, items, number};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -39,10 +39,6 @@ impl Out {
     fn result(&self) -> Value {
         serde_json::from_str(&self.text("capacity.json")).unwrap()
     }
-}
-
-fn figure(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
 }
 
 fn is_near(value: &Value, expected: f64) -> bool {

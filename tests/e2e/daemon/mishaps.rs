@@ -18,7 +18,7 @@ async fn after_a_reset_the_spammers_set_up_again() {
         eventually("token transfers", enough).await
     };
     calls(&site.node).await;
-    site.node = site.node.restart_anvil("--block-time 0.5").await;
+    site.node = site.node.restart_anvil(&NodeSpec::real_time_blocks_every(0.5)).await;
     assert!(calls(&site.node).await.iter().all(|mined| mined.receipt["logs"][0].is_object()));
     daemon.reaches(id, RUNNING).await;
 }

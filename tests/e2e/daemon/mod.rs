@@ -12,7 +12,7 @@ mod transfer;
 use std::process::Command;
 
 use reprise_tests::{
-    devnet::{Devnet, eventually},
+    devnet::{Devnet, NodeSpec, eventually, http_client},
     reprise,
 };
 use reqwest::{RequestBuilder, Response};
@@ -81,11 +81,7 @@ impl Site {
 impl Daemon {
     async fn of(mut process: Running) -> Self {
         let port = process.prints("Listening on http://").await.rsplit(':').next().unwrap().to_owned();
-        Self {
-            url: format!("http://127.0.0.1:{port}"),
-            process,
-            http: reqwest::Client::builder().no_proxy().build().unwrap(),
-        }
+        Self { url: format!("http://127.0.0.1:{port}"), process, http: http_client() }
     }
 
     /// `call` is such as `GET /api/spammers`.

@@ -1,7 +1,9 @@
 //! The daemon in Spamoor's place.
 
+use std::time::Duration;
+
 use reprise_engine::config::{Entry, Item, Kind, Options, Place, read};
-use reprise_tests::{devnet::number, recorded::data_dir};
+use reprise_tests::{clock, devnet::number, recorded::data_dir};
 
 use super::*;
 
@@ -103,12 +105,12 @@ async fn an_export_has_only_spamoors_keys_in_its_configs_and_comes_back_whole() 
 
 #[tokio::test]
 async fn the_default_load_and_the_fuzzers_run_with_none_failing_and_set_up_again_after_a_reset() {
-    const NODE: &str = "--block-time 1 --gas-limit 100000000";
-    let mut site = Site { node: Devnet::anvil(NODE).await, ..Site::new().await };
+    let spec = NodeSpec::blocks_every(1.0).gas_limit(100_000_000);
+    let mut site = Site { node: spec.anvil().await, folder: TempDir::new().unwrap() };
     let daemon = site.daemon("--slot-duration 6s --startup-defaults regular-chain-load,fuzzing").await;
     for is_second in [false, true] {
         if is_second {
-            site.node = site.node.restart_anvil(NODE).await;
+            site.node = site.node.restart_anvil(&spec).await;
         }
         let so_far = async || {
             let all = daemon.get("graphs/dashboard").await["spammers"].take();
@@ -119,6 +121,7 @@ async fn the_default_load_and_the_fuzzers_run_with_none_failing_and_set_up_again
         let before = so_far().await;
         let mut last = before.clone();
         eventually("every member", async || {
+            clock::advance(Duration::from_secs(1)).await;
             let now = so_far().await;
             if now != last {
                 println!("confirmed: {now:?}, from {before:?}");

@@ -2,7 +2,7 @@
 
 use std::{fs, os::unix::fs::PermissionsExt};
 
-use reprise_tests::devnet::{Devnet, anvil_path, eventually, number};
+use reprise_tests::devnet::{ANVIL, Devnet, NodeSpec, anvil_path, eventually, figure, number};
 use serde_json::{Value, json};
 
 use super::{Case, with_blobs_and_authorizations};
@@ -17,9 +17,12 @@ fn one_second_slots(summary: &mut Value) {
 
 #[tokio::test]
 async fn a_devnet_that_cannot_keep_up_is_named_with_the_block_where_it_fell_behind() {
-    let (case, node) = (Case::generated(|_| ()), Devnet::anvil("--block-time 1 --gas-limit 6000000").await);
+    let (case, node) =
+        (Case::generated(|_| ()), NodeSpec::blocks_every(1.0).gas_limit(6_000_000).anvil().await);
     case.ends(
-        case.command(Some(&node), "--scale 10 --slots 8 --slot-duration 1s --strict").spawn().unwrap(),
+        case.spawn(
+            case.command(Some(&node), "--scale 10 --slots 8 --slot-duration 1s --strict --trace-time 0"),
+        ),
         1,
     )
     .await;
@@ -42,17 +45,20 @@ async fn a_devnet_that_cannot_keep_up_is_named_with_the_block_where_it_fell_behi
 #[tokio::test]
 async fn small_blocks_stretch_the_slot_where_the_user_has_not_chosen_it() {
     let (case, node) =
-        (Case::generated(one_second_slots), Devnet::anvil("--block-time 1 --gas-limit 1100000").await);
-    let fidelity = case.replay(Some(&node), "--slots 4").await;
-    assert!(fidelity["slot_seconds"].as_f64() > Some(1.5) && fidelity["shortfall"].is_null(), "{fidelity:#}");
+        (Case::generated(one_second_slots), NodeSpec::blocks_every(1.0).gas_limit(1_100_000).anvil().await);
+    let fidelity = case.replay(Some(&node), "--slots 4 --trace-time 0").await;
+    assert!(figure(&fidelity["slot_seconds"]) > 1.5 && fidelity["shortfall"].is_null(), "{fidelity:#}");
     case.says("replay/report.html", "gas limit is 1.1M, so a slot lasts");
 }
 
 #[tokio::test]
 async fn an_old_fork_and_a_high_base_fee_are_worked_around_and_said() {
     let case = Case::generated(with_blobs_and_authorizations);
-    let node = Devnet::anvil("--block-time 1 --hardfork shanghai --base-fee 400000000000").await;
-    let fidelity = case.replay(Some(&node), "--slots 4 --slot-duration 1s").await;
+    let node = NodeSpec::blocks_every(1.0)
+        .flags(&ANVIL, "--hardfork shanghai --base-fee 400000000000")
+        .anvil()
+        .await;
+    let fidelity = case.replay(Some(&node), "--slots 4 --slot-duration 1s --trace-time 0").await;
     for words in ["takes no blobs", "takes no EIP-7702 authorizations", "to stay above the devnet"] {
         assert!(fidelity["changes"].to_string().contains(words), "{}", fidelity["changes"]);
         case.says("replay/report.html", words);
@@ -65,7 +71,8 @@ async fn an_old_fork_and_a_high_base_fee_are_worked_around_and_said() {
 #[tokio::test]
 async fn bursts_show_in_the_blocks_and_keep_the_mean() {
     let case = Case::generated(|summary| summary["bursts"] = json!([90, 90, 90, 0, 0, 0]));
-    let fidelity = case.replay(None, "--bursts --slots 12 --slot-duration 1s").await;
+    let node = NodeSpec::blocks_every(1.0).anvil().await;
+    let fidelity = case.replay(Some(&node), "--bursts --slots 12 --slot-duration 1s --trace-time 0").await;
     let mean = reading(&fidelity, "tx_per_slot", "source");
     let blocks = case.json("replay/replay_summary.json")["bursts"].clone();
     let counts: Vec<_> =
@@ -75,11 +82,11 @@ async fn bursts_show_in_the_blocks_and_keep_the_mean() {
 }
 
 #[tokio::test]
-async fn a_csv_replays_over_websocket_on_a_node_that_mines_on_demand() {
+async fn in_real_time_a_csv_replays_over_websocket_on_a_node_that_mines_on_demand() {
     let (case, mut node) = (Case::generated(|_| ()), Devnet::anvil("").await);
     fs::copy(case.0.path().join("per_block.csv"), case.0.path().join("summary.json")).unwrap();
     node.url = node.url.replace("http", "ws");
-    let fidelity = case.replay(Some(&node), "--slots 10 --slot-duration 1s").await;
+    let fidelity = case.replay(Some(&node), "--slots 10 --slot-duration 1s --trace-time 0").await;
     assert!(fidelity["measures"]["gas_per_slot"]["error"].as_f64().unwrap() < 0.2, "{fidelity:#}");
     assert!(fidelity["measures"]["logs_per_slot"]["source"].is_null());
     case.says("replay/report.html", "Assumed where the profile has no weights");
@@ -93,11 +100,9 @@ async fn an_interrupt_still_gives_a_report_and_even_a_kill_leaves_no_anvil() {
         fs::write(&wrapper, format!("#!/bin/sh\necho $$ >pid\nexec '{}' \"$@\"\n", anvil_path().display()))
             .unwrap();
         fs::set_permissions(&wrapper, fs::Permissions::from_mode(0o755)).unwrap();
-        let process = case
-            .command(None, "--slots 500 --slot-duration 1s")
-            .env("REPRISE_ANVIL", wrapper)
-            .spawn()
-            .unwrap();
+        let mut command = case.command(None, "--slots 500 --slot-duration 1s --trace-time 0");
+        command.env("REPRISE_ANVIL", wrapper);
+        let process = case.spawn(command);
         // Counted from the end of the set-up, whose blocks vary in number.
         case.logs("of 503: block", 7).await;
         let shell = |script: String| std::process::Command::new("sh").args(["-c", &script]).output().unwrap();
@@ -115,6 +120,30 @@ async fn an_interrupt_still_gives_a_report_and_even_a_kill_leaves_no_anvil() {
 }
 
 #[tokio::test]
+async fn an_anvil_that_ignores_the_signal_to_end_is_killed() {
+    let case = Case::generated(|_| ());
+    let wrapper = case.0.path().join("anvil");
+    let script =
+        "#!/bin/sh\ntrap '' TERM\necho $$ >pid\necho 'Listening on 127.0.0.1:no-port'\nexec sleep 600\n";
+    fs::write(&wrapper, script).unwrap();
+    fs::set_permissions(&wrapper, fs::Permissions::from_mode(0o755)).unwrap();
+    let mut command = case.command(None, "--slots 1");
+    command.env("REPRISE_ANVIL", wrapper);
+    // The address is no URL, so the replay ends before it connects.
+    case.ends(case.spawn(command), 1).await;
+    let anvil = case.text("pid").trim().parse::<u32>().unwrap();
+    let is_running = || {
+        std::process::Command::new("sh")
+            .args(["-c", &format!("kill -0 {anvil}")])
+            .output()
+            .unwrap()
+            .status
+            .success()
+    };
+    eventually("anvil to end", async || (!is_running()).then_some(())).await;
+}
+
+#[tokio::test]
 async fn what_stops_a_replay_is_said_before_anything_is_spent() {
     let (case, node) = (Case::generated(|_| ()), Devnet::anvil("").await);
     for (arguments, anvil, code, words) in [
@@ -125,7 +154,9 @@ async fn what_stops_a_replay_is_said_before_anything_is_spent() {
         (String::new(), "/no/such/anvil".into(), 1, "anvil did not start"),
         (format!("-h {} -p {} --dry-run", node.url, node.key), anvil_path(), 0, "gas included"),
     ] {
-        case.ends(case.command(None, &arguments).env("REPRISE_ANVIL", anvil).spawn().unwrap(), code).await;
+        let mut command = case.command(None, &arguments);
+        command.env("REPRISE_ANVIL", anvil);
+        case.ends(case.spawn(command), code).await;
         case.says("log", words);
     }
     assert_eq!((node.head().await, case.text("replay/fidelity.json")), (0, String::new()));

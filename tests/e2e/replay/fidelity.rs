@@ -2,30 +2,33 @@
 
 use reprise_tests::{
     chain_node::Chain,
-    devnet::{Devnet, number},
+    devnet::{ANVIL, Devnet, Fork, NodeSpec, number},
     recorded,
 };
 use serde_json::json;
-use tokio::sync::Semaphore;
 
 use super::{Case, ledger::Ledger, with_blobs_and_authorizations};
 
-/// Each of these keeps a node and the runner busy, so only two run at once.
-pub(super) static CORES: Semaphore = Semaphore::const_new(2);
-pub(super) const ANVIL: &str = "--block-time 2 --gas-limit 60000000 --prune-history";
-const GETH: &str = "--dev.period 2 --dev.gaslimit 60000000";
-const AMSTERDAM: &str = "--override.amsterdam 0";
+const GAS_LIMIT: u64 = 60_000_000;
 
-async fn holds(name: &str, chain: Chain, node: &Devnet) {
-    holds_in_slots_of(2, name, chain, node).await;
+/// A block every 2 s. anvil keeps no old states, which would slow it down.
+pub(super) fn devnet() -> NodeSpec {
+    sized(NodeSpec::blocks_every(2.0))
 }
 
-async fn holds_in_slots_of(seconds: u8, name: &str, chain: Chain, node: &Devnet) {
+fn real_time_devnet() -> NodeSpec {
+    sized(NodeSpec::real_time_blocks_every(2.0))
+}
+
+fn sized(spec: NodeSpec) -> NodeSpec {
+    spec.gas_limit(GAS_LIMIT).flags(&ANVIL, "--prune-history")
+}
+
+async fn holds(name: &str, chain: Chain, node: &Devnet) {
     let (case, source) = Case::scanned(chain);
-    let arguments = format!("--slots 40 --slot-duration {seconds}s --strict --trace-time 0");
-    let fidelity = case.replay(Some(node), &arguments).await;
+    let fidelity = case.replay(Some(node), "--slots 40 --slot-duration 2s --strict --trace-time 0").await;
     let [first, last] = ["first_block", "last_block"].map(|edge| fidelity[edge].as_u64().unwrap());
-    let replay = Ledger::of_devnet(node, first..=last, seconds.into()).await;
+    let replay = Ledger::of_devnet(node, first..=last, 2.0).await;
     assert!((39.0..=41.0).contains(&replay.slots()), "{replay:?}");
     let errors = Ledger::of_source(source.chain()).errors_of(&replay);
     assert_eq!(errors.len(), fidelity["measures"].as_object().unwrap().len());
@@ -44,58 +47,52 @@ async fn holds_in_slots_of(seconds: u8, name: &str, chain: Chain, node: &Devnet)
 #[tokio::test]
 async fn the_looped_mainnet_on_anvil() {
     let Some(data) = recorded::data_dir() else { return };
-    let _core = CORES.acquire().await;
-    holds("looped mainnet, anvil", recorded::looped_mainnet(&data, 8), &Devnet::anvil(ANVIL).await).await;
+    holds("looped mainnet, anvil", recorded::looped_mainnet(&data, 8), &devnet().anvil().await).await;
 }
 
 #[tokio::test]
-async fn the_looped_mainnet_on_geth() {
+async fn in_real_time_the_looped_mainnet_on_geth() {
     let Some(data) = recorded::data_dir() else { return };
-    let _core = CORES.acquire().await;
-    let Some(node) = Devnet::geth(GETH).await else { return };
+    let Some(node) = real_time_devnet().geth().await else { return };
     holds("looped mainnet, geth", recorded::looped_mainnet(&data, 8), &node).await;
 }
 
 #[tokio::test]
 async fn thirty_mainnet_blocks_on_anvil() {
     let Some(data) = recorded::data_dir() else { return };
-    let _core = CORES.acquire().await;
-    // 200 transactions and 3 blobs every 2 s take over a slow core, with the proofs and anvil's checks of them.
-    let node = Devnet::anvil("--block-time 3 --gas-limit 60000000 --prune-history").await;
-    holds_in_slots_of(3, "thirty blocks", recorded::thirty_blocks(&data), &node).await;
+    holds("thirty blocks", recorded::thirty_blocks(&data), &devnet().anvil().await).await;
 }
 
 #[tokio::test]
 async fn a_polygon_block_on_anvil() {
     let Some(data) = recorded::data_dir() else { return };
-    // anvil needs most of a core for so many transactions, and once it is behind, its pool slows it further.
-    let _cores = CORES.acquire_many(2).await;
-    holds("Polygon", recorded::repeated(&data, "polygon/50000000", 1, 2), &Devnet::anvil(ANVIL).await).await;
+    holds("Polygon", recorded::repeated(&data, "polygon/50000000", 1, 2), &devnet().anvil().await).await;
 }
 
 #[tokio::test]
-async fn an_optimism_block_on_anvil() {
+async fn in_real_time_an_optimism_block_on_anvil() {
     let Some(data) = recorded::data_dir() else { return };
-    let _core = CORES.acquire().await;
-    holds("Optimism", recorded::repeated(&data, "optimism/154497277", 1, 2), &Devnet::anvil(ANVIL).await)
-        .await;
+    holds(
+        "Optimism",
+        recorded::repeated(&data, "optimism/154497277", 1, 2),
+        &real_time_devnet().anvil().await,
+    )
+    .await;
 }
 
 #[tokio::test]
 async fn blobs_and_authorizations_reach_the_chain_at_their_rate() {
-    let _core = CORES.acquire().await;
-    let on = async |node: Option<Devnet>| {
-        let Some(node) = node else { return };
+    let on = async |node: &Devnet| {
         let fidelity = Case::generated(with_blobs_and_authorizations)
-            .replay(Some(&node), "--slots 15 --slot-duration 2s")
+            .replay(Some(node), "--slots 15 --slot-duration 2s --trace-time 0")
             .await;
         let [first, last] = ["first_block", "last_block"].map(|edge| fidelity[edge].as_u64().unwrap());
-        let replay = Ledger::of_devnet(&node, first..=last, 2.0).await;
+        let replay = Ledger::of_devnet(node, first..=last, 2.0).await;
         for (sum, expected) in [("blobs", 4.0), ("authorizations", 3.0)] {
             assert!((replay.per_slot(sum) / expected - 1.0).abs() <= 0.15, "{sum}: {replay:?}");
         }
     };
-    tokio::join!(on(Some(Devnet::anvil(ANVIL).await)), on(Devnet::geth(GETH).await));
+    devnet().on_each_client(on).await;
 }
 
 /// The planner raises such gas to the least that it believes the contracts need.
@@ -119,7 +116,7 @@ async fn least_gas_is_enough(node: Option<&Devnet>, world: u8) {
         summary["total_tx"] =
             (summary["tx_types"]["eth_transfer"]["count"].as_u64().unwrap() + 6 * 28).into();
     });
-    case.replay(node, &format!("--world {world} --slots 4 --slot-duration 1s")).await;
+    case.replay(node, &format!("--world {world} --slots 4 --slot-duration 1s --trace-time 0")).await;
     let (run, scan) = (case.json("replay/run.json"), case.json("replay/replay_summary.json"));
     assert_eq!((&run["reverted"], &run["confirmed"]), (&json!(0), &run["submitted"]), "{run:#}");
     assert!(scan["tx_types"].as_object().unwrap().values().all(|stats| stats["count"] != 0), "{scan:#}");
@@ -128,8 +125,8 @@ async fn least_gas_is_enough(node: Option<&Devnet>, world: u8) {
 #[tokio::test]
 async fn the_least_gas_that_a_plan_gives_is_enough() {
     tokio::join!(least_gas_is_enough(None, 0), least_gas_is_enough(None, 1));
-    for fork in ["", AMSTERDAM] {
-        let Some(node) = Devnet::geth(&format!("--dev.period 1 {fork}")).await else { return };
+    for spec in [NodeSpec::blocks_every(1.0), NodeSpec::blocks_every(1.0).fork(Fork::Amsterdam)] {
+        let Some(node) = spec.geth().await else { return };
         least_gas_is_enough(Some(&node), 0).await;
         least_gas_is_enough(Some(&node), 1).await;
     }
@@ -138,8 +135,7 @@ async fn the_least_gas_that_a_plan_gives_is_enough() {
 /// Gas that is spent on writes which then run out of gas would look the same in every measure.
 #[tokio::test]
 async fn the_contracts_use_their_gas_and_leave_state_behind_under_each_set_of_prices() {
-    let on = async |node: Option<Devnet>| {
-        let Some(node) = node else { return };
+    let on = async |node: &Devnet| {
         let case = Case::generated(|summary| {
             let stats = &mut summary["tx_types"]["mixed_token_activity"];
             (stats["weights"]["shapes"][0]["gas"], stats["gas_used"]) = (4_000_000.into(), 4_000_000.into());
@@ -147,7 +143,7 @@ async fn the_contracts_use_their_gas_and_leave_state_behind_under_each_set_of_pr
             summary["tx_types"]["contract_creation"]["weights"]["shapes"][0]["code_bytes_estimate"] =
                 2_000.into();
         });
-        case.replay(Some(&node), "--world 0 --scale 7 --slots 2 --slot-duration 2s").await;
+        case.replay(Some(node), "--world 0 --scale 7 --slots 2 --slot-duration 2s --trace-time 0").await;
         let mined = node.mined().await;
         let heavy = mined
             .iter()
@@ -171,6 +167,6 @@ async fn the_contracts_use_their_gas_and_leave_state_behind_under_each_set_of_pr
             node.is_geth
         );
     };
-    let amsterdam = Devnet::geth(&format!("{GETH} {AMSTERDAM}")).await;
-    tokio::join!(on(Some(Devnet::anvil(ANVIL).await)), on(Devnet::geth(GETH).await), on(amsterdam));
+    devnet().on_each_client(&on).await;
+    devnet().fork(Fork::Amsterdam).on_each_client(&on).await;
 }

@@ -7,16 +7,17 @@ mod rollups;
 mod work;
 mod world;
 
-use std::{fs, path::Path, process::Stdio, time::Duration};
+use std::{fs, path::Path, process::Command, time::Duration};
 
 use reprise_tests::{
     chain_node::{Chain, ChainNode, Faults, generated},
+    clock,
     devnet::{Devnet, anvil_path, eventually},
     reprise,
 };
 use serde_json::Value;
 use tempfile::TempDir;
-use tokio::process::{Child, Command};
+use tokio::process::Child;
 
 /// A folder with a `summary.json`, in which replays run.
 struct Case(TempDir);
@@ -78,23 +79,27 @@ impl Case {
     }
 
     fn command(&self, node: Option<&Devnet>, arguments: &str) -> Command {
-        let mut command = Command::from(reprise());
+        let mut command = reprise();
         command.args(["replay", "summary.json"]).args(arguments.split_whitespace());
         command.args(node.into_iter().flat_map(|node| ["-h", &node.url, "-p", node.key]));
-        let log = fs::File::create(self.0.path().join("log")).unwrap();
-        command.env("REPRISE_ANVIL", anvil_path()).current_dir(self.0.path()).kill_on_drop(true);
-        command.stdin(Stdio::null()).stdout(log.try_clone().unwrap()).stderr(log);
+        command.env("REPRISE_ANVIL", anvil_path()).current_dir(self.0.path());
         command
     }
 
+    /// Starts `command`, with both of its outputs in the file `log`.
+    fn spawn(&self, command: Command) -> Child {
+        let log = fs::File::create(self.0.path().join("log")).unwrap();
+        clock::spawn(command, log.try_clone().unwrap(), log)
+    }
+
     async fn ends(&self, mut process: Child, code: i32) {
-        let status = tokio::time::timeout(Duration::from_secs(400), process.wait()).await;
-        assert_eq!(status.ok().and_then(|status| status.unwrap().code()), Some(code), "{}", self.text("log"));
+        let status = clock::wait_for(Duration::from_secs(400), async || process.try_wait().unwrap()).await;
+        assert_eq!(status.and_then(|status| status.code()), Some(code), "{}", self.text("log"));
     }
 
     /// Replays on `node`, or on an anvil of its own, and gives `fidelity.json`.
     async fn replay(&self, node: Option<&Devnet>, arguments: &str) -> Value {
-        self.ends(self.command(node, arguments).spawn().unwrap(), 0).await;
+        self.ends(self.spawn(self.command(node, arguments)), 0).await;
         self.json("replay/fidelity.json")
     }
 

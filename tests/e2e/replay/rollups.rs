@@ -1,7 +1,7 @@
 //! Replays on rollups and private chains.
 
 use reprise_tests::{
-    devnet::{ANVIL_KEY, Devnet},
+    devnet::{ANVIL_KEY, Fork, NodeSpec, figure},
     middle::{Asked, Middle},
     raw::Raw,
 };
@@ -15,13 +15,14 @@ async fn replay_through(case: &Case, middle: &Middle) -> Value {
     let arguments = format!("-h {} -p {ANVIL_KEY} --slots 6 --slot-duration 1s --trace-time 0", middle.url);
     let fidelity = case.replay(None, &arguments).await;
     assert_eq!(case.json("replay/run.json")["failed"], 0, "{}", case.text("log"));
-    assert!(fidelity["measures"]["tx_per_slot"]["replay"].as_f64() > Some(14.0), "{fidelity:#}");
+    assert!(figure(&fidelity["measures"]["tx_per_slot"]["replay"]) > 14.0, "{fidelity:#}");
     fidelity
 }
 
 #[tokio::test]
 async fn l1_gas_is_added_to_every_limit() {
-    let (case, node) = (Case::generated(|_| ()), Devnet::anvil("--block-time 1 --gas-limit 100000000").await);
+    let (case, node) =
+        (Case::generated(|_| ()), NodeSpec::blocks_every(1.0).gas_limit(100_000_000).anvil().await);
     replay_through(&case, &Middle::start(&node.url, |asked| with_l1_gas(asked, 30_000)).await).await;
     case.says("replay/report.html", "30,000 more gas");
 }
@@ -46,7 +47,7 @@ async fn the_pools_limit_on_size_is_found_and_kept() {
             band[field] = json!(count * each);
         }
     });
-    let node = Devnet::anvil("--block-time 1 --gas-limit 100000000").await;
+    let node = NodeSpec::blocks_every(1.0).gas_limit(100_000_000).anvil().await;
     let middle = Middle::start(&node.url, |asked: Asked| async move {
         let is_long = asked.is_send() && Raw::of(&asked.params).data_bytes() > 95_000;
         if is_long { Err("oversized data".into()) } else { asked.forward().await }
@@ -59,10 +60,8 @@ async fn the_pools_limit_on_size_is_found_and_kept() {
 
 #[tokio::test]
 async fn large_deployments_pay_amsterdams_floor() {
-    let Some(node) = Devnet::geth("--dev.period 1 --dev.gaslimit 200000000 --override.amsterdam 0").await
-    else {
-        return;
-    };
+    let spec = NodeSpec::blocks_every(1.0).fork(Fork::Amsterdam).gas_limit(200_000_000);
+    let Some(node) = spec.geth().await else { return };
     let case = Case::generated(|summary| {
         let creation = &mut summary["tx_types"]["contract_creation"];
         let count = creation["count"].as_u64().unwrap();

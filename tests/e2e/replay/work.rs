@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use reprise_tests::{
     chain_node::quantity,
-    devnet::{Devnet, items},
+    devnet::{ANVIL, Devnet, Fork, NodeSpec, figure, items},
     recorded::{self, RECENT},
 };
 use serde_json::{Value, json};
 
-use super::{Case, fidelity::CORES};
+use super::Case;
 
 /// Each measure of `fidelity.json`, the sum that it is divided by, and its tolerance.
 const MEASURES: [(&str, &str, f64); 15] = [
@@ -195,10 +195,10 @@ impl Sums {
 #[tokio::test]
 async fn geth_does_for_the_copy_what_it_did_for_the_real_blocks() {
     let Some(data) = recorded::data_dir() else { return };
-    let _core = CORES.acquire().await;
-    let Some(node) = Devnet::osaka_geth("--dev.period 2").await else { return };
+    let spec = NodeSpec::blocks_every(2.0).fork(Fork::Osaka).gas_limit(60_000_000);
+    let Some(node) = spec.geth().await else { return };
     let (case, _) = Case::scanned_with(recorded::recent_traced(&data, 10), "--traces");
-    // geth adds the time of building a block to its period, and the cold shares need over 20 blocks.
+    // The cold shares need over 20 blocks.
     let fidelity = case.replay(Some(&node), "--slots 40 --slot-duration 2s --trace-time 5m").await;
     let [first, last] = ["first_block", "last_block"].map(|edge| fidelity[edge].as_u64().unwrap());
     let (mut source, replay) = (Sums::default(), Sums::of_devnet(&node, first..=last).await);
@@ -213,13 +213,13 @@ async fn geth_does_for_the_copy_what_it_did_for_the_real_blocks() {
         let error = (copy - real).abs() / if name.ends_with("share") { 1.0 } else { real };
         assert!(error <= tolerance && fidelity["work"][name]["within"] == true, "{name}: {copy}, not {real}");
     }
-    for (kind, name, least) in [(0, "cold_account_share", 0.3), (1, "cold_slot_share", 0.4)] {
-        let (share, reported) = (replay.cold_share(kind), &fidelity["work"][name]);
+    // Mainnet's shares are 0.44 and 0.52, and a copy may be off by 0.15.
+    for (kind, name, allowed) in [(0, "cold_account_share", 0.3..=0.59), (1, "cold_slot_share", 0.4..=0.67)] {
+        let share = replay.cold_share(kind);
+        let reported = &fidelity["work"][name];
         println!("{name}: {share:.3}");
-        assert!(
-            share >= least && (reported["replay"].as_f64().unwrap() - share).abs() < 0.005,
-            "{share}: {reported}"
-        );
+        assert!(allowed.contains(&share), "{name}: {share}");
+        assert!((figure(&reported["replay"]) - share).abs() < 0.005, "{share}: {reported}");
         assert!(reported["source"].is_null() && reported["typical"].is_number(), "{reported}");
     }
     for words in ["Storage tries written", "Measured in 10 traced blocks", "share of the gas on both sides"] {
@@ -230,13 +230,13 @@ async fn geth_does_for_the_copy_what_it_did_for_the_real_blocks() {
 /// anvil has no hashes of codes, and lists accounts that do not exist.
 #[tokio::test]
 async fn anvils_traces_are_read_as_they_are_and_an_untraced_source_is_called_typical() {
-    let (case, node) = (Case::generated(|_| ()), Devnet::anvil("--block-time 1").await);
+    let (case, node) = (Case::generated(|_| ()), NodeSpec::blocks_every(1.0).anvil().await);
     let fidelity = case.replay(Some(&node), "--slots 8 --slot-duration 1s --trace-time 5m").await;
     let [first, last] = ["first_block", "last_block"].map(|edge| fidelity[edge].as_u64().unwrap());
     Sums::of_devnet(&node, first..=last).await.are_reported(&fidelity, "replay");
     let calls = &fidelity["work"]["calls"];
     assert!(
-        calls["source"].is_null() && calls["within"].is_null() && calls["typical"].as_f64() > Some(0.0),
+        calls["source"].is_null() && calls["within"].is_null() && figure(&calls["typical"]) > 0.0,
         "{calls}"
     );
     case.says("log", "What the transactions make a node do was not measured in the source.");
@@ -254,7 +254,8 @@ async fn anvil_is_spared_blocks_that_it_could_not_trace_in_time() {
 
 #[tokio::test]
 async fn where_the_devnet_cannot_trace_the_verdict_says_so() {
-    let (case, node) = (Case::example(), Devnet::anvil("--block-time 1 --prune-history").await);
+    let (case, node) =
+        (Case::example(), NodeSpec::blocks_every(1.0).flags(&ANVIL, "--prune-history").anvil().await);
     let fidelity = case.replay(Some(&node), "--scale 0.1 --slots 3 --slot-duration 1s").await;
     assert!(fidelity["verdict"].as_str().unwrap().ends_with("was not measured in the copy."), "{fidelity:#}");
     assert!(fidelity["work"]["calls"]["source"].is_number() && fidelity["work"]["calls"]["replay"].is_null());

@@ -4,16 +4,13 @@ use std::collections::BTreeSet;
 
 use futures_util::future::join_all;
 use reprise_tests::{
-    devnet::{Devnet, Mined, number},
+    devnet::{ANVIL, Devnet, Fork, Mined, NodeSpec, figure, number},
     released,
 };
 use serde_json::{Value, json};
 
-use super::{
-    Case,
-    fidelity::{ANVIL, CORES},
-};
-use crate::runner::support::{Finished, on_both_with, play, spawn, start_via, start_yaml};
+use super::{Case, fidelity::devnet};
+use crate::runner::support::{Finished, play, spawn, start_via, start_yaml};
 
 fn gas(mined: &[Mined]) -> u128 {
     mined.iter().map(|mined| number(&mined.receipt["gasUsed"])).sum()
@@ -30,7 +27,7 @@ async fn played(node: &Devnet, runs: &[&Finished]) -> Vec<Mined> {
 }
 
 /// The number before `unit` in `text`, which is thousands apart or has a suffix.
-fn figure(text: &str, unit: &str) -> f64 {
+fn quoted_figure(text: &str, unit: &str) -> f64 {
     let word = text
         .split_once(unit)
         .unwrap_or_else(|| panic!("no {unit:?} in {text}"))
@@ -43,7 +40,8 @@ fn figure(text: &str, unit: &str) -> f64 {
 
 #[tokio::test]
 async fn a_world_costs_what_a_dry_run_says_is_reused_and_can_grow() {
-    let (case, node) = (Case::generated(|_| ()), Devnet::anvil("--block-time 1 --gas-limit 60000000").await);
+    let (case, node) =
+        (Case::generated(|_| ()), NodeSpec::blocks_every(1.0).gas_limit(60_000_000).anvil().await);
     let (yaml, larger) = (case.export(""), case.export("--world 2"));
     let quote = spawn("run load.yaml --dry-run", &[("load.yaml", &yaml)]).succeed().await.stdout;
     let first = start_yaml(&node, &yaml, "--slots 2").succeed().await;
@@ -53,7 +51,7 @@ async fn a_world_costs_what_a_dry_run_says_is_reused_and_can_grow() {
     set_up.retain(|own| {
         number(&own.tx["blockNumber"]) <= first.count("start_block").into() && own.tx["to"].is_string()
     });
-    let quoted = figure(&quote, " gas, or ");
+    let quoted = quoted_figure(&quote, " gas, or ");
     assert!((gas(&set_up) as f64 / quoted - 1.0).abs() < 0.05, "{} for {quote}", gas(&set_up));
     let mined = played(&node, &[&first]).await;
     let recipients = mined.iter().filter_map(|own| own.tx["to"].as_str());
@@ -67,7 +65,7 @@ async fn a_world_costs_what_a_dry_run_says_is_reused_and_can_grow() {
         again.stderr
     );
     let grown = start_yaml(&node, &larger, "--slots 2").succeed().await;
-    let ratio = figure(&grown.stderr, " gas in ") / quoted;
+    let ratio = quoted_figure(&grown.stderr, " gas in ") / quoted;
     assert!(
         (0.8..1.2).contains(&ratio) && grown.count("reverted") == first.count("reverted"),
         "{ratio}: {}",
@@ -80,17 +78,19 @@ async fn the_world_for_full_mainnet_blocks_is_planned_within_30_blocks() {
     // The example's blocks have 7.9 M gas, and mainnet's target is 30 M.
     let yaml = Case::example().export("--scale 3.8");
     let quote = spawn("run load.yaml --dry-run", &[("load.yaml", &yaml)]).succeed().await.stdout;
-    assert!(figure(&quote, " blocks of 60M") <= 22.0 && !quote.contains("of mainnet's sizes"), "{quote}");
+    assert!(
+        quoted_figure(&quote, " blocks of 60M") <= 22.0 && !quote.contains("of mainnet's sizes"),
+        "{quote}"
+    );
 }
 
 #[tokio::test]
 async fn a_world_shrinks_to_what_the_devnet_affords_and_the_reports_say_so() {
     let case = Case::generated(|_| ());
     let yaml = case.export("");
-    let (replayed, run) = tokio::join!(
-        Devnet::anvil("--block-time 0.5 --gas-limit 3000000"),
-        Devnet::anvil("--block-time 0.5 --gas-limit 3000000")
-    );
+    let spec = NodeSpec::blocks_every(0.5).gas_limit(3_000_000);
+    let replayed = spec.anvil().await;
+    let run = spec.anvil().await;
     let (fidelity, finished) = tokio::join!(
         case.replay(Some(&replayed), "--slots 3 --slot-duration 1s --trace-time 0"),
         start_yaml(&run, &yaml, "--slots 3").succeed()
@@ -106,7 +106,8 @@ async fn a_world_shrinks_to_what_the_devnet_affords_and_the_reports_say_so() {
 
 #[tokio::test]
 async fn shards_play_in_the_world_that_fund_lays_down() {
-    let (yaml, node) = (Case::generated(|_| ()).export("--scale 2"), Devnet::anvil("--block-time 1").await);
+    let (yaml, node) =
+        (Case::generated(|_| ()).export("--scale 2"), NodeSpec::blocks_every(1.0).anvil().await);
     start_yaml(&node, &yaml, "--slots 4 --shard 0/2").fail(1, &["run `reprise fund`"]).await;
     start_via(&node, &node.url, "fund load.yaml", &[("load.yaml", &yaml)]).succeed().await;
     let shards = join_all(
@@ -122,22 +123,21 @@ async fn shards_play_in_the_world_that_fund_lays_down() {
     assert!(called.len() > 15, "{called:?}");
 }
 
-/// Its 30 blocks have transactions of over 4 M gas, and of types 0, 1 and 2. They are counted among as many of the
-/// copy's, whenever the node mined those.
+/// Its 30 blocks have transactions of over 4 M gas, and of types 0, 1 and 2. So must the 30 slots that are measured.
 #[tokio::test]
 async fn the_first_releases_example_keeps_its_heavy_tail_and_its_envelopes() {
-    let _core = CORES.acquire().await;
-    let (case, node) = (Case::released("mainnet.json"), Devnet::anvil(ANVIL).await);
-    case.replay(Some(&node), "--slots 30 --slot-duration 2s --trace-time 0").await;
-    let (source, start) = (case.json("summary.json"), case.json("replay/run.json")["start_block"].as_u64());
+    let case = Case::released("mainnet.json");
+    let node = devnet().anvil().await;
+    let fidelity = case.replay(Some(&node), "--slots 30 --slot-duration 2s --trace-time 0").await;
+    let source = case.json("summary.json");
+    let window = figure(&fidelity["first_block"]) as u128..=figure(&fidelity["last_block"]) as u128;
     let mut mined = node.mined().await;
-    mined.retain(|own| number(&own.tx["blockNumber"]) > start.unwrap().into());
-    mined.truncate(source["total_tx"].as_u64().unwrap() as usize);
+    mined.retain(|own| window.contains(&number(&own.tx["blockNumber"])));
     let types = || source["tx_types"].as_object().unwrap().values();
     for least in [1_000_000, 4_000_000] {
         let shapes = types().flat_map(|stats| stats["weights"]["shapes"].as_array().into_iter().flatten());
         let real: u64 = shapes
-            .filter(|shape| shape["min_gas"].as_u64() >= Some(least))
+            .filter(|shape| shape["min_gas"].as_u64().unwrap() >= least)
             .filter_map(|shape| shape["count"].as_u64())
             .sum();
         let copied =
@@ -162,7 +162,7 @@ async fn the_first_releases_example_keeps_its_heavy_tail_and_its_envelopes() {
 async fn the_first_releases_export_still_plays() {
     let (yaml, node) = (
         std::fs::read_to_string(released("spamoor_scenarios.yaml")).unwrap(),
-        Devnet::anvil("--block-time 1").await,
+        NodeSpec::blocks_every(1.0).anvil().await,
     );
     let run = start_yaml(&node, &yaml, "--slots 14").succeed().await;
     // Its profile has 250 transactions and 15.4 M gas in 14 blocks.
@@ -178,8 +178,7 @@ async fn the_first_releases_export_still_plays() {
 /// Spamoor sees the file without its `reprise` maps.
 #[tokio::test]
 async fn at_whole_rates_the_stock_scenarios_keep_gas_calldata_and_logs() {
-    let _core = CORES.acquire().await;
-    let (case, node) = (Case::released("mainnet.json"), Devnet::anvil(ANVIL).await);
+    let (case, node) = (Case::released("mainnet.json"), devnet().anvil().await);
     let export = case.export("");
     let yaml: String = export
         .split("\n\n")
@@ -210,7 +209,6 @@ async fn at_whole_rates_the_stock_scenarios_keep_gas_calldata_and_logs() {
 /// A precompile that refuses its input burns all its gas, and does none of its work.
 #[tokio::test]
 async fn every_precompile_takes_its_input_and_every_kind_of_step_runs() {
-    let _core = CORES.acquire().await;
     let kinds = "ecrecover 128,sha256 64,ripemd160 64,identity 99,modexp 192,modexp 640,bn254_add 128,bn254_mul 96,\
         bn254_pairing 384,blake2f 213,point_evaluation 192,bls_g1_add 256,bls_g1_msm 320,bls_g2_add 512,bls_g2_msm 288,\
         bls_pairing 768,bls_map_g1 64,bls_map_g2 128";
@@ -222,41 +220,43 @@ async fn every_precompile_takes_its_input_and_every_kind_of_step_runs() {
         }})
     };
     let yaml = json!([entry(kinds), entry("p256_verify 160")]).to_string();
-    on_both_with("--hardfork osaka", "--dev.gaslimit 60000000", async |node| {
-        let run = start_yaml(node, &yaml, "").succeed().await;
-        let (mut called, mut inputs) = (BTreeSet::new(), Vec::new());
-        for own in played(node, &[&run]).await {
-            let mut open = vec![
-                node.rpc("debug_traceTransaction", json!([own.tx["hash"], { "tracer": "callTracer" }])).await,
-            ];
-            assert!((2_990_000..3_010_000).contains(&number(&own.receipt["gasUsed"])), "{own:?}");
-            while let Some(mut frame) = open.pop() {
-                open.extend(frame["calls"].as_array_mut().into_iter().flat_map(std::mem::take));
-                assert!(frame["error"].is_null(), "{frame}");
-                let to = frame["to"].as_str().unwrap().to_owned();
-                if let Ok(address) = u64::from_str_radix(&to[2..], 16) {
-                    // P256VERIFY answers nothing to a signature that is not the hash's.
-                    assert!(
-                        address == 0x100 || frame["output"].as_str().is_some_and(|output| output.len() > 2),
-                        "{frame}"
-                    );
-                    called.insert(address);
-                    inputs.push(format!("{to}{}", frame["input"]));
+    NodeSpec::blocks_every(1.0)
+        .gas_limit(60_000_000)
+        .flags(&ANVIL, "--hardfork osaka")
+        .on_each_client(async |node| {
+            let run = start_yaml(node, &yaml, "").succeed().await;
+            let (mut called, mut inputs) = (BTreeSet::new(), Vec::new());
+            for own in played(node, &[&run]).await {
+                let mut open = vec![
+                    node.rpc("debug_traceTransaction", json!([own.tx["hash"], { "tracer": "callTracer" }]))
+                        .await,
+                ];
+                assert!((2_990_000..3_010_000).contains(&number(&own.receipt["gasUsed"])), "{own:?}");
+                while let Some(mut frame) = open.pop() {
+                    open.extend(frame["calls"].as_array_mut().into_iter().flat_map(std::mem::take));
+                    assert!(frame["error"].is_null(), "{frame}");
+                    let to = frame["to"].as_str().unwrap().to_owned();
+                    if let Ok(address) = u64::from_str_radix(&to[2..], 16) {
+                        // P256VERIFY answers nothing to a signature that is not the hash's.
+                        assert!(
+                            address == 0x100
+                                || frame["output"].as_str().is_some_and(|output| output.len() > 2),
+                            "{frame}"
+                        );
+                        called.insert(address);
+                        inputs.push(format!("{to}{}", frame["input"]));
+                    }
                 }
             }
-        }
-        assert_eq!((called.len(), inputs.iter().collect::<BTreeSet<_>>().len()), (18, inputs.len()));
-    })
-    .await;
+            assert_eq!((called.len(), inputs.iter().collect::<BTreeSet<_>>().len()), (18, inputs.len()));
+        })
+        .await;
 }
 
 #[tokio::test]
 async fn under_amsterdams_prices_nothing_runs_out_of_gas() {
-    let _core = CORES.acquire().await;
-    let Some(node) = Devnet::geth("--dev.period 1 --dev.gaslimit 60000000 --override.amsterdam 0").await
-    else {
-        return;
-    };
+    let spec = NodeSpec::blocks_every(1.0).fork(Fork::Amsterdam).gas_limit(60_000_000);
+    let Some(node) = spec.geth().await else { return };
     let case = Case::example();
     let fidelity = case.replay(Some(&node), "--scale 0.3 --slots 10 --slot-duration 1s --trace-time 0").await;
     for entry in case.json("replay/run.json")["scenarios"].as_array().unwrap() {
@@ -264,7 +264,7 @@ async fn under_amsterdams_prices_nothing_runs_out_of_gas() {
             if entry["name"].as_str().unwrap().contains("that fail") { "reverted" } else { "confirmed" };
         assert_eq!(entry[outcome], entry["submitted"], "{entry}");
     }
-    assert!(fidelity["measures"]["gas_per_slot"]["error"].as_f64() < Some(0.15), "{fidelity:#}");
+    assert!(figure(&fidelity["measures"]["gas_per_slot"]["error"]) < 0.15, "{fidelity:#}");
     deployments_leave_their_code_and_logs(&node).await;
 }
 
@@ -281,6 +281,8 @@ async fn deployments_leave_their_code_and_logs(node: &Devnet) {
 
 #[tokio::test]
 async fn a_deployment_keeps_the_gas_for_its_code() {
-    on_both_with("--gas-limit 60000000", "--dev.gaslimit 60000000", deployments_leave_their_code_and_logs)
+    NodeSpec::blocks_every(1.0)
+        .gas_limit(60_000_000)
+        .on_each_client(deployments_leave_their_code_and_logs)
         .await;
 }

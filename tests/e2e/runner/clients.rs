@@ -1,7 +1,7 @@
 //! Several hosts, their prefixes, and nodes with limits.
 
 use reprise_tests::{
-    devnet::{Devnet, eventually},
+    devnet::{Devnet, NodeSpec, eventually},
     proxy::{Fate, Proxy},
 };
 
@@ -17,7 +17,7 @@ fn three(node: &Devnet) -> ([Proxy; 3], String) {
 
 #[tokio::test]
 async fn one_of_three_nodes_dies_and_is_used_again_when_it_is_back() {
-    on_both(async |node| {
+    on_both_in_real_time(async |node| {
         let (proxies, hosts) = three(node);
         let mut run = start_via(node, &hosts, "eoatx -c 200 -t 20 --max-wallets 6", &[]);
         run.sends_for(1).await;
@@ -35,7 +35,7 @@ async fn one_of_three_nodes_dies_and_is_used_again_when_it_is_back() {
 
 #[tokio::test]
 async fn one_of_three_nodes_hangs_and_no_send_waits_for_its_timeout() {
-    on_both(async |node| {
+    on_both_in_real_time(async |node| {
         let (proxies, hosts) = three(node);
         let mut run = start_via(node, &hosts, LOAD, &[]);
         run.sends_for(1).await;
@@ -77,7 +77,7 @@ async fn hosts_that_are_dead_or_on_another_chain_from_the_start_are_set_aside() 
 
 #[tokio::test]
 async fn a_websocket_carries_a_whole_run() {
-    on_both(async |node| {
+    on_both_in_real_time(async |node| {
         start_via(node, &node.url.replace("http", "ws"), LOAD, &[]).succeed().await.landed(node, 100).await;
     })
     .await;
@@ -120,7 +120,7 @@ async fn a_node_with_small_batches_no_block_receipts_and_strange_transactions_wi
 
 #[tokio::test]
 async fn receipts_of_unknown_transaction_types_are_passed_over() {
-    let node = Devnet::anvil("--block-time 0.5").await;
+    let node = NodeSpec::blocks_every(0.5).anvil().await;
     let proxy = Proxy::start(&node.url);
     proxy.faults().has_alien_txs = true;
     start_via(&node, &proxy.url, "eoatx -c 20", &[]).succeed().await.landed(&node, 20).await;
@@ -129,7 +129,7 @@ async fn receipts_of_unknown_transaction_types_are_passed_over() {
 
 #[tokio::test]
 async fn reads_that_fail_now_and_then_lose_no_block() {
-    let node = Devnet::anvil("--block-time 0.25").await;
+    let node = NodeSpec::blocks_every(0.25).anvil().await;
     let proxy = Proxy::start(&node.url);
     proxy.rule(|method, count| match (method, count % 4) {
         ("eth_sendRawTransaction", _) | (_, 0 | 3) => Fate::Forward,

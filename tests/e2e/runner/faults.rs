@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use reprise_tests::{
-    devnet::{Devnet, number},
+    devnet::{Devnet, GETH, NodeSpec, number},
     proxy::{Fate, Proxy},
 };
 use serde_json::json;
@@ -75,7 +75,7 @@ async fn without_rebroadcast_a_dropped_transaction_is_replaced_and_blocks_no_oth
 
 #[tokio::test]
 async fn sends_time_out_after_the_node_has_taken_them() {
-    on_both(async |node| {
+    on_both_in_real_time(async |node| {
         let proxy = Proxy::start(&node.url);
         proxy.rule(|method, count| match method {
             "eth_sendRawTransaction" if count % 30 == 1 => Fate::ForwardAndHang,
@@ -88,7 +88,7 @@ async fn sends_time_out_after_the_node_has_taken_them() {
 
 #[tokio::test]
 async fn the_node_is_down_for_20_seconds() {
-    on_both(async |node| {
+    on_both_in_real_time(async |node| {
         let proxy = Proxy::start(&node.url);
         let mut run = start_via(node, &proxy.url, LOAD, &[]);
         run.sends_for(1).await;
@@ -104,7 +104,7 @@ async fn the_node_is_down_for_20_seconds() {
 
 #[tokio::test]
 async fn the_node_comes_up_only_after_the_start() {
-    on_both(async |node| {
+    on_both_in_real_time(async |node| {
         let proxy = Proxy::start(&node.url);
         proxy.go_down();
         let mut run = start_via(node, &proxy.url, "eoatx -c 10", &[]);
@@ -147,7 +147,7 @@ async fn a_rollback_is_noticed_though_no_block_follows_it() {
 
 #[tokio::test]
 async fn the_base_fee_rises_and_fees_follow_it_within_the_cap() {
-    on_both_with("--gas-limit 10000000", "--dev.gaslimit 10000000 --miner.gaslimit 10000000", async |node| {
+    NodeSpec::blocks_every(1.0).gas_limit(10_000_000).on_each_client(async |node| {
         let yaml = format!(
             "
 - {{scenario: calltx, config: {{contract_code: {BURNER}, gas_limit: 9000000, throughput: 2, total_count: 12}}}}
@@ -167,7 +167,7 @@ async fn the_base_fee_rises_and_fees_follow_it_within_the_cap() {
 
 #[tokio::test]
 async fn a_base_fee_above_the_cap_is_waited_out() {
-    let node = Devnet::anvil("--block-time 0.25").await;
+    let node = NodeSpec::blocks_every(0.25).anvil().await;
     let mut run = start(&node, "eoatx -c 60 -t 20 --max-wallets 3 --basefee 5");
     run.sends_for(2).await;
     node.rpc("anvil_setNextBlockBaseFeePerGas", json!([format!("{:#x}", 50 * GWEI)])).await;
@@ -202,15 +202,12 @@ async fn a_node_that_never_mines_ends_the_run_with_the_cause() {
             (0, 1, 0)
         );
     };
-    test(&Devnet::anvil("--no-mining").await).await;
-    if let Some(node) = Devnet::geth("--dev.period 3600").await {
-        test(&node).await;
-    }
+    NodeSpec::blocks_on_request().on_each_client(test).await;
 }
 
 #[tokio::test]
 async fn a_node_that_makes_blocks_without_the_transactions_is_not_said_to_have_stopped() {
-    let node = Devnet::anvil("--block-time 0.5").await;
+    let node = NodeSpec::blocks_every(0.5).anvil().await;
     let proxy = Proxy::start(&node.url);
     proxy.rule(|method, _| match method {
         "eth_sendRawTransaction" => Fate::Answer(json!("0x01")),
@@ -242,7 +239,8 @@ async fn a_node_that_stops_mining_leaves_abandoned_transactions_and_working_wall
 async fn a_full_pool_is_back_pressure_whether_or_not_geth_admits_to_it() {
     let test = async |hiding: &str| {
         let pool = "--txpool.globalslots 16 --txpool.globalqueue 8 --txpool.accountslots 2";
-        let Some(node) = Devnet::geth(&format!("--dev.period 1 {pool} {hiding}")).await else { return };
+        let spec = NodeSpec::blocks_every(1.0).flags(&GETH, pool).flags(&GETH, hiding);
+        let Some(node) = spec.geth().await else { return };
         let run = play(&node, "eoatx -c 100 -t 0 --max-wallets 10").await;
         run.landed(&node, 100).await;
         assert!(
@@ -255,7 +253,7 @@ async fn a_full_pool_is_back_pressure_whether_or_not_geth_admits_to_it() {
 
 #[tokio::test]
 async fn a_pool_that_is_full_for_a_while_fails_nothing() {
-    let node = Devnet::anvil("--block-time 0.5").await;
+    let node = NodeSpec::blocks_every(0.5).anvil().await;
     let proxy = Proxy::start(&node.url);
     let mut run = start_via(&node, &proxy.url, LOAD, &[]);
     run.sends_for(1).await;
@@ -302,11 +300,11 @@ async fn the_root_key_is_used_elsewhere_between_two_refills() {
 
 #[tokio::test]
 async fn without_a_cap_fees_follow_a_jump_of_the_base_fee() {
-    let node = Devnet::anvil("--block-time 0.5").await;
+    let node = NodeSpec::blocks_every(0.5).anvil().await;
     let mut run = start(&node, "eoatx -c 100 -t 20 --max-wallets 3 --basefee 0 --tipfee 0");
     run.sends_for(2).await;
     node.rpc("anvil_setNextBlockBaseFeePerGas", json!([format!("{:#x}", 500 * GWEI)])).await;
     let transfers = run.succeed().await.landed(&node, 100).await;
     let caps = || transfers.iter().map(|mined| number(&mined.tx["maxFeePerGas"]));
-    assert!(caps().min() < Some(5 * GWEI) && caps().max() > Some(200 * GWEI));
+    assert!(caps().min().unwrap() < 5 * GWEI && caps().max().unwrap() > 200 * GWEI);
 }

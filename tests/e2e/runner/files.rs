@@ -1,11 +1,12 @@
 //! Scenario files, and the names under which Spamoor's scripts call the binary.
 
-use std::{path::Path, process::Command};
+use std::process::Command;
 
 use axum::{Router, routing::get};
 use reprise_tests::{
     devnet::{ANVIL_KEY, Devnet},
-    reprise_path, say_skipped,
+    recorded::data_dir,
+    reprise_path,
 };
 
 use super::support::*;
@@ -22,11 +23,7 @@ const GROUPED: &str = "
 ";
 
 fn reference(path: &str) -> Option<String> {
-    let root = std::env::var_os("REPRISE_TEST_DATA").or_else(|| {
-        say_skipped("it needs REPRISE_TEST_DATA");
-        None
-    })?;
-    Some(std::fs::read_to_string(Path::new(&root).join(path)).unwrap())
+    Some(std::fs::read_to_string(data_dir()?.join(path)).unwrap())
 }
 
 #[tokio::test]

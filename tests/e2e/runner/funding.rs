@@ -1,6 +1,6 @@
 //! What the root pays, and in how many transactions.
 
-use reprise_tests::devnet::{Devnet, number};
+use reprise_tests::devnet::{Devnet, Fork, NodeSpec, number};
 use serde_json::json;
 
 use super::support::*;
@@ -9,8 +9,8 @@ const ANVIL_ROOT: &str = "0xf39fd6e51aad88f6f4ce6ab8827279cfffb92266";
 
 #[tokio::test]
 async fn funding_gas_is_right_before_and_after_amsterdam() {
-    let test = async |fork: &str, least: u128| {
-        let Some(node) = Devnet::geth(&format!("--dev.period 1 {fork}")).await else { return };
+    let test = async |spec: NodeSpec, least: u128| {
+        let Some(node) = spec.geth().await else { return };
         let batched = play(&node, "eoatx -c 60 --max-wallets 60 --random-target").await;
         let transfers = batched.landed(&node, 60).await;
         assert!(transfers.iter().all(|mined| (least..least * 21 / 20).contains(&number(&mined.tx["gas"]))));
@@ -19,7 +19,8 @@ async fn funding_gas_is_right_before_and_after_amsterdam() {
         assert_eq!((single.count("confirmed"), single.count("setup/confirmed")), (5, 7));
         assert!(node.mined().await.iter().all(|mined| mined.receipt["status"] == "0x1"));
     };
-    tokio::join!(test("", 21_000), test("--override.amsterdam 0", 204_600));
+    test(NodeSpec::blocks_every(1.0), 21_000).await;
+    test(NodeSpec::blocks_every(1.0).fork(Fork::Amsterdam), 204_600).await;
 }
 
 #[tokio::test]

@@ -108,7 +108,7 @@ fn empty_blob(on_proof: fn(SidecarVersion)) -> Envelope {
 
 #[tokio::test]
 async fn transactions_of_types_0_to_4_are_mined() {
-    on_both(async |node| {
+    on_both_in_real_time(async |node| {
         let authority = Key::from_digest(&[b"authority"]);
         let delegated = authority.address();
         perform(node, &node.url, async move |context| {

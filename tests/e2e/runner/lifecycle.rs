@@ -1,13 +1,13 @@
 //! Pacing, and the ways in which a run ends.
 
-use reprise_tests::devnet::{Devnet, eventually, number};
+use reprise_tests::devnet::{Devnet, NodeSpec, eventually, number};
 use serde_json::json;
 
 use super::support::*;
 
 #[tokio::test]
 async fn whole_and_fractional_rates_come_out_over_slots_of_100_ms() {
-    let node = Devnet::anvil("--block-time 0.5").await;
+    let node = NodeSpec::blocks_every(0.5).anvil().await;
     let yaml = "
 - {scenario: eoatx, config: {throughput: 5, amount: 1, max_wallets: 20, max_pending: 200}}
 - {scenario: eoatx, config: {throughput: 1, amount: 2, max_pending: 50}, reprise: {format_version: 1, throughput: 0.38}}";
@@ -20,7 +20,7 @@ async fn whole_and_fractional_rates_come_out_over_slots_of_100_ms() {
 
 #[tokio::test]
 async fn a_ramp_raises_the_rate_until_the_timeout() {
-    let node = Devnet::anvil("").await;
+    let node = NodeSpec::blocks_every(0.25).anvil().await;
     let run =
         play(&node, "eoatx -t 2 --throughput-increment-interval 1 --throughput-increment 3 --timeout 3s")
             .await;
@@ -29,7 +29,7 @@ async fn a_ramp_raises_the_rate_until_the_timeout() {
 
 #[tokio::test]
 async fn max_pending_is_never_passed_and_the_report_names_it_as_the_limit() {
-    let node = Devnet::anvil("--block-time 0.5").await;
+    let node = NodeSpec::blocks_every(0.5).anvil().await;
     let run = play(&node, "eoatx -c 30 -t 100 --max-pending 5").await;
     let transfers = run.landed(&node, 30).await;
     assert!(distinct(&transfers, "blockNumber").len() >= 6);
@@ -67,21 +67,23 @@ async fn a_second_signal_exits_at_once() {
 
 #[tokio::test]
 async fn a_rerun_after_kill_9_carries_on_behind_what_is_still_pooled() {
-    on_both_with("--gas-limit 1000000", "--dev.gaslimit 1000000 --miner.gaslimit 1000000", async |node| {
-        let mut killed = start(node, "eoatx -t 0 -c 5000 --max-wallets 4 --max-pending 200 --amount 1");
-        killed.sends_for(1).await;
-        eventually("a backlog", async || (node.pooled().await > 150).then_some(())).await;
-        killed.signal("KILL").await;
-        killed.finish().await;
-        assert!(node.pooled().await > 50);
-        play(node, "eoatx -c 40 --max-wallets 4").await.landed(node, 40).await;
-    })
-    .await;
+    NodeSpec::blocks_every(1.0)
+        .gas_limit(1_000_000)
+        .on_each_client(async |node| {
+            let mut killed = start(node, "eoatx -t 0 -c 5000 --max-wallets 4 --max-pending 200 --amount 1");
+            killed.sends_for(1).await;
+            eventually("a backlog", async || (node.pooled().await > 150).then_some(())).await;
+            killed.signal("KILL").await;
+            killed.finish().await;
+            assert!(node.pooled().await > 50);
+            play(node, "eoatx -c 40 --max-wallets 4").await.landed(node, 40).await;
+        })
+        .await;
 }
 
 #[tokio::test]
 async fn a_rerun_outbids_old_transactions_that_can_never_be_mined() {
-    let Some(node) = Devnet::geth("--dev.period 1").await else { return };
+    let Some(node) = NodeSpec::blocks_every(1.0).geth().await else { return };
     let mut killed = start(&node, "eoatx -c 6 --max-wallets 2 --basefee-wei 2 --tipfee-wei 1 --amount 1");
     killed.sends_for(1).await;
     eventually("all six", async || (node.pooled().await == 6).then_some(())).await;

@@ -6,7 +6,7 @@ use std::sync::{
 };
 
 use reprise_tests::{
-    devnet::{Devnet, number},
+    devnet::{Devnet, NodeSpec, number},
     middle::{Asked, Middle},
 };
 use serde_json::{Value, json};
@@ -16,7 +16,7 @@ use super::support::*;
 const LOAD: &str = "eoatx -c 60 -t 15 --max-wallets 3";
 
 async fn anvil() -> Devnet {
-    Devnet::anvil("--block-time 0.5").await
+    NodeSpec::blocks_every(0.5).anvil().await
 }
 
 #[tokio::test]
@@ -134,7 +134,7 @@ async fn what_an_odd_block_holds_is_found_by_its_receipts() {
 
 #[tokio::test]
 async fn a_node_that_stops_giving_blocks_ends_the_run_in_its_own_words() {
-    let (node, lost_from) = (Devnet::anvil("--block-time 0.2").await, Arc::new(AtomicU64::new(u64::MAX)));
+    let (node, lost_from) = (NodeSpec::blocks_every(0.2).anvil().await, Arc::new(AtomicU64::new(u64::MAX)));
     let from = lost_from.clone();
     let middle = Middle::start(&node.url, move |asked: Asked| {
         let is_lost = asked.height().is_some_and(|height| height >= from.load(Relaxed));
@@ -194,7 +194,7 @@ async fn a_reset_ends_the_run_by_name_and_nothing_of_the_old_chain_is_sent_again
     let node = anvil().await;
     let mut run = start(&node, "erc20tx -t 8 --max-wallets 2");
     run.sends_for(8).await;
-    let node = node.restart_anvil("--block-time 0.5").await;
+    let node = node.restart_anvil(&NodeSpec::blocks_every(0.5)).await;
     let run = run.fail(1, &["the chain was reset"]).await;
     assert_eq!(run.report["was_reset"], true);
     assert!(run.count("confirmed") > 10);

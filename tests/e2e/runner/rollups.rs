@@ -10,7 +10,7 @@ use std::{
 
 use alloy_primitives::U256;
 use reprise_tests::{
-    devnet::{Devnet, number},
+    devnet::{ANVIL, Devnet, NodeSpec, number},
     middle::{Answer, Asked, Middle},
     raw::Raw,
 };
@@ -30,7 +30,7 @@ pub(crate) async fn with_l1_gas(asked: Asked, l1_gas: u64) -> Answer {
 
 #[tokio::test]
 async fn gas_is_estimated_again_when_the_price_of_l1_data_has_risen() {
-    let (node, sends) = (Devnet::anvil("--block-time 0.5").await, Arc::new(AtomicU64::new(0)));
+    let (node, sends) = (NodeSpec::blocks_every(0.5).anvil().await, Arc::new(AtomicU64::new(0)));
     let middle = Middle::start(&node.url, move |asked: Asked| {
         let has_risen = sends.fetch_add(asked.is_send().into(), Relaxed) >= 20;
         with_l1_gas(asked, if has_risen { 15_000 } else { 5_000 })
@@ -94,9 +94,10 @@ async fn where_gas_is_free_and_nobody_has_coin_nothing_is_funded() {
 
 /// As Besu with `zeroBaseFee`.
 pub(crate) async fn free_gas() -> (Devnet, Middle) {
-    let node =
-        Devnet::anvil("--block-time 1 --base-fee 0 --gas-price 0 --balance 0 --disable-min-priority-fee")
-            .await;
+    let node = NodeSpec::blocks_every(1.0)
+        .flags(&ANVIL, "--base-fee 0 --gas-price 0 --balance 0 --disable-min-priority-fee")
+        .anvil()
+        .await;
     let middle = Middle::start(&node.url, |asked: Asked| async move {
         let is_price = ["eth_gasPrice", "eth_maxPriorityFeePerGas"].contains(&&*asked.method);
         if is_price { Ok(json!("0x0")) } else { asked.forward().await }

@@ -1,9 +1,10 @@
 //! Runs the binary as a user does, and compares what it says with the chain.
 
-use std::{fs, process::Stdio, time::Duration};
+use std::{fs, time::Duration};
 
 use reprise_tests::{
-    devnet::{Devnet, Mined, eventually, number},
+    clock,
+    devnet::{ANVIL, Devnet, GETH, Mined, NodeSpec, eventually, number},
     reprise,
 };
 use serde_json::Value;
@@ -35,16 +36,15 @@ pub(crate) fn spawn(arguments: &str, files: &[(&str, &str)]) -> Running {
 }
 
 pub(crate) fn spawn_command(
-    command: std::process::Command,
+    mut command: std::process::Command,
     arguments: &str,
     files: &[(&str, &str)],
 ) -> Running {
     let folder = tempfile::tempdir().unwrap();
     files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
     let file = |name| fs::File::create(folder.path().join(name)).unwrap();
-    let mut command = Command::from(command);
-    command.args(arguments.split_whitespace()).current_dir(folder.path()).kill_on_drop(true);
-    let process = command.stdin(Stdio::null()).stdout(file("stdout")).stderr(file("stderr")).spawn().unwrap();
+    command.args(arguments.split_whitespace()).current_dir(folder.path());
+    let process = clock::spawn(command, file("stdout"), file("stderr"));
     Running { process, folder, patience: Duration::from_secs(150) }
 }
 
@@ -71,19 +71,19 @@ pub(crate) fn start_yaml(node: &Devnet, yaml: &str, arguments: &str) -> Running 
     start_via(node, &node.url, &format!("run load.yaml {arguments}"), &[("load.yaml", yaml)])
 }
 
-/// Runs `test` on anvil and on geth at once, each with a block per second and these further arguments.
-pub(crate) async fn on_both_with(anvil: &str, geth: &str, test: impl AsyncFn(&Devnet)) {
-    let on_anvil = async { test(&Devnet::anvil(&format!("--block-time 1 {anvil}")).await).await };
-    let on_geth = async {
-        if let Some(node) = Devnet::geth(&format!("--dev.period 1 {geth}")).await {
-            test(&node).await;
-        }
-    };
-    tokio::join!(on_anvil, on_geth);
+/// Runs `test` on each client, with a block per second on the paused clock.
+pub(crate) async fn on_both(test: impl AsyncFn(&Devnet)) {
+    NodeSpec::blocks_every(1.0).on_each_client(test).await;
 }
 
-pub(crate) async fn on_both(test: impl AsyncFn(&Devnet)) {
+/// The same on the machine's clock, for a test whose connections hang, are refused or are WebSockets.
+pub(crate) async fn on_both_in_real_time(test: impl AsyncFn(&Devnet)) {
     on_both_with("", "", test).await;
+}
+
+/// The same with further flags for anvil and for `geth --dev`.
+pub(crate) async fn on_both_with(anvil: &str, geth: &str, test: impl AsyncFn(&Devnet)) {
+    NodeSpec::real_time_blocks_every(1.0).flags(&ANVIL, anvil).flags(&GETH, geth).on_each_client(test).await;
 }
 
 /// Serves `routes` on loopback until the test ends, and gives the URL.
@@ -137,7 +137,7 @@ impl Running {
         self.logs("throughput:", so_far + blocks).await;
     }
 
-    /// It may take this long to end.
+    /// It may take this long to end, on the test's clock.
     pub(crate) fn patient(self, patience: Duration) -> Self {
         Self { patience, ..self }
     }
@@ -168,8 +168,8 @@ impl Running {
     }
 
     async fn finish_with(mut self, report: &str) -> Finished {
-        let status = tokio::time::timeout(self.patience, self.process.wait()).await;
-        let code = status.unwrap_or_else(|_| panic!("it hangs:\n{}", self.read("stderr"))).unwrap().code();
+        let status = clock::wait_for(self.patience, async || self.process.try_wait().unwrap()).await;
+        let code = status.unwrap_or_else(|| panic!("it hangs:\n{}", self.read("stderr"))).code();
         let report = serde_json::from_str(&self.read(report)).unwrap_or_default();
         Finished { code, stdout: self.read("stdout"), stderr: self.read("stderr"), report }
     }

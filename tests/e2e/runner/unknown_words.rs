@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use reprise_tests::{
-    devnet::{Devnet, number},
+    devnet::{NodeSpec, number},
     middle::{Asked, Middle},
 };
 use serde_json::json;
@@ -16,7 +16,7 @@ async fn head(asked: &Asked) -> u128 {
 
 #[tokio::test]
 async fn a_refusal_that_lasts_three_blocks_loses_nothing() {
-    let (node, since) = (Devnet::anvil("--block-time 1").await, Arc::new(OnceLock::new()));
+    let (node, since) = (NodeSpec::blocks_every(1.0).anvil().await, Arc::new(OnceLock::new()));
     play(&node, "eoatx -c 1 --max-wallets 2 --amount 1").await;
     let middle = Middle::start(&node.url, move |asked: Asked| {
         let since = since.clone();
@@ -35,7 +35,7 @@ async fn a_refusal_that_lasts_three_blocks_loses_nothing() {
 #[tokio::test]
 async fn a_pool_that_is_full_is_recognised_whatever_it_says() {
     let test = async |words: Option<&'static str>| {
-        let node = Devnet::anvil("--block-time 1").await;
+        let node = NodeSpec::blocks_every(1.0).anvil().await;
         let middle = Middle::start(&node.url, move |asked: Asked| async move {
             if asked.is_send() {
                 let pool = asked.other("txpool_status", json!([])).forward().await?;

@@ -1,9 +1,9 @@
 //! Both nodes verify the proofs of what they accept.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, time::Duration};
 
 use reprise_tests::{
-    devnet::eventually,
+    clock::{self, eventually},
     proxy::{Fate, Proxy},
 };
 
@@ -71,16 +71,15 @@ async fn replacements_triple_all_three_fees_and_count_once() {
 - {scenario: blob-combined, config: {blob_fee: 1, sidecars: 2, replace: 1, max_replacements: 1, max_pending: 1}}
 - {scenario: blob-replacements, config: {blob_fee: 2, replace: 1, max_replacements: 1, max_pending: 2}}
 - {scenario: blob-average, config: {blob_fee: 5, target_average: 50, max_pending: 1}}";
-    let test = async |node: Option<Devnet>| {
-        let Some(node) = &node else { return };
+    let test = async |node: &Devnet| {
         let run = start_yaml(node, yaml, "");
         let fees = |mined: &Mined| {
             ["maxFeePerGas", "maxPriorityFeePerGas", "maxFeePerBlobGas"]
                 .map(|fee| number(&mined.tx[fee]) / GWEI)
         };
         eventually("a replacement of each entry", async || {
+            clock::advance(Duration::from_secs(1)).await;
             let seen: Vec<_> = of_type(node, 3).await.iter().map(fees).collect();
-            tokio::time::sleep(std::time::Duration::from_millis(500)).await;
             [[60, 6, 3], [60, 6, 6], [20, 2, 5]].iter().all(|wanted| seen.contains(wanted)).then_some(())
         })
         .await;
@@ -92,8 +91,7 @@ async fn replacements_triple_all_three_fees_and_count_once() {
         let replaced = mined.iter().filter(|mined| fees(mined)[0] == 60).count() as u64;
         assert!(run.count("recoveries/rivals") >= replaced && run.count("replaced") == 0, "{}", run.stdout);
     };
-    let (anvil, geth) = (Devnet::anvil("--block-time 4").await, Devnet::geth("--dev.period 4").await);
-    tokio::join!(test(Some(anvil)), test(geth));
+    NodeSpec::blocks_every(4.0).on_each_client(test).await;
 }
 
 #[tokio::test]

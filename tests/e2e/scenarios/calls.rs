@@ -52,7 +52,7 @@ execution:
     );
     let files = [("tasks.yaml", tasks.as_str()), ("code.hex", PARENT), ("abi.json", ABI)];
     for awaits in [false, true] {
-        let node = Devnet::anvil("--block-time 0.2").await;
+        let node = NodeSpec::blocks_every(0.2).anvil().await;
         let arguments = format!(
             "taskrunner --tasks-file tasks.yaml -c 3 --max-wallets 1 --max-pending 1 --await-txs={awaits}"
         );

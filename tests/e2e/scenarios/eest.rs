@@ -17,7 +17,7 @@ fn results(run: &Finished) -> Vec<(String, String)> {
 async fn the_published_cases_pass_from_a_payload_file_and_from_a_release() {
     let Some(fixtures) = data_dir().map(|data| data.join("eest")) else { return };
     let yaml = spawn(&format!("convert-eest {}", fixtures.display()), &[]).succeed().await.stdout;
-    let (node, folder) = (Devnet::anvil("--block-time 0.5").await, tempfile::tempdir().unwrap());
+    let (node, folder) = (NodeSpec::blocks_every(0.5).anvil().await, tempfile::tempdir().unwrap());
     let run = start_via(&node, &node.url, "replay-eest -f cases.yaml -t 10", &[("cases.yaml", &yaml)])
         .succeed()
         .await;
@@ -29,7 +29,7 @@ async fn the_published_cases_pass_from_a_payload_file_and_from_a_release() {
     // The gas of the five with an access list, as their fixtures' headers have it.
     assert_eq!(of_type(&node, 1).await.iter().map(gas_used).collect::<Vec<_>>(), [0x7342; 5]);
 
-    let Some(geth) = Devnet::osaka_geth("--dev.period 1").await else { return };
+    let Some(geth) = like_mainnet().geth().await else { return };
     std::os::unix::fs::symlink(fixtures, folder.path().join("blockchain_tests")).unwrap();
     assert!(
         Command::new("tar")

@@ -84,7 +84,7 @@ async fn they_follow_the_chains_fork() {
     // Only a drawn byte can be one.
     assert!(inactive <= 2, "{inactive}");
 
-    let Some(node) = Devnet::geth("--dev.period 1 --override.amsterdam 0").await else { return };
+    let Some(node) = NodeSpec::blocks_every(1.0).fork(Fork::Amsterdam).geth().await else { return };
     let run = play(&node, "tx-fuzz -c 100 --max-blob-tx-per-slot 1").await;
     assert!(
         sent_by(&node, &run).await.len() == 100 && run.stdout.contains("under Amsterdam's rules"),
@@ -95,7 +95,7 @@ async fn they_follow_the_chains_fork() {
 
 #[tokio::test]
 async fn every_precompile_is_reached_and_takes_some_of_its_inputs() {
-    let Some(node) = Devnet::osaka_geth("--dev.period 1").await else { return };
+    let Some(node) = like_mainnet().geth().await else { return };
     let (run, mut answered) = (
         play(&node, "evm-fuzz -c 300 -t 100 --fuzz-mode precompiles --payload-seed 01").await,
         BTreeSet::new(),
@@ -144,7 +144,7 @@ async fn an_invalid_transaction_that_a_host_takes_is_a_finding_that_can_be_repea
 
 #[tokio::test]
 async fn two_hosts_that_disagree_on_a_receipt_are_a_finding() {
-    let node = Devnet::anvil("--block-time 0.5").await;
+    let node = NodeSpec::blocks_every(0.5).anvil().await;
     let honest = Middle::start(&node.url, |asked: Asked| async move { asked.forward().await }).await;
     let wrong = Middle::start(&node.url, |asked: Asked| async move {
         let mut result = asked.forward().await?;

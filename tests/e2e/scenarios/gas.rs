@@ -1,5 +1,7 @@
 //! `gasburnertx` and `geastx`, and gas limits that a chain cannot accept.
 
+use reprise_tests::devnet::ANVIL;
+
 use super::*;
 
 #[tokio::test]
@@ -48,9 +50,10 @@ async fn a_geas_program_is_deployed_as_it_stands_and_called_with_the_index() {
 
 #[tokio::test]
 async fn a_gas_limit_that_the_chain_cannot_accept_stops_the_start() {
-    let (anvil, geth) =
-        ("--enable-tx-gas-limit --hardfork osaka", "--dev.gaslimit 30000000 --miner.gaslimit 30000000");
-    on_both_with(anvil, geth, async |node| {
+    let spec = NodeSpec::blocks_every(1.0)
+        .gas_limit(30_000_000)
+        .flags(&ANVIL, "--enable-tx-gas-limit --hardfork osaka");
+    spec.on_each_client(async |node| {
         for (arguments, words) in [
             (
                 "gasburnertx --gas-units-to-burn 40000000",

@@ -113,10 +113,10 @@ async fn compare(node: &Devnet, runs: &[&str], tolerance: f64, rows: &[Row]) {
             (gas, log_count, calls, failed)
         );
         println!("{line}");
-        // A program's few calls depend on its draws.
-        let is_alike = |own: f64, theirs: f64| {
-            (own - theirs).abs() <= (theirs * 0.25).max(if scenario == "evm-fuzz" { 4.0 } else { 1.5 })
-        };
+        // A program's few calls depend on its draws. Even so, half of Spamoor's logs and calls must be there.
+        let slack = if scenario == "evm-fuzz" { 4.0 } else { 1.5 };
+        let is_alike =
+            |own: f64, theirs: f64| own >= theirs / 2.0 && (own - theirs).abs() <= (theirs * 0.25).max(slack);
         assert!(
             (own.0 / gas - 1.0).abs() <= tolerance
                 && is_alike(own.1, log_count)
@@ -128,15 +128,7 @@ async fn compare(node: &Devnet, runs: &[&str], tolerance: f64, rows: &[Row]) {
 }
 
 async fn on_osaka(runs: &[&str], tolerance: f64, rows: &[Row]) {
-    let on_anvil = async {
-        compare(&Devnet::anvil("--block-time 1 --gas-limit 60000000").await, runs, tolerance, rows).await
-    };
-    let on_geth = async {
-        if let Some(node) = Devnet::osaka_geth("--dev.period 1").await {
-            compare(&node, runs, tolerance, rows).await;
-        }
-    };
-    tokio::join!(on_anvil, on_geth);
+    like_mainnet().on_each_client(async |node| compare(node, runs, tolerance, rows).await).await;
 }
 
 #[tokio::test]

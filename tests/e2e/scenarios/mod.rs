@@ -16,13 +16,18 @@ mod tokens;
 
 use alloy_primitives::{Address, B256, Bytes, U256, keccak256};
 use alloy_sol_types::SolCall;
-use reprise_tests::devnet::{Devnet, Mined, number};
+use reprise_tests::devnet::{Devnet, Fork, Mined, NodeSpec, number};
 use serde_json::{Value, json};
 
 use crate::runner::support::*;
 
 /// On a busy machine anvil can be silent for over a minute around its first blob, probably to load its KZG set-up.
 const WAITS_FOR_KZG: &str = "--stall-timeout 140s";
+
+/// A node with mainnet's rules and gas limit, and a block per second.
+fn like_mainnet() -> NodeSpec {
+    NodeSpec::blocks_every(1.0).fork(Fork::Osaka).gas_limit(60_000_000)
+}
 
 /// The transactions of this type, all of which must have succeeded.
 async fn of_type(node: &Devnet, kind: u128) -> Vec<Mined> {

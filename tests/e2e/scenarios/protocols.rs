@@ -31,10 +31,9 @@ fn root(node: &Devnet) -> Address {
 
 #[tokio::test]
 async fn a_dry_run_counts_the_liquidity_and_a_restart_sends_no_set_up_and_pays_nothing() {
-    on_both_with(
-        "--gas-limit 100000000",
-        "--dev.gaslimit 200000000 --miner.gaslimit 200000000",
-        async |node| {
+    NodeSpec::blocks_every(1.0)
+        .gas_limit(200_000_000)
+        .on_each_client(async |node| {
             let quote = async || start_yaml(node, &all(), "--dry-run").succeed().await.stdout;
             assert!(quote().await.contains("Of that, 8010 ETH is liquidity"));
             let held =
@@ -59,9 +58,8 @@ async fn a_dry_run_counts_the_liquidity_and_a_restart_sends_no_set_up_and_pays_n
                 second.stdout
             );
             assert!(held().await >= after);
-        },
-    )
-    .await;
+        })
+        .await;
 }
 
 #[tokio::test]
@@ -73,7 +71,7 @@ async fn a_root_that_cannot_pay_the_liquidity_pays_nothing() {
 
 #[tokio::test]
 async fn shards_share_the_contracts_that_fund_has_set_up() {
-    let node = Devnet::anvil("--block-time 0.5 --gas-limit 100000000").await;
+    let node = NodeSpec::blocks_every(0.5).gas_limit(100_000_000).anvil().await;
     start_via(&node, &node.url, "fund load.yaml", &[("load.yaml", &all())]).succeed().await;
     let before = node.mined().await.len();
     let shard = |index: u32| start_yaml(&node, &all(), &format!("--shard {index}/2")).succeed();
