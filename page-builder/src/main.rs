@@ -11,7 +11,11 @@ fn main() -> Result<()> {
     let page = reprise_page_builder::build(&env::current_dir()?, Path::new(&work))?;
     ensure!(page.len() < MAX_BYTES, "the page has {} bytes, over its limit", page.len());
     fs::create_dir_all("dist")?;
-    ["dist/index.html", "dist/reprise-profiler.html"]
-        .into_iter()
-        .try_for_each(|path| Ok(fs::write(path, &page)?))
+    for path in ["dist/index.html", "dist/reprise-profiler.html"] {
+        // Writing the same page again would have cargo rebuild the daemon, which embeds it.
+        if !fs::read_to_string(path).is_ok_and(|old| old == page) {
+            fs::write(path, &page)?;
+        }
+    }
+    Ok(())
 }

@@ -3,6 +3,7 @@
 # Source it from the repository's root.
 
 TRUNK_VERSION=0.21.14
+NEXTEST_VERSION=0.9.132
 GETH_VERSION=v1.17.10
 export CRYO_VERSION=0.3.2 KUBERNETES_VERSION=1.37
 
@@ -82,13 +83,32 @@ need_python_package() {
   : >"$home/has $1"
 }
 
+# has_version BINARY VERSION
+has_version() {
+  local version
+  read -r _ version _ < <("$1" --version 2>/dev/null) && [ "$version" = "$2" ]
+}
+
 # need_crate BINARY VERSION CARGO_INSTALL_ARGUMENT...
 need_crate() {
   local binary=$1 version=$2
   shift 2
-  [ "$("$binary" --version 2>/dev/null)" = "$binary $version" ] && return
+  has_version "$binary" "$version" && return
   say "Building $binary $version into $TOOLS (a few minutes, once)"
   env -u CARGO_TARGET_DIR cargo install --quiet --debug --force --root "$TOOLS" --version "$version" "$@"
+}
+
+# conda-forge has it ready to run. Without micromamba, it is built from source.
+need_nextest() {
+  has_version cargo-nextest "$NEXTEST_VERSION" && return
+  if have micromamba; then
+    say "Installing cargo-nextest $NEXTEST_VERSION from conda-forge into $TOOLS"
+    mkdir -p "$TOOLS/bin"
+    micromamba create --yes --quiet --prefix "$TOOLS/nextest" --override-channels --channel conda-forge \
+      "cargo-nextest=$NEXTEST_VERSION" >&2 && ln -sf "$TOOLS/nextest/bin/cargo-nextest" "$TOOLS/bin/" && hash -r
+  fi
+  need_rust
+  need_crate cargo-nextest "$NEXTEST_VERSION" --locked cargo-nextest
 }
 
 need_trunk() {

@@ -32,8 +32,9 @@ export function saved(name, content) {
 
 /** The recorded data, or nothing after marking the test as skipped. */
 export function recordedData(t) {
-  if (!process.env.REPRISE_TEST_DATA) t.skip("REPRISE_TEST_DATA is not set");
-  return process.env.REPRISE_TEST_DATA;
+  if (process.env.REPRISE_TEST_DATA) return process.env.REPRISE_TEST_DATA;
+  assert.ok(!process.env.REPRISE_NO_SKIPS, "REPRISE_NO_SKIPS is set, and this test would be skipped: REPRISE_TEST_DATA is not set");
+  t.skip("REPRISE_TEST_DATA is not set");
 }
 
 /** Starts the test node. `scope.after` ends it. */
