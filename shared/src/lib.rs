@@ -32,6 +32,7 @@ pub mod tokens;
 mod trace;
 pub mod wire;
 pub mod work;
+pub mod world;
 
 /// Property tests that run the same cases every time.
 #[cfg(test)]

@@ -4,7 +4,7 @@ use super::{ErrorUnit, Measure, Reading};
 use crate::{
     profile::Traces,
     text::{compact, percent},
-    work::{Item, Precompile, Work},
+    work::{Item, Per, Precompile, Work},
 };
 
 /// Amounts are given for this much gas, which neither sampling nor a scale changes.
@@ -12,44 +12,6 @@ const GAS_UNIT: f64 = 1e7;
 /// Amounts that differ by less than this agree whatever their ratio, since a few transactions decide rare ones.
 const NEGLIGIBLE: f64 = 0.5;
 
-/// What a measure is divided by.
-#[derive(Clone, Copy)]
-enum Per {
-    /// An amount for [`GAS_UNIT`].
-    Gas,
-    /// A mean.
-    Transaction,
-    /// A share of the transactions, of the gas, or of another item.
-    ShareOfTransactions,
-    ShareOfGas,
-    ShareOf(Item),
-}
-
-/// Each measure's name, its label, what it counts, and its tolerance.
-const MEASURES: [(&str, &str, Item, Per, f64); 16] = [
-    ("accounts_read", "Accounts read", Item::AccountsRead, Per::Gas, 0.10),
-    ("accounts_written", "Accounts written", Item::AccountsWritten, Per::Gas, 0.10),
-    ("accounts_created", "Accounts created", Item::AccountsCreated, Per::Gas, 0.20),
-    ("slots_read", "Slots read", Item::SlotsRead, Per::Gas, 0.10),
-    ("slots_written", "Slots written", Item::SlotsWritten, Per::Gas, 0.10),
-    ("slots_created", "Slots created", Item::SlotsCreated, Per::Gas, 0.10),
-    ("slots_cleared", "Slots cleared", Item::SlotsCleared, Per::Gas, 0.20),
-    ("storage_tries", "Storage tries written", Item::Tries, Per::Gas, 0.20),
-    ("codes", "Distinct codes", Item::Codes, Per::Gas, 0.20),
-    ("code_bytes", "Bytes of code loaded", Item::CodeBytes, Per::Gas, 0.20),
-    ("calls", "Internal calls", Item::Calls, Per::Gas, 0.10),
-    ("call_depth", "Mean call depth", Item::Depth, Per::Transaction, 0.20),
-    ("dependent_share", "Dependent transactions", Item::Dependent, Per::ShareOfTransactions, 0.08),
-    ("serial_gas_share", "Serial gas", Item::CriticalGas, Per::ShareOfGas, 0.08),
-    (
-        "cold_account_share",
-        "Cold accounts",
-        Item::ColdAccounts,
-        Per::ShareOf(Item::AccountsWithHistory),
-        0.15,
-    ),
-    ("cold_slot_share", "Cold slots", Item::ColdSlots, Per::ShareOf(Item::SlotsWithHistory), 0.15),
-];
 const PRECOMPILE_TOLERANCE: f64 = 0.20;
 
 /// The work of some transactions.
@@ -67,7 +29,7 @@ struct Value {
     name: String,
     label: String,
     per: Per,
-    /// `None` for a detail of the measure before it, which is shown and not judged.
+    /// `None` for a detail, which is shown and not judged.
     tolerance: Option<f64>,
     value: Option<f64>,
 }
@@ -105,8 +67,16 @@ impl WorkMeasures {
                 value: (whole > 0.0).then(|| amount / whole),
             }
         };
-        let items = MEASURES
-            .map(|(name, label, item, per, most)| value(name, label, self.work[item], per, Some(most)));
+        let is_detailed = self.work.is_detailed(self.transactions);
+        let of_item = |item: Item| {
+            let row = item.row()?;
+            let mut own = value(row.name, row.label, self.work[item], row.per, row.tolerance);
+            own.value = own.value.filter(|_| is_detailed || !item.is_detail());
+            Some(own)
+        };
+        let mut items: Vec<_> = Item::ALL.into_iter().filter_map(of_item).collect();
+        // Amounts come before shares.
+        items.sort_by_key(|own| !matches!(own.per, Per::Gas));
         let calls = self.work.precompile_calls();
         let all = value("precompile_calls", "Precompile calls", calls, Per::Gas, Some(PRECOMPILE_TOLERANCE));
         let kinds = Precompile::ALL.map(|kind| {

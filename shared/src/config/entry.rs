@@ -4,7 +4,7 @@ use super::{Fault, Faults, MAX_FILE_BYTES, Map, Place, Value, decode_text, spec,
 use crate::text::excerpt;
 
 /// The newest `format_version` of the `reprise:` map that this release reads.
-pub const FORMAT_VERSION: u64 = 2;
+pub const FORMAT_VERSION: u64 = 3;
 /// That of a `reprise:` map without `play`, which every release reads.
 pub const PLAIN_FORMAT_VERSION: u64 = 1;
 /// The most entries in one run, includes expanded.
@@ -233,7 +233,7 @@ mod tests {
     #[test]
     fn every_fault_is_named_with_its_line() {
         let text =
-            "- name: x\n- scenario: a\n  config: 5\n- 7\n- scenario: b\n  reprise: {format_version: 3}";
+            "- name: x\n- scenario: a\n  config: 5\n- 7\n- scenario: b\n  reprise: {format_version: 4}";
         let faults = read(text.as_bytes(), "f").unwrap_err();
         let lines: Vec<_> = faults.0.iter().filter_map(|fault| fault.place.line()).collect();
         assert_eq!(lines, [1, 3, 4, 6]);

@@ -27,6 +27,7 @@ pub(crate) fn measure(footprints: &[Footprint], miner: Option<Address>) -> Vec<T
         footprints.iter().map(|own| Traced { work: own.work, ..Traced::default() }).collect();
     add_accounts(footprints, &mut traced);
     add_slots(footprints, &mut traced);
+    add_repeats(footprints, &mut traced);
     add_conflicts(footprints, miner, &mut traced);
     traced
 }
@@ -49,7 +50,7 @@ fn add_accounts(footprints: &[Footprint], traced: &mut [Traced]) {
                 work[Item::AccountsWritten] += 1.0;
                 work[Item::AccountsCreated] += f64::from(existed.get(address) == Some(&false));
             }
-            work[Item::Tries] += f64::from(matches!(part, Part::Slot(_)) && tries.insert(address));
+            work[Item::Tries] += f64::from(part.is_slot() && tries.insert(address));
         }
         for (_, bytes) in tx.codes.iter().filter(|(id, _)| codes.insert(*id)) {
             work[Item::Codes] += 1.0;
@@ -90,24 +91,57 @@ fn add_slots(footprints: &[Footprint], traced: &mut [Traced]) {
     }
 }
 
-/// Every transaction pays the miner, which no client lets hold up the others.
+/// What a transaction touches although an earlier one of the block has.
+fn add_repeats(footprints: &[Footprint], traced: &mut [Traced]) {
+    let mut contracts = HashSet::new();
+    let mut read = HashSet::new();
+    let mut written = HashSet::new();
+    for (tx, Traced { work, .. }) in footprints.iter().zip(traced) {
+        work[Item::Detailed] = 1.0;
+        let new_contracts = tx.contracts.iter().filter(|address| contracts.insert(*address)).count();
+        work[Item::Clones] = (new_contracts as f64 - work[Item::Codes]).max(0.0);
+        work[Item::RepeatedReads] = tx.slots.keys().filter(|slot| !read.insert(*slot)).count() as f64;
+        let changed = tx.parts.iter().filter(|((_, part), is_changed)| part.is_slot() && **is_changed);
+        work[Item::RepeatedWrites] = changed.filter(|(slot, _)| !written.insert(*slot)).count() as f64;
+    }
+}
+
 fn add_conflicts(footprints: &[Footprint], miner: Option<Address>, traced: &mut [Traced]) {
+    // Every transaction pays the miner, which no client lets hold up the others.
+    let all = chains(footprints, |address, part| (Some(address), part) != (miner, Part::Balance));
+    for (chain, Traced { work, .. }) in all.iter().zip(&mut *traced) {
+        work[Item::Dependent] = f64::from(chain.before.is_some());
+    }
+    let by_slots = chains(footprints, |_, part| part.is_slot());
+    for (item, chains) in [(Item::CriticalGas, all), (Item::SlotCriticalGas, by_slots)] {
+        let end = (0..chains.len()).max_by_key(|index| chains[*index].gas);
+        for index in std::iter::successors(end, |index| chains[*index].before) {
+            traced[index].work[item] = footprints[index].gas as f64;
+        }
+    }
+}
+
+/// The heaviest chain of dependent transactions that ends with one transaction.
+struct Chain {
+    gas: u64,
+    /// The index of the transaction before it in that chain.
+    before: Option<usize>,
+}
+
+/// One chain for each transaction. A change makes later transactions wait only if `is_conflict` says so.
+fn chains(footprints: &[Footprint], is_conflict: impl Fn(Address, Part) -> bool) -> Vec<Chain> {
     let mut last_writer = HashMap::new();
-    // The gas of the heaviest chain that ends with each transaction, and the one before it in that chain.
-    let mut chains = Vec::<(u64, Option<usize>)>::new();
+    let mut chains = Vec::<Chain>::new();
     for (index, tx) in footprints.iter().enumerate() {
         let writers = tx.parts.keys().filter_map(|piece| last_writer.get(piece).copied());
-        let before = writers.max_by_key(|writer: &usize| chains[*writer].0);
-        chains.push((before.map_or(0, |before| chains[before].0).saturating_add(tx.gas), before));
-        traced[index].work[Item::Dependent] = f64::from(before.is_some());
+        let before = writers.max_by_key(|writer: &usize| chains[*writer].gas);
+        let gas = before.map_or(0, |before| chains[before].gas).saturating_add(tx.gas);
+        chains.push(Chain { gas, before });
         for (&(address, part), _) in tx.parts.iter().filter(|(_, is_changed)| **is_changed) {
-            if (Some(address), part) != (miner, Part::Balance) {
+            if is_conflict(address, part) {
                 last_writer.insert((address, part), index);
             }
         }
     }
-    let end = (0..chains.len()).max_by_key(|index| chains[*index].0);
-    for index in std::iter::successors(end, |index| chains[*index].1) {
-        traced[index].work[Item::CriticalGas] = footprints[index].gas as f64;
-    }
+    chains
 }

@@ -23,6 +23,12 @@ pub(super) enum Part {
     Slot(U256),
 }
 
+impl Part {
+    pub(super) fn is_slot(self) -> bool {
+        matches!(self, Self::Slot(_))
+    }
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Footprint {
     pub(super) sender: Option<Address>,
@@ -34,6 +40,8 @@ pub(crate) struct Footprint {
     /// Whether each slot was empty before it, and after it.
     pub(super) slots: BTreeMap<(Address, U256), [bool; 2]>,
     pub(super) codes: BTreeMap<B256, u64>,
+    /// The accounts that it loaded and that have code.
+    pub(super) contracts: Vec<Address>,
     /// The work that does not depend on other transactions.
     pub(super) work: Work,
 }
@@ -50,6 +58,7 @@ impl Footprint {
             footprint.accounts.insert(address, account.exists());
             footprint.parts.insert((address, Part::Code), false);
             footprint.codes.extend(account.code_id().map(|id| (id, sizes.get(&id).copied().unwrap_or(0))));
+            footprint.contracts.extend(account.code_id().map(|_| address));
             for (key, value) in account.slots() {
                 footprint.parts.insert((address, Part::Slot(key)), false);
                 footprint.slots.insert((address, key), [value.is_zero(); 2]);

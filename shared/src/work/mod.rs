@@ -14,6 +14,7 @@ use std::{
 };
 
 pub use item::Item;
+pub(crate) use item::Per;
 pub use precompile::Precompile;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 pub(crate) use typical::COLD_SHARES;
@@ -40,6 +41,12 @@ impl Work {
     /// The calls to all precompiles.
     pub fn precompile_calls(&self) -> f64 {
         Precompile::ALL.into_iter().map(|kind| self.precompile(kind).0).sum()
+    }
+
+    /// Whether all of these `transactions` were measured for clones, repeats and the path through slots. Scans by
+    /// earlier releases did not measure those.
+    pub(crate) fn is_detailed(&self, transactions: f64) -> bool {
+        self[Item::Detailed] >= transactions * (1.0 - 1e-3)
     }
 
     pub(crate) fn add_precompile_call(&mut self, kind: Precompile, bytes: u64) {

@@ -33,6 +33,19 @@ impl Typical {
         &MAINNET
     }
 
+    /// [`Self::code_sizes`] of mainnet in the order in which a world's contracts take them: one of the smaller half,
+    /// then one of the larger.
+    pub(crate) fn mainnet_code_sizes() -> &'static [u64] {
+        /// Shares no factor with the number of sizes, and so spreads neighbours over all of them.
+        const STRIDE: usize = 7;
+        static SIZES: LazyLock<Vec<u64>> = LazyLock::new(|| {
+            let sizes = &MAINNET.code_sizes;
+            let half = sizes.len() / 2;
+            (0..sizes.len()).map(|index| sizes[index % 2 * half + index / 2 * STRIDE % half]).collect()
+        });
+        &SIZES
+    }
+
     /// All shapes, each with whether it is an older one.
     pub(crate) fn shapes(&self) -> impl Iterator<Item = (&TracedShape, bool)> + Clone {
         self.recent

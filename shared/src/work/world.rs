@@ -63,6 +63,8 @@ pub struct World {
     pub accounts: u64,
     /// How many times smaller than mainnet's the codes are; a power of 2.
     pub code_divisor: u64,
+    /// Further contracts, which all have the first one's code, as proxies do.
+    pub clones: u64,
 }
 
 impl World {
@@ -72,69 +74,81 @@ impl World {
     pub const CODE_SIZES: [u64; 2] = [1_300, 24_576];
     /// The [`Self::code_divisor`] at which all codes have the smallest size.
     pub const MAX_CODE_DIVISOR: u64 = 32;
-    /// The most contracts, which a call names in two bytes.
-    pub const MAX_CONTRACTS: u64 = 60_000;
-    /// The most slots, and the most accounts.
-    pub const MAX_ITEMS: u64 = 20_000_000;
+    /// The most contracts, and the most clones.
+    pub const MAX_CONTRACTS: u64 = Self::MAX_ITEMS;
+    /// The most hot contracts. Every block calls each, so the gas of a block sets this limit.
+    pub const MAX_HOT_CONTRACTS: u64 = 100_000;
+    /// The most slots, and the most accounts. A program numbers them in 32 bits, and keeps the upper half of those
+    /// numbers for what it creates.
+    pub const MAX_ITEMS: u64 = 2_000_000_000;
     /// The full blocks that it may take by default. Blocks are never quite full, and it is to stay within 30.
     pub const BLOCKS: u64 = 22;
 
     /// A world with codes of mainnet's sizes. Each count is brought within its limits.
     pub fn new(contracts: u64, hot_contracts: u64, slots: u64, accounts: u64) -> Self {
         let contracts = contracts.clamp(5, Self::MAX_CONTRACTS);
-        let hot_contracts = hot_contracts.clamp(1, contracts / 3);
+        let hot_contracts = hot_contracts.clamp(1, Self::MAX_HOT_CONTRACTS.min(contracts / 3));
         Self {
             contracts,
             hot_contracts,
             slots: slots.clamp(hot_contracts * Self::OWN_SLOTS, Self::MAX_ITEMS),
             accounts: accounts.clamp(8, Self::MAX_ITEMS),
             code_divisor: 1,
+            clones: 0,
         }
     }
 
     /// The size of contract `index`. Even ones are of mainnet's smaller half, and odd ones of the larger.
     pub fn code_size(self, index: u64) -> u64 {
-        /// Shares no factor with the number of sizes, and so spreads neighbours over all of them.
-        const STRIDE: u64 = 7;
-        let sizes = &Typical::mainnet().code_sizes;
-        let half = sizes.len() as u64 / 2;
-        let size = sizes[(index % 2 * half + index / 2 * STRIDE % half) as usize];
-        (size / self.code_divisor).clamp(Self::CODE_SIZES[0], Self::CODE_SIZES[1])
+        self.code_size_among(Typical::mainnet_code_sizes(), index)
     }
 
     /// The gas that lays it down.
     pub fn gas(self, prices: BuildPrices) -> f64 {
-        self.parts(prices).iter().sum()
-    }
-
-    /// The gas of its contracts, its deep storage and its accounts.
-    fn parts(self, prices: BuildPrices) -> [f64; 3] {
-        let lap = Typical::mainnet().code_sizes.len() as u64;
-        let mean_size = (0..lap).map(|index| self.code_size(index)).sum::<u64>() as f64 / lap as f64;
-        [
-            self.contracts as f64 * prices.contract(mean_size),
-            self.slots as f64 * prices.slot,
-            self.accounts as f64 * prices.account,
-        ]
+        self.gas_with(Typical::mainnet_code_sizes(), prices)
     }
 
     /// As much of it as `gas` lays down, in transactions of up to `tx_gas`.
     ///
-    /// Once the room in the counts is used up, codes shrink before their number does, since too few contracts would also make transactions conflict.
+    /// Once the room in the counts is used up, codes shrink before their number does, since too few contracts would
+    /// also make transactions conflict.
     #[must_use]
-    pub fn within(mut self, prices: BuildPrices, gas: f64, tx_gas: f64) -> Self {
+    pub fn within(self, prices: BuildPrices, gas: f64, tx_gas: f64) -> Self {
+        self.within_with(Typical::mainnet_code_sizes(), prices, gas, tx_gas)
+    }
+
+    /// [`Self::code_size`], where the contracts take `sizes` in turn.
+    pub(crate) fn code_size_among(self, sizes: &[u64], index: u64) -> u64 {
+        let size = sizes[(index % sizes.len() as u64) as usize];
+        (size / self.code_divisor).clamp(Self::CODE_SIZES[0], Self::CODE_SIZES[1])
+    }
+
+    pub(crate) fn gas_with(self, sizes: &[u64], prices: BuildPrices) -> f64 {
+        self.contracts_gas(sizes, prices)
+            + self.slots as f64 * prices.slot
+            + self.accounts as f64 * prices.account
+    }
+
+    fn contracts_gas(self, sizes: &[u64], prices: BuildPrices) -> f64 {
+        let gas_of = |index| prices.contract(self.code_size_among(sizes, index) as f64);
+        let cycle = sizes.len() as u64;
+        let mean = (0..cycle).map(gas_of).sum::<f64>() / cycle as f64;
+        self.contracts as f64 * mean + self.clones as f64 * gas_of(0)
+    }
+
+    pub(crate) fn within_with(mut self, sizes: &[u64], prices: BuildPrices, gas: f64, tx_gas: f64) -> Self {
         let largest = |world: Self| (Self::CODE_SIZES[1] / world.code_divisor).max(Self::CODE_SIZES[0]);
         while prices.contract(largest(self) as f64) > tx_gas && self.code_divisor < Self::MAX_CODE_DIVISOR {
             self.code_divisor *= 2;
         }
         loop {
-            let ([contracts, slots, accounts], whole) = (self.parts(prices), self.gas(prices));
+            let whole = self.gas_with(sizes, prices);
             if whole <= gas {
                 return self;
             }
             let fewer = match gas / whole {
                 share if share >= SPARE => self.scaled(share, share),
-                _ if contracts < slots + accounts => self.scaled(1.0, STEP),
+                _ if self.contracts_gas(sizes, prices) < whole / 2.0 => self.scaled(1.0, STEP),
                 _ if self.code_divisor < SMALL_CODE => Self { code_divisor: self.code_divisor * 2, ..self },
                 _ => self.scaled(STEP, 1.0),
             };
@@ -147,9 +161,14 @@ impl World {
 
     fn scaled(self, of_contracts: f64, of_state: f64) -> Self {
         let part = |count: u64, share: f64| (count as f64 * share) as u64;
-        let [slots, accounts] = [self.slots, self.accounts].map(|count| part(count, of_state));
-        let world = Self::new(part(self.contracts, of_contracts), self.hot_contracts, slots, accounts);
-        Self { code_divisor: self.code_divisor, ..world }
+        let contracts = part(self.contracts, of_contracts);
+        let world = Self::new(
+            contracts,
+            self.hot_contracts,
+            part(self.slots, of_state),
+            part(self.accounts, of_state),
+        );
+        Self { code_divisor: self.code_divisor, clones: part(self.clones, of_contracts), ..world }
     }
 
     /// The sentence that tells a user that it stands in the place of `wanted`. `None` if the two are the same.
@@ -165,11 +184,12 @@ impl World {
 
 impl fmt::Display for World {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}", counted(self.contracts, "contract"))?;
+        let contracts = self.contracts + self.clones;
+        write!(f, "{}", counted(contracts, "contract"))?;
         if self.code_divisor > 1 {
             write!(f, " at 1/{} of mainnet's sizes", self.code_divisor)?;
         }
-        let slots = self.slots + self.contracts * Self::OWN_SLOTS;
+        let slots = self.slots + contracts * Self::OWN_SLOTS;
         write!(f, ", {} and {}", counted(slots, "slot"), counted(self.accounts, "account"))
     }
 }

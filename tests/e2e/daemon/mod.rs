@@ -4,6 +4,7 @@ mod access;
 mod chain;
 mod mishaps;
 mod plugins;
+mod released;
 mod restart;
 mod spammers;
 mod spamoor;

@@ -61,7 +61,7 @@ async fn bad_options_are_refused_before_a_node_is_needed() {
         ("worldtx --shares 0", "must not all be 0"),
         ("worldtx --precompiles ecrecover", "is not like"),
         ("worldtx --kind transfer --fails", "needs code to run"),
-        ("worldtx --world-contracts 60001", "60,000 at most"),
+        ("worldtx --world-contracts 2000000001", "2,000,000,000 at most"),
         ("worldtx --world-code-divisor 3", "must be 1, 2, 4"),
         ("blob-average -a 0", "above 0"),
         ("blob-average -c 5", "unexpected argument"),

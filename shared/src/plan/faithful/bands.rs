@@ -2,11 +2,7 @@
 
 use alloy_primitives::U256;
 
-use super::{
-    balance::balanced,
-    demand::Demand,
-    group::{Carrier, Group},
-};
+use super::{balance::balanced, demand::Demand, group::Group};
 use crate::{
     plan::Target,
     work::{Item, Work},
@@ -50,7 +46,7 @@ fn for_window(mut bands: Vec<Group>, slots: f64, most_gas: f64) -> Vec<Group> {
         let band = bands.remove(rare);
         bands[rare.saturating_sub(1)].absorb(&band);
     }
-    if all < LEAST_IN_WINDOW || matches!(bands[0].carrier, Carrier::Blobs(_) | Carrier::SetCode(_)) {
+    if all < LEAST_IN_WINDOW || bands[0].is_stock() {
         return bands;
     }
     let least = |band: &Group| (band.rate * slots * band.gas / most_gas - 1e-9).ceil().max(1.0);
@@ -63,16 +59,15 @@ fn for_window(mut bands: Vec<Group>, slots: f64, most_gas: f64) -> Vec<Group> {
     bands
 }
 
-/// Scales each kind of work so that the total is the source's, less what blobs and authorizations bring along.
+/// Scales each kind of work so that the total is the source's, less what the stock scenarios bring along.
 fn balance_work(bands: &mut [Group], mut total: Work) {
-    let is_rider = |band: &Group| matches!(band.carrier, Carrier::Blobs(_) | Carrier::SetCode(_));
-    for rider in bands.iter().filter(|band| is_rider(band)) {
+    for rider in bands.iter().filter(|band| band.is_stock()) {
         let accounts = [(Item::Senders, 1.0), (Item::AccountsCreated, rider.authorizations())];
         let both =
             [Item::AccountsRead, Item::AccountsWritten].map(|item| (item, 1.0 + rider.authorizations()));
         accounts.into_iter().chain(both).for_each(|(item, each)| total[item] -= each * rider.rate);
     }
-    let own: Work = bands.iter().filter(|band| !is_rider(band)).map(|band| band.work * band.rate).sum();
+    let own: Work = bands.iter().filter(|band| !band.is_stock()).map(|band| band.work * band.rate).sum();
     let factors = total.zip(&own, |total, own| if own > 0.0 { total.max(0.0) / own } else { 0.0 });
     bands.iter_mut().for_each(|band| band.work = band.work.zip(&factors, |amount, factor| amount * factor));
 }

@@ -46,12 +46,14 @@ impl Riders {
         self.transfers += if tx_type == TxType::EthTransfer { transactions } else { 0.0 };
     }
 
-    /// A whole number of items for each transaction, and the rate that keeps their total.
-    fn split(self, most: f64) -> Option<(u64, f64)> {
-        let each = (self.items / self.transactions)
-            .round()
-            .min((self.items / MIN_RIDER_RATE).floor())
-            .clamp(1.0, most);
+    /// The items of a transaction that has any.
+    fn mean(self) -> f64 {
+        self.items / self.transactions
+    }
+
+    /// A whole number of items for each transaction, `wanted` if possible, and the rate that keeps their total.
+    fn split(self, wanted: f64, most: f64) -> Option<(u64, f64)> {
+        let each = wanted.min((self.items / MIN_RIDER_RATE).floor()).clamp(1.0, most);
         (self.items > 0.0).then(|| (each as u64, self.items / each))
     }
 }
@@ -97,6 +99,9 @@ impl Demand {
             format!("The devnet takes no {items} ({fork}), so those transactions go without them.")
         };
         let mut changes: Vec<_> = lacking.map(give_up).collect();
+        if !target.has_set_code {
+            self.groups.iter_mut().for_each(|group| group.own_authorizations = 0.0);
+        }
         // A call is made to fail by its value.
         let is_failed_call = |group: &&mut Group| group.failed && group.tx_type != TxType::ContractCreation;
         if !target.has_coin
@@ -126,26 +131,84 @@ impl Demand {
         self.groups.iter().map(|group| group.work * group.rate).sum()
     }
 
-    /// The groups, each with its carrier and a bit of its own.
-    pub(super) fn parts(&self, prices: GasSchedule, most_bytes: u64) -> Vec<Group> {
+    pub(super) fn parts(&self, prices: GasSchedule, most_bytes: u64) -> Parts {
         let mut groups: Vec<_> = self.groups.iter().copied().map(carried).collect();
-        if let Some((each, rate)) = self.blobs.split(MAX_BLOBS) {
-            let group = Group::bare(TxType::EthTransfer, Carrier::Blobs(each), rate);
-            replace(&mut groups, Group { gas: prices.call as f64, ..group });
+        if let Some((each, rate)) = self.blobs.split(self.blobs.mean().round(), MAX_BLOBS) {
+            let blobs = Group {
+                gas: prices.call as f64,
+                ..Group::bare(TxType::EthTransfer, Carrier::Blobs(each), rate)
+            };
+            take_nearest(&mut groups, &blobs, rate);
+            groups.push(blobs);
         }
-        if let Some((each, rate)) = self.authorizations.split(MAX_AUTHORIZATIONS) {
-            // One byte of calldata makes a call of it, unless the contract check sees that no code runs.
-            let Riders { transactions, transfers, .. } = self.authorizations;
-            let is_call = transfers < transactions / 2.0 && !self.contracts_checked;
-            let tx_type = if is_call { TxType::OtherContractCall } else { TxType::EthTransfer };
-            let gas = gas::TX + gas::calldata(is_call.into(), 0) + each * prices.authorization;
-            let group = Group::bare(tx_type, Carrier::SetCode(each), rate);
-            replace(&mut groups, Group { gas: gas as f64, bytes: f64::from(is_call), ..group });
+        // Where authorizations are dearer than in the source, they do not fit the transactions that had them there.
+        let keeps_authorizations = prices.authorization == GasSchedule::OSAKA.authorization;
+        let mut replaced = if keeps_authorizations { self.take_authorizing(&mut groups) } else { Vec::new() };
+        let taken: f64 = replaced.iter().map(|group| group.rate).sum();
+        let each = if taken > 0.0 {
+            (self.authorizations.items / taken + 1e-9).floor()
+        } else {
+            self.authorizations.mean().round()
+        };
+        if let Some((each, rate)) = self.authorizations.split(each, MAX_AUTHORIZATIONS) {
+            let set_code = self.set_code_group(each, rate, prices);
+            replaced.extend(take_nearest(&mut groups, &set_code, rate - taken));
+            groups.push(set_code);
         }
-        let numbered =
-            |(index, group): (usize, Group)| Group { prices, most_bytes, parts: U256::ONE << index, ..group };
-        groups.into_iter().enumerate().map(numbered).collect()
+
+        for (index, group) in groups.iter_mut().enumerate() {
+            *group = Group { prices, most_bytes, parts: U256::ONE << index, ..*group };
+        }
+        let mut in_world = groups.clone();
+        if !keeps_authorizations {
+            in_world.iter_mut().for_each(|group| group.own_authorizations = 0.0);
+        } else if let Some(Group { parts, .. }) =
+            in_world.pop_if(|last| matches!(last.carrier, Carrier::SetCode(_)) && !replaced.is_empty())
+        {
+            in_world.extend(replaced.into_iter().map(|group| Group { prices, most_bytes, parts, ..group }));
+        }
+        Parts { stock: groups, in_world }
     }
+
+    /// Takes the successful transactions that carry authorizations out of their groups.
+    fn take_authorizing(&self, groups: &mut [Group]) -> Vec<Group> {
+        let take = |group: &mut Group| {
+            let affordable = (group.gas - gas::TX as f64) / gas::KNOWN_AUTHORITY as f64;
+            let each =
+                self.authorizations.mean().min(affordable.floor()).max(group.own_authorizations).max(1.0);
+            let taken = Group {
+                rate: group.rate * group.own_authorizations / each,
+                own_authorizations: each,
+                ..*group
+            };
+            group.rate -= taken.rate;
+            group.own_authorizations = 0.0;
+            taken
+        };
+        groups.iter_mut().filter(|group| group.own_authorizations > 0.0 && !group.failed).map(take).collect()
+    }
+
+    /// What `setcodetx` sends.
+    fn set_code_group(&self, each: u64, rate: f64, prices: GasSchedule) -> Group {
+        // One byte of calldata makes a call of it, unless the contract check sees that no code runs.
+        let Riders { transactions, transfers, .. } = self.authorizations;
+        let is_call = transfers < transactions / 2.0 && !self.contracts_checked;
+        let tx_type = if is_call { TxType::OtherContractCall } else { TxType::EthTransfer };
+        let gas = gas::TX + gas::calldata(is_call.into(), 0) + each * prices.authorization;
+        Group {
+            gas: gas as f64,
+            bytes: f64::from(is_call),
+            ..Group::bare(tx_type, Carrier::SetCode(each), rate)
+        }
+    }
+}
+
+/// The source's groups, each with its carrier.
+pub(super) struct Parts {
+    /// Each has a bit of its own.
+    pub(super) stock: Vec<Group>,
+    /// The same, but in place of `setcodetx` there are the source's transactions that it stands for, with its bit.
+    pub(super) in_world: Vec<Group>,
 }
 
 /// The mean transaction of a shape.
@@ -166,7 +229,13 @@ pub(super) fn group_of(tx_type: TxType, Shape { failed, load, .. }: &Shape, rate
 
 fn measured(tx_type: TxType, stats: &TypeStats, shape: &Shape, slots: f64) -> Group {
     let share = |repeats: u64| (repeats as f64 / stats.user_tx().max(1) as f64).min(1.0);
+    let can_authorize = tx_type != TxType::ContractCreation;
     Group {
+        own_authorizations: if can_authorize {
+            shape.load.authorizations as f64 / shape.load.count as f64
+        } else {
+            0.0
+        },
         repeat_senders: stats.weights.as_ref().map_or(0.0, |weights| share(weights.repeat_senders)),
         // To the workload contract a share of 0 means "not measured".
         repeat_recipients: stats
@@ -179,9 +248,10 @@ fn measured(tx_type: TxType, stats: &TypeStats, shape: &Shape, slots: f64) -> Gr
 
 /// `group` with none of its weights, for a stock scenario.
 fn stock(group: &Group, carrier: Carrier) -> Group {
-    let Group { repeat_senders, work, parts, prices, most_bytes, .. } = *group;
+    let Group { repeat_senders, own_authorizations, work, parts, prices, most_bytes, .. } = *group;
     Group {
         repeat_senders,
+        own_authorizations,
         work,
         parts,
         prices,
@@ -236,18 +306,23 @@ pub(super) fn envelopes(stats: &TypeStats) -> [f64; 2] {
     [legacy, other].map(|count| count / (legacy + other + dynamic).max(1.0))
 }
 
-/// Adds `newcomer` in the place of as many other transactions: of its own type as far as there are any,
-/// and of those the ones nearest in gas.
-fn replace(groups: &mut Vec<Group>, newcomer: Group) {
+/// Takes `rate` transactions per slot out of `groups`, to make room for `newcomer`: of its own type as far as there are
+/// any, and of those the ones nearest in gas.
+fn take_nearest(groups: &mut Vec<Group>, newcomer: &Group, mut rate: f64) -> Vec<Group> {
+    let negligible = newcomer.rate * 1e-9;
     let distance = |g: &Group| (g.failed, g.tx_type != newcomer.tx_type, (g.gas - newcomer.gas).abs() as u64);
     groups.sort_by_key(distance);
-    let mut owed = newcomer.rate;
-    for group in groups.iter_mut().filter(|group| !matches!(group.carrier, Carrier::Blobs(_))) {
-        let taken = owed.min(group.rate);
-        (group.rate, owed) = (group.rate - taken, owed - taken);
+    let mut taken = Vec::new();
+    for group in groups.iter_mut().filter(|group| !group.is_stock()) {
+        let part = rate.clamp(0.0, group.rate.max(0.0));
+        group.rate -= part;
+        rate -= part;
+        taken.push(Group { rate: part, ..*group });
     }
-    groups.retain(|group| group.rate > newcomer.rate * 1e-9);
-    groups.push(newcomer);
+    groups.retain(|group| group.rate > negligible);
+    // One entry's transactions all succeed or all fail.
+    taken.retain(|group| group.rate > negligible && !group.failed);
+    taken
 }
 
 fn set_aside(profile: &Profile) -> Option<String> {

@@ -24,22 +24,68 @@ struct Ratios {
     compute: f64,
     /// Instructions for each unit of that.
     opcodes: f64,
-    /// Hashes for each unit of that, and for each slot. Computation and the keys of mappings each account for half.
-    hashes: [f64; 2],
+    /// Hashes for each slot that a transaction loads. Most hashes are the keys of mappings.
+    hashes: f64,
+    /// Stores that leave no further change, for each slot that a transaction changes and for each call to a contract.
+    /// Slots that are written twice and reentrancy locks are each taken to account for half.
+    stores_per_change: f64,
+    stores_per_call: f64,
+    /// The work of all shapes, and that of all but plain transfers.
+    all: Work,
+    of_calls: Work,
 }
 
 static RATIOS: LazyLock<Ratios> = LazyLock::new(|| {
-    let (opcodes, shapes) = (&Typical::mainnet().opcodes, Typical::mainnet().shapes().map(|(own, _)| own));
+    let opcodes = &Typical::mainnet().opcodes;
+    let executed = |name: &str| opcodes.get(name).copied().unwrap_or(0) as f64;
+    let shapes = Typical::mainnet().shapes().map(|(own, _)| own);
     let of = |failed: bool| shapes.clone().filter(move |own| own.shape.failed == failed);
     let open = |own: &TracedShape| open_gas(&mean_of(own)) * own.shape.load.count as f64;
     let successful = total_of(of(false)).1[Item::ComputeGas];
     let compute = successful / of(false).map(open).sum::<f64>();
     let gas =
         successful + of(true).map(|own| own.work[Item::ComputeGas].min(compute * open(own))).sum::<f64>();
-    let half = opcodes.get("KECCAK256").copied().unwrap_or(0) as f64 / 2.0;
-    let hashes = [half / gas, half / total_of(shapes).1[Item::SlotsRead]];
-    Ratios { compute, opcodes: opcodes.values().sum::<u64>() as f64 / gas, hashes }
+    let all = total_of(shapes.clone()).1;
+    let half_of_further_stores = (executed("SSTORE") - slots_changed(&all)) / 2.0;
+    Ratios {
+        compute,
+        opcodes: opcodes.values().sum::<u64>() as f64 / gas,
+        hashes: executed("KECCAK256") / slots_loaded(&all),
+        stores_per_change: half_of_further_stores / slots_changed(&all),
+        stores_per_call: half_of_further_stores / contract_calls(&all),
+        all,
+        of_calls: total_of(shapes.filter(|own| own.tx_type != TxType::EthTransfer)).1,
+    }
 });
+
+/// Counted for each transaction that loads them.
+fn slots_loaded(work: &Work) -> f64 {
+    work[Item::SlotsRead] + work[Item::RepeatedReads]
+}
+
+/// Counted for each transaction that changes them.
+fn slots_changed(work: &Work) -> f64 {
+    work[Item::SlotsWritten] + work[Item::RepeatedWrites]
+}
+
+fn contract_calls(work: &Work) -> f64 {
+    (work[Item::Calls] - work.precompile_calls()).max(0.0)
+}
+
+/// Gives `work` mainnet's proportions of what the scans of earlier releases did not measure.
+fn add_typical_details(work: &mut Work, tx_type: TxType) {
+    let in_proportion = [
+        (Item::Clones, Item::Codes),
+        (Item::RepeatedReads, Item::SlotsRead),
+        (Item::RepeatedWrites, Item::SlotsWritten),
+    ];
+    for (item, base) in in_proportion {
+        work[item] = work[base] * RATIOS.all[item] / RATIOS.all[base];
+    }
+    let through_slots = (RATIOS.all[Item::SlotCriticalGas] / RATIOS.of_calls[Item::CriticalGas]).min(1.0);
+    let has_slots = tx_type != TxType::EthTransfer;
+    work[Item::SlotCriticalGas] = if has_slots { work[Item::CriticalGas] * through_slots } else { 0.0 };
+}
 
 fn mean_of(own: &TracedShape) -> Group {
     group_of(own.tx_type, &own.shape, 1.0)
@@ -118,10 +164,13 @@ fn like(group: Group, models: &[&TracedShape], cold: [f64; 2]) -> Group {
     for item in [Item::AccountsRead, Item::AccountsWritten] {
         work[item] = (work[item] + senders).max(0.0);
     }
-    for item in [Item::Senders, Item::Dependent, Item::Depth] {
-        work[item] = mean[item];
+    Item::per_transaction().for_each(|item| work[item] = mean[item]);
+    for item in [Item::CriticalGas, Item::SlotCriticalGas] {
+        work[item] = (sums[item] / load.gas.max(1) as f64).min(1.0) * group.gas;
     }
-    work[Item::CriticalGas] = (sums[Item::CriticalGas] / load.gas.max(1) as f64).min(1.0) * group.gas;
+    if !sums.is_detailed(load.count as f64) {
+        add_typical_details(&mut work, group.tx_type);
+    }
     let reuse = [
         [Item::ColdAccounts, Item::AccountsWithHistory, Item::AccountsRead],
         [Item::ColdSlots, Item::SlotsWithHistory, Item::SlotsRead],
@@ -135,7 +184,9 @@ fn like(group: Group, models: &[&TracedShape], cold: [f64; 2]) -> Group {
         work[Item::ComputeGas] = work[Item::ComputeGas].min(RATIOS.compute * open_gas(&group));
     }
     work[Item::Opcodes] = work[Item::ComputeGas] * RATIOS.opcodes;
-    work[Item::Hashes] = work[Item::ComputeGas] * RATIOS.hashes[0] + work[Item::SlotsRead] * RATIOS.hashes[1];
+    work[Item::Hashes] = slots_loaded(&work) * RATIOS.hashes;
+    work[Item::Stores] = slots_changed(&work) * (1.0 + RATIOS.stores_per_change)
+        + contract_calls(&work) * RATIOS.stores_per_call;
     Group { work, log_bytes: log_bytes(&load, &sums), ..group }
 }
 
@@ -164,9 +215,14 @@ pub(super) fn note(profile: &Profile) -> String {
         let own = shapes.clone().filter(|(t, shape)| traces.find(*t, shape).is_some() == is_traced);
         own.map(|(_, shape)| shape.load.gas as f64).sum::<f64>()
     };
-    let has_reuse = traces.total().1[Item::AccountsWithHistory] > 0.0;
+    let (load, work) = traces.total();
+    let has_reuse = work[Item::AccountsWithHistory] > 0.0;
     let typical = [
         Some("the mix of instructions and of code sizes".into()),
+        (!work.is_detailed(load.count as f64)).then(|| {
+            "contracts that share a code, repeated writes and the critical path through slots, which a new scan measures"
+                .into()
+        }),
         (!has_reuse).then(|| "reuse between blocks, which takes 21 traced blocks in a row".into()),
         (gas(false) > 0.0).then(|| {
             let share = percent(gas(false) / (gas(true) + gas(false)));

@@ -45,6 +45,8 @@ pub(super) struct Group {
     pub(super) token_logs: [f64; 3],
     pub(super) other_logs: f64,
     pub(super) code_bytes: f64,
+    /// Those that it carries in a world. Outside one, only [`Carrier::SetCode`] has any.
+    pub(super) own_authorizations: f64,
     /// The share whose sender has already sent one in the block.
     pub(super) repeat_senders: f64,
     /// The share whose recipient has already received one in the block.
@@ -75,6 +77,7 @@ impl Group {
             token_logs: [0.0; 3],
             other_logs: 0.0,
             code_bytes: 0.0,
+            own_authorizations: 0.0,
             repeat_senders: 0.0,
             repeat_recipients: 0.0,
             work: Work::default(),
@@ -106,7 +109,16 @@ impl Group {
     }
 
     pub(super) fn authorizations(&self) -> f64 {
-        if let Carrier::SetCode(each) = self.carrier { each as f64 } else { 0.0 }
+        match self.carrier {
+            Carrier::SetCode(each) => each as f64,
+            _ if self.is_in_world => self.own_authorizations,
+            _ => 0.0,
+        }
+    }
+
+    /// Whether Reprise too plays it with its stock scenario.
+    pub(super) fn is_stock(&self) -> bool {
+        matches!(self.carrier, Carrier::Blobs(_) | Carrier::SetCode(_))
     }
 
     /// Groups of one kind may be merged.
@@ -124,6 +136,7 @@ impl Group {
         blend(&mut self.zero_bytes, other.zero_bytes);
         blend(&mut self.other_logs, other.other_logs);
         blend(&mut self.code_bytes, other.code_bytes);
+        blend(&mut self.own_authorizations, other.own_authorizations);
         self.token_logs.iter_mut().zip(other.token_logs).for_each(|(own, theirs)| blend(own, theirs));
         blend(&mut self.log_bytes, other.log_bytes);
         self.work = self.work.zip(&other.work, |own, theirs| own + (theirs - own) * share);
@@ -134,9 +147,10 @@ impl Group {
     pub(super) fn spread_to(&mut self, rate: f64) {
         let factor =
             if self.is_adjustable() || self.carrier == Carrier::Memo { self.rate / rate } else { 1.0 };
-        let once = [Item::Senders, Item::Dependent, Item::Depth].map(|item| (item, self.work[item]));
-        self.work = self.work * factor;
-        once.into_iter().for_each(|(item, amount)| self.work[item] = amount);
+        let mut work = self.work * factor;
+        Item::per_transaction().for_each(|item| work[item] = self.work[item]);
+        self.work = work;
+        self.own_authorizations *= self.rate / rate;
         let weights = [
             &mut self.gas,
             &mut self.bytes,

@@ -51,7 +51,7 @@ pub(super) fn map(profile: &Profile, slots: f64, target: &Target, changes: &mut 
         |groups: &[Group]| Comparison::new(&Measures { work: None, ..source }, &forecast(groups));
     let plan = |use_erctx: bool| {
         let carried = |part: &Group| if use_erctx { demand::with_erctx(*part) } else { *part };
-        let merged = merge::merged(parts.iter().map(carried).collect());
+        let merged = merge::merged(parts.stock.iter().map(carried).collect());
         let exact = balance::balanced(merged.clone(), &demand, most_gas);
         [balance::at_whole_rates(merged.clone(), &demand, most_gas), exact, merged]
     };
@@ -69,9 +69,9 @@ pub(super) fn map(profile: &Profile, slots: f64, target: &Target, changes: &mut 
     let [whole, exact, merged] = if is_close(0) && is_close(1) { with } else { without };
 
     let has_world = target.world > 0.0 && !merged.is_empty();
-    let bands = if has_world { bands::of(&merged, &parts, &demand, target) } else { Vec::new() };
+    let bands = if has_world { bands::of(&merged, &parts.in_world, &demand, target) } else { Vec::new() };
     let played = if has_world { bands.concat() } else { exact.clone() };
-    if target.tx_gas < Target::default().tx_gas && parts.iter().any(|part| part.gas > most_gas) {
+    if target.tx_gas < Target::default().tx_gas && parts.stock.iter().any(|part| part.gas > most_gas) {
         changes.push(format!(
             "No transaction has more than {} gas, to fit the devnet's blocks. Others of its type carry the rest as far as they can.",
             compact(most_gas)
@@ -100,10 +100,12 @@ const NO_WORLD: &str =
     "Without a world, only what the transactions weigh is copied, not what they make a node do.";
 
 fn planned_work(demand: &Demand) -> WorkMeasures {
-    use crate::work::Item::{AccountsRead, AccountsWithHistory, SlotsRead, SlotsWithHistory};
+    use crate::work::Item::{AccountsRead, AccountsWithHistory, Detailed, SlotsRead, SlotsWithHistory};
     let mut work = demand.work_per_slot();
     (work[AccountsWithHistory], work[SlotsWithHistory]) = (work[AccountsRead], work[SlotsRead]);
-    WorkMeasures::new(demand.per_slot(|_| 1.0), demand.per_slot(|group| group.gas), work)
+    let transactions = demand.per_slot(|_| 1.0);
+    work[Detailed] = transactions;
+    WorkMeasures::new(transactions, demand.per_slot(|group| group.gas), work)
 }
 
 /// What a scan of a devnet that plays `groups` would measure.

@@ -1,0 +1,39 @@
+//! Makes a transaction of each [`Form`](crate::Form).
+
+mod constructor;
+mod plain;
+mod program;
+
+use reprise_shared::world::LogKind;
+
+pub(super) use self::{
+    plain::{VALUE_PROGRAM_GAS, payment, transfer},
+    program::program,
+};
+use super::authorities::Carried;
+use crate::{Band, Prices, prices::Action};
+
+/// How many logs of each [`LogKind`] a transaction emits.
+pub(super) type LogCounts = [u64; LogKind::ALL.len()];
+
+/// What one transaction is to be.
+pub(super) struct Request<'a> {
+    pub(super) band: &'a Band,
+    pub(super) fails: bool,
+    pub(super) logs: LogCounts,
+    pub(super) authorizations: &'a Carried,
+}
+
+fn log_action(kind: LogKind) -> Action {
+    match kind {
+        LogKind::Erc20 => Action::Erc20Log,
+        LogKind::Erc721 => Action::Erc721Log,
+        LogKind::Erc1155 => Action::Erc1155Log,
+        LogKind::Other => Action::Log,
+    }
+}
+
+/// The gas of `logs`, without the data of those that are no token's.
+pub(super) fn logs_gas(logs: LogCounts, prices: &Prices) -> u64 {
+    LogKind::ALL.into_iter().map(|kind| logs[kind as usize] * prices.of(log_action(kind))).sum()
+}

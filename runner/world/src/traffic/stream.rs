@@ -1,0 +1,271 @@
+//! The transactions of one traffic: which band comes next, who sends it, and in which envelope.
+
+use alloy_primitives::Address;
+use reprise_shared::{
+    gas,
+    rules::GasSchedule,
+    work::{Item, Work},
+    world::{LogKind, PrecompileUse},
+};
+
+use super::{
+    Generated, Setting, Shared, calldata,
+    conflicts::{Chain, Due, Path},
+    forms::{self, Request, VALUE_PROGRAM_GAS},
+    history::{AccountId, StateKey},
+    pools::wanted_warmth,
+    ring::Ring,
+};
+use crate::{Envelope, Form, Prices, Traffic, prices::Action, random::Random};
+
+/// A wallet sends at most this many mean transactions' gas in a row, which its refill rule covers.
+const MOST_IN_A_ROW: f64 = 9.0;
+/// A price counts as dearer than Osaka's if that is under this share of it.
+const DEARER: f64 = 0.8;
+
+/// Fractions that add up, so that over time a mean is met to within one.
+#[derive(Clone, Copy, Debug)]
+struct Remainder(f64);
+
+impl Default for Remainder {
+    fn default() -> Self {
+        Self(0.5)
+    }
+}
+
+impl Remainder {
+    /// Adds `amount`, and takes out the whole part.
+    fn take(&mut self, amount: f64) -> u64 {
+        // A mean is written with few digits, and one of 1 must give 1 every time.
+        let whole = (self.0 + amount + 1e-9).floor();
+        self.0 += amount - whole;
+        whole as u64
+    }
+}
+
+/// What a stream keeps for each band.
+#[derive(Clone, Copy, Debug, Default)]
+struct BandState {
+    /// How far it is behind its share, in transactions.
+    behind: f64,
+    critical: Remainder,
+    through_slots: Remainder,
+}
+
+/// A precompile that a stream calls.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct PrecompileState {
+    pub(super) used: PrecompileUse,
+    pub(super) gas: u64,
+    pub(super) owed_calls: f64,
+}
+
+/// The latest transactions of one sender.
+#[derive(Clone, Copy, Debug)]
+struct SenderRun {
+    wallet: u32,
+    block: u64,
+    gas: f64,
+    chain: Chain,
+}
+
+#[derive(Debug)]
+pub(super) struct Stream {
+    pub(super) traffic: Traffic,
+    mean_gas: f64,
+    wallets: Vec<Address>,
+    senders: Ring,
+    /// The latest sender beside the critical path, and the latest on it.
+    run_beside: Option<SenderRun>,
+    critical_run: Option<SenderRun>,
+    bands: Vec<BandState>,
+    logs: [Remainder; LogKind::ALL.len()],
+    legacy: Remainder,
+    access_list: Remainder,
+    precompiles: Vec<PrecompileState>,
+}
+
+impl Stream {
+    pub(super) fn new(
+        mut traffic: Traffic,
+        wallets: Vec<Address>,
+        precompile_gas: &[u64],
+        prices: &Prices,
+        seed: u64,
+    ) -> Self {
+        traffic.bands.iter_mut().for_each(|band| reprice(&mut band.work, prices));
+        let mut senders = Ring::new(0..wallets.len() as u32, Random::new(&[seed]).next());
+        senders.plan(traffic.per_block());
+        let precompiles = traffic.precompiles.iter().zip(precompile_gas);
+        Self {
+            mean_gas: traffic.mean(|band| band.gas),
+            wallets,
+            senders,
+            run_beside: None,
+            critical_run: None,
+            bands: vec![BandState::default(); traffic.bands.len()],
+            logs: Default::default(),
+            legacy: Remainder::default(),
+            access_list: Remainder::default(),
+            precompiles: precompiles
+                .map(|(used, gas)| PrecompileState {
+                    used: *used,
+                    gas: prices.of_precompile(*gas),
+                    owed_calls: 0.0,
+                })
+                .collect(),
+            traffic,
+        }
+    }
+
+    pub(super) fn next(&mut self, setting: &Setting, shared: &mut Shared) -> Generated {
+        let index = self.next_band();
+        shared.budget.enter_transaction(&self.traffic.bands[index].work);
+        let logs = self.next_logs(index);
+        self.owe_precompile_calls(index);
+
+        let band = &self.traffic.bands[index];
+        let least_gas = setting.prices.base + band.calldata_gas() + forms::logs_gas(logs, &setting.prices);
+        let authorizations =
+            shared.authorities.carry(band, least_gas, setting, &mut shared.budget, &mut shared.pools);
+        let spare_gas =
+            (band.gas as u64 + authorizations.refund).saturating_sub(least_gas + authorizations.gas);
+        let mut chain = self.next_chain(index, spare_gas, setting, shared);
+        let mut run = self.next_sender(index, &mut chain, shared);
+
+        let band = &self.traffic.bands[index];
+        let request = Request { band, fails: self.traffic.fails, logs, authorizations: &authorizations };
+        let mut transaction = match band.form {
+            Form::Transfer => forms::transfer(&request, &mut chain, setting, shared),
+            Form::Payment => forms::payment(&request, setting, shared),
+            _ => forms::program(&request, &mut chain, &mut self.precompiles, setting, shared),
+        };
+        run.chain = chain;
+        *self.run_on(chain) = Some(run);
+
+        let floor = calldata::floor(&transaction.data, transaction.to.is_none(), setting.prices.schedule);
+        transaction.gas = transaction.gas.max(floor).min(setting.max_tx_gas);
+        transaction.envelope = if authorizations.list.is_empty() {
+            self.next_envelope()
+        } else {
+            Envelope::SetCode(authorizations.list)
+        };
+        Generated { sender: run.wallet as usize, band: index, transaction }
+    }
+
+    /// The band that is furthest behind its share.
+    fn next_band(&mut self) -> usize {
+        for (state, band) in self.bands.iter_mut().zip(&self.traffic.bands) {
+            state.behind += band.share;
+        }
+        let behind = |index: &usize| self.bands[*index].behind;
+        let index = (0..self.bands.len()).max_by(|a, b| behind(a).total_cmp(&behind(b))).unwrap_or(0);
+        self.bands[index].behind -= 1.0;
+        index
+    }
+
+    fn next_logs(&mut self, band: usize) -> [u64; LogKind::ALL.len()] {
+        let means = if self.traffic.fails { Default::default() } else { self.traffic.bands[band].logs };
+        LogKind::ALL.map(|kind| self.logs[kind as usize].take(means[kind as usize]))
+    }
+
+    fn owe_precompile_calls(&mut self, band: usize) {
+        /// What is owed is at most this many times the calls of the band, or the transactions of a block.
+        const MOST_OWED: f64 = 8.0;
+        for (state, calls) in self.precompiles.iter_mut().zip(&self.traffic.bands[band].precompile_calls) {
+            let limit = 2.0 + MOST_OWED * calls.max(self.traffic.per_block());
+            // A rare, heavy band leaves a debt that the light ones after it must not cancel.
+            state.owed_calls = (state.owed_calls + calls).min(limit.max(state.owed_calls));
+        }
+    }
+
+    /// `spare_gas` is what it has beyond its calldata, logs and authorizations.
+    fn next_chain(&mut self, index: usize, spare_gas: u64, setting: &Setting, shared: &mut Shared) -> Chain {
+        let band = &self.traffic.bands[index];
+        let able = match band.form {
+            Form::Transfer => Path::Critical,
+            // Its value cannot be chosen, and what a failed transaction changes is undone.
+            Form::Payment => Path::Beside,
+            _ if self.traffic.fails => Path::Beside,
+            _ if spare_gas > setting.prices.of(Action::WriteSlot) + VALUE_PROGRAM_GAS => {
+                Path::CriticalThroughSlots
+            }
+            _ => Path::Critical,
+        };
+        let share = |item| (band.work[item] / band.gas.max(1.0)).min(1.0);
+        let state = &mut self.bands[index];
+        let due = Due {
+            critical: state.critical.take(share(Item::CriticalGas)) > 0,
+            through_slots: state.through_slots.take(share(Item::SlotCriticalGas)) > 0,
+        };
+        Chain::new(shared.conflicts.choose_path(due, able, band.gas, &shared.budget), band.gas)
+    }
+
+    fn run_on(&mut self, chain: Chain) -> &mut Option<SenderRun> {
+        if chain.is_critical() { &mut self.critical_run } else { &mut self.run_beside }
+    }
+
+    /// The sender before it if no new one is owed, and otherwise the next wallet.
+    fn next_sender(&mut self, band: usize, chain: &mut Chain, shared: &mut Shared) -> SenderRun {
+        let gas = self.traffic.bands[band].gas;
+        let budget = &mut shared.budget;
+        let block = budget.block();
+        let most_gas = MOST_IN_A_ROW * self.mean_gas;
+        let may_repeat = !budget.owes(Item::Senders) && (chain.is_critical() || budget.owes(Item::Dependent));
+        let run = match *self.run_on(*chain) {
+            Some(run)
+                if may_repeat
+                    && run.block == block
+                    && run.gas + gas <= most_gas
+                    && shared.conflicts.extend(chain, run.chain) =>
+            {
+                SenderRun { gas: run.gas + gas, ..run }
+            }
+            _ => {
+                self.senders.enter_block(block);
+                let oldest =
+                    StateKey::Account(AccountId::Wallet(self.wallets[self.senders.oldest() as usize]));
+                let wallet = self.senders.take(wanted_warmth(budget, Item::ColdAccounts, oldest));
+                SenderRun { wallet, block, gas, chain: *chain }
+            }
+        };
+        budget.send_from(AccountId::Wallet(self.wallets[run.wallet as usize]));
+        run
+    }
+
+    fn next_envelope(&mut self) -> Envelope {
+        let Traffic { legacy_share, access_list_share, .. } = self.traffic;
+        if self.legacy.take(legacy_share) > 0 {
+            return Envelope::Legacy;
+        }
+        let others = (1.0 - legacy_share).max(access_list_share).max(f64::MIN_POSITIVE);
+        if self.access_list.take(access_list_share / others) > 0 {
+            Envelope::AccessList
+        } else {
+            Envelope::DynamicFee
+        }
+    }
+}
+
+/// Where new and changed state is dearer than under Osaka, asks for less of it, so that it takes the same gas.
+fn reprice(work: &mut Work, prices: &Prices) {
+    let osaka = GasSchedule::OSAKA;
+    let affordable = |usual: u64, price: u64| {
+        Some(usual as f64 / price as f64).filter(|share| *share < DEARER).unwrap_or(1.0)
+    };
+    let of_created = affordable(osaka.new_slot, prices.of(Action::CreateSlot));
+    let of_changed = affordable(gas::COLD_SLOT + gas::CHANGED_SLOT, prices.of(Action::WriteSlot));
+    let of_accounts =
+        affordable(gas::COLD_ACCOUNT + gas::CALL_VALUE + gas::NEW_ACCOUNT, prices.of(Action::CreateAccount));
+
+    let fewer_created = work[Item::SlotsCreated] * (1.0 - of_created);
+    let fewer_changed = (work[Item::SlotsWritten] - work[Item::SlotsCreated]).max(0.0) * (1.0 - of_changed);
+    let mut lower =
+        |items: &[Item], by: f64| items.iter().for_each(|item| work[*item] = (work[*item] - by).max(0.0));
+    lower(&[Item::SlotsCreated, Item::SlotsWritten, Item::SlotsRead, Item::ColdSlots], fewer_created);
+    lower(&[Item::SlotsWritten, Item::SlotsRead], fewer_changed);
+    work[Item::RepeatedWrites] *= of_changed;
+    work[Item::AccountsCreated] *= of_accounts;
+    work[Item::Deployments] *= affordable(gas::CREATE, prices.of(Action::Deploy));
+    work[Item::DeployedBytes] *= affordable(gas::CODE_BYTE, prices.code(1));
+}

@@ -1,0 +1,119 @@
+//! Generates the blocks of some entries, and executes them.
+
+use alloy_primitives::{Address, keccak256};
+use reprise_shared::{
+    config::{self, Entry},
+    plan::{Mapping, Plan, Target},
+    profile::Profile,
+};
+use reprise_world::{Description, Generated, Generator, Position, StreamId, Trial, World};
+
+use crate::evm::{Chain, Executed, FOUNDER, RULES};
+
+/// The entries that copy `profile` over `slots` slots.
+pub(crate) fn planned(profile: &Profile, slots: u32) -> Vec<Entry> {
+    let mut target = Target::default();
+    target.window = Some(slots);
+    entries_of(&Plan::for_target(profile, Mapping::Faithful, 1.0, &target).unwrap().combined())
+}
+
+pub(crate) fn entries_of(yaml: &str) -> Vec<Entry> {
+    let entry = |item| if let config::Item::Entry(entry) = item { *entry } else { panic!("an include") };
+    config::read(yaml.as_bytes(), "test").unwrap().items.into_iter().map(entry).collect()
+}
+
+/// One entry of `worldtx` with these options.
+pub(crate) fn entry(options: &str) -> Vec<Entry> {
+    entries_of(&format!("- scenario: worldtx\n  config: {{{options}}}"))
+}
+
+struct Stream {
+    id: StreamId,
+    description: Description,
+    wallets: Vec<Address>,
+    sent: u64,
+}
+
+/// A transaction, with what it was meant to be.
+pub(crate) struct Planned {
+    pub(crate) sender: Address,
+    pub(crate) generated: Generated,
+    pub(crate) gas: f64,
+    pub(crate) fails: bool,
+}
+
+pub(crate) struct Game {
+    pub(crate) chain: Chain,
+    pub(crate) generator: Generator,
+    streams: Vec<Stream>,
+    /// The blocks that were generated, and the number of the first.
+    blocks: u64,
+    pub(crate) first_block: u64,
+}
+
+impl Game {
+    /// Those of `entries` that play in a world, on a chain that has it.
+    pub(crate) fn new(entries: &[Entry], seed: u64) -> Self {
+        let described =
+            entries.iter().filter_map(|entry| Some((entry, Description::of_entry(entry)?.unwrap())));
+        let described: Vec<_> = described.collect();
+        let world = World::new(described[0].1.world.clone(), FOUNDER).unwrap();
+        let mut chain = Chain::with(world.accounts());
+        let mut generator = Generator::new(world.clone(), chain.prices(&world), RULES, seed, None);
+        let mut streams = Vec::new();
+        for (entry, description) in described {
+            let settings = entry.clone().played(|_, _| true).settings();
+            let count =
+                settings.get("max_wallets").map_or(100, |count| count.as_str().unwrap().parse().unwrap());
+            let wallet = |index| Address::from_word(keccak256(format!("{} {index}", streams.len())));
+            let wallets: Vec<_> = (0..count).map(wallet).collect();
+            wallets.iter().for_each(|wallet| chain.fund(*wallet));
+            let trials =
+                description.traffic.precompiles.iter().map(|used| Trial::of_precompile(&world, *used));
+            let precompile_gas: Vec<_> = trials.map(|trial| chain.trial_gas(&trial)).collect();
+            let id = generator.add(description.traffic.clone(), wallets.clone(), &precompile_gas);
+            streams.push(Stream { id, description, wallets, sent: 0 });
+        }
+        Self { chain, generator, streams, blocks: 0, first_block: 1 }
+    }
+
+    /// The next block. Each entry's transactions are spread evenly over it.
+    pub(crate) fn generate(&mut self) -> Vec<Planned> {
+        let block = self.first_block + self.blocks;
+        self.blocks += 1;
+        let due = |stream: &Stream| (stream.sent as f64 + 0.5) / stream.description.traffic.per_block();
+        let mut planned = Vec::new();
+        while let Some(stream) = self.streams.iter_mut().min_by(|a, b| due(a).total_cmp(&due(b)))
+            && due(stream) < self.blocks as f64
+        {
+            stream.sent += 1;
+            let generated = self.generator.next(&stream.id, Position { block, index: planned.len() as u64 });
+            let traffic = &stream.description.traffic;
+            let gas = traffic.bands[generated.band].gas;
+            planned.push(Planned {
+                sender: stream.wallets[generated.sender],
+                generated,
+                gas,
+                fails: traffic.fails,
+            });
+        }
+        planned
+    }
+
+    /// It must end as planned.
+    pub(crate) fn execute(&mut self, planned: &Planned) -> Executed {
+        let executed = self.chain.execute(planned.sender, &planned.generated.transaction);
+        assert_eq!(
+            executed.result.is_success(),
+            !planned.fails,
+            "{:?}: {:?}",
+            executed.result,
+            executed.transaction
+        );
+        executed
+    }
+
+    pub(crate) fn play(&mut self, blocks: usize) -> Vec<Vec<Executed>> {
+        (0..blocks).map(|_| self.generate().iter().map(|planned| self.execute(planned)).collect()).collect()
+    }
+}

@@ -1,0 +1,61 @@
+//! What decides a world's state.
+
+use std::collections::BTreeMap;
+
+use super::WorldSize;
+use crate::work::{BuildPrices, Typical};
+
+/// How often each instruction is executed, by its name in capitals. Only the ratios matter.
+pub type InstructionMix = BTreeMap<String, u64>;
+
+/// Mainnet's mix is given for this many instructions, which keeps it short in a file.
+const MIX_TOTAL: f64 = 2_000.0;
+
+/// All that decides a world's state, apart from the address that it is placed at.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct WorldSpec {
+    /// How much there is of each part.
+    pub size: WorldSize,
+    /// The contracts' code is drawn from this.
+    pub instructions: InstructionMix,
+    /// The bytes of code that the contracts take in turn, before [`WorldSize::code_divisor`] and the limits apply.
+    /// Never empty. Traffic can choose between even and odd contracts, so sizes should alternate between small and large.
+    pub code_sizes: Vec<u64>,
+    /// Another seed gives other code.
+    pub seed: u64,
+}
+
+impl WorldSpec {
+    /// With mainnet's instructions and code sizes, and the seed 0.
+    pub fn typical(size: WorldSize) -> Self {
+        let counts = &Typical::mainnet().opcodes;
+        let total = counts.values().sum::<u64>() as f64;
+        let weights =
+            counts.iter().map(|(name, count)| (name, (*count as f64 * MIX_TOTAL / total).round() as u64));
+        let instructions =
+            weights.filter(|(_, weight)| *weight > 0).map(|(name, weight)| (name.clone(), weight)).collect();
+        Self { size, instructions, code_sizes: Typical::mainnet_code_sizes().to_vec(), seed: 0 }
+    }
+
+    /// The bytes of code of contract `index`.
+    pub fn code_size(&self, index: u64) -> u64 {
+        self.size.code_size_among(&self.code_sizes, index)
+    }
+
+    /// The gas of the transactions that install it.
+    pub fn gas(&self, prices: BuildPrices) -> f64 {
+        self.size.gas_with(&self.code_sizes, prices)
+    }
+
+    /// The largest size that `gas` installs, in transactions of up to `tx_gas`. See [`WorldSize::within`].
+    pub fn size_within(&self, prices: BuildPrices, gas: f64, tx_gas: f64) -> WorldSize {
+        self.size.within_with(&self.code_sizes, prices, gas, tx_gas)
+    }
+
+    /// The same code in a world of another size.
+    #[must_use]
+    pub fn resized(&self, size: WorldSize) -> Self {
+        Self { size, ..self.clone() }
+    }
+}
