@@ -60,6 +60,11 @@ async fn a_replay_without_a_world_plays_without_blobs() {
 }
 
 #[tokio::test]
+async fn a_replay_with_a_world_plays_without_blobs() {
+    replays_without_blobs("", NO_BLOBS).await;
+}
+
+#[tokio::test]
 async fn blobs_are_left_out_too_where_the_refusal_has_unknown_words() {
     replays_without_blobs("--world 0", UNDECODABLE).await;
 }
