@@ -311,3 +311,35 @@ fn a_warning_cannot_break_out_of_the_comment() {
         [Some(PlanError::Scale); 3]
     );
 }
+
+#[test]
+fn authorizations_in_bulk_stay_with_their_calls_and_leave_transfers_as_they_are() {
+    let mut runner = proptest::test_runner::TestRunner::deterministic();
+    let any = transaction().new_tree(&mut runner).unwrap().current();
+    let tx = |tx_type, envelope, calldata_bytes, authorizations, gas| Facts {
+        tx_type,
+        envelope,
+        calldata_bytes,
+        calldata_zero_bytes: 0,
+        blobs: 0,
+        authorizations,
+        execution: Some(Execution { gas, failed: Some(false), ..Execution::default() }),
+        ..any.clone()
+    };
+    let mut block = vec![tx(TxType::EthTransfer, Envelope::Eip1559, 0, 0, gas::TX); 20];
+    block.extend(vec![tx(TxType::OtherContractCall, Envelope::Eip1559, 100, 0, 1_100_000); 3]);
+    block.push(tx(TxType::OtherContractCall, Envelope::Eip7702, 100, 24, 1_100_000));
+    let plan = Plan::new(&profile_of(vec![block]), Mapping::Faithful, 1.0).unwrap();
+    assert!(plan.notes().iter().all(|note| !note.contains("will be off")), "{:?}", plan.notes());
+
+    let mut bands = Vec::new();
+    for entry in plan.entries() {
+        let traffic = crate::world::Description::of_entry(entry).unwrap().unwrap().traffic;
+        let summary = |band: &crate::world::Band| {
+            (entry.scenario.as_str(), band.share * traffic.per_slot, band.gas, band.authorizations)
+        };
+        bands.extend(traffic.bands.iter().map(summary));
+    }
+    let expected = [("eoatx", 20.0, 21e3, 0.0), ("setcodetx", 1.0, 1.1e6, 24.0), ("calltx", 3.0, 1.1e6, 0.0)];
+    assert_eq!(bands, expected);
+}

@@ -61,7 +61,7 @@ async fn bad_files_are_named_with_their_line() {
         ("scenarios: []", "load.yaml:1: the entry names no scenario"),
         ("- include: load.yaml", "includes itself"),
         ("- include: gone.yaml", "load.yaml:1: cannot read gone.yaml"),
-        ("- {scenario: eoatx, reprise: {format_version: 3}}", "update Reprise"),
+        ("- {scenario: eoatx, reprise: {format_version: 4}}", "update Reprise"),
         ("- {scenario: eoatx, reprise: {throughpt: 2}}", "Did you mean `throughput`?"),
         ("- {scenario: eoatx, config: {max_wallets: 1e9}}", "100,000 at most"),
         ("- {scenario: \"\\e[2J\"}", "unknown scenario `\u{fffd}[2J`"),

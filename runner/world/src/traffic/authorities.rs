@@ -42,7 +42,8 @@ pub(super) struct Authorities {
 }
 
 impl Authorities {
-    /// A transaction of a band that has authorizations carries as many of those that are owed as its gas pays for.
+    /// A transaction of a band that has authorizations carries its own whatever they cost, and as many more of
+    /// those that are owed as its gas pays for.
     /// `other_gas` is what it needs for all else.
     pub(super) fn carry(
         &mut self,
@@ -60,7 +61,9 @@ impl Authorities {
         }
         let price = setting.prices.schedule.authorization;
         let gas = band.gas as u64;
-        let most = ((POOL_BYTES - band.calldata_bytes) / AUTHORIZATION_BYTES) as usize;
+        let most_by_size = ((POOL_BYTES - band.calldata_bytes) / AUTHORIZATION_BYTES) as usize;
+        let most_by_gas = (setting.max_tx_gas.saturating_sub(other_gas) / price.max(1)) as usize;
+        let most = most_by_size.min(most_by_gas);
         let block = budget.block();
         while self.owed >= 0.5 && carried.list.len() < most {
             let refund_with = |is_new: bool| {
@@ -72,7 +75,7 @@ impl Authorities {
                 band.work[Item::AccountsCreated] > 0.0 && budget.owes(Item::AccountsCreated) && fits(true);
             let has_known = self.known.front().is_some_and(|oldest| oldest.last_block + SAFE_BLOCKS <= block);
             let is_new = wants_new || !has_known;
-            if !fits(is_new) && !carried.list.is_empty() {
+            if !fits(is_new) && carried.list.len() as f64 >= band.authorizations {
                 break;
             }
             let known = if is_new { None } else { self.known.pop_front() };

@@ -90,13 +90,13 @@ impl Demand {
     /// Gives up what the devnet cannot take, and says so. The transactions stay.
     pub(super) fn limit_to(&mut self, target: &Target) -> Vec<String> {
         let riders = [
-            (&mut self.blobs, target.has_blobs, "blobs", "Cancun"),
-            (&mut self.authorizations, target.has_set_code, "EIP-7702 authorizations", "Prague"),
+            (&mut self.blobs, target.has_blobs, "blobs"),
+            (&mut self.authorizations, target.has_set_code, "EIP-7702 authorizations"),
         ];
         let lacking = riders.into_iter().filter(|(riders, is_taken, ..)| riders.items > 0.0 && !is_taken);
-        let give_up = |(riders, _, items, fork): (&mut Riders, _, _, _)| {
+        let give_up = |(riders, _, items): (&mut Riders, _, _)| {
             *riders = Riders::default();
-            format!("The devnet takes no {items} ({fork}), so those transactions go without them.")
+            format!("The devnet takes no {items}, so those transactions go without them.")
         };
         let mut changes: Vec<_> = lacking.map(give_up).collect();
         if !target.has_set_code {

@@ -77,8 +77,17 @@ pub(super) fn least_gas(group: &Group) -> f64 {
     };
     let logging = if logs > 0 { LOGGING_GAS + logs } else { 0 };
     let start = if group.carrier == Carrier::Filler { group.prices.creation_floor } else { gas::TX };
-    (gas::TX + gas::calldata(bytes, zero_bytes) + execution + logging)
-        .max(group.prices.floor(bytes, zero_bytes) - gas::TX + start) as f64
+    let standard = (gas::TX + gas::calldata(bytes, zero_bytes) + execution + logging) as f64;
+    with_authorizations(standard, group).max((group.prices.floor(bytes, zero_bytes) - gas::TX + start) as f64)
+}
+
+/// `gas`, and what the group's authorizations in a world add if their signers exist.
+fn with_authorizations(gas: f64, group: &Group) -> f64 {
+    /// A refund leaves this share of the gas at least (EIP-3529).
+    const LEAST_AFTER_REFUND: f64 = 0.8;
+    let count = if group.is_in_world { group.own_authorizations } else { 0.0 };
+    let before_refund = gas + count * group.prices.authorization as f64;
+    (gas + count * gas::KNOWN_AUTHORITY as f64).max(before_refund * LEAST_AFTER_REFUND)
 }
 
 /// How many zero bytes and how many others pad a group's calldata.
