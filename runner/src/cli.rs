@@ -11,6 +11,7 @@ use reprise_engine::Registry;
 use reprise_shared::text::printable;
 
 use crate::{
+    bench::{BenchArgs, RecordArgs},
     capacity::CapacityArgs,
     contracts::ContractsArgs,
     convert_eest::ConvertArgs,
@@ -36,6 +37,10 @@ enum OwnCommand {
     Replay(Box<ReplayArgs>),
     /// Find how many times a profile or a scenario file a devnet carries, and what gives way first
     Capacity(Box<CapacityArgs>),
+    /// Have one node build exact blocks of a profile's traffic, and write them as a recording
+    Record(Box<RecordArgs>),
+    /// Measure how fast nodes execute a profile's traffic or a recording, and whether one is faster than another
+    Bench(Box<BenchArgs>),
     /// Fund the wallets and deploy the contracts of a file, or of a scenario with its flags, for shards to use
     Fund(Box<RunArgs>),
     /// Join the profiles or the run reports of shards
@@ -77,7 +82,7 @@ const PLUGIN_FREE: [&str; 8] =
     ["completions", "merge", "profile", "export", "compare", "wallet-key", "plugin", "validate-plugin"];
 
 /// Commands that the first release lacked. A plugin's scenario of the same name goes first.
-const LATER_COMMANDS: [&str; 4] = ["capacity", "page", "contracts", "convert-eest"];
+const LATER_COMMANDS: [&str; 6] = ["capacity", "page", "contracts", "convert-eest", "record", "bench"];
 
 pub(crate) async fn run(arguments: Vec<OsString>) -> ExitCode {
     dispatch(&arguments).await.unwrap_or_else(|mut failure| {
@@ -124,11 +129,13 @@ async fn dispatch(arguments: &[OsString]) -> Result<ExitCode, Failure> {
             say!("{}", command.render_help().to_string().trim_end());
             return Ok(ExitCode::from(2));
         }
-        Some((name, _)) if OwnCommand::has_subcommand(name) && registry.get(name).is_err() => {
+        Some((name, flags)) if OwnCommand::has_subcommand(name) && registry.get(name).is_err() => {
             match parsed(&matches)? {
                 OwnCommand::Profiler(command) => command.run().await,
                 OwnCommand::Replay(args) => args.run(&loaded).await,
                 OwnCommand::Capacity(args) => Box::pin(args.run(&loaded)).await,
+                OwnCommand::Record(args) => Box::pin(args.run(flags)).await,
+                OwnCommand::Bench(args) => Box::pin(args.run(flags)).await,
                 OwnCommand::Page(args) => args.run().await,
                 OwnCommand::Fund(args) => args.run(&loaded).await,
                 OwnCommand::Merge(args) => args.run(),

@@ -10,6 +10,7 @@ macro_rules! say {
 }
 
 mod anvil;
+mod bench;
 mod capacity;
 mod cli;
 mod contracts;

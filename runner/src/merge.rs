@@ -39,6 +39,9 @@ fn read_report(path: &Path) -> Result<Option<Report>, Failure> {
         Some(Outcome::Search(_)) => {
             Err(Failure::in_file(path, "capacity results cannot be joined: compare them"))
         }
+        Some(Outcome::Bench(_)) => {
+            Err(Failure::in_file(path, "benchmark results cannot be joined: compare them"))
+        }
         None => Ok(None),
     }
 }

@@ -19,6 +19,7 @@ pub mod config;
 pub mod csv;
 mod encoding;
 pub mod gas;
+pub mod html;
 pub mod mix;
 pub mod plan;
 pub mod profile;

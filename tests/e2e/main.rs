@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, reason = "a panic in a helper is a failed test")]
 
+mod bench;
 mod capacity;
 mod daemon;
 mod mix;

@@ -20,7 +20,7 @@ pub(crate) fn is_local(url: &Url) -> bool {
 }
 
 /// The cause that says what happened. The outer ones name the URL.
-pub(crate) fn innermost(error: &(dyn Error + 'static)) -> String {
+pub fn innermost(error: &(dyn Error + 'static)) -> String {
     let causes = std::iter::successors(Some(error), |error| (*error).source());
     causes.last().map(ToString::to_string).unwrap_or_default()
 }

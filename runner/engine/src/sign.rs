@@ -26,6 +26,25 @@ pub(crate) struct Rules {
     pub(crate) sidecar: Option<SidecarVersion>,
 }
 
+/// What a transaction offers, in wei per gas, where no engine follows the chain's fees.
+#[derive(Clone, Copy, Debug)]
+pub struct FixedFees {
+    /// The fee cap, which types 0 and 1 pay in full.
+    pub cap: u128,
+    /// The tip.
+    pub tip: u128,
+    /// The cap for blob gas.
+    pub blob_cap: u128,
+}
+
+impl Tx {
+    /// Its bytes as a pool takes them, for a chain that has a base fee.
+    pub fn signed_by(&self, key: &Key, chain_id: u64, nonce: u64, fees: FixedFees) -> Bytes {
+        let fees = Fees { cap: fees.cap, tip: fees.tip, blob_cap: fees.blob_cap, added_gas: 0 };
+        sign(key, self, nonce, fees, Rules { chain_id, has_base_fee: true, sidecar: None }).raw
+    }
+}
+
 /// Builds one of alloy's transaction types from the fields that they share and those that are listed.
 macro_rules! build {
     ($kind:ident, $tx:ident, $nonce:ident, $gas:ident, { $($fields:tt)* }) => {

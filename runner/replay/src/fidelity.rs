@@ -20,8 +20,6 @@ const FORMAT_VERSION: u32 = 1;
 /// transactions.
 const BACKLOG_BLOCKS: f64 = 2.0;
 const MIN_BACKLOG: f64 = 20.0;
-/// The node's work is judged if four fifths of the window were traced, or this many blocks.
-const ENOUGH_TRACED: u64 = 40;
 /// Others' transactions are mentioned from this share of the window's on.
 const NOTABLE_SHARE: f64 = 0.005;
 
@@ -111,11 +109,7 @@ pub struct Shortfall {
 
 impl Fidelity {
     pub(crate) fn new(setting: &Setting, played: &Played, window: Window, replay: &Profile) -> Self {
-        let mut played_measures = Measures::over(replay, window.slots);
-        let traced = replay.traces.as_ref().map_or(0, |traces| traces.blocks);
-        let is_glimpse = traced < (replay.block_count * 4 / 5).min(ENOUGH_TRACED);
-        played_measures.work =
-            played_measures.work.map(|work| if is_glimpse { work.as_glimpse() } else { work });
+        let played_measures = Measures::of_copy(replay, window.slots);
         let measures = Comparison::new(&setting.asked(), &played_measures);
         let blocks: Vec<_> = played
             .blocks
@@ -141,7 +135,7 @@ impl Fidelity {
             replay.warnings.iter().map(|warning| format!("Scanning the devnet: {}", printable(warning))),
         );
         notes.extend(played.report.warnings.iter().map(|warning| printable(warning)));
-        if is_glimpse && traced > 0 {
+        if replay.traces.is_some() && !replay.is_traced_enough() {
             notes.push("So few blocks do not stand for the window. A longer --trace-time, or a node that keeps more states, gives more.".into());
         }
         // A scenario says there what it had to give up.

@@ -1,6 +1,6 @@
 //! `reprise export`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use reprise_shared::{
     config::decode_text,
@@ -37,7 +37,7 @@ pub(crate) struct PlanArgs {
     csv: CsvArgs,
 }
 
-fn mix_help() -> String {
+pub(crate) fn mix_help() -> String {
     let keys: Vec<_> = MixKey::all().map(MixKey::name).collect();
     format!(
         "Multiply parts of the traffic, such as swap=2,blobs=0. A key is an activity, or names the transactions that \
@@ -46,15 +46,20 @@ fn mix_help() -> String {
     )
 }
 
+/// `profile`, which `path` holds, as `--mix` changes it.
+pub(crate) fn mixed(profile: Profile, mix: Option<&Mix>, path: &Path) -> Result<Profile, Failure> {
+    match mix {
+        Some(mix) => profile.with_mix(mix).map_err(|error| Failure::in_file(path, error)),
+        None => Ok(profile),
+    }
+}
+
 impl PlanArgs {
     /// The profile of the traffic to play: that of the file, as `--mix` changes it.
     pub(crate) fn profile(&self) -> Result<Profile, Failure> {
         let (profile, _rows) =
             self.csv.load(&self.path).map_err(|failure| self.scenario_file_advice().unwrap_or(failure))?;
-        match &self.mix {
-            Some(mix) => profile.with_mix(mix).map_err(|error| Failure::in_file(&self.path, error)),
-            None => Ok(profile),
-        }
+        mixed(profile, self.mix.as_ref(), &self.path)
     }
 
     /// What to run instead, if a scenario file or its URL was given in place of a profile.

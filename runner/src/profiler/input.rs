@@ -12,7 +12,7 @@ use crate::failure::Failure;
 
 /// How to read a CSV.
 #[derive(Debug, clap::Args)]
-pub(super) struct CsvArgs {
+pub(crate) struct CsvArgs {
     /// For a CSV with dates such as 01/02/2024 that do not show which comes first
     #[arg(long, value_name = "ORDER", help_heading = "CSV")]
     date_order: Option<Order>,
@@ -28,7 +28,7 @@ enum Order {
 
 impl CsvArgs {
     /// Loads a `summary.json` or a CSV, or the `summary.json` in a folder.
-    pub(super) fn load(&self, path: &Path) -> Result<(Profile, Option<Vec<BlockRow>>), Failure> {
+    pub(crate) fn load(&self, path: &Path) -> Result<(Profile, Option<Vec<BlockRow>>), Failure> {
         let path = if path.is_dir() { &path.join(super::saved::SUMMARY) } else { path };
         self.parse(path, &read(path)?)
     }

@@ -9,11 +9,11 @@ mod saved;
 mod scan;
 mod terminal;
 
-pub(crate) use export::PlanArgs;
-pub(crate) use input::read;
+pub(crate) use export::{PlanArgs, mix_help, mixed};
+pub(crate) use input::{CsvArgs, read};
 pub(crate) use merge::merge;
 pub(crate) use scan::reader_of;
-pub(crate) use terminal::table;
+pub(crate) use terminal::{LINE_EVERY, progress_bar, table};
 
 use crate::failure::Failure;
 
@@ -24,7 +24,7 @@ pub(crate) enum ProfilerCommand {
     Profile(profile::ProfileArgs),
     /// Turn a profile into scenario YAML for Reprise or Spamoor
     Export(export::ExportArgs),
-    /// Set two profiles, run reports or capacity results side by side
+    /// Set two profiles, run reports, capacity results or benchmarks side by side
     Compare(compare::CompareArgs),
 }
 

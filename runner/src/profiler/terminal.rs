@@ -20,9 +20,16 @@ use crate::{
 
 const REDRAW_EVERY: Duration = Duration::from_millis(200);
 /// Where standard error is no terminal, progress is a plain line this often.
-const LINE_EVERY: Duration = Duration::from_secs(5);
+pub(crate) const LINE_EVERY: Duration = Duration::from_secs(5);
 const BAR_STEPS: u64 = 1_000;
 const LISTED_TOKENS: usize = 10;
+
+/// It is hidden unless standard error is a terminal.
+pub(crate) fn progress_bar() -> ProgressBar {
+    let style =
+        ProgressStyle::with_template("{bar:20} {wide_msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::new(BAR_STEPS).with_style(style)
+}
 
 /// Runs `work` until it ends or a stop is asked for, showing the share done and the text that `heartbeat` gives.
 pub(super) async fn watch<E: Display>(
@@ -30,9 +37,7 @@ pub(super) async fn watch<E: Display>(
     heartbeat: impl Fn() -> (f64, String),
     stop: &Interrupt,
 ) -> Result<(), Failure> {
-    let style =
-        ProgressStyle::with_template("{bar:20} {wide_msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
-    let bar = ProgressBar::new(BAR_STEPS).with_style(style);
+    let bar = progress_bar();
     let beat = async {
         let mut last_line = Instant::now();
         loop {

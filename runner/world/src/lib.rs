@@ -5,6 +5,8 @@
 //! WorldSpec ─► World ─► Installation ──► transactions that create the same state on a running chain
 //!                 └─► Generator ◄── Traffic, Prices
 //!                        └─► the transaction at each Position of each block
+//!
+//! BlockPlan ─► Schedule ─► what to ask the Generator for, so that each block follows one of the source's
 //! ```
 //!
 //! The crate has no runtime, node or clock. The same description and seed give the same bytes on every platform.
@@ -20,6 +22,7 @@ pub mod opcodes;
 mod precompiles;
 mod prices;
 mod random;
+mod schedule;
 mod state;
 mod traffic;
 mod transaction;
@@ -28,6 +31,7 @@ pub use code::UnknownInstruction;
 pub use install::{Extent, Installation};
 pub use prices::{Prices, Trial, TrialError};
 pub use reprise_shared::world::{Band, Description, Form, Traffic, WorldSize, WorldSpec};
+pub use schedule::{Order, Schedule, ScheduledBlock};
 pub use state::{Account, Contract, World, slot_key};
-pub use traffic::{Generated, Generator, Position, Shortfall, StreamId};
+pub use traffic::{Generated, Generator, Position, Shortfall, StreamId, Variation, WorkFactors};
 pub use transaction::{Authorization, Envelope, Transaction};

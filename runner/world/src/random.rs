@@ -25,6 +25,12 @@ impl Random {
         ((u128::from(self.next()) * u128::from(bound)) >> 64) as u64
     }
 
+    /// From 0 to below 1.
+    pub(crate) fn fraction(&mut self) -> f64 {
+        const STEPS: u64 = 1 << f64::MANTISSA_DIGITS;
+        self.below(STEPS) as f64 / STEPS as f64
+    }
+
     pub(crate) fn word(&mut self) -> U256 {
         U256::from_limbs(std::array::from_fn(|_| self.next()))
     }

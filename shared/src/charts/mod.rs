@@ -42,6 +42,19 @@ impl Colour {
     /// For what went wrong.
     pub const ALARM: Self = Self(0xd9, 0x3a, 0x3a);
 
+    /// The colour of series `index` among several of one kind. The colours repeat after five.
+    pub fn of_series(index: usize) -> Self {
+        let others = [
+            TxType::OtherContractCall,
+            TxType::Erc20Transfer,
+            TxType::Erc721Transfer,
+            TxType::ContractCreation,
+        ];
+        (index % (others.len() + 1))
+            .checked_sub(1)
+            .map_or(Self::ACCENT, |other| Self::of(Some(others[other])))
+    }
+
     /// A type's colour in every chart and table; grey for unclassified transactions.
     ///
     /// They differ in lightness as well as hue, and show on both light and dark backgrounds.

@@ -35,6 +35,16 @@ impl Measures {
         Self::over(profile, profile.slots())
     }
 
+    /// [`Self::over`] for the scan of a copy. Its work is shown and not judged unless
+    /// [enough of it was traced](Profile::is_traced_enough).
+    pub fn of_copy(profile: &Profile, slots: f64) -> Self {
+        let mut measures = Self::over(profile, slots);
+        if !profile.is_traced_enough() {
+            measures.work = measures.work.map(WorkMeasures::as_glimpse);
+        }
+        measures
+    }
+
     /// Per slot, taking the profile to cover `slots` slots. Fewer slots scale the traffic up.
     pub fn over(profile: &Profile, slots: f64) -> Self {
         let stats = TxType::ALL.map(|t| profile.tx_types.get(&t));
@@ -59,7 +69,7 @@ impl Measures {
         let typed_gas = (counts.iter().zip(mean_gas).filter(|(count, _)| **count > 0.0))
             .try_fold(0.0, |sum, (count, mean)| Some(sum + count * mean?))
             .filter(|_| is_classified);
-        let blocks = profile.covered_blocks.unwrap_or(profile.block_count as f64);
+        let blocks = profile.counted_blocks();
         let per_slot = |total: Option<f64>| total.map(|total| total / slots);
         let failed = total(|load, failed| if failed { load.count } else { 0 });
         Self {

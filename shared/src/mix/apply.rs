@@ -62,11 +62,12 @@ impl Profile {
         let mut mixed = Self {
             mix: Some(AppliedMix { factors: mix.clone(), source_tx: self.total_tx, repeats }),
             total_tx: tx_types.values().map(|stats| stats.count).fold(0, u64::saturating_add),
-            covered_blocks: Some(covered_blocks(self) * repeats as f64),
+            covered_blocks: Some(self.counted_blocks() * repeats as f64),
             tx_types,
             traces: self.traces.as_ref().and_then(|source| traces(source, &traced)),
             warnings: self.warnings.clone(),
             bursts: self.bursts.clone(),
+            sample_blocks: self.sample_blocks.without_work(),
             ..self.without_traffic()
         };
         mixed.warnings.push(describe_change(self, &mixed, mix));
@@ -99,14 +100,10 @@ impl Profile {
     }
 }
 
-fn covered_blocks(profile: &Profile) -> f64 {
-    profile.covered_blocks.unwrap_or(profile.block_count as f64)
-}
-
 /// As many as the sums have room for. A profile that has room for few has large counts, which round well.
 fn repeats(profile: &Profile, rows: &Breakdown, mix: &Mix) -> u64 {
     let largest_factor = rows.rows().iter().map(|row| mix.factor_for(row)).fold(1.0, f64::max);
-    let count = (profile.total_tx as f64 * largest_factor).max(covered_blocks(profile));
+    let count = (profile.total_tx as f64 * largest_factor).max(profile.counted_blocks());
     let gas = rows.rows().iter().map(|row| row.load.gas as f64).sum::<f64>() * largest_factor;
     let room = (MAX_COUNT as f64 / count).min(MAX_GAS_SUM / gas);
     let mut repeats = MOST_REPEATS;

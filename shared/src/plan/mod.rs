@@ -13,7 +13,10 @@ mod target;
 
 use std::str::FromStr;
 
-pub use self::target::Target;
+pub use self::{
+    faithful::{BlockPlan, PlannedBlobs, PlannedStream},
+    target::Target,
+};
 use self::{fees::Fees, stream::Stream};
 use crate::{
     compare::{Comparison, WorkMeasures},

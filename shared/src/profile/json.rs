@@ -99,7 +99,10 @@ impl Profile {
 }
 
 /// Indented JSON in which each element of a list takes one line, and a list of numbers is one line.
-pub(crate) fn to_json(value: &impl Serialize) -> String {
+///
+/// # Panics
+/// If `value` has a map whose keys are not strings.
+pub fn to_json(value: &impl Serialize) -> String {
     let mut out = Vec::new();
     let formatter = RowFormatter { pretty: PrettyFormatter::new(), lists: 0 };
     value

@@ -1,6 +1,6 @@
 //! Joins the profiles of ranges that do not overlap. Counts and gas add up exactly.
 
-use super::{Profile, TypeStats, Weights, activities, timeline, top};
+use super::{BlockSample, Profile, TypeStats, Weights, activities, timeline, top};
 use crate::{shard::Shard, text::counted};
 
 /// The mean of means, each with its weight. `None` if there is none.
@@ -41,7 +41,7 @@ impl Profile {
         let all = || parts.iter();
         let per_block =
             |figure: fn(&Self) -> Option<f64>| mean(all().map(|part| (figure(part), part.block_count)));
-        let covered = || all().map(|part| part.covered_blocks.unwrap_or(part.block_count as f64)).sum();
+        let covered = || all().map(|part| part.counted_blocks()).sum();
         let of_type =
             |t| TypeStats::merge(&all().filter_map(|part| part.tx_types.get(t)).collect::<Vec<_>>());
         let heaviest = all().filter(|_| all().all(|part| !part.activities.is_empty()));
@@ -67,6 +67,7 @@ impl Profile {
             top_selectors: top::by_count(top::sum(all().flat_map(|part| &part.top_selectors))),
             activities: activities::merge(&parts),
             by_activity: all().flat_map(|part| part.by_activity.rows()).cloned().collect(),
+            sample_blocks: BlockSample::merge(all().map(|part| &part.sample_blocks)),
             ..(*first).clone()
         };
         merged.drop_partial_breakdown();

@@ -10,6 +10,7 @@ mod json;
 mod merge;
 mod overview;
 mod row;
+mod samples;
 mod selectors;
 mod stats;
 mod table;
@@ -25,10 +26,11 @@ use std::collections::BTreeMap;
 pub use activities::{ACTIVITY_TABLE_HEADER, ActivityStats};
 use alloy_primitives::{Address, Selector};
 pub(crate) use breakdown::{ActivityShape, Attachment, Breakdown};
-pub(crate) use json::{MAX_COUNT, to_json};
-pub use json::{MAX_SUMMARY_BYTES, SummaryError};
+pub(crate) use json::MAX_COUNT;
+pub use json::{MAX_SUMMARY_BYTES, SummaryError, to_json};
 pub use overview::{Figure, TYPE_TABLE_HEADER};
 pub use row::BlockRow;
+pub use samples::{BlockSample, SampleBlock, ShapeId, ShapeSum};
 pub use selectors::selector_name;
 use serde::{Deserialize, Serialize};
 pub use stats::{GAS_BANDS, Load, Shape, TypeStats, Weights};
@@ -126,6 +128,9 @@ pub struct Profile {
     /// The transaction counts of the first blocks, one by one.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub bursts: Vec<u64>,
+    /// Some of the blocks, each with the shapes of its transactions.
+    #[serde(default, skip_serializing_if = "BlockSample::is_empty")]
+    pub sample_blocks: BlockSample,
 }
 
 /// Which shard a profile is, and of which scan.
@@ -155,8 +160,12 @@ impl Profile {
 
     /// The source slots that the counted blocks stand for, missed slots included.
     pub fn slots(&self) -> f64 {
-        let blocks = self.covered_blocks.unwrap_or(self.block_count as f64);
-        blocks * self.timing.map_or(1.0, |timing| timing.block_seconds / timing.slot_seconds)
+        self.counted_blocks() * self.timing.map_or(1.0, |timing| timing.block_seconds / timing.slot_seconds)
+    }
+
+    /// The blocks that its sums are of.
+    pub fn counted_blocks(&self) -> f64 {
+        self.covered_blocks.unwrap_or(self.block_count as f64)
     }
 
     /// Transactions per second, if the timestamps tell.
@@ -190,6 +199,12 @@ impl Profile {
         let known = self.tx_types.values().filter_map(|stats| Some((stats.failed?, stats.with_status?)));
         let (failed, total) = known.fold((0.0, 0.0), |sum, (f, n)| (sum.0 + f as f64, sum.1 + n as f64));
         (total > 0.0).then(|| failed / total)
+    }
+
+    /// Whether its traces stand for all its blocks: four fifths of them were traced, or at least 40.
+    pub fn is_traced_enough(&self) -> bool {
+        const ENOUGH: u64 = 40;
+        self.traces.as_ref().map_or(0, |traces| traces.blocks) >= (self.block_count * 4 / 5).min(ENOUGH)
     }
 
     /// Whether any gas figure is an estimate.

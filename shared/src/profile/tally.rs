@@ -7,8 +7,9 @@ use foldhash::fast::RandomState;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    ActivityShape, BlockRow, Breakdown, Load, Profile, Shape, Timeline, TxType, TypeStats, Weights,
-    activities::ActivityTally, charging::Charging, timeline::Mean, top::Frequent, traces::TraceTally,
+    ActivityShape, BlockRow, BlockSample, Breakdown, Load, Profile, Shape, Timeline, TxType, TypeStats,
+    Weights, activities::ActivityTally, charging::Charging, timeline::Mean, top::Frequent,
+    traces::TraceTally,
 };
 use crate::{
     classify::{Execution, Facts},
@@ -64,6 +65,8 @@ pub(crate) struct Tally {
     activities: ActivityTally,
     #[serde(default)]
     by_activity: Breakdown,
+    #[serde(default)]
+    sample: BlockSample,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -158,6 +161,9 @@ impl Tally {
             Some(Err(cause)) => self.traces.miss(block.header.number, cause),
             None => {}
         }
+        if counted.len() == all {
+            self.add_to_sample(block);
+        }
         let row = BlockRow {
             timestamp,
             tx_count: counted.len() as u64,
@@ -168,6 +174,16 @@ impl Tally {
         };
         self.timeline.add(&row);
         Some(row)
+    }
+
+    fn add_to_sample(&mut self, block: &ScannedBlock) {
+        let of_users = block.transactions.iter().filter(|tx| !tx.is_system);
+        let executed = of_users.filter_map(|tx| Some((tx, tx.execution.as_ref()?)));
+        let gas = executed.clone().map(|(_, execution)| execution.gas - execution.l1_gas);
+        let shapes = executed.map(|(tx, execution)| (tx.tx_type, shape_of(tx, execution)));
+        let traced = block.traces.as_ref().and_then(|traces| traces.as_ref().ok());
+        let work = traced.filter(|all| !all.is_empty()).map(|all| all.iter().map(|traced| traced.work).sum());
+        self.sample.add(block.header.number, gas.fold(0, u64::saturating_add), shapes, work);
     }
 
     fn note_missing_receipt(&mut self, block: u64) {
@@ -189,6 +205,7 @@ impl Tally {
         self.activities.finish(&mut profile);
         profile.traces = self.traces.traces();
         profile.by_activity = self.by_activity.clone();
+        profile.sample_blocks = self.sample.clone();
         profile.drop_partial_breakdown();
         profile.warnings.extend(self.oddities.warnings().chain(self.charging.warning()));
         profile.warnings.extend(self.missing_receipts_warning().into_iter().chain(self.traces.warning()));

@@ -167,7 +167,7 @@ impl Item {
     }
 
     /// Those that a transaction has no more of when it has more gas.
-    pub(crate) fn per_transaction() -> impl Iterator<Item = Self> {
+    pub fn per_transaction() -> impl Iterator<Item = Self> {
         Self::ALL.into_iter().filter(|item| !item.usage().grows_with_gas)
     }
 

@@ -1,6 +1,7 @@
 //! What a chain can carry, and a way to read it through the engine's hosts.
 
 mod blobs;
+mod copy;
 
 use std::time::Duration;
 
@@ -11,6 +12,7 @@ use reprise_shared::{
 };
 use tokio::time::{Instant, sleep};
 
+pub use self::copy::CopyScan;
 use crate::{
     Engine, Error, Tx,
     client::read_patience,

@@ -6,8 +6,8 @@ use reprise_shared::{
     text::compact,
 };
 
-use super::html::{Html, card, chart};
 use crate::fidelity::{Fidelity, Setting};
+use reprise_shared::html::{Html, card, chart};
 
 /// Longer runs are shown as means of neighbouring blocks.
 const MAX_COLUMNS: usize = 120;

@@ -3,14 +3,11 @@
 use reprise_engine::report::Report;
 use reprise_shared::{
     charts::{Colour, Curve, curves},
+    html::{Html, card, chart, document, element, figures, line, list, table},
     text::{compact, millis},
 };
 
-use super::{
-    document,
-    html::{Html, card, chart, element, figures, line, list, table},
-    node, run,
-};
+use super::{node, run};
 use crate::capacity::{Capacity, Step, times};
 
 pub(crate) fn render(capacity: &Capacity, report: &Report) -> String {

@@ -2,7 +2,6 @@
 
 mod blocks;
 mod capacity;
-mod html;
 mod node;
 mod run;
 
@@ -11,26 +10,16 @@ use reprise_engine::report::Report;
 use reprise_shared::{
     charts::{gas_compared, measures_compared, mix_compared, work_compared},
     compare::Measures,
+    html::{Html, card, chart, document, element, figures, line, list, table},
     profile::Profile,
     text::{compact, grouped, millis, significant},
 };
 
-use self::html::{Html, card, chart, element, figures, line, list, table};
 use super::{
     fidelity::{Fidelity, Setting},
     follow::Played,
 };
 
-/// The profiler page's look, and what only the report needs.
-const STYLE: &str = concat!(
-    include_str!("../../../../profiler-web/style/base.css"),
-    include_str!("../../../../profiler-web/style/results.css"),
-    include_str!("report.css"),
-);
-const HEAD: &str = r#"<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
-<link rel="icon" href="data:,">"#;
 const SIDES: [&str; 2] = ["Source", "Replay"];
 
 pub(crate) fn render(setting: &Setting, played: &Played, replay: &Profile, fidelity: &Fidelity) -> String {
@@ -79,15 +68,6 @@ pub fn run_page(report: &Report) -> String {
     ];
     let seconds = significant(report.total.seconds, 3);
     document("Run report", &format!("chain {}, {seconds} s", report.chain_id), sections)
-}
-
-fn document(title: &str, caption: &str, sections: impl IntoIterator<Item = Html>) -> String {
-    let masthead = element("header class=masthead", [line("h1", title), line("p class=muted", caption)]);
-    let body = element("body", [masthead, element("main class=stack", sections)]).0;
-    let title = line("title", &format!("Reprise: {}", title.to_lowercase())).0;
-    format!(
-        "<!doctype html>\n<html lang=\"en\">\n<head>\n{HEAD}\n{title}<style>\n{STYLE}</style>\n</head>\n{body}</html>\n"
-    )
 }
 
 fn summary(setting: &Setting, played: &Played, replay: &Profile, fidelity: &Fidelity) -> Html {

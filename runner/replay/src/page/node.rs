@@ -3,7 +3,7 @@
 use reprise_engine::report::{BlockRecord, Report, Series};
 use reprise_shared::charts::{Colour, Curve, curves};
 
-use super::html::{Html, card, chart, element};
+use reprise_shared::html::{Html, card, chart, element};
 
 pub(super) fn beside_load(report: &Report) -> Html {
     let ends = report.node_metrics.iter().filter_map(|series| Some(series.points.last()?.0));

@@ -6,7 +6,7 @@ use reprise_shared::{
     text::{grouped, millis, significant},
 };
 
-use super::html::{Html, card, chart, line, table};
+use reprise_shared::html::{Html, card, chart, element, line, table};
 
 pub(super) fn inclusion_latency(report: &Report) -> Html {
     let remark = "From making a transaction to seeing it in a block";
@@ -85,6 +85,6 @@ pub(super) fn errors(report: &Report) -> Html {
         return card("Errors", "", line("p", "None."));
     }
     rows.insert(0, ["Kind", "Times", "First message"].map(String::from));
-    let body = super::html::element("div class=wordy", [table(rows, |_| false)]);
+    let body = element("div class=wordy", [table(rows, |_| false)]);
     card("Errors", "Those that a retry overcame are included", body)
 }

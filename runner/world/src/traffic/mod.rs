@@ -20,6 +20,7 @@ mod history;
 mod pools;
 mod ring;
 mod stream;
+mod variation;
 
 use std::sync::Arc;
 
@@ -30,12 +31,17 @@ use reprise_shared::{
     work::{Item, Work},
 };
 
-pub use self::budget::Shortfall;
 use self::{
     authorities::Authorities, budget::WorkBudget, calldata::CalldataBalance, conflicts::Conflicts,
     pools::Pools, stream::Stream,
 };
+pub use self::{
+    budget::Shortfall,
+    variation::{Variation, WorkFactors},
+};
 use crate::{Prices, Traffic, Transaction, World, random::Random};
+
+const HAS_STREAM: &str = "a stream is there until its id is given back";
 
 /// Where a transaction stands in the chain.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -142,7 +148,7 @@ impl Generator {
 
     /// Works out what a block holds, from all streams.
     fn plan(&mut self) {
-        let traffics = || self.streams.iter().flatten().map(|stream| &stream.traffic);
+        let traffics = || self.streams.iter().flatten().map(|stream| &*stream.traffic);
         let bands = |traffic: &Traffic, weight: &dyn Fn(f64) -> f64| {
             traffic.bands.iter().map(|band| band.work * weight(band.share)).sum::<Work>()
         };
@@ -161,13 +167,33 @@ impl Generator {
     /// # Panics
     /// If `stream` is another generator's.
     pub fn next(&mut self, stream: &StreamId, position: Position) -> Generated {
+        self.enter(position);
+        let stream = self.streams[stream.0].as_mut().expect(HAS_STREAM);
+        stream.next(&self.setting, &mut self.shared)
+    }
+
+    /// [`Self::next`] for a caller that chooses the band itself, and how the transaction differs from the band's mean.
+    ///
+    /// # Panics
+    /// If `stream` is another generator's, or has no such band.
+    pub fn next_of_band(
+        &mut self,
+        stream: &StreamId,
+        band: usize,
+        variation: Variation,
+        position: Position,
+    ) -> Generated {
+        self.enter(position);
+        let stream = self.streams[stream.0].as_mut().expect(HAS_STREAM);
+        stream.next_of_band(band, variation, &self.setting, &mut self.shared)
+    }
+
+    fn enter(&mut self, position: Position) {
         self.shared.random = Random::new(&[self.seed, self.shard_index, position.block, position.index]);
         if self.shared.budget.enter_block(position.block) {
             self.shared.pools.enter_block(position.block, &mut self.shared.random);
             self.shared.conflicts.enter_block();
         }
-        let stream = self.streams[stream.0].as_mut().expect("a stream is there until its id is given back");
-        stream.next(&self.setting, &mut self.shared)
     }
 
     /// The work of which much less has been done than was asked for.

@@ -1,5 +1,7 @@
 //! The transactions of one traffic: which band comes next, who sends it, and in which envelope.
 
+use std::sync::Arc;
+
 use alloy_primitives::Address;
 use reprise_shared::{
     gas,
@@ -15,8 +17,9 @@ use super::{
     history::{AccountId, StateKey},
     pools::wanted_warmth,
     ring::Ring,
+    variation::Variation,
 };
-use crate::{Envelope, Form, Prices, Traffic, prices::Action, random::Random};
+use crate::{Band, Envelope, Form, Prices, Traffic, prices::Action, random::Random};
 
 /// A wallet sends at most this many mean transactions' gas in a row, which its refill rule covers.
 const MOST_IN_A_ROW: f64 = 9.0;
@@ -71,7 +74,7 @@ struct SenderRun {
 
 #[derive(Debug)]
 pub(super) struct Stream {
-    pub(super) traffic: Traffic,
+    pub(super) traffic: Arc<Traffic>,
     mean_gas: f64,
     wallets: Vec<Address>,
     senders: Ring,
@@ -114,26 +117,41 @@ impl Stream {
                     owed_calls: 0.0,
                 })
                 .collect(),
-            traffic,
+            traffic: Arc::new(traffic),
         }
     }
 
     pub(super) fn next(&mut self, setting: &Setting, shared: &mut Shared) -> Generated {
         let index = self.next_band();
-        shared.budget.enter_transaction(&self.traffic.bands[index].work);
-        let logs = self.next_logs(index);
-        self.owe_precompile_calls(index);
+        let traffic = self.traffic.clone();
+        self.generate(index, &traffic.bands[index], setting, shared)
+    }
 
-        let band = &self.traffic.bands[index];
+    /// A transaction of band `index`, whatever that band's share.
+    pub(super) fn next_of_band(
+        &mut self,
+        index: usize,
+        variation: Variation,
+        setting: &Setting,
+        shared: &mut Shared,
+    ) -> Generated {
+        let band = variation.apply(&self.traffic, index, setting.max_tx_gas);
+        self.generate(index, &band, setting, shared)
+    }
+
+    fn generate(&mut self, index: usize, band: &Band, setting: &Setting, shared: &mut Shared) -> Generated {
+        shared.budget.enter_transaction(&band.work);
+        let logs = self.next_logs(band);
+        self.owe_precompile_calls(band);
+
         let least_gas = setting.prices.base + band.calldata_gas() + forms::logs_gas(logs, &setting.prices);
         let authorizations =
             shared.authorities.carry(band, least_gas, setting, &mut shared.budget, &mut shared.pools);
         let spare_gas =
             (band.gas as u64 + authorizations.refund).saturating_sub(least_gas + authorizations.gas);
-        let mut chain = self.next_chain(index, spare_gas, setting, shared);
-        let mut run = self.next_sender(index, &mut chain, shared);
+        let mut chain = self.next_chain(index, band, spare_gas, setting, shared);
+        let mut run = self.next_sender(band.gas, &mut chain, shared);
 
-        let band = &self.traffic.bands[index];
         let request = Request { band, fails: self.traffic.fails, logs, authorizations: &authorizations };
         let mut transaction = match band.form {
             Form::Transfer => forms::transfer(&request, &mut chain, setting, shared),
@@ -164,15 +182,15 @@ impl Stream {
         index
     }
 
-    fn next_logs(&mut self, band: usize) -> [u64; LogKind::ALL.len()] {
-        let means = if self.traffic.fails { Default::default() } else { self.traffic.bands[band].logs };
+    fn next_logs(&mut self, band: &Band) -> [u64; LogKind::ALL.len()] {
+        let means = if self.traffic.fails { Default::default() } else { band.logs };
         LogKind::ALL.map(|kind| self.logs[kind as usize].take(means[kind as usize]))
     }
 
-    fn owe_precompile_calls(&mut self, band: usize) {
+    fn owe_precompile_calls(&mut self, band: &Band) {
         /// What is owed is at most this many times the calls of the band, or the transactions of a block.
         const MOST_OWED: f64 = 8.0;
-        for (state, calls) in self.precompiles.iter_mut().zip(&self.traffic.bands[band].precompile_calls) {
+        for (state, calls) in self.precompiles.iter_mut().zip(&band.precompile_calls) {
             let limit = 2.0 + MOST_OWED * calls.max(self.traffic.per_block());
             // A rare, heavy band leaves a debt that the light ones after it must not cancel.
             state.owed_calls = (state.owed_calls + calls).min(limit.max(state.owed_calls));
@@ -180,8 +198,14 @@ impl Stream {
     }
 
     /// `spare_gas` is what it has beyond its calldata, logs and authorizations.
-    fn next_chain(&mut self, index: usize, spare_gas: u64, setting: &Setting, shared: &mut Shared) -> Chain {
-        let band = &self.traffic.bands[index];
+    fn next_chain(
+        &mut self,
+        index: usize,
+        band: &Band,
+        spare_gas: u64,
+        setting: &Setting,
+        shared: &mut Shared,
+    ) -> Chain {
         let able = match band.form {
             Form::Transfer => Path::Critical,
             // Its value cannot be chosen, and what a failed transaction changes is undone.
@@ -206,8 +230,7 @@ impl Stream {
     }
 
     /// The sender before it if no new one is owed, and otherwise the next wallet.
-    fn next_sender(&mut self, band: usize, chain: &mut Chain, shared: &mut Shared) -> SenderRun {
-        let gas = self.traffic.bands[band].gas;
+    fn next_sender(&mut self, gas: f64, chain: &mut Chain, shared: &mut Shared) -> SenderRun {
         let budget = &mut shared.budget;
         let block = budget.block();
         let most_gas = MOST_IN_A_ROW * self.mean_gas;
@@ -234,7 +257,7 @@ impl Stream {
     }
 
     fn next_envelope(&mut self) -> Envelope {
-        let Traffic { legacy_share, access_list_share, .. } = self.traffic;
+        let Traffic { legacy_share, access_list_share, .. } = *self.traffic;
         if self.legacy.take(legacy_share) > 0 {
             return Envelope::Legacy;
         }

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     gas,
     plan::{Target, simple::ERCTX_GAS},
-    profile::{Envelope, Load, Profile, Shape, TxType, TypeStats},
+    profile::{Envelope, Load, Profile, Shape, ShapeId, TxType, TypeStats},
     rules::GasSchedule,
     text::{compact, counted, grouped},
     work::Work,
@@ -231,6 +231,7 @@ fn measured(tx_type: TxType, stats: &TypeStats, shape: &Shape, slots: f64) -> Gr
     let share = |repeats: u64| (repeats as f64 / stats.user_tx().max(1) as f64).min(1.0);
     let can_authorize = tx_type != TxType::ContractCreation;
     Group {
+        shape: Some(ShapeId::new(tx_type, shape)),
         own_authorizations: if can_authorize {
             shape.load.authorizations as f64 / shape.load.count as f64
         } else {
@@ -248,8 +249,9 @@ fn measured(tx_type: TxType, stats: &TypeStats, shape: &Shape, slots: f64) -> Gr
 
 /// `group` with none of its weights, for a stock scenario.
 fn stock(group: &Group, carrier: Carrier) -> Group {
-    let Group { repeat_senders, own_authorizations, work, parts, prices, most_bytes, .. } = *group;
+    let Group { shape, repeat_senders, own_authorizations, work, parts, prices, most_bytes, .. } = *group;
     Group {
+        shape,
         repeat_senders,
         own_authorizations,
         work,

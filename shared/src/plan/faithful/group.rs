@@ -5,7 +5,7 @@ use alloy_primitives::U256;
 use crate::{
     gas,
     plan::Target,
-    profile::TxType,
+    profile::{ShapeId, TxType},
     rules::GasSchedule,
     work::{Item, Work},
 };
@@ -36,6 +36,8 @@ pub(super) struct Group {
     pub(super) tx_type: TxType,
     pub(super) failed: bool,
     pub(super) carrier: Carrier,
+    /// The source's transactions that it stands for. After a merge, those of the group that took in the others.
+    pub(super) shape: Option<ShapeId>,
     /// Transactions per slot.
     pub(super) rate: f64,
     pub(super) gas: f64,
@@ -70,6 +72,7 @@ impl Group {
             tx_type,
             failed: false,
             carrier,
+            shape: None,
             rate,
             gas: 0.0,
             bytes: 0.0,

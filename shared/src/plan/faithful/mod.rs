@@ -12,6 +12,7 @@
 mod assumed;
 mod balance;
 mod bands;
+mod blocks;
 mod demand;
 mod entries;
 mod expected;
@@ -20,6 +21,7 @@ mod merge;
 mod payload;
 mod world;
 
+pub use self::blocks::{BlockPlan, PlannedBlobs, PlannedStream};
 use self::{demand::Demand, entries::Forms, group::Group, world::Layout};
 use super::{Mapped, Target};
 use crate::{

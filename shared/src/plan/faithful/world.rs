@@ -32,6 +32,11 @@ const MAINNET_GAS_LIMIT: f64 = 60e6;
 const MAINNET_GAS_TARGET: f64 = 30e6;
 /// The full blocks that funding the wallets may take.
 const WALLET_BLOCKS: f64 = 6.0;
+/// Exact blocks need no time for a set-up, but a client takes kilobytes of memory for each entry of its genesis. So they
+/// get the world and the wallets that blocks of this gas would install: under a million accounts and slots.
+const GENESIS_BLOCK_GAS: f64 = 1e9;
+/// There are this many times the contracts that the heaviest of the exact blocks loads.
+const PEAK_ROOM: f64 = 1.15;
 /// The traffic can make up for this factor between the source's mean size of code and mainnet's, by its choice of
 /// contracts. Beyond it, all sizes are scaled.
 const CODE_SIZE_REACH: f64 = 1.4;
@@ -54,50 +59,84 @@ impl Layout {
     ) -> Self {
         let slots = target.slots_per_block.max(1.0);
         let work = demand.work_per_slot() * slots;
-        let mut wanted = WorldSpec::typical(size_for(&work, target.world, changes));
-        scale_code_sizes(&mut wanted, &work);
-
+        let wanted = wanted_world(&work, target.world, CONTRACT_ROOM, changes);
         let load = demand.per_slot(|group| group.gas) * slots;
         let block_gas =
             (MAINNET_GAS_LIMIT * (load / MAINNET_GAS_TARGET).max(1.0)).min(target.block_gas as f64);
+        let (layout, fewer_wallets) = Self::within(&wanted, &work, target, prices, block_gas);
+        changes.extend(layout.world.size.shrunk_from(wanted.size));
+        changes.extend(fewer_wallets.map(|wallets| wallets.sentence("funding them takes few blocks")));
+        layout
+    }
+
+    /// For exact blocks, of which the heaviest has `peak` times the mean gas.
+    pub(super) fn for_blocks(demand: &Demand, target: &Target, peak: f64, changes: &mut Vec<String>) -> Self {
+        let work = demand.work_per_slot();
+        let wanted = wanted_world(&work, target.world, CONTRACT_ROOM.max(peak * PEAK_ROOM), changes);
+        let (layout, fewer_wallets) =
+            Self::within(&wanted, &work, target, GasSchedule::OSAKA, GENESIS_BLOCK_GAS);
+        if layout.world.size != wanted.size {
+            changes.push(format!(
+                "The world is smaller, so that a client can load it as a genesis: {}, in place of {}. A larger \
+                 --world allows more.",
+                layout.world.size, wanted.size
+            ));
+        }
+        changes.extend(fewer_wallets.map(|wallets| wallets.sentence("a client can load them as a genesis")));
+        layout
+    }
+
+    /// As much of `wanted`, and as many wallets, as a set-up with blocks of `block_gas` creates in time.
+    fn within(
+        wanted: &WorldSpec,
+        work: &Work,
+        target: &Target,
+        prices: GasSchedule,
+        block_gas: f64,
+    ) -> (Self, Option<FewerWallets>) {
         let setup_block_gas = block_gas * target.world.max(1.0);
         let size = wanted.size_within(
             prices.build(),
             setup_block_gas * WorldSize::BLOCKS as f64,
             target.tx_gas as f64,
         );
-        changes.extend(size.shrunk_from(wanted.size));
-
-        let lap = account_lap(&work) * target.world.min(1.0);
+        let lap = account_lap(work) * target.world.min(1.0);
         let wallets = work[Item::Senders] * lap;
         let affordable = setup_block_gas * WALLET_BLOCKS / prices.build().account;
-        if wallets > affordable {
-            changes.push(format!(
-                "There are about {} wallets in place of {}, so that funding them takes few blocks. Senders come round \
-                 sooner than in the source.",
-                grouped(affordable as u64),
-                grouped(wallets as u64),
-            ));
-        }
-        let wallets_per_sender = slots * lap * (affordable / wallets).min(1.0);
-        Self { world: wanted.resized(size), target: *target, wallets_per_sender }
+        let wallets_per_sender = target.slots_per_block.max(1.0) * lap * (affordable / wallets).min(1.0);
+        let layout = Self { world: wanted.resized(size), target: *target, wallets_per_sender };
+        (layout, (wallets > affordable).then_some(FewerWallets { affordable, wanted: wallets }))
     }
 
-    /// `None` for what a stock scenario plays. `envelopes` are the shares of types 0 and 1.
-    pub(super) fn entry(&self, groups: &[Group], exact_rate: f64, envelopes: [f64; 2]) -> Option<InWorld> {
+    pub(super) fn into_world(self) -> WorldSpec {
+        self.world
+    }
+
+    /// `envelopes` are the shares of types 0 and 1.
+    pub(super) fn traffic(&self, groups: &[Group], envelopes: [f64; 2]) -> Traffic {
+        let mut traffic = traffic_of(groups);
+        [traffic.legacy_share, traffic.access_list_share] = envelopes;
+        traffic.slots_per_block = self.target.slots_per_block;
+        traffic
+    }
+
+    pub(super) fn wallets_for(&self, traffic: &Traffic) -> f64 {
         /// Where the source's senders repeat, it is not always this entry's that do.
         const SENDER_ROOM: f64 = 1.1;
         const LEAST_SENDERS: f64 = 0.2;
         const LEAST_WALLETS_PER_TRANSACTION: f64 = 2.0;
+        let senders = (traffic.mean(|band| band.work[Item::Senders]) * SENDER_ROOM).clamp(LEAST_SENDERS, 1.0);
+        traffic.per_slot * (senders * self.wallets_per_sender).max(LEAST_WALLETS_PER_TRANSACTION)
+    }
+
+    /// `None` for what a stock scenario plays.
+    pub(super) fn entry(&self, groups: &[Group], exact_rate: f64, envelopes: [f64; 2]) -> Option<InWorld> {
         if groups[0].is_stock() {
             return None;
         }
-        let mut traffic = traffic_of(groups);
-        [traffic.legacy_share, traffic.access_list_share] = envelopes;
-        traffic.slots_per_block = self.target.slots_per_block;
+        let traffic = self.traffic(groups, envelopes);
         let rate = traffic.per_slot;
-        let senders = (traffic.mean(|band| band.work[Item::Senders]) * SENDER_ROOM).clamp(LEAST_SENDERS, 1.0);
-        let wallets = rate * (senders * self.wallets_per_sender).max(LEAST_WALLETS_PER_TRANSACTION);
+        let wallets = self.wallets_for(&traffic);
         let mean_gas = traffic.mean(|band| band.gas);
         let most_gas = traffic.most_gas();
 
@@ -110,6 +149,22 @@ impl Layout {
         }
         description.to_options().iter().for_each(|(key, value)| keys.set(key, value.clone()));
         Some(InWorld { keys, wallets, mean_gas, most_gas })
+    }
+}
+
+/// The set-up cannot afford all the wallets that the traffic needs.
+struct FewerWallets {
+    affordable: f64,
+    wanted: f64,
+}
+
+impl FewerWallets {
+    fn sentence(&self, purpose: &str) -> String {
+        format!(
+            "There are about {} wallets in place of {}, so that {purpose}. Senders come round sooner than in the source.",
+            grouped(self.affordable as u64),
+            grouped(self.wanted as u64),
+        )
     }
 }
 
@@ -131,13 +186,13 @@ fn account_lap(work: &Work) -> f64 {
 }
 
 /// `times` the world that blocks with this work need. Adds to `changes` if that is more than a world can have.
-fn size_for(work: &Work, times: f64, changes: &mut Vec<String>) -> WorldSize {
+fn wanted_world(work: &Work, times: f64, contract_room: f64, changes: &mut Vec<String>) -> WorldSpec {
     let absent = [Item::SlotsEmpty, Item::SlotsCreated];
     let for_cold_slots = without(work, Item::ColdSlots, &absent) * COLD_LAP * COLD_ROOM;
     let for_warm_slots = without(work, Item::SlotsRead, &absent) * WARM_LAP;
     let scaled = |count: f64| (count * times).ceil() as u64;
-    let contracts = scaled(work[Item::Codes] * CONTRACT_ROOM + SPARE_CONTRACTS);
-    let clones = scaled(work[Item::Clones] * CONTRACT_ROOM);
+    let contracts = scaled(work[Item::Codes] * contract_room + SPARE_CONTRACTS);
+    let clones = scaled(work[Item::Clones] * contract_room);
     let slots = scaled(for_cold_slots.max(for_warm_slots));
     let accounts = scaled(plain_accounts(work) * account_lap(work));
     let most = [contracts, clones, slots, accounts].into_iter().max().unwrap_or(0);
@@ -150,7 +205,9 @@ fn size_for(work: &Work, times: f64, changes: &mut Vec<String>) -> WorldSize {
     }
     let mut size = WorldSize::new(contracts, (work[Item::Codes] * HOT_SHARE).round() as u64, slots, accounts);
     size.clones = clones.min(WorldSize::MAX_CONTRACTS);
-    size
+    let mut world = WorldSpec::typical(size);
+    scale_code_sizes(&mut world, work);
+    world
 }
 
 /// Gives the world's codes the source's mean size, if that is far from mainnet's.

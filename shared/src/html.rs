@@ -1,13 +1,26 @@
-//! The pieces of the report. Each takes plain text and escapes it; only [`Html`] passes through.
+//! The pieces of a `report.html`, which is one file with no script and nothing to fetch.
+//!
+//! Each takes plain text and escapes it; only [`Html`] passes through.
 
-use reprise_shared::{
+use crate::{
     charts::Chart,
     text::{markup, printable},
 };
 
+/// The profiler page's look, and what only a report needs.
+const STYLE: &str = concat!(
+    include_str!("../../profiler-web/style/base.css"),
+    include_str!("../../profiler-web/style/results.css"),
+    include_str!("../../profiler-web/style/report.css"),
+);
+const HEAD: &str = r#"<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
+<link rel="icon" href="data:,">"#;
+
 /// Markup that is safe to place in a page.
 #[derive(Debug, Default)]
-pub(super) struct Html(pub(super) String);
+pub struct Html(String);
 
 impl FromIterator<Self> for Html {
     fn from_iter<I: IntoIterator<Item = Self>>(parts: I) -> Self {
@@ -15,27 +28,40 @@ impl FromIterator<Self> for Html {
     }
 }
 
-pub(super) fn text(text: &str) -> Html {
+/// The whole file.
+pub fn document(title: &str, caption: &str, sections: impl IntoIterator<Item = Html>) -> String {
+    let masthead = element("header class=masthead", [line("h1", title), line("p class=muted", caption)]);
+    let body = element("body", [masthead, element("main class=stack", sections)]).0;
+    let title = line("title", &format!("Reprise: {}", title.to_lowercase())).0;
+    format!(
+        "<!doctype html>\n<html lang=\"en\">\n<head>\n{HEAD}\n{title}<style>\n{STYLE}</style>\n</head>\n{body}</html>\n"
+    )
+}
+
+/// Text as it is.
+pub fn text(text: &str) -> Html {
     Html(markup(&printable(text)))
 }
 
 /// `opening` is a tag's name, perhaps with attributes.
-pub(super) fn element(opening: &'static str, children: impl IntoIterator<Item = Html>) -> Html {
+pub fn element(opening: &'static str, children: impl IntoIterator<Item = Html>) -> Html {
     let name = opening.split(' ').next().unwrap_or(opening);
     Html(format!("<{opening}>{}</{name}>\n", Html::from_iter(children).0))
 }
 
-pub(super) fn line(opening: &'static str, content: &str) -> Html {
+/// An [`element`] that holds only text.
+pub fn line(opening: &'static str, content: &str) -> Html {
     element(opening, [text(content)])
 }
 
-pub(super) fn card(title: &str, remark: &str, body: Html) -> Html {
+/// A section with a heading, and a remark beside that.
+pub fn card(title: &str, remark: &str, body: Html) -> Html {
     let header = element("header", [line("h2", title), line("p class=muted", remark)]);
     element("section class=card", [header, body])
 }
 
 /// Each is a label, a value and a detail.
-pub(super) fn figures<'a>(all: impl IntoIterator<Item = (&'a str, String, String)>) -> Html {
+pub fn figures<'a>(all: impl IntoIterator<Item = (&'a str, String, String)>) -> Html {
     let figure = |(label, value, detail): (&str, String, String)| {
         element("div", [line("dt", label), line("dd class=value", &value), line("dd class=muted", &detail)])
     };
@@ -43,12 +69,13 @@ pub(super) fn figures<'a>(all: impl IntoIterator<Item = (&'a str, String, String
 }
 
 /// `None` without items.
-pub(super) fn list(opening: &'static str, title: &str, items: &[String]) -> Option<Html> {
+pub fn list(opening: &'static str, title: &str, items: &[String]) -> Option<Html> {
     let list = element("ul", items.iter().map(|item| line("li", item)));
     (!items.is_empty()).then(|| element(opening, [line("strong", title), list]))
 }
 
-pub(super) fn chart(chart: Chart) -> Html {
+/// A chart above its legend.
+pub fn chart(chart: Chart) -> Html {
     let entry = |(colour, name): (_, String)| {
         element("span", [Html(format!(r#"<i class=swatch style="background:{colour}"></i>"#)), text(&name)])
     };
@@ -57,7 +84,7 @@ pub(super) fn chart(chart: Chart) -> Html {
 }
 
 /// The first row is the header. Rows for which `is_bad` holds stand out.
-pub(super) fn table<const N: usize>(
+pub fn table<const N: usize>(
     rows: impl IntoIterator<Item = [String; N]>,
     is_bad: impl Fn(&[String; N]) -> bool,
 ) -> Html {

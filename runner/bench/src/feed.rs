@@ -1,0 +1,283 @@
+//! Feeds a recording to several nodes, and times them.
+//!
+//! Each block goes to every node in turn, so that what else the machine does hits them alike. Between two requests the
+//! next block is read and the last answer decoded. During one, nothing else is done.
+
+use std::pin::pin;
+
+use serde::de::IgnoredAny;
+
+use crate::{
+    BenchResult, Error, FaultKind, NodeFault, NodeSource, Patience, Progress, Recording, Stage,
+    node::{
+        Client, ImportTimes, Node, Role, phases,
+        usage::{Usage, own_cpu_seconds},
+    },
+    recording::{Block, GENESIS_FILE},
+    result::{MeasuredBlock, NodeTimes, Timings},
+};
+
+/// Nodes that are ready for a recording's first block.
+#[derive(Debug)]
+pub struct Bench {
+    recording: Recording,
+    nodes: Vec<Node>,
+    /// Whether each node is stopped while it is not its turn.
+    pauses: bool,
+    timings: Timings,
+    /// What the nodes and this process had used before the first measured block.
+    before: Option<Usages>,
+}
+
+#[derive(Debug)]
+struct Usages {
+    nodes: Vec<Option<Usage>>,
+    own_cpu_seconds: Option<f64>,
+}
+
+impl Bench {
+    /// Finds out whether the clients among `sources` can be run, before long work is done for them.
+    ///
+    /// # Errors
+    /// If one is missing or unknown.
+    pub async fn check_clients(sources: &[NodeSource]) -> Result<(), Error> {
+        for (source, name) in sources.iter().zip(NodeSource::names(sources)) {
+            if let NodeSource::Client(command) = source {
+                Client::identify(command, &name).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Starts the clients, and checks that every node is where the recording begins.
+    ///
+    /// # Errors
+    /// If a client does not start, or a node cannot take the recording.
+    pub async fn prepare(
+        recording: Recording,
+        sources: &[NodeSource],
+        patience: Patience,
+        progress: &mut impl Progress,
+    ) -> Result<Self, Error> {
+        let mut nodes = Vec::new();
+        let mut timings = Timings::default();
+        for (source, name) in sources.iter().zip(NodeSource::names(sources)) {
+            progress.advance(Stage::Starting, 0, 0);
+            let mut node = connect(source, &name, &recording, patience).await?;
+            check_chain(&mut node, &recording).await?;
+            timings.nodes.push(NodeTimes::new(name, node.client_version().await));
+            nodes.push(node);
+        }
+        // Otherwise one node's background work would run in another's time, and never in its own.
+        let pauses = nodes.len() > 1
+            && nodes.iter().all(|node| node.process.is_some())
+            && nodes.iter().all(|node| node.set_paused(true));
+        if !pauses {
+            nodes.iter().for_each(|node| _ = node.set_paused(false));
+        }
+        timings.had_idle_time = nodes.len() > 1 && !pauses;
+        Ok(Self { recording, nodes, pauses, timings, before: None })
+    }
+
+    /// Feeds all blocks, unless a node fails or `stop` completes. The result has every block that all nodes finished.
+    pub async fn run(mut self, progress: &mut impl Progress, stop: impl Future<Output = ()>) -> BenchResult {
+        let outcome = tokio::select! {
+            outcome = self.feed(progress) => outcome,
+            () = pin!(stop) => Err(not_of_a_node(FaultKind::Interrupted, "the benchmark was stopped".into())),
+        };
+        // After a fault, what the nodes have used includes a block that is not counted.
+        if outcome.is_ok() {
+            self.add_usage();
+        }
+        self.add_phases();
+        BenchResult::new(
+            &self.recording,
+            self.timings,
+            outcome.err().map(|fault| with_context(fault, &self.recording)),
+        )
+    }
+
+    async fn feed(&mut self, progress: &mut impl Progress) -> Result<(), NodeFault> {
+        let unreadable = |error: Error| not_of_a_node(FaultKind::UnreadableRecording, error.to_string());
+        let manifest = self.recording.manifest().clone();
+        for block in self.recording.blocks().map_err(unreadable)? {
+            let block = block.map_err(unreadable)?;
+            let number = block.requests.number;
+            if number < manifest.first_block {
+                progress.advance(
+                    Stage::WarmingUp,
+                    number - manifest.start_block,
+                    manifest.first_block - manifest.start_block,
+                );
+                self.import_everywhere(&block).await?;
+                continue;
+            }
+            progress.advance(Stage::Timing, number - manifest.first_block, manifest.measured_blocks());
+            if self.before.is_none() {
+                self.before = Some(self.usages());
+            }
+            let times = self.import_everywhere(&block).await?;
+            self.timings.blocks.push(MeasuredBlock {
+                number,
+                gas: block.gas,
+                transactions: block.transactions,
+            });
+            self.timings.nodes.iter_mut().zip(times).for_each(|(node, times)| node.add(times));
+        }
+        Ok(())
+    }
+
+    /// The times are in the order of the nodes, whichever went first.
+    async fn import_everywhere(&mut self, block: &Block) -> Result<Vec<ImportTimes>, NodeFault> {
+        let mut times = Vec::new();
+        for index in turn_order(self.nodes.len(), block.requests.number) {
+            let node = &mut self.nodes[index];
+            if self.pauses {
+                node.set_paused(false);
+            }
+            times.push((index, node.import(&block.requests).await?));
+            if self.pauses {
+                node.set_paused(true);
+            }
+        }
+        times.sort_by_key(|(index, _)| *index);
+        Ok(times.into_iter().map(|(_, times)| times).collect())
+    }
+
+    fn usages(&self) -> Usages {
+        let of_node = |node: &Node| Usage::of_group(node.process.as_ref()?.id()?);
+        Usages { nodes: self.nodes.iter().map(of_node).collect(), own_cpu_seconds: own_cpu_seconds() }
+    }
+
+    fn add_usage(&mut self) {
+        let after = self.usages();
+        let Some(before) = &self.before else { return };
+        self.timings.own_cpu_seconds = after.own_cpu_seconds.zip(before.own_cpu_seconds).map(|(a, b)| a - b);
+        for (node, (after, before)) in
+            self.timings.nodes.iter_mut().zip(after.nodes.iter().zip(&before.nodes))
+        {
+            node.usage = after.zip(*before).map(|(after, before)| after.since(before));
+        }
+    }
+
+    fn add_phases(&mut self) {
+        let Some((first, last)) = self.timings.blocks.first().zip(self.timings.blocks.last()) else { return };
+        for (times, node) in self.timings.nodes.iter_mut().zip(&self.nodes) {
+            let log = node.process.as_ref().map(|process| process.log_path());
+            times.logged = log.and_then(|log| phases::read(&log, first.number..=last.number));
+        }
+    }
+}
+
+/// Every second block goes the other way round, and with more than two nodes each comes first in turn.
+fn turn_order(nodes: usize, block: u64) -> Vec<usize> {
+    let mut order: Vec<_> = (0..nodes).collect();
+    if nodes > 2 {
+        order.rotate_left((block / 2 % nodes as u64) as usize);
+    }
+    if block.is_multiple_of(2) {
+        order.reverse();
+    }
+    order
+}
+
+async fn connect(
+    source: &NodeSource,
+    name: &str,
+    recording: &Recording,
+    patience: Patience,
+) -> Result<Node, Error> {
+    let command = match source {
+        NodeSource::Running(running) => return Node::running(running, name, patience),
+        NodeSource::Client(command) => command,
+    };
+    let manifest = recording.manifest();
+    let genesis = recording.genesis().ok_or_else(|| {
+        Error::Unsupported(format!(
+            "the recording has no {GENESIS_FILE}, so {name} cannot be started for it. Copy its chain's genesis into its \
+             folder, or pass a running node with --engine URL --jwt FILE"
+        ))
+    })?;
+    if manifest.start_block > 1 {
+        return Err(Error::Unsupported(format!(
+            "the recording begins at block {}, and {name} would start with only the genesis. Pass a running node that \
+             has the blocks before it, with --engine URL --jwt FILE",
+            manifest.start_block
+        )));
+    }
+    let client = Client::identify(command, name).await?;
+    client.check(manifest.fork)?;
+    client.start(&genesis, Role::Import, patience).await
+}
+
+async fn check_chain(node: &mut Node, recording: &Recording) -> Result<(), Error> {
+    let manifest = recording.manifest();
+    let genesis = node.header("0x0").await?.hash;
+    if genesis != manifest.genesis_hash {
+        let predicate = format!(
+            "has the wrong genesis: its block 0 is {genesis}, and the recording's is {}. Initialise an empty folder \
+             with the recording's {GENESIS_FILE}",
+            manifest.genesis_hash
+        );
+        return Err(node.fault(FaultKind::WrongGenesis, &predicate).into());
+    }
+    let parent = manifest.start_block - 1;
+    let way_out = format!("Give it a database that ends at block {parent}");
+    let head = node.header("latest").await?;
+    if head.hash != manifest.parent_hash {
+        let predicate = format!(
+            "has block {} ({}) as its head, and the parent of the recording's first block is block {parent} ({}). \
+             {way_out}",
+            head.number.0, head.hash, manifest.parent_hash
+        );
+        return Err(node.fault(FaultKind::WrongHead, &predicate).into());
+    }
+    let Some(first) = recording.blocks()?.next().transpose()? else { return Ok(()) };
+    if node.call::<Option<IgnoredAny>>("eth_getBlockByHash", (first.hash, false)).await?.is_some() {
+        let predicate =
+            format!("has the recording's first block already, and would not execute it again. {way_out}");
+        return Err(node.fault(FaultKind::WrongHead, &predicate).into());
+    }
+    Ok(())
+}
+
+fn not_of_a_node(kind: FaultKind, message: String) -> NodeFault {
+    NodeFault { kind, node: None, block: None, message }
+}
+
+/// Says what it means that a node calls a block invalid.
+fn with_context(mut fault: NodeFault, recording: &Recording) -> NodeFault {
+    if fault.kind == FaultKind::InvalidBlock {
+        let builder = recording.manifest().built_by.as_deref().unwrap_or("The node that built it");
+        fault.message += &if recording.is_edited {
+            ". The recording's payloads have changed since it was made, so this may be no consensus finding"
+                .to_owned()
+        } else {
+            format!(
+                ". {} accepted that block, so this is a consensus finding",
+                reprise_shared::text::excerpt(builder, 100)
+            )
+        };
+    }
+    fault
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_node_has_every_place_equally_often() {
+        for nodes in 1..6 {
+            let mut places = vec![vec![0; nodes]; nodes];
+            for block in 7..7 + 2 * nodes as u64 {
+                turn_order(nodes, block)
+                    .into_iter()
+                    .enumerate()
+                    .for_each(|(place, node)| places[node][place] += 1);
+            }
+            assert_eq!(places, vec![vec![2; nodes]; nodes]);
+        }
+        assert_eq!([turn_order(2, 1), turn_order(2, 2), turn_order(2, 3)], [[0, 1], [1, 0], [0, 1]]);
+    }
+}

@@ -1,0 +1,208 @@
+//! A node that takes blocks over the Engine API, and what to say when it does not.
+
+mod command;
+mod endpoint;
+mod import;
+mod launch;
+pub(crate) mod phases;
+mod process;
+pub(crate) mod usage;
+
+use std::time::Duration;
+
+use alloy_primitives::{B256, Bytes};
+use reprise_engine::Host;
+use reprise_shared::{rpc::Quantity, text::millis};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde_json::json;
+
+pub use self::{command::ClientCommand, endpoint::JwtSecret};
+pub(crate) use self::{
+    endpoint::{CallError, Endpoint, request},
+    import::{BlockRequests, ImportTimes},
+    launch::{Client, Role},
+    process::Process,
+};
+use crate::{Error, FaultKind, NodeFault};
+
+/// A process that has closed its connections is given this long to end.
+const EXIT_PATIENCE: Duration = Duration::from_secs(2);
+
+/// Where a node comes from.
+#[derive(Clone, Debug)]
+pub enum NodeSource {
+    /// Reprise initialises, starts and stops it.
+    Client(ClientCommand),
+    /// The user has started it.
+    Running(Box<RunningNode>),
+}
+
+/// A node that the user has started.
+#[derive(Clone, Debug)]
+pub struct RunningNode {
+    /// Its Engine API.
+    pub engine: Host,
+    /// The secret for that.
+    pub secret: JwtSecret,
+    /// Its ordinary port. Without one, everything is asked at the Engine API's port.
+    pub rpc: Option<Host>,
+}
+
+impl NodeSource {
+    /// A name for each of `sources`. No two are the same.
+    pub(crate) fn names(sources: &[Self]) -> Vec<String> {
+        let mut names = Vec::new();
+        for (index, source) in sources.iter().enumerate() {
+            let wanted = match source {
+                Self::Client(command) => command.name.clone(),
+                Self::Running(node) => {
+                    node.engine.name().map_or(format!("node {}", index + 1), str::to_owned)
+                }
+            };
+            let mut name = wanted.clone();
+            let mut number = 1;
+            while names.contains(&name) {
+                number += 1;
+                name = format!("{wanted} ({number})");
+            }
+            names.push(name);
+        }
+        names
+    }
+}
+
+/// How long a node may take.
+#[derive(Clone, Copy, Debug)]
+pub struct Patience {
+    /// For one answer.
+    pub answer: Duration,
+    /// For which it may keep answering `SYNCING` or `ACCEPTED` to one block.
+    pub syncing: Duration,
+}
+
+/// The fields of a block that are needed. An execution payload has them too.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Header {
+    #[serde(alias = "blockNumber")]
+    pub(crate) number: Quantity,
+    #[serde(alias = "blockHash")]
+    pub(crate) hash: B256,
+    pub(crate) timestamp: Quantity,
+    pub(crate) gas_limit: Quantity,
+    #[serde(default)]
+    pub(crate) base_fee_per_gas: Option<Quantity<u128>>,
+    #[serde(default)]
+    pub(crate) extra_data: Bytes,
+    pub(crate) parent_beacon_block_root: Option<B256>,
+    pub(crate) requests_hash: Option<B256>,
+    pub(crate) slot_number: Option<Quantity>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Node {
+    pub(crate) name: String,
+    pub(crate) engine: Endpoint,
+    pub(crate) rpc: Endpoint,
+    patience: Patience,
+    /// `None` if the user has started it.
+    pub(crate) process: Option<Process>,
+}
+
+impl Node {
+    /// Nothing is sent yet.
+    pub(crate) fn running(source: &RunningNode, name: &str, patience: Patience) -> Result<Self, Error> {
+        let endpoint = |host, secret| {
+            Endpoint::new(host, secret, patience.answer)
+                .map_err(|cause| Error::Unsupported(format!("{name} cannot be used: {cause}")))
+        };
+        let engine = endpoint(&source.engine, Some(source.secret.clone()))?;
+        let rpc = source.rpc.as_ref().map_or(Ok(engine.clone()), |host| endpoint(host, None))?;
+        Ok(Self { name: name.into(), engine, rpc, patience, process: None })
+    }
+
+    /// Asks at the Engine API's port, which also serves the common `eth_` methods.
+    pub(crate) async fn call<T: DeserializeOwned>(
+        &mut self,
+        method: &str,
+        params: impl Serialize,
+    ) -> Result<T, NodeFault> {
+        let answer = self.engine.call(method, params).await;
+        self.explain(answer, method).await
+    }
+
+    /// `tag` is `latest`, or a number in hex.
+    pub(crate) async fn header(&mut self, tag: &str) -> Result<Header, NodeFault> {
+        let header: Option<Header> = self.call("eth_getBlockByNumber", (tag, false)).await?;
+        header.ok_or_else(|| self.fault(FaultKind::Refused, &format!("has no block {tag}")))
+    }
+
+    /// `None` if it answers neither way of asking.
+    pub(crate) async fn client_version(&self) -> Option<String> {
+        #[derive(Deserialize)]
+        struct Version {
+            name: String,
+            version: String,
+        }
+        if let Ok(version) = self.rpc.call::<String>("web3_clientVersion", [(); 0]).await {
+            return Some(self.rpc.words(&version));
+        }
+        let own = json!({ "code": "XX", "name": "Reprise", "version": env!("CARGO_PKG_VERSION"), "commit": "0x00000000" });
+        let versions: Vec<Version> = self.engine.call("engine_getClientVersionV1", [own]).await.ok()?;
+        versions.first().map(|first| self.engine.words(&format!("{}/{}", first.name, first.version)))
+    }
+
+    /// Stops or continues a node that Reprise has started. It returns whether that was possible.
+    pub(crate) fn set_paused(&self, is_paused: bool) -> bool {
+        self.process.as_ref().is_some_and(|process| process.set_paused(is_paused))
+    }
+
+    /// `predicate` follows the node's name.
+    pub(crate) fn fault(&self, kind: FaultKind, predicate: &str) -> NodeFault {
+        NodeFault::new(kind, &self.name, format!("{} {predicate}", self.name))
+    }
+
+    /// Turns the failure of a request for `subject` into what was observed.
+    pub(crate) async fn explain<T>(
+        &mut self,
+        answer: Result<T, CallError>,
+        subject: &str,
+    ) -> Result<T, NodeFault> {
+        let error = match answer {
+            Ok(result) => return Ok(result),
+            Err(error) => error,
+        };
+        if let (CallError::Unreachable(_), Some(process)) = (&error, &mut self.process)
+            && let Some(status) = process.wait(EXIT_PATIENCE).await
+        {
+            let words = process.last_words();
+            return Err(self.fault(FaultKind::Exited, &format!("died with {status} at {subject}. {words}")));
+        }
+        Err(match error {
+            CallError::Unreachable(cause) => self.fault(
+                FaultKind::Unreachable,
+                &format!("could not be reached for {subject}: {cause}. Check that it is running, and its URL"),
+            ),
+            CallError::TimedOut(waited) => self.fault(
+                FaultKind::TimedOut,
+                &format!(
+                    "did not answer {subject} in {}. A longer --block-timeout waits longer",
+                    millis(waited.as_secs_f64() * 1e3)
+                ),
+            ),
+            CallError::Unauthorized(words) => self.fault(
+                FaultKind::BadToken,
+                &format!(
+                    "refused the JWT token with {words}. Pass the node's own secret with --jwt, and check that the two \
+                     machines' clocks agree"
+                ),
+            ),
+            CallError::Refused { code, words } => {
+                self.fault(FaultKind::Refused, &format!("refused {subject} with error {code}: {words}"))
+            }
+            CallError::Unreadable(words) => {
+                self.fault(FaultKind::Refused, &format!("gave an answer to {subject} that cannot be read: {words}"))
+            }
+        })
+    }
+}

@@ -1,0 +1,114 @@
+//! Plans a recording's blocks for a fork, and finds the gas limit and the fork that they need.
+
+use reprise_shared::{
+    gas,
+    plan::{BlockPlan, SCALE_RANGE, Target},
+    text::{compact, significant},
+};
+use reprise_world::Schedule;
+
+use super::{MAX_BLOCK_GAS, RecordRequest, Size, traffic::BYTE_MARGIN};
+use crate::{Error, Fork};
+
+/// Mainnet's, and geth's default.
+const LEAST_GAS_LIMIT: u64 = 60_000_000;
+/// The heaviest block stays this far under the gas target, which is half the limit.
+const GAS_MARGIN: f64 = 1.1;
+/// Programs can be longer than the calldata that they stand for.
+const SIZE_MARGIN: f64 = 1.1;
+/// With less, the chain's gas limit has no room for the largest contract of a world.
+const LEAST_CHAIN_GAS_LIMIT: u64 = 10_000_000;
+
+#[derive(Debug)]
+pub(super) struct Planned {
+    pub(super) fork: Fork,
+    pub(super) plan: BlockPlan,
+    pub(super) warm_up: Schedule,
+    pub(super) measured: Schedule,
+}
+
+impl Planned {
+    /// For a genesis of our own. Without a `fork`, it takes the latest of Ethereum's that allows the blocks.
+    pub(super) fn for_any_chain(request: &RecordRequest, fork: Option<Fork>) -> Result<Self, Error> {
+        let planned = Self::new(request, fork.unwrap_or(Fork::Osaka), gas::TX_CAP)?;
+        let bytes = planned.warm_up.most_bytes().max(planned.measured.most_bytes());
+        let fits = planned
+            .fork
+            .max_block_bytes()
+            .is_none_or(|most| bytes * SIZE_MARGIN < (most - BYTE_MARGIN) as f64);
+        if fits || fork.is_some() {
+            return Ok(planned);
+        }
+        let mut planned = Self { fork: Fork::Prague, ..planned };
+        planned.plan.changes.push(format!(
+            "The blocks follow Prague's rules, since the largest has about {} MiB and Osaka allows 8. With --fork osaka, \
+             such blocks are cut short instead.",
+            significant(bytes / f64::from(1 << 20), 2)
+        ));
+        Ok(planned)
+    }
+
+    /// For a chain whose gas limit is given.
+    pub(super) fn within(request: &RecordRequest, fork: Fork, gas_limit: u64) -> Result<Self, Error> {
+        let planned = Self::new(request, fork, gas::TX_CAP.min(gas_limit / 2))?;
+        let mean = planned.plan.gas_per_block();
+        let needed = (2.0 * mean).max(LEAST_CHAIN_GAS_LIMIT as f64);
+        if needed > gas_limit as f64 {
+            return Err(Error::Unsupported(format!(
+                "the chain's gas limit is {}, and blocks of {} gas need one of at least {}, or else the base fee rises \
+                 without end. Raise the limit in its genesis, or record smaller blocks",
+                compact(gas_limit as f64),
+                compact(mean),
+                compact(needed),
+            )));
+        }
+        Ok(planned)
+    }
+
+    fn new(request: &RecordRequest, fork: Fork, tx_gas: u64) -> Result<Self, Error> {
+        let rules = fork.rules(tx_gas);
+        let mut target = Target::default();
+        target.tx_gas = tx_gas;
+        target.has_blobs = rules.blobs.max > 0;
+        target.has_set_code = rules.has_set_code;
+        target.world = request.world;
+        let scale = match request.size {
+            Size::Scale(scale) => scale,
+            Size::BlockGas(gas) => {
+                scale_for(gas, BlockPlan::new(&request.source, 1.0, &target)?.gas_per_block())?
+            }
+        };
+        target.window = Some(request.blocks);
+        let plan = BlockPlan::new(&request.source, scale, &target)?;
+        if plan.gas_per_block() > MAX_BLOCK_GAS as f64 * GAS_MARGIN {
+            return Err(Error::Unsupported(format!(
+                "the mean block would have {} gas, and the most is {}. Choose a smaller --scale",
+                compact(plan.gas_per_block()),
+                compact(MAX_BLOCK_GAS as f64),
+            )));
+        }
+        let warm_up = Schedule::new(&plan, request.warm_up as usize, !request.seed);
+        let measured = Schedule::new(&plan, request.blocks as usize, request.seed);
+        Ok(Self { fork, plan, warm_up, measured })
+    }
+
+    /// A limit under which no block is cut short or raises the base fee.
+    pub(super) fn gas_limit(&self) -> u64 {
+        let heaviest = self.warm_up.most_gas().max(self.measured.most_gas());
+        let limit = (2.0 * GAS_MARGIN * heaviest) as u64 + 2 * gas::TX_CAP;
+        limit.next_multiple_of(1_000_000).max(LEAST_GAS_LIMIT)
+    }
+}
+
+fn scale_for(block_gas: u64, source_gas: f64) -> Result<f64, Error> {
+    let scale = block_gas as f64 / source_gas;
+    if SCALE_RANGE.contains(&scale) {
+        return Ok(scale);
+    }
+    Err(Error::Unsupported(format!(
+        "the source's mean block has {} gas, so --block-gas must be from {} to {}",
+        compact(source_gas),
+        compact(source_gas * SCALE_RANGE.start()),
+        compact((source_gas * SCALE_RANGE.end()).min(MAX_BLOCK_GAS as f64)),
+    )))
+}

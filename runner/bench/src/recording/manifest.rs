@@ -1,0 +1,180 @@
+//! `recording.json`.
+
+use alloy_primitives::{Address, B256};
+use reprise_shared::{mix::Mix, text::counted, world::InstructionMix};
+use reprise_world::{WorldSize, WorldSpec};
+use serde::{Deserialize, Serialize};
+
+use crate::Fork;
+
+/// The version that this build writes. It reads this one and all earlier ones.
+pub(crate) const FORMAT_VERSION: u32 = 1;
+
+/// What a recording holds, and how it was made.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Manifest {
+    pub(crate) format_version: u32,
+    /// The rules that its blocks follow.
+    pub fork: Fork,
+    /// The chain that its transactions are signed for.
+    pub chain_id: u64,
+    /// The block on the first line. The blocks before the first measured one are the set-up and the warm-up.
+    pub start_block: u64,
+    /// The first measured block.
+    pub first_block: u64,
+    /// The last measured block, which is on the last line.
+    pub last_block: u64,
+    /// The SHA-256 of the fork, the measured range and all users' transactions. It does not depend on who built them.
+    pub traffic_hash: B256,
+    pub(crate) genesis_hash: B256,
+    /// The head that a node must have before the first line.
+    pub(crate) parent_hash: B256,
+    pub(crate) last_block_hash: B256,
+    pub(crate) payloads_sha256: B256,
+    /// The version of the client that built the blocks.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub built_by: Option<String>,
+    /// What the traffic was generated from.
+    pub seed: u64,
+    /// How many times a source block's traffic a block has.
+    pub scale: f64,
+    /// The traffic that it copies.
+    pub source: Source,
+    /// The gas of the measured blocks.
+    pub gas: u64,
+    /// The users' transactions in them.
+    pub transactions: u64,
+    /// The transactions of the warm-up and the measured blocks that ended otherwise than planned.
+    pub unplanned: Unplanned,
+    /// What gave way to the chain's rules.
+    pub changes: Vec<String>,
+    /// What was assumed or set aside.
+    pub notes: Vec<String>,
+    /// The measured blocks against the source. It is absent if they could not be scanned.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fidelity: Option<Fidelity>,
+    pub(crate) state: State,
+}
+
+impl Manifest {
+    /// How many blocks are measured.
+    pub fn measured_blocks(&self) -> u64 {
+        self.last_block - self.first_block + 1
+    }
+}
+
+/// The profile that a recording was made from.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Source {
+    /// Its chain and its range.
+    pub caption: String,
+    /// Set if a mix has changed its traffic.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mix: Option<Mix>,
+    /// With that mix, and without the scale. It is absent if the profile lacks its gas or its timestamps.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gas_per_second: Option<f64>,
+}
+
+/// Transactions that reverted although they were to succeed, or the other way round.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Unplanned {
+    /// How many there are.
+    pub count: u64,
+    /// The first few of them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub examples: Vec<String>,
+}
+
+impl Unplanned {
+    /// `None` if there are none.
+    pub fn sentence(&self) -> Option<String> {
+        (self.count > 0).then(|| {
+            format!(
+                "{} ended otherwise than planned: {}.",
+                counted(self.count, "transaction"),
+                self.examples.join(", ")
+            )
+        })
+    }
+}
+
+/// How close a recording came to its source.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Fidelity {
+    /// Whether all measures hold that both sides have.
+    pub within_tolerance: bool,
+    /// The same in a sentence.
+    pub verdict: String,
+    /// Each measure by its name, as `fidelity.json` has it. A slot is one block.
+    pub measures: serde_json::Value,
+}
+
+/// All that decides the state before the traffic.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct State {
+    pub(crate) place: Place,
+    /// Wallet `i` has the key `SHA-256("reprise recording" ‖ start_block ‖ i)`, with both numbers as 8 bytes, big-endian.
+    pub(crate) wallets: u64,
+    pub(crate) wallet_ether: u64,
+    pub(crate) founder: Address,
+    pub(crate) world: StoredWorld,
+}
+
+/// Where the world and the wallets are created.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Place {
+    Genesis,
+    FirstBlocks,
+}
+
+/// A [`WorldSpec`] in a file.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct StoredWorld {
+    contracts: u64,
+    hot_contracts: u64,
+    clones: u64,
+    slots: u64,
+    accounts: u64,
+    code_divisor: u64,
+    code_sizes: Vec<u64>,
+    instructions: InstructionMix,
+    seed: u64,
+}
+
+impl StoredWorld {
+    pub(crate) fn new(spec: &WorldSpec) -> Self {
+        let WorldSize { contracts, hot_contracts, clones, slots, accounts, code_divisor, .. } = spec.size;
+        Self {
+            contracts,
+            hot_contracts,
+            clones,
+            slots,
+            accounts,
+            code_divisor,
+            code_sizes: spec.code_sizes.clone(),
+            instructions: spec.instructions.clone(),
+            seed: spec.seed,
+        }
+    }
+
+    pub(crate) fn size(&self) -> WorldSize {
+        let mut size = WorldSize::new(self.contracts, self.hot_contracts, self.slots, self.accounts);
+        size.clones = self.clones.min(WorldSize::MAX_CONTRACTS);
+        size.code_divisor = self.code_divisor;
+        size
+    }
+
+    pub(crate) fn spec(&self) -> WorldSpec {
+        let mut spec = WorldSpec::typical(self.size());
+        spec.code_sizes.clone_from(&self.code_sizes);
+        spec.instructions.clone_from(&self.instructions);
+        spec.seed = self.seed;
+        spec
+    }
+}

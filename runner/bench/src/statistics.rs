@@ -1,0 +1,125 @@
+//! Ratios and percentiles of block times, with their intervals at 95 %.
+
+/// Neighbouring blocks share the machine's state, so an interval rests on this many runs of blocks, not on each block.
+const BATCHES: usize = 20;
+/// The 97.5th percentile of Student's t for 1 to 19 degrees of freedom.
+const T_975: [f64; BATCHES - 1] = [
+    12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.201, 2.179, 2.160, 2.145, 2.131,
+    2.120, 2.110, 2.101, 2.093,
+];
+/// The same for the normal distribution.
+const Z_975: f64 = 1.96;
+
+/// The low end and the high end.
+pub(crate) type Interval = [f64; 2];
+
+/// What one block adds to each side of a ratio.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pair {
+    pub(crate) numerator: f64,
+    pub(crate) denominator: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Estimate {
+    pub(crate) value: f64,
+    /// `None` if there is only one block.
+    pub(crate) interval: Option<Interval>,
+}
+
+fn sum(pairs: &[Pair]) -> Pair {
+    Pair {
+        numerator: pairs.iter().map(|pair| pair.numerator).sum(),
+        denominator: pairs.iter().map(|pair| pair.denominator).sum(),
+    }
+}
+
+/// The ratio of the sums. Its interval is by batch means, on the logarithm. `None` if either sum is 0.
+pub(crate) fn ratio_of_sums(pairs: &[Pair]) -> Option<Estimate> {
+    let total = sum(pairs);
+    let value =
+        Some(total.numerator / total.denominator).filter(|value| value.is_finite() && *value > 0.0)?;
+    let batches = pairs.len().min(BATCHES);
+    let boundary = |batch: usize| batch * pairs.len() / batches;
+    let residual = |batch: usize| {
+        let part = sum(&pairs[boundary(batch)..boundary(batch + 1)]);
+        part.numerator / total.numerator - part.denominator / total.denominator
+    };
+    let interval = (batches > 1).then(|| {
+        let squares: f64 = (0..batches).map(|batch| residual(batch).powi(2)).sum();
+        let standard_error = (squares * batches as f64 / (batches - 1) as f64).sqrt();
+        let factor = (T_975[batches - 2] * standard_error).exp();
+        [value / factor, value * factor]
+    });
+    Some(Estimate { value, interval })
+}
+
+/// Some values in rising order.
+#[derive(Clone, Debug)]
+pub(crate) struct Sorted(Vec<f64>);
+
+impl Sorted {
+    pub(crate) fn new(values: impl IntoIterator<Item = f64>) -> Self {
+        let mut values = Vec::from_iter(values);
+        values.sort_by(f64::total_cmp);
+        Self(values)
+    }
+
+    /// The least value that `share` of them do not exceed. `None` if there are none.
+    pub(crate) fn percentile(&self, share: f64) -> Option<f64> {
+        self.at_rank((share * self.0.len() as f64 - 1e-9).ceil().max(1.0))
+    }
+
+    /// Where the true percentile is, whatever the distribution. An end is infinite if there are too few values for it.
+    pub(crate) fn percentile_interval(&self, share: f64) -> Interval {
+        let rank = share * self.0.len() as f64;
+        let margin = Z_975 * (rank * (1.0 - share)).sqrt();
+        let low = self.at_rank((rank - margin).floor());
+        let high = self.at_rank((rank + margin).ceil() + 1.0);
+        [low.unwrap_or(f64::NEG_INFINITY), high.unwrap_or(f64::INFINITY)]
+    }
+
+    /// Ranks count from 1.
+    fn at_rank(&self, rank: f64) -> Option<f64> {
+        self.0.get((rank as usize).checked_sub(1)?).copied()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn percentiles_are_by_nearest_rank() {
+        let values = Sorted::new((1..=200).rev().map(f64::from));
+        assert_eq!([0.5, 0.9, 0.99].map(|share| values.percentile(share).unwrap()), [100.0, 180.0, 198.0]);
+        assert_eq!(values.percentile_interval(0.5), [86.0, 115.0]);
+        assert_eq!(values.percentile_interval(0.99), [195.0, f64::INFINITY]);
+        assert_eq!(Sorted::new([]).percentile(0.5), None);
+    }
+
+    #[test]
+    fn the_interval_holds_the_true_ratio_in_about_95_of_100_runs() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut noisy = |time: f64| time * (0.7 + 0.6 * random.f64());
+        let mut holds = || {
+            let times = (0..200).map(|block| f64::from(10 + block % 7 * 20));
+            let pairs: Vec<_> =
+                times.map(|time| Pair { numerator: noisy(1.2 * time), denominator: noisy(time) }).collect();
+            let [low, high] = ratio_of_sums(&pairs).unwrap().interval.unwrap();
+            (low..high).contains(&1.2)
+        };
+        let held = (0..1_000).filter(|_| holds()).count();
+        assert!((930..=970).contains(&held), "{held}");
+    }
+
+    #[test]
+    fn one_block_has_no_interval_and_no_gas_has_no_ratio() {
+        let one = ratio_of_sums(&[Pair { numerator: 6.0, denominator: 2.0 }]).unwrap();
+        assert_eq!((one.value, one.interval), (3.0, None));
+        assert!(
+            ratio_of_sums(&[Pair { numerator: 0.0, denominator: 2.0 }]).is_none()
+                && ratio_of_sums(&[]).is_none()
+        );
+    }
+}

@@ -1,0 +1,135 @@
+//! `reprise bench`: record if need be, feed the recording to each node, and report.
+
+mod nodes;
+mod progress;
+mod record;
+
+use std::path::{Path, PathBuf};
+
+use clap::{ArgMatches, parser::ValueSource};
+use reprise_bench::{Bench, BenchResult, ClientCommand, Gate, MANIFEST_FILE, NodeSource, Recording};
+use reprise_shared::text::printable;
+
+pub(crate) use self::record::RecordArgs;
+use self::{
+    nodes::NodeArgs,
+    progress::ProgressLine,
+    record::{TRAFFIC_FLAGS, TrafficArgs},
+};
+use crate::{
+    failure::{Failure, print},
+    out_dir::OutDir,
+    profiler::table,
+    replay::PAGE,
+    signals::Interrupt,
+};
+
+pub(crate) const BENCH: &str = "bench.json";
+const RECORDING_FOLDER: &str = "recording";
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct BenchArgs {
+    /// The folder of a recording, or a profile to record first: a summary.json, its folder, or a per-block CSV
+    source: PathBuf,
+    /// The folder for the results; it is created, and those of an earlier benchmark are replaced
+    #[arg(long, value_name = "DIR", default_value = "bench")]
+    out_dir: PathBuf,
+    /// Exit with 1 if this holds beyond noise: 'slowdown>5%' or 'ratio<0.95' against the first node,
+    /// 'mgas_per_second<100', or 'p99>500ms' with p50, p90 or p99
+    #[arg(long, value_name = "CONDITION")]
+    fail_if: Vec<Gate>,
+    #[command(flatten)]
+    nodes: NodeArgs,
+    #[command(flatten)]
+    traffic: TrafficArgs,
+}
+
+impl BenchArgs {
+    pub(crate) async fn run(self, matches: &ArgMatches) -> Result<(), Failure> {
+        let sources = self.nodes.sources(matches)?;
+        if sources.len() < 2 && self.fail_if.iter().any(Gate::needs_two_nodes) {
+            return Err(Failure::usage(
+                "this --fail-if compares nodes, and there is only one. Name a second, or use `reprise compare \
+                 --max-regression` on two results",
+            ));
+        }
+        let interrupt = Interrupt::listen().map_err(Failure::new)?;
+        let recording = match self.recording_folder() {
+            Some(folder) => open(folder, matches)?,
+            None => self.record(&sources, &interrupt).await?,
+        };
+        let out = OutDir::create(&self.out_dir)?;
+        let mut progress = ProgressLine::new();
+        let bench = tokio::select! {
+            prepared = Bench::prepare(recording, &sources, self.nodes.patience(), &mut progress) => prepared.map_err(Failure::new)?,
+            () = interrupt.asked() => return Err(Failure::new("stopped before any block was fed")),
+        };
+        // Results of an earlier benchmark must not pass for this one's.
+        out.batch().without(BENCH).without(PAGE).commit()?;
+        let result = bench.run(&mut progress, interrupt.asked()).await;
+        drop(progress);
+
+        print(describe(&result))?;
+        out.batch()
+            .with(BENCH, result.to_json().as_bytes())?
+            .with(PAGE, result.report().as_bytes())?
+            .commit()?;
+        say!("Wrote {}", printable(&out.path().join(PAGE).display().to_string()));
+        if let Some(error) = &result.error {
+            return Err(Failure::new(error));
+        }
+        let met: Vec<_> = self.fail_if.iter().flat_map(|gate| gate.met_by(&result)).collect();
+        if met.is_empty() { Ok(()) } else { Err(Failure::new(format_args!("--fail-if {}", met.join("; ")))) }
+    }
+
+    /// `None` if the source is a profile.
+    fn recording_folder(&self) -> Option<&Path> {
+        if self.source.file_name().is_some_and(|name| name == MANIFEST_FILE) {
+            return self.source.parent();
+        }
+        let is_recording =
+            [MANIFEST_FILE, "payloads.jsonl"].iter().any(|name| self.source.join(name).exists());
+        is_recording.then_some(&self.source)
+    }
+
+    /// A node of its own builds the blocks, since one that has built them would find them in its caches.
+    async fn record(&self, sources: &[NodeSource], interrupt: &Interrupt) -> Result<Recording, Failure> {
+        let request = self.traffic.request(&self.source, self.nodes.patience())?;
+        let has_running_node = sources.iter().any(|source| matches!(source, NodeSource::Running(_)));
+        if has_running_node && self.traffic.genesis.is_none() {
+            return Err(Failure::usage(
+                "a node of --engine must have the recording's genesis. Pass the node's own with --genesis FILE, or \
+                 run `reprise record` first and initialise the node with the genesis.json that it writes",
+            ));
+        }
+        Bench::check_clients(sources).await.map_err(Failure::new)?;
+        let first_client = sources.iter().find(|source| matches!(source, NodeSource::Client(_)));
+        let builder = first_client.cloned().unwrap_or(NodeSource::Client(ClientCommand::geth()));
+        let folder = self.out_dir.join(RECORDING_FOLDER);
+        Ok(record::record(&request, &builder, &folder, interrupt).await?.recording)
+    }
+}
+
+fn open(folder: &Path, matches: &ArgMatches) -> Result<Recording, Failure> {
+    let is_given = |id: &&str| matches.value_source(id) == Some(ValueSource::CommandLine);
+    if let Some(id) = TRAFFIC_FLAGS.into_iter().find(is_given) {
+        return Err(Failure::usage(format_args!(
+            "--{} shapes a new recording, and the source is a finished one. Leave the flag out, or pass a profile",
+            id.replace('_', "-")
+        )));
+    }
+    Recording::open(folder).map_err(Failure::new)
+}
+
+fn describe(result: &BenchResult) -> String {
+    let remarks: Vec<_> = result.remarks().iter().map(|remark| format!("Note: {remark}")).collect();
+    let parts = [
+        result.verdicts().join("\n"),
+        result.caption(),
+        table(result.table(), 1),
+        table(result.resource_table(), 1),
+        result.split_sentences().join("\n"),
+        remarks.join("\n"),
+    ];
+    parts.iter().map(|part| part.trim_end()).filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n")
+}

@@ -1,0 +1,209 @@
+//! Nodes that cannot take a recording, or that fail in the middle of it, and recordings that are damaged.
+
+use std::{
+    fs,
+    process::Stdio,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+};
+
+use reprise_tests::devnet::eventually;
+use serde_json::json;
+
+use super::{
+    Ended, Folder,
+    mock::{self, Answer, Asked, FIRST_BLOCK, Journal, header, status},
+    numbers,
+};
+
+const FAILING_BLOCK: u64 = 9;
+
+/// Benchmarks a sound node beside one with `odd` answers.
+async fn beside_a_sound_node(
+    flags: &str,
+    odd: impl Fn(Asked) -> Option<Answer> + Clone + Send + Sync + 'static,
+) -> (Folder, Ended) {
+    let folder = mock::recorded();
+    let journal = Journal::default();
+    let sound = mock::node("sound", &journal, |_| None).await;
+    let odd = mock::node("odd", &journal, odd).await;
+    let arguments =
+        format!("bench recording --engine {} --engine name(odd){} --jwt jwt.hex {flags}", sound.url, odd.url);
+    let ended = folder.run(&arguments).await;
+    (folder, ended)
+}
+
+#[track_caller]
+fn assert_blocks_before_are_kept(folder: &Folder, kind: &str) {
+    let result = folder.json("bench/bench.json");
+    assert_eq!(result["error"]["kind"], kind);
+    for node in result["nodes"].as_array().unwrap() {
+        assert_eq!(numbers(&node["new_payload_ms"]).len() as u64, FAILING_BLOCK - FIRST_BLOCK);
+        assert!(node["mgas_per_second"].as_f64() > Some(0.0));
+    }
+    let report = folder.text("bench/report.html");
+    assert!(
+        report.contains("The benchmark ended early")
+            && report.contains("6 of 24 blocks")
+            && !report.contains("<script")
+    );
+}
+
+#[tokio::test]
+async fn each_fault_in_the_middle_has_its_message_and_keeps_what_was_measured() {
+    type Case = (Asked, fn() -> Answer, &'static str, &'static [&'static str]);
+    let payload = Asked::NewPayload(FAILING_BLOCK);
+    let cases: [Case; 6] = [
+        (
+            payload,
+            || Answer::Result(status("INVALID", Some("invalid merkle root <script>\u{1b}[2J"))),
+            "invalid_block",
+            &[
+                "odd calls block 9 invalid: invalid merkle root <script>\u{fffd}",
+                "Builder/v1 accepted",
+                "consensus finding",
+            ],
+        ),
+        (
+            Asked::Forkchoice(FAILING_BLOCK),
+            || Answer::Result(json!({ "payloadStatus": status("INVALID", None) })),
+            "invalid_block",
+            &["odd calls block 9 invalid: it gives no reason"],
+        ),
+        (
+            payload,
+            || Answer::Result(status("SYNCING", None)),
+            "syncing",
+            &["odd kept answering SYNCING", "block 9"],
+        ),
+        (payload, || Answer::Result(status("ACCEPTED", None)), "syncing", &["odd kept answering ACCEPTED"]),
+        (
+            payload,
+            || Answer::Error(-38005, "Unsupported fork"),
+            "refused",
+            &["for block 9 with error -38005: Unsupported fork"],
+        ),
+        (payload, || Answer::Result(json!(5)), "refused", &["for block 9 that cannot be read"]),
+    ];
+    for (failing, answer, kind, phrases) in cases {
+        let (folder, ended) =
+            beside_a_sound_node("--sync-timeout 50ms", move |asked| (asked == failing).then(answer)).await;
+        ended.fails(1, phrases);
+        assert_blocks_before_are_kept(&folder, kind);
+        assert_eq!(folder.json("bench/bench.json")["error"]["block"], FAILING_BLOCK);
+        folder.run("compare bench bench").await.fails(1, &["A ended early"]);
+    }
+}
+
+#[tokio::test]
+async fn a_node_that_syncs_for_a_moment_is_waited_for_and_noted() {
+    let has_synced = Arc::new(AtomicBool::new(false));
+    let (folder, ended) = beside_a_sound_node("", move |asked| {
+        let is_first_time =
+            asked == Asked::NewPayload(FAILING_BLOCK) && !has_synced.swap(true, Ordering::Relaxed);
+        is_first_time.then(|| Answer::Result(status("SYNCING", None)))
+    })
+    .await;
+    assert!(ended.succeeds().contains("odd first answered SYNCING or ACCEPTED to 1 of 24 blocks"));
+    let times = numbers(&folder.json("bench/bench.json")["nodes"][1]["new_payload_ms"]);
+    assert!(
+        times[(FAILING_BLOCK - FIRST_BLOCK) as usize] >= 20.0,
+        "the wait before the second request counts"
+    );
+}
+
+#[tokio::test]
+async fn a_node_that_hangs_is_given_up_and_a_stop_keeps_what_was_measured() {
+    let folder = mock::recorded();
+    let journal = Journal::default();
+    let silent = mock::node("silent", &journal, |_| Some(Answer::Never)).await;
+    let arguments = format!("bench recording --engine {} --jwt jwt.hex --block-timeout 50ms", silent.url);
+    folder.run(&arguments).await.fails(1, &["node 1 did not answer", "in 50 ms", "--block-timeout"]);
+
+    let hanging = mock::node("", &journal, |asked| {
+        (asked == Asked::NewPayload(FAILING_BLOCK)).then_some(Answer::Never)
+    })
+    .await;
+    let command = folder.command(&format!("bench recording --engine {} --jwt jwt.hex", hanging.url));
+    let mut command = tokio::process::Command::from(command);
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).kill_on_drop(true).spawn().unwrap();
+    let is_hanging = || journal.lock().unwrap().contains(&("", Asked::NewPayload(FAILING_BLOCK)));
+    eventually("the block", async || is_hanging().then_some(())).await;
+    let id = child.id().unwrap().to_string();
+    assert!(std::process::Command::new("kill").args(["-s", "INT", &id]).status().unwrap().success());
+    assert_eq!(child.wait().await.unwrap().code(), Some(1));
+    assert_blocks_before_are_kept(&folder, "interrupted");
+}
+
+#[tokio::test]
+async fn a_node_that_is_not_where_the_recording_begins_gets_no_block() {
+    for (odd, phrase) in [
+        (Asked::Genesis, "odd has the wrong genesis"),
+        (Asked::Head, "odd has block 5 (0x"),
+        (Asked::BlockByHash, "odd has the recording's first block already"),
+    ] {
+        let (folder, ended) = beside_a_sound_node("", move |asked| {
+            assert!(!matches!(asked, Asked::NewPayload(_)));
+            (asked == odd).then(|| header(5))
+        })
+        .await;
+        ended.fails(1, &[phrase]);
+        assert_eq!(folder.list("bench"), [""; 0]);
+    }
+}
+
+#[tokio::test]
+async fn a_bad_token_and_a_closed_port_are_told_apart() {
+    let folder = mock::recorded();
+    let node = mock::node("", &Journal::default(), |_| None).await;
+    fs::write(folder.path("other.hex"), "ab".repeat(32)).unwrap();
+    let ended = folder.run(&format!("bench recording --engine {} --jwt other.hex", node.url)).await;
+    ended.fails(1, &["refused the JWT token with HTTP 401: signature is invalid", "--jwt"]);
+
+    // It holds the port, and does not listen.
+    let closed = tokio::net::TcpSocket::new_v4().unwrap();
+    closed.bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let ended = folder
+        .run(&format!("bench recording --engine http://{} --jwt jwt.hex", closed.local_addr().unwrap()))
+        .await;
+    ended.fails(1, &["could not be reached", "refused"]);
+}
+
+#[tokio::test]
+async fn a_damaged_recording_is_refused_before_any_node_is_started() {
+    type Case = (&'static str, fn(String) -> String, &'static str);
+    let cases: [Case; 8] = [
+        ("payloads.jsonl", |text| text[..text.len() - 20].into(), "payloads.jsonl: line 26 is damaged"),
+        (
+            "fcus.jsonl",
+            |text| text.lines().take(7).map(|line| format!("{line}\n")).collect(),
+            "line 8 is damaged: the file ends",
+        ),
+        ("payloads.jsonl", |text| text.repeat(2), "line 27 is damaged: it comes after the last block"),
+        ("payloads.jsonl", |text| text.replace("\"0x2\"", "\"0x3\""), "block 3 in place of block 2"),
+        (
+            "fcus.jsonl",
+            |text| text.replace("engine_forkchoiceUpdatedV3", "debug_setHead"),
+            "no request for engine_fork",
+        ),
+        (
+            "recording.json",
+            |text| text.replace("\"format_version\":1", "\"format_version\":2"),
+            "Update Reprise",
+        ),
+        (
+            "recording.json",
+            |text| text.replace("\"first_block\":3", "\"first_block\":30"),
+            "not in this order",
+        ),
+        ("recording.json", |_| String::new(), "recording.json: is damaged"),
+    ];
+    for (name, damage, phrase) in cases {
+        let folder = mock::recorded();
+        let path = format!("recording/{name}");
+        fs::write(folder.path(&path), damage(folder.text(&path))).unwrap();
+        folder.run("bench recording --client ./missing").await.fails(1, &[phrase]);
+    }
+}
