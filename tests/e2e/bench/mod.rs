@@ -14,7 +14,7 @@ use reprise_tests::reprise;
 use serde_json::Value;
 use tempfile::TempDir;
 
-const EXAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/mainnet");
+const EXAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/mainnet/summary.json");
 const SECRET: [u8; 32] = [7; 32];
 
 /// A folder in which commands run. It holds the example profile as `mainnet`, and a JWT secret as `jwt.hex`.
@@ -31,7 +31,10 @@ impl Folder {
     fn new() -> Self {
         let folder = Self(TempDir::new().unwrap());
         fs::create_dir(folder.path("tmp")).unwrap();
-        std::os::unix::fs::symlink(EXAMPLE, folder.path("mainnet")).unwrap();
+        fs::create_dir(folder.path("mainnet")).unwrap();
+        // Each geth would take seconds to load the tables for the one point evaluation.
+        let profile = fs::read_to_string(EXAMPLE).unwrap().replace("point_evaluation", "left_out");
+        fs::write(folder.path("mainnet/summary.json"), profile).unwrap();
         fs::write(folder.path("jwt.hex"), alloy_primitives::hex::encode_prefixed(SECRET) + "\n").unwrap();
         folder
     }

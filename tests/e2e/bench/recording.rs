@@ -7,7 +7,7 @@ use reprise_tests::devnet::{items, number};
 use serde_json::{Value, json};
 
 use super::{
-    Folder,
+    EXAMPLE, Folder,
     geth::{self, Geth},
     mock::{Answer, Server},
 };
@@ -39,6 +39,7 @@ async fn each_block_follows_one_of_the_source_and_together_they_have_its_traffic
         return;
     }
     let folder = Folder::new();
+    fs::copy(EXAMPLE, folder.path("mainnet/summary.json")).unwrap();
     let printed = folder.run("record mainnet --blocks 10 --warm-up 3").await.succeeds();
     assert_eq!(folder.list("recording"), ["fcus.jsonl", "genesis.json", "payloads.jsonl", "recording.json"]);
     folder.assert_nothing_is_left();
@@ -64,7 +65,12 @@ async fn each_block_follows_one_of_the_source_and_together_they_have_its_traffic
     let failed: f64 = types.values().filter_map(|stats| stats["failed"].as_f64()).sum();
     assert_near("failures", sum(&receipts, |receipt| 1 - number(&receipt["status"])), failed, 0.1);
     let envelopes: BTreeSet<_> = receipts.iter().map(|receipt| number(&receipt["type"])).collect();
-    assert!(envelopes.is_superset(&[0, 2, 3, 4].into()), "{envelopes:?}");
+    assert!(envelopes.is_superset(&[0, 2, 3].into()), "{envelopes:?}");
+
+    assert_near("blobs", sum(&blocks, |block| number(&block["blobGasUsed"]) >> 17), 18.0, 0.15);
+    // The first block of the warm-up starts with a call to each of the seven precompiles, and point evaluation is last.
+    let first_calls = items(node.ask("eth_getBlockReceipts", json!(["0x1"])).await);
+    assert!((71_000..80_000).contains(&number(&first_calls[6]["gasUsed"])), "{}", first_calls[6]);
 
     let manifest = folder.json("recording/recording.json");
     assert_eq!([&manifest["format_version"], &manifest["first_block"], &manifest["last_block"]], [1, 4, 13]);

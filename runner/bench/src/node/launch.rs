@@ -169,6 +169,7 @@ impl Client {
         match role {
             Role::Build { gas_limit } => {
                 command.args(["--miner.gaslimit", &gas_limit.to_string()]);
+                self.add_default(&mut command, "rpc.evmtimeout", "0");
                 self.add_if_known(&mut command, "rpc.http-body-limit", BUILDER_MEGABYTES);
             }
             Role::Import => self.add_if_known(&mut command, "debug.logslowblock", "0s"),

@@ -4,6 +4,7 @@
 //! plan ─► start (genesis, or setup) ─► traffic ─► builder ─► recording::Writer
 //! ```
 
+mod blobs;
 mod builder;
 mod chain;
 mod genesis;
@@ -154,7 +155,12 @@ impl RecordRequest {
         for (done, scheduled) in (0..).zip(warm_up.blocks().chain(measured.blocks())) {
             progress.advance(Stage::Recording, done, blocks);
             let number = builder.next_number();
-            let transactions = traffic.block(&scheduled, number, builder.gas_room(), builder.terms());
+            let starts_warm_up = done == 0 && number < first_block;
+            let mut transactions =
+                if starts_warm_up { traffic.first_calls(builder.terms()) } else { Vec::new() };
+            let gas_room =
+                builder.gas_room().saturating_sub(transactions.iter().map(|tx| tx.gas_limit).sum());
+            transactions.extend(traffic.block(&scheduled, number, gas_room, builder.terms()));
             let receipts = builder.add(&transactions, None).await?;
             totals.add(number, number >= first_block, &transactions, &receipts);
         }

@@ -1,23 +1,29 @@
 //! Turns the blocks of a schedule into signed transactions, within the chain's limits.
 
+use std::collections::BTreeMap;
+
 use alloy_primitives::{Address, Bytes, U256};
 use reprise_shared::{
     plan::BlockPlan,
-    rules::{BlobLimits, ChainRules},
-    text::{counted, grouped, percent, significant},
+    rules::ChainRules,
+    text::{counted, grouped, percent},
 };
-use reprise_world::{Generator, Position, Prices, ScheduledBlock, StreamId, Trial, World};
+use reprise_world::{Generator, Position, Prices, ScheduledBlock, StreamId, Transaction, Trial, World};
 use serde_json::json;
 
-use super::wallets::{Signed, Terms, Wallet, authorized};
-use crate::{Error, FaultKind, Fork, node::Node};
+use super::{
+    blobs::{BLOB_WALLETS, BlobSupply},
+    wallets::{Signed, Terms, Wallet, authorized},
+};
+use crate::{
+    Error, FaultKind, Fork,
+    node::{CallError, Node},
+};
 
-/// The wallets that send blobs.
-const BLOB_WALLETS: usize = 64;
 /// More than the header and the largest transaction have, since its size is known only once it is generated.
 pub(super) const BYTE_MARGIN: u64 = 200_000;
-/// Blocks may together be this many full ones above the blob target, which keeps the blob fee near its floor.
-const MOST_EXCESS_BLOCKS: u64 = 8;
+/// What a transaction needs beyond the gas that its trial has shown.
+const TRIAL_MARGIN: u64 = 200_000;
 
 pub(super) fn wallet_count(plan: &BlockPlan) -> u64 {
     (plan.streams.iter().map(|stream| stream.wallets).sum::<usize>() + BLOB_WALLETS) as u64
@@ -36,6 +42,8 @@ pub(super) struct Traffic {
     generator: Generator,
     streams: Vec<Stream>,
     blobs: BlobSupply,
+    /// One call to each precompile of the traffic, by its address.
+    precompile_calls: BTreeMap<u16, Transaction>,
     fork: Fork,
     max_tx_gas: u64,
     /// The blocks that were full before their schedule ended, and the transactions that they therefore lack.
@@ -55,13 +63,20 @@ impl Traffic {
         seed: u64,
     ) -> Result<Self, Error> {
         let caller = wallets[0].address();
-        let prices = Prices::new(rules.gas, &try_all(node, caller, Prices::trials(world)).await?);
+        let prices = Prices::new(rules.gas, &try_all(node, caller, &Prices::trials(world)).await?);
         let mut generator = Generator::new(world.clone(), prices, rules, seed, None);
         let mut streams = Vec::new();
+        let mut precompile_calls = BTreeMap::new();
         for planned in &plan.streams {
             let traffic = &planned.traffic;
-            let trials = traffic.precompiles.iter().map(|used| Trial::of_precompile(world, *used)).collect();
-            let precompile_gas = try_all(node, caller, trials).await?;
+            let trials: Vec<_> =
+                traffic.precompiles.iter().map(|used| Trial::of_precompile(world, *used)).collect();
+            let precompile_gas = try_all(node, caller, &trials).await?;
+            for ((used, trial), gas) in traffic.precompiles.iter().zip(&trials).zip(&precompile_gas) {
+                let mut call = trial.call().clone();
+                call.gas = call.gas.min(gas + gas / 32 + TRIAL_MARGIN);
+                precompile_calls.insert(used.precompile.address(), call);
+            }
             let own: Vec<_> = wallets.drain(..planned.wallets).collect();
             let id =
                 generator.add(traffic.clone(), own.iter().map(Wallet::address).collect(), &precompile_gas);
@@ -72,17 +87,26 @@ impl Traffic {
                 most_gas: traffic.most_gas() as u64,
             });
         }
-        let blobs = BlobSupply {
-            wallets,
-            each: plan.blobs.map_or(0, |blobs| blobs.blobs_each),
-            limits: rules.blobs,
-            transactions: 0,
-            asked: 0,
-            sent: 0,
-            excess: 0,
-        };
+        let blobs = BlobSupply::new(wallets, plan.blobs.map_or(0, |blobs| blobs.blobs_each), rules.blobs);
         let max_tx_gas = rules.max_tx_gas();
-        Ok(Self { generator, streams, blobs, fork, max_tx_gas, full_blocks: 0, left_out: 0 })
+        Ok(Self {
+            generator,
+            streams,
+            blobs,
+            precompile_calls,
+            fork,
+            max_tx_gas,
+            full_blocks: 0,
+            left_out: 0,
+        })
+    }
+
+    /// A call to each precompile. geth takes seconds for its first point evaluation, which must not fall on a measured
+    /// block, however rare that precompile is.
+    pub(super) fn first_calls(&mut self, terms: Terms) -> Vec<Signed> {
+        let Some(stream) = self.streams.first_mut() else { return Vec::new() };
+        let sign = |call: &Transaction| stream.wallets[0].sign(&authorized(call.clone(), terms), terms);
+        self.precompile_calls.values().map(sign).collect()
     }
 
     /// The transactions of block `number`, whose gas limits add up to `gas_room` at most.
@@ -155,59 +179,18 @@ fn encoded_bytes(tx: &Signed) -> u64 {
     alloy_rlp::Encodable::length(&tx.raw) as u64
 }
 
-/// Sends the transactions that carry blobs. Those that find no room for theirs go without.
-#[derive(Debug)]
-struct BlobSupply {
-    wallets: Vec<Wallet>,
-    each: u64,
-    limits: BlobLimits,
-    transactions: usize,
-    asked: u64,
-    sent: u64,
-    /// The blobs above the target that raise the blob fee (EIP-4844).
-    excess: u64,
-}
-
-impl BlobSupply {
-    fn block(&mut self, transactions: u64, fork: Fork, terms: Terms) -> Vec<Signed> {
-        let BlobLimits { target, max, .. } = self.limits;
-        let most = max.min((target + MOST_EXCESS_BLOCKS * max).saturating_sub(self.excess));
-        let mut carried = 0;
-        let mut block = Vec::new();
-        for _ in 0..transactions {
-            let count = self.each.min(most - carried);
-            carried += count;
-            self.transactions += 1;
-            block.push(self.wallets[self.transactions % BLOB_WALLETS].sign_blobs(count, fork, terms));
-        }
-        self.asked += transactions * self.each;
-        self.sent += carried;
-        self.excess = (self.excess + carried).saturating_sub(target);
-        block
-    }
-
-    fn change(&self, blocks: u64) -> Option<String> {
-        let per_block = |blobs: u64| significant(blobs as f64 / blocks as f64, 3);
-        (self.sent < self.asked).then(|| {
-            format!(
-                "Blobs stay within the chain's limit of {} in a block, and near its target of {}. The mean block has {} \
-                 in place of {}, and the other blob transactions are plain transfers.",
-                self.limits.max,
-                self.limits.target,
-                per_block(self.sent),
-                per_block(self.asked),
-            )
-        })
-    }
-}
-
-async fn try_all(node: &mut Node, caller: Address, trials: Vec<Trial>) -> Result<Vec<u64>, Error> {
+async fn try_all(node: &mut Node, caller: Address, trials: &[Trial]) -> Result<Vec<u64>, Error> {
     let mut gas = Vec::new();
     for trial in trials {
         let call = trial.call();
         let data = Bytes::from(call.data.clone());
         let call = json!({ "from": caller, "to": call.to, "value": call.value, "gas": U256::from(call.gas), "data": data });
-        let output: Bytes = node.call("eth_call", (call, "latest")).await?;
+        let mut answer = node.engine.call::<Bytes>("eth_call", (&call, "latest")).await;
+        // A first call to a precompile may load its tables, and on a busy machine exceed the node's time limit.
+        if matches!(answer, Err(CallError::Refused { .. })) {
+            answer = node.engine.call("eth_call", (&call, "latest")).await;
+        }
+        let output = node.explain(answer, "eth_call").await?;
         let unexpected = |error| node.fault(FaultKind::Refused, &format!("executed a call in which {error}"));
         gas.push(trial.gas(&output).map_err(unexpected)?);
     }

@@ -5,6 +5,7 @@
 mod evm;
 mod meter;
 mod play;
+mod schedule;
 mod state;
 mod traffic;
 mod work;
