@@ -27,7 +27,7 @@ async fn only_a_significant_slowdown_of_the_same_recording_is_a_regression() {
     write_result(&folder, "noisy.json", |block| if block == 5 { 700.0 } else { 100.0 });
 
     let slower = folder.run("compare base.json slower.json --max-regression 10%").await;
-    slower.fails(1, &["Against A (n), B (n) is 20.0 % slower (20.0 to 20.0)"]);
+    slower.fails(1, &["Against A (n), B (n) is 20.0 % slower (18.8 to 21.2)"]);
     folder.run("compare base.json slower.json --max-regression 21%").await.succeeds();
     let faster = folder.run("compare slower.json base.json --max-regression 0%").await.succeeds();
     assert!(faster.contains("B (n) is 25.0 % faster"), "{faster}");
@@ -35,7 +35,8 @@ async fn only_a_significant_slowdown_of_the_same_recording_is_a_regression() {
     let noisy = folder.run("compare base.json noisy.json --max-regression 10% --json").await.succeeds();
     let noisy: Value = serde_json::from_str(&noisy).unwrap();
     assert_eq!(noisy["differences"][0]["is_significant"], false);
-    assert!(noisy["verdicts"][0].as_str().unwrap().contains("no difference above"));
+    assert!(noisy["verdicts"][0].as_str().unwrap().contains("no difference above 1.5 % was found"));
+    assert!(noisy["notes"][1].as_str().unwrap().contains("By total time, B (n) is 20.0 % slower"));
 
     other["recording"]["traffic_hash"] = json!(mock::hash_of(1));
     fs::write(folder.path("other.json"), other.to_string()).unwrap();

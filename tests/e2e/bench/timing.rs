@@ -102,7 +102,7 @@ async fn nodes_take_turns_and_each_figure_follows_from_the_measured_blocks() {
         assert!(node["mgas_per_cpu_second"].is_null() && node["split"].is_null());
         speeds.push(mgas / seconds);
     }
-    assert_same(&result["differences"][0]["ratio"], speeds[1] / speeds[0]);
+    assert_same(&result["differences"][0]["ratio_of_totals"], speeds[1] / speeds[0]);
     let report = folder.text("bench/report.html");
     assert!(
         report.contains("&lt;Mock&gt;")

@@ -59,8 +59,10 @@ impl RunComparison {
                 ..node.clone()
             };
             let pair = [named("A", of_a), named("B", of_b)];
-            let difference = Difference::between(&pair[0], &pair[1]).ok_or("A or B has no measured time")?;
+            let difference =
+                Difference::between(&pair[0], &pair[1], &a.blocks).ok_or("A or B has no measured time")?;
             comparison.verdicts.push(difference.verdict(&pair[0].name));
+            comparison.notes.extend(difference.note());
             comparison.differences.push(Difference { name: of_b.name.clone(), ..difference });
             comparison.nodes.extend(pair);
         }

@@ -3,11 +3,8 @@
 use reprise_shared::text::excerpt;
 use serde::{Deserialize, Serialize};
 
-use super::node::NodeResult;
-use crate::statistics::{Interval, Pair, ratio_of_sums};
-
-/// Two processes of one client differ by up to this much for their whole lives, which no interval shows.
-const NOISE_FLOOR: f64 = 0.01;
+use super::{MeasuredBlock, node::NodeResult};
+use crate::statistics::{Interval, PairedTimes, speed_ratio};
 
 /// A node's speed against that of a reference.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -15,27 +12,49 @@ const NOISE_FLOOR: f64 = 0.01;
 pub struct Difference {
     /// The node's name.
     pub name: String,
-    /// Its speed divided by the reference's.
+    /// Its speed divided by the reference's, as the blocks' paired times show it.
     pub ratio: f64,
+    /// The reference's total time divided by its own, which a few delayed blocks can move far.
+    pub ratio_of_totals: f64,
     /// Where the true ratio is, at 95 %. One block gives none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub interval: Option<Interval>,
-    /// Whether the difference is more than noise.
+    /// Whether the interval leaves out 1.
     pub is_significant: bool,
 }
 
 impl Difference {
     /// `None` if no block was measured.
-    pub(super) fn between(reference: &NodeResult, node: &NodeResult) -> Option<Self> {
-        let times = reference.new_payload_ms.iter().zip(&node.new_payload_ms);
-        let pairs: Vec<_> = times.map(|(a, b)| Pair { numerator: *a, denominator: *b }).collect();
-        let estimate = ratio_of_sums(&pairs)?;
-        let excludes_equality = estimate.interval.is_some_and(|[low, high]| low > 1.0 || high < 1.0);
+    pub(super) fn between(
+        reference: &NodeResult,
+        node: &NodeResult,
+        blocks: &[MeasuredBlock],
+    ) -> Option<Self> {
+        let times = reference.new_payload_ms.iter().zip(&node.new_payload_ms).zip(blocks);
+        let times: Vec<_> =
+            times.map(|((a, b), block)| PairedTimes { reference: *a, other: *b, gas: block.gas }).collect();
+        let estimate = speed_ratio(&times)?;
+        let total = |node: &NodeResult| node.new_payload_ms.iter().sum::<f64>();
         Some(Self {
             name: node.name.clone(),
             ratio: estimate.value,
+            ratio_of_totals: total(reference) / total(node),
             interval: estimate.interval,
-            is_significant: excludes_equality && (estimate.value - 1.0).abs() > NOISE_FLOOR,
+            is_significant: estimate.interval.is_some_and(|[low, high]| low > 1.0 || high < 1.0),
+        })
+    }
+
+    /// Set if the Mgas/s of the two nodes say something else than the verdict.
+    pub(super) fn note(&self) -> Option<String> {
+        let [low, high] = self.interval?;
+        let gain = (self.ratio_of_totals - 1.0) * 100.0;
+        (!(low..=high).contains(&self.ratio_of_totals)).then(|| {
+            format!(
+                "By total time, {} is {:.1} % {}. That comes from a few blocks, too few to tell stalls from noise.",
+                excerpt(&self.name, 80),
+                gain.abs(),
+                if gain > 0.0 { "faster" } else { "slower" },
+            )
         })
     }
 

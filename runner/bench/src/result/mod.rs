@@ -85,12 +85,15 @@ struct RecordingFacts {
 impl BenchResult {
     pub(crate) fn new(recording: &Recording, timings: Timings, error: Option<NodeFault>) -> Self {
         let manifest = recording.manifest();
-        let notes = notes(recording, &timings);
+        let mut notes = notes(recording, &timings);
         let Timings { blocks, nodes, own_cpu_seconds, .. } = timings;
         let nodes: Vec<_> = nodes
             .into_iter()
             .map(|times| NodeResult::new(times, &blocks, manifest.source.gas_per_second))
             .collect();
+        let differences: Vec<_> =
+            nodes.iter().skip(1).filter_map(|node| Difference::between(&nodes[0], node, &blocks)).collect();
+        notes.extend(differences.iter().filter_map(Difference::note));
         Self {
             format_version: RESULT_VERSION,
             error,
@@ -107,11 +110,7 @@ impl BenchResult {
                 changes: manifest.changes.iter().cloned().chain(manifest.unplanned.sentence()).collect(),
                 notes: manifest.notes.clone(),
             },
-            differences: nodes
-                .iter()
-                .skip(1)
-                .filter_map(|node| Difference::between(&nodes[0], node))
-                .collect(),
+            differences,
             nodes,
             own_cpu_seconds,
             notes,

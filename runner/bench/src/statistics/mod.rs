@@ -1,5 +1,9 @@
 //! Ratios and percentiles of block times, with their intervals at 95 %.
 
+mod paired;
+
+pub(crate) use paired::{PairedTimes, speed_ratio};
+
 /// Neighbouring blocks share the machine's state, so an interval rests on this many runs of blocks, not on each block.
 const BATCHES: usize = 20;
 /// The 97.5th percentile of Student's t for 1 to 19 degrees of freedom.
@@ -27,31 +31,47 @@ pub(crate) struct Estimate {
     pub(crate) interval: Option<Interval>,
 }
 
-fn sum(pairs: &[Pair]) -> Pair {
-    Pair {
-        numerator: pairs.iter().map(|pair| pair.numerator).sum(),
-        denominator: pairs.iter().map(|pair| pair.denominator).sum(),
+impl Pair {
+    fn sum(pairs: &[Self]) -> Self {
+        Self {
+            numerator: pairs.iter().map(|pair| pair.numerator).sum(),
+            denominator: pairs.iter().map(|pair| pair.denominator).sum(),
+        }
     }
 }
 
 /// The ratio of the sums. Its interval is by batch means, on the logarithm. `None` if either sum is 0.
 pub(crate) fn ratio_of_sums(pairs: &[Pair]) -> Option<Estimate> {
-    let total = sum(pairs);
+    let total = Pair::sum(pairs);
     let value =
         Some(total.numerator / total.denominator).filter(|value| value.is_finite() && *value > 0.0)?;
-    let batches = pairs.len().min(BATCHES);
-    let boundary = |batch: usize| batch * pairs.len() / batches;
-    let residual = |batch: usize| {
-        let part = sum(&pairs[boundary(batch)..boundary(batch + 1)]);
-        part.numerator / total.numerator - part.denominator / total.denominator
-    };
-    let interval = (batches > 1).then(|| {
-        let squares: f64 = (0..batches).map(|batch| residual(batch).powi(2)).sum();
-        let standard_error = (squares * batches as f64 / (batches - 1) as f64).sqrt();
-        let factor = (T_975[batches - 2] * standard_error).exp();
-        [value / factor, value * factor]
-    });
-    Some(Estimate { value, interval })
+    let residuals = ratio_residuals(pairs);
+    let factor = standard_error(&residuals).map(|error| (t_975(residuals.len()) * error).exp());
+    Some(Estimate { value, interval: factor.map(|factor| [value / factor, value * factor]) })
+}
+
+/// What each batch adds to the error of the logarithm of the ratio of the sums.
+fn ratio_residuals(pairs: &[Pair]) -> Vec<f64> {
+    let total = Pair::sum(pairs);
+    let residual = |pair: &Pair| pair.numerator / total.numerator - pair.denominator / total.denominator;
+    batch_sums(&pairs.iter().map(residual).collect::<Vec<_>>())
+}
+
+fn batch_sums(values: &[f64]) -> Vec<f64> {
+    let batches = values.len().min(BATCHES);
+    let boundary = |batch: usize| batch * values.len() / batches;
+    (0..batches).map(|batch| values[boundary(batch)..boundary(batch + 1)].iter().sum()).collect()
+}
+
+/// `None` if there are fewer than two batches.
+fn standard_error(residuals: &[f64]) -> Option<f64> {
+    let batches = residuals.len() as f64;
+    let squares: f64 = residuals.iter().map(|residual| residual.powi(2)).sum();
+    (batches > 1.0).then(|| (squares * batches / (batches - 1.0)).sqrt())
+}
+
+fn t_975(batches: usize) -> f64 {
+    T_975[batches - 2]
 }
 
 /// Some values in rising order.
