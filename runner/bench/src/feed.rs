@@ -3,14 +3,13 @@
 //! Each block goes to every node in turn, so that what else the machine does hits them alike. Between two requests the
 //! next block is read and the last answer decoded. During one, nothing else is done.
 
-use std::pin::pin;
-
+use reprise_shared::text::excerpt;
 use serde::de::IgnoredAny;
 
 use crate::{
     BenchResult, Error, FaultKind, NodeFault, NodeSource, Patience, Progress, Recording, Stage,
     node::{
-        Client, ImportTimes, Node, Role, phases,
+        CallError, Client, ImportTimes, Node, Role, phases,
         usage::{Usage, own_cpu_seconds},
     },
     recording::{Block, GENESIS_FILE},
@@ -64,7 +63,7 @@ impl Bench {
         for (source, name) in sources.iter().zip(NodeSource::names(sources)) {
             progress.advance(Stage::Starting, 0, 0);
             let mut node = connect(source, &name, &recording, patience).await?;
-            check_chain(&mut node, &recording).await?;
+            timings.notes.extend(check_chain(&mut node, &recording).await?);
             timings.nodes.push(NodeTimes::new(name, node.client_version().await));
             nodes.push(node);
         }
@@ -83,7 +82,7 @@ impl Bench {
     pub async fn run(mut self, progress: &mut impl Progress, stop: impl Future<Output = ()>) -> BenchResult {
         let outcome = tokio::select! {
             outcome = self.feed(progress) => outcome,
-            () = pin!(stop) => Err(not_of_a_node(FaultKind::Interrupted, "the benchmark was stopped".into())),
+            () = stop => Err(not_of_a_node(FaultKind::Interrupted, "the benchmark was stopped".into())),
         };
         // After a fault, what the nodes have used includes a block that is not counted.
         if outcome.is_ok() {
@@ -210,7 +209,8 @@ async fn connect(
     client.start(&genesis, Role::Import, patience).await
 }
 
-async fn check_chain(node: &mut Node, recording: &Recording) -> Result<(), Error> {
+/// Gives a note if something could not be checked.
+async fn check_chain(node: &mut Node, recording: &Recording) -> Result<Option<String>, Error> {
     let manifest = recording.manifest();
     let genesis = node.header("0x0").await?.hash;
     if genesis != manifest.genesis_hash {
@@ -232,13 +232,20 @@ async fn check_chain(node: &mut Node, recording: &Recording) -> Result<(), Error
         );
         return Err(node.fault(FaultKind::WrongHead, &predicate).into());
     }
-    let Some(first) = recording.blocks()?.next().transpose()? else { return Ok(()) };
-    if node.call::<Option<IgnoredAny>>("eth_getBlockByHash", (first.hash, false)).await?.is_some() {
+    let Some(first) = recording.blocks()?.next().transpose()? else { return Ok(None) };
+    let answer = node.engine.call::<Option<IgnoredAny>>("eth_getBlockByHash", (first.hash, false)).await;
+    if let Err(CallError::Refused { words, .. }) = &answer {
+        return Ok(Some(format!(
+            "{} refused eth_getBlockByHash ({words}), so it is not known whether it had the blocks already.",
+            node.name
+        )));
+    }
+    if node.explain(answer, "eth_getBlockByHash").await?.is_some() {
         let predicate =
             format!("has the recording's first block already, and would not execute it again. {way_out}");
         return Err(node.fault(FaultKind::WrongHead, &predicate).into());
     }
-    Ok(())
+    Ok(None)
 }
 
 fn not_of_a_node(kind: FaultKind, message: String) -> NodeFault {
@@ -253,10 +260,7 @@ fn with_context(mut fault: NodeFault, recording: &Recording) -> NodeFault {
             ". The recording's payloads have changed since it was made, so this may be no consensus finding"
                 .to_owned()
         } else {
-            format!(
-                ". {} accepted that block, so this is a consensus finding",
-                reprise_shared::text::excerpt(builder, 100)
-            )
+            format!(". {} accepted that block, so this is a consensus finding", excerpt(builder, 100))
         };
     }
     fault

@@ -155,6 +155,13 @@ async fn a_node_that_is_not_where_the_recording_begins_gets_no_block() {
 }
 
 #[tokio::test]
+async fn a_check_that_a_node_refuses_is_noted() {
+    let refusing = |asked| (asked == Asked::BlockByHash).then_some(Answer::Error(-32601, "no such method"));
+    let (_folder, ended) = beside_a_sound_node("", refusing).await;
+    assert!(ended.succeeds().contains("odd refused eth_getBlockByHash (no such method)"));
+}
+
+#[tokio::test]
 async fn a_bad_token_and_a_closed_port_are_told_apart() {
     let folder = mock::recorded();
     let node = mock::node("", &Journal::default(), |_| None).await;

@@ -49,10 +49,23 @@ async fn main() -> Result<(), Box<dyn Error>> {
     let node = Node::new(Ipv4Addr::LOCALHOST.into(), 0, 0, public_key_from_signing_key(&key));
     let peers = no_peers(&node, key, &store, &chain)?;
     let never = CancellationToken::new();
-    let syncer =
-        SyncManager::new(peers.clone(), &SyncMode::Full, never.clone(), chain.clone(), store.clone(), ".".into());
+    let syncer = SyncManager::new(
+        peers.clone(),
+        &SyncMode::Full,
+        never.clone(),
+        chain.clone(),
+        store.clone(),
+        ".".into(),
+    );
     let unknown = || "unknown".to_owned();
-    let version = ClientVersion::new("ethrex".into(), VERSION.into(), unknown(), "00000000".into(), unknown(), unknown());
+    let version = ClientVersion::new(
+        "ethrex".into(),
+        VERSION.into(),
+        unknown(),
+        "00000000".into(),
+        unknown(),
+        unknown(),
+    );
     ethrex_rpc::start_api(
         on_loopback(http_port)?,
         None,
@@ -76,7 +89,12 @@ async fn main() -> Result<(), Box<dyn Error>> {
 }
 
 /// The API wants a handler for peers, which here has an empty table.
-fn no_peers(node: &Node, key: SecretKey, store: &Store, chain: &Arc<Blockchain>) -> Result<PeerHandler, Box<dyn Error>> {
+fn no_peers(
+    node: &Node,
+    key: SecretKey,
+    store: &Store,
+    chain: &Arc<Blockchain>,
+) -> Result<PeerHandler, Box<dyn Error>> {
     let table = PeerTableServer::spawn(H256::zero(), 0, store.clone());
     let context = P2PContext::new(
         node.clone(),

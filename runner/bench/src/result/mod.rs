@@ -34,6 +34,7 @@ pub(crate) struct Timings {
     /// Whether each node kept running while the others had their turn.
     pub(crate) had_idle_time: bool,
     pub(crate) own_cpu_seconds: Option<f64>,
+    pub(crate) notes: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -126,7 +127,7 @@ impl BenchResult {
 
 fn notes(recording: &Recording, timings: &Timings) -> Vec<String> {
     let mut notes = vec![format!(
-        "The state has only {}, and fits a node's caches. On a real chain's state, a node is slower.",
+        "The traffic plays in a state of only {}. A real chain's is far larger, which makes a node slower.",
         recording.manifest().state.world.size()
     )];
     if (1..BLOCKS_FOR_P99).contains(&timings.blocks.len()) {
@@ -147,6 +148,7 @@ fn notes(recording: &Recording, timings: &Timings) -> Vec<String> {
             counted(timings.blocks.len() as u64, "block"),
         ));
     }
+    notes.extend(timings.notes.iter().cloned());
     if recording.is_edited {
         notes.push("The recording's payloads have changed since it was made.".into());
     }
