@@ -1,6 +1,6 @@
 //! Carries one request and its reply, over HTTP or WebSocket.
 
-use std::{sync::LazyLock, time::Duration};
+use std::{collections::HashMap, sync::LazyLock, time::Duration};
 
 use parking_lot::Mutex;
 use reprise_shared::rpc::{Budget, Host, HttpReply, Transport, TransportError};
@@ -38,9 +38,49 @@ pub struct Link {
     idle: Mutex<Vec<Socket>>,
 }
 
-/// The HTTP clients that links share: one for this machine, and one for others.
+/// What a host needs of its HTTP client.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Route {
+    /// It is on this machine, and has no TLS.
+    LocalPlain,
+    /// It is on this machine, and has TLS.
+    LocalTls,
+    /// It may be behind a proxy, which may have TLS even if the host has none.
+    Remote,
+}
+
+impl Route {
+    fn to(url: &Url) -> Self {
+        match url.scheme() {
+            _ if !is_local(url) => Self::Remote,
+            "http" | "ws" => Self::LocalPlain,
+            _ => Self::LocalTls,
+        }
+    }
+}
+
+/// The HTTP clients that links share.
 #[derive(Default)]
-pub(super) struct HttpClients([Option<reqwest::Client>; 2]);
+pub(super) struct HttpClients(HashMap<Route, reqwest::Client>);
+
+impl HttpClients {
+    fn for_url(&mut self, url: &Url) -> Result<reqwest::Client, Error> {
+        let route = Route::to(url);
+        if let Some(http) = self.0.get(&route) {
+            return Ok(http.clone());
+        }
+        let http = http_builder(url)
+            // A redirect would hand headers to a host that the user did not name.
+            .redirect(reqwest::redirect::Policy::none())
+            // Reading the system's certificates takes longer than the rest of a command's start.
+            .tls_built_in_root_certs(route != Route::LocalPlain)
+            .connect_timeout(CONNECT_TIMEOUT)
+            .build()
+            .map_err(|error| Error::Unreachable(innermost(&error)))?;
+        self.0.insert(route, http.clone());
+        Ok(http)
+    }
+}
 
 impl Link {
     /// Nothing is sent yet.
@@ -54,15 +94,7 @@ impl Link {
     pub(super) fn sharing(host: &Host, clients: &mut HttpClients) -> Result<Self, Error> {
         let url = Url::parse(&host.address())
             .map_err(|error| Error::Unreachable(format!("its URL is malformed: {error}")))?;
-        let http = match &mut clients.0[usize::from(is_local(&url))] {
-            Some(http) => http.clone(),
-            vacant => {
-                // A redirect would hand headers to a host that the user did not name.
-                let builder = http_builder(&url).redirect(reqwest::redirect::Policy::none());
-                let built = builder.connect_timeout(CONNECT_TIMEOUT).build();
-                vacant.insert(built.map_err(|error| Error::Unreachable(innermost(&error)))?).clone()
-            }
-        };
+        let http = clients.for_url(&url)?;
         let header = |(name, value): (String, String)| {
             let mut value = HeaderValue::from_bytes(value.as_bytes()).ok()?;
             value.set_sensitive(true);
