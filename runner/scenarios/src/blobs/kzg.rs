@@ -3,12 +3,15 @@
 //! A blob's cell proofs take a core about a quarter of a second. They are linear in the blob, though, and so is
 //! its commitment. A blob that differs from a proven one in a single field element thus gets its own with one
 //! multiplication each, in a twentieth of the time.
+//!
+//! Loading the trusted setup takes seconds more. The blobs that default payloads derive from are therefore fixed, and
+//! their commitments and cell proofs are stored in the folder `proofs`.
 
 use std::sync::{Arc, LazyLock, OnceLock};
 
 use alloy_eips::{
     eip4844::{self, BYTES_PER_BLOB, BlobTransactionSidecar, Bytes48},
-    eip7594::BlobTransactionSidecarEip7594,
+    eip7594::{BlobTransactionSidecarEip7594, CELLS_PER_EXT_BLOB},
 };
 use blst::{MultiPoint, min_pk::PublicKey as Point};
 use c_kzg::KzgSettings;
@@ -21,8 +24,25 @@ const CANONICAL: &str = "every element of a blob starts with a zero byte";
 /// The payload of a blob's first field element.
 pub(super) type Head = [u8; ELEMENT - 1];
 
+/// The first byte of the point at infinity in compressed form. The others are zero.
+const INFINITY_FLAGS: u8 = 0xc0;
+
+/// The blob of zeros. Its commitment and all its proofs are the point at infinity.
+pub(super) static ZEROS: LazyLock<Arc<Blob>> = LazyLock::new(|| {
+    let infinity = Bytes48::right_padding_from(&[INFINITY_FLAGS]);
+    Arc::new(Blob {
+        commitment: infinity.into(),
+        proof: infinity.into(),
+        cell_proofs: vec![infinity; CELLS_PER_EXT_BLOB].into(),
+        ..Blob::of(packed(&[]), None)
+    })
+});
+
 /// The blob whose first element is 1 and whose others are 0.
-static UNIT: LazyLock<Blob> = LazyLock::new(|| Blob::new(&[&[0; ELEMENT - 2][..], &[1]].concat()));
+static UNIT: LazyLock<Blob> = LazyLock::new(|| {
+    let payload = [&[0; ELEMENT - 2][..], &[1]].concat();
+    Blob::proven(&payload, include_bytes!("proofs/unit.bin"))
+});
 
 /// An encoded blob. Its commitment and proofs are made when they are first asked for.
 pub(crate) struct Blob {
@@ -37,11 +57,20 @@ pub(crate) struct Blob {
 impl Blob {
     /// Packs `payload`, as far as it fits.
     pub(crate) fn new(payload: &[u8]) -> Self {
-        let mut bytes = vec![0; BYTES_PER_BLOB];
-        for (element, part) in bytes.chunks_mut(ELEMENT).zip(payload.chunks(ELEMENT - 1)) {
-            element[1..=part.len()].copy_from_slice(part);
+        let bytes = packed(payload);
+        let is_only_a_head = bytes[ELEMENT..] == ZEROS.bytes[ELEMENT..];
+        Self::of(bytes, is_only_a_head.then(|| ZEROS.clone()))
+    }
+
+    /// A blob whose commitment, followed by its cell proofs, is in `stored`.
+    pub(super) fn proven(payload: &[u8], stored: &[u8]) -> Self {
+        let (commitment, cell_proofs) = stored.split_at(size_of::<Bytes48>());
+        let cell_proofs: Vec<_> = cell_proofs.chunks(size_of::<Bytes48>()).map(Bytes48::from_slice).collect();
+        Self {
+            commitment: Bytes48::from_slice(commitment).into(),
+            cell_proofs: cell_proofs.into(),
+            ..Self::of(packed(payload), None)
         }
-        Self::of(bytes, None)
     }
 
     /// `body` with `head` in place of its first element, which must be zero.
@@ -103,6 +132,15 @@ impl Blob {
     }
 }
 
+/// The bytes of the blob that holds `payload`, as far as it fits.
+fn packed(payload: &[u8]) -> Vec<u8> {
+    let mut bytes = vec![0; BYTES_PER_BLOB];
+    for (element, part) in bytes.chunks_mut(ELEMENT).zip(payload.chunks(ELEMENT - 1)) {
+        element[1..=part.len()].copy_from_slice(part);
+    }
+    bytes
+}
+
 /// Ethereum's trusted setup. The first call takes about two seconds.
 fn setup() -> &'static KzgSettings {
     c_kzg::ethereum_kzg_settings(0)
@@ -126,7 +164,44 @@ pub(crate) fn sidecar(blobs: &[Arc<Blob>], version: SidecarVersion) -> Sidecar {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::parts::FULL;
+    use crate::{
+        blobs::payload::{FULL_BODY, PATTERN, SHORT_BODY},
+        parts::FULL,
+    };
+
+    /// The same bytes, to be proved by the library alone.
+    fn from_scratch(blob: &Blob) -> Blob {
+        Blob::of(blob.bytes.clone(), None)
+    }
+
+    /// What [`Blob::proven`] reads.
+    fn stored_form(blob: &Blob) -> Vec<u8> {
+        std::iter::once(blob.commitment()).chain(blob.cell_proofs()).flat_map(|point| point.0).collect()
+    }
+
+    #[test]
+    fn proofs_that_need_no_trusted_setup_equal_those_that_are_made_from_scratch() {
+        let blobs: [(&str, &Blob); 7] = [
+            ("unit", &UNIT),
+            ("pattern", &PATTERN),
+            ("short", &SHORT_BODY),
+            ("full", &FULL_BODY),
+            ("zeros", &ZEROS),
+            ("empty", &Blob::new(&[])),
+            ("head", &Blob::new(&[7; ELEMENT - 1])),
+        ];
+        let mut wrong = Vec::new();
+        for (name, blob) in blobs {
+            let right = stored_form(&from_scratch(blob));
+            if stored_form(blob) != right {
+                let path = tempfile::tempdir().unwrap().keep().join(format!("{name}.bin"));
+                std::fs::write(&path, right).unwrap();
+                wrong.push(path);
+            }
+        }
+        assert!(wrong.is_empty(), "the right proofs are in {wrong:?}");
+        assert_eq!(ZEROS.proof(), from_scratch(&ZEROS).proof());
+    }
 
     #[test]
     fn a_payload_is_packed_31_bytes_to_an_element() {

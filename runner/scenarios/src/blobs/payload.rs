@@ -1,23 +1,30 @@
 //! What the blobs of a transaction hold.
 
-use std::sync::{Arc, LazyLock};
+use std::{
+    iter,
+    sync::{Arc, LazyLock},
+};
 
-use alloy_primitives::hex;
+use alloy_primitives::{hex, keccak256};
 
-use super::kzg::{Blob, Head};
+use super::kzg::{Blob, Head, ZEROS};
 use crate::parts::{Data, FULL, Label};
 
-/// The blobs that default payloads are made of. Each is proved once per process.
-static ZEROS: LazyLock<Arc<Blob>> = LazyLock::new(|| Blob::new(&[]).into());
-static PATTERN: LazyLock<Arc<Blob>> = LazyLock::new(|| Blob::new(&[0x42; 1_337]).into());
-static SHORT_BODY: LazyLock<Arc<Blob>> = LazyLock::new(|| body(fastrand::usize(FULL / 8..FULL)));
-static FULL_BODY: LazyLock<Arc<Blob>> = LazyLock::new(|| body(FULL));
+// The blobs that default payloads are made of.
+pub(super) static PATTERN: LazyLock<Arc<Blob>> =
+    LazyLock::new(|| Blob::proven(&[0x42; 1_337], include_bytes!("proofs/pattern.bin")).into());
+pub(super) static SHORT_BODY: LazyLock<Arc<Blob>> =
+    LazyLock::new(|| Blob::proven(&body(SHORT), include_bytes!("proofs/short.bin")).into());
+pub(super) static FULL_BODY: LazyLock<Arc<Blob>> =
+    LazyLock::new(|| Blob::proven(&body(FULL), include_bytes!("proofs/full.bin")).into());
 
-/// Random bytes, with room for a [`Head`] before them.
-fn body(length: usize) -> Arc<Blob> {
-    let mut payload = vec![0; length];
-    fastrand::fill(&mut payload[size_of::<Head>()..]);
-    Blob::new(&payload).into()
+/// The length of a payload that does not fill its blob.
+const SHORT: usize = FULL / 2;
+
+/// Bytes that do not compress and are the same in every process, with room for a [`Head`] before them.
+fn body(length: usize) -> Vec<u8> {
+    let hashes = iter::successors(Some(keccak256(length.to_string())), |hash| Some(keccak256(hash)));
+    Head::default().into_iter().chain(hashes.flat_map(|hash| hash.0)).take(length).collect()
 }
 
 pub(super) enum Payload {
