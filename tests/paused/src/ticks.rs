@@ -14,12 +14,17 @@ use std::{
 use tokio::{
     sync::RwLock,
     task::spawn_blocking,
-    time::{Instant, sleep_until},
+    time::{Instant, advance, sleep_until},
 };
 
-/// tokio may advance the clock although a socket has just become readable. A timer at this interval limits how far,
-/// so each hop between the command and its relay takes this long at most.
-const MAX_JUMP: Duration = Duration::from_millis(5);
+/// The clock leaps this far at once, so that the transactions which fall due meanwhile share a request. A request
+/// costs the command, the relay and the node more than a transaction does. A send that spans a leap must still take
+/// less than the 25 ms from which the engine calls it slow.
+const LEAP: Duration = Duration::from_millis(20);
+/// After a leap the clock takes this many short steps, in which the command makes its requests. tokio may advance the
+/// clock although a socket has just become readable, so each hop between the command and its relay can take a step.
+const STEPS_PER_LEAP: usize = 5;
+const STEP: Duration = Duration::from_millis(1);
 
 /// Each request to a node holds this for reading, and the time between two ticks holds it for writing. So the nodes
 /// hear nothing from the command while the test makes a block.
@@ -52,11 +57,13 @@ fn next_tick(mut test: &UnixStream, finished_tick: Option<u8>) -> io::Result<u8>
 }
 
 async fn pass(time: Duration) {
-    let start = Instant::now();
-    let mut passed = Duration::ZERO;
-    while passed < time {
-        passed = time.min(passed + MAX_JUMP);
-        // The deadline is rounded up, so one that is a little early keeps the tick exact.
-        sleep_until(start + passed - Duration::from_micros(500)).await;
+    let end = Instant::now() + time;
+    while Instant::now() < end {
+        advance(LEAP.min(end - Instant::now())).await;
+        for _ in 0..STEPS_PER_LEAP {
+            let next = end.min(Instant::now() + STEP);
+            // The deadline is rounded up, so one that is a little early keeps the tick exact.
+            sleep_until(next - Duration::from_micros(500)).await;
+        }
     }
 }
