@@ -52,14 +52,15 @@ need_node_tools() {
   cp package-lock.json node_modules/.installed-lock
 }
 
+# need_chromium PACKAGE: prefers the program of that Debian package, and installs it if there is no Chromium at all.
 need_chromium() {
-  local name
-  for name in "${REPRISE_CHROMIUM:-}" chromium chromium-browser google-chrome \
+  local preferred=$1 name
+  for name in "${REPRISE_CHROMIUM:-}" "$preferred" chromium chromium-browser google-chrome \
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"; do
     REPRISE_CHROMIUM=$(command -v "$name") && export REPRISE_CHROMIUM && return
   done
-  apt_install "Install Chromium or Chrome, and name it in REPRISE_CHROMIUM." chromium fonts-dejavu-core
-  REPRISE_CHROMIUM=$(command -v chromium)
+  apt_install "Install Chromium or Chrome, and name it in REPRISE_CHROMIUM." "$preferred" fonts-dejavu-core
+  REPRISE_CHROMIUM=$(command -v "$preferred")
   export REPRISE_CHROMIUM
 }
 

@@ -1,7 +1,7 @@
 // Chromium, the test node and the page, as the browser tests and benchmarks use them.
 
 import assert from "node:assert/strict";
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -12,8 +12,9 @@ import { chromium } from "playwright-core";
 import { ROOT, announced, built, reprise, start, startAnvil, startDaemon } from "../../scripts/lib/tools.js";
 
 export const SINGLE_FILE = pathToFileURL(join(ROOT, "dist", "reprise-profiler.html")).href;
+const DEBIAN_CHROMIUM = ["/usr/bin/chromium", "/usr/bin/chromium-headless-shell"].find(existsSync);
 export const CHROMIUM = {
-  executablePath: process.env.REPRISE_CHROMIUM || "/usr/bin/chromium",
+  executablePath: process.env.REPRISE_CHROMIUM || DEBIAN_CHROMIUM,
   args: ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"],
 };
 /** Far more than any step needs, so that a loaded machine passes. */
