@@ -12,18 +12,23 @@ const KEY: &str = "0xb71c71a67e1177ad4e901695e1b4b9ee17ae16c6668d313eac2f96dbcda
 const ADDRESS: &str = "71562b71999873db5b286df957af199ec94617f7";
 const BALANCE_WEI: u128 = 10_u128.pow(30);
 
-const ALWAYS: &str = "--nodiscover --maxpeers 0 --nat none --ipcdisable --cache 64 \
+/// A test's geth has a small heap, so by default it would collect garbage all the time.
+const ALWAYS: &str = "--nodiscover --maxpeers 0 --nat none --ipcdisable --cache 64 --gogc 400 \
     --authrpc.addr 127.0.0.1 --authrpc.port 0 --http --http.addr 127.0.0.1 --http.port 0 \
     --http.api eth,txpool,debug,testing --ws --ws.addr 127.0.0.1 --ws.port 0";
 /// Old blocks can be traced only while their states are kept.
 const ARCHIVE: &str = "--state.scheme hash --gcmode archive";
-/// `--dev` lacks `testing_commitBlockV1`, so these flags and this file set up what `--dev` would. The time limit on
-/// building a block is lifted, since a busy machine would otherwise make smaller blocks.
+/// `--dev` lacks `testing_commitBlockV1`, so these flags and this file set up what `--dev` would. The time limits on
+/// building a block and on answering are lifted, since a busy machine would otherwise make smaller blocks, or none.
 const WITHOUT_DEV: &str = "--config config.toml --override.genesis genesis.json --networkid 1337 --syncmode full \
     --miner.gasprice 1 --miner.recommit 1h --rpc.evmtimeout 0";
 const CONFIG: &str = r#"
 [Node]
 DataDir = ""
+
+[Node.HTTPTimeouts]
+# In nanoseconds.
+WriteTimeout = 300_000_000_000
 
 [Node.P2P]
 ListenAddr = ""
