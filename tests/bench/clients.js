@@ -10,7 +10,6 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { caller, start } from "../../scripts/lib/tools.js";
 import { bench, jwtFile, record, speedOf } from "./engine.js";
 
-const SIZE = ["--block-gas", "30M"];
 const FEW_BLOCKS = ["--blocks", "10", "--warm-up", "3"];
 const START_TRIES = 600;
 
@@ -26,7 +25,7 @@ async function recordAsPlanned(args) {
 
 async function opGeth() {
   const client = ["--client", process.env.REPRISE_OP_GETH];
-  const isthmus = await recordAsPlanned([...client, ...SIZE]);
+  const isthmus = await recordAsPlanned(client);
   show("op-geth, under Isthmus", speedOf((await bench([isthmus, ...client])).nodes[0]));
   const small = await recordAsPlanned([...client, ...FEW_BLOCKS]);
   const withSetUp = ["--genesis", join(small, "genesis.json")];
@@ -44,7 +43,7 @@ async function freePort() {
   return String(port);
 }
 
-/** Runs `work` with the URLs of an ethrex that is at `genesis`. */
+/** Runs `work` with the flags that name an ethrex that is at `genesis`. */
 async function withEthrex(genesis, work) {
   const enginePort = await freePort();
   const httpPort = await freePort();
@@ -57,7 +56,7 @@ async function withEthrex(genesis, work) {
       assert.ok(child.exitCode === null && tries < START_TRIES, "ethrex did not start");
       await sleep(100);
     }
-    return await work({ engine: ["--engine", `name(ethrex)http://127.0.0.1:${enginePort}`, "--jwt", jwtFile], rpc });
+    return await work(["--engine", `name(ethrex)http://127.0.0.1:${enginePort}`, "--jwt", jwtFile]);
   } finally {
     child.kill("SIGKILL");
   }
@@ -65,13 +64,10 @@ async function withEthrex(genesis, work) {
 
 async function ethrex() {
   const geth = ["--client", process.env.REPRISE_GETH];
-  const recording = await recordAsPlanned([...geth, ...SIZE, "--trace-time", "0"]);
+  const recording = await recordAsPlanned([...geth, "--trace-time", "0"]);
   const genesis = join(recording, "genesis.json");
-  const result = await withEthrex(genesis, ({ engine }) => bench([recording, ...geth, ...engine]));
+  const result = await withEthrex(genesis, (engine) => bench([recording, ...geth, ...engine]));
   for (const node of result.nodes) show(`${node.name}, under Osaka`, speedOf(node));
-  const built = await withEthrex(genesis, ({ engine, rpc }) => recordAsPlanned([...engine, "--rpc", rpc, "--genesis", genesis, ...FEW_BLOCKS]));
-  await bench([built, ...geth]);
-  show("geth, with blocks that ethrex has built", "All blocks are valid");
 }
 
 const CLIENTS = { "op-geth": opGeth, ethrex };

@@ -10,6 +10,8 @@ import { EXAMPLE, bench, jwtFile, record, speedOf, startGeth } from "./engine.js
 import { judge, judgeRatio, note, shown } from "./support.js";
 
 const RUNS = 20;
+/** The power of a verdict depends on the number of blocks and hardly on their size, so many small ones are quickest. */
+const BLOCKS = ["--blocks", "2000", "--block-gas", "500k"];
 const SLOWDOWN = 0.05;
 /** The background load is on, and then off, for a random time of up to this. */
 const LONGEST_SPELL_MS = 6_000;
@@ -27,13 +29,19 @@ export async function answer() {
 
 /** Passes requests on to `url`, and holds each reply back by `share` of the time that it took. */
 async function startProxy(url, share) {
+  let owedMs = 0;
   const server = createServer(async (asked, answering) => {
     const began = performance.now();
     const forwarded = asked.pipe(request(url, { method: "POST", headers: asked.headers }));
     const [reply] = await once(forwarded, "response");
     const body = await buffer(reply);
-    // A timer would round the wait to whole milliseconds.
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, (performance.now() - began) * share);
+    const answered = performance.now();
+    owedMs += (answered - began) * share;
+    if (owedMs > 0) {
+      // A timer would round the wait to whole milliseconds. What even this one overshoots comes off the next.
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, owedMs);
+      owedMs -= performance.now() - answered;
+    }
     answering.writeHead(reply.statusCode, { "content-type": "application/json" }).end(body);
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
@@ -72,7 +80,7 @@ async function oneRun(recording) {
 }
 
 export async function verdicts() {
-  const recording = await record(["--client", process.env.REPRISE_GETH, "--trace-time", "0"]);
+  const recording = await record(["--client", process.env.REPRISE_GETH, "--trace-time", "0", ...BLOCKS]);
   const runs = [];
   for (let run = 0; run < RUNS; run++) runs.push(await oneRun(recording));
   const falseAlarms = runs.filter(({ equal }) => equal.is_significant).length;

@@ -81,7 +81,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
         None,
         gas_limit,
         String::new(),
-        [RpcNamespace::Eth, RpcNamespace::Web3, RpcNamespace::Testing].into(),
+        [RpcNamespace::Eth, RpcNamespace::Web3].into(),
         never,
     )
     .await?;

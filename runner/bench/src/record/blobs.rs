@@ -1,6 +1,7 @@
 //! Sends the transactions that carry blobs, within the chain's limits.
 
-use alloy_eips::eip7594::MAX_BLOBS_PER_TX_FUSAKA;
+use std::iter;
+
 use reprise_shared::{rules::BlobLimits, text::significant};
 
 use super::wallets::{Signed, Terms, Wallet};
@@ -10,6 +11,8 @@ use crate::Fork;
 pub(super) const BLOB_WALLETS: usize = 64;
 /// Blocks may together be this many full ones above the target, which keeps the blob fee near its floor.
 const MOST_EXCESS_BLOCKS: u64 = 8;
+/// Transactions wait for room as long as those before them fill no more than this many blocks.
+const MOST_WAITING_BLOCKS: u64 = 3;
 
 #[derive(Debug)]
 pub(super) struct BlobSupply {
@@ -17,46 +20,62 @@ pub(super) struct BlobSupply {
     blobs_each: u64,
     limits: BlobLimits,
     transactions: usize,
-    asked: u64,
-    sent: u64,
+    waiting_transactions: u64,
+    sent_blobs: u64,
+    dropped_blobs: u64,
     /// The blobs above the target, which raise the blob fee (EIP-4844).
     excess: u64,
 }
 
 impl BlobSupply {
     pub(super) fn new(wallets: Vec<Wallet>, blobs_each: u64, limits: BlobLimits) -> Self {
-        Self { wallets, blobs_each, limits, transactions: 0, asked: 0, sent: 0, excess: 0 }
+        Self {
+            wallets,
+            blobs_each,
+            limits,
+            transactions: 0,
+            waiting_transactions: 0,
+            sent_blobs: 0,
+            dropped_blobs: 0,
+            excess: 0,
+        }
     }
 
-    /// A transaction that finds no room for its blobs goes without them, and later ones carry them if they can.
-    pub(super) fn block(&mut self, transactions: u64, fork: Fork, terms: Terms) -> Vec<Signed> {
+    /// The transactions of a block in which `due` new ones fall due. Those that find no room wait for a later block,
+    /// and if too many wait already they go without their blobs.
+    pub(super) fn block(&mut self, due: u64, fork: Fork, terms: Terms) -> Vec<Signed> {
         let BlobLimits { target, max, .. } = self.limits;
         let room = max.min((target + MOST_EXCESS_BLOCKS * max).saturating_sub(self.excess));
-        let mut carried = 0;
-        let mut block = Vec::new();
-        for _ in 0..transactions {
-            self.asked += self.blobs_each;
-            let count = (self.asked - self.sent).min(MAX_BLOBS_PER_TX_FUSAKA).min(room - carried);
-            self.sent += count;
-            carried += count;
-            self.transactions += 1;
-            block.push(self.wallets[self.transactions % BLOB_WALLETS].sign_blobs(count, fork, terms));
-        }
-        self.excess = (self.excess + carried).saturating_sub(target);
-        block
+        let each = self.blobs_each.clamp(1, max.max(1));
+        let all = self.waiting_transactions + due;
+        let with_blobs = all.min(room / each);
+        self.waiting_transactions = (all - with_blobs).min(MOST_WAITING_BLOCKS * max / each);
+        let without_blobs = all - with_blobs - self.waiting_transactions;
+        self.sent_blobs += with_blobs * each;
+        self.dropped_blobs += (with_blobs + without_blobs) * self.blobs_each - with_blobs * each;
+        self.excess = (self.excess + with_blobs * each).saturating_sub(target);
+        let counts =
+            iter::repeat_n(each, with_blobs as usize).chain(iter::repeat_n(0, without_blobs as usize));
+        counts.map(|count| self.next_wallet().sign_blobs(count, fork, terms)).collect()
+    }
+
+    fn next_wallet(&mut self) -> &mut Wallet {
+        self.transactions += 1;
+        &mut self.wallets[self.transactions % BLOB_WALLETS]
     }
 
     /// `None` if the `blocks` so far have all the blobs that were asked for.
     pub(super) fn change(&self, blocks: u64) -> Option<String> {
+        let missing = self.dropped_blobs + self.waiting_transactions * self.blobs_each;
         let per_block = |blobs: u64| significant(blobs as f64 / blocks as f64, 3);
-        (self.sent < self.asked).then(|| {
+        (missing > 0).then(|| {
             format!(
                 "Blobs stay within the chain's limit of {} in a block, and over time within its target of {}. The mean \
-                 block has {} in place of {}. Transactions that found no room for theirs are plain transfers.",
+                 block has {} in place of {}.",
                 self.limits.max,
                 self.limits.target,
-                per_block(self.sent),
-                per_block(self.asked),
+                per_block(self.sent_blobs),
+                per_block(self.sent_blobs + missing),
             )
         })
     }

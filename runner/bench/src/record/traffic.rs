@@ -120,8 +120,9 @@ impl Traffic {
         /// A gas limit is at most this many times its band's mean gas.
         const MOST_ABOVE_BAND: u64 = 3;
         let most_blob_transactions = gas_room / 2 / reprise_shared::gas::TX;
-        let mut block =
-            self.blobs.block(scheduled.blob_transactions.min(most_blob_transactions), self.fork, terms);
+        let blob_transactions = scheduled.blob_transactions.min(most_blob_transactions);
+        let mut block = self.blobs.block(blob_transactions, self.fork, terms);
+        let mut left_out = scheduled.blob_transactions - blob_transactions;
         let byte_room = self.fork.max_block_bytes().map_or(u64::MAX, |most| most - BYTE_MARGIN);
         let mut gas: u64 = block.iter().map(|tx| tx.gas_limit).sum();
         let mut bytes: u64 = block.iter().map(encoded_bytes).sum();
@@ -130,6 +131,7 @@ impl Traffic {
             // What the generator has made must be sent, since later transactions build on it.
             if gas + (MOST_ABOVE_BAND * stream.most_gas).min(self.max_tx_gas) > gas_room || bytes > byte_room
             {
+                left_out += 1;
                 continue;
             }
             let position = Position { block: number, index: block.len() as u64 };
@@ -140,7 +142,6 @@ impl Traffic {
             bytes += encoded_bytes(&signed);
             block.push(Signed { is_to_fail: stream.fails, ..signed });
         }
-        let left_out = scheduled.blob_transactions + scheduled.orders.len() as u64 - block.len() as u64;
         self.full_blocks += u64::from(left_out > 0);
         self.left_out += left_out;
         block

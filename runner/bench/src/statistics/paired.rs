@@ -1,9 +1,9 @@
 //! How much faster one node is than another, from their times for the same blocks.
 //!
-//! The ratio of the total times is the plain answer, but a few blocks that other work on the machine has delayed
-//! decide it. So the estimate is Huber's, of the logarithms of the blocks' ratios, weighted by gas: a block that is far
-//! from the others counts only as a moderately far one. A node that stalls again and again must not hide behind that, so
-//! the totals are taken if they differ from that estimate by more than noise explains.
+//! There are two estimates. The ratio of the total times is the plain one, but a few blocks that other work on the
+//! machine has delayed can decide it. Huber's estimate, of the logarithms of the blocks' ratios, counts a block that is
+//! far from the others only as a moderately far one. It is taken where it is the more precise, unless the totals differ
+//! from it by more than noise explains: a node that stalls again and again must not hide behind it.
 
 use super::{Estimate, Pair, Sorted, batch_sums, ratio_residuals, standard_error, t_975};
 
@@ -54,7 +54,8 @@ pub(crate) fn speed_ratio(blocks: &[PairedTimes]) -> Option<Estimate> {
     let gaps: Vec<_> = total.residuals.iter().zip(&robust.residuals).map(|(a, b)| a - b).collect();
     let has_stalls =
         standard_error(&gaps).is_some_and(|error| (total.value - robust.value).abs() > STALL_ERRORS * error);
-    let LogRatio { value, residuals } = if has_stalls { total } else { robust };
+    let is_more_precise = standard_error(&robust.residuals) < standard_error(&total.residuals);
+    let LogRatio { value, residuals } = if is_more_precise && !has_stalls { robust } else { total };
     let margin = standard_error(&residuals).map(|error| t_975(residuals.len()) * error.hypot(PROCESS_NOISE));
     Some(Estimate {
         value: value.exp(),
