@@ -95,7 +95,7 @@ mod tests {
     fn run(random: &mut fastrand::Rng, slower: impl Fn(u64) -> f64) -> Estimate {
         let block = |number: u64| {
             let gas = 10 + number % 7 * 20;
-            let noise = if number / 15 % 3 == 0 { 2.0 } else { 0.2 };
+            let noise = if (number / 15).is_multiple_of(3) { 2.0 } else { 0.2 };
             let mut time = || gas as f64 * (1.0 + noise * random.f64());
             PairedTimes { reference: time(), other: time() * slower(number), gas }
         };
