@@ -159,6 +159,15 @@ impl BlockSample {
         })
     }
 
+    /// How many blocks it was drawn from.
+    pub(super) fn scanned_blocks(&self) -> u64 {
+        self.class_counts().into_values().fold(0, u64::saturating_add)
+    }
+
+    fn class_counts(&self) -> BTreeMap<u32, u64> {
+        self.kept.iter().map(|kept| (kept.class, kept.block.class_blocks)).collect()
+    }
+
     /// Counts a scanned block, whose `transactions` have `gas` in total.
     pub(super) fn add(
         &mut self,
@@ -183,14 +192,15 @@ impl BlockSample {
         }
     }
 
-    /// The sample of ranges that do not overlap.
+    /// The sample of ranges that do not overlap. There is none unless each of them has one.
     pub(super) fn merge<'a>(parts: impl Iterator<Item = &'a Self>) -> Self {
         let mut totals = BTreeMap::<u32, u64>::new();
         let mut merged = Self::default();
         for part in parts {
-            let counts: BTreeMap<_, _> =
-                part.kept.iter().map(|kept| (kept.class, kept.block.class_blocks)).collect();
-            for (class, count) in counts {
+            if part.is_empty() {
+                return Self::default();
+            }
+            for (class, count) in part.class_counts() {
                 let total = totals.entry(class).or_default();
                 *total = total.saturating_add(count);
             }
@@ -275,12 +285,13 @@ mod tests {
 
         #[test]
         fn shards_and_files_give_the_sample_of_one_scan_which_stands_for_every_block(
-            gas in prop::collection::vec(0..60_000_000_u64, 1..300), cut in 0.0..1.0_f64,
+            gas in prop::collection::vec(0..60_000_000_u64, 2..300), cut in 0.0..1.0_f64,
         ) {
-            let cut = (cut * gas.len() as f64) as usize;
+            let cut = 1 + (cut * (gas.len() - 1) as f64) as usize;
             let whole = scanned(&gas, 0..gas.len());
             let shards = [scanned(&gas, 0..cut), scanned(&gas, cut..gas.len())];
             prop_assert_eq!(&BlockSample::merge(shards.iter()), &whole);
+            prop_assert!(BlockSample::merge([&whole, &BlockSample::default()].into_iter()).is_empty());
             let read: BlockSample = serde_json::from_str(&serde_json::to_string(&whole).unwrap()).unwrap();
             prop_assert_eq!(&read, &whole);
             let weights: f64 = whole.weighted().map(|(_, weight)| weight).sum();

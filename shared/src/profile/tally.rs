@@ -205,7 +205,10 @@ impl Tally {
         self.activities.finish(&mut profile);
         profile.traces = self.traces.traces();
         profile.by_activity = self.by_activity.clone();
-        profile.sample_blocks = self.sample.clone();
+        // A scan that an earlier release began has a sample of only its later blocks.
+        if self.sample.scanned_blocks() == self.timeline.whole_blocks() {
+            profile.sample_blocks = self.sample.clone();
+        }
         profile.drop_partial_breakdown();
         profile.warnings.extend(self.oddities.warnings().chain(self.charging.warning()));
         profile.warnings.extend(self.missing_receipts_warning().into_iter().chain(self.traces.warning()));

@@ -111,6 +111,11 @@ impl Timeline {
         self.blocks
     }
 
+    /// The blocks without the one that the transaction cap has cut.
+    pub(super) fn whole_blocks(&self) -> u64 {
+        self.blocks.saturating_sub(u64::from(self.cut_blocks > 0.0))
+    }
+
     pub(crate) fn transactions(&self) -> u64 {
         self.transactions
     }

@@ -1,7 +1,5 @@
 //! Sends the transactions that carry blobs, within the chain's limits.
 
-use std::iter;
-
 use reprise_shared::{rules::BlobLimits, text::significant};
 
 use super::wallets::{Signed, Terms, Wallet};
@@ -42,7 +40,7 @@ impl BlobSupply {
     }
 
     /// The transactions of a block in which `due` new ones fall due. Those that find no room wait for a later block,
-    /// and if too many wait already they go without their blobs.
+    /// and if too many wait already they go with as many blobs as still fit.
     pub(super) fn block(&mut self, due: u64, fork: Fork, terms: Terms) -> Vec<Signed> {
         let BlobLimits { target, max, .. } = self.limits;
         let room = max.min((target + MOST_EXCESS_BLOCKS * max).saturating_sub(self.excess));
@@ -50,13 +48,17 @@ impl BlobSupply {
         let all = self.waiting_transactions + due;
         let with_blobs = all.min(room / each);
         self.waiting_transactions = (all - with_blobs).min(MOST_WAITING_BLOCKS * max / each);
-        let without_blobs = all - with_blobs - self.waiting_transactions;
-        self.sent_blobs += with_blobs * each;
-        self.dropped_blobs += (with_blobs + without_blobs) * self.blobs_each - with_blobs * each;
-        self.excess = (self.excess + with_blobs * each).saturating_sub(target);
-        let counts =
-            iter::repeat_n(each, with_blobs as usize).chain(iter::repeat_n(0, without_blobs as usize));
-        counts.map(|count| self.next_wallet().sign_blobs(count, fork, terms)).collect()
+        let overflowing = all - with_blobs - self.waiting_transactions;
+        let mut counts = vec![each; with_blobs as usize];
+        if overflowing > 0 {
+            counts.push(room - with_blobs * each);
+            counts.resize((with_blobs + overflowing) as usize, 0);
+        }
+        let carried: u64 = counts.iter().sum();
+        self.sent_blobs += carried;
+        self.dropped_blobs += counts.len() as u64 * self.blobs_each - carried;
+        self.excess = (self.excess + carried).saturating_sub(target);
+        counts.into_iter().map(|count| self.next_wallet().sign_blobs(count, fork, terms)).collect()
     }
 
     fn next_wallet(&mut self) -> &mut Wallet {
