@@ -11,6 +11,7 @@ use reprise_replay::{
 use reprise_shared::{
     config::{parse_duration, parse_scaled},
     plan::{PlanError, SCALE_RANGE},
+    state::StateSize,
     text::printable,
 };
 
@@ -72,6 +73,10 @@ pub(crate) struct CapacityArgs {
     /// A folder whose files entries from a URL may name. Repeatable
     #[arg(long, value_name = "DIR")]
     files_dir: Vec<PathBuf>,
+    /// The size of the state of the anvil that is started: a share of the source chain's, or a number of accounts and
+    /// slots such as 200k. A devnet that was started from `reprise state` needs no flag
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    state: Option<StateSize>,
     #[command(flatten)]
     plan: PlanArgs,
     #[command(flatten)]
@@ -95,7 +100,7 @@ impl CapacityArgs {
         let interrupt = Interrupt::listen().map_err(Failure::new)?;
         let out = (!self.play.dry_run).then(|| OutDir::create(&self.out_dir)).transpose()?;
         let (_anvil, config, engine, chain) = tokio::select! {
-            found = self.connect(&traffic) => found?,
+            found = self.connect(&traffic, &bounds) => found?,
             () = interrupt.asked() => return Err(Failure::new("stopped before anything was sent")),
         };
         let (search, plan) = match traffic {
@@ -166,10 +171,17 @@ impl CapacityArgs {
             self.plan.plan(&request.source)?;
             (request.mapping, request.world, request.bursts) =
                 (self.plan.mapping, self.plan.world, self.bursts);
+            request.state = self.state;
+            self.play.chain.check_state(self.state).await?;
             return Ok(Traffic::Profile(request.into()));
         };
         if self.bursts {
             return Err(Failure::usage("--bursts follows a profile's blocks, and a scenario file has none"));
+        }
+        if self.state.is_some() {
+            return Err(Failure::usage(
+                "--state copies the state of a profile's chain, and a scenario file has none",
+            ));
         }
         if self.plan.mix.is_some() {
             return Err(Failure::usage(
@@ -186,14 +198,25 @@ impl CapacityArgs {
     async fn connect(
         &self,
         traffic: &Traffic,
+        bounds: &Bounds,
     ) -> Result<(Option<Anvil>, EngineConfig, Engine, Survey), Failure> {
         let own = match traffic {
             Traffic::Profile(request) => Duration::from_secs_f64(request.source.slot_seconds()).max(MIN_SLOT),
             Traffic::File(_) => DEFAULT_SLOT,
         };
-        let (mut config, anvil) =
-            self.play.chain.config_or(Anvil::start(ANVIL_BLOCKS.0, ANVIL_BLOCKS.1)).await?;
-        config.slot = self.play.chain.slot_duration.unwrap_or(own);
+        let slot = self.play.chain.slot_duration.unwrap_or(own);
+        let (interval, gas_limit) = ANVIL_BLOCKS;
+        let start_anvil = async {
+            let world = match traffic {
+                Traffic::Profile(request) => {
+                    Search::world_to_preload(request, interval.div_duration_f64(slot), gas_limit, bounds)
+                }
+                Traffic::File(_) => Ok(None),
+            };
+            Anvil::start_with(interval, gas_limit, world.map_err(Failure::usage)?).await
+        };
+        let (mut config, anvil) = self.play.chain.config_or(start_anvil).await?;
+        config.slot = slot;
         let (engine, chain) = play::survey(&config, anvil.as_ref()).await?;
         Ok((anvil, config, engine, chain))
     }

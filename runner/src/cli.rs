@@ -11,7 +11,7 @@ use reprise_engine::Registry;
 use reprise_shared::text::printable;
 
 use crate::{
-    bench::{BenchArgs, RecordArgs},
+    bench::{BenchArgs, RecordArgs, StateArgs},
     capacity::CapacityArgs,
     contracts::ContractsArgs,
     convert_eest::ConvertArgs,
@@ -41,6 +41,8 @@ enum OwnCommand {
     Record(Box<RecordArgs>),
     /// Measure how fast nodes execute a profile's traffic or a recording, and whether one is faster than another
     Bench(Box<BenchArgs>),
+    /// Write a state with the shape of a real chain's, at any size, for a client to load
+    State(Box<StateArgs>),
     /// Fund the wallets and deploy the contracts of a file, or of a scenario with its flags, for shards to use
     Fund(Box<RunArgs>),
     /// Join the profiles or the run reports of shards
@@ -82,7 +84,8 @@ const PLUGIN_FREE: [&str; 8] =
     ["completions", "merge", "profile", "export", "compare", "wallet-key", "plugin", "validate-plugin"];
 
 /// Commands that the first release lacked. A plugin's scenario of the same name goes first.
-const LATER_COMMANDS: [&str; 6] = ["capacity", "page", "contracts", "convert-eest", "record", "bench"];
+const LATER_COMMANDS: [&str; 7] =
+    ["capacity", "page", "contracts", "convert-eest", "record", "bench", "state"];
 
 pub(crate) async fn run(arguments: Vec<OsString>) -> ExitCode {
     dispatch(&arguments).await.unwrap_or_else(|mut failure| {
@@ -136,6 +139,7 @@ async fn dispatch(arguments: &[OsString]) -> Result<ExitCode, Failure> {
                 OwnCommand::Capacity(args) => Box::pin(args.run(&loaded)).await,
                 OwnCommand::Record(args) => Box::pin(args.run(flags)).await,
                 OwnCommand::Bench(args) => Box::pin(args.run(flags)).await,
+                OwnCommand::State(args) => Box::pin(args.run(flags)).await,
                 OwnCommand::Page(args) => args.run().await,
                 OwnCommand::Fund(args) => args.run(&loaded).await,
                 OwnCommand::Merge(args) => args.run(),

@@ -7,6 +7,7 @@ use reprise_replay::{Fidelity, Played, Recorder, Replay, Request};
 use reprise_shared::{
     config::parse_duration,
     plan::COMBINED_FILE,
+    state::StateSize,
     text::{printable, significant},
 };
 
@@ -50,6 +51,10 @@ pub(crate) struct ReplayArgs {
     /// Stop sending after this long, and measure what was played
     #[arg(long, value_parser = parse_duration, value_name = "DURATION")]
     timeout: Option<Duration>,
+    /// The size of the state of the anvil that is started: a share of the source chain's, or a number of accounts and
+    /// slots such as 200k. A devnet that was started from `reprise state` needs no flag
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    state: Option<StateSize>,
     #[command(flatten)]
     plan: PlanArgs,
     #[command(flatten)]
@@ -67,6 +72,8 @@ impl ReplayArgs {
         (request.mapping, request.scale, request.slots, request.bursts) =
             (self.plan.mapping, self.plan.scale, self.slots, self.bursts);
         (request.world, request.trace_time) = (self.plan.world, self.trace_time);
+        request.state = self.state;
+        self.play.chain.check_state(self.state).await?;
         let interrupt = Interrupt::listen().map_err(Failure::new)?;
         let out = (!self.play.dry_run).then(|| OutDir::create(&self.out_dir)).transpose()?;
         let (replay, config, _anvil) = tokio::select! {
@@ -116,7 +123,11 @@ impl ReplayArgs {
             .unwrap_or(Duration::from_secs_f64(request.source.slot_seconds()).max(MIN_SLOT));
         let (interval, gas_limit) = request.comfortable_blocks(slot).map_err(Failure::new)?;
         self.play.check_report_path()?;
-        let (mut config, anvil) = chain.config_or(Anvil::start(interval, gas_limit)).await?;
+        let start_anvil = async {
+            let world = request.world_to_preload().map_err(Failure::usage)?;
+            Anvil::start_with(interval, gas_limit, world).await
+        };
+        let (mut config, anvil) = chain.config_or(start_anvil).await?;
         config.slot = slot;
         let (_, survey) = play::survey(&config, anvil.as_ref()).await?;
         let may_stretch = chain.slot_duration.is_none() && self.plan.scale == 1.0;

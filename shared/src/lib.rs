@@ -28,6 +28,7 @@ pub mod rules;
 pub mod scan;
 pub mod shard;
 pub mod source;
+pub mod state;
 pub mod text;
 pub mod tokens;
 mod trace;

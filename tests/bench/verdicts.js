@@ -29,19 +29,14 @@ export async function answer() {
 
 /** Passes requests on to `url`, and holds each reply back by `share` of the time that it took. */
 async function startProxy(url, share) {
-  let owedMs = 0;
   const server = createServer(async (asked, answering) => {
     const began = performance.now();
     const forwarded = asked.pipe(request(url, { method: "POST", headers: asked.headers }));
     const [reply] = await once(forwarded, "response");
     const body = await buffer(reply);
     const answered = performance.now();
-    owedMs += (answered - began) * share;
-    if (owedMs > 0) {
-      // A timer would round the wait to whole milliseconds. What even this one overshoots comes off the next.
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, owedMs);
-      owedMs -= performance.now() - answered;
-    }
+    // A sleep this short would overshoot by more than its length.
+    while (performance.now() < answered + (answered - began) * share);
     answering.writeHead(reply.statusCode, { "content-type": "application/json" }).end(body);
   });
   await once(server.listen(0, "127.0.0.1"), "listening");

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use leptos::prelude::*;
-use reprise_shared::{profile::Profile, text::counted};
+use reprise_shared::{profile::Profile, state::SourceState, text::counted};
 
 use crate::widgets::{Card, Table, row};
 
@@ -21,7 +21,8 @@ pub(super) fn WorkTables(profile: Arc<Profile>) -> impl IntoView {
         return view! {
             <Card title=TITLE note="Not measured">
                 <p class="muted">
-                    "State, code, calls and conflicts take a scan with Traces, on a node with the debug API. "
+                    "State, code, calls, conflicts and the size of the chain's state take a scan with Traces, on a node "
+                    "with the debug API. "
                     "The export uses figures that are typical of mainnet."
                 </p>
             </Card>
@@ -33,5 +34,15 @@ pub(super) fn WorkTables(profile: Arc<Profile>) -> impl IntoView {
         "In {}. What several transactions of a block touch counts once.",
         counted(traces.blocks, "traced block")
     );
-    view! { <Card title=TITLE note="From traces"><p class="muted">{scope}</p>{tables}</Card> }.into_any()
+    let state = profile.state_sentences().join(" ");
+    let tries = table("Sizes of the storage tries", SourceState::of(&profile).table());
+    view! {
+        <Card title=TITLE note="From traces">
+            <p class="muted">{scope}</p>
+            {tables}
+            <p class="muted">{state}</p>
+            {tries}
+        </Card>
+    }
+    .into_any()
 }

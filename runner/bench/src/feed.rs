@@ -3,18 +3,23 @@
 //! Each block goes to every node in turn, so that what else the machine does hits them alike. Between two requests the
 //! next block is read and the last answer decoded. During one, nothing else is done.
 
-use reprise_shared::text::excerpt;
+use reprise_shared::{state::DEFAULT_CACHE_BYTES, text::excerpt};
 use serde::de::IgnoredAny;
 
 use crate::{
-    BenchResult, Error, FaultKind, NodeFault, NodeSource, Patience, Progress, Recording, Stage,
+    BenchResult, ChainState, DatabaseCache, Error, FaultKind, NodeFault, NodeSource, Patience, Progress,
+    Recording, Stage,
     node::{
         CallError, Client, ImportTimes, Node, Role, phases,
         usage::{Usage, own_cpu_seconds},
     },
-    recording::{Block, GENESIS_FILE},
+    recording::{Block, GENESIS_FILE, Place},
     result::{MeasuredBlock, NodeTimes, Timings},
+    state::keeps_files_in_memory,
 };
+
+const WARM_FILES: &str = "The nodes' files could not be dropped from the page cache, so their reads may not have reached a \
+    disk. That takes Linux, and a REPRISE_CACHE that is not in memory.";
 
 /// Nodes that are ready for a recording's first block.
 #[derive(Debug)]
@@ -62,10 +67,17 @@ impl Bench {
         let mut timings = Timings::default();
         for (source, name) in sources.iter().zip(NodeSource::names(sources)) {
             progress.advance(Stage::Starting, 0, 0);
-            let mut node = connect(source, &name, &recording, patience).await?;
+            let mut node = connect(source, &name, &recording, patience, progress).await?;
             timings.notes.extend(check_chain(&mut node, &recording).await?);
             timings.nodes.push(NodeTimes::new(name, node.client_version().await));
             nodes.push(node);
+        }
+        timings.cache_bytes =
+            sources.iter().map(|source| source.cache_bytes().unwrap_or(DEFAULT_CACHE_BYTES)).max();
+        let has_copies = recording.manifest().state.place == Place::Database
+            && nodes.iter().any(|node| node.process.is_some());
+        if has_copies && keeps_files_in_memory(DatabaseCache::open()?.folder()) {
+            timings.notes.push(WARM_FILES.into());
         }
         // Otherwise one node's background work would run in another's time, and never in its own.
         let pauses = nodes.len() > 1
@@ -185,12 +197,20 @@ async fn connect(
     name: &str,
     recording: &Recording,
     patience: Patience,
+    progress: &mut impl Progress,
 ) -> Result<Node, Error> {
     let command = match source {
         NodeSource::Running(running) => return Node::running(running, name, patience),
         NodeSource::Client(command) => command,
     };
     let manifest = recording.manifest();
+    if manifest.state.place == Place::Database {
+        let client = Client::identify(command, name).await?;
+        client.check(manifest.fork)?;
+        return client
+            .start_on(&ChainState::of_recording(recording)?, Role::Import, patience, progress)
+            .await;
+    }
     let genesis = recording.genesis().ok_or_else(|| {
         Error::Unsupported(format!(
             "the recording has no {GENESIS_FILE}, so {name} cannot be started for it. Copy its chain's genesis into its \
@@ -213,16 +233,19 @@ async fn connect(
 async fn check_chain(node: &mut Node, recording: &Recording) -> Result<Option<String>, Error> {
     let manifest = recording.manifest();
     let genesis = node.header("0x0").await?.hash;
+    let load_state = (manifest.state.place == Place::Database)
+        .then_some("Load the recording's state into an empty folder, as `reprise state RECORDING --format geth` or reth tells");
     if genesis != manifest.genesis_hash {
+        let way_out = load_state
+            .map_or(format!("Initialise an empty folder with the recording's {GENESIS_FILE}"), String::from);
         let predicate = format!(
-            "has the wrong genesis: its block 0 is {genesis}, and the recording's is {}. Initialise an empty folder \
-             with the recording's {GENESIS_FILE}",
+            "has the wrong genesis: its block 0 is {genesis}, and the recording's is {}. {way_out}",
             manifest.genesis_hash
         );
         return Err(node.fault(FaultKind::WrongGenesis, &predicate).into());
     }
     let parent = manifest.start_block - 1;
-    let way_out = format!("Give it a database that ends at block {parent}");
+    let way_out = load_state.map_or(format!("Give it a database that ends at block {parent}"), String::from);
     let head = node.header("latest").await?;
     if head.hash != manifest.parent_hash {
         let predicate = format!(

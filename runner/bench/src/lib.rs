@@ -16,6 +16,7 @@ mod record;
 mod recording;
 mod result;
 mod scratch;
+mod state;
 mod statistics;
 
 pub use error::{Error, FaultKind, NodeFault};
@@ -26,3 +27,4 @@ pub use progress::{Progress, Stage};
 pub use record::{MAX_BLOCK_GAS, MAX_BLOCKS, RecordRequest, Recorded, Size};
 pub use recording::{Fidelity, MANIFEST_FILE, Manifest, Recording, Source, Unplanned};
 pub use result::{BenchResult, Difference, Gate, RESULT_VERSION, RunComparison};
+pub use state::{CachedDatabase, ChainState, DatabaseCache, Destination, StateFormat, WrittenState};

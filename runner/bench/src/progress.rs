@@ -4,6 +4,14 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Stage {
+    /// The state goes to a file, or into a client's database.
+    WritingState,
+    /// A client reads the state from a file.
+    LoadingState,
+    /// A client sorts the database that it has just loaded.
+    CompactingDatabase,
+    /// A node gets its own copy of that database.
+    CopyingDatabase,
     /// Clients load the genesis and start.
     Starting,
     /// The world and the wallets go into the first blocks.
@@ -22,6 +30,10 @@ impl Stage {
     /// What is being done, to start a line with.
     pub fn label(self) -> &'static str {
         match self {
+            Self::WritingState => "Writing the state",
+            Self::LoadingState => "Loading the state",
+            Self::CompactingDatabase => "Compacting the database",
+            Self::CopyingDatabase => "Copying the database",
             Self::Starting => "Starting the nodes",
             Self::SettingUp => "Installing the world",
             Self::Recording => "Recording",
@@ -30,10 +42,15 @@ impl Stage {
             Self::Timing => "Timing",
         }
     }
+
+    /// Whether its progress is counted in blocks. Otherwise only the share that is done has a meaning.
+    pub fn counts_blocks(self) -> bool {
+        !matches!(self, Self::WritingState | Self::CopyingDatabase)
+    }
 }
 
 /// Is told of each step. It is never called while a node is timed.
 pub trait Progress {
-    /// `done` of the stage's `total` blocks are finished. A stage that has no blocks to count has a `total` of 0.
+    /// `done` of the stage's `total` are finished. A stage that has nothing to count has a `total` of 0.
     fn advance(&mut self, stage: Stage, done: u64, total: u64);
 }

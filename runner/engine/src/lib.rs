@@ -14,6 +14,7 @@
 //! [`Descriptor`]. `examples/countdown.rs` does both.
 
 mod blocking;
+mod cache;
 mod client;
 mod commons;
 mod core;
@@ -58,6 +59,7 @@ pub use alloy_eips::{
     eip7702::SignedAuthorization,
 };
 pub use blocking::run_blocking;
+pub use cache::cache_folder;
 pub use client::{ClientSettings, ClientState, Link};
 pub use engine::{Engine, EngineConfig, MIN_SLOT};
 pub use error::Error;

@@ -5,7 +5,12 @@ use std::{
     sync::{Arc, OnceLock},
 };
 
-use alloy_eips::{eip2930::AccessList, eip7594::BlobTransactionSidecarVariant, eip7702::SignedAuthorization};
+use alloy_eips::{
+    eip2930::AccessList,
+    eip4844::{Blob, BlobTransactionSidecar, Bytes48},
+    eip7594::{BlobTransactionSidecarEip7594, BlobTransactionSidecarVariant, CELLS_PER_EXT_BLOB},
+    eip7702::SignedAuthorization,
+};
 use alloy_primitives::{Address, Bytes, U256};
 use serde_json::{Value, json};
 
@@ -198,6 +203,23 @@ impl Blobs {
     ) -> Self {
         let preferred = SidecarVersion::CellProofs;
         Self { count, fee_cap, preferred, prove: Arc::new(prove), sidecars: Arc::default() }
+    }
+
+    /// `count` blobs of zeros. Their commitments and proofs are all the point at infinity, so nothing is computed.
+    pub fn zeros(count: u64) -> Self {
+        /// The first byte of that point in compressed form. The others are zero.
+        const INFINITY_FLAGS: u8 = 0xc0;
+        Self::new(count, None, move |version| {
+            let blobs = vec![Blob::ZERO; count as usize];
+            let points =
+                |each: usize| vec![Bytes48::right_padding_from(&[INFINITY_FLAGS]); count as usize * each];
+            match version {
+                SidecarVersion::BlobProofs => BlobTransactionSidecar::new(blobs, points(1), points(1)).into(),
+                SidecarVersion::CellProofs => {
+                    BlobTransactionSidecarEip7594::new(blobs, points(1), points(CELLS_PER_EXT_BLOB)).into()
+                }
+            }
+        })
     }
 
     /// Sets the version that is sent until a node asks for one. By default it is the later.

@@ -5,6 +5,7 @@ use reprise_shared::{
     compare::{Comparison, Measure, Measures, WorkMeasures},
     mix::Mix,
     profile::Profile,
+    state::StateFacts,
     text::{compact, counted, grouped, percent, printable, significant},
 };
 use serde::{Serialize, Serializer, ser::SerializeMap};
@@ -34,6 +35,7 @@ pub(crate) struct Setting {
     pub(crate) peak: f64,
     /// What the plan is to make the node do.
     pub(crate) work: Option<WorkMeasures>,
+    pub(crate) state: Option<StateFacts>,
     pub(crate) changes: Vec<String>,
     pub(crate) notes: Vec<String>,
 }
@@ -64,6 +66,9 @@ pub struct Fidelity {
     /// Set if a mix has changed the source's traffic. The source's side of each measure is then the changed one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mix: Option<Mix>,
+    /// The state that the traffic played in, beside the source's. Absent if it played in no world.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub state: Option<StateFacts>,
     /// Whether all measures hold that both sides have.
     pub within_tolerance: bool,
     /// Absent if the devnet kept up.
@@ -118,6 +123,7 @@ impl Fidelity {
             .collect();
         let others: u64 = blocks.iter().map(|block| block.tx_count.saturating_sub(block.landed)).sum();
         let mut notes = setting.notes.clone();
+        notes.extend(setting.state.iter().flat_map(StateFacts::notes));
         if replay.share(others) >= NOTABLE_SHARE {
             let others = counted(others, "transaction");
             notes.push(format!(
@@ -150,6 +156,7 @@ impl Fidelity {
             scale: setting.scale,
             mapping: setting.mapping,
             mix: setting.source.applied_mix().cloned(),
+            state: setting.state,
             within_tolerance,
             shortfall: Shortfall::find(setting, played, &blocks, played_measures.tx_per_slot),
             changes: setting.changes.iter().cloned().chain(given_up).collect(),

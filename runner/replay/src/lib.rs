@@ -10,6 +10,7 @@ mod fidelity;
 mod follow;
 mod page;
 mod preflight;
+mod state;
 mod survey;
 mod window;
 
@@ -24,10 +25,11 @@ use reprise_shared::{
     compare::Measures,
     plan::{Mapping, Plan, PlanError},
     profile::Profile,
+    state::StateSize,
     text::{grouped, printable},
 };
 
-use self::{fidelity::Setting, preflight::Demand, window::Timetable};
+use self::{fidelity::Setting, preflight::Demand, state::PlanInState, window::Timetable};
 
 /// How long tracing the devnet may take, unless the request says otherwise.
 const TRACE_TIME: Duration = Duration::from_secs(60);
@@ -41,6 +43,11 @@ pub enum ReplayError {
     /// The profile cannot be planned.
     #[error(transparent)]
     Plan(#[from] PlanError),
+    /// A state was asked for, and the traffic would not use it.
+    #[error(
+        "only the faithful mapping with a world uses a state. Leave out --state, or --mapping simple and --world 0"
+    )]
+    NoWorld,
     /// Bursts were asked for, and there are none.
     #[error("the profile's first blocks have no transactions to follow. Leave out the bursts")]
     NoBursts,
@@ -74,6 +81,8 @@ pub struct Request {
     pub bursts: bool,
     /// The size of the world, as a multiple of what the load needs. With 0 there is none.
     pub world: f64,
+    /// The size of the state, for a devnet that is started for it. By default it has only the world.
+    pub state: Option<StateSize>,
     /// How long tracing the devnet may take afterwards. With zero it is not traced.
     pub trace_time: Duration,
 }
@@ -88,6 +97,7 @@ impl Request {
             slots: 40,
             bursts: false,
             world: 1.0,
+            state: None,
             trace_time: TRACE_TIME,
         }
     }
@@ -121,9 +131,8 @@ impl Request {
     /// If it cannot be planned.
     pub fn fit(self, chain: &Survey, slot: Duration, may_stretch: bool) -> Result<Replay, ReplayError> {
         let demand = self.demand(slot)?;
-        let mut fit = preflight::fit(&demand, chain, slot, may_stretch);
-        fit.target.world = self.world;
-        let plan = Plan::for_target(&self.source, self.mapping, self.scale, &fit.target)?;
+        let fit = preflight::fit(&demand, chain, slot, may_stretch);
+        let PlanInState { plan, state } = self.plan_on(chain, self.scale, fit.target)?;
         let l1_gas = (chain.l1_gas > 0).then(|| {
             format!(
                 "The devnet wants {} more gas for a transfer than the EVM does, as a rollup does for L1 data. Each gas limit \
@@ -150,6 +159,7 @@ impl Request {
             timetable,
             peak: demand.peak,
             work: plan.work(),
+            state,
             changes,
             notes,
         };

@@ -1,8 +1,10 @@
 //! `reprise bench`: record if need be, feed the recording to each node, and report.
 
+mod load;
 mod nodes;
 mod progress;
 mod record;
+mod state;
 
 use std::path::{Path, PathBuf};
 
@@ -10,12 +12,13 @@ use clap::{ArgMatches, parser::ValueSource};
 use reprise_bench::{Bench, BenchResult, ClientCommand, Gate, MANIFEST_FILE, NodeSource, Recording};
 use reprise_shared::text::printable;
 
-pub(crate) use self::record::RecordArgs;
 use self::{
+    load::LOAD_FLAGS,
     nodes::NodeArgs,
     progress::ProgressLine,
     record::{TRAFFIC_FLAGS, TrafficArgs},
 };
+pub(crate) use self::{record::RecordArgs, state::StateArgs};
 use crate::{
     failure::{Failure, print},
     out_dir::OutDir,
@@ -54,8 +57,12 @@ impl BenchArgs {
             ));
         }
         let interrupt = Interrupt::listen().map_err(Failure::new)?;
-        let recording = match self.recording_folder() {
-            Some(folder) => open(folder, matches)?,
+        let recording = match recording_folder(&self.source) {
+            Some(folder) => {
+                let recording = open_recording(folder, matches, &[TRAFFIC_FLAGS, LOAD_FLAGS].concat())?;
+                self.traffic.load.check_state_of(&recording)?;
+                recording
+            }
             None => self.record(&sources, &interrupt).await?,
         };
         let out = OutDir::create(&self.out_dir)?;
@@ -82,21 +89,11 @@ impl BenchArgs {
         if met.is_empty() { Ok(()) } else { Err(Failure::new(format_args!("--fail-if {}", met.join("; ")))) }
     }
 
-    /// `None` if the source is a profile.
-    fn recording_folder(&self) -> Option<&Path> {
-        if self.source.file_name().is_some_and(|name| name == MANIFEST_FILE) {
-            return self.source.parent();
-        }
-        let is_recording =
-            [MANIFEST_FILE, "payloads.jsonl"].iter().any(|name| self.source.join(name).exists());
-        is_recording.then_some(&self.source)
-    }
-
     /// A node of its own builds the blocks, since one that has built them would find them in its caches.
     async fn record(&self, sources: &[NodeSource], interrupt: &Interrupt) -> Result<Recording, Failure> {
         let request = self.traffic.request(&self.source, self.nodes.patience())?;
         let has_running_node = sources.iter().any(|source| matches!(source, NodeSource::Running(_)));
-        if has_running_node && self.traffic.genesis.is_none() {
+        if has_running_node && self.traffic.genesis.is_none() && request.state.is_none() {
             return Err(Failure::usage(
                 "a node of --engine must have the recording's genesis. Pass the node's own with --genesis FILE, or \
                  run `reprise record` first and initialise the node with the genesis.json that it writes",
@@ -110,9 +107,19 @@ impl BenchArgs {
     }
 }
 
-fn open(folder: &Path, matches: &ArgMatches) -> Result<Recording, Failure> {
-    let is_given = |id: &&str| matches.value_source(id) == Some(ValueSource::CommandLine);
-    if let Some(id) = TRAFFIC_FLAGS.into_iter().find(is_given) {
+/// `None` if `source` is a profile.
+fn recording_folder(source: &Path) -> Option<&Path> {
+    if source.file_name().is_some_and(|name| name == MANIFEST_FILE) {
+        return source.parent();
+    }
+    let is_recording = [MANIFEST_FILE, "payloads.jsonl"].iter().any(|name| source.join(name).exists());
+    is_recording.then_some(source)
+}
+
+/// `fixed_flags` are the ids of the flags that only a profile can take.
+fn open_recording(folder: &Path, matches: &ArgMatches, fixed_flags: &[&str]) -> Result<Recording, Failure> {
+    let is_given = |id: &&&str| matches.value_source(id) == Some(ValueSource::CommandLine);
+    if let Some(id) = fixed_flags.iter().find(is_given) {
         return Err(Failure::usage(format_args!(
             "--{} shapes a new recording, and the source is a finished one. Leave the flag out, or pass a profile",
             id.replace('_', "-")

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::ProgressBar;
 use reprise_bench::{Progress, Stage};
-use reprise_shared::text::{counted, grouped, span};
+use reprise_shared::text::{counted, grouped, percent, span};
 
 use crate::profiler::{LINE_EVERY, progress_bar};
 
@@ -31,8 +31,10 @@ impl Progress for ProgressLine {
         let ongoing = self.stage.filter(|(current, _)| *current == stage);
         let (_, began) = *self.stage.insert(ongoing.unwrap_or((stage, Instant::now())));
         let mut text = stage.label().to_owned();
-        if total > 0 {
+        if total > 0 && stage.counts_blocks() {
             text += &format!(": {} of {}", grouped(done), counted(total, "block"));
+        } else if total > 0 {
+            text += &format!(": {}", percent(done as f64 / total as f64));
         }
         if done > 0 && began.elapsed() >= LEAST_FOR_ESTIMATE {
             let seconds_left =

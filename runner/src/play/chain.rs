@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use reprise_engine::{EngineConfig, Host, Key, MIN_SLOT, read_source};
-use reprise_shared::config::parse_duration;
+use reprise_shared::{config::parse_duration, state::StateSize};
 
 use crate::{anvil::Anvil, failure::Failure};
 
@@ -98,6 +98,17 @@ impl ChainArgs {
         let anvil = anvil.await?;
         let (hosts, key) = anvil.access()?;
         Ok((self.config(hosts, key), Some(anvil)))
+    }
+
+    /// A devnet of the user's has the state that it has.
+    pub(crate) async fn check_state(&self, state: Option<StateSize>) -> Result<(), Failure> {
+        if state.is_none() || self.hosts().await?.is_empty() {
+            return Ok(());
+        }
+        Err(Failure::usage(
+            "--state sizes the state of an anvil that Reprise starts. For your own devnet, write the state with \
+             `reprise state` and start the devnet from it. It is then found without this flag",
+        ))
     }
 
     pub(crate) fn config(&self, hosts: Vec<Host>, root: Key) -> EngineConfig {

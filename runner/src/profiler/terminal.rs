@@ -8,6 +8,7 @@ use std::{
 use indicatif::{ProgressBar, ProgressStyle};
 use reprise_shared::{
     profile::{ACTIVITY_TABLE_HEADER, Profile, TYPE_TABLE_HEADER},
+    state::SourceState,
     text::{counted, excerpt, grouped, printable},
     tokens::Token,
 };
@@ -88,6 +89,8 @@ pub(super) fn print_profile(profile: &Profile, tokens: &[Token], out: &OutDir) -
     }
     if let Some(traces) = &profile.traces {
         sections.extend([table(traces.table(), 1), table(traces.type_table(), 1)]);
+        sections.push(printable(&profile.state_sentences().join(" ")) + "\n");
+        sections.push(table(SourceState::of(profile).table(), 1));
     }
     if tokens.iter().any(|token| token.resolved) {
         let text = |text: &Option<String>| excerpt(text.as_deref().unwrap_or_default(), 30);

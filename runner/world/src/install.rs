@@ -64,7 +64,7 @@ pub struct Installation<'a> {
 }
 
 impl<'a> Installation<'a> {
-    /// The founder must be on the chain.
+    /// The founder must be on the chain, and the world must have no layout.
     pub fn new(world: &'a World, extent: Extent, rules: ChainRules) -> Self {
         Self { world, extent, prices: rules.gas.build(), rules }
     }

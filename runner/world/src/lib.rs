@@ -26,6 +26,7 @@ mod schedule;
 mod state;
 mod traffic;
 mod transaction;
+mod values;
 
 pub use code::UnknownInstruction;
 pub use install::{Extent, Installation};

@@ -11,6 +11,7 @@ use crate::{
     geas,
     kernel::{self, FOUNDER_CODE, OWN_SLOTS},
     random::Random,
+    values,
 };
 
 /// A contract starts with this nonce (EIP-161), and so makes its first creation with it.
@@ -59,15 +60,25 @@ pub struct Account {
     pub code: Bytes,
     /// How many storage slots it has.
     pub slot_count: u32,
+    /// Whether its values are those of a large state, which no transaction has to write.
+    has_drawn_values: bool,
 }
 
 impl Account {
     /// The key and the value of each of its slots. No value is 0.
     pub fn storage(&self) -> impl ExactSizeIterator<Item = (B256, U256)> + use<> {
+        let account = self.clone();
+        (0..self.slot_count).map(move |index| (slot_key(index), account.slot_value(index)))
+    }
+
+    /// The value of slot `index`, whose key is [`slot_key`].
+    pub fn slot_value(&self, index: u32) -> U256 {
         let address = U256::from_be_slice(self.address.as_slice());
+        if self.has_drawn_values {
+            return values::slot_value(address.as_limbs()[0], index);
+        }
         // What the kernel's first write to the slot leaves.
-        let with_value = move |key: B256| (key, (U256::from_be_bytes(key.0) >> 96) ^ address);
-        (0..self.slot_count).map(slot_key).map(with_value)
+        (U256::from_be_bytes(slot_key(index).0) >> 96) ^ address
     }
 }
 
@@ -169,15 +180,34 @@ impl World {
         self.write_code(contract.code_index(), self.code_size(contract)).bytes.into()
     }
 
-    /// The slots that each hot contract has beyond its own.
+    /// The nonce and the balance of account `index` of those that hold only ETH.
+    pub fn nonce_and_balance(&self, index: u32) -> (u64, U256) {
+        match self.spec.layout {
+            Some(_) => values::nonce_and_balance(self.spec.seed, index),
+            None => (0, ACCOUNT_BALANCE),
+        }
+    }
+
+    /// How many slots `contract` has.
+    pub fn slot_count(&self, contract: Contract) -> u32 {
+        match (&self.spec.layout, contract) {
+            (Some(layout), Contract::Distinct(index)) => {
+                layout.slots_of_distinct(index.into(), self.size().hot_contracts)
+            }
+            (Some(layout), Contract::Clone(index)) => layout.slots_of_clone(index.into()),
+            (None, _) if self.is_hot(contract) => OWN_SLOTS + self.deep_slots(),
+            (None, _) => OWN_SLOTS,
+        }
+    }
+
+    /// The slots that each hot contract has beyond its own. In a world with a layout, it has at least these.
     pub fn deep_slots(&self) -> u32 {
         (self.size().slots / self.size().hot_contracts) as u32
     }
 
     /// How many accounts [`Self::accounts`] gives.
     pub fn account_count(&self) -> u64 {
-        let size = self.size();
-        2 + size.contracts + size.clones + size.accounts
+        self.spec.counts().accounts
     }
 
     /// Its whole state: the two founders, the distinct contracts, the clones, and the accounts that hold only ETH.
@@ -195,20 +225,20 @@ impl World {
             ..Account::default()
         };
         let first_contract = 2;
-        let first_clone = first_contract + size.contracts;
+        let first_clone = first_contract + self.spec.distinct_contracts();
         let first_plain = first_clone + size.clones;
         Some(match index {
-            0 => founder(self.founder, 1 + size.contracts),
+            0 => founder(self.founder, 1 + self.spec.distinct_contracts()),
             1 => founder(self.clone_founder, size.clones),
             _ if index < first_clone => {
                 self.contract_account(Contract::Distinct((index - first_contract) as u32))
             }
             _ if index < first_plain => self.contract_account(Contract::Clone((index - first_clone) as u32)),
-            _ if index < self.account_count() => Account {
-                address: self.account_address((index - first_plain) as u32),
-                balance: ACCOUNT_BALANCE,
-                ..Account::default()
-            },
+            _ if index - first_plain < size.accounts => {
+                let index = (index - first_plain) as u32;
+                let (nonce, balance) = self.nonce_and_balance(index);
+                Account { address: self.account_address(index), nonce, balance, ..Account::default() }
+            }
             _ => return None,
         })
     }
@@ -219,7 +249,8 @@ impl World {
             nonce: FIRST_NONCE.into(),
             balance: U256::ZERO,
             code: self.code(contract),
-            slot_count: OWN_SLOTS + if self.is_hot(contract) { self.deep_slots() } else { 0 },
+            slot_count: self.slot_count(contract),
+            has_drawn_values: self.spec.layout.is_some(),
         }
     }
 

@@ -1,5 +1,8 @@
 use super::WorkMeasures;
-use crate::profile::{Load, Profile, TxType, TypeStats};
+use crate::{
+    profile::{Load, Profile, TxType, TypeStats},
+    state::StateSample,
+};
 
 /// What fidelity is judged by, per slot. System transactions and L1 data gas are set aside.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -27,6 +30,8 @@ pub struct Measures {
     pub work: Option<WorkMeasures>,
     /// What a plan takes them to do where traces did not.
     pub typical_work: Option<WorkMeasures>,
+    /// The trie nodes that blocks touch per 10 M gas, where witnesses showed it.
+    pub trie_nodes: Option<f64>,
 }
 
 impl Measures {
@@ -84,6 +89,7 @@ impl Measures {
             authorizations_per_slot: per_slot(total(|load, _| load.authorizations)),
             work: profile.traces.as_ref().map(WorkMeasures::of),
             typical_work: None,
+            trie_nodes: profile.state.as_ref().and_then(StateSample::trie_nodes_per_10m_gas),
         }
     }
 }

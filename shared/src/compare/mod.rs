@@ -11,6 +11,7 @@ pub use work::WorkMeasures;
 
 use crate::{
     profile::TxType,
+    state::MAINNET_TRIE_NODES,
     text::{compact, percent, significant},
 };
 
@@ -170,13 +171,10 @@ impl Comparison {
                 both(&|m| m.authorizations_per_slot),
             ),
         ]);
-        Self {
-            measures,
-            work: work::compare(
-                [source, replay].map(|side| side.work.as_ref()),
-                source.typical_work.as_ref(),
-            ),
-        }
+        let mut work =
+            work::compare([source, replay].map(|side| side.work.as_ref()), source.typical_work.as_ref());
+        work.extend(trie_nodes(source, replay));
+        Self { measures, work }
     }
 
     /// The measures that both sides have and that are outside their tolerance.
@@ -248,6 +246,17 @@ impl Serialize for Comparison {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_map(self.measures.iter().chain(&self.work).map(|measure| (&measure.name, measure)))
     }
+}
+
+/// It is shown and not judged, since it follows from the size of the state and of the blocks, which the user chooses.
+fn trie_nodes(source: &Measures, replay: &Measures) -> Option<Measure> {
+    let sides = [source.trie_nodes, Some(replay.trie_nodes?)];
+    Some(Measure {
+        typical: source.trie_nodes.is_none().then_some(Reading::Number(MAINNET_TRIE_NODES)),
+        within: None,
+        is_detail: true,
+        ..Measure::of("trie_nodes", "Trie nodes", ErrorUnit::Relative, 0.0, sides)
+    })
 }
 
 /// Half the sum of the differences in share: the share of transactions that would have to change type.

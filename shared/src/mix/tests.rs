@@ -78,6 +78,7 @@ fn scan_block(number: u64, transactions: Vec<Facts>, traces: Option<Vec<Traced>>
         oddities: Vec::new(),
         transactions,
         traces: traces.map(Ok),
+        state: None,
     };
     let mut tally = Tally::default();
     tally.add(&block, u64::MAX);

@@ -22,6 +22,8 @@ use crate::{
     compare::{Comparison, WorkMeasures},
     config::{self, Entry},
     profile::Profile,
+    work::Work,
+    world::WorldSpec,
 };
 
 /// The name of the file that holds all entries.
@@ -79,6 +81,9 @@ pub enum PlanError {
     /// The size of the world is neither 0 nor in [`WORLD_RANGE`].
     #[error("the size of the world must be 0, for none, or a number from 0.01 to 1000")]
     World,
+    /// The state would have more than a world can.
+    #[error("a state has at most 4G accounts and slots, of which 2G are accounts. Choose a smaller --state")]
+    State,
     /// No mapping has this name.
     #[error("the mapping must be faithful or simple")]
     Mapping,
@@ -93,6 +98,8 @@ struct Mapped {
     /// The source against what Spamoor will play, where the mapping controls that.
     at_whole_rates: Option<Comparison>,
     work: Option<WorkMeasures>,
+    /// With the work that a slot does in it.
+    world: Option<(WorldSpec, Work)>,
 }
 
 /// The entries that copy a profile's traffic.
@@ -104,6 +111,7 @@ pub struct Plan {
     changes: Vec<String>,
     gas_per_slot: f64,
     work: Option<WorkMeasures>,
+    world: Option<(WorldSpec, Work)>,
     entries: Vec<Entry>,
 }
 
@@ -114,6 +122,11 @@ impl Plan {
     /// See [`PlanError`].
     pub fn new(profile: &Profile, mapping: Mapping, scale: f64) -> Result<Self, PlanError> {
         Self::for_target(profile, mapping, scale, &Target::default())
+    }
+
+    /// The world that its entries play in, and the work that a slot does there. `None` if they play in none.
+    pub fn world(&self) -> Option<(&WorldSpec, &Work)> {
+        self.world.as_ref().map(|(world, work)| (world, work))
     }
 
     /// [`Self::new`], within what a devnet allows. [`Self::changes`] says what that took.
@@ -136,7 +149,7 @@ impl Plan {
         let mut changes = Vec::from_iter((!target.has_coin).then(|| NO_COIN.to_owned()));
         let target =
             &if target.has_coin { *target } else { Target { world: 0.0, has_blobs: false, ..*target } };
-        let Mapped { streams, mut notes, at_whole_rates, work } = match mapping {
+        let Mapped { streams, mut notes, at_whole_rates, work, world } = match mapping {
             Mapping::Faithful => faithful::map(profile, slots, target, &mut changes),
             Mapping::Simple => Mapped { streams: simple::streams(profile, slots), ..Mapped::default() },
         };
@@ -155,6 +168,7 @@ impl Plan {
             notes,
             changes,
             work,
+            world,
             gas_per_slot: streams.iter().map(|stream| stream.rate * stream.gas as f64).sum(),
             entries: streams.iter().map(|stream| stream.entry(fees, target)).collect(),
         })

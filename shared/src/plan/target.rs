@@ -30,6 +30,8 @@ pub struct Target {
     pub fee_growth: f64,
     /// The size of the world, as a multiple of what the load needs. With 0 there is none.
     pub world: f64,
+    /// Whether the world is in the chain's state from the start, so that no set-up limits its size.
+    pub is_world_preloaded: bool,
     /// The slots that will be measured, if that is known. Rare transactions then come a whole number of times in them.
     pub window: Option<u32>,
 }
@@ -51,6 +53,7 @@ impl Default for Target {
             block_gas: u64::MAX,
             fee_growth: 1.0,
             world: 1.0,
+            is_world_preloaded: false,
             window: None,
         }
     }

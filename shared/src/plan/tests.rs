@@ -78,6 +78,7 @@ fn profile_of(blocks: Vec<Vec<Facts>>) -> Profile {
                 header,
                 transactions,
                 traces: None,
+                state: None,
             },
             u64::MAX,
         );

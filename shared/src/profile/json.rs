@@ -12,6 +12,8 @@ use crate::{encoding, text::excerpt};
 pub const MAX_SUMMARY_BYTES: usize = 4 << 20;
 /// The most transactions, blocks or seconds that a summary may claim; far above any chain's.
 pub(crate) const MAX_COUNT: u64 = 1 << 48;
+/// Three for each decade of sizes.
+const MAX_TRIE_CLASSES: usize = 64;
 
 /// Why a file is not a usable `summary.json`.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -92,6 +94,10 @@ impl Profile {
             ),
             (shapes_fit, "a type's shapes do not fit its count"),
             (traces_fit, "its traces do not fit its types"),
+            (
+                self.state.iter().all(|state| state.tries.len() <= MAX_TRIE_CLASSES),
+                "its state has too many classes of tries",
+            ),
             (self.series.iter().all(|period| period.blocks > 0), "a period of the series has no blocks"),
         ];
         checks.into_iter().find(|(holds, _)| !holds).map(|(_, what)| what)

@@ -62,6 +62,10 @@ impl Profile {
                 sum.absorb(&part);
                 sum
             }),
+            state: all().filter_map(|part| part.state.clone()).reduce(|mut sum, part| {
+                sum.absorb(&part);
+                sum
+            }),
             top_contracts: top::by_count(top::sum(all().flat_map(|part| &part.top_contracts))),
             top_contracts_by_gas: top::by_gas(top::sum(heaviest.flat_map(|part| &part.top_contracts_by_gas))),
             top_selectors: top::by_count(top::sum(all().flat_map(|part| &part.top_selectors))),

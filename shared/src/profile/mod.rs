@@ -113,6 +113,9 @@ pub struct Profile {
     /// What the transactions made the node do. Only a scan with traces has it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub traces: Option<Traces>,
+    /// The size and the shape of the chain's state. Only a scan with traces has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub state: Option<crate::state::StateSample>,
     /// The recipients of the most calls.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub top_contracts: Vec<Ranked<Address>>,

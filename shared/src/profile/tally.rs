@@ -14,6 +14,7 @@ use super::{
 use crate::{
     classify::{Execution, Facts},
     gas,
+    state::StateSample,
     text::{counted, grouped},
     trace::Traced,
     wire::{Oddities, Oddity},
@@ -34,6 +35,8 @@ pub(crate) struct ScannedBlock {
     pub(crate) transactions: Vec<Facts>,
     /// Where traces were asked for: those of the transactions that users sent, or why there are none.
     pub(crate) traces: Option<Result<Vec<Traced>, String>>,
+    /// Only the last blocks of a scan with traces have this.
+    pub(crate) state: Option<StateSample>,
 }
 
 /// The running totals of a scan. Only the token counts grow, with the number of distinct tokens.
@@ -67,6 +70,8 @@ pub(crate) struct Tally {
     by_activity: Breakdown,
     #[serde(default)]
     sample: BlockSample,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    state: Option<StateSample>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -161,6 +166,9 @@ impl Tally {
             Some(Err(cause)) => self.traces.miss(block.header.number, cause),
             None => {}
         }
+        if let Some(state) = &block.state {
+            self.state.get_or_insert_default().absorb(state);
+        }
         if counted.len() == all {
             self.add_to_sample(block);
         }
@@ -204,6 +212,7 @@ impl Tally {
         profile.top_selectors = self.selectors.top();
         self.activities.finish(&mut profile);
         profile.traces = self.traces.traces();
+        profile.state.clone_from(&self.state);
         profile.by_activity = self.by_activity.clone();
         // A scan that an earlier release began has a sample of only its later blocks.
         if self.sample.scanned_blocks() == self.timeline.whole_blocks() {

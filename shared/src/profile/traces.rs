@@ -111,7 +111,7 @@ impl TraceTally {
             self.recent.clear();
         }
         let mut all = [Vec::new(), Vec::new()];
-        for (shape, Traced { work, touched }) in txs {
+        for (shape, Traced { work, touched, .. }) in txs {
             let mut work = *work;
             for (kind, [with_history, cold]) in REUSE.into_iter().enumerate() {
                 if self.recent.len() == COLD_BLOCKS {

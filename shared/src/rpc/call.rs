@@ -89,6 +89,16 @@ impl Call {
         Self::of("debug_traceBlockByNumber", &(format!("{number:#x}"), options))
     }
 
+    /// The trie nodes, code and headers that executing a block needs.
+    pub fn witness(number: u64) -> Self {
+        Self::of("debug_executionWitness", &[format!("{number:#x}")])
+    }
+
+    /// The paths to an account and to some of its slots, in the latest state.
+    pub fn proof(address: Address, keys: &[B256]) -> Self {
+        Self::of("eth_getProof", &(address, keys, "latest"))
+    }
+
     /// An account's nonce.
     pub fn nonce(address: Address, at: At) -> Self {
         Self::of("eth_getTransactionCount", &(address, if at == At::Latest { "latest" } else { "pending" }))

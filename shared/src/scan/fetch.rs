@@ -1,6 +1,7 @@
 //! Turns a chunk of block numbers into classified blocks, one request at a time.
 
 use std::{
+    collections::HashMap,
     sync::atomic::{AtomicBool, Ordering::Relaxed},
     time::Duration,
 };
@@ -41,6 +42,8 @@ pub(super) struct Fetcher<'a, T, C> {
     is_patchy: AtomicBool,
     pub(super) log_limits: LogLimits,
     pub(super) code: CodeCache,
+    /// The methods for sampling the state that are asked for no more, and why.
+    pub(super) refused_methods: futures_util::lock::Mutex<HashMap<&'static str, String>>,
     tracer: Option<Tracer>,
 }
 
@@ -61,6 +64,7 @@ impl<'a, T: Transport, C: Clock> Fetcher<'a, T, C> {
             is_patchy: AtomicBool::new(false),
             log_limits: LogLimits::new(tuning.log_step),
             code: CodeCache::default(),
+            refused_methods: Default::default(),
             tracer: traced.map(Tracer::new),
         }
     }
@@ -111,7 +115,12 @@ impl<'a, T: Transport, C: Clock> Fetcher<'a, T, C> {
             let mut block = Box::new(joined.classified());
             if let Some(tracer) = self.tracer.as_ref().filter(|tracer| tracer.stretches.distance(number) == 0)
             {
-                block.traces = Some(self.trace(tracer, &joined.block, &block.transactions).await);
+                let traces = self.trace(tracer, &joined.block, &block.transactions).await;
+                if let Ok(traced) = &traces {
+                    let gas = block.header.gas_used.unwrap_or_default();
+                    block.state = self.sample_state(tracer.stretches, number, gas, traced).await;
+                }
+                block.traces = Some(traces);
             }
             if self.selection.check_contracts {
                 self.check_contracts(&mut block).await?;

@@ -54,8 +54,15 @@ impl Forecast {
             format!(", and one for each {}", each.join(" and each "))
         };
         let cap = if tx_cap.is_some() { ", unless the cap ends it sooner" } else { "" };
-        let sentence =
+        let mut sentence =
             format!("Scanning {} takes {} calls{more}{cap}.", counted(blocks, "block"), grouped(calls));
+        if traces {
+            sentence += &format!(
+                " Measuring the state takes up to {} to eth_getProof, and {} to debug_executionWitness.",
+                counted(tuning.proof_calls, "more call"),
+                tuning.witness_blocks.min(blocks),
+            );
+        }
         Self { calls, sentence, warning: dual_pass.then_some(DEAR_DUAL_PASS) }
     }
 }

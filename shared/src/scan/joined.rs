@@ -126,6 +126,7 @@ impl Joined {
             seconds,
             transactions,
             traces: None,
+            state: None,
             oddities: self.all_oddities(is_measured),
         }
     }

@@ -12,6 +12,7 @@ mod options;
 mod order;
 mod progress;
 mod receipts;
+mod state;
 mod traces;
 
 use std::pin::pin;

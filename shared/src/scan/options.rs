@@ -94,6 +94,10 @@ pub struct Tuning {
     pub log_step: usize,
     /// Tracing ends after this long, or as soon as it is too slow to cover a stretch by then.
     pub trace_time: Option<Duration>,
+    /// With traces, the most calls to `eth_getProof`, from which the size of the state is estimated.
+    pub proof_calls: u64,
+    /// With traces, how many of the last blocks are asked for their execution witness.
+    pub witness_blocks: u64,
 }
 
 impl Tuning {
@@ -160,7 +164,7 @@ impl Preset {
     /// The settings.
     pub fn tuning(self) -> Tuning {
         let (_, _, page, concurrency, log_step) = self.row();
-        Tuning { page, concurrency, log_step, trace_time: None }
+        Tuning { page, concurrency, log_step, trace_time: None, proof_calls: 256, witness_blocks: 3 }
     }
 
     fn row(self) -> (&'static str, &'static str, usize, usize, usize) {

@@ -70,6 +70,11 @@ pub(super) struct Stretches {
 }
 
 impl Stretches {
+    /// How many of the scan's blocks come after block `number`.
+    pub(super) fn blocks_after(self, number: u64) -> u64 {
+        self.blocks.saturating_sub(number.saturating_sub(self.start) / self.stride + 1)
+    }
+
     /// How many of the scan's blocks, from `number` on, come before a traced one.
     pub(super) fn distance(self, number: u64) -> u64 {
         if self.blocks <= STRETCHES * STRETCH {

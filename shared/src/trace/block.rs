@@ -13,6 +13,8 @@ pub(crate) struct Traced {
     pub(crate) work: Work,
     /// Fingerprints of the accounts, and of the slots, that it was the first in its block to touch.
     pub(crate) touched: [Vec<u32>; 2],
+    /// The account of each of those slots.
+    pub(crate) slot_owners: Vec<Address>,
 }
 
 /// The same in every process. Two of the 100,000 that 20 blocks touch rarely share one.
@@ -36,7 +38,7 @@ fn add_accounts(footprints: &[Footprint], traced: &mut [Traced]) {
     let (mut senders, mut written, mut tries, mut codes) =
         (HashSet::new(), HashSet::new(), HashSet::new(), HashSet::new());
     let mut existed = HashMap::new();
-    for (tx, Traced { work, touched }) in footprints.iter().zip(traced) {
+    for (tx, Traced { work, touched, .. }) in footprints.iter().zip(traced) {
         work[Item::Senders] = f64::from(senders.insert(tx.sender));
         for (address, exists) in &tx.accounts {
             existed.entry(address).or_insert_with(|| {
@@ -71,6 +73,7 @@ fn add_slots(footprints: &[Footprint], traced: &mut [Traced]) {
         for (&(address, key), &empty) in &tx.slots {
             let history = slots.entry((address, key)).or_insert_with(|| {
                 traced[index].touched[1].push(fingerprint(&[address.as_slice(), &key.to_be_bytes::<32>()]));
+                traced[index].slot_owners.push(address);
                 History { reader: index, writer: None, empty }
             });
             if tx.parts.get(&(address, Part::Slot(key))) == Some(&true) {

@@ -4,14 +4,18 @@
 //! file it is the options of the scenario `worldtx`, and only this module knows their names.
 
 mod keys;
+mod layout;
 mod read;
 mod spec;
+mod stored;
 #[cfg(test)]
 mod tests;
 mod traffic;
 mod write;
 
+pub use layout::StateLayout;
 pub use spec::{InstructionMix, WorldSpec};
+pub use stored::{PRELOADED_FOUNDER, PRELOADED_INDEX, Preloaded};
 pub use traffic::{Band, Form, LogKind, PrecompileUse, Traffic};
 
 /// How much there is of each part of a world.

@@ -2,8 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use super::WorldSize;
-use crate::work::{BuildPrices, Typical};
+use serde::{Deserialize, Serialize};
+
+use super::{StateLayout, WorldSize, stored::StoredWorld};
+use crate::{
+    state::StateCounts,
+    work::{BuildPrices, Typical},
+};
 
 /// How often each instruction is executed, by its name in capitals. Only the ratios matter.
 pub type InstructionMix = BTreeMap<String, u64>;
@@ -12,7 +17,8 @@ pub type InstructionMix = BTreeMap<String, u64>;
 const MIX_TOTAL: f64 = 2_000.0;
 
 /// All that decides a world's state, apart from the address that it is placed at.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(into = "StoredWorld", try_from = "StoredWorld")]
 #[non_exhaustive]
 pub struct WorldSpec {
     /// How much there is of each part.
@@ -24,6 +30,8 @@ pub struct WorldSpec {
     pub code_sizes: Vec<u64>,
     /// Another seed gives other code.
     pub seed: u64,
+    /// Without one, only the hot contracts have more than [`WorldSize::OWN_SLOTS`], and all of them as many.
+    pub layout: Option<StateLayout>,
 }
 
 impl WorldSpec {
@@ -35,7 +43,25 @@ impl WorldSpec {
             counts.iter().map(|(name, count)| (name, (*count as f64 * MIX_TOTAL / total).round() as u64));
         let instructions =
             weights.filter(|(_, weight)| *weight > 0).map(|(name, weight)| (name.clone(), weight)).collect();
-        Self { size, instructions, code_sizes: Typical::mainnet_code_sizes().to_vec(), seed: 0 }
+        Self { size, instructions, code_sizes: Typical::mainnet_code_sizes().to_vec(), seed: 0, layout: None }
+    }
+
+    /// How many accounts and slots it has.
+    pub fn counts(&self) -> StateCounts {
+        /// One creates the distinct contracts, and one the clones.
+        const FOUNDERS: u64 = 2;
+        let size = self.size;
+        let contracts = self.distinct_contracts() + size.clones;
+        let slots = match &self.layout {
+            Some(layout) => layout.slots(size),
+            None => contracts * WorldSize::OWN_SLOTS + size.slots / size.hot_contracts * size.hot_contracts,
+        };
+        StateCounts { accounts: FOUNDERS + contracts + size.accounts, slots }
+    }
+
+    /// The contracts that have a code of their own, with the rare ones.
+    pub fn distinct_contracts(&self) -> u64 {
+        self.size.contracts + self.layout.as_ref().map_or(0, |layout| layout.rare_contracts)
     }
 
     /// The bytes of code of contract `index`.

@@ -13,7 +13,7 @@ use super::{Folder, token};
 
 const FLAGS: &str = "--config geth.toml --networkid 1337 --syncmode full --maxpeers 0 --nodiscover --nat none --ipcdisable \
     --cache 64 --authrpc.addr 127.0.0.1 --authrpc.port 0 --authrpc.jwtsecret jwt.hex --http --http.addr 127.0.0.1 \
-    --http.port 0 --http.api eth,web3,testing";
+    --http.port 0 --http.api eth,web3,debug,testing";
 /// The database is in memory.
 const CONFIG: &str = "[Node]\nDataDir = \"\"\n[Node.P2P]\nListenAddr = \"\"\nNoDial = true\n";
 
@@ -37,12 +37,18 @@ pub(super) struct Geth {
 
 impl Geth {
     pub(super) async fn start(folder: &Folder, genesis: &str) -> Self {
+        Self::start_with(folder, ["--override.genesis", genesis]).await
+    }
+
+    /// On a database that is there.
+    pub(super) async fn start_on(folder: &Folder, datadir: &str) -> Self {
+        Self::start_with(folder, ["--datadir", datadir]).await
+    }
+
+    async fn start_with(folder: &Folder, flag: [&str; 2]) -> Self {
         fs::write(folder.path("geth.toml"), CONFIG).unwrap();
         let mut command = Command::new(binary_if_any().unwrap());
-        command
-            .args(FLAGS.split_whitespace())
-            .args(["--override.genesis", genesis])
-            .current_dir(folder.path(""));
+        command.args(FLAGS.split_whitespace()).args(flag).current_dir(folder.path(""));
         command.env("HOME", folder.path("")).env("TMPDIR", folder.path(""));
         let mut process = command.stderr(Stdio::piped()).kill_on_drop(true).spawn().unwrap();
         let mut log = BufReader::new(process.stderr.take().unwrap());

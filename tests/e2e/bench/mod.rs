@@ -6,6 +6,7 @@ mod faults;
 mod geth;
 mod mock;
 mod recording;
+mod state;
 mod timing;
 
 use std::{fs, path::PathBuf, process::Command};
@@ -49,7 +50,10 @@ impl Folder {
         command.args(arguments.split_whitespace().map(|word| word.replace('+', " ")));
         let geth_folder = geth::binary_if_any().and_then(|geth| Some(geth.parent()?.to_owned()));
         let path = geth_folder.into_iter().chain(["/usr/bin".into(), "/bin".into()]);
-        command.current_dir(self.0.path()).env("TMPDIR", self.path("tmp"));
+        command
+            .current_dir(self.0.path())
+            .env("TMPDIR", self.path("tmp"))
+            .env("REPRISE_CACHE", self.path("cache"));
         command.env("PATH", std::env::join_paths(path).unwrap());
         command
     }

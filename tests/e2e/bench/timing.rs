@@ -116,7 +116,7 @@ async fn nodes_take_turns_and_each_figure_follows_from_the_measured_blocks() {
         .fails(1, &["--fail-if mgas_per_second<1e30: a executes", "node 2 executes"]);
 }
 
-fn write_script(folder: &Folder, name: &str, text: &str) {
+pub(super) fn write_script(folder: &Folder, name: &str, text: &str) {
     fs::write(folder.path(name), format!("#!/bin/sh\n{text}\n")).unwrap();
     fs::set_permissions(folder.path(name), fs::Permissions::from_mode(0o755)).unwrap();
 }

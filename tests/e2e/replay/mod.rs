@@ -4,6 +4,7 @@ mod devnets;
 mod fidelity;
 mod ledger;
 mod rollups;
+mod state;
 mod work;
 mod world;
 

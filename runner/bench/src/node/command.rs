@@ -66,6 +66,15 @@ impl ClientCommand {
     pub(super) fn sets(&self, flag: &str) -> bool {
         self.arguments.iter().filter_map(|word| flag_name(word)).any(|name| name == flag)
     }
+
+    /// The last value that the user has passed with `--flag`.
+    pub(super) fn value_of(&self, flag: &str) -> Option<&str> {
+        let place = self.arguments.iter().rposition(|word| flag_name(word) == Some(flag))?;
+        match self.arguments[place].split_once('=') {
+            Some((_, value)) => Some(value),
+            None => self.arguments.get(place + 1).map(String::as_str),
+        }
+    }
 }
 
 fn flag_name(word: &str) -> Option<&str> {
@@ -127,6 +136,10 @@ mod tests {
         assert_eq!(command.program, "/opt/my build/geth");
         assert_eq!(command.variables, [("GOGC".to_owned(), "200".to_owned())]);
         assert!(command.sets("cache") && command.sets("x") && !command.sets("2048"));
+        assert_eq!(
+            ["cache", "x", "y"].map(|flag| command.value_of(flag)),
+            [Some("2048"), Some("https://key"), None]
+        );
         assert_eq!("name(new) geth".parse::<ClientCommand>().unwrap().name, "new");
     }
 

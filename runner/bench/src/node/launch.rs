@@ -17,12 +17,12 @@ use crate::{Error, FaultKind, Fork, NodeFault};
 
 const HELP_PATIENCE: Duration = Duration::from_secs(60);
 /// A genesis of a million entries takes geth a few minutes on a slow machine.
-const START_PATIENCE: Duration = Duration::from_secs(30 * 60);
+pub(super) const START_PATIENCE: Duration = Duration::from_secs(30 * 60);
 const POLL_EVERY: Duration = Duration::from_millis(25);
 const POLL_PATIENCE: Duration = Duration::from_secs(5);
 /// Another process may take a port between our choice and the client's start.
 const START_ATTEMPTS: u32 = 4;
-const DATA: &str = "data";
+pub(super) const DATA: &str = "data";
 const SECRET: &str = "jwt.hex";
 const GETH_CONFIG_FILE: &str = "config.toml";
 /// Only a file can close geth's port for peers, and lift its limit of 30 seconds on an answer.
@@ -44,7 +44,7 @@ const HOW_TO_GET_GETH: &str = "Install geth from https://geth.ethereum.org/downl
     with --engine URL --jwt FILE";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Family {
+pub(super) enum Family {
     /// geth and op-geth.
     Geth,
     Reth,
@@ -66,11 +66,13 @@ struct Ports {
 /// A client that has said what it is.
 #[derive(Debug)]
 pub(crate) struct Client {
-    command: ClientCommand,
+    pub(super) command: ClientCommand,
     name: String,
-    family: Family,
-    help: String,
-    process: Process,
+    pub(super) family: Family,
+    /// What it prints for `--version` and `--help`.
+    pub(super) version: String,
+    pub(super) help: String,
+    pub(super) process: Process,
 }
 
 impl Client {
@@ -80,10 +82,12 @@ impl Client {
             command: command.clone(),
             name: name.into(),
             family: Family::Geth,
+            version: String::new(),
             help: String::new(),
             process,
         };
         let version = client.run(command.bare(["--version"]), HELP_PATIENCE).await?;
+        client.version.clone_from(&version);
         if version.contains("Reth Version") || version.contains("reth-") || version.starts_with("reth") {
             client.family = Family::Reth;
             client.help = client.run(command.bare(["node", "--help"]), HELP_PATIENCE).await?;
@@ -120,20 +124,25 @@ impl Client {
         role: Role,
         patience: Patience,
     ) -> Result<Node, Error> {
-        let secret = JwtSecret::random().map_err(|error| self.not_started(&error.to_string()))?;
-        self.write(SECRET, &secret.to_hex())?;
         if self.family == Family::Geth {
-            self.write(GETH_CONFIG_FILE, GETH_CONFIG)?;
             let mut init = self.command.bare(&self.command.arguments);
             init.arg("--datadir").arg(self.process.file(DATA)).arg("init").arg(genesis);
-            self.run(init, START_PATIENCE).await?;
-            if let Some(status) = self.process.exit_status().filter(|status| !status.success()) {
-                let last_words = self.process.last_words();
-                return Err(
-                    self.not_started(&format!("loading the genesis ended with {status}. {last_words}"))
-                );
-            }
+            self.spawn(init)?;
+            self.await_success("loading the genesis", START_PATIENCE).await?;
         }
+        self.launch(genesis, role, patience).await
+    }
+
+    /// Starts the node on the data that its folder has.
+    pub(super) async fn launch(
+        mut self,
+        genesis: &Path,
+        role: Role,
+        patience: Patience,
+    ) -> Result<Node, Error> {
+        let secret = JwtSecret::random().map_err(|error| self.not_started(&error.to_string()))?;
+        self.write(SECRET, &secret.to_hex())?;
+        self.write(GETH_CONFIG_FILE, GETH_CONFIG)?;
         let mut attempt = 1;
         loop {
             let ports =
@@ -270,24 +279,37 @@ impl Client {
         Ok(self.process.output())
     }
 
-    fn spawn(&mut self, command: Command) -> Result<(), Error> {
-        self.process.spawn(command).map_err(|error| {
-            let program = &self.command.program;
-            match error.kind() {
-                io::ErrorKind::NotFound => {
-                    self.not_started(&format!("`{program}` was not found. {HOW_TO_GET_GETH}"))
-                }
-                _ => self.not_started(&format!("`{program}` cannot be run: {error}")),
+    /// Waits for the end of the program that is doing `task`.
+    pub(super) async fn await_success(&mut self, task: &str, patience: Duration) -> Result<(), Error> {
+        match self.process.wait(patience).await {
+            Some(status) if status.success() => Ok(()),
+            Some(status) => {
+                Err(self.not_started(&format!("{task} ended with {status}. {}", self.process.last_words())))
             }
-        })
+            None => Err(self.not_started(&format!("{task} did not end in {}", span(patience.as_secs())))),
+        }
     }
 
-    fn write(&self, name: &str, text: &str) -> Result<(), Error> {
+    pub(super) fn spawn(&mut self, command: Command) -> Result<(), Error> {
+        self.process.spawn(command).map_err(|error| self.not_runnable(&error))
+    }
+
+    pub(super) fn not_runnable(&self, error: &io::Error) -> Error {
+        let program = &self.command.program;
+        match error.kind() {
+            io::ErrorKind::NotFound => {
+                self.not_started(&format!("`{program}` was not found. {HOW_TO_GET_GETH}"))
+            }
+            _ => self.not_started(&format!("`{program}` cannot be run: {error}")),
+        }
+    }
+
+    pub(super) fn write(&self, name: &str, text: &str) -> Result<(), Error> {
         let path = self.process.file(name);
         fs::write(&path, text).map_err(|error| Error::unwritable(&path, &error))
     }
 
-    fn not_started(&self, cause: &str) -> Error {
+    pub(super) fn not_started(&self, cause: &str) -> Error {
         NodeFault::new(FaultKind::NotStarted, &self.name, format!("{} did not start: {cause}", self.name))
             .into()
     }

@@ -1,6 +1,7 @@
 //! A node that takes blocks over the Engine API, and what to say when it does not.
 
 mod command;
+mod database;
 mod endpoint;
 mod import;
 mod launch;
@@ -49,6 +50,12 @@ pub struct RunningNode {
 }
 
 impl NodeSource {
+    /// What the command of a client gives its caches, if it says.
+    pub(crate) fn cache_bytes(&self) -> Option<u64> {
+        let Self::Client(command) = self else { return None };
+        command.value_of("cache")?.parse::<u64>().ok()?.checked_mul(1 << 20)
+    }
+
     /// A name for each of `sources`. No two are the same.
     pub(crate) fn names(sources: &[Self]) -> Vec<String> {
         let mut names = Vec::new();

@@ -4,8 +4,8 @@ use std::{
     env,
     fs::File,
     io::{self, Read, Seek, SeekFrom},
-    path::PathBuf,
-    process::{Child, Command, ExitStatus, Stdio},
+    path::{Path, PathBuf},
+    process::{Child, ChildStdin, Command, ExitStatus, Stdio},
     time::Duration,
 };
 
@@ -30,7 +30,11 @@ pub(crate) struct Process {
 
 impl Process {
     pub(super) fn new() -> Result<Self, Error> {
-        Ok(Self { child: None, status: None, folder: Scratch::create_in(&env::temp_dir(), "reprise-node-")? })
+        Self::new_in(&env::temp_dir(), "reprise-node-")
+    }
+
+    pub(super) fn new_in(parent: &Path, prefix: &str) -> Result<Self, Error> {
+        Ok(Self { child: None, status: None, folder: Scratch::create_in(parent, prefix)? })
     }
 
     pub(super) fn file(&self, name: &str) -> PathBuf {
@@ -47,10 +51,20 @@ impl Process {
     }
 
     /// Starts `command` in the place of the program before it, with an empty log.
-    pub(super) fn spawn(&mut self, mut command: Command) -> io::Result<()> {
+    pub(super) fn spawn(&mut self, command: Command) -> io::Result<()> {
+        self.spawn_reading(command, Stdio::null())
+    }
+
+    /// [`Self::spawn`], and gives the program's standard input.
+    pub(super) fn spawn_with_input(&mut self, command: Command) -> io::Result<ChildStdin> {
+        self.spawn_reading(command, Stdio::piped())?;
+        Ok(self.child.as_mut().and_then(|child| child.stdin.take()).expect("its input is a pipe"))
+    }
+
+    fn spawn_reading(&mut self, mut command: Command, input: Stdio) -> io::Result<()> {
         self.end();
         let log = File::create(self.log_path())?;
-        command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
+        command.stdin(input).stdout(log.try_clone()?).stderr(log);
         #[cfg(unix)]
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         let child = self.child.insert(command.spawn()?);

@@ -1,31 +1,23 @@
-//! Writes a genesis in geth's format, with the world and the funded wallets in it. It holds one account at a time.
+//! The rules, the first header and the system contracts of a new chain.
 
-use std::{
-    fs::File,
-    io::{self, BufReader, Write},
-    iter,
-    path::Path,
-};
+use std::{fs::File, io::BufReader, path::Path};
 
-use alloy_eips::{eip2935, eip4788, eip4844, eip6110, eip7002, eip7251, eip7691};
-use alloy_primitives::{Address, B256, U256};
+use alloy_consensus::{Header, constants::EMPTY_ROOT_HASH};
+use alloy_eips::{eip2935, eip4788, eip4844, eip6110, eip7002, eip7251, eip7685, eip7691};
+use alloy_primitives::{Address, B256, Bytes, U256};
 use reprise_shared::{rpc::Quantity, rules::BlobLimits, text::excerpt};
-use reprise_world::{World, opcodes::STOP};
+use reprise_state::{ChainStart, FurtherAccount};
+use reprise_world::opcodes::STOP;
 use serde::{Deserialize, de::IgnoredAny};
 use serde_json::{Value, json};
 
-use super::{
-    op_stack,
-    wallets::{ETHER, GWEI, WALLET_ETHER},
-};
+use super::{op_stack, wallets::GWEI};
 use crate::{Error, Fork};
 
 /// The usual id of a development chain.
 const CHAIN_ID: u64 = 1337;
 /// Fixed, so that the same profile and seed give the same blocks.
 const TIMESTAMP: u64 = 1_700_000_000;
-/// Where the world is placed. No key and no creation leads to it.
-pub(super) const FOUNDER: Address = Address::repeat_byte(0x52);
 const EARLY_FORKS: [&str; 13] = [
     "homestead",
     "eip150",
@@ -43,30 +35,34 @@ const EARLY_FORKS: [&str; 13] = [
 ];
 const EARLY_OP_FORKS: [&str; 6] = ["regolith", "canyon", "ecotone", "fjord", "granite", "holocene"];
 
-pub(super) fn write(
-    out: &mut impl Write,
-    fork: Fork,
-    gas_limit: u64,
-    world: &World,
-    wallets: impl Iterator<Item = Address>,
-) -> io::Result<()> {
-    let header = json!({
-        "config": config(fork),
-        "timestamp": format!("{TIMESTAMP:#x}"),
-        "gasLimit": format!("{gas_limit:#x}"),
-        "baseFeePerGas": format!("{GWEI:#x}"),
-        "extraData": if fork.is_op() { op_stack::extra_data(fork) } else { Default::default() },
-        "coinbase": Address::ZERO,
-        "mixHash": B256::ZERO,
-        "difficulty": "0x0",
-        "nonce": "0x0",
-        "blobGasUsed": "0x0",
-        "excessBlobGas": "0x0",
-    });
-    let header = header.to_string();
-    write!(out, "{},\n\"alloc\":{{", header.strip_suffix('}').unwrap_or(&header))?;
+pub(crate) fn chain_start(fork: Fork, gas_limit: u64) -> ChainStart {
+    let header = Header {
+        timestamp: TIMESTAMP,
+        gas_limit,
+        base_fee_per_gas: Some(GWEI as u64),
+        extra_data: if fork.is_op() { op_stack::extra_data(fork) } else { Bytes::new() },
+        withdrawals_root: Some(EMPTY_ROOT_HASH),
+        blob_gas_used: Some(0),
+        excess_blob_gas: Some(0),
+        parent_beacon_block_root: Some(B256::ZERO),
+        requests_hash: fork.has_prague().then_some(eip7685::EMPTY_REQUESTS_HASH),
+        ..Header::default()
+    };
+    let withdrawals_root = (fork.is_op() && fork.has_prague()).then(|| message_passer().storage_root());
+    ChainStart { config: config(fork), header, withdrawals_root }
+}
 
-    let mut alloc = Alloc { out, separator: "" };
+fn message_passer() -> FurtherAccount {
+    predeploy(op_stack::MESSAGE_PASSER, vec![(B256::ZERO, U256::ONE)])
+}
+
+/// Nodes read only its storage, so its code does nothing.
+fn predeploy(address: Address, storage: Vec<(B256, U256)>) -> FurtherAccount {
+    FurtherAccount { address, code: Bytes::from([STOP]), storage, ..FurtherAccount::default() }
+}
+
+/// The contracts that the rules of `fork` call or read.
+pub(crate) fn system_accounts(fork: Fork) -> Vec<FurtherAccount> {
     let mut system_contracts = vec![(eip4788::BEACON_ROOTS_ADDRESS, &eip4788::BEACON_ROOTS_CODE)];
     if fork.has_prague() {
         system_contracts.push((eip2935::HISTORY_STORAGE_ADDRESS, &eip2935::HISTORY_STORAGE_CODE));
@@ -80,20 +76,14 @@ pub(super) fn write(
             ),
         ]);
     }
-    for (address, code) in system_contracts {
-        alloc.add(address, 1, U256::ZERO, code, iter::empty())?;
-    }
+    let with_code =
+        |(address, code): (_, &Bytes)| FurtherAccount { address, code: code.clone(), ..Default::default() };
+    let mut accounts: Vec<_> = system_contracts.into_iter().map(with_code).collect();
     if fork.is_op() {
-        alloc.add(op_stack::L1_BLOCK, 1, U256::ZERO, &[STOP], op_stack::l1_block_storage().into_iter())?;
-        alloc.add(op_stack::MESSAGE_PASSER, 1, U256::ZERO, &[STOP], iter::once((B256::ZERO, U256::ONE)))?;
+        accounts
+            .extend([predeploy(op_stack::L1_BLOCK, op_stack::l1_block_storage().into()), message_passer()]);
     }
-    for account in world.accounts() {
-        alloc.add(account.address, account.nonce, account.balance, &account.code, account.storage())?;
-    }
-    for wallet in wallets {
-        alloc.add(wallet, 0, U256::from(u128::from(WALLET_ETHER) * ETHER), &[], iter::empty())?;
-    }
-    writeln!(out, "\n}}}}")
+    accounts
 }
 
 fn config(fork: Fork) -> Value {
@@ -134,37 +124,6 @@ fn config(fork: Fork) -> Value {
         config[format!("{name}Time")] = 0.into();
     }
     config
-}
-
-/// The members of `alloc`, one on each line.
-struct Alloc<'a, W> {
-    out: &'a mut W,
-    separator: &'static str,
-}
-
-impl<W: Write> Alloc<'_, W> {
-    fn add(
-        &mut self,
-        address: Address,
-        nonce: u64,
-        balance: U256,
-        code: &[u8],
-        storage: impl Iterator<Item = (B256, U256)>,
-    ) -> io::Result<()> {
-        let out = &mut *self.out;
-        write!(out, "{}\n\"{address:#x}\":{{\"balance\":\"{balance:#x}\"", self.separator)?;
-        self.separator = ",";
-        if !code.is_empty() {
-            let code = alloy_primitives::hex::encode_prefixed(code);
-            write!(out, ",\"nonce\":\"{nonce:#x}\",\"code\":\"{code}\",\"storage\":{{")?;
-            for (index, (key, value)) in storage.enumerate() {
-                let separator = if index == 0 { "" } else { "," };
-                write!(out, "{separator}\"{key}\":\"{}\"", B256::from(value))?;
-            }
-            write!(out, "}}")?;
-        }
-        write!(out, "}}")
-    }
 }
 
 /// The gas limit in a genesis that the user has given.

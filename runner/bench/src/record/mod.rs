@@ -7,7 +7,7 @@
 mod blobs;
 mod builder;
 mod chain;
-mod genesis;
+pub(crate) mod genesis;
 mod op_stack;
 mod plan;
 mod setup;
@@ -27,6 +27,7 @@ use reprise_shared::{
     compare::{Comparison, Measures},
     plan::BlockPlan,
     profile::Profile,
+    state::StateSize,
     text::{counted, grouped, printable},
 };
 use sha2::Digest;
@@ -37,6 +38,10 @@ use self::{
     start::{Accounts, Started},
     traffic::Traffic,
     wallets::Signed,
+};
+pub(crate) use self::{
+    start::planned_state,
+    wallets::{ETHER, Wallet},
 };
 use crate::{
     Error, Fork, NodeSource, Patience, Progress, Recording, Stage,
@@ -75,6 +80,8 @@ pub struct RecordRequest {
     pub size: Size,
     /// The size of the world, as a multiple of what the load needs.
     pub world: f64,
+    /// The size of the state, which then has the shape of the source's. By default it has only what the load needs.
+    pub state: Option<StateSize>,
     /// Another seed gives other transactions in the same world.
     pub seed: u64,
     /// By default, the chain's own. For a new chain, Osaka, or Isthmus if the client is one of the OP Stack.
@@ -106,6 +113,7 @@ impl RecordRequest {
             warm_up: 25,
             size: Size::Scale(1.0),
             world: 1.0,
+            state: None,
             seed: 0,
             fork: None,
             genesis: None,
@@ -143,7 +151,7 @@ impl RecordRequest {
         self.check()?;
         let Started { mut builder, chain, planned, accounts } =
             start::start(self, node, folder, progress).await?;
-        let Planned { fork, plan, warm_up, measured } = planned;
+        let Planned { fork, plan, warm_up, measured, .. } = planned;
         let Accounts { state, world, wallets } = accounts;
         let rules = chain.rules(builder.gas_room() / 2);
         let mut traffic =

@@ -2,12 +2,16 @@
 
 use reprise_shared::{
     gas,
-    plan::{BlockPlan, SCALE_RANGE, Target},
+    plan::{BlockPlan, PlanError, SCALE_RANGE, Target},
+    state::SourceState,
     text::{compact, significant},
 };
 use reprise_world::Schedule;
 
-use super::{MAX_BLOCK_GAS, RecordRequest, Size, traffic::BYTE_MARGIN};
+use super::{
+    MAX_BLOCK_GAS, RecordRequest, Size,
+    traffic::{BYTE_MARGIN, wallet_count},
+};
 use crate::{Error, Fork};
 
 /// Mainnet's, and geth's default.
@@ -16,6 +20,8 @@ const LEAST_GAS_LIMIT: u64 = 60_000_000;
 const GAS_MARGIN: f64 = 1.1;
 /// Programs can be longer than the calldata that they stand for.
 const SIZE_MARGIN: f64 = 1.1;
+/// The number of blocks changes the rates of rare transactions, and with them the wallets.
+const WALLET_MARGIN: f64 = 1.2;
 /// With less, the chain's gas limit has no room for the largest contract of a world.
 const LEAST_CHAIN_GAS_LIMIT: u64 = 10_000_000;
 
@@ -25,6 +31,8 @@ pub(super) struct Planned {
     pub(super) plan: BlockPlan,
     pub(super) warm_up: Schedule,
     pub(super) measured: Schedule,
+    /// How many wallets are funded.
+    pub(super) wallets: u64,
 }
 
 impl Planned {
@@ -78,8 +86,10 @@ impl Planned {
                 scale_for(gas, BlockPlan::new(&request.source, 1.0, &target)?.gas_per_block())?
             }
         };
+        target.is_world_preloaded = request.state.is_some();
+        let for_any_length = target;
         target.window = Some(request.blocks);
-        let plan = BlockPlan::new(&request.source, scale, &target)?;
+        let mut plan = BlockPlan::new(&request.source, scale, &target)?;
         if plan.gas_per_block() > MAX_BLOCK_GAS as f64 * GAS_MARGIN {
             return Err(Error::Unsupported(format!(
                 "the mean block would have {} gas, and the most is {}. Choose a smaller --scale",
@@ -87,15 +97,35 @@ impl Planned {
                 compact(MAX_BLOCK_GAS as f64),
             )));
         }
+        let mut wallets = wallet_count(&plan);
+        if let Some(size) = request.state {
+            // A state takes long to load, so recordings of any length share one.
+            let general = BlockPlan::new(&request.source, scale, &for_any_length)?;
+            wallets = wallets.max((wallet_count(&general) as f64 * WALLET_MARGIN) as u64);
+            let source = SourceState::of(&request.source);
+            let entries = size.entries(source.counts);
+            plan.world = general.world.grown_to(entries, &source, &general.work).ok_or(PlanError::State)?;
+            let least = plan.world.counts().entries();
+            if least > entries && entries > 0 {
+                let least = compact(least as f64);
+                plan.changes.push(format!(
+                    "The state has {least} accounts and slots, since the traffic needs that many."
+                ));
+            }
+        }
         let warm_up = Schedule::new(&plan, request.warm_up as usize, !request.seed);
         let measured = Schedule::new(&plan, request.blocks as usize, request.seed);
-        Ok(Self { fork, plan, warm_up, measured })
+        Ok(Self { fork, plan, warm_up, measured, wallets })
     }
 
     /// A limit under which no block is cut short or raises the base fee.
     pub(super) fn gas_limit(&self) -> u64 {
         let heaviest = self.warm_up.most_gas().max(self.measured.most_gas());
         let limit = (2.0 * GAS_MARGIN * heaviest) as u64 + 2 * gas::TX_CAP;
+        if self.plan.world.layout.is_some() {
+            // The limit is a part of the database, which recordings with other seeds are to share.
+            return limit.div_ceil(LEAST_GAS_LIMIT).next_power_of_two() * LEAST_GAS_LIMIT;
+        }
         limit.next_multiple_of(1_000_000).max(LEAST_GAS_LIMIT)
     }
 }

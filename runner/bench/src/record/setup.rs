@@ -24,9 +24,10 @@ pub(super) fn founder(start_block: u64) -> Address {
     Wallet::installer(start_block).address().create(0)
 }
 
+/// Without a `world`, it only funds the wallets.
 pub(super) async fn install(
     builder: &mut Builder,
-    world: &World,
+    world: Option<&World>,
     wallets: &[Wallet],
     rules: ChainRules,
     progress: &mut impl Progress,
@@ -38,18 +39,26 @@ pub(super) async fn install(
         .await?;
 
     let extent = Extent { founder_nonce: 1, ..Extent::default() };
-    let installation = Installation::new(world, extent, rules);
+    let installation = world.map(|world| Installation::new(world, extent, rules));
     let terms = builder.terms();
     let payment = U256::from(u128::from(WALLET_ETHER) * ETHER);
-    let mut transactions = [Tx::create(World::founder_init_code(), FOUNDER_GAS)]
+    let mut transactions = world
+        .map(|_| Tx::create(World::founder_init_code(), FOUNDER_GAS))
         .into_iter()
-        .chain(installation.transactions().map(|transaction| authorized(transaction, terms)))
+        .chain(
+            installation
+                .iter()
+                .flat_map(Installation::transactions)
+                .map(|transaction| authorized(transaction, terms)),
+        )
         .chain(wallets.iter().map(|wallet| Tx::transfer(wallet.address(), payment, gas::TX)))
         .peekable();
 
     // Blocks that are at most half full do not raise the base fee.
     let block_gas = (builder.gas_room() / 2).max(1);
-    let expected_blocks = (installation.gas() + wallets.len() as u64 * gas::TX).div_ceil(block_gas);
+    let expected_blocks = (installation.as_ref().map_or(0, Installation::gas)
+        + wallets.len() as u64 * gas::TX)
+        .div_ceil(block_gas);
     let mut blocks = 0;
     while transactions.peek().is_some() {
         progress.advance(Stage::SettingUp, blocks, expected_blocks.max(blocks + 1));

@@ -2,12 +2,9 @@
 
 use std::iter;
 
-use alloy_eips::{
-    eip4844::{Blob, BlobTransactionSidecar, Bytes48},
-    eip7594::{BlobTransactionSidecarEip7594, CELLS_PER_EXT_BLOB},
-};
+use alloy_eips::eip4844::Bytes48;
 use alloy_primitives::{Address, Bytes, U256};
-use reprise_engine::{Blobs, Envelope, FixedFees, Key, Sidecar, SidecarVersion, Tx};
+use reprise_engine::{Blobs, Envelope, FixedFees, Key, SidecarVersion, Tx};
 use reprise_shared::gas;
 use reprise_world::{Authorization, Transaction};
 
@@ -16,12 +13,12 @@ use crate::Fork;
 /// What each wallet starts with.
 pub(super) const WALLET_ETHER: u64 = 10_000;
 pub(super) const GWEI: u128 = 1_000_000_000;
-pub(super) const ETHER: u128 = GWEI * GWEI;
+pub(crate) const ETHER: u128 = GWEI * GWEI;
 /// Fees do not follow the base fee below this cap, so that the same seed gives the same transactions.
 const LEAST_FEE_CAP: u128 = 10 * GWEI;
 const TIP: u128 = GWEI;
 const BLOB_FEE_CAP: u128 = 1_000 * GWEI;
-/// The commitment and every proof of a blob of zeros: the point at infinity.
+/// The commitment of a blob of zeros: the point at infinity.
 const INFINITY: Bytes48 = {
     let mut bytes = [0; 48];
     bytes[0] = 0xc0;
@@ -60,14 +57,14 @@ pub(super) struct SignedBlobs {
 }
 
 #[derive(Debug)]
-pub(super) struct Wallet {
+pub(crate) struct Wallet {
     key: Key,
     nonce: u64,
 }
 
 impl Wallet {
     /// Keys depend on where the recording starts, so that a second one on the same chain has unused accounts.
-    pub(super) fn new(start_block: u64, index: u64) -> Self {
+    pub(crate) fn new(start_block: u64, index: u64) -> Self {
         let key = Key::from_digest(&[b"reprise recording", &start_block.to_be_bytes(), &index.to_be_bytes()]);
         Self { key, nonce: 0 }
     }
@@ -77,7 +74,7 @@ impl Wallet {
         Self::new(start_block, u64::MAX)
     }
 
-    pub(super) fn address(&self) -> Address {
+    pub(crate) fn address(&self) -> Address {
         self.key.address()
     }
 
@@ -95,8 +92,7 @@ impl Wallet {
         }
         let version =
             if fork == Fork::Osaka { SidecarVersion::CellProofs } else { SidecarVersion::BlobProofs };
-        let blobs = Blobs::new(count, None, move |version| empty_sidecar(count as usize, version));
-        tx.envelope = Envelope::Blob(blobs.preferring(version));
+        tx.envelope = Envelope::Blob(Blobs::zeros(count).preferring(version));
         let signed = self.sign(&tx, terms);
         let raw = without_sidecar(&signed.raw).expect("it was encoded just now");
         Signed {
@@ -111,19 +107,6 @@ impl Wallet {
 /// The hash by which a block names each of our blobs.
 pub(super) fn blob_hash() -> alloy_primitives::B256 {
     alloy_eips::eip4844::kzg_to_versioned_hash(INFINITY.as_slice())
-}
-
-fn empty_sidecar(count: usize, version: SidecarVersion) -> Sidecar {
-    let blobs = vec![Blob::ZERO; count];
-    let points = |each: usize| vec![INFINITY; count * each];
-    match version {
-        SidecarVersion::BlobProofs => {
-            Sidecar::Eip4844(BlobTransactionSidecar::new(blobs, points(1), points(1)))
-        }
-        SidecarVersion::CellProofs => {
-            Sidecar::Eip7594(BlobTransactionSidecarEip7594::new(blobs, points(1), points(CELLS_PER_EXT_BLOB)))
-        }
-    }
 }
 
 /// After its type, the form with a sidecar is a list whose first item is the transaction (EIP-4844).

@@ -1,11 +1,15 @@
 //! `recording.json`.
 
 use alloy_primitives::{Address, B256};
-use reprise_shared::{mix::Mix, text::counted, world::InstructionMix};
-use reprise_world::{WorldSize, WorldSpec};
+use reprise_shared::{
+    mix::Mix,
+    state::{SourceState, StateFacts, StateSize},
+    text::counted,
+};
+use reprise_world::{World, WorldSpec};
 use serde::{Deserialize, Serialize};
 
-use crate::Fork;
+use crate::{Error, Fork};
 
 /// The version that this build writes. It reads this one and all earlier ones.
 pub(crate) const FORMAT_VERSION: u32 = 1;
@@ -54,13 +58,24 @@ pub struct Manifest {
     /// The measured blocks against the source. It is absent if they could not be scanned.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fidelity: Option<Fidelity>,
-    pub(crate) state: State,
+    pub(crate) state: StateRecipe,
 }
 
 impl Manifest {
     /// How many blocks are measured.
     pub fn measured_blocks(&self) -> u64 {
         self.last_block - self.first_block + 1
+    }
+
+    /// The size of its state, beside the source's.
+    pub fn state_facts(&self) -> StateFacts {
+        self.state.facts()
+    }
+
+    /// Whether its state has this size.
+    pub fn has_state_of(&self, size: StateSize) -> bool {
+        let facts = self.state_facts();
+        facts.generated.entries() == size.entries(facts.source)
     }
 }
 
@@ -116,13 +131,19 @@ pub struct Fidelity {
 
 /// All that decides the state before the traffic.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct State {
+pub(crate) struct StateRecipe {
     pub(crate) place: Place,
     /// Wallet `i` has the key `SHA-256("reprise recording" ‖ start_block ‖ i)`, with both numbers as 8 bytes, big-endian.
     pub(crate) wallets: u64,
     pub(crate) wallet_ether: u64,
     pub(crate) founder: Address,
-    pub(crate) world: StoredWorld,
+    pub(crate) world: WorldSpec,
+    /// That of the genesis, if Reprise has made it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) gas_limit: Option<u64>,
+    /// The world's size beside the source's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) size: Option<StateFacts>,
 }
 
 /// Where the world and the wallets are created.
@@ -130,51 +151,22 @@ pub(crate) struct State {
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Place {
     Genesis,
+    /// In block 1, which is loaded into a node's database after a genesis without accounts.
+    Database,
+    /// The wallets at least. The chain may have had the world already.
     FirstBlocks,
 }
 
-/// A [`WorldSpec`] in a file.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct StoredWorld {
-    contracts: u64,
-    hot_contracts: u64,
-    clones: u64,
-    slots: u64,
-    accounts: u64,
-    code_divisor: u64,
-    code_sizes: Vec<u64>,
-    instructions: InstructionMix,
-    seed: u64,
-}
+impl StateRecipe {
+    /// No plan has nearly as many.
+    pub(super) const MAX_WALLETS: u64 = 10_000_000;
 
-impl StoredWorld {
-    pub(crate) fn new(spec: &WorldSpec) -> Self {
-        let WorldSize { contracts, hot_contracts, clones, slots, accounts, code_divisor, .. } = spec.size;
-        Self {
-            contracts,
-            hot_contracts,
-            clones,
-            slots,
-            accounts,
-            code_divisor,
-            code_sizes: spec.code_sizes.clone(),
-            instructions: spec.instructions.clone(),
-            seed: spec.seed,
-        }
+    pub(crate) fn world(&self) -> Result<World, Error> {
+        World::new(self.world.clone(), self.founder)
+            .map_err(|error| Error::Unsupported(format!("in the description of the world, {error}")))
     }
 
-    pub(crate) fn size(&self) -> WorldSize {
-        let mut size = WorldSize::new(self.contracts, self.hot_contracts, self.slots, self.accounts);
-        size.clones = self.clones.min(WorldSize::MAX_CONTRACTS);
-        size.code_divisor = self.code_divisor;
-        size
-    }
-
-    pub(crate) fn spec(&self) -> WorldSpec {
-        let mut spec = WorldSpec::typical(self.size());
-        spec.code_sizes.clone_from(&self.code_sizes);
-        spec.instructions.clone_from(&self.instructions);
-        spec.seed = self.seed;
-        spec
+    pub(crate) fn facts(&self) -> StateFacts {
+        self.size.unwrap_or_else(|| StateFacts::new(self.world.counts(), &SourceState::mainnet()))
     }
 }

@@ -15,7 +15,7 @@ use serde::Deserialize;
 
 pub use self::manifest::{Fidelity, Manifest, Source, Unplanned};
 pub(crate) use self::{
-    manifest::{FORMAT_VERSION, Place, State, StoredWorld},
+    manifest::{FORMAT_VERSION, Place, StateRecipe},
     read::{Block, Blocks},
     write::Writer,
 };
@@ -92,6 +92,9 @@ fn read_manifest(path: &Path) -> Result<Manifest, Error> {
     let manifest: Manifest = serde_json::from_str(&text).map_err(|error| damaged(&error.to_string()))?;
     if ![1, manifest.start_block, manifest.first_block, manifest.last_block, u64::MAX - 1].is_sorted() {
         return Err(damaged("start_block, first_block and last_block are not in this order, from 1 on"));
+    }
+    if manifest.state.wallets > StateRecipe::MAX_WALLETS || manifest.state.wallet_ether > u32::MAX.into() {
+        return Err(damaged("its wallets are out of range"));
     }
     Ok(manifest)
 }

@@ -12,6 +12,7 @@ mod text;
 use alloy_primitives::B256;
 use reprise_shared::{
     mix::Mix,
+    state::StateFacts,
     text::{counted, grouped},
 };
 use serde::{Deserialize, Serialize};
@@ -34,6 +35,8 @@ pub(crate) struct Timings {
     /// Whether each node kept running while the others had their turn.
     pub(crate) had_idle_time: bool,
     pub(crate) own_cpu_seconds: Option<f64>,
+    /// The largest caches of any node, as far as that is known.
+    pub(crate) cache_bytes: Option<u64>,
     pub(crate) notes: Vec<String>,
 }
 
@@ -76,6 +79,8 @@ struct RecordingFacts {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     mix: Option<Mix>,
     state: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    state_size: Option<StateFacts>,
     /// How close it came to its source.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     fidelity: Option<String>,
@@ -106,7 +111,8 @@ impl BenchResult {
                 scale: manifest.scale,
                 source: manifest.source.caption.clone(),
                 mix: manifest.source.mix.clone(),
-                state: manifest.state.world.size().to_string(),
+                state: manifest.state_facts().generated.to_string(),
+                state_size: Some(manifest.state_facts()),
                 fidelity: manifest.fidelity.as_ref().map(|fidelity| fidelity.verdict.clone()),
                 changes: manifest.changes.iter().cloned().chain(manifest.unplanned.sentence()).collect(),
                 notes: manifest.notes.clone(),
@@ -126,10 +132,9 @@ impl BenchResult {
 }
 
 fn notes(recording: &Recording, timings: &Timings) -> Vec<String> {
-    let mut notes = vec![format!(
-        "The traffic plays in a state of only {}. A real chain's is far larger, which makes a node slower.",
-        recording.manifest().state.world.size()
-    )];
+    let state = recording.manifest().state_facts();
+    let mut notes = vec![state.sentence()];
+    notes.extend(timings.cache_bytes.and_then(|bytes| state.cache_warning(bytes)));
     if (1..BLOCKS_FOR_P99).contains(&timings.blocks.len()) {
         notes.push(format!("With fewer than {BLOCKS_FOR_P99} blocks, p99 is the time of the slowest one."));
     }

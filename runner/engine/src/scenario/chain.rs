@@ -119,6 +119,14 @@ impl Context {
         self.core().clients.read(Call::code(address)).await
     }
 
+    /// The world that the chain has had in its state from the start, if any.
+    ///
+    /// # Errors
+    /// If no node answers, or the world's description on the chain cannot be read.
+    pub async fn preloaded_world(&self) -> Result<Option<reprise_shared::world::WorldSpec>, Error> {
+        crate::survey::preloaded_world(self.core()).await
+    }
+
     /// Whether each of `addresses` has code.
     ///
     /// # Errors

@@ -1,20 +1,15 @@
 //! Whether a pool takes blob transactions. Some do not, although their chain has Cancun's rules.
 
-use alloy_eips::{
-    eip4844::{Blob, BlobTransactionSidecar, Bytes48},
-    eip7594::{BlobTransactionSidecarEip7594, CELLS_PER_EXT_BLOB},
-};
 use reprise_shared::gas;
 
 use crate::{
-    Blobs, Envelope, Error, Sidecar, SidecarVersion, Tx, core::Core, lane::Policy, ledger::Verdict, pauper,
-    tx::fresh_address,
+    Blobs, Envelope, Error, SidecarVersion, Tx, core::Core, lane::Policy, ledger::Verdict, pauper, tx::fresh_address,
 };
 
 /// The node's words, if it refuses blob transactions from any sender. The probes come from an account without ETH.
 pub(super) async fn refusal(core: &Core) -> Result<Option<String>, Error> {
     let policy = Policy::default();
-    let with_blob = |gas| Tx::call(fresh_address(), [], gas).with_envelope(Envelope::Blob(zero_blob()));
+    let with_blob = |gas| Tx::call(fresh_address(), [], gas).with_envelope(Envelope::Blob(Blobs::zeros(1)));
 
     // A node needs seconds to load what it verifies proofs with. It checks the gas limit first, so a transaction with
     // too little gas shows at no such cost that it reads blob transactions in their current form.
@@ -33,24 +28,4 @@ pub(super) async fn refusal(core: &Core) -> Result<Option<String>, Error> {
         }
         _ => Ok(None),
     }
-}
-
-/// A blob of zeros. Its commitment and all its proofs are the point at infinity, so nothing has to be computed.
-fn zero_blob() -> Blobs {
-    /// The first byte of that point in compressed form. The others are zero.
-    const INFINITY_FLAGS: u8 = 0xc0;
-    Blobs::new(1, None, |version| {
-        let infinity = Bytes48::right_padding_from(&[INFINITY_FLAGS]);
-        let blobs = vec![Blob::ZERO];
-        let commitments = vec![infinity];
-        match version {
-            SidecarVersion::BlobProofs => {
-                Sidecar::Eip4844(BlobTransactionSidecar::new(blobs, commitments, vec![infinity]))
-            }
-            SidecarVersion::CellProofs => {
-                let proofs = vec![infinity; CELLS_PER_EXT_BLOB];
-                Sidecar::Eip7594(BlobTransactionSidecarEip7594::new(blobs, commitments, proofs))
-            }
-        }
-    })
 }

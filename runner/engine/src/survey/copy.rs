@@ -14,6 +14,8 @@ use super::Stopwatch;
 
 /// What the traces that were asked for in time may take on top.
 const GRACE: Duration = Duration::from_secs(15);
+/// Blocks differ, so one witness would not stand for all.
+const WITNESS_BLOCKS: u64 = 8;
 
 /// The profile of some blocks, and the node that can trace them.
 pub struct CopyScan<T> {
@@ -58,6 +60,9 @@ impl<T: Transport> CopyScan<T> {
         selection.traces = true;
         let mut tuning = Preset::Local.tuning();
         tuning.trace_time = Some(time);
+        // Whoever made the blocks knows the size of their state.
+        tuning.proof_calls = 0;
+        tuning.witness_blocks = WITNESS_BLOCKS;
         // One block at a time, so that those which are done count if time runs out.
         tuning.page = 1;
         tuning.concurrency = 2;
@@ -73,6 +78,7 @@ impl<T: Transport> CopyScan<T> {
         if let Some(mut traced) = scan.profile() {
             traced.forget_pace_warning();
             profile.traces = traced.traces;
+            profile.state = traced.state;
             let is_new = |warning: &String| failure.is_none() && !profile.warnings.contains(warning);
             profile.warnings.extend(traced.warnings.into_iter().filter(is_new).collect::<Vec<_>>());
         }

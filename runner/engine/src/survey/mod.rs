@@ -5,10 +5,12 @@ mod copy;
 
 use std::time::Duration;
 
+use alloy_primitives::Bytes;
 use reprise_shared::{
     gas,
     rpc::{Call, Clock, HttpReply, Redactor, Transport, TransportError},
     rules::{BlobLimits, GasSchedule},
+    world::{PRELOADED_INDEX, Preloaded, WorldSpec},
 };
 use tokio::time::{Instant, sleep};
 
@@ -16,6 +18,7 @@ pub use self::copy::CopyScan;
 use crate::{
     Engine, Error, Tx,
     client::read_patience,
+    core::Core,
     follow::{Header, Trail},
     lane::Policy,
     ledger::Verdict,
@@ -64,6 +67,14 @@ pub struct Survey {
     pub l1_gas: u64,
     /// Whether gas is free and the root holds nothing.
     pub is_coinless: bool,
+    /// The world that the chain has had in its state from the start.
+    pub preloaded: Option<Preloaded>,
+}
+
+/// The world that `reprise state` has put in the chain's state, if any.
+pub(crate) async fn preloaded_world(core: &Core) -> Result<Option<WorldSpec>, Error> {
+    let code: Bytes = core.clients.read(Call::code(PRELOADED_INDEX)).await?;
+    WorldSpec::from_index_code(&code).map_err(Error::Scenario)
 }
 
 impl Engine {
@@ -92,6 +103,7 @@ impl Engine {
             rules.blobs = BlobLimits::NONE;
         }
         let max_calldata = self.max_calldata().await?;
+        let preloaded = preloaded_world(&self.core).await?.as_ref().map(Preloaded::of);
         let market = &self.core.outbox.ledger().market;
         Ok(Survey {
             gas_limit: rules.block_gas_limit,
@@ -107,6 +119,7 @@ impl Engine {
             max_calldata,
             l1_gas: market.l1.base,
             is_coinless: market.is_coinless,
+            preloaded,
         })
     }
 

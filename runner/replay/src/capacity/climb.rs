@@ -202,6 +202,7 @@ impl Climb<'_> {
             steady: answer.and_then(|step| steady(step, &self.blocks, search.chain.target_blobs)),
             traffic: search.traffic.clone(),
             mix: search.mix.clone(),
+            state: search.state,
             slot_seconds: search.slot.as_secs_f64(),
             latency_limit_ms: self.rules.latency * 1e3,
             seconds: search.bounds.began.elapsed().as_secs_f64(),

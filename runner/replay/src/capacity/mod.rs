@@ -23,15 +23,17 @@ use reprise_engine::{RunOptions, Survey, report::Report};
 use reprise_shared::{
     config::format_ether,
     mix::Mix,
-    plan::{Plan, SCALE_RANGE},
+    plan::{Plan, SCALE_RANGE, Target},
+    state::StateFacts,
     text::{excerpt, millis, printable, significant, span},
+    world::WorldSpec,
 };
 pub(crate) use result::times;
 pub use result::{Capacity, Cause, FORMAT_VERSION, Steady, Step};
 use tokio::time::Instant;
 
 use self::judge::Rules;
-use crate::{ReplayError, Request, page, preflight, window::Timetable};
+use crate::{ReplayError, Request, page, preflight, state::PlanInState, window::Timetable};
 
 /// In beats: a step's window, a long step's, and the default ceiling on the whole search.
 const WINDOWS: [f64; 2] = [8.0, 20.0];
@@ -77,6 +79,7 @@ pub struct Search {
     slot: Duration,
     traffic: String,
     mix: Option<Mix>,
+    state: Option<StateFacts>,
     /// The scale at which the entries are written.
     plan_scale: f64,
     multipliers: Vec<f64>,
@@ -94,6 +97,7 @@ impl Search {
             slot,
             traffic,
             mix: None,
+            state: None,
             plan_scale: 1.0,
             multipliers: Vec::new(),
             notes: Vec::new(),
@@ -112,14 +116,11 @@ impl Search {
     ) -> Result<(Self, Plan), ReplayError> {
         let (source, mut search) = (&request.source, Self::of_file("", chain, slot, bounds));
         let fee = chain.base_fee.unwrap_or(chain.gas_price) as f64 / preflight::GWEI;
-        let mut target = preflight::target(chain, slot, fee);
-        target.world = request.world;
-        let gas = Plan::new(source, request.mapping, 1.0)?.gas_per_slot() * target.slots_per_block;
-        let design = (DESIGN_GAS.min(chain.gas_limit as f64 / 2.0) / gas).min(search.bounds.max_scale);
-        // The planner sizes the world for a slot or a block, whichever is longer.
-        search.plan_scale =
-            (design * target.slots_per_block.min(1.0)).clamp(*SCALE_RANGE.start(), *SCALE_RANGE.end());
-        let plan = Plan::for_target(source, request.mapping, search.plan_scale, &target)?;
+        let target = preflight::target(chain, slot, fee);
+        let design = design_scale(request, target.slots_per_block, chain.gas_limit as f64, &search.bounds)?;
+        search.plan_scale = plan_scale(design, target.slots_per_block);
+        let PlanInState { plan, state } = request.plan_on(chain, search.plan_scale, target)?;
+        search.state = state;
         search.traffic = match source.chain_id {
             Some(1) => "mainnet's traffic".to_owned(),
             Some(id) => format!("the traffic of chain {id}"),
@@ -145,11 +146,28 @@ impl Search {
             )
         });
         search.notes = world.into_iter().chain(plan.changes().iter().cloned()).collect();
+        search.notes.extend(state.iter().flat_map(StateFacts::notes));
         if search.mix.is_some() {
             // They say what the mix has changed, and what it had to assume.
             search.notes.extend(source.warnings.iter().map(|warning| printable(warning)));
         }
         Ok((search, plan))
+    }
+
+    /// The world to start a devnet with, so that the search for `request` needs no set-up. `None` if it plays in none.
+    ///
+    /// # Errors
+    /// If it cannot be planned.
+    pub fn world_to_preload(
+        request: &Request,
+        slots_per_block: f64,
+        gas_limit: f64,
+        bounds: &Bounds,
+    ) -> Result<Option<WorldSpec>, ReplayError> {
+        let design = design_scale(request, slots_per_block, gas_limit, bounds)?;
+        let mut target = Target::default();
+        target.slots_per_block = slots_per_block;
+        request.world_at(plan_scale(design, slots_per_block), target)
     }
 
     /// What its run must be started with.
@@ -182,6 +200,22 @@ impl Search {
         let usual = MAX_BEATS * beat.max(windows[0] / WINDOWS[0]);
         (windows, self.bounds.time.map_or(usual, |time| time.as_secs_f64()))
     }
+}
+
+/// The scale that the world and the wallets are sized for.
+fn design_scale(
+    request: &Request,
+    slots_per_block: f64,
+    gas_limit: f64,
+    bounds: &Bounds,
+) -> Result<f64, ReplayError> {
+    let gas = Plan::new(&request.source, request.mapping, 1.0)?.gas_per_slot() * slots_per_block;
+    Ok((DESIGN_GAS.min(gas_limit / 2.0) / gas).min(bounds.max_scale))
+}
+
+/// The planner sizes the world for a slot or a block, whichever is longer.
+fn plan_scale(design_scale: f64, slots_per_block: f64) -> f64 {
+    (design_scale * slots_per_block.min(1.0)).clamp(*SCALE_RANGE.start(), *SCALE_RANGE.end())
 }
 
 impl fmt::Display for Search {

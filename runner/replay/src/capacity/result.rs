@@ -3,6 +3,7 @@
 use reprise_engine::report::Series;
 use reprise_shared::{
     mix::Mix,
+    state::StateFacts,
     text::{compact, millis, percent, significant},
 };
 use serde::{Deserialize, Serialize};
@@ -176,6 +177,9 @@ pub struct Capacity {
     /// Set if a mix has changed that traffic.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mix: Option<Mix>,
+    /// The state that a profile's traffic played in, beside the source's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub state: Option<StateFacts>,
     /// The time in which that plays one slot of its source.
     pub slot_seconds: f64,
     /// The devnet's.

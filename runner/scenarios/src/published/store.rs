@@ -27,8 +27,7 @@ fn variable(name: &str) -> Option<PathBuf> {
 }
 
 fn cache() -> Option<PathBuf> {
-    let home = variable("XDG_CACHE_HOME").or_else(|| Some(variable("HOME")?.join(".cache")));
-    Some(variable("REPRISE_CACHE").or_else(|| Some(home?.join("reprise")))?.join("contracts"))
+    Some(reprise_engine::cache_folder()?.join("contracts"))
 }
 
 /// The tarball of `package`, with the pinned hash.

@@ -7,8 +7,9 @@ use reprise_engine::{Context, Error};
 use reprise_shared::{
     rules::ChainRules,
     text::{compact, counted},
+    world::{PRELOADED_FOUNDER, Preloaded},
 };
-use reprise_world::{Contract, Extent, Installation, World, WorldSize, slot_key};
+use reprise_world::{Contract, Extent, Installation, World, WorldSize, WorldSpec, slot_key};
 use tokio::time::Instant;
 
 use super::engine_tx;
@@ -44,6 +45,9 @@ pub(super) async fn open(
     request: &WorldRequest,
     rules: ChainRules,
 ) -> Result<World, Error> {
+    if let Some(world) = preloaded(context, request.world.spec()).await? {
+        return Ok(world);
+    }
     if context.shard().is_some() {
         return find(context, &request.world).await;
     }
@@ -60,6 +64,24 @@ pub(super) async fn open(
         settle(context, request.start_fee.max(base_fee)).await;
     }
     Ok(world)
+}
+
+/// The world that the chain has had from the start, if it serves in the place of `wanted`.
+async fn preloaded(context: &Context, wanted: &WorldSpec) -> Result<Option<World>, Error> {
+    let Some(spec) = context.preloaded_world().await? else { return Ok(None) };
+    let found = Preloaded::of(&spec);
+    if !found.serves(wanted) {
+        return Ok(None);
+    }
+    tracing::info!("the world is in the chain's state already: {}", found.counts);
+    if let Some(shortage) = found.shortage(wanted) {
+        tracing::warn!("{shortage}");
+        context.output(&shortage);
+    }
+    let world = World::new(spec, PRELOADED_FOUNDER);
+    world
+        .map(Some)
+        .map_err(|error| Error::Scenario(format!("in the chain's description of its world, {error}")))
 }
 
 fn affordable_size(request: &WorldRequest, rules: ChainRules) -> Result<WorldSize, Error> {

@@ -19,6 +19,7 @@ mod forms;
 mod history;
 mod pools;
 mod ring;
+mod spread;
 mod stream;
 mod variation;
 

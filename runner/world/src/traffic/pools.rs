@@ -13,6 +13,7 @@ use super::{
     conflicts::CRITICAL_ACCOUNT,
     history::{AccountId, StateKey},
     ring::{Ring, SAFE_BLOCKS, Warmth},
+    spread::Spread,
 };
 use crate::{
     Contract, World,
@@ -29,6 +30,8 @@ const MOST_WITH_CLEARABLE: usize = 100_000;
 const UNUSED: Range<u32> = FIRST_UNUSED + 1..u32::MAX - 256;
 /// How many hot contracts are looked at for one that has cold slots left.
 const HOME_TRIES: usize = 3;
+/// While cold accounts are owed, one in this many of the contracts that a block loads is a rare one.
+const RARE_EVERY: usize = 8;
 
 /// A slot that a transaction has created.
 #[derive(Clone, Copy, Debug)]
@@ -43,6 +46,11 @@ pub(super) struct Pools {
     /// The contracts that are not hot, by pairs. One ring has the even one of each pair, and the other the odd one.
     pairs: [Ring; 2],
     clones: Option<Ring>,
+    rare: Option<Ring>,
+    /// How often a fresh contract was asked for, in a world that has rare ones.
+    fresh_contracts: usize,
+    /// Only a world with a layout has one.
+    pub(super) spread: Option<Spread>,
     homes: Ring,
     /// One for each hot contract.
     deep_slots: Vec<Ring>,
@@ -68,12 +76,23 @@ impl Pools {
         let size = world.size();
         let hot = size.hot_contracts as u32;
         let pairs = hot.div_ceil(2)..size.contracts as u32 / 2;
+        let rare = size.contracts as u32..world.spec().distinct_contracts() as u32;
+        let shard_index = shard.map_or(0, |shard| shard.index().into());
         Self {
             pairs: [ring(pairs.clone()), ring(pairs)],
             clones: (size.clones > 0).then(|| ring(0..size.clones as u32)),
             homes: Ring::new(0..hot, 0),
-            deep_slots: (0..hot).map(|_| ring(OWN_SLOTS..OWN_SLOTS + world.deep_slots())).collect(),
+            deep_slots: (0..hot)
+                .map(|hot| ring(OWN_SLOTS..world.slot_count(Contract::Distinct(hot))))
+                .collect(),
             accounts: ring(CRITICAL_ACCOUNT + 1..size.accounts as u32),
+            rare: (!rare.is_empty()).then(|| ring(rare)),
+            spread: world
+                .spec()
+                .layout
+                .as_ref()
+                .map(|_| Spread::new(Random::new(&[seed, shard_index]).next())),
+            fresh_contracts: 0,
             next_unused: None,
             clearable: HashMap::default(),
             own_slots_used: HashMap::default(),
@@ -87,12 +106,14 @@ impl Pools {
         self.deep_slots.iter_mut().for_each(|ring| ring.plan(cold_slots));
         self.pairs.iter_mut().for_each(|ring| ring.plan(per_block[Item::Codes] / 2.0));
         self.clones.iter_mut().for_each(|ring| ring.plan(per_block[Item::Clones]));
+        self.rare.iter_mut().for_each(|ring| ring.plan(per_block[Item::Codes] / RARE_EVERY as f64));
         self.accounts.plan(per_block[Item::ColdAccounts]);
     }
 
     pub(super) fn enter_block(&mut self, block: u64, random: &mut Random) {
         let rings = self.pairs.iter_mut().chain(&mut self.clones).chain(&mut self.deep_slots);
-        rings.chain([&mut self.accounts]).for_each(|ring| ring.enter_block(block));
+        rings.chain(&mut self.rare).chain([&mut self.accounts]).for_each(|ring| ring.enter_block(block));
+        self.spread.iter_mut().for_each(Spread::enter_block);
         self.own_slots_used.clear();
         self.loaded.clear();
         // It follows from the first position, so a later run and another shard create other slots and accounts.
@@ -138,9 +159,29 @@ impl Pools {
             let warmth = wanted_warmth(budget, Item::ColdSlots, self.oldest_slot(contract));
             return self.deep_slots[contract.code_index() as usize].take(warmth);
         }
+        if budget.owes(Item::ColdSlots)
+            && let Some(spread) = &mut self.spread
+            && let Some(slot) = spread.cold_slot(&self.world, contract, budget)
+        {
+            spread.advance(contract);
+            return slot;
+        }
         let used = self.own_slots_used.entry(contract).or_default();
         *used += 1;
         (*used - 1) % OWN_SLOTS
+    }
+
+    /// Whether [`Self::slot`] would give a cold slot of `contract`, which is not hot.
+    pub(super) fn gives_cold_slot(&self, contract: Contract, budget: &WorkBudget) -> bool {
+        let has_cold_slot = |spread: &Spread| spread.cold_slot(&self.world, contract, budget).is_some();
+        budget.owes(Item::ColdSlots) && self.spread.as_ref().is_some_and(has_cold_slot)
+    }
+
+    /// Counts a slot of `contract` that the block touches for the first time.
+    pub(super) fn count_slot(&mut self, contract: Contract) {
+        if let Some(spread) = &mut self.spread {
+            spread.count(self.world.is_hot(contract));
+        }
     }
 
     pub(super) fn own_slots_used(&self, contract: Contract) -> u32 {
@@ -195,6 +236,9 @@ impl Pools {
 
     /// A distinct contract that the block has not loaded, with about as much code as is owed for each.
     pub(super) fn fresh_contract(&mut self, budget: &WorkBudget) -> Option<Contract> {
+        if let Some(rare) = self.rare_contract(budget) {
+            return Some(rare);
+        }
         let owed_bytes = budget.owed(Item::CodeBytes) / budget.owed(Item::Codes).max(1.0);
         let candidates = [0, 1]
             .map(|parity| (parity, Contract::Distinct(2 * self.pairs[parity].oldest() + parity as u32)));
@@ -204,6 +248,19 @@ impl Pools {
             .filter(|(_, contract)| !is_loaded(budget, *contract))
             .min_by(|(_, a), (_, b)| distance(*a).total_cmp(&distance(*b)))?;
         self.pairs[parity].advance();
+        self.loaded.push(contract);
+        Some(contract)
+    }
+
+    fn rare_contract(&mut self, budget: &WorkBudget) -> Option<Contract> {
+        let ring = self.rare.as_mut()?;
+        self.fresh_contracts += 1;
+        let contract = Contract::Distinct(ring.oldest());
+        let is_due = self.fresh_contracts.is_multiple_of(RARE_EVERY) && budget.owes(Item::ColdAccounts);
+        if !is_due || is_loaded(budget, contract) {
+            return None;
+        }
+        ring.advance();
         self.loaded.push(contract);
         Some(contract)
     }

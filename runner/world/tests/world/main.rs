@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, reason = "a panic in a helper is a failed test")]
 
 mod evm;
+mod large;
 mod meter;
 mod play;
 mod schedule;

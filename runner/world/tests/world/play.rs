@@ -6,7 +6,7 @@ use reprise_shared::{
     plan::{Mapping, Plan, Target},
     profile::Profile,
 };
-use reprise_world::{Description, Generated, Generator, Position, StreamId, Trial, World};
+use reprise_world::{Description, Generated, Generator, Position, StreamId, Trial, World, WorldSpec};
 
 use crate::evm::{Chain, Executed, FOUNDER, RULES};
 
@@ -54,10 +54,15 @@ pub(crate) struct Game {
 impl Game {
     /// Those of `entries` that play in a world, on a chain that has it.
     pub(crate) fn new(entries: &[Entry], seed: u64) -> Self {
+        let first = entries.iter().find_map(Description::of_entry).unwrap().unwrap();
+        Self::in_world(entries, first.world, seed)
+    }
+
+    /// The same in another world than they name.
+    pub(crate) fn in_world(entries: &[Entry], spec: WorldSpec, seed: u64) -> Self {
         let described =
             entries.iter().filter_map(|entry| Some((entry, Description::of_entry(entry)?.unwrap())));
-        let described: Vec<_> = described.collect();
-        let world = World::new(described[0].1.world.clone(), FOUNDER).unwrap();
+        let world = World::new(spec, FOUNDER).unwrap();
         let mut chain = Chain::with(world.accounts());
         let mut generator = Generator::new(world.clone(), chain.prices(&world), RULES, seed, None);
         let mut streams = Vec::new();

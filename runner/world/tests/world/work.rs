@@ -6,6 +6,7 @@ use reprise_shared::{
 };
 
 use crate::{
+    large::{grown, small_chain},
     meter::Totals,
     play::{Game, entries_of, planned},
 };
@@ -24,6 +25,8 @@ struct Untraced {
     hashes: f64,
     stores: f64,
 }
+
+const MAINNET_UNTRACED: Untraced = Untraced { opcodes: 386_000.0, hashes: 1_282.0, stores: 544.0 };
 
 /// How far a measure may be from the source's, to either side.
 enum Tolerance {
@@ -132,7 +135,14 @@ fn assert_plan_copies(source: &Profile, untraced: &Untraced) {
 #[test]
 fn ten_mainnet_blocks_are_copied() {
     let source = profile(include_bytes!("../../../../examples/mainnet/summary.json"));
-    assert_plan_copies(&source, &Untraced { opcodes: 386_000.0, hashes: 1_282.0, stores: 544.0 });
+    assert_plan_copies(&source, &MAINNET_UNTRACED);
+}
+
+#[test]
+fn they_are_copied_in_a_large_state_too() {
+    let source = small_chain(50_000);
+    let mut game = Game::in_world(&planned(&source, BLOCKS as u32), grown(&source, 750_000), 0);
+    assert_copies(&source, &Totals::of(&game.play(WARM_UP + BLOCKS), WARM_UP), &MAINNET_UNTRACED);
 }
 
 /// A few contracts take all calls, and most transactions conflict, many of them on balances alone.

@@ -13,6 +13,7 @@ use crate::{
     plan::{PlanError, SCALE_RANGE, Target, WORLD_RANGE},
     profile::{BlockSample, Profile, ShapeId},
     rules::GasSchedule,
+    work::Work,
     world::{Traffic, WorldSpec},
 };
 
@@ -22,6 +23,8 @@ use crate::{
 pub struct BlockPlan {
     /// The state that it plays in.
     pub world: WorldSpec,
+    /// What the mean block does there.
+    pub work: Work,
     /// All transactions that carry no blobs.
     pub streams: Vec<PlannedStream>,
     /// `None` if there are none.
@@ -104,6 +107,7 @@ impl BlockPlan {
         }
         Ok(Self {
             world: layout.into_world(),
+            work: demand.work_per_slot(),
             streams,
             blobs,
             scale,

@@ -90,8 +90,10 @@ pub(super) fn map(profile: &Profile, slots: f64, target: &Target, changes: &mut 
         let in_world = layout.as_ref().and_then(|layout| layout.entry(&bands[i], exact[i].rate, envelopes));
         Forms { source: &merged[i], exact: &exact[i], whole: &whole[i], in_world }
     });
+    let streams = entries::streams(forms);
     Mapped {
-        streams: entries::streams(forms),
+        streams,
+        world: layout.map(|layout| (layout.into_world(), demand.work_per_slot())),
         notes,
         at_whole_rates: Some(against_source(&whole)),
         work: has_world.then(|| planned_work(&demand)),

@@ -95,11 +95,15 @@ impl Layout {
         block_gas: f64,
     ) -> (Self, Option<FewerWallets>) {
         let setup_block_gas = block_gas * target.world.max(1.0);
-        let size = wanted.size_within(
-            prices.build(),
-            setup_block_gas * WorldSize::BLOCKS as f64,
-            target.tx_gas as f64,
-        );
+        let size = if target.is_world_preloaded {
+            wanted.size
+        } else {
+            wanted.size_within(
+                prices.build(),
+                setup_block_gas * WorldSize::BLOCKS as f64,
+                target.tx_gas as f64,
+            )
+        };
         let lap = account_lap(work) * target.world.min(1.0);
         let wallets = work[Item::Senders] * lap;
         let affordable = setup_block_gas * WALLET_BLOCKS / prices.build().account;

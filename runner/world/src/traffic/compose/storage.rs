@@ -7,7 +7,7 @@ use crate::{
     Contract,
     kernel::OWN_SLOTS,
     prices::Action,
-    traffic::{conflicts::SharedSlots, history::StateKey, ring::Warmth},
+    traffic::{conflicts::SharedSlots, history::StateKey, ring::Warmth, spread::Spread},
 };
 
 /// The most slots that a transaction passes on for later ones to write.
@@ -35,6 +35,7 @@ impl Composer<'_> {
 
     fn write_existing(&mut self, frame: usize, slot: u32) {
         let contract = self.contract(frame);
+        self.count_slot(contract, slot);
         self.budget.write_slot(contract, slot);
         self.draft.add(frame, Action::WriteSlot, slot);
         self.written.push((frame, slot));
@@ -47,8 +48,24 @@ impl Composer<'_> {
     }
 
     pub(super) fn read_existing(&mut self, frame: usize, slot: u32) {
+        self.count_slot(self.contract(frame), slot);
         self.budget.read_slot(self.contract(frame), slot);
         self.draft.add(frame, if slot < OWN_SLOTS { Action::ReadOwnSlot } else { Action::ReadSlot }, slot);
+    }
+
+    fn count_slot(&mut self, contract: Contract, slot: u32) {
+        if !self.budget.is_touched(StateKey::Slot(contract, slot)) {
+            self.pools.count_slot(contract);
+        }
+    }
+
+    /// A frame that takes a cold slot off the hot contracts, since those have had more than their share.
+    fn cold_ordinary_frame(&self, is_eligible: impl Fn(Contract) -> bool) -> Option<usize> {
+        self.pools.spread.as_ref().filter(|spread| spread.are_hot_ahead())?;
+        self.ordinary_frames().find(|frame| {
+            let contract = self.contract(*frame);
+            is_eligible(contract) && self.pools.gives_cold_slot(contract, self.budget)
+        })
     }
 
     pub(super) fn add_writes(&mut self) {
@@ -58,6 +75,7 @@ impl Composer<'_> {
             && let Some(frame) = self.frame_to_write(turn, Action::CreateSlot)
         {
             let slot = self.pools.new_slot(self.contract(frame), self.budget.block());
+            self.pools.count_slot(self.contract(frame));
             self.budget.create_slot(self.contract(frame), slot);
             self.draft.add(frame, Action::CreateSlot, slot);
             self.written.push((frame, slot));
@@ -67,8 +85,9 @@ impl Composer<'_> {
         while self.budget.owes(Item::SlotsWritten) && self.draft.can(Action::WriteSlot) {
             let home = self.home_frame();
             let wants_deep = self.budget.owes(Item::ColdSlots) && !self.budget.owes(Item::Tries);
+            let deep = self.cold_ordinary_frame(|contract| self.has_written_trie(contract)).or(home);
             let Some(frame) =
-                home.filter(|_| wants_deep).or_else(|| self.frame_to_write(turn, Action::WriteSlot))
+                deep.filter(|_| wants_deep).or_else(|| self.frame_to_write(turn, Action::WriteSlot))
             else {
                 return;
             };
@@ -92,6 +111,7 @@ impl Composer<'_> {
             && self.draft.affords(self.draft.prices.of(Action::ClearSlot).saturating_sub(refund), 0)
             && let Some(slot) = self.pools.clearable_slot(contract, self.budget.block())
         {
+            self.count_slot(contract, slot);
             self.budget.clear_slot(contract, slot);
             self.draft.add(frame, Action::ClearSlot, slot);
             self.draft.gas_left += refund as i64;
@@ -152,11 +172,9 @@ impl Composer<'_> {
         let mut turn = 0;
         while self.budget.owes(Item::SlotsEmpty) && self.draft.can(Action::ReadSlot) {
             self.budget.read_empty_slot();
-            self.draft.add(
-                turn / READS_IN_A_ROW % self.draft.frames.len(),
-                Action::ReadSlot,
-                self.pools.unused(),
-            );
+            let frame = turn / READS_IN_A_ROW % self.draft.frames.len();
+            self.pools.count_slot(self.contract(frame));
+            self.draft.add(frame, Action::ReadSlot, self.pools.unused());
             turn += 1;
         }
         while self.budget.owes(Item::SlotsRead) && self.draft.can(Action::ReadSlot) {
@@ -165,9 +183,10 @@ impl Composer<'_> {
             let least_used =
                 |frame: &usize| self.pools.own_slots_used(self.contract(*frame)) as usize / READS_IN_A_ROW;
             let ordinary = with_room.min_by_key(least_used);
-            let Some(frame) = home.filter(|_| self.budget.owes(Item::ColdSlots)).or(ordinary).or(home) else {
-                return;
-            };
+            let wants_home = self.budget.owes(Item::ColdSlots)
+                || self.pools.spread.as_ref().is_some_and(Spread::are_hot_behind);
+            let deep = self.cold_ordinary_frame(|_| true).or(home.filter(|_| wants_home));
+            let Some(frame) = deep.or(ordinary).or(home) else { return };
             let slot = self.pools.slot(self.contract(frame), self.budget);
             self.read_existing(frame, slot);
         }

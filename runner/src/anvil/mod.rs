@@ -1,5 +1,7 @@
 //! An anvil of our own.
 
+mod genesis;
+
 use std::{
     env,
     io::{self, BufRead, BufReader},
@@ -10,7 +12,7 @@ use std::{
 };
 
 use reprise_engine::{Host, Key};
-use reprise_shared::text::excerpt;
+use reprise_shared::{text::excerpt, world::WorldSpec};
 use tokio::{sync::oneshot, time::timeout};
 
 use crate::failure::Failure;
@@ -36,7 +38,17 @@ pub(crate) struct Anvil {
 impl Anvil {
     /// Its blocks hold `gas_limit`, or the least that any transaction needs.
     pub(crate) async fn start(block_interval: Duration, gas_limit: f64) -> Result<Self, Failure> {
-        let gas_limit = gas_limit.max(MIN_GAS_LIMIT);
+        Self::start_with(block_interval, gas_limit, None).await
+    }
+
+    /// [`Self::start`], with `world` in its genesis.
+    pub(crate) async fn start_with(
+        block_interval: Duration,
+        gas_limit: f64,
+        world: Option<WorldSpec>,
+    ) -> Result<Self, Failure> {
+        let gas_limit = (gas_limit.max(MIN_GAS_LIMIT) / 1e6).ceil() * 1e6;
+        let genesis = world.map(|world| genesis::write(world, gas_limit as u64)).transpose()?.flatten();
         let mut command =
             tied_to_us(find().ok_or_else(|| Failure::new(format_args!("anvil was not found. {WAY_OUT}")))?);
         command.args([
@@ -49,13 +61,11 @@ impl Anvil {
             "--prune-history",
             KEPT_STATES,
         ]);
-        command.args([
-            "--balance",
-            "1000000000",
-            "--gas-limit",
-            &format!("{}", (gas_limit / 1e6).ceil() * 1e6),
-        ]);
+        command.args(["--balance", "1000000000", "--gas-limit", &gas_limit.to_string()]);
         command.args(["--block-time", &block_interval.as_secs_f64().to_string()]);
+        if let Some(genesis) = &genesis {
+            command.arg("--init").arg(genesis.path());
+        }
 
         let failed = |cause: &dyn std::fmt::Display| {
             Failure::new(format_args!("anvil did not start: {cause}. {WAY_OUT}"))

@@ -1,0 +1,58 @@
+//! The first blocks of a chain.
+
+use alloy_consensus::Header;
+use alloy_primitives::B256;
+use serde_json::{Value, json};
+
+/// The time from block 0 to the block that has a loaded state.
+const BLOCK_SECONDS: u64 = 12;
+
+/// A genesis without its accounts.
+#[derive(Clone, Debug)]
+pub struct ChainStart {
+    /// `config` of a genesis in geth's format.
+    pub config: Value,
+    /// Block 0, with the root of an empty state.
+    pub header: Header,
+    /// From the OP Stack's Isthmus on, a header has the root of one account's storage in the place of its withdrawals'.
+    pub withdrawals_root: Option<B256>,
+}
+
+impl ChainStart {
+    /// Block 1 of a chain whose state was loaded into a database. It has that state's root, and is never executed.
+    pub fn header_with_state(&self, state_root: B256) -> Header {
+        Header {
+            number: 1,
+            parent_hash: self.header.hash_slow(),
+            timestamp: self.header.timestamp + BLOCK_SECONDS,
+            state_root,
+            withdrawals_root: self.withdrawals_root.or(self.header.withdrawals_root),
+            ..self.header.clone()
+        }
+    }
+
+    /// A genesis in geth's format, up to and with the brace that opens `alloc`.
+    pub(crate) fn genesis_opening(&self) -> String {
+        let header = &self.header;
+        let fields = json!({
+            "config": self.config,
+            "timestamp": format!("{:#x}", header.timestamp),
+            "gasLimit": format!("{:#x}", header.gas_limit),
+            "baseFeePerGas": format!("{:#x}", header.base_fee_per_gas.unwrap_or_default()),
+            "extraData": header.extra_data,
+            "coinbase": header.beneficiary,
+            "mixHash": header.mix_hash,
+            "difficulty": "0x0",
+            "nonce": "0x0",
+            "blobGasUsed": "0x0",
+            "excessBlobGas": "0x0",
+        });
+        let fields = fields.to_string();
+        format!("{},\n\"alloc\":{{", fields.strip_suffix('}').unwrap_or(&fields))
+    }
+
+    /// The genesis of block 0, which has no accounts.
+    pub fn empty_genesis(&self) -> String {
+        self.genesis_opening() + "}}\n"
+    }
+}
