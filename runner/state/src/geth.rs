@@ -113,7 +113,7 @@ impl State {
     pub fn write_geth(
         &self,
         start: &ChainStart,
-        mut out: impl Write + Send,
+        out: &mut (dyn Write + Send),
         monitor: &Monitor,
     ) -> io::Result<B256> {
         let version = 0_u8;

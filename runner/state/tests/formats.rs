@@ -60,7 +60,7 @@ fn trie_account(account: &Value) -> TrieAccount {
 fn all_three_formats_have_the_root_that_alloy_finds() {
     let state = state(220_000);
     let monitor = Monitor::default();
-    let root = state.write_geth(&start(), io::sink(), &monitor).unwrap();
+    let root = state.write_geth(&start(), &mut io::sink(), &monitor).unwrap();
     assert_eq!(monitor.done(), state.counts().entries());
 
     let mut genesis = Vec::new();
@@ -88,11 +88,11 @@ fn all_three_formats_have_the_root_that_alloy_finds() {
 #[test]
 fn a_full_disk_and_a_stop_end_the_work_with_an_error() {
     let state = state(20_000);
-    let error = state.write_geth(&start(), &mut vec![0; 1_500_000][..], &Monitor::default()).unwrap_err();
+    let error = state.write_geth(&start(), &mut &mut vec![0; 1_500_000][..], &Monitor::default()).unwrap_err();
     assert_eq!(error.kind(), io::ErrorKind::WriteZero);
     let monitor = Monitor::default();
     monitor.stop();
-    assert!(state.write_geth(&start(), io::sink(), &monitor).is_err());
+    assert!(state.write_geth(&start(), &mut io::sink(), &monitor).is_err());
     assert!(state.write_genesis(&start(), &mut io::sink(), &monitor).is_err());
 }
 

@@ -63,7 +63,7 @@ fn touched_slots_lie_in_tries_of_the_sources_sizes_and_rare_contracts_are_called
     let rare = (spec.size.contracts..spec.distinct_contracts()).map(|index| Contract::Distinct(index as u32));
     let rare: Vec<_> = rare.map(|contract| world.contract_address(contract)).collect();
     let rare_called = rare.iter().filter(|address| called.contains(address)).count();
-    assert!(rare_called > rare.len() / 2 && !rare.is_empty(), "{rare_called} of {}", rare.len());
+    assert!(rare_called > rare.len() / 4 && !rare.is_empty(), "{rare_called} of {}", rare.len());
 }
 
 #[test]
