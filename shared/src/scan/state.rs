@@ -229,7 +229,9 @@ mod tests {
             let slots: f64 = picks.iter().map(|pick| pick.slots).sum();
             let tries: f64 = picks.iter().map(|pick| pick.tries).sum();
             assert!(picks.len() as u64 <= most && (slots - 597.0).abs() < 1e-6, "{picks:?}");
-            assert!((70.0..130.0).contains(&tries), "{tries} from {most}");
+            // The error of a sample falls with the root of its size. With a pick for every trie there is none.
+            let tolerance = if most == 100 { 1e-6 } else { 200.0 / (most as f64).sqrt() };
+            assert!((tries - 100.0).abs() < tolerance, "{tries} from {most}");
         }
         assert_eq!([0, 7, 94, 1_234, 316_500_000].map(two_digits), [0, 7, 94, 1_200, 320_000_000]);
     }
