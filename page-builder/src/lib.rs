@@ -35,6 +35,9 @@ const NATIVE: [&str; 5] = [
     "CARGO_BUILD_TARGET",
     "CARGO_TARGET_DIR",
 ];
+/// The digits of [`base85`] are the characters from the first on, without the one that could end a script element.
+const FIRST_DIGIT: u8 = b'#';
+const SKIPPED_DIGIT: u8 = b'<';
 
 fn tool(variable: &str, name: &str) -> Command {
     Command::new(env::var_os(variable).unwrap_or_else(|| OsString::from(name)))
@@ -94,16 +97,26 @@ fn inline(root: &Path, glue: &str, module: &[u8]) -> Result<String> {
         is_plain && glue.contains("function __wbg_init("),
         "wasm-bindgen's output has a form that cannot be inlined"
     );
+    let mut packer = GzEncoder::new(Vec::new(), Compression::best());
+    packer.write_all(module)?;
+    let packed = packer.finish()?;
+    let packed_bytes = packed.len();
     let script = format!(
         r#"{glue}
-const packed = Uint8Array.from(atob(document.getElementById("wasm").textContent), (c) => c.charCodeAt(0));
+const digits = new TextEncoder().encode(document.getElementById("wasm").textContent);
+const words = new DataView(new ArrayBuffer((digits.length / 5) * 4));
+for (let word = 0; word * 5 < digits.length; word++) {{
+  let value = 0;
+  for (let at = word * 5; at < word * 5 + 5; at++) value = value * 85 + digits[at] - {FIRST_DIGIT} - Number(digits[at] > {SKIPPED_DIGIT});
+  words.setUint32(word * 4, value);
+}}
+const packed = new Uint8Array(words.buffer, 0, {packed_bytes});
 const unpacked = new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"));
 await __wbg_init({{ module_or_path: await new Response(unpacked).arrayBuffer() }});
 "#
     );
-    let mut packed = GzEncoder::new(Vec::new(), Compression::best());
-    packed.write_all(module)?;
-    let (packed, hash) = (STANDARD.encode(packed.finish()?), STANDARD.encode(Sha256::digest(&script)));
+    let packed = base85(&packed);
+    let hash = STANDARD.encode(Sha256::digest(&script));
     // The browser itself then guarantees that the file loads nothing and runs no other script.
     let policy = format!(
         "default-src 'none'; script-src 'sha256-{hash}' 'wasm-unsafe-eval'; style-src 'unsafe-inline'; img-src data:; connect-src http: https:"
@@ -117,6 +130,20 @@ await __wbg_init({{ module_or_path: await new Response(unpacked).arrayBuffer() }
         r#"<script id="wasm" type="text/plain">{packed}</script><script type="module">{script}</script></body>"#
     );
     Ok(html.replacen("</body>", &scripts, 1))
+}
+
+/// Five characters for four bytes, which is 6 % shorter than base64. The last group is filled up with zeros.
+fn base85(bytes: &[u8]) -> String {
+    let mut text = String::new();
+    for chunk in bytes.chunks(4) {
+        let mut word = [0; 4];
+        word[..chunk.len()].copy_from_slice(chunk);
+        for place in (0..5).rev() {
+            let digit = FIRST_DIGIT + (u32::from_be_bytes(word) / 85_u32.pow(place) % 85) as u8;
+            text.push(char::from(digit + u8::from(digit >= SKIPPED_DIGIT)));
+        }
+    }
+    text
 }
 
 /// `index.html`, with its style sheets in place of the links that are for Trunk.
