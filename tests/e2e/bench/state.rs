@@ -41,7 +41,7 @@ async fn a_million_entries_load_into_geth_both_ways_and_proofs_tell_their_number
         return;
     }
     let folder = Folder::new();
-    let printed = folder.run("bench mainnet --state 1M --blocks 10 --warm-up 2").await.succeeds();
+    let printed = folder.run("bench mainnet --state 1M --blocks 10 --warm-up 10").await.succeeds();
     assert!(
         printed.contains("that are typical of mainnet") && printed.contains("fits in caches"),
         "{printed}"

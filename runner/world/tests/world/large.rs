@@ -24,11 +24,11 @@ pub(crate) fn small_chain(accounts: u64) -> Profile {
     let class = |(size, share): (u64, f64)| {
         format!(r#"{{"min_slots":{size},"tries":1,"touched_slots":{}}}"#, (share * 100.0) as u64)
     };
-    let state = format!(r#"{{"state":{{"accounts":{accounts},"tries":[{}]}},"#, CLASSES.map(class).join(","));
-    Profile::from_json(
-        include_str!("../../../../examples/mainnet/summary.json").replacen('{', &state, 1).as_bytes(),
-    )
-    .unwrap()
+    let state = format!(r#"{{"accounts":{accounts},"tries":[{}]}}"#, CLASSES.map(class).join(","));
+    let mut summary: serde_json::Value =
+        serde_json::from_str(include_str!("../../../../examples/mainnet/summary.json")).unwrap();
+    summary["state"] = serde_json::from_str(&state).unwrap();
+    Profile::from_json(summary.to_string().as_bytes()).unwrap()
 }
 
 pub(crate) fn grown(source: &Profile, entries: u64) -> WorldSpec {
