@@ -1,11 +1,13 @@
 //! Sets two profiles side by side, measure by measure, against the tolerances of a faithful copy.
 
 mod measures;
+mod pace;
 mod work;
 
 use std::collections::BTreeMap;
 
 pub use measures::Measures;
+pub use pace::{pace, pace_warning};
 use serde::{Serialize, Serializer};
 pub use work::WorkMeasures;
 

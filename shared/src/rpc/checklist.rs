@@ -78,7 +78,7 @@ impl<R> Checklist<R> {
                         round.overload = Some(error);
                         None
                     }
-                    ErrorKind::Other if self.unknown_errors[i] + 1 < self.unknown_tries => {
+                    _ if self.may_pass(&error) && self.unknown_errors[i] + 1 < self.unknown_tries => {
                         let pause = FIRST_UNKNOWN_PAUSE * (1 << self.unknown_errors[i]);
                         round.unknown_pause = round.unknown_pause.max(Some(pause));
                         self.unknown_errors[i] += 1;
@@ -96,7 +96,38 @@ impl<R> Checklist<R> {
         Ok(round)
     }
 
+    /// Whether another try may get another answer. One block or receipt cannot be asked for in parts, so a refusal
+    /// that sounds final is more likely from one backend of a load balancer, which lags or has pruned it.
+    fn may_pass(&self, error: &NodeError) -> bool {
+        match error.kind() {
+            ErrorKind::Other => true,
+            ErrorKind::TooLarge | ErrorKind::Pruned | ErrorKind::Execution => {
+                self.takes_absence && error.http_status != Some(413)
+            }
+            _ => false,
+        }
+    }
+
     pub(super) fn into_outcomes(self) -> Vec<Outcome<R>> {
         self.outcomes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_block_that_is_refused_in_any_words_is_asked_for_again_and_a_range_of_logs_is_not() {
+        let is_asked_again = |is_block: bool, words: &str| {
+            let mut checklist = Checklist::<()>::new(1, 2, is_block);
+            let batch = checklist.take(1);
+            checklist.record(&batch, vec![Answer::Error(NodeError::plain(200, words))]).unwrap();
+            !checklist.is_settled()
+        };
+        for words in ["not in the served range", "pruned history", "something new"] {
+            assert!(is_asked_again(true, words), "{words}");
+        }
+        assert!(!is_asked_again(false, "block range is too large"));
     }
 }

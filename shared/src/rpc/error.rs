@@ -77,6 +77,7 @@ const WORDING: &[(ErrorKind, &[&str])] = &[
         ErrorKind::Transient,
         &[
             "beyond current head",
+            "block is out of range",
             "header not found",
             "unknown block",
             "block not found",
@@ -169,8 +170,9 @@ impl NodeError {
     /// Whether it says that the node has no such block or transaction, as other nodes do by `null`.
     pub fn is_absence(&self) -> bool {
         let message = self.message.to_lowercase();
-        let is_said =
-            ["not found", "unknown block", "null round"].iter().any(|words| message.contains(words));
+        let is_said = ["not found", "unknown block", "null round", "block is out of range"]
+            .iter()
+            .any(|words| message.contains(words));
         is_said && self.code.is_some() && matches!(self.kind(), ErrorKind::Transient | ErrorKind::Other)
     }
 
@@ -239,6 +241,7 @@ mod tests {
             (200, -32005, "Requested range exceeds maximum RPC range limit", TooLarge),
             (200, -32000, "ranges over 10000 blocks are not supported on freetier", TooLarge),
             (200, -32602, "block range extends beyond current head block", Transient),
+            (200, -32019, "block is out of range", Transient),
             (200, -32002, "request timed out", Transient),
             (200, -32601, "the method eth_getBlockReceipts does not exist/is not available", Unsupported),
             (403, -32001, "rpc method is not whitelisted", Unsupported),

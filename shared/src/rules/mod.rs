@@ -3,9 +3,15 @@
 //! These are plain values. The engine finds them by asking a node, and code without a node starts from
 //! [`ChainRules::osaka`].
 
+mod base_fee;
+mod blob_gas;
+mod fee_accounts;
 mod fork;
 mod schedule;
 
+pub use base_fee::{BaseFeeRule, FeeSample};
+pub use blob_gas::BlobGas;
+pub(crate) use fee_accounts::{FeeAccounts, ProtocolChanges};
 pub use fork::{EVM_FORKS, Fork, evm_fork, fork_named};
 pub use schedule::GasSchedule;
 
@@ -19,12 +25,16 @@ pub struct ChainRules {
     pub fork: Fork,
     /// Its prices. They need not be those of `fork`: geth's dev chain has Osaka's instructions and dearer storage.
     pub gas: GasSchedule,
-    /// The gas limit of a block.
+    /// The gas limit of a block. Where headers have only a nominal one, it is the limit that the chain declares.
     pub block_gas_limit: u64,
     /// How many blobs a block takes.
     pub blobs: BlobLimits,
     /// Whether it takes EIP-7702 transactions.
     pub has_set_code: bool,
+    /// How it moves its base fee.
+    pub base_fee: BaseFeeRule,
+    /// The most gas that the node's cap on a transaction's fee leaves, at the price that the sender offers.
+    pub affordable_tx_gas: Option<u64>,
 }
 
 impl ChainRules {
@@ -36,12 +46,15 @@ impl ChainRules {
             block_gas_limit,
             blobs: BlobLimits::PRAGUE,
             has_set_code: true,
+            base_fee: BaseFeeRule::ASSUMED,
+            affordable_tx_gas: None,
         }
     }
 
-    /// The most gas that every fork lets one transaction have: the block's limit, or 2^24 (EIP-7825).
+    /// The most gas that one transaction can have on every fork: the block's limit, 2^24 (EIP-7825), or what the
+    /// node's cap on its fee leaves.
     pub fn max_tx_gas(&self) -> u64 {
-        self.block_gas_limit.min(gas::TX_CAP)
+        self.block_gas_limit.min(gas::TX_CAP).min(self.affordable_tx_gas.unwrap_or(u64::MAX))
     }
 }
 

@@ -1,11 +1,13 @@
 //! How many calls a scan will make, told before it makes any.
 
 use super::{Range, Scan, Selection, Tuning, traces::MOST_TRACED};
-use crate::text::{counted, grouped};
+use crate::text::{counted, grouped, significant};
 
 /// A block and its receipts, and the three traces of a block.
 const CALLS_PER_BLOCK: u64 = 2;
 const CALLS_PER_TRACE: u64 = 3;
+/// The traces of a mainnet block from a node that sends all code in full.
+const GIGABYTES_WITH_CODE: f64 = 0.0155;
 const DEAR_DUAL_PASS: &str = "A dual pass can cost more than it saves. On Infura's prices (80 credits per receipt, 1,000 per \
     block of receipts) one over mainnet costs about six times a single pass.";
 
@@ -62,6 +64,10 @@ impl Forecast {
                 counted(tuning.proof_calls, "more call"),
                 tuning.witness_blocks.min(blocks),
             );
+            sentence += &format!(
+                " reth and Besu send all contract code with their traces: about {} GB, if the blocks are like mainnet's.",
+                significant(GIGABYTES_WITH_CODE * blocks.min(MOST_TRACED) as f64, 2),
+            );
         }
         Self { calls, sentence, warning: dual_pass.then_some(DEAR_DUAL_PASS) }
     }
@@ -91,7 +97,8 @@ mod tests {
             (sampled.sentence.as_str(), sampled.warning),
             ("Scanning 360 blocks takes 720 calls.", None)
         );
-        assert_eq!(of(open, Some(1_000), Selection { traces: true, ..plain }).unwrap().calls, 2_720);
+        let traced = of(open, Some(1_000), Selection { traces: true, ..plain }).unwrap();
+        assert!(traced.calls == 2_720 && traced.sentence.contains("about 3.7 GB"), "{traced:?}");
         let dual = of(open, Some(100), Selection { dual_pass: true, ..plain }).unwrap();
         assert!(
             dual.calls == 102 && dual.sentence.contains("each token transaction") && dual.warning.is_some()

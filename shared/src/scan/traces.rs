@@ -14,13 +14,15 @@ use super::{Activity, fetch::Fetcher};
 use crate::{
     classify::Facts,
     rpc::{Call, Clock, ErrorKind, RpcError, Transport},
-    text::{excerpt, significant, span},
-    trace::{Code, CodeSizes, Diff, Entry, Footprint, Frame, State, Traced, measure},
+    text::{counted, significant, span},
+    trace::{Calls, Code, CodeSizes, Diff, Entry, Footprint, NoTrace, State, Traced, fee_accounts, measure},
     wire::FullBlock,
     work::COLD_BLOCKS,
 };
 
 const TRACE: &str = "debug_traceBlockByNumber";
+/// How long the node may take for one transaction. geth's default is 5 s. It is below the client's wait for a reply.
+const TX_TIMEOUT: &str = "40s";
 
 /// What is asked of a block's transactions.
 #[derive(Clone, Copy)]
@@ -35,15 +37,14 @@ enum Trace {
 impl Trace {
     fn of(self, block: u64) -> Call {
         let state = |config| json!({ "tracer": "prestateTracer", "tracerConfig": config });
-        Call::traces(
-            block,
-            &match self {
-                Self::Calls => json!({ "tracer": "callTracer" }),
-                Self::State => state(json!({ "disableCode": true })),
-                Self::StateWithCode => json!({ "tracer": "prestateTracer" }),
-                Self::Diff => state(json!({ "diffMode": true, "disableCode": true })),
-            },
-        )
+        let mut options = match self {
+            Self::Calls => json!({ "tracer": "callTracer" }),
+            Self::State => state(json!({ "disableCode": true })),
+            Self::StateWithCode => json!({ "tracer": "prestateTracer" }),
+            Self::Diff => state(json!({ "diffMode": true, "disableCode": true })),
+        };
+        options["timeout"] = TX_TIMEOUT.into();
+        Call::traces(block, &options)
     }
 }
 
@@ -99,6 +100,13 @@ struct Miss {
 impl Miss {
     fn odd(words: &str) -> Self {
         Self { kind: ErrorKind::Other, words: words.into() }
+    }
+}
+
+impl From<NoTrace> for Miss {
+    fn from(cause: NoTrace) -> Self {
+        let kind = if cause == NoTrace::Opcodes { ErrorKind::Unsupported } else { ErrorKind::Other };
+        Self { kind, words: cause.to_string() }
     }
 }
 
@@ -204,15 +212,16 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         block: &FullBlock,
         facts: &[Facts],
     ) -> Result<Vec<Traced>, Miss> {
-        let frames: Vec<Frame> = self.results(block, facts, Trace::Calls).await?;
+        let calls: Vec<Calls> = self.results(block, facts, Trace::Calls).await?;
         let (states, sizes) = self.states(tracer, block, facts).await?;
         let diffs: Vec<Diff> = self.results(block, facts, Trace::Diff).await?;
-        let sent = facts.iter().filter(|tx| !tx.is_system).zip(states).zip(diffs).zip(frames);
+        let fees = fee_accounts(block.miner.0, &diffs, &calls);
+        let sent = facts.iter().filter(|tx| !tx.is_system).zip(states).zip(diffs).zip(calls);
         let footprint =
-            |(((tx, state), diff), top)| Footprint::of((tx, block.miner.0), (&state, &diff, &top), &sizes);
+            |(((tx, state), diff), calls)| Footprint::of((tx, &fees), (&state, &diff, &calls), &sizes);
         let footprints: Vec<_> = sent.map(footprint).collect();
         self.client.clock().breathe().await;
-        Ok(measure(&footprints, block.miner.0))
+        Ok(measure(&footprints, &fees))
     }
 
     /// What each transaction read, and the size of each code in that.
@@ -267,8 +276,12 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         trace: Trace,
     ) -> Result<Vec<R>, Miss> {
         let outcome = self.client.probe_then_call::<Vec<Entry<R>>>(trace.of(block.number())).await?;
-        let entries =
-            outcome.map_err(|error| RpcError::Refused { method: TRACE, error })?.unwrap_or_default();
+        let entries = outcome.map_err(|error| RpcError::Refused { method: TRACE, error })?;
+        let entries = entries.ok_or_else(|| Miss {
+            kind: ErrorKind::Pruned,
+            words: format!("the node answered {TRACE} with null, as one does that lacks the block's state"),
+        })?;
+        let listed = counted(entries.len() as u64, "trace");
         let named = entries
             .into_iter()
             .zip(block.transactions.iter().map(|tx| tx.hash).chain(std::iter::repeat(B256::ZERO)));
@@ -276,12 +289,11 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
             named.map(|(entry, in_order)| (entry.tx_hash.unwrap_or(in_order), entry)).collect();
         let sent = block.transactions.iter().zip(facts).filter(|(_, facts)| !facts.is_system);
         sent.map(|(tx, _)| match by_hash.remove(&tx.hash) {
-            Some(Entry { result: Some(result), .. }) => Ok(result),
-            Some(Entry { error: Some(error), .. }) => Err(Miss::odd(&format!(
-                "the node could not trace a transaction: {}",
-                excerpt(&error.to_string(), 200)
+            Some(entry) => Ok(entry.trace?),
+            None => Err(Miss::odd(&format!(
+                "the node's answer to {TRACE} lacks transactions of the block: it has {listed}, and none of {}",
+                tx.hash
             ))),
-            _ => Err(Miss::odd(&format!("the node's answer to {TRACE} lacks transactions of the block"))),
         })
         .collect()
     }

@@ -5,7 +5,10 @@ use std::collections::{HashMap, HashSet};
 use alloy_primitives::{Address, keccak256};
 
 use super::footprint::{Footprint, Part};
-use crate::work::{Item, Work};
+use crate::{
+    rules::FeeAccounts,
+    work::{Item, Work},
+};
 
 /// One transaction's work, but for what only the blocks before can tell.
 #[derive(Clone, Debug, Default)]
@@ -24,13 +27,13 @@ fn fingerprint(parts: &[&[u8]]) -> u32 {
 }
 
 /// One [`Traced`] for each of `footprints`, which are in the block's order.
-pub(crate) fn measure(footprints: &[Footprint], miner: Option<Address>) -> Vec<Traced> {
+pub(crate) fn measure(footprints: &[Footprint], fees: &FeeAccounts) -> Vec<Traced> {
     let mut traced: Vec<_> =
         footprints.iter().map(|own| Traced { work: own.work, ..Traced::default() }).collect();
     add_accounts(footprints, &mut traced);
     add_slots(footprints, &mut traced);
     add_repeats(footprints, &mut traced);
-    add_conflicts(footprints, miner, &mut traced);
+    add_conflicts(footprints, fees, &mut traced);
     traced
 }
 
@@ -109,9 +112,8 @@ fn add_repeats(footprints: &[Footprint], traced: &mut [Traced]) {
     }
 }
 
-fn add_conflicts(footprints: &[Footprint], miner: Option<Address>, traced: &mut [Traced]) {
-    // Every transaction pays the miner, which no client lets hold up the others.
-    let all = chains(footprints, |address, part| (Some(address), part) != (miner, Part::Balance));
+fn add_conflicts(footprints: &[Footprint], fees: &FeeAccounts, traced: &mut [Traced]) {
+    let all = chains(footprints, |address, part| part != Part::Balance || !fees.is_recipient(address));
     for (chain, Traced { work, .. }) in all.iter().zip(&mut *traced) {
         work[Item::Dependent] = f64::from(chain.before.is_some());
     }

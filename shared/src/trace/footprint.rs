@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use alloy_primitives::{Address, B256, U256};
 
-use super::{Diff, Frame, State, wire::Account};
+use super::{Calls, Diff, State, wire::Account};
 use crate::{
     classify::Facts,
     gas,
+    rules::FeeAccounts,
     work::{Item, Precompile, Work},
 };
 
@@ -48,8 +49,8 @@ pub(crate) struct Footprint {
 
 impl Footprint {
     pub(crate) fn of(
-        (tx, miner): (&Facts, Option<Address>),
-        (state, diff, top): (&State, &Diff, &Frame),
+        (tx, fees): (&Facts, &FeeAccounts),
+        (state, diff, calls): (&State, &Diff, &Calls),
         sizes: &CodeSizes,
     ) -> Self {
         let gas = tx.execution.as_ref().map_or(0, |execution| execution.gas - execution.l1_gas);
@@ -64,32 +65,36 @@ impl Footprint {
                 footprint.slots.insert((address, key), [value.is_zero(); 2]);
             }
         }
-        footprint.add_frames(top);
+        footprint.add_frames(calls);
         let none = Account::default();
         for address in diff.pre.keys().chain(diff.post.keys()) {
             let [before, after] = [&diff.pre, &diff.post].map(|side| side.get(address));
             footprint.add_change(*address, before.unwrap_or(&none), after);
         }
+        let is_bookkeeping = |address| fees.is_bookkeeper(address) && !calls.enters(address);
+        footprint.slots.retain(|(address, _), _| !is_bookkeeping(*address));
+        footprint.parts.retain(|(address, part), _| !(part.is_slot() && is_bookkeeping(*address)));
         footprint.work[Item::LogGas] = tx.execution.as_ref().map_or(0, |execution| execution.log_gas) as f64;
-        footprint.work[Item::ComputeGas] = footprint.compute_gas(tx, top, miner) as f64;
+        footprint.work[Item::ComputeGas] = footprint.compute_gas(tx, calls, fees) as f64;
         footprint
     }
 
-    fn add_frames(&mut self, top: &Frame) {
-        for (depth, frame) in top.walk() {
-            let (work, is_inner) = (&mut self.work, depth > 0);
+    fn add_frames(&mut self, calls: &Calls) {
+        for frame in calls.frames() {
+            let work = &mut self.work;
+            let is_inner = frame.depth > 0;
             work[Item::Calls] += f64::from(is_inner);
-            work[Item::Depth] = work[Item::Depth].max(depth as f64);
-            if frame.creates() && frame.error.is_none() {
+            work[Item::Depth] = work[Item::Depth].max(frame.depth as f64);
+            if frame.creates && !frame.has_failed {
                 work[Item::Deployments] += f64::from(is_inner);
                 work[if is_inner { Item::DeployedBytes } else { Item::OwnCodeBytes }] +=
-                    frame.output.0 as f64;
-            } else if let Some(kind) = frame.to.0.and_then(Precompile::at) {
-                work.add_precompile_call(kind, frame.input.0);
+                    frame.output_bytes as f64;
+            } else if let Some(kind) = frame.to.and_then(Precompile::at) {
+                work.add_precompile_call(kind, frame.input_bytes);
             }
-            for address in [frame.from.0, frame.to.0].into_iter().flatten() {
+            for address in [frame.from, frame.to].into_iter().flatten() {
                 self.accounts.entry(address).or_insert(false);
-                self.parts.extend(frame.moves_value().then_some(((address, Part::Balance), false)));
+                self.parts.extend(frame.moves_value.then_some(((address, Part::Balance), false)));
             }
         }
     }
@@ -105,9 +110,8 @@ impl Footprint {
         };
         let differs =
             |old: Option<U256>, new: Option<U256>| new.is_some_and(|new| new != old.unwrap_or_default());
-        let [old_nonce, new_nonce] = [before, after].map(|side| side.nonce.map(|nonce| U256::from(nonce.0)));
-        changed.extend(differs(before.balance, after.balance).then_some(Part::Balance));
-        changed.extend(differs(old_nonce, new_nonce).then_some(Part::Nonce));
+        changed.extend(differs(before.balance(), after.balance()).then_some(Part::Balance));
+        changed.extend(differs(before.nonce(), after.nonce()).then_some(Part::Nonce));
         changed.extend(after.code_id().filter(|id| Some(*id) != before.code_id()).map(|_| Part::Code));
         for (key, _) in before.slots().chain(after.slots()) {
             let values = [before, after].map(|side| side.slot(key));
@@ -118,31 +122,30 @@ impl Footprint {
     }
 
     /// What is left of its gas after all that the traces show, at the prices from Berlin to Osaka.
-    fn compute_gas(&self, tx: &Facts, top: &Frame, miner: Option<Address>) -> u64 {
+    fn compute_gas(&self, tx: &Facts, calls: &Calls, fees: &FeeAccounts) -> u64 {
         if self.gas == crate::rules::GasSchedule::OSAKA.floor(tx.calldata_bytes, tx.calldata_zero_bytes) {
             return 0;
         }
         let mut known = gas::TX + gas::calldata(tx.calldata_bytes, tx.calldata_zero_bytes);
         known += tx.authorizations * gas::KNOWN_AUTHORITY + self.work[Item::LogGas] as u64;
-        let mut warm: BTreeSet<_> = [top.from.0, top.to.0, miner].into_iter().flatten().collect();
-        for (depth, frame) in top.walk() {
-            let used = |frame: &Frame| frame.gas_used.unwrap_or_default().0;
-            let is_precompile = frame.to.0.and_then(Precompile::at).is_some();
-            let is_burnt = frame.error.as_ref().is_some_and(|error| error.to_lowercase().contains("invalid"));
-            let amount = match frame.to.0 {
-                _ if frame.creates() => gas::CREATE + frame.output.0 * gas::CODE_BYTE,
-                _ if is_precompile || is_burnt => {
-                    frame.calls().iter().map(used).fold(used(frame), u64::saturating_sub)
-                }
-                Some(to) if depth > 0 && frame.moves_value() => {
+        let mut warm = BTreeSet::new();
+        for frame in calls.frames() {
+            let is_precompile = frame.to.and_then(Precompile::at).is_some();
+            let amount = match frame.to {
+                _ if frame.creates => gas::CREATE + frame.output_bytes * gas::CODE_BYTE,
+                _ if is_precompile || frame.has_burnt_gas => frame.own_gas,
+                Some(to) if frame.depth > 0 && frame.moves_value => {
                     gas::CALL_VALUE + if self.accounts[&to] { 0 } else { gas::NEW_ACCOUNT }
                 }
                 _ => 0,
             };
             known = known.saturating_add(amount);
-            warm.extend(frame.to.0.filter(|_| is_precompile || frame.creates()));
+            warm.extend(frame.from.filter(|_| frame.depth == 0));
+            warm.extend(frame.to.filter(|_| frame.depth == 0 || is_precompile || frame.creates));
         }
-        let cold = self.accounts.keys().filter(|address| !warm.contains(*address)).count() as u64;
+        let is_free =
+            |address| warm.contains(&address) || fees.is_recipient(address) || fees.is_bookkeeper(address);
+        let cold = self.accounts.keys().filter(|address| !is_free(**address)).count() as u64;
         let (mut state, mut refund) = (cold * gas::COLD_ACCOUNT, 0);
         for (&(address, key), &[was_empty, is_empty]) in &self.slots {
             state += gas::COLD_SLOT;

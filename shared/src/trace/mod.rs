@@ -1,15 +1,21 @@
 //! Works out from traces what a block made its node do.
 //!
 //! ```text
-//! wire (three replies) ──► footprint (one transaction) ──► block (what each adds to those before it)
+//! entry, wire, calls (three replies) ──► footprint (one transaction) ──► block (what each adds to those before it)
 //! ```
 
 mod block;
+mod calls;
+mod entry;
+mod fees;
 mod footprint;
 #[cfg(test)]
 mod tests;
 mod wire;
 
 pub(crate) use block::{Traced, measure};
+pub(crate) use calls::Calls;
+pub(crate) use entry::{Entry, NoTrace};
+pub(crate) use fees::fee_accounts;
 pub(crate) use footprint::{CodeSizes, Footprint};
-pub(crate) use wire::{Code, Diff, Entry, Frame, State};
+pub(crate) use wire::{Code, Diff, State};

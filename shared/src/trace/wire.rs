@@ -1,24 +1,58 @@
-//! The replies of `debug_traceBlockByNumber`, as each client words them. Code and calldata are not kept.
+//! What `prestateTracer` gives, as each client words it. Code is not kept.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, fmt};
 
 use alloy_primitives::{Address, B256, U256, hex, keccak256};
 use foldhash::fast::RandomState;
-use serde::Deserialize;
-
-use crate::{
-    rpc::Quantity,
-    wire::{ByteCount, FromHex, Lenient, deserialize_from_hex},
+use serde::{
+    Deserialize, Deserializer,
+    de::{self, Visitor},
 };
 
-/// One transaction's part of a reply.
-#[derive(Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct Entry<T> {
-    /// Older clients leave it out.
-    pub(crate) tx_hash: Option<B256>,
-    pub(crate) result: Option<T>,
-    pub(crate) error: Option<serde_json::Value>,
+use crate::wire::{FromHex, Lenient, deserialize_from_hex};
+
+/// An amount: `"0x1a"` by the standard, and `26`, `"26"`, `"0x"` or `""` from some servers.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Number(pub(super) U256);
+
+impl<'de> Deserialize<'de> for Number {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Self::default())
+    }
+}
+
+impl Visitor<'_> for Number {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a number of at most 256 bits")
+    }
+
+    fn visit_u64<E: de::Error>(self, value: u64) -> Result<Self, E> {
+        Ok(Self(U256::from(value)))
+    }
+
+    /// JSON parsers give an integer above 64 bits in this form.
+    fn visit_f64<E: de::Error>(self, value: f64) -> Result<Self, E> {
+        U256::try_from(value).map(Self).map_err(|_| E::invalid_value(de::Unexpected::Float(value), &self))
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Self, E> {
+        let (digits, radix) = text.strip_prefix("0x").map_or((text, 10), |digits| (digits, 16));
+        let value = U256::from_str_radix(digits, radix);
+        value.map(Self).map_err(|_| E::invalid_value(de::Unexpected::Str(text), &self))
+    }
+}
+
+/// A slot's key or value. It is hexadecimal, with or without `0x` and leading zeros.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+struct Word(U256);
+
+impl FromHex for Word {
+    fn from_digits(digits: &[u8]) -> Result<Self, &'static str> {
+        let word = str::from_utf8(digits).ok().and_then(|digits| U256::from_str_radix(digits, 16).ok());
+        word.map(Self).ok_or("a storage slot that is not hexadecimal")
+    }
 }
 
 /// What `prestateTracer` lists.
@@ -27,32 +61,47 @@ pub(crate) type State = HashMap<Address, Account, RandomState>;
 #[derive(Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
 pub(crate) struct Account {
-    pub(crate) balance: Option<U256>,
-    pub(crate) nonce: Option<Quantity>,
+    balance: Option<Number>,
+    nonce: Option<Number>,
     pub(crate) code: Code,
-    pub(crate) code_hash: Option<B256>,
-    storage: Option<HashMap<U256, U256, RandomState>>,
+    code_hash: Lenient<B256>,
+    storage: Option<HashMap<Word, Word, RandomState>>,
 }
 
 impl Account {
+    pub(super) fn balance(&self) -> Option<U256> {
+        self.balance.map(|balance| balance.0)
+    }
+
+    pub(super) fn nonce(&self) -> Option<U256> {
+        self.nonce.map(|nonce| nonce.0)
+    }
+
     /// The hash of its code, if it has any. Clients give the code, its hash or both, and may call none zero.
     pub(crate) fn code_id(&self) -> Option<B256> {
         let is_code = |hash: &B256| !hash.is_zero() && *hash != alloy_primitives::KECCAK256_EMPTY;
-        self.code.hash.or(self.code_hash).filter(is_code)
+        self.code.hash.or(self.code_hash.0).filter(is_code)
     }
 
     pub(crate) fn slots(&self) -> impl Iterator<Item = (U256, U256)> {
-        self.storage.iter().flatten().map(|(key, value)| (*key, *value))
+        self.storage.iter().flatten().map(|(key, value)| (key.0, value.0))
     }
 
     /// An empty slot may be left out.
     pub(crate) fn slot(&self, key: U256) -> U256 {
-        self.storage.as_ref().and_then(|storage| storage.get(&key)).copied().unwrap_or_default()
+        self.storage.as_ref().and_then(|storage| storage.get(&Word(key))).copied().unwrap_or_default().0
+    }
+
+    /// Whether a slot differs from `before`, where both are the sides of a [`Diff`].
+    pub(super) fn changes_storage_of(&self, before: Option<&Self>) -> bool {
+        let none = Self::default();
+        let before = before.unwrap_or(&none);
+        before.slots().chain(self.slots()).any(|(key, _)| before.slot(key) != self.slot(key))
     }
 
     pub(crate) fn exists(&self) -> bool {
-        !self.balance.unwrap_or_default().is_zero()
-            || self.nonce.unwrap_or_default().0 > 0
+        !self.balance().unwrap_or_default().is_zero()
+            || !self.nonce().unwrap_or_default().is_zero()
             || self.code_id().is_some()
     }
 }
@@ -72,7 +121,7 @@ impl FromHex for Code {
     }
 }
 
-deserialize_from_hex!(Code);
+deserialize_from_hex!(Code, Word);
 
 /// What `prestateTracer` gives in `diffMode`. Both members are required, since a client that does not know
 /// the mode answers with a [`State`].
@@ -80,53 +129,4 @@ deserialize_from_hex!(Code);
 pub(crate) struct Diff {
     pub(crate) pre: State,
     pub(crate) post: State,
-}
-
-/// What `callTracer` gives.
-#[derive(Debug, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct Frame {
-    #[serde(rename = "type")]
-    pub(crate) kind: String,
-    #[serde(default)]
-    pub(crate) from: Lenient<Address>,
-    #[serde(default)]
-    pub(crate) to: Lenient<Address>,
-    pub(crate) value: Option<U256>,
-    pub(crate) gas_used: Option<Quantity>,
-    #[serde(default)]
-    pub(crate) input: ByteCount,
-    #[serde(default)]
-    pub(crate) output: ByteCount,
-    pub(crate) error: Option<String>,
-    calls: Option<Vec<Self>>,
-}
-
-impl Frame {
-    pub(crate) fn calls(&self) -> &[Self] {
-        self.calls.as_deref().unwrap_or_default()
-    }
-
-    pub(crate) fn is(&self, kind: &str) -> bool {
-        self.kind.eq_ignore_ascii_case(kind)
-    }
-
-    pub(crate) fn creates(&self) -> bool {
-        self.is("CREATE") || self.is("CREATE2")
-    }
-
-    /// A delegate call shows its caller's value, and moves none.
-    pub(crate) fn moves_value(&self) -> bool {
-        !self.value.unwrap_or_default().is_zero() && !self.is("DELEGATECALL")
-    }
-
-    /// It and all frames below it, each with its depth.
-    pub(crate) fn walk(&self) -> impl Iterator<Item = (u64, &Self)> {
-        let mut open = vec![(0, self)];
-        std::iter::from_fn(move || {
-            let (depth, frame) = open.pop()?;
-            open.extend(frame.calls().iter().map(|inner| (depth + 1, inner)));
-            Some((depth, frame))
-        })
-    }
 }
