@@ -42,11 +42,16 @@ impl ConvertArgs {
                 "has no case to convert: name blockchain tests, and check the patterns",
             ));
         }
+        let yaml = converter.yaml();
+        if yaml.len() > Converter::MAX_PAYLOAD_BYTES {
+            say!(
+                "warning: replay-eest reads no file above {} MiB, and this one is larger. Split it with --test-pattern",
+                Converter::MAX_PAYLOAD_BYTES >> 20
+            );
+        }
         match &self.output {
-            Some(path) => {
-                write_atomic(path, converter.yaml()).map_err(|error| Failure::in_file(path, error))?
-            }
-            None => print(converter.yaml())?,
+            Some(path) => write_atomic(path, yaml).map_err(|error| Failure::in_file(path, error))?,
+            None => print(yaml)?,
         }
         say!("Converted {}", counted(count, "case"));
         Ok(())

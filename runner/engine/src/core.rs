@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use crate::{
     client::Clients, commons::Commons, funding::Treasury, gas::Gas, journal::Journal, outbox::Outbox,
-    roster::Rosters, rules::RulesProbe,
+    roster::Rosters, rules::RulesProbe, survey::MaxTxFee,
 };
 
 #[derive(Debug)]
@@ -15,6 +15,7 @@ pub(crate) struct Core {
     pub(crate) gas: Arc<Gas>,
     pub(crate) rules: RulesProbe,
     pub(crate) treasury: Treasury,
+    pub(crate) max_tx_fee: tokio::sync::OnceCell<Option<MaxTxFee>>,
     pub(crate) commons: Commons,
     pub(crate) rosters: Rosters,
     pub(crate) slot: Duration,

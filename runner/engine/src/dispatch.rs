@@ -14,10 +14,11 @@ use tokio::{
 
 use crate::{
     ClientChoice,
-    client::{CallError, Clients, MAX_SENDS_IN_FLIGHT},
+    client::{CallError, Clients},
     gas::Gas,
     ledger::{Job, Payload, Verdict},
     outbox::Outbox,
+    report::SendError,
     sign::{Rules, Signed, sign},
 };
 
@@ -87,7 +88,7 @@ impl Dispatcher {
                 () = outbox.woken() => sleep(LINGER).await,
                 _ = ticks.tick() => {
                     outbox.ledger().tick(outbox.now());
-                    width = usual_width + MAX_SENDS_IN_FLIGHT * usize::from(endpoints.iter().any(|node| node.is_serial()));
+                    width = usual_width + endpoints.iter().map(|node| node.extra_requests()).max().unwrap_or(0);
                 }
                 Some(_) = batches.join_next() => {}
             }
@@ -111,8 +112,9 @@ impl Dispatcher {
             let (shared, ids) = (outbox.clone(), jobs.iter().map(|job| job.id).collect::<Vec<_>>());
             spawn_blocking(move || prepare(&shared, jobs)).await.unwrap_or_else(|_| {
                 let (mut ledger, cause) = (outbox.ledger(), "its blob proofs could not be made");
-                ids.into_iter()
-                    .for_each(|id| ledger.answered(id, Verdict::Invalid("bad_blobs"), cause, outbox.now()));
+                ids.into_iter().for_each(|id| {
+                    ledger.answered(id, Verdict::Invalid(SendError::BadBlobs), cause, outbox.now())
+                });
                 Vec::new()
             })
         } else {

@@ -19,7 +19,7 @@ use crate::{
     ledger::Ledger,
     networks,
     outbox::Outbox,
-    rules::RulesProbe,
+    rules::{RulesProbe, declared_gas_limit},
 };
 
 /// The shortest slot.
@@ -97,6 +97,7 @@ impl Engine {
         let trail = Trail::read(clients.best(0).ok_or_else(|| clients.unreachable())?, &head).await;
         let mut ledger = Ledger::new(head.number(), fastrand::u64(..));
         ledger.block_interval = trail.regular_interval.unwrap_or(ledger.block_interval.min(slot));
+        ledger.market.declared_gas_limit = declared_gas_limit(&clients, &head).await?;
         ledger.market.record(follow::load_of(&head));
         let (outbox, journal) =
             (Arc::new(Outbox::new(clients.clone(), ledger)), Arc::new(Journal::default()));
@@ -115,6 +116,7 @@ impl Engine {
             gas,
             rules,
             treasury,
+            max_tx_fee: Default::default(),
             commons: Commons::default(),
             rosters: Default::default(),
             slot,

@@ -7,6 +7,7 @@ use reprise_shared::{
     config::{Faults, format_ether},
     text::{counted, span},
 };
+use serde::{Deserialize, Serialize};
 
 /// An error of the engine. Its text names the way out, and never holds a key or an RPC URL.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -102,12 +103,61 @@ pub enum Error {
     /// A shard lacks what only the root can provide.
     #[error("a shard cannot use the root, and {0}: run `reprise fund` with the same file and key first")]
     Unprepared(&'static str),
+    /// Funding would pass the ceiling on what may leave the root.
+    #[error(
+        "the wallets and the set-up may need {}, and the ceiling on ETH leaves {}. Raise --max-eth, or lower the \
+         wallets' number or refill_amount",
+        format_ether(*needed), format_ether(*left)
+    )]
+    OverBudget {
+        /// In wei.
+        needed: U256,
+        /// In wei.
+        left: U256,
+    },
     /// A scenario's own reason.
     #[error("{0}")]
     Scenario(String),
 }
 
+/// What an [`Error`] is about, for callers that act on it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The options do not fit the hosts or the chain.
+    Config,
+    /// No node answers.
+    Unreachable,
+    /// The root, or the ceiling on ETH, does not cover the cost.
+    Funds,
+    /// The node mines nothing of what is pending.
+    Stalled,
+    /// The node refuses a request, or withholds blocks or receipts.
+    Refused,
+    /// The chain was reset.
+    Reset,
+    /// A transaction that a later step depends on was not confirmed.
+    Transaction,
+    /// A scenario has failed.
+    Scenario,
+}
+
 impl Error {
+    /// What it is about.
+    pub fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Config(_) | Self::Production { .. } | Self::Unprepared(_) => ErrorKind::Config,
+            Self::Unreachable(_) => ErrorKind::Unreachable,
+            Self::RootShort { .. } | Self::OverBudget { .. } => ErrorKind::Funds,
+            Self::Stalled { .. } => ErrorKind::Stalled,
+            Self::Refused { .. } | Self::Unreadable { .. } => ErrorKind::Refused,
+            Self::Reset { .. } => ErrorKind::Reset,
+            Self::Transaction { .. } | Self::Undecided { .. } => ErrorKind::Transaction,
+            Self::Scenario(_) => ErrorKind::Scenario,
+        }
+    }
+
     /// Whether the same work may succeed later as it is, and trying is safe.
     pub fn is_retryable(&self) -> bool {
         matches!(

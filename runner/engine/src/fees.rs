@@ -70,6 +70,8 @@ pub(crate) struct Market {
     pub(crate) is_coinless: bool,
     /// A little gas that keeps our bytes apart from those of another process with the same wallets.
     pub(crate) salt: u64,
+    /// The gas that a block takes, where the headers' limit is only nominal.
+    pub(crate) declared_gas_limit: Option<u64>,
     recent: VecDeque<Load>,
 }
 
@@ -78,13 +80,20 @@ impl Market {
         // A field that cannot be read is taken to be as it was.
         let Load { gas_limit, base_fee, .. } = self.latest();
         let gas_limit = if load.gas_limit == 0 { gas_limit } else { load.gas_limit };
+        let gas_limit = self.declared_gas_limit.map_or(gas_limit, |declared| declared.min(gas_limit));
         self.recent.truncate(RECENT_BLOCKS - 1);
         self.recent.push_front(Load { gas_limit, base_fee: load.base_fee.or(base_fee), ..load });
     }
 
-    /// For a new chain: only the suggested prices stay.
+    /// For a new chain: only the suggested prices and the declared limit stay.
     pub(crate) fn forget(&mut self) {
-        *self = Self { gas_price: self.gas_price, tip: self.tip, blob_fee: self.blob_fee, ..Self::default() };
+        *self = Self {
+            gas_price: self.gas_price,
+            tip: self.tip,
+            blob_fee: self.blob_fee,
+            declared_gas_limit: self.declared_gas_limit,
+            ..Self::default()
+        };
     }
 
     /// The latest block's gas limit. A chain that names none is taken to have none.

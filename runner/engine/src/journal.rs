@@ -59,6 +59,11 @@ impl Journal {
         blocks.range(blocks.partition_point(|block| block.number <= number)..).copied().collect()
     }
 
+    /// Whether the chain has made a block since the engine connected, or since it was reset.
+    pub(crate) fn has_blocks(&self) -> bool {
+        !self.record.lock().blocks.is_empty()
+    }
+
     /// Has `apply` show the ledger a block, and puts that on record before anyone who waits for its transactions
     /// can ask for a report.
     pub(crate) fn add_block(&self, apply: impl FnOnce() -> BlockRecord) {

@@ -36,6 +36,8 @@ pub(crate) struct Policy {
     pub(crate) log_txs: bool,
     /// No refill will come, so a lack of funds is final.
     pub(crate) is_unfunded: bool,
+    /// It funds or deploys, and so keeps within what the pool allows one sender.
+    pub(crate) is_set_up: bool,
 }
 
 impl Default for Policy {
@@ -46,6 +48,7 @@ impl Default for Policy {
             rebroadcast: true,
             log_txs: false,
             is_unfunded: false,
+            is_set_up: false,
         }
     }
 }

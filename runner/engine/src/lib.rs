@@ -39,6 +39,7 @@ mod outbox;
 mod outcome;
 mod pauper;
 mod plan;
+mod preflight;
 pub mod report;
 mod roster;
 mod rules;
@@ -62,7 +63,7 @@ pub use blocking::run_blocking;
 pub use cache::cache_folder;
 pub use client::{ClientSettings, ClientState, Link};
 pub use engine::{Engine, EngineConfig, MIN_SLOT};
-pub use error::Error;
+pub use error::{Error, ErrorKind};
 pub use hook::{Event, Hook};
 pub use http::{http_builder, innermost};
 pub use key::{Key, KeyError};
@@ -81,7 +82,9 @@ pub use run::{Gauge, Progress, Run};
 pub use scenario::{Admission, CATEGORY_SEPARATOR, Context, Descriptor, Registry, Scenario, Testimony, Turn};
 pub use settings::{Sizing, wallet_options};
 pub use sign::FixedFees;
-pub use source::{LargeSource, confined, distrusting, hold, opening, read_source, shown as shown_source};
+pub use source::{
+    LargeSource, confined, distrusting, hold, opening, read_source, read_source_within, shown as shown_source,
+};
 pub use stage::RunOptions;
 pub use survey::{CopyScan, Stopwatch, Survey};
 pub use tx::{Blobs, ClientChoice, Envelope, SidecarVersion, Tx};

@@ -9,6 +9,7 @@ use crate::{
     ClientSettings, ClientState, Engine, Error, Outcome, Pending, PendingTx, Plan, Quote, Tx, WalletState,
     fees::FeePolicy,
     lane::{Lane, Policy},
+    preflight,
     report::BlockRecord,
     stage::hire,
 };
@@ -60,8 +61,10 @@ impl Engine {
     /// Reads the balances of a plan's wallets and prices their funding. Nothing is sent.
     ///
     /// # Errors
-    /// If no node answers.
+    /// If no node answers, or it would refuse an entry's transactions.
     pub async fn quote(&self, plan: &Plan) -> Result<Quote, Error> {
+        self.core.gas.model().await?;
+        Box::pin(preflight::check_entries(&self.core, plan)).await?;
         let mut wants = Vec::new();
         for spammer in &plan.spammers {
             wants.extend(hire(&self.core, &spammer.settings, &spammer.needs).await?.1);
@@ -72,7 +75,12 @@ impl Engine {
             .top_up_cost(&self.core.treasury.funding_lane(plan.highest_tip()), wants)
             .await?;
         let needed = needed.saturating_add(self.core.treasury.outstanding(plan.payments()).await?);
-        Ok(Quote { needed, root_balance: self.core.clients.balance(self.root_address()).await? })
+        Ok(Quote {
+            needed,
+            set_up: preflight::set_up_cost(&self.core, plan),
+            root: self.root_address(),
+            root_balance: self.core.clients.balance(self.root_address()).await?,
+        })
     }
 
     /// The blocks that it has seen after block `number`, oldest first and 4,096 at most.

@@ -75,6 +75,13 @@ impl Outbox {
         policy.opening(tx, &self.ledger().market, &mut fastrand::Rng::new())
     }
 
+    /// The most wei per gas that a transaction under `policy` is expected to offer.
+    pub(crate) fn highest_price(&self, policy: FeePolicy) -> u128 {
+        /// Without a cap, the fee may have to follow a rising base fee.
+        const HEADROOM: u128 = 8;
+        policy.cap.unwrap_or_else(|| self.opening(policy, &Tx::default()).cap.saturating_mul(HEADROOM))
+    }
+
     pub(crate) fn submit(&self, wallet: &Wallet, tx: Tx, lane: &Arc<Lane>) -> Pending {
         let pending = self.ledger().submit(wallet.account, tx, lane, self.now());
         self.wake();

@@ -11,6 +11,7 @@ use crate::{
     core::Core,
     lane::Policy,
     ledger::Verdict,
+    report::SendError,
     sign::{Rules, sign},
     tx::fresh_address,
 };
@@ -21,8 +22,15 @@ const INVALID_REQUEST: i64 = -32600;
 /// The node's refusal and its words, if it gives one. With blobs, the ledger learns the form of proofs that it reads.
 pub(crate) async fn send(core: &Core, policy: &Policy, tx: &Tx) -> Result<Option<(Verdict, String)>, Error> {
     let sent = tx.blobs().map(|blobs| blobs.version(core.outbox.rules().sidecar));
+    // Besu refuses the other form of proofs as a failed validation.
     let is_unread = |refusal: &Option<(Verdict, String)>| {
-        matches!(refusal, Some((Verdict::SidecarVersion | Verdict::Unrecognised, _)))
+        matches!(
+            refusal,
+            Some((
+                Verdict::SidecarVersion | Verdict::Unrecognised | Verdict::Invalid(SendError::BadBlobs),
+                _
+            ))
+        )
     };
     let refusal = send_as(core, policy, tx, sent).await?;
     let Some(other) = sent.filter(|_| is_unread(&refusal)).map(SidecarVersion::other) else {
@@ -53,7 +61,9 @@ pub(crate) async fn send_as(
         core.clients.endpoints[client].call::<IgnoredAny>(&Call::send(&signed.raw), read_patience(2)).await;
     let Err(CallError::Refused(error)) = answer else { return Ok(None) };
     let verdict = match Verdict::of(&error) {
-        Verdict::Unrecognised if error.code == Some(INVALID_REQUEST) => Verdict::Invalid("oversized"),
+        Verdict::Unrecognised if error.code == Some(INVALID_REQUEST) => {
+            Verdict::Invalid(SendError::Oversized)
+        }
         verdict => verdict,
     };
     Ok(Some((verdict, error.to_string())))

@@ -146,8 +146,9 @@ impl Settings {
             .next()
             .unwrap_or(automatic);
         let automatic = worth_of(sizing.pending_slots).unwrap_or(sizing.pending);
-        let max_pending =
-            limited("max_pending", MAX_PENDING).unwrap_or(automatic.min(wallets * sizing.pending_per_wallet));
+        // Spamoor's users write a huge number for "no limit".
+        let given_pending = positive("max_pending").map(|given| given.min(MAX_PENDING));
+        let max_pending = given_pending.unwrap_or(automatic.min(wallets * sizing.pending_per_wallet));
         let timeout = options.find::<Duration>("timeout").filter(|timeout| !timeout.is_zero());
         if options.find::<f64>("throughput") == Some(0.0) && count.is_none() && timeout.is_none() {
             let cause =
@@ -171,6 +172,7 @@ impl Settings {
             policy: Policy {
                 fees: fees(options, faults),
                 client_group,
+                is_set_up: false,
                 rebroadcast: options.find::<u64>("rebroadcast") != Some(0),
                 log_txs: options.find("log_txs").unwrap_or(false),
                 is_unfunded: false,

@@ -85,14 +85,22 @@ pub fn shown(location: &str) -> String {
 /// # Errors
 /// A sentence that names the file and the cause, and holds no secret of the URL.
 pub async fn read_source(location: &str) -> Result<Vec<u8>, String> {
+    read_source_within(location, MAX_FILE_BYTES).await
+}
+
+/// [`read_source`] for content of up to `most_bytes`.
+///
+/// # Errors
+/// The same.
+pub async fn read_source_within(location: &str, most_bytes: usize) -> Result<Vec<u8>, String> {
     hold(0)?;
     let bytes = match as_url(location) {
-        Some(url) => download(url).await,
-        None => read_file(location).await.map_err(|error| error.to_string()),
+        Some(url) => download(url, most_bytes).await,
+        None => read_file(location, most_bytes).await.map_err(|error| error.to_string()),
     };
-    let too_large = || format!("it is larger than {} MiB", MAX_FILE_BYTES >> 20);
+    let too_large = || format!("it is larger than {} MiB", most_bytes >> 20);
     let bytes = bytes.and_then(|bytes| {
-        if bytes.len() > MAX_FILE_BYTES { Err(too_large()) } else { hold(bytes.len()).map(|()| bytes) }
+        if bytes.len() > most_bytes { Err(too_large()) } else { hold(bytes.len()).map(|()| bytes) }
     });
     bytes.map_err(|cause| format!("cannot read {}: {cause}", shown(location)))
 }
@@ -151,9 +159,9 @@ async fn download_large(url: Url) -> io::Result<std::fs::File> {
     Ok(file.into_std().await)
 }
 
-async fn read_file(path: &str) -> io::Result<Vec<u8>> {
+async fn read_file(path: &str, most_bytes: usize) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    open_file(path).await?.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).await?;
+    open_file(path).await?.take(most_bytes as u64 + 1).read_to_end(&mut bytes).await?;
     Ok(bytes)
 }
 
@@ -171,7 +179,7 @@ async fn open_file(path: &str) -> io::Result<tokio::fs::File> {
     tokio::fs::File::open(path).await
 }
 
-async fn download(url: Url) -> Result<Vec<u8>, String> {
+async fn download(url: Url, most_bytes: usize) -> Result<Vec<u8>, String> {
     let cause = |error: reqwest::Error| innermost(&error.without_url());
     let http = http_builder(&url).timeout(FETCH_TIMEOUT).build().map_err(cause)?;
     let mut response = http.get(url).send().await.map_err(cause)?;
@@ -179,7 +187,7 @@ async fn download(url: Url) -> Result<Vec<u8>, String> {
         return Err(format!("the server answered HTTP {}", response.status()));
     }
     let mut bytes = Vec::new();
-    while bytes.len() <= MAX_FILE_BYTES
+    while bytes.len() <= most_bytes
         && let Some(chunk) = response.chunk().await.map_err(cause)?
     {
         bytes.extend_from_slice(&chunk);

@@ -131,7 +131,9 @@ impl Daemon {
                 Ok::<_, Error>(plan)
             };
             let Some(plan) = launch.stop.run_until_cancelled(planning).await else { return Ok(None) };
-            let run = self.begin(launch, plan?, RunOptions::default());
+            let mut options = RunOptions::default();
+            options.awaits_first_block = true;
+            let run = self.begin(launch, plan?, options);
             if launch.stop.run_until_cancelled(run.finish()).await.is_none() {
                 run.stop();
             }

@@ -11,11 +11,16 @@ use reprise_shared::{
 use reqwest::Url;
 use serde::de::DeserializeOwned;
 use tokio::{
-    sync::{Semaphore, watch},
+    sync::watch,
     time::{Instant, sleep_until, timeout},
 };
 
-use super::{ClientSettings, Link, Meter, health::Health, pace::Pace};
+use super::{
+    ClientSettings, Link, Meter,
+    health::Health,
+    pace::{Pace, Seriality},
+    places::{MOST_PLACES, Places, USUAL_PLACES},
+};
 
 /// The most calls, and about the most bytes, in one request. anvil refuses bodies above 2 MB.
 const MAX_BATCH: usize = 256;
@@ -24,9 +29,6 @@ const MAX_BATCH_BYTES: usize = 1 << 20;
 const BATCHES_BEFORE_GROWTH: u32 = 100;
 /// The longest pause that a node's `Retry-After` is granted.
 const MAX_PAUSE: Duration = Duration::from_secs(30);
-
-/// The most requests with sends that one node has at once. reth allows 500 connections.
-pub(crate) const MAX_SENDS_IN_FLIGHT: usize = 256;
 
 /// Why a call has no result. The text is fit to be shown.
 #[derive(Clone, Debug)]
@@ -72,7 +74,9 @@ pub(crate) struct Endpoint {
     pub(crate) redactor: Redactor,
     limits: Mutex<Limits>,
     pace: Mutex<Pace>,
-    sends: Semaphore,
+    sends: Places,
+    /// When it last closed a connection while it had many requests.
+    crowded_at: Mutex<Option<Instant>>,
     meter: Arc<Meter>,
     epoch: Instant,
 }
@@ -90,7 +94,8 @@ impl Endpoint {
             redactor: host.redactor(),
             limits: Mutex::new(Limits { batch: MAX_BATCH, good_batches: 0, paused_until: Instant::now() }),
             pace: Mutex::default(),
-            sends: Semaphore::new(MAX_SENDS_IN_FLIGHT),
+            sends: Places::default(),
+            crowded_at: Mutex::default(),
             epoch: Instant::now(),
             link,
             meter,
@@ -101,9 +106,19 @@ impl Endpoint {
         self.call_each(&[call], patience).await.pop().unwrap_or(Ok(None))
     }
 
-    /// Whether it answers a send only once it has sequenced it.
-    pub(crate) fn is_serial(&self) -> bool {
-        self.pace.lock().is_serial()
+    /// How many more requests with sends than usual it needs at once, since it answers each only when it has
+    /// sequenced it.
+    pub(crate) fn extra_requests(&self) -> usize {
+        match self.pace.lock().seriality() {
+            Seriality::None => 0,
+            Seriality::Suspected => USUAL_PLACES / 2,
+            Seriality::Shown => MOST_PLACES,
+        }
+    }
+
+    /// Whether it has closed a connection since `time`, as a node does that has too many.
+    pub(super) fn was_crowded_since(&self, time: Instant) -> bool {
+        self.crowded_at.lock().is_some_and(|at| at >= time)
     }
 
     /// How many of `waiting` sends the next [`Self::send`] should carry.
@@ -118,10 +133,11 @@ impl Endpoint {
         patience: Duration,
         is_telling: bool,
     ) -> Vec<CallResult<T>> {
-        let _place = self.sends.acquire().await;
+        let _place = self.sends.take(self.extra_requests().max(USUAL_PLACES)).await;
         let started = Instant::now();
         let results = self.call_each(calls, patience).await;
-        if is_telling {
+        let is_closed = self.was_crowded_since(started) && results.iter().all(Result::is_err);
+        if is_telling && !is_closed {
             self.pace.lock().note_send(calls.len(), started.elapsed(), self.epoch.elapsed());
         }
         results
@@ -219,6 +235,9 @@ impl Endpoint {
         let reply = match timeout(patience, self.link.exchange(body)).await {
             Ok(Ok(reply)) => reply,
             Ok(Err(broken)) if broken.was_sent => {
+                if self.sends.note_closed() {
+                    *self.crowded_at.lock() = Some(Instant::now());
+                }
                 return Err(CallError::Unanswered(self.shown(&broken.cause)));
             }
             Ok(Err(broken)) => return Err(CallError::Unsent(self.shown(&broken.cause))),

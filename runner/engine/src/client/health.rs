@@ -109,6 +109,7 @@ impl Clients {
             while endpoint.is_builder() {
                 sleep(overdue).await;
             }
+            let asked_at = Instant::now();
             let mut probe = pin!(self.probe(endpoint));
             let status = match timeout(overdue, &mut probe).await {
                 Ok(status) => status,
@@ -119,7 +120,13 @@ impl Clients {
                     probe.await
                 }
             };
-            endpoint.set_status(status.unwrap_or_else(|error| Status::Down(error.to_string())));
+            match status {
+                Ok(status) => endpoint.set_status(status),
+                // The next probe gets a connection that a send has freed, or finds the node gone.
+                Err(CallError::Unanswered(_))
+                    if endpoint.was_crowded_since(asked_at) && asked_at.elapsed() < PROBE_PATIENCE => {}
+                Err(error) => endpoint.set_status(Status::Down(error.to_string())),
+            }
             self.probed.notify_one();
             let pause = *self.poll_interval.lock();
             sleep(pause).await;

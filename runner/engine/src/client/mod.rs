@@ -5,6 +5,7 @@ mod health;
 mod link;
 mod meter;
 mod pace;
+mod places;
 mod settings;
 mod socket;
 
@@ -17,7 +18,7 @@ use std::{
 };
 
 use alloy_primitives::{Address, U256};
-pub(crate) use endpoint::{CallError, Endpoint, MAX_SENDS_IN_FLIGHT};
+pub(crate) use endpoint::{CallError, Endpoint};
 use futures_util::{StreamExt, stream::FuturesUnordered};
 use health::Status;
 pub use link::Link;

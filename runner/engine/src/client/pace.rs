@@ -15,11 +15,25 @@ const TRIAL_CALLS: usize = 4;
 const MIN_TRIAL_GAP: Duration = Duration::from_secs(1);
 const MAX_TRIAL_GAP: Duration = Duration::from_secs(30);
 
+/// How sure it is that a node takes a block for each send.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Seriality {
+    None,
+    /// Its requests are slow.
+    Suspected,
+    /// A trial has taken much longer than a single send.
+    Shown,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Pace {
     read_time: Duration,
     slow_requests: u32,
     is_serial: bool,
+    /// The last trial took as long as its sends would have one by one.
+    has_failed_trial: bool,
+    /// What the last trial took, if it showed that a request takes this long whatever its size.
+    request_time: Option<Duration>,
     /// A moving mean of the time of one send.
     single_time: Duration,
     trial_gap: Duration,
@@ -28,8 +42,12 @@ pub(super) struct Pace {
 }
 
 impl Pace {
-    pub(super) fn is_serial(&self) -> bool {
-        self.is_serial
+    pub(super) fn seriality(&self) -> Seriality {
+        match (self.is_serial, self.has_failed_trial) {
+            (false, _) => Seriality::None,
+            (true, false) => Seriality::Suspected,
+            (true, true) => Seriality::Shown,
+        }
     }
 
     pub(super) fn note_read(&mut self, took: Duration) {
@@ -51,14 +69,20 @@ impl Pace {
 
     pub(super) fn note_send(&mut self, calls: usize, took: Duration, now: Duration) {
         let each = took.saturating_sub(self.read_time * 2) / calls.max(1) as u32;
-        self.slow_requests = if each >= SLOW_SEND { self.slow_requests.saturating_add(1) } else { 0 };
+        let is_slow = each >= SLOW_SEND && self.request_time.is_none_or(|usual| took > usual * 5 / 2);
+        self.slow_requests = if is_slow { self.slow_requests.saturating_add(1) } else { 0 };
         if !self.is_serial {
             self.is_serial = self.slow_requests >= EVIDENCE && now >= self.settled_until;
             self.single_time = each;
         } else if calls == 1 {
             self.single_time = (self.single_time * 31 + took) / 32;
-        } else if calls == TRIAL_CALLS && (each < SLOW_SEND || took < self.single_time * 5 / 2) {
-            (self.is_serial, self.settled_until) = (false, now + self.trial_gap);
+        } else if calls == TRIAL_CALLS {
+            self.has_failed_trial = each >= SLOW_SEND && took >= self.single_time * 5 / 2;
+            self.request_time = (!self.has_failed_trial).then_some(took);
+            if !self.has_failed_trial {
+                self.is_serial = false;
+                self.settled_until = now + self.trial_gap;
+            }
         }
     }
 }
@@ -85,5 +109,6 @@ mod tests {
         assert!(sizes(1, |calls| 250 * calls).iter().all(|calls| *calls <= TRIAL_CALLS));
         assert!(sizes(200, |calls| 200 + calls).iter().all(|calls| *calls == 50), "it is far away");
         assert!(sizes(1, |calls| 200 + calls)[1..].iter().all(|calls| *calls == 50), "it is busy");
+        assert!(sizes(1, |_| 2_000)[1..].iter().all(|calls| *calls == 50), "any request takes 2 s");
     }
 }

@@ -4,7 +4,6 @@
 
 use std::{sync::Arc, time::Duration};
 
-use alloy_eips::eip4844::DATA_GAS_PER_BLOB;
 use alloy_primitives::map::B256Set;
 use reprise_shared::wire::Oddity;
 
@@ -13,7 +12,7 @@ use super::{
     fetch::{self, Header, Lack, LackKind, load_of},
     trail::Step,
 };
-use crate::{Error, Receipt, client::Endpoint, report::BlockRecord};
+use crate::{Error, Receipt, client::Endpoint, fees::Load, report::BlockRecord};
 
 /// The most blocks, and about the most transactions, that are asked for at once.
 pub(super) const MAX_SPAN: u64 = 64;
@@ -145,9 +144,12 @@ impl Follower {
         } else if !header.unreadable.is_empty() {
             self.journal.note(Oddity::Unreadable, number, &header.unreadable.join(", "));
         }
+        let blob_gas_used = header.blob_gas_used.unwrap_or_default().0;
+        self.blob_gas.observe(blob_gas_used);
+        let data_footprint = self.blob_gas.data_footprint(blob_gas_used);
         self.journal.add_block(|| {
             let mut ledger = outbox.ledger();
-            ledger.market.record(load);
+            ledger.market.record(Load { gas_used: load.gas_used.max(data_footprint.unwrap_or(0)), ..load });
             if header.hides_transactions() || header.transactions.iter().any(|tx| tx.0.is_zero()) {
                 ledger.miss_block();
             }
@@ -157,9 +159,10 @@ impl Follower {
                 timestamp: header.seconds().unwrap_or(0),
                 seen_seconds: outbox.now().as_secs_f64(),
                 tx_count: header.transactions.len() as u64,
-                blobs: header.blob_gas_used.unwrap_or_default().0 / DATA_GAS_PER_BLOB,
+                blobs: self.blob_gas.blobs(blob_gas_used),
+                data_footprint,
                 gas_used: load.gas_used,
-                gas_limit: load.gas_limit,
+                gas_limit: load.gas_limit.min(ledger.market.block_gas_limit()),
                 base_fee_gwei: load.base_fee.map(|fee| fee as f64 / 1e9),
                 landed,
                 pending: 0,

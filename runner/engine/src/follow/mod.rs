@@ -17,6 +17,7 @@ pub(crate) use fetch::{Header, load_of};
 pub(crate) use prices::{keep_prices_fresh, refresh_prices};
 use reprise_shared::{
     rpc::{At, Call, Quantity},
+    rules::BlobGas,
     wire::Oddity,
 };
 use trail::MAX_BLOCK_INTERVAL;
@@ -66,6 +67,7 @@ pub(crate) struct Follower {
     lost_from: Option<u64>,
     /// The blocks whose receipts were given up since one last came.
     receiptless: BTreeSet<u64>,
+    blob_gas: BlobGas,
 }
 
 impl Follower {
@@ -90,6 +92,7 @@ impl Follower {
             has_odd_links: false,
             lost_from: None,
             receiptless: BTreeSet::new(),
+            blob_gas: BlobGas::default(),
             clients,
             outbox,
             journal,

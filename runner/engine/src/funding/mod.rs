@@ -25,7 +25,7 @@ use crate::{
     outbox::Outbox,
 };
 
-/// The most funding transactions in flight, which every client's pool allows one sender.
+/// The most funding transactions in flight. The ledger sends fewer at once to a pool that allows one sender fewer.
 const MAX_IN_FLIGHT: usize = 64;
 /// How often a payment is made again after it was replaced or its batch reverted.
 const MAX_ROUNDS: usize = 12;
@@ -105,7 +105,11 @@ impl Treasury {
             FeePolicy::default().tip(&self.outbox.ledger().market).max(rival_tip).saturating_add(GWEI / 10);
         Lane::new(
             "funding",
-            Policy { fees: FeePolicy { tip: Some(tip), ..FeePolicy::default() }, ..Policy::default() },
+            Policy {
+                fees: FeePolicy { tip: Some(tip), ..FeePolicy::default() },
+                is_set_up: true,
+                ..Policy::default()
+            },
         )
     }
 
@@ -219,10 +223,7 @@ impl Treasury {
 /// Takes `cost` from the lane's budget, if it has one.
 fn charge(lane: &Lane, cost: U256) -> Result<(), Error> {
     let Some(left) = &mut lane.tally().budget else { return Ok(()) };
-    *left = left.checked_sub(cost).ok_or_else(|| {
-        let [cost, left] = [cost, *left].map(format_ether);
-        Error::Scenario(format!("the wallets need {cost}, and the ceiling on ETH leaves {left}"))
-    })?;
+    *left = left.checked_sub(cost).ok_or(Error::OverBudget { needed: cost, left: *left })?;
     Ok(())
 }
 

@@ -98,7 +98,7 @@ impl Treasury {
         let (balances, is_coinless) = (self.clients.balances(&addresses).await?, self.is_coinless());
         let mut ledger = self.outbox.ledger();
         let payments = wants.iter().zip(balances).map(|(Want { wallet, refill }, balance)| {
-            ledger.set_balance(wallet.account, balance);
+            let balance = ledger.observe_balance(wallet.account, balance, self.outbox.now());
             let amount = refill.due(balance, ledger.committed(wallet.account));
             Payment { wallet: wallet.clone(), amount, held: balance, gas: refill.gas }
         });

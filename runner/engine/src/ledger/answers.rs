@@ -12,7 +12,7 @@ use crate::{
     ClientChoice, Outcome, SidecarVersion, Tx,
     fees::Fees,
     lane::{Lane, Time},
-    report::Limit,
+    report::{Limit, SendError},
     sign::Signed,
 };
 
@@ -60,7 +60,9 @@ impl Ledger {
             (account.is_ready, account.wake_at) = (false, None);
             for (&nonce, slot) in &mut account.slots {
                 let State::Due(due) = slot.state else { continue };
-                if due > now || jobs.len() == limit {
+                let must_wait =
+                    slot.lane.policy.is_set_up && nonce >= account.mined.saturating_add(self.set_up_places);
+                if due > now || jobs.len() == limit || must_wait {
                     account.wake_at = Some(due);
                     break;
                 }
@@ -243,7 +245,7 @@ impl Ledger {
                     (slot.sidecar, slot.next_fees) = (Some(sent.other()), Some(fees));
                 }
             }
-            Verdict::SidecarVersion | Verdict::Invalid("bad_blobs")
+            Verdict::SidecarVersion | Verdict::Invalid(SendError::BadBlobs)
                 if slot.sidecar.is_none() && sidecar.is_some() =>
             {
                 (slot.state, slot.sidecar, slot.next_fees) =
@@ -303,7 +305,7 @@ fn note(slot: &Slot, verdict: Verdict, message: &str, now: Time) {
         _ => Limit::Refusals,
     };
     tally.hindrance = Some((limit, now));
-    if tally.note_error(kind, message) {
+    if tally.note_error(kind.name(), message) {
         tracing::warn!("{}: a send met {kind}: {message}", slot.lane.name);
     } else {
         tracing::debug!("{}: a send met {kind}: {message}", slot.lane.name);

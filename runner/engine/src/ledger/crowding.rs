@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     lane::{Lane, Time},
-    report::Limit,
+    report::{Limit, SendError},
 };
 
 /// Refusals in a row that are no accident.
@@ -37,6 +37,8 @@ const MIN_DROPS: u64 = 4;
 /// The most nonces of one account that one audit sends again.
 const MAX_RESENT: usize = 64;
 const DROPPED: &str = "the node takes transactions and drops them, as one does whose pool is full";
+const DROPPED_OF_ONE: &str = "the node takes transactions of one wallet and drops them, as one does that allows it no \
+    more pending. geth allows one to a wallet with an EIP-7702 delegation";
 
 #[derive(Debug, Default)]
 pub(super) struct Crowding {
@@ -49,6 +51,8 @@ pub(super) struct Crowding {
     /// Of what the last audit missed: the lanes and numbers that the node took as new, and how many it had.
     dropped: Vec<(Arc<Lane>, u64)>,
     kept: u64,
+    /// The accounts whose transactions were dropped.
+    losers: BTreeSet<AccountId>,
     /// The audit before that had shown drops too. A node that restarts loses its pool only once.
     was_dropping: bool,
 }
@@ -100,7 +104,7 @@ impl Ledger {
                     crowding.wordings.insert(0, own);
                 }
                 if std::mem::take(&mut slot.is_missed) {
-                    crowding.note_resent(&slot.lane, verdict);
+                    crowding.note_resent(job.account, &slot.lane, verdict);
                 }
                 verdict
             }
@@ -145,7 +149,7 @@ impl Ledger {
             }
             self.mark_ready(id);
         }
-        let rest = self.crowding.conclude(missed, now);
+        let rest = self.crowding.conclude(missed, self.taken, now);
         self.crowding.next_audit = (now + AUDIT_GAP, self.head() + 1 + rest);
     }
 }
@@ -161,7 +165,8 @@ fn is_in_pool(slot: &Slot, time: Time) -> bool {
 }
 
 impl Crowding {
-    fn note_resent(&mut self, lane: &Arc<Lane>, verdict: Verdict) {
+    fn note_resent(&mut self, account: AccountId, lane: &Arc<Lane>, verdict: Verdict) {
+        self.losers.extend((verdict != Verdict::Known).then_some(account));
         lane.tally().dropped += u64::from(verdict != Verdict::Known);
         match self.dropped.iter_mut().find(|(own, _)| Arc::ptr_eq(own, lane)) {
             _ if verdict == Verdict::Known => self.kept += 1,
@@ -171,7 +176,13 @@ impl Crowding {
     }
 
     /// Acts on what the last audit has shown, and returns the blocks that the next may leave out.
-    fn conclude(&mut self, missed: u64, now: Time) -> u64 {
+    fn conclude(&mut self, missed: u64, pooled: u64, now: Time) -> u64 {
+        // A pool that holds next to nothing of ours, and drops only what one wallet sends, has not shown that it is full.
+        let (kind, words) = if std::mem::take(&mut self.losers).len() == 1 && pooled < MIN_DROPS {
+            (SendError::AccountLimit, DROPPED_OF_ONE)
+        } else {
+            (SendError::PoolFull, DROPPED)
+        };
         let (dropped, kept) = (std::mem::take(&mut self.dropped), std::mem::take(&mut self.kept));
         let drops: u64 = dropped.iter().map(|(_, count)| count).sum();
         let is_dropping = drops >= MIN_DROPS && drops > kept;
@@ -180,8 +191,8 @@ impl Crowding {
                 let mut tally = lane.tally();
                 tally.hindrance = Some((Limit::PoolFull, now));
                 tally.fit_window(now);
-                if tally.note_errors("pool_full", DROPPED, count) {
-                    tracing::warn!("{}: {DROPPED}", lane.name);
+                if tally.note_errors(kind.name(), words, count) {
+                    tracing::warn!("{}: {words}", lane.name);
                 }
             }
         }

@@ -49,6 +49,9 @@ use crate::{
 pub(crate) const SHARED_WALLET: &str = "shared_wallet";
 /// The shortest block interval that waits are scaled by.
 const MIN_BEAT: Duration = Duration::from_millis(250);
+/// How long a node may show a balance from before a payment whose receipt it has given: in blocks, and at least.
+const BALANCE_LAG_BEATS: u32 = 3;
+const MIN_BALANCE_LAG: Duration = Duration::from_secs(5);
 
 #[derive(Debug, Default)]
 struct Account {
@@ -78,6 +81,8 @@ struct Account {
     balance: U256,
     /// A node has said that it cannot pay.
     is_starved: bool,
+    /// When it was last paid, and what it held before.
+    last_payment: Option<(Time, U256)>,
 }
 
 #[derive(Debug)]
@@ -107,6 +112,8 @@ pub(crate) struct Ledger {
     pub(crate) block_interval: Duration,
     /// The gas of a transfer to an account that exists.
     pub(crate) transfer_gas: u64,
+    /// How many transactions of a set-up one account may have in the pool.
+    pub(crate) set_up_places: u64,
 }
 
 impl Ledger {
@@ -129,6 +136,7 @@ impl Ledger {
             market: Market::default(),
             block_interval: Duration::from_secs(1),
             transfer_gas: reprise_shared::gas::TX,
+            set_up_places: u64::MAX,
         }
     }
 
@@ -307,8 +315,20 @@ impl Ledger {
         (self.accounts[id].balance, self.accounts[id].is_starved) = (balance, false);
     }
 
+    /// Takes a node's word for a balance, unless that seems not to include a recent payment yet. Returns the balance
+    /// to go by.
+    pub(crate) fn observe_balance(&mut self, id: AccountId, read: U256, now: Time) -> U256 {
+        let lag = (self.beat() * BALANCE_LAG_BEATS).max(MIN_BALANCE_LAG);
+        let account = &self.accounts[id];
+        let is_late = account.last_payment.is_some_and(|(at, before)| now < at + lag && read <= before);
+        let balance = if is_late { read.max(account.balance) } else { read };
+        self.set_balance(id, balance);
+        balance
+    }
+
     /// Adds a refill to the balance, and tries again at once what the account could not pay for.
     pub(crate) fn credit(&mut self, id: AccountId, amount: U256, now: Time) {
+        self.accounts[id].last_payment = Some((now, self.accounts[id].balance));
         self.set_balance(id, self.accounts[id].balance.saturating_add(amount));
         for slot in self.accounts[id].slots.values_mut().filter(|slot| matches!(slot.state, State::Due(_))) {
             (slot.state, slot.refusals) = (State::Due(now), 0);

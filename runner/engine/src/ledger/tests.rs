@@ -69,3 +69,27 @@ fn an_attempt_ends_once_with_whichever_of_its_rivals_is_mined() {
         assert!(ledger.hashes.is_empty() && !ledger.add_rival(attempt, &signed(3), fees(90)));
     }
 }
+
+#[test]
+fn a_balance_from_before_a_recent_payment_is_not_believed() {
+    let mut ledger = Ledger::new(0, 1);
+    let id = ledger.add_account(Address::ZERO, 0, 0);
+    ledger.credit(id, U256::from(5), Duration::ZERO);
+    let mut believed = |read: u64, seconds| {
+        ledger.observe_balance(id, U256::from(read), Duration::from_secs(seconds)).to::<u64>()
+    };
+    assert_eq!([believed(0, 1), believed(4, 2), believed(0, 3), believed(0, 6)], [5, 4, 4, 0]);
+}
+
+#[test]
+fn a_set_up_keeps_within_the_places_of_one_sender_and_a_load_does_not() {
+    let sent_at_once = |is_set_up| {
+        let mut ledger = Ledger::new(0, 1);
+        ledger.set_up_places = 16;
+        let id = ledger.add_account(Address::ZERO, 0, 0);
+        let lane = Lane::new("", crate::lane::Policy { is_set_up, ..Default::default() });
+        (0..20).for_each(|_| drop(ledger.submit(id, Tx::default(), &lane, Duration::ZERO)));
+        ledger.take_jobs(Duration::ZERO, 100).len()
+    };
+    assert_eq!([true, false].map(sent_at_once), [16, 20]);
+}

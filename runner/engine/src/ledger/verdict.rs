@@ -3,6 +3,8 @@
 
 use reprise_shared::rpc::{ErrorKind, NodeError};
 
+use crate::report::SendError;
+
 /// The meaning of one answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Verdict {
@@ -32,7 +34,7 @@ pub(crate) enum Verdict {
     /// The node wants the other form of blob proofs.
     SidecarVersion,
     /// No node will take this payload. Holds the kind for the report.
-    Invalid(&'static str),
+    Invalid(SendError),
     Unrecognised,
 }
 
@@ -63,8 +65,8 @@ const WORDING: &[(Verdict, &[&str])] = &[
     (Verdict::NonceTooHigh, &["nonce too high", "noncegap"]),
     (Verdict::PoolFull, &["is full", "feetoolowtocompete", "tries to replace pending"]),
     (Verdict::NonceHeld, &["replacement", "could not replace", "can't replace"]),
-    (Verdict::Invalid("tip_above_cap"), &["higher than max fee"]),
-    (Verdict::Invalid("fee_above_node_cap"), &["exceeds the configured cap", "fee cap exceeded"]),
+    (Verdict::Invalid(SendError::TipAboveCap), &["higher than max fee"]),
+    (Verdict::Invalid(SendError::FeeAboveNodeCap), &["exceeds the configured cap", "fee cap exceeded"]),
     (Verdict::Underpriced, &["underpriced"]),
     (
         Verdict::FeeTooLow,
@@ -80,7 +82,7 @@ const WORDING: &[(Verdict, &[&str])] = &[
     ),
     (Verdict::NoFunds, &["insufficient funds", "insufficientfunds", "upfront cost", "enough funds"]),
     (
-        Verdict::Invalid("gas_too_high"),
+        Verdict::Invalid(SendError::GasTooHigh),
         &[
             "gas too high",
             "limit too high",
@@ -95,7 +97,7 @@ const WORDING: &[(Verdict, &[&str])] = &[
     ),
     (Verdict::GasTooLow, &["intrinsic", "floor data", "requires at least", "requires gas floor"]),
     (
-        Verdict::Invalid("oversized"),
+        Verdict::Invalid(SendError::Oversized),
         &[
             "oversized",
             "transaction too large",
@@ -105,14 +107,17 @@ const WORDING: &[(Verdict, &[&str])] = &[
             "init code length",
         ],
     ),
-    (Verdict::Invalid("wrong_chain"), &["invalid sender", "chain id", "invalid chainid", "replay-protected"]),
+    (
+        Verdict::Invalid(SendError::WrongChain),
+        &["invalid sender", "chain id", "invalid chainid", "replay-protected"],
+    ),
     (Verdict::SidecarVersion, &["sidecar version", "sidecar after", "sidecar before", "proofversion"]),
     (
-        Verdict::Invalid("bad_blobs"),
+        Verdict::Invalid(SendError::BadBlobs),
         &["kzg", "too many blobs", "blob limit exceeded", "blobtxgaslimitexceeded", "max number of blobs"],
     ),
     (
-        Verdict::Invalid("unsupported_type"),
+        Verdict::Invalid(SendError::UnsupportedType),
         &[
             "type not supported",
             "unsupported transaction type",
@@ -139,29 +144,29 @@ impl Verdict {
             ErrorKind::RateLimited => Self::Busy,
             _ if error.http_status.is_some_and(|status| status >= 500) => Self::NoAnswer,
             ErrorKind::Transient => Self::NoAnswer,
-            ErrorKind::TooLarge if error.http_status == Some(413) => Self::Invalid("oversized"),
+            ErrorKind::TooLarge if error.http_status == Some(413) => Self::Invalid(SendError::Oversized),
             _ => Self::Unrecognised,
         }
     }
 
-    /// The name under which the report counts it, unless it is a success.
-    pub(crate) fn error_kind(self) -> Option<&'static str> {
+    /// What the report counts it as, unless it is a success.
+    pub(crate) fn error_kind(self) -> Option<SendError> {
         Some(match self {
             Self::Accepted | Self::Known => return None,
-            Self::Unreachable => "unreachable",
-            Self::NoAnswer => "no_answer",
-            Self::Busy => "node_busy",
-            Self::NonceTooLow => "nonce_too_low",
-            Self::NonceTooHigh => "nonce_too_high",
-            Self::NonceHeld => "replacement_underpriced",
-            Self::FeeTooLow | Self::Underpriced => "fee_too_low",
-            Self::GasTooLow => "gas_too_low",
-            Self::NoFunds => "insufficient_funds",
-            Self::PoolFull => "pool_full",
-            Self::AccountLimit => "account_limit",
-            Self::SidecarVersion => "sidecar_version",
+            Self::Unreachable => SendError::Unreachable,
+            Self::NoAnswer => SendError::NoAnswer,
+            Self::Busy => SendError::NodeBusy,
+            Self::NonceTooLow => SendError::NonceTooLow,
+            Self::NonceTooHigh => SendError::NonceTooHigh,
+            Self::NonceHeld => SendError::ReplacementUnderpriced,
+            Self::FeeTooLow | Self::Underpriced => SendError::FeeTooLow,
+            Self::GasTooLow => SendError::GasTooLow,
+            Self::NoFunds => SendError::InsufficientFunds,
+            Self::PoolFull => SendError::PoolFull,
+            Self::AccountLimit => SendError::AccountLimit,
+            Self::SidecarVersion => SendError::SidecarVersion,
             Self::Invalid(kind) => kind,
-            Self::Unrecognised => "other",
+            Self::Unrecognised => SendError::Other,
         })
     }
 }
@@ -244,7 +249,7 @@ other
             };
             for message in messages.split(" | ") {
                 let kind = Verdict::of(&NodeError::plain(200, message)).error_kind();
-                assert_eq!(kind.unwrap_or("known"), expected, "{message}");
+                assert_eq!(kind.map_or("known", SendError::name), expected, "{message}");
             }
         }
     }

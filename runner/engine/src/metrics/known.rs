@@ -1,13 +1,25 @@
 //! What the execution clients call their metrics.
 
 use super::Selector;
+use crate::report::Series;
+
+/// A count of whole seconds gives a rate only over this many.
+const LEAST_COARSE_SECONDS: f64 = 2.0;
+/// No block takes this many milliseconds, and every block takes this many nanoseconds.
+const MOST_MILLIS: f64 = 1e5;
 
 /// How a value follows from what the page says.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Form {
     Level,
+    /// The time of the latest blocks. A node that has timed none shows 0.
+    Time,
+    /// A time in milliseconds, or in nanoseconds as Besu has it since September 2025.
+    MillisOrNanos,
     /// Its rise per second.
     Rate,
+    /// The same, of a counter that moves in whole steps which are about as large as its rise in a second.
+    CoarseRate,
     /// The rise of `NAME_sum` over that of `NAME_count`.
     Mean,
 }
@@ -15,63 +27,74 @@ pub(super) enum Form {
 /// Series that are added up, and the factor to the measure's unit.
 type Spelling = (&'static [&'static str], Form, f64);
 
+/// geth has no series for its resident memory. This one is smaller, so it goes by a name of its own.
+const GO_HEAP: &str = "system_memory_held";
+
 /// Each measure's name and unit, and its spellings. The first that a page has is used.
 const MEASURES: [(&str, &str, &[Spelling]); 5] = [
     (
-        "Execution",
+        // Importing a block: its transactions, their state reads and the state root.
+        Series::EXECUTION,
         "ms",
         &[
             (&["chain_execution_seconds"], Form::Mean, 1e3), // Erigon
-            (&["chain_execution"], Form::Level, 1e-6),       // geth
-            (&["reth_sync_execution_execution_duration"], Form::Level, 1e3),
-            (&["nethermind_last_block_processing_time_in_ms"], Form::Level, 1.0),
-            (&["besu_block_processing_execution_time_head"], Form::Level, 1.0),
+            (&["chain_inserts"], Form::Time, 1e-6),          // geth
+            (
+                &["reth_sync_execution_execution_duration", "reth_sync_block_validation_state_root_duration"],
+                Form::Time,
+                1e3,
+            ),
+            (&["nethermind_last_block_processing_time_in_ms"], Form::Time, 1.0),
+            (&["besu_block_processing_execution_time_head"], Form::MillisOrNanos, 1.0),
         ],
     ),
     (
+        // The part of that which computes the state root.
         "Commit",
         "ms",
         &[
             (&["domain_commitment_took"], Form::Mean, 1e3), // Erigon
-            (
-                &["chain_account_commits", "chain_storage_commits", "chain_triedb_commits", "chain_write"],
-                Form::Level,
-                1e-6,
-            ), // geth
-            (&["reth_sync_block_validation_state_root_duration"], Form::Level, 1e3),
-            (&["nethermind_state_merkleization_time"], Form::Level, 1.0),
+            (&["chain_account_hashes", "chain_account_updates", "chain_storage_updates"], Form::Time, 1e-6), // geth
+            (&["reth_sync_block_validation_state_root_duration"], Form::Time, 1e3),
+            (&["nethermind_state_merkleization_time"], Form::Time, 1.0),
         ],
     ),
     (
         "Pool",
         "transactions",
         &[
-            (&["txpool_pending", "txpool_queued"], Form::Level, 1.0), // geth, Erigon
+            (&["txpool_pending", "txpool_basefee", "txpool_queued"], Form::Level, 1.0), // geth, Erigon
             (&["reth_transaction_pool_total_transactions"], Form::Level, 1.0),
             (&["nethermind_transaction_count"], Form::Level, 1.0),
             (&["besu_transaction_pool_number_of_transactions"], Form::Level, 1.0),
         ],
     ),
     (
-        "CPU",
+        Series::CPU,
         "cores",
         &[
             (&["process_cpu_seconds_total"], Form::Rate, 1.0), // Nethermind, Besu, Erigon
-            (&["reth_process_cpu_seconds_total"], Form::Rate, 1.0),
+            (&["reth_process_cpu_seconds_total"], Form::CoarseRate, 1.0),
             (&["system_cpu_procload"], Form::Level, 0.01), // geth
         ],
     ),
     (
+        // The resident memory.
         "Memory",
         "bytes",
         &[
             (&["process_resident_memory_bytes"], Form::Level, 1.0), // Besu, Erigon
             (&["reth_process_resident_memory_bytes"], Form::Level, 1.0),
             (&["process_working_set_bytes"], Form::Level, 1.0), // Nethermind
-            (&["system_memory_held"], Form::Level, 1.0),        // geth
+            (&[GO_HEAP], Form::Level, 1.0),                     // geth
         ],
     ),
 ];
+
+/// Whether `page` is from geth or a fork of it.
+pub(super) fn is_of_geth(page: &str) -> bool {
+    page.lines().any(|line| line.starts_with(GO_HEAP))
+}
 
 /// The name and the unit of each measure.
 pub(super) fn measures() -> impl Iterator<Item = (&'static str, &'static str)> {
@@ -98,6 +121,18 @@ impl Recipe {
         spellings.map(recipe).find(|own| own.read(page, 0.0).is_some())
     }
 
+    /// The name of what it reads, if that is not the measure that was looked for.
+    pub(super) fn own_name(&self) -> Option<&'static str> {
+        self.parts.iter().any(|part| part.name == GO_HEAP).then_some("Go heap")
+    }
+
+    /// Whether `now` is too close to `before` to give a value, so that `before` should be kept.
+    pub(super) fn is_too_soon(&self, now: (f64, f64), before: (f64, f64)) -> bool {
+        self.form == Form::CoarseRate
+            && now.0 >= before.0
+            && (now.0 == before.0 || now.1 - before.1 < LEAST_COARSE_SECONDS)
+    }
+
     /// What `page` says at the time `seconds`, and what a rise of that is divided by.
     pub(super) fn read(&self, page: &str, seconds: f64) -> Option<(f64, f64)> {
         let sum = |suffix: &str| {
@@ -116,7 +151,12 @@ impl Recipe {
         let risen = || before.filter(|then| now.0 >= then.0 && now.1 > then.1);
         let value = match self.form {
             Form::Level => now.0,
-            Form::Rate | Form::Mean => risen().map(|then| (now.0 - then.0) / (now.1 - then.1))?,
+            Form::Time | Form::MillisOrNanos if now.0 <= 0.0 => return None,
+            Form::MillisOrNanos if now.0 > MOST_MILLIS => now.0 / 1e6,
+            Form::Time | Form::MillisOrNanos => now.0,
+            Form::Rate | Form::CoarseRate | Form::Mean => {
+                risen().map(|then| (now.0 - then.0) / (now.1 - then.1))?
+            }
         };
         Some(value * self.factor).filter(|value| value.is_finite())
     }

@@ -2,14 +2,15 @@
 
 mod known;
 mod page;
+mod track;
 
 use std::{fmt, time::Duration};
 
-use known::{Form, Recipe};
 pub use page::Selector;
 use parking_lot::Mutex;
 use reprise_shared::text::{counted, excerpt};
 use reqwest::{Client, Url, redirect::Policy};
+use track::Track;
 
 use crate::{http::innermost, http_builder, report::Series};
 
@@ -20,6 +21,8 @@ const PATIENCE: Duration = Duration::from_secs(5);
 const MAX_PAGE_BYTES: usize = 16 << 20;
 /// Where a URL without a path is tried: geth's and Erigon's, and the other clients'.
 const PATHS: [&str; 2] = ["/debug/metrics/prometheus", "/metrics"];
+const GETH_RESETS: &str = "geth restarts its timers at each reading of its metrics. While Reprise reads them, a Prometheus \
+    that reads the same endpoint gets only a part of their samples, and so does Reprise.";
 
 /// A node's Prometheus endpoint, and the series to read beside the known ones.
 #[derive(Clone)]
@@ -86,14 +89,6 @@ async fn fetch(client: &Client, url: Url) -> Result<String, String> {
     Ok(String::from_utf8_lossy(&bytes).into_owned())
 }
 
-#[derive(Debug)]
-struct Track {
-    series: Series,
-    /// `None` until a page has had it.
-    recipe: Option<Recipe>,
-    latest: Option<(f64, f64)>,
-}
-
 /// What has been read so far. Its times are the engine's.
 #[derive(Debug, Default)]
 pub(crate) struct Readings {
@@ -102,6 +97,7 @@ pub(crate) struct Readings {
     pages: u64,
     failures: u64,
     first_failure: String,
+    is_of_geth: bool,
 }
 
 impl Readings {
@@ -120,19 +116,19 @@ impl Readings {
         };
         if self.tracks.is_empty() {
             let names = known::measures().map(|(name, unit)| (name.to_owned(), unit));
-            let track = |(name, unit): (String, &str)| Track {
-                series: Series { name, unit: unit.into(), ..Series::default() },
-                recipe: None,
-                latest: None,
-            };
-            self.tracks = names.chain(named.iter().map(|own| (own.to_string(), ""))).map(track).collect();
+            let names = names.chain(named.iter().map(|own| (own.to_string(), "")));
+            self.tracks = names.map(|(name, unit)| Track::new(name, unit)).collect();
+        }
+        if !self.is_of_geth && known::is_of_geth(&page) {
+            self.is_of_geth = true;
+            tracing::warn!("{GETH_RESETS}");
         }
         self.pages += 1;
         let selectors = known::measures().map(|_| None).chain(named.iter().map(Some));
         self.tracks.iter_mut().zip(selectors).for_each(|(track, named)| track.add(&page, seconds, named));
-        let is_full = self.tracks.iter().any(|track| track.series.points.len() >= MAX_POINTS);
-        for Track { series, .. } in self.tracks.iter_mut().filter(|_| is_full) {
-            series.points = series.points.iter().copied().step_by(2).collect();
+        let is_full = self.tracks.iter().any(|track| track.points().len() >= MAX_POINTS);
+        if is_full {
+            self.tracks.iter_mut().for_each(Track::thin);
         }
         is_full
     }
@@ -140,13 +136,15 @@ impl Readings {
     /// The series since `start`, and what the report must say of those that it lacks.
     pub(crate) fn since(&self, start: Option<Duration>) -> (Vec<Series>, Vec<String>) {
         let start = start.map_or(f64::INFINITY, |start| start.as_secs_f64());
-        let cut = |Track { series, .. }: &Track| {
-            let points = series.points.iter().filter(|(seconds, _)| *seconds >= start);
-            let points = points.map(|(seconds, value)| (((seconds - start) * 1e3).round() / 1e3, *value));
-            Series { points: points.collect(), ..series.clone() }
+        let names = |is_meant: fn(&Track) -> bool| {
+            let names: Vec<_> = self
+                .tracks
+                .iter()
+                .filter(|track| is_meant(track))
+                .map(|track| excerpt(track.name(), 80))
+                .collect();
+            (!names.is_empty()).then(|| names.join(", "))
         };
-        let lacking = self.tracks.iter().filter(|track| track.recipe.is_none());
-        let lacking: Vec<_> = lacking.map(|track| excerpt(&track.series.name, 80)).collect();
         let warnings = [
             (self.failures > 0).then(|| {
                 let all = counted(self.pages + self.failures, "time");
@@ -155,37 +153,21 @@ impl Readings {
                     self.failures, self.first_failure
                 )
             }),
-            (!lacking.is_empty()).then(|| {
+            names(|track| !track.is_listed()).map(|names| {
+                format!("The node's metrics have no series for: {names}. --metric names others.")
+            }),
+            names(|track| track.is_listed() && track.points().is_empty())
+                .map(|names| format!("The node's metrics list a series, but gave no value, for: {names}.")),
+            names(Track::is_reset_by_reading).map(|names| {
                 format!(
-                    "The node's metrics have no series for: {}. --metric names others.",
-                    lacking.join(", ")
+                    "These counters start from 0 at each reading, so each value is taken as new: {names}."
                 )
             }),
+            self.is_of_geth.then(|| GETH_RESETS.to_owned()),
         ];
-        let series = self.tracks.iter().map(cut).filter(|series| !series.points.is_empty());
+        let series =
+            self.tracks.iter().map(|track| track.since(start)).filter(|series| !series.points.is_empty());
         (series.collect(), warnings.into_iter().flatten().collect())
-    }
-}
-
-impl Track {
-    fn add(&mut self, page: &str, seconds: f64, named: Option<&Selector>) {
-        if self.recipe.is_none() {
-            self.recipe = match named {
-                None => Recipe::find(&self.series.name, page),
-                Some(own) => own.sum(page).map(|_| {
-                    let form = if own.is_counter(page) { Form::Rate } else { Form::Level };
-                    self.series.unit = if form == Form::Rate { "per second" } else { "" }.into();
-                    Recipe { parts: vec![own.clone()], form, factor: 1.0 }
-                }),
-            };
-            let parts = self.recipe.iter().flat_map(|recipe| &recipe.parts);
-            self.series.source = parts.map(ToString::to_string).collect::<Vec<_>>().join(" + ");
-        }
-        let Some((recipe, now)) = self.recipe.as_ref().and_then(|own| Some((own, own.read(page, seconds)?)))
-        else {
-            return;
-        };
-        self.series.points.extend(recipe.value(now, self.latest.replace(now)).map(|value| (seconds, value)));
     }
 }
 
@@ -206,10 +188,10 @@ mod tests {
 
     #[test]
     fn each_clients_names_give_milliseconds_transactions_cores_and_bytes() {
-        let reth = "reth_sync_execution_execution_duration 0.25;reth_sync_block_validation_state_root_duration 0.125;\
+        let reth = "reth_sync_execution_execution_duration 0.125;reth_sync_block_validation_state_root_duration 0.125;\
             reth_transaction_pool_total_transactions 7;reth_process_cpu_seconds_total #;reth_process_resident_memory_bytes 9";
         let erigon = "chain_execution_seconds_sum #;chain_execution_seconds_count #0;domain_commitment_took_sum #;\
-            domain_commitment_took_count #00;txpool_pending 5;txpool_queued 2;process_cpu_seconds_total #;\
+            domain_commitment_took_count #00;txpool_pending 4;txpool_basefee 1;txpool_queued 2;process_cpu_seconds_total #;\
             process_resident_memory_bytes 9";
         let nethermind = "nethermind_last_block_processing_time_in_ms{Network=\"x\"} 250;nethermind_transaction_count 7;\
             process_cpu_seconds_total #;process_working_set_bytes 9;nethermind_state_merkleization_time 125";
@@ -236,5 +218,42 @@ mod tests {
             (0..5_000).filter(|at| readings.add(Ok("txpool_pending 1".into()), f64::from(*at), &[])).count();
         let points = &readings.since(Some(Duration::ZERO)).0[0].points;
         assert!(thinned == 3 && points.len() < MAX_POINTS && points[0].0 == 0.0);
+    }
+
+    #[test]
+    fn besus_time_is_read_in_nanoseconds_too() {
+        assert_eq!(read("besu_block_processing_execution_time_head 2.5E8", &[]).0, [250.0]);
+    }
+
+    #[test]
+    fn a_series_that_is_listed_and_never_set_is_named_and_not_charted() {
+        for page in [
+            "reth_sync_execution_execution_duration 0",
+            "chain_execution_seconds_sum 0;chain_execution_seconds_count 0",
+        ] {
+            let (values, warnings) = read(page, &[]);
+            assert!(values.is_empty() && warnings[1].ends_with("no value, for: Execution."), "{warnings:?}");
+        }
+    }
+
+    /// The values of one series, which has these `counts` a second apart.
+    fn rates(series: &str, named: &[Selector], counts: &[u32]) -> Vec<f64> {
+        let mut readings = Readings::default();
+        for (count, seconds) in counts.iter().zip(0..) {
+            readings.add(Ok(format!("{series} {count}")), f64::from(seconds), named);
+        }
+        readings.since(Some(Duration::ZERO)).0[0].points.iter().map(|(_, value)| *value).collect()
+    }
+
+    #[test]
+    fn whole_cpu_seconds_give_a_rate_from_one_step_to_the_next() {
+        assert_eq!(rates("reth_process_cpu_seconds_total", &[], &[7, 7, 7, 7, 8, 8, 8, 8, 9]), [0.25; 2]);
+    }
+
+    #[test]
+    fn a_counter_that_each_reading_resets_is_told_from_one_that_restarts_once() {
+        let named = ["a_count".parse().unwrap()];
+        assert_eq!(rates("a_count", &named, &[0, 21, 19, 22, 18]), [21.0, 19.0, 22.0, 18.0]);
+        assert_eq!(rates("a_count", &named, &[50, 70, 0, 20]), [20.0, 20.0]);
     }
 }

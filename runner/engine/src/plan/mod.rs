@@ -1,12 +1,13 @@
 //! Checks every entry of a run before anything is spent.
 
+mod hash;
 mod load;
 mod quote;
 mod shard;
 
 use std::{collections::HashMap, fmt};
 
-use alloy_primitives::U256;
+use alloy_primitives::{B256, U256};
 pub use quote::Quote;
 use reprise_shared::{
     config::{Entry, Fault, Faults, Options, Place, format_ether, resolve_groups},
@@ -17,7 +18,7 @@ use reprise_shared::{
 use crate::{
     Descriptor, Needs, Registry,
     scenario::AnyScenario,
-    settings::Settings,
+    settings::{MAX_PENDING, Settings},
     share::Role,
     source::{counting, distrusting},
 };
@@ -37,6 +38,18 @@ pub(crate) struct Planned {
     /// Its seed was given, not drawn.
     is_seeded: bool,
     options: Options,
+    traffic_hash: B256,
+}
+
+impl Planned {
+    pub(crate) fn fault(&self, key: &str, cause: String) -> Fault {
+        self.options.fault(key, cause)
+    }
+
+    /// Whether it cannot do without blobs. A fuzzer that sends some among others can.
+    pub(crate) fn carries_only_blobs(&self) -> bool {
+        !self.needs.blob_cost.is_zero() && self.options.find::<u64>("sidecars").is_some()
+    }
 }
 
 /// Spammers whose options have all been checked. It prints as a table.
@@ -243,6 +256,10 @@ async fn plan(
             options.fault("fee_strategy", "the only `fee_strategy` is `adaptive`; this one is ignored"),
         );
     }
+    if options.find::<u64>("max_pending") > Some(MAX_PENDING) {
+        let cause = format!("`max_pending` is taken as {}, which is the most", grouped(MAX_PENDING));
+        warnings.push(options.fault("max_pending", cause));
+    }
     // A group from a URL may have handed a value down to an entry that is not.
     let sources = given.iter().filter_map(|(_, value)| value.place().source()).chain(entry.place.source());
     let source = { sources }.find(|source| crate::source::is_remote(source)).unwrap_or_default();
@@ -252,7 +269,8 @@ async fn plan(
     settings.adapt_to(&needs, &options);
     faults.keep(check_affordable(&needs, &settings, &options));
     let (name, scenario_name) = (name.to_owned(), descriptor.name.clone());
-    Some(Planned { index, name, scenario_name, settings, needs, scenario, is_seeded, options })
+    let traffic_hash = hash::of_entry(&scenario_name, given.clone());
+    Some(Planned { index, name, scenario_name, settings, needs, scenario, is_seeded, options, traffic_hash })
 }
 
 fn check_affordable(needs: &Needs, settings: &Settings, options: &Options) -> Result<(), Fault> {

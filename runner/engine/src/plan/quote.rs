@@ -2,14 +2,14 @@
 
 use std::{collections::HashMap, fmt};
 
-use alloy_primitives::U256;
+use alloy_primitives::{Address, U256};
 use reprise_shared::{
     config::{format_ether, format_gwei},
     text::{compact, excerpt, grouped, significant},
 };
 
 use super::{Plan, Planned};
-use crate::{funding::Refill, report::table, stage::named_refill};
+use crate::{Error, funding::Refill, report::table, stage::named_refill};
 
 /// Mainnet's gas limit, in which a set-up's size is told.
 const MAINNET_BLOCK: f64 = 60e6;
@@ -20,8 +20,33 @@ const MAINNET_BLOCK: f64 = 60e6;
 pub struct Quote {
     /// The wei that the root must hold, gas included.
     pub needed: U256,
+    /// The most wei that the set-ups take on top of that, unless the chain has them already.
+    pub set_up: U256,
+    /// The root's address.
+    pub root: Address,
     /// The wei that it holds.
     pub root_balance: U256,
+}
+
+impl Quote {
+    /// Holds it against the root's balance, and against the most wei that may leave the root.
+    ///
+    /// # Errors
+    /// If either is too little.
+    pub fn check(&self, budget: Option<U256>) -> Result<(), Error> {
+        let whole = self.needed.saturating_add(self.set_up);
+        if let Some(left) = budget.filter(|budget| whole > *budget) {
+            return Err(Error::OverBudget { needed: whole, left });
+        }
+        if self.root_balance < self.needed {
+            return Err(Error::RootShort {
+                root: self.root,
+                balance: self.root_balance,
+                needed: self.needed,
+            });
+        }
+        Ok(())
+    }
 }
 
 impl Plan {

@@ -21,6 +21,8 @@ impl Report {
         let mut merged = Self {
             format_version: FORMAT_VERSION,
             chain_id: first.chain_id,
+            client_version: first.client_version.clone(),
+            traffic_hash: first.traffic_hash.filter(|_| first.shard.is_some()),
             slot_seconds: first.slot_seconds,
             ..Self::default()
         };
@@ -99,6 +101,7 @@ impl Report {
         let unstarted = part.start_block.is_none().then(|| part.failure()).flatten();
         self.error =
             self.error.take().or(part.error.clone().or(unstarted).map(|error| format!("{label}: {error}")));
+        self.error_kind = self.error_kind.or(part.error_kind);
         self.was_reset |= part.was_reset;
         let news: Vec<_> =
             part.warnings.iter().filter(|warning| !self.warnings.contains(warning)).cloned().collect();

@@ -6,18 +6,23 @@ mod figures;
 mod latencies;
 mod merge;
 mod node;
+mod send_error;
 mod text;
 mod threshold;
 
 use std::collections::BTreeMap;
 
+use alloy_primitives::B256;
 pub use figures::{Counts, ErrorCount, Figures, Limit, Recoveries};
 pub use latencies::{Latencies, Percentiles};
 pub use node::Series;
 use reprise_shared::{mix::Mix, shard::Shard};
+pub use send_error::SendError;
 use serde::{Deserialize, Serialize};
 pub(crate) use text::table;
 pub use threshold::Threshold;
+
+use crate::ErrorKind;
 
 /// The version of the JSON. It rises only when a field changes its meaning or goes away.
 pub const FORMAT_VERSION: u32 = 1;
@@ -30,6 +35,12 @@ pub struct Report {
     pub format_version: u32,
     /// The id of the chain.
     pub chain_id: u64,
+    /// What the first host calls itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub client_version: Option<String>,
+    /// The same for two runs whose entries ask for the same transactions at the same rates.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub traffic_hash: Option<B256>,
     /// Set if it is one shard of a run.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shard: Option<Shard>,
@@ -48,7 +59,13 @@ pub struct Report {
     /// Why the run as a whole could not go on.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
-    /// That was a reset of the chain. The figures are of the old one.
+    /// What that error is about.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error_kind: Option<ErrorKind>,
+    /// Each condition of `--fail-if` that holds, with the figure that crossed it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub crossed_thresholds: Vec<String>,
+    /// The error was a reset of the chain. The figures are of the old one.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub was_reset: bool,
     /// What the reader should know before trusting the figures.
@@ -196,6 +213,9 @@ pub struct BlockRecord {
     pub blobs: u64,
     /// The gas that they used.
     pub gas_used: u64,
+    /// The gas that their data counts for against the limit, on a chain that has such a data footprint.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub data_footprint: Option<u64>,
     /// Its gas limit.
     pub gas_limit: u64,
     /// Absent on a chain without one.
@@ -205,4 +225,11 @@ pub struct BlockRecord {
     pub landed: u64,
     /// The scenarios' transactions that were pending after it.
     pub pending: u64,
+}
+
+impl BlockRecord {
+    /// How much of its gas limit it took: its gas, or its data footprint if that is more.
+    pub fn occupied_gas(&self) -> u64 {
+        self.gas_used.max(self.data_footprint.unwrap_or(0))
+    }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Series {
-    /// `Execution`, `Commit`, `Pool`, `CPU`, `Memory`, or what the user named.
+    /// `Execution`, `Commit`, `Pool`, `CPU`, `Memory`, `Go heap`, or what the user named.
     pub name: String,
     /// `ms`, `transactions`, `cores`, `bytes`, `per second`, or empty.
     pub unit: String,
@@ -18,6 +18,18 @@ pub struct Series {
 }
 
 impl Series {
+    /// The name of the milliseconds that the node takes to import a block.
+    pub const EXECUTION: &str = "Execution";
+    /// The name of the cores that the node keeps busy.
+    pub const CPU: &str = "CPU";
+
+    /// The mean of its values from `start` to `end` seconds. `None` if it has none there.
+    pub fn mean_between(&self, start: f64, end: f64) -> Option<f64> {
+        let within = self.points.iter().filter(|(seconds, _)| (start..=end).contains(seconds));
+        let values: Vec<_> = within.map(|(_, value)| *value).collect();
+        (!values.is_empty()).then(|| values.iter().sum::<f64>() / values.len() as f64)
+    }
+
     /// Its name, its median and its highest value. `None` without points.
     pub fn summary(&self) -> Option<[String; 3]> {
         let mut values: Vec<_> = self.points.iter().map(|(_, value)| *value).collect();

@@ -1,11 +1,14 @@
 //! Finds the chain's rules by calls and estimates, and keeps them for all who ask. Nothing is sent.
 
+mod base_fee;
 mod fork;
+mod limit;
 mod prices;
 
 use std::sync::Arc;
 
 use alloy_primitives::{Address, Bytes, address};
+pub(crate) use limit::declared_gas_limit;
 use reprise_shared::{
     rpc::Call,
     rules::{BlobLimits, ChainRules, Fork},
@@ -70,14 +73,16 @@ impl RulesProbe {
         rules.fork = fork::probe(&self.clients, self.root, &head).await?;
         rules.gas = prices::probe(&self.gas, self.root, rules.fork).await?;
         rules.has_set_code = head.requests_hash.is_some();
-        rules.blobs = self.blob_limits(&head, rules.fork).await?;
+        let is_op_stack = self.is_op_stack().await?;
+        rules.blobs = self.blob_limits(&head, rules.fork, is_op_stack).await;
+        rules.base_fee = base_fee::probe(&self.clients, head.number(), is_op_stack).await;
         Ok(rules)
     }
 
-    async fn blob_limits(&self, head: &Header, fork: Fork) -> Result<BlobLimits, Error> {
+    async fn blob_limits(&self, head: &Header, fork: Fork, is_op_stack: bool) -> BlobLimits {
         // Headers have blob fields on chains that take no blobs, too: anvil's before Cancun, and OP Stack's.
-        if head.excess_blob_gas.is_none() || fork < Fork::Cancun || self.is_op_stack().await? {
-            return Ok(BlobLimits::NONE);
+        if head.excess_blob_gas.is_none() || fork < Fork::Cancun || is_op_stack {
+            return BlobLimits::NONE;
         }
         let mut limits = if head.requests_hash.is_some() { BlobLimits::PRAGUE } else { BlobLimits::CANCUN };
         // Not every node has this method (EIP-7910).
@@ -85,7 +90,7 @@ impl RulesProbe {
         let schedule = &config["current"]["blobSchedule"];
         limits.target = schedule["target"].as_u64().unwrap_or(limits.target);
         limits.max = schedule["max"].as_u64().unwrap_or(limits.max);
-        Ok(limits)
+        limits
     }
 
     async fn is_op_stack(&self) -> Result<bool, Error> {

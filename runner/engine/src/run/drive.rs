@@ -16,9 +16,10 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    Context, Error, Plan, Roster, Wallet,
+    Context, Error, Plan, Quote, Roster, Wallet,
     funding::{IfStuck, Want},
     lane::Lane,
+    preflight,
     scenario::AnyScenario,
     share::Role,
     stage::{Spammer, Stage, Start, hire},
@@ -32,6 +33,8 @@ const LAST_LOOK: Duration = Duration::from_millis(1_500);
 const MIN_SETUP_PATIENCE: Duration = Duration::from_secs(30);
 /// How long a scenario may outlive its time, to notice by itself that its turns have ended.
 const OVERRUN: Duration = Duration::from_secs(1);
+/// reth's default for `--txpool.max-account-slots`. It answers one more with "txpool is full".
+const RETH_PLACES_PER_SENDER: u64 = 16;
 
 struct Driver {
     stage: Arc<Stage>,
@@ -113,6 +116,13 @@ impl Driver {
             prepared.map_err(|error| Error::Scenario(format!("{}: {error}", planned.name)))?;
         }
         core.gas.model_since(core.outbox.now()).await?;
+        Box::pin(preflight::check_entries(&core, &plan)).await?;
+        if let Some(version) = core.clients.version(0).await {
+            if version.starts_with("reth/") || version.starts_with("op-reth/") {
+                core.outbox.ledger().set_up_places = RETH_PLACES_PER_SENDER;
+            }
+            stage.client_version.get_or_init(|| version);
+        }
         let has_root = !matches!(stage.role, Role::Shard(_));
         let longest = self.spammers.iter().map(|spammer| spammer.timeout().unwrap_or(Duration::MAX)).max();
         let patience = core.stall_timeout.min(longest.unwrap_or_default().max(MIN_SETUP_PATIENCE));
@@ -140,7 +150,7 @@ impl Driver {
             named.sort_by_key(Wallet::address);
             named.dedup_by_key(|wallet| wallet.address());
             stage.await_earlier(&named, IfStuck::ReplaceUnlessFirst, patience).await?;
-            self.check_root(plan.payments(), &wants).await?;
+            self.check_cost(plan.payments(), preflight::set_up_cost(&core, &plan), &wants).await?;
             stage.watched(&stage.funding, patience, core.treasury.top_up(&stage.funding, wants)).await?;
         } else if !core.treasury.is_coinless()
             && core
@@ -197,17 +207,27 @@ impl Driver {
         Ok(())
     }
 
-    /// Funding checks only for itself, and must not go ahead if the liquidity after it cannot be paid.
-    async fn check_root(&self, payments: Vec<(String, U256)>, wants: &[Want]) -> Result<(), Error> {
-        let (core, root) = (&self.stage.core, self.stage.core.treasury.root_address());
-        let outstanding = core.treasury.outstanding(payments).await?;
-        if outstanding.is_zero() {
+    /// Funding checks only for itself, and must not go ahead if the liquidity or the set-up after it cannot be paid.
+    async fn check_cost(
+        &self,
+        payments: Vec<(String, U256)>,
+        set_up_cost: U256,
+        wants: &[Want],
+    ) -> Result<(), Error> {
+        let treasury = &self.stage.core.treasury;
+        let budget = self.stage.options.budget;
+        let outstanding = treasury.outstanding(payments).await?;
+        if outstanding.is_zero() && budget.is_none() {
             return Ok(());
         }
-        let needed =
-            outstanding.saturating_add(core.treasury.top_up_cost(&self.stage.funding, wants.to_vec()).await?);
-        let balance = core.clients.balance(root).await?;
-        if balance < needed { Err(Error::RootShort { root, balance, needed }) } else { Ok(()) }
+        let quote = Quote {
+            needed: outstanding
+                .saturating_add(treasury.top_up_cost(&self.stage.funding, wants.to_vec()).await?),
+            set_up: set_up_cost,
+            root: treasury.root_address(),
+            root_balance: self.stage.core.clients.balance(treasury.root_address()).await?,
+        };
+        quote.check(budget)
     }
 
     /// Waits until every scenario is ready. One that fails before that stops them all, unless it fails alone.

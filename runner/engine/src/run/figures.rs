@@ -34,8 +34,10 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
         .as_ref()
         .map_or_else(|| core.journal.blocks_after(stage.first_block), |upset| upset.blocks.clone());
     let blocks: Vec<_> = seen.iter().filter(is_of_run).map(since_start).collect();
-    let full =
-        blocks.iter().filter(|block| block.gas_used as f64 >= block.gas_limit as f64 * FULL_BLOCK).count();
+    let full = blocks
+        .iter()
+        .filter(|block| block.occupied_gas() as f64 >= block.gas_limit as f64 * FULL_BLOCK)
+        .count();
 
     let mut setup = stage.funding.tally().counts;
     let (mut scenarios, mut setup_errors) = (Vec::new(), stage.funding.tally().errors.clone());
@@ -86,6 +88,10 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
         was_stopped: ending.was_stopped,
         was_reset: matches!(ending.error, Some(Error::Reset { .. })),
         warnings,
+        error_kind: ending.error.as_ref().map(Error::kind),
+        crossed_thresholds: Vec::new(),
+        client_version: stage.client_version.get().cloned(),
+        traffic_hash: Some(stage.traffic_hash),
         error: ending.error.map(|error| error.to_string()),
         shard: if let Role::Shard(shard) = stage.role { Some(shard) } else { None },
         mix: stage.options.mix.clone(),

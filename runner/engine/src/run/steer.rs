@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use super::Run;
-use crate::report::{Counts, ErrorCount, Latencies, Percentiles};
+use crate::report::{Counts, ErrorCount, Latencies, Percentiles, SendError, Series};
 
 /// One spammer at one moment.
 #[derive(Clone, Debug, Default)]
@@ -23,7 +23,9 @@ pub struct Gauge {
     pub has_place: bool,
     /// How often a node took as new what it had taken before.
     pub dropped: u64,
-    /// By kind.
+    /// How many of its outcomes a reorg has taken back.
+    pub reorged: u64,
+    /// By the [name](SendError::name) of their kind.
     pub errors: BTreeMap<String, ErrorCount>,
     /// The gas limit of its transactions, as its scenario declares it.
     pub tx_gas: u64,
@@ -35,11 +37,30 @@ pub struct Gauge {
     pub error: Option<String>,
 }
 
+impl Gauge {
+    /// The errors of one kind so far.
+    pub fn errors_of(&self, kind: SendError) -> Option<&ErrorCount> {
+        self.errors.get(kind.name())
+    }
+}
+
 impl Run {
     /// From now on, sends `factor` times each throughput; with 0, nothing. What that is in the time of `backlog` may
     /// be pending, whatever `max_pending` says. The run must be [steered](crate::RunOptions::is_steered).
     pub fn steer(&self, factor: f64, backlog: Duration) {
-        self.spammers.iter().for_each(|spammer| spammer.steer(factor, backlog));
+        self.steer_blobs_apart(factor, factor, backlog);
+    }
+
+    /// [`Self::steer`], with a factor of their own for the entries whose transactions carry blobs.
+    pub fn steer_blobs_apart(&self, factor: f64, blob_factor: f64, backlog: Duration) {
+        for (spammer, needs) in self.spammers.iter().zip(&self.needs) {
+            spammer.steer(if needs.blob_cost.is_zero() { factor } else { blob_factor }, backlog);
+        }
+    }
+
+    /// What the node's metrics endpoint has said so far.
+    pub fn node_metrics(&self) -> Vec<Series> {
+        self.stage.readings.lock().since(self.stage.started_at()).0
     }
 
     /// Each spammer's, in the order of the plan.
@@ -57,6 +78,7 @@ impl Run {
                 unmade: needs.txs_per_turn.map_or(turns + tally.held_turns, |each| turns * each.max(1)),
                 has_place,
                 dropped: tally.dropped,
+                reorged: tally.recoveries.reorged,
                 errors: tally.errors.clone(),
                 tx_gas: needs.gas,
                 has_blobs: !needs.blob_cost.is_zero(),

@@ -34,7 +34,11 @@ impl Context {
     /// # Errors
     /// If no node answers.
     pub async fn rules_since(&self, block: u64) -> Result<ChainRules, Error> {
-        self.core().rules.since(block).await
+        let mut rules = self.core().rules.since(block).await?;
+        let most_fee = crate::survey::max_tx_fee(self.core()).await?;
+        rules.affordable_tx_gas =
+            most_fee.and_then(|most| u64::try_from(most.taken.checked_div(self.fee_cap())?).ok());
+        Ok(rules)
     }
 
     /// The gas limit of the latest block.

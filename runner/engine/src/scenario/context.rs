@@ -226,9 +226,7 @@ impl Context {
 
     /// The most wei per gas that its transactions are likely to offer.
     pub fn fee_cap(&self) -> u128 {
-        let policy = self.spammer.lane.policy.fees;
-        // Without a cap, the fee may have to follow a rising base fee.
-        policy.cap.unwrap_or_else(|| self.core().outbox.opening(policy, &Tx::default()).cap.saturating_mul(8))
+        self.core().outbox.highest_price(self.spammer.lane.policy.fees)
     }
 
     /// Has the root pay `wallet` what it lacks to send `gas` and `value`.

@@ -7,18 +7,18 @@ mod steering;
 mod watch;
 
 use std::{
-    sync::Arc,
+    sync::{Arc, OnceLock},
     time::{Duration, SystemTime},
 };
 
-use alloy_primitives::U256;
+use alloy_primitives::{B256, U256};
 pub(crate) use crew::{Crew, hire, named_refill};
 use parking_lot::Mutex;
 pub(crate) use spammer::Spammer;
 use tokio::sync::watch::{Receiver, Sender};
 
 use crate::{
-    Error, Hook, MetricsSource, Wallet,
+    Error, Hook, MetricsSource, Plan, Wallet,
     core::Core,
     funding::IfStuck,
     journal::Upset,
@@ -48,6 +48,8 @@ pub struct RunOptions {
     pub is_steered: bool,
     /// The most wei that the root may give out, gas included.
     pub budget: Option<U256>,
+    /// Wait for the chain's first block however long that takes, as for a devnet whose genesis is yet to come.
+    pub awaits_first_block: bool,
     /// The node's metrics, to be read for the report.
     pub metrics: Option<MetricsSource>,
     /// The mix of traffic that the entries were planned for. The report names it, and nothing else uses it.
@@ -86,11 +88,13 @@ pub(crate) struct Stage {
     pub(crate) start: Sender<Option<Start>>,
     pub(crate) ending: Mutex<Ending>,
     pub(crate) readings: Mutex<Readings>,
+    pub(crate) traffic_hash: B256,
+    pub(crate) client_version: OnceLock<String>,
 }
 
 impl Stage {
-    pub(crate) fn new(core: Arc<Core>, role: Role, highest_tip: u128, options: RunOptions) -> Self {
-        let funding = core.treasury.funding_lane(highest_tip);
+    pub(crate) fn new(core: Arc<Core>, plan: &Plan, options: RunOptions) -> Self {
+        let funding = core.treasury.funding_lane(plan.highest_tip());
         funding.tally().budget = options.budget;
         Self {
             funding,
@@ -101,7 +105,9 @@ impl Stage {
             start: Sender::new(None),
             ending: Mutex::default(),
             core,
-            role,
+            role: plan.role,
+            traffic_hash: plan.traffic_hash(),
+            client_version: OnceLock::new(),
             options,
         }
     }

@@ -27,6 +27,11 @@ use crate::{
 const MIN_CATCH_UP: f64 = 2.0;
 /// The longest sleep, so that waiting is counted and the end is noticed.
 const MAX_SLEEP: Duration = Duration::from_millis(250);
+/// Waking, and making a request, cost more than signing a transaction. So turns that come closer together than a
+/// quarter of this many seconds are handed out in groups, this far apart.
+const GROUP_GAP: f64 = 0.02;
+/// In a short slot, the groups are this share of it apart at most.
+const GROUP_SHARE_OF_SLOT: f64 = 0.02;
 
 #[derive(Debug, Default)]
 pub(crate) struct Progress {
@@ -104,7 +109,13 @@ impl Spammer {
             lane,
             setup: Lane::new(
                 name,
-                Policy { client_group, rebroadcast: true, log_txs: false, ..settings.policy },
+                Policy {
+                    client_group,
+                    rebroadcast: true,
+                    log_txs: false,
+                    is_set_up: true,
+                    ..settings.policy
+                },
             ),
             crew: std::sync::OnceLock::new(),
             index,
@@ -211,6 +222,8 @@ impl Spammer {
                 return None;
             }
             if due > now || due >= end - EPSILON {
+                let gap = self.group_gap(now, self.progress.lock().course);
+                let due = gap.map_or(due, |gap| (due / gap).ceil() * gap);
                 let wake = if due > now { due.min(end) } else { end };
                 tokio::time::sleep(Duration::from_secs_f64((wake - now).min(MAX_SLEEP.as_secs_f64()))).await;
                 continue;
@@ -222,6 +235,15 @@ impl Spammer {
                 (self.hindrance(), Duration::from_secs_f64((self.elapsed() - now).max(0.0)));
             *self.progress.lock().waits.entry(cause).or_default() += waited;
         }
+    }
+
+    /// The seconds between two groups of turns, if they come fast enough to be grouped.
+    pub(super) fn group_gap(&self, now: f64, course: Option<Course>) -> Option<f64> {
+        const LEAST_GROUP: f64 = 4.0;
+        let schedule = self.schedule.as_ref()?;
+        let factor = schedule.scale(now).0 * course.map_or(1.0, |course| course.factor);
+        let gap = GROUP_GAP.min(schedule.slot * GROUP_SHARE_OF_SLOT);
+        (schedule.throughput * factor / schedule.slot * gap >= LEAST_GROUP).then_some(gap)
     }
 
     fn take_place(&self, due: f64, course: Option<Course>) -> bool {

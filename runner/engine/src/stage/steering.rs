@@ -43,6 +43,8 @@ impl Spammer {
     pub(crate) fn overdue(&self) -> (u64, bool) {
         let (now, progress) = (self.elapsed(), self.progress.lock());
         let Some((course, schedule)) = progress.course.zip(self.schedule.as_ref()) else { return (0, true) };
+        // Turns that wait for their group are not late.
+        let now = self.group_gap(now, Some(course)).map_or(now, |gap| (now / gap).floor() * gap);
         let due = (schedule.turns_until(now) - course.scheduled) * course.factor + 1.0 - PHASE;
         let tally = self.lane.tally();
         // Where its own unused turns hold most of the places, it does not wait for the node.

@@ -26,6 +26,7 @@ impl Stage {
         let mut noticed_at = self.core.outbox.now();
         // The latest progress, and the head then.
         let mut since = (noticed_at, self.core.outbox.head());
+        let mut no_block_at = None;
         loop {
             sleep(CHECK_INTERVAL).await;
             let (now, usual) = (self.core.outbox.now(), self.core.outbox.beat() * 3);
@@ -41,13 +42,17 @@ impl Stage {
                     counts.failed
                 ));
             }
+            if self.options.awaits_first_block && !self.core.journal.has_blocks() {
+                no_block_at = Some(now);
+            }
+            let was_before_genesis = no_block_at.is_some_and(|at| now - at < patience);
             let (pending, waited) = (counts.pending(), now.saturating_sub(progress_at));
             if pending == 0 || progress_at > since.0 {
                 since = (now, self.core.outbox.head());
             }
             if pending == 0 {
                 noticed_at = now;
-            } else if waited >= patience && !(is_endless && counts.mined() > 0) {
+            } else if waited >= patience && !(is_endless && counts.mined() > 0) && !was_before_genesis {
                 return Error::Stalled { pending, waited, cause: self.explain(lane, example, since.1) };
             } else if now >= noticed_at + NOTICE_INTERVAL.max(waited / 4) {
                 noticed_at = now;

@@ -3,11 +3,12 @@
 use reprise_shared::gas;
 
 use crate::{
-    Blobs, Envelope, Error, SidecarVersion, Tx, core::Core, lane::Policy, ledger::Verdict, pauper, tx::fresh_address,
+    Blobs, Envelope, Error, SidecarVersion, Tx, core::Core, lane::Policy, ledger::Verdict, pauper,
+    report::SendError, tx::fresh_address,
 };
 
 /// The node's words, if it refuses blob transactions from any sender. The probes come from an account without ETH.
-pub(super) async fn refusal(core: &Core) -> Result<Option<String>, Error> {
+pub(crate) async fn refusal(core: &Core) -> Result<Option<String>, Error> {
     let policy = Policy::default();
     let with_blob = |gas| Tx::call(fresh_address(), [], gas).with_envelope(Envelope::Blob(Blobs::zeros(1)));
 
@@ -20,7 +21,7 @@ pub(super) async fn refusal(core: &Core) -> Result<Option<String>, Error> {
     }
 
     match pauper::send(core, &policy, &with_blob(gas::TX)).await? {
-        Some((Verdict::Invalid("unsupported_type" | "oversized"), words)) => Ok(Some(words)),
+        Some((Verdict::Invalid(SendError::UnsupportedType | SendError::Oversized), words)) => Ok(Some(words)),
         Some((Verdict::Unrecognised, words)) => {
             // Unknown words count only if the same transaction without a blob does not get unknown words too.
             let plain = pauper::send(core, &policy, &Tx::call(fresh_address(), [], gas::TX)).await?;

@@ -2,6 +2,7 @@
 
 mod blobs;
 mod copy;
+mod fee_cap;
 
 use std::time::Duration;
 
@@ -9,12 +10,16 @@ use alloy_primitives::Bytes;
 use reprise_shared::{
     gas,
     rpc::{Call, Clock, HttpReply, Redactor, Transport, TransportError},
-    rules::{BlobLimits, GasSchedule},
+    rules::{BaseFeeRule, BlobLimits, GasSchedule},
     world::{PRELOADED_INDEX, Preloaded, WorldSpec},
 };
 use tokio::time::{Instant, sleep};
 
 pub use self::copy::CopyScan;
+pub(crate) use self::{
+    blobs::refusal as blob_refusal,
+    fee_cap::{MaxTxFee, max_tx_fee},
+};
 use crate::{
     Engine, Error, Tx,
     client::read_patience,
@@ -23,6 +28,7 @@ use crate::{
     lane::Policy,
     ledger::Verdict,
     pauper,
+    report::SendError,
     tx::fresh_address,
 };
 
@@ -36,6 +42,7 @@ const USUAL_CALLDATA: u64 = 120_000;
 const CALLDATA_STEP: u64 = 1_000;
 /// The most that a byte of calldata costs (EIP-7976).
 const DEAREST_BYTE: u64 = GasSchedule::AMSTERDAM.nonzero_byte_floor;
+const GETH_DEV_CHAIN_ID: u64 = 1_337;
 
 /// A chain's limits, prices and forks at its head.
 #[derive(Clone, Copy, Debug, Default)]
@@ -47,6 +54,13 @@ pub struct Survey {
     pub block_interval: Option<Duration>,
     /// In wei per gas. `None` on a chain without one.
     pub base_fee: Option<u128>,
+    /// How the chain moves that.
+    pub base_fee_rule: BaseFeeRule,
+    /// The most wei that the node lets a transaction offer for its gas, if it has such a cap.
+    pub max_tx_fee: Option<u128>,
+    /// Whether the node waits a whole period after it has made a block, as `geth --dev` does. Its blocks then take
+    /// longer with any load.
+    pub rests_between_blocks: bool,
     /// The price that the node suggests, in wei per gas.
     pub gas_price: u128,
     /// The tip that it suggests, in wei per gas.
@@ -104,8 +118,13 @@ impl Engine {
         }
         let max_calldata = self.max_calldata().await?;
         let preloaded = preloaded_world(&self.core).await?.as_ref().map(Preloaded::of);
+        let max_tx_fee = max_tx_fee(&self.core).await?.map(|most| most.taken);
+        let is_geth = self.client_version(0).await.is_some_and(|version| version.starts_with("Geth/"));
         let market = &self.core.outbox.ledger().market;
         Ok(Survey {
+            base_fee_rule: rules.base_fee,
+            max_tx_fee,
+            rests_between_blocks: is_geth && clients.chain_id == GETH_DEV_CHAIN_ID,
             gas_limit: rules.block_gas_limit,
             block_interval,
             base_fee: head.base_fee_per_gas.map(|fee| fee.0),
@@ -131,7 +150,7 @@ impl Engine {
             let refusal = pauper::send(&self.core, &Policy::default(), &tx).await?;
             Ok::<_, Error>(matches!(
                 refusal,
-                Some((Verdict::Invalid("oversized") | Verdict::Unrecognised, _))
+                Some((Verdict::Invalid(SendError::Oversized) | Verdict::Unrecognised, _))
             ))
         };
         if !is_refused(USUAL_CALLDATA).await? || is_refused(0).await? {

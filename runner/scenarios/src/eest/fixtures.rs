@@ -35,6 +35,9 @@ pub struct Converter {
 }
 
 impl Converter {
+    /// The largest payload file that `replay-eest` reads.
+    pub const MAX_PAYLOAD_BYTES: usize = 256 << 20;
+
     /// It keeps the cases whose name has a match of `kept` and none of `dropped`. An empty one is not applied.
     ///
     /// # Errors

@@ -21,15 +21,15 @@ use parking_lot::Mutex;
 use payload::Payload;
 use reprise_engine::{
     Context, Descriptor, Error, LargeSource, Needs, Scenario, Sizing, Turn,
-    config::{Faults, Kind, OptionSpec, Options},
-    shown_source,
+    config::{Faults, Kind, OptionSpec, Options, decode_text},
+    read_source_within, shown_source,
 };
 use reprise_shared::{
     rules::{Fork, evm_fork, fork_named},
     text::counted,
 };
 
-use crate::{fuzz::command, parts::read_text};
+use crate::fuzz::command;
 
 const NO_TIMEOUT: Duration = Duration::from_secs(7_200);
 const SOURCE_KEYS: [&str; 4] = ["payload_file", "fixtures_release", "fixtures_pattern", "fixtures_exclude"];
@@ -88,9 +88,13 @@ impl Eest {
         }
         let converter =
             Converter::new(&kept, &dropped).map_err(|cause| options.fault(SOURCE_KEYS[2], cause))?;
-        let (payloads, release) = match read_text(&options, SOURCE_KEYS[0]).await? {
-            Some(text) => (converter.chosen(payload::read(&text, &shown_source(&file))?), None),
-            None => (
+        let (payloads, release) = match release.is_empty() {
+            true => {
+                let bytes = read_source_within(&file, Converter::MAX_PAYLOAD_BYTES).await;
+                let bytes = bytes.map_err(|cause| options.fault(SOURCE_KEYS[0], cause))?;
+                (converter.chosen(payload::read(&decode_text(&bytes), &shown_source(&file))?), None)
+            }
+            false => (
                 Vec::new(),
                 Some((
                     LargeSource::named(&release)

@@ -11,6 +11,10 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 use serde_json::Value as Json;
 
 pub(super) const DEPLOYER: &str = "deployer";
+const HEAD: &str = "payloads:\n";
+const CASE_START: &str = "\n  - name: ";
+/// About the size of the parts in which a file is read.
+const PART_BYTES: usize = 1 << 20;
 
 /// Written in hex, with or without `0x`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -163,7 +167,26 @@ fn json_of(value: &Value) -> Json {
     list.or(map.map(Json::Object)).unwrap_or_else(|| value.as_str().into())
 }
 
+/// One YAML document may have only so many values. So a long file in the form that [`write`] gives is read in parts.
 pub(super) fn read(text: &str, source: &str) -> Result<Vec<Payload>, Fault> {
+    let Some(mut rest) = text.strip_prefix(HEAD).filter(|rest| rest.starts_with(&CASE_START[1..])) else {
+        return read_document(text, source);
+    };
+    let mut payloads = Vec::new();
+    while !rest.is_empty() {
+        let least = rest.floor_char_boundary(PART_BYTES);
+        let end = rest[least..].find(CASE_START).map_or(rest.len(), |at| least + at + 1);
+        let read_after =
+            |lines: usize| read_document(&format!("{HEAD}{}{}", "\n".repeat(lines), &rest[..end]), source);
+        // A fault is to name its line in the whole file.
+        let lines_before = || text[HEAD.len()..text.len() - rest.len()].lines().count();
+        payloads.extend(read_after(0).or_else(|_| read_after(lines_before()))?);
+        rest = &rest[end..];
+    }
+    Ok(payloads)
+}
+
+fn read_document(text: &str, source: &str) -> Result<Vec<Payload>, Fault> {
     let file = read_value(text, source)?;
     let list = file.as_map().and_then(|map| map.get("payloads")?.as_list());
     let list = list.ok_or_else(|| {
@@ -182,7 +205,7 @@ pub(super) fn write(payloads: &[Payload]) -> String {
     fn json(value: &impl Serialize) -> String {
         serde_json::to_string(value).unwrap_or_default()
     }
-    let mut text = "payloads:\n".to_owned();
+    let mut text = HEAD.to_owned();
     for Payload { name, fork, prerequisites, created, txs, postcheck } in payloads {
         text += &format!(
             "  - name: {}\n    fork: {}\n    prerequisites: {}\n",
@@ -216,5 +239,16 @@ mod tests {
         assert!(
             read("payloads:\n- {}\n- txs: [{gas: lots}]", "f").unwrap_err().to_string().starts_with("f:3: ")
         );
+    }
+
+    #[test]
+    fn a_file_with_more_values_than_a_document_may_have_reads_back() {
+        let case = Payload { name: "é".into(), txs: vec![Step::default(); 10], ..Payload::default() };
+        let payloads = vec![case; 5_000];
+        let text = write(&payloads);
+        assert!(read_document(&text, "f").is_err());
+        assert_eq!(read(&text, "f").unwrap(), payloads);
+        let fault = read(&format!("{text}  - name: x\n    txs: 7\n"), "f").unwrap_err().to_string();
+        assert!(fault.starts_with(&format!("f:{}: ", text.lines().count() + 1)), "{fault}");
     }
 }

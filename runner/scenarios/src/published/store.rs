@@ -16,8 +16,8 @@ use tokio::{process::Command, sync::Mutex, time::timeout};
 use super::Package;
 
 const NPM_PATIENCE: Duration = Duration::from_secs(300);
-const WAY_OUT: &str = "Install Node.js with npm, or run `reprise contracts --out-dir DIR` on a machine that has it and \
-                       set REPRISE_CONTRACTS to a copy of that folder";
+const WITHOUT_NPM: &str = "run `reprise contracts --out-dir DIR` on a machine where npm works, and set \
+                           REPRISE_CONTRACTS to a copy of that folder";
 
 /// Spammers that start together fetch a package once.
 static FETCHING: Mutex<()> = Mutex::const_new(());
@@ -44,7 +44,7 @@ pub(super) async fn tarball(package: Package) -> Result<Vec<u8>, String> {
     }
     tracing::info!("getting the contracts of {} ({}) through npm, once", package.id(), package.licence);
     let tarball = fetch(package, &name).await.map_err(|cause| {
-        format!("it needs the contracts of the npm package {}, and {cause}. {WAY_OUT}", package.id())
+        format!("it needs the contracts of the npm package {}, and {cause}. Or {WITHOUT_NPM}", package.id())
     })?;
     if let Err(cause) =
         cache().ok_or("HOME is not set".into()).and_then(|cache| write(&cache, &name, &tarball))
@@ -66,12 +66,14 @@ async fn read(package: Package, path: &Path) -> Result<Option<Vec<u8>>, String> 
 async fn fetch(package: Package, name: &str) -> Result<Vec<u8>, String> {
     let folder = tempfile::tempdir().map_err(|error| format!("there is no temporary folder: {error}"))?;
     let mut npm = Command::new("npm");
-    npm.args(["pack", "--ignore-scripts", "--loglevel=error", &package.id()]).current_dir(&folder);
+    // It runs in the user's folder, whose `.npmrc` may name the registry.
+    npm.args(["pack", "--ignore-scripts", "--loglevel=error", &package.id(), "--pack-destination"])
+        .arg(folder.path());
     npm.env_remove("REPRISE_PRIVKEY").env_remove("REPRISE_RPC").stdin(Stdio::null()).kill_on_drop(true);
     let output = match timeout(NPM_PATIENCE, npm.output()).await {
-        Err(_) => return Err(format!("npm has not got it in {} s", NPM_PATIENCE.as_secs())),
+        Err(_) => return Err(format!("npm has not got it in {} s. Try again", NPM_PATIENCE.as_secs())),
         Ok(Err(error)) if error.kind() == ErrorKind::NotFound => {
-            return Err("there is no npm on the PATH".into());
+            return Err("there is no npm on the PATH. Install Node.js with npm".into());
         }
         Ok(output) => output.map_err(|error| format!("npm does not start: {error}"))?,
     };
@@ -80,7 +82,16 @@ async fn fetch(package: Package, name: &str) -> Result<Vec<u8>, String> {
         let text = String::from_utf8_lossy(&output.stderr);
         let code =
             text.lines().find_map(|line| line.split_once(" code ")).map_or("no code", |(_, code)| code);
-        return Err(format!("`npm pack {}` fails with {}", package.id(), excerpt(code, 60)));
+        let way_out = match code.trim() {
+            "E404" | "ETARGET" => {
+                "The registry that npm is set to does not have it: check `npm config get registry`"
+            }
+            "E401" | "E403" | "ENEEDAUTH" => {
+                "The registry that npm is set to refuses access: check its login"
+            }
+            _ => "Run that command to see why",
+        };
+        return Err(format!("`npm pack {}` fails with {}. {way_out}", package.id(), excerpt(code, 60)));
     }
     let tarball = read(package, &folder.path().join(name)).await;
     tarball.map_err(|cause| format!("what npm gave is refused: {cause}"))?.ok_or("npm gave no tarball".into())

@@ -49,7 +49,7 @@ impl Chain {
     pub(super) fn receive(&mut self, tx: Transaction) -> Verdict {
         let outbids = |new: u128, old: u128| new > old && new * 10 >= old * 11;
         match self.pool.get(&(tx.account, tx.nonce)) {
-            _ if tx.body == Body::Invalid => return Verdict::Invalid("gas_too_high"),
+            _ if tx.body == Body::Invalid => return Verdict::Invalid(crate::report::SendError::GasTooHigh),
             _ if tx.nonce < self.nonces[tx.account] => return Verdict::NonceTooLow,
             Some(held) if held.hash == tx.hash => return Verdict::Known,
             _ if self.is_strict && tx.fees.cap < self.base_fee => return Verdict::FeeTooLow,
