@@ -32,12 +32,22 @@ const DEFAULT_SLOT: Duration = Duration::from_secs(12);
 /// The blocks of an anvil of its own: mainnet's gas limit, and so fast that a search takes minutes.
 const ANVIL_BLOCKS: (Duration, f64) = (Duration::from_secs(1), 60e6);
 
+/// The metrics that `--fail-if` takes beside those of a run.
+fn metrics() -> Vec<&'static str> {
+    [Capacity::METRICS.as_slice(), &Capacity::NODE_METRICS].concat()
+}
+
+fn slowdown(text: &str) -> Result<f64, &'static str> {
+    let factor = if text == "off" { Some(f64::INFINITY) } else { text.parse().ok() };
+    factor.filter(|factor| *factor > 1.0).ok_or("expected a factor above 1, such as 1.25, or `off`")
+}
+
 #[derive(Debug, clap::Args)]
 #[command(
     mut_arg("path", |arg| arg.help("A summary.json, the folder that holds one, a per-block CSV, or a scenario file")),
     mut_arg("scale", |arg| arg.help("Start with this many times the traffic")),
-    mut_arg("fail_if", |arg| arg.value_parser(|text: &str| Threshold::among(text, &Capacity::METRICS))
-        .help("Exit with 1 if this holds at the end, such as 'scale<5' or 'gas_per_second<1e8'. Repeatable"))
+    mut_arg("fail_if", |arg| arg.value_parser(|text: &str| Threshold::among(text, &metrics()))
+        .help("Exit with 1 if this holds at the end, such as 'scale<5' or 'import_mgas_per_second<100'. Repeatable"))
 )]
 pub(crate) struct CapacityArgs {
     /// The folder for the results; it is created, and those of an earlier search are replaced
@@ -46,7 +56,7 @@ pub(crate) struct CapacityArgs {
     /// Try no more than this many times the traffic
     #[arg(long, value_name = "X", default_value_t = Bounds::default().max_scale)]
     max_scale: f64,
-    /// End the search, set-up included, after this long [default: 290 blocks of 1s at least]
+    /// End the search, set-up included, after this long [default: 360 blocks of 1s at least]
     #[arg(long, value_parser = parse_duration, value_name = "DURATION")]
     timeout: Option<Duration>,
     /// Let no more than this leave the root [default: all that it holds]
@@ -55,6 +65,10 @@ pub(crate) struct CapacityArgs {
     /// A step fails if p99 inclusion takes longer [default: 3 blocks]
     #[arg(long, value_parser = parse_duration, value_name = "DURATION")]
     max_latency: Option<Duration>,
+    /// A step fails if its blocks take more than this many times as long as on the idle chain. With `off`, it is judged
+    /// by what it mined and by its latency [default: 1.25, and off for geth --dev]
+    #[arg(long, value_parser = slowdown, value_name = "X")]
+    max_block_slowdown: Option<f64>,
     /// How many slots a step measures; one that confirms has twice as many [default: 8 blocks, and 20]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=10_000))]
     slots: Option<u32>,
@@ -94,35 +108,37 @@ enum Traffic {
 impl CapacityArgs {
     pub(crate) async fn run(self, loaded: &Loaded) -> Result<(), Failure> {
         self.play.log.install_briefly();
-        let (bounds, metrics) = (self.bounds()?, self.metrics.source()?);
+        let bounds = self.bounds()?;
+        let node_metrics = self.metrics.source()?;
         let traffic = self.traffic(loaded).await?;
         self.play.check_report_path()?;
         let interrupt = Interrupt::listen().map_err(Failure::new)?;
         let out = (!self.play.dry_run).then(|| OutDir::create(&self.out_dir)).transpose()?;
         let (_anvil, config, engine, chain) = tokio::select! {
-            found = self.connect(&traffic, &bounds) => found?,
+            found = self.connect(&traffic, &bounds) => self.play.reporting(found)?,
             () = interrupt.asked() => return Err(Failure::new("stopped before anything was sent")),
         };
         let (search, plan) = match traffic {
             Traffic::File(plan) => (Search::of_file(&self.plan.name(), &chain, config.slot, bounds), plan),
             Traffic::Profile(request) => {
-                let (search, own) =
+                let (mut search, own) =
                     Search::of_profile(&request, &chain, config.slot, bounds).map_err(Failure::new)?;
                 let picked = Positions::expand(&self.spammers);
+                search.pick(&picked);
                 (search, Plan::check(own.entries().to_vec(), &loaded.plugins.registry(), &picked).await?)
             }
         };
         let throughput = plan.throughput()?;
         let Some(out) = out else {
             print(format_args!("{search}:"))?;
-            return play::dry_run(plan, Some(config)).await;
+            return play::dry_run(plan, Some(config), self.max_eth).await;
         };
 
         plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         [CAPACITY, PAGE, RUN_REPORT].into_iter().fold(out.batch(), Batch::without).commit()?;
         let mut options = search.run_options();
         (options.reclaim, options.hooks, options.metrics) =
-            (self.play.reclaim, loaded.plugins.start_hooks(), metrics);
+            (self.play.reclaim, loaded.plugins.start_hooks(), node_metrics);
         tracing::info!("chain {}: funding the wallets, and deploying their contracts", engine.chain_id());
         let run = engine.start(plan, options);
         let keep = |so_far: &Capacity| {
@@ -132,7 +148,14 @@ impl CapacityArgs {
         let capacity = search.climb((&engine, &run), throughput, interrupt.asked(), keep).await;
         let (report, capacity) = (run.finish().await, capacity.map_err(Failure::new)?);
 
-        let mut parts = vec![table(capacity.table(), 0)];
+        let report = self.play.judged(&report, |threshold| match threshold.metric() {
+            name if metrics().contains(&name) => threshold.crossed_at(capacity.metric(name)),
+            _ => threshold.crossed_by(&report),
+        });
+
+        let steps =
+            capacity.table_with_speeds().map_or_else(|| table(capacity.table(), 0), |rows| table(rows, 0));
+        let mut parts = vec![steps];
         parts.extend(capacity.notes.iter().map(|note| format!("Note: {}", printable(note))));
         parts.extend([&capacity.evidence, &capacity.summary].map(|text| printable(text)));
         let printed = print(parts.iter().map(|part| part.trim_end()).collect::<Vec<_>>().join("\n\n"));
@@ -140,10 +163,7 @@ impl CapacityArgs {
         let batch = batch.with(RUN_REPORT, play::to_json(&report)?.as_bytes())?;
         batch.with(PAGE, Search::report(&capacity, &report).as_bytes())?.commit()?;
         tracing::info!("wrote {}", printable(&out.path().join(PAGE).display().to_string()));
-        self.play.conclude_with(&report, |threshold| match threshold.metric() {
-            name if Capacity::METRICS.contains(&name) => threshold.crossed_at(capacity.metric(name)),
-            _ => threshold.crossed_by(&report),
-        })?;
+        self.play.conclude_with(&report)?;
         if capacity.steps.is_empty() {
             return Err(Failure::new(format_args!("no step was played to its end. {}", capacity.evidence)));
         }
@@ -160,6 +180,7 @@ impl CapacityArgs {
         let mut bounds = Bounds::default();
         (bounds.first_scale, bounds.max_scale) = (self.plan.scale.min(self.max_scale), self.max_scale);
         (bounds.wei, bounds.slots) = (self.max_eth, self.slots);
+        bounds.block_slowdown = self.max_block_slowdown;
         [bounds.time, bounds.latency] =
             [self.timeout, self.max_latency].map(|time| time.filter(|time| !time.is_zero()));
         Ok(bounds)

@@ -5,18 +5,21 @@ use std::{
     process::ExitCode,
 };
 
+use reprise_engine::ErrorKind;
 use reprise_shared::{config::Faults, text::printable};
 
 /// Why a command ends without success: one message, and an exit code.
 #[derive(Debug)]
 pub(crate) struct Failure {
     pub(crate) message: String,
+    /// Set for an error of the engine.
+    pub(crate) kind: Option<ErrorKind>,
     code: u8,
 }
 
 impl Failure {
     pub(crate) fn new(cause: impl Display) -> Self {
-        Self { message: printable(&cause.to_string()), code: 1 }
+        Self { message: printable(&cause.to_string()), kind: None, code: 1 }
     }
 
     /// The command line is wrong in itself.
@@ -39,10 +42,16 @@ impl Failure {
     }
 }
 
+impl From<reprise_engine::Error> for Failure {
+    fn from(error: reprise_engine::Error) -> Self {
+        Self { kind: Some(error.kind()), ..Self::new(error) }
+    }
+}
+
 impl From<Faults> for Failure {
     /// Each fault is printable already, and keeps its own line.
     fn from(faults: Faults) -> Self {
-        Self { message: faults.to_string(), code: 1 }
+        Self { message: faults.to_string(), kind: None, code: 1 }
     }
 }
 

@@ -77,15 +77,15 @@ impl ReplayArgs {
         let interrupt = Interrupt::listen().map_err(Failure::new)?;
         let out = (!self.play.dry_run).then(|| OutDir::create(&self.out_dir)).transpose()?;
         let (replay, config, _anvil) = tokio::select! {
-            prepared = self.prepare(request) => prepared?,
+            prepared = self.prepare(request) => self.play.reporting(prepared)?,
             () = interrupt.asked() => return Err(Failure::new("stopped before anything was sent")),
         };
         let picked = Positions::expand(&self.spammers);
         let checked =
             Plan::check(replay.plan.entries().to_vec(), &loaded.plugins.registry(), &picked).await?;
-        let Some(out) = out else { return play::dry_run(checked, Some(config)).await };
+        let Some(out) = out else { return play::dry_run(checked, Some(config), None).await };
 
-        let engine = play::connect(config, &interrupt).await?;
+        let engine = self.play.reporting(play::connect(config, &interrupt).await)?;
         // Results of an earlier replay must not pass for this one's.
         let batch =
             [FIDELITY, PAGE, REPLAY_SUMMARY, RUN_REPORT].into_iter().fold(out.batch(), Batch::without);
@@ -103,7 +103,8 @@ impl ReplayArgs {
         tokio::select! { () = async { while recorder.advance().await {} } => {}, () = interrupt.asked() => recorder.stop() }
         while recorder.advance().await {}
         let played = recorder.played();
-        out.write(RUN_REPORT, &play::to_json(&played.report)?)?;
+        let report = self.play.judged(&played.report, |threshold| threshold.crossed_by(&played.report));
+        out.write(RUN_REPORT, &play::to_json(&report)?)?;
 
         let measured = measure(&engine, &replay, played, &out).await;
         self.play.conclude(&played.report)?;

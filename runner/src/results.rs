@@ -8,7 +8,7 @@ use reprise_replay::capacity::{self, Capacity};
 use reprise_shared::{config::decode_text, text::excerpt};
 use serde::de::{DeserializeOwned, IgnoredAny};
 
-use crate::failure::Failure;
+use crate::{bench::BENCH, capacity::CAPACITY, failure::Failure, replay::RUN_REPORT};
 
 /// A file's result.
 pub(crate) enum Outcome {
@@ -25,6 +25,7 @@ pub(crate) fn recognise(path: &Path, bytes: &[u8]) -> Result<Option<Outcome>, Fa
         steps: Option<IgnoredAny>,
         nodes: Option<IgnoredAny>,
         format_version: Option<u64>,
+        error: Option<String>,
     }
     fn parse<T: DeserializeOwned>(text: &str, what: &str, is_later: bool) -> Result<Box<T>, String> {
         if is_later {
@@ -34,8 +35,12 @@ pub(crate) fn recognise(path: &Path, bytes: &[u8]) -> Result<Option<Outcome>, Fa
             .map_err(|error| format!("this {what} is damaged: {}", excerpt(&error.to_string(), 200)))
     }
     let text = decode_text(bytes);
-    let Ok(Marks { scenarios, steps, nodes, format_version }) = serde_json::from_str(&text) else {
-        return Ok(None);
+    let Marks { scenarios, steps, nodes, format_version, error } = match serde_json::from_str(&text) {
+        Ok(marks) => marks,
+        Err(error) => {
+            let Some(what) = kind_of_damaged(path, &text) else { return Ok(None) };
+            return Err(Failure::in_file(path, format_args!("this {what} is damaged or cut short: {error}")));
+        }
     };
     let is_later = |known: u32| format_version > Some(known.into());
     let outcome = match (scenarios, steps) {
@@ -46,7 +51,22 @@ pub(crate) fn recognise(path: &Path, bytes: &[u8]) -> Result<Option<Outcome>, Fa
         _ if nodes.is_some() => {
             parse(&text, "benchmark result", is_later(RESULT_VERSION)).map(Outcome::Bench)
         }
-        _ => return Ok(None),
+        _ => match error.filter(|_| format_version.is_some()) {
+            Some(error) => Err(format!("this run failed before it began: {}", excerpt(&error, 300))),
+            None => return Ok(None),
+        },
     };
     outcome.map(Some).map_err(|cause| Failure::in_file(path, cause))
+}
+
+/// What a file that is not whole JSON was, by a key that only that kind has near its start, or by its name.
+fn kind_of_damaged(path: &Path, text: &str) -> Option<&'static str> {
+    let kinds = [
+        ("capacity result", "\"summary\"", CAPACITY),
+        ("benchmark result", "\"nodes\"", BENCH),
+        ("run report", "\"was_stopped\"", RUN_REPORT),
+    ];
+    let is_object = text.trim_start().starts_with('{');
+    let by_key = kinds.iter().find(|(_, key, _)| is_object && text.contains(key));
+    by_key.or_else(|| kinds.iter().find(|(.., name)| path.ends_with(name))).map(|(kind, ..)| *kind)
 }

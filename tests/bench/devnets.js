@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 
 import { announced, caller, start, startAnvil } from "../../scripts/lib/tools.js";
 import { newFolder } from "../browser/support.js";
-import { cpuOf, judge, play, shown } from "./support.js";
+import { cpuOf, judge, judgeRatio, play, shown } from "./support.js";
 
 const WALLETS = 10_000;
 const GAS_LIMIT = 30e6;
@@ -46,4 +46,17 @@ export async function nodes(scope) {
     judge(`\`eoatx\` flat out against ${name}`, `${measured}, limited by \`${report.limited_by}\``, "< 0.25 ×", cpu < theirs / 4 && report.limited_by !== "sender");
     node.stop();
   }
+}
+
+/** The runner shares a machine with the node, so a paced load must not cost much more than one that is sent flat out. */
+export async function paced(scope) {
+  const microseconds = [];
+  for (const rate of [0, 1_000]) {
+    const node = await startGeth();
+    scope.after(node.stop);
+    const { cpu, report } = await play(node, FLAT_OUT.with(FLAT_OUT.indexOf("--throughput") + 1, rate));
+    microseconds.push((cpu / report.confirmed) * 1e6);
+    node.stop();
+  }
+  judgeRatio("`eoatx` to geth at 1,000 per second against flat out: CPU", microseconds[1], microseconds[0], "µs each", 1.5);
 }

@@ -11,11 +11,15 @@ use reprise_shared::{
 pub(crate) const GWEI: f64 = 1e9;
 /// Transactions do not pack a block to its last gas.
 const MAX_FILL: f64 = 0.9;
-/// EIP-1559: the base fee is steady at this fill, and moves by an eighth per block at most.
-const STEADY_FILL: f64 = 0.5;
-const MAX_FEE_STEP: f64 = 0.125;
+/// The fill at which the base fee of an anvil of our own is steady.
+const ANVIL_TARGET: f64 = 0.5;
 /// A rising base fee is followed up to this many gwei. Beyond it, funding needs more than devnet accounts hold.
 const MAX_BASE_FEE: f64 = 250.0;
+/// Transactions leave this share of the node's cap on their fee unused, for gas limits that are rounded up.
+const FEE_CAP_SHARE: f64 = 0.9;
+pub(crate) const ON_DEMAND: &str = "The devnet made no block while it was idle, so it seems to mine on demand. Such a node \
+    makes a block of whatever has arrived, so the size of its blocks, their conflicts and their fill say nothing about \
+    the traffic or the node. Give it a block period: --dev.period for geth, --block-time for anvil, --dev.block-time for reth.";
 
 /// What a replay asks of the devnet.
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +39,7 @@ impl Demand {
         const BLOBS_PER_BLOCK: f64 = 6.0;
         let interval = slot.div_f64((self.blobs / BLOBS_PER_BLOCK).ceil().max(1.0)).max(MIN_SLOT);
         let gas = self.gas * interval.div_duration_f64(slot);
-        (interval, gas * self.peak.max(1.0 / STEADY_FILL) / MAX_FILL)
+        (interval, gas * self.peak.max(1.0 / ANVIL_TARGET) / MAX_FILL)
     }
 }
 
@@ -63,7 +67,7 @@ impl Strain {
         // A node that mines on demand makes as many blocks as the load needs.
         let slots_per_block = chain.block_interval.map_or(0.0, |interval| interval.div_duration_f64(slot));
         let fill = demand.gas * slots_per_block / chain.gas_limit as f64;
-        let growth = fee_step(fill);
+        let growth = chain.base_fee_rule.rise(fill);
         // What does not fit fills further blocks after the last slot.
         let blocks = f64::from(demand.slots) / slots_per_block * fill.max(1.0);
         let base_fee = match chain.base_fee {
@@ -81,9 +85,12 @@ impl Strain {
         if self.fill > MAX_FILL {
             Some(format!("The load is {gas} gas per block, and the devnet's gas limit is {limit}"))
         } else if self.base_fee > highest_base_fee(chain) {
+            let rule = chain.base_fee_rule;
             Some(format!(
-                "The load is {gas} gas per block, so far above half the devnet's gas limit of {limit} that the \
-                 base fee would pass {} gwei",
+                "The load is {gas} gas per block, so far above the devnet's gas target of {}{} that the base fee \
+                 would pass {} gwei",
+                compact(rule.target() * chain.gas_limit as f64),
+                if rule.is_assumed() { ", if that is half its limit as on Ethereum," } else { "" },
                 compact(highest_base_fee(chain))
             ))
         } else if self.blob_fill > 1.0 {
@@ -95,8 +102,8 @@ impl Strain {
     }
 
     /// How many times longer a slot must be for steady fees.
-    fn stretch(&self) -> f64 {
-        (self.fill / STEADY_FILL).max(self.blob_fill * 1.5)
+    fn stretch(&self, chain: &Survey) -> f64 {
+        (self.fill / chain.base_fee_rule.target().min(MAX_FILL)).max(self.blob_fill * 1.5)
     }
 }
 
@@ -110,7 +117,7 @@ pub(crate) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stret
     let (mut change, mut warnings) = (None, Vec::new());
     let strain = Strain::of(demand, chain, slot);
     if let (Some(excess), Some(interval)) = (strain.excess(chain), chain.block_interval) {
-        let blocks = (slot.div_duration_f64(interval) * strain.stretch()).ceil();
+        let blocks = (slot.div_duration_f64(interval) * strain.stretch(chain)).ceil();
         let longer = Duration::from_millis((interval.as_secs_f64() * blocks * 1e3).round() as u64);
         let [from, to] = [slot, longer].map(|slot| significant(slot.as_secs_f64(), 3));
         if may_stretch {
@@ -122,6 +129,7 @@ pub(crate) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stret
             ));
         }
     }
+    warnings.extend(chain.block_interval.is_none().then(|| ON_DEMAND.to_owned()));
     let last_fee = Strain::of(demand, chain, slot).base_fee.min(highest_base_fee(chain));
     let mut target = target(chain, slot, last_fee);
     target.window = Some(demand.slots);
@@ -137,15 +145,14 @@ pub(crate) fn target(chain: &Survey, slot: Duration, last_fee: f64) -> Target {
     (target.has_dear_storage, target.is_amsterdam) = (chain.has_dear_storage, chain.has_dear_accounts);
     target.least_tip = chain.tip.unwrap_or(0) as f64 / GWEI;
     target.least_cap = 2.0 * last_fee + target.least_tip;
+    if let Some(wei) = chain.max_tx_fee {
+        let affordable = wei as f64 * FEE_CAP_SHARE / (target.least_cap.ceil().max(1.0) * GWEI);
+        target.tx_gas = target.tx_gas.min(affordable as u64);
+    }
     target.fee_growth = chain.base_fee.map_or(1.0, |wei| (last_fee * GWEI / wei.max(1) as f64).max(1.0));
     target.block_gas = chain.gas_limit;
     target.slots_per_block = chain.block_interval.map_or(1.0, |interval| interval.div_duration_f64(slot));
     target
-}
-
-/// What a block that is this full multiplies the base fee by, or 1 if it lowers it.
-pub(crate) fn fee_step(fill: f64) -> f64 {
-    1.0 + MAX_FEE_STEP * (fill.min(1.0) / STEADY_FILL - 1.0).max(0.0)
 }
 
 #[cfg(test)]
@@ -209,6 +216,22 @@ mod tests {
         let mut chain = chain(30_000_000);
         chain.block_interval = None;
         let fit = fit(&demand(400e6, 50.0), &chain, SLOT, true);
-        assert_eq!((fit.slot, fit.warnings.len(), fit.target.least_cap), (SLOT, 0, 2.0));
+        assert_eq!((fit.slot, fit.target.least_cap), (SLOT, 2.0));
+        assert_eq!(fit.warnings, [ON_DEMAND]);
+    }
+
+    #[test]
+    fn a_fee_that_never_rises_lengthens_no_slot() {
+        let mut chain = chain(24_000_000);
+        chain.base_fee_rule = reprise_shared::rules::BaseFeeRule::FIXED;
+        assert_eq!(fit(&Demand { slots: 400, ..demand(20e6, 0.0) }, &chain, SLOT, true).change, None);
+    }
+
+    #[test]
+    fn no_transaction_passes_the_nodes_cap_on_its_fee() {
+        let mut chain = chain(60_000_000);
+        chain.max_tx_fee = Some(10_u128.pow(18));
+        chain.tip = Some(148_000_000_000);
+        assert_eq!(fit(&demand(1e6, 0.0), &chain, SLOT, true).target.tx_gas, 6_000_000);
     }
 }

@@ -10,11 +10,12 @@ use std::{
     time::{Duration, SystemTime},
 };
 
+use alloy_primitives::U256;
 pub(crate) use chain::ChainArgs;
 pub(crate) use metrics::MetricsArgs;
 use reprise_engine::{
     Engine, EngineConfig, Error, Plan, Registry, Run, RunOptions, Survey, opening,
-    report::{Report, Threshold},
+    report::{FORMAT_VERSION, Report, Threshold},
 };
 use reprise_shared::{
     config::{format_ether, parse_duration},
@@ -114,11 +115,11 @@ impl WatchArgs {
         let mut plan = make_plan(&loaded.plugins.registry()).await?;
         let config = args.config_for(&plan).await?;
         if args.dry_run {
-            return dry_run(plan, config.ok()).await;
+            return dry_run(plan, config.ok(), None).await;
         }
         let (config, interrupt) = (config?, Interrupt::listen().map_err(Failure::new)?);
         plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-        let engine = connect(config, &interrupt).await?;
+        let engine = args.reporting(connect(config, &interrupt).await)?;
         if self.fund_only {
             return fund(&engine, plan, &interrupt).await;
         }
@@ -199,19 +200,37 @@ impl PlayArgs {
         conclude(report, self.report.as_deref(), &self.fail_if)
     }
 
-    /// Writes the report, and fails only if a threshold is `crossed`.
-    pub(crate) fn conclude_with(
-        &self,
-        report: &Report,
-        crossed: impl Fn(&Threshold) -> Option<String>,
-    ) -> Result<(), Failure> {
+    /// Writes the report, and fails if it has crossed a threshold.
+    pub(crate) fn conclude_with(&self, report: &Report) -> Result<(), Failure> {
         self.report.iter().try_for_each(|path| write(path, to_json(report)?))?;
-        check(&self.fail_if, crossed)
+        check(report)
     }
+
+    /// `report` with the conditions of `--fail-if` that hold for it. `crossed` says what crossed one.
+    pub(crate) fn judged(&self, report: &Report, crossed: impl Fn(&Threshold) -> Option<String>) -> Report {
+        judged(report, &self.fail_if, crossed)
+    }
+
+    /// Where the engine could not start, writes a report that has only the error, so that no older one stays.
+    pub(crate) fn reporting<T>(&self, outcome: Result<T, Failure>) -> Result<T, Failure> {
+        if let (Err(Failure { message, kind: Some(kind), .. }), Some(path)) = (&outcome, &self.report) {
+            let report =
+                serde_json::json!({ "format_version": FORMAT_VERSION, "error": message, "error_kind": kind });
+            write(path, to_json(&report)?)?;
+        }
+        outcome
+    }
+}
+
+fn judged(report: &Report, fail_if: &[Threshold], crossed: impl Fn(&Threshold) -> Option<String>) -> Report {
+    let mut report = report.clone();
+    report.crossed_thresholds = fail_if.iter().filter_map(crossed).collect();
+    report
 }
 
 /// Writes `report` to `path`, and fails if the run did or one of `fail_if` holds.
 pub(crate) fn conclude(report: &Report, path: Option<&Path>, fail_if: &[Threshold]) -> Result<(), Failure> {
+    let report = &judged(report, fail_if, |threshold| threshold.crossed_by(report));
     if let Some(path) = path {
         write(path, to_json(report)?)?;
     }
@@ -221,15 +240,15 @@ pub(crate) fn conclude(report: &Report, path: Option<&Path>, fail_if: &[Threshol
     if report.total.counts.confirmed == 0 && report.total.counts.reverted > 0 {
         tracing::warn!("every transaction reverted; --fail-if 'reverted>0' makes that an error");
     }
-    check(fail_if, |threshold| threshold.crossed_by(report))
+    check(report)
 }
 
 fn write(path: &Path, text: String) -> Result<(), Failure> {
     write_atomic(path, text).map_err(|error| Failure::in_file(path, error))
 }
 
-fn check(fail_if: &[Threshold], crossed: impl Fn(&Threshold) -> Option<String>) -> Result<(), Failure> {
-    let crossed: Vec<_> = fail_if.iter().filter_map(crossed).collect();
+fn check(report: &Report) -> Result<(), Failure> {
+    let crossed = &report.crossed_thresholds;
     if crossed.is_empty() {
         Ok(())
     } else {
@@ -251,7 +270,7 @@ pub(crate) fn to_json(value: &impl serde::Serialize) -> Result<String, Failure> 
 
 pub(crate) async fn connect(config: EngineConfig, interrupt: &Interrupt) -> Result<Engine, Failure> {
     let engine = tokio::select! {
-        engine = Engine::connect(config) => engine.map_err(Failure::new)?,
+        engine = Engine::connect(config) => engine?,
         () = interrupt.asked() => return Err(Failure::new("stopped before a node answered")),
     };
     tracing::info!("chain {}, root wallet {}", engine.chain_id(), engine.root_address());
@@ -263,8 +282,8 @@ pub(crate) async fn survey(
     config: &EngineConfig,
     anvil: Option<&Anvil>,
 ) -> Result<(Engine, Survey), Failure> {
-    let engine = Engine::connect(config.clone()).await.map_err(Failure::new)?;
-    let mut survey = engine.survey(anvil.map(|anvil| anvil.block_interval)).await.map_err(Failure::new)?;
+    let engine = Engine::connect(config.clone()).await?;
+    let mut survey = engine.survey(anvil.map(|anvil| anvil.block_interval)).await?;
     // Our own anvil mines any tip.
     survey.tip = survey.tip.filter(|_| anvil.is_none());
     Ok((engine, survey))
@@ -276,7 +295,12 @@ pub(crate) async fn finish(run: &Run, interrupt: &Interrupt) -> Report {
     run.finish().await
 }
 
-pub(crate) async fn dry_run(plan: Plan, config: Option<EngineConfig>) -> Result<(), Failure> {
+/// `budget` is the most wei that may leave the root.
+pub(crate) async fn dry_run(
+    plan: Plan,
+    config: Option<EngineConfig>,
+    budget: Option<U256>,
+) -> Result<(), Failure> {
     plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
     print(&plan)?;
     let Some(mut config) = config else { return Ok(()) };
@@ -290,13 +314,13 @@ pub(crate) async fn dry_run(plan: Plan, config: Option<EngineConfig>) -> Result<
     };
     let quote = engine.quote(&plan).await.map_err(Failure::new)?;
     let (needed, balance) = (quote.needed, quote.root_balance);
-    let (chain, root) = (engine.chain_id(), engine.root_address());
+    let chain = engine.chain_id();
     print(format_args!(
         "On chain {chain} now: {}, gas included. The root holds {}",
         format_ether(needed),
         format_ether(balance)
     ))?;
-    if balance < needed { Err(Failure::new(Error::RootShort { root, balance, needed })) } else { Ok(()) }
+    Ok(quote.check(budget)?)
 }
 
 /// Finds out before the run, not after it, that its report would be lost.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use reprise_bench::{BenchResult, RunComparison};
 use reprise_replay::Differences;
 use reprise_shared::{
-    compare::{Comparison, Measures},
+    compare::{Comparison, Measures, pace, pace_warning},
     profile::Profile,
 };
 
@@ -110,8 +110,9 @@ impl CompareArgs {
         if self.json {
             return print(to_json(&comparison)?);
         }
-        let (a, b) = (a.caption(), b.caption());
+        let warning = pace_warning(a, b).unwrap_or_default();
+        let [a, b] = [a, b].map(|profile| format!("{}; {}", profile.caption(), pace(profile)));
         let table = terminal::table(comparison.table("A", "B"), 1);
-        print(format_args!("A: {a}\nB: {b}\n\n{table}\n{}", comparison.verdict()))
+        print(format_args!("A: {a}\nB: {b}\n\n{table}\n{}\n{warning}", comparison.verdict()))
     }
 }

@@ -88,7 +88,8 @@ fn all_three_formats_have_the_root_that_alloy_finds() {
 #[test]
 fn a_full_disk_and_a_stop_end_the_work_with_an_error() {
     let state = state(20_000);
-    let error = state.write_geth(&start(), &mut &mut vec![0; 1_500_000][..], &Monitor::default()).unwrap_err();
+    let error =
+        state.write_geth(&start(), &mut &mut vec![0; 1_500_000][..], &Monitor::default()).unwrap_err();
     assert_eq!(error.kind(), io::ErrorKind::WriteZero);
     let monitor = Monitor::default();
     monitor.stop();
@@ -99,5 +100,8 @@ fn a_full_disk_and_a_stop_end_the_work_with_an_error() {
 /// A recording names its state by a few numbers. A change of this root makes released recordings invalid.
 #[test]
 fn the_root_of_a_large_state_is_pinned() {
-    assert_eq!(state(20_000).root(&Monitor::default()).unwrap().to_string(), "0x6877079eaf0b1151f639e9766e0ab03f21456071762ba37aa31a64f879139fcc");
+    assert_eq!(
+        state(20_000).root(&Monitor::default()).unwrap().to_string(),
+        "0x6877079eaf0b1151f639e9766e0ab03f21456071762ba37aa31a64f879139fcc"
+    );
 }

@@ -96,7 +96,7 @@ async fn a_dry_run_shows_the_ceilings_and_bad_input_costs_nothing() {
     let start = |yaml: &str, flags: &str| out.start(&node, &node.url, yaml, flags);
     let shown = start(TRANSFERS, "--dry-run --max-scale 50 --max-eth 120.5").succeed().await.stdout;
     assert!(
-        shown.contains("Ceilings: 50× (--max-scale), 4 min 50 s (--timeout), 120.5 ETH (--max-eth)"),
+        shown.contains("Ceilings: 50× (--max-scale), 6 min (--timeout), 120.5 ETH (--max-eth)"),
         "{shown}"
     );
     start("- {scenario: eoatx, config: {throughput: 0, total_count: 5}}", "")
@@ -105,7 +105,15 @@ async fn a_dry_run_shows_the_ceilings_and_bad_input_costs_nothing() {
     start(TRANSFERS, "--fail-if scal<5").fail(2, &["`scale`"]).await;
     start(TRANSFERS, "--max-scale 0").fail(2, &["--max-scale"]).await;
     start(TRANSFERS, "--metrics localhost:6060").fail(2, &["http://"]).await;
-    start(TRANSFERS, "--max-eth 99").fail(1, &["the ceiling on ETH leaves 99 ETH"]).await;
+    start(TRANSFERS, "--max-block-slowdown 1").fail(2, &["above 1"]).await;
+    for flags in ["", "--dry-run"] {
+        start(TRANSFERS, &format!("--max-eth 99 {flags}"))
+            .fail(1, &["the ceiling on ETH leaves 99 ETH"])
+            .await;
+        // Its one wallet gets 5 ETH, and its world costs more than the rest.
+        let world = "- {scenario: worldtx, config: {throughput: 1, max_wallets: 1, world_contracts: 200}}";
+        start(world, &format!("--max-eth 5.1 {flags}")).fail(1, &["the ceiling on ETH leaves 5.1 ETH"]).await;
+    }
     assert!(node.mined().await.is_empty());
 }
 
@@ -116,4 +124,10 @@ async fn in_real_time_with_no_host_it_starts_an_anvil() {
     let search = spawn_command(command, "capacity load --max-scale 6 --scale 6", &[("load", TRANSFERS)]);
     let result = search.writes("capacity/capacity.json").await;
     assert!(result["chain_id"] == 31_337 && is_near(&result["tx_per_second"], 5.0), "{result:#}");
+}
+
+#[tokio::test]
+async fn a_result_that_is_cut_short_is_called_damaged() {
+    let cut = r#"{"format_version": 1, "summary": "This node carries", "steps": [{"sca"#;
+    spawn("compare a a", &[("a", cut)]).fail(1, &["this capacity result is damaged"]).await;
 }

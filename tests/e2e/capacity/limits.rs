@@ -97,6 +97,9 @@ async fn finds(node: &Devnet, result: &Value, cause: &str, per_second: f64) {
     assert!(result["is_confirmed"] == true && result["is_lower_bound"] == false, "{result:#}");
     assert!(is_near(&result["scale"], per_second / 10.0), "{result:#}");
     assert!((1.0..1.1).contains(&(figure(&result["lowest_failed_scale"]) / figure(&result["scale"]))));
+    let is_lowest_failure =
+        |step: &&Value| step["scale"] == result["lowest_failed_scale"] && step["held"] == false;
+    assert!(result["steps"].as_array().unwrap().iter().filter(is_lowest_failure).count() >= 2, "{result:#}");
     check_against_chain(node, result).await;
 }
 
@@ -139,7 +142,16 @@ async fn in_real_time_a_gas_limit_with_its_steady_half_a_threshold_and_a_compari
     );
     let sentence = result["summary"].as_str().unwrap();
     assert!(
-        sentence.contains("with steady fees") && sentence.ends_with("the gas limit gives way."),
+        [
+            "carries between",
+            "with steady fees",
+            "the gas limit gives way.",
+            "not stretched",
+            "`reprise bench`"
+        ]
+        .iter()
+        .all(|words| sentence.contains(words))
+            && result["is_limited_by_setting"] == true,
         "{sentence}"
     );
     assert!(
@@ -173,7 +185,37 @@ async fn a_profile_on_geth_meets_the_gas_limit() {
     let result = out.result();
     let limit = 6e6 / 2.0;
     assert!(result["limited_by"] == "gas_limit" && is_near(&result["gas_per_second"], limit), "{result:#}");
+    assert!(result["summary"].as_str().unwrap().contains("1× is 107 transactions and 7.8"), "{result:#}");
     // The example has 107.3 transactions in 12 s.
     assert!(is_near(&result["tx_per_second"], figure(&result["scale"]) * 107.3 / 12.0), "{result:#}");
     check_against_chain(&node, &result).await;
+}
+
+#[tokio::test]
+async fn blobs_that_fill_up_are_held_while_the_rest_is_raised() {
+    let node = NodeSpec::blocks_every(1.0).gas_limit(2_100_000).anvil().await;
+    let out = Out::new();
+    let blobs = "- {scenario: blobs, config: {throughput: 1, sidecars: 5, max_wallets: 8, blob_data: 'repeat:0x01:9'}}";
+    out.start(&node, &node.url, &format!("{TRANSFERS}\n{blobs}"), "").succeed().await;
+    let result = out.result();
+    assert!(result["limited_by"] == "gas_limit" && is_near(&result["scale"], 9.9), "{result:#}");
+    assert!((0.4..=1.0).contains(&figure(&result["blob_scale"])), "{result:#}");
+    assert!(result["summary"].as_str().unwrap().contains("Blob transactions were held at"));
+}
+
+#[tokio::test]
+async fn a_step_with_a_reorg_is_void_and_played_again() {
+    let node = NodeSpec::blocks_every(1.0).anvil().await;
+    let out = Out::new();
+    let mut search = out.start(&node, &node.url, TRANSFERS, "--max-scale 2");
+    search.logs("per second were mined", 1).await;
+    clock::advance(Duration::from_secs(6)).await;
+    node.rpc("anvil_reorg", json!([2, []])).await;
+    search.succeed().await;
+    let result = out.result();
+    assert!(result["steps"][1]["is_void"] == true && result["steps"][2]["scale"] == 2.0, "{result:#}");
+    assert!(
+        result["scale"] == 2.0 && result["notes"].to_string().contains("a reorg took back"),
+        "{result:#}"
+    );
 }

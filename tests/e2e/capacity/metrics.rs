@@ -20,8 +20,12 @@ async fn in_real_time_geths_own_series_are_read_and_charted_beside_the_load() {
         .succeed()
         .await;
     let (all, page) = (items(run.report["node_metrics"].clone()), out.text("run.html"));
-    let names = ["Execution", "Commit", "Pool", "CPU", "Memory", "txpool_valid", "chain_head_block"];
-    assert!(run.report["warnings"].is_null(), "{}", run.stdout);
+    let names = ["Execution", "Commit", "Pool", "CPU", "Go heap", "txpool_valid", "chain_head_block"];
+    let warnings = items(run.report["warnings"].clone());
+    assert!(
+        warnings.len() == 1 && warnings[0].to_string().contains("geth restarts its timers"),
+        "{warnings:?}"
+    );
     for (series, name) in all.iter().zip(names) {
         assert!(
             series["name"] == name && run.stdout.contains(name) && page.contains(&format!("<h2>{name}</h2>"))
@@ -34,11 +38,16 @@ async fn in_real_time_geths_own_series_are_read_and_charted_beside_the_load() {
     ranges.iter().enumerate().for_each(|(at, range)| assert!(range.contains(&highest(at)), "{}", all[at]));
     assert!((0.0..=2.0).contains(&(run.count("end_block") as f64 - highest(6))));
 
-    out.start(&node, &node.url, TRANSFERS, &format!("--max-scale 1 --slots 3 {metrics}")).succeed().await;
+    let flags = format!("--max-scale 1 --slots 3 {metrics} --fail-if import_mgas_per_second>1e6");
+    let said = out.start(&node, &node.url, TRANSFERS, &flags).succeed().await;
+    let result = out.result();
+    let page = out.text("report.html");
+    assert!(result["node_metrics"][0]["name"] == "Execution" && page.contains("<h2>Go heap</h2>"));
     assert!(
-        out.result()["node_metrics"][0]["name"] == "Execution"
-            && out.text("report.html").contains("<h2>Memory</h2>")
+        figure(&result["import_mgas_per_second"]) > 0.1 && said.stdout.contains("Import Mgas/s"),
+        "{result:#}"
     );
+    assert!(page.contains("The step at 1×") && result["notes"].to_string().contains("waits a whole period"));
 }
 
 #[tokio::test]
@@ -52,13 +61,14 @@ async fn an_endpoint_that_is_down_costs_a_warning_and_two_runs_are_compared() {
     assert!(["hunter2", "secret"].iter().all(|word| !format!("{run:?}").contains(word)), "{run:?}");
 
     let mut slower = run.report.clone();
-    slower["latency_ms"]["p99"] = json!(figure(&run.report["latency_ms"]["p99"]) * 1.5);
+    slower["latency_ms"]["p99"] = json!(figure(&run.report["latency_ms"]["p99"]) + 5_000.0);
+    let change = 5_000.0 / figure(&run.report["latency_ms"]["p99"]);
     fs::write(out.path("run.json"), run.report.to_string()).unwrap();
     let compare =
         |flags: &str| spawn(&format!("compare {} b {flags}", out.path("")), &[("b", &slower.to_string())]);
     let said = compare("--json --max-regression 20%").fail(1, &["p99 inclusion went from"]).await;
     let measures = serde_json::from_str::<Value>(&said.stdout).unwrap()["measures"].take();
-    assert!(measures[1]["change"] == 0.0 && is_near(&measures[7]["change"], 0.5), "{measures}");
-    compare("--max-regression 60%").succeed().await;
+    assert!(measures[1]["change"] == 0.0 && is_near(&measures[7]["change"], change), "{measures}");
+    compare(&format!("--max-regression {}%", change * 120.0)).succeed().await;
     compare("--max-regression 0.2").fail(2, &["such as 10%"]).await;
 }

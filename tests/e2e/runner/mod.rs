@@ -13,5 +13,6 @@ mod process;
 mod refusals;
 pub(crate) mod rollups;
 mod shards;
+mod spending;
 pub(crate) mod support;
 mod unknown_words;

@@ -105,3 +105,27 @@ pub(crate) async fn free_gas() -> (Devnet, Middle) {
     .await;
     (node, middle)
 }
+
+#[tokio::test]
+async fn a_nominal_gas_limit_gives_way_to_the_declared_one_and_a_data_footprint_is_no_blobs() {
+    let node = NodeSpec::blocks_every(1.0).anvil().await;
+    let middle = Middle::start(&node.url, |asked: Asked| async move {
+        if asked.method == "eth_call" && asked.params[0]["to"] == format!("0x{:040x}", 0x6c) {
+            return Ok(json!(format!("0x{:064x}{:064x}{:064x}", 7_000_000, 0, 24_000_000)));
+        }
+        let mut result = asked.forward().await?;
+        if let Some(count) = result["transactions"].as_array().map(Vec::len) {
+            result["gasLimit"] = json!(format!("{:#x}", 1_u64 << 50));
+            result["blobGasUsed"] = json!(format!("{:#x}", count * 40_000));
+        }
+        Ok(result)
+    })
+    .await;
+    let run = start_via(&node, &middle.url, "eoatx -c 30 -t 10 --max-wallets 4", &[]).succeed().await;
+    let blocks = run.report["blocks"].as_array().unwrap();
+    assert!(blocks.len() >= 3);
+    for block in blocks {
+        assert!(block["gas_limit"] == 24_000_000 && block["blobs"] == 0, "{block}");
+        assert_eq!(block["data_footprint"], block["tx_count"].as_u64().unwrap() * 40_000);
+    }
+}

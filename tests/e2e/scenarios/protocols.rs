@@ -148,7 +148,7 @@ async fn a_binary_without_the_contracts_gets_them_through_npm_once_and_checks_th
     let npm_gives = |source: &str| {
         fs::create_dir_all(&tools).unwrap();
         let script = format!(
-            "#!/bin/sh\n/bin/cp {}/{source} safe-global-safe-contracts-1.4.1.tgz\n",
+            "#!/bin/sh\n/bin/cp {}/{source} $6/safe-global-safe-contracts-1.4.1.tgz\n",
             shipped.display()
         );
         fs::write(tools.join("npm"), script).unwrap();
@@ -157,6 +157,9 @@ async fn a_binary_without_the_contracts_gets_them_through_npm_once_and_checks_th
     run(&tools).fail(1, &["no npm on the PATH", "reprise contracts --out-dir"]).await;
     npm_gives("uniswap-v3-core-1.0.1.tgz");
     run(&tools).fail(1, &["hash is not the pinned one"]).await;
+    fs::write(tools.join("npm"), "#!/bin/sh\necho 'npm error code E404' >&2\nexit 1\n").unwrap();
+    let said = run(&tools).fail(1, &["E404", "npm config get registry"]).await;
+    assert!(!said.stderr.contains("Install Node.js"), "{}", said.stderr);
     assert_eq!(node.head().await, 0);
 
     assert!(!run(&shipped).succeed().await.stderr.contains("through npm"));

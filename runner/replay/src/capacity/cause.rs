@@ -4,7 +4,10 @@
 //! due ──runner──► made ──RPC intake, pool──► pooled ──fees, gas, blobs, builder, block time──► mined
 //! ```
 
-use reprise_engine::{Gauge, report::BlockRecord};
+use reprise_engine::{
+    Gauge,
+    report::{BlockRecord, SendError},
+};
 use reprise_shared::text::{compact, counted, excerpt, grouped, millis, percent, significant};
 
 use super::{
@@ -84,18 +87,20 @@ pub(super) fn explain(seen: &Observed, step: &Step, rules: Rules, is_slow: bool)
     let worst = (0..last.gauges.len()).max_by_key(gas_behind).map(|at| &last.gauges[at]);
     let waiting = counted(length(queue).max(0.0) as u64, "transaction");
     let case = Case { seen, step, rules, queue, waiting, worst };
-    let at_pace = || case.full_blocks().or_else(|| case.refusals()).filter(|_| !is_slow);
+    // A node that is not held to a pace has slow blocks under any load, so they explain a failure last.
+    let has_kept_pace = !is_slow || rules.max_slowdown.is_none();
+    let at_pace = || case.full_blocks().or_else(|| case.refusals()).filter(|_| has_kept_pace);
     let found = case.before_all().or_else(at_pace).or_else(|| case.runner());
     found.unwrap_or_else(|| case.by_queue(is_slow))
 }
 
 impl Case<'_> {
     /// How many errors of these kinds there were and what the first said, if they matter.
-    fn errors(&self, is_meant: impl Fn(&str) -> bool) -> Option<String> {
+    fn errors(&self, is_meant: impl Fn(Option<SendError>) -> bool) -> Option<String> {
         let (before, after) = (&self.seen.before.gauges, &self.seen.after.gauges);
         let (mut count, mut example) = (0, "");
         for (then, now) in before.iter().zip(after) {
-            for (kind, error) in now.errors.iter().filter(|(kind, _)| is_meant(kind)) {
+            for (kind, error) in now.errors.iter().filter(|(name, _)| is_meant(SendError::named(name))) {
                 let more = error.count - then.errors.get(kind).map_or(0, |error| error.count);
                 (count, example) = (count + more, if more > 0 { &error.example } else { example });
             }
@@ -118,7 +123,7 @@ impl Case<'_> {
         if let Some(outage) = &self.seen.outage {
             return Some((Cause::NodeFailure, excerpt(outage, 300)));
         }
-        if let Some(errors) = self.errors(|kind| kind == "insufficient_funds") {
+        if let Some(errors) = self.errors(|kind| kind == Some(SendError::InsufficientFunds)) {
             return Some((
                 Cause::Runner,
                 format!("wallets ran dry before their refill: {errors}. Raise `refill_balance`"),
@@ -134,16 +139,24 @@ impl Case<'_> {
             )
         });
         passed
-            .or_else(|| self.errors(|kind| kind == "fee_too_low"))
+            .or_else(|| self.errors(|kind| kind == Some(SendError::FeeTooLow)))
             .map(|evidence| (Cause::FeeMarket, evidence))
     }
 
     fn full_blocks(&self) -> Finding {
-        let (limit, used) = (self.usual(|block| block.gas_limit)?, self.usual(|block| block.gas_used)?);
-        let (room, worst) = (limit.saturating_sub(used), self.worst?);
-        let (fill, limit_text) = (percent(used as f64 / limit.max(1) as f64), compact(limit as f64));
+        // A node that mines on demand may follow each full block with an empty one, so a median would not do.
+        let later = &self.seen.blocks[self.seen.blocks.len() / 2..];
+        let mean = later.iter().map(BlockRecord::occupied_gas).sum::<u64>().checked_div(later.len() as u64)?;
+        let used = if self.rules.interval.is_some() { self.usual(BlockRecord::occupied_gas)? } else { mean };
+        let limit = self.usual(|block| block.gas_limit)?;
+        let room = limit.saturating_sub(used);
+        let worst = self.worst?;
+        let fill = percent(used as f64 / limit.max(1) as f64);
+        let limit_text = compact(limit as f64);
         if (room as f64) < limit as f64 * FULL {
-            return Some((Cause::GasLimit, format!("blocks used {fill} of their {limit_text} gas")));
+            let is_data = self.usual(|block| block.gas_used)? < self.usual(BlockRecord::occupied_gas)?;
+            let user = if is_data { "the data footprint of blocks" } else { "blocks" };
+            return Some((Cause::GasLimit, format!("{user} used {fill} of their {limit_text} gas")));
         }
         if self.queue == Queue::Pooled && room < worst.tx_gas {
             let (name, gas) = (excerpt(&worst.name, 60), compact(worst.tx_gas as f64));
@@ -171,12 +184,15 @@ impl Case<'_> {
                 "one wallet had more pending than the node allows: {errors}. Raise `max_wallets` or --world"
             )
         };
-        (self.errors(|kind| kind == "node_busy").map(|errors| (Cause::RpcIntake, errors)))
+        (self.errors(|kind| kind == Some(SendError::NodeBusy)).map(|errors| (Cause::RpcIntake, errors)))
             .or_else(|| {
-                self.errors(|kind| kind == "pool_full").or_else(drops).map(|errors| (Cause::Pool, errors))
+                self.errors(|kind| kind == Some(SendError::PoolFull))
+                    .or_else(drops)
+                    .map(|errors| (Cause::Pool, errors))
             })
             .or_else(|| {
-                self.errors(|kind| kind == "account_limit").map(|errors| (Cause::Runner, crowded(errors)))
+                self.errors(|kind| kind == Some(SendError::AccountLimit))
+                    .map(|errors| (Cause::Runner, crowded(errors)))
             })
     }
 

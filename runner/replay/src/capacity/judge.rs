@@ -1,17 +1,18 @@
 //! Whether a step has held.
 
-use reprise_engine::Gauge;
+use reprise_engine::{Gauge, report::BlockRecord};
 use reprise_shared::text::{compact, counted, excerpt, millis, percent, significant};
 
 use super::{
     Cause, Step,
     cause::explain,
+    disturbance,
     ladder::{Rung, SATURATED},
     watch::{Observed, Sample, asked, backlog},
 };
 
 const MIN_SHARE: f64 = 0.95;
-/// Blocks have lost their pace once they take this many times as long as on the idle chain.
+/// By default, blocks have lost their pace once they take this many times as long as on the idle chain.
 pub(super) const SLOW_BLOCKS: f64 = 1.25;
 /// A backlog grows if it gains this share of what is asked: that of all entries, and that of any one.
 const GROWTH: [f64; 2] = [0.02, 0.08];
@@ -27,6 +28,8 @@ pub(super) struct Rules {
     pub(super) beat: f64,
     pub(super) latency: f64,
     pub(super) max_blobs: u64,
+    /// A step fails if its blocks take this many times `interval`. `None` judges only what was mined, and how soon.
+    pub(super) max_slowdown: Option<f64>,
 }
 
 /// The slope of `points`, by least squares, and its standard error.
@@ -90,7 +93,7 @@ pub(super) fn judge(seen: &Observed, Rung { scale, is_long }: Rung, rules: Rules
     let ([first, last], seconds) = (seen.ends(), seen.seconds());
     let (wanted, mined) = (seen.rise(asked), seen.rise(|gauge| gauge.counts.mined()));
     let blocks = last.head.saturating_sub(first.head);
-    let gas = |part: fn(&_) -> u64| seen.blocks.iter().map(|block| part(block) as f64).sum::<f64>();
+    let gas = |part: fn(&BlockRecord) -> u64| seen.blocks.iter().map(|block| part(block) as f64).sum::<f64>();
     let limits = gas(|block| block.gas_limit);
     let mut step = Step {
         scale,
@@ -105,14 +108,17 @@ pub(super) fn judge(seen: &Observed, Rung { scale, is_long }: Rung, rules: Rules
         mined_share: if wanted > 0.0 { mined / wanted } else { 0.0 },
         backlog_per_second: seen.trend(|sample| sample.sum(backlog)).0,
         block_seconds: (blocks > 0).then(|| seconds / blocks as f64),
-        block_fill: (limits > 0.0).then(|| gas(|block| block.gas_used) / limits),
+        block_fill: (limits > 0.0).then(|| gas(BlockRecord::occupied_gas) / limits),
         base_fee_gwei: seen.blocks.last().and_then(|block| block.base_fee_gwei),
         p50_ms: seen.latency.map(|latency| latency.p50),
         p99_ms: seen.latency.map(|latency| latency.p99),
         ..Step::default()
     };
-    let slow =
-        rules.interval.filter(|interval| step.block_seconds.is_none_or(|own| own > interval * SLOW_BLOCKS));
+    let slower_than = |factor: f64| {
+        rules.interval.filter(|interval| step.block_seconds.is_none_or(|own| own > interval * factor))
+    };
+    let slow = slower_than(rules.max_slowdown.unwrap_or(f64::INFINITY));
+    let is_slow = slower_than(rules.max_slowdown.unwrap_or(SLOW_BLOCKS)).is_some();
     let lagging = (0..last.gauges.len()).find_map(|at| Some((at, seen.growth(Some(at), rules.beat)?)));
     let growth = seen.growth(None, rules.beat).map(|slope| ("the backlog".to_owned(), slope));
     let growth = growth.or(lagging
@@ -137,8 +143,9 @@ pub(super) fn judge(seen: &Observed, Rung { scale, is_long }: Rung, rules: Rules
     ];
     step.faults = faults.into_iter().flatten().collect();
     step.held = step.faults.is_empty();
+    disturbance::note(seen, rules, &mut step);
     if !step.held {
-        let (cause, evidence) = explain(seen, &step, rules, slow.is_some());
+        let (cause, evidence) = explain(seen, &step, rules, is_slow);
         (step.limited_by, step.evidence) = (Some(cause), evidence);
         step.carried_share = match cause {
             Cause::GasLimit => seen.carried(|own| own.gas_used as f64 / own.counts.mined().max(1) as f64),

@@ -26,14 +26,27 @@ pub(super) struct Rung {
     pub(super) is_long: bool,
 }
 
-/// The steps that failed, lowest first, but for those that held when they were repeated.
+/// The steps that failed, lowest first, but for those that held when they were played again for as long.
 pub(super) fn failures(steps: &[Step]) -> Vec<&Step> {
-    let is_overruled =
-        |at: usize| steps.get(at + 1).is_some_and(|next| next.held && next.scale == steps[at].scale);
+    let is_overruled = |at: usize| {
+        let failed = &steps[at];
+        steps[at + 1..]
+            .iter()
+            .any(|later| later.held && later.scale == failed.scale && later.is_long >= failed.is_long)
+    };
     let mut failed: Vec<_> =
         (0..steps.len()).filter(|at| !steps[*at].held && !is_overruled(*at)).map(|at| &steps[at]).collect();
     failed.sort_by(|a, b| a.scale.total_cmp(&b.scale));
     failed
+}
+
+/// The lowest failure, if it was seen only once. It may be a hiccup of the node.
+pub(super) fn unrepeated_failure(steps: &[Step]) -> Option<&Step> {
+    match failures(steps)[..] {
+        [lowest, next, ..] if next.scale == lowest.scale => None,
+        [lowest, ..] => Some(lowest),
+        [] => None,
+    }
 }
 
 /// The highest step below all failures that held, of those that `is_wanted`.
@@ -73,7 +86,10 @@ impl Ladder {
             return Some(Rung { scale: last.scale, is_long: false });
         }
         // Once a load has failed only over time, short steps say too little.
-        let setbacks = failed.iter().filter(|step| step.is_long).count() as i32;
+        let mut long_failures: Vec<_> =
+            failed.iter().filter(|step| step.is_long).map(|step| step.scale).collect();
+        long_failures.dedup();
+        let setbacks = long_failures.len() as i32;
         let scale = match (low, failed.first()) {
             (Some(low), None) if low.scale < self.most => {
                 let fill = low.block_fill.unwrap_or(1.0);
@@ -91,7 +107,10 @@ impl Ladder {
                 let share = if is_saturated(high) { high.carried_share * AROUND[0] } else { 0.5 };
                 (high.scale * share.max(0.125)).max(self.least)
             }
-            _ => return confirmation,
+            _ => {
+                let again = unrepeated_failure(steps).filter(|_| low.is_some());
+                return again.map(|step| Rung { scale: step.scale, is_long: step.is_long }).or(confirmation);
+            }
         };
         Some(Rung { scale, is_long: setbacks > 0 })
     }
@@ -104,6 +123,9 @@ mod tests {
     use super::*;
 
     const LADDER: Ladder = Ladder { least: 0.01, first: 1.0, most: 1_000.0 };
+
+    /// The most steps that play a failure again: one before each of the long steps that may fail.
+    const REPEATED_FAILURES: usize = 4;
 
     /// `node` gives whether a rung holds, and the share that is mined.
     fn climb(node: impl Fn(Rung, usize) -> (bool, f64)) -> Vec<Step> {
@@ -118,7 +140,11 @@ mod tests {
                 block_fill: Some(scale / 500.0),
                 ..Step::default()
             });
-            assert!(steps.len() <= 22, "{:?}", steps.iter().map(|step| step.scale).collect::<Vec<_>>());
+            assert!(
+                steps.len() <= 22 + REPEATED_FAILURES,
+                "{:?}",
+                steps.iter().map(|step| step.scale).collect::<Vec<_>>()
+            );
         }
         steps
     }
@@ -137,7 +163,17 @@ mod tests {
     #[test]
     fn a_hiccup_does_not_end_the_climb() {
         let steps = climb(|rung, at| (rung.scale <= 50.0 && at != 1, (50.0 / rung.scale).min(1.0)));
-        assert!(answer(&steps) > Some(47.0) && steps.len() <= 9);
+        assert!(answer(&steps) > Some(47.0) && steps.len() <= 9 + 1);
+    }
+
+    #[test]
+    fn one_bad_step_anywhere_does_not_become_the_answer() {
+        for bad in 0..8 {
+            let steps = climb(|rung, at| {
+                if at == bad { (false, 0.6) } else { (rung.scale <= 50.0, (50.0 / rung.scale).min(1.0)) }
+            });
+            assert!(answer(&steps) > Some(46.0) && unrepeated_failure(&steps).is_none(), "{bad}: {steps:?}");
+        }
     }
 
     #[test]

@@ -8,6 +8,8 @@
 
 mod cause;
 mod climb;
+mod disturbance;
+mod headline;
 mod judge;
 mod ladder;
 mod result;
@@ -18,26 +20,27 @@ mod watch;
 
 use std::{fmt, time::Duration};
 
-use alloy_primitives::U256;
+use alloy_primitives::{B256, U256, keccak256};
 use reprise_engine::{RunOptions, Survey, report::Report};
 use reprise_shared::{
+    compare::Measures,
     config::format_ether,
     mix::Mix,
     plan::{Plan, SCALE_RANGE, Target},
     state::StateFacts,
-    text::{excerpt, millis, printable, significant, span},
+    text::{compact, counted, excerpt, millis, printable, significant, span},
     world::WorldSpec,
 };
 pub(crate) use result::times;
 pub use result::{Capacity, Cause, FORMAT_VERSION, Steady, Step};
 use tokio::time::Instant;
 
-use self::judge::Rules;
+use self::judge::{Rules, SLOW_BLOCKS};
 use crate::{ReplayError, Request, page, preflight, state::PlanInState, window::Timetable};
 
 /// In beats: a step's window, a long step's, and the default ceiling on the whole search.
 const WINDOWS: [f64; 2] = [8.0, 20.0];
-const MAX_BEATS: f64 = 290.0;
+const MAX_BEATS: f64 = 360.0;
 /// The default limit of p99 inclusion, in blocks.
 const LATENCY_BLOCKS: f64 = 3.0;
 /// The slots of the source that a step follows with bursts, unless its length is given.
@@ -53,12 +56,15 @@ pub struct Bounds {
     pub first_scale: f64,
     /// The highest.
     pub max_scale: f64,
-    /// The most time from `began` on. By default 290 blocks, of a second at least.
+    /// The most time from `began` on. By default 360 blocks, of a second at least.
     pub time: Option<Duration>,
     /// The most wei that may leave the root. By default, all that it holds.
     pub wei: Option<U256>,
     /// The most that p99 inclusion may be. By default three blocks.
     pub latency: Option<Duration>,
+    /// A step fails if its blocks take more than this many times as long as on the idle chain. Infinity turns that
+    /// off. By default it is 1.25, and off for a node that [rests between blocks](Survey::rests_between_blocks).
+    pub block_slowdown: Option<f64>,
     /// The slots of a step. By default it has eight blocks.
     pub slots: Option<u32>,
     began: Instant,
@@ -67,7 +73,16 @@ pub struct Bounds {
 impl Default for Bounds {
     fn default() -> Self {
         let (time, wei, latency, slots) = Default::default();
-        Self { first_scale: 1.0, max_scale: 10_000.0, time, wei, latency, slots, began: Instant::now() }
+        Self {
+            first_scale: 1.0,
+            max_scale: 10_000.0,
+            time,
+            wei,
+            latency,
+            block_slowdown: None,
+            slots,
+            began: Instant::now(),
+        }
     }
 }
 
@@ -78,6 +93,9 @@ pub struct Search {
     chain: Survey,
     slot: Duration,
     traffic: String,
+    base: Option<String>,
+    /// That of a profile's traffic. A file's is in the report of its run.
+    traffic_hash: Option<B256>,
     mix: Option<Mix>,
     state: Option<StateFacts>,
     /// The scale at which the entries are written.
@@ -96,6 +114,8 @@ impl Search {
             chain: *chain,
             slot,
             traffic,
+            base: None,
+            traffic_hash: None,
             mix: None,
             state: None,
             plan_scale: 1.0,
@@ -126,6 +146,8 @@ impl Search {
             Some(id) => format!("the traffic of chain {id}"),
             None => "the profile's traffic".to_owned(),
         };
+        search.base = Some(base(request));
+        search.traffic_hash = Some(traffic_hash(request)?);
         search.mix = source.applied_mix().cloned();
         if let Some(mix) = &search.mix {
             search.traffic += &format!(" with the mix {mix}");
@@ -152,6 +174,14 @@ impl Search {
             search.notes.extend(source.warnings.iter().map(|warning| printable(warning)));
         }
         Ok((search, plan))
+    }
+
+    /// Notes that only the entries at these positions are played, which is other traffic than all of them.
+    pub fn pick(&mut self, positions: &[usize]) {
+        if !positions.is_empty() {
+            self.traffic_hash = self.traffic_hash.map(|hash| keccak256(format!("{hash} {positions:?}")));
+            self.base = None;
+        }
     }
 
     /// The world to start a devnet with, so that the search for `request` needs no set-up. `None` if it plays in none.
@@ -189,7 +219,10 @@ impl Search {
         let interval = self.chain.block_interval.map(|interval| interval.as_secs_f64());
         let block = interval.unwrap_or(seen.as_secs_f64().max(1.0));
         let latency = self.bounds.latency.map_or(LATENCY_BLOCKS * block, |limit| limit.as_secs_f64());
-        Rules { interval, beat: block.max(1.0), latency, max_blobs: self.chain.max_blobs }
+        let usual_slowdown = if self.chain.rests_between_blocks { f64::INFINITY } else { SLOW_BLOCKS };
+        let max_slowdown =
+            Some(self.bounds.block_slowdown.unwrap_or(usual_slowdown)).filter(|most| most.is_finite());
+        Rules { interval, beat: block.max(1.0), latency, max_blobs: self.chain.max_blobs, max_slowdown }
     }
 
     /// In seconds: the window of a step and of a long one, and the ceiling on time.
@@ -200,6 +233,29 @@ impl Search {
         let usual = MAX_BEATS * beat.max(windows[0] / WINDOWS[0]);
         (windows, self.bounds.time.map_or(usual, |time| time.as_secs_f64()))
     }
+}
+
+/// What a scale of 1 is. A profile's blocks need not be like its chain's today.
+fn base(request: &Request) -> String {
+    let source = &request.source;
+    let measures = Measures::of(source);
+    let gas = measures.gas_per_slot.map(|gas| format!(" and {} gas", compact(gas)));
+    format!(
+        "1× is {} transactions{} in a slot of {} s: the mean of the profile's {}.",
+        compact(measures.tx_per_slot),
+        gas.unwrap_or_default(),
+        significant(source.slot_seconds(), 3),
+        counted(source.block_count, "block"),
+    )
+}
+
+/// A hash of the plan for a devnet that allows everything. What one devnet makes of it is in the notes.
+fn traffic_hash(request: &Request) -> Result<B256, ReplayError> {
+    let mut target = Target::default();
+    target.world = request.world;
+    let yaml = Plan::for_target(&request.source, request.mapping, 1.0, &target)?.combined();
+    let entries: String = yaml.lines().filter(|line| !line.starts_with('#')).collect();
+    Ok(keccak256(format!("{entries} {}", request.bursts)))
 }
 
 /// The scale that the world and the wallets are sized for.
@@ -228,6 +284,9 @@ impl fmt::Display for Search {
         let wei = self.bounds.wei.map_or("all that the root holds".into(), format_ether);
         writeln!(f, "Steps: from {first} {}, {short} each and {long} to confirm", self.traffic)?;
         writeln!(f, "p99 inclusion: {} at most", millis(rules.latency * 1e3))?;
+        if let Some(most) = rules.max_slowdown {
+            writeln!(f, "Block time: {} that of the idle chain at most (--max-block-slowdown)", times(most))?;
+        }
         writeln!(f, "Ceilings: {most} (--max-scale), {time} (--timeout), {wei} (--max-eth)")?;
         write!(f, "The entries have the rates of {planned}")
     }

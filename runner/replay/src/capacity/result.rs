@@ -1,5 +1,6 @@
 //! `capacity.json`, and its words.
 
+use alloy_primitives::B256;
 use reprise_engine::report::Series;
 use reprise_shared::{
     mix::Mix,
@@ -46,6 +47,15 @@ pub enum Cause {
 }
 
 impl Cause {
+    /// The setting of the chain that it stands for, if it is no limit of the node.
+    pub fn setting(self) -> Option<&'static str> {
+        match self {
+            Self::GasLimit => Some("the block gas limit"),
+            Self::BlobLimit => Some("the number of blobs in a block"),
+            _ => None,
+        }
+    }
+
     /// As a sentence names it.
     pub fn label(self) -> &'static str {
         match self {
@@ -72,6 +82,15 @@ impl Cause {
 pub struct Step {
     /// Times the traffic.
     pub scale: f64,
+    /// Times the traffic's blob transactions, where they were held below `scale` because blocks had no room for more.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub blob_scale: Option<f64>,
+    /// It does not count, and was played again: a reorg fell into it, or it showed where to hold the blobs.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_void: bool,
+    /// What happened meanwhile that is not the load's doing.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub disturbances: Vec<String>,
     /// Whether the node carried it.
     pub held: bool,
     /// Whether it was long enough to confirm an answer.
@@ -109,6 +128,12 @@ pub struct Step {
     /// Its 99th percentile.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub p99_ms: Option<f64>,
+    /// The blocks' gas over the time that the node's metrics give for importing them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub import_mgas_per_second: Option<f64>,
+    /// The blocks' gas over all the CPU time of the node, by its metrics. That includes its pool and its RPC server.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mgas_per_cpu_second: Option<f64>,
     /// The conditions that it missed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub faults: Vec<String>,
@@ -121,6 +146,9 @@ pub struct Step {
     /// No error was met, and no queue was seen to grow or the step nearly held, so that the cause is a guess.
     #[serde(skip)]
     pub(super) is_vague: bool,
+    /// A good part of its blocks' transactions were not the runner's.
+    #[serde(skip)]
+    pub(super) has_other_load: bool,
     /// Mined over asked, in what gave way: gas, blobs, or else transactions.
     #[serde(skip)]
     pub(super) carried_share: f64,
@@ -158,22 +186,43 @@ pub struct Capacity {
     /// The 99th percentile of inclusion at that load.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub p99_ms: Option<f64>,
+    /// The same as in the step that gave the answer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub import_mgas_per_second: Option<f64>,
+    /// The same as in that step.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mgas_per_cpu_second: Option<f64>,
+    /// The same as in that step.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub blob_scale: Option<f64>,
     /// What gave way above it.
     pub limited_by: Cause,
+    /// That is a setting of the chain, so the answer says nothing of how fast the node is.
+    #[serde(default)]
+    pub is_limited_by_setting: bool,
     /// What shows that.
     pub evidence: String,
     /// The lowest scale that failed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lowest_failed_scale: Option<f64>,
-    /// A long step has held at `scale`.
+    /// A long step has held at `scale`, and the lowest failure has failed twice.
     pub is_confirmed: bool,
-    /// The node may carry more: the runner was the limit, or the search did not narrow in.
+    /// The node may carry more: the runner was the limit, others loaded the node too, or the search did not narrow in.
     pub is_lower_bound: bool,
     /// Set if the load at `scale` raises the fees without end.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub steady: Option<Steady>,
     /// What a scale of 1 is.
     pub traffic: String,
+    /// How much that is, in a sentence. A scenario file has none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub base: Option<String>,
+    /// The same for two searches of the same traffic, whatever their devnets.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub traffic_hash: Option<B256>,
+    /// What the first host calls itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub client_version: Option<String>,
     /// Set if a mix has changed that traffic.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mix: Option<Mix>,
@@ -206,17 +255,53 @@ impl Step {
     pub(super) fn outcome(&self) -> &'static str {
         self.limited_by.map_or(if self.is_long { "confirmed" } else { "held" }, Cause::label)
     }
+
+    /// Its cell in a table.
+    fn result(&self) -> String {
+        let outcome = match (self.is_void, self.held) {
+            (true, _) if self.limited_by == Some(Cause::BlobLimit) => "void: blobs filled up".to_owned(),
+            (true, _) => "void: a reorg".to_owned(),
+            (false, true) => self.outcome().to_owned(),
+            (false, false) => format!("failed: {}", self.outcome()),
+        };
+        match self.blob_scale {
+            Some(scale) => format!("{outcome}; blobs at {}", times(scale)),
+            None => outcome,
+        }
+    }
 }
 
 impl Capacity {
-    /// The metrics that `--fail-if` takes beside those of a run.
+    /// The metrics of every search that `--fail-if` takes beside those of a run.
     pub const METRICS: [&str; 4] = ["scale", "steady_scale", "tx_per_second", "gas_per_second"];
+    /// Those that it also takes where the node's metrics were read.
+    pub const NODE_METRICS: [&str; 2] = ["import_mgas_per_second", "mgas_per_cpu_second"];
 
-    /// The value of one of [`Self::METRICS`].
+    /// The value of one of [`Self::METRICS`] or [`Self::NODE_METRICS`].
     pub fn metric(&self, name: &str) -> Option<f64> {
-        let steady = self.steady.map(|steady| steady.scale).or(self.scale);
-        let values = [self.scale, steady, self.tx_per_second, self.gas_per_second];
-        Self::METRICS.into_iter().zip(values).find(|(own, _)| *own == name)?.1
+        match name {
+            "scale" => self.scale,
+            "steady_scale" => self.steady.map(|steady| steady.scale).or(self.scale),
+            "tx_per_second" => self.tx_per_second,
+            "gas_per_second" => self.gas_per_second,
+            "import_mgas_per_second" => self.import_mgas_per_second,
+            "mgas_per_cpu_second" => self.mgas_per_cpu_second,
+            _ => None,
+        }
+    }
+
+    /// [`Self::table`] with the node's speed in each step. `None` if its metrics gave none.
+    pub fn table_with_speeds(&self) -> Option<Vec<[String; 11]>> {
+        let speeds: Vec<_> =
+            self.steps.iter().map(|step| [step.import_mgas_per_second, step.mgas_per_cpu_second]).collect();
+        speeds.iter().flatten().find_map(|speed| *speed)?;
+        let cells = speeds.into_iter().map(|pair| pair.map(|speed| speed.map_or("-".into(), compact)));
+        let cells = [["Import Mgas/s", "Mgas/CPU s"].map(String::from)].into_iter().chain(cells);
+        let join = |(row, [import, cpu]): ([String; 9], [String; 2])| {
+            let [scale, asked, mined, gas, full, block_time, p50, p99, result] = row;
+            [scale, asked, mined, gas, full, block_time, p50, p99, import, cpu, result]
+        };
+        Some(self.table().into_iter().zip(cells).map(join).collect())
     }
 
     /// A header, and a row for each step.
@@ -233,35 +318,9 @@ impl Capacity {
                 or_dash(step.block_seconds.map(|seconds| seconds * 1e3), millis),
                 or_dash(step.p50_ms, millis),
                 or_dash(step.p99_ms, millis),
-                if step.held { step.outcome().into() } else { format!("failed: {}", step.outcome()) },
+                step.result(),
             ]
         };
         [header.map(String::from)].into_iter().chain(self.steps.iter().map(row)).collect()
-    }
-
-    pub(super) fn sentence(&self) -> String {
-        let (traffic, cause) = (&self.traffic, self.limited_by.label());
-        let carried = match (self.scale, self.tx_per_second.zip(self.gas_per_second)) {
-            (Some(scale), Some((count, gas))) => {
-                let steady = self.steady.map(|own| format!(", or {} with steady fees", times(own.scale)));
-                format!(
-                    "This node carries {}{} {traffic} ({} transactions and {} gas per second){}",
-                    if self.is_lower_bound { "at least " } else { "" },
-                    times(scale),
-                    compact(count),
-                    compact(gas),
-                    steady.unwrap_or_default()
-                )
-            }
-            _ => format!("No step of {traffic} has held"),
-        };
-        match (self.limited_by, self.lowest_failed_scale.map(times)) {
-            (Cause::Runner, Some(at)) => {
-                format!("{carried}; at {at} the runner was the limit, not the node.")
-            }
-            (Cause::NodeFailure, Some(at)) => format!("{carried}; at {at} it went down."),
-            (_, Some(at)) => format!("{carried}; at {at} {cause} gives way."),
-            (_, None) => format!("{carried}; nothing gave way before the search met {cause}."),
-        }
     }
 }

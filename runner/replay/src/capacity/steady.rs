@@ -12,8 +12,9 @@ const DISTINCT: f64 = 0.97;
 /// The gas of a block above which the base fee rises, as `blocks` show it. `None` if it never rose.
 fn gas_target(blocks: &[BlockRecord]) -> Option<f64> {
     let pairs = blocks.windows(2).filter(|pair| pair[1].number == pair[0].number + 1);
-    let moves = pairs
-        .filter_map(|pair| Some((pair[0].gas_used as f64, pair[0].base_fee_gwei?, pair[1].base_fee_gwei?)));
+    let moves = pairs.filter_map(|pair| {
+        Some((pair[0].occupied_gas() as f64, pair[0].base_fee_gwei?, pair[1].base_fee_gwei?))
+    });
     let moves: Vec<_> = moves.collect();
     let high = moves.iter().filter(|(_, from, to)| to > from).map(|own| own.0).reduce(f64::min)?;
     let low =
@@ -35,8 +36,9 @@ pub(super) fn steady(answer: &Step, blocks: &[BlockRecord], target_blobs: u64) -
     let mean = |part: fn(&BlockRecord) -> u64| {
         own.iter().map(|block| part(block) as f64).sum::<f64>() / own.len() as f64
     };
-    let by_gas = gas_target(blocks).map(|target| target / mean(|block| block.gas_used));
-    let by_blobs = (target_blobs > 0).then(|| target_blobs as f64 / mean(|block| block.blobs));
+    let by_gas = gas_target(blocks).map(|target| target / mean(BlockRecord::occupied_gas));
+    let held_share = answer.blob_scale.map_or(1.0, |scale| scale / answer.scale);
+    let by_blobs = (target_blobs > 0).then(|| held_share * target_blobs as f64 / mean(|block| block.blobs));
     let share = by_gas.into_iter().chain(by_blobs).reduce(f64::min).filter(|share| *share < DISTINCT)?;
     Some(Steady {
         scale: answer.scale * share,

@@ -12,7 +12,8 @@ use super::{
     watch::{Observed, Sample},
 };
 
-const RULES: Rules = Rules { interval: Some(1.0), beat: 1.0, latency: 3.0, max_blobs: 9 };
+const RULES: Rules =
+    Rules { interval: Some(1.0), beat: 1.0, latency: 3.0, max_blobs: 9, max_slowdown: Some(1.25) };
 
 /// Eight blocks of a second, for each of which 100 are asked and `mined` are mined. The rest waits in the pool.
 fn observed(mined: u64) -> Observed {
@@ -25,6 +26,7 @@ fn observed(mined: u64) -> Observed {
     };
     let mut block = BlockRecord::default();
     (block.tx_count, block.gas_used, block.gas_limit) = (mined, mined * 21_000, 30_000_000);
+    block.landed = mined;
     let (samples, blocks) = ((1..=9).map(sample).collect(), vec![block; 8]);
     Observed { before: sample(0), after: sample(9), samples, blocks, ..Observed::default() }
 }
@@ -121,4 +123,51 @@ fn one_rare_entry_that_falls_behind_fails_the_step() {
         blocks(|block| block.blobs = 5)(seen);
     };
     assert_eq!(cause(100, with_blobs), Some(Cause::BlobLimit));
+}
+
+#[test]
+fn a_node_that_is_not_held_to_a_pace_is_judged_by_what_it_mined() {
+    let cause = |mined| {
+        let mut seen = observed(mined);
+        seen.samples.iter_mut().for_each(|sample| sample.seconds *= 2.0);
+        judge(&seen, Rung { scale: 1.0, is_long: false }, Rules { max_slowdown: None, ..RULES }).limited_by
+    };
+    assert_eq!([100, 80].map(cause), [None, Some(Cause::BlockTime)]);
+}
+
+#[test]
+fn blocks_that_are_full_of_data_meet_the_gas_limit() {
+    assert_eq!(
+        cause(90, blocks(|block| block.data_footprint = Some(block.gas_limit))),
+        Some(Cause::GasLimit)
+    );
+}
+
+#[test]
+fn blocks_on_demand_that_are_full_and_empty_in_turn_are_not_called_full() {
+    let mut seen = observed(90);
+    seen.blocks.iter_mut().step_by(2).for_each(|block| block.gas_used = block.gas_limit);
+    let step = judge(&seen, Rung { scale: 1.0, is_long: false }, Rules { interval: None, ..RULES });
+    assert_eq!(step.limited_by, Some(Cause::BlockBuilding));
+}
+
+#[test]
+fn a_reorg_makes_a_step_void_and_a_standstill_and_others_are_named() {
+    let judged = |change: &dyn Fn(&mut Observed)| {
+        let mut seen = observed(100);
+        change(&mut seen);
+        let step = judge(&seen, Rung { scale: 1.0, is_long: false }, RULES);
+        (step.is_void, step.disturbances.join(";"))
+    };
+    assert_eq!(judged(&|_| {}), (false, String::new()));
+    assert_eq!(
+        judged(&|seen| seen.after.gauges[0].reorged = 2),
+        (true, "a reorg took back 2 transactions".into())
+    );
+    assert_eq!(
+        judged(&|seen| seen.blocks[7].seen_seconds = 5.0),
+        (false, "the chain stood still for 5 s".into())
+    );
+    let others = judged(&|seen| seen.blocks.iter_mut().for_each(|block| block.landed = 49));
+    assert_eq!(others, (false, "others sent 50.0% of the blocks' transactions".into()));
 }

@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use reprise_engine::{
-    Engine, Gauge, Run,
+    Engine, ErrorKind, Gauge, Run,
     report::{BlockRecord, Percentiles},
 };
 use tokio::time::{Instant, sleep};
 
-use crate::preflight::{GWEI, fee_step};
+use crate::preflight::GWEI;
 
 const POLL: Duration = Duration::from_millis(10);
 /// The least time between two samples.
@@ -109,10 +109,11 @@ impl Watch<'_> {
         }
     }
 
-    /// Waits until the base fee is so low that `blocks` of this `fill` leave it below the fee caps, or falls no more.
-    pub(super) async fn cool(&mut self, fill: f64, blocks: f64) {
+    /// Waits until the base fee is so low that it can rise by the factor `growth` and stay below the fee caps, or until
+    /// it falls no more.
+    pub(super) async fn cool(&mut self, growth: f64) {
         let Some(cap) = self.run.gauges().iter().filter_map(|gauge| gauge.fee_cap).min() else { return };
-        let wanted = 0.8 * cap as f64 / GWEI / fee_step(fill).powf(blocks);
+        let wanted = 0.8 * cap as f64 / GWEI / growth;
         let (from, mut newest_at) = (self.now(), self.now());
         while self.now() < (from + MAX_COOLING * self.beat).min(newest_at + 2.0 * self.beat) {
             newest_at = self.look().map_or(newest_at, |_| self.now());
@@ -126,11 +127,18 @@ impl Watch<'_> {
         }
     }
 
-    /// Sends `factor` times the plan for a window of `seconds`, and lets the pool drain.
-    pub(super) async fn play(&mut self, factor: f64, seconds: f64, may_wait: Duration) -> Observed {
+    /// Sends `factor` times the plan, and `blob_factor` times its blob entries, for a window of `seconds`. Then it lets
+    /// the pool drain.
+    pub(super) async fn play(
+        &mut self,
+        factor: f64,
+        blob_factor: f64,
+        seconds: f64,
+        may_wait: Duration,
+    ) -> Observed {
         self.look();
         let mut seen = Observed { before: self.sample(), ..Observed::default() };
-        self.run.steer(factor, may_wait);
+        self.run.steer_blobs_apart(factor, blob_factor, may_wait);
         let (opens_at, mut polls) = (self.now() + LEAD * self.beat, 0.0);
         while !self.cannot_go_on() {
             let asleep = Instant::now();
@@ -185,6 +193,9 @@ impl Watch<'_> {
         (seen.stuck, seen.after, seen.latency) =
             (pending(self.run), self.sample(), self.run.recent_latency());
         let outage = self.engine.outage().filter(|_| seen.stuck > 0);
-        seen.outage = self.run.error().or(outage).map(|error| error.to_string());
+        let is_of_node =
+            |kind| matches!(kind, ErrorKind::Unreachable | ErrorKind::Reset | ErrorKind::Refused);
+        let ending = self.run.error().filter(|error| is_of_node(error.kind()));
+        seen.outage = ending.or(outage).map(|error| error.to_string());
     }
 }

@@ -19,7 +19,7 @@ pub(crate) fn render(capacity: &Capacity, report: &Report) -> String {
                 colour,
                 name,
                 false,
-                steps.iter().filter(|step| step.held == held).filter_map(value).collect(),
+                steps.iter().filter(|step| step.held == held && !step.is_void).filter_map(value).collect(),
             )
         })
     };
@@ -46,12 +46,16 @@ pub(crate) fn render(capacity: &Capacity, report: &Report) -> String {
             dots(|step| Some((step.scale, step.p99_ms? / 1e3))),
         ),
     ];
-    let rows = table(capacity.table(), |row| row[row.len() - 1].starts_with("failed"));
+    let has_failed = |row: &[String]| row.last().is_some_and(|result| result.starts_with("failed"));
+    let rows = match capacity.table_with_speeds() {
+        Some(rows) => table(rows, |row| has_failed(row)),
+        None => table(capacity.table(), |row| has_failed(row)),
+    };
     let sections = [
         summary(capacity),
         element("div class=pairs", charts),
         card("Steps", "In the order in which they were played", element("div class=wordy", [rows])),
-        node::beside_load(report),
+        node::beside_load(report, steps),
         run::rpc_latency(report),
         run::errors(report),
     ];

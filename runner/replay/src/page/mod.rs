@@ -47,7 +47,7 @@ pub(crate) fn render(setting: &Setting, played: &Played, replay: &Profile, fidel
         card("Source against replay", &basis, measures),
         element("div class=pairs", charts.into_iter().flatten()),
         element("div class=pairs", over_time.into_iter().chain([run::inclusion_latency(report)])),
-        if report.node_metrics.is_empty() { Html::default() } else { node::beside_load(report) },
+        if report.node_metrics.is_empty() { Html::default() } else { node::beside_load(report, &[]) },
         run::entries(report),
         run::rpc_latency(report),
         run::errors(report),
@@ -60,7 +60,7 @@ pub fn run_page(report: &Report) -> String {
     let remarks = [report.failure().into_iter().collect(), report.warnings.clone()].concat();
     let sections = [
         list(r#"div class="notice warn""#, "Warnings", &remarks).unwrap_or_default(),
-        node::beside_load(report),
+        node::beside_load(report, &[]),
         run::entries(report),
         run::inclusion_latency(report),
         run::rpc_latency(report),

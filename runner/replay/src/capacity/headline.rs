@@ -1,0 +1,51 @@
+//! The result of a search in words.
+
+use reprise_shared::text::compact;
+
+use super::{Capacity, Cause, times};
+
+impl Capacity {
+    /// What held, what failed and why, and what a scale of 1 is.
+    pub(super) fn headline(&self) -> String {
+        let carried = self.carried();
+        let cause = self.limited_by.label();
+        let answer = match (self.limited_by, self.lowest_failed_scale.map(times)) {
+            (Cause::Runner, Some(at)) => {
+                format!("{carried}; at {at} the runner was the limit, not the node.")
+            }
+            (Cause::NodeFailure, Some(at)) => format!("{carried}; at {at} it went down."),
+            (_, Some(at)) => format!("{carried}; at {at} {cause} gives way."),
+            (_, None) => format!("{carried}; nothing gave way before the search met {cause}."),
+        };
+        let advice = self.limited_by.setting().map(|setting| {
+            format!(
+                "That is a setting of the chain, so the node was not stretched: raise {setting}, or shorten the block \
+                 period. `reprise bench` measures how fast the node executes."
+            )
+        });
+        let blobs = self.blob_scale.map(|scale| {
+            format!("Blob transactions were held at {}, since blocks have no room for more.", times(scale))
+        });
+        let sentences = [Some(answer), advice, blobs, self.base.clone()];
+        sentences.into_iter().flatten().collect::<Vec<_>>().join(" ")
+    }
+
+    fn carried(&self) -> String {
+        let traffic = &self.traffic;
+        let Some((scale, (count, gas))) = self.scale.zip(self.tx_per_second.zip(self.gas_per_second)) else {
+            return format!("No step of {traffic} has held");
+        };
+        let held = times(scale);
+        let range = match self.lowest_failed_scale {
+            Some(failed) if !self.is_lower_bound => format!("between {held} and {}", times(failed)),
+            _ => format!("at least {held}"),
+        };
+        let steady = self.steady.map(|own| format!(", or {} with steady fees", times(own.scale)));
+        format!(
+            "This node carries {range} {traffic} ({held} is {} transactions and {} gas per second){}",
+            compact(count),
+            compact(gas),
+            steady.unwrap_or_default()
+        )
+    }
+}
