@@ -25,7 +25,7 @@ pub(crate) fn recognise(path: &Path, bytes: &[u8]) -> Result<Option<Outcome>, Fa
         steps: Option<IgnoredAny>,
         nodes: Option<IgnoredAny>,
         format_version: Option<u64>,
-        error: Option<String>,
+        error: Option<serde_json::Value>,
     }
     fn parse<T: DeserializeOwned>(text: &str, what: &str, is_later: bool) -> Result<Box<T>, String> {
         if is_later {
@@ -51,8 +51,8 @@ pub(crate) fn recognise(path: &Path, bytes: &[u8]) -> Result<Option<Outcome>, Fa
         _ if nodes.is_some() => {
             parse(&text, "benchmark result", is_later(RESULT_VERSION)).map(Outcome::Bench)
         }
-        _ => match error.filter(|_| format_version.is_some()) {
-            Some(error) => Err(format!("this run failed before it began: {}", excerpt(&error, 300))),
+        _ => match error.as_ref().and_then(|error| error.as_str()).filter(|_| format_version.is_some()) {
+            Some(error) => Err(format!("this run failed before it began: {}", excerpt(error, 300))),
             None => return Ok(None),
         },
     };

@@ -3,8 +3,8 @@
 use std::{sync::Arc, time::Duration};
 
 use crate::{
-    client::Clients, commons::Commons, funding::Treasury, gas::Gas, journal::Journal, outbox::Outbox,
-    roster::Rosters, rules::RulesProbe, survey::MaxTxFee,
+    client::Clients, commons::Commons, fees::MaxTxFee, funding::Treasury, gas::Gas, journal::Journal,
+    outbox::Outbox, roster::Rosters, rules::RulesProbe,
 };
 
 #[derive(Debug)]

@@ -34,6 +34,13 @@ impl Fees {
     }
 }
 
+/// Two fees in wei, between which a node's cap on the fee of one transaction lies.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct MaxTxFee {
+    pub(crate) taken: u128,
+    pub(crate) refused: u128,
+}
+
 /// How full a block was, and at what price.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Load {

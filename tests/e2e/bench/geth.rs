@@ -32,7 +32,7 @@ pub(super) fn is_installed() -> bool {
 pub(super) struct Geth {
     pub(super) engine: String,
     pub(super) rpc: String,
-    _process: Child,
+    process: Child,
 }
 
 impl Geth {
@@ -43,6 +43,11 @@ impl Geth {
     /// On a database that is there.
     pub(super) async fn start_on(folder: &Folder, datadir: &str) -> Self {
         Self::start_with(folder, ["--datadir", datadir]).await
+    }
+
+    /// Returns once its database is free.
+    pub(super) async fn stop(mut self) {
+        self.process.kill().await.unwrap();
     }
 
     async fn start_with(folder: &Folder, flag: [&str; 2]) -> Self {
@@ -67,7 +72,7 @@ impl Geth {
             }
         }
         tokio::spawn(async move { tokio::io::copy(&mut log, &mut tokio::io::sink()).await });
-        Self { engine: engine.unwrap(), rpc: rpc.unwrap(), _process: process }
+        Self { engine: engine.unwrap(), rpc: rpc.unwrap(), process }
     }
 
     pub(super) async fn ask(&self, method: &str, params: Value) -> Value {

@@ -75,6 +75,8 @@ async fn a_million_entries_load_into_geth_both_ways_and_proofs_tell_their_number
     assert_eq!(state_root(&Geth::start_on(&folder, "from-genesis").await, "0x0").await, **root);
 
     run_geth(&folder, "db import --datadir imported geth.out").await;
+    // That command only reads, and so needs the files that geth makes at its first start.
+    Geth::start_on(&folder, "imported").await.stop().await;
     let log = run_geth(&folder, "snapshot verify-state --datadir imported").await;
     assert!(log.contains("Verified the state"), "{log}");
     let node = Geth::start_on(&folder, "imported").await;

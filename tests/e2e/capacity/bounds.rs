@@ -96,7 +96,7 @@ async fn a_dry_run_shows_the_ceilings_and_bad_input_costs_nothing() {
     let start = |yaml: &str, flags: &str| out.start(&node, &node.url, yaml, flags);
     let shown = start(TRANSFERS, "--dry-run --max-scale 50 --max-eth 120.5").succeed().await.stdout;
     assert!(
-        shown.contains("Ceilings: 50× (--max-scale), 6 min (--timeout), 120.5 ETH (--max-eth)"),
+        shown.contains("Ceilings: 50× (--max-scale), 6 min 0 s (--timeout), 120.5 ETH (--max-eth)"),
         "{shown}"
     );
     start("- {scenario: eoatx, config: {throughput: 0, total_count: 5}}", "")

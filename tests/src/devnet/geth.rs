@@ -15,7 +15,7 @@ const BALANCE_WEI: u128 = 10_u128.pow(30);
 /// A test's geth has a small heap, so by default it would collect garbage all the time.
 const ALWAYS: &str = "--nodiscover --maxpeers 0 --nat none --ipcdisable --cache 64 --gogc 400 \
     --authrpc.addr 127.0.0.1 --authrpc.port 0 --http --http.addr 127.0.0.1 --http.port 0 \
-    --http.api eth,txpool,debug,testing --ws --ws.addr 127.0.0.1 --ws.port 0";
+    --http.api eth,web3,txpool,debug,testing --ws --ws.addr 127.0.0.1 --ws.port 0";
 /// Old blocks can be traced only while their states are kept.
 const ARCHIVE: &str = "--state.scheme hash --gcmode archive";
 /// `--dev` lacks `testing_commitBlockV1`, so these flags and this file set up what `--dev` would. The time limits on

@@ -3,7 +3,13 @@
 use reprise_shared::gas;
 
 use crate::{
-    Error, Tx, core::Core, fees::FeePolicy, lane::Policy, ledger::Verdict, pauper, report::SendError,
+    Error, Tx,
+    core::Core,
+    fees::{FeePolicy, MaxTxFee},
+    lane::Policy,
+    ledger::Verdict,
+    pauper,
+    report::SendError,
     tx::fresh_address,
 };
 
@@ -12,13 +18,6 @@ const LOWEST: f64 = 1e14;
 const HIGHEST: f64 = 1e22;
 /// The search ends when what is refused is this many times what is taken.
 const RESOLUTION: f64 = 1.02;
-
-/// Two fees in wei, between which the cap lies.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct MaxTxFee {
-    pub(crate) taken: u128,
-    pub(crate) refused: u128,
-}
 
 /// `None` if the node has no cap. It is asked once, from an account without ETH.
 pub(crate) async fn max_tx_fee(core: &Core) -> Result<Option<MaxTxFee>, Error> {

@@ -16,10 +16,7 @@ use reprise_shared::{
 use tokio::time::{Instant, sleep};
 
 pub use self::copy::CopyScan;
-pub(crate) use self::{
-    blobs::refusal as blob_refusal,
-    fee_cap::{MaxTxFee, max_tx_fee},
-};
+pub(crate) use self::{blobs::refusal as blob_refusal, fee_cap::max_tx_fee};
 use crate::{
     Engine, Error, Tx,
     client::read_patience,

@@ -29,8 +29,9 @@ const BLOB_HEADROOM: f64 = 0.9;
 const BLOB_CUT: (f64, f64) = (0.25, 0.9);
 /// A node's metrics tell of a block up to this many seconds after it.
 const METRICS_DELAY: f64 = 1.0;
-const RESTING_NODE: &str = "This node waits a whole period after each block, so its blocks take longer with any load. \
-    Steps were judged by what they mined and by their latency. --max-block-slowdown holds the blocks to a pace.";
+const RESTING_NODE: &str = "This node looks like geth --dev, which waits a whole period after each block, so that \
+    its blocks take longer with any load. Steps were judged by what they mined and by their latency. \
+    --max-block-slowdown holds the blocks to a pace.";
 const SHARDS: &str = "To load the node further, run the runner on a machine of its own, or play `reprise export --scale X` \
     in shards: see docs/shards.md.";
 
