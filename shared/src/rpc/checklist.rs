@@ -96,12 +96,12 @@ impl<R> Checklist<R> {
         Ok(round)
     }
 
-    /// Whether another try may get another answer. One block or receipt cannot be asked for in parts, so a refusal
-    /// that sounds final is more likely from one backend of a load balancer, which lags or has pruned it.
+    /// Whether another try may get another answer. One block or receipt cannot be asked for in parts, so words
+    /// about its range or size are more likely from a backend of a load balancer that lags.
     fn may_pass(&self, error: &NodeError) -> bool {
         match error.kind() {
             ErrorKind::Other => true,
-            ErrorKind::TooLarge | ErrorKind::Pruned | ErrorKind::Execution => {
+            ErrorKind::TooLarge | ErrorKind::Execution => {
                 self.takes_absence && error.http_status != Some(413)
             }
             _ => false,
@@ -125,7 +125,7 @@ mod tests {
             checklist.record(&batch, vec![Answer::Error(NodeError::plain(200, words))]).unwrap();
             !checklist.is_settled()
         };
-        for words in ["not in the served range", "pruned history", "something new"] {
+        for words in ["not in the served range", "something new"] {
             assert!(is_asked_again(true, words), "{words}");
         }
         assert!(!is_asked_again(false, "block range is too large"));
