@@ -60,8 +60,8 @@ impl Ledger {
             (account.is_ready, account.wake_at) = (false, None);
             for (&nonce, slot) in &mut account.slots {
                 let State::Due(due) = slot.state else { continue };
-                let must_wait =
-                    slot.lane.policy.is_set_up && nonce >= account.mined.saturating_add(self.set_up_places);
+                let places = self.quirks.set_up_places.filter(|_| slot.lane.policy.is_set_up);
+                let must_wait = places.is_some_and(|places| nonce >= account.mined.saturating_add(places));
                 if due > now || jobs.len() == limit || must_wait {
                     account.wake_at = Some(due);
                     break;

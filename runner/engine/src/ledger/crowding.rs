@@ -124,7 +124,7 @@ impl Ledger {
     /// The accounts whose pending nonce should be shown to [`Self::audit`], if that is due.
     pub(crate) fn audit_wanted(&self, now: Time) -> Option<Vec<AccountId>> {
         let (time, block) = self.crowding.next_audit;
-        if now < time || self.head() < block {
+        if now < time || self.head() < block || self.quirks.hides_pool {
             return None;
         }
         let has_waited = |slot: &Slot| is_in_pool(slot, now.saturating_sub(self.beat() / 4));

@@ -12,6 +12,7 @@ mod answers;
 mod blocks;
 mod crowding;
 mod inquiries;
+mod quirks;
 mod rivals;
 #[cfg(test)]
 mod simulation;
@@ -31,6 +32,7 @@ use std::{
 
 use alloy_primitives::{Address, U256, map::B256Map};
 pub(crate) use answers::{Job, Payload};
+pub(crate) use quirks::Quirks;
 pub(crate) use rivals::Standing;
 use slot::{Attempt, Slot, State};
 use tokio::sync::oneshot;
@@ -112,8 +114,7 @@ pub(crate) struct Ledger {
     pub(crate) block_interval: Duration,
     /// The gas of a transfer to an account that exists.
     pub(crate) transfer_gas: u64,
-    /// How many transactions of a set-up one account may have in the pool.
-    pub(crate) set_up_places: u64,
+    pub(crate) quirks: Quirks,
 }
 
 impl Ledger {
@@ -136,7 +137,7 @@ impl Ledger {
             market: Market::default(),
             block_interval: Duration::from_secs(1),
             transfer_gas: reprise_shared::gas::TX,
-            set_up_places: u64::MAX,
+            quirks: Quirks::default(),
         }
     }
 
@@ -268,6 +269,12 @@ impl Ledger {
 
     /// Counts a sign that someone else sends from the account.
     fn note_sharing(&self, id: AccountId, lane: &Lane) {
+        if self.quirks.repeats_first_transaction {
+            let cause = "a nonce was used by another transaction. This client mines a wallet's first one again if it is \
+                         sent twice";
+            lane.tally().note_error("nonce_taken", cause);
+            return;
+        }
         let message = format!(
             "another process seems to use wallet {}, or has left transactions of it in the pool. Give each its own \
              seed, and its own root key if they fund at the same time",

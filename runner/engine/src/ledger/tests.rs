@@ -85,11 +85,26 @@ fn a_balance_from_before_a_recent_payment_is_not_believed() {
 fn a_set_up_keeps_within_the_places_of_one_sender_and_a_load_does_not() {
     let sent_at_once = |is_set_up| {
         let mut ledger = Ledger::new(0, 1);
-        ledger.set_up_places = 16;
+        ledger.quirks = Quirks::of_client("reth/v2.1.0-d58c6e3/x86_64-unknown-linux-gnu");
         let id = ledger.add_account(Address::ZERO, 0, 0);
         let lane = Lane::new("", crate::lane::Policy { is_set_up, ..Default::default() });
         (0..20).for_each(|_| drop(ledger.submit(id, Tx::default(), &lane, Duration::ZERO)));
         ledger.take_jobs(Duration::ZERO, 100).len()
     };
     assert_eq!([true, false].map(sent_at_once), [16, 20]);
+}
+
+#[test]
+fn on_ganache_a_lost_nonce_is_not_blamed_on_another_process() {
+    let blames = |version: &str| {
+        let mut ledger = Ledger::new(0, 1);
+        ledger.quirks = Quirks::of_client(version);
+        let id = ledger.add_account(Address::ZERO, 0, 0);
+        let lane = Lane::new("", Policy::default());
+        drop(ledger.submit(id, Tx::default(), &lane, Duration::ZERO));
+        (1..=2).for_each(|seconds| ledger.observe_nonce(id, 1, Duration::from_secs(seconds)));
+        Vec::from_iter(lane.tally().errors.keys().cloned())
+    };
+    assert_eq!(blames("Geth/v1.17.10"), [SHARED_WALLET]);
+    assert_eq!(blames("Ganache/v7.9.2/EthereumJS TestRPC"), ["nonce_taken"]);
 }

@@ -49,7 +49,7 @@ const WORDING: &[(Verdict, &[&str])] = &[
         Verdict::Accepted,
         &["vm exception while processing", "transaction reverted", "transaction ran out of gas"],
     ),
-    (Verdict::NonceTooLow, &["nonce too low", "oldnonce"]),
+    (Verdict::NonceTooLow, &["nonce too low", "oldnonce", "the correct nonce"]),
     (
         Verdict::AccountLimit,
         &[
@@ -182,6 +182,7 @@ known
  ALREADY_EXISTS: already known | existing txn with same hash
 nonce_too_low
  nonce too low: next nonce 5, tx nonce 4 | OldNonce, Current nonce: 5, nonce of rejected tx: 4 | Nonce too low
+ the tx doesn't have the correct nonce. account has nonce of: 2 tx has nonce of: 1
 nonce_too_high
  nonce too high: tx nonce 3, gapped nonce 1 | NonceGap | Nonce too high
 replacement_underpriced

@@ -19,6 +19,7 @@ use crate::{
     Context, Error, Plan, Quote, Roster, Wallet,
     funding::{IfStuck, Want},
     lane::Lane,
+    ledger::Quirks,
     preflight,
     scenario::AnyScenario,
     share::Role,
@@ -33,8 +34,6 @@ const LAST_LOOK: Duration = Duration::from_millis(1_500);
 const MIN_SETUP_PATIENCE: Duration = Duration::from_secs(30);
 /// How long a scenario may outlive its time, to notice by itself that its turns have ended.
 const OVERRUN: Duration = Duration::from_secs(1);
-/// reth's default for `--txpool.max-account-slots`. It answers one more with "txpool is full".
-const RETH_PLACES_PER_SENDER: u64 = 16;
 
 struct Driver {
     stage: Arc<Stage>,
@@ -118,9 +117,7 @@ impl Driver {
         core.gas.model_since(core.outbox.now()).await?;
         Box::pin(preflight::check_entries(&core, &plan)).await?;
         if let Some(version) = core.clients.version(0).await {
-            if version.starts_with("reth/") || version.starts_with("op-reth/") {
-                core.outbox.ledger().set_up_places = RETH_PLACES_PER_SENDER;
-            }
+            core.outbox.ledger().quirks = Quirks::of_client(&version);
             stage.client_version.get_or_init(|| version);
         }
         let has_root = !matches!(stage.role, Role::Shard(_));
