@@ -98,10 +98,10 @@ async fn replacements_triple_all_three_fees_and_count_once() {
 async fn a_conflict_is_won_by_whichever_transaction_the_miner_has() {
     on_both(async |node| {
         play(node, "eoatx -c 1 --max-wallets 2").await;
-        // After the probe comes the first blob transaction, which stays with a node that never mines.
+        // After the two probes comes the first blob transaction, which stays with a node that never mines.
         let proxy = Proxy::start(&node.url);
         proxy.rule(|method, count| match (method, count) {
-            ("eth_sendRawTransaction", 2) => Fate::Answer(json!(B256::ZERO)),
+            ("eth_sendRawTransaction", 3) => Fate::Answer(json!(B256::ZERO)),
             _ => Fate::Forward,
         });
         let arguments = "blob-conflicting -c 2 -b 1 --max-wallets 2 --max-pending 1 --rebroadcast 0";

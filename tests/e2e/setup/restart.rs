@@ -55,6 +55,10 @@ async fn kill_at(node: &Devnet, arguments: &str, is_step: fn(&Raw) -> bool) -> S
             let Some(tx) = sent.filter(|tx| tx.sender() != root() && is_step(tx)) else {
                 return asked.forward().await;
             };
+            // A probe comes from an account without ETH, and is no step.
+            if asked.other("eth_getBalance", json!([tx.sender(), "latest"])).forward().await? == "0x0" {
+                return asked.forward().await;
+            }
             asked.other("evm_setAutomine", json!([false])).forward().await?;
             let hash = asked.forward().await?;
             pooled.get_or_init(|| tx);
