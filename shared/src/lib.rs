@@ -23,6 +23,7 @@ pub mod html;
 pub mod mix;
 pub mod plan;
 pub mod profile;
+pub mod result_file;
 pub mod rpc;
 pub mod rules;
 pub mod scan;

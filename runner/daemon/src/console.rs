@@ -8,7 +8,8 @@ use crate::Settings;
 const PAGE: &str = include_str!(concat!(env!("OUT_DIR"), "/console.html"));
 const WAY_OUT: &str = include_str!(concat!(env!("OUT_DIR"), "/way-out.txt"));
 /// The page chooses what to show by its path.
-const PATHS: [&str; 7] = ["/", "/profiler", "/wallets", "/clients", "/graphs", "/plugins", "/audit"];
+const PATHS: [&str; 8] =
+    ["/", "/profiler", "/results", "/wallets", "/clients", "/graphs", "/plugins", "/audit"];
 
 /// `given` or else the embedded page, with `tags` in its head. The error says how to get one.
 pub(crate) fn page(given: Option<&str>, tags: &str) -> Result<Html<Bytes>, String> {

@@ -121,15 +121,8 @@ impl Daemon {
     pub(crate) fn dashboard(&self) -> Dashboard {
         let points = self.points();
         let spammers = self.graphed(&points);
-        let sum = |part: fn(&SpammerGraph) -> u64| spammers.iter().map(part).sum();
-        let failed = spammers.iter().map(|own| self.totals(own.id).failed).sum();
-        let totals = Totals {
-            pending: sum(|s| s.pending),
-            confirmed: sum(|s| s.confirmed),
-            submitted: sum(|s| s.submitted),
-            gas_used: sum(|s| s.gas_used),
-            failed,
-        };
+        let totals =
+            Totals { gas_used: spammers.iter().map(|own| own.gas_used).sum(), ..self.overall_totals() };
         let others = Others { gas_used: points.iter().map(|point| point.others_gas).sum() };
         Dashboard {
             range: range(),

@@ -22,6 +22,7 @@ mod metrics;
 mod plugins;
 mod relay;
 mod replays;
+mod results;
 mod searches;
 mod spammers;
 mod store;
@@ -94,6 +95,10 @@ pub struct Daemon {
     writing: tokio::sync::Mutex<()>,
     records: RwLock<BTreeMap<i64, spammers::Record>>,
     activity: Mutex<HashMap<i64, spammers::Activity>>,
+    /// What the spammers that were deleted had sent.
+    retired: Mutex<reprise_shared::api::Totals>,
+    /// The latest reclaim of each spammer or group.
+    reclaims: Mutex<HashMap<i64, reprise_shared::api::Reclaim>>,
     plugins: RwLock<plugins::Shelf>,
     clients: Mutex<Vec<clients::Extras>>,
     graphs: graphs::Graphs,
@@ -123,6 +128,8 @@ impl Daemon {
             events: broadcast::Sender::new(EVENT_BACKLOG),
             writing: Default::default(),
             activity: Mutex::default(),
+            retired: Mutex::default(),
+            reclaims: Mutex::default(),
             clients: Mutex::default(),
             graphs: graphs::Graphs::default(),
             replays: Mutex::default(),
@@ -141,6 +148,11 @@ impl Daemon {
         tokio::spawn(daemon.closing.clone().run_until_cancelled_owned(daemon.clone().restart_failed()));
         tokio::spawn(daemon.closing.clone().run_until_cancelled_owned(daemon.clone().sample_blocks()));
         Ok(daemon)
+    }
+
+    /// Fails at once while no node answers. The engine would wait for one for a minute.
+    fn require_node(&self) -> Result<(), Error> {
+        self.engine.outage().map_or(Ok(()), |outage| Err(outage.into()))
     }
 
     /// Serves until `stop` completes. Spammers then stop sending, and are resumed by the next start.

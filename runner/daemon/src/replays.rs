@@ -1,22 +1,25 @@
 //! A replay as a group: its members run together, and the devnet is measured while they do.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::HashMap, sync::Arc, time::Duration};
 
-use reprise_engine::Plan;
+use reprise_engine::{Plan, Survey};
 use reprise_replay::{Measured, Recorder, Replay, Request};
 use reprise_shared::{
-    api::{self, GROUP, GroupConfig, MemberConfig, MixedReplayForm, status},
+    api::{self, GROUP, GroupConfig, MemberConfig, MixedReplayForm, ReplayRequest, status},
     config::{Entry, write_map},
     mix::Mix,
     source,
+    state::{SourceState, StateSize},
+    text::{compact, counted, excerpt},
 };
 use tokio::time::Instant;
 
 use crate::{
     Daemon,
     error::{Error, Result},
+    results::REPLAY,
     spammers::{Launch, Record},
-    store::Write,
+    store::{ResultFiles, Write},
 };
 
 const MAX_SLOTS: u32 = 10_000;
@@ -26,6 +29,7 @@ const PAUSE_PER_SCAN: u32 = 4;
 
 /// A group that runs once, and is measured meanwhile.
 pub(crate) struct Venture<'a> {
+    pub(crate) kind: &'static str,
     pub(crate) name: &'static str,
     pub(crate) description: String,
     pub(crate) entries: &'a [Entry],
@@ -34,7 +38,8 @@ pub(crate) struct Venture<'a> {
     pub(crate) remarks: Vec<String>,
 }
 
-pub(crate) fn request(MixedReplayForm { replay: form, mix }: &MixedReplayForm) -> Result<Request> {
+pub(crate) fn request(asked: &ReplayRequest) -> Result<Request> {
+    let MixedReplayForm { replay: form, mix } = &asked.traffic;
     let mix: Mix = mix.parse().map_err(Error::invalid)?;
     let loaded = reprise_engine::run_blocking(|| source::load(form.profile.as_bytes(), None));
     let (profile, _rows) = loaded.map_err(|error| Error::invalid(format_args!("the profile: {error}")))?;
@@ -44,11 +49,34 @@ pub(crate) fn request(MixedReplayForm { replay: form, mix }: &MixedReplayForm) -
     }
     (request.scale, request.slots, request.bursts) =
         (form.scale.unwrap_or(1.0), form.slots.unwrap_or(request.slots), form.bursts);
+    request.world = asked.world.unwrap_or(request.world);
+    if !asked.state.trim().is_empty() {
+        let size = asked.state.trim().parse::<StateSize>();
+        request.state = Some(size.map_err(|cause| Error::invalid(format_args!("`state`: {cause}")))?);
+    }
     if (1..=MAX_SLOTS).contains(&request.slots) {
         Ok(request)
     } else {
         Err(Error::invalid("`slots` must be from 1 to 10,000"))
     }
+}
+
+/// The daemon cannot change the state that its devnet was started with. So a size is held against that.
+fn check_state(request: &Request, chain: &Survey) -> Result<()> {
+    /// A state has at least what the traffic needs, so it may be a little larger than was asked.
+    const TOLERANCE: f64 = 0.05;
+    let Some(size) = request.state else { return Ok(()) };
+    let wanted = size.entries(SourceState::of(&request.source).counts) as f64;
+    let found = chain.preloaded.map(|own| own.counts.entries() as f64);
+    if found.is_some_and(|found| (found / wanted - 1.0).abs() <= TOLERANCE) {
+        return Ok(());
+    }
+    Err(Error::conflict(format_args!(
+        "the state is to have {} accounts and slots, and the devnet was started with {}. Write such a state with \
+         `reprise state` and start the devnet from it, or leave the state empty",
+        compact(wanted),
+        found.map_or("no state of Reprise's".to_owned(), |found| format!("one of {}", compact(found))),
+    )))
 }
 
 fn show(state: &mut api::Replay, Measured { fidelity, .. }: &Measured) {
@@ -59,12 +87,37 @@ fn show(state: &mut api::Replay, Measured { fidelity, .. }: &Measured) {
 }
 
 impl Daemon {
+    /// The devnet, if `request` can be played on it.
+    pub(crate) async fn survey_for(&self, request: &Request) -> Result<Survey> {
+        self.require_node()?;
+        let chain = self.engine.survey(None).await?;
+        check_state(request, &chain).map(|()| chain)
+    }
+
+    /// A sentence, if spammers outside `launch` have sent since their counts were `before`.
+    pub(crate) fn other_load(&self, launch: &Launch, before: &HashMap<i64, u64>) -> Option<String> {
+        let mut sent = self.submitted();
+        sent.retain(|id, count| {
+            *count = count.saturating_sub(before.get(id).copied().unwrap_or(0));
+            *count > 0 && !launch.ids.contains(id)
+        });
+        let (busiest, _) = sent.iter().max_by_key(|(_, count)| **count)?;
+        Some(format!(
+            "Other spammers, such as `{}`, sent {} meanwhile, so this is not a measure of this traffic alone. Pause \
+             them, and play it again.",
+            excerpt(&self.record(*busiest).map(|record| record.name).unwrap_or_default(), 60),
+            counted(sent.values().sum(), "transaction"),
+        ))
+    }
+
     /// Creates the group and starts it. Gives its id.
-    pub(crate) async fn start_replay(self: &Arc<Self>, user: &str, form: &MixedReplayForm) -> Result<i64> {
+    pub(crate) async fn start_replay(self: &Arc<Self>, user: &str, form: &ReplayRequest) -> Result<i64> {
         let request = request(form)?;
         let (description, slot) = (format!("A copy of {}", request.source.caption()), self.engine.slot());
-        let replay = request.fit(&self.engine.survey(None).await?, slot, false).map_err(Error::invalid)?;
+        let chain = self.survey_for(&request).await?;
+        let replay = request.fit(&chain, slot, false).map_err(Error::invalid)?;
         let venture = Venture {
+            kind: REPLAY,
             name: "Replay",
             description,
             entries: replay.plan.entries(),
@@ -81,7 +134,7 @@ impl Daemon {
     pub(crate) async fn create_venture(
         self: &Arc<Self>,
         user: &str,
-        Venture { name, description, entries, slots, remarks }: Venture<'_>,
+        Venture { kind, name, description, entries, slots, remarks }: Venture<'_>,
     ) -> Result<(Plan, Launch, api::Replay)> {
         let timeout = format!("{}ms", self.engine.slot().as_millis() * u128::from(slots));
         let configs: Vec<_> = entries
@@ -101,7 +154,7 @@ impl Daemon {
         let id = change.create(Record {
             scenario: GROUP.into(),
             name,
-            description,
+            description: description.clone(),
             group: settings,
             ..Record::default()
         })?;
@@ -131,9 +184,10 @@ impl Daemon {
             error: "the daemon stopped before it was measured".into(),
             ..state.clone()
         };
+        let no_files = ResultFiles::default();
         // Bound again, so that it ends before what it borrows.
         let mut change = change;
-        change.also.push(Write::Replay(&lost, None));
+        change.also.extend([Write::NewResult(id, kind, &description), Write::Result(&lost, &no_files)]);
         change.commit()?;
         self.replays.lock().insert(id, state.clone());
         Ok((plan, self.launch(&ids), state))
@@ -141,6 +195,7 @@ impl Daemon {
 
     async fn follow(self: Arc<Self>, replay: Replay, plan: Plan, launch: Launch, mut state: api::Replay) {
         launch.stop.run_until_cancelled(tokio::time::sleep_until(self.ready_at)).await;
+        let submitted = self.submitted();
         let run = self.begin(&launch, plan, replay.run_options());
         let (mut recorder, mut next_scan) = (Recorder::new(&replay, &run, None), Instant::now());
         let watching = async {
@@ -161,23 +216,30 @@ impl Daemon {
             while recorder.advance().await {}
         }
         let played = recorder.played();
+        let other_load = self.other_load(&launch, &submitted);
         self.conclude(&launch, Ok(Some(&played.report))).await;
 
-        let measured = replay.measure(&self.engine, played).await;
-        let report = measured.as_ref().ok().map(|measured| replay.report(played, measured));
-        measured.iter().for_each(|measured| show(&mut state, measured));
+        let mut measured = replay.measure(&self.engine, played).await;
+        let mut files = ResultFiles::default();
+        if let Ok(measured) = &mut measured {
+            measured.fidelity.notes.splice(..0, other_load.clone());
+            show(&mut state, measured);
+            state.verdict.extend(other_load.map(|words| format!(" {words}")));
+            files.report = Some(replay.report(played, measured));
+            files.json = serde_json::to_string_pretty(&measured.fidelity).ok();
+            files.run = serde_json::to_string(&played.report).ok();
+        }
         state.error =
             played.report.failure().or(measured.err().map(|error| error.to_string())).unwrap_or_default();
         state.progress = recorder.progress();
-        self.store_venture(state, report).await;
+        self.store_venture(state, files);
     }
 
     /// Stores how one has ended.
-    pub(crate) async fn store_venture(&self, mut state: api::Replay, report: Option<String>) {
-        (state.is_running, state.has_report) = (false, report.is_some());
-        let mut change = self.change("system").await;
-        change.also.extend(self.record(state.id).map(|_| Write::Replay(&state, report.as_deref())));
-        if let Err(error) = change.commit() {
+    pub(crate) fn store_venture(&self, mut state: api::Replay, files: ResultFiles) {
+        state.is_running = false;
+        state.has_report = files.report.is_some();
+        if let Err(error) = self.store.commit([Write::Result(&state, &files)]) {
             tracing::error!("the report of a replay could not be stored: {error}");
         }
         self.replays.lock().remove(&state.id);
@@ -186,9 +248,9 @@ impl Daemon {
     /// Its state, and its report once there is one.
     pub(crate) fn replay(&self, id: i64) -> Result<(api::Replay, Option<String>)> {
         let live = self.replays.lock().get(&id).cloned();
-        live.map_or_else(
-            || self.store.replay(id)?.ok_or_else(|| Error::missing(format_args!("replay {id}"))),
-            |state| Ok((state, None)),
-        )
+        if let Some(state) = live {
+            return Ok((state, None));
+        }
+        self.result(id).map(|(_, state, files)| (state, files.report))
     }
 }

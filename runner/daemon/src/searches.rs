@@ -5,7 +5,7 @@ use std::sync::Arc;
 use reprise_engine::Plan;
 use reprise_replay::capacity::{Bounds, Capacity, Search};
 use reprise_shared::{
-    api::{self, MixedReplayForm},
+    api::{self, ReplayRequest},
     plan::{PlanError, SCALE_RANGE},
 };
 
@@ -13,7 +13,9 @@ use crate::{
     Daemon,
     error::{Error, Result},
     replays::{Venture, request},
+    results::SEARCH,
     spammers::Launch,
+    store::ResultFiles,
 };
 
 /// For how many slots its members play if they are started again, as a plain group.
@@ -26,16 +28,17 @@ fn show(state: &mut api::Replay, capacity: &Capacity) {
 
 impl Daemon {
     /// Creates the group and starts it. Gives its id.
-    pub(crate) async fn start_search(self: &Arc<Self>, user: &str, form: &MixedReplayForm) -> Result<i64> {
+    pub(crate) async fn start_search(self: &Arc<Self>, user: &str, form: &ReplayRequest) -> Result<i64> {
         let (request, mut bounds) = (request(form)?, Bounds::default());
         if !SCALE_RANGE.contains(&request.scale) {
             return Err(Error::invalid(PlanError::Scale));
         }
-        (bounds.first_scale, bounds.slots) = (request.scale, form.replay.slots);
-        let chain = self.engine.survey(None).await?;
+        (bounds.first_scale, bounds.slots) = (request.scale, form.traffic.replay.slots);
+        let chain = self.survey_for(&request).await?;
         let (search, planned) =
             Search::of_profile(&request, &chain, self.engine.slot(), bounds).map_err(Error::invalid)?;
         let venture = Venture {
+            kind: SEARCH,
             name: "Capacity search",
             description: format!("Rising multiples of {}", request.source.caption()),
             entries: planned.entries(),
@@ -58,13 +61,17 @@ impl Daemon {
         launch.stop.run_until_cancelled(tokio::time::sleep_until(self.ready_at)).await;
         // A profile's entries all have a throughput.
         let throughput = plan.throughput().unwrap_or(1.0);
+        let submitted = self.submitted();
         let run = self.begin(&launch, plan, search.run_options());
         let tell = |so_far: &Capacity| {
             show(&mut state, so_far);
             self.replays.lock().insert(state.id, state.clone());
         };
-        let outcome = search.climb((&self.engine, &run), throughput, launch.stop.cancelled(), tell).await;
+        let mut outcome = search.climb((&self.engine, &run), throughput, launch.stop.cancelled(), tell).await;
         let report = run.finish().await;
+        if let (Ok(capacity), Some(words)) = (&mut outcome, self.other_load(&launch, &submitted)) {
+            capacity.note_other_load(&words);
+        }
         self.conclude(&launch, Ok(Some(&report))).await;
         match &outcome {
             Ok(capacity) => {
@@ -74,6 +81,12 @@ impl Daemon {
             }
             Err(error) => state.error = error.to_string(),
         }
-        self.store_venture(state, outcome.ok().map(|capacity| Search::report(&capacity, &report))).await;
+        let capacity = outcome.ok();
+        let files = ResultFiles {
+            report: capacity.as_ref().map(|capacity| Search::report(capacity, &report)),
+            json: capacity.and_then(|capacity| serde_json::to_string_pretty(&capacity).ok()),
+            run: None,
+        };
+        self.store_venture(state, files);
     }
 }

@@ -40,6 +40,7 @@ mod outcome;
 mod pauper;
 mod plan;
 mod preflight;
+mod reclaim;
 pub mod report;
 mod roster;
 mod rules;
@@ -64,6 +65,7 @@ pub use cache::cache_folder;
 pub use client::{ClientSettings, ClientState, Link};
 pub use engine::{Engine, EngineConfig, MIN_SLOT};
 pub use error::{Error, ErrorKind};
+pub use funding::Reclaimed;
 pub use hook::{Event, Hook};
 pub use http::{http_builder, innermost};
 pub use key::{Key, KeyError};
@@ -72,6 +74,7 @@ pub use metrics::{MetricsSource, Selector};
 pub use needs::{Needs, Setup, WellKnown};
 pub use outcome::{Outcome, Pending, Receipt, Ticket};
 pub use plan::{Plan, Quote};
+pub use reclaim::WalletSet;
 pub use reprise_shared::{
     config,
     rpc::{Host, HostError},

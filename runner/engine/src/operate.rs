@@ -2,11 +2,14 @@
 
 use std::{sync::Arc, time::Duration};
 
-use alloy_primitives::{Address, B256, U256};
-use tokio::time::{Instant, sleep, sleep_until, timeout};
+use alloy_primitives::{Address, B256};
+use reprise_shared::rpc::{At, Call};
+use tokio::time::{Instant, sleep, sleep_until};
 
 use crate::{
-    ClientSettings, ClientState, Engine, Error, Outcome, Pending, PendingTx, Plan, Quote, Tx, WalletState,
+    ClientSettings, ClientState, Engine, Error, Outcome, Pending, PendingTx, Plan, Quote, Receipt, Tx,
+    Wallet, WalletState,
+    client::read_patience,
     fees::FeePolicy,
     lane::{Lane, Policy},
     preflight,
@@ -109,24 +112,40 @@ impl Engine {
         self.core.outbox.ledger().pending(of, limit, self.core.outbox.now())
     }
 
-    /// Sends the root what the wallets of `plan` hold, and gives the wei that came back.
+    /// The receipt of a transaction, if the chain has it.
     ///
     /// # Errors
-    /// If no node answers, or nothing is mined within the stall timeout.
-    pub async fn reclaim(&self, plan: &Plan) -> Result<U256, Error> {
-        let (core, mut wallets) = (&self.core, Vec::new());
-        for spammer in &plan.spammers {
-            wallets.extend(
-                hire(core, &spammer.settings, &spammer.needs).await?.1.into_iter().map(|want| want.wallet),
-            );
+    /// If the node does not answer.
+    pub async fn receipt(&self, hash: B256) -> Result<Option<Receipt>, Error> {
+        let clients = &self.core.clients;
+        let node = clients.best(0).ok_or_else(|| clients.unreachable())?;
+        let answer = node.call(&Call::receipt(hash), read_patience(0)).await;
+        answer.map_err(|error| Error::Unreachable(error.to_string()))
+    }
+
+    /// Whether it has sent this transaction, and waits for its block.
+    pub fn is_pending(&self, hash: B256) -> bool {
+        self.core.outbox.ledger().awaits(&hash)
+    }
+
+    /// The root's wallet, once the chain has as many of its transactions as the ledger.
+    ///
+    /// For a moment after a reset it has fewer, and a node would queue a transaction with the ledger's nonce for ever.
+    async fn current_root(&self, deadline: Instant) -> Result<Wallet, Error> {
+        loop {
+            let root = self.core.treasury.root_wallet().await?;
+            let mined = self.core.outbox.ledger().mined_nonce(root.account);
+            if self.core.clients.nonce(root.address(), At::Latest).await? >= mined {
+                return Ok(root);
+            }
+            if Instant::now() >= deadline {
+                return Err(Error::Transaction {
+                    purpose: "the transaction".into(),
+                    ending: "was not sent, since the node lacks earlier ones of the root. Try again".into(),
+                });
+            }
+            sleep(POLL * 10).await;
         }
-        let lane = core.treasury.reclaim_lane();
-        let reclaimed = timeout(core.stall_timeout, core.treasury.reclaim(&lane, wallets)).await;
-        core.outbox.abandon(&[lane]);
-        reclaimed.map_err(|_| Error::Transaction {
-            purpose: "the reclaim".into(),
-            ending: "was not mined in time".into(),
-        })?
     }
 
     /// Sends from the root, and gives the hash and the nonce once a node has taken it. A gas limit of 0 is
@@ -155,7 +174,8 @@ impl Engine {
         let lane =
             Lane::new("root", Policy { fees: FeePolicy { cap, tip, adaptive: false }, ..Policy::default() });
         let tx = Tx { keeps_nonce: true, ..tx };
-        let (root, deadline) = (core.treasury.root_wallet().await?, Instant::now() + ACCEPT_PATIENCE);
+        let deadline = Instant::now() + ACCEPT_PATIENCE;
+        let root = self.current_root(deadline).await?;
         loop {
             // One that has lost its nonce can never be mined, so it is safe to make again.
             if let Some(sent) =

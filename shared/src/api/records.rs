@@ -106,6 +106,71 @@ wire! {
         pub mix: String,
     }
 
+    /// A [`MixedReplayForm`], and the state that the traffic plays in.
+    pub struct ReplayRequest {
+        #[serde(flatten)]
+        pub traffic: MixedReplayForm,
+        /// The size of the world, as a multiple of what the load needs. 1 by default.
+        pub world: Option<f64>,
+        /// The size of the state that the devnet must have, such as `25M`. By default it plays in any.
+        pub state: String,
+    }
+
+    /// A replay, a search or a benchmark, running or finished.
+    pub struct ResultEntry {
+        /// For one that the daemon has played, that of its group.
+        pub id: i64,
+        /// `replay`, `search` or `benchmark`.
+        pub kind: String,
+        pub name: String,
+        /// RFC 3339.
+        pub created_at: String,
+        pub is_running: bool,
+        /// Its answer so far. It is empty until something is measured.
+        pub headline: String,
+        pub error: String,
+        pub has_report: bool,
+        pub has_json: bool,
+    }
+
+    /// A result that the command line has written.
+    pub struct ResultUpload {
+        pub name: String,
+        /// The text of a `bench.json` or a `capacity.json`.
+        pub json: String,
+    }
+
+    /// How result B differs from result A.
+    pub struct ResultComparison {
+        /// Whole sentences.
+        pub lines: Vec<String>,
+        /// A header, then a row for each measure.
+        pub table: Vec<Vec<String>>,
+    }
+
+    /// The latest reclaim of a spammer or a group.
+    pub struct Reclaim {
+        pub is_running: bool,
+        /// All wallets that it has ever funded.
+        pub wallets: u64,
+        /// Those of them that were emptied so far.
+        pub emptied: u64,
+        /// What has come back, in decimal.
+        pub wei: String,
+        /// How far it is or how it has ended, in a sentence.
+        pub message: String,
+        /// Whether it has left ETH in a wallet.
+        pub has_failed: bool,
+    }
+
+    /// What has become of a transaction.
+    pub struct TransactionStatus {
+        /// `pending`, `confirmed`, `reverted`, or `lost` if neither the chain nor the daemon has it.
+        pub status: String,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub block: Option<u64>,
+    }
+
     pub struct Replay {
         /// That of its group.
         pub id: i64,

@@ -7,7 +7,7 @@ use axum::{
     extract::{Path, State},
     response::Html,
 };
-use reprise_shared::api::{GroupForm, MemberOrder, Membership, MixedReplayForm, Replay};
+use reprise_shared::api::{GroupForm, MemberOrder, Membership, Replay, ReplayRequest};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use super::{Body, By, Shared};
@@ -76,21 +76,21 @@ async fn leave(State(daemon): Shared, Extension(by): By, Path(id): Path<i64>) ->
 }
 
 /// Create and start a group that copies a profile, and give its id
-#[utoipa::path(post, path = "/replays", tag = "Replays", request_body = MixedReplayForm, responses((status = 200, body = i64)))]
+#[utoipa::path(post, path = "/replays", tag = "Replays", request_body = ReplayRequest, responses((status = 200, body = i64)))]
 async fn start_replay(
     State(daemon): Shared,
     Extension(by): By,
-    Body(form): Body<MixedReplayForm>,
+    Body(form): Body<ReplayRequest>,
 ) -> Result<Json<i64>> {
     daemon.start_replay(&by.user, &form).await.map(Json)
 }
 
 /// Create and start a group that searches for the devnet's capacity, and give its id. `/replays/{id}` follows it
-#[utoipa::path(post, path = "/capacity", tag = "Replays", request_body = MixedReplayForm, responses((status = 200, body = i64)))]
+#[utoipa::path(post, path = "/capacity", tag = "Replays", request_body = ReplayRequest, responses((status = 200, body = i64)))]
 async fn start_search(
     State(daemon): Shared,
     Extension(by): By,
-    Body(form): Body<MixedReplayForm>,
+    Body(form): Body<ReplayRequest>,
 ) -> Result<Json<i64>> {
     daemon.start_search(&by.user, &form).await.map(Json)
 }

@@ -4,6 +4,7 @@ mod chain;
 mod groups;
 mod plugins;
 mod records;
+mod results;
 mod spammers;
 mod streams;
 
@@ -70,8 +71,15 @@ pub(crate) fn router(daemon: &Arc<Daemon>) -> Router {
         (settings.without_audit_log, records::audit()),
         (settings.without_plugin_changes, plugins::changing()),
     ];
-    let always =
-        [spammers::all(), groups::all(), chain::all(), records::all(), plugins::reading(), streams::all()];
+    let always = [
+        spammers::all(),
+        groups::all(),
+        chain::all(),
+        records::all(),
+        results::all(),
+        plugins::reading(),
+        streams::all(),
+    ];
     let parts =
         always.into_iter().chain(optional.into_iter().filter(|(is_off, _)| !is_off).map(|(_, part)| part));
     let (api, document) = OpenApiRouter::new()

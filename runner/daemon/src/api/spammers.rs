@@ -10,7 +10,8 @@ use axum::{
 };
 use reprise_engine::CATEGORY_SEPARATOR;
 use reprise_shared::api::{
-    Category, ExportRequest, ImportRequest, ImportResult, Library, LogEntry, Scenario, Spammer, SpammerForm,
+    Category, ExportRequest, ImportRequest, ImportResult, Library, LogEntry, Reclaim, Scenario, Spammer,
+    SpammerForm,
 };
 use serde::Deserialize;
 use utoipa_axum::{router::OpenApiRouter, routes};
@@ -30,7 +31,7 @@ pub(super) fn all() -> OpenApiRouter<Arc<Daemon>> {
         routes!(details, edit, delete),
         routes!(start),
         routes!(pause),
-        routes!(reclaim),
+        routes!(reclaim, latest_reclaim),
         routes!(logs),
         routes!(effective_config),
         routes!(export),
@@ -111,10 +112,16 @@ async fn pause(State(daemon): Shared, Extension(by): By, Path(id): Path<i64>) ->
     daemon.pause(&by.user, id).await
 }
 
-/// Send the root what its wallets hold, and wait until that is mined
-#[utoipa::path(post, path = "/spammer/{id}/reclaim", tag = "Spammers", params(("id" = i64, Path)), responses((status = 200)))]
-async fn reclaim(State(daemon): Shared, Extension(by): By, Path(id): Path<i64>) -> Result<()> {
-    daemon.reclaim(&by.user, id).await
+/// Send the root what every wallet holds that it has ever funded, and wait until that is mined
+#[utoipa::path(post, path = "/spammer/{id}/reclaim", tag = "Spammers", params(("id" = i64, Path)), responses((status = 200, body = Reclaim)))]
+async fn reclaim(State(daemon): Shared, Extension(by): By, Path(id): Path<i64>) -> Result<Json<Reclaim>> {
+    daemon.reclaim(&by.user, id).await.map(Json)
+}
+
+/// Get the progress or the end of its latest reclaim
+#[utoipa::path(get, path = "/spammer/{id}/reclaim", tag = "Spammers", params(("id" = i64, Path)), responses((status = 200, body = Reclaim)))]
+async fn latest_reclaim(State(daemon): Shared, Path(id): Path<i64>) -> Result<Json<Reclaim>> {
+    daemon.latest_reclaim(id).map(Json)
 }
 
 /// Get its latest 1,000 log lines, oldest first

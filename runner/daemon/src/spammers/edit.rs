@@ -85,7 +85,7 @@ impl Daemon {
         change.commit()?;
         drop(change);
         self.stop_all(&gone).await;
-        self.activity.lock().retain(|id, _| !gone.contains(id));
+        self.retire(&gone);
         self.logs.forget(&gone);
         Ok(())
     }

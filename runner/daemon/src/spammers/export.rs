@@ -75,6 +75,7 @@ impl Daemon {
             .iter()
             .map(|id| self.record(*id).map(|record| family(&record)))
             .collect::<Result<Vec<_>>>()?;
+        let held = self.store.held()?;
         let (registry, records) = (self.registry(), self.records.read());
         let mut chosen: Vec<_> =
             records.values().filter(|record| ids.is_empty() || wanted.contains(&family(record))).collect();
@@ -90,6 +91,7 @@ impl Daemon {
         };
         let entry = |record: &&Record| {
             let mut entry = record.entry(&records.get(&record.group_id).map(name_of).unwrap_or_default())?;
+            entry.start = held.contains(&record.id).then_some(false);
             if record.is_group() {
                 entry.name = name_of(record);
             }

@@ -4,6 +4,7 @@ mod edit;
 mod export;
 mod groups;
 mod plan;
+mod reclaim;
 mod runs;
 mod transfer;
 

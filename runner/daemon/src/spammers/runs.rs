@@ -1,12 +1,11 @@
 //! Starting, pausing and resuming spammers, and what their runs add up to.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use futures_util::future::join_all;
 use reprise_engine::{Plan, Run, RunOptions, report::Report};
 use reprise_shared::{
     api::{Totals, status},
-    config::format_ether,
     text::grouped,
 };
 use tokio::time::{Instant, sleep, sleep_until, timeout};
@@ -17,6 +16,7 @@ use crate::{
     Daemon,
     error::{Error, Result},
     logs::lane_name,
+    store::Write,
 };
 
 /// How long a pause waits for the end of the run.
@@ -29,7 +29,7 @@ pub(crate) struct Launch {
     pub(crate) stop: CancellationToken,
     done: CancellationToken,
     /// In the order of the plan.
-    ids: Arc<[i64]>,
+    pub(crate) ids: Arc<[i64]>,
 }
 
 /// What a spammer does and has done in this process.
@@ -56,12 +56,42 @@ impl Activity {
     }
 }
 
+fn sum(a: Totals, b: Totals) -> Totals {
+    Totals {
+        submitted: a.submitted + b.submitted,
+        confirmed: a.confirmed + b.confirmed,
+        pending: a.pending + b.pending,
+        failed: a.failed + b.failed,
+        gas_used: a.gas_used + b.gas_used,
+    }
+}
+
 impl Daemon {
     pub(crate) fn totals(&self, id: i64) -> Totals {
         self.activity.lock().get(&id).map(Activity::totals).unwrap_or_default()
     }
 
-    fn launch_of(&self, id: i64) -> Option<Launch> {
+    /// What all spammers have sent since the daemon started, those that were deleted too.
+    pub(crate) fn overall_totals(&self) -> Totals {
+        let activity = self.activity.lock();
+        activity.values().map(Activity::totals).fold(*self.retired.lock(), sum)
+    }
+
+    /// How many transactions each spammer has submitted.
+    pub(crate) fn submitted(&self) -> HashMap<i64, u64> {
+        self.activity.lock().iter().map(|(id, own)| (*id, own.totals().submitted)).collect()
+    }
+
+    /// Forgets spammers that were deleted, but for their part in the overall totals.
+    pub(super) fn retire(&self, ids: &[i64]) {
+        let mut activity = self.activity.lock();
+        let mut retired = self.retired.lock();
+        for own in ids.iter().filter_map(|id| activity.remove(id)) {
+            *retired = sum(*retired, Totals { pending: 0, ..own.totals() });
+        }
+    }
+
+    pub(super) fn launch_of(&self, id: i64) -> Option<Launch> {
         self.activity.lock().get(&id)?.launch.clone()
     }
 
@@ -151,6 +181,17 @@ impl Daemon {
 
     pub(crate) fn begin(&self, launch: &Launch, plan: Plan, mut options: RunOptions) -> Arc<Run> {
         options.hooks = self.plugins.read().plugins.start_hooks();
+        let sets = plan.wallet_sets();
+        let funded = launch
+            .ids
+            .iter()
+            .zip(&sets)
+            .flat_map(|(id, sets)| sets.iter().map(|set| Write::Wallets(*id, set)));
+        if let Err(error) = self.store.commit(funded) {
+            tracing::error!(
+                "the wallets of this run are not on record, so reclaim them before an edit: {error}"
+            );
+        }
         for (id, (scenario, wallets)) in launch.ids.iter().zip(plan.scenarios_and_wallets()) {
             self.logs.label(*id, scenario, wallets);
         }
@@ -232,30 +273,6 @@ impl Daemon {
     pub(crate) async fn all_stopped(&self) {
         let ids: Vec<_> = self.activity.lock().keys().copied().collect();
         self.stop_all(&ids).await;
-    }
-
-    /// Sends the root what the wallets of a spammer, or of a group's members, hold.
-    pub(crate) async fn reclaim(&self, user: &str, id: i64) -> Result<()> {
-        let record = self.record(id)?;
-        let family = self.family(&record);
-        if family.iter().any(|own| self.launch_of(own.id).is_some()) {
-            return Err(Error::conflict("it is running, and would be funded again at once: pause it first"));
-        }
-        let reclaim = async |own: &Record| {
-            let wei = self.engine.reclaim(&self.plan(own).await?).await?;
-            tracing::info!("{}: reclaimed {}", lane_name(own.id, &own.name), format_ether(wei));
-            Ok(())
-        };
-        let mut reclaims = Vec::new();
-        for own in &family {
-            reclaims.push(reclaim(own));
-        }
-        // On record before anything is sent.
-        let mut change = self.change(user).await;
-        change.note("spammer_reclaim", &record);
-        change.commit()?;
-        drop(change);
-        join_all(reclaims).await.into_iter().collect()
     }
 
     /// Starts failed members again where their group asks for that, for ever.

@@ -82,6 +82,12 @@ fn is_sound(entry: &Entry, screened: &[(Entry, Result<Record>)]) -> bool {
     entry.ignored_keys.is_empty() && (entry.group.is_empty() || has_group)
 }
 
+/// Whether `entry` describes `stored`. A built-in spammer is known by its key, since Spamoor's files name it otherwise.
+fn is_same(stored: &Record, entry: &Entry) -> bool {
+    stored.scenario == entry.scenario
+        && (stored.name == entry.name || library::default_id(&entry.key) == Some(stored.id))
+}
+
 impl Daemon {
     /// Each entry as a record, or why it cannot be one. The warnings that `reprise run` would print go to `hints`.
     async fn screened(&self, entries: Vec<Entry>, hints: &mut Vec<String>) -> Vec<(Entry, Result<Record>)> {
@@ -132,18 +138,21 @@ impl Daemon {
         starts: impl Fn(&Entry, Option<&Entry>) -> bool,
     ) -> Result<ImportResult> {
         let (mut result, mut errors, mut imported) = (ImportResult::default(), Vec::new(), Vec::new());
-        let stored: Vec<_> = self
-            .records
-            .read()
-            .values()
-            .map(|own| ((own.scenario.clone(), own.name.clone()), own.id))
-            .collect();
-        let mut known: HashMap<_, _> = stored
-            .into_iter()
-            .chain(change.saved.iter().map(|(_, own)| ((own.scenario.clone(), own.name.clone()), own.id)))
-            .collect();
+        let mut unmatched: Vec<_> = self.records.read().values().cloned().collect();
+        unmatched.extend(change.saved.iter().map(|(_, own)| own.clone()));
+        let mut groups: HashMap<_, _> =
+            unmatched.iter().filter(|own| own.is_group()).map(|own| (own.name.clone(), own.id)).collect();
         for (entry, record) in screened {
-            let (label, key) = (excerpt(&entry.name, 100), (entry.scenario.clone(), entry.name.clone()));
+            let label = excerpt(&entry.name, 100);
+            // Each stored spammer stands for one entry, so that two of one name are both imported, and only once.
+            let twin = unmatched
+                .iter()
+                .position(|stored| is_same(stored, entry))
+                .map(|at| unmatched.swap_remove(at));
+            let exists = twin.is_some() || (entry.scenario == GROUP && groups.contains_key(&entry.name));
+            if let Some(group) = twin.filter(Record::is_group) {
+                groups.insert(entry.name.clone(), group.id);
+            }
             let Entry { name, scenario, description, .. } = entry.clone();
             let mut checked = Checked {
                 name: name.clone(),
@@ -161,14 +170,14 @@ impl Daemon {
                         .invalid_scenarios
                         .extend((scenario != GROUP && self.scenario(&scenario).is_err()).then_some(scenario));
                 }
-                Ok(_) if !name.is_empty() && known.contains_key(&key) => {
+                Ok(_) if !name.is_empty() && exists => {
                     warnings.push(format!("`{label}` exists already, and is left as it is"));
                     checked.issues.push("it exists already".into());
                     result.validation.duplicates.push(name);
                 }
                 Ok(record) => {
-                    let group_id = known
-                        .get(&(GROUP.to_owned(), entry.group.clone()))
+                    let group_id = groups
+                        .get(&entry.group)
                         .copied()
                         .filter(|_| !entry.group.is_empty() && !record.is_group());
                     if group_id.is_none() && !entry.group.is_empty() {
@@ -203,7 +212,8 @@ impl Daemon {
                         }
                         None => change.create(record)?,
                     };
-                    known.insert(key, id);
+                    groups.extend((scenario == GROUP).then(|| (name.clone(), id)));
+                    change.also.extend((entry.start == Some(false)).then_some(Write::Held(id)));
                     imported.push(Imported { id, name, scenario, description, start: entry.start });
                 }
             }

@@ -1,13 +1,16 @@
 //! The SQLite file.
 
 mod audit;
+mod results;
 
 use std::{path::Path, time::Duration};
 
 pub(crate) use audit::{AuditFilter, audit_entry};
 use parking_lot::Mutex;
+use reprise_engine::WalletSet;
 use reprise_shared::api::{self, AuditEntry};
-use rusqlite::{Connection, ErrorCode, OptionalExtension, Row, Transaction, params, types::Type};
+pub(crate) use results::ResultFiles;
+use rusqlite::{Connection, ErrorCode, Row, Transaction, params, types::Type};
 use rusqlite_migration::{M, Migrations};
 use serde::{Serialize, de::DeserializeOwned};
 
@@ -17,7 +20,7 @@ use crate::{
 };
 
 /// One for each version of the database. Once released, one is never changed: a new one follows it.
-const MIGRATIONS: &[M] = &[M::up(include_str!("v1.sql"))];
+const MIGRATIONS: &[M] = &[M::up(include_str!("v1.sql")), M::up(include_str!("v2.sql"))];
 /// "Rprs", which tells our files from others.
 const APPLICATION_ID: i32 = 0x5270_7273;
 
@@ -30,10 +33,18 @@ pub struct Store(Mutex<Connection>);
 pub(crate) enum Write<'a> {
     Spammer(&'a Record),
     DeleteSpammer(i64),
-    Client { fingerprint: String, settings: String },
+    Client {
+        fingerprint: String,
+        settings: String,
+    },
     Plugin(&'a api::Plugin, Option<&'a [u8]>),
     DeletePlugin(&'a str),
-    Replay(&'a api::Replay, Option<&'a str>),
+    /// Its id, kind and name.
+    NewResult(i64, &'a str, &'a str),
+    Result(&'a api::Replay, &'a ResultFiles),
+    DeleteResult(i64),
+    Wallets(i64, &'a WalletSet),
+    Held(i64),
     Audit(AuditEntry),
     Launched,
 }
@@ -145,11 +156,22 @@ impl Store {
         })
     }
 
-    pub(crate) fn replay(&self, id: i64) -> Result<Option<(api::Replay, Option<String>)>> {
-        let read = |row: &Row| Ok((from_json(row, 0)?, row.get(1)?));
-        self.with(|connection| {
-            connection.query_row("SELECT about, report FROM replays WHERE id = ?", [id], read).optional()
-        })
+    /// Every wallet that a spammer has funded.
+    pub(crate) fn wallet_sets(&self, id: i64) -> Result<Vec<WalletSet>> {
+        let read = |row: &Row| {
+            let seed = row.get(0)?;
+            Ok(match row.get::<_, i64>(2)? {
+                0 => WalletSet::Named { seed, name: row.get(1)? },
+                count => WalletSet::Numbered { seed, count: count.unsigned_abs() },
+            })
+        };
+        let sql = "SELECT seed, name, count FROM wallet_sets WHERE spammer_id = ?";
+        self.with(|connection| connection.prepare(sql)?.query_map([id], read)?.collect())
+    }
+
+    /// The ids of those that were imported with `start: false`.
+    pub(crate) fn held(&self) -> Result<Vec<i64>> {
+        self.all("SELECT spammer_id FROM held", |row| row.get(0))
     }
 }
 
@@ -176,7 +198,8 @@ impl Write<'_> {
                 )
             }
             Self::DeleteSpammer(id) => {
-                to.execute("DELETE FROM replays WHERE id = ?", [id])?;
+                to.execute("DELETE FROM wallet_sets WHERE spammer_id = ?", [id])?;
+                to.execute("DELETE FROM held WHERE spammer_id = ?", [id])?;
                 to.execute("DELETE FROM spammers WHERE id = ?", [id])
             }
             Self::Client { fingerprint, settings } => {
@@ -187,9 +210,29 @@ impl Write<'_> {
                 params![about.name, to_json(about), archive],
             ),
             Self::DeletePlugin(name) => to.execute("DELETE FROM plugins WHERE name = ?", [name]),
-            Self::Replay(about, report) => {
-                to.execute("REPLACE INTO replays VALUES (?, ?, ?)", params![about.id, to_json(about), report])
+            Self::NewResult(id, kind, name) => {
+                to.execute("UPDATE state SET value = max(value, ? + 1) WHERE key = 'next_id'", [id])?;
+                to.execute(
+                    "INSERT INTO replays (id, about, kind, name, created_at) VALUES (?, '{}', ?, ?, ?)",
+                    params![id, kind, name, crate::unix_now()],
+                )
             }
+            Self::Result(about, files) => to.execute(
+                "UPDATE replays SET about = ?, report = ?, json = ?, run = ? WHERE id = ?",
+                params![to_json(about), files.report, files.json, files.run, about.id],
+            ),
+            Self::DeleteResult(id) => to.execute("DELETE FROM replays WHERE id = ?", [id]),
+            Self::Wallets(id, set) => {
+                let (seed, name, count) = match set {
+                    WalletSet::Numbered { seed, count } => (seed, "", *count as i64),
+                    WalletSet::Named { seed, name } => (seed, name.as_str(), 0),
+                };
+                to.execute(
+                    "INSERT INTO wallet_sets VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET count = max(count, excluded.count)",
+                    params![id, seed, name, count],
+                )
+            }
+            Self::Held(id) => to.execute("REPLACE INTO held VALUES (?)", [id]),
             Self::Audit(entry) => audit::insert(to, &entry),
             Self::Launched => to.execute("UPDATE state SET value = 1 WHERE key = 'has_launched'", []),
         }

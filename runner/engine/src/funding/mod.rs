@@ -13,6 +13,7 @@ pub(crate) use earlier::IfStuck;
 use futures_util::{StreamExt, stream};
 use parking_lot::Mutex;
 use payout::{Parcel, Price};
+pub use reclaim::Reclaimed;
 pub(crate) use refill::{Refill, Want};
 use reprise_shared::{config::format_ether, text::counted};
 

@@ -21,6 +21,18 @@ const MAX_IN_FLIGHT: usize = 1_000;
 const MAX_TRIES: usize = 7;
 const FIRST_GUESS: u64 = 1_000_000_000_000;
 
+/// What a reclaim has achieved.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Reclaimed {
+    /// What came back to the root.
+    pub wei: U256,
+    /// The wallets that it came from.
+    pub emptied: u64,
+    /// Which wallets still hold ETH and why, if any do.
+    pub failure: Option<String>,
+}
+
 /// Raises `reserve` after a transfer that kept `kept` was refused in `words`. `None` if that was not for want of funds.
 fn raise(reserve: &mut U256, kept: U256, words: &str) -> Option<()> {
     let after = |label: &str| {
@@ -42,8 +54,12 @@ impl Treasury {
         Lane::new("reclaim", Policy { fees, is_unfunded: true, ..Policy::default() })
     }
 
-    /// Empties `wallets` through a [`Self::reclaim_lane`], and returns the wei that came back.
-    pub(crate) async fn reclaim(&self, lane: &Arc<Lane>, mut wallets: Vec<Wallet>) -> Result<U256, Error> {
+    /// Empties `wallets` through a [`Self::reclaim_lane`].
+    pub(crate) async fn reclaim(
+        &self,
+        lane: &Arc<Lane>,
+        mut wallets: Vec<Wallet>,
+    ) -> Result<Reclaimed, Error> {
         let mut seen = HashSet::new();
         wallets.retain(|wallet| seen.insert(wallet.account));
         let (idle, busy): (Vec<_>, Vec<_>) =
@@ -78,18 +94,15 @@ impl Treasury {
         let emptied = amounts.iter().flatten().count();
         tracing::info!("reclaimed {} from {}", format_ether(total), counted(emptied as u64, "wallet"));
         let left = busy.len() + amounts.len() - emptied;
-        if left > 0 {
-            let left = counted(left as u64, "wallet");
-            tracing::warn!(
-                "could not empty {left}{}: reclaim again with the same seed once nothing is pending",
-                lane.tally()
-                    .errors
-                    .values()
-                    .next()
-                    .map(|error| format!(" ({})", error.example))
-                    .unwrap_or_default()
-            );
-        }
-        Ok(total)
+        let failure = (left > 0).then(|| {
+            let example = lane.tally().errors.values().next().map(|error| format!(" ({})", error.example));
+            format!(
+                "could not empty {}{}: reclaim again with the same seed once nothing is pending",
+                counted(left as u64, "wallet"),
+                example.unwrap_or_default()
+            )
+        });
+        failure.iter().for_each(|failure| tracing::warn!("{failure}"));
+        Ok(Reclaimed { wei: total, emptied: emptied as u64, failure })
     }
 }

@@ -299,6 +299,11 @@ impl Ledger {
         }
     }
 
+    /// An account's nonce at the latest block that was applied.
+    pub(crate) fn mined_nonce(&self, id: AccountId) -> u64 {
+        self.accounts[id].mined
+    }
+
     /// The nonces of an account that are in use and not mined, whoever uses them.
     pub(crate) fn unmined(&self, id: AccountId) -> u64 {
         self.accounts[id].next - self.accounts[id].mined

@@ -159,7 +159,9 @@ impl Stage {
         let reclaimed =
             self.watched(&lane, self.core.stall_timeout, self.core.treasury.reclaim(&lane, wallets)).await;
         self.core.outbox.abandon(&[lane]);
-        reclaimed.inspect(|wei| *self.ending.lock().reclaimed.get_or_insert_default() += *wei)
+        reclaimed
+            .map(|own| own.wei)
+            .inspect(|wei| *self.ending.lock().reclaimed.get_or_insert_default() += *wei)
     }
 
     /// Does `work`, unless `lane` stalls first.

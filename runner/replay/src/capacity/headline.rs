@@ -5,6 +5,14 @@ use reprise_shared::text::compact;
 use super::{Capacity, Cause, times};
 
 impl Capacity {
+    /// Makes it a lower bound, because of a load beside it that these `words` describe.
+    ///
+    /// A search sees the load of other programs by itself, but not that of other runs on its own engine.
+    pub fn note_other_load(&mut self, words: &str) {
+        self.is_lower_bound = self.scale.is_some();
+        self.summary = format!("{} {words}", self.headline());
+    }
+
     /// What held, what failed and why, and what a scale of 1 is.
     pub(super) fn headline(&self) -> String {
         let carried = self.carried();

@@ -3,13 +3,13 @@ use std::{collections::HashMap, sync::Arc};
 use alloy_primitives::{Address, B256, U256};
 use axum::{
     Extension, Json,
-    extract::{Query, State},
+    extract::{Path, Query, State},
     response::{IntoResponse, Response},
 };
 use jiff::Timestamp;
 use reprise_engine::{PendingTx, Tx, WalletState};
 use reprise_shared::{
-    api::{PendingTransaction, RootTransaction, Sent, Wallet},
+    api::{PendingTransaction, RootTransaction, Sent, TransactionStatus, Wallet},
     config::{parse_address, parse_hex, parse_scaled},
 };
 use serde::Deserialize;
@@ -33,7 +33,11 @@ const NEVER: &str = "0001-01-01T00:00:00Z";
 const MAX_FEE: u128 = 10_u128.pow(18);
 
 pub(super) fn all() -> OpenApiRouter<Arc<Daemon>> {
-    OpenApiRouter::new().routes(routes!(wallets)).routes(routes!(pending)).routes(routes!(send))
+    OpenApiRouter::new()
+        .routes(routes!(wallets))
+        .routes(routes!(pending))
+        .routes(routes!(send))
+        .routes(routes!(status))
 }
 
 fn gwei(wei: U256) -> String {
@@ -76,6 +80,7 @@ async fn wallets(State(daemon): Shared) -> Result<Json<Vec<Wallet>>> {
         nonce,
         pending,
     };
+    daemon.require_node()?;
     let root = wallet(daemon.engine.root_address(), ROOT.into(), -1, daemon.engine.root_state().await?);
     let others = running_wallets(&daemon).into_iter().take(MAX_WALLETS).map(|(address, name, id)| {
         wallet(
@@ -151,6 +156,26 @@ async fn send(State(daemon): Shared, Extension(by): By, body: Result<Body<RootTr
     }
 }
 
+/// Say what has become of a transaction that was sent from the root
+#[utoipa::path(get, path = "/root-wallet/transaction/{hash}", tag = "Wallets", params(("hash" = String, Path)), responses((status = 200, body = TransactionStatus)))]
+async fn status(State(daemon): Shared, Path(hash): Path<String>) -> Result<Json<TransactionStatus>> {
+    let hash: B256 = hash.parse().map_err(|_| Error::invalid("`hash` must be 32 bytes in hex"))?;
+    daemon.require_node()?;
+    // In this order, one that is mined meanwhile is not called lost.
+    let is_pending = daemon.engine.is_pending(hash);
+    let receipt = daemon.engine.receipt(hash).await?;
+    let status = match &receipt {
+        Some(receipt) if receipt.is_success() => "confirmed",
+        Some(_) => "reverted",
+        None if is_pending => "pending",
+        None => "lost",
+    };
+    Ok(Json(TransactionStatus {
+        status: status.into(),
+        block: receipt.map(|receipt| receipt.block_number()),
+    }))
+}
+
 async fn send_as(daemon: &Daemon, user: &str, form: &RootTransaction) -> Result<Sent> {
     let bad = |field: &'static str| move |cause| Error::invalid(format_args!("`{field}` {cause}"));
     let decimals = match form.unit.to_lowercase().as_str() {
@@ -189,6 +214,7 @@ async fn send_as(daemon: &Daemon, user: &str, form: &RootTransaction) -> Result<
         entry.metadata = json!({ "to": to, "value": value.to_string(), "txHash": hash }).to_string();
         entry
     };
+    daemon.require_node()?;
     // On record before it is sent, so that a full disk refuses it and does not hide it.
     let id = daemon.store.add_audit_entry(&entry(None))?;
     let sent = daemon.engine.send_from_root(tx, cap, tip).await;
