@@ -1,16 +1,22 @@
-use leptos::prelude::*;
+use leptos::{ev, prelude::*};
 
 use crate::{
     console::{Console, Daemon},
     controls::{DropTarget, FileCard, ScanCard},
     masthead::Masthead,
-    results::Results,
+    results::{OpenedResult, Results},
     state::State,
 };
 
 #[component]
 pub(crate) fn App() -> impl IntoView {
-    provide_context(State::new());
+    let state = State::new();
+    provide_context(state);
+    window_event_listener(ev::beforeunload, move |event| {
+        if state.has_scan_in_progress() {
+            event.prevent_default();
+        }
+    });
     let content = if Daemon::serves_page() {
         view! { <Console /> }.into_any()
     } else {
@@ -28,6 +34,7 @@ pub(crate) fn Profiler() -> impl IntoView {
                 <FileCard />
             </aside>
             <main class="stack">
+                <OpenedResult />
                 <Results />
             </main>
         </div>

@@ -54,6 +54,7 @@ pub(crate) struct Settings {
     pub(crate) mapping: String,
     pub(crate) scale: String,
     pub(crate) world: String,
+    pub(crate) state: String,
     pub(crate) theme: Theme,
 }
 
@@ -79,6 +80,7 @@ impl Default for Settings {
             mapping: Mapping::default().name().into(),
             scale: "1".into(),
             world: "1".into(),
+            state: String::new(),
             theme: Theme::Auto,
         }
     }
@@ -93,6 +95,20 @@ fn number(label: &str, text: &str) -> Result<Option<u64>, String> {
 impl Settings {
     pub(crate) fn scale(&self) -> Result<f64, PlanError> {
         self.scale.trim().parse().ok().filter(|scale| SCALE_RANGE.contains(scale)).ok_or(PlanError::Scale)
+    }
+
+    pub(crate) fn world(&self) -> Result<f64, PlanError> {
+        self.world
+            .trim()
+            .parse()
+            .ok()
+            .filter(|size: &f64| size.is_finite() && *size >= 0.0)
+            .ok_or(PlanError::World)
+    }
+
+    /// Whether the RPC URL is the relay of `reprise page --rpc`.
+    pub(crate) fn uses_relay(&self) -> bool {
+        window().location().origin().is_ok_and(|origin| self.rpc.trim() == format!("{origin}/rpc"))
     }
 
     /// The stored settings, under the endpoint and range that the page's server suggests, if it does.

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use futures_channel::oneshot;
 use leptos::prelude::*;
 use reprise_shared::{
+    csv::DateOrder,
     mix::{Mix, MixError},
     profile::{BlockRow, Profile},
+    result_file::ResultFile,
     rpc::{Head, RpcError},
     scan::{Progress, Scan, ScanError},
     tokens::Token,
@@ -103,6 +105,12 @@ pub(crate) struct State {
     pub(crate) tokens: RwSignal<Vec<Token>>,
     /// The scan behind the shown profile, if it is partial.
     pub(crate) unfinished: RwSignal<Option<Scan>>,
+    /// The Start, End and Last N blocks that it began with, as they were typed.
+    pub(crate) unfinished_range: StoredValue<[String; 3]>,
+    /// How a CSV's dates are read, if the user has said so.
+    pub(crate) date_order: RwSignal<Option<DateOrder>>,
+    /// The `bench.json` or `capacity.json` that was opened.
+    pub(crate) opened: RwSignal<Option<ResultFile>>,
     /// The profile that the shown one is compared with.
     pub(crate) baseline: RwSignal<Option<Arc<Profile>>>,
 }
@@ -122,6 +130,9 @@ impl State {
             mix: RwSignal::default(),
             tokens: RwSignal::default(),
             unfinished: RwSignal::default(),
+            unfinished_range: StoredValue::default(),
+            date_order: RwSignal::default(),
+            opened: RwSignal::default(),
             baseline: RwSignal::default(),
         }
     }
@@ -147,6 +158,11 @@ impl State {
 
     pub(crate) fn is_busy(self) -> bool {
         self.job.get().is_some()
+    }
+
+    /// Whether a scan is running, or has been stopped and can be resumed.
+    pub(crate) fn has_scan_in_progress(self) -> bool {
+        self.job.get_untracked() == Some(Job::Scan) || self.unfinished.read_untracked().is_some()
     }
 
     /// Replaces the results. A scan's come with its tokens.

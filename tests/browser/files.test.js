@@ -14,20 +14,6 @@ async function converted(path) {
   return readFileSync(join(folder, "summary.json"), "utf8");
 }
 
-async function drop(app, name, text) {
-  const dataTransfer = await app.page.evaluateHandle(
-    ([name, text]) => {
-      const transfer = new DataTransfer();
-      transfer.items.add(new File([text], name));
-      return transfer;
-    },
-    [name, text],
-  );
-  await app.page.dispatchEvent("main", "dragover", { dataTransfer });
-  assert.ok(await app.page.locator(".drop-target").isVisible());
-  await app.page.dispatchEvent("main", "drop", { dataTransfer });
-}
-
 test("a CSV saved by a spreadsheet loads as the clean one does, and a scan goes back to live", async (t) => {
   const [node, app] = [await chainNode(t), await openPage(t)];
   const file = await commandLineScan(node);
@@ -52,11 +38,11 @@ test("the original profiler's CSV loads", async (t) => {
 
 test("a dropped summary reproduces its export, and a dropped CSV without types says what is assumed", async (t) => {
   const [file, app] = [await commandLineScan(await chainNode(t)), await openPage(t)];
-  await drop(app, "summary.json", file("summary.json"));
+  await app.drop("main", "summary.json", file("summary.json"));
   await app.settled();
   assert.equal(await app.download("Spamoor YAML (combined)"), await reprise(["export", file.folder]));
 
-  await drop(app, "bare.csv", `${HEADER}\n1,1700000000,10\n2,1700000012,30\n`);
+  await app.drop("main", "bare.csv", `${HEADER}\n1,1700000000,10\n2,1700000012,30\n`);
   await app.shows("#mode", "Offline CSV");
   await app.settled();
   assert.match(await app.text("[role=note]"), /mix is unknown/);

@@ -1,11 +1,13 @@
 // Saves a picture of each state of the page, in both themes and at phone width, to the folder that is named.
 
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 
 import { ROOT } from "../../scripts/lib/tools.js";
 import { SINGLE_FILE, chainNode, openConsole, openPage, saved } from "./support.js";
 
 const folder = process.argv[2] ?? "target/screenshots";
+const CAPACITY = join(ROOT, "tests", "released", "ecdd527", "capacity.json");
 const LOOKS = {
   light: { colorScheme: "light" },
   dark: { colorScheme: "dark" },
@@ -43,6 +45,16 @@ async function shootConsole(scope, look, options) {
   await app.page.locator("[aria-disabled=false]", { hasText: "Find its capacity" }).click();
   await app.shows("td", "held");
   await shoot("searching");
+  await app.visit("Results");
+  for (const name of ["before.json", "after.json"]) {
+    await app.page.setInputFiles("#result", saved(name, readFileSync(CAPACITY)));
+    await app.row(name).getByRole("checkbox").check();
+  }
+  await app.button("Compare").click();
+  await app.card("Comparison").waitFor();
+  await shoot("results");
+  await app.visit("Profiler");
+  await app.open("Replay");
   await app.button("End the replay").click();
   await app.shows("#verdict", "This node carries");
   await shoot("capacity");

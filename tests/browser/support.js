@@ -149,6 +149,21 @@ class App {
     await this.button("Load CSV").click();
   }
 
+  /** Drops a file with this `name` and `text` on the element. */
+  async drop(selector, name, text) {
+    const dataTransfer = await this.page.evaluateHandle(
+      (file) => {
+        const transfer = new DataTransfer();
+        transfer.items.add(new File([file.text], file.name));
+        return transfer;
+      },
+      { name, text },
+    );
+    await this.page.dispatchEvent(selector, "dragover", { dataTransfer });
+    assert.ok(await this.page.locator(".drop-target").isVisible());
+    await this.page.dispatchEvent(selector, "drop", { dataTransfer });
+  }
+
   /** Presses a button, and gives the `count` files that it downloads, by name. */
   async downloads(button, count) {
     const tab = { summary: "Profile", Spamoor: "Export" }[/^\w+/.exec(button)[0]];

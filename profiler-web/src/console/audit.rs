@@ -59,8 +59,8 @@ pub(super) fn Audit() -> impl IntoView {
                 {move || shown.get().logs.into_iter().map(line).collect_view()}
             </Table>
             <div class="row middle">
-                <Button label="Newer" off=Signal::derive(move || page.get() <= 1) action=move || *page.write() -= 1 />
-                <Button label="Older" off=Signal::derive(move || page.get() >= shown.read().total_pages) action=move || *page.write() += 1 />
+                <Button label="Newer" why="This is the first page" repeats=true off=Signal::derive(move || page.get() <= 1) action=move || *page.write() -= 1 />
+                <Button label="Older" why="This is the last page" repeats=true off=Signal::derive(move || page.get() >= shown.read().total_pages) action=move || *page.write() += 1 />
                 <span class="muted">{move || format!("Page {} of {}", shown.read().page, shown.read().total_pages)}</span>
             </div>
         </Card>

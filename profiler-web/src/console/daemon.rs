@@ -13,6 +13,8 @@ use crate::state::ProblemSlot;
 
 /// How often what is live is read again.
 const BEAT: Duration = Duration::from_secs(1);
+/// The one POST that changes nothing.
+pub(super) const VALIDATE: &str = "/spammers/validate";
 const TOKEN_KEY: &str = "reprise.token";
 
 /// Lasts as long as the tab.
@@ -24,6 +26,10 @@ fn tab_storage() -> Option<Storage> {
 pub(crate) struct Daemon {
     token: StoredValue<String>,
     beat: Trigger,
+    /// The daemon wants a token, and has refused the one at hand.
+    pub(super) is_refused: RwSignal<bool>,
+    /// The changes that were asked for and are not answered yet.
+    in_flight: StoredValue<Vec<String>>,
     /// The replay that was started last.
     pub(super) replay: RwSignal<Option<i64>>,
 }
@@ -43,7 +49,13 @@ impl Daemon {
             }
         };
         set_interval(tick, BEAT);
-        Self { token: StoredValue::new(token.unwrap_or_default()), beat, replay: RwSignal::default() }
+        Self {
+            token: StoredValue::new(token.unwrap_or_default()),
+            beat,
+            is_refused: RwSignal::default(),
+            in_flight: StoredValue::default(),
+            replay: RwSignal::default(),
+        }
     }
 
     pub(crate) fn serves_page() -> bool {
@@ -59,17 +71,44 @@ impl Daemon {
         self.token.set_value(token.into());
     }
 
-    /// The text of a successful answer from `/api{route}`.
+    pub(super) fn sign_out(self) {
+        self.set_token("");
+        self.is_refused.set(true);
+    }
+
+    /// The text of a successful answer from `/api{route}`. A change that is under way is not asked for again.
     pub(super) async fn request(self, method: Method, route: &str, body: JsValue) -> Result<String, String> {
+        if method == Method::GET || route == VALIDATE {
+            return self.exchange(method, route, body).await;
+        }
+        let change = format!("{method} {route} {}", body.as_string().unwrap_or_default());
+        if self.in_flight.read_value().contains(&change) {
+            return Err("this is being done already".into());
+        }
+        self.in_flight.write_value().push(change.clone());
+        let answer = self.exchange(method, route, body).await;
+        self.in_flight.write_value().retain(|other| *other != change);
+        answer
+    }
+
+    async fn exchange(self, method: Method, route: &str, body: JsValue) -> Result<String, String> {
         let lost = |_| "the daemon does not answer. If it was stopped, start it again".to_owned();
         let request = RequestBuilder::new(&format!("/api{route}")).method(method);
-        let request = request.header("Authorization", &format!("Bearer {}", self.token.get_value()));
+        let token = self.token.get_value();
+        let request = request.header("Authorization", &format!("Bearer {token}"));
         let response = request.body(body).map_err(lost)?.send().await.map_err(lost)?;
         let text = response.text().await.map_err(lost)?;
         match response.status() {
+            200 => Ok(text),
             // The health route tells of a node that is down with 503.
-            200 | 503 => Ok(text),
-            401 => Err("this needs the daemon's token, and none or another was entered".into()),
+            503 if route == "/health" => Ok(text),
+            401 => {
+                // The answer to a request from before a sign-in says nothing of the new token.
+                if token == self.token.get_value() {
+                    self.is_refused.maybe_update(|is_refused| !std::mem::replace(is_refused, true));
+                }
+                Err("this needs the daemon's token, and none or another was entered".into())
+            }
             _ => {
                 let wrapped = serde_json::from_str::<serde_json::Value>(&text).ok();
                 Err(wrapped.as_ref().and_then(|json| json["error"].as_str()).unwrap_or(&text).trim().into())

@@ -8,6 +8,7 @@ mod graphs;
 mod navigation;
 mod plugins;
 mod replay;
+mod results;
 mod sign_in;
 mod wallets;
 
@@ -30,6 +31,7 @@ pub(crate) fn Console() -> impl IntoView {
         let content = match page.get() {
             Page::Profiler => return view! { <Profiler /> }.into_any(),
             Page::Dashboard => view! { <dashboard::Dashboard /> }.into_any(),
+            Page::Results => view! { <results::Results /> }.into_any(),
             Page::Wallets => view! { <wallets::Wallets /> }.into_any(),
             Page::Clients => view! { <clients::Clients /> }.into_any(),
             Page::Graphs => view! { <graphs::Graphs /> }.into_any(),
@@ -40,7 +42,7 @@ pub(crate) fn Console() -> impl IntoView {
     };
     view! {
         <div class="frame stack">
-            <Navigation page health=health.value />
+            <Navigation page health=health.value problem=health.problem />
             <Alert problem=health.problem />
             <SignIn health=health.value />
         </div>

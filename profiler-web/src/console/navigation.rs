@@ -5,12 +5,14 @@ use reprise_shared::{api::Health, text::grouped};
 use wasm_bindgen::JsValue;
 use web_sys::MouseEvent;
 
-use super::pill;
+use super::{Daemon, pill};
+use crate::{state::ProblemSlot, widgets::Button};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Page {
     Dashboard,
     Profiler,
+    Results,
     Wallets,
     Clients,
     Graphs,
@@ -18,9 +20,10 @@ pub(super) enum Page {
     Audit,
 }
 
-const PAGES: [(Page, &str, &str); 7] = [
+const PAGES: [(Page, &str, &str); 8] = [
     (Page::Dashboard, "/", "Dashboard"),
     (Page::Profiler, "/profiler", "Profiler"),
+    (Page::Results, "/results", "Results"),
     (Page::Wallets, "/wallets", "Wallets"),
     (Page::Clients, "/clients", "Clients"),
     (Page::Graphs, "/graphs", "Graphs"),
@@ -46,7 +49,14 @@ impl Page {
 }
 
 #[component]
-pub(super) fn Navigation(page: RwSignal<Page>, health: Memo<Option<Health>>) -> impl IntoView {
+pub(super) fn Navigation(
+    page: RwSignal<Page>,
+    health: Memo<Option<Health>>,
+    problem: ProblemSlot,
+) -> impl IntoView {
+    let daemon = Daemon::get();
+    let is_signed_in =
+        move || health.read().as_ref().is_some_and(|own| own.needs_token) && !daemon.is_refused.get();
     let link = move |(own, path, name): (Page, &'static str, &'static str)| {
         let go = move |event: MouseEvent| {
             if !(event.ctrl_key() || event.meta_key() || event.shift_key()) {
@@ -61,6 +71,9 @@ pub(super) fn Navigation(page: RwSignal<Page>, health: Memo<Option<Health>>) -> 
         view! { <a href=path hidden=is_off aria-current=move || (page.get() == own).then_some("page") on:click=go>{name}</a> }
     };
     let devnet = move || {
+        if problem.read().is_some() {
+            return Some(pill("bad", "The daemon does not answer"));
+        }
         health.get().map(|Health { ready, chain_id, block_height, .. }| match ready {
             true => pill("good", &format!("Devnet {chain_id}, block {}", grouped(block_height))),
             false => pill("bad", "No node answers"),
@@ -71,6 +84,7 @@ pub(super) fn Navigation(page: RwSignal<Page>, health: Memo<Option<Health>>) -> 
             {PAGES.map(link)}
             <a href="/docs/">"API"</a>
             <span id="devnet">{devnet}</span>
+            <Show when=is_signed_in><Button label="Sign out" action=move || daemon.sign_out() /></Show>
         </nav>
     }
 }

@@ -43,8 +43,8 @@ pub(super) fn Plugins(health: Memo<Option<Health>>) -> impl IntoView {
                 <td>{own.running_count}</td>
                 <td>{state}</td>
                 <td class="actions">
-                    <Button label="Reload" off=is_fixed.get() || is_in_use || !can_reload action=move || call(Method::POST, "/reload") />
-                    <Button label="Delete" off=is_fixed.get() || is_in_use action=delete />
+                    <Button label="Reload" why="It is in use, has no path or URL to read again, or plugins cannot be changed here" off=is_fixed.get() || is_in_use || !can_reload action=move || call(Method::POST, "/reload") />
+                    <Button label="Delete" why="A running spammer uses it, or plugins cannot be changed here" off=is_fixed.get() || is_in_use action=delete />
                 </td>
             </tr>
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gloo_net::http::Method;
 use leptos::prelude::*;
 use reprise_shared::{
-    api::{MixedReplayForm, Replay, ReplayForm},
+    api::{MixedReplayForm, Replay, ReplayForm, ReplayRequest},
     profile::Profile,
 };
 
@@ -13,7 +13,7 @@ use super::{Daemon, daemon::parsed};
 use crate::{
     browser::download,
     state::{ProblemSlot, State},
-    widgets::{Alert, Button, Card, Field, PlanFields, comparison_table, whole},
+    widgets::{Alert, Button, Card, Field, PlanFields, StateField, Tick, comparison_table, notes, whole},
 };
 
 const DEFAULT_SLOTS: &str = "20";
@@ -23,17 +23,21 @@ const DEFAULT_SLOTS: &str = "20";
 pub(crate) fn ReplayCard(profile: Arc<Profile>) -> impl IntoView {
     let (daemon, state, problem) = (use_context::<Daemon>()?, State::get(), ProblemSlot::default());
     let (slots, is_starting) = (RwSignal::new(DEFAULT_SLOTS.to_owned()), RwSignal::new(false));
+    let bursts = RwSignal::new(false);
     let live = Daemon::follow::<Replay>(move || daemon.replay.get().map(|id| format!("/replays/{id}")));
     let replay = Memo::new(move |_| live.value.get().filter(|replay| Some(replay.id) == daemon.replay.get()));
     let is_running = move || replay.read().as_ref().is_some_and(|replay| replay.is_running);
     let start = move |is_search: bool| {
         let (profile, settings, slots) = (profile.to_json(), state.settings.get(), whole("Slots", slots));
         let mix = state.mix.get();
+        let bursts = bursts.get();
         daemon.act(problem, async move {
             let scale = Some(settings.scale().map_err(|error| error.to_string())?);
+            let world = Some(settings.world().map_err(|error| error.to_string())?);
             let (route, slots) = if is_search { ("/capacity", None) } else { ("/replays", Some(slots?)) };
-            let replay = ReplayForm { profile, mapping: settings.mapping, scale, slots, bursts: false };
-            let form = MixedReplayForm { replay, mix };
+            let replay = ReplayForm { profile, mapping: settings.mapping, scale, slots, bursts };
+            let form =
+                ReplayRequest { traffic: MixedReplayForm { replay, mix }, world, state: settings.state };
             is_starting.set(true);
             let answer = daemon.send(Method::POST, route, &form).await;
             is_starting.try_set(false);
@@ -59,11 +63,15 @@ pub(crate) fn ReplayCard(profile: Arc<Profile>) -> impl IntoView {
         <Card title="Replay" note="Plays this profile on the daemon's devnet at this scale, or in rising steps from there">
             <div class="row">
                 <PlanFields />
+                <StateField />
                 <div class="narrow"><Field label="Slots" value=slots /></div>
-                <Button label="Replay on devnet" primary=true off=is_off action=move || start(false) />
-                <Button label="Find its capacity" off=is_off action=move || search(true) />
-                <Button label="End the replay" off=Signal::derive(move || !is_running()) action=stop />
-                <Button label="report.html" off=no_report action=report />
+                <Tick label="Follow its bursts" value=bursts />
+            </div>
+            <div class="row middle">
+                <Button label="Replay on devnet" why="A replay or a search is running" primary=true off=is_off action=move || start(false) />
+                <Button label="Find its capacity" why="A replay or a search is running" off=is_off action=move || search(true) />
+                <Button label="End the replay" why="Nothing is running" off=Signal::derive(move || !is_running()) action=stop />
+                <Button label="report.html" why="There is a report once a replay or a search has ended" off=no_report action=report />
             </div>
             <Alert problem />
             <Alert problem=live.problem />
@@ -89,9 +97,7 @@ fn outcome(Replay { id, is_running, progress, verdict, table, remarks, error, ..
         <p id="verdict" role="status"><strong>{phase}</strong></p>
         <Alert problem=Some(error).filter(|error| !error.is_empty()).map(Into::into) />
         {(!table.is_empty()).then(|| comparison_table(table))}
-        <div class="notice warn" role="note" hidden=remarks.is_empty()>
-            {remarks.iter().map(|remark| view! { <p>{remark.clone()}</p> }).collect_view()}
-        </div>
+        {notes(&remarks)}
     }
     .into_any()
 }

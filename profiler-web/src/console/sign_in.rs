@@ -1,5 +1,5 @@
 use gloo_net::http::Method;
-use leptos::{prelude::*, task::spawn_local};
+use leptos::prelude::*;
 use reprise_shared::api::Health;
 
 use super::Daemon;
@@ -15,23 +15,24 @@ const GUARDED: &str = "/plugins";
 #[component]
 pub(super) fn SignIn(health: Memo<Option<Health>>) -> impl IntoView {
     let (daemon, token, problem) = (Daemon::get(), RwSignal::<String>::default(), ProblemSlot::default());
-    let (needs_token, is_refused) =
-        (Memo::new(move |_| health.read().as_ref().is_some_and(|own| own.needs_token)), RwSignal::new(false));
-    Effect::new(move || {
-        if needs_token.get() {
-            spawn_local(async move { is_refused.set(daemon.call(Method::GET, GUARDED).await.is_err()) });
-        }
+    let is_refused = daemon.is_refused;
+    let needs_token = Memo::new(move |_| health.read().as_ref().is_some_and(|own| own.needs_token));
+    // A refusal of this brings the form back, as when the daemon was started again with another token.
+    Daemon::follow::<serde_json::Value>(move || {
+        (needs_token.get() && !is_refused.get()).then(|| GUARDED.into())
     });
     let sign_in = move || {
         // A header cannot carry other characters, and no token has any.
         daemon.set_token(&token.get().replace(|letter: char| !letter.is_ascii_graphic(), ""));
-        daemon.act(
-            problem,
-            async move { daemon.call(Method::GET, GUARDED).await.map(|_| is_refused.set(false)) },
-        );
+        daemon.act(problem, async move {
+            daemon.call(Method::GET, GUARDED).await.map(|_| {
+                is_refused.set(false);
+                token.set(String::new());
+            })
+        });
     };
     view! {
-        <Show when=move || is_refused.get()>
+        <Show when=move || is_refused.get() && needs_token.get()>
             <Card title="Sign in" note="Without the daemon's token you can look, but change nothing">
                 <form class="row" on:submit=move |event| (event.prevent_default(), sign_in()).1>
                     <div class="grow"><Field label="Token" kind="password" value=token /></div>

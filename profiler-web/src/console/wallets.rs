@@ -1,7 +1,7 @@
 use gloo_net::http::Method;
 use leptos::prelude::*;
 use reprise_shared::{
-    api::{PendingTransaction, RootTransaction, Sent, Wallet},
+    api::{PendingTransaction, RootTransaction, Sent, TransactionStatus, Wallet},
     text::grouped,
 };
 
@@ -79,6 +79,7 @@ fn SendFromRoot() -> impl IntoView {
     let (daemon, problem, is_sending) = (Daemon::get(), ProblemSlot::default(), RwSignal::new(false));
     let [to, value, unit, data, sent] = ["", "", "eth", "", ""].map(|text| RwSignal::new(text.to_owned()));
     let send = move || {
+        let amount = value;
         let [to, value, unit, data] = [to, value, unit, data].map(|field| field.get().trim().to_owned());
         let form = RootTransaction { to, value, unit, data, ..RootTransaction::default() };
         is_sending.set(true);
@@ -86,7 +87,10 @@ fn SendFromRoot() -> impl IntoView {
         daemon.act(problem, async move {
             let answer = daemon.send(Method::POST, "/root-wallet/send-transaction", &form).await;
             is_sending.try_set(false);
-            parsed(&answer?).map(|Sent { tx_hash, .. }| sent.try_set(tx_hash))
+            let Sent { tx_hash, .. } = parsed(&answer?)?;
+            // One more press of Send is then an error, and no second payment.
+            amount.try_set(String::new());
+            Ok(sent.try_set(tx_hash))
         });
     };
     let options = vec![("eth", "ETH"), ("gwei", "gwei"), ("wei", "wei")];
@@ -97,10 +101,27 @@ fn SendFromRoot() -> impl IntoView {
                 <div class="narrow"><Field label="Amount" value /></div>
                 <div class="narrow"><Choice label="Unit" options value=unit choose=move |chosen| unit.set(chosen) /></div>
                 <div class="grow roomy"><Field label="Data, if any" value=data /></div>
-                <Button label="Send" primary=true off=is_sending action=send />
+                <Button label="Send" why="A transaction is being sent" primary=true off=is_sending action=send />
             </div>
             <Alert problem />
-            <p role="status" hidden=move || sent.read().is_empty()>"Sent as " <code>{sent}</code></p>
+            {move || Some(sent.get()).filter(|hash| !hash.is_empty()).map(|hash| view! { <Fate hash /> })}
         </Card>
     }
+}
+
+/// What becomes of a transaction that was sent. A reset of the devnet may take it back at any time.
+#[component]
+fn Fate(hash: String) -> impl IntoView {
+    let route = format!("/root-wallet/transaction/{hash}");
+    let live = Daemon::follow::<TransactionStatus>(move || Some(route.clone()));
+    let words = move || {
+        let TransactionStatus { status, block } = live.value.get().unwrap_or_default();
+        match (status.as_str(), block.map(grouped)) {
+            ("confirmed", Some(block)) => format!("It was mined in block {block}."),
+            ("reverted", Some(block)) => format!("It reverted in block {block}."),
+            ("lost", _) => "The chain does not have it, as after a reset. Send it again.".to_owned(),
+            _ => "It is not mined yet.".to_owned(),
+        }
+    };
+    view! { <p role="status">"Sent as " <code>{hash}</code> ". " {words}</p> }
 }

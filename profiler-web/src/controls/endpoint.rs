@@ -11,7 +11,7 @@ use crate::{
 pub(super) fn Endpoint() -> impl IntoView {
     let state = State::get();
     let url = Memo::new(move |_| state.settings.with(|own| (own.rpc.clone(), own.headers.clone())));
-    Effect::watch(move || url.track(), move |(), _, _| state.link.set(Link::Unknown), false);
+    Effect::watch(move || url.get(), move |_, _, _| state.link.set(Link::Unknown), false);
     let status = move || match state.link.get() {
         Link::Unknown => ("Not connected".into(), "muted dot"),
         Link::Connecting => ("Connecting…".into(), "muted dot busy"),
@@ -25,7 +25,7 @@ pub(super) fn Endpoint() -> impl IntoView {
             <div class="grow">
                 <TextField label="RPC URL" mode="url" placeholder="http://localhost:8545" get=|s| &s.rpc set=|s, url| s.rpc = url />
             </div>
-            <Button label="Connect" off=Signal::derive(move || state.is_busy()) action=move || jobs::connect(state) />
+            <Button label="Connect" why="Other work is in progress" off=Signal::derive(move || state.is_busy()) action=move || jobs::connect(state) />
         </div>
         <TextField label="Headers" mode="text" placeholder="Authorization: Bearer … | Other: value" get=|s| &s.headers set=|s, text| s.headers = text />
         <p id="link" role="status" class=move || status().1>{move || status().0}</p>

@@ -20,6 +20,14 @@ pub(crate) fn ScanCard() -> impl IntoView {
             .settings
             .with(|own| Forecast::of(own.range().ok()?, head, own.selection().ok()?, own.tuning().ok()?))
     });
+    let resumes = move || {
+        state.unfinished.read().as_ref().filter(|_| !busy.get())?;
+        let profile = state.shown.read().as_ref()?.profile.clone();
+        Some(format!(
+            "Resume goes on with the scan that is shown, which has blocks {} to {}.",
+            profile.start_block, profile.end_block
+        ))
+    };
     let run_on_enter = move |event: KeyboardEvent| {
         let in_field = event_target::<Element>(&event).matches("input[type=text]") == Ok(true);
         if event.key() == "Enter" && in_field && !busy.get_untracked() {
@@ -37,12 +45,13 @@ pub(crate) fn ScanCard() -> impl IntoView {
                 {move || forecast.get()?.warning.map(|warning| view! { <p class="notice warn">{warning}</p> })}
             </div>
             <div class="row even">
-                <Button label="Run" primary=true off=busy action=move || jobs::start_scan(state) />
-                <Button label="Stop" off=cannot_stop action=move || jobs::stop(state) />
+                <Button label="Run" why="Other work is in progress" primary=true off=busy action=move || jobs::start_scan(state) />
+                <Button label="Stop" why="Nothing is running" off=cannot_stop action=move || jobs::stop(state) />
                 <Show when=move || state.unfinished.read().is_some()>
-                    <Button label="Resume" off=busy action=move || jobs::resume_scan(state) />
+                    <Button label="Resume" why="Other work is in progress" off=busy action=move || jobs::resume_scan(state) />
                 </Show>
             </div>
+            <p id="resumes" class="muted" hidden=move || resumes().is_none()>{resumes}</p>
             <Heartbeat />
             <Alert problem=state.scan_problem />
         </Card>

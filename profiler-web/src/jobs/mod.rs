@@ -73,10 +73,19 @@ pub(crate) fn connect(state: State) {
 
 /// Connects to the endpoint in the RPC field. `None` if the user stopped it.
 async fn reach(state: State, stop: &mut Stop) -> Result<Option<(Client, Head)>, Problem> {
-    let client = state.settings.with_untracked(|own| browser::client(&own.rpc, &own.headers))?;
+    let asked = state.settings.get_untracked();
+    if asked.uses_relay() && !asked.headers.trim().is_empty() {
+        let advice = "the relay does not pass the Headers field on. Empty it, and give the headers in the host of \
+                      `reprise page --rpc`, as `headers(Name: value)URL`";
+        return Err(advice.to_owned().into());
+    }
+    let client = browser::client(&asked.rpc, &asked.headers)?;
     state.link.set(Link::Connecting);
     let outcome = stop.race(client.connect(), || ()).await;
+    let is_current =
+        state.settings.with_untracked(|own| own.rpc == asked.rpc && own.headers == asked.headers);
     state.link.set(match &outcome {
+        _ if !is_current => Link::Unknown,
         Some(Ok(head)) => Link::Connected(*head),
         Some(Err(_)) => Link::Failed,
         None => Link::Unknown,

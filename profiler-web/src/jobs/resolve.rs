@@ -1,7 +1,7 @@
 use std::cell::Cell;
 
 use leptos::prelude::*;
-use reprise_shared::{scan::ScanError, tokens};
+use reprise_shared::{scan::ScanError, text::counted, tokens};
 
 use super::{reach, start};
 use crate::state::{Job, ProblemSlot, State};
@@ -28,6 +28,16 @@ pub(crate) fn resolve_tokens(state: State, chain_id: Option<u64>, done: RwSignal
         };
         let outcome = stop.race(resolving, refresh).await;
         refresh();
-        Ok(outcome.unwrap_or(Ok(()))?)
+        let Some(outcome) = outcome else { return Ok(()) };
+        outcome?;
+        let still_open = state.tokens.read_untracked().iter().filter(|token| !token.resolved).count();
+        if open > 0 && still_open == open {
+            let asked = counted(open as u64, "token");
+            return Err(format!(
+                "the node gave no name, symbol or decimals for {asked}. Check that it serves eth_call at its latest block"
+            )
+            .into());
+        }
+        Ok(())
     });
 }

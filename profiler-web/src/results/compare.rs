@@ -3,7 +3,7 @@ use std::sync::Arc;
 use leptos::prelude::*;
 use reprise_shared::{
     charts::{measures_compared, mix_compared, work_compared},
-    compare::{Comparison, Measures},
+    compare::{Comparison, Measures, pace_warning},
     profile::Profile,
 };
 
@@ -30,6 +30,12 @@ pub(super) fn Compare(profile: Arc<Profile>) -> impl IntoView {
                     <input id="baseline" type="file" accept=".csv,.tsv,.txt,.json" on:change=pick />
                 </div>
                 <Button label="Keep this profile as the baseline" action=move || state.baseline.set(Some(profile.get_value())) />
+                <Button
+                    label="Remove the baseline"
+                    off=Signal::derive(move || state.baseline.read().is_none())
+                    why="There is no baseline"
+                    action=move || state.baseline.set(None)
+                />
             </div>
             <Alert problem />
             {move || state.baseline.get().map(|baseline| side_by_side(&baseline, &profile.get_value()))}
@@ -49,10 +55,14 @@ fn side_by_side(baseline: &Arc<Profile>, profile: &Arc<Profile>) -> AnyView {
         work_compared(&comparison, sides),
     ];
     let charts = charts.into_iter().flatten().map(|chart| view! { <ChartView chart /> }).collect_view();
+    let verdict = match pace_warning(baseline, profile) {
+        Some(warning) => format!("These are not the same load. {warning}"),
+        None => comparison.verdict(),
+    };
     view! {
-        <p role="status"><strong>{comparison.verdict()}</strong></p>
+        <p role="status"><strong>{verdict}</strong></p>
         <p class="muted">{format!("Baseline: {}", baseline.caption())}</p>
-        <div class="pairs">{charts}</div>
+        <div class="pairs compared">{charts}</div>
         {comparison_table(comparison.table(sides[0], sides[1]).into_iter().map(Vec::from).collect())}
     }
     .into_any()

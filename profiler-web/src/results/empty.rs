@@ -26,7 +26,7 @@ pub(super) fn Empty() -> impl IntoView {
                 <li><strong>"2. Export"</strong> "Get scenario YAML for the same load, for Reprise or Spamoor."</li>
                 <li><strong>"3. Replay"</strong> "Play it on your devnet, and see how close it came: " <code>"reprise replay"</code> "."</li>
             </ol>
-            <Button label="Show a mainnet example" off=Signal::derive(move || state.is_busy()) action=move || jobs::load_example(state) />
+            <Button label="Show a mainnet example" why="Other work is in progress" off=Signal::derive(move || state.is_busy()) action=move || jobs::load_example(state) />
             <p class="muted">"Everything runs in your browser. It contacts nothing but the RPC URL."</p>
         </section>
     }

@@ -11,7 +11,7 @@ use reprise_shared::{
 use crate::{
     browser::{PageClock, download},
     state::State,
-    widgets::{Alert, Button, Card, PlanFields, TextField},
+    widgets::{Alert, Button, Card, PlanFields},
 };
 
 /// The preview cuts longer lines, which are contract code.
@@ -33,11 +33,11 @@ pub(super) fn Export(profile: Arc<Profile>) -> impl IntoView {
     let slot = significant(profile.slot_seconds(), 4);
     let mapping = Memo::new(move |_| state.settings.read().mapping.clone());
     let scale = Memo::new(move |_| state.settings.read().scale().ok());
-    let world = Memo::new(move |_| state.settings.read().world.clone());
+    let world = Memo::new(move |_| state.settings.read().world().ok());
     let plan_of = move |mixed: Profile| {
         let scale = scale.get().ok_or(PlanError::Scale)?;
         let mut target = Target::default();
-        target.world = world.get().trim().parse().map_err(|_| PlanError::World)?;
+        target.world = world.get().ok_or(PlanError::World)?;
         Plan::for_target(&mixed, mapping.get().parse()?, scale, &target)
     };
     // It is `None` while the mix has a fault, which the mix's own card shows.
@@ -59,11 +59,8 @@ pub(super) fn Export(profile: Arc<Profile>) -> impl IntoView {
         <Card title="Export" note="Scenario YAML for Reprise or Spamoor">
             <div class="row">
                 <PlanFields />
-                <div class="narrow">
-                    <TextField label="World size" mode="decimal" get=|s| &s.world set=|s, text| s.world = text />
-                </div>
-                <Button label="Spamoor YAML (combined)" primary=true off action=combined />
-                <Button label="Spamoor YAML (per scenario)" off action=per_scenario />
+                <Button label="Spamoor YAML (combined)" why="A setting on this tab has a fault" primary=true off action=combined />
+                <Button label="Spamoor YAML (per scenario)" why="A setting on this tab has a fault" off action=per_scenario />
             </div>
             <Alert problem />
             <pre class="preview" tabindex="0" role="group" aria-label="YAML preview" hidden=off>

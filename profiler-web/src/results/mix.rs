@@ -54,6 +54,7 @@ pub(super) fn MixCard(profile: Arc<Profile>) -> impl IntoView {
                 <Button
                     label="Reset the mix"
                     off=Signal::derive(move || state.mix.read().is_empty())
+                    why="The mix is not changed"
                     action=move || state.mix.set(String::new())
                 />
             </div>

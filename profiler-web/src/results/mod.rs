@@ -6,6 +6,7 @@ mod compare;
 mod empty;
 mod export;
 mod mix;
+mod opened;
 mod overview;
 mod replay;
 mod tables;
@@ -17,7 +18,10 @@ use std::time::Duration;
 
 use leptos::{html::Div, prelude::*};
 use reprise_shared::rpc::Clock;
+use wasm_bindgen::JsCast;
+use web_sys::{HtmlElement, KeyboardEvent};
 
+pub(crate) use self::opened::OpenedResult;
 use self::{
     activities::Activities,
     charts::{GasDistribution, MixCharts, TimeCharts},
@@ -82,6 +86,23 @@ fn tabs(current: RwSignal<Tab>, shown: Shown) -> impl IntoView {
         };
         view! { <button type="button" role="tab" aria-selected=move || (current.get() == own).to_string() on:click=choose>{name}</button> }
     };
+    let step = move |event: KeyboardEvent| {
+        let at = TABS.iter().position(|(own, _)| *own == current.get_untracked()).unwrap_or(0);
+        let next = match event.key().as_str() {
+            "ArrowRight" => (at + 1) % TABS.len(),
+            "ArrowLeft" => (at + TABS.len() - 1) % TABS.len(),
+            "Home" => 0,
+            "End" => TABS.len() - 1,
+            _ => return,
+        };
+        event.prevent_default();
+        let selector = format!("[role=tab]:nth-of-type({})", next + 1);
+        if let Some(Ok(Some(tab))) = top.get_untracked().map(|top| top.query_selector(&selector)) {
+            let tab: HtmlElement = tab.unchecked_into();
+            tab.click();
+            let _ = tab.focus();
+        }
+    };
     let profile = shown.profile.clone();
     let other = move || match current.get() {
         Tab::Profile => None,
@@ -94,7 +115,7 @@ fn tabs(current: RwSignal<Tab>, shown: Shown) -> impl IntoView {
     };
     view! {
         <div class="stack" node_ref=top>
-            <div class="steps" role="tablist" aria-label="Results">{TABS.map(tab)}</div>
+            <div class="steps" role="tablist" aria-label="Results" on:keydown=step>{TABS.map(tab)}</div>
             // It stays, with its tokens' search and its baseline.
             <div class="stack" role="tabpanel" hidden=move || current.get() != Tab::Profile>{staggered(shown)}</div>
             <div class="stack" role="tabpanel" hidden=move || current.get() == Tab::Profile>{other}</div>

@@ -25,7 +25,7 @@ pub(super) fn Overview(shown: Shown) -> impl IntoView {
             <div class="row middle">
                 <span class="muted">"Download"</span>
                 <Button label="summary.json" action=move || download("summary.json", &profile.to_json()) />
-                <Button label="per_block.csv" off=no_rows action=move || download("per_block.csv", &csv::write(&rows)) />
+                <Button label="per_block.csv" why="A summary.json has no rows for its blocks" off=no_rows action=move || download("per_block.csv", &csv::write(&rows)) />
             </div>
         </Card>
     }

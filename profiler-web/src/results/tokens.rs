@@ -36,6 +36,7 @@ pub(super) fn Tokens(shown: Shown) -> impl IntoView {
                     <Button
                         label="Resolve ERC-20 metadata"
                         off=Signal::derive(move || state.is_busy() || all == 0)
+                    why="It needs the tokens of a scan, and no other work in progress"
                         action=move || jobs::resolve_tokens(state, chain_id, done, problem)
                     />
                     <Show when=resolving>
@@ -107,8 +108,8 @@ fn TokenTable(chain_id: Option<u64>) -> impl IntoView {
             </table>
         </div>
         <div class="row middle">
-            <Button label="Previous" off=Signal::derive(move || first() == 0) action=move || page.set(first() / PAGE_ROWS - 1) />
-            <Button label="Next" off=Signal::derive(move || page.get() >= last_page()) action=move || *page.write() += 1 />
+            <Button label="Previous" why="This is the first page" repeats=true off=Signal::derive(move || first() == 0) action=move || page.set(first() / PAGE_ROWS - 1) />
+            <Button label="Next" why="This is the last page" repeats=true off=Signal::derive(move || page.get() >= last_page()) action=move || *page.write() += 1 />
             <span class="muted" role="status">{position}</span>
         </div>
     }

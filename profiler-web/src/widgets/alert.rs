@@ -1,6 +1,9 @@
 use leptos::prelude::*;
 
-use crate::state::{Problem, State};
+use crate::{
+    settings::Settings,
+    state::{Problem, State},
+};
 
 /// An inline error, while there is one.
 #[component]
@@ -11,7 +14,7 @@ pub(crate) fn Alert(#[prop(into)] problem: Signal<Option<Problem>>) -> impl Into
             view! {
                 <div class="notice bad" role="alert">
                     <p>{sentence(&message)}</p>
-                    {unreachable.then(|| remedies(&state.settings.read_untracked().rpc))}
+                    {unreachable.then(|| remedies(&state.settings.read_untracked()))}
                 </div>
             }
         })
@@ -25,7 +28,11 @@ fn sentence(message: &str) -> String {
 }
 
 /// What to try when the browser gets no reply, since it does not say why.
-fn remedies(rpc: &str) -> AnyView {
+fn remedies(settings: &Settings) -> AnyView {
+    if settings.uses_relay() {
+        return view! { <p>"The relay has ended. Start it again, with:" <code>"reprise page --rpc URL"</code></p> }.into_any();
+    }
+    let rpc = &settings.rpc;
     let page = window().location().origin().unwrap_or_default();
     let is_mixed = page.starts_with("https:") && rpc.trim().to_lowercase().starts_with("http:");
     // A page opened from disk has no origin that a node could name.
@@ -67,4 +74,10 @@ fn remedies(rpc: &str) -> AnyView {
         </ul>
     }
     .into_any()
+}
+
+/// What else the reader of a result should know, if anything.
+pub(crate) fn notes(texts: &[String]) -> AnyView {
+    let paragraphs = texts.iter().map(|text| view! { <p>{text.clone()}</p> }).collect_view();
+    view! { <div class="notice warn" role="note" hidden=texts.is_empty()>{paragraphs}</div> }.into_any()
 }

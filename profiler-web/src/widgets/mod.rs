@@ -13,7 +13,7 @@ mod plan_fields;
 mod table;
 
 pub(crate) use address::address;
-pub(crate) use alert::Alert;
+pub(crate) use alert::{Alert, notes};
 pub(crate) use button::Button;
 pub(crate) use card::Card;
 pub(crate) use chart::{ChartView, swatch};
@@ -21,5 +21,5 @@ pub(crate) use dialog::Dialog;
 pub(crate) use fields::{Check, Choice, TextField, chosen_file};
 pub(crate) use figure::figure;
 pub(crate) use form::{Field, Tick, YamlField, whole};
-pub(crate) use plan_fields::PlanFields;
+pub(crate) use plan_fields::{PlanFields, StateField};
 pub(crate) use table::{Table, comparison_table, header, row};

@@ -45,6 +45,8 @@ struct Board {
     daemon: Daemon,
     spammers: Memo<Option<Vec<Spammer>>>,
     selected: RwSignal<BTreeSet<i64>>,
+    /// The rows that show their latest reclaim.
+    reclaimed: RwSignal<BTreeSet<i64>>,
     editor: RwSignal<Option<Editor>>,
     problem: ProblemSlot,
 }
@@ -69,8 +71,8 @@ impl Board {
         all.iter().map(|own| own.id).collect()
     }
 
-    /// A group stands for its members.
-    fn apply(self, verb: Verb, mut targets: Vec<Spammer>) {
+    /// A group stands for its members. Failures go to `slot`.
+    fn apply(self, verb: Verb, mut targets: Vec<Spammer>, slot: ProblemSlot) {
         let ids: Vec<_> = targets.iter().map(|own| own.id).collect();
         targets.retain(|own| {
             !ids.contains(&own.group_id) && (verb != Verb::Pause || own.status == status::RUNNING)
@@ -88,6 +90,9 @@ impl Board {
                 return;
             }
         }
+        if verb == Verb::Reclaim {
+            self.reclaimed.write().extend(targets.iter().map(|own| own.id));
+        }
         let one = move |Spammer { id, name, .. }| async move {
             let (method, ending) = match verb {
                 Verb::Start => (Method::POST, "/start"),
@@ -101,7 +106,7 @@ impl Board {
                 .err()
                 .map(|cause| format!("{name}: {cause}"))
         };
-        self.daemon.act(self.problem, async move {
+        self.daemon.act(slot, async move {
             let failures: Vec<_> = futures_util::future::join_all(targets.into_iter().map(one))
                 .await
                 .into_iter()
@@ -124,13 +129,13 @@ pub(super) fn Dashboard() -> impl IntoView {
         daemon,
         spammers: live.value,
         selected: RwSignal::default(),
+        reclaimed: RwSignal::default(),
         editor: RwSignal::default(),
         problem: ProblemSlot::default(),
     };
     let selection = move || board.matching(|own| board.selected.read().contains(&own.id));
     let off = Signal::derive(move || selection().is_empty());
-    let bulk =
-        move |(label, verb)| view! { <Button label off action=move || board.apply(verb, selection()) /> };
+    let bulk = move |(label, verb)| view! { <Button label off why="Select a spammer first" action=move || board.apply(verb, selection(), board.problem) /> };
     let export = move || {
         let request = ExportRequest { spammer_ids: selection().iter().map(|own| own.id).collect() };
         daemon.act(board.problem, async move {

@@ -12,7 +12,7 @@ use reprise_shared::{
 use super::Board;
 use crate::{
     browser::PageClock,
-    console::daemon::{encoded, parsed},
+    console::daemon::{VALIDATE, encoded, parsed},
     state::ProblemSlot,
     widgets::{Alert, Button, Choice, Dialog, Field, Tick, YamlField, whole},
 };
@@ -94,7 +94,7 @@ pub(super) fn SpammerEditor(board: Board, old: Spammer) -> impl IntoView {
             let is_current = || form.try_get_untracked().as_ref() == Some(&typed);
             PageClock.sleep(REST).await;
             if is_current() {
-                let verdict = daemon.send(Method::POST, "/spammers/validate", &typed).await;
+                let verdict = daemon.send(Method::POST, VALIDATE, &typed).await;
                 is_current()
                     .then(|| (is_valid.set(verdict.is_ok()), problem.set(verdict.err().map(Into::into))));
             }
