@@ -9,6 +9,7 @@ import { ROOT, startAnvil, startDaemon } from "../../scripts/lib/tools.js";
 import { apiOf, newFolder, openConsole, openPage, saved } from "./support.js";
 
 const RECIPIENT = `0x${"ab".repeat(20)}`;
+const ROOT_WALLET = "0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266";
 const CAPACITY = join(ROOT, "tests", "released", "ecdd527", "capacity.json");
 const PHONE = { viewport: { width: 390, height: 800 } };
 
@@ -28,6 +29,41 @@ test("a reclaim knows the wallets from before an edit, and its row and the audit
   await app.shows("tr [role=status]", /Reclaimed 99\.9\d* ETH from 20 wallets\./);
   await app.visit("Audit");
   await app.shows("tr", /spammer_reclaim.*Reclaimed 99\.9/s);
+});
+
+test("a reclaim knows the wallets of a spammer whose plugin is deleted", async (t) => {
+  const app = await openConsole(t, "/plugins");
+  await app.api("plugins", { type: "local", path: join(ROOT, "examples", "plugins", "counter") });
+  const before = await balance(app, ROOT_WALLET);
+  const config = "{throughput: 2, max_wallets: 2}";
+  await app.api("spammer", { name: "Counting", scenario: "counter", config, startImmediately: true });
+  await app.visit("Dashboard");
+  await app.shows("tr", /Counting.*running\s*[1-9]/s);
+  await app.press("Pause", app.row("Counting"));
+  await app.press("Log", app.row("Counting"));
+  await app.shows("[role=log]", "has stopped");
+  await app.visit("Plugins");
+  await app.press("Delete", app.row("counter"));
+  await app.row("counter").waitFor({ state: "detached" });
+  await app.visit("Dashboard");
+  await app.press("Reclaim", app.row("Counting"));
+  await app.shows("tr [role=status]", /Reclaimed [\d.]+ ETH from 3 wallets\./);
+  const spent = before - (await balance(app, ROOT_WALLET));
+  assert.ok(spent < 10n ** 17n, `the root is ${spent} wei short, which is more than the fees`);
+});
+
+test("a search beside a spammer names that load", async (t) => {
+  const app = await openConsole(t, "/profiler");
+  await create(app, "Beside", "{throughput: 2, max_wallets: 2}");
+  await app.button("Show a mainnet example").click();
+  await app.open("Replay");
+  await app.fill({ Scale: 0.05, "World size": 0 });
+  await app.button("Find its capacity").click();
+  await app.shows("td", "held");
+  await app.button("End the replay").click();
+  await app.shows("button[aria-disabled=false]", "Find its capacity");
+  await app.visit("Results");
+  await app.shows("tr", /Other spammers, such as `Beside`/);
 });
 
 test("a double click pays once and creates once, and a send is followed until a reset loses it", async (t) => {

@@ -1,15 +1,15 @@
 //! Takes what the ledger says is due, signs it on all cores, and sends it in the portions that each node wants.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, pin::pin, sync::Arc, time::Duration};
 
 use alloy_primitives::B256;
-use futures_util::future::join_all;
+use futures_util::{FutureExt, future::join_all};
 use reprise_shared::rpc::Call;
 use serde::{Deserialize, de::IgnoredAny};
 use tokio::{
     sync::Semaphore,
     task::{JoinSet, spawn_blocking},
-    time::{MissedTickBehavior, interval, sleep},
+    time::{Instant, sleep},
 };
 
 use crate::{
@@ -22,8 +22,8 @@ use crate::{
     sign::{Rules, Signed, sign},
 };
 
-/// How often the ledger is asked what time has made due.
-const TICK: Duration = Duration::from_millis(20);
+/// The longest time until the ledger is asked what time has made due.
+const TICK: Duration = Duration::from_millis(50);
 /// How long a first transaction waits for others to share its request.
 const LINGER: Duration = Duration::from_millis(2);
 const BATCH: usize = 200;
@@ -81,16 +81,22 @@ impl Dispatcher {
         let (outbox, endpoints) = (&self.outbox, &self.clients.endpoints);
         let usual_width = MIN_BATCHES.max(BATCHES_PER_CLIENT * endpoints.len());
         let (mut batches, mut width) = (JoinSet::new(), usual_width);
-        let mut ticks = interval(TICK);
-        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut next_tick = pin!(sleep(Duration::ZERO));
         loop {
             tokio::select! {
-                () = outbox.woken() => sleep(LINGER).await,
-                _ = ticks.tick() => {
-                    outbox.ledger().tick(outbox.now());
-                    width = usual_width + endpoints.iter().map(|node| node.extra_requests()).max().unwrap_or(0);
+                () = outbox.woken() => {
+                    sleep(LINGER).await;
+                    // What has come meanwhile is taken below, and needs no waking of its own.
+                    outbox.woken().now_or_never();
                 }
+                () = &mut next_tick => {}
                 Some(_) = batches.join_next() => {}
+            }
+            // A tick that is nearly due is made now, which saves waking for it.
+            if next_tick.deadline() <= Instant::now() + TICK / 2 {
+                next_tick.as_mut().reset(Instant::now() + TICK);
+                outbox.ledger().tick(outbox.now());
+                width = usual_width + endpoints.iter().map(|node| node.extra_requests()).max().unwrap_or(0);
             }
             while batches.len() < width {
                 let jobs = outbox.ledger().take_jobs(outbox.now(), BATCH);

@@ -9,8 +9,9 @@ use crate::text::{compact, significant};
 
 /// What geth gives its caches on mainnet.
 pub const DEFAULT_CACHE_BYTES: u64 = 4_096 << 20;
-/// An account or a slot in geth's database, with its share of the trie's nodes.
-const ENTRY_BYTES: u64 = 140;
+/// An account or a slot in geth's database, with its share of the trie's nodes. Compacted databases of 1 M to 50 M
+/// entries have 177 to 181 bytes for each.
+const ENTRY_BYTES: u64 = 180;
 
 /// The size of a state.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -107,7 +108,7 @@ mod tests {
             facts(0)
                 .cache_warning(256 << 20)
                 .unwrap()
-                .contains("about 140MB, so it fits in caches of 256 MiB")
+                .contains("about 180MB, so it fits in caches of 256 MiB")
         );
         assert_eq!(facts(1_000_000).cache_warning(256 << 20), None);
         assert_eq!(facts(0).cache_warning(1 << 40), None);

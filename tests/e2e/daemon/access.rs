@@ -49,7 +49,7 @@ async fn without_a_token_only_the_public_routes_answer() {
         }
     }
     public.sort_unstable();
-    assert_eq!((public, guarded), (PUBLIC.into(), 38));
+    assert_eq!((public, guarded), (PUBLIC.into(), 45));
     assert_eq!(daemon.get("spammers").await, before);
 
     let with_token = |route: &str, header: String| {

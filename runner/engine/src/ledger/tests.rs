@@ -102,6 +102,7 @@ fn on_ganache_a_lost_nonce_is_not_blamed_on_another_process() {
         let id = ledger.add_account(Address::ZERO, 0, 0);
         let lane = Lane::new("", Policy::default());
         drop(ledger.submit(id, Tx::default(), &lane, Duration::ZERO));
+        ledger.accounts[id].wants_nonce = true;
         (1..=2).for_each(|seconds| ledger.observe_nonce(id, 1, Duration::from_secs(seconds)));
         Vec::from_iter(lane.tally().errors.keys().cloned())
     };

@@ -42,7 +42,13 @@ pub struct Run {
 impl Engine {
     /// Funds the plan's wallets, lets its scenarios set up, and then starts them together.
     pub fn start(&self, plan: Plan, options: RunOptions) -> Run {
-        let stage = Arc::new(Stage::new(self.core.clone(), &plan, options));
+        let stage = Arc::new(Stage::new(
+            self.core.clone(),
+            plan.role,
+            plan.highest_tip(),
+            plan.traffic_hash(),
+            options,
+        ));
         let spammer = |Planned { index, name, scenario_name, settings, .. }: &Planned| {
             Arc::new(Spammer::new(&stage, *index, name, scenario_name, settings.clone()))
         };

@@ -18,7 +18,7 @@ pub(crate) use spammer::Spammer;
 use tokio::sync::watch::{Receiver, Sender};
 
 use crate::{
-    Error, Hook, MetricsSource, Plan, Wallet,
+    Error, Hook, MetricsSource, Wallet,
     core::Core,
     funding::IfStuck,
     journal::Upset,
@@ -93,8 +93,14 @@ pub(crate) struct Stage {
 }
 
 impl Stage {
-    pub(crate) fn new(core: Arc<Core>, plan: &Plan, options: RunOptions) -> Self {
-        let funding = core.treasury.funding_lane(plan.highest_tip());
+    pub(crate) fn new(
+        core: Arc<Core>,
+        role: Role,
+        highest_tip: u128,
+        traffic_hash: B256,
+        options: RunOptions,
+    ) -> Self {
+        let funding = core.treasury.funding_lane(highest_tip);
         funding.tally().budget = options.budget;
         Self {
             funding,
@@ -105,8 +111,8 @@ impl Stage {
             start: Sender::new(None),
             ending: Mutex::default(),
             core,
-            role: plan.role,
-            traffic_hash: plan.traffic_hash(),
+            role,
+            traffic_hash,
             client_version: OnceLock::new(),
             options,
         }

@@ -29,9 +29,9 @@ const MIN_CATCH_UP: f64 = 2.0;
 const MAX_SLEEP: Duration = Duration::from_millis(250);
 /// Waking, and making a request, cost more than signing a transaction. So turns that come closer together than a
 /// quarter of this many seconds are handed out in groups, this far apart.
-const GROUP_GAP: f64 = 0.02;
+const GROUP_GAP: f64 = 0.05;
 /// In a short slot, the groups are this share of it apart at most.
-const GROUP_SHARE_OF_SLOT: f64 = 0.02;
+const GROUP_SHARE_OF_SLOT: f64 = 0.05;
 
 #[derive(Debug, Default)]
 pub(crate) struct Progress {
