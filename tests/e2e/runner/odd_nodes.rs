@@ -198,7 +198,7 @@ async fn a_reset_ends_the_run_by_name_and_nothing_of_the_old_chain_is_sent_again
     let run = run.fail(1, &["the chain was reset"]).await;
     assert_eq!(run.report["was_reset"], true);
     assert!(run.count("confirmed") > 10);
-    node.rpc("evm_mine", json!([])).await;
+    node.mine().await;
     assert_eq!(node.mined().await.len(), 0);
     assert_eq!(play(&node, "erc20tx -c 4 --max-wallets 2").await.count("confirmed"), 4);
 }
