@@ -82,7 +82,8 @@ pub fn build(root: &Path, work: &Path) -> Result<String> {
     ]);
     run(cargo.arg("--manifest-path").arg(root.join("Cargo.toml")).arg("--target-dir").arg(work))?;
 
-    let (bound, mut bindgen) = (work.join("bound"), Bindgen::new());
+    let bound = work.join("bound");
+    let mut bindgen = Bindgen::new();
     bindgen
         .input_path(work.join(TARGET).join("web").join(PACKAGE).with_extension("wasm"))
         .out_name("page")

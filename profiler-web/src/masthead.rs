@@ -8,7 +8,8 @@ use crate::{
 
 #[component]
 pub(crate) fn Masthead() -> impl IntoView {
-    let (state, has_daemon) = (State::get(), Daemon::serves_page());
+    let state = State::get();
+    let has_daemon = Daemon::serves_page();
     let theme = Memo::new(move |_| state.settings.read().theme);
     Effect::new(move || {
         if let Some(root) = document().document_element() {

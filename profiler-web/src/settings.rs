@@ -129,8 +129,9 @@ impl Settings {
             if settings.rpc != url {
                 settings.headers.clear();
             }
-            (settings.rpc, settings.start, settings.end) =
-                (url, attribute("data-start"), attribute("data-end"));
+            settings.rpc = url;
+            settings.start = attribute("data-start");
+            settings.end = attribute("data-end");
             if !settings.start.is_empty() {
                 settings.last.clear();
             } else if settings.last.is_empty() {

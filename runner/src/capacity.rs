@@ -137,8 +137,9 @@ impl CapacityArgs {
         plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         [CAPACITY, PAGE, RUN_REPORT].into_iter().fold(out.batch(), Batch::without).commit()?;
         let mut options = search.run_options();
-        (options.reclaim, options.hooks, options.metrics) =
-            (self.play.reclaim, loaded.plugins.start_hooks(), node_metrics);
+        options.reclaim = self.play.reclaim;
+        options.hooks = loaded.plugins.start_hooks();
+        options.metrics = node_metrics;
         tracing::info!("chain {}: funding the wallets, and deploying their contracts", engine.chain_id());
         let run = engine.start(plan, options);
         let keep = |so_far: &Capacity| {
@@ -146,7 +147,8 @@ impl CapacityArgs {
             written.unwrap_or_else(|failure| tracing::warn!("{}", failure.message));
         };
         let capacity = search.climb((&engine, &run), throughput, interrupt.asked(), keep).await;
-        let (report, capacity) = (run.finish().await, capacity.map_err(Failure::new)?);
+        let report = run.finish().await;
+        let capacity = capacity.map_err(Failure::new)?;
 
         let report = self.play.judged(&report, |threshold| match threshold.metric() {
             name if metrics().contains(&name) => threshold.crossed_at(capacity.metric(name)),
@@ -178,8 +180,10 @@ impl CapacityArgs {
             return Err(Failure::usage(format_args!("--scale, --max-scale: {}", PlanError::Scale)));
         }
         let mut bounds = Bounds::default();
-        (bounds.first_scale, bounds.max_scale) = (self.plan.scale.min(self.max_scale), self.max_scale);
-        (bounds.wei, bounds.slots) = (self.max_eth, self.slots);
+        bounds.first_scale = self.plan.scale.min(self.max_scale);
+        bounds.max_scale = self.max_scale;
+        bounds.wei = self.max_eth;
+        bounds.slots = self.slots;
         bounds.block_slowdown = self.max_block_slowdown;
         [bounds.time, bounds.latency] =
             [self.timeout, self.max_latency].map(|time| time.filter(|time| !time.is_zero()));
@@ -190,8 +194,9 @@ impl CapacityArgs {
         let Some(file) = self.plan.scenario_file() else {
             let mut request = Request::new(self.plan.profile()?);
             self.plan.plan(&request.source)?;
-            (request.mapping, request.world, request.bursts) =
-                (self.plan.mapping, self.plan.world, self.bursts);
+            request.mapping = self.plan.mapping;
+            request.world = self.plan.world;
+            request.bursts = self.bursts;
             request.state = self.state;
             self.play.chain.check_state(self.state).await?;
             return Ok(Traffic::Profile(request.into()));
@@ -211,7 +216,8 @@ impl CapacityArgs {
             ));
         }
         let picked = Positions::expand(&self.spammers);
-        let (folders, registry) = (play::canonical(&self.files_dir)?, loaded.plugins.registry());
+        let folders = play::canonical(&self.files_dir)?;
+        let registry = loaded.plugins.registry();
         let plan = opening(folders, Plan::load(file, &registry, &picked)).await?;
         Ok(plan.throughput().map(|_| Traffic::File(plan))?)
     }

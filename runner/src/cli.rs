@@ -145,8 +145,8 @@ async fn dispatch(arguments: &[OsString]) -> Result<ExitCode, Failure> {
                 OwnCommand::Merge(args) => args.run(),
                 OwnCommand::Contracts(args) => args.run().await,
                 OwnCommand::Completions { shell } => {
-                    let (mut script, mut command) =
-                        (Vec::new(), command.mut_subcommands(|own| own.hide(false)));
+                    let mut script = Vec::new();
+                    let mut command = command.mut_subcommands(|own| own.hide(false));
                     clap_complete::generate(shell, &mut command, "reprise", &mut script);
                     print(String::from_utf8_lossy(&script))
                 }
@@ -170,7 +170,8 @@ async fn dispatch(arguments: &[OsString]) -> Result<ExitCode, Failure> {
 
 /// The commands, and the flags that every scenario has: what a plugin cannot use for its own.
 pub(crate) fn reserved_words() -> Vec<String> {
-    let (commands, flags) = (command("reprise", &Registry::default()), play::common_flags());
+    let commands = command("reprise", &Registry::default());
+    let flags = play::common_flags();
     let spellings = flags.get_arguments().chain(commands.get_arguments()).flat_map(|arg| {
         arg.get_long()
             .map(|long| format!("--{long}"))

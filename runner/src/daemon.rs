@@ -149,7 +149,8 @@ impl DaemonArgs {
 
     /// Also gives the token, if one had to be made.
     async fn settings(&self, loaded: &Loaded) -> Result<(Settings, Option<String>), Failure> {
-        let (mut settings, given) = (Settings::default(), self.auth_token.clone());
+        let mut settings = Settings::default();
+        let given = self.auth_token.clone();
         if given.as_deref() == Some("") {
             return Err(Failure::usage(
                 "--auth-token, or REPRISE_AUTH_TOKEN, is empty: give a token, or leave it out",
@@ -172,8 +173,8 @@ impl DaemonArgs {
         }
         settings.file_folders = play::canonical(&self.files_dir)?;
         settings.allowed_hosts.clone_from(&self.allow_host);
-        (settings.plugins, settings.environment) =
-            (self.plugins.sources().to_vec(), loaded.environment.clone());
+        settings.plugins = self.plugins.sources().to_vec();
+        settings.environment = loaded.environment.clone();
         settings.startup_file = self.startup_spammer.clone().filter(|file| !file.is_empty());
         settings.startup_defaults.clone_from(&self.startup_defaults);
         if let Some(path) = &self.console {

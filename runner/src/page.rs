@@ -38,10 +38,8 @@ impl PageArgs {
         let unbound =
             |error| Failure::new(format_args!("cannot listen on that port: {error}. Choose another --port"));
         let listener = listener.map_err(unbound)?;
-        let (url, interrupt) = (
-            format!("http://{}", listener.local_addr().map_err(unbound)?),
-            Interrupt::listen().map_err(Failure::new)?,
-        );
+        let url = format!("http://{}", listener.local_addr().map_err(unbound)?);
+        let interrupt = Interrupt::listen().map_err(Failure::new)?;
         print(format_args!("Listening on {url}"))?;
         if !self.no_open
             && let Err(error) = open::that_detached(&url)

@@ -69,9 +69,12 @@ impl ReplayArgs {
         let metrics = self.metrics.source()?;
         let mut request = Request::new(self.plan.profile()?);
         self.plan.plan(&request.source)?;
-        (request.mapping, request.scale, request.slots, request.bursts) =
-            (self.plan.mapping, self.plan.scale, self.slots, self.bursts);
-        (request.world, request.trace_time) = (self.plan.world, self.trace_time);
+        request.mapping = self.plan.mapping;
+        request.scale = self.plan.scale;
+        request.slots = self.slots;
+        request.bursts = self.bursts;
+        request.world = self.plan.world;
+        request.trace_time = self.trace_time;
         request.state = self.state;
         self.play.chain.check_state(self.state).await?;
         let interrupt = Interrupt::listen().map_err(Failure::new)?;
@@ -90,9 +93,11 @@ impl ReplayArgs {
         let batch =
             [FIDELITY, PAGE, REPLAY_SUMMARY, RUN_REPORT].into_iter().fold(out.batch(), Batch::without);
         batch.with(COMBINED_FILE, replay.plan.combined().as_bytes())?.commit()?;
-        let (mut options, limit) = (replay.run_options(), self.timeout.filter(|timeout| !timeout.is_zero()));
-        (options.timeout, options.reclaim, options.hooks) =
-            (limit, self.play.reclaim, loaded.plugins.start_hooks());
+        let mut options = replay.run_options();
+        let limit = self.timeout.filter(|timeout| !timeout.is_zero());
+        options.timeout = limit;
+        options.reclaim = self.play.reclaim;
+        options.hooks = loaded.plugins.start_hooks();
         options.metrics = metrics;
         tracing::info!(
             "funding the wallets of {} entries, and deploying their contracts",
@@ -152,7 +157,8 @@ async fn measure(
     batch.with(PAGE, replay.report(played, &measured).as_bytes())?.commit()?;
 
     let fidelity = measured.fidelity;
-    let (slots, slot) = (significant(fidelity.slots, 3), significant(replay.slot.as_secs_f64(), 3));
+    let slots = significant(fidelity.slots, 3);
+    let slot = significant(replay.slot.as_secs_f64(), 3);
     let mix = fidelity
         .mix
         .as_ref()

@@ -14,7 +14,8 @@ pub(crate) struct Interrupt(watch::Receiver<bool>);
 impl Interrupt {
     /// Takes over the signals for the rest of the process.
     pub(crate) fn listen() -> io::Result<Self> {
-        let (mut signals, (asked, interrupt)) = (Signals::new()?, watch::channel(false));
+        let mut signals = Signals::new()?;
+        let (asked, interrupt) = watch::channel(false);
         let hangup = hangup()?;
         tokio::spawn(async move {
             tokio::select! { () = signals.next() => {}, () = hangup => {} }

@@ -188,7 +188,8 @@ mod tests {
 
     #[test]
     fn the_first_rule_that_applies_decides() {
-        let (plain, call) = (json!({ "to": TOKEN, "input": "0x" }), json!({ "to": TOKEN, "input": "0x00" }));
+        let plain = json!({ "to": TOKEN, "input": "0x" });
+        let call = json!({ "to": TOKEN, "input": "0x00" });
         let erc20 = log(TOKEN, TRANSFER, 3, 32);
         let cases = [
             (json!({ "input": "0x60" }), vec![erc20.clone()], ContractCreation),

@@ -52,7 +52,8 @@ impl Shard {
         else {
             return Ok(());
         };
-        let (mut seen, mut faults) = (BTreeMap::new(), Vec::new());
+        let mut seen = BTreeMap::new();
+        let mut faults = Vec::new();
         for (name, shard) in &files {
             let shard = shard.filter(|shard| shard.count == count);
             let shard = shard.ok_or_else(|| {

@@ -70,7 +70,8 @@ impl Middle {
         let node = Arc::new((http_client(), node.to_owned()));
         let serve = async move |body: Bytes| {
             let request: Value = serde_json::from_slice(&body).expect("a JSON request");
-            let (is_batch, mut replies) = (request.is_array(), Vec::new());
+            let is_batch = request.is_array();
+            let mut replies = Vec::new();
             for mut call in items(request) {
                 let method = call["method"].as_str().unwrap_or_default().to_owned();
                 replies.push(

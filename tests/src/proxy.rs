@@ -167,7 +167,8 @@ impl Faults {
 
 async fn serve(State(shared): State<Arc<Shared>>, headers: HeaderMap, body: Bytes) -> Response {
     let request: Value = serde_json::from_slice(&body).expect("a JSON request");
-    let (is_batch, calls) = (request.is_array(), items(request));
+    let is_batch = request.is_array();
+    let calls = items(request);
     let error =
         |call: &Value, message| json!({ "id": call["id"], "error": { "code": -32000, "message": message } });
     let fates: Vec<_> = {

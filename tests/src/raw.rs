@@ -22,7 +22,8 @@ impl Raw {
 
     /// Who signed it.
     pub fn sender(&self) -> Address {
-        let (signature, digest) = (self.0.signature(), Message::from_digest(self.0.signature_hash().0));
+        let signature = self.0.signature();
+        let digest = Message::from_digest(self.0.signature_hash().0);
         let parity = RecoveryId::try_from(i32::from(signature.v())).expect("0 or 1");
         let signature = RecoverableSignature::from_compact(&signature.as_bytes()[..64], parity);
         let key = Secp256k1::verification_only().recover_ecdsa(digest, &signature.expect("a signature"));

@@ -67,11 +67,13 @@ pub(super) async fn read(
     length: Option<u64>,
     mut share: Share,
 ) -> Result<Result<Vec<u8>, Overflow>, JsValue> {
-    let (chunks, mut body) = (Chunks::of(stream)?, Budget::buffer(length));
+    let chunks = Chunks::of(stream)?;
+    let mut body = Budget::buffer(length);
     loop {
         let (chunk, is_last) = chunks.next().await?;
         if let Some(chunk) = chunk {
-            let (before, more) = (body.len(), chunk.length() as usize);
+            let before = body.len();
+            let more = chunk.length() as usize;
             if let Err(overflow) = share.grow(more) {
                 return Ok(Err(overflow));
             }

@@ -13,8 +13,10 @@ use crate::{
 
 #[component]
 pub(super) fn Clients() -> impl IntoView {
-    let (daemon, clients) = (Daemon::get(), Daemon::follow::<Vec<Client>>(|| Some("/clients".into())));
-    let (problem, editing) = (ProblemSlot::default(), RwSignal::new(None));
+    let daemon = Daemon::get();
+    let clients = Daemon::follow::<Vec<Client>>(|| Some("/clients".into()));
+    let problem = ProblemSlot::default();
+    let editing = RwSignal::new(None);
     let line = move |index: usize| {
         let own =
             Memo::new(move |_| clients.value.read().iter().flatten().nth(index).cloned().unwrap_or_default());
@@ -55,7 +57,9 @@ pub(super) fn Clients() -> impl IntoView {
 
 #[component]
 fn ClientEditor(old: Client, editing: RwSignal<Option<Client>>) -> impl IntoView {
-    let (daemon, problem, index) = (Daemon::get(), ProblemSlot::default(), old.index);
+    let daemon = Daemon::get();
+    let problem = ProblemSlot::default();
+    let index = old.index;
     let before = [old.name_override, old.groups.join(", "), old.kind];
     let fields @ [name, groups, kind] = before.clone().map(RwSignal::new);
     let save = move || {

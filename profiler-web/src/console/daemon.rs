@@ -42,7 +42,8 @@ pub(super) struct Live<T: Send + Sync + 'static> {
 
 impl Daemon {
     pub(super) fn new() -> Self {
-        let (token, beat) = (tab_storage().and_then(|store| store.get_item(TOKEN_KEY).ok()?), Trigger::new());
+        let token = tab_storage().and_then(|store| store.get_item(TOKEN_KEY).ok()?);
+        let beat = Trigger::new();
         let tick = move || {
             if !document().hidden() {
                 beat.notify();
@@ -148,7 +149,9 @@ impl Daemon {
     where
         T: DeserializeOwned + Clone + PartialEq + Send + Sync + 'static,
     {
-        let (daemon, latest, problem) = (Self::get(), RwSignal::new(None), ProblemSlot::default());
+        let daemon = Self::get();
+        let latest = RwSignal::new(None);
+        let problem = ProblemSlot::default();
         let is_waiting = StoredValue::new(false);
         Effect::new(move || {
             daemon.beat.track();

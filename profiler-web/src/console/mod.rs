@@ -26,7 +26,8 @@ use crate::{app::Profiler, widgets::Alert};
 #[component]
 pub(crate) fn Console() -> impl IntoView {
     provide_context(Daemon::new());
-    let (page, health) = (Page::of_location(), Daemon::health());
+    let page = Page::of_location();
+    let health = Daemon::health();
     let shown = move || {
         let content = match page.get() {
             Page::Profiler => return view! { <Profiler /> }.into_any(),

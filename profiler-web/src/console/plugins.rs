@@ -11,8 +11,9 @@ use crate::{
 
 #[component]
 pub(super) fn Plugins(health: Memo<Option<Health>>) -> impl IntoView {
-    let (daemon, problem, plugins) =
-        (Daemon::get(), ProblemSlot::default(), Daemon::follow::<Vec<Plugin>>(|| Some("/plugins".into())));
+    let daemon = Daemon::get();
+    let problem = ProblemSlot::default();
+    let plugins = Daemon::follow::<Vec<Plugin>>(|| Some("/plugins".into()));
     let is_fixed =
         Memo::new(move |_| !health.read().as_ref().is_some_and(|health| health.can_change_plugins));
     let line = move |own: Plugin| {
@@ -21,7 +22,8 @@ pub(super) fn Plugins(health: Memo<Option<Health>>) -> impl IntoView {
             Plugin { deprecated: true, .. } => pill("warn", "deprecated"),
             _ => pill("good", "loaded"),
         };
-        let (name, is_in_use) = (StoredValue::new(own.name.clone()), own.running_count > 0);
+        let name = StoredValue::new(own.name.clone());
+        let is_in_use = own.running_count > 0;
         let call = move |method, ending| {
             let route = format!("/plugins/{}{ending}", encoded(&name.get_value()));
             daemon.act(problem, async move { daemon.call(method, &route).await });
@@ -63,7 +65,9 @@ pub(super) fn Plugins(health: Memo<Option<Health>>) -> impl IntoView {
 
 #[component]
 fn Register() -> impl IntoView {
-    let (daemon, problem, path) = (Daemon::get(), ProblemSlot::default(), RwSignal::<String>::default());
+    let daemon = Daemon::get();
+    let problem = ProblemSlot::default();
+    let path = RwSignal::<String>::default();
     let register = move || {
         let path = path.get().trim().to_owned();
         let source = PluginSource { kind: if path.contains("://") { "url" } else { "local" }.into(), path };

@@ -21,14 +21,19 @@ const DEFAULT_SLOTS: &str = "20";
 /// Absent where no daemon serves the page.
 #[component]
 pub(crate) fn ReplayCard(profile: Arc<Profile>) -> impl IntoView {
-    let (daemon, state, problem) = (use_context::<Daemon>()?, State::get(), ProblemSlot::default());
-    let (slots, is_starting) = (RwSignal::new(DEFAULT_SLOTS.to_owned()), RwSignal::new(false));
+    let daemon = use_context::<Daemon>()?;
+    let state = State::get();
+    let problem = ProblemSlot::default();
+    let slots = RwSignal::new(DEFAULT_SLOTS.to_owned());
+    let is_starting = RwSignal::new(false);
     let bursts = RwSignal::new(false);
     let live = Daemon::follow::<Replay>(move || daemon.replay.get().map(|id| format!("/replays/{id}")));
     let replay = Memo::new(move |_| live.value.get().filter(|replay| Some(replay.id) == daemon.replay.get()));
     let is_running = move || replay.read().as_ref().is_some_and(|replay| replay.is_running);
     let start = move |is_search: bool| {
-        let (profile, settings, slots) = (profile.to_json(), state.settings.get(), whole("Slots", slots));
+        let profile = profile.to_json();
+        let settings = state.settings.get();
+        let slots = whole("Slots", slots);
         let mix = state.mix.get();
         let bursts = bursts.get();
         daemon.act(problem, async move {
@@ -44,7 +49,8 @@ pub(crate) fn ReplayCard(profile: Arc<Profile>) -> impl IntoView {
             parsed(&answer?).map(|id| daemon.replay.set(Some(id)))
         });
     };
-    let (search, is_off) = (start.clone(), Signal::derive(move || is_starting.get() || is_running()));
+    let search = start.clone();
+    let is_off = Signal::derive(move || is_starting.get() || is_running());
     let id = move || daemon.replay.get_untracked().unwrap_or_default();
     let stop = move || {
         daemon

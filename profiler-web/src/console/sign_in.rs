@@ -14,7 +14,9 @@ const GUARDED: &str = "/plugins";
 /// Asks for the token, while one is needed and the daemon does not accept the one at hand.
 #[component]
 pub(super) fn SignIn(health: Memo<Option<Health>>) -> impl IntoView {
-    let (daemon, token, problem) = (Daemon::get(), RwSignal::<String>::default(), ProblemSlot::default());
+    let daemon = Daemon::get();
+    let token = RwSignal::<String>::default();
+    let problem = ProblemSlot::default();
     let is_refused = daemon.is_refused;
     let needs_token = Memo::new(move |_| health.read().as_ref().is_some_and(|own| own.needs_token));
     // A refusal of this brings the form back, as when the daemon was started again with another token.

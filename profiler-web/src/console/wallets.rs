@@ -45,8 +45,8 @@ fn listing(
 
 #[component]
 pub(super) fn Wallets() -> impl IntoView {
-    let (wallets, filter) =
-        (Daemon::follow::<Vec<Wallet>>(|| Some("/wallets".into())), RwSignal::<String>::default());
+    let wallets = Daemon::follow::<Vec<Wallet>>(|| Some("/wallets".into()));
+    let filter = RwSignal::<String>::default();
     let pending = Daemon::follow::<Vec<PendingTransaction>>(|| Some("/pending-transactions".into()));
     let wallet = |own: Wallet| {
         vec![own.name, own.address, own.balance_formatted, grouped(own.nonce), grouped(own.pending)]
@@ -76,7 +76,9 @@ pub(super) fn Wallets() -> impl IntoView {
 
 #[component]
 fn SendFromRoot() -> impl IntoView {
-    let (daemon, problem, is_sending) = (Daemon::get(), ProblemSlot::default(), RwSignal::new(false));
+    let daemon = Daemon::get();
+    let problem = ProblemSlot::default();
+    let is_sending = RwSignal::new(false);
     let [to, value, unit, data, sent] = ["", "", "eth", "", ""].map(|text| RwSignal::new(text.to_owned()));
     let send = move || {
         let amount = value;

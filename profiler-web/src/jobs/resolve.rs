@@ -16,7 +16,8 @@ pub(crate) fn resolve_tokens(state: State, chain_id: Option<u64>, done: RwSignal
             return Err(ScanError::OtherChain { scanned, served: head.chain_id }.into());
         }
         let asked = state.tokens.get_untracked();
-        let (open, answered) = (asked.iter().filter(|token| !token.resolved).count(), Cell::new(0.0));
+        let open = asked.iter().filter(|token| !token.resolved).count();
+        let answered = Cell::new(0.0);
         // The table is told on each heartbeat, not for each token, since it sorts all of them.
         let resolving = tokens::resolve(&client, &asked, tuning.concurrency, |i, token| {
             state.tokens.update_untracked(|tokens| tokens[i] = token);

@@ -25,7 +25,9 @@ struct Earlier {
 pub(crate) fn start_scan(state: State) {
     start(state, Job::Scan, state.scan_problem, async move |mut stop| {
         let settings = state.settings.get_untracked();
-        let (range, selection, tuning) = (settings.range()?, settings.selection()?, settings.tuning()?);
+        let range = settings.range()?;
+        let selection = settings.selection()?;
+        let tuning = settings.tuning()?;
         state.progress.set(None);
         let Some((client, head)) = reach(state, &mut stop).await? else { return Ok(()) };
         let scan = Scan::new(head, range, selection)?;

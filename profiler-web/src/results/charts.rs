@@ -20,7 +20,8 @@ pub(super) fn MixCharts(profile: Arc<Profile>) -> impl IntoView {
     let draw = |chart: fn(&Profile) -> Chart| {
         chart_or((profile.total_tx > 0).then(|| chart(&profile)), "These blocks have no transactions.")
     };
-    let (bars, doughnut) = (draw(charts::type_bars), draw(charts::type_doughnut));
+    let bars = draw(charts::type_bars);
+    let doughnut = draw(charts::type_doughnut);
     view! {
         <div class="pairs">
             <Card title="Transactions by type">{bars}</Card>

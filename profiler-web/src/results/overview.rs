@@ -15,7 +15,9 @@ pub(super) fn Overview(shown: Shown) -> impl IntoView {
         profile.overview().into_iter().map(|own| figure(own.label, own.value, own.detail)).collect_view();
     let warnings =
         profile.warnings.iter().map(|warning| view! { <p>{printable(warning)}</p> }).collect_view();
-    let (partial, no_warnings, no_rows) = (profile.partial, profile.warnings.is_empty(), rows.is_empty());
+    let partial = profile.partial;
+    let no_warnings = profile.warnings.is_empty();
+    let no_rows = rows.is_empty();
     let headline = profile.headline();
     view! {
         <Card title="Overview" note=if partial { "Partial" } else { "" }>

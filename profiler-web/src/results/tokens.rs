@@ -25,7 +25,9 @@ const COLUMNS: [(Column, &str, &str); 5] = [
 #[component]
 pub(super) fn Tokens(shown: Shown) -> impl IntoView {
     let state = State::get();
-    let (problem, done, chain_id) = (ProblemSlot::default(), RwSignal::new(0.0), shown.profile.chain_id);
+    let problem = ProblemSlot::default();
+    let done = RwSignal::new(0.0);
+    let chain_id = shown.profile.chain_id;
     let all = state.tokens.read_untracked().len() as u64;
     let resolving = move || state.job.get() == Some(Job::Resolve);
     let resolved = move || state.tokens.read().iter().filter(|token| token.resolved).count() as u64;
@@ -56,14 +58,16 @@ pub(super) fn Tokens(shown: Shown) -> impl IntoView {
 #[component]
 fn TokenTable(chain_id: Option<u64>) -> impl IntoView {
     let tokens = State::get().tokens;
-    let (search, order, page) =
-        (RwSignal::new(String::new()), RwSignal::new((Column::TxCount, true)), RwSignal::new(0));
+    let search = RwSignal::new(String::new());
+    let order = RwSignal::new((Column::TxCount, true));
+    let page = RwSignal::new(0);
     let sorted = Memo::new(move |_| tokens::listing(&tokens.read(), "", order.get().0, order.get().1));
     let listing = Memo::new(move |_| tokens::narrowed(&tokens.read(), &sorted.read(), &search.read()));
     let last_page = move || listing.read().len().saturating_sub(1) / PAGE_ROWS;
     let first = move || page.get().min(last_page()) * PAGE_ROWS;
     let rows = move || {
-        let (tokens, listing) = (tokens.read(), listing.read());
+        let tokens = tokens.read();
+        let listing = listing.read();
         listing
             .iter()
             .skip(first())

@@ -41,7 +41,8 @@ pub(super) fn TopTables(profile: Arc<Profile>) -> impl IntoView {
         let heading = view! { <span class="mono">{format!("{:#x}", own.id)}</span> " " <span class="muted">{selector_name(own.id)}</span> };
         row("", heading.into_any(), &[grouped(own.tx_count), percent(profile.share(own.tx_count))])
     });
-    let (selectors, order) = (selectors.collect_view(), RwSignal::new("count".to_owned()));
+    let selectors = selectors.collect_view();
+    let order = RwSignal::new("count".to_owned());
     let choice = (!profile.top_contracts_by_gas.is_empty()).then(|| {
         let options = vec![("count", "Transactions"), ("gas", "Gas")];
         view! { <div class="row"><Choice label="Ranked by" options value=order choose=move |name| order.set(name) /></div> }

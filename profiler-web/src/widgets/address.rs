@@ -22,7 +22,8 @@ async fn copy(text: &str) -> Result<JsValue, JsValue> {
 
 /// An address that can be copied, and that links to the explorer of its chain if one is known.
 pub(crate) fn address(address: Address, chain_id: Option<u64>, is_short: bool) -> AnyView {
-    let (whole, label) = (format!("{address:#x}"), RwSignal::new("Copy"));
+    let whole = format!("{address:#x}");
+    let label = RwSignal::new("Copy");
     let explorer = chain_id.and_then(|id| NamedChain::try_from(id).ok()?.etherscan_urls());
     let link = explorer.map(|(_, site)| format!("{}/address/{whole}", site.trim_end_matches('/')));
     let shown = if is_short { format!("{}…{}", &whole[..8], &whole[38..]) } else { whole.clone() };

@@ -54,8 +54,8 @@ impl Daemon {
     fn apply(&self, index: usize, Extras { written, overrides, .. }: &Extras) -> Result<()> {
         let mut settings = written.settings.clone();
         settings.groups = overrides.groups.clone().unwrap_or(settings.groups);
-        (settings.is_builder, settings.is_enabled) =
-            (overrides.is_builder.unwrap_or(settings.is_builder), !overrides.is_disabled);
+        settings.is_builder = overrides.is_builder.unwrap_or(settings.is_builder);
+        settings.is_enabled = !overrides.is_disabled;
         self.engine.set_client(index, settings).map_err(Error::conflict)
     }
 

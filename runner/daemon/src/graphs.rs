@@ -33,12 +33,14 @@ fn range() -> TimeRange {
 impl Daemon {
     /// Adds a point whenever there are new blocks, for ever.
     pub(crate) async fn sample_blocks(self: Arc<Self>) {
-        let (mut head, mut before) = (0, HashMap::<i64, Totals>::new());
+        let mut head = 0;
+        let mut before = HashMap::<i64, Totals>::new();
         let mut resets = 0;
         loop {
             tokio::time::sleep(LOOK_EVERY).await;
             if self.engine.resets() != resets {
-                (resets, head) = (self.engine.resets(), 0);
+                resets = self.engine.resets();
+                head = 0;
             }
             let blocks = self.engine.blocks_after(head);
             let (Some(first), Some(last)) = (blocks.first(), blocks.last()) else { continue };
@@ -53,18 +55,16 @@ impl Daemon {
             });
             let share = |(id, totals): (&i64, &Totals)| {
                 let old = before.get(id).copied().unwrap_or_default();
-                let (gas, confirmed) = (
-                    totals.gas_used.saturating_sub(old.gas_used),
-                    totals.confirmed.saturating_sub(old.confirmed),
-                );
+                let gas = totals.gas_used.saturating_sub(old.gas_used);
+                let confirmed = totals.confirmed.saturating_sub(old.confirmed);
                 (
                     id.to_string(),
                     Share { gas, confirmed, pending: totals.pending, submitted: totals.submitted },
                 )
             };
             let spammers: BTreeMap<_, _> = active.map(share).collect();
-            let (time, total_gas) =
-                (Timestamp::now(), blocks.iter().map(|block| block.gas_used).sum::<u64>());
+            let time = Timestamp::now();
+            let total_gas = blocks.iter().map(|block| block.gas_used).sum::<u64>();
             let point = Point {
                 ts: time_text(time),
                 start_block: first.number,
@@ -74,7 +74,8 @@ impl Daemon {
                 others_gas: total_gas.saturating_sub(spammers.values().map(|share| share.gas).sum()),
                 spammers,
             };
-            (head, before) = (last.number, now);
+            head = last.number;
+            before = now;
             self.graphs.0.send_modify(|points| {
                 points.push_back((time, point.into()));
                 let stale = points.partition_point(|(own, _)| *own < time - WINDOW);

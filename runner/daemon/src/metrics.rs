@@ -32,7 +32,8 @@ pub(crate) fn text(daemon: &Daemon) -> prometheus::Result<String> {
 
     let latest = daemon.points().pop().unwrap_or_default();
     for spammer in daemon.list().into_iter().filter(|spammer| !spammer.is_group) {
-        let (id, totals) = (spammer.id.to_string(), spammer.totals);
+        let id = spammer.id.to_string();
+        let totals = spammer.totals;
         let labels = [id.as_str(), &spammer.name, &spammer.scenario];
         running.with_label_values(&labels).set((spammer.status == status::RUNNING).into());
         sent.with_label_values(&labels)

@@ -28,7 +28,8 @@ impl Shelf {
     }
 
     fn set(&mut self, plugins: Plugins) {
-        (self.registry, self.plugins) = (plugins.registry().into(), plugins);
+        self.registry = plugins.registry().into();
+        self.plugins = plugins;
     }
 }
 
@@ -154,7 +155,8 @@ impl Daemon {
     ) -> Result<api::Registered> {
         let (kind, path, archive) = source.fetch().await?;
         let plugin = self.load(&path, archive.as_deref()).await?;
-        let (name, manifest) = (plugin.name.clone(), plugin.package().manifest().clone());
+        let name = plugin.name.clone();
+        let manifest = plugin.package().manifest().clone();
         let scenarios: Vec<_> = plugin.scenarios.iter().map(|scenario| scenario.name.clone()).collect();
         let created_at = self.plugins.read().registered.get(&name).map_or(unix_now(), |old| old.created_at);
         let about = api::Plugin {
@@ -169,7 +171,8 @@ impl Daemon {
             ..Default::default()
         };
         let mut change = self.change(user).await;
-        let (mut plugins, renamed) = (self.with_plugin(plugin)?, replacing.filter(|old| *old != name));
+        let mut plugins = self.with_plugin(plugin)?;
+        let renamed = replacing.filter(|old| *old != name);
         renamed.into_iter().for_each(|old| drop(plugins.remove(old)));
         change.also.extend(
             renamed.map(Write::DeletePlugin).into_iter().chain([Write::Plugin(&about, archive.as_deref())]),

@@ -47,8 +47,9 @@ pub(crate) fn request(asked: &ReplayRequest) -> Result<Request> {
     if !form.mapping.is_empty() {
         request.mapping = form.mapping.parse().map_err(Error::invalid)?;
     }
-    (request.scale, request.slots, request.bursts) =
-        (form.scale.unwrap_or(1.0), form.slots.unwrap_or(request.slots), form.bursts);
+    request.scale = form.scale.unwrap_or(1.0);
+    request.slots = form.slots.unwrap_or(request.slots);
+    request.bursts = form.bursts;
     request.world = asked.world.unwrap_or(request.world);
     if !asked.state.trim().is_empty() {
         let size = asked.state.trim().parse::<StateSize>();
@@ -80,7 +81,8 @@ fn check_state(request: &Request, chain: &Survey) -> Result<()> {
 }
 
 fn show(state: &mut api::Replay, Measured { fidelity, .. }: &Measured) {
-    (state.verdict, state.within_tolerance) = (fidelity.measures.verdict(), fidelity.within_tolerance);
+    state.verdict = fidelity.measures.verdict();
+    state.within_tolerance = fidelity.within_tolerance;
     state.table = fidelity.measures.table("Source", "Replay").into_iter().map(Vec::from).collect();
     let shortfall = fidelity.shortfall.iter().map(|shortfall| &shortfall.message);
     state.remarks = shortfall.chain(&fidelity.changes).chain(&fidelity.notes).cloned().collect();
@@ -113,7 +115,8 @@ impl Daemon {
     /// Creates the group and starts it. Gives its id.
     pub(crate) async fn start_replay(self: &Arc<Self>, user: &str, form: &ReplayRequest) -> Result<i64> {
         let request = request(form)?;
-        let (description, slot) = (format!("A copy of {}", request.source.caption()), self.engine.slot());
+        let description = format!("A copy of {}", request.source.caption());
+        let slot = self.engine.slot();
         let chain = self.survey_for(&request).await?;
         let replay = request.fit(&chain, slot, false).map_err(Error::invalid)?;
         let venture = Venture {
@@ -159,11 +162,12 @@ impl Daemon {
             ..Record::default()
         })?;
         change.note_saved("spammer_create");
-        let (mut ids, mut entries) = (Vec::new(), Vec::new());
+        let mut ids = Vec::new();
+        let mut entries = Vec::new();
         for (sort_order, (config, entry)) in (0..).zip(configs) {
             let Entry { scenario, name, description, .. } = entry.clone();
-            let (member, config) =
-                (MemberConfig { weight: 1, enabled: true, sort_order }, write_map(&config));
+            let member = MemberConfig { weight: 1, enabled: true, sort_order };
+            let config = write_map(&config);
             let own = change.create(Record {
                 scenario,
                 name,
@@ -197,7 +201,8 @@ impl Daemon {
         launch.stop.run_until_cancelled(tokio::time::sleep_until(self.ready_at)).await;
         let submitted = self.submitted();
         let run = self.begin(&launch, plan, replay.run_options());
-        let (mut recorder, mut next_scan) = (Recorder::new(&replay, &run, None), Instant::now());
+        let mut recorder = Recorder::new(&replay, &run, None);
+        let mut next_scan = Instant::now();
         let watching = async {
             while recorder.advance().await {
                 let began = Instant::now();

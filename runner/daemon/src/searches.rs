@@ -29,11 +29,13 @@ fn show(state: &mut api::Replay, capacity: &Capacity) {
 impl Daemon {
     /// Creates the group and starts it. Gives its id.
     pub(crate) async fn start_search(self: &Arc<Self>, user: &str, form: &ReplayRequest) -> Result<i64> {
-        let (request, mut bounds) = (request(form)?, Bounds::default());
+        let request = request(form)?;
+        let mut bounds = Bounds::default();
         if !SCALE_RANGE.contains(&request.scale) {
             return Err(Error::invalid(PlanError::Scale));
         }
-        (bounds.first_scale, bounds.slots) = (request.scale, form.traffic.replay.slots);
+        bounds.first_scale = request.scale;
+        bounds.slots = form.traffic.replay.slots;
         let chain = self.survey_for(&request).await?;
         let (search, planned) =
             Search::of_profile(&request, &chain, self.engine.slot(), bounds).map_err(Error::invalid)?;
@@ -77,7 +79,8 @@ impl Daemon {
             Ok(capacity) => {
                 show(&mut state, capacity);
                 state.remarks = [&capacity.evidence].into_iter().chain(&capacity.notes).cloned().collect();
-                (state.verdict, state.progress) = (capacity.summary.clone(), 1.0);
+                state.verdict = capacity.summary.clone();
+                state.progress = 1.0;
             }
             Err(error) => state.error = error.to_string(),
         }

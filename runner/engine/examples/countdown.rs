@@ -54,7 +54,8 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         .option(OptionSpec::new("from", Kind::Integer, "10", "The first number"));
     let plan = Plan::load(YAML, &Registry::default().with(countdown), &[]).await?;
 
-    let (hosts, root) = (Host::parse_list(&env::var("REPRISE_RPC")?)?, env::var("REPRISE_PRIVKEY")?.parse()?);
+    let hosts = Host::parse_list(&env::var("REPRISE_RPC")?)?;
+    let root = env::var("REPRISE_PRIVKEY")?.parse()?;
     let mut config = EngineConfig::new(hosts, root);
     config.slot = Duration::from_secs(1);
     let report = Engine::connect(config).await?.start(plan, RunOptions::default()).finish().await;

@@ -14,7 +14,8 @@ pub(crate) struct Commons(Mutex<HashMap<(TypeId, String), Weak<dyn Any + Send + 
 
 impl Commons {
     pub(crate) fn get<T: Send + Sync + 'static>(&self, name: &str, make: impl FnOnce() -> T) -> Arc<T> {
-        let (key, mut values) = ((TypeId::of::<T>(), name.to_owned()), self.0.lock());
+        let key = (TypeId::of::<T>(), name.to_owned());
+        let mut values = self.0.lock();
         values.retain(|_, value| value.strong_count() > 0);
         values.get(&key).and_then(|value| value.upgrade()?.downcast().ok()).unwrap_or_else(|| {
             let value = Arc::new(make());

@@ -78,9 +78,11 @@ impl Dispatcher {
     }
 
     pub(crate) async fn run(self: Arc<Self>) {
-        let (outbox, endpoints) = (&self.outbox, &self.clients.endpoints);
+        let outbox = &self.outbox;
+        let endpoints = &self.clients.endpoints;
         let usual_width = MIN_BATCHES.max(BATCHES_PER_CLIENT * endpoints.len());
-        let (mut batches, mut width) = (JoinSet::new(), usual_width);
+        let mut batches = JoinSet::new();
+        let mut width = usual_width;
         let mut next_tick = pin!(sleep(Duration::ZERO));
         loop {
             tokio::select! {
@@ -113,11 +115,14 @@ impl Dispatcher {
     }
 
     async fn send(self: Arc<Self>, jobs: Vec<Job>) {
-        let (clients, outbox) = (&self.clients, &self.outbox);
+        let clients = &self.clients;
+        let outbox = &self.outbox;
         let outgoing = if jobs.iter().any(|job| job.has_blobs) {
-            let (shared, ids) = (outbox.clone(), jobs.iter().map(|job| job.id).collect::<Vec<_>>());
+            let shared = outbox.clone();
+            let ids = jobs.iter().map(|job| job.id).collect::<Vec<_>>();
             spawn_blocking(move || prepare(&shared, jobs)).await.unwrap_or_else(|_| {
-                let (mut ledger, cause) = (outbox.ledger(), "its blob proofs could not be made");
+                let mut ledger = outbox.ledger();
+                let cause = "its blob proofs could not be made";
                 ids.into_iter().for_each(|id| {
                     ledger.answered(id, Verdict::Invalid(SendError::BadBlobs), cause, outbox.now())
                 });
@@ -127,7 +132,8 @@ impl Dispatcher {
             prepare(outbox, jobs)
         };
         // A batch has few groups, each with its candidates.
-        let (mut groups, mut by_client) = (Vec::<(String, _)>::new(), BTreeMap::<_, Vec<_>>::new());
+        let mut groups = Vec::<(String, _)>::new();
+        let mut by_client = BTreeMap::<_, Vec<_>>::new();
         for item in outgoing {
             let job = &item.job;
             let group = job.client_group.as_ref().unwrap_or(&job.lane.policy.client_group);
@@ -156,11 +162,13 @@ impl Dispatcher {
     }
 
     async fn deliver(&self, client: usize, group: &str, items: Vec<Outgoing>) {
-        let (outbox, endpoint) = (&self.outbox, &self.clients.endpoints[client]);
+        let outbox = &self.outbox;
+        let endpoint = &self.clients.endpoints[client];
         let calls: Vec<_> = items.iter().map(|item| &item.call).collect();
         let setbacks = items.iter().map(|item| item.job.detour).max().unwrap_or(0);
         // A node that is merely slow gets more time with each retry.
-        let (patience, sent_at) = (self.patience * (1 + setbacks.min(4) as u32), outbox.now());
+        let patience = self.patience * (1 + setbacks.min(4) as u32);
+        let sent_at = outbox.now();
         let is_telling = items.iter().all(|item| !item.job.has_blobs);
         let answers = self
             .clients
@@ -182,7 +190,8 @@ impl Dispatcher {
         }
 
         let mut accepted = Vec::new();
-        let (mut ledger, now) = (outbox.ledger(), outbox.now());
+        let mut ledger = outbox.ledger();
+        let now = outbox.now();
         for ((item, answer), verdict) in items.into_iter().zip(answers).zip(verdicts) {
             match &answer {
                 Ok(Some(Taken::Hash(named))) if *named != item.hash => {
@@ -209,7 +218,8 @@ impl Dispatcher {
         let others = after.iter().chain(before).filter(|other| **other != client);
         for (made, &other) in others.take(most).enumerate() {
             let Ok(permit) = self.copies[other].clone().try_acquire_owned() else { continue };
-            let (clients, accepted) = (self.clients.clone(), accepted.clone());
+            let clients = self.clients.clone();
+            let accepted = accepted.clone();
             tokio::spawn(async move {
                 let calls: Vec<_> =
                     accepted.iter().filter(|(_, copies)| *copies > made).map(|(call, _)| call).collect();
@@ -236,7 +246,8 @@ pub(crate) fn verdict_of(error: &CallError) -> Verdict {
 
 /// Signs what is unsigned, and leaves out what the ledger no longer wants.
 fn prepare(outbox: &Outbox, jobs: Vec<Job>) -> Vec<Outgoing> {
-    let (rules, wallets) = (outbox.rules(), outbox.wallets(jobs.iter().map(|job| job.id.account)));
+    let rules = outbox.rules();
+    let wallets = outbox.wallets(jobs.iter().map(|job| job.id.account));
     let signed: Vec<Signed> = std::iter::zip(&jobs, wallets)
         .map(|(job, wallet)| match &job.payload {
             Payload::Signed(signed) => signed.clone(),

@@ -99,8 +99,8 @@ impl Engine {
         ledger.block_interval = trail.regular_interval.unwrap_or(ledger.block_interval.min(slot));
         ledger.market.declared_gas_limit = declared_gas_limit(&clients, &head).await?;
         ledger.market.record(follow::load_of(&head));
-        let (outbox, journal) =
-            (Arc::new(Outbox::new(clients.clone(), ledger)), Arc::new(Journal::default()));
+        let outbox = Arc::new(Outbox::new(clients.clone(), ledger));
+        let journal = Arc::new(Journal::default());
         let gas = Arc::new(Gas::new(clients.clone(), outbox.clone(), config.root.address()));
         let rules = RulesProbe::new(clients.clone(), outbox.clone(), gas.clone(), config.root.address());
         let treasury =

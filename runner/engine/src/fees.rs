@@ -115,8 +115,8 @@ impl Market {
 
     /// The L1 gas of `tx`, with an eighth on top since its price moves, as far as that passes no limit.
     pub(crate) fn added_gas(&self, tx: &Tx) -> u64 {
-        let (l1, limit) =
-            (self.l1.of(tx), if tx.gas > self.max_gas() { self.block_gas_limit() } else { self.max_gas() });
+        let l1 = self.l1.of(tx);
+        let limit = if tx.gas > self.max_gas() { self.block_gas_limit() } else { self.max_gas() };
         l1.saturating_add(l1 / 8 + self.salt).min(limit.saturating_sub(tx.gas))
     }
 
@@ -171,7 +171,8 @@ impl FeePolicy {
     }
 
     pub(crate) fn opening(&self, tx: &Tx, market: &Market, random: &mut fastrand::Rng) -> Fees {
-        let (tip, added_gas) = (self.tip(market), market.added_gas(tx));
+        let tip = self.tip(market);
+        let added_gas = market.added_gas(tx);
         if market.is_coinless {
             return Fees { added_gas, ..Fees::default() };
         }
@@ -254,7 +255,8 @@ mod tests {
 
     #[test]
     fn adaptive_caps_scatter_around_the_base_fee_plus_its_headroom() {
-        let (policy, market) = (FeePolicy { cap: None, tip: Some(1), adaptive: true }, market(8_000));
+        let policy = FeePolicy { cap: None, tip: Some(1), adaptive: true };
+        let market = market(8_000);
         let mut random = fastrand::Rng::with_seed(1);
         let caps: Vec<_> =
             (0..4_000).map(|_| policy.opening(&Tx::default(), &market, &mut random).cap).collect();

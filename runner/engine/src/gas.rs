@@ -57,7 +57,8 @@ impl Gas {
     }
 
     async fn measure(&self) -> Result<GasModel, Error> {
-        let (measured, l1) = ((self.outbox.now(), self.outbox.resets()), self.l1_gas());
+        let measured = (self.outbox.now(), self.outbox.resets());
+        let l1 = self.l1_gas();
         let value = self.clients.balance(self.root).await?.min(U256::ONE);
         let transfer = async |to| self.estimate_if_told(&Tx::transfer(to, value, 0)).await;
         let (l1, own, creating) = tokio::try_join!(l1, transfer(self.root), transfer(fresh_address()))?;
@@ -84,12 +85,12 @@ impl Gas {
             return Ok(Some(L1Gas::default()));
         }
         // The EVM charges these two alike. A rollup that compresses does not.
-        let (noise, flat) =
-            ((0..SAMPLE_BYTES).map(|_| fastrand::u8(1..)).collect(), vec![0xff; SAMPLE_BYTES as usize]);
+        let noise = (0..SAMPLE_BYTES).map(|_| fastrand::u8(1..)).collect();
+        let flat = vec![0xff; SAMPLE_BYTES as usize];
         let (noise, flat) = tokio::try_join!(with(noise), with(flat))?;
         let above = |other: u64| noise.unwrap_or(0).saturating_sub(other).div_ceil(SAMPLE_BYTES);
-        let (compressed, plain) =
-            (above(flat.unwrap_or(u64::MAX)), above(empty + DEAREST_BYTE * SAMPLE_BYTES));
+        let compressed = above(flat.unwrap_or(u64::MAX));
+        let plain = above(empty + DEAREST_BYTE * SAMPLE_BYTES);
         Ok(Some(L1Gas {
             base: empty - TX,
             per_byte: compressed.max(plain),

@@ -114,7 +114,8 @@ impl Journal {
 
     /// On the blocks from `first` to `last`.
     pub(crate) fn warnings(&self, first: u64, last: u64) -> Vec<String> {
-        let (record, mut oddities) = (self.record.lock(), Oddities::default());
+        let record = self.record.lock();
+        let mut oddities = Oddities::default();
         for (oddity, block, detail) in
             record.oddities.iter().filter(|(_, block, _)| (first..=last).contains(block))
         {

@@ -177,7 +177,8 @@ impl Tally {
         if self.counts.pending() == 0 {
             self.progress_at = now;
         }
-        (self.counts.submitted, self.opened_at) = (self.counts.submitted + 1, Some(now));
+        self.counts.submitted = self.counts.submitted + 1;
+        self.opened_at = Some(now);
     }
 
     pub(crate) fn end(&mut self, ending: Ending, now: Time) {
@@ -247,7 +248,9 @@ impl Tally {
 
     /// Forgets what an earlier load has shown of the pool, and its latencies.
     pub(crate) fn start_afresh(&mut self) {
-        (self.window, self.hindrance, self.recent_latencies) = (None, None, Some(Latencies::default()));
+        self.window = None;
+        self.hindrance = None;
+        self.recent_latencies = Some(Latencies::default());
     }
 
     /// How many may be pending, if the pool limits that.
@@ -277,7 +280,8 @@ impl Tally {
 
     /// What happened since the previous block, in the words of Spamoor's line per block.
     pub(crate) fn block_line(&mut self) -> Option<String> {
-        let (now, before) = (self.counts, *self.history.front()?);
+        let now = self.counts;
+        let before = *self.history.front()?;
         let means = WINDOWS.map(|window| {
             let blocks = window.min(self.history.len());
             let landed = now.landed().saturating_sub(self.history[blocks - 1].landed());

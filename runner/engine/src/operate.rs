@@ -102,8 +102,8 @@ impl Engine {
     /// # Errors
     /// If no node answers.
     pub async fn root_state(&self) -> Result<WalletState, Error> {
-        let (root, balance) =
-            (self.core.treasury.root_wallet().await?, self.core.clients.balance(self.root_address()).await?);
+        let root = self.core.treasury.root_wallet().await?;
+        let balance = self.core.clients.balance(self.root_address()).await?;
         Ok(WalletState { balance, ..self.core.outbox.ledger().wallet_state(root.account) })
     }
 
@@ -159,7 +159,8 @@ impl Engine {
         cap: Option<u128>,
         tip: Option<u128>,
     ) -> Result<(B256, u64), Error> {
-        let (core, root) = (&self.core, self.root_address());
+        let core = &self.core;
+        let root = self.root_address();
         let balance = core.clients.balance(root).await?;
         if balance < tx.value {
             return Err(Error::Scenario(format!(
@@ -194,7 +195,8 @@ impl Engine {
         deadline: Instant,
     ) -> Result<Option<(B256, u64)>, Error> {
         let core = &self.core;
-        let (ticket, mut sent) = (pending.ticket(), None);
+        let ticket = pending.ticket();
+        let mut sent = None;
         let pooled = async {
             loop {
                 sleep(POLL).await;

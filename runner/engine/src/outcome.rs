@@ -139,7 +139,8 @@ impl Receipt {
     /// For a transaction that is in block `number`, and whose receipt the node does not give.
     pub(crate) fn stand_in(hash: B256, number: u64) -> Self {
         let mut receipt = Self::default().of(hash);
-        (receipt.wire.block_number, receipt.wire.unreadable) = (Some(Quantity(number)), vec![STATUS.into()]);
+        receipt.wire.block_number = Some(Quantity(number));
+        receipt.wire.unreadable = vec![STATUS.into()];
         receipt
     }
 

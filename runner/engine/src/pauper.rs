@@ -51,10 +51,11 @@ pub(crate) async fn send_as(
     sidecar: Option<SidecarVersion>,
 ) -> Result<Option<(Verdict, String)>, Error> {
     let Some(&client) = core.clients.candidates(&policy.client_group).first() else { return Ok(None) };
-    let (fees, rules) = (core.outbox.opening(policy.fees, tx), Rules { sidecar, ..core.outbox.rules() });
+    let fees = core.outbox.opening(policy.fees, tx);
+    let rules = Rules { sidecar, ..core.outbox.rules() };
     // Where gas is free, only a value keeps it from being mined.
-    let (pauper, tx) =
-        (Key::from_digest(&[fresh_address().as_slice()]), tx.clone().with_value(tx.value.max(U256::ONE)));
+    let pauper = Key::from_digest(&[fresh_address().as_slice()]);
+    let tx = tx.clone().with_value(tx.value.max(U256::ONE));
     let signed = spawn_blocking(move || sign(&pauper, &tx, 0, fees, rules)).await;
     let signed = signed.map_err(|_| Error::Scenario("the blob proofs could not be made".to_owned()))?;
     let answer =

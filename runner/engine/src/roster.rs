@@ -23,7 +23,8 @@ pub(crate) struct Rosters(Mutex<Vec<Weak<Roster>>>);
 
 impl Rosters {
     pub(crate) fn add(&self, roster: Roster) -> Arc<Roster> {
-        let (roster, mut all) = (Arc::new(roster), self.0.lock());
+        let roster = Arc::new(roster);
+        let mut all = self.0.lock();
         all.retain(|own| own.strong_count() > 0);
         all.push(Arc::downgrade(&roster));
         roster

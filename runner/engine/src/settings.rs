@@ -189,7 +189,8 @@ impl Settings {
 
     /// Takes in what the configured scenario declares.
     pub(crate) fn adapt_to(&mut self, needs: &Needs, options: &Options) {
-        (self.txs_per_turn, self.fails_alone) = (needs.txs_per_turn, needs.fails_alone);
+        self.txs_per_turn = needs.txs_per_turn;
+        self.fails_alone = needs.fails_alone;
         let is_chosen = |key| options.is_given(key) && options.find::<u64>(key) > Some(0);
         if let Some(count) = needs.wallet_count.filter(|_| !WALLET_KEYS.into_iter().any(is_chosen)) {
             self.wallets = count.clamp(1, MAX_WALLETS);
@@ -198,7 +199,8 @@ impl Settings {
             (self.refill.amount, self.refill.floor) = refill;
         }
         if needs.is_unfunded {
-            (self.refill.amount, self.refill.floor) = (U256::ZERO, U256::ZERO);
+            self.refill.amount = U256::ZERO;
+            self.refill.floor = U256::ZERO;
         }
     }
 }
@@ -213,13 +215,15 @@ fn fees(options: &Options, faults: &mut Faults) -> FeePolicy {
         }
         Some((key, wei.saturating_to::<u128>().min(MAX_FEE)))
     };
-    let (cap, tip) = (price(["base_fee_wei", "base_fee"]), price(["tip_fee_wei", "tip_fee"]));
+    let cap = price(["base_fee_wei", "base_fee"]);
+    let tip = price(["tip_fee_wei", "tip_fee"]);
     // A default tip yields to a low cap.
     if let (Some((cap_key, cap)), Some((tip_key, tip))) = (cap, tip)
         && tip > cap
         && options.is_given(tip_key)
     {
-        let (tip, cap) = (format_gwei(tip), format_gwei(cap));
+        let tip = format_gwei(tip);
+        let cap = format_gwei(cap);
         faults.push(options.fault(
             tip_key,
             format!(
@@ -239,7 +243,8 @@ mod tests {
     use super::*;
 
     fn read(given: Map) -> (Settings, String) {
-        let (specs, mut faults) = ([pacing_options(200), wallet_options()].concat(), Faults::default());
+        let specs = [pacing_options(200), wallet_options()].concat();
+        let mut faults = Faults::default();
         let options = Options::resolve(&specs, &given, &Place::default(), &mut faults);
         let settings = Settings::read(&options, Sizing::default(), String::new(), &mut faults);
         (settings, faults.0.iter().map(ToString::to_string).collect())

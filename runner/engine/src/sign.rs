@@ -53,8 +53,11 @@ macro_rules! build {
 }
 
 pub(crate) fn sign(key: &Key, tx: &Tx, nonce: u64, fees: Fees, rules: Rules) -> Signed {
-    let (chain_id, access_list) = (rules.chain_id, tx.access_list.clone());
-    let (gas_price, max_fee_per_gas, max_priority_fee_per_gas) = (fees.cap, fees.cap, fees.tip);
+    let chain_id = rules.chain_id;
+    let access_list = tx.access_list.clone();
+    let gas_price = fees.cap;
+    let max_fee_per_gas = fees.cap;
+    let max_priority_fee_per_gas = fees.tip;
     let gas = tx.gas.saturating_add(fees.added_gas);
     let to = tx.to.map_or(TxKind::Create, TxKind::Call);
     match &tx.envelope {

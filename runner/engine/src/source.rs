@@ -146,7 +146,8 @@ async fn download_large(url: Url) -> io::Result<std::fs::File> {
     if response.status() != 200 {
         return Err(io::Error::other(format!("the server answered HTTP {}", response.status())));
     }
-    let (mut file, mut bytes) = (tokio::fs::File::from_std(tempfile::tempfile()?), 0);
+    let mut file = tokio::fs::File::from_std(tempfile::tempfile()?);
+    let mut bytes = 0;
     while let Some(chunk) = response.chunk().await.map_err(cause)? {
         bytes += chunk.len() as u64;
         if bytes > MAX_LARGE_BYTES {

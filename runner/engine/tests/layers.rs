@@ -23,7 +23,8 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
 
 /// The first name of each path in `tree`, which starts with one name or with a list in braces.
 fn first_names(tree: &str) -> Vec<&str> {
-    let (mut names, mut depth) = (Vec::from_iter(words(tree).next()), 0);
+    let mut names = Vec::from_iter(words(tree).next());
+    let mut depth = 0;
     for (at, c) in tree.char_indices().take_while(|_| tree.starts_with('{')) {
         depth += i32::from(c == '{') - i32::from(c == '}');
         match (depth, c) {
@@ -40,7 +41,8 @@ fn first_names(tree: &str) -> Vec<&str> {
 #[test]
 fn no_module_uses_one_that_uses_it() {
     let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
-    let (root, mut home) = (code_of(&source.join("lib.rs")), BTreeMap::new());
+    let root = code_of(&source.join("lib.rs"));
+    let mut home = BTreeMap::new();
     for export in root.split("pub use ").skip(1) {
         let mut names = words(export.split(';').next().unwrap_or_default());
         let module = names.next().unwrap_or_default();
@@ -48,7 +50,8 @@ fn no_module_uses_one_that_uses_it() {
     }
     let mut uses = BTreeMap::<String, BTreeSet<String>>::new();
     for path in fs::read_dir(&source).expect("a folder").flatten().map(|entry| entry.path()) {
-        let (code, own) = (code_of(&path), path.file_stem().unwrap_or_default().to_string_lossy());
+        let code = code_of(&path);
+        let own = path.file_stem().unwrap_or_default().to_string_lossy();
         let used = code
             .split("crate::")
             .skip(1)

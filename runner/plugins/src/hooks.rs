@@ -75,8 +75,9 @@ impl Inbox {
         match operation {
             "event" => {
                 self.asking.lock().take();
-                let (queue, asking, switches) =
-                    (self.queue.clone(), self.asking.clone(), self.switches.clone());
+                let queue = self.queue.clone();
+                let asking = self.asking.clone();
+                let switches = self.switches.clone();
                 return Ok(Reply::later(async move {
                     while let Some((event, asker)) = queue.lock().await.recv().await {
                         if switches.is_on(event[0].as_str().unwrap_or_default()) {
@@ -91,7 +92,8 @@ impl Inbox {
             "pass" => _ = decide(Some(arguments::<(Changed,)>(args)?.0)),
             "hookFailed" => {
                 let (hook, message, stack, is_last): (String, String, String, bool) = arguments(args)?;
-                let (plugin, cause) = (&self.switches.plugin, with_place(&message, &stack));
+                let plugin = &self.switches.plugin;
+                let cause = with_place(&message, &stack);
                 if is_last && self.switches.on.lock().remove(&hook) {
                     tracing::warn!(
                         "the hook {hook} of the plugin `{plugin}` keeps failing and is switched off: {cause}"

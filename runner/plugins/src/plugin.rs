@@ -139,7 +139,8 @@ impl Plugin {
             let mut scenario = declared
                 .complete(bare)
                 .map_err(|cause| format!("the scenario `{}`: {cause}", excerpt(&declared.name, 64)))?;
-            (scenario.category, scenario.plugin) = (path.clone(), Some(self.name.clone()));
+            scenario.category = path.clone();
+            scenario.plugin = Some(self.name.clone());
             self.scenarios.push(scenario);
         }
         category.children.iter().try_for_each(|child| self.add(child, &format!("{path}{CATEGORY_SEPARATOR}")))

@@ -183,7 +183,8 @@ mod tests {
 
     #[tokio::test]
     async fn a_replaced_version_lives_until_its_last_run_ends() {
-        let (mut plugins, first) = (plugins(), with_scenario("p", "name: 'a'").await);
+        let mut plugins = plugins();
+        let first = with_scenario("p", "name: 'a'").await;
         let old = Arc::downgrade(&first.code.package);
         plugins.add(first).unwrap();
         let run = Plan::check(vec![Entry::new("a")], &plugins.registry(), &[]).await.unwrap();

@@ -68,7 +68,8 @@ struct Scripted {
 }
 
 pub(crate) fn descriptor(code: &Arc<Code>, name: &str, description: &str) -> Descriptor {
-    let (code, own) = (code.clone(), name.to_owned());
+    let code = code.clone();
+    let own = name.to_owned();
     Descriptor::new(name, description, move |options| {
         configure(Lease::new(code.clone()), own.clone(), options)
     })

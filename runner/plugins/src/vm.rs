@@ -41,9 +41,11 @@ pub(crate) fn start(
     code: Arc<Code>,
     job: Job,
 ) -> impl Future<Output = Result<String, String>> + Send + use<> {
-    let (cancel, runtime, (sender, result)) =
-        (CancellationToken::new(), Handle::current(), oneshot::channel());
-    let (guard, busy) = (cancel.clone().drop_guard(), Busy::default());
+    let cancel = CancellationToken::new();
+    let runtime = Handle::current();
+    let (sender, result) = oneshot::channel();
+    let guard = cancel.clone().drop_guard();
+    let busy = Busy::default();
     let watched = busy.clone();
     let spawned = thread::Builder::new().name("plugin".into()).stack_size(THREAD_STACK).spawn(move || {
         let _entered = runtime.enter();
@@ -107,16 +109,15 @@ fn interpret(
     tokio: &Handle,
 ) -> Result<String, String> {
     let unusable = |error: rquickjs::Error| format!("the plugin's interpreter did not start: {error}");
-    let (runtime, state) = (
-        Runtime::new().map_err(unusable)?,
-        Rc::new(State { busy, cancel: cancel.clone(), ..State::default() }),
-    );
+    let runtime = Runtime::new().map_err(unusable)?;
+    let state = Rc::new(State { busy, cancel: cancel.clone(), ..State::default() });
     runtime.set_memory_limit(MAX_MEMORY);
     runtime.set_max_stack_size(MAX_STACK);
     runtime.set_loader(Modules(code.package.clone()), Modules(code.package.clone()));
     let shared = state.clone();
     runtime.set_interrupt_handler(Some(Box::new(move || shared.must_stop())));
-    let (shared, hasher) = (state.clone(), RandomState::new());
+    let shared = state.clone();
+    let hasher = RandomState::new();
     runtime.set_host_promise_rejection_tracker(Some(Box::new(move |ctx, promise, reason, is_handled| {
         let id = hasher.hash_one(&promise);
         if is_handled {
@@ -126,7 +127,8 @@ fn interpret(
             shared.rejected.borrow_mut().push((id, cause));
         }
     })));
-    let (name, host) = (job.name(), Rc::new(Host::new(code, job)));
+    let name = job.name();
+    let host = Rc::new(Host::new(code, job));
     let outcome = Context::full(&runtime).map_err(unusable)?.with(|ctx| {
         let driving = drive(&ctx, name, &host, &state);
         tokio.block_on(cancel.run_until_cancelled(driving)).unwrap_or(Err("stopped".into()))
@@ -201,19 +203,22 @@ impl State {
 }
 
 async fn drive<'js>(ctx: &Ctx<'js>, job: &str, host: &Rc<Host>, state: &Rc<State>) -> Result<(), String> {
-    let (own_host, own_state) = (host.clone(), state.clone());
+    let own_host = host.clone();
+    let own_state = state.clone();
     let native = move |ctx: Ctx<'js>, operation: String, args: String, id: f64| {
         own_state
             .call(&own_host, &operation, &args, id)
             .map_err(|cause| Exception::throw_message(&ctx, &cause))
     };
-    let (own_host, own_state) = (host.clone(), state.clone());
+    let own_host = host.clone();
+    let own_state = state.clone();
     let send_plain = move |tx: Object<'js>, turn: u64| {
         Ok::<_, rquickjs::Error>(!own_state.must_stop() && own_host.send_plain(&tx, turn)?)
     };
     let evaluate = |ctx: Ctx<'js>, line: String| {
         let mut options = EvalOptions::default();
-        (options.promise, options.strict) = (true, false);
+        options.promise = true;
+        options.strict = false;
         ctx.eval_with_options::<Value, _>(line, options)
     };
     let module = state.step(ctx, || {

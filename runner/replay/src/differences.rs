@@ -53,7 +53,8 @@ type Measure<T> = (&'static str, Better, fn(f64) -> String, fn(&T) -> Option<f64
 
 fn rows<T>([a, b]: [&T; 2], measures: &[Measure<T>]) -> Vec<Row> {
     let row = |&(name, better, show, value): &Measure<T>| {
-        let (a, b) = (value(a), value(b));
+        let a = value(a);
+        let b = value(b);
         let change =
             a.zip(b).map(|(a, b)| if a == b { 0.0 } else { b / a - 1.0 }).filter(|change| change.is_finite());
         Row { name, a, b, change, better, show }
@@ -211,10 +212,8 @@ impl Differences {
     /// The measures in which B is worse by more than `share` of A, or which only A has. A run that failed is one too.
     pub fn regressions(&self, share: f64) -> Vec<String> {
         let regression = |own: &Row| {
-            let (a, sign) = (
-                own.a.filter(|_| own.better != Better::Neither)?,
-                if own.better == Better::Higher { -1.0 } else { 1.0 },
-            );
+            let a = own.a.filter(|_| own.better != Better::Neither)?;
+            let sign = if own.better == Better::Higher { -1.0 } else { 1.0 };
             let Some(b) = own.b else { return Some(format!("{} was not measured in B", own.name)) };
             let noise = if own.better == Better::Lower { self.latency_noise } else { 0.0 };
             ((b - a) * sign > (a * share).max(noise))

@@ -60,7 +60,8 @@ impl<'a> Recorder<'a> {
             self.started = self.run.started().await.map(|_| Instant::now());
         }
         let has_ended = timeout(LOOK_EVERY, self.run.finish()).await.is_ok();
-        let (report, blocks) = (self.run.report(), &mut self.played.blocks);
+        let report = self.run.report();
+        let blocks = &mut self.played.blocks;
         let known = blocks.last().map(|block| block.number);
         // Laid over the end, so that a reorg replaces what it undid.
         if let Some(first) = report.blocks.first() {

@@ -149,8 +149,8 @@ impl Request {
         }
         let timetable = Timetable::new(self.slots, fit.slot, chain.block_interval);
         let notes = self.source.warnings.iter().chain(plan.notes()).map(|note| printable(note));
-        let (notes, multipliers) =
-            (fit.warnings.into_iter().chain(notes).collect(), self.multipliers(timetable));
+        let notes = fit.warnings.into_iter().chain(notes).collect();
+        let multipliers = self.multipliers(timetable);
         let Self { source, mapping, scale, trace_time, .. } = self;
         let setting = Setting {
             source,
@@ -194,8 +194,8 @@ impl Replay {
     /// How long, and in what shape, its run must send.
     pub fn run_options(&self) -> RunOptions {
         let mut options = RunOptions::default();
-        (options.slots, options.multipliers) =
-            (Some(self.setting.timetable.slots_to_send()), self.multipliers.clone());
+        options.slots = Some(self.setting.timetable.slots_to_send());
+        options.multipliers = self.multipliers.clone();
         options.mix = self.setting.source.applied_mix().cloned();
         options
     }

@@ -81,7 +81,8 @@ impl Strain {
 
     /// Why the devnet cannot carry it.
     fn excess(&self, chain: &Survey) -> Option<String> {
-        let (gas, limit) = (compact(self.fill * chain.gas_limit as f64), compact(chain.gas_limit as f64));
+        let gas = compact(self.fill * chain.gas_limit as f64);
+        let limit = compact(chain.gas_limit as f64);
         if self.fill > MAX_FILL {
             Some(format!("The load is {gas} gas per block, and the devnet's gas limit is {limit}"))
         } else if self.base_fee > highest_base_fee(chain) {
@@ -114,7 +115,8 @@ fn highest_base_fee(chain: &Survey) -> f64 {
 /// With `may_stretch`, slots are made longer until the load fits. Without, the user has chosen the pace,
 /// perhaps to find the devnet's limit, and it stands.
 pub(crate) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stretch: bool) -> Fit {
-    let (mut change, mut warnings) = (None, Vec::new());
+    let mut change = None;
+    let mut warnings = Vec::new();
     let strain = Strain::of(demand, chain, slot);
     if let (Some(excess), Some(interval)) = (strain.excess(chain), chain.block_interval) {
         let blocks = (slot.div_duration_f64(interval) * strain.stretch(chain)).ceil();
@@ -140,9 +142,12 @@ pub(crate) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stret
 pub(crate) fn target(chain: &Survey, slot: Duration, last_fee: f64) -> Target {
     let mut target = Target::default();
     target.tx_gas = target.tx_gas.min((chain.gas_limit as f64 * MAX_FILL) as u64);
-    (target.has_blobs, target.has_set_code) = (chain.max_blobs > 0, chain.has_set_code);
-    (target.tx_bytes, target.has_coin) = (chain.max_calldata.unwrap_or(target.tx_bytes), !chain.is_coinless);
-    (target.has_dear_storage, target.is_amsterdam) = (chain.has_dear_storage, chain.has_dear_accounts);
+    target.has_blobs = chain.max_blobs > 0;
+    target.has_set_code = chain.has_set_code;
+    target.tx_bytes = chain.max_calldata.unwrap_or(target.tx_bytes);
+    target.has_coin = !chain.is_coinless;
+    target.has_dear_storage = chain.has_dear_storage;
+    target.is_amsterdam = chain.has_dear_accounts;
     target.least_tip = chain.tip.unwrap_or(0) as f64 / GWEI;
     target.least_cap = 2.0 * last_fee + target.least_tip;
     if let Some(wei) = chain.max_tx_fee {
@@ -163,8 +168,10 @@ mod tests {
 
     fn chain(gas_limit: u64) -> Survey {
         let mut chain = Survey::default();
-        (chain.gas_limit, chain.block_interval) = (gas_limit, Some(SLOT));
-        (chain.base_fee, chain.max_blobs) = (Some(1_000_000_000), 9);
+        chain.gas_limit = gas_limit;
+        chain.block_interval = Some(SLOT);
+        chain.base_fee = Some(1_000_000_000);
+        chain.max_blobs = 9;
         chain
     }
 

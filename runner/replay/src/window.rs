@@ -59,7 +59,8 @@ impl Timetable {
     /// `sent` is how many seconds the sending lasted. `None` if that left no whole block after the lead.
     pub(crate) fn window(self, blocks: &[BlockRecord], sent: f64) -> Option<Window> {
         let opening = blocks.iter().position(|block| block.seen_seconds >= self.lead())?;
-        let (before, after) = (&blocks[opening], &blocks[opening + 1..]);
+        let before = &blocks[opening];
+        let after = &blocks[opening + 1..];
         let wanted = (before.seen_seconds + f64::from(self.slots) * self.slot).min(sent);
         let distance = |block: &&BlockRecord| (block.seen_seconds - wanted).abs();
         let in_time = after.iter().rev().filter(|block| block.seen_seconds <= sent);

@@ -112,7 +112,8 @@ fn path(options: &Options) -> Result<Vec<u64>, Fault> {
 
 async fn calldata(options: &Options) -> Result<Calldata, Fault> {
     let text = |key| options.find::<String>(key);
-    let (inline, file) = (text("call_abi"), read_text(options, "call_abi_file").await?);
+    let inline = text("call_abi");
+    let file = read_text(options, "call_abi_file").await?;
     if inline.is_some() && file.is_some() {
         return Err(options.fault("call_abi_file", "set only one of `call_abi` and `call_abi_file`"));
     }

@@ -34,7 +34,8 @@ impl DeployTx {
         let file = read_text(&options, "bytecodes_file").await?.unwrap_or_default();
         let inline = inline.split(',').zip(1..).map(|(text, at)| ("bytecodes", "item", at, text));
         let lines = file.lines().zip(1..).map(|(text, at)| ("bytecodes_file", "line", at, text));
-        let (mut codes, mut faults) = (Vec::new(), Faults::default());
+        let mut codes = Vec::new();
+        let mut faults = Faults::default();
         for (key, unit, at, text) in inline.chain(lines) {
             if !text.trim().is_empty() && !text.trim().starts_with('#') {
                 let code = parse_hex(text)
@@ -56,7 +57,8 @@ impl Scenario for DeployTx {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let (gas, mut txs) = (capped_gas(&context, self.gas).await, Vec::new());
+        let gas = capped_gas(&context, self.gas).await;
+        let mut txs = Vec::new();
         for code in self.codes {
             let mut tx = Tx::create(code, gas);
             if tx.gas == 0 {

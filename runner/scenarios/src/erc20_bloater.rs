@@ -149,7 +149,8 @@ impl Scenario for Bloater {
         context.await_earlier_transactions(context.wallets()).await?;
         let mut next = read(&context, token, nextStorageSlotCall).await?;
         stake(&context, token).await?;
-        let (usual, gas) = ((GAS - BASE_GAS) / ADDRESSES, GAS.min(context.max_gas()));
+        let usual = (GAS - BASE_GAS) / ADDRESSES;
+        let gas = GAS.min(context.max_gas());
         let measured =
             context.least_gas(&context.wallets()[0], &bloat(token, next, SAMPLE, 0)).await? / SAMPLE;
         let each =

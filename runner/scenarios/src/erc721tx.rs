@@ -55,7 +55,8 @@ impl Scenario for Erc721Tx {
     async fn run(self, context: Context) -> Result<(), Error> {
         let token = context.deploy_once(self.salt, artifact(TOKEN)?).await?;
         while let Some(turn) = context.next_turn().await {
-            let (to, id) = (recipient(&context, &turn, self.is_target_random), self.ids.draw(turn.index()));
+            let to = recipient(&context, &turn, self.is_target_random);
+            let id = self.ids.draw(turn.index());
             turn.send(Tx::call(token, transferMintCall { to, id }.abi_encode(), TOKEN_GAS));
         }
         Ok(())

@@ -44,7 +44,8 @@ impl GasBurnerTx {
         let text = |key, default: &str| {
             options.find::<String>(key).filter(|text| !text.trim().is_empty()).unwrap_or(default.to_owned())
         };
-        let (init, body) = (text("init_opcodes", "push1 0"), text("opcodes", "push2 0xffff; pop"));
+        let init = text("init_opcodes", "push1 0");
+        let body = text("opcodes", "push2 0xffff; pop");
         // The body finds the number of rounds on top of the stack, and under it the gas at the start.
         // Without PUSH0, the loop also runs before Shanghai.
         let head = format!(

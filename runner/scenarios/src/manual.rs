@@ -98,9 +98,11 @@ fn check(page: &str, names: &[&str], registry: &Registry) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs").join(page);
     let text = fs::read_to_string(&path).unwrap();
     let mut pieces = text.split(OPENING);
-    let (mut fresh, mut found) = (pieces.next().unwrap().to_owned(), Vec::new());
+    let mut fresh = pieces.next().unwrap().to_owned();
+    let mut found = Vec::new();
     for piece in pieces {
-        let (name, rest) = (piece.split_once(" -->").unwrap().0, piece.split_once(CLOSING).unwrap().1);
+        let name = piece.split_once(" -->").unwrap().0;
+        let rest = piece.split_once(CLOSING).unwrap().1;
         fresh += &format!("{OPENING}{name} -->\n\n{}\n{CLOSING}{rest}", generated(name, registry));
         found.push(name);
     }

@@ -55,7 +55,8 @@ impl Scenario for StorageSpam {
         // Where the extra does not fit, the contract stops a little short of the budget.
         let gas = capped_gas(&context, self.budget.saturating_add(EXTRA_GAS)).await.max(self.budget);
         check_gas(&context, gas, "gas_units_to_burn").await?;
-        let (deployer, code) = (context.well_known("deployer")?, artifact(FILLER)?);
+        let deployer = context.well_known("deployer")?;
+        let code = artifact(FILLER)?;
         let contract = if self.reuses {
             context
                 .deploy_first(deployer, code)

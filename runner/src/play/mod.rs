@@ -71,7 +71,8 @@ impl RunArgs {
             Ok(opening(folders.clone(), Plan::load(&self.file, registry, &picked)).await?)
         };
         let mut options = RunOptions::default();
-        (options.timeout, options.slots) = (self.timeout.filter(|timeout| !timeout.is_zero()), self.slots);
+        options.timeout = self.timeout.filter(|timeout| !timeout.is_zero());
+        options.slots = self.slots;
         options.metrics = self.metrics.source()?;
         self.play.play(loaded, plan, options).await
     }
@@ -117,13 +118,15 @@ impl WatchArgs {
         if args.dry_run {
             return dry_run(plan, config.ok(), None).await;
         }
-        let (config, interrupt) = (config?, Interrupt::listen().map_err(Failure::new)?);
+        let config = config?;
+        let interrupt = Interrupt::listen().map_err(Failure::new)?;
         plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         let engine = args.reporting(connect(config, &interrupt).await)?;
         if self.fund_only {
             return fund(&engine, plan, &interrupt).await;
         }
-        (options.reclaim, options.start_at) = (args.reclaim, self.start_at);
+        options.reclaim = args.reclaim;
+        options.start_at = self.start_at;
         loop {
             options.hooks = watcher.as_ref().map_or(loaded, |watcher| &watcher.loaded).plugins.start_hooks();
             let run = engine.start(plan, options.clone());
@@ -313,7 +316,8 @@ pub(crate) async fn dry_run(
         other => other.map_err(Failure::new)?,
     };
     let quote = engine.quote(&plan).await.map_err(Failure::new)?;
-    let (needed, balance) = (quote.needed, quote.root_balance);
+    let needed = quote.needed;
+    let balance = quote.root_balance;
     let chain = engine.chain_id();
     print(format_args!(
         "On chain {chain} now: {}, gas included. The root holds {}",

@@ -57,7 +57,8 @@ impl PluginArgs {
 
     /// Picks these flags out of a whole command line.
     pub(crate) fn early(arguments: &[OsString]) -> Result<Self, Failure> {
-        let (mut words, mut own) = (arguments.iter().take_while(|word| *word != "--"), Vec::new());
+        let mut words = arguments.iter().take_while(|word| *word != "--");
+        let mut own = Vec::new();
         while let Some(word) = words.next() {
             let text = word.to_string_lossy();
             let (flag, value) =

@@ -86,7 +86,8 @@ impl Scope {
     fn find(self, name: &str) -> Result<PathBuf, Failure> {
         let found = self.archives().into_iter().find(|(own, _)| own == name).map(|(_, path)| path);
         found.ok_or_else(|| {
-            let (name, scope) = (excerpt(name, 64), self.label());
+            let name = excerpt(name, 64);
+            let scope = self.label();
             Failure::new(format_args!(
                 "no plugin `{name}` is installed for this {scope}. See `reprise plugin list`, and --user"
             ))
@@ -146,7 +147,8 @@ async fn fetch(url: &str, tag: &str, loaded: &Loaded) -> Result<Fetched, Failure
     let broken = |error| Failure::new(format_args!("the plugin at the tag `{}`: {error}", excerpt(tag, 60)));
     let plugin =
         loaded.check(Package::from_folder(checkout.path()).map_err(broken)?).await.map_err(broken)?;
-    let (time, url) = (super::now(), git::without_login(url));
+    let time = super::now();
+    let url = git::without_login(url);
     let stamps = [
         ("name", &*plugin.name),
         ("build_time", &time),

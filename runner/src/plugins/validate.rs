@@ -42,7 +42,8 @@ impl ValidateArgs {
             .check(Package::read(&self.source).await.map_err(Failure::new)?)
             .await
             .map_err(Failure::new)?;
-        let (manifest, mut plugins) = (plugin.package().manifest(), loaded.plugins.clone());
+        let manifest = plugin.package().manifest();
+        let mut plugins = loaded.plugins.clone();
         plugins.add(plugin.clone()).map_err(Failure::new)?;
         let registry = plugins.registry();
         let mut lines = vec![
@@ -111,7 +112,8 @@ async fn play_all(tests: &[TestCase], plugins: &Plugins) -> Result<u64, Failure>
     let (hosts, key) = anvil.access()?;
     let mut config = EngineConfig::new(hosts, key);
     config.slot = TEST_SLOT;
-    let (engine, mut failed) = (Engine::connect(config).await.map_err(Failure::new)?, 0);
+    let engine = Engine::connect(config).await.map_err(Failure::new)?;
+    let mut failed = 0;
     print("\nTests:")?;
     for (index, test) in tests.iter().enumerate() {
         let outcome = play(test, plugins, &engine).await;
@@ -124,14 +126,16 @@ async fn play_all(tests: &[TestCase], plugins: &Plugins) -> Result<u64, Failure>
 }
 
 async fn play(test: &TestCase, plugins: &Plugins, engine: &Engine) -> Result<u64, String> {
-    let (mut entry, registry) = (test.entry.clone(), plugins.registry());
+    let mut entry = test.entry.clone();
+    let registry = plugins.registry();
     let is_counted = registry.get(&entry.scenario)?.options.iter().any(|option| option.key == "total_count");
     if is_counted && ["total_count", "timeout"].iter().all(|key| entry.config.get(key).is_none()) {
         entry.config.set("total_count", TEST_COUNT);
     }
     let plan = Plan::check(vec![entry], &registry, &[]).await.map_err(|faults| faults.to_string())?;
     let mut options = RunOptions::default();
-    (options.timeout, options.hooks) = (Some(TEST_TIMEOUT), plugins.start_hooks());
+    options.timeout = Some(TEST_TIMEOUT);
+    options.hooks = plugins.start_hooks();
     let report = engine.start(plan, options).finish().await;
     let thresholds: Vec<Threshold> = test
         .fail_if

@@ -66,7 +66,8 @@ impl CompareArgs {
                 ));
             }
         };
-        let ([a, b], table) = (&differences.captions, terminal::table(differences.table(), 1));
+        let [a, b] = &differences.captions;
+        let table = terminal::table(differences.table(), 1);
         let text = format!("A: {a}\nB: {b}\n\n{table}\n{}", differences.notes.join("\n"));
         print(if self.json { to_json(&differences)? } else { text })?;
         self.judge(|share| differences.regressions(share))

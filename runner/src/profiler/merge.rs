@@ -28,7 +28,8 @@ impl Part {
         let path = if given.is_dir() { &given.join(SUMMARY) } else { given };
         let load =
             |path: &Path| source::load(&read(path)?, None).map_err(|error| Failure::in_file(path, error));
-        let ((profile, mut rows), mut tokens) = (load(path)?, None);
+        let (profile, mut rows) = load(path)?;
+        let mut tokens = None;
         // Under another name, it may lie among the files of another profile.
         let beside =
             |name| Some(path.with_file_name(name)).filter(|other| path.ends_with(SUMMARY) && other.is_file());

@@ -46,7 +46,8 @@ impl OutDir {
 
     /// The unfinished scan in this folder, and a spool that holds its rows.
     pub(super) fn resume(&self) -> Result<(Scan, Spool), Failure> {
-        let (checkpoint, rows) = (self.path().join(CHECKPOINT), self.path().join(ROWS));
+        let checkpoint = self.path().join(CHECKPOINT);
+        let rows = self.path().join(ROWS);
         if !checkpoint.exists() {
             let cause = "holds no unfinished scan. Check --out-dir, or leave out --resume to start afresh";
             return Err(Failure::in_file(self.path(), cause));

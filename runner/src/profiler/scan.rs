@@ -108,7 +108,8 @@ impl ScanArgs {
         let host = self.host()?;
         let client =
             Client::new(Link::new(&host).map_err(Failure::usage)?, Stopwatch::start(), host.redactor());
-        let (tuning, wanted) = (self.tuning()?, self.wanted()?);
+        let tuning = self.tuning()?;
+        let wanted = self.wanted()?;
         let head = client.connect().await.map_err(Failure::new)?;
         let (out, mut scan, mut spool) = match wanted {
             Some((range, selection)) if !self.resume => {
@@ -132,7 +133,8 @@ impl ScanArgs {
         };
 
         let stop = Interrupt::listen().map_err(Failure::new)?;
-        let (monitor, forecast) = (Monitor::default(), scan.forecast(tuning));
+        let monitor = Monitor::default();
+        let forecast = scan.forecast(tuning);
         [Some(forecast.sentence.as_str()), forecast.warning]
             .into_iter()
             .flatten()
@@ -217,7 +219,8 @@ async fn resolve(
     tuning: Tuning,
     stop: &Interrupt,
 ) -> Result<(), Failure> {
-    let (asked, done) = (tokens.to_vec(), std::cell::Cell::new(0));
+    let asked = tokens.to_vec();
+    let done = std::cell::Cell::new(0);
     let resolving = tokens::resolve(client, &asked, tuning.concurrency, |i, token| {
         tokens[i] = token;
         done.set(done.get() + 1);

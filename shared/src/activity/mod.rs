@@ -60,7 +60,8 @@ struct Marks {
 }
 
 static MARKS: LazyLock<Marks> = LazyLock::new(|| {
-    let (mut marks, mut activity) = (Marks::default(), TxActivity::Other);
+    let mut marks = Marks::default();
+    let mut activity = TxActivity::Other;
     for line in include_str!("signatures.txt")
         .lines()
         .filter(|line| line.starts_with(|c: char| c == '[' || c.is_alphabetic()))

@@ -93,7 +93,8 @@ pub fn gas_compared(profiles: [&Profile; 2], names: [&str; 2]) -> Option<[Chart;
             let all: f64 = sums.iter().sum();
             (all > 0.0).then(|| sums.map(|sum| sum / all))
         };
-        let (a, b) = (shares(profiles[0])?, shares(profiles[1])?);
+        let a = shares(profiles[0])?;
+        let b = shares(profiles[1])?;
         let largest = a.into_iter().chain(b).fold(0.0, f64::max);
         let row = |i: usize| BarRow {
             label: band_column(i).heading,

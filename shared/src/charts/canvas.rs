@@ -40,7 +40,8 @@ pub(super) struct Hits(String);
 impl Hits {
     pub(super) fn polygon(&mut self, points: &[(i32, i32)], text: &str) {
         let points: Vec<_> = points.iter().map(|(x, y)| format!("{x},{y}")).collect();
-        let (points, text) = (points.join(" "), markup(text));
+        let points = points.join(" ");
+        let text = markup(text);
         let _ = writeln!(
             self.0,
             r#"<polygon class="hit" fill="transparent" points="{points}"><title>{text}</title></polygon>"#
@@ -64,8 +65,10 @@ pub(super) fn render_tall(
     height: i32,
     draw: impl FnOnce(&Area, &mut Hits) -> Drawn,
 ) -> String {
-    let (width, height) = (WIDTH * zoom, height * zoom);
-    let (mut svg, mut hits) = (String::new(), Hits::default());
+    let width = WIDTH * zoom;
+    let height = height * zoom;
+    let mut svg = String::new();
+    let mut hits = Hits::default();
     {
         let area = SVGBackend::with_string(&mut svg, (width as u32, height as u32)).into_drawing_area();
         draw(&area, &mut hits).and_then(|()| area.present()).expect("drawing into a string cannot fail");

@@ -69,8 +69,10 @@ pub fn stacked_against(
         let tick_every = (columns.len() * tick_width).div_ceil(WIDTH as usize - 50).max(1);
         let gap = if columns.len() > 48 { 0.0 } else { 0.1 };
         for (i, column) in columns.iter().enumerate() {
-            let (left, right) = (i as f64, i as f64 + 1.0);
-            let (mut base, mut text) = (0.0, column.heading.clone());
+            let left = i as f64;
+            let right = i as f64 + 1.0;
+            let mut base = 0.0;
+            let mut text = column.heading.clone();
             for layer in layers.iter().filter(|layer| layer.values[i] > 0.0) {
                 let corners = [(left + gap, base + layer.values[i]), (right - gap, base)];
                 chart.plotting_area().draw(&Rectangle::new(corners, layer.colour.fill()))?;

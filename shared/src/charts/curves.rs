@@ -59,7 +59,8 @@ pub fn curves(title: &str, (across, least_width): (&str, f64), mut curves: Vec<C
                 if !is_line || points.len() == 1 {
                     chart.plotting_area().draw(&Circle::new(*point, 4, colour.fill()))?;
                 }
-                let ((x, y), [at, value]) = (chart.backend_coord(point), [point.0, point.1].map(compact));
+                let (x, y) = chart.backend_coord(point);
+                let [at, value] = [point.0, point.1].map(compact);
                 hits.rectangle((x - 6, y - 6), (x + 6, y + 6), &format!("{across}: {at}\n{name}: {value}"));
             }
         }

@@ -81,7 +81,8 @@ pub fn gas_distribution(profile: &Profile, only: Option<TxType>) -> Option<Chart
         || profile.tx_types.iter().filter_map(|(t, stats)| Some((*t, &stats.weights.as_ref()?.shapes)));
     // The axis is the same for every type, so that switching between them compares like with like.
     let used = || weighed().flat_map(|(_, shapes)| shapes).map(|shape| shape.min_gas);
-    let (lowest, highest) = (used().min()?, used().max()?);
+    let lowest = used().min()?;
+    let highest = used().max()?;
     let bands: Vec<_> =
         (0..GAS_BANDS.len()).filter(|&i| (lowest..=highest).contains(&GAS_BANDS[i])).collect();
     let layers = weighed().filter(|(t, _)| only.is_none_or(|only| only == *t)).map(|(t, shapes)| {

@@ -96,9 +96,11 @@ impl Measure {
             ErrorUnit::Relative if source > 0.0 => (replay - source).abs() / source,
             ErrorUnit::Relative => f64::from(replay > 0.0),
         });
-        let (source, replay) = (source.map(Reading::Number), replay.map(Reading::Number));
+        let source = source.map(Reading::Number);
+        let replay = replay.map(Reading::Number);
         let within = error.map(|error| error <= tolerance);
-        let (name, label) = (name.into(), label.into());
+        let name = name.into();
+        let label = label.into();
         Self { name, label, source, typical: None, replay, error, unit, tolerance, within, is_detail: false }
     }
 
@@ -150,7 +152,8 @@ impl Comparison {
         ];
         for t in TxType::ALL {
             if source.shares.is_some_and(|shares| shares[t as usize] > MIN_SHARE_FOR_MEAN_GAS) {
-                let (name, label) = (format!("mean_gas_{t}"), format!("Mean gas: {}", t.label()));
+                let name = format!("mean_gas_{t}");
+                let label = format!("Mean gas: {}", t.label());
                 measures.push(Measure::of(&name, &label, Relative, 0.10, both(&|m| m.mean_gas[t as usize])));
             }
         }

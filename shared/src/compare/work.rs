@@ -80,7 +80,8 @@ impl WorkMeasures {
         let calls = self.work.precompile_calls();
         let all = value("precompile_calls", "Precompile calls", calls, Per::Gas, Some(PRECOMPILE_TOLERANCE));
         let kinds = Precompile::ALL.map(|kind| {
-            let (name, label) = (format!("{}_calls", kind.name()), format!("· {}", kind.name()));
+            let name = format!("{}_calls", kind.name());
+            let label = format!("· {}", kind.name());
             value(&name, &label, self.work.precompile(kind).0, Per::Gas, None)
         });
         items.into_iter().chain([all]).chain(kinds)
@@ -114,7 +115,8 @@ pub(super) fn compare(sides: [Option<&WorkMeasures>; 2], typical: Option<&WorkMe
         let mut measure = Measure::of(&name, &label, unit, tolerance.unwrap_or(0.0), [source, replay]);
         measure.typical = typical.filter(|_| source.is_none()).map(Reading::Number);
         if tolerance.is_none() {
-            (measure.is_detail, measure.within) = (true, None);
+            measure.is_detail = true;
+            measure.within = None;
         } else if sides.into_iter().flatten().any(|side| side.is_glimpse) {
             measure.within = None;
         } else if matches!(per, Per::Gas)

@@ -117,7 +117,8 @@ fn hand_down(member: &mut Entry, overlay: &Map, shares: [Option<u64>; 3], has: i
         Ok(Setting::Decimal(number)) => number,
         _ => 0.0,
     };
-    let (throughput, count) = (number("throughput"), number("total_count"));
+    let throughput = number("throughput");
+    let count = number("total_count");
     if shares[2].is_none() && throughput > 0.0 && has("max_pending") {
         config.set("max_pending", 2 * throughput.ceil() as u64);
     }
@@ -125,7 +126,8 @@ fn hand_down(member: &mut Entry, overlay: &Map, shares: [Option<u64>; 3], has: i
     if wallets > 0.0 && has("max_wallets") {
         config.set("max_wallets", (wallets.round() as u64).clamp(MIN_WALLETS, MAX_WALLETS));
     }
-    (member.config, member.reprise) = (config, Map::default());
+    member.config = config;
+    member.reprise = Map::default();
 }
 
 /// `total` in whole shares by the largest remainder. Earlier members win ties; no weight means equal ones.

@@ -127,7 +127,8 @@ mod tests {
             OptionSpec::new("seed", Kind::Text, "", ""),
             OptionSpec::new("to", Kind::Address, "", ""),
         ];
-        let (documents, mut faults) = (yaml::parse(text, "f").unwrap(), Faults::default());
+        let documents = yaml::parse(text, "f").unwrap();
+        let mut faults = Faults::default();
         (Options::resolve(&specs, documents[0].as_map().unwrap(), &Place::default(), &mut faults), faults)
     }
 

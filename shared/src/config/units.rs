@@ -66,7 +66,8 @@ pub(super) fn scale(text: &str, decimals: u32) -> Result<(U256, bool), String> {
 pub fn parse_duration(text: &str) -> Result<Duration, String> {
     let malformed = || "must be a duration with a unit, such as 250ms, 12s or 1h30m".to_owned();
     let is_figure = |c: char| c.is_ascii_digit() || c == '.';
-    let (mut rest, mut nanos) = (text.trim(), U256::ZERO);
+    let mut rest = text.trim();
+    let mut nanos = U256::ZERO;
     if rest == "0" {
         return Ok(Duration::ZERO);
     }

@@ -84,7 +84,8 @@ pub(super) fn parse(text: &str, source: &str) -> Result<Vec<Value>, Fault> {
         return Err(Place::new(source, line).fault("this is not a text file: it holds a NUL byte"));
     }
     let marks = &Cell::new(0);
-    let (parser, source) = (Parser::new_from_iter(Metered { text: text.chars(), marks }), source.into());
+    let parser = Parser::new_from_iter(Metered { text: text.chars(), marks });
+    let source = source.into();
     let mut builder = Builder { parser, marks, source, anchors: HashMap::new(), spent: Weight::default() };
     let mut documents = Vec::new();
     loop {
@@ -173,7 +174,9 @@ impl<'a> Builder<'a> {
     }
 
     fn map(&mut self, depth: usize) -> Result<Map, Fault> {
-        let (mut pairs, mut inherited, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
+        let mut pairs = Vec::new();
+        let mut inherited = Vec::new();
+        let mut seen = HashSet::new();
         loop {
             let key = match self.next()? {
                 (Event::MappingEnd, _) => break,

@@ -104,7 +104,8 @@ impl Field {
     pub(super) fn rank(self, heading: &str) -> Option<usize> {
         let plain =
             |text: &str| text.chars().filter(|c| c.is_ascii_alphanumeric() || *c == '%').collect::<String>();
-        let (heading, name) = (plain(heading), self.name());
+        let heading = plain(heading);
+        let name = self.name();
         [name.as_str()]
             .iter()
             .chain(self.aliases())

@@ -74,7 +74,9 @@ fn starts_decimals(
     at: usize,
     grouping: impl FnOnce() -> Option<char>,
 ) -> Result<bool, NumberFault> {
-    let (before, mark, after) = (&cell[..at], char::from(cell.as_bytes()[at]), &cell[at + 1..]);
+    let before = &cell[..at];
+    let mark = char::from(cell.as_bytes()[at]);
+    let after = &cell[at + 1..];
     if before.contains(mark) {
         return Ok(false);
     }

@@ -166,7 +166,8 @@ fn the_date_order_comes_from_any_telling_row_or_from_the_user() {
     let first_time = |rows: &str, order| {
         read(format!("block_number,timestamp,tx_count\n{rows}").as_bytes(), order).unwrap().1[0].timestamp
     };
-    let (january_2, february_1) = (1_704_153_600, 1_706_745_600);
+    let january_2 = 1_704_153_600;
+    let february_1 = 1_706_745_600;
     assert_eq!(first_time("1,01/02/2024 00:00:00,1\n2,13/02/2024 00:00:00,1", None), february_1);
     assert_eq!(first_time("1,01/02/2024 00:00:00,1\n2,01/13/2024 00:00:00,1", None), january_2);
     assert_eq!(first_time("1,01/02/2024 00:00:00,1", Some(DateOrder::MonthFirst)), january_2);
@@ -176,10 +177,12 @@ fn rows() -> impl Strategy<Value = Vec<BlockRow>> {
     let row =
         (1..50u64, 0..30u64, any::<[u8; 7]>(), any::<[Option<u64>; 3]>(), any::<Option<[u64; 7]>>(), 0..3u64);
     prop::collection::vec(row, 1..12).prop_map(|steps| {
-        let (mut number, mut timestamp) = (0, 0);
+        let mut number = 0;
+        let mut timestamp = 0;
         let rows = steps.into_iter().map(
             |(blocks, seconds, types, [gas_used, gas_limit, base_fee], type_gas, cut)| {
-                (number, timestamp) = (number + blocks, timestamp + seconds);
+                number = number + blocks;
+                timestamp = timestamp + seconds;
                 let tx_count = types.iter().map(|count| u64::from(*count)).sum();
                 let types = types.map(|count| Some(count.into()));
                 BlockRow {

@@ -27,7 +27,8 @@ pub(super) fn lines(
     let slot = significant(profile.slot_seconds(), 4);
     let sum = |amount: &dyn Fn(&Stream) -> f64| streams.iter().map(amount).sum::<f64>();
     let change = |exact: f64, whole: f64| format!("{:+.1}%", (whole / exact - 1.0) * 100.0);
-    let (rate, whole) = (sum(&|s| s.rate), sum(&|s| whole_rate(s.rate)));
+    let rate = sum(&|s| s.rate);
+    let whole = sum(&|s| whole_rate(s.rate));
     let gas = sum(&|s| s.rate * s.gas as f64);
     let whole_gas = sum(&|s| whole_rate(s.rate) * s.whole_gas.unwrap_or(0) as f64);
     let in_gas = if whole_gas > 0.0 {

@@ -182,7 +182,8 @@ proptest! {
 
     #[test]
     fn at_whole_rates_a_weight_is_within_15_percent_or_named(profile in chain(1..120), scale in 0.2..3.0f64) {
-        let (plan, source) = (Plan::new(&profile, Mapping::Faithful, scale).unwrap(), Measures::over(&profile, profile.slots() / scale));
+        let plan = Plan::new(&profile, Mapping::Faithful, scale).unwrap();
+        let source = Measures::over(&profile, profile.slots() / scale);
         let [bytes, logs] = spamoor_weights(plan.entries());
         let header = plan.header.join(" ").split_whitespace().collect::<Vec<_>>().join(" ");
         let named = header.split_once("Further off").unwrap().1.split_once("Note:").unwrap().0;
@@ -257,8 +258,11 @@ fn a_csv_is_scaled_to_its_block_gas_and_says_what_was_assumed() {
 fn system_transactions_and_l1_gas_are_set_aside() {
     let mut runner = proptest::test_runner::TestRunner::deterministic();
     let mut user = transaction().new_tree(&mut runner).unwrap().current();
-    (user.tx_type, user.blobs, user.authorizations, user.calldata_bytes, user.calldata_zero_bytes) =
-        (TxType::EthTransfer, 0, 0, 0, 0);
+    user.tx_type = TxType::EthTransfer;
+    user.blobs = 0;
+    user.authorizations = 0;
+    user.calldata_bytes = 0;
+    user.calldata_zero_bytes = 0;
     user.execution = Some(Execution { gas: 421_000, l1_gas: 400_000, ..Execution::default() });
     let system = Facts { is_system: true, ..user.clone() };
     let plan = Plan::new(&profile_of(vec![vec![system.clone(), user]]), Mapping::Faithful, 1.0).unwrap();
@@ -274,9 +278,12 @@ fn system_transactions_and_l1_gas_are_set_aside() {
 fn a_deployment_that_mints_keeps_its_token_logs() {
     let mut runner = proptest::test_runner::TestRunner::deterministic();
     let mut mint = transaction().new_tree(&mut runner).unwrap().current();
-    (mint.tx_type, mint.envelope, mint.blobs, mint.authorizations) =
-        (TxType::ContractCreation, Envelope::Eip1559, 0, 0);
-    (mint.calldata_bytes, mint.calldata_zero_bytes) = (900, 0);
+    mint.tx_type = TxType::ContractCreation;
+    mint.envelope = Envelope::Eip1559;
+    mint.blobs = 0;
+    mint.authorizations = 0;
+    mint.calldata_bytes = 900;
+    mint.calldata_zero_bytes = 0;
     mint.execution =
         Some(Execution { gas: 900_000, logs: 300, token_logs: [0, 300, 0], ..Execution::default() });
     let plan = Plan::new(&profile_of(vec![vec![mint]]), Mapping::Faithful, 1.0).unwrap();

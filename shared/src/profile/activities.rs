@@ -24,8 +24,8 @@ pub struct ActivityStats {
 
 impl ActivityStats {
     pub(super) fn add(&mut self, other: Self) {
-        (self.count, self.gas_used) =
-            (self.count.saturating_add(other.count), self.gas_used.saturating_add(other.gas_used));
+        self.count = self.count.saturating_add(other.count);
+        self.gas_used = self.gas_used.saturating_add(other.gas_used);
     }
 }
 
@@ -50,10 +50,8 @@ impl ActivityTally {
             self.contracts.entry(contract).or_insert(Contract(0, ActivityStats::default(), activity, 0));
         sums.add(one);
         *usual = if *lead == 0 { activity } else { *usual };
-        (*weight, *lead) = (
-            weight.saturating_add(gas_used),
-            if *usual == activity { lead.saturating_add(1) } else { *lead - 1 },
-        );
+        *weight = weight.saturating_add(gas_used);
+        *lead = if *usual == activity { lead.saturating_add(1) } else { *lead - 1 };
         if self.contracts.len() > 2 * top::CAPACITY {
             let mut weights: Vec<_> = self.contracts.values().map(|own| own.0).collect();
             let median = *weights.select_nth_unstable(top::CAPACITY).1;
@@ -86,8 +84,8 @@ impl ActivityTally {
 
 /// Empty unless all `parts` have them.
 pub(super) fn merge(parts: &[&Profile]) -> BTreeMap<TxActivity, ActivityStats> {
-    let (mut sums, is_whole) =
-        (BTreeMap::<_, ActivityStats>::new(), parts.iter().all(|part| !part.activities.is_empty()));
+    let mut sums = BTreeMap::<_, ActivityStats>::new();
+    let is_whole = parts.iter().all(|part| !part.activities.is_empty());
     for (activity, stats) in parts.iter().filter(|_| is_whole).flat_map(|part| &part.activities) {
         sums.entry(*activity).or_default().add(*stats);
     }
@@ -140,7 +138,8 @@ mod tests {
 
     #[test]
     fn a_heavy_contract_outlasts_any_number_of_light_ones_and_keeps_its_usual_activity() {
-        let (mut tally, heavy) = (ActivityTally::default(), Address::repeat_byte(0xee));
+        let mut tally = ActivityTally::default();
+        let heavy = Address::repeat_byte(0xee);
         for at in 0..30_000_u32 {
             tally.add(TxActivity::Transfer, 30_000, Some(Address::left_padding_from(&at.to_be_bytes())));
             if at % 1_000 == 0 {

@@ -119,7 +119,9 @@ impl Tally {
         self.link = block.hash.map(|hash| (number, hash));
         let all = block.transactions.len();
         let counted = &block.transactions[..usize::try_from(limit).map_or(all, |limit| limit.min(all))];
-        let (mut counts, mut gas, mut all_measured) = ([0; 7], [0u64; 7], true);
+        let mut counts = [0; 7];
+        let mut gas = [0u64; 7];
+        let mut all_measured = true;
         let [mut senders, mut recipients] =
             [(); 2].map(|()| HashSet::with_capacity_and_hasher(counted.len(), RandomState::default()));
         for tx in counted {

@@ -318,7 +318,8 @@ mod tests {
         for stamps in [[0, 900, 912, 936, 948, 960], [0, 7, 7, 8, 8, 9], [0, 10, 23, 25, 40, 47]] {
             let blocks: Vec<_> = (0..).zip(stamps).collect();
             for cut in 1..blocks.len() {
-                let (early, late) = (profile(blocks[..cut].to_vec()), profile(blocks[cut..].to_vec()));
+                let early = profile(blocks[..cut].to_vec());
+                let late = profile(blocks[cut..].to_vec());
                 assert_eq!(
                     Profile::merge(&[("b", &late), ("a", &early)]).unwrap(),
                     profile(blocks.clone()),

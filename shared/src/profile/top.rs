@@ -36,7 +36,8 @@ pub(super) struct Frequent<T: Ord> {
 impl<T: Ord + Copy> Frequent<T> {
     pub(super) fn add(&mut self, value: T) {
         let (weight, count) = self.seen.entry(value).or_default();
-        (*weight, *count) = (*weight + 1, *count + 1);
+        *weight = *weight + 1;
+        *count = *count + 1;
         if self.seen.len() > CAPACITY {
             self.seen.retain(|_, (weight, _)| {
                 *weight = weight.saturating_sub(1);

@@ -130,7 +130,8 @@ impl TraceTally {
         all.iter_mut().for_each(|ids| ids.sort_unstable());
         self.recent.truncate(COLD_BLOCKS - 1);
         self.recent.push_front(all);
-        (self.latest, self.traces.blocks) = (block, self.traces.blocks + 1);
+        self.latest = block;
+        self.traces.blocks = self.traces.blocks + 1;
     }
 
     pub(super) fn miss(&mut self, block: u64, cause: &str) {
@@ -151,7 +152,8 @@ impl TraceTally {
                  with the debug API and the range's state can tell."
             )
         } else {
-            let (missed, asked) = (grouped(self.missed), counted(self.missed + self.traces.blocks, "block"));
+            let missed = grouped(self.missed);
+            let asked = counted(self.missed + self.traces.blocks, "block");
             format!("{missed} of {asked} were not traced. At block {block}, {cause}.")
         })
     }

@@ -77,7 +77,8 @@ impl Call {
 
     /// The logs of blocks `first` to `last` whose first topic is one of `topics`.
     pub fn logs(first: u64, last: u64, topics: &[B256]) -> Self {
-        let (first, last) = (format!("{first:#x}"), format!("{last:#x}"));
+        let first = format!("{first:#x}");
+        let last = format!("{last:#x}");
         Self::of(
             "eth_getLogs",
             &[serde_json::json!({ "fromBlock": first, "toBlock": last, "topics": [topics] })],

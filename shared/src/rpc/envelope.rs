@@ -31,7 +31,9 @@ pub fn encode<M: AsRef<str>, P: AsRef<str>>(calls: impl ExactSizeIterator<Item =
     let is_batch = calls.len() != 1;
     let mut body = String::from(if is_batch { "[" } else { "" });
     for (id, (method, params)) in calls.enumerate() {
-        let (comma, method, params) = (if id > 0 { "," } else { "" }, method.as_ref(), params.as_ref());
+        let comma = if id > 0 { "," } else { "" };
+        let method = method.as_ref();
+        let params = params.as_ref();
         let _ = write!(body, r#"{comma}{{"jsonrpc":"2.0","id":{id},"method":"{method}","params":{params}}}"#);
     }
     body + if is_batch { "]" } else { "" }

@@ -59,7 +59,9 @@ impl Host {
                 .any(|start| rest.starts_with(start))
         };
         let text = text.trim().trim_end_matches(',');
-        let (mut hosts, mut start, mut is_inside) = (Vec::new(), 0, false);
+        let mut hosts = Vec::new();
+        let mut start = 0;
+        let mut is_inside = false;
         for (at, c) in text.char_indices() {
             is_inside = (is_inside || c == '(') && c != ')';
             if c == ',' && !is_inside && starts_host(&text[at + 1..]) {
@@ -164,7 +166,8 @@ impl FromStr for Host {
     type Err = HostError;
 
     fn from_str(text: &str) -> Result<Self, HostError> {
-        let (mut rest, mut prefixes) = (text.trim(), Vec::new());
+        let mut rest = text.trim();
+        let mut prefixes = Vec::new();
         while let Some(prefix) = PREFIXES.into_iter().find(|prefix| rest.starts_with(prefix)) {
             let (inner, tail) = rest[prefix.len()..].split_once(')').ok_or(HostError::Unclosed(prefix))?;
             prefixes.push((prefix, inner.trim()));

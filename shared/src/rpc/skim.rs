@@ -66,7 +66,8 @@ impl<'de> Skim<'de> {
     #[inline(always)]
     fn string(&mut self) -> Result<&'de str, GaveUp> {
         self.take(b'"')?;
-        let (start, length) = (self.at, quote_in(&self.text.as_bytes()[self.at..]).ok_or(GaveUp)?);
+        let start = self.at;
+        let length = quote_in(&self.text.as_bytes()[self.at..]).ok_or(GaveUp)?;
         self.at += length + 1;
         self.text.get(start..start + length).ok_or(GaveUp)
     }
@@ -86,7 +87,8 @@ impl<'de> Skim<'de> {
         end: u8,
         read: impl FnOnce(Items<'_, 'de>) -> Result<T, GaveUp>,
     ) -> Result<T, GaveUp> {
-        (self.at, self.depth) = (self.at + 1, self.depth + 1);
+        self.at = self.at + 1;
+        self.depth = self.depth + 1;
         if self.depth > MAX_DEPTH {
             return Err(GaveUp);
         }

@@ -157,7 +157,8 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
                 return Ok(Attempt::Whole(joined));
             }
         }
-        let (number, oddities) = (joined.block.number(), joined.oddities);
+        let number = joined.block.number();
+        let oddities = joined.oddities;
         let mut attempts = self.join_receipts(vec![Ok(joined.block)]).await?;
         if let Some(Attempt::Whole(again)) = attempts.last_mut() {
             again.oddities.extend(oddities);
@@ -186,7 +187,8 @@ pub(super) fn estimate_gas(block: &FullBlock, facts: &mut [Facts]) {
     let mut weight_left: u128 = weights.iter().sum();
     for ((facts, _), weight) in open.iter_mut().zip(weights) {
         let share = (gas_left * weight).checked_div(weight_left).unwrap_or(0);
-        (gas_left, weight_left) = (gas_left - share, weight_left - weight);
+        gas_left = gas_left - share;
+        weight_left = weight_left - weight;
         facts.execution =
             Some(Execution { gas: base + share as u64, estimated: true, ..Execution::default() });
     }

@@ -173,7 +173,8 @@ impl<'a, T: Transport, C: Clock> Fetcher<'a, T, C> {
             ErrorKind::Unsupported => !self.client.has_answered(Call::BLOCK),
             kind => kind == ErrorKind::Pruned || error.http_status == Some(413),
         };
-        let (words, is_null_round) = (error.to_string(), error.is_null_round());
+        let words = error.to_string();
+        let is_null_round = error.is_null_round();
         let wait = if is_null_round {
             Wait::None
         } else if error.is_absence() {
@@ -192,7 +193,8 @@ impl<'a, T: Transport, C: Clock> Fetcher<'a, T, C> {
     /// Fetches one block with all its receipts again and again, until they are whole or patience ends.
     async fn insist(&self, number: u64, mut attempt: Attempt) -> Result<Attempt, ScanError> {
         for retry in 0.. {
-            let (wait, is_patchy) = (attempt.wait(), self.is_patchy.load(Relaxed));
+            let wait = attempt.wait();
+            let is_patchy = self.is_patchy.load(Relaxed);
             let retries = match wait {
                 Wait::None => 0,
                 Wait::Once => u32::from(!is_patchy),

@@ -91,7 +91,8 @@ mod tests {
     #[test]
     fn it_counts_what_the_range_decides_and_names_the_rest() {
         let of = |range, head, selection| Forecast::of(range, head, selection, Tuning::default());
-        let (plain, open) = (Selection::default(), Range::Between(1, None));
+        let plain = Selection::default();
+        let open = Range::Between(1, None);
         let sampled = of(Range::Last(7_200), None, Selection { sample_every: 20, ..plain }).unwrap();
         assert_eq!(
             (sampled.sentence.as_str(), sampled.warning),

@@ -72,7 +72,8 @@ impl Joined {
     /// Tells the receipts that name another block and another height. One without a height is among them if others
     /// name this block.
     fn ran_elsewhere(&self) -> impl Fn(&FullReceipt) -> bool + use<> {
-        let (hash, number) = (self.block.hash.0, self.block.number());
+        let hash = self.block.hash.0;
+        let number = self.block.number();
         let is_named = self.receipts.values().any(|receipt| !receipt.is_foreign_to(hash));
         move |receipt| {
             receipt.is_foreign_to(hash) && receipt.block_number.map_or(is_named, |own| own.0 != number)
@@ -118,7 +119,9 @@ impl Joined {
             base_fee: block.base_fee_per_gas.and_then(|fee| fee.0.try_into().ok()),
             ..BlockRow::default()
         };
-        let (hash, parent, seconds) = (block.hash.0, block.parent(), block.seconds());
+        let hash = block.hash.0;
+        let parent = block.parent();
+        let seconds = block.seconds();
         ScannedBlock {
             header,
             hash,
@@ -133,7 +136,8 @@ impl Joined {
 
     /// `is_measured` says that every transaction's gas is known.
     fn all_oddities(&self, is_measured: bool) -> Vec<(Oddity, String)> {
-        let (block, mut oddities) = (&self.block, self.oddities.clone());
+        let block = &self.block;
+        let mut oddities = self.oddities.clone();
         let is_unlisted = block.hides_transactions() || block.transactions.iter().any(|tx| tx.is_bare);
         let names =
             block.unreadable.iter().chain(self.receipts.values().flat_map(|receipt| &receipt.unreadable));

@@ -146,7 +146,8 @@ impl Scan {
     /// # Errors
     /// If that leaves it none, or it has a transaction cap, which only a single process can count.
     pub fn shard(self, shard: Shard) -> Result<Self, ScanError> {
-        let (own, selection) = (shard.part_of(self.planned_blocks()), self.selection);
+        let own = shard.part_of(self.planned_blocks());
+        let selection = self.selection;
         if selection.tx_cap.is_some() {
             return Err(ScanError::Setting {
                 name: "the transaction cap",
@@ -201,8 +202,11 @@ impl Scan {
             return Ok(());
         }
         let fetcher = Fetcher::new(client, self.selection, tuning, monitor, self.stretches());
-        let (start, stride, total) = (self.start, self.selection.sample_every, self.planned_blocks());
-        let (mut next, mut order) = (self.tally.heights(), Order::default());
+        let start = self.start;
+        let stride = self.selection.sample_every;
+        let total = self.planned_blocks();
+        let mut next = self.tally.heights();
+        let mut order = Order::default();
         self.format_version = CHECKPOINT_VERSION;
         // Chunks are cut when they are needed, so that their size follows what the node has shown.
         let chunks = std::iter::from_fn(|| {
@@ -272,7 +276,8 @@ impl Scan {
         profile.contracts_checked = self.selection.check_contracts;
         profile.shard = self.shard;
         profile.partial = !self.is_complete();
-        let (reached, Selection { sample_every, tx_cap, .. }) = (profile.end_block, self.selection);
+        let reached = profile.end_block;
+        let Selection { sample_every, tx_cap, .. } = self.selection;
         let mut notes = Vec::new();
         if profile.partial {
             notes.push(format!(
@@ -327,7 +332,8 @@ impl Scan {
 
     /// Shards trace the blocks that a single scan would.
     fn stretches(&self) -> Option<Stretches> {
-        let ((start, end), stride) = (self.whole_range(), self.selection.sample_every);
+        let (start, end) = self.whole_range();
+        let stride = self.selection.sample_every;
         let blocks = (end.saturating_sub(start) / stride).saturating_add(1);
         self.selection.traces.then_some(Stretches { start, stride, blocks })
     }

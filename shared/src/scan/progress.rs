@@ -83,7 +83,8 @@ impl Progress {
 /// The counts, and the pace and time left where they are known.
 impl fmt::Display for Progress {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let (done, total) = (grouped(self.blocks_done), counted(self.blocks_total, "block"));
+        let done = grouped(self.blocks_done);
+        let total = counted(self.blocks_total, "block");
         write!(f, "{done} of {total} · {} tx", grouped(self.transactions))?;
         if let Some((pace, left)) = self.blocks_per_second.zip(self.time_left) {
             write!(f, " · {} blocks/s · {} left", significant(pace, 2), span(left.as_secs()))?;

@@ -194,7 +194,8 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         }
         let index = block.number() / tracer.stretches.stride;
         let _lane = tracer.lanes[(index % LANES as u64) as usize].lock().await;
-        let (now, wanted) = (self.client.clock().now(), tracer.stretches.blocks.min(STRETCH));
+        let now = self.client.clock().now();
+        let wanted = tracer.stretches.blocks.min(STRETCH);
         let too_slow = self.tuning.trace_time.and_then(|limit| tracer.learned().too_slow(now, limit, wanted));
         too_slow.or_else(|| tracer.learned().excuse(index)).map_or(Ok(()), Err)?;
         self.monitor.doing(Activity::Traces(block.number()));
@@ -249,7 +250,8 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
 
     /// Asks for the codes that `states` only name. `None` if an account has another code by now.
     async fn code_sizes(&self, tracer: &Tracer, states: &[State]) -> Result<Option<CodeSizes>, Miss> {
-        let (mut sizes, mut unknown) = (CodeSizes::new(), BTreeMap::<B256, _>::new());
+        let mut sizes = CodeSizes::new();
+        let mut unknown = BTreeMap::<B256, _>::new();
         for (address, account) in states.iter().flatten() {
             let Some(id) = account.code_id() else { continue };
             match account.code.hash.map(|_| account.code.bytes).or(tracer.learned().sizes.get(&id).copied()) {

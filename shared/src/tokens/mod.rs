@@ -94,7 +94,8 @@ pub fn listing(tokens: &[Token], search: &str, column: Column, descending: bool)
 pub fn narrowed(tokens: &[Token], listing: &[usize], search: &str) -> Vec<usize> {
     let search = search.trim().to_lowercase();
     let may_be_address = search.bytes().all(|byte| byte == b'x' || byte.is_ascii_hexdigit());
-    let (mut lower, mut address) = (String::new(), hex::Buffer::<20, true>::new());
+    let mut lower = String::new();
+    let mut address = hex::Buffer::<20, true>::new();
     let mut is_in = |text: &String| {
         if text.is_ascii() {
             lower.clone_from(text);

@@ -61,7 +61,9 @@ pub async fn resolve<T: Transport, C: Clock>(
     let mut groups = pin!(groups.buffer_unordered(concurrency.max(1)));
     while let Some((group, answers)) = groups.next().await {
         for (&i, [symbol, name, decimals]) in group.iter().zip(answers?.as_chunks().0) {
-            let (symbol, name, decimals) = (abi::text(symbol), abi::text(name), abi::decimals(decimals));
+            let symbol = abi::text(symbol);
+            let name = abi::text(name);
+            let decimals = abi::decimals(decimals);
             let resolved = symbol.is_some() || name.is_some() || decimals.is_some();
             on_token(i, Token { symbol, name, decimals, resolved, ..tokens[i] });
         }

@@ -38,8 +38,10 @@ pub(crate) fn measure(footprints: &[Footprint], fees: &FeeAccounts) -> Vec<Trace
 }
 
 fn add_accounts(footprints: &[Footprint], traced: &mut [Traced]) {
-    let (mut senders, mut written, mut tries, mut codes) =
-        (HashSet::new(), HashSet::new(), HashSet::new(), HashSet::new());
+    let mut senders = HashSet::new();
+    let mut written = HashSet::new();
+    let mut tries = HashSet::new();
+    let mut codes = HashSet::new();
     let mut existed = HashMap::new();
     for (tx, Traced { work, touched, .. }) in footprints.iter().zip(traced) {
         work[Item::Senders] = f64::from(senders.insert(tx.sender));
@@ -80,7 +82,8 @@ fn add_slots(footprints: &[Footprint], traced: &mut [Traced]) {
                 History { reader: index, writer: None, empty }
             });
             if tx.parts.get(&(address, Part::Slot(key))) == Some(&true) {
-                (history.writer, history.empty[1]) = (history.writer.or(Some(index)), empty[1]);
+                history.writer = history.writer.or(Some(index));
+                history.empty[1] = empty[1];
             }
         }
     }

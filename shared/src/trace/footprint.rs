@@ -146,7 +146,8 @@ impl Footprint {
         let is_free =
             |address| warm.contains(&address) || fees.is_recipient(address) || fees.is_bookkeeper(address);
         let cold = self.accounts.keys().filter(|address| !is_free(**address)).count() as u64;
-        let (mut state, mut refund) = (cold * gas::COLD_ACCOUNT, 0);
+        let mut state = cold * gas::COLD_ACCOUNT;
+        let mut refund = 0;
         for (&(address, key), &[was_empty, is_empty]) in &self.slots {
             state += gas::COLD_SLOT;
             if self.parts.get(&(address, Part::Slot(key))) == Some(&true) {

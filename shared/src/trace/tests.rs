@@ -21,7 +21,8 @@ fn wallet(number: u8) -> Address {
 
 /// A call from `sender` to the token, which has `storage` before it and changes that from `pre` to `post`.
 fn call(sender: u8, gas: u64, [storage, pre, post]: [Value; 3], inner: Value) -> Footprint {
-    let (from, code) = (wallet(sender), keccak256([0x60, 0]));
+    let from = wallet(sender);
+    let code = keccak256([0x60, 0]);
     let tx = json!({ "hash": B256::ZERO, "from": from, "to": TOKEN, "input": "0x01" });
     let receipt = json!({ "transactionHash": B256::ZERO, "gasUsed": gas });
     let facts =

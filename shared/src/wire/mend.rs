@@ -34,7 +34,8 @@ pub(crate) fn mended(method: &str, json: &str) -> Option<String> {
 }
 
 fn block(block: &mut Object) {
-    let (mut lost, listed) = (BTreeSet::new(), block.remove(LIST));
+    let mut lost = BTreeSet::new();
+    let listed = block.remove(LIST);
     keep_readable::<FullBlock>(block, &json!({ LIST: [] }), &mut lost);
     // Go writes an empty list as null.
     let is_empty = block.get("gasUsed").is_some_and(|gas| *gas == "0x0" || *gas == 0);

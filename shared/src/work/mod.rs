@@ -119,7 +119,8 @@ impl Serialize for Work {
 
 impl<'de> Deserialize<'de> for Work {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let (sums, mut work) = (BTreeMap::<String, u64>::deserialize(deserializer)?, Self::default());
+        let sums = BTreeMap::<String, u64>::deserialize(deserializer)?;
+        let mut work = Self::default();
         for (amount, name) in work.0.iter_mut().zip(Self::names()) {
             *amount = sums.get(&name).map_or(0.0, |sum| *sum as f64);
         }

@@ -12,11 +12,13 @@ async fn steps(search: &mut Running, count: usize) {
 
 #[tokio::test]
 async fn a_node_that_dies_is_a_result() {
-    let (node, out) = (NodeSpec::blocks_every(1.0).anvil().await, Out::new());
+    let node = NodeSpec::blocks_every(1.0).anvil().await;
+    let out = Out::new();
     let mut search = out.start(&node, &node.url, TRANSFERS, FAST);
     steps(&mut search, 1).await;
     drop(node);
-    let (said, result) = (search.succeed().await, out.result());
+    let said = search.succeed().await;
+    let result = out.result();
     assert_eq!(
         [&result["limited_by"], &result["scale"], &result["is_confirmed"]],
         [&json!("node_failure"), &json!(1.0), &json!(false)]
@@ -26,7 +28,8 @@ async fn a_node_that_dies_is_a_result() {
 
 #[tokio::test]
 async fn ctrl_c_keeps_the_steps_so_far() {
-    let (node, out) = (NodeSpec::blocks_every(1.0).anvil().await, Out::new());
+    let node = NodeSpec::blocks_every(1.0).anvil().await;
+    let out = Out::new();
     let mut search = out.start(&node, &node.url, TRANSFERS, &format!("{FAST} --strict"));
     steps(&mut search, 2).await;
     search.signal("INT").await;
@@ -42,7 +45,8 @@ async fn ctrl_c_keeps_the_steps_so_far() {
 #[tokio::test]
 async fn the_ceilings_on_scale_time_and_eth_hold() {
     let search = async |yaml: &str, flags: &str| {
-        let (node, out) = (NodeSpec::blocks_every(1.0).anvil().await, Out::new());
+        let node = NodeSpec::blocks_every(1.0).anvil().await;
+        let out = Out::new();
         let root = json!([node.key.parse::<reprise_engine::Key>().unwrap().address(), "latest"]);
         let before = number(&node.rpc("eth_getBalance", root.clone()).await);
         out.start(&node, &node.url, yaml, &format!("{FAST} {flags}")).succeed().await;
@@ -70,11 +74,13 @@ async fn blames_the_runner(delay: &str) {
         export const PluginDescriptor = { name: 't', categories: [{ name: 'C', scenarios: [{ name: 'slow', \
         async run(context) { await context.pace(async (turn) => { DELAY; return { to: turn.wallet, gas: 21000 } }) } }] }] }"
         .replace("DELAY", delay);
-    let (node, out) = (Devnet::anvil("--block-time 1").await, Out::new());
+    let node = Devnet::anvil("--block-time 1").await;
+    let out = Out::new();
     fs::write(out.path("plugin.js"), plugin).unwrap();
     let yaml = "- {scenario: slow, config: {throughput: 10, max_wallets: 10}}";
     let flags = format!("{FAST} --plugin {}", out.path(""));
-    let (said, result) = (out.start(&node, &node.url, yaml, &flags).succeed().await, out.result());
+    let said = out.start(&node, &node.url, yaml, &flags).succeed().await;
+    let result = out.result();
     assert!(result["limited_by"] == "runner" && result["is_lower_bound"] == true, "{result:#}");
     assert!(said.stdout.contains("shards") && said.stdout.contains("carries at least"), "{}", said.stdout);
     assert!(!said.stdout.contains("fell 0 transactions"), "{}", said.stdout);
@@ -92,7 +98,8 @@ async fn in_real_time_turns_that_wait_in_a_plugin_are_the_runners_limit_too() {
 
 #[tokio::test]
 async fn a_dry_run_shows_the_ceilings_and_bad_input_costs_nothing() {
-    let (node, out) = (NodeSpec::blocks_every(1.0).anvil().await, Out::new());
+    let node = NodeSpec::blocks_every(1.0).anvil().await;
+    let out = Out::new();
     let start = |yaml: &str, flags: &str| out.start(&node, &node.url, yaml, flags);
     let shown = start(TRANSFERS, "--dry-run --max-scale 50 --max-eth 120.5").succeed().await.stdout;
     assert!(

@@ -36,7 +36,8 @@ struct Pool {
 
 impl Pool {
     fn admit(&mut self, raw: Bytes, limits: Limits) -> Answer {
-        let (hash, rate) = (keccak256(&raw), limits.sends_per_second);
+        let hash = keccak256(&raw);
+        let rate = limits.sends_per_second;
         if self.known.contains(&hash) {
             return Err("already known".into());
         }
@@ -132,7 +133,8 @@ async fn a_node_whose_blocks_slow_down_above_50() {
 
 #[tokio::test]
 async fn in_real_time_a_gas_limit_with_its_steady_half_a_threshold_and_a_comparison() {
-    let (node, out) = (Devnet::anvil("--block-time 1 --gas-limit 2100000").await, Out::new());
+    let node = Devnet::anvil("--block-time 1 --gas-limit 2100000").await;
+    let out = Out::new();
     let search = out.start(&node, &node.url, TRANSFERS, "--fail-if scale<5,scale<20,failed>0");
     let said = search.fail(1, &["--fail-if scale<20: scale is"]).await;
     let result = out.result();
@@ -179,7 +181,8 @@ async fn in_real_time_a_gas_limit_with_its_steady_half_a_threshold_and_a_compari
 #[tokio::test]
 async fn a_profile_on_geth_meets_the_gas_limit() {
     let Some(node) = NodeSpec::blocks_every(2.0).gas_limit(6_000_000).geth().await else { return };
-    let (out, example) = (Out::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/mainnet"));
+    let out = Out::new();
+    let example = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/mainnet");
     let arguments = format!("capacity {example} -h {} -p {} --out-dir {}", node.url, node.key, out.path(""));
     spawn(&arguments, &[]).patient(Duration::from_secs(630)).succeed().await;
     let result = out.result();

@@ -11,7 +11,8 @@ fn free_port() -> u16 {
 
 #[tokio::test]
 async fn in_real_time_geths_own_series_are_read_and_charted_beside_the_load() {
-    let (port, out) = (free_port(), Out::new());
+    let port = free_port();
+    let out = Out::new();
     let flags = format!("--dev.period 1 --metrics --metrics.addr 127.0.0.1 --metrics.port {port}");
     let Some(node) = Devnet::geth(&flags).await else { return };
     let metrics =
@@ -19,7 +20,8 @@ async fn in_real_time_geths_own_series_are_read_and_charted_beside_the_load() {
     let run = start_yaml(&node, TRANSFERS, &format!("--slots 8 {metrics} --html {}", out.path("run.html")))
         .succeed()
         .await;
-    let (all, page) = (items(run.report["node_metrics"].clone()), out.text("run.html"));
+    let all = items(run.report["node_metrics"].clone());
+    let page = out.text("run.html");
     let names = ["Execution", "Commit", "Pool", "CPU", "Go heap", "txpool_valid", "chain_head_block"];
     let warnings = items(run.report["warnings"].clone());
     assert!(
@@ -52,7 +54,8 @@ async fn in_real_time_geths_own_series_are_read_and_charted_beside_the_load() {
 
 #[tokio::test]
 async fn an_endpoint_that_is_down_costs_a_warning_and_two_runs_are_compared() {
-    let (node, out) = (Devnet::anvil("--block-time 0.5").await, Out::new());
+    let node = Devnet::anvil("--block-time 0.5").await;
+    let out = Out::new();
     let flags = format!("--slots 3 --metrics http://me:hunter2@127.0.0.1:{}/secret", free_port());
     let run = start_yaml(&node, TRANSFERS, &flags).succeed().await;
     assert!(

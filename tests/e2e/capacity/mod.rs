@@ -52,7 +52,8 @@ fn confirming_step(result: &Value) -> Value {
 
 /// The step that confirmed the answer must have mined what `node` shows in its blocks.
 async fn check_against_chain(node: &Devnet, result: &Value) {
-    let (step, mut gas) = (confirming_step(result), 0);
+    let step = confirming_step(result);
+    let mut gas = 0;
     for block in step["first_block"].as_u64().unwrap()..=step["last_block"].as_u64().unwrap() {
         gas +=
             number(&node.rpc("eth_getBlockByNumber", json!([format!("{block:#x}"), false])).await["gasUsed"]);

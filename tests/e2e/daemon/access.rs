@@ -27,8 +27,11 @@ const PUBLIC: [&str; 11] = [
 async fn without_a_token_only_the_public_routes_answer() {
     let site = Site::new().await;
     let mut daemon = site.daemon("--enable-auth").await;
-    let (token, before) = (daemon.process.prints("Token: ").await, daemon.get("spammers").await);
-    let (document, mut public, mut guarded) = (daemon.call("GET /docs/doc.json").await, Vec::new(), 0);
+    let token = daemon.process.prints("Token: ").await;
+    let before = daemon.get("spammers").await;
+    let document = daemon.call("GET /docs/doc.json").await;
+    let mut public = Vec::new();
+    let mut guarded = 0;
     for (route, operations) in document["paths"].as_object().unwrap() {
         for (method, operation) in operations.as_object().unwrap() {
             let path = ["{id}", "{index}", "{name}", "{file}"]
@@ -143,9 +146,10 @@ async fn another_web_page_cannot_drive_it() {
 async fn routes_that_take_a_path_tell_nothing_of_other_files() {
     let site = Site::new().await;
     std::fs::create_dir(site.path("open")).unwrap();
-    let (code, secret) =
-        (site.write("open/code.hex", "0x60016000f3"), site.write("secret", "hushhush: [c0ffee"));
-    let (key, listed) = (site.write("key", "c0ffee"), site.write("list.yaml", "- hushhush: c0ffee"));
+    let code = site.write("open/code.hex", "0x60016000f3");
+    let secret = site.write("secret", "hushhush: [c0ffee");
+    let key = site.write("key", "c0ffee");
+    let listed = site.write("list.yaml", "- hushhush: c0ffee");
     std::os::unix::fs::symlink(&key, site.path("open/link")).unwrap();
     let daemon = site.daemon(&format!("--files-dir {}", site.path("open"))).await;
     let deploying = |path: &str| json!({ "scenario": "deploytx", "config": format!("{{total_count: 1, bytecodes_file: '{path}'}}") });

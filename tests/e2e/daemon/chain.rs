@@ -27,7 +27,8 @@ async fn graphs_and_metrics_add_up_to_the_chains_gas() {
     daemon.call("POST /api/spammer/100/pause").await;
     site.node.drained().await;
 
-    let (count, head) = (site.carries(20, 0).await as u64, site.node.head().await);
+    let count = site.carries(20, 0).await as u64;
+    let head = site.node.head().await;
     let is_current = |board: &Value| {
         board["data"].as_array().unwrap().iter().any(|point| point["endBlock"].as_u64() > Some(head))
     };

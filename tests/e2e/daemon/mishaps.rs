@@ -42,7 +42,8 @@ async fn on_a_full_disk_the_root_sends_nothing_and_a_spammer_still_stops() {
     daemon.call(&format!("POST /api/spammer/{id}/pause")).await;
     daemon.reaches(id, PAUSED).await;
     site.node.drained().await;
-    let (sent, head) = (site.carries(20, 4).await, site.node.head().await);
+    let sent = site.carries(20, 4).await;
+    let head = site.node.head().await;
     eventually("more blocks", async || (site.node.head().await > head + 3).then_some(())).await;
     assert_eq!((site.carries(20, 4).await, with_value(&site.node, 7).await.len()), (sent, 0));
 }

@@ -55,7 +55,8 @@ impl Site {
     }
 
     fn spawn_as(&self, command: Command, arguments: &str) -> Running {
-        let (Devnet { url, key, .. }, db) = (&self.node, self.path("db"));
+        let Devnet { url, key, .. } = &self.node;
+        let db = self.path("db");
         let usual = format!("-h {url} -p {key} -P 0 --db {db} --slot-duration 500ms --startup-delay 0");
         spawn_command(command, &format!("{usual} {arguments}"), &[])
     }

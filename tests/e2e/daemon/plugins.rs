@@ -26,7 +26,8 @@ fn local(path: &str) -> Value {
 #[tokio::test]
 async fn a_plugin_in_use_can_only_be_replaced_and_its_old_version_lasts_as_long_as_its_spammers() {
     let site = Site::new().await;
-    let (daemon, folder) = (site.daemon("").await, write_plugin(&site, "mine", 1).await);
+    let daemon = site.daemon("").await;
+    let folder = write_plugin(&site, "mine", 1).await;
     assert_eq!(
         daemon.ok("POST /api/plugins", local(&folder)).await,
         json!({ "name": "mine", "scenarios": ["mine"] })

@@ -105,7 +105,8 @@ async fn a_callers_mistake_is_a_4xx_with_its_cause_and_changes_nothing() {
 async fn every_scenarios_default_config_is_valid_or_names_what_must_be_added() {
     let site = Site::new().await;
     let daemon = site.daemon("").await;
-    let (categories, mut incomplete) = (daemon.get("scenarios").await, Vec::new());
+    let categories = daemon.get("scenarios").await;
+    let mut incomplete = Vec::new();
     for own in
         categories.as_array().unwrap().iter().flat_map(|category| category["scenarios"].as_array().unwrap())
     {

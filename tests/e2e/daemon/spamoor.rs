@@ -22,7 +22,8 @@ async fn the_built_in_spammers_are_spamoors() {
     let files = ["01-standalone", "02-regular-chain-load", "03-fuzzing"]
         .map(|name| data.join(format!("spamoor-configs/default-spammers/{name}.yaml")));
     let theirs = entries(&files.map(|path| std::fs::read_to_string(path).unwrap()).join("\n"));
-    let (site, registry) = (Site::new().await, reprise_scenarios::registry());
+    let site = Site::new().await;
+    let registry = reprise_scenarios::registry();
     let daemon = site.daemon("").await;
     assert_eq!(daemon.get("spammers").await.as_array().unwrap().len(), theirs.len());
     for (id, theirs) in (1..=7).chain(10..=23).chain(30..=33).zip(theirs) {
@@ -58,14 +59,16 @@ async fn an_export_has_only_spamoors_keys_in_its_configs_and_comes_back_whole() 
     let Some(data) = data_dir() else { return };
     let reference = std::fs::read_to_string(data.join("reference/spamoor-scenarios.md")).unwrap();
     let wallet = ["seed", "refill_amount", "refill_balance", "refill_interval"];
-    let (site, registry) = (Site::new().await, reprise_scenarios::registry());
+    let site = Site::new().await;
+    let registry = reprise_scenarios::registry();
     let daemon = site.daemon("").await;
     for scenario in registry.iter().filter(|own| own.name != "worldtx") {
         let template = daemon.get(&format!("scenarios/{}/config", scenario.name)).await;
         let form = json!({ "name": scenario.name, "scenario": scenario.name, "config": template });
         // A few templates lack their code or their file.
         let Ok(id) = answer(daemon.request("POST /api/spammer", &form)).await.1.parse() else { continue };
-        let (own, name) = (export(&daemon, &[id]).await.remove(0), &scenario.name);
+        let own = export(&daemon, &[id]).await.remove(0);
+        let name = &scenario.name;
         let section =
             reference.split(&format!("\n### {name}\n")).nth(1).unwrap().split("\n### ").next().unwrap();
         let common = reference.split("\n| Scenario | Aliases").next().unwrap();

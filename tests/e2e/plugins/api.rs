@@ -11,7 +11,8 @@ use crate::runner::support::{GWEI, distinct, play, serve, start_yaml, with_value
 
 /// An example as a folder, an archive and a URL.
 async fn sources(example: &str, scratch: &Folder) -> [String; 3] {
-    let (folder, archive) = (format!("{EXAMPLES}/{example}"), format!("{}/packed", scratch.path()));
+    let folder = format!("{EXAMPLES}/{example}");
+    let archive = format!("{}/packed", scratch.path());
     tool(&format!("plugin pack {folder} --out {archive}")).await;
     let bytes = fs::read(&archive).unwrap();
     let url = serve(Router::new().route("/plugin.tar.gz", get(async move || bytes))).await + "/plugin.tar.gz";
@@ -90,7 +91,8 @@ async fn batches_callbacks_reads_options_and_config_work() {
         console.log('RESULT', [seen, again.hash, ending, String(big + 1n), wait, on, unset ?? 'none', c.config, data, c.wallets.length,
             await c.nonce(to), await c.code(to), before > 0n]);
     }";
-    let (node, plugin) = (Devnet::anvil("").await, Folder::of(members, code));
+    let node = Devnet::anvil("").await;
+    let plugin = Folder::of(members, code);
     plugin.write("data.json", "{\"a\": 1}");
     let run = plugin.start(&node, "mine -c 2 -t 1 --big 1e30 -o --plugin-config net=dev").succeed().await;
     let sixth = &with_value(&node, 6).await[0].tx["hash"];

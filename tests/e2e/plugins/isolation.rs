@@ -9,7 +9,8 @@ use crate::runner::support::{spawn, spawn_command, start_yaml, with_value};
 
 /// `code` fails on its first line, beside a native scenario that shares its wallets.
 async fn fails_alone(members: &str, code: &str, words: &[&str]) {
-    let (node, plugin) = (Devnet::anvil("").await, Folder::of(members, code));
+    let node = Devnet::anvil("").await;
+    let plugin = Folder::of(members, code);
     let yaml = "- {scenario: mine, name: Mine, config: {seed: s, max_wallets: 2, throughput: 20}}\n\
                 - {scenario: eoatx, config: {seed: s, max_wallets: 2, throughput: 10, total_count: 20}}";
     let run = start_yaml(&node, yaml, &format!("--plugin {}", plugin.path()))
@@ -103,7 +104,8 @@ async fn beyond_its_folder_a_plugin_has_only_what_it_asks_for_and_is_granted() {
         Router::new().route("/", get(async || "hello")).route("/on", get(async || Redirect::to("/")));
     tokio::spawn(axum::serve(listener, routes).into_future());
     let outside = Folder::with(&[("open/a.txt", "allowed"), ("secret.txt", "secret")]);
-    let (open, node) = (format!("{}/open", outside.path()), Devnet::anvil("").await);
+    let open = format!("{}/open", outside.path());
+    let node = Devnet::anvil("").await;
     let code = format!(
         "async function run() {{
             const tries = [
@@ -118,8 +120,8 @@ async fn beyond_its_folder_a_plugin_has_only_what_it_asks_for_and_is_granted() {
             console.log('RESULT', results);
         }}"
     );
-    let (plugin, asked) =
-        (Folder::of("run", &code), format!("env:COLOUR, file:{open}, net:{address}, run:sh"));
+    let plugin = Folder::of("run", &code);
+    let asked = format!("env:COLOUR, file:{open}, net:{address}, run:sh");
     std::os::unix::fs::symlink(format!("{}/secret.txt", outside.path()), format!("{}/link", plugin.path()))
         .unwrap();
     let grants =
@@ -178,7 +180,8 @@ async fn a_plugin_that_cannot_load_says_why() {
 async fn a_plugin_keeps_a_name_that_was_free_in_the_first_release() {
     let code = "function next(c, turn) { return { to: turn.wallet, value: 77, gas: 21000 } }";
     let source = super::source("next", code).replace("'mine'", "'curve-swaps'");
-    let (node, plugin) = (Devnet::anvil("").await, Folder::with(&[("plugin.js", &source)]));
+    let node = Devnet::anvil("").await;
+    let plugin = Folder::with(&[("plugin.js", &source)]);
     plugin.start(&node, "curve-swaps -c 3 -t 10").succeed().await;
     let mined = node.mined().await;
     assert_eq!(mined.iter().filter(|own| own.tx["value"] == "0x4d").count(), 3);

@@ -37,7 +37,8 @@ fn says(folder: &Folder, arguments: &str, code: i32, words: &str) {
 
 #[tokio::test]
 async fn a_new_plugin_validates_packs_and_runs() {
-    let (home, node) = (Folder::with(&[]), Devnet::anvil("").await);
+    let home = Folder::with(&[]);
+    let node = Devnet::anvil("").await;
     says(&home, "plugin new my-load", 0, "--plugin my-load my-load");
     says(&home, "plugin new my-load", 1, "is not empty");
     says(&home, "plugin new eoatx", 2, "native scenario");
@@ -88,7 +89,8 @@ async fn plugins_of_both_examples_are_listed_in_merged_categories() {
 
 #[test]
 fn a_plugin_is_installed_at_a_tag_updated_and_removed() {
-    let (home, repository) = (Folder::with(&[]), Folder::with(&[]));
+    let home = Folder::with(&[]);
+    let repository = Folder::with(&[]);
     let git = |arguments: &str| {
         let identity =
             ["-c", "user.name=test", "-c", "user.email=test@example.com", "-c", "commit.gpgsign=false"];
@@ -146,7 +148,8 @@ fn the_repl_keeps_its_variables_and_outlives_an_error() {
 async fn watch_moves_to_a_new_version_and_keeps_the_old_one_if_that_is_broken() {
     let paying =
         |gwei: u8| format!("next: (c, turn) => ({{ to: turn.wallet, value: api.gwei({gwei}), gas: 21000 }})");
-    let (node, plugin) = (Devnet::anvil("").await, Folder::of(&paying(1), ""));
+    let node = Devnet::anvil("").await;
+    let plugin = Folder::of(&paying(1), "");
     let more_than = async |gwei, count| {
         eventually("transfers", async || Some(with_value(&node, gwei).await.len()).filter(|now| *now > count))
             .await

@@ -46,7 +46,9 @@ fn activity_of(tx: &Value, receipt: &Value, sections: &[(&'static str, Vec<Strin
 fn thirty_mainnet_blocks_are_counted_as_their_json_says() {
     let Some(data) = data_dir() else { return };
     let node = ChainNode::start(thirty_blocks(&data), Faults::default());
-    let (sections, mut sums, mut contracts) = (sections(), BTreeMap::new(), BTreeMap::<_, u64>::new());
+    let sections = sections();
+    let mut sums = BTreeMap::new();
+    let mut contracts = BTreeMap::<_, u64>::new();
     for number in node.chain().first..=node.chain().head {
         let file = load(&data, &format!("extras/ethereum-no-header/{number}.json.gz"));
         for (tx, receipt) in items(file["transactions"].clone()).iter().zip(items(file["receipts"].clone())) {

@@ -17,7 +17,8 @@ fn our_own_csv_round_trips_to_the_same_counts_and_rates() {
             (loaded.counts(), loaded.text("per_block.csv")),
             (scanned.counts(), scanned.text("per_block.csv"))
         );
-        let (loaded, scanned) = (loaded.summary(), scanned.summary());
+        let loaded = loaded.summary();
+        let scanned = scanned.summary();
         for field in ["block_count", "total_tx", "timing", "covered_blocks", "avg_block_gas_used", "series"] {
             assert_eq!(loaded[field], scanned[field], "{field} with {arguments}");
         }
@@ -34,7 +35,8 @@ fn ambiguous_dates_need_the_flag() {
 
 #[test]
 fn the_users_own_file_is_never_rewritten() {
-    let (dir, csv) = (TempDir::new().unwrap(), "block_number,timestamp,tx_count,notes\n1,12,3,mine\n");
+    let dir = TempDir::new().unwrap();
+    let csv = "block_number,timestamp,tx_count,notes\n1,12,3,mine\n";
     let path = dir.path().join("per_block.csv");
     fs::write(&path, csv).unwrap();
     let outcome = profile_in(dir, &format!("--from-csv {}", path.display())).ok();

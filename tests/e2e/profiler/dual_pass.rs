@@ -10,8 +10,8 @@ fn same_counts(faults: Faults, arguments: &str) -> Seen {
         outcome.counts().into_iter().map(|(name, (count, _))| (name, count)).collect::<Vec<_>>()
     };
     let node = node(faults.clone());
-    let (dual, single) =
-        (scan(&node, &format!("--dual-pass {arguments}")).ok(), scan(&healthy(), arguments).ok());
+    let dual = scan(&node, &format!("--dual-pass {arguments}")).ok();
+    let single = scan(&healthy(), arguments).ok();
     assert_eq!(counts(&dual), counts(&single), "{faults:?}");
     assert_eq!(dual.text("tokens.json"), single.text("tokens.json"), "{faults:?}");
     node.seen()
@@ -21,7 +21,9 @@ fn same_counts(faults: Faults, arguments: &str) -> Seen {
 fn receipts_are_read_for_token_transactions_only_and_other_gas_is_marked_as_an_estimate() {
     let node = healthy();
     let outcome = scan(&node, "--dual-pass").ok();
-    let (expected, counts, summary) = (generated_counts(1_000..1_060), outcome.counts(), outcome.summary());
+    let expected = generated_counts(1_000..1_060);
+    let counts = outcome.counts();
+    let summary = outcome.summary();
     let token_types = ["erc20_transfer", "erc721_transfer", "erc1155_transfer", "mixed_token_activity"];
     for tx_type in token_types {
         assert_eq!(

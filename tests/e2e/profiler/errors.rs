@@ -58,7 +58,8 @@ fn bad_ranges_and_settings_name_the_way_out() {
 
 #[test]
 fn an_unusable_folder_is_refused_before_the_scan() {
-    let (node, dir) = (healthy(), TempDir::new().unwrap());
+    let node = healthy();
+    let dir = TempDir::new().unwrap();
     fs::write(dir.path().join("file"), "").unwrap();
     let mut command = reprise();
     command

@@ -21,7 +21,8 @@ async fn scan_at(host: &str, variables: &[(&str, &str)]) -> Outcome {
 async fn headers_a_login_and_websocket_give_the_same_files_and_a_proxy_is_not_asked_for_loopback() {
     let node = Devnet::anvil("").await;
     play(&node, "eoatx -c 5 --max-wallets 1").await;
-    let (plain, guard) = (scan_at(&node.url, &[]).await.ok(), Proxy::start(&node.url));
+    let plain = scan_at(&node.url, &[]).await.ok();
+    let guard = Proxy::start(&node.url);
     assert_eq!(plain.summary()["total_tx"], node.mined().await.len());
 
     guard.faults().required_header = Some(("authorization", "Basic bWU6cEBzcw=="));

@@ -26,7 +26,8 @@ fn every_recorded_block_gives_the_expected_counts_and_gas() {
 fn the_looped_mainnet_has_its_known_averages_in_one_pass_and_in_two() {
     let Some(data) = data_dir() else { return };
     let node = ChainNode::start(looped_mainnet(&data, 16), Faults::default());
-    let (single, dual) = (scan(&node, "").ok(), scan(&node, "--dual-pass").ok());
+    let single = scan(&node, "").ok();
+    let dual = scan(&node, "--dual-pass").ok();
     assert!(single.stdout.contains("153.5 per slot") && single.stdout.contains("15.6M"), "{}", single.stdout);
     for (name, (count, _)) in single.counts() {
         assert_eq!(dual.counts()[&name].0, count, "{name}");

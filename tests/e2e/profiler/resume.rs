@@ -41,7 +41,8 @@ fn ctrl_c_and_a_hangup_keep_what_was_scanned() {
 
 #[test]
 fn a_closed_pipe_for_its_progress_does_not_end_a_scan() {
-    let (node, dir) = (healthy(), TempDir::new().unwrap());
+    let node = healthy();
+    let dir = TempDir::new().unwrap();
     let (reader, writer) = std::io::pipe().unwrap();
     drop(reader);
     let mut command = profile_command(&dir, &format!("--rpc {} --last 60", node.url()));
@@ -53,7 +54,8 @@ fn a_closed_pipe_for_its_progress_does_not_end_a_scan() {
 fn a_full_disk_leaves_the_earlier_results_as_they_were() {
     let node = healthy();
     let earlier = profile(&format!("--rpc {} --last 2", node.url())).ok();
-    let (files, mut command) = (earlier.files(), Command::new("sh"));
+    let files = earlier.files();
+    let mut command = Command::new("sh");
     // Room for the CSV, which is written first, and not for the summary.
     command.args(["-c", r#"trap '' XFSZ; ulimit -f 4; exec "$0" "$@""#]).arg(reprise_tests::reprise_path());
     command.args(["profile", "--rpc", &node.url(), "--last", "9", "--out-dir"]).arg(earlier.dir.path());
@@ -61,7 +63,8 @@ fn a_full_disk_leaves_the_earlier_results_as_they_were() {
 }
 
 fn stop_and_resume(signal: &str) {
-    let (node, dir) = (node(Faults { delay_ms: 100, ..Faults::default() }), TempDir::new().unwrap());
+    let node = node(Faults { delay_ms: 100, ..Faults::default() });
+    let dir = TempDir::new().unwrap();
     let arguments = format!("--rpc {} --last 60 --page 1 --concurrency 1", node.url());
     let mut command = reprise_tests::reprise_with_hangups();
     command.arg("profile").arg("--out-dir").arg(dir.path()).args(arguments.split_whitespace());

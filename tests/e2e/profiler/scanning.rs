@@ -53,7 +53,8 @@ fn requests_overlap_up_to_the_concurrency_and_no_further() {
 
 #[test]
 fn last_blocks_end_at_the_head_and_the_url_may_come_from_the_environment() {
-    let (node, dir) = (healthy(), TempDir::new().unwrap());
+    let node = healthy();
+    let dir = TempDir::new().unwrap();
     let outcome = Outcome::of(profile_command(&dir, "--last 5").env("REPRISE_RPC", node.url()), dir).ok();
     assert_eq!(outcome.counts(), generated_counts(1_055..1_060));
 }
@@ -87,7 +88,8 @@ fn sampling_asks_for_every_nth_block_only_and_keeps_the_pace() {
 fn the_contract_check_moves_calls_to_accounts_without_code() {
     let node = healthy();
     let mut expected = generated_counts(1_000..1_060);
-    let (moved, gas) = (60, 60 * 22_000);
+    let moved = 60;
+    let gas = 60 * 22_000;
     expected.entry("eth_transfer".into()).and_modify(|sum| *sum = (sum.0 + moved, sum.1 + gas));
     expected.entry("other_contract_call".into()).and_modify(|sum| *sum = (sum.0 - moved, sum.1 - gas));
     assert_eq!(scan(&node, "--check-contracts --concurrency 1").ok().counts(), expected);
@@ -99,6 +101,7 @@ fn the_summary_does_not_grow_with_the_range() {
     let size = |blocks| {
         scan(&ChainNode::start(generated(blocks), Faults::default()), "").ok().text("summary.json").len()
     };
-    let (short, long) = (size(384), size(1_536));
+    let short = size(384);
+    let long = size(1_536);
     assert!(long < short + short / 20, "{short} bytes grew to {long}");
 }

@@ -27,7 +27,8 @@ fn sum(summary: &Value, item: &str) -> u64 {
 #[test]
 fn each_recorded_block_has_the_counts_of_its_execution() {
     let Some(data) = recorded::data_dir() else { return };
-    let (numbers, expected) = (recorded::traced_numbers(&data), recorded::traced_counts(&data));
+    let numbers = recorded::traced_numbers(&data);
+    let expected = recorded::traced_counts(&data);
     let node = ChainNode::start(recorded::traced(&data, &numbers, numbers.len() as u64), Faults::default());
     for (served, number) in (node.chain().first..).zip(numbers) {
         let summary =
@@ -50,7 +51,8 @@ fn each_recorded_block_has_the_counts_of_its_execution() {
         ] {
             // Traces do not tell a look at a balance from one at the code, nor show a slot that gas ran out on.
             let slack = if ["codes", "dependent", "slots_read"].contains(&ours) { 2 } else { 0 };
-            let (found, count) = (sum(&summary, ours), block["counts"][theirs].as_u64().unwrap());
+            let found = sum(&summary, ours);
+            let count = block["counts"][theirs].as_u64().unwrap();
             assert!(found.abs_diff(count) <= slack, "{ours} of {number}: {found}, not {count}");
         }
         let bytes = sum(&summary, "code_bytes") as f64 / block["counts"]["codeBytes"].as_f64().unwrap();
@@ -88,7 +90,8 @@ fn every_dialect_gives_the_same_profile_and_the_terminal_shows_it() {
 async fn a_trace_that_fails_four_times_on_a_node_that_traces_is_not_lost() {
     let Some(data) = recorded::data_dir() else { return };
     let node = ChainNode::start(recorded::traced(&data, &SMALL, 6), Faults::default());
-    let (last, tries) = (SMALL[0] + 5, Arc::new(AtomicU64::new(0)));
+    let last = SMALL[0] + 5;
+    let tries = Arc::new(AtomicU64::new(0));
     let counted = tries.clone();
     let middle = Middle::start(&node.url(), move |asked: Asked| {
         let is_meant = asked.method == TRACE && asked.params[0] == format!("{last:#x}");
@@ -154,10 +157,8 @@ fn a_long_range_is_traced_in_stretches_and_reuse_outlasts_a_stop() {
 fn shards_trace_what_one_scan_does() {
     let Some(data) = recorded::data_dir() else { return };
     let node = ChainNode::start(recorded::traced(&data, &SMALL, 7), Faults::default());
-    let (parts, dir) = (
-        [0, 1].map(|index| scan(&node, &format!("--traces --shard {index}/2")).ok()),
-        TempDir::new().unwrap(),
-    );
+    let parts = [0, 1].map(|index| scan(&node, &format!("--traces --shard {index}/2")).ok());
+    let dir = TempDir::new().unwrap();
     let mut merge = reprise();
     merge.arg("merge").args(parts.iter().map(|part| part.dir.path())).arg("--out-dir").arg(dir.path());
     assert_eq!(

@@ -12,13 +12,14 @@ fn reading(fidelity: &Value, measure: &str, side: &str) -> f64 {
 }
 
 fn one_second_slots(summary: &mut Value) {
-    (summary["timing"]["slot_seconds"], summary["timing"]["block_seconds"]) = (1.into(), 1.into());
+    summary["timing"]["slot_seconds"] = 1.into();
+    summary["timing"]["block_seconds"] = 1.into();
 }
 
 #[tokio::test]
 async fn a_devnet_that_cannot_keep_up_is_named_with_the_block_where_it_fell_behind() {
-    let (case, node) =
-        (Case::generated(|_| ()), NodeSpec::blocks_every(1.0).gas_limit(6_000_000).anvil().await);
+    let case = Case::generated(|_| ());
+    let node = NodeSpec::blocks_every(1.0).gas_limit(6_000_000).anvil().await;
     case.ends(
         case.spawn(
             case.command(Some(&node), "--scale 10 --slots 8 --slot-duration 1s --strict --trace-time 0"),
@@ -44,8 +45,8 @@ async fn a_devnet_that_cannot_keep_up_is_named_with_the_block_where_it_fell_behi
 
 #[tokio::test]
 async fn small_blocks_stretch_the_slot_where_the_user_has_not_chosen_it() {
-    let (case, node) =
-        (Case::generated(one_second_slots), NodeSpec::blocks_every(1.0).gas_limit(1_100_000).anvil().await);
+    let case = Case::generated(one_second_slots);
+    let node = NodeSpec::blocks_every(1.0).gas_limit(1_100_000).anvil().await;
     let fidelity = case.replay(Some(&node), "--slots 4 --trace-time 0").await;
     assert!(figure(&fidelity["slot_seconds"]) > 1.5 && fidelity["shortfall"].is_null(), "{fidelity:#}");
     case.says("replay/report.html", "gas limit is 1.1M, so a slot lasts");
@@ -83,7 +84,8 @@ async fn bursts_show_in_the_blocks_and_keep_the_mean() {
 
 #[tokio::test]
 async fn in_real_time_a_csv_replays_over_websocket_on_a_node_that_mines_on_demand() {
-    let (case, mut node) = (Case::generated(|_| ()), Devnet::anvil("").await);
+    let case = Case::generated(|_| ());
+    let mut node = Devnet::anvil("").await;
     fs::copy(case.0.path().join("per_block.csv"), case.0.path().join("summary.json")).unwrap();
     node.url = node.url.replace("http", "ws");
     let fidelity = case.replay(Some(&node), "--slots 10 --slot-duration 1s --trace-time 0").await;
@@ -145,7 +147,8 @@ async fn an_anvil_that_ignores_the_signal_to_end_is_killed() {
 
 #[tokio::test]
 async fn what_stops_a_replay_is_said_before_anything_is_spent() {
-    let (case, node) = (Case::generated(|_| ()), Devnet::anvil("").await);
+    let case = Case::generated(|_| ());
+    let node = Devnet::anvil("").await;
     for (arguments, anvil, code, words) in [
         ("--slots 0".to_owned(), anvil_path(), 2, "--slots"),
         ("--scale -1".to_owned(), anvil_path(), 2, "the scale must be"),

@@ -117,7 +117,8 @@ async fn least_gas_is_enough(node: Option<&Devnet>, world: u8) {
             (summary["tx_types"]["eth_transfer"]["count"].as_u64().unwrap() + 6 * 28).into();
     });
     case.replay(node, &format!("--world {world} --slots 4 --slot-duration 1s --trace-time 0")).await;
-    let (run, scan) = (case.json("replay/run.json"), case.json("replay/replay_summary.json"));
+    let run = case.json("replay/run.json");
+    let scan = case.json("replay/replay_summary.json");
     assert_eq!((&run["reverted"], &run["confirmed"]), (&json!(0), &run["submitted"]), "{run:#}");
     assert!(scan["tx_types"].as_object().unwrap().values().all(|stats| stats["count"] != 0), "{scan:#}");
 }
@@ -138,7 +139,8 @@ async fn the_contracts_use_their_gas_and_leave_state_behind_under_each_set_of_pr
     let on = async |node: &Devnet| {
         let case = Case::generated(|summary| {
             let stats = &mut summary["tx_types"]["mixed_token_activity"];
-            (stats["weights"]["shapes"][0]["gas"], stats["gas_used"]) = (4_000_000.into(), 4_000_000.into());
+            stats["weights"]["shapes"][0]["gas"] = 4_000_000.into();
+            stats["gas_used"] = 4_000_000.into();
             stats["weights"]["repeat_recipients"] = 1.into();
             summary["tx_types"]["contract_creation"]["weights"]["shapes"][0]["code_bytes_estimate"] =
                 2_000.into();

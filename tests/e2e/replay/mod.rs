@@ -43,7 +43,8 @@ impl Case {
     }
 
     fn scanned_with(chain: Chain, arguments: &str) -> (Self, ChainNode) {
-        let (case, node) = (Self(TempDir::new().unwrap()), ChainNode::start(chain, Faults::default()));
+        let case = Self(TempDir::new().unwrap());
+        let node = ChainNode::start(chain, Faults::default());
         let arguments =
             format!("profile --rpc {} --start {} --out-dir . {arguments}", node.url(), node.chain().first);
         let output =

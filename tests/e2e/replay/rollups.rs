@@ -21,8 +21,8 @@ async fn replay_through(case: &Case, middle: &Middle) -> Value {
 
 #[tokio::test]
 async fn l1_gas_is_added_to_every_limit() {
-    let (case, node) =
-        (Case::generated(|_| ()), NodeSpec::blocks_every(1.0).gas_limit(100_000_000).anvil().await);
+    let case = Case::generated(|_| ());
+    let node = NodeSpec::blocks_every(1.0).gas_limit(100_000_000).anvil().await;
     replay_through(&case, &Middle::start(&node.url, |asked| with_l1_gas(asked, 30_000)).await).await;
     case.says("replay/report.html", "30,000 more gas");
 }
@@ -68,7 +68,8 @@ async fn large_deployments_pay_amsterdams_floor() {
         // Less than the floor of that much calldata.
         creation["gas_used"] = json!(count * 600_000);
         let band = &mut creation["weights"]["shapes"][0];
-        (band["gas"], band["calldata_bytes"]) = (json!(count * 600_000), json!(count * 10_000));
+        band["gas"] = json!(count * 600_000);
+        band["calldata_bytes"] = json!(count * 10_000);
     });
     case.replay(Some(&node), "--slots 8 --slot-duration 1s --scale 2 --trace-time 0").await;
     assert_eq!(case.json("replay/run.json")["failed"], 0, "{}", case.text("log"));

@@ -55,12 +55,17 @@ impl Sums {
     /// `block` has the form of a record of `traced-blocks`.
     fn add(&mut self, block: &Value) {
         let mut add = |name, amount: f64| *self.sums.entry(name).or_default() += amount;
-        let (mut accounts, mut slots, mut codes) = (BTreeMap::new(), BTreeMap::new(), BTreeMap::new());
-        let (mut written, mut ends, mut longest) = (BTreeSet::new(), HashMap::new(), 0);
+        let mut accounts = BTreeMap::new();
+        let mut slots = BTreeMap::new();
+        let mut codes = BTreeMap::new();
+        let mut written = BTreeSet::new();
+        let mut ends = HashMap::new();
+        let mut longest = 0;
         for (i, receipt) in block["receipts"].as_array().unwrap().iter().enumerate() {
             let [state, diff, top] = ["prestateTracer", "prestateTracerDiff", "callTracer"]
                 .map(|name| &block["traces"][name][i]["result"]);
-            let (mut used, mut changed) = (Vec::new(), Vec::new());
+            let mut used = Vec::new();
+            let mut changed = Vec::new();
             for (address, account) in members(state) {
                 let exists = !is_zero(&account["balance"])
                     || account["nonce"].as_u64() > Some(0)
@@ -182,7 +187,8 @@ impl Sums {
     #[track_caller]
     fn are_reported(&self, fidelity: &Value, side: &str) {
         for (name, per, _) in MEASURES {
-            let (reported, value) = (fidelity["work"][name][side].as_f64().unwrap(), self.value(name, per));
+            let reported = fidelity["work"][name][side].as_f64().unwrap();
+            let value = self.value(name, per);
             assert!(
                 (reported - value).abs() <= value * 0.005,
                 "{name} of the {side}: {value}, reported as {reported}"
@@ -201,14 +207,16 @@ async fn geth_does_for_the_copy_what_it_did_for_the_real_blocks() {
     // The cold shares need over 20 blocks.
     let fidelity = case.replay(Some(&node), "--slots 40 --slot-duration 2s --trace-time 5m").await;
     let [first, last] = ["first_block", "last_block"].map(|edge| fidelity[edge].as_u64().unwrap());
-    let (mut source, replay) = (Sums::default(), Sums::of_devnet(&node, first..=last).await);
+    let mut source = Sums::default();
+    let replay = Sums::of_devnet(&node, first..=last).await;
     let recent = recorded::traced_numbers(&data).into_iter().filter(|number| *number >= RECENT);
     recent.for_each(|number| source.add(&recorded::traced_block(&data, number)));
 
     source.are_reported(&fidelity, "source");
     replay.are_reported(&fidelity, "replay");
     for (name, per, tolerance) in MEASURES {
-        let (real, copy) = (source.value(name, per), replay.value(name, per));
+        let real = source.value(name, per);
+        let copy = replay.value(name, per);
         println!("{name}: {real:.3} and {copy:.3}");
         let error = (copy - real).abs() / if name.ends_with("share") { 1.0 } else { real };
         assert!(error <= tolerance && fidelity["work"][name]["within"] == true, "{name}: {copy}, not {real}");
@@ -230,7 +238,8 @@ async fn geth_does_for_the_copy_what_it_did_for_the_real_blocks() {
 /// anvil has no hashes of codes, and lists accounts that do not exist.
 #[tokio::test]
 async fn anvils_traces_are_read_as_they_are_and_an_untraced_source_is_called_typical() {
-    let (case, node) = (Case::generated(|_| ()), NodeSpec::blocks_every(1.0).anvil().await);
+    let case = Case::generated(|_| ());
+    let node = NodeSpec::blocks_every(1.0).anvil().await;
     let fidelity = case.replay(Some(&node), "--slots 8 --slot-duration 1s --trace-time 5m").await;
     let [first, last] = ["first_block", "last_block"].map(|edge| fidelity[edge].as_u64().unwrap());
     Sums::of_devnet(&node, first..=last).await.are_reported(&fidelity, "replay");
@@ -254,8 +263,8 @@ async fn anvil_is_spared_blocks_that_it_could_not_trace_in_time() {
 
 #[tokio::test]
 async fn where_the_devnet_cannot_trace_the_verdict_says_so() {
-    let (case, node) =
-        (Case::example(), NodeSpec::blocks_every(1.0).flags(&ANVIL, "--prune-history").anvil().await);
+    let case = Case::example();
+    let node = NodeSpec::blocks_every(1.0).flags(&ANVIL, "--prune-history").anvil().await;
     let fidelity = case.replay(Some(&node), "--scale 0.1 --slots 3 --slot-duration 1s").await;
     assert!(fidelity["verdict"].as_str().unwrap().ends_with("was not measured in the copy."), "{fidelity:#}");
     assert!(fidelity["work"]["calls"]["source"].is_number() && fidelity["work"]["calls"]["replay"].is_null());

@@ -40,9 +40,10 @@ fn quoted_figure(text: &str, unit: &str) -> f64 {
 
 #[tokio::test]
 async fn a_world_costs_what_a_dry_run_says_is_reused_and_can_grow() {
-    let (case, node) =
-        (Case::generated(|_| ()), NodeSpec::blocks_every(1.0).gas_limit(60_000_000).anvil().await);
-    let (yaml, larger) = (case.export(""), case.export("--world 2"));
+    let case = Case::generated(|_| ());
+    let node = NodeSpec::blocks_every(1.0).gas_limit(60_000_000).anvil().await;
+    let yaml = case.export("");
+    let larger = case.export("--world 2");
     let quote = spawn("run load.yaml --dry-run", &[("load.yaml", &yaml)]).succeed().await.stdout;
     let first = start_yaml(&node, &yaml, "--slots 2").succeed().await;
     assert!(first.stderr.contains("laying down a world of"), "{}", first.stderr);
@@ -106,8 +107,8 @@ async fn a_world_shrinks_to_what_the_devnet_affords_and_the_reports_say_so() {
 
 #[tokio::test]
 async fn shards_play_in_the_world_that_fund_lays_down() {
-    let (yaml, node) =
-        (Case::generated(|_| ()).export("--scale 2"), NodeSpec::blocks_every(1.0).anvil().await);
+    let yaml = Case::generated(|_| ()).export("--scale 2");
+    let node = NodeSpec::blocks_every(1.0).anvil().await;
     start_yaml(&node, &yaml, "--slots 4 --shard 0/2").fail(1, &["run `reprise fund`"]).await;
     start_via(&node, &node.url, "fund load.yaml", &[("load.yaml", &yaml)]).succeed().await;
     let shards = join_all(
@@ -160,10 +161,8 @@ async fn the_first_releases_example_keeps_its_heavy_tail_and_its_envelopes() {
 
 #[tokio::test]
 async fn the_first_releases_export_still_plays() {
-    let (yaml, node) = (
-        std::fs::read_to_string(released("spamoor_scenarios.yaml")).unwrap(),
-        NodeSpec::blocks_every(1.0).anvil().await,
-    );
+    let yaml = std::fs::read_to_string(released("spamoor_scenarios.yaml")).unwrap();
+    let node = NodeSpec::blocks_every(1.0).anvil().await;
     let run = start_yaml(&node, &yaml, "--slots 14").succeed().await;
     // Its profile has 250 transactions and 15.4 M gas in 14 blocks.
     let mined = played(&node, &[&run]).await;
@@ -178,7 +177,8 @@ async fn the_first_releases_export_still_plays() {
 /// Spamoor sees the file without its `reprise` maps.
 #[tokio::test]
 async fn at_whole_rates_the_stock_scenarios_keep_gas_calldata_and_logs() {
-    let (case, node) = (Case::released("mainnet.json"), devnet().anvil().await);
+    let case = Case::released("mainnet.json");
+    let node = devnet().anvil().await;
     let export = case.export("");
     let yaml: String = export
         .split("\n\n")
@@ -186,7 +186,8 @@ async fn at_whole_rates_the_stock_scenarios_keep_gas_calldata_and_logs() {
         .collect();
     assert!(export.contains("worldtx") && !yaml.contains("worldtx"));
     let run = start_yaml(&node, &yaml, "--slots 6 --slot-duration 2s").succeed().await;
-    let (mined, source) = (played(&node, &[&run]).await, case.json("summary.json"));
+    let mined = played(&node, &[&run]).await;
+    let source = case.json("summary.json");
     let shapes = source["tx_types"]
         .as_object()
         .unwrap()
@@ -225,7 +226,8 @@ async fn every_precompile_takes_its_input_and_every_kind_of_step_runs() {
         .flags(&ANVIL, "--hardfork osaka")
         .on_each_client(async |node| {
             let run = start_yaml(node, &yaml, "").succeed().await;
-            let (mut called, mut inputs) = (BTreeSet::new(), Vec::new());
+            let mut called = BTreeSet::new();
+            let mut inputs = Vec::new();
             for own in played(node, &[&run]).await {
                 let mut open = vec![
                     node.rpc("debug_traceTransaction", json!([own.tx["hash"], { "tracer": "callTracer" }]))

@@ -66,8 +66,10 @@ async fn one_of_three_nodes_lags_and_gets_nothing() {
 
 #[tokio::test]
 async fn hosts_that_are_dead_or_on_another_chain_from_the_start_are_set_aside() {
-    let (node, other) = (Devnet::anvil("").await, Devnet::anvil("--chain-id 4242").await);
-    let (dead, foreign) = (Proxy::start(&node.url), Proxy::start(&other.url));
+    let node = Devnet::anvil("").await;
+    let other = Devnet::anvil("--chain-id 4242").await;
+    let dead = Proxy::start(&node.url);
+    let foreign = Proxy::start(&other.url);
     dead.go_down();
     let hosts = format!("{} -h {} -h name(stranger){}", dead.url, node.url, foreign.url);
     let run = start_via(&node, &hosts, "eoatx -c 20", &[]).succeed().await;

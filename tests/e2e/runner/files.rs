@@ -44,7 +44,8 @@ async fn a_group_splits_its_count_over_members_that_share_their_wallets() {
 async fn includes_come_from_files_and_urls_and_spammers_picks_among_them() {
     let entry =
         |gwei: u8| format!("- {{scenario: eoatx, config: {{total_count: {gwei}, amount: {gwei}}}}}\n");
-    let (outer, inner) = (entry(2) + "- include: inner.yaml", entry(3));
+    let outer = entry(2) + "- include: inner.yaml";
+    let inner = entry(3);
     let site = Router::new()
         .route("/a/outer.yaml", get(async move || outer))
         .route("/a/inner.yaml", get(async move || inner));

@@ -94,7 +94,8 @@ fn empty_blob(on_proof: fn(SidecarVersion)) -> Envelope {
     let infinity = Bytes48::right_padding_from(&[0xc0]);
     Envelope::Blob(Blobs::new(1, None, move |version| {
         on_proof(version);
-        let (blobs, commitments) = (vec![Blob::ZERO], vec![infinity]);
+        let blobs = vec![Blob::ZERO];
+        let commitments = vec![infinity];
         match version {
             SidecarVersion::BlobProofs => {
                 Sidecar::Eip4844(BlobTransactionSidecar::new(blobs, commitments, vec![infinity]))
@@ -160,7 +161,8 @@ async fn the_sidecar_version_is_switched_when_the_node_asks_for_the_other() {
     })
     .await;
     assert_eq!(with_value(&node, 1).await.len(), 2);
-    let (old, new) = (SidecarVersion::BlobProofs, SidecarVersion::CellProofs);
+    let old = SidecarVersion::BlobProofs;
+    let new = SidecarVersion::CellProofs;
     assert_eq!(*PROVED.lock().unwrap(), [new, old, old]);
 }
 
@@ -243,7 +245,8 @@ async fn runs_come_and_go_on_one_engine_and_share_their_wallets() {
     let engine = connect(&node, &node.url).await;
     let long = launch(&engine, RunOptions::default(), |context| endless(context, 1)).await;
     let mut shaped = RunOptions::default();
-    (shaped.slots, shaped.multipliers) = (Some(4), vec![2.0, 0.0, 0.5]);
+    shaped.slots = Some(4);
+    shaped.multipliers = vec![2.0, 0.0, 0.5];
     let short = launch(&engine, shaped, |context| endless(context, 2)).await;
     assert_eq!(short.started().await, short.report().start_block);
     let panicking = launch(&engine, RunOptions::default(), async |context| {

@@ -21,7 +21,8 @@ async fn anvil() -> Devnet {
 
 #[tokio::test]
 async fn one_missing_receipt_holds_up_nothing_else() {
-    let (node, sent) = (anvil().await, Arc::new(Mutex::new(Vec::new())));
+    let node = anvil().await;
+    let sent = Arc::new(Mutex::new(Vec::new()));
     let middle = Middle::start(&node.url, move |asked: Asked| {
         let sent = sent.clone();
         async move {
@@ -46,7 +47,8 @@ async fn one_missing_receipt_holds_up_nothing_else() {
 #[tokio::test]
 async fn a_call_that_the_node_aborts_is_tried_five_times() {
     let play = async |aborted: u64| {
-        let (node, calls) = (anvil().await, Arc::new(AtomicU64::new(0)));
+        let node = anvil().await;
+        let calls = Arc::new(AtomicU64::new(0));
         let middle = Middle::start(&node.url, move |asked: Asked| {
             let is_aborted = asked.method == "eth_call" && calls.fetch_add(1, Relaxed) < aborted;
             async move {
@@ -97,7 +99,8 @@ async fn a_null_round_is_passed() {
 #[tokio::test]
 async fn what_an_odd_block_holds_is_found_by_its_receipts() {
     let test = async |edit: fn(&mut Value), words: &str| {
-        let (node, odd) = (anvil().await, Arc::new(AtomicU64::new(0)));
+        let node = anvil().await;
+        let odd = Arc::new(AtomicU64::new(0));
         let middle = Middle::start(&node.url, move |asked: Asked| {
             let odd = odd.clone();
             async move {
@@ -134,7 +137,8 @@ async fn what_an_odd_block_holds_is_found_by_its_receipts() {
 
 #[tokio::test]
 async fn a_node_that_stops_giving_blocks_ends_the_run_in_its_own_words() {
-    let (node, lost_from) = (NodeSpec::blocks_every(0.2).anvil().await, Arc::new(AtomicU64::new(u64::MAX)));
+    let node = NodeSpec::blocks_every(0.2).anvil().await;
+    let lost_from = Arc::new(AtomicU64::new(u64::MAX));
     let from = lost_from.clone();
     let middle = Middle::start(&node.url, move |asked: Asked| {
         let is_lost = asked.height().is_some_and(|height| height >= from.load(Relaxed));

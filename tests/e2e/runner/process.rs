@@ -10,7 +10,8 @@ use super::support::*;
 
 #[tokio::test]
 async fn a_report_goes_through_a_link_and_into_a_device() {
-    let (node, folder) = (Devnet::anvil("").await, tempfile::tempdir().unwrap());
+    let node = Devnet::anvil("").await;
+    let folder = tempfile::tempdir().unwrap();
     let [link, target] = ["link", "target"].map(|name| folder.path().join(name));
     symlink("target", &link).unwrap();
     let run = |to: &str| spawn(&format!("eoatx -c 2 -h {} -p {} --report {to}", node.url, node.key), &[]);
@@ -24,7 +25,8 @@ async fn a_report_goes_through_a_link_and_into_a_device() {
 
 #[tokio::test]
 async fn a_hangup_ends_a_run_with_its_report_and_a_proxy_is_not_asked_for_loopback() {
-    let (node, mut command) = (Devnet::anvil("--block-time 0.5").await, reprise_with_hangups());
+    let node = Devnet::anvil("--block-time 0.5").await;
+    let mut command = reprise_with_hangups();
     command.env_remove("NO_PROXY").env_remove("no_proxy").env("HTTP_PROXY", serve(Router::new()).await);
     let arguments =
         format!("eoatx -t 5 --max-wallets 2 -h {} -p {} --report report.json", node.url, node.key);

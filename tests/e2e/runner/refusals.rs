@@ -30,7 +30,8 @@ async fn a_node_that_wants_a_key_is_not_waited_for() {
 
 #[tokio::test]
 async fn bad_keys_hosts_and_flags_are_usage_errors_that_repeat_no_secret() {
-    let (key, short) = (ANVIL_KEY, &ANVIL_KEY[..65]);
+    let key = ANVIL_KEY;
+    let short = &ANVIL_KEY[..65];
     for (arguments, words) in [
         (format!("eoatx -h http://node -p {short}"), "64 hex digits"),
         ("eoatx -h http://node".to_owned(), "no root key"),

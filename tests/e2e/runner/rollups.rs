@@ -30,7 +30,8 @@ pub(crate) async fn with_l1_gas(asked: Asked, l1_gas: u64) -> Answer {
 
 #[tokio::test]
 async fn gas_is_estimated_again_when_the_price_of_l1_data_has_risen() {
-    let (node, sends) = (NodeSpec::blocks_every(0.5).anvil().await, Arc::new(AtomicU64::new(0)));
+    let node = NodeSpec::blocks_every(0.5).anvil().await;
+    let sends = Arc::new(AtomicU64::new(0));
     let middle = Middle::start(&node.url, move |asked: Asked| {
         let has_risen = sends.fetch_add(asked.is_send().into(), Relaxed) >= 20;
         with_l1_gas(asked, if has_risen { 15_000 } else { 5_000 })
@@ -63,7 +64,8 @@ async fn reclaim_leaves_the_l1_fee() {
 
 #[tokio::test]
 async fn a_sequencer_that_answers_each_send_with_its_block_gets_many_requests_at_once() {
-    let (node, flight) = (Devnet::anvil("--block-time 0.25").await, Arc::new([0, 0].map(AtomicU64::new)));
+    let node = Devnet::anvil("--block-time 0.25").await;
+    let flight = Arc::new([0, 0].map(AtomicU64::new));
     let seen = flight.clone();
     let middle = Middle::start(&node.url, move |asked: Asked| {
         let flight = flight.clone();

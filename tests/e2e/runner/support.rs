@@ -118,7 +118,8 @@ impl Running {
     /// Waits for a line of its output that starts with `start`, and gives the rest of it.
     pub(crate) async fn prints(&mut self, start: &str) -> String {
         eventually(start, async || {
-            let (is_running, output) = (self.is_running(), self.read("stdout"));
+            let is_running = self.is_running();
+            let output = self.read("stdout");
             let rest =
                 output.split_inclusive('\n').find_map(|line| line.strip_prefix(start)?.strip_suffix('\n'));
             assert!(

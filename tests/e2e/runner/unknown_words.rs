@@ -16,7 +16,8 @@ async fn head(asked: &Asked) -> u128 {
 
 #[tokio::test]
 async fn a_refusal_that_lasts_three_blocks_loses_nothing() {
-    let (node, since) = (NodeSpec::blocks_every(1.0).anvil().await, Arc::new(OnceLock::new()));
+    let node = NodeSpec::blocks_every(1.0).anvil().await;
+    let since = Arc::new(OnceLock::new());
     play(&node, "eoatx -c 1 --max-wallets 2 --amount 1").await;
     let middle = Middle::start(&node.url, move |asked: Asked| {
         let since = since.clone();

@@ -94,7 +94,8 @@ async fn a_failed_deployment_or_a_missing_contract_stops_the_start() {
 async fn wallets_lists_without_funding_and_reclaims() {
     let node = Devnet::anvil("").await;
     play(&node, "eoatx -c 1 --max-wallets 2 -s test --amount 0").await;
-    let (first, head) = ("0x4A3191A0e06bCC1c45adB916f88c37C3499609f9", node.head().await);
+    let first = "0x4A3191A0e06bCC1c45adB916f88c37C3499609f9";
+    let head = node.head().await;
     let rows = |run: &Finished| -> Vec<String> {
         let lines = run.stdout.lines().skip_while(|line| !line.starts_with("root"));
         lines.map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect()

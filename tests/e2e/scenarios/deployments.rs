@@ -23,8 +23,8 @@ async fn the_factory_deploys_at_the_addresses_of_its_salts_and_is_reused() {
     let given = format!("{arguments} -c 1 --well-known-factory=false --factory-address {factory}");
     mined.extend(land(&node, &given, 1).await);
 
-    let (deployed, hash) =
-        (events(&mined, "ContractDeployed(address,bytes32)"), keccak256(INIT_CODE.parse::<Bytes>().unwrap()));
+    let deployed = events(&mined, "ContractDeployed(address,bytes32)");
+    let hash = keccak256(INIT_CODE.parse::<Bytes>().unwrap());
     assert_eq!(sorted(deployed.iter().map(|words| words[1])), [0, 7, 8, 9]);
     for (contract, salt) in deployed.iter().map(|words| (address(words[0]), B256::from(words[1]))) {
         let predicted = view(&node, &json!(factory), predictAddressCall { salt, codeHash: hash }).await;
@@ -42,7 +42,8 @@ async fn children_are_created_fed_and_destroyed() {
     // Before Cancun a destroyed contract loses its code, whenever it was made.
     let node = Devnet::anvil("--hardfork shanghai --gas-limit 1000000000").await;
     let mined = land(&node, "deploy-destruct -c 80 -t 0", 80).await;
-    let (nest, seeds) = (&mined[0].tx["to"], sorted(events(&mined, "Seed(uint256)").concat()));
+    let nest = &mined[0].tx["to"];
+    let seeds = sorted(events(&mined, "Seed(uint256)").concat());
     assert!(seeds.len() == 80 && seeds[79] < 100_000);
     let creations = seeds.iter().filter(|seed| *seed % 100 < 60).count() as u64;
     let nonce = number(&node.rpc("eth_getTransactionCount", json!([nest, "latest"])).await) as u64;

@@ -17,7 +17,8 @@ fn results(run: &Finished) -> Vec<(String, String)> {
 async fn the_published_cases_pass_from_a_payload_file_and_from_a_release() {
     let Some(fixtures) = data_dir().map(|data| data.join("eest")) else { return };
     let yaml = spawn(&format!("convert-eest {}", fixtures.display()), &[]).succeed().await.stdout;
-    let (node, folder) = (NodeSpec::blocks_every(0.5).anvil().await, tempfile::tempdir().unwrap());
+    let node = NodeSpec::blocks_every(0.5).anvil().await;
+    let folder = tempfile::tempdir().unwrap();
     let run = start_via(&node, &node.url, "replay-eest -f cases.yaml -t 10", &[("cases.yaml", &yaml)])
         .succeed()
         .await;
@@ -47,7 +48,8 @@ async fn the_published_cases_pass_from_a_payload_file_and_from_a_release() {
 
 /// A sender that delegates to a contract which stores its own address, and then calls itself.
 fn fixture(fork: &str, slot: &str) -> Value {
-    let (sender, contract) = (format!("0x{:040x}", 0xabcdef), format!("0x{:040x}", 0x1000));
+    let sender = format!("0x{:040x}", 0xabcdef);
+    let contract = format!("0x{:040x}", 0x1000);
     let account =
         |code: &str, nonce: &str| json!({ "balance": "0x00", "code": code, "nonce": nonce, "storage": {} });
     let tx = json!({

@@ -11,7 +11,8 @@ use super::*;
 
 /// The raw transactions that a command sends after its set-up, to an anvil that has seen nothing before.
 async fn sends_of(arguments: &str) -> (BTreeSet<String>, Vec<Mined>) {
-    let (node, sent) = (Devnet::anvil("").await, Arc::new(Mutex::new(BTreeSet::new())));
+    let node = Devnet::anvil("").await;
+    let sent = Arc::new(Mutex::new(BTreeSet::new()));
     let seen = sent.clone();
     let middle = Middle::start(&node.url, move |asked: Asked| {
         seen.lock().unwrap().extend(asked.is_send().then(|| asked.params[0].as_str().unwrap().to_owned()));
@@ -42,7 +43,8 @@ async fn one_seed_gives_the_same_bytes_and_any_one_can_be_made_again() {
     };
     for scenario in ["evm-fuzz", "tx-fuzz --max-blobs 1"] {
         let arguments = |more: &str| format!("{scenario} -t 20 --max-wallets 5 --payload-seed 0xbeef {more}");
-        let (whole, last) = (arguments("-c 30"), arguments("-c 1 --tx-id-offset 29"));
+        let whole = arguments("-c 30");
+        let last = arguments("-c 1 --tx-id-offset 29");
         let ((_, first), (_, second), (_, again)) =
             tokio::join!(sends_of(&whole), sends_of(&whole), sends_of(&last));
         assert_eq!((first.len(), distinct(&first, "hash")), (30, distinct(&second, "hash")), "{scenario}");
@@ -74,8 +76,8 @@ async fn they_follow_the_chains_fork() {
     }
     let node = Devnet::anvil("--hardfork shanghai").await;
     start(&node, "tx-fuzz -c 1 --tx-types dynfee,SetCode").fail(1, &["takes no `setcode`"]).await;
-    let (run, mut inactive) =
-        (play(&node, "evm-fuzz -c 100 -t 100 --fuzz-mode opcodes --payload-seed 01").await, 0);
+    let run = play(&node, "evm-fuzz -c 100 -t 100 --fuzz-mode opcodes --payload-seed 01").await;
+    let mut inactive = 0;
     for mined in sent_by(&node, &run).await {
         let trace =
             node.rpc("debug_traceTransaction", json!([mined.tx["hash"], { "tracer": "callTracer" }])).await;
@@ -96,10 +98,8 @@ async fn they_follow_the_chains_fork() {
 #[tokio::test]
 async fn every_precompile_is_reached_and_takes_some_of_its_inputs() {
     let Some(node) = like_mainnet().geth().await else { return };
-    let (run, mut answered) = (
-        play(&node, "evm-fuzz -c 300 -t 100 --fuzz-mode precompiles --payload-seed 01").await,
-        BTreeSet::new(),
-    );
+    let run = play(&node, "evm-fuzz -c 300 -t 100 --fuzz-mode precompiles --payload-seed 01").await;
+    let mut answered = BTreeSet::new();
     for mined in sent_by(&node, &run).await {
         let trace =
             node.rpc("debug_traceTransaction", json!([mined.tx["hash"], { "tracer": "callTracer" }])).await;

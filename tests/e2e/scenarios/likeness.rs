@@ -65,7 +65,8 @@ fn frames(call: &Value) -> usize {
 
 /// Plays `runs` in turn, and holds what they leave after their set-up against `rows`.
 async fn compare(node: &Devnet, runs: &[&str], tolerance: f64, rows: &[Row]) {
-    let (scenario, mut actions) = (runs[0].split(' ').next().unwrap(), BTreeMap::<_, Vec<_>>::new());
+    let scenario = runs[0].split(' ').next().unwrap();
+    let mut actions = BTreeMap::<_, Vec<_>>::new();
     for arguments in runs {
         let run = play(node, arguments).await;
         assert_eq!(run.count("confirmed") + run.count("reverted"), run.count("submitted"), "{}", run.stdout);

@@ -122,7 +122,8 @@ async fn wallets_get_names_that_resolve_and_a_bad_term_stops_xen() {
 
 #[tokio::test]
 async fn a_binary_without_the_contracts_gets_them_through_npm_once_and_checks_them() {
-    let (node, home) = (Devnet::anvil("").await, tempfile::tempdir().unwrap());
+    let node = Devnet::anvil("").await;
+    let home = tempfile::tempdir().unwrap();
     let [shipped, tools, cache] = ["shipped", "tools", "cache"].map(|name| home.path().join(name));
     spawn(&format!("contracts --out-dir {}", shipped.display()), &[]).succeed().await;
     assert!(

@@ -55,13 +55,15 @@ async fn the_bloater_ends_at_its_target_and_resumes_from_there() {
         )
     };
     let mined = land(&node, &bloat(800.0), 3).await;
-    let (token, event) = (&mined[0].tx["to"], "StorageBloated(uint256,uint256,uint256)");
+    let token = &mined[0].tx["to"];
+    let event = "StorageBloated(uint256,uint256,uint256)";
     assert_eq!(sorted(events(&mined, event).iter().map(|words| words[0])), [1, 371, 741]);
     assert_eq!(
         (distinct(&mined, "from").len(), distinct(&mined, "gas")),
         (2, [format!("{:#x}", 16_700_000)].into())
     );
-    let (worker, last) = (parsed(&mined[2].tx["from"]), address(U256::from(800)));
+    let worker = parsed(&mined[2].tx["from"]);
+    let last = address(U256::from(800));
     assert_eq!(view(&node, token, balanceOfCall { owner: last }).await, U256::from(800));
     assert_eq!(view(&node, token, allowanceCall { owner: worker, spender: last }).await, U256::from(800));
     assert_eq!(view(&node, token, balanceOfCall { owner: worker }).await.log10(), 24);

@@ -15,7 +15,8 @@ const TRANSFER: &str = "Transfer(address,address,uint256)";
 async fn an_nft_is_minted_once_and_then_taken_from_its_owner() {
     let node = Devnet::anvil("").await;
     let mined = land(&node, "erc721tx -c 7 --max-index 3", 7).await;
-    let (token, transfers) = (&mined[0].tx["to"], events(&mined, TRANSFER));
+    let token = &mined[0].tx["to"];
+    let transfers = events(&mined, TRANSFER);
     let minted = transfers.iter().filter(|words| words[0].is_zero()).map(|words| words[2]);
     assert_eq!((sorted(minted), transfers.len()), (vec![0, 1, 2], 10));
     let last = transfers.last().unwrap();

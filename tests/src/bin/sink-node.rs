@@ -52,7 +52,8 @@ fn only(params: &RawValue) -> &str {
 }
 
 fn receipts(number: u64, txs: &[(B256, usize)], [open, close]: [&str; 2]) -> Option<String> {
-    let (word, bloom) = (B256::repeat_byte(7), "0".repeat(512));
+    let word = B256::repeat_byte(7);
+    let bloom = "0".repeat(512);
     let place = format!(
         r#""blockHash":"{}","blockNumber":"{number:#x}","transactionIndex":"0x1""#,
         block_hash(number)
@@ -60,16 +61,15 @@ fn receipts(number: u64, txs: &[(B256, usize)], [open, close]: [&str; 2]) -> Opt
     let log = format!(
         r#"{{"address":"{ADDRESS}","topics":["{word}","{word}","{word}"],"data":"{word}",{place},"transactionHash":"{word}","logIndex":"0x1","removed":false}}"#
     );
-    let (logs, created) = (format!("{log},{log}"), format!("\"{ADDRESS}\""));
+    let logs = format!("{log},{log}");
+    let created = format!("\"{ADDRESS}\"");
     let rest = format!(
         r#"{place},"from":"{ADDRESS}","to":"{ADDRESS}","cumulativeGasUsed":"0x5208","gasUsed":"0x5208","effectiveGasPrice":"0x7","status":"0x1","type":"0x2","logsBloom":"0x{bloom}""#
     );
     let mut list = String::from(open);
     for (at, (hash, bytes)) in txs.iter().enumerate() {
-        let (logs, created) = (
-            if *bytes > CALL_BYTES { &logs } else { "" },
-            if *bytes > DEPLOYMENT_BYTES { &created } else { "null" },
-        );
+        let logs = if *bytes > CALL_BYTES { &logs } else { "" };
+        let created = if *bytes > DEPLOYMENT_BYTES { &created } else { "null" };
         let comma = if at > 0 { "," } else { "" };
         write!(
             list,
@@ -149,9 +149,11 @@ impl Sink {
     }
 
     fn mine(&mut self, block: Vec<(B256, usize)>) {
-        let (now, count) = (Instant::now(), block.len() as u64);
+        let now = Instant::now();
+        let count = block.len() as u64;
         self.span.get_or_insert((now, count, now)).2 = now;
-        (self.head, self.transactions) = (self.head + 1, self.transactions + count);
+        self.head = self.head + 1;
+        self.transactions = self.transactions + count;
         for (hash, _) in self.blocks.drain(..(self.blocks.len() + 1).saturating_sub(KEPT_BLOCKS)).flatten() {
             self.known.remove(&hash);
         }
@@ -166,7 +168,8 @@ async fn handle(State(sink): State<Arc<Mutex<Sink>>>, body: String) -> String {
     } else {
         serde_json::from_str(&body).map(|call| vec![call])
     };
-    let (mut sink, mut mined) = (sink.lock().expect("no handler panics"), Vec::new());
+    let mut sink = sink.lock().expect("no handler panics");
+    let mut mined = Vec::new();
     let mut reply = String::from(if is_batch { "[" } else { "" });
     for (at, call) in calls.expect("JSON-RPC").iter().enumerate() {
         let result = sink.result(call, &mut mined);

@@ -31,7 +31,8 @@ impl Template {
     }
 
     fn fill(&self, place: Place) -> String {
-        let (number, timestamp) = (format!("{:#x}", place.number), format!("{:#x}", place.timestamp));
+        let number = format!("{:#x}", place.number);
+        let timestamp = format!("{:#x}", place.timestamp);
         let lap = format!("{:08x}", place.lap);
         let parent_lap = format!("{:08x}", place.lap.saturating_sub(1));
         let parts = self.0.iter().map(|part| match part.as_str() {

@@ -160,11 +160,14 @@ impl Faults {
             seen.refused_at = Some(Instant::now());
             return reply;
         }
-        let (mut status, mut replies, mut bytes) = (200, Vec::new(), 0);
+        let mut status = 200;
+        let mut replies = Vec::new();
+        let mut bytes = 0;
         for call in calls {
             seen.all_calls += 1;
             let hits = |every: Option<u64>| every.is_some_and(|every| seen.all_calls.is_multiple_of(every));
-            let (omitted, failed) = (hits(self.omit_every) && calls.len() > 1, hits(self.fail_every));
+            let omitted = hits(self.omit_every) && calls.len() > 1;
+            let failed = hits(self.fail_every);
             let method = call["method"].as_str().unwrap_or_default();
             let result = match &self.rate_limit {
                 _ if omitted => continue,

@@ -117,7 +117,10 @@ pub fn generated_counts(numbers: impl IntoIterator<Item = u64>) -> BTreeMap<Stri
 fn block<'a>(index: u64, kinds: impl Iterator<Item = &'a Kind>, token: impl Fn(u64) -> Address) -> Value {
     let hex = |number: u64| format!("{number:#x}");
     let block_hash = keccak256(index.to_be_bytes());
-    let (mut transactions, mut receipts, mut gas, mut bloom) = (Vec::new(), Vec::new(), 0, Bloom::ZERO);
+    let mut transactions = Vec::new();
+    let mut receipts = Vec::new();
+    let mut gas = 0;
+    let mut bloom = Bloom::ZERO;
     for (position, kind) in (0u64..).zip(kinds) {
         let hash = keccak256([index.to_be_bytes(), position.to_be_bytes()].concat());
         let price = hex(8_000_000_000 + position * 100_000_000);

@@ -90,7 +90,8 @@ impl Faults {
     }
 
     fn logs(&self, chain: &Chain, filter: &Value) -> Result<String, Refusal> {
-        let (from, to) = (quantity(&filter["fromBlock"]), quantity(&filter["toBlock"]));
+        let from = quantity(&filter["fromBlock"]);
+        let to = quantity(&filter["toBlock"]);
         if let Some((_, refusal)) = self.log_range.as_ref().filter(|(most, _)| to - from >= *most) {
             return Err(refusal.clone());
         }

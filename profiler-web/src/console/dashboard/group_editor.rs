@@ -12,7 +12,8 @@ const TOTALS: [&str; 3] = ["Per slot", "Count", "Max pending"];
 
 #[component]
 pub(super) fn GroupEditor(board: Board, old: Spammer) -> impl IntoView {
-    let (id, problem) = (old.id, ProblemSlot::default());
+    let id = old.id;
+    let problem = ProblemSlot::default();
     let group = old
         .group_config
         .unwrap_or(GroupConfig { throughput_mode: "independent".into(), ..GroupConfig::default() });

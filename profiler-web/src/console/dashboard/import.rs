@@ -14,8 +14,11 @@ use crate::{
 
 #[component]
 pub(super) fn Import(board: Board) -> impl IntoView {
-    let (daemon, problem, input) = (board.daemon, ProblemSlot::default(), RwSignal::<String>::default());
-    let (library, result) = (RwSignal::new(Library::default()), RwSignal::new(None::<ImportResult>));
+    let daemon = board.daemon;
+    let problem = ProblemSlot::default();
+    let input = RwSignal::<String>::default();
+    let library = RwSignal::new(Library::default());
+    let result = RwSignal::new(None::<ImportResult>);
     daemon.act(
         problem,
         async move { daemon.read("/spammers/library").await.map(|index| library.try_set(index)) },
@@ -46,10 +49,8 @@ pub(super) fn Import(board: Board) -> impl IntoView {
         view! { <button type="button" title=description on:click=open>{name}</button> }
     };
     let outcome = |ImportResult { message, errors, warnings, .. }| {
-        let (tone, problems) = (
-            if errors.is_some() { "notice bad" } else { "notice good" },
-            errors.into_iter().chain(warnings).flatten(),
-        );
+        let tone = if errors.is_some() { "notice bad" } else { "notice good" };
+        let problems = errors.into_iter().chain(warnings).flatten();
         view! { <div class=tone role="status"><strong>{message}</strong>{problems.map(|text| view! { <p>{text}</p> }).collect_view()}</div> }
     };
     view! {

@@ -124,7 +124,8 @@ impl Board {
 
 #[component]
 pub(super) fn Dashboard() -> impl IntoView {
-    let (daemon, live) = (Daemon::get(), Daemon::follow(|| Some("/spammers".into())));
+    let daemon = Daemon::get();
+    let live = Daemon::follow(|| Some("/spammers".into()));
     let board = Board {
         daemon,
         spammers: live.value,

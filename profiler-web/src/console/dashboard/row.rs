@@ -23,7 +23,8 @@ const COUNTS: [(&str, Part); 3] = [
 /// A spammer or a group, and under it the log if that is open.
 #[component]
 pub(super) fn Row(board: Board, id: i64) -> impl IntoView {
-    let (own, shows_log) = (Memo::new(move |_| board.find(id).unwrap_or_default()), RwSignal::new(false));
+    let own = Memo::new(move |_| board.find(id).unwrap_or_default());
+    let shows_log = RwSignal::new(false);
     let family = Memo::new(move |_| board.matching(|other| other.id == id || other.group_id == id));
     let sum = move |(label, part): (&'static str, Part)| view! { <td data-label=label>{move || grouped(family.read().iter().map(|own| part(&own.totals)).sum())}</td> };
     let state = move || {

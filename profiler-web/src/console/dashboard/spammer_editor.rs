@@ -44,7 +44,8 @@ fn Picker(
     config: RwSignal<String>,
     problem: ProblemSlot,
 ) -> impl IntoView {
-    let (daemon, categories) = (board.daemon, RwSignal::new(Vec::<Category>::new()));
+    let daemon = board.daemon;
+    let categories = RwSignal::new(Vec::<Category>::new());
     daemon.act(problem, async move { daemon.read("/scenarios").await.map(|all| categories.try_set(all)) });
     Effect::new(move || {
         let name = scenario.get();
@@ -65,7 +66,9 @@ fn Picker(
 
 #[component]
 pub(super) fn SpammerEditor(board: Board, old: Spammer) -> impl IntoView {
-    let (daemon, is_new, problem) = (board.daemon, old.id == 0, ProblemSlot::default());
+    let daemon = board.daemon;
+    let is_new = old.id == 0;
+    let problem = ProblemSlot::default();
     let member = old.member_config.unwrap_or(MemberConfig { weight: 1, enabled: true, sort_order: 0 });
     let [name, description, scenario, config, group, weight, position] = [
         old.name,
@@ -78,8 +81,9 @@ pub(super) fn SpammerEditor(board: Board, old: Spammer) -> impl IntoView {
     ]
     .map(RwSignal::new);
     // Once it is created, a second try after a refused membership edits it.
-    let (id, enabled, is_valid) =
-        (StoredValue::new(old.id), RwSignal::new(member.enabled), RwSignal::new(false));
+    let id = StoredValue::new(old.id);
+    let enabled = RwSignal::new(member.enabled);
+    let is_valid = RwSignal::new(false);
     let form = Memo::new(move |_| SpammerForm {
         name: Some(name.get()).filter(|name| !name.trim().is_empty()).unwrap_or_else(|| scenario.get()),
         description: description.get(),
@@ -101,11 +105,9 @@ pub(super) fn SpammerEditor(board: Board, old: Spammer) -> impl IntoView {
         });
     });
     let save = move |then_start: bool| {
-        let (form, enabled, numbers) = (
-            form.get(),
-            enabled.get(),
-            (whole("Group", group), whole("Weight", weight), whole("Position", position)),
-        );
+        let form = form.get();
+        let enabled = enabled.get();
+        let numbers = (whole("Group", group), whole("Weight", weight), whole("Position", position));
         board.save(problem, async move {
             let joined = Membership {
                 group_id: numbers.0?,

@@ -62,7 +62,8 @@ async fn read_form(request: Request) -> Result<(PluginSource, Option<Source>)> {
         |error: axum::extract::multipart::MultipartError| Error::new(error.status(), error.body_text());
     let mut fields =
         Multipart::from_request(request, &()).await.map_err(|refusal| Error::invalid(refusal.body_text()))?;
-    let (mut form, mut upload) = (PluginSource::default(), None);
+    let mut form = PluginSource::default();
+    let mut upload = None;
     while let Some(field) = fields.next_field().await.map_err(unreadable)? {
         match field.name() {
             Some("type") => form.kind = field.text().await.map_err(unreadable)?,

@@ -36,7 +36,8 @@ async fn version() -> Json<Version> {
 /// Say whether a node answers, with 503 if none does, and what is switched on. Also at /health
 #[utoipa::path(get, path = "/health", tag = "Daemon", responses((status = 200, body = Health), (status = 503, body = Health)))]
 pub(super) async fn health(State(daemon): Shared) -> (StatusCode, Json<Health>) {
-    let (clients, settings) = (daemon.engine.clients(), &daemon.settings);
+    let clients = daemon.engine.clients();
+    let settings = &daemon.settings;
     let health = Health {
         ready: clients.iter().any(|client| client.is_healthy && !client.settings.is_builder),
         chain_id: daemon.engine.chain_id(),

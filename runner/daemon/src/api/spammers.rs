@@ -172,9 +172,11 @@ async fn library_file(Path(file): Path<String>) -> Result<impl IntoResponse> {
 /// List the scenarios by category
 #[utoipa::path(get, path = "/scenarios", tag = "Files", responses((status = 200, body = [Category])))]
 async fn scenarios(State(daemon): Shared) -> Json<Vec<Category>> {
-    let (registry, mut root) = (daemon.registry(), Category::default());
+    let registry = daemon.registry();
+    let mut root = Category::default();
     for (path, scenarios) in registry.categories() {
-        let (mut category, mut so_far) = (&mut root, Vec::new());
+        let mut category = &mut root;
+        let mut so_far = Vec::new();
         for name in path.split(CATEGORY_SEPARATOR) {
             so_far.push(name);
             let at = category.children.iter().position(|child| child.name == name).unwrap_or_else(|| {

@@ -95,7 +95,8 @@ pub(super) async fn graphs(State(daemon): Shared) -> Response {
     let start = (daemon.clone(), daemon.graphs.0.subscribe(), 0, HashMap::<i64, SpammerGraph>::new());
     let frames = stream::unfold(start, async |(daemon, mut changes, told_block, mut told)| {
         loop {
-            let (points, mut frame) = (daemon.points(), json!({}));
+            let points = daemon.points();
+            let mut frame = json!({});
             let fresh: Vec<_> =
                 points.iter().filter(|point| point.end_block > told_block).map(|point| &**point).collect();
             let mut newcomers = Vec::new();

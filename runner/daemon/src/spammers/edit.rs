@@ -18,7 +18,9 @@ impl Record {
         if name.chars().count() > MAX_NAME_CHARS || description.chars().count() > MAX_DESCRIPTION_CHARS {
             return Err(Error::invalid("a name has 200 characters at most, and a description 4,000"));
         }
-        (self.name, self.description, self.config) = (printable(name), description.into(), config.into());
+        self.name = printable(name);
+        self.description = description.into();
+        self.config = config.into();
         Ok(())
     }
 }

@@ -76,7 +76,8 @@ impl Daemon {
             .map(|id| self.record(*id).map(|record| family(&record)))
             .collect::<Result<Vec<_>>>()?;
         let held = self.store.held()?;
-        let (registry, records) = (self.registry(), self.records.read());
+        let registry = self.registry();
+        let records = self.records.read();
         let mut chosen: Vec<_> =
             records.values().filter(|record| ids.is_empty() || wanted.contains(&family(record))).collect();
         chosen.sort_by_key(|record| !record.is_group());

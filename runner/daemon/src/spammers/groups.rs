@@ -16,10 +16,12 @@ use crate::{
 impl Daemon {
     /// Each key must be an option of some scenario, with a value that it takes.
     pub(super) fn check_overlay(&self, config: &str) -> Result<()> {
-        let (registry, mut faults) = (self.registry(), Faults::default());
+        let registry = self.registry();
+        let mut faults = Faults::default();
         let specs: Vec<_> = registry.iter().flat_map(|scenario| scenario.all_options()).collect();
         for (key, value) in parse(config)?.iter() {
-            let (given, mut own) = (Map::default().with(key, value.clone()), Faults::default());
+            let given = Map::default().with(key, value.clone());
+            let mut own = Faults::default();
             let spec = specs.iter().find(|spec| spec.key == key);
             let spec = spec.ok_or_else(|| {
                 Error::invalid(format_args!("no scenario has the option `{}`", excerpt(key, 60)))
@@ -60,7 +62,8 @@ impl Daemon {
     pub(super) fn regrouped(&self, mut group: Record, form: &GroupForm) -> Result<Record> {
         self.check_overlay(&form.config)?;
         group.set_texts(&form.name, &form.description, &form.config)?;
-        (group.scenario, group.group) = (GROUP.into(), form.settings.clone());
+        group.scenario = GROUP.into();
+        group.group = form.settings.clone();
         match group.group.throughput_mode.as_str() {
             "" => group.group.throughput_mode = "independent".into(),
             "independent" | "shared" => {}

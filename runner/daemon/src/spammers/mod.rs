@@ -130,8 +130,8 @@ impl Change<'_> {
             ));
         }
         let unsaved = self.saved.iter().map(|(_, record)| record.id + 1).max();
-        (record.id, record.created_at) =
-            (self.daemon.store.next_id()?.max(unsaved.unwrap_or(0)), crate::unix_now());
+        record.id = self.daemon.store.next_id()?.max(unsaved.unwrap_or(0));
+        record.created_at = crate::unix_now();
         let id = record.id;
         self.save("created", record);
         Ok(id)
@@ -164,7 +164,8 @@ impl Change<'_> {
     }
 
     fn apply(&mut self, in_any_case: bool) -> Result<()> {
-        let (saved, deleted) = (std::mem::take(&mut self.saved), std::mem::take(&mut self.deleted));
+        let saved = std::mem::take(&mut self.saved);
+        let deleted = std::mem::take(&mut self.deleted);
         let spammers = saved
             .iter()
             .map(|(_, record)| Write::Spammer(record))

@@ -31,8 +31,9 @@ impl Record {
     /// As an entry of a file, in which its group is named `group`.
     pub(super) fn entry(&self, group: &str) -> Result<Entry> {
         let mut entry = Entry::new(&self.scenario);
-        (entry.name, entry.description, entry.config) =
-            (self.name.clone(), self.description.clone(), parse(&self.config)?);
+        entry.name = self.name.clone();
+        entry.description = self.description.clone();
+        entry.config = parse(&self.config)?;
         if self.is_group() || !group.is_empty() {
             entry.group = if self.is_group() { String::new() } else { group.into() };
             let settings = if self.is_group() {
@@ -65,7 +66,8 @@ impl Daemon {
     pub(crate) fn default_config(&self, name: &str) -> Result<String> {
         let scenario =
             self.scenario(name).map_err(|error| Error::new(axum::http::StatusCode::NOT_FOUND, error))?;
-        let (wallet, specs) = (wallet_defaults(name), scenario.all_options());
+        let wallet = wallet_defaults(name);
+        let specs = scenario.all_options();
         let line = |key: &str, default: Value| {
             let spec = specs.iter().find(|spec| spec.key == key);
             let pair = match default.as_str() {
@@ -96,7 +98,8 @@ impl Daemon {
 
     /// Its entry, with what its group decides written in.
     fn effective(&self, record: &Record) -> Result<Entry> {
-        let (records, registry) = (self.records.read(), self.registry());
+        let records = self.records.read();
+        let registry = self.registry();
         let Some(group) = records.get(&record.group_id) else { return record.entry("") };
         let family = members(&records, group.id);
         let mut entries = family.iter().map(|member| member.entry(GROUP)).collect::<Result<Vec<_>>>()?;
@@ -149,7 +152,8 @@ impl Daemon {
         {
             entry.config.set("fulu_activation", self.settings.fulu_activation);
         }
-        (entry.name, entry.start) = (crate::logs::lane_name(id, &entry.name), None);
+        entry.name = crate::logs::lane_name(id, &entry.name);
+        entry.start = None;
         entry
     }
 }

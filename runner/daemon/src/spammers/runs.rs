@@ -140,7 +140,8 @@ impl Daemon {
     }
 
     fn spawn(self: &Arc<Self>, id: i64) {
-        let (daemon, launch) = (self.clone(), self.launch(&[id]));
+        let daemon = self.clone();
+        let launch = self.launch(&[id]);
         tokio::spawn(async move {
             let outcome = daemon.play(id, &launch).await;
             daemon.conclude(&launch, outcome.as_ref().map(Option::as_ref)).await;
@@ -195,7 +196,8 @@ impl Daemon {
         for (id, (scenario, wallets)) in launch.ids.iter().zip(plan.scenarios_and_wallets()) {
             self.logs.label(*id, scenario, wallets);
         }
-        let (run, mut activity) = (Arc::new(self.engine.start(plan, options)), self.activity.lock());
+        let run = Arc::new(self.engine.start(plan, options));
+        let mut activity = self.activity.lock();
         for (position, id) in launch.ids.iter().enumerate() {
             activity.entry(*id).and_modify(|own| own.run = Some((run.clone(), position)));
         }
@@ -215,7 +217,8 @@ impl Daemon {
                 };
             });
             let Ok(record) = self.record(id) else { continue };
-            let (name, mined) = (lane_name(id, &record.name), grouped(self.totals(id).confirmed));
+            let name = lane_name(id, &record.name);
+            let mined = grouped(self.totals(id).confirmed);
             let error = failure
                 .as_deref()
                 .filter(|_| !launch.stop.is_cancelled())

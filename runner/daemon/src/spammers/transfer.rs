@@ -32,8 +32,8 @@ fn settings_of(entry: &Entry) -> Result<(GroupForm, MemberConfig)> {
         ("sort_order", Text, "0"),
     ];
     let known = entry.group_config.iter().filter(|(key, _)| declared.iter().any(|(own, ..)| own == key));
-    let (known, mut faults) =
-        (known.fold(Map::default(), |map, (key, value)| map.with(key, value.clone())), Faults::default());
+    let known = known.fold(Map::default(), |map, (key, value)| map.with(key, value.clone()));
+    let mut faults = Faults::default();
     let options = Options::resolve(
         &declared.map(|(key, kind, default)| OptionSpec::new(key, kind, default, "")),
         &known,
@@ -91,7 +91,8 @@ fn is_same(stored: &Record, entry: &Entry) -> bool {
 impl Daemon {
     /// Each entry as a record, or why it cannot be one. The warnings that `reprise run` would print go to `hints`.
     async fn screened(&self, entries: Vec<Entry>, hints: &mut Vec<String>) -> Vec<(Entry, Result<Record>)> {
-        let (mut screened, mut seeds) = (Vec::new(), HashMap::new());
+        let mut screened = Vec::new();
+        let mut seeds = HashMap::new();
         for entry in entries.into_iter().map(|entry| self.played(entry)) {
             let label = excerpt(&entry.name, 100);
             let seed = entry.settings().get("seed").and_then(|seed| seed.as_str().map(str::to_owned));
@@ -137,7 +138,9 @@ impl Daemon {
         mut warnings: Vec<String>,
         starts: impl Fn(&Entry, Option<&Entry>) -> bool,
     ) -> Result<ImportResult> {
-        let (mut result, mut errors, mut imported) = (ImportResult::default(), Vec::new(), Vec::new());
+        let mut result = ImportResult::default();
+        let mut errors = Vec::new();
+        let mut imported = Vec::new();
         let mut unmatched: Vec<_> = self.records.read().values().cloned().collect();
         unmatched.extend(change.saved.iter().map(|(_, own)| own.clone()));
         let mut groups: HashMap<_, _> =
@@ -220,7 +223,8 @@ impl Daemon {
             result.validation.valid_spammers += usize::from(checked.valid);
             result.validation.spammers.push(checked);
         }
-        (result.validation.total_spammers, result.imported_count) = (screened.len(), imported.len());
+        result.validation.total_spammers = screened.len();
+        result.imported_count = imported.len();
         result.message =
             format!("Imported {} of {}", imported.len(), counted(screened.len() as u64, "spammer"));
         if !change.user.is_empty() {
@@ -259,8 +263,8 @@ impl Daemon {
 
     /// The defaults and the start-up file, in one change: a daemon that is killed meanwhile starts afresh.
     pub(crate) async fn first_launch(&self) -> Result<()> {
-        let (defaults, wanted) =
-            (Plan::read_entries(library::DEFAULTS).await?.0, &self.settings.startup_defaults);
+        let defaults = Plan::read_entries(library::DEFAULTS).await?.0;
+        let wanted = &self.settings.startup_defaults;
         let is_wanted = |entry: &Entry| wanted.contains(&entry.key) || wanted.contains(&entry.name);
         for key in wanted.iter().filter(|key| {
             !key.is_empty() && !defaults.iter().any(|own| own.key == **key || own.name == **key)
@@ -272,8 +276,8 @@ impl Daemon {
             None => Default::default(),
         };
         let mut hints = warnings.iter().map(ToString::to_string).collect();
-        let (defaults, own) =
-            (self.screened(defaults, &mut Vec::new()).await, self.screened(own, &mut hints).await);
+        let defaults = self.screened(defaults, &mut Vec::new()).await;
+        let own = self.screened(own, &mut hints).await;
         // With no user, they leave no audit entry.
         let mut change = self.change("").await;
         self.adopt(&mut change, &defaults, Vec::new(), |entry, group| {

@@ -119,8 +119,8 @@ impl Store {
     pub(crate) fn audit_page(&self, f: &AuditFilter) -> Result<AuditPage> {
         const MATCHING: &str = "FROM audit_logs WHERE ?1 IN ('', user_email) AND ?2 IN ('', action_type) \
             AND ?3 IN ('', entity_type) AND ?4 IN ('', entity_id) AND timestamp >= ?5 AND (?6 = 0 OR timestamp <= ?6)";
-        let (page, page_size) =
-            (f.page.max(1), if (1..=MAX_PAGE).contains(&f.page_size) { f.page_size } else { DEFAULT_PAGE });
+        let page = f.page.max(1);
+        let page_size = if (1..=MAX_PAGE).contains(&f.page_size) { f.page_size } else { DEFAULT_PAGE };
         let values =
             params![f.user_email, f.action_type, f.entity_type, f.entity_id, f.start_time, f.end_time];
         self.with(|connection| {
@@ -143,7 +143,8 @@ impl Store {
     }
 
     pub(crate) fn audit_stats(&self, days: u16) -> Result<AuditStats> {
-        let (end, start_time) = (unix_now(), unix_now() - i64::from(days) * 86_400);
+        let end = unix_now();
+        let start_time = unix_now() - i64::from(days) * 86_400;
         let by = |column: &str| -> Result<BTreeMap<String, i64>> {
             let sql = format!(
                 "SELECT {column}, count(*) FROM audit_logs WHERE timestamp >= {start_time} GROUP BY 1"

@@ -75,8 +75,8 @@ impl Store {
         let mut connection = Connection::open(path).map_err(failed)?;
         connection.busy_timeout(Duration::from_secs(1)).map_err(failed)?;
         let number = |sql| connection.query_row(sql, [], |row| row.get::<_, i32>(0)).map_err(failed);
-        let (version, tables) =
-            (number("PRAGMA user_version")?, number("SELECT count(*) FROM sqlite_schema")?);
+        let version = number("PRAGMA user_version")?;
+        let tables = number("SELECT count(*) FROM sqlite_schema")?;
         if tables > 0 && number("PRAGMA application_id")? != APPLICATION_ID {
             return Err(refused(
                 &"this is not Reprise's database. If it is Spamoor's, export its spammers there and import them into a new --db",

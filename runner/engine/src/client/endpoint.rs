@@ -215,7 +215,8 @@ impl Endpoint {
         if !did_fit {
             limits.batch = limits.batch.min(calls / 2).max(1);
         } else if limits.good_batches >= BATCHES_BEFORE_GROWTH {
-            (limits.batch, limits.good_batches) = ((limits.batch * 2).min(MAX_BATCH), 0);
+            limits.batch = (limits.batch * 2).min(MAX_BATCH);
+            limits.good_batches = 0;
         }
         limits.batch
     }

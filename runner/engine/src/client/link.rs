@@ -137,7 +137,8 @@ impl Link {
         let mut response = request.headers(self.headers.clone()).body(body).send().await.map_err(broken)?;
         let retry_after =
             response.headers().get(header::RETRY_AFTER).and_then(|wait| Some(wait.to_str().ok()?.to_owned()));
-        let (mut body, mut share) = (Budget::buffer(response.content_length()), BUDGET.share());
+        let mut body = Budget::buffer(response.content_length());
+        let mut share = BUDGET.share();
         while let Some(chunk) = response.chunk().await.map_err(broken)? {
             if let Err(overflow) = share.grow(chunk.len()) {
                 return Ok(overflow.into());

@@ -69,7 +69,8 @@ impl Clients {
     /// Waits up to `wait` for a node to answer. The chain is the one that most hosts serve; of equals, the
     /// first listed.
     pub(crate) async fn connect(hosts: Vec<Host>, wait: Duration, outage: Duration) -> Result<Self, Error> {
-        let (mut http, meter) = (link::HttpClients::default(), Arc::new(Meter::default()));
+        let mut http = link::HttpClients::default();
+        let meter = Arc::new(Meter::default());
         let new = |(position, host)| {
             Ok(Arc::new(Endpoint::new(position, host, Link::sharing(host, &mut http)?, meter.clone())))
         };
@@ -92,7 +93,9 @@ impl Clients {
         for (endpoint, answer) in clients.readers().zip(answers) {
             match answer {
                 Some((id, head)) if id == clients.chain_id => endpoint.health.send_modify(|health| {
-                    (health.status, health.head, health.is_verified) = (Status::Healthy, head, true);
+                    health.status = Status::Healthy;
+                    health.head = head;
+                    health.is_verified = true;
                 }),
                 Some((id, _)) => endpoint.set_status(Status::WrongChain(id)),
                 None => tracing::warn!("{}; going on without it until it answers", describe(endpoint)),
@@ -127,13 +130,15 @@ impl Clients {
             greetings.push(greet(reader));
         }
         let mut answers = vec![None; greetings.len()];
-        let (mut deadline, mut notice) = (Instant::now() + wait, Some(Instant::now() + STRAGGLER_WAIT));
+        let mut deadline = Instant::now() + wait;
+        let mut notice = Some(Instant::now() + STRAGGLER_WAIT);
         loop {
             match timeout_at(notice.unwrap_or(deadline).min(deadline), greetings.next()).await {
                 Ok(Some((index, answer))) => {
                     answers[index] = answer;
                     if answer.is_some() {
-                        (deadline, notice) = (deadline.min(Instant::now() + STRAGGLER_WAIT), None);
+                        deadline = deadline.min(Instant::now() + STRAGGLER_WAIT);
+                        notice = None;
                     }
                 }
                 Err(_) if notice.take().is_some() && Instant::now() < deadline => {
@@ -210,7 +215,9 @@ impl Clients {
         let method = calls.first().map_or("", Call::method);
         let mut results: Vec<Option<T>> = calls.iter().map(|_| None).collect();
         let mut open: Vec<usize> = (0..calls.len()).collect();
-        let (mut progress_at, mut unknown, mut detour) = (Instant::now(), 0, 0);
+        let mut progress_at = Instant::now();
+        let mut unknown = 0;
+        let mut detour = 0;
         let mut noticed_at = Instant::now();
         while !open.is_empty() {
             if calls.len() > READ_CHUNK && noticed_at.elapsed() >= NOTICE_INTERVAL {

@@ -66,7 +66,8 @@ impl Endpoint {
 
     /// Whether it gets the transactions of a scenario with this `client_group`.
     pub(crate) fn serves(&self, group: &str) -> bool {
-        let (settings, group) = (self.settings.read(), if group.is_empty() { DEFAULT_GROUP } else { group });
+        let settings = self.settings.read();
+        let group = if group.is_empty() { DEFAULT_GROUP } else { group };
         settings.is_enabled && (group == "*" || settings.groups.iter().any(|own| own == group))
     }
 }

@@ -133,7 +133,9 @@ impl Follower {
     }
 
     fn apply(&mut self, header: &Header, receipts: Vec<Receipt>) {
-        let (outbox, number, load) = (&self.outbox, header.number(), load_of(header));
+        let outbox = &self.outbox;
+        let number = header.number();
+        let load = load_of(header);
         self.trail.push(Step::Block(header.hash.0));
         self.checked_at = outbox.now();
         if receipts.iter().any(Receipt::is_known) {

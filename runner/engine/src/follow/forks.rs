@@ -27,7 +27,8 @@ const SHALLOW_AT_GENESIS: u64 = 2;
 impl Follower {
     /// For a node whose head, `target`, is not above ours.
     pub(super) async fn recheck(&mut self, node: &Arc<Endpoint>, target: u64) -> Option<()> {
-        let (now, head) = (self.outbox.now(), self.trail.head());
+        let now = self.outbox.now();
+        let head = self.trail.head();
         let is_source = self.source.as_ref().is_none_or(|source| Arc::ptr_eq(source, node));
         self.below_since = (target < head && is_source).then(|| self.below_since.unwrap_or(now));
         if target > head || now < self.checked_at + RECHECK {
@@ -77,7 +78,9 @@ impl Follower {
             return self.reset(node).await;
         }
         self.trail.truncate(fork);
-        (self.has_unwound, self.below_since, self.start) = (true, None, self.start.min(fork));
+        self.has_unwound = true;
+        self.below_since = None;
+        self.start = self.start.min(fork);
         tracing::warn!("reorg: {} after block {fork} undone", counted(depth, "block"));
         let is_on_record = self.outbox.ledger().unwind(fork, self.outbox.now());
         if !is_on_record {
@@ -99,8 +102,12 @@ impl Follower {
         self.journal.upset(error, self.trail.head());
         self.outbox.reset(head.number());
         self.outbox.ledger().market.record(load_of(&head));
-        (self.start, self.trail) = (head.number(), trail);
-        (self.has_unwound, self.below_since, self.source, self.moved_at) = (true, None, None, None);
+        self.start = head.number();
+        self.trail = trail;
+        self.has_unwound = true;
+        self.below_since = None;
+        self.source = None;
+        self.moved_at = None;
         Some(())
     }
 }

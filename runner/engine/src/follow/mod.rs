@@ -101,7 +101,8 @@ impl Follower {
     }
 
     pub(crate) async fn run(mut self) {
-        let (clients, mut detour) = (self.clients.clone(), 0);
+        let clients = self.clients.clone();
+        let mut detour = 0;
         loop {
             clients.probed.notified().await;
             let Some(node) = clients.best(detour) else { continue };
@@ -166,7 +167,8 @@ impl Follower {
         if hashes.is_empty() {
             return;
         }
-        let (mut found, mut lacks) = (Vec::new(), Vec::new());
+        let mut found = Vec::new();
+        let mut lacks = Vec::new();
         for answer in fetch::singles(node, &hashes, self.patience).await {
             answer.map_or_else(|lack| lacks.push(lack), |receipt| found.push(receipt));
         }

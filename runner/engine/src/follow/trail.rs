@@ -37,7 +37,8 @@ pub(crate) struct Trail {
 impl Trail {
     /// The one that leads to `head`, as far as `node` gives it.
     pub(crate) async fn read(node: &Endpoint, head: &Header) -> Self {
-        let (number, patience) = (head.number(), read_patience(0));
+        let number = head.number();
+        let patience = read_patience(0);
         let earlier = async {
             let Some(last) = number.checked_sub(1) else { return Vec::new() };
             fetch::headers(node, number.saturating_sub(LOOK_BACK), last, patience).await

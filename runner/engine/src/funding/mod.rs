@@ -125,8 +125,10 @@ impl Treasury {
             return Ok(());
         }
         let root = self.root_wallet().await?;
-        let (count, total) = (counted(payments.len() as u64, "wallet"), format_ether(sum(&payments)));
-        let (mut may_batch, mut failure) = (!self.without_batcher, Outcome::Abandoned);
+        let count = counted(payments.len() as u64, "wallet");
+        let total = format_ether(sum(&payments));
+        let mut may_batch = !self.without_batcher;
+        let mut failure = Outcome::Abandoned;
         for round in 0..MAX_ROUNDS {
             let (parcels, cost) = self.pack(lane, std::mem::take(&mut payments), may_batch).await?;
             let reserved = self.reserve(cost).await.and_then(|held| charge(lane, cost).map(|()| held));
@@ -203,7 +205,8 @@ impl Treasury {
     }
 
     async fn reserve(&self, needed: U256) -> Result<Reservation<'_>, Error> {
-        let (treasury, root) = (self, self.root_address());
+        let treasury = self;
+        let root = self.root_address();
         let _lock = treasury.lock.lock().await;
         loop {
             let others = *treasury.reserved.lock();

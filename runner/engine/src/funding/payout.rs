@@ -29,7 +29,8 @@ pub(super) struct Parcel {
 }
 
 fn payout(payments: impl ExactSizeIterator<Item = (Address, U256)>) -> Tx {
-    let (mut code, mut value) = (hex::decode(PAYOUT.trim()).unwrap_or_default(), U256::ZERO);
+    let mut code = hex::decode(PAYOUT.trim()).unwrap_or_default();
+    let mut value = U256::ZERO;
     code.extend([32, payments.len()].into_iter().flat_map(|word| U256::from(word).to_be_bytes::<32>()));
     for (to, amount) in payments {
         code.extend(to.as_slice().iter().chain(&amount.to_be_bytes::<32>()[20..]));
@@ -48,8 +49,8 @@ impl Treasury {
     ) -> Result<(Vec<Parcel>, U256), Error> {
         let transfer_gas = self.gas.model().await?.creating_transfer;
         let price = if may_batch && payments.len() > 1 { self.batch_price().await? } else { None };
-        let (fees, market) =
-            (|tx: &Tx| self.outbox.opening(lane.policy.fees, tx), self.outbox.ledger().market.clone());
+        let fees = |tx: &Tx| self.outbox.opening(lane.policy.fees, tx);
+        let market = self.outbox.ledger().market.clone();
         let (batched, mut single): (Vec<_>, Vec<_>) = payments
             .into_iter()
             .partition(|payment| price.is_some() && payment.amount.bit_len() <= AMOUNT_BITS);
@@ -88,7 +89,8 @@ impl Treasury {
             let tx = payout((0..recipients as usize).map(|_| (fresh_address(), U256::from(u32::MAX))));
             self.gas.estimate(self.root_address(), &tx).await
         };
-        let (mut known, resets) = (self.price.lock().await, self.outbox.resets());
+        let mut known = self.price.lock().await;
+        let resets = self.outbox.resets();
         if let Some((price, _)) = known.filter(|(_, own)| *own == resets) {
             return Ok(price);
         }

@@ -63,7 +63,8 @@ impl Drop for Claim {
 
 /// One want per wallet, in the order of first mention.
 fn merge(wants: impl IntoIterator<Item = Want>) -> Vec<Want> {
-    let (mut merged, mut positions) = (Vec::<Want>::new(), HashMap::new());
+    let mut merged = Vec::<Want>::new();
+    let mut positions = HashMap::new();
     for want in wants {
         let position = *positions.entry(want.wallet.account).or_insert(merged.len());
         match merged.get_mut(position) {
@@ -95,7 +96,8 @@ impl Treasury {
 
     async fn payments(&self, wants: &[Want]) -> Result<Vec<Payment>, Error> {
         let addresses: Vec<_> = wants.iter().map(|want| want.wallet.address()).collect();
-        let (balances, is_coinless) = (self.clients.balances(&addresses).await?, self.is_coinless());
+        let balances = self.clients.balances(&addresses).await?;
+        let is_coinless = self.is_coinless();
         let mut ledger = self.outbox.ledger();
         let payments = wants.iter().zip(balances).map(|(Want { wallet, refill }, balance)| {
             let balance = ledger.observe_balance(wallet.account, balance, self.outbox.now());

@@ -57,7 +57,8 @@ impl Ledger {
             && let Some(id) = self.ready.pop_front()
         {
             let account = &mut self.accounts[id];
-            (account.is_ready, account.wake_at) = (false, None);
+            account.is_ready = false;
+            account.wake_at = None;
             for (&nonce, slot) in &mut account.slots {
                 let State::Due(due) = slot.state else { continue };
                 let places = self.quirks.set_up_places.filter(|_| slot.lane.policy.is_set_up);
@@ -80,7 +81,8 @@ impl Ledger {
                         Payload::Unsigned(tx, fees)
                     }
                 };
-                (slot.state, slot.had_company) = (State::Sending, self.taken > 0);
+                slot.state = State::Sending;
+                slot.had_company = self.taken > 0;
                 account.jobs_out += 1;
                 jobs.push(Job {
                     id: JobId { account: id, nonce, serial: slot.serial },
@@ -131,7 +133,8 @@ impl Ledger {
 
     /// A node has answered the send of `hash` with `alias`, under which its blocks may list the transaction.
     pub(crate) fn renamed(&mut self, job: JobId, hash: B256, alias: B256) {
-        let (head, is_free) = (self.head(), !self.hashes.contains_key(&alias));
+        let head = self.head();
+        let is_free = !self.hashes.contains_key(&alias);
         let inquired = self.inquiries.iter_mut().map(|inquiry| &mut inquiry.slot);
         let account = &mut self.accounts[job.account];
         let is_pending = account.slots.contains_key(&job.nonce);
@@ -147,7 +150,8 @@ impl Ledger {
         else {
             return;
         };
-        (version.alias, self.renames) = (Some(alias.into()), true);
+        version.alias = Some(alias.into());
+        self.renames = true;
         self.hashes.extend(is_pending.then_some((alias, (job.account, job.nonce))));
         // Its block may have come before the answer.
         account.wants_nonce |= slot.signed_at < head;
@@ -164,7 +168,8 @@ impl Ledger {
             self.note_sharing(job.account, &lane);
             self.market.salt = self.random.u64(1..=MAX_SALT);
         }
-        let (verdict, beat) = (self.by_effect(job, verdict, message, now), self.beat());
+        let verdict = self.by_effect(job, verdict, message, now);
+        let beat = self.beat();
         let account = &mut self.accounts[job.account];
         let Some(slot) = account.slots.get_mut(&job.nonce) else { return };
         let sent = slot.versions.last().map(|version| (version.fees, version.signed.sidecar));
@@ -194,9 +199,12 @@ impl Ledger {
                     account.quiet_since = now;
                 }
                 if verdict == Verdict::Accepted || slot.acceptances == 0 {
-                    (slot.acceptances, slot.accepted_at) = (slot.acceptances + 1, now);
+                    slot.acceptances = slot.acceptances + 1;
+                    slot.accepted_at = now;
                 }
-                (slot.setbacks, slot.refusals, slot.is_contested) = (0, 0, false);
+                slot.setbacks = 0;
+                slot.refusals = 0;
+                slot.is_contested = false;
                 slot.set_taken(true, &mut self.taken);
                 self.sidecar = slot.sidecar.or(self.sidecar);
             }
@@ -212,7 +220,8 @@ impl Ledger {
                 slot.state = soon;
                 let lower = account.slots.range_mut(..job.nonce).map(|(_, slot)| slot);
                 for slot in lower.filter(|slot| slot.state == State::Resting && !slot.is_contested) {
-                    (slot.state, slot.detour) = (soon, detour);
+                    slot.state = soon;
+                    slot.detour = detour;
                 }
             }
             Verdict::PoolFull | Verdict::AccountLimit => {
@@ -234,7 +243,8 @@ impl Ledger {
                     && !self.market.is_coinless =>
             {
                 slot.refusals += 1;
-                (slot.state, account.is_starved) = (State::Due(now + beat * doubling.min(4)), true);
+                slot.state = State::Due(now + beat * doubling.min(4));
+                account.is_starved = true;
             }
             Verdict::Unrecognised if slot.refusals < MAX_REFUSALS || is_recent(slot, beat, now) => {
                 slot.refusals += 1;
@@ -242,21 +252,24 @@ impl Ledger {
                 slot.state = State::Due(now + (QUICK_RETRY * doubling).min(beat / 2));
                 // Nodes fail to decode the other form of proofs in words of every kind.
                 if let Some(sent) = sidecar {
-                    (slot.sidecar, slot.next_fees) = (Some(sent.other()), Some(fees));
+                    slot.sidecar = Some(sent.other());
+                    slot.next_fees = Some(fees);
                 }
             }
             Verdict::SidecarVersion | Verdict::Invalid(SendError::BadBlobs)
                 if slot.sidecar.is_none() && sidecar.is_some() =>
             {
-                (slot.state, slot.sidecar, slot.next_fees) =
-                    (State::Due(now), sidecar.map(SidecarVersion::other), Some(fees));
+                slot.state = State::Due(now);
+                slot.sidecar = sidecar.map(SidecarVersion::other);
+                slot.next_fees = Some(fees);
                 self.sidecar = slot.sidecar.filter(|_| verdict == Verdict::SidecarVersion).or(self.sidecar);
             }
             Verdict::GasTooLow
                 if let added_gas = self.market.added_gas(slot.payload().map_or(&Tx::default(), |tx| tx))
                     && added_gas > fees.added_gas =>
             {
-                (slot.state, slot.next_fees) = (State::Due(now), Some(Fees { added_gas, ..fees }));
+                slot.state = State::Due(now);
+                slot.next_fees = Some(Fees { added_gas, ..fees });
             }
             Verdict::NoFunds
             | Verdict::Unrecognised
@@ -274,7 +287,8 @@ impl Ledger {
         if !slot.may_be_pooled() {
             return self.give_up(job.account, job.nonce, failed, now);
         }
-        (slot.refusals, slot.refusal) = (0, None);
+        slot.refusals = 0;
+        slot.refusal = None;
         if slot.payload().is_none() {
             // A filler is tried again at the next stall.
             return;

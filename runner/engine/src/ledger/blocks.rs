@@ -89,7 +89,8 @@ impl Ledger {
     /// their order and with stand-ins for the missing. Returns how many attempts landed.
     pub(crate) fn apply_block(&mut self, number: u64, receipts: Vec<Receipt>, now: Time) -> u64 {
         self.history.trim();
-        (self.history.head, self.idle_since) = (number, Some(now));
+        self.history.head = number;
+        self.idle_since = Some(now);
         let mut landed = 0;
         for receipt in receipts {
             let Some(&(id, nonce)) = self.hashes.get(&receipt.hash()) else { continue };
@@ -152,7 +153,8 @@ impl Ledger {
         }
         account.next = account.next.max(mined);
         account.free.retain(|nonce| *nonce >= mined);
-        (account.quiet_since, account.stalls) = (now, 0);
+        account.quiet_since = now;
+        account.stalls = 0;
         while let Some(&nonce) = self.accounts[id].slots.keys().next().filter(|nonce| **nonce < mined)
             && let Some(mut slot) = self.remove(id, nonce)
         {
@@ -182,7 +184,8 @@ impl Ledger {
             self.history.bytes -= undo.bytes;
             for (id, nonce) in undo.nonces {
                 let account = &mut self.accounts[id];
-                (account.mined, account.wants_nonce) = (account.mined.min(nonce), true);
+                account.mined = account.mined.min(nonce);
+                account.wants_nonce = true;
             }
             for ((id, nonce, slot), ending) in undo.slots {
                 let mut tally = slot.lane.tally();
@@ -205,7 +208,8 @@ impl Ledger {
     fn reopen(&mut self, (id, nonce, mut slot): Held, now: Time) {
         // It counts as pooled from now on, even if it was only being sent when it lost its nonce.
         slot.versions.iter_mut().for_each(|version| version.may_be_pooled = true);
-        (slot.is_contested, slot.acceptances) = (false, slot.acceptances.min(1));
+        slot.is_contested = false;
+        slot.acceptances = slot.acceptances.min(1);
         self.remove(id, nonce);
         self.accounts[id].mined = self.accounts[id].mined.min(nonce);
         self.insert(id, nonce, slot, now);

@@ -70,7 +70,9 @@ fn wording(message: &str) -> u64 {
 impl Ledger {
     /// What `verdict` comes to. It also learns from it.
     pub(super) fn by_effect(&mut self, job: JobId, verdict: Verdict, message: &str, now: Time) -> Verdict {
-        let (head, beat, Self { accounts, crowding, market, taken, .. }) = (self.head(), self.beat(), self);
+        let head = self.head();
+        let beat = self.beat();
+        let Self { accounts, crowding, market, taken, .. } = self;
         let Some(slot) = accounts[job.account].slots.get_mut(&job.nonce) else { return verdict };
         let has_company = *taken > 0 || slot.had_company;
         match verdict {
@@ -142,7 +144,8 @@ impl Ledger {
             for ((_, slot), _) in
                 above.take_while(|((nonce, slot), next)| *nonce == next && is_in_pool(slot, asked_at))
             {
-                (slot.state, slot.is_missed) = (State::Due(now), true);
+                slot.state = State::Due(now);
+                slot.is_missed = true;
                 slot.set_taken(false, &mut self.taken);
                 slot.lane.tally().recoveries.rebroadcasts += 1;
                 missed += 1;
@@ -183,7 +186,8 @@ impl Crowding {
         } else {
             (SendError::PoolFull, DROPPED)
         };
-        let (dropped, kept) = (std::mem::take(&mut self.dropped), std::mem::take(&mut self.kept));
+        let dropped = std::mem::take(&mut self.dropped);
+        let kept = std::mem::take(&mut self.kept);
         let drops: u64 = dropped.iter().map(|(_, count)| count).sum();
         let is_dropping = drops >= MIN_DROPS && drops > kept;
         if is_dropping && (self.was_dropping || missed >= MIN_DROPS) {

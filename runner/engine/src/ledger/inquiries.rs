@@ -72,7 +72,8 @@ impl Ledger {
     /// are its words on them. Returns the blocks of the attempts that end without a receipt.
     pub(crate) fn resolve(&mut self, found: Vec<Receipt>, is_sure: bool, words: &str, now: Time) -> Vec<u64> {
         let mut found: HashMap<_, _> = found.into_iter().map(|receipt| (receipt.hash(), receipt)).collect();
-        let (wait, mut given_up) = (MIN_WAIT.max(self.beat() * 2), Vec::new());
+        let wait = MIN_WAIT.max(self.beat() * 2);
+        let mut given_up = Vec::new();
         for mut inquiry in std::mem::take(&mut self.inquiries) {
             let Some((asked_at, true)) = inquiry.asked else {
                 self.inquiries.push(inquiry);

@@ -183,7 +183,8 @@ impl Ledger {
         self.hashes.extend(slot.hashes().map(|hash| (hash, (id, nonce))));
         let account = &mut self.accounts[id];
         if account.slots.is_empty() {
-            (account.quiet_since, account.stalls) = (now, 0);
+            account.quiet_since = now;
+            account.stalls = 0;
         }
         account.slots.insert(nonce, slot);
         self.mark_ready(id);
@@ -262,7 +263,8 @@ impl Ledger {
                 ..Account::default()
             };
         }
-        (self.first_live, self.history) = (self.accounts.len(), blocks::History::new(head));
+        self.first_live = self.accounts.len();
+        self.history = blocks::History::new(head);
         (self.crowding, self.sidecar, self.renames) = Default::default();
         self.market.forget();
     }
@@ -324,7 +326,8 @@ impl Ledger {
     }
 
     pub(crate) fn set_balance(&mut self, id: AccountId, balance: U256) {
-        (self.accounts[id].balance, self.accounts[id].is_starved) = (balance, false);
+        self.accounts[id].balance = balance;
+        self.accounts[id].is_starved = false;
     }
 
     /// Takes a node's word for a balance, unless that seems not to include a recent payment yet. Returns the balance
@@ -343,7 +346,8 @@ impl Ledger {
         self.accounts[id].last_payment = Some((now, self.accounts[id].balance));
         self.set_balance(id, self.accounts[id].balance.saturating_add(amount));
         for slot in self.accounts[id].slots.values_mut().filter(|slot| matches!(slot.state, State::Due(_))) {
-            (slot.state, slot.refusals) = (State::Due(now), 0);
+            slot.state = State::Due(now);
+            slot.refusals = 0;
         }
         self.mark_ready(id);
     }

@@ -48,7 +48,9 @@ impl Ledger {
         let outbids = |version: &Version| version.signed.hash == signed.hash && version.fees.cap > highest;
         if let (Some(at), Some(own)) = (slot.versions.iter().position(outbids), &mut slot.attempt) {
             slot.versions[at..].rotate_left(1);
-            (own.tx, slot.next_fees, slot.signed_at) = (tx, None, head);
+            own.tx = tx;
+            slot.next_fees = None;
+            slot.signed_at = head;
         }
     }
 }

@@ -216,7 +216,8 @@ impl Slot {
     pub(super) fn cancel(&mut self, outcome: Outcome) {
         self.cancelled = Some(outcome);
 
-        (self.refusals, self.acceptances) = (0, 0);
+        self.refusals = 0;
+        self.acceptances = 0;
     }
 
     /// Roughly the memory that it holds.

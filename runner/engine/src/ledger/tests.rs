@@ -8,7 +8,9 @@ use crate::{lane::Policy, sign::Signed};
 /// Sends one attempt, gives it `answer` if there is one, and lets someone else mine its nonce.
 /// Returns how many were replaced, and the nonces that are sent next.
 fn lose_the_nonce(answer: Option<Verdict>) -> (u64, Vec<u64>) {
-    let (mut ledger, lane, at) = (Ledger::new(0, 1), Lane::new("", Policy::default()), Time::from_secs);
+    let mut ledger = Ledger::new(0, 1);
+    let lane = Lane::new("", Policy::default());
+    let at = Time::from_secs;
     let account = ledger.add_account(Address::ZERO, 0, 0);
     ledger.submit(account, Tx::default(), &lane, at(0));
     let job = ledger.take_jobs(at(0), 1)[0].id;
@@ -48,7 +50,9 @@ fn an_attempt_ends_once_with_whichever_of_its_rivals_is_mined() {
     for (cap, mined, resent) in [(10, 1, 1), (10, 2, 1), (30, 1, 2), (30, 2, 2)] {
         let fees = |cap| crate::fees::Fees { cap, ..Default::default() };
         let signed = |byte| Signed { hash: B256::repeat_byte(byte), ..Signed::default() };
-        let (mut ledger, lane, at) = (Ledger::new(0, 1), Lane::new("", Policy::default()), Time::from_secs);
+        let mut ledger = Ledger::new(0, 1);
+        let lane = Lane::new("", Policy::default());
+        let at = Time::from_secs;
         let account = ledger.add_account(Address::ZERO, 0, 0);
         let attempt = ledger.submit(account, Tx::default(), &lane, at(0)).ticket().0;
         let job = ledger.take_jobs(at(0), 1)[0].id;

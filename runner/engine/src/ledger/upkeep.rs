@@ -23,7 +23,8 @@ const MAX_DROPS: u32 = 6;
 impl Ledger {
     /// Does what has become due.
     pub(crate) fn tick(&mut self, now: Time) {
-        let (beat, patience) = (self.beat(), self.patience());
+        let beat = self.beat();
+        let patience = self.patience();
         for id in self.first_live..self.accounts.len() {
             let account = &self.accounts[id];
             if account.slots.is_empty() {
@@ -56,16 +57,19 @@ impl Ledger {
     }
 
     fn stalled(&mut self, id: AccountId, now: Time) {
-        let (head, has_room) = (self.head(), self.market.fullness() < 0.5);
+        let head = self.head();
+        let has_room = self.market.fullness() < 0.5;
         let calm_since = now.saturating_sub(self.patience() * (1 << MAX_DOUBLINGS));
         let account = &mut self.accounts[id];
         account.stalls += 1;
-        (account.quiet_since, account.wants_nonce) = (now, true);
+        account.quiet_since = now;
+        account.wants_nonce = true;
         let is_repeated = account.stalls > 1;
         let resting = account.slots.iter_mut().filter(|(_, slot)| slot.state == State::Resting);
         // Behind full blocks, waiting is what is to be expected.
         for (&nonce, slot) in resting.take(if has_room || is_repeated { MAX_RESENT } else { 1 }) {
-            let (is_first, is_cheap) = (nonce == account.mined, slot.is_below_base_fee(&self.market));
+            let is_first = nonce == account.mined;
+            let is_cheap = slot.is_below_base_fee(&self.market);
             let is_passed_by = is_repeated && head >= slot.signed_at + BLOCKS_BEFORE_BUMP;
             let is_own = slot.payload().is_some() && slot.acceptances > 0;
             if is_cheap {
@@ -107,7 +111,9 @@ impl Ledger {
     /// A node that mines on demand makes a block for each new transaction, but none for those that a full
     /// block left behind. One more empty transfer sets it going again.
     fn nudge(&mut self, id: AccountId, now: Time) {
-        let (head, block, account) = (self.head(), self.market.latest(), &self.accounts[id]);
+        let head = self.head();
+        let block = self.market.latest();
+        let account = &self.accounts[id];
         let is_left_behind = |slot: &&Slot| {
             let had_no_room = |tx: &Arc<Tx>| block.gas_used.saturating_add(tx.gas) > block.gas_limit;
             slot.acceptances > 0 && slot.signed_at < head && slot.payload().is_some_and(had_no_room)
@@ -115,8 +121,10 @@ impl Ledger {
         if let Some(slot) = account.slots.get(&account.mined).filter(is_left_behind)
             && self.idle_since.is_some_and(|since| now >= since + self.patience())
         {
-            let (filler, nonce) = (Slot::new(None, slot.lane.clone()), account.next);
-            (self.idle_since, self.accounts[id].next) = (None, nonce + 1);
+            let filler = Slot::new(None, slot.lane.clone());
+            let nonce = account.next;
+            self.idle_since = None;
+            self.accounts[id].next = nonce + 1;
             self.insert(id, nonce, filler, now);
         }
     }

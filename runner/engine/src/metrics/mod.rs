@@ -76,7 +76,8 @@ impl MetricsSource {
 
 async fn fetch(client: &Client, url: Url) -> Result<String, String> {
     let cause = |error: reqwest::Error| innermost(&error.without_url());
-    let (mut reply, mut bytes) = (client.get(url).send().await.map_err(cause)?, Vec::new());
+    let mut reply = client.get(url).send().await.map_err(cause)?;
+    let mut bytes = Vec::new();
     if !reply.status().is_success() {
         return Err(format!("it answers with HTTP {}", reply.status()));
     }
@@ -177,8 +178,8 @@ mod tests {
 
     /// The last value of each series after two pages, 2 s apart, in which `#` stands for 1 and then 2.
     fn read(page: &str, named: &[&str]) -> (Vec<f64>, Vec<String>) {
-        let (mut readings, named) =
-            (Readings::default(), Vec::from_iter(named.iter().map(|own| own.parse().unwrap())));
+        let mut readings = Readings::default();
+        let named = Vec::from_iter(named.iter().map(|own| own.parse().unwrap()));
         for count in [1.0, 2.0] {
             readings.add(Ok(page.replace('#', &count.to_string()).replace(';', "\n")), count * 2.0, &named);
         }

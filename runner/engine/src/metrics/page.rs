@@ -12,7 +12,8 @@ pub struct Selector {
 /// Splits `text` into a name with its labels, and what follows.
 fn split(text: &str) -> Option<(Selector, &str)> {
     let end = text.find(|c: char| !c.is_ascii_alphanumeric() && c != '_' && c != ':').unwrap_or(text.len());
-    let (name, rest) = (Some(&text[..end]).filter(|name| !name.is_empty())?, &text[end..]);
+    let name = Some(&text[..end]).filter(|name| !name.is_empty())?;
+    let rest = &text[end..];
     let mut own = Selector { name: name.to_owned(), labels: Vec::new() };
     let Some(mut rest) = rest.trim_start().strip_prefix('{') else { return Some((own, rest)) };
     loop {
@@ -21,7 +22,8 @@ fn split(text: &str) -> Option<(Selector, &str)> {
             return Some((own, rest));
         }
         let (key, quoted) = rest.split_once('=')?;
-        let (quoted, mut is_escaped) = (quoted.trim_start().strip_prefix('"')?, false);
+        let quoted = quoted.trim_start().strip_prefix('"')?;
+        let mut is_escaped = false;
         let end = quoted.find(|c| {
             let is_end = c == '"' && !is_escaped;
             is_escaped = c == '\\' && !is_escaped;

@@ -55,7 +55,8 @@ impl Loaded {
             );
         }
         if self.files > MAX_FILES || self.bytes > MAX_TOTAL_BYTES {
-            let (files, mib) = (grouped(MAX_FILES as u64), MAX_TOTAL_BYTES >> 20);
+            let files = grouped(MAX_FILES as u64);
+            let mib = MAX_TOTAL_BYTES >> 20;
             return Err(
                 named_at.fault(format!("includes add up to more than {files} files or {mib} MiB: use fewer"))
             );

@@ -110,7 +110,8 @@ impl Plan {
         };
         faults.keep(check_selection(&entries, only));
 
-        let (mut spammers, mut seeds) = (Vec::new(), HashMap::new());
+        let mut spammers = Vec::new();
+        let mut seeds = HashMap::new();
         for (index, entry) in entries.iter().enumerate() {
             let name = if entry.name.is_empty() {
                 format!("Spammer {}", index + 1)
@@ -168,7 +169,8 @@ impl Plan {
     /// # Errors
     /// A fault for each entry that has no throughput.
     pub fn throughput(&self) -> Result<f64, Faults> {
-        let (mut sum, mut faults) = (0.0, Faults::default());
+        let mut sum = 0.0;
+        let mut faults = Faults::default();
         for Planned { name, settings, options, .. } in &self.spammers {
             let way_out = if settings.is_paced { "set one" } else { "leave it out with --spammers" };
             let cause = format!("`{name}` has no `throughput`, so its load cannot be scaled: {way_out}");
@@ -235,7 +237,8 @@ async fn plan(
     faults: &mut Faults,
     warnings: &mut Vec<Fault>,
 ) -> Option<Planned> {
-    let (mut given, specs) = (entry.settings(), descriptor.all_options());
+    let mut given = entry.settings();
+    let specs = descriptor.all_options();
     if descriptor.is_lenient {
         for (key, value) in
             entry.settings().iter().filter(|(key, _)| specs.iter().all(|spec| spec.key != *key))
@@ -249,7 +252,8 @@ async fn plan(
     let is_readable = faults.0.is_empty();
     let drawn = || format!("{}-{}", descriptor.name, fastrand::u32(..1_000_000));
     let seed = given.get("seed").and_then(|seed| seed.as_str());
-    let (is_seeded, seed) = (seed.is_some(), seed.map_or_else(drawn, str::to_owned));
+    let is_seeded = seed.is_some();
+    let seed = seed.map_or_else(drawn, str::to_owned);
     let mut settings = Settings::read(&options, descriptor.sizing, seed, faults);
     if options.find::<String>("fee_strategy").is_some() && !settings.policy.fees.adaptive {
         warnings.push(
@@ -268,7 +272,8 @@ async fn plan(
     let needs = scenario.needs();
     settings.adapt_to(&needs, &options);
     faults.keep(check_affordable(&needs, &settings, &options));
-    let (name, scenario_name) = (name.to_owned(), descriptor.name.clone());
+    let name = name.to_owned();
+    let scenario_name = descriptor.name.clone();
     let traffic_hash = hash::of_entry(&scenario_name, given.clone());
     Some(Planned { index, name, scenario_name, settings, needs, scenario, is_seeded, options, traffic_hash })
 }
@@ -285,7 +290,8 @@ fn check_affordable(needs: &Needs, settings: &Settings, options: &Options) -> Re
         false if needs.blob_cost > fee => ("blob_fee", "Lower `blob_fee` or `sidecars`"),
         false => ("refill_amount", "Lower the gas limit or `base_fee`"),
     };
-    let (cost, held) = (format_ether(cost), format_ether(held));
+    let cost = format_ether(cost);
+    let held = format_ether(held);
     let cause = format!("no wallet can afford one transaction: it needs {cost} and a wallet is given {held}");
     Err(options.fault(key, format!("{cause}. {way_out}, or raise `refill_amount`")))
 }

@@ -130,7 +130,8 @@ impl fmt::Display for Plan {
         for Planned { needs, settings, .. } in &self.spammers {
             let Some(setup) = needs.setup.as_ref().filter(|setup| !told.contains(setup)) else { continue };
             told.push(setup);
-            let (gas, blocks) = (compact(setup.gas as f64), significant(setup.gas as f64 / MAINNET_BLOCK, 2));
+            let gas = compact(setup.gas as f64);
+            let blocks = significant(setup.gas as f64 / MAINNET_BLOCK, 2);
             write!(
                 f,
                 "\nOn top, unless the chain has it: {}. At Osaka's prices that is {gas} gas, or {blocks} blocks of 60M",

@@ -22,7 +22,8 @@ impl Settings {
         self.throughput = self.throughput.map(|rate| rate * part);
         self.ramp = self.ramp.map(|(increment, interval)| (increment * part, interval));
         self.max_pending = (self.max_pending * share.width()).div_ceil(share.of);
-        (self.wallets, self.share) = (share.width(), Some(share));
+        self.wallets = share.width();
+        self.share = Some(share);
         self.wallets > 0 && self.count != Some(0)
     }
 }

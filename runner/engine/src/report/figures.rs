@@ -189,8 +189,8 @@ impl Figures {
         let mut all = Self::default();
         for part in parts.clone() {
             all.counts += part.counts;
-            (all.probes, all.found) =
-                (all.probes.saturating_add(part.probes), all.found.saturating_add(part.found));
+            all.probes = all.probes.saturating_add(part.probes);
+            all.found = all.found.saturating_add(part.found);
             all.seconds = all.seconds.max(part.seconds);
             all.gas_used = all.gas_used.saturating_add(part.gas_used);
             all.latency_histogram.add(&part.latency_histogram);

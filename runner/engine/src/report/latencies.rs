@@ -86,7 +86,8 @@ mod tests {
 
     #[test]
     fn percentiles_are_those_of_the_times_and_absent_without_any() {
-        let (mut low, mut high) = (Latencies::default(), Latencies::default());
+        let mut low = Latencies::default();
+        let mut high = Latencies::default();
         assert_eq!(low.percentiles(), None);
         (1..=50).for_each(|seconds| low.record(Duration::from_secs(seconds)));
         (51..=100).for_each(|seconds| high.record(Duration::from_secs(seconds)));

@@ -26,7 +26,8 @@ impl Report {
             slot_seconds: first.slot_seconds,
             ..Self::default()
         };
-        let (mut entries, mut blocks) = (BTreeMap::<_, Vec<_>>::new(), BTreeMap::new());
+        let mut entries = BTreeMap::<_, Vec<_>>::new();
+        let mut blocks = BTreeMap::new();
         for (at, (name, part)) in parts.iter().enumerate() {
             part.check_beside(first)
                 .map_err(|fault| format!("{name} {}", fault.replace("{}", first_name)))?;
@@ -46,10 +47,8 @@ impl Report {
             }
             for block in &part.blocks {
                 let add = |known: &mut BlockRecord| {
-                    (known.landed, known.pending) = (
-                        known.landed.saturating_add(block.landed),
-                        known.pending.saturating_add(block.pending),
-                    );
+                    known.landed = known.landed.saturating_add(block.landed);
+                    known.pending = known.pending.saturating_add(block.pending);
                 };
                 blocks.entry(block.number).and_modify(add).or_insert(*block);
             }

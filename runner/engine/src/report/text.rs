@@ -46,7 +46,8 @@ impl fmt::Display for Report {
         let rows = |cells: fn(&Figures) -> Vec<String>| {
             named.iter().map(|(name, figures)| [vec![name.clone()], cells(figures)].concat()).collect()
         };
-        let (seconds, slot) = (significant(self.total.seconds, 3), significant(self.slot_seconds, 3));
+        let seconds = significant(self.total.seconds, 3);
+        let slot = significant(self.slot_seconds, 3);
         write!(f, "Chain {}, {seconds} s in slots of {slot} s", self.chain_id)?;
         if let Some(first) = self.start_block.map(|start| start + 1).filter(|first| *first <= self.end_block)
         {
@@ -90,7 +91,8 @@ impl fmt::Display for Report {
             write!(f, "\n{}", table(&["Result", "Case", ""], 3, own.cases.iter().map(row).collect()))?;
         }
         for own in self.scenarios.iter().filter(|own| own.figures.found > 0) {
-            let (name, found) = (excerpt(&own.name, 100), counted(own.figures.found, "finding"));
+            let name = excerpt(&own.name, 100);
+            let found = counted(own.figures.found, "finding");
             let more = if own.findings.len() > SHOWN_FINDINGS { "; --report has more" } else { "" };
             writeln!(f, "\n{name} has {found}{more}:")?;
             for finding in own.findings.iter().take(SHOWN_FINDINGS) {

@@ -55,7 +55,8 @@ pub struct Threshold {
 impl Threshold {
     /// What crossed it, if anything did. A metric that could not be measured crosses it too.
     pub fn crossed_by(&self, report: &Report) -> Option<String> {
-        let ((_, unit, measure), total) = (metric(self.name), &report.total);
+        let (_, unit, measure) = metric(self.name);
+        let total = &report.total;
         let whole =
             if unit == Unit::Rate { total.asked_per_slot } else { Some(total.counts.submitted as f64) };
         let share = |value: f64| whole.filter(|whole| *whole > 0.0).map(|whole| value * 100.0 / whole);
@@ -71,7 +72,8 @@ impl Threshold {
 
     /// [`Self::crossed_by`] for a metric that the caller has measured.
     pub fn crossed_at(&self, value: Option<f64>) -> Option<String> {
-        let (name, unit) = (self.name, metric(self.name).1);
+        let name = self.name;
+        let unit = metric(self.name).1;
         let Some(value) = value else { return Some(format!("{}: {name} could not be measured", self.text)) };
         let is_beyond = if self.is_upper { value > self.bound } else { value < self.bound };
         let suffix = if self.is_percent {
@@ -93,7 +95,8 @@ impl Threshold {
         let at = text
             .find(['<', '>'])
             .ok_or("expected a condition such as 'failed>0', 'rate<95%' or 'p99>30s'")?;
-        let (name, rest) = (text[..at].trim(), &text[at + 1..]);
+        let name = text[..at].trim();
+        let rest = &text[at + 1..];
         let own = || METRICS.iter().map(|(name, ..)| *name).filter(|name| !more.contains(name));
         let names = || more.iter().copied().chain(own());
         let name = names().find(|known| *known == name).ok_or_else(|| match suggestion(name, names()) {

@@ -78,7 +78,8 @@ pub(super) async fn drive(
     lanes.push(stage.funding.clone());
     stage.abandon(&lanes);
 
-    let (upset, trouble) = (stage.upset(), stage.core.journal.trouble());
+    let upset = stage.upset();
+    let trouble = stage.core.journal.trouble();
     let block = Some(upset.as_ref().map_or_else(|| stage.core.outbox.head(), |upset| upset.head));
     let was_stopped = outcome.is_none();
     let mut error = upset.as_ref().map(|upset| upset.error.clone()).or(outcome.and_then(Result::err));
@@ -86,8 +87,11 @@ pub(super) async fn drive(
         error = error.or(stage.reclaim(driver.wallets).await.err());
     }
     let mut ending = stage.ending.lock();
-    (ending.error, ending.was_stopped, ending.block) = (error, was_stopped, block);
-    (ending.upset, ending.trouble) = (upset, trouble);
+    ending.error = error;
+    ending.was_stopped = was_stopped;
+    ending.block = block;
+    ending.upset = upset;
+    ending.trouble = trouble;
 }
 
 async fn wait_until(time: SystemTime) {
@@ -108,7 +112,8 @@ async fn drained(lanes: &[Arc<Lane>]) {
 
 impl Driver {
     async fn play(&mut self, mut plan: Plan) -> Result<(), Error> {
-        let (stage, core) = (self.stage.clone(), self.stage.core.clone());
+        let stage = self.stage.clone();
+        let core = self.stage.core.clone();
         plan.check_groups(|group| core.clients.endpoints.iter().any(|node| node.serves(group)))?;
         for planned in &mut plan.spammers {
             let prepared = planned.scenario.prepare().await;
@@ -133,7 +138,8 @@ impl Driver {
         }
         let mut crews = Vec::new();
         for planned in &plan.spammers {
-            let (wallets, seed) = (counted(planned.settings.wallets, "wallet"), &planned.settings.seed);
+            let wallets = counted(planned.settings.wallets, "wallet");
+            let seed = &planned.settings.seed;
             tracing::info!("{}: reading {wallets} with the seed {seed:?}", planned.name);
             crews.push(hire(&core, &planned.settings, &planned.needs).await?);
         }
@@ -160,7 +166,8 @@ impl Driver {
         }
 
         for ((planned, spammer), (crew, wants)) in plan.spammers.into_iter().zip(&self.spammers).zip(crews) {
-            let (stage, interval) = (stage.clone(), spammer.settings.refill_interval);
+            let stage = stage.clone();
+            let interval = spammer.settings.refill_interval;
             if has_root {
                 self.refills.spawn(async move {
                     stage.core.treasury.keep_funded(&stage.funding, &wants, interval).await
@@ -170,7 +177,8 @@ impl Driver {
                 spammer: spammer.clone(),
                 crew: spammer.crew.get_or_init(|| Arc::new(crew)).clone(),
             };
-            let (spammer, supervised) = (spammer.clone(), supervise(context, planned.scenario, patience));
+            let spammer = spammer.clone();
+            let supervised = supervise(context, planned.scenario, patience);
             self.scenarios.spawn(supervised.map(move |()| {
                 Some(format!(
                     "{} has ended early: {}",
@@ -245,7 +253,9 @@ impl Driver {
 /// Runs one scenario until it ends or its time is up, and then waits for what it has pending.
 async fn supervise(context: Context, scenario: Box<dyn AnyScenario>, setup_patience: Duration) {
     let spammer = context.spammer.clone();
-    let (stage, core, lane) = (&spammer.stage, &spammer.stage.core, &spammer.lane);
+    let stage = &spammer.stage;
+    let core = &spammer.stage.core;
+    let lane = &spammer.lane;
     let _listed = core.rosters.add(Roster {
         spammer: lane.name.clone(),
         scenario: spammer.scenario_name.clone(),

@@ -18,7 +18,8 @@ const ON_TARGET: f64 = 0.95;
 const FULL_BLOCK: f64 = 0.85;
 
 pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
-    let (core, ending) = (&stage.core, stage.ending.lock().clone());
+    let core = &stage.core;
+    let ending = stage.ending.lock().clone();
     let start_block = stage.start.borrow().map(|start| start.block);
     let end_block = ending.block.unwrap_or_else(|| core.outbox.head());
     let is_of_run = |block: &&BlockRecord| {
@@ -40,7 +41,8 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
         .count();
 
     let mut setup = stage.funding.tally().counts;
-    let (mut scenarios, mut setup_errors) = (Vec::new(), stage.funding.tally().errors.clone());
+    let mut scenarios = Vec::new();
+    let mut setup_errors = stage.funding.tally().errors.clone();
     for spammer in spammers {
         let results = spammer.results.lock().clone();
         let figures =
@@ -111,7 +113,8 @@ pub(super) fn report(stage: &Stage, spammers: &[Arc<Spammer>]) -> Report {
 
 fn figures(spammer: &Spammer, probes: u64, are_blocks_full: bool) -> Figures {
     let core = &spammer.stage.core;
-    let (slot, beat) = (core.slot.as_secs_f64(), core.outbox.beat().as_secs_f64());
+    let slot = core.slot.as_secs_f64();
+    let beat = core.outbox.beat().as_secs_f64();
     let (waits, due, stopped) = {
         let progress = spammer.progress.lock();
         (progress.waits.clone(), progress.due, progress.stopped.unwrap_or_else(|| spammer.elapsed()))

@@ -54,10 +54,12 @@ impl Engine {
         };
         let spammers: Vec<_> = plan.spammers.iter().map(spammer).collect();
         let needs = plan.spammers.iter().map(|planned| planned.needs.clone()).collect();
-        let (stop, finished) = (CancellationToken::new(), CancellationToken::new());
+        let stop = CancellationToken::new();
+        let finished = CancellationToken::new();
         let driving = drive::drive(stage.clone(), spammers.clone(), plan, stop.clone());
         let held = (self.clone(), finished.clone().drop_guard());
-        let (own_stage, own_spammers) = (stage.clone(), spammers.clone());
+        let own_stage = stage.clone();
+        let own_spammers = spammers.clone();
         tokio::spawn(async move {
             let reading = async {
                 let Some(source) = &own_stage.options.metrics else { return std::future::pending().await };

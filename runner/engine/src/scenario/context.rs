@@ -111,7 +111,8 @@ impl Context {
             WalletChoice::Random => at(fastrand::u64(..)),
             WalletChoice::RoundRobin => at(in_turn()),
             WalletChoice::FewestPending => {
-                let (first, ledger) = (in_turn(), self.core().outbox.ledger());
+                let first = in_turn();
+                let ledger = self.core().outbox.ledger();
                 let all = (first..first + self.wallets().len() as u64).map(at);
                 all.min_by_key(|wallet| ledger.unmined(wallet.account)).unwrap_or(at(first))
             }
@@ -153,7 +154,8 @@ impl Context {
 
     /// Starts at once to prove `blobs` on another thread, so that sending them need not wait for it.
     pub fn prove(&self, blobs: Blobs) -> impl Future<Output = Blobs> + Send + use<> {
-        let (shared, version) = (blobs.clone(), blobs.version(self.core().outbox.rules().sidecar));
+        let shared = blobs.clone();
+        let version = blobs.version(self.core().outbox.rules().sidecar);
         let proving = tokio::task::spawn_blocking(move || _ = shared.sidecar(version));
         // A prover that panics does so again at the send, where that counts as a failed attempt.
         proving.map(|_| blobs)
@@ -181,13 +183,14 @@ impl Context {
     /// # Errors
     /// If it is not mined within the stall timeout.
     pub async fn await_transaction(&self, hash: B256) -> Result<Receipt, Error> {
-        let (core, asked_at) = (self.core(), self.core().outbox.now());
+        let core = self.core();
+        let asked_at = self.core().outbox.now();
         loop {
             match core.clients.read(Call::receipt(hash)).await {
                 Err(Error::Refused { .. }) if core.outbox.now() - asked_at < core.stall_timeout => {}
                 Err(Error::Refused { .. }) => {
-                    let (purpose, ending) =
-                        (format!("transaction {hash}"), "was not mined in time".to_owned());
+                    let purpose = format!("transaction {hash}");
+                    let ending = "was not mined in time".to_owned();
                     return Err(Error::Transaction { purpose, ending });
                 }
                 receipt => return receipt,
@@ -234,7 +237,8 @@ impl Context {
     /// # Errors
     /// As [`Self::fund`].
     pub async fn fund_for(&self, wallet: &Wallet, gas: u64, value: U256) -> Result<(), Error> {
-        let (core, policy) = (self.core(), self.spammer.current_lane().policy.fees);
+        let core = self.core();
+        let policy = self.spammer.current_lane().policy.fees;
         // The L1 gas of the largest init code.
         let gas = gas
             .saturating_add(core.outbox.opening(policy, &Tx::create(vec![1; MAX_INIT_CODE], gas)).added_gas);

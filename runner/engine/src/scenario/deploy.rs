@@ -18,7 +18,8 @@ impl Context {
         if self.spammer.stage.role == Role::Alone || self.is_set_up() {
             return self.deploy_anew(wallet, tx).await;
         }
-        let (entry, ordinal) = (self.spammer.index, self.spammer.deployments.fetch_add(1, Ordering::Relaxed));
+        let entry = self.spammer.index;
+        let ordinal = self.spammer.deployments.fetch_add(1, Ordering::Relaxed);
         self.deploy_salted(keccak256(format!("{entry}:{ordinal}:{}", self.seed())), tx).await
     }
 
@@ -99,7 +100,8 @@ impl Context {
     /// # Errors
     /// If its first transaction was something else, or the deployment is not confirmed.
     pub async fn deploy_first(&self, wallet: &Wallet, init_code: impl Into<Bytes>) -> Result<Address, Error> {
-        let (from, contract) = (wallet.address(), wallet.address().create(0));
+        let from = wallet.address();
+        let contract = wallet.address().create(0);
         let _alone = self.core().treasury.deployment_lock(from).lock_owned().await;
         if self.shard().is_none() {
             let patience = self.core().stall_timeout;

@@ -39,7 +39,8 @@ impl Context {
     /// Sends `raw` once to every host of the scenario's group, and gives the name and the answer of each. The engine
     /// keeps no record of it, so it must not use the nonce of a wallet that also sends in other ways.
     pub async fn send_raw(&self, raw: &[u8]) -> Vec<(String, Admission)> {
-        let (clients, call) = (&self.core().clients, &Call::send(raw));
+        let clients = &self.core().clients;
+        let call = &Call::send(raw);
         let hosts = clients.candidates(&self.spammer.lane.policy.client_group);
         let ask = |index: usize| async move {
             let host = &clients.endpoints[index];
@@ -68,9 +69,11 @@ impl Context {
     /// Asks each of those for the receipt of `hash`, even one that lags. Those that give no answer are left out, and
     /// counted under the report's `rpc_errors`.
     pub async fn testimonies(&self, hash: B256) -> Vec<Testimony> {
-        let (clients, call) = (&self.core().clients, &Call::receipt(hash));
+        let clients = &self.core().clients;
+        let call = &Call::receipt(hash);
         let ask = |index: usize| async move {
-            let (host, head) = (&clients.endpoints[index], clients.endpoints[index].head());
+            let host = &clients.endpoints[index];
+            let head = clients.endpoints[index].head();
             let answer = host.call::<Receipt>(call, read_patience(0)).await;
             let receipt = answer.inspect_err(|error| clients.meter.note_error(Call::RECEIPT, error)).ok()?;
             Some(Testimony { host: host.name.clone(), head, receipt })

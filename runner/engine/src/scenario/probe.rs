@@ -23,7 +23,8 @@ impl Context {
     /// # Errors
     /// [`Error::Scenario`] with the cause, if the chain would not take it.
     pub async fn check(&self, tx: &Tx) -> Result<(), Error> {
-        let (gas, limit) = (grouped(tx.gas), self.block_gas_limit());
+        let gas = grouped(tx.gas);
+        let limit = self.block_gas_limit();
         if tx.gas > limit {
             return Err(Error::Scenario(format!(
                 "a gas limit of {gas} is above the block's {}",

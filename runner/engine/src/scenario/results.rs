@@ -32,7 +32,8 @@ impl Context {
         let mut results = self.spammer.results.lock();
         results.found += 1;
         if results.findings.len() < MAX_FINDINGS {
-            let (message, repeat) = (excerpt(message, 600), printable(repeat));
+            let message = excerpt(message, 600);
+            let repeat = printable(repeat);
             tracing::warn!("{}: finding: {message}. Repeat it with: {repeat}", self.name());
             results.findings.push(Finding { kind: kind.to_owned(), message, repeat });
         }

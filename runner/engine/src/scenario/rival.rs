@@ -31,7 +31,9 @@ impl Context {
     }
 
     async fn send_rival(&self, ticket: Ticket, rival: Tx, fee_factor: u32) -> bool {
-        let (core, lane, attempt) = (self.core(), self.spammer.current_lane(), ticket.0);
+        let core = self.core();
+        let lane = self.spammer.current_lane();
+        let attempt = ticket.0;
         let old = loop {
             let standing = core.outbox.ledger().standing(attempt);
             match standing {
@@ -42,8 +44,11 @@ impl Context {
         };
         let [cap, tip, blob_cap] =
             [old.cap, old.tip, old.blob_cap].map(|fee| fee.saturating_mul(fee_factor.into()));
-        let (fees, rules, rival) = (Fees { cap, tip, blob_cap, ..old }, core.outbox.rules(), Arc::new(rival));
-        let (wallet, shared) = (core.outbox.wallets([attempt.account]).remove(0), rival.clone());
+        let fees = Fees { cap, tip, blob_cap, ..old };
+        let rules = core.outbox.rules();
+        let rival = Arc::new(rival);
+        let wallet = core.outbox.wallets([attempt.account]).remove(0);
+        let shared = rival.clone();
         let signing = spawn_blocking(move || sign(&wallet.shared.key, &shared, attempt.nonce, fees, rules));
         let Ok(signed) = signing.await else { return false };
         if !core.outbox.ledger().add_rival(attempt, &signed, fees) {

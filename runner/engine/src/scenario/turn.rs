@@ -57,7 +57,8 @@ impl Turn {
 
     /// Counts a failed attempt, for a transaction that could not be built.
     pub fn fail(self, cause: &str) {
-        let (now, cause) = (self.context.core().outbox.now(), excerpt(cause, 400));
+        let now = self.context.core().outbox.now();
+        let cause = excerpt(cause, 400);
         let mut tally = self.context.spammer.lane.tally();
         tally.open(now);
         tally.end(Ending::Failed, now);

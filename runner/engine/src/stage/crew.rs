@@ -44,7 +44,8 @@ pub(crate) async fn hire(
     settings: &Settings,
     needs: &Needs,
 ) -> Result<(Crew, Vec<Want>), Error> {
-    let (shared, seed) = (core.clone(), settings.seed.clone());
+    let shared = core.clone();
+    let seed = settings.seed.clone();
     let own = settings.share.as_ref().map_or(0..settings.wallets, |share| share.wallets.clone());
     let first = own.start;
     let keys = spawn_blocking(move || own.map(|index| shared.treasury.child(index, &seed)).collect());

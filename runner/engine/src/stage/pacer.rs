@@ -22,10 +22,11 @@ impl Schedule {
     /// The throughput at `time` as a multiple of the first, and until when it holds.
     pub(super) fn scale(&self, time: f64) -> (f64, f64) {
         let step = |length: f64| ((time + EPSILON) / length).floor();
-        let (mut scale, mut until) = (1.0, f64::INFINITY);
+        let mut scale = 1.0;
+        let mut until = f64::INFINITY;
         if let Some((increment, interval)) = self.ramp {
-            (scale, until) =
-                (1.0 + step(interval) * increment / self.throughput, (step(interval) + 1.0) * interval);
+            scale = 1.0 + step(interval) * increment / self.throughput;
+            until = (step(interval) + 1.0) * interval;
         }
         if !self.multipliers.is_empty() {
             scale *= self.multipliers[step(self.slot) as usize % self.multipliers.len()].max(0.0);
@@ -50,7 +51,8 @@ impl Schedule {
 
     /// How many turns become due from the start to `end`.
     pub(crate) fn turns_until(&self, end: f64) -> f64 {
-        let (mut time, mut turns) = (0.0, 0.0);
+        let mut time = 0.0;
+        let mut turns = 0.0;
         while time < end {
             let (scale, until) = self.scale(time);
             turns += scale * self.throughput / self.slot * (until.min(end) - time);
@@ -72,7 +74,8 @@ mod tests {
 
     /// The turns in each of the first `slots` slots.
     fn per_slot(schedule: &Schedule, phase: f64, slots: usize) -> Vec<u64> {
-        let (mut counts, mut due) = (vec![0; slots], schedule.after(0.0, phase));
+        let mut counts = vec![0; slots];
+        let mut due = schedule.after(0.0, phase);
         while let Some(count) = counts.get_mut(((due + EPSILON) / schedule.slot) as usize) {
             *count += 1;
             due = schedule.after(due, 1.0);

@@ -88,7 +88,9 @@ impl Spammer {
     ) -> Self {
         let is_steered = stage.options.is_steered;
         if is_steered {
-            (settings.count, settings.timeout, settings.ramp) = (None, None, None);
+            settings.count = None;
+            settings.timeout = None;
+            settings.ramp = None;
         }
         let schedule = settings.throughput.map(|throughput| Schedule {
             slot: stage.core.slot.as_secs_f64(),
@@ -231,8 +233,8 @@ impl Spammer {
             // A place that is freed between the look and the wait must not be missed, so it looks once more.
             let Some(signal) = freed.replace(self.lane.freed.notified()) else { continue };
             let _ = timeout(MAX_SLEEP, signal).await;
-            let (cause, waited) =
-                (self.hindrance(), Duration::from_secs_f64((self.elapsed() - now).max(0.0)));
+            let cause = self.hindrance();
+            let waited = Duration::from_secs_f64((self.elapsed() - now).max(0.0));
             *self.progress.lock().waits.entry(cause).or_default() += waited;
         }
     }

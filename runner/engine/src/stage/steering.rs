@@ -24,8 +24,10 @@ pub(super) struct Course {
 impl Spammer {
     /// See [`Run::steer`](crate::Run::steer).
     pub(crate) fn steer(&self, factor: f64, backlog: Duration) {
-        let (now, mut progress) = (self.elapsed(), self.progress.lock());
-        (progress.course, progress.due) = (None, f64::INFINITY);
+        let now = self.elapsed();
+        let mut progress = self.progress.lock();
+        progress.course = None;
+        progress.due = f64::INFINITY;
         let Some(schedule) = self.schedule.as_ref().filter(|_| factor > 0.0) else { return };
         let in_backlog = schedule.throughput * backlog.as_secs_f64() / schedule.slot;
         let places = (in_backlog.max(self.settings.max_pending as f64) * factor) as u64;
@@ -41,7 +43,8 @@ impl Spammer {
 
     /// The turns that have become due on its course and were not taken, and whether it has a place for one.
     pub(crate) fn overdue(&self) -> (u64, bool) {
-        let (now, progress) = (self.elapsed(), self.progress.lock());
+        let now = self.elapsed();
+        let progress = self.progress.lock();
         let Some((course, schedule)) = progress.course.zip(self.schedule.as_ref()) else { return (0, true) };
         // Turns that wait for their group are not late.
         let now = self.group_gap(now, Some(course)).map_or(now, |gap| (now / gap).floor() * gap);

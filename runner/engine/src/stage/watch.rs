@@ -29,7 +29,8 @@ impl Stage {
         let mut no_block_at = None;
         loop {
             sleep(CHECK_INTERVAL).await;
-            let (now, usual) = (self.core.outbox.now(), self.core.outbox.beat() * 3);
+            let now = self.core.outbox.now();
+            let usual = self.core.outbox.beat() * 3;
             let (counts, progress_at, example) = {
                 let tally = lane.tally();
                 let commonest = tally.errors.values().max_by_key(|error| error.count);
@@ -46,7 +47,8 @@ impl Stage {
                 no_block_at = Some(now);
             }
             let was_before_genesis = no_block_at.is_some_and(|at| now - at < patience);
-            let (pending, waited) = (counts.pending(), now.saturating_sub(progress_at));
+            let pending = counts.pending();
+            let waited = now.saturating_sub(progress_at);
             if pending == 0 || progress_at > since.0 {
                 since = (now, self.core.outbox.head());
             }
@@ -56,9 +58,11 @@ impl Stage {
                 return Error::Stalled { pending, waited, cause: self.explain(lane, example, since.1) };
             } else if now >= noticed_at + NOTICE_INTERVAL.max(waited / 4) {
                 noticed_at = now;
-                let (name, pending) = (&lane.name, counted(pending, "transaction"));
+                let name = &lane.name;
+                let pending = counted(pending, "transaction");
                 if waited > usual.max(NOTICE_INTERVAL * 3) {
-                    let (waited, cause) = (span(waited.as_secs()), self.explain(lane, example, since.1));
+                    let waited = span(waited.as_secs());
+                    let cause = self.explain(lane, example, since.1);
                     tracing::warn!("{name}: {pending} pending and none mined for {waited}: {cause}");
                 } else if self.started_at().is_none() || waited > usual {
                     tracing::info!("{name}: waiting for {pending} to be mined ({} done)", counts.landed());
@@ -69,7 +73,8 @@ impl Stage {
 
     /// What holds up the transactions of `lane`, if it is more than the usual wait for a block.
     pub(super) fn hindrance(&self, lane: &Lane) -> Option<Limit> {
-        let (now, beat) = (self.core.outbox.now(), self.core.outbox.beat());
+        let now = self.core.outbox.now();
+        let beat = self.core.outbox.beat();
         let (latest, progress_at, is_unsent) = {
             let tally = lane.tally();
             (tally.hindrance, tally.progress_at, tally.is_mostly_unsent())

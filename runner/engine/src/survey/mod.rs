@@ -153,7 +153,8 @@ impl Engine {
         if !is_refused(USUAL_CALLDATA).await? || is_refused(0).await? {
             return Ok(None);
         }
-        let (mut taken, mut refused) = (0, USUAL_CALLDATA);
+        let mut taken = 0;
+        let mut refused = USUAL_CALLDATA;
         while refused - taken > CALLDATA_STEP {
             let bytes = taken.midpoint(refused);
             *if is_refused(bytes).await? { &mut refused } else { &mut taken } = bytes;
@@ -169,8 +170,10 @@ impl Engine {
 
     async fn watched_interval(&self) -> Option<Duration> {
         let head = || self.core.outbox.head();
-        let (deadline, mut latest) = (Instant::now() + WATCH, head());
-        let (mut first, mut interval) = (None, None);
+        let deadline = Instant::now() + WATCH;
+        let mut latest = head();
+        let mut first = None;
+        let mut interval = None;
         while Instant::now() < deadline {
             sleep(WATCH_STEP).await;
             if head() > latest {

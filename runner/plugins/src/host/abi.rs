@@ -69,7 +69,8 @@ impl Abis {
     }
 
     fn add(&self, source: &str) -> Result<usize, String> {
-        let (mut ids, mut parsed) = (self.ids.borrow_mut(), self.parsed.borrow_mut());
+        let mut ids = self.ids.borrow_mut();
+        let mut parsed = self.parsed.borrow_mut();
         if let Some(id) = ids.get(source) {
             return Ok(*id);
         }
@@ -162,7 +163,8 @@ fn to_json(value: &DynSolValue) -> Value {
 
 fn decode_log(event: &Event, topics: &[B256], data: &[u8]) -> Option<Value> {
     let decoded = event.decode_log_parts(topics.iter().copied(), data).ok()?;
-    let (mut indexed, mut body) = (decoded.indexed.iter(), decoded.body.iter());
+    let mut indexed = decoded.indexed.iter();
+    let mut body = decoded.body.iter();
     let args = event.inputs.iter().enumerate().map(|(position, input)| {
         let name = if input.name.is_empty() { position.to_string() } else { input.name.clone() };
         Some((name, to_json(if input.indexed { indexed.next()? } else { body.next()? })))

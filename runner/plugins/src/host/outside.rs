@@ -103,7 +103,8 @@ async fn request(url: Url, Request { method, headers, body }: Request) -> Answer
     let request = headers
         .iter()
         .fold(client.request(method, url), |request, (name, value)| request.header(name, value));
-    let (mut response, mut bytes) = (request.body(body).send().await.map_err(failed)?, Vec::new());
+    let mut response = request.body(body).send().await.map_err(failed)?;
+    let mut bytes = Vec::new();
     while let Some(chunk) = response.chunk().await.map_err(failed)? {
         bytes.extend_from_slice(&chunk);
         if bytes.len() > MAX_FILE_BYTES {
@@ -118,7 +119,8 @@ async fn execute(program: String, args: Vec<String>) -> Answer {
     let mut command = Command::new(&program);
     SECRET_VARIABLES.iter().fold(&mut command, |command, name| command.env_remove(name));
     command.args(args).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null()).kill_on_drop(true);
-    let (mut child, mut bytes) = (command.spawn().map_err(failed)?, Vec::new());
+    let mut child = command.spawn().map_err(failed)?;
+    let mut bytes = Vec::new();
     if let Some(stdout) = child.stdout.take() {
         stdout.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).await.map_err(failed)?;
     }

@@ -4,7 +4,9 @@ use super::{Files, MAX_FILES};
 
 /// Links are left out, since they could lead anywhere; hidden files, since `.env` holds secrets.
 pub(super) fn read(root: &Path) -> Result<Files, String> {
-    let (mut files, mut folders, mut visited) = (Files::default(), vec![String::new()], 0);
+    let mut files = Files::default();
+    let mut folders = vec![String::new()];
+    let mut visited = 0;
     while let Some(folder) = folders.pop() {
         let unreadable =
             |path: &str, error: io::Error| format!("cannot read {}: {error}", root.join(path).display());

@@ -79,7 +79,8 @@ fn test_case(value: &Value) -> Result<TestCase, Fault> {
         || value.place().fault("each item of `test_data` needs a `scenario`, and may have a `config` map");
     let map = value.as_map().ok_or_else(malformed)?;
     let mut entry = Entry::new(text(given(map, "scenario").ok_or_else(malformed)?, "`scenario`")?);
-    (entry.name, entry.place) = (entry.scenario.clone(), value.place().clone());
+    entry.name = entry.scenario.clone();
+    entry.place = value.place().clone();
     if let Some(config) = given(map, "config") {
         entry.config = config.as_map().ok_or_else(malformed)?.clone();
     }

@@ -97,12 +97,15 @@ pub(super) fn explain(seen: &Observed, step: &Step, rules: Rules, is_slow: bool)
 impl Case<'_> {
     /// How many errors of these kinds there were and what the first said, if they matter.
     fn errors(&self, is_meant: impl Fn(Option<SendError>) -> bool) -> Option<String> {
-        let (before, after) = (&self.seen.before.gauges, &self.seen.after.gauges);
-        let (mut count, mut example) = (0, "");
+        let before = &self.seen.before.gauges;
+        let after = &self.seen.after.gauges;
+        let mut count = 0;
+        let mut example = "";
         for (then, now) in before.iter().zip(after) {
             for (kind, error) in now.errors.iter().filter(|(name, _)| is_meant(SendError::named(name))) {
                 let more = error.count - then.errors.get(kind).map_or(0, |error| error.count);
-                (count, example) = (count + more, if more > 0 { &error.example } else { example });
+                count = count + more;
+                example = if more > 0 { &error.example } else { example };
             }
         }
         self.matters(count).then(|| format!("{} met \"{}\"", counted(count, "send"), excerpt(example, 160)))
@@ -159,7 +162,8 @@ impl Case<'_> {
             return Some((Cause::GasLimit, format!("{user} used {fill} of their {limit_text} gas")));
         }
         if self.queue == Queue::Pooled && room < worst.tx_gas {
-            let (name, gas) = (excerpt(&worst.name, 60), compact(worst.tx_gas as f64));
+            let name = excerpt(&worst.name, 60);
+            let gas = compact(worst.tx_gas as f64);
             let evidence = format!(
                 "blocks used {fill} of their {limit_text} gas, which leaves no room for the {gas} of `{name}`"
             );
@@ -167,7 +171,8 @@ impl Case<'_> {
         }
         let carriers = self.seen.rise(|own| own.counts.mined() * u64::from(own.has_blobs));
         let each = self.seen.blocks.iter().map(|block| block.blobs).sum::<u64>() as f64 / carriers.max(1.0);
-        let (blobs, most) = (self.usual(|block| block.blobs)?, self.rules.max_blobs);
+        let blobs = self.usual(|block| block.blobs)?;
+        let most = self.rules.max_blobs;
         let is_full = worst.has_blobs && most > 0 && blobs as f64 + each.round().max(1.0) > most as f64;
         let evidence =
             || format!("blocks had {blobs} of {most} blobs, and a transaction has {}", significant(each, 2));
@@ -208,7 +213,8 @@ impl Case<'_> {
     }
 
     fn by_queue(&self, is_slow: bool) -> (Cause, String) {
-        let (waiting, count) = (&self.waiting, self.usual(|block| block.tx_count).unwrap_or(0));
+        let waiting = &self.waiting;
+        let count = self.usual(|block| block.tx_count).unwrap_or(0);
         let gas = compact(self.usual(|block| block.gas_used).unwrap_or(0) as f64);
         let fill = percent(self.step.block_fill.unwrap_or(0.0));
         match self.queue {

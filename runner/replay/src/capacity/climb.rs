@@ -114,17 +114,20 @@ impl Climb<'_> {
         throughput: f64,
         tell: &mut impl FnMut(&Capacity),
     ) -> Result<Option<Ending>, String> {
-        let (search, run) = (self.search, self.run);
+        let search = self.search;
+        let run = self.run;
         let started = self.in_time(run.started()).await;
         let started =
             started.ok_or("the set-up took all the time of the search: raise --timeout, or lower --world")?;
         let head = started.ok_or_else(|| run.report().failure().unwrap_or_default())?;
         self.rules = search.rules(self.engine.beat());
-        let (rules @ Rules { beat, .. }, most) = (self.rules, search.bounds.max_scale);
+        let rules @ Rules { beat, .. } = self.rules;
+        let most = search.bounds.max_scale;
         let per_beat = throughput / search.plan_scale * beat / search.slot.as_secs_f64();
         let [least, first] = LEAST_LOAD.map(|count| count / per_beat);
         let ladder = Ladder { least, first: search.bounds.first_scale.max(first).min(most), most };
-        let (windows, mut watch) = (search.durations(beat).0, Watch { engine: self.engine, run, beat, head });
+        let windows = search.durations(beat).0;
+        let mut watch = Watch { engine: self.engine, run, beat, head };
         let lengths = windows.map(|window| window + (LEAD + OVERHEAD) * beat);
         let late =
             || Ok(Some((Cause::Time, "The search ran out of time: --timeout gives it more.".to_owned())));

@@ -80,7 +80,8 @@ impl Observed {
         let sum = |sample: &Sample, part: fn(&Gauge) -> u64| {
             entry.map_or_else(|| sample.sum(part), |at| part(&sample.gauges[at]) as f64)
         };
-        let ([first, last], seconds) = (self.ends(), self.seconds());
+        let [first, last] = self.ends();
+        let seconds = self.seconds();
         let rate = (sum(last, asked) - sum(first, asked)) / seconds;
         let (slope, error) = self.trend(|sample| sum(sample, backlog));
         let is_large = slope > rate * GROWTH[usize::from(entry.is_some())];
@@ -90,8 +91,10 @@ impl Observed {
 }
 
 pub(super) fn judge(seen: &Observed, Rung { scale, is_long }: Rung, rules: Rules) -> Step {
-    let ([first, last], seconds) = (seen.ends(), seen.seconds());
-    let (wanted, mined) = (seen.rise(asked), seen.rise(|gauge| gauge.counts.mined()));
+    let [first, last] = seen.ends();
+    let seconds = seen.seconds();
+    let wanted = seen.rise(asked);
+    let mined = seen.rise(|gauge| gauge.counts.mined());
     let blocks = last.head.saturating_sub(first.head);
     let gas = |part: fn(&BlockRecord) -> u64| seen.blocks.iter().map(|block| part(block) as f64).sum::<f64>();
     let limits = gas(|block| block.gas_limit);
@@ -146,7 +149,8 @@ pub(super) fn judge(seen: &Observed, Rung { scale, is_long }: Rung, rules: Rules
     disturbance::note(seen, rules, &mut step);
     if !step.held {
         let (cause, evidence) = explain(seen, &step, rules, is_slow);
-        (step.limited_by, step.evidence) = (Some(cause), evidence);
+        step.limited_by = Some(cause);
+        step.evidence = evidence;
         step.carried_share = match cause {
             Cause::GasLimit => seen.carried(|own| own.gas_used as f64 / own.counts.mined().max(1) as f64),
             Cause::BlobLimit => seen.carried(|own| f64::from(own.has_blobs)),

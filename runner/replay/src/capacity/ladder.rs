@@ -67,7 +67,8 @@ impl Ladder {
     /// `None` ends the search. With `is_late`, there is time for one more step only.
     pub(super) fn next(&self, steps: &[Step], is_late: bool) -> Option<Rung> {
         let Some(last) = steps.last() else { return Some(Rung { scale: self.first, is_long: false }) };
-        let (failed, low) = (failures(steps), best(steps, |_| true));
+        let failed = failures(steps);
+        let low = best(steps, |_| true);
         let confirmation = low.filter(|low| !low.is_long).map(|low| Rung { scale: low.scale, is_long: true });
         if is_late {
             return confirmation;
@@ -193,7 +194,8 @@ mod tests {
                 let held = scale <= limit * if is_long { 1.0 } else { flattery };
                 (held, if held { 1.0 } else { (limit * collapse / scale).min(1.0) })
             });
-            let (found, failed) = (answer(&steps).unwrap(), failures(&steps)[0].scale);
+            let found = answer(&steps).unwrap();
+            let failed = failures(&steps)[0].scale;
             prop_assert!(found <= limit && limit < failed && failed <= found * RESOLUTION, "{found} {failed}");
         }
     }

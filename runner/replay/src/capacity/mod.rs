@@ -134,7 +134,8 @@ impl Search {
         slot: Duration,
         bounds: Bounds,
     ) -> Result<(Self, Plan), ReplayError> {
-        let (source, mut search) = (&request.source, Self::of_file("", chain, slot, bounds));
+        let source = &request.source;
+        let mut search = Self::of_file("", chain, slot, bounds);
         let fee = chain.base_fee.unwrap_or(chain.gas_price) as f64 / preflight::GWEI;
         let target = preflight::target(chain, slot, fee);
         let design = design_scale(request, target.slots_per_block, chain.gas_limit as f64, &search.bounds)?;
@@ -203,8 +204,9 @@ impl Search {
     /// What its run must be started with.
     pub fn run_options(&self) -> RunOptions {
         let mut options = RunOptions::default();
-        (options.is_steered, options.budget, options.multipliers) =
-            (true, self.bounds.wei, self.multipliers.clone());
+        options.is_steered = true;
+        options.budget = self.bounds.wei;
+        options.multipliers = self.multipliers.clone();
         options.mix = self.mix.clone();
         options
     }

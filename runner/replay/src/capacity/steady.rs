@@ -22,7 +22,8 @@ fn gas_target(blocks: &[BlockRecord]) -> Option<f64> {
     // EIP-1559 moves the fee in proportion to the distance from the target, whatever a chain's constants are.
     let exact = moves.iter().filter(|(_, from, to)| *from > FINE_FEE && from != to);
     let exact: Vec<_> = exact.map(|(gas, from, to)| (*gas, to / from - 1.0)).collect();
-    let (slope, count) = (trend(&exact).0, exact.len() as f64);
+    let slope = trend(&exact).0;
+    let count = exact.len() as f64;
     let target = exact.iter().map(|(gas, change)| (gas - change / slope) / count).sum::<f64>();
     Some(if slope > 0.0 && (low * 0.99..=high * 1.01).contains(&target) { target } else { low })
 }
@@ -55,7 +56,9 @@ mod tests {
     fn chain(mut wei: f64, (target, denominator): (f64, f64), millions: &[u64]) -> Vec<BlockRecord> {
         let block = |(number, gas): (u64, &u64)| {
             let mut block = BlockRecord::default();
-            (block.number, block.gas_used, block.base_fee_gwei) = (number, gas * 1_000_000, Some(wei / 1e9));
+            block.number = number;
+            block.gas_used = gas * 1_000_000;
+            block.base_fee_gwei = Some(wei / 1e9);
             let change = (wei * (*gas as f64 / target - 1.0) / denominator).trunc();
             wei += if *gas as f64 > target { change.max(1.0) } else { change };
             block

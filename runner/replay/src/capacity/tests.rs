@@ -19,15 +19,21 @@ const RULES: Rules =
 fn observed(mined: u64) -> Observed {
     let sample = |at: u64| {
         let mut gauge = Gauge::default();
-        (gauge.counts.submitted, gauge.counts.confirmed) = (100 * at + 5, mined * at);
-        (gauge.pooled, gauge.has_place) = (gauge.counts.pending(), true);
-        (gauge.tx_gas, gauge.fee_cap) = (21_000, Some(20_000_000_000));
+        gauge.counts.submitted = 100 * at + 5;
+        gauge.counts.confirmed = mined * at;
+        gauge.pooled = gauge.counts.pending();
+        gauge.has_place = true;
+        gauge.tx_gas = 21_000;
+        gauge.fee_cap = Some(20_000_000_000);
         Sample { seconds: at as f64, head: at, gauges: vec![gauge] }
     };
     let mut block = BlockRecord::default();
-    (block.tx_count, block.gas_used, block.gas_limit) = (mined, mined * 21_000, 30_000_000);
+    block.tx_count = mined;
+    block.gas_used = mined * 21_000;
+    block.gas_limit = 30_000_000;
     block.landed = mined;
-    let (samples, blocks) = ((1..=9).map(sample).collect(), vec![block; 8]);
+    let samples = (1..=9).map(sample).collect();
+    let blocks = vec![block; 8];
     Observed { before: sample(0), after: sample(9), samples, blocks, ..Observed::default() }
 }
 
@@ -70,7 +76,9 @@ fn a_block_that_is_seen_late_is_no_growth() {
 #[test]
 fn the_cause_is_where_transactions_queue() {
     let unmade = |own: &mut Gauge| {
-        (own.unmade, own.counts.submitted, own.pooled) = (own.counts.pending(), own.counts.confirmed, 0);
+        own.unmade = own.counts.pending();
+        own.counts.submitted = own.counts.confirmed;
+        own.pooled = 0;
     };
     for (found, expected) in [
         (cause(90, blocks(|block| block.gas_limit = 1_900_000)), Cause::GasLimit),
@@ -97,7 +105,8 @@ fn the_bursts_of_a_runner_that_is_behind_are_not_held_against_the_node() {
             for ((sample, pooled), unmade) in seen.samples.iter_mut().zip([0, 8, 9, 15]).zip(unmade) {
                 let own = &mut sample.gauges[0];
                 own.counts.submitted = own.counts.confirmed + pooled;
-                (own.pooled, own.unmade) = (pooled, unmade);
+                own.pooled = pooled;
+                own.unmade = unmade;
             }
         })
     };
@@ -116,8 +125,10 @@ fn one_rare_entry_that_falls_behind_fails_the_step() {
     let with_blobs = |seen: &mut Observed| {
         for sample in [&mut seen.before, &mut seen.after].into_iter().chain(&mut seen.samples) {
             let mut gauge = Gauge::default();
-            (gauge.counts.submitted, gauge.counts.confirmed) = (2 * sample.head, sample.head);
-            (gauge.pooled, gauge.has_blobs) = (sample.head, true);
+            gauge.counts.submitted = 2 * sample.head;
+            gauge.counts.confirmed = sample.head;
+            gauge.pooled = sample.head;
+            gauge.has_blobs = true;
             sample.gauges.push(gauge);
         }
         blocks(|block| block.blobs = 5)(seen);

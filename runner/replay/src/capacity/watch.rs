@@ -100,7 +100,8 @@ impl Watch<'_> {
     /// Waits for a block that comes within `gap` seconds. A node may still be busy with a load that it has mined.
     pub(super) async fn recover(&mut self, gap: f64) {
         self.look();
-        let (from, mut newest_at) = (self.now(), self.now());
+        let from = self.now();
+        let mut newest_at = self.now();
         while self.now() < from + self.patience() {
             sleep(POLL).await;
             if self.look().is_some() && self.now() - std::mem::replace(&mut newest_at, self.now()) <= gap {
@@ -114,7 +115,8 @@ impl Watch<'_> {
     pub(super) async fn cool(&mut self, growth: f64) {
         let Some(cap) = self.run.gauges().iter().filter_map(|gauge| gauge.fee_cap).min() else { return };
         let wanted = 0.8 * cap as f64 / GWEI / growth;
-        let (from, mut newest_at) = (self.now(), self.now());
+        let from = self.now();
+        let mut newest_at = self.now();
         while self.now() < (from + MAX_COOLING * self.beat).min(newest_at + 2.0 * self.beat) {
             newest_at = self.look().map_or(newest_at, |_| self.now());
             let latest = self.engine.blocks_after(self.head.saturating_sub(3));
@@ -139,12 +141,15 @@ impl Watch<'_> {
         self.look();
         let mut seen = Observed { before: self.sample(), ..Observed::default() };
         self.run.steer_blobs_apart(factor, blob_factor, may_wait);
-        let (opens_at, mut polls) = (self.now() + LEAD * self.beat, 0.0);
+        let opens_at = self.now() + LEAD * self.beat;
+        let mut polls = 0.0;
         while !self.cannot_go_on() {
             let asleep = Instant::now();
             sleep(POLL).await;
-            (seen.lag, polls) = (seen.lag + asleep.elapsed().saturating_sub(POLL).as_secs_f64(), polls + 1.0);
-            let (is_new, now) = (self.look().is_some(), self.now());
+            seen.lag = seen.lag + asleep.elapsed().saturating_sub(POLL).as_secs_f64();
+            polls = polls + 1.0;
+            let is_new = self.look().is_some();
+            let now = self.now();
             let latest = seen.samples.last().map_or(opens_at - MIN_GAP, |last| last.seconds);
             if is_new && now >= latest + MIN_GAP {
                 seen.samples.push(self.sample());
@@ -168,7 +173,8 @@ impl Watch<'_> {
 
     fn is_over(&self, samples: &[Sample], seconds: f64) -> bool {
         let [first, .., last] = samples else { return false };
-        let (took, rise) = (last.seconds - first.seconds, |of| last.sum(of) - first.sum(of));
+        let took = last.seconds - first.seconds;
+        let rise = |of| last.sum(of) - first.sum(of);
         let is_lost = rise(backlog as fn(&Gauge) -> u64) > EARLY.1 * self.beat * rise(asked) / took + 2.0;
         took >= seconds - self.beat / 2.0 || (samples.len() >= EARLY.0 && took >= 2.5 * self.beat && is_lost)
     }
@@ -177,7 +183,8 @@ impl Watch<'_> {
         let pending = |run: &Run| run.gauges().iter().map(|gauge| gauge.counts.pending()).sum::<u64>();
         // Turns that a slow scenario still holds would count in the next step.
         let left = |run: &Run| pending(run) + run.gauges().iter().map(|gauge| gauge.unmade).sum::<u64>();
-        let (mut least, mut moved_at) = (u64::MAX, self.now());
+        let mut least = u64::MAX;
+        let mut moved_at = self.now();
         let mut highest_fee = f64::INFINITY;
         while left(self.run) > 0 && self.now() < moved_at + self.patience() && !self.cannot_go_on() {
             // What is priced out waits for the base fee to fall.
@@ -185,13 +192,15 @@ impl Watch<'_> {
             let is_above_a_cap =
                 self.run.gauges().iter().any(|own| own.fee_cap.is_some_and(|cap| fee * GWEI > cap as f64));
             if left(self.run) < least || (is_above_a_cap && fee < highest_fee) {
-                (least, moved_at) = (left(self.run).min(least), self.now());
+                least = left(self.run).min(least);
+                moved_at = self.now();
             }
             highest_fee = fee;
             sleep(POLL * 5).await;
         }
-        (seen.stuck, seen.after, seen.latency) =
-            (pending(self.run), self.sample(), self.run.recent_latency());
+        seen.stuck = pending(self.run);
+        seen.after = self.sample();
+        seen.latency = self.run.recent_latency();
         let outage = self.engine.outage().filter(|_| seen.stuck > 0);
         let is_of_node =
             |kind| matches!(kind, ErrorKind::Unreachable | ErrorKind::Reset | ErrorKind::Refused);

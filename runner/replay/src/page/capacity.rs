@@ -24,7 +24,8 @@ pub(crate) fn render(capacity: &Capacity, report: &Report) -> String {
         })
     };
     let most = |value: fn(&Step) -> f64| steps.iter().map(value).fold(0.0, f64::max);
-    let (asked, scale) = (most(|step| step.asked_tx_per_second), most(|step| step.scale));
+    let asked = most(|step| step.asked_tx_per_second);
+    let scale = most(|step| step.scale);
     let guide = |name, from, to| curve(Colour::NEUTRAL, name, true, vec![(0.0, from), to]);
     let plot = |title, remark, across, guide, dots: [Curve; 2]| {
         card(title, remark, chart(curves(title, (across, 0.0), [guide].into_iter().chain(dots).collect())))

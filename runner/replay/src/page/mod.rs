@@ -23,7 +23,8 @@ use super::{
 const SIDES: [&str; 2] = ["Source", "Replay"];
 
 pub(crate) fn render(setting: &Setting, played: &Played, replay: &Profile, fidelity: &Fidelity) -> String {
-    let (comparison, report) = (&fidelity.measures, &played.report);
+    let comparison = &fidelity.measures;
+    let report = &played.report;
     let [by_count, by_gas] =
         gas_compared([&setting.source, replay], SIDES).map_or([None, None], |both| both.map(Some));
     let charts = [

@@ -58,7 +58,8 @@ impl Window {
 
 impl Average {
     async fn configure(options: Options) -> Result<Self, Faults> {
-        let (target, seconds) = (options.get("target_average"), options.get("tracking_seconds"));
+        let target = options.get("target_average");
+        let seconds = options.get("tracking_seconds");
         if target == 0.0 || seconds == 0 {
             let key = if seconds == 0 { "tracking_seconds" } else { "target_average" };
             return Err(options.fault(key, format!("`{key}` must be above 0")).into());
@@ -74,8 +75,10 @@ impl Scenario for Average {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let (each, mut window) = (self.recipe.count, self.window);
-        let (mut supply, mut pending) = (Supply::open(self.recipe, &context).await?, Vec::<Pending>::new());
+        let each = self.recipe.count;
+        let mut window = self.window;
+        let mut supply = Supply::open(self.recipe, &context).await?;
+        let mut pending = Vec::<Pending>::new();
         context.start().await;
         let mut seen = context.block_number();
         while let Some(turn) = context.next_turn().await {
@@ -103,7 +106,8 @@ mod tests {
 
     #[test]
     fn the_deficit_is_that_of_the_blocks_in_the_window() {
-        let (start, seconds) = (Instant::now(), Duration::from_secs);
+        let start = Instant::now();
+        let seconds = Duration::from_secs;
         let mut window = Window { target: 2.5, length: seconds(10), blocks: VecDeque::new() };
         assert_eq!(window.deficit(start), 2.5);
         window.blocks.extend([(start, 9), (start + seconds(5), 0), (start + seconds(6), 1)]);

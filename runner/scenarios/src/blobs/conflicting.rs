@@ -36,10 +36,12 @@ impl Scenario for Conflicting {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let (mut supply, mut rivals) = (Supply::open(self.0, &context).await?, JoinSet::new());
+        let mut supply = Supply::open(self.0, &context).await?;
+        let mut rivals = JoinSet::new();
         while let Some(turn) = context.next_turn().await {
             while rivals.try_join_next().is_some() {}
-            let (tx, context) = (supply.next().await, context.clone());
+            let tx = supply.next().await;
+            let context = context.clone();
             let rival = tx.clone().with_envelope(Envelope::DynamicFee).with_client(ClientChoice::Random);
             let ticket = turn.send_from(context.wallet(WalletChoice::FewestPending), tx).ticket();
             rivals.spawn(async move {

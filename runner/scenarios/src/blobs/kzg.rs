@@ -217,7 +217,8 @@ mod tests {
         let body = Arc::new(Blob::new(&payload));
         let head: Head = std::array::from_fn(|at| 255 - at as u8);
         payload[..ELEMENT - 1].copy_from_slice(&head);
-        let (derived, direct) = (Arc::new(Blob::headed(head, &body)), Arc::new(Blob::new(&payload)));
+        let derived = Arc::new(Blob::headed(head, &body));
+        let direct = Arc::new(Blob::new(&payload));
         for version in [SidecarVersion::BlobProofs, SidecarVersion::CellProofs] {
             let sidecars = [&derived, &direct].map(|blob| sidecar(std::slice::from_ref(blob), version));
             assert!(sidecars[0] == sidecars[1], "{version:?}");

@@ -77,7 +77,9 @@ impl Payload {
 
 /// Spamoor's label, whose hex digits read as the decimal numbers.
 fn label(index: u64, position: u64, replacement: u64) -> Label {
-    let (index, position, replacement) = (index % 100_000_000, position % 100, replacement % 10_000);
+    let index = index % 100_000_000;
+    let position = position % 100;
+    let replacement = replacement % 10_000;
     hex::decode_to_array(format!("1611AA0000{index:08}FF{position:02}FF{replacement:04}FEED"))
         .unwrap_or_default()
 }

@@ -96,10 +96,12 @@ impl Scenario for Replacing {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let (mut supply, mut waiting) = (Supply::open(self.recipe, &context).await?, JoinSet::new());
+        let mut supply = Supply::open(self.recipe, &context).await?;
+        let mut waiting = JoinSet::new();
         while let Some(turn) = context.next_turn().await {
             while waiting.try_join_next().is_some() {}
-            let (index, tx) = (turn.index(), self.rules.routed(supply.next().await));
+            let index = turn.index();
+            let tx = self.rules.routed(supply.next().await);
             let pending = turn.send_from(context.wallet(WalletChoice::FewestPending), tx);
             let replacing = self.rules.replace(supply.maker.clone(), index, pending.ticket());
             waiting.spawn(async {

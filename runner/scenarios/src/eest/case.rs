@@ -52,7 +52,8 @@ pub(super) struct Case<'a> {
 
 impl Case<'_> {
     pub(super) async fn play(&self) -> Result<(), Verdict> {
-        let (context, mut planned) = (&self.stage.context, Vec::new());
+        let context = &self.stage.context;
+        let mut planned = Vec::new();
         let (deployments, rest): (Vec<_>, Vec<_>) =
             self.payload.txs.iter().partition(|step| step.from == DEPLOYER);
         for step in deployments.into_iter().chain(rest) {
@@ -86,8 +87,8 @@ impl Case<'_> {
         &'a self,
         planned: &[(&'a Step, &Wallet, Tx)],
     ) -> Result<BTreeMap<&'a str, U256>, Verdict> {
-        let (Stage { context, allowance, transfer_gas, .. }, price) =
-            (self.stage, U256::from(self.stage.context.fee_cap()));
+        let Stage { context, allowance, transfer_gas, .. } = self.stage;
+        let price = U256::from(self.stage.context.fee_cap());
         let mut needs: BTreeMap<_, _> =
             self.payload.prerequisites.keys().map(|name| (name.as_str(), U256::ONE)).collect();
         for (step, _, tx) in planned {
@@ -166,7 +167,8 @@ impl Case<'_> {
         given: &BTreeMap<&str, U256>,
         receipts: &[(&Step, Receipt)],
     ) -> Result<(), Verdict> {
-        let (context, created) = (&self.stage.context, (1..).zip(&self.payload.created));
+        let context = &self.stage.context;
+        let created = (1..).zip(&self.payload.created);
         let created = created.map(|(k, own): (u32, _)| (format!("created[{k}]"), &own.check));
         let checks: Vec<_> =
             self.payload.postcheck.iter().map(|(name, check)| (name.clone(), check)).chain(created).collect();
@@ -174,7 +176,8 @@ impl Case<'_> {
             let unknown = || Error::Scenario(format!("its check names {name}, which it does not have"));
             let address = *self.cast.addresses.get(&name).ok_or_else(unknown)?;
             for (slot, value) in &check.storage {
-                let (slot, expected) = (self.cast.word(slot)?, self.cast.word(value)?);
+                let slot = self.cast.word(slot)?;
+                let expected = self.cast.word(value)?;
                 let found = context.storage(address, slot.into()).await?;
                 if found != expected {
                     return Err(Verdict(
@@ -209,13 +212,12 @@ impl Case<'_> {
         receipts: &[(&Step, Receipt)],
     ) -> (U256, U256) {
         let start = self.payload.prerequisites.get(name).map_or(U256::ZERO, |start| start.0);
-        let (mut balance, mut slack) = (
-            balance.wrapping_add(start).wrapping_sub(given.get(name).copied().unwrap_or_default()),
-            U256::ZERO,
-        );
+        let mut balance =
+            balance.wrapping_add(start).wrapping_sub(given.get(name).copied().unwrap_or_default());
+        let mut slack = U256::ZERO;
         for (step, receipt) in receipts.iter().filter(|(step, _)| step.from == name) {
-            let (price, blob_gas) =
-                (U256::from(step.fixture_price()), step.blob_count.0.saturating_mul(DATA_GAS_PER_BLOB));
+            let price = U256::from(step.fixture_price());
+            let blob_gas = step.blob_count.0.saturating_mul(DATA_GAS_PER_BLOB);
             let fee = U256::from(receipt.gas_used()) * price + U256::from(blob_gas * FIXTURE_BLOB_PRICE);
             balance = balance.wrapping_add(receipt.fee(self.stage.context.fee_cap())).wrapping_sub(fee);
             let derived = self
@@ -231,7 +233,8 @@ impl Case<'_> {
     }
 
     pub(super) async fn sweep(&self) -> Result<(), Error> {
-        let (context, gas) = (&self.stage.context, self.stage.transfer_gas[0]);
+        let context = &self.stage.context;
+        let gas = self.stage.transfer_gas[0];
         let addresses: Vec<_> = self.cast.wallets.values().map(Wallet::address).collect();
         let back = |(wallet, balance): (&Wallet, U256)| {
             let rest = balance

@@ -79,7 +79,8 @@ fn digits(text: &str) -> String {
 
 /// `text`, which is hex digits, with each of `replacements` put in wherever its 40 digits start on a byte.
 pub(super) fn replaced(text: &str, replacements: &BTreeMap<String, String>) -> String {
-    let (mut done, mut rest) = (String::new(), text);
+    let mut done = String::new();
+    let mut rest = text;
     while let Some((byte, after)) = rest.split_at_checked(2) {
         let found = rest.get(..40).and_then(|digits| replacements.get(digits));
         done += found.map_or(byte, String::as_str);
@@ -116,8 +117,10 @@ impl Cast {
     /// Its constructor writes the storage and returns the code.
     fn deployment(&self, account: &Account) -> Step {
         let write = |(slot, value): (&String, &Word)| format!("7f{:064x}7f{:0>64}55", value.0, digits(slot));
-        let (writes, code) = (account.storage.iter().map(write).collect::<String>(), digits(&account.code));
-        let (bytes, start) = (code.len() as u64 / 2, writes.len() as u64 / 2 + 15);
+        let writes = account.storage.iter().map(write).collect::<String>();
+        let code = digits(&account.code);
+        let bytes = code.len() as u64 / 2;
+        let start = writes.len() as u64 / 2 + 15;
         let gas = 80_000 + 23_000 * account.storage.len() as u64 + 40 * (start + bytes) + 200 * bytes;
         Step {
             from: DEPLOYER.into(),
@@ -194,7 +197,8 @@ impl Fixture {
         let start = |name: &str| u64::from(!name.starts_with("sender"));
         let mut parents: Vec<_> =
             cast.names.iter().map(|(own, name)| (*own, name.clone(), self.nonce(own))).collect();
-        let (mut found, mut next) = (Vec::new(), 0);
+        let mut found = Vec::new();
+        let mut next = 0;
         while let Some((parent, by, first)) = parents.get(next).cloned() {
             for later in 0..MAX_CREATIONS {
                 let address = parent.create(first.saturating_add(later));

@@ -144,7 +144,8 @@ impl Converter {
 }
 
 fn files_below(folder: &Path, depth: usize) -> io::Result<Vec<PathBuf>> {
-    let (mut entries, mut files) = (fs::read_dir(folder)?.collect::<Result<Vec<_>, _>>()?, Vec::new());
+    let mut entries = fs::read_dir(folder)?.collect::<Result<Vec<_>, _>>()?;
+    let mut files = Vec::new();
     entries.sort_by_key(fs::DirEntry::file_name);
     for (kind, path) in entries.iter().map(|entry| (entry.file_type(), entry.path())) {
         if kind?.is_dir() && depth < MAX_DEPTH {

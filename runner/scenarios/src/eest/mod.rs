@@ -132,9 +132,11 @@ impl Eest {
     }
 
     async fn play(&self, stage: &Stage, fork: Fork, turn: Turn) {
-        let (context, count) = (&stage.context, self.payloads.len() as u64);
+        let context = &stage.context;
+        let count = self.payloads.len() as u64;
         let at = (turn.index() % count + self.offset % count) % count;
-        let (payload, sponsor) = (&self.payloads[at as usize], &turn.wallet().clone());
+        let payload = &self.payloads[at as usize];
+        let sponsor = &turn.wallet().clone();
         if fork_of(payload).is_none_or(|own| own > fork) {
             let cause = format!("it is for {}, and the chain is at {fork:?}", payload.fork);
             return self.conclude(context, at, Err(Verdict("skipped", cause)));
@@ -157,8 +159,8 @@ impl Eest {
     }
 
     fn conclude(&self, context: &Context, at: u64, verdict: Result<(), Verdict>) {
-        let (name, Verdict(result, cause)) =
-            (&self.payloads[at as usize].name, verdict.err().unwrap_or(Verdict("passed", String::new())));
+        let name = &self.payloads[at as usize].name;
+        let Verdict(result, cause) = verdict.err().unwrap_or(Verdict("passed", String::new()));
         context.conclude_case(name, result, &cause);
         if !["passed", "skipped", "superseded"].contains(&result) {
             context.find(

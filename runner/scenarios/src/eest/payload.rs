@@ -162,8 +162,8 @@ fn json_of(value: &Value) -> Json {
             .map(|(key, own)| (key.to_owned(), json_of(own)))
             .collect()
     };
-    let (list, map) =
-        (value.as_list().map(|items| items.iter().map(json_of).collect()), value.as_map().map(members));
+    let list = value.as_list().map(|items| items.iter().map(json_of).collect());
+    let map = value.as_map().map(members);
     list.or(map.map(Json::Object)).unwrap_or_else(|| value.as_str().into())
 }
 

@@ -84,7 +84,8 @@ impl Seeded {
     }
 
     pub(super) fn repeat(&self, context: &Context, number: u64) -> String {
-        let (wallets, seed) = (context.wallet_count(), quoted(context.seed()));
+        let wallets = context.wallet_count();
+        let seed = quoted(context.seed());
         format!(
             "{} --payload-seed {} --tx-id-offset {number} -c 1 --max-wallets {wallets} --seed {seed}",
             self.command, self.seed

@@ -30,8 +30,8 @@ fn essence(receipt: &Receipt) -> (bool, u64, Option<B256>) {
 }
 
 fn described(receipt: &Receipt) -> String {
-    let (ending, logs) =
-        (if receipt.is_success() { "success" } else { "failure" }, receipt.logs().unwrap_or_default());
+    let ending = if receipt.is_success() { "success" } else { "failure" };
+    let logs = receipt.logs().unwrap_or_default();
     let hash = essence(receipt).2.unwrap_or_default().to_string();
     format!(
         "{ending}, {} gas and {} logs ({}) in block {}",

@@ -64,7 +64,8 @@ impl Data {
     }
 
     async fn parse_any(text: &str) -> Result<Self, String> {
-        let (mut parts, mut length) = (Vec::new(), 0);
+        let mut parts = Vec::new();
+        let mut length = 0;
         for text in text.split(',').map(str::trim).filter(|text| !text.is_empty()) {
             let part = match text.split_once(':') {
                 Some(("file" | "url", location)) => Part::Fixed(read_source(location).await?.into()),
@@ -181,7 +182,8 @@ mod tests {
         std::fs::write(&file, [9, 8]).unwrap();
         let text = format!("0x01, repeat:0xab:2,file:{},random:32", file.path().display());
         let data = Data::parse(&text).await.unwrap();
-        let (first, second) = (data.draw(), data.draw());
+        let first = data.draw();
+        let second = data.draw();
         assert_eq!((&first[..5], first.len()), (&[1, 0xab, 0xab, 9, 8][..], 37));
         assert_ne!(first[5..], second[5..]);
     }

@@ -17,7 +17,8 @@ impl Dice {
 
     pub(crate) fn byte(&mut self) -> u8 {
         if self.used == self.block.len() {
-            (self.block, self.used) = (keccak256(self.block), 0);
+            self.block = keccak256(self.block);
+            self.used = 0;
         }
         self.used += 1;
         self.block[self.used - 1]
@@ -77,7 +78,8 @@ mod tests {
 
     #[test]
     fn weights_are_kept_and_one_of_zero_is_never_drawn() {
-        let (mut dice, mut counts) = (Dice::new(b"seed", 1), [0; 4]);
+        let mut dice = Dice::new(b"seed", 1);
+        let mut counts = [0; 4];
         (0..4_000).for_each(|_| counts[dice.weighted(&[(0, 0), (1, 1), (3, 2), (0, 3)]).unwrap()] += 1);
         assert!(counts[0] + counts[3] == 0 && (900..1_100).contains(&counts[1]), "{counts:?}");
         assert_eq!(dice.weighted(&[(0, ())]), None);

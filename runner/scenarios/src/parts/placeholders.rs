@@ -75,8 +75,8 @@ mod tests {
 
     #[test]
     fn contracts_are_named_with_0x_in_text_and_without_in_hex() {
-        let (parent, contracts) =
-            (Address::repeat_byte(1), [("a".to_owned(), Address::repeat_byte(1))].into());
+        let parent = Address::repeat_byte(1);
+        let contracts = [("a".to_owned(), Address::repeat_byte(1))].into();
         let values = Placeholders { index: 7, step: Some(2), contracts: Some(&contracts), factory: None };
         assert_eq!(
             values.fill_in("{txid}/{stepid}/{random:1}/{contract:a}").unwrap(),

@@ -80,7 +80,8 @@ impl Curve {
         let pool = artifact(POOL)?;
         let coins: Vec<_> =
             (1..=self.pools * 3).map(|number| site.contract(shared(number), &coin, ())).collect();
-        let (mut contracts, mut pools) = (Vec::new(), Vec::new());
+        let mut contracts = Vec::new();
+        let mut pools = Vec::new();
         for own in coins.as_chunks::<3>().0.iter().map(|own| own.each_ref().map(|coin| coin.address)) {
             let contract =
                 site.contract(site.own(0), &pool, (own, self.amplification, self.fee, self.seed_amount));
@@ -112,7 +113,8 @@ impl Curve {
 
     /// From the wallet's largest holding. It leaves half of that, for the turns that come before its outcome.
     async fn swap(&self, context: &Context, pools: &[Pool], books: &Books, turn: Turn) {
-        let (mut dice, holder) = (dice_of(context, &turn), turn.wallet().address());
+        let mut dice = dice_of(context, &turn);
+        let holder = turn.wallet().address();
         let (pool, coins) = dice.pick(pools);
         let from = (0..3).rev().max_by_key(|at| books.free(holder, coins[*at])).unwrap_or(0);
         let to = (from + 1 + dice.below(2)) % 3;
@@ -120,8 +122,8 @@ impl Curve {
         let Some(hold) = books.hold(holder, coins[from], amount).filter(|_| amount > 0) else {
             return turn.fail("its wallet has no coins to sell: raise `wallet_funding`");
         };
-        let (amount, kept) =
-            (U256::from(amount), U256::from((FEE_UNIT - self.fee) * (10_000 - self.slippage)));
+        let amount = U256::from(amount);
+        let kept = U256::from((FEE_UNIT - self.fee) * (10_000 - self.slippage));
         let least = amount * kept / U256::from(FEE_UNIT * 10_000);
         let tx = call(pool, exchangeCall { from: from as i128, to: to as i128, amount, least });
         books.settle(Some(hold), &turn.send(with_gas(tx, GAS.min(context.max_gas()))).await);

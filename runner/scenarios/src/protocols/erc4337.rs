@@ -104,8 +104,8 @@ impl Bundles {
         if deposit.is_zero() {
             return Err(options.fault("paymaster_deposit", "`paymaster_deposit` must be above 0").into());
         }
-        let (size, interval) =
-            (integer(&options, "bundle_size", 0..=100)?.max(1), options.get("new_account_interval"));
+        let size = integer(&options, "bundle_size", 0..=100)?.max(1);
+        let interval = options.get("new_account_interval");
         Ok(Self { size, interval, deposit, artifacts: Artifacts::default() })
     }
 
@@ -151,7 +151,8 @@ impl Bundles {
     }
 
     async fn bundle(&self, stack: &Stack, wallet: &Wallet, owner: &mut Owner) -> Result<Tx, Error> {
-        let (mut operations, mut gas) = (Vec::new(), OVERHEAD[0]);
+        let mut operations = Vec::new();
+        let mut gas = OVERHEAD[0];
         for _ in 0..self.size {
             owner.operations += 1;
             let count = 1 + owner.operations.checked_div(self.interval).unwrap_or(0);

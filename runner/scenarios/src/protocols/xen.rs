@@ -52,7 +52,8 @@ struct Xen {
 
 impl Xen {
     async fn configure(options: Options) -> Result<Self, Faults> {
-        let (gas, is_gas_given) = (options.get("gas_limit"), options.is_given("gas_limit"));
+        let gas = options.get("gas_limit");
+        let is_gas_given = options.is_given("gas_limit");
         Ok(Self { gas, is_gas_given, token: options.find("xen_address"), term: options.get("claim_term") })
     }
 }

@@ -98,7 +98,8 @@ impl Package {
         let unpack = move || -> std::io::Result<_> {
             let mut files = Vec::new();
             for entry in tar::Archive::new(GzDecoder::new(&tarball[..])).entries()? {
-                let (mut entry, mut content) = (entry?, Vec::new());
+                let mut entry = entry?;
+                let mut content = Vec::new();
                 if let Some(name) = name_of(&entry.path()?) {
                     entry.read_to_end(&mut content)?;
                     files.push((name, content));

@@ -32,7 +32,8 @@ fn cache() -> Option<PathBuf> {
 
 /// The tarball of `package`, with the pinned hash.
 pub(super) async fn tarball(package: Package) -> Result<Vec<u8>, String> {
-    let (_alone, name) = (FETCHING.lock().await, format!("{}.tgz", package.stem()));
+    let _alone = FETCHING.lock().await;
+    let name = format!("{}.tgz", package.stem());
     let beside =
         env::current_exe().and_then(fs::canonicalize).ok().map(|exe| exe.with_file_name("contracts"));
     for folder in [variable("REPRISE_CONTRACTS"), beside, cache()].into_iter().flatten() {

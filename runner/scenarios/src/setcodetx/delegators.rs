@@ -92,7 +92,8 @@ impl Delegators {
         for (used, mined) in latest.values().zip(context.nonces(&addresses).await?) {
             let Some(account) = self.accounts.get_mut(&used.number) else { continue };
             if mined > account.next_nonce || (mined <= used.nonce && used.resets == account.resets) {
-                (account.next_nonce, account.resets) = (mined, account.resets + 1);
+                account.next_nonce = mined;
+                account.resets = account.resets + 1;
             }
         }
         Ok(())

@@ -20,7 +20,8 @@ pub(super) struct Document {
 impl Document {
     /// Builds each task's transaction once, so that all faults are found before anything is sent.
     pub(super) async fn read(text: &str, source: &str) -> Result<Self, Faults> {
-        let (root, mut contracts) = (read_value(text, source)?, Contracts::new());
+        let root = read_value(text, source)?;
+        let mut contracts = Contracts::new();
         let init = list(&root, "init", &mut contracts).await?;
         let execution = list(&root, "execution", &mut contracts).await?;
         if execution.is_empty() {
@@ -40,7 +41,9 @@ async fn list(root: &Value, key: &str, contracts: &mut Contracts) -> Result<Vec<
     let items = value.as_list().filter(|items| items.len() <= MAX_TASKS);
     let items = items
         .ok_or_else(|| value.place().fault(format!("`{key}` must be a list of up to {MAX_TASKS} tasks")))?;
-    let (mut tasks, mut names, mut bytes) = (Vec::new(), HashSet::new(), 0);
+    let mut tasks = Vec::new();
+    let mut names = HashSet::new();
+    let mut bytes = 0;
     for (step, item) in items.iter().enumerate() {
         let task = Task::read(item, key, step, contracts).await?;
         if task.name.clone().is_some_and(|name| !names.insert(name)) {
@@ -77,7 +80,8 @@ mod tests {
         let text = "{\n\t\"init\": [{\"type\": \"deploy\", \"name\": \"a\", \"data\": {\"contract_code\": \"60\", \"contract_args\": \"0x01\"}}],
             \t\"execution\":[{\"type\":\"call\",\"x\":1,\"data\":{\"target\":\"{contract:a}\",\"amount\":2,\"y\":[]}}]}";
         let Document { init, execution } = read(text).unwrap();
-        let (deploy, call) = (&init[0].sample, &execution[0].sample);
+        let deploy = &init[0].sample;
+        let call = &execution[0].sample;
         assert_eq!(
             (deploy.gas, &deploy.data[..], call.gas, call.value.to::<u64>()),
             (4_000_000, &[0x60, 1][..], 100_000, 2_000_000_000)
@@ -116,7 +120,9 @@ mod tests {
 
         #[test]
         fn a_call_is_read_only_if_its_target_is_deployed_before_it(order in prop::collection::vec((any::<bool>(), 0..3_u8), 1..6)) {
-            let (mut text, mut deployed, mut is_valid) = ("execution:".to_owned(), HashSet::new(), true);
+            let mut text = "execution:".to_owned();
+            let mut deployed = HashSet::new();
+            let mut is_valid = true;
             for (is_deploy, name) in order {
                 is_valid &= if is_deploy { deployed.insert(name) } else { deployed.contains(&name) };
                 text += &match is_deploy {

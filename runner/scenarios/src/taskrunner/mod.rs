@@ -144,10 +144,13 @@ impl Scenario for TaskRunner {
 
     async fn run(self, context: Context) -> Result<(), Error> {
         let lasting = self.set_up(&context).await?;
-        let (runner, mut cycles) = (Arc::new(self), JoinSet::new());
+        let runner = Arc::new(self);
+        let mut cycles = JoinSet::new();
         while let Some(turn) = context.next_turn().await {
             while cycles.try_join_next().is_some() {}
-            let (runner, context, mut contracts) = (runner.clone(), context.clone(), lasting.clone());
+            let runner = runner.clone();
+            let context = context.clone();
+            let mut contracts = lasting.clone();
             cycles.spawn(async move {
                 let tasks = &runner.document.execution;
                 if let Err(cause) =

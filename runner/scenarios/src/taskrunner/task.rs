@@ -80,8 +80,9 @@ impl Task {
     }
 
     pub(super) fn tx(&self, cycle: u64, contracts: &Contracts) -> Result<Tx, String> {
-        let (values, gas, value) =
-            (placeholders(cycle, self.step, contracts), self.sample.gas, self.sample.value);
+        let values = placeholders(cycle, self.step, contracts);
+        let gas = self.sample.gas;
+        let value = self.sample.value;
         let about = |field: &'static str| move |cause: String| format!("{field} of {}: {cause}", self.title);
         let address = |target: &str| {
             let text = values.fill_in(target).map_err(about("`target`"))?;

@@ -74,7 +74,8 @@ impl<'a> Evaluator<'a> {
     }
 
     fn within(&mut self, expr: &Expr, outer: Frame) -> Result<Value, Error> {
-        let (at, frame) = (expr.at, Frame { depth: outer.depth + 1, ..outer });
+        let at = expr.at;
+        let frame = Frame { depth: outer.depth + 1, ..outer };
         if frame.depth > 3 * MAX_DEPTH {
             return Err(at.error("macros nest too deep here: does one use itself?"));
         }

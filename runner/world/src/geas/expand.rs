@@ -59,7 +59,8 @@ pub(super) struct Program<'a> {
 }
 
 pub(super) fn expand(statements: &[Statement]) -> Result<Program<'_>, Error> {
-    let (mut macros, mut target) = (HashMap::new(), None);
+    let mut macros = HashMap::new();
+    let mut target = None;
     for Statement { at, form } in statements {
         match form {
             Form::InstructionMacro(name, parameters, body) => {
@@ -72,7 +73,9 @@ pub(super) fn expand(statements: &[Statement]) -> Result<Program<'_>, Error> {
             _ => {}
         }
     }
-    let (items, active, target) = (Vec::new(), Vec::new(), target.unwrap_or(Target::DEFAULT));
+    let items = Vec::new();
+    let active = Vec::new();
+    let target = target.unwrap_or(Target::DEFAULT);
     let mut program =
         Program { items, scopes: vec![Scope::default()], target, macros, active, statements: 0 };
     program.add(statements, TOP).map(|()| program)

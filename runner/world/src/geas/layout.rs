@@ -19,7 +19,9 @@ pub(super) fn lay_out(program: &Program) -> Result<Vec<u8>, Error> {
     let mut evaluator = Evaluator::new(program);
     let mut widths = vec![usize::from(!program.target.has_push0()); program.items.len()];
     for pass in 1.. {
-        let (mut code, mut offsets, mut failure) = (Vec::new(), vec![0], None);
+        let mut code = Vec::new();
+        let mut offsets = vec![0];
+        let mut failure = None;
         for (index, ((at, item), width)) in program.items.iter().zip(&mut widths).enumerate() {
             match encode(&mut evaluator, *at, item, width, code.len()) {
                 Ok(bytes) => code.extend(bytes),

@@ -31,7 +31,8 @@ impl Token {
 
 /// In text of a single line, as a flag has it, `;` ends an instruction. Otherwise it starts a comment.
 pub(super) fn lex(key: &'static str, text: &str) -> Result<Vec<(At, Token)>, Error> {
-    let (mut tokens, has_comments) = (Vec::new(), text.contains('\n'));
+    let mut tokens = Vec::new();
+    let has_comments = text.contains('\n');
     let is_of_word = |c: char| c.is_alphanumeric() || c == '_';
     let placed = text.chars().chain(['\n']).scan(At { key, line: 1, column: 1 }, |next, c| {
         let after = if c == '\n' {

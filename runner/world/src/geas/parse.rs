@@ -136,7 +136,8 @@ impl Parser {
                 self.next += 1;
                 continue;
             }
-            let (at, form) = (self.at(), self.form(opening.is_some())?);
+            let at = self.at();
+            let form = self.form(opening.is_some())?;
             if !matches!(form, Form::Label { .. } | Form::Offset(_)) && !self.is_at_end_of_statement() {
                 return Err(self.unexpected("the end of the line"));
             }
@@ -146,13 +147,15 @@ impl Parser {
     }
 
     fn form(&mut self, is_in_macro: bool) -> Result<Form, Error> {
-        let (at, unexpected) = (self.at(), self.unexpected("an instruction"));
+        let at = self.at();
+        let unexpected = self.unexpected("an instruction");
         Ok(match self.take() {
             Token::Name(name) if self.skip(':') => Form::Label { name, is_dotted: false },
             Token::Name(name) if self.skip('[') => {
                 let mut positions = Vec::new();
                 while positions.is_empty() || self.skip(',') {
-                    let (at, unexpected) = (self.at(), self.unexpected("a number"));
+                    let at = self.at();
+                    let unexpected = self.unexpected("a number");
                     let Token::Number(text) = self.take() else { return Err(unexpected) };
                     positions.push(number(at, &text)?);
                 }
@@ -176,7 +179,8 @@ impl Parser {
         let mut named = std::collections::HashSet::new();
         let parameter = |parser: &mut Self| {
             parser.skip('$');
-            let (at, name) = (parser.at(), parser.name()?);
+            let at = parser.at();
+            let name = parser.name()?;
             if named.insert(name.clone()) {
                 Ok(name)
             } else {
@@ -193,12 +197,14 @@ impl Parser {
                 return Err(at.error("this cannot stand in a macro: move it out"));
             }
             "define" if self.skip('%') => {
-                let (name, parameters) = (self.name()?, self.list(parameter)?);
+                let name = self.name()?;
+                let parameters = self.list(parameter)?;
                 self.expect('{')?;
                 Form::InstructionMacro(name, parameters, self.block(Some(at))?)
             }
             "define" => {
-                let (name, parameters) = (self.name()?, self.list(parameter)?);
+                let name = self.name()?;
+                let parameters = self.list(parameter)?;
                 self.skip('=');
                 Form::ExpressionMacro(name, parameters, self.expression(0)?)
             }
@@ -219,7 +225,8 @@ impl Parser {
 
     fn chain(&mut self, level: usize, depth: usize) -> Result<Expr, Error> {
         let Some(operators) = LEVELS.get(level) else { return self.operand(depth + 1) };
-        let (first, mut rest) = (self.chain(level + 1, depth)?, Vec::new());
+        let first = self.chain(level + 1, depth)?;
+        let mut rest = Vec::new();
         while let &(at, Token::Sign(operator)) = self.ahead(0)
             && operators.contains(operator)
         {
@@ -230,7 +237,8 @@ impl Parser {
     }
 
     fn operand(&mut self, depth: usize) -> Result<Expr, Error> {
-        let (at, unexpected) = (self.at(), self.unexpected("a value"));
+        let at = self.at();
+        let unexpected = self.unexpected("a value");
         if depth > MAX_DEPTH {
             return Err(at.error(format!("the expression nests more than {MAX_DEPTH} deep")));
         }

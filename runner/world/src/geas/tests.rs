@@ -141,7 +141,8 @@ proptest! {
             format!("l{index}: push1 {index}\njump @l{to}\n{}", "stop\n".repeat(*gap))
         };
         let text: String = gaps.iter().enumerate().map(block).collect();
-        let (code, mut start) = (assemble(&[Source { key: "", text: &text }]).unwrap(), 0);
+        let code = assemble(&[Source { key: "", text: &text }]).unwrap();
+        let mut start = 0;
         for (gap, to) in gaps {
             let width = usize::from(code[start + 3] - 0x5f);
             let target = code[start + 4..][..width].iter().fold(0, |sum, byte| sum * 256 + usize::from(*byte));

@@ -68,7 +68,8 @@ impl Value {
 
     /// Division rounds so that the remainder is not negative.
     pub(super) fn combined(&self, operator: char, other: &Self) -> Result<Self, String> {
-        let (left, right) = (&self.number, &other.number);
+        let left = &self.number;
+        let right = &other.number;
         let too_large = || format!("arithmetic is limited to {MAX_BITS} bits");
         if left.bits().max(right.bits()) > MAX_BITS {
             return Err(too_large());

@@ -22,7 +22,8 @@ struct Part {
 fn share_out(total: f64, parts: impl IntoIterator<Item = Part>) -> Vec<f64> {
     let parts: Vec<_> = parts.into_iter().collect();
     let values = |factor: f64| parts.iter().map(move |p| (p.wanted * factor).min(p.limits.1).max(p.limits.0));
-    let (mut low, mut high) = (0.0, 1e9);
+    let mut low = 0.0;
+    let mut high = 1e9;
     for _ in 0..80 {
         let middle = f64::midpoint(low, high);
         let sum: f64 = values(middle).zip(&parts).map(|(value, part)| value * part.rate).sum();

@@ -300,8 +300,8 @@ pub(super) fn envelopes(stats: &TypeStats) -> [f64; 2] {
     let count = |envelope| stats.envelopes.get(&envelope).copied().unwrap_or(0);
     // System transactions have types of their own, or none.
     let system = stats.count - stats.user_tx();
-    let (other, rest) =
-        (count(Envelope::Other).saturating_sub(system), system.saturating_sub(count(Envelope::Other)));
+    let other = count(Envelope::Other).saturating_sub(system);
+    let rest = system.saturating_sub(count(Envelope::Other));
     let [legacy, other, dynamic] =
         [count(Envelope::Legacy).saturating_sub(rest), other, count(Envelope::Eip1559)]
             .map(|count| count as f64);

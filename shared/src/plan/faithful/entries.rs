@@ -31,8 +31,8 @@ pub(super) struct Forms<'a> {
 pub(super) fn streams<'a>(entries: impl Iterator<Item = Forms<'a>>) -> Vec<Stream> {
     let mut streams = Vec::<Stream>::new();
     for Forms { source, exact, whole, in_world } in entries {
-        let ((scenario, upfront_gas, config), (_, exact_gas, keys)) =
-            (carrier_keys(whole), carrier_keys(exact));
+        let (scenario, upfront_gas, config) = carrier_keys(whole);
+        let (_, exact_gas, keys) = carrier_keys(exact);
         let differing = keys.iter().filter(|(key, value)| config.get(key) != Some(value));
         let mut name = name(source);
         if streams.iter().any(|other| other.name == name) {

@@ -117,7 +117,8 @@ pub(super) fn with_typical_work(group: Group) -> Group {
 
 /// Blocks alone show how often senders repeat, and each that does depends on its earlier transaction.
 fn with_own_senders(mut group: Group) -> Group {
-    let (work, senders) = (&mut group.work, 1.0 - group.repeat_senders);
+    let work = &mut group.work;
+    let senders = 1.0 - group.repeat_senders;
     let more = senders - work[Item::Senders];
     let cold = work[Item::ColdAccounts] / work[Item::AccountsRead].max(f64::MIN_POSITIVE);
     for (item, change) in
@@ -127,7 +128,8 @@ fn with_own_senders(mut group: Group) -> Group {
     }
     let by_state =
         1.0 - ((1.0 - work[Item::Dependent]) / work[Item::Senders].max(f64::MIN_POSITIVE)).min(1.0);
-    (work[Item::Senders], work[Item::Dependent]) = (senders, 1.0 - senders * (1.0 - by_state));
+    work[Item::Senders] = senders;
+    work[Item::Dependent] = 1.0 - senders * (1.0 - by_state);
     group
 }
 

@@ -162,7 +162,8 @@ impl Group {
             &mut self.code_bytes,
         ];
         weights.into_iter().chain(&mut self.token_logs).for_each(|weight| *weight *= factor);
-        (self.rate, self.gas) = (rate, if factor < 1.0 { self.gas.max(gas::TX as f64) } else { self.gas });
+        self.rate = rate;
+        self.gas = if factor < 1.0 { self.gas.max(gas::TX as f64) } else { self.gas };
     }
 
     /// Changes the size of the calldata, and keeps its share of zero bytes.

@@ -48,7 +48,8 @@ pub(super) fn map(profile: &Profile, slots: f64, target: &Target, changes: &mut 
         "The devnet prices storage as Amsterdam does. To keep their gas, transactions create and change less state."
             .into()
     }));
-    let (source, parts) = (Measures::over(profile, slots), demand.parts(prices, target.tx_bytes));
+    let source = Measures::over(profile, slots);
+    let parts = demand.parts(prices, target.tx_bytes);
     let against_source =
         |groups: &[Group]| Comparison::new(&Measures { work: None, ..source }, &forecast(groups));
     let plan = |use_erctx: bool| {
@@ -58,7 +59,8 @@ pub(super) fn map(profile: &Profile, slots: f64, target: &Target, changes: &mut 
         [balance::at_whole_rates(merged.clone(), &demand, most_gas), exact, merged]
     };
     // `erctx` has fixed weights. Where the other entries cannot make up for them, it is left out.
-    let (with, without) = (plan(!target.has_dear_storage), plan(false));
+    let with = plan(!target.has_dear_storage);
+    let without = plan(false);
     let is_close = |form: usize| {
         let [with, without] = [&with, &without].map(|plan| against_source(&plan[form]).measures);
         with.iter().zip(without).all(|(with, without)| {
@@ -80,7 +82,8 @@ pub(super) fn map(profile: &Profile, slots: f64, target: &Target, changes: &mut 
         ));
     }
     notes.extend(against_source(&played).misses().map(|miss| {
-        let (label, error) = (&miss.label, miss.format_error(miss.error.unwrap_or_default()));
+        let label = &miss.label;
+        let error = miss.format_error(miss.error.unwrap_or_default());
         format!("\"{label}\" will be off by about {error}: a devnet's gas rules or these scenarios allow no closer.")
     }));
     notes.push(if has_world { expected::note(profile) } else { NO_WORLD.into() });

@@ -65,7 +65,8 @@ pub(super) fn most_zero_bytes(group: &Group) -> f64 {
 
 /// The least gas limit with which a transaction of the group is accepted and does what it should.
 pub(super) fn least_gas(group: &Group) -> f64 {
-    let (bytes, zero_bytes) = (group.bytes as u64, group.zero_bytes.min(most_zero_bytes(group)) as u64);
+    let bytes = group.bytes as u64;
+    let zero_bytes = group.zero_bytes.min(most_zero_bytes(group)) as u64;
     let tokens = group.token_logs.iter().zip(TOKEN_LOG_GAS).map(|(mean, gas)| mean.ceil() as u64 * gas);
     let logs = tokens.sum::<u64>() + group.other_logs.ceil() as u64 * OTHER_LOG_GAS;
     let execution = match group.carrier {
@@ -102,7 +103,8 @@ pub(super) fn call_data(group: &Group) -> String {
     // Random bytes must not fall within the header, where they would ask for logs.
     let cut_off = if fixed_bytes(group) > 0 { HEADER_BYTES - fixed_bytes(group) } else { 0 };
     let moved = cut_off.saturating_sub(zeros).min(others);
-    let (zeros, others) = (zeros + moved, others - moved);
+    let zeros = zeros + moved;
+    let others = others - moved;
     let parts = [
         (fixed_bytes(group) > 0).then(|| hex::encode_prefixed(header(group))),
         (zeros > 0).then(|| format!("repeat:0x00:{zeros}")),

@@ -118,7 +118,8 @@ async fn pending(
             None if tx.from == daemon.engine.root_address() => ((ROOT.into(), ROOT.into()), -1),
             None => Default::default(),
         };
-        let (cap, fee) = (U256::from(tx.fee_cap), U256::from(tx.fee_cap) * U256::from(tx.gas));
+        let cap = U256::from(tx.fee_cap);
+        let fee = U256::from(tx.fee_cap) * U256::from(tx.gas);
         PendingTransaction {
             hash: tx.hash.to_string(),
             wallet_address: tx.from.to_string(),
@@ -194,14 +195,13 @@ async fn send_as(daemon: &Daemon, user: &str, form: &RootTransaction) -> Result<
         }
         wei => Ok(wei.map(|wei| wei.saturating_to::<u128>())),
     };
-    let (cap, tip) = (fee("maxFee", &form.max_fee)?, fee("maxTip", &form.max_tip)?);
+    let cap = fee("maxFee", &form.max_fee)?;
+    let tip = fee("maxTip", &form.max_tip)?;
     if cap.zip(tip).is_some_and(|(cap, tip)| tip > cap) {
         return Err(Error::invalid("`maxTip` is above `maxFee`"));
     }
-    let (to, value) = (
-        parse_address(&form.to).map_err(bad("to"))?,
-        parse_scaled(&form.value, decimals).map_err(bad("value"))?,
-    );
+    let to = parse_address(&form.to).map_err(bad("to"))?;
+    let value = parse_scaled(&form.value, decimals).map_err(bad("value"))?;
     let tx = Tx::call(to, parse_hex(&form.data).map_err(bad("data"))?, form.gas_limit).with_value(value);
     let entry = |hash: Option<B256>| {
         let place = hash.map(|hash| format!(" in {hash}")).unwrap_or_default();

@@ -38,7 +38,8 @@ fn weather(random: &mut fastrand::Rng) -> Weather {
 
 /// Lets the faults end, and runs until nothing is pending.
 fn calm_down(world: &mut World, seed: u64) {
-    (world.weather, world.chain.base_fee) = (Weather::default(), 100);
+    world.weather = Weather::default();
+    world.chain.base_fee = 100;
     for _ in 0..MAX_CALM_STEPS {
         world.step();
         if world.is_quiet() {
@@ -57,7 +58,8 @@ fn calm_down(world: &mut World, seed: u64) {
 /// Gives the recoveries of its first lane, the attempts that it left unverified, and the resets.
 fn play(seed: u64) -> (Recoveries, u64, u64) {
     let mut random = fastrand::Rng::with_seed(seed);
-    let (weather, rebroadcast) = (weather(&mut random), random.u8(..8) > 0);
+    let weather = weather(&mut random);
+    let rebroadcast = random.u8(..8) > 0;
     let mut world = World::new(random, weather, rebroadcast);
     for _ in 0..STORM_STEPS {
         (0..world.random.u8(..6).saturating_sub(3)).for_each(|_| world.submit());
@@ -82,7 +84,8 @@ fn play(seed: u64) -> (Recoveries, u64, u64) {
             own().filter(|(number, _)| (number % 5 == 0) == reverts).map(|(n, _)| times_mined[n]).sum()
         };
         let (tally, confirmed, reverted): (_, u64, u64) = (lane.tally(), mined(false), mined(true));
-        let (counts, context) = (tally.counts, format!("schedule {seed}: {:?}", tally.counts));
+        let counts = tally.counts;
+        let context = format!("schedule {seed}: {:?}", tally.counts);
         let ended = counts.landed() + counts.replaced + counts.failed + counts.abandoned;
         assert_eq!((counts.submitted, ended), (own().count() as u64, own().count() as u64), "{context}");
         assert_eq!(tally.gas_used, 7 * counts.landed(), "{context}");

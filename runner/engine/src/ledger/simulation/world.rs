@@ -236,8 +236,9 @@ impl World {
                     (_, 0) => Body::Invalid,
                     (value, _) => Body::Attempt(value - 1),
                 };
-                let (account, nonce, mut hasher) =
-                    (job.id.account % ACCOUNTS, job.id.nonce, DefaultHasher::new());
+                let account = job.id.account % ACCOUNTS;
+                let nonce = job.id.nonce;
+                let mut hasher = DefaultHasher::new();
                 (account, nonce, fees, tx.value).hash(&mut hasher);
                 let hash = B256::from(U256::from(hasher.finish()));
                 if !self.ledger.signed(job.id, &Signed { hash, ..Signed::default() }, *fees) {
@@ -281,8 +282,8 @@ impl World {
         let is_withheld = self.chance(self.weather.withheld_receipt);
         let mut receipt = Receipt::default().of(tx.hash);
         let reverts = matches!(tx.body, Body::Attempt(number) if number % 5 == 0);
-        (receipt.wire.status, receipt.wire.gas_used) =
-            (Some(Quantity(u64::from(!reverts))), Some(Quantity(7)));
+        receipt.wire.status = Some(Quantity(u64::from(!reverts)));
+        receipt.wire.gas_used = Some(Quantity(7));
         (!*self.withheld.entry(tx.hash).or_insert(is_withheld)).then_some(receipt)
     }
 

@@ -60,13 +60,15 @@ impl Chain {
     }
 
     pub(super) fn call(self: &Rc<Self>, operation: &str, args: &str) -> Result<Reply, String> {
-        let (chain, context) = (self.clone(), &self.context);
+        let chain = self.clone();
+        let context = &self.context;
         let one_tx = || self.prepare(arguments::<(Written,)>(args)?.0, WalletChoice::ByIndex(0));
         let account = || arguments::<(Account,)>(args).map(|(account,)| account.0);
         Ok(match operation {
             "start" => later(async move { Ok(json!(chain.context.start().await)) }),
             "turns" => later(async move {
-                let (context, mut indexes) = (&chain.context, Vec::new());
+                let context = &chain.context;
+                let mut indexes = Vec::new();
                 let first = context.next_turn().await;
                 let also_due = std::iter::from_fn(|| context.next_turn().now_or_never().flatten());
                 for turn in first.into_iter().chain(also_due).take(TURNS_AT_ONCE) {
@@ -178,7 +180,8 @@ impl Chain {
     fn send_batch(self: &Rc<Self>, (txs, pending_limit): (Vec<Written>, usize)) -> Result<Reply, String> {
         let prepared: Result<Vec<_>, _> =
             txs.into_iter().map(|tx| self.prepare(tx, WalletChoice::RoundRobin)).collect();
-        let (chain, prepared) = (self.clone(), prepared?);
+        let chain = self.clone();
+        let prepared = prepared?;
         Ok(later(async move {
             let txs = try_join_all(prepared.into_iter().map(|tx| chain.complete(tx))).await?;
             let mut by_wallet = HashMap::<_, (Vec<usize>, (Wallet, Vec<Tx>))>::new();

@@ -97,12 +97,14 @@ impl Written {
     pub(super) fn build(self, context: &Context) -> Result<Tx, String> {
         let mut tx =
             Tx::create(self.data.unwrap_or_default().0, self.gas.unwrap_or_default().0.saturating_to());
-        (tx.to, tx.value) = (self.to.map(|to| to.0), self.value.unwrap_or_default().0);
+        tx.to = self.to.map(|to| to.0);
+        tx.value = self.value.unwrap_or_default().0;
         tx.client = self.client.as_ref().map(Choice::of_client).transpose()?;
         let item =
             |access: Access| AccessListItem { address: access.address.0, storage_keys: access.storage_keys };
         tx.access_list = AccessList(self.access_list.into_iter().map(item).collect());
-        let (has_blobs, delegates) = (!self.blobs.is_empty(), !self.authorizations.is_empty());
+        let has_blobs = !self.blobs.is_empty();
+        let delegates = !self.authorizations.is_empty();
         tx.envelope = match (self.r#type, has_blobs, delegates) {
             (Some(0), false, false) if tx.access_list.is_empty() => Envelope::Legacy,
             (Some(1), false, false) => Envelope::AccessList,

@@ -93,7 +93,8 @@ fn weight(opcode: OpCode) -> u64 {
 
 /// How deep into the stack DUPN, SWAPN or EXCHANGE reaches with `immediate`, unless EIP-8024 forbids that byte.
 pub(super) fn reach(opcode: u8, immediate: u8) -> Option<usize> {
-    let (row, column) = (usize::from(immediate ^ 143) / 16, usize::from(immediate ^ 143) % 16);
+    let row = usize::from(immediate ^ 143) / 16;
+    let column = usize::from(immediate ^ 143) % 16;
     match (opcode, immediate) {
         (EXCHANGE, 82..=127) | (_, 91..=127) => None,
         (EXCHANGE, _) => Some(1 + if row < column { column + 1 } else { 29 - row }),

@@ -63,7 +63,8 @@ impl EvmFuzz {
             }
         };
         let most = integer(&options, "max_code_size", OPENING as u64 + 1..=MAX_INIT_CODE as u64)?;
-        let (least, gas) = (integer(&options, "min_code_size", 0..=most)?, options.get::<u64>("gas_limit"));
+        let least = integer(&options, "min_code_size", 0..=most)?;
+        let gas = options.get::<u64>("gas_limit");
         Ok(Self {
             seeded: Seeded::read(
                 &descriptor(),
@@ -82,7 +83,8 @@ impl EvmFuzz {
 
     async fn send(&self, context: &Context, turn: Turn, rules: ChainRules) {
         let number = self.seeded.number(&turn);
-        let (mut dice, wallet) = (self.seeded.dice(number), self.seeded.wallet(context, number));
+        let mut dice = self.seeded.dice(number);
+        let wallet = self.seeded.wallet(context, number);
         let value = if dice.percent(75) { dice.within(0xa000..=MAX_VALUE) } else { 0 };
         let mark = self.seeded.seed[..].try_into().unwrap_or_else(|_| keccak256(&self.seeded.seed));
         let code = self.recipe.program(mark, number, rules.fork, dice);

@@ -81,7 +81,8 @@ impl Recipe {
         let mut steps: Vec<_> = instructions.filter(|_| self.mode != Mode::Precompiles).collect();
         steps.extend(precompiles.filter(|_| self.mode != Mode::Opcodes));
 
-        let (mut draft, mut misfits) = (Draft::default(), 0);
+        let mut draft = Draft::default();
+        let mut misfits = 0;
         [mark, U256::from(number).into()].iter().for_each(|word| draft.push_bytes(word.as_slice()));
         while misfits < MAX_MISFITS && draft.gas < self.gas * 9 / 10 {
             let mut longer = draft.clone();
@@ -219,7 +220,8 @@ impl Draft {
 
     /// Puts `input` in memory that no earlier call has used.
     fn store(&mut self, input: &[u8]) -> usize {
-        let (start, mut at) = (self.memory, 0);
+        let start = self.memory;
+        let mut at = 0;
         self.memory += input.len().next_multiple_of(32) + 32;
         while let Some(skipped) = input[at..].iter().position(|byte| *byte != 0) {
             at += skipped;

@@ -72,8 +72,8 @@ impl Flaw {
         block_gas: u64,
         dice: &mut Dice,
     ) -> Vec<u8> {
-        let (drawn, precompile) =
-            (Address::new(dice.array()), Address::with_last_byte(1 + dice.below(0x11) as u8));
+        let drawn = Address::new(dice.array());
+        let precompile = Address::with_last_byte(1 + dice.below(0x11) as u8);
         let to = dice.pick(&[drawn, drawn, drawn, Address::ZERO, precompile, BEACON_ROOTS]);
         tx.to = TxKind::Call(to);
         let TxEip1559 { chain_id, nonce, gas_limit, max_fee_per_gas, max_priority_fee_per_gas, .. } = tx;
@@ -118,7 +118,9 @@ impl Flaw {
         match self {
             Self::Truncated => raw.truncate(first.max(1)),
             Self::Malformed => {
-                let (count, step, length) = (1 + dice.below(8), 1 + dice.below(11), raw.len());
+                let count = 1 + dice.below(8);
+                let step = 1 + dice.below(11);
+                let length = raw.len();
                 (0..count).for_each(|at| raw[(first + at * step) % length] ^= dice.byte().max(1));
             }
             _ => {}

@@ -63,9 +63,10 @@ impl Invalid {
     /// `nonces` has each wallet's next.
     async fn probe(&self, context: &Context, nonces: &[Mutex<u64>], gas: u64, turn: Turn) {
         let number = self.seeded.number(&turn);
-        let (mut dice, wallet) = (self.seeded.dice(number), self.seeded.wallet(context, number));
-        let (mut nonce, flaw) =
-            (nonces[(number % nonces.len() as u64) as usize].lock().await, dice.pick(&self.flaws));
+        let mut dice = self.seeded.dice(number);
+        let wallet = self.seeded.wallet(context, number);
+        let mut nonce = nonces[(number % nonces.len() as u64) as usize].lock().await;
+        let flaw = dice.pick(&self.flaws);
         // Rounded, since some chains' limits drift.
         let block_gas = context.block_gas_limit().checked_next_power_of_two().unwrap_or(u64::MAX);
         let raw = flaw.apply(wallet, valid(context, wallet, *nonce, gas, 1), block_gas, &mut dice);
@@ -74,8 +75,8 @@ impl Invalid {
             Vec::from_iter(answers.iter().filter(|(_, own)| wanted(own)).map(|(host, _)| host.as_str()))
                 .join(", ")
         };
-        let (takers, refusers) =
-            (hosts(|own| *own == Admission::Taken), hosts(|own| matches!(own, Admission::Refused(_))));
+        let takers = hosts(|own| *own == Admission::Taken);
+        let refusers = hosts(|own| matches!(own, Admission::Refused(_)));
         if takers.is_empty() && refusers.is_empty() {
             return turn.fail("no host has answered an invalid transaction");
         }
@@ -100,7 +101,8 @@ impl Invalid {
     fn count(&self, context: &Context, flaw: Flaw, is_taken: bool) {
         let mut counts = self.counts.lock();
         let (taken, sent) = &mut counts[flaw as usize];
-        (*taken, *sent) = (*taken + u64::from(is_taken), *sent + 1);
+        *taken = *taken + u64::from(is_taken);
+        *sent = *sent + 1;
         let line = |flaw: &Flaw| {
             format!(
                 "  {:<12} {} taken of {}",

@@ -240,7 +240,8 @@ impl Scenario for TxFuzz {
             }
             let turn = context.next_turn().await?;
             let number = this.seeded.number(&turn);
-            let (form, dice) = (this.form(&forms, number), this.seeded.dice(number));
+            let form = this.form(&forms, number);
+            let dice = this.seeded.dice(number);
             let tx = Shaper { context, rules, hasher, limits: this.limits, proofs: this.proofs, dice }
                 .transaction(form);
             Some(((turn, Self::sender(context, &forms, form, number), number, tx), (watch, forms)))

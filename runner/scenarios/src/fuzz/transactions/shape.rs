@@ -97,7 +97,8 @@ impl Shaper<'_> {
             let most = self.dice.within(0..=MAX_VALUE);
             let value =
                 if is_wallet { self.dice.pick(&[0, 1, most, most]) } else { self.dice.percent(5).into() };
-            (tx.to, tx.value) = (Some(to), U256::from(value));
+            tx.to = Some(to);
+            tx.value = U256::from(value);
         }
         let most = if tx.to.is_some() { self.limits.data } else { self.limits.data.min(MAX_INIT_CODE) };
         let length = match self.dice.below(10) {
@@ -145,8 +146,10 @@ impl Shaper<'_> {
     }
 
     fn access_list(&mut self) -> Vec<AccessListItem> {
-        let (dice, most) = (&mut self.dice, self.limits.access);
-        let (kind, some) = (dice.below(20), 1 + dice.below(most));
+        let dice = &mut self.dice;
+        let most = self.limits.access;
+        let kind = dice.below(20);
+        let some = 1 + dice.below(most);
         let item = |_| {
             let keys = if kind == 0 { most } else { dice.below(most + 1) };
             AccessListItem {
@@ -159,10 +162,11 @@ impl Shaper<'_> {
 
     /// By new keys with a wrong nonce, so none applies. One list in three has one more that does, and `tx` calls that.
     fn authorizations(&mut self, tx: &mut Tx) -> Vec<SignedAuthorization> {
-        let (chain_id, mut all) = (self.context.chain_id(), Vec::new());
+        let chain_id = self.context.chain_id();
+        let mut all = Vec::new();
         for _ in 0..=self.dice.below(self.limits.authorizations) {
-            let (key, other) =
-                (Key::from_digest(&[&self.dice.array::<16>()]), self.dice.within(1..=u64::MAX));
+            let key = Key::from_digest(&[&self.dice.array::<16>()]);
+            let other = self.dice.within(1..=u64::MAX);
             let own = Authorization {
                 chain_id: U256::from(self.dice.pick(&[chain_id, chain_id, 0, other])),
                 address: self.recipient(true).0,
@@ -172,19 +176,23 @@ impl Shaper<'_> {
             all.push(own.into_signed(signature));
         }
         if self.dice.below(3) == 0 {
-            let (key, system) = (Key::from_digest(&[&self.dice.array::<16>()]), self.dice.pick(&SYSTEM));
+            let key = Key::from_digest(&[&self.dice.array::<16>()]);
+            let system = self.dice.pick(&SYSTEM);
             all.push(key.authorize(
                 chain_id,
                 self.dice.pick(&[self.hasher, system, Address::ZERO, Address::with_last_byte(4)]),
                 0,
             ));
-            (tx.to, tx.value) = (Some(key.address()), U256::ZERO);
+            tx.to = Some(key.address());
+            tx.value = U256::ZERO;
         }
         all
     }
 
     fn blobs(&mut self) -> Blobs {
-        let (dice, most, mut all) = (&mut self.dice, self.limits.blobs, Vec::<Arc<Blob>>::new());
+        let dice = &mut self.dice;
+        let most = self.limits.blobs;
+        let mut all = Vec::<Arc<Blob>>::new();
         for _ in 0..if dice.percent(10) { most } else { 1 + dice.below(most) } {
             all.push(match dice.below(10) {
                 0 => Blob::new(&[]).into(),

@@ -75,14 +75,18 @@ pub(super) struct Market {
 
 impl Market {
     pub(super) async fn set_up(site: Site, artifacts: &Artifacts) -> Result<Self, Error> {
-        let (mut links, mut libraries) = (Vec::new(), Vec::new());
+        let mut links = Vec::new();
+        let mut libraries = Vec::new();
         for name in &CONTRACTS[..LIBRARIES] {
             let library = site.contract(shared(0), artifacts.code(name, &links)?, ());
             links.push((*name, library.address));
             libraries.push(library);
         }
-        let (code, salt, admin) = (|name| artifacts.code(name, &links), site.own(0), site.deployer.address());
-        let (coin, feed) = (artifact(COIN)?, artifact(PRICE_FEED)?);
+        let code = |name| artifacts.code(name, &links);
+        let salt = site.own(0);
+        let admin = site.deployer.address();
+        let coin = artifact(COIN)?;
+        let feed = artifact(PRICE_FEED)?;
         let coins = [1, 2].map(|number| site.contract(site.own(number), &coin, ()));
         let prices = [1, 2].map(|number| site.contract(site.own(number), &feed, (UNIT,)));
         let [tokens, feeds] = [&coins, &prices].map(|pair| pair.each_ref().map(|own| own.address));
@@ -138,9 +142,13 @@ impl Market {
         [deposit, stable, debt]: [Address; 3],
         strategy: Address,
     ) -> Result<(), Error> {
-        let (site, treasury, name) = (&self.site, self.site.deployer.address(), |name: &str| name.to_owned());
+        let site = &self.site;
+        let treasury = self.site.deployer.address();
+        let name = |name: &str| name.to_owned();
         let listing = |(token, _)| {
-            let (a, b, c) = (name("Deposit"), name("Debt"), name("Stable debt"));
+            let a = name("Deposit");
+            let b = name("Debt");
+            let c = name("Stable debt");
             let reserve = (
                 deposit,
                 stable,

@@ -133,7 +133,9 @@ impl Floor {
     }
 
     fn transaction(&self, owner: Address, Action { verb, token, amount }: Action) -> Tx {
-        let (pool, token, amount) = (self.market.pool, self.market.tokens[token], U256::from(amount));
+        let pool = self.market.pool;
+        let token = self.market.tokens[token];
+        let amount = U256::from(amount);
         match verb {
             Verb::Supply => call(pool, supplyCall { token, amount, owner, referral: 0 }),
             Verb::Borrow => {
@@ -172,11 +174,13 @@ impl Lending {
     }
 
     async fn act(&self, floor: &Floor, turn: Turn, mut dice: Dice) {
-        let (at, owner) = (position(&floor.market.site.context, &turn), turn.wallet().address());
+        let at = position(&floor.market.site.context, &turn);
+        let owner = turn.wallet().address();
         let account = &floor.accounts[at];
         let deciding = account.deciding.lock().await;
         // Before the read, so that what is mined meanwhile counts twice and not never.
-        let ((moves, _epoch), pending) = (floor.prices.observe(), account.pending.lock().clone());
+        let (moves, _epoch) = floor.prices.observe();
+        let pending = account.pending.lock().clone();
         let decision = async {
             let mut own = Floor::position(&floor.market, owner, &moves).await?;
             pending.into_iter().for_each(|action| own.allow_for(action));
@@ -220,11 +224,13 @@ impl Lending {
         }
         let at = floor.suspects.fetch_add(1, Relaxed) % floor.accounts.len().div_ceil(self.risky_ratio)
             * self.risky_ratio;
-        let (market, victim) = (&floor.market, &floor.accounts[at]);
+        let market = &floor.market;
+        let victim = &floor.accounts[at];
         if at == sender || victim.is_being_liquidated.swap(true, Relaxed) {
             return Ok(None);
         }
-        let (owner, rescues) = (market.site.context.wallets()[at].address(), victim.pending.lock().clone());
+        let owner = market.site.context.wallets()[at].address();
+        let rescues = victim.pending.lock().clone();
         let found = Floor::position(market, owner, &[]).await.map(|mut theirs| {
             rescues
                 .iter()
@@ -236,8 +242,9 @@ impl Lending {
                 token,
                 amount: (theirs.debts[token] / 2).min(own.balances[token]),
             };
-            let (debt, collateral, amount) =
-                (market.tokens[token], market.tokens[1 - token], U256::from(action.amount));
+            let debt = market.tokens[token];
+            let collateral = market.tokens[1 - token];
+            let amount = U256::from(action.amount);
             let tx = call(
                 market.pool,
                 liquidationCallCall { collateral, debt, owner, amount, takesDeposit: false },

@@ -84,7 +84,8 @@ impl Position {
         amounts: &RangeInclusive<u128>,
         dice: &mut Dice,
     ) -> Option<Action> {
-        let (least, token) = (*amounts.start(), dice.below(2));
+        let least = *amounts.start();
+        let token = dice.below(2);
         let loan = (self.room(1) * (0.7 + 0.2 * dice.share())) as u128;
         if is_risky && loan >= least {
             return Some(Action { verb: Verb::Borrow, token: 1, amount: loan });
@@ -117,7 +118,8 @@ mod tests {
     fn however_many_actions_are_pending_none_overdraws() {
         for seed in 0..200 {
             let mut dice = Dice::new(b"", seed);
-            let (deposits, prices) = ([0, 1].map(|_| dice.amount(0..=1 << 40)), [(0.8, 1.0), (0.9, 1.2)]);
+            let deposits = [0, 1].map(|_| dice.amount(0..=1 << 40));
+            let prices = [(0.8, 1.0), (0.9, 1.2)];
             let mut position = Position { balances: [1 << 40; 2], deposits, prices, ..Position::default() };
             for _ in 0..30 {
                 let Some(action) = position.choose(seed % 3 == 0, &(1_000..=1 << 39), &mut dice) else {

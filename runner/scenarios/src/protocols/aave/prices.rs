@@ -37,10 +37,13 @@ impl Prices {
 
     /// One move in five is a crash. The others drift back to 1.
     pub(super) async fn announce(&self, dice: &mut Dice) -> Move {
-        let (feed, is_crash, draw) = (dice.below(2), dice.percent(20), dice.share());
+        let feed = dice.below(2);
+        let is_crash = dice.percent(20);
+        let draw = dice.share();
         let (price, earlier) = {
             let mut state = self.state.lock();
-            let (now, low) = (state.latest[feed], 1.0 - self.band);
+            let now = state.latest[feed];
+            let low = 1.0 - self.band;
             let price = if is_crash {
                 low + draw * self.band / 2.0
             } else {

@@ -106,8 +106,8 @@ impl Holder {
             self.is_applying = true;
             return Deed::Register(ripe);
         }
-        let (may_commit, count) =
-            (self.commitment.is_none() && !self.is_applying, self.idle.len() + self.busy);
+        let may_commit = self.commitment.is_none() && !self.is_applying;
+        let count = self.idle.len() + self.busy;
         let has = |verb| self.idle.iter().any(|name| self.fits(verb, name));
         let choice = if may_commit && count < habits.names && (count == 0 || dice.percent(70)) {
             Choice::Commit
@@ -163,13 +163,14 @@ impl Holder {
                     (is_done.then_some(Commitment { time: now, ..own }), false)
             }
             Deed::Register(own) if is_done => {
-                (self.has_registered, self.is_applying) = (true, false);
+                self.has_registered = true;
+                self.is_applying = false;
                 self.receive(habits, Name { label: own.label, is_wrapped: false, is_unclaimed: false });
             }
             Deed::Register(own) => {
                 let again = Commitment { tries: own.tries + 1, ..own };
-                (self.commitment, self.is_applying) =
-                    (Some(again).filter(|own| own.tries < MAX_TRIES), false);
+                self.commitment = Some(again).filter(|own| own.tries < MAX_TRIES);
+                self.is_applying = false;
             }
             Deed::On(verb, name) => {
                 self.busy -= 1;

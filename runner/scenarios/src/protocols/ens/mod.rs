@@ -127,7 +127,8 @@ impl Names {
 
     async fn step(&self, service: &Service, holders: &[Mutex<Holder>], turn: Turn) {
         let context = &service.site.context;
-        let (at, mut dice) = (position(context, &turn), dice_of(context, &turn));
+        let at = position(context, &turn);
+        let mut dice = dice_of(context, &turn);
         let other = (at + 1 + dice.below(holders.len() - 1)) % holders.len();
         let deed = holders[at].lock().next(&self.habits, chain_time(context), &mut dice);
         let outcome = turn.send(transaction(service, &deed, [at, other], &mut dice)).await;

@@ -30,7 +30,8 @@ fn label(roster: &Roster, wallet: &str) -> String {
 
 impl Naming {
     fn candidates(&self, service: &Service) -> Vec<(String, Address)> {
-        let (context, tries) = (&service.site.context, self.tries.lock());
+        let context = &service.site.context;
+        let tries = self.tries.lock();
         let is_open = |address: &Address| tries.get(address).is_none_or(|tries| *tries < MAX_TRIES);
         let mut open = Vec::from_iter(
             Some(context.root_address()).filter(is_open).map(|root| ("spamoor-root".into(), root)),
@@ -46,7 +47,8 @@ impl Naming {
 
     /// One slot's worth.
     pub(super) async fn go_on(&self, service: &Service, sender: &Wallet) -> Result<(), Error> {
-        let (open, mut sent) = (self.candidates(service), Vec::new());
+        let open = self.candidates(service);
+        let mut sent = Vec::new();
         let are_named = service.are_named(open.iter().map(|(_, address)| *address).collect()).await?;
         for ((label, address), is_named) in open.into_iter().zip(are_named) {
             let mut all = self.tries.lock();

@@ -22,7 +22,8 @@ const DEPLOYER: &str = "deployer";
 /// Those of a scenario whose transactions have up to `gas`.
 pub(super) fn needs(gas: u64, setup: Setup) -> Needs {
     let mut needs = Needs::default().wallet(named_wallet(DEPLOYER, 2_000, 1_000).deployer());
-    (needs.gas, needs.setup) = (gas, Some(setup));
+    needs.gas = gas;
+    needs.setup = Some(setup);
     needs
 }
 

@@ -117,7 +117,8 @@ impl Multisig {
     }
 
     async fn top_ups(&self, context: &Context, wallet: &Wallet, purse: &mut Purse) -> Result<Vec<Tx>, Error> {
-        let (mut txs, kept) = (Vec::new(), &mut purse.safes[usize::from(purse.is_replacing)..]);
+        let mut txs = Vec::new();
+        let kept = &mut purse.safes[usize::from(purse.is_replacing)..];
         for safe in kept.iter_mut().filter(|safe| safe.balance < self.value * FUNDS[0]) {
             txs.push(Tx::transfer(
                 safe.address,
@@ -142,12 +143,14 @@ impl Multisig {
         turn: &Turn,
         purse: &mut Option<Purse>,
     ) -> Result<(Vec<Tx>, Tx), Error> {
-        let (context, wallet) = (&factory.site.context, turn.wallet());
+        let context = &factory.site.context;
+        let wallet = turn.wallet();
         let purse = match purse {
             Some(purse) => purse,
             None => purse.insert(self.open(factory, wallet).await?),
         };
-        let (mut dice, mut top_ups) = (dice_of(context, turn), Vec::new());
+        let mut dice = dice_of(context, turn);
+        let mut top_ups = Vec::new();
         if purse.funded_at.elapsed() >= Duration::saturating_mul(context.slot(), self.funding_interval) {
             top_ups = self.top_ups(context, wallet, purse).await?;
         }
@@ -173,7 +176,8 @@ impl Multisig {
         if dice.share() >= self.contract_ratio && purse.safes.len() > 1 && purse.safes[at].balance >= amount {
             return self.transfer(factory, purse, at, amount);
         }
-        let (seed, most) = (U256::from(index + 1), U256::from(self.rounds));
+        let seed = U256::from(index + 1);
+        let most = U256::from(self.rounds);
         let rounds = 1 + (U256::from_be_bytes(keccak256(seed.to_be_bytes::<32>()).0) % most).to::<u64>();
         let data = burnCall { seed, most }.abi_encode();
         // The last term is memory.
@@ -212,7 +216,8 @@ impl Multisig {
     }
 
     async fn send(&self, factory: &Factory, purses: &[Tracked<Purse>], turn: Turn) {
-        let (context, wallet) = (&factory.site.context, turn.wallet().clone());
+        let context = &factory.site.context;
+        let wallet = turn.wallet().clone();
         let tracked = &purses[position(context, &turn)];
         let mut purse = tracked.lock().await;
         match self.next(factory, &turn, &mut purse).await {

@@ -92,14 +92,16 @@ impl Factory {
     /// Safe `number` of `wallet` as it is when new, and the transaction that creates it.
     pub(super) fn safe(&self, wallet: &Wallet, number: u64) -> (Safe, Tx) {
         let mut dice = Dice::new(wallet.address().as_slice(), number);
-        let (count, first) = (dice.within(self.shapes.owners.clone()), dice.below(OWNERS));
+        let count = dice.within(self.shapes.owners.clone());
+        let first = dice.below(OWNERS);
         let mut signers: Vec<_> = (first..first + count as usize).map(|at| at % OWNERS).collect();
         signers.sort_by_key(|at| self.keys[*at].address());
         let owners = signers.iter().map(|at| self.keys[*at].address()).collect();
         signers.truncate(
             if self.shapes.threshold == 0 { count } else { self.shapes.threshold.min(count) } as usize
         );
-        let (none, threshold) = (Address::ZERO, U256::from(signers.len()));
+        let none = Address::ZERO;
+        let threshold = U256::from(signers.len());
         let initializer =
             setupCall::new((owners, threshold, none, Bytes::new(), none, none, U256::ZERO, none))
                 .abi_encode();
@@ -129,7 +131,9 @@ impl Factory {
     /// The last `count` Safes of a wallet that has so many.
     pub(super) async fn latest(&self, wallet: &Wallet, count: u64) -> Result<Vec<Safe>, Error> {
         // The first that does not exist: by doubling, and then by halving.
-        let (mut end, mut step, mut is_rising) = (count, 1, true);
+        let mut end = count;
+        let mut step = 1;
+        let mut is_rising = true;
         while step > 0 {
             let exists =
                 self.site.context.have_code(&[self.safe(wallet, end + step - 1).0.address]).await?[0];
@@ -144,14 +148,18 @@ impl Factory {
         for ((safe, nonce), balance) in
             safes.iter_mut().zip(nonces).zip(self.site.context.balances(&addresses).await?)
         {
-            (safe.nonce, safe.balance) = (nonce, balance.saturating_to());
+            safe.nonce = nonce;
+            safe.balance = balance.saturating_to();
         }
         Ok(safes)
     }
 
     /// A plain call by `safe`, which uses up its nonce.
     pub(super) fn execution(&self, safe: &mut Safe, (to, value, data): (Address, u128, Vec<u8>)) -> Tx {
-        let (value, data, zero, none) = (U256::from(value), Bytes::from(data), U256::ZERO, Address::ZERO);
+        let value = U256::from(value);
+        let data = Bytes::from(data);
+        let zero = U256::ZERO;
+        let none = Address::ZERO;
         let signed = SafeTx::from((to, value, data.clone(), 0, zero, zero, zero, none, none, safe.nonce));
         let domain =
             eip712_domain! { chain_id: self.site.context.chain_id(), verifying_contract: safe.address, };

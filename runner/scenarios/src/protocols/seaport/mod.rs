@@ -93,13 +93,12 @@ impl Seaport {
     }
 
     async fn set_up(&self, site: Site) -> Result<Floor, Error> {
-        let (context, market) = (&site.context, site.context.well_known(MARKET)?);
+        let context = &site.context;
+        let market = site.context.well_known(MARKET)?;
         let conduits = site.contract(shared(0), self.artifacts.code("LocalConduitController", &[])?, ());
         let seaport = site.contract(shared(0), self.artifacts.code("Seaport", &[])?, (conduits.address,));
-        let (coin, nft) = (
-            site.contract(shared(2_000), artifact(COIN)?, ()),
-            site.contract(site.own(0), artifact(COLLECTION)?, ()),
-        );
+        let coin = site.contract(shared(2_000), artifact(COIN)?, ());
+        let nft = site.contract(site.own(0), artifact(COLLECTION)?, ());
         site.deploy([&conduits, &coin, &nft]).await?;
         site.deploy([&seaport]).await?;
         let venue = Venue::open(&site, seaport.address, coin.address, nft.address, market.clone()).await?;
@@ -139,7 +138,8 @@ impl Seaport {
     }
 
     async fn replenish(&self, Floor { site, venue, stock, books }: &Floor) -> Result<(), Error> {
-        let (context, market) = (&site.context, &venue.market);
+        let context = &site.context;
+        let market = &venue.market;
         let is_short = stock.count(market.address()) < self.replenish_threshold;
         let mut txs = stock::mints(venue, market, if is_short { self.replenish_batch } else { 0 });
         if books.free(market.address(), venue.coin) < TRADES * self.prices.end() {
@@ -159,7 +159,9 @@ impl Seaport {
     }
 
     async fn trade(&self, Floor { site, venue, stock, books }: &Floor, turn: Turn) {
-        let (context, wallet, market) = (&site.context, turn.wallet().address(), venue.market.address());
+        let context = &site.context;
+        let wallet = turn.wallet().address();
+        let market = venue.market.address();
         let mut dice = dice_of(context, &turn);
         let price = dice.amount(self.prices.clone());
         let prefers_buy = dice.percent(self.buy_ratio) && stock.count(wallet) < self.sell_threshold;

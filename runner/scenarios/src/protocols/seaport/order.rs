@@ -79,8 +79,8 @@ impl Venue {
     pub(super) fn fulfilment(&self, deal: &Deal) -> Tx {
         let nft = (ERC721, self.nft, U256::from(deal.id), U256::ONE);
         let coins = (ERC20, self.coin, U256::ZERO, U256::from(deal.price));
-        let ((given, asked), market) =
-            (if deal.is_buy { (nft, coins) } else { (coins, nft) }, self.market.address());
+        let (given, asked) = if deal.is_buy { (nft, coins) } else { (coins, nft) };
+        let market = self.market.address();
         let mut order = OrderComponents {
             offerer: market,
             zone: Address::ZERO,

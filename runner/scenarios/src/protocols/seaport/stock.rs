@@ -46,7 +46,8 @@ pub(super) struct Stock(Mutex<HashMap<Address, Vec<u64>>>);
 
 impl Stock {
     pub(super) async fn read(site: &Site, nft: Address) -> Result<Self, Error> {
-        let (total, stock) = (site.view(nft, totalSupplyCall {}).await?, Self::default());
+        let total = site.view(nft, totalSupplyCall {}).await?;
+        let stock = Self::default();
         for first in (0..total).step_by(READ_AT_ONCE) {
             let count = U256::from((total - first).min(READ_AT_ONCE as u64));
             let owners = site.view(nft, ownersOfCall { first: U256::from(first), count }).await?;

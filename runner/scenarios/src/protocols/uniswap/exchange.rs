@@ -68,8 +68,11 @@ impl Exchanges {
             Version::Two => ["UniswapV2Factory", "UniswapV2Router02", "UniswapV2Pair"],
             Version::Three(_) => ["UniswapV3Factory", "SwapRouter", "UniswapV3Pool"],
         };
-        let (weth, coin) = (site.contract(shared(0), code("WETH9")?, ()), artifact(COIN)?);
-        let (factory, router, pool_hash) = (code(factory)?, code(router)?, keccak256(code(pool)?));
+        let weth = site.contract(shared(0), code("WETH9")?, ());
+        let coin = artifact(COIN)?;
+        let factory = code(factory)?;
+        let router = code(router)?;
+        let pool_hash = keccak256(code(pool)?);
         // Version 2 takes who may set its fee, and version 3 ignores that.
         let factories = [0, 1].map(|number| site.contract(shared(number), &factory, (Address::ZERO,)));
         let routers =
@@ -79,10 +82,11 @@ impl Exchanges {
         let all: Vec<_> = [&weth].into_iter().chain(&factories).chain(&routers).chain(&coins).collect();
         site.deploy(all).await?;
 
-        let (mut exchanges, mut creations) =
-            (Self { version, weth: weth.address, pools: Vec::new() }, Vec::new());
+        let mut exchanges = Self { version, weth: weth.address, pools: Vec::new() };
+        let mut creations = Vec::new();
         for token in coins.iter().map(|coin| coin.address) {
-            let (a, b) = (token.min(weth.address), token.max(weth.address));
+            let a = token.min(weth.address);
+            let b = token.max(weth.address);
             for (factory, router) in factories.iter().map(|own| own.address).zip(&routers) {
                 let (key, tx) = match version {
                     Version::Two => ((a, b).abi_encode_packed(), call(factory, createPairCall { a, b })),
@@ -102,7 +106,8 @@ impl Exchanges {
     }
 
     async fn provide(&self, site: &Site) -> Result<(), Error> {
-        let (code, mut payments) = (artifact(LIQUIDITY)?, Vec::new());
+        let code = artifact(LIQUIDITY)?;
+        let mut payments = Vec::new();
         for (token, pools) in (0..).zip(self.pools.as_chunks::<2>().0) {
             let is_v3 = matches!(self.version, Version::Three(_));
             let arguments = (is_v3, self.weth, pools[0].token, pools.each_ref().map(|pool| pool.address));
@@ -127,9 +132,12 @@ impl Exchanges {
     /// Version 3 always pays out WETH.
     pub(super) fn swap(&self, pool: &Pool, order: &Order) -> Tx {
         let (given, taken) = if order.is_buy { (self.weth, pool.token) } else { (pool.token, self.weth) };
-        let (input, least, deadline) =
-            (U256::from(order.input), U256::from(order.least), U256::from(DEADLINE));
-        let (path, to, router) = (vec![given, taken], order.trader, pool.router);
+        let input = U256::from(order.input);
+        let least = U256::from(order.least);
+        let deadline = U256::from(DEADLINE);
+        let path = vec![given, taken];
+        let to = order.trader;
+        let router = pool.router;
         let tx = match self.version {
             Version::Three(fee) => call(
                 router,

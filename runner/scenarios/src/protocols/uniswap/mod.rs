@@ -94,7 +94,9 @@ impl Uniswap {
             _ => return Err(options.fault("fee_tier", "`fee_tier` must be 500, 3000 or 10000").into()),
         };
         let points = |key| integer(&options, key, 0..=10_000);
-        let (fixed, least, most) = (points("slippage")?, points("slippage_min")?, points("slippage_max")?);
+        let fixed = points("slippage")?;
+        let least = points("slippage_min")?;
+        let most = points("slippage_max")?;
         Ok(Self {
             version,
             tokens: integer(&options, "pair_count", 1..=100)?,
@@ -107,9 +109,11 @@ impl Uniswap {
     }
 
     async fn swap(&self, site: &Site, exchanges: &Exchanges, books: &Books, quotes: &Quotes, turn: Turn) {
-        let (mut dice, holder) = (dice_of(&site.context, &turn), turn.wallet().address());
+        let mut dice = dice_of(&site.context, &turn);
+        let holder = turn.wallet().address();
         let at = dice.below(exchanges.pools.len());
-        let (pool, amount) = (&exchanges.pools[at], dice.amount(self.amounts.clone()));
+        let pool = &exchanges.pools[at];
+        let amount = dice.amount(self.amounts.clone());
         if let Err(error) = quotes.refresh(site, exchanges, at).await {
             return turn.fail(&error.to_string());
         }

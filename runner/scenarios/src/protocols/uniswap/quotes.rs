@@ -50,7 +50,8 @@ impl Quotes {
     }
 
     pub(super) async fn refresh(&self, site: &Site, exchanges: &Exchanges, at: usize) -> Result<(), Error> {
-        let (mut read_at, pool) = (self.read_at[at].lock().await, &exchanges.pools[at]);
+        let mut read_at = self.read_at[at].lock().await;
+        let pool = &exchanges.pools[at];
         let block = Some(site.context.block_number());
         if *read_at == block {
             return Ok(());
@@ -63,7 +64,8 @@ impl Quotes {
                 site.view(pool.address, slot0Call {}),
                 site.view(pool.address, liquidityCall {})
             )?;
-            let (root, depth) = (f64::from(root) / 2_f64.powi(96), f64::from(depth));
+            let root = f64::from(root) / 2_f64.powi(96);
+            let depth = f64::from(depth);
             [depth / root, depth * root]
         };
         let market = &mut self.markets.lock()[at];
@@ -77,7 +79,8 @@ impl Quotes {
     /// [closed](Self::close). `None` if the pool lacks the tokens.
     pub(super) fn open(&self, at: usize, is_buy: bool, amount: u128) -> Option<Quote> {
         let market = &mut self.markets.lock()[at];
-        let (size, ahead) = (amount as f64, market.pending[usize::from(is_buy)]);
+        let size = amount as f64;
+        let ahead = market.pending[usize::from(is_buy)];
         let tokens = if is_buy { market.tokens - ahead } else { market.tokens + ahead };
         let eth = market.eth * market.tokens / tokens;
         let quote = match is_buy {
