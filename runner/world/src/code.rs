@@ -1,6 +1,7 @@
-//! The bulk of a world's contract: code of its own that computes with a given mix of instructions.
+//! Generates the body of a contract: the bytecode after the interpreter, which computes with a given mix of instructions.
 //!
-//! It is a row of rounds, each of which first checks the gas. Its values mean nothing, but no node can know that.
+//! The body is a loop of short *rounds*. Each round first checks the remaining gas, and jumps back to the interpreter
+//! once that is below a threshold. The computed values mean nothing, but a node has to compute them all the same.
 
 use reprise_shared::{text::excerpt, world::InstructionMix};
 
@@ -9,35 +10,37 @@ use crate::{
     random::Random,
 };
 
-/// The check that opens a round, with which the kernel ends.
+/// The instructions of the gas check that opens each round. The interpreter's code ends with the first such check.
 const CHECK: [u8; 6] = [PUSH1, MLOAD, GAS, LT, PUSH2, JUMPI];
 const CHECK_BYTES: usize = 9;
 const CHECK_GAS: u64 = 24;
-/// A round ends once it has this much gas. `RESERVE` in `kernel.eas` covers one, and the way back to the first.
+/// A round ends once it costs this much gas. `RESERVE` in `interpreter.eas` must cover one round and the jump back
+/// to the first.
 const ROUND_GAS: u64 = 130;
-/// About what an instruction costs, from which the number of rounds is estimated.
+/// The approximate gas of an instruction, from which the number of rounds is estimated.
 const USUAL_GAS: u64 = 4;
 const MAX_STACK: usize = 17;
-/// More than the longest instruction, a check and the way back to the first round take.
+/// The bytes kept free at the end of a contract: enough for the longest instruction, a gas check and the jump back
+/// to the first round.
 pub(crate) const END_BYTES: usize = 72;
-/// Random bytes after the last instruction, so that no two codes are the same.
-const LEAST_TAIL: usize = 8;
-/// The memory that the rounds use: this many words from this offset.
+/// At least this many random bytes follow the last instruction, so that no two contracts have the same bytecode.
+const MIN_TAIL_BYTES: usize = 8;
+/// The rounds use `MEMORY_WORDS` words of memory, starting at this offset.
 const MEMORY_START: u8 = 0x80;
 const MEMORY_WORDS: u64 = 4;
-/// After this many instructions in a row that the stack has no room or no items for, a push or a pop is taken.
-const MOST_DRAWS: usize = 64;
+/// If this many drawn instructions in a row would overflow or underflow the stack, a push or a pop is used instead.
+const MAX_DRAWS: usize = 64;
 
 /// A name in a mix of instructions that the EVM does not have.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("`{}` is no instruction of the EVM", excerpt(.0, 24))]
 pub struct UnknownInstruction(String);
 
-/// What stands before an instruction, or after it, so that it is valid.
+/// The extra bytecode that an instruction needs in order to be valid.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Operand {
     None,
-    /// This many bytes of data follow it.
+    /// This many bytes of immediate data follow the instruction.
     Data(usize),
     /// An address in the rounds' memory is pushed first.
     Memory,
@@ -50,16 +53,17 @@ enum Operand {
 struct Instruction {
     opcode: u8,
     operand: Operand,
-    /// The stack items that it needs and those that it leaves, apart from its operand.
+    /// The stack items that the instruction consumes and produces, not counting its operand.
     inputs: usize,
     outputs: usize,
-    /// Its gas and its number of instructions, with its operand.
+    /// The gas and the number of executed instructions, including those of the operand.
     gas: u64,
     executed: u64,
 }
 
 impl Instruction {
-    /// `None` unless it touches only the stack and memory, has a fixed price, and is in every fork since Istanbul.
+    /// Returns `None` unless `opcode` touches only the stack and memory, has a fixed price, and exists in every
+    /// fork since Istanbul.
     fn of(opcode: OpCode) -> Option<Self> {
         let operand = match opcode.get() {
             ADD..=MULMOD | SIGNEXTEND | LT..=SAR | POP | JUMPDEST | DUP1..=SWAP16 => Operand::None,
@@ -74,10 +78,11 @@ impl Instruction {
             Operand::Memory => &[OpCode::PUSH1],
             Operand::Target => &[OpCode::PUSH2, OpCode::JUMPDEST],
         };
+        let pushed_inputs = if companions.is_empty() { 0 } else { 1 };
         Some(Self {
             opcode: opcode.get(),
             operand,
-            inputs: usize::from(opcode.inputs()) - usize::from(!companions.is_empty()),
+            inputs: usize::from(opcode.inputs()) - pushed_inputs,
             outputs: opcode.outputs().into(),
             gas: companions.iter().copied().chain([opcode]).map(opcodes::static_gas).sum(),
             executed: 1 + companions.len() as u64,
@@ -110,19 +115,19 @@ impl Instruction {
 /// A contract's whole code.
 pub(crate) struct Code {
     pub(crate) bytes: Vec<u8>,
-    /// The mean over its rounds.
+    /// The mean gas of an instruction in the rounds.
     pub(crate) gas_per_instruction: f64,
 }
 
-/// Draws the instructions of a mix.
+/// Writes contract bodies by drawing instructions at random from a weighted mix.
 #[derive(Clone, Debug)]
 pub(crate) struct CodeWriter {
-    /// Each instruction, with the sum of the weights up to and with its own.
+    /// Each instruction with its cumulative weight, which includes its own.
     table: Vec<(u64, Instruction)>,
 }
 
 impl CodeWriter {
-    /// Instructions that reach beyond the stack and memory are passed over. The kernel executes those.
+    /// Instructions that touch more than the stack and memory are skipped, because the interpreter executes those.
     pub(crate) fn new(mix: &InstructionMix) -> Result<Self, UnknownInstruction> {
         /// Keeps the estimate of the rounds exact enough for a mix of small weights.
         const SCALE: u64 = 1_000;
@@ -136,7 +141,7 @@ impl CodeWriter {
         let mut table = Vec::new();
         let mut total = 0;
         for instruction in opcodes::all().filter_map(Instruction::of) {
-            // What operands and checks bring along comes off an instruction's own share.
+            // Operands and gas checks execute instructions too, so those are subtracted from the weights.
             let in_operands = match instruction.opcode {
                 PUSH1 => count(MLOAD) + count(MSTORE),
                 PUSH2 | JUMPDEST => count(JUMP) + count(JUMPI),
@@ -149,10 +154,10 @@ impl CodeWriter {
         Ok(Self { table })
     }
 
-    /// A code of `size` bytes that starts with `kernel`.
-    pub(crate) fn write(&self, kernel: &[u8], size: usize, mut random: Random) -> Code {
-        let check = &kernel[kernel.len() - CHECK_BYTES..];
-        let mut code = kernel.to_vec();
+    /// Returns bytecode of `size` bytes that starts with `interpreter`.
+    pub(crate) fn write(&self, interpreter: &[u8], size: usize, mut random: Random) -> Code {
+        let check = &interpreter[interpreter.len() - CHECK_BYTES..];
+        let mut code = interpreter.to_vec();
         let mut stack = 0;
         let mut round_gas = 0;
         let mut gas = CHECK_GAS;
@@ -171,19 +176,19 @@ impl CodeWriter {
             gas += instruction.gas;
             executed += instruction.executed;
         }
-        let first_round = kernel.len() - CHECK_BYTES - 1;
+        let first_round = interpreter.len() - CHECK_BYTES - 1;
         let [high, low] = (first_round as u16).to_be_bytes();
         code.extend(std::iter::repeat_n(POP, stack));
         code.extend([PUSH2, high, low, JUMP]);
-        let tail = size.saturating_sub(code.len()).max(LEAST_TAIL);
+        let tail = size.saturating_sub(code.len()).max(MIN_TAIL_BYTES);
         random.append_nonzero(&mut code, tail);
         Code { bytes: code, gas_per_instruction: gas as f64 / executed as f64 }
     }
 
-    /// An instruction that can run on a stack of `stack` items.
+    /// Draws an instruction that can run on a stack of `stack` items.
     fn draw(&self, stack: usize, random: &mut Random) -> Instruction {
         let total = self.table.last().map_or(0, |(total, _)| *total);
-        for _ in 0..MOST_DRAWS {
+        for _ in 0..MAX_DRAWS {
             let drawn = random.below(total);
             let found = self.table.get(self.table.partition_point(|(end, _)| *end <= drawn));
             if let Some((_, instruction)) = found.filter(|(_, instruction)| instruction.fits(stack)) {

@@ -1,7 +1,8 @@
 //! Installs a world on a running chain, by transactions.
 //!
-//! Each transaction reverts unless the part before its own is there. What a chain has of each part is therefore always
-//! a prefix, and a few reads tell how long that is, whatever happened to earlier transactions.
+//! The contracts, storage slots and accounts are each created in the order of their indexes, and a transaction
+//! reverts unless the one before it has taken effect. So there are never gaps, and a few reads of the chain tell
+//! how far an earlier installation came, whatever happened to its transactions.
 
 use std::ops::Range;
 
@@ -9,37 +10,39 @@ use alloy_primitives::U256;
 use reprise_shared::{rules::ChainRules, work::BuildPrices};
 
 use crate::{
-    Contract, Transaction, World, geas,
-    kernel::{self, OP_BYTES, OWN_SLOTS, Op, OpKind},
-    state::FIRST_NONCE,
+    Contract, Transaction, World,
+    contract::FIRST_NONCE,
+    geas,
+    interpreter::{self, FIXED_SLOTS, OP_BYTES, Op, OpKind},
 };
 
-/// A gas limit is this many times the reckoned gas, with a transaction's own on top.
+/// The factor by which a gas limit exceeds the estimated gas.
 const MARGIN: f64 = 1.05;
+/// The gas that is added to each limit for the transaction itself.
 const TX_GAS: f64 = 33_000.0;
-/// Slots and accounts are made in transactions of which this many fill a block, so that blocks pack well.
+/// Storage slots and accounts are created in batches of which this many fill a block, so that blocks pack well.
 const BATCHES_PER_BLOCK: u64 = 12;
 
 /// How much of a world a chain has.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Extent {
-    /// The nonce of [`World::founder`].
+pub struct InstalledParts {
+    /// The nonce of [`World::factory`].
     pub founder_nonce: u64,
-    /// The nonce of [`World::clone_founder`], or 0 if that is not there.
+    /// The nonce of [`World::clone_factory`], or 0 if that is not there.
     pub clone_founder_nonce: u64,
-    /// For each hot contract, how many of its [`World::deep_slots`] are filled. Those that are left out have none.
+    /// For each hot contract, how many of its [`World::mapping_slots`] are filled. A missing entry counts as 0.
     pub deep_slots: Vec<u32>,
     /// How many of the accounts that hold only ETH exist.
     pub accounts: u32,
 }
 
-impl Extent {
-    /// The distinct contracts that exist.
+impl InstalledParts {
+    /// Returns the number of distinct contracts that exist.
     pub fn contracts(&self) -> u64 {
         self.founder_nonce.saturating_sub(Contract::Distinct(0).creation_nonce().into())
     }
 
-    /// The clones that exist.
+    /// Returns the number of clones that exist.
     pub fn clones(&self) -> u64 {
         self.clone_founder_nonce.saturating_sub(FIRST_NONCE.into())
     }
@@ -47,8 +50,8 @@ impl Extent {
 
 /// What one transaction installs.
 #[derive(Clone, Debug)]
-enum Part {
-    CloneFounder,
+enum InstallBatch {
+    CloneFactory,
     Contract(Contract),
     Slots { hot: u32, slots: Range<u32> },
     Accounts(Range<u32>),
@@ -58,109 +61,112 @@ enum Part {
 #[derive(Clone, Debug)]
 pub struct Installation<'a> {
     world: &'a World,
-    extent: Extent,
+    installed: InstalledParts,
     prices: BuildPrices,
     rules: ChainRules,
 }
 
 impl<'a> Installation<'a> {
-    /// The founder must be on the chain, and the world must have no layout.
-    pub fn new(world: &'a World, extent: Extent, rules: ChainRules) -> Self {
-        Self { world, extent, prices: rules.gas.build(), rules }
+    /// Plans the installation of whatever `installed` lacks. The factory must already be on the chain, and the
+    /// world must have no layout.
+    pub fn new(world: &'a World, installed: InstalledParts, rules: ChainRules) -> Self {
+        Self { world, installed, prices: rules.gas.build(), rules }
     }
 
-    /// The most reckoned gas that one transaction can install under `rules`.
-    pub fn most_gas(rules: ChainRules) -> f64 {
+    /// Returns the largest estimated gas that fits in one installing transaction under `rules`.
+    pub fn max_gas(rules: ChainRules) -> f64 {
         (rules.max_tx_gas() as f64 - TX_GAS) / MARGIN
     }
 
-    /// The sum of the transactions' gas limits. It is 0 if the world is complete.
+    /// Returns the sum of the transactions' gas limits, which is 0 if the world is complete.
     pub fn gas(&self) -> u64 {
-        self.parts().map(|part| self.gas_limit(&part)).sum()
+        self.missing_batches().map(|batch| self.gas_limit(&batch)).sum()
     }
 
-    /// The sum of the transactions' values, in wei.
+    /// Returns the sum of the transactions' values, in wei. Each plain account gets 1 wei.
     pub fn value(&self) -> U256 {
         U256::from(self.missing_accounts().len())
     }
 
-    /// Any account may send them, but they must be mined in this order.
+    /// Yields the transactions. Any account may send them, but they must be mined in this order.
     pub fn transactions(&self) -> impl Iterator<Item = Transaction> {
-        self.parts().map(|part| self.transaction(&part))
+        self.missing_batches().map(|batch| self.transaction(&batch))
     }
 
     fn missing_accounts(&self) -> Range<u32> {
-        self.extent.accounts..self.world.size().accounts as u32
+        self.installed.accounts..self.world.size().accounts as u32
     }
 
-    fn parts(&self) -> impl Iterator<Item = Part> {
+    fn missing_batches(&self) -> impl Iterator<Item = InstallBatch> {
         let size = self.world.size();
-        let clone_founder = (self.extent.clone_founder_nonce == 0).then_some(Part::CloneFounder);
+        let clone_factory = (self.installed.clone_founder_nonce == 0).then_some(InstallBatch::CloneFactory);
         let distinct =
-            (self.extent.contracts()..size.contracts).map(|index| Contract::Distinct(index as u32));
-        let clones = (self.extent.clones()..size.clones).map(|index| Contract::Clone(index as u32));
+            (self.installed.contracts()..size.contracts).map(|index| Contract::Distinct(index as u32));
+        let clones = (self.installed.clones()..size.clones).map(|index| Contract::Clone(index as u32));
         let slots = (0..size.hot_contracts as u32).flat_map(|hot| {
-            let filled = self.extent.deep_slots.get(hot as usize).copied().unwrap_or(0);
-            let missing = OWN_SLOTS + filled..OWN_SLOTS + self.world.deep_slots();
-            self.batches(missing, self.prices.slot).map(move |slots| Part::Slots { hot, slots })
+            let filled = self.installed.deep_slots.get(hot as usize).copied().unwrap_or(0);
+            let missing = FIXED_SLOTS + filled..FIXED_SLOTS + self.world.mapping_slots();
+            self.split(missing, self.prices.slot).map(move |slots| InstallBatch::Slots { hot, slots })
         });
-        let accounts = self.batches(self.missing_accounts(), self.prices.account).map(Part::Accounts);
-        clone_founder
+        let accounts = self.split(self.missing_accounts(), self.prices.account).map(InstallBatch::Accounts);
+        clone_factory
             .into_iter()
-            .chain(distinct.chain(clones).map(Part::Contract))
+            .chain(distinct.chain(clones).map(InstallBatch::Contract))
             .chain(slots)
             .chain(accounts)
     }
 
-    fn batches(&self, all: Range<u32>, price: f64) -> impl Iterator<Item = Range<u32>> + use<> {
+    /// Splits `all` into ranges that each fit in one transaction, if one element costs `price` gas.
+    fn split(&self, all: Range<u32>, price: f64) -> impl Iterator<Item = Range<u32>> + use<> {
         let gas = self.rules.max_tx_gas().min(self.rules.block_gas_limit / BATCHES_PER_BLOCK);
         let size = ((gas as f64 - TX_GAS) / MARGIN / price).max(1.0) as u32;
         let end = all.end;
         all.step_by(size as usize).map(move |first| first..end.min(first + size))
     }
 
-    fn gas_limit(&self, part: &Part) -> u64 {
-        let reckoned = match part {
-            Part::CloneFounder => self.prices.contract(kernel::FOUNDER_CODE.len() as f64),
-            Part::Contract(contract) => self.prices.contract(self.world.code_size(*contract) as f64),
-            Part::Slots { slots, .. } => slots.len() as f64 * self.prices.slot,
-            Part::Accounts(accounts) => accounts.len() as f64 * self.prices.account,
+    fn gas_limit(&self, batch: &InstallBatch) -> u64 {
+        let estimated = match batch {
+            InstallBatch::CloneFactory => self.prices.contract(interpreter::FACTORY_CODE.len() as f64),
+            InstallBatch::Contract(contract) => self.prices.contract(self.world.code_size(*contract) as f64),
+            InstallBatch::Slots { slots, .. } => slots.len() as f64 * self.prices.slot,
+            InstallBatch::Accounts(accounts) => accounts.len() as f64 * self.prices.account,
         };
-        ((reckoned * MARGIN + TX_GAS) as u64).min(self.rules.max_tx_gas())
+        ((estimated * MARGIN + TX_GAS) as u64).min(self.rules.max_tx_gas())
     }
 
-    fn transaction(&self, part: &Part) -> Transaction {
+    fn transaction(&self, batch: &InstallBatch) -> Transaction {
         let world = self.world;
         let call =
-            |to, value: usize, data| Transaction::call(to, U256::from(value), data, self.gas_limit(part));
-        match part {
-            Part::CloneFounder => {
+            |to, value: usize, data| Transaction::call(to, U256::from(value), data, self.gas_limit(batch));
+        match batch {
+            InstallBatch::CloneFactory => {
                 let data =
-                    [world.clone_founder().as_slice(), &[0; OP_BYTES], &World::founder_init_code()].concat();
-                call(world.founder(), 0, data)
+                    [world.clone_factory().as_slice(), &[0; OP_BYTES], &World::factory_init_code()].concat();
+                call(world.factory(), 0, data)
             }
-            Part::Contract(contract) => {
+            InstallBatch::Contract(contract) => {
                 let address = world.contract_address(*contract);
-                let first_call = kernel::encode(Op::over(OpKind::WriteSlot, 0..OWN_SLOTS));
+                let first_call = interpreter::encode(Op::over(OpKind::WriteSlot, 0..FIXED_SLOTS));
                 let data =
                     [address.as_slice(), &first_call, &geas::init_code(&world.code(*contract))].concat();
-                call(world.founder_of(*contract), 0, data)
+                call(world.factory_of(*contract), 0, data)
             }
-            Part::Slots { hot, slots } => {
-                let program = after_the_one_before(OpKind::ReadSlot, OpKind::WriteSlot, slots.clone());
+            InstallBatch::Slots { hot, slots } => {
+                let program = guarded_program(OpKind::ReadSlot, OpKind::WriteSlot, slots.clone());
                 call(world.contract_address(Contract::Distinct(*hot)), 0, program)
             }
-            Part::Accounts(accounts) => {
-                let program = after_the_one_before(OpKind::ReadBalance, OpKind::Pay, accounts.clone());
+            InstallBatch::Accounts(accounts) => {
+                let program = guarded_program(OpKind::ReadBalance, OpKind::Pay, accounts.clone());
                 call(world.contract_address(Contract::Distinct(0)), accounts.len(), program)
             }
         }
     }
 }
 
-/// A program that does `create` to each of `range`, if `read` finds the one before that range.
-fn after_the_one_before(read: OpKind, create: OpKind, range: Range<u32>) -> Vec<u8> {
+/// Returns a program that applies `create` to each index of `range`. It reverts if `read` finds that the index just
+/// before the range is still empty.
+fn guarded_program(read: OpKind, create: OpKind, range: Range<u32>) -> Vec<u8> {
     let guard =
         range.start.checked_sub(1).map(|before| [Op::new(read, 1, before), Op::new(OpKind::Require, 0, 0)]);
-    kernel::encode(guard.into_iter().flatten().chain(Op::over(create, range)))
+    interpreter::encode(guard.into_iter().flatten().chain(Op::over(create, range)))
 }

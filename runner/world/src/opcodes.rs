@@ -17,7 +17,7 @@ pub fn by_name(name: &str) -> Option<OpCode> {
     }
 }
 
-/// The fork that brought `opcode`.
+/// Returns the fork that introduced `opcode`.
 pub fn first_fork(opcode: OpCode) -> Fork {
     match opcode.get() {
         DELEGATECALL => Fork::Homestead,
@@ -33,7 +33,7 @@ pub fn first_fork(opcode: OpCode) -> Fork {
     }
 }
 
-/// The gas of `opcode`, before what it pays for more memory and for the length of its input.
+/// Returns the gas of `opcode`, not counting memory expansion or charges for the length of its input.
 ///
 /// It is 0 for the instructions that access accounts or storage, whose price depends on the fork and on the state.
 pub fn static_gas(opcode: OpCode) -> u64 {

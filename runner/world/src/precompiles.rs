@@ -1,4 +1,5 @@
-//! Inputs on which the precompiles do their full work. Each is new, since nodes cache results.
+//! Generates valid inputs that make the precompiles do their full work. Every input differs, because nodes cache
+//! results.
 
 use alloy_primitives::{U256, uint};
 use blst::{min_pk, min_sig};
@@ -6,7 +7,7 @@ use reprise_shared::{work::Precompile, world::PrecompileUse};
 use sha2::{Digest, Sha256};
 
 use crate::{
-    kernel::{Op, OpKind},
+    interpreter::{Op, OpKind},
     random::Random,
 };
 
@@ -28,14 +29,14 @@ const P256_G: [U256; 2] = uint!([
 /// One call to a precompile.
 pub(crate) struct PrecompileCall {
     pub(crate) op: Op,
-    /// Whether the operation may be repeated by its count, since the kernel can vary its input.
+    /// Whether the operation may have a count above 1, which requires that the interpreter can vary the input.
     pub(crate) may_repeat: bool,
 }
 
 /// A precompile's input.
 struct Input {
     bytes: Vec<u8>,
-    /// The word to which 1 may be added without making the input invalid.
+    /// The index of a word that the interpreter can increment without making the input invalid.
     varying_word: Option<usize>,
 }
 
@@ -51,22 +52,23 @@ impl Input {
 
 pub(crate) fn call(used: PrecompileUse, random: &mut Random) -> PrecompileCall {
     let input = input(used.precompile, used.input_bytes.min(PrecompileUse::MAX_INPUT), random);
-    // Without a word that may vary, the kernel changes the one after the input.
+    // Without a word that may vary, the interpreter changes the one after the input.
     let word = input.varying_word.unwrap_or(input.bytes.len().div_ceil(32)) as u32;
+    // The interpreter expects the address in the top 12 bits, then 8 bits for the word, and 12 for the length.
     let argument = u32::from(used.precompile.address()) << 20 | word << 12 | input.bytes.len() as u32;
     let op = Op { input: input.bytes, ..Op::new(OpKind::Precompile, 1, argument) };
     PrecompileCall { op, may_repeat: input.varying_word.is_some() }
 }
 
-/// An input of about `bytes` bytes.
+/// Generates an input of about `bytes` bytes.
 fn input(precompile: Precompile, bytes: usize, random: &mut Random) -> Input {
     /// The rounds of BLAKE2b, and the bytes of its state, message and offset (EIP-152).
     const BLAKE_ROUNDS: u32 = 12;
     const BLAKE_BYTES: usize = 208;
-    let first = small(random);
-    let second = small(random);
+    let first = nonzero_u64(random);
+    let second = nonzero_u64(random);
     match precompile {
-        // 1 is the x of a point of secp256k1.
+        // The signature's r is 1, which is the x coordinate of a point on secp256k1.
         Precompile::Ecrecover => Input::varying(0, words(&[first, U256::from(27), U256::ONE, second])),
         Precompile::Modexp => Input::varying(3, modexp(bytes, random)),
         Precompile::Bn254Add => Input::fixed([bn254_point(random), bn254_point(random)].concat()),
@@ -90,9 +92,9 @@ fn input(precompile: Precompile, bytes: usize, random: &mut Random) -> Input {
         Precompile::BlsPairing => Input::fixed(repeated(bytes, || [bls_g1(random), bls_g2(random)].concat())),
         Precompile::BlsMapG1 => Input::varying(1, words(&[U256::ZERO, first])),
         Precompile::BlsMapG2 => Input::varying(1, words(&[U256::ZERO, first, U256::ZERO, second])),
-        // It is no signature of the hash, which shows only at the end.
+        // The signature is wrong, but a node finds that out only after all the work.
         Precompile::P256Verify => {
-            Input::varying(0, words(&[first, second, small(random), P256_G[0], P256_G[1]]))
+            Input::varying(0, words(&[first, second, nonzero_u64(random), P256_G[0], P256_G[1]]))
         }
         _ => {
             let mut input = words(&[first]);
@@ -102,12 +104,12 @@ fn input(precompile: Precompile, bytes: usize, random: &mut Random) -> Input {
     }
 }
 
-/// A number of 64 bits that is not 0.
-fn small(random: &mut Random) -> U256 {
+/// Draws a non-zero 64-bit number.
+fn nonzero_u64(random: &mut Random) -> U256 {
     U256::from(random.next().max(1))
 }
 
-/// As many units as fit in `bytes`, and one at least.
+/// Concatenates as many results of `unit` as fit in `bytes`, and at least one.
 fn repeated(bytes: usize, mut unit: impl FnMut() -> Vec<u8>) -> Vec<u8> {
     let mut input = unit();
     for _ in 1..bytes / input.len() {
@@ -120,9 +122,9 @@ fn words(words: &[U256]) -> Vec<u8> {
     words.iter().flat_map(U256::to_be_bytes::<32>).collect()
 }
 
-/// An inverse in a field of 256 bits or, for a longer input, the check of an RSA signature.
+/// Generates the input of a 256-bit field inversion or, if `bytes` is large enough, of an RSA signature check.
 fn modexp(bytes: usize, random: &mut Random) -> Vec<u8> {
-    /// EIP-7823.
+    /// The largest operand that EIP-7823 allows, in words.
     const MAX_WORDS: usize = 32;
     let size = (bytes.saturating_sub(4 * 32) / 64).clamp(1, MAX_WORDS);
     let exponent = if size == 1 { BN254_FIELD - U256::from(2) } else { U256::from(65_537) };
@@ -133,7 +135,8 @@ fn modexp(bytes: usize, random: &mut Random) -> Vec<u8> {
     words(&input)
 }
 
-/// Half of all x have a y, which is a power of x³ + 3 since the field is 3 modulo 4.
+/// Finds a random point on BN254. Half of all x have a y, and since the modulus is 3 modulo 4, y is a power of x³ +
+/// 3.
 fn bn254_point(random: &mut Random) -> Vec<u8> {
     let point = (random.next() >> 32..u64::MAX).map(U256::from).find_map(|x| {
         let square = x * x * x + U256::from(3);
@@ -144,10 +147,10 @@ fn bn254_point(random: &mut Random) -> Vec<u8> {
 }
 
 fn secret(random: &mut Random) -> [u8; 32] {
-    small(random).to_be_bytes()
+    nonzero_u64(random).to_be_bytes()
 }
 
-/// Each coordinate of BLS12-381 has 48 bytes, and is given in 64 (EIP-2537).
+/// Lists the 48-byte coordinates of a BLS12-381 point in `order`, each padded to 64 bytes (EIP-2537).
 fn coordinates(point: &[u8], order: &[usize]) -> Vec<u8> {
     order.iter().flat_map(|at| [&[0; 16], &point[at * 48..][..48]].concat()).collect()
 }
@@ -162,7 +165,8 @@ fn bls_g2(random: &mut Random) -> Vec<u8> {
     coordinates(&key.sk_to_pk().serialize(), &[1, 0, 3, 2])
 }
 
-/// A constant polynomial is committed to by its value times the generator, and proved by the point at infinity.
+/// Generates a valid KZG proof for a constant polynomial. Its commitment is the constant times the generator, and
+/// its proof is the point at infinity.
 fn point_evaluation(random: &mut Random) -> Vec<u8> {
     const INFINITY: u8 = 0xc0;
     let value = secret(random);

@@ -20,12 +20,12 @@ impl Random {
         mixed ^ mixed >> 31
     }
 
-    /// 0 if `bound` is.
+    /// Returns a number below `bound`, or 0 if `bound` is 0.
     pub(crate) fn below(&mut self, bound: u64) -> u64 {
         ((u128::from(self.next()) * u128::from(bound)) >> 64) as u64
     }
 
-    /// From 0 to below 1.
+    /// Returns a number that is at least 0 and less than 1.
     pub(crate) fn fraction(&mut self) -> f64 {
         const STEPS: u64 = 1 << f64::MANTISSA_DIGITS;
         self.below(STEPS) as f64 / STEPS as f64

@@ -1,4 +1,4 @@
-//! Transactions as a world asks for them. Whoever sends them adds the nonce, the fees and the signatures.
+//! The unsigned transactions that this crate generates. The sender adds the nonce, the fees and the signatures.
 
 use alloy_primitives::{Address, B256, U256};
 
@@ -8,7 +8,7 @@ use alloy_primitives::{Address, B256, U256};
 pub struct Transaction {
     /// The recipient, or `None` to create a contract.
     pub to: Option<Address>,
-    /// In wei.
+    /// The value in wei.
     pub value: U256,
     /// Calldata or init code.
     pub data: Vec<u8>,
@@ -42,7 +42,7 @@ pub enum Envelope {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Authorization {
-    /// The signer's key is derived from this. Anyone can work it out, and the account never holds ETH.
+    /// The seed of the signer's key. Anyone can compute it, so the account never holds ETH.
     pub authority: B256,
     /// The signer's nonce, if all its earlier authorizations were mined in order.
     pub nonce: u64,

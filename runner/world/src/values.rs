@@ -1,7 +1,7 @@
-//! The contents of a large state's slots and accounts.
+//! Generates the storage values, balances and nonces of a large state.
 //!
-//! Their lengths are those in the state that 20 mainnet blocks read. Their bytes are random, so they compress less than
-//! real ones, which zlib brings to 70 %.
+//! The lengths of the values follow those in the state that 20 mainnet blocks read. The bytes are random, so they
+//! compress less than real values, which zlib shrinks to 70 % of their size.
 
 use alloy_primitives::U256;
 
@@ -12,23 +12,23 @@ const SLOT_LENGTHS: [u64; 32] = [
     166, 43, 21, 50, 43, 24, 21, 36, 50, 49, 36, 12, 8, 10, 9, 11, 9, 8, 9, 170, 11, 6, 9, 29, 5, 2, 5, 6,
     23, 3, 17, 98,
 ];
-/// The same for the balances and the nonces of accounts without code, apart from those that are 0.
+/// The weights of each length in bytes, for the non-zero balances and nonces of accounts without code.
 const BALANCE_LENGTHS: [u64; 10] = [2, 0, 0, 1, 3, 37, 515, 319, 83, 27];
 const NONCE_LENGTHS: [u64; 3] = [592, 151, 100];
 
-/// The value of slot `index` of the contract that `owner` stands for. It is not 0.
+/// Returns the non-zero value of storage slot `index` of the contract that `owner` identifies.
 pub(crate) fn slot_value(owner: u64, index: u32) -> U256 {
     number(&mut Random::new(&[owner, index.into()]), &SLOT_LENGTHS)
 }
 
-/// The nonce and the balance of account `index` of those that hold only ETH. Neither is 0.
+/// Returns the nonce and the balance of the plain account `index`. Neither is 0.
 pub(crate) fn nonce_and_balance(seed: u64, index: u32) -> (u64, U256) {
     let mut random = Random::new(&[seed, index.into()]);
     let nonce = number(&mut random, &NONCE_LENGTHS).to();
     (nonce, number(&mut random, &BALANCE_LENGTHS))
 }
 
-/// A number whose length in bytes is drawn by `weights`.
+/// Draws a number whose length in bytes is distributed as `weights`, starting at 1 byte.
 fn number(random: &mut Random, weights: &[u64]) -> U256 {
     let mut left = random.below(weights.iter().sum());
     let mut length = 1;
@@ -58,7 +58,7 @@ mod tests {
         }
         let bytes = values.concat();
         let bits = |byte| {
-            let share = bytes.iter().filter(|own| **own == byte).count() as f64 / bytes.len() as f64;
+            let share = bytes.iter().filter(|other| **other == byte).count() as f64 / bytes.len() as f64;
             -share * share.log2()
         };
         assert!((0..=u8::MAX).map(bits).sum::<f64>() > 7.99);

@@ -1,4 +1,4 @@
-//! Works out expressions, given where each item lies.
+//! Evaluates expressions, given the offset of each item in the code.
 
 use alloy_json_abi::Function;
 use alloy_primitives::{Address, keccak256};
@@ -6,120 +6,122 @@ use num_bigint::BigInt;
 use sha2::{Digest, Sha256};
 
 use super::{
-    At, Error, MAX_DEPTH,
-    expand::{Bound, Label, Program, TOP, check_arity, unknown},
+    Error, Location, MAX_DEPTH,
+    expand::{ExpandedProgram, Label, ScopedExpr, TOP, check_arity, unknown},
     parse::{Expr, Term},
     value::Value,
 };
 
-/// The work of one assembly, in terms and words. Macros that double at each level run out of it.
-const MAX_STEPS: usize = 1_000_000;
+/// The limit on the work of one assembly, counted in evaluated terms and 32-byte words. It stops macros that double
+/// in size at each level.
+const MAX_WORK: usize = 1_000_000;
 const BUILTINS: [&str; 9] =
     ["abs", "len", "bytelen", "bitlen", "intbits", "selector", "keccak256", "sha256", "address"];
 
 pub(super) struct Evaluator<'a> {
-    program: &'a Program<'a>,
-    /// Of each item, and of the end.
+    program: &'a ExpandedProgram<'a>,
+    /// The offset in the code of each item, followed by the length of the code.
     pub(super) offsets: Vec<usize>,
     /// Whether the last [value](Self::value) depends on a label.
-    pub(super) has_met_label: bool,
-    steps: usize,
+    pub(super) depends_on_label: bool,
+    work: usize,
 }
 
-/// What an expression sees.
+/// The context in which an expression is evaluated.
 #[derive(Clone, Copy)]
-struct Frame<'a> {
+struct EvalContext<'a> {
     scope: usize,
-    /// The arguments of the expression macro that it is in.
+    /// The arguments of the enclosing expression macro.
     arguments: &'a [(&'a str, Value)],
     depth: usize,
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn new(program: &'a Program<'a>) -> Self {
-        Self { program, offsets: vec![0; program.items.len() + 1], has_met_label: false, steps: 0 }
+    pub(super) fn new(program: &'a ExpandedProgram<'a>) -> Self {
+        Self { program, offsets: vec![0; program.items.len() + 1], depends_on_label: false, work: 0 }
     }
 
-    pub(super) fn is_spent(&self) -> bool {
-        self.steps > MAX_STEPS
+    pub(super) fn is_over_limit(&self) -> bool {
+        self.work > MAX_WORK
     }
 
-    /// Wording an error takes a search for similar names.
+    /// Counts an error against the work limit, because building its message involves a search for similar names.
     pub(super) fn charge_error(&mut self) {
-        self.steps += MAX_STEPS / 2_000;
+        self.work += MAX_WORK / 2_000;
     }
 
-    pub(super) fn value(&mut self, Bound(expr, scope): Bound) -> Result<Value, Error> {
-        self.has_met_label = false;
-        self.within(expr, Frame { scope, arguments: &[], depth: 0 })
+    pub(super) fn value(&mut self, ScopedExpr { expr, scope }: ScopedExpr) -> Result<Value, Error> {
+        self.depends_on_label = false;
+        self.evaluate(expr, EvalContext { scope, arguments: &[], depth: 0 })
     }
 
-    /// The value of a label that is jumped to.
-    pub(super) fn destination(&mut self, bound: Bound) -> Result<Value, Error> {
-        let Bound(Expr { at, term }, scope) = bound;
+    /// Evaluates the target of a jump, which must have a `JUMPDEST` if it is a label.
+    pub(super) fn destination(&mut self, scoped: ScopedExpr) -> Result<Value, Error> {
+        let ScopedExpr { expr: Expr { at, term }, scope } = scoped;
         match term {
             Term::Label { name, .. } if !self.label(*at, name, scope)?.is_destination => {
                 Err(at.error("this label has no JUMPDEST: define it without a dot, or push it and jump"))
             }
-            _ => self.value(bound),
+            _ => self.value(scoped),
         }
     }
 
-    fn label(&self, at: At, name: &str, scope: usize) -> Result<Label, Error> {
-        let labels = [scope, TOP].map(|scope| &self.program.scopes[scope].labels);
-        let found = labels.iter().find_map(|labels| labels.get(name)).copied();
-        found.ok_or_else(|| {
-            unknown(at, "label", name, labels.iter().flat_map(|labels| labels.keys().copied()))
-        })
+    fn label(&self, at: Location, name: &str, scope: usize) -> Result<Label, Error> {
+        let local = &self.program.scopes[scope].labels;
+        let global = &self.program.scopes[TOP].labels;
+        let found = local.get(name).or_else(|| global.get(name)).copied();
+        found.ok_or_else(|| unknown(at, "label", name, local.keys().chain(global.keys()).copied()))
     }
 
-    fn within(&mut self, expr: &Expr, outer: Frame) -> Result<Value, Error> {
+    fn evaluate(&mut self, expr: &Expr, outer: EvalContext) -> Result<Value, Error> {
         let at = expr.at;
-        let frame = Frame { depth: outer.depth + 1, ..outer };
-        if frame.depth > 3 * MAX_DEPTH {
+        let context = EvalContext { depth: outer.depth + 1, ..outer };
+        if context.depth > 3 * MAX_DEPTH {
             return Err(at.error("macros nest too deep here: does one use itself?"));
         }
         let value = match &expr.term {
             Term::Literal(value, _) => value.clone(),
-            Term::Label { name, is_dotted } => match self.label(at, name, frame.scope)? {
+            Term::Label { name, is_dotted } => match self.label(at, name, context.scope)? {
                 label if label.is_destination && *is_dotted => {
                     return Err(at.error("this label is defined without a dot: leave it out"));
                 }
                 label => {
-                    self.has_met_label = true;
+                    self.depends_on_label = true;
                     BigInt::from(self.offsets[label.item]).into()
                 }
             },
-            Term::Parameter(name) => self.parameter(at, name, frame)?,
-            Term::Call { name, is_dotted, arguments } => self.call(at, name, *is_dotted, arguments, frame)?,
-            Term::Negated(inner) => (-self.within(inner, frame)?.number).into(),
+            Term::Parameter(name) => self.parameter(at, name, context)?,
+            Term::Call { name, is_dotted, arguments } => {
+                self.call(at, name, *is_dotted, arguments, context)?
+            }
+            Term::Negated(inner) => (-self.evaluate(inner, context)?.number).into(),
             Term::Chain(first, rest) => {
-                let mut left = self.within(first, frame)?;
+                let mut left = self.evaluate(first, context)?;
                 for (at, operator, right) in rest {
                     left = left
-                        .combined(*operator, &self.within(right, frame)?)
+                        .combined(*operator, &self.evaluate(right, context)?)
                         .map_err(|cause| at.error(cause))?;
                 }
                 left
             }
         };
-        self.steps += 1 + value.width() / 32;
-        if self.is_spent() {
+        self.work += 1 + value.width() / 32;
+        if self.is_over_limit() {
             Err(at.error("the program takes too long to work out: simplify its macros"))
         } else {
             Ok(value)
         }
     }
 
-    fn parameter(&mut self, at: At, name: &str, frame: Frame) -> Result<Value, Error> {
-        let of_instruction_macro = &self.program.scopes[frame.scope].arguments;
-        self.steps += (frame.arguments.len() + of_instruction_macro.len()) / 16;
-        if let Some((_, value)) = frame.arguments.iter().find(|(known, _)| *known == name) {
+    fn parameter(&mut self, at: Location, name: &str, context: EvalContext) -> Result<Value, Error> {
+        let of_instruction_macro = &self.program.scopes[context.scope].arguments;
+        self.work += (context.arguments.len() + of_instruction_macro.len()) / 16;
+        if let Some((_, value)) = context.arguments.iter().find(|(known, _)| *known == name) {
             return Ok(value.clone());
         }
         match of_instruction_macro.iter().find(|(known, _)| *known == name) {
-            Some((_, Bound(expr, scope))) => {
-                self.within(expr, Frame { scope: *scope, arguments: &[], ..frame })
+            Some((_, ScopedExpr { expr, scope })) => {
+                self.evaluate(expr, EvalContext { scope: *scope, arguments: &[], ..context })
             }
             None => Err(unknown(at, "parameter", name, [])),
         }
@@ -127,27 +129,29 @@ impl<'a> Evaluator<'a> {
 
     fn call(
         &mut self,
-        at: At,
+        at: Location,
         name: &str,
         is_dotted: bool,
         given: &[Expr],
-        frame: Frame,
+        context: EvalContext,
     ) -> Result<Value, Error> {
-        let definitions = [frame.scope, TOP].map(|scope| &self.program.scopes[scope].definitions);
-        let own = definitions.iter().find_map(|definitions| definitions.get(name)).filter(|_| !is_dotted);
-        if let Some((parameters, Bound(body, scope))) = own {
+        let local = &self.program.scopes[context.scope].definitions;
+        let global = &self.program.scopes[TOP].definitions;
+        // A leading dot asks for the builtin, even if the program defines the same name.
+        let definition = if is_dotted { None } else { local.get(name).or_else(|| global.get(name)) };
+        if let Some((parameters, ScopedExpr { expr: body, scope })) = definition {
             check_arity(at, name, parameters.len(), given.len())?;
-            let bind = |(name, expr): (&'a String, _)| Ok((name.as_str(), self.within(expr, frame)?));
+            let bind = |(name, expr): (&'a String, _)| Ok((name.as_str(), self.evaluate(expr, context)?));
             let arguments = parameters.iter().zip(given).map(bind).collect::<Result<Vec<_>, _>>()?;
-            return self.within(body, Frame { scope: *scope, arguments: &arguments, ..frame });
+            return self.evaluate(body, EvalContext { scope: *scope, arguments: &arguments, ..context });
         }
         match name {
             "assemble" => Err(at.error("a program cannot read files: paste the code in with #bytes")),
             _ if BUILTINS.contains(&name) => {
                 check_arity(at, name, 1, given.len())?;
-                builtin(name, &self.within(&given[0], frame)?, &given[0]).map_err(|cause| at.error(cause))
+                builtin(name, &self.evaluate(&given[0], context)?, &given[0]).map_err(|cause| at.error(cause))
             }
-            _ => Err(unknown(at, "name", name, definitions[1].keys().copied().chain(BUILTINS))),
+            _ => Err(unknown(at, "name", name, global.keys().copied().chain(BUILTINS))),
         }
     }
 }

@@ -83,10 +83,10 @@ impl Target {
         }
     }
 
-    /// Whether it has all the instructions of `other`.
+    /// Returns whether this target has all the instructions of `other`.
     pub(super) fn includes(self, other: Self) -> bool {
         match (self, other) {
-            (Self::Ethereum(own), Self::Ethereum(other)) => other <= own,
+            (Self::Ethereum(fork), Self::Ethereum(other)) => other <= fork,
             (Self::Ethereum(_), Self::Tron) => false,
             (Self::Tron, Self::Ethereum(other)) => other <= Fork::Shanghai,
             (Self::Tron, Self::Tron) => true,
@@ -110,7 +110,7 @@ impl fmt::Display for Target {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Instruction {
     pub(super) opcode: u8,
-    /// The first target that has it.
+    /// The first target that has the instruction.
     pub(super) since: Target,
 }
 
@@ -127,8 +127,9 @@ pub(super) static INSTRUCTIONS: LazyLock<BTreeMap<String, Instruction>> = LazyLo
     all
 });
 
-/// The byte after DUPN, SWAPN or EXCHANGE, by the draft of EIP-8024 that geas 0.3.3 follows. It skips the values that
-/// are JUMPDEST and pushes.
+/// Encodes the immediate byte of `DUPN`, `SWAPN` or `EXCHANGE`, as in the draft of EIP-8024 that geas 0.3.3
+/// follows. The encoding avoids the opcodes of `JUMPDEST` and the pushes. An error describes the arguments that are
+/// expected.
 pub(super) fn immediate(opcode: u8, positions: &[u8]) -> Result<u8, &'static str> {
     match (opcode, positions) {
         (EXCHANGE, &[n @ 1..=13, m @ ..=29]) if n < m && n + m <= 30 => {

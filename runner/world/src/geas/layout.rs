@@ -3,21 +3,25 @@
 use num_bigint::BigInt;
 
 use super::{
-    At, Error, MAX_BYTES,
+    Error, Location, MAX_BYTES,
     evaluate::Evaluator,
-    expand::{Item, Program},
+    expand::{CodeItem, ExpandedProgram},
 };
 use crate::opcodes::PUSH0;
 
 const WORD: usize = 32;
-/// Pushes only widen, so that a program settles in a few passes.
+/// Pushes never get narrower from one pass to the next, so a program normally settles in a few passes.
 const MAX_PASSES: usize = 32;
 
-/// A label's offset depends on the pushes before it, which may hold labels. So it lays out again until no
-/// offset changes. An error counts only then, since it may be due to offsets that are not final.
-pub(super) fn lay_out(program: &Program) -> Result<Vec<u8>, Error> {
+/// Encodes `program`.
+///
+/// A label's offset depends on the widths of the pushes before it, and those may push labels themselves. So the
+/// program is encoded repeatedly until no offset changes. Errors are reported only then, because an earlier one may
+/// be caused by offsets that were not final.
+pub(super) fn lay_out(program: &ExpandedProgram) -> Result<Vec<u8>, Error> {
     let mut evaluator = Evaluator::new(program);
-    let mut widths = vec![usize::from(!program.target.has_push0()); program.items.len()];
+    let narrowest_push = if program.target.has_push0() { 0 } else { 1 };
+    let mut widths = vec![narrowest_push; program.items.len()];
     for pass in 1.. {
         let mut code = Vec::new();
         let mut offsets = vec![0];
@@ -25,14 +29,14 @@ pub(super) fn lay_out(program: &Program) -> Result<Vec<u8>, Error> {
         for (index, ((at, item), width)) in program.items.iter().zip(&mut widths).enumerate() {
             match encode(&mut evaluator, *at, item, width, code.len()) {
                 Ok(bytes) => code.extend(bytes),
-                Err(error) if evaluator.is_spent() => return Err(failure.unwrap_or(error)),
+                Err(error) if evaluator.is_over_limit() => return Err(failure.unwrap_or(error)),
                 Err(error) => {
                     evaluator.charge_error();
                     failure.get_or_insert(error);
-                    code.resize(
-                        code.len() + usize::from(!matches!(item, Item::Offset(_) | Item::Bytes(_))),
-                        0,
-                    );
+                    // A push that failed is counted with its opcode alone.
+                    if !matches!(item, CodeItem::Offset(_) | CodeItem::Bytes(_)) {
+                        code.push(0);
+                    }
                 }
             }
             offsets.push(code.len());
@@ -52,29 +56,35 @@ pub(super) fn lay_out(program: &Program) -> Result<Vec<u8>, Error> {
     unreachable!("the last pass returns")
 }
 
-/// `width` is the least that a push without a fixed one has needed so far.
+/// Encodes one item at `offset`. For a push without a fixed width, `width` is the widest that it has been in any
+/// pass.
 fn encode(
     evaluator: &mut Evaluator,
-    at: At,
-    item: &Item,
+    at: Location,
+    item: &CodeItem,
     width: &mut usize,
     offset: usize,
 ) -> Result<Vec<u8>, Error> {
     let (fixed, value, at) = match item {
-        Item::Opcode(opcode) => return Ok(vec![*opcode]),
-        Item::Offset(expected) if expected.number == BigInt::from(offset) => return Ok(Vec::new()),
-        Item::Offset(_) => return Err(at.error(format!("the offset here is {offset:#x}"))),
-        Item::Bytes(bound) => {
-            let value = evaluator.value(*bound)?;
-            let of_label =
-                evaluator.has_met_label.then(|| Err("#bytes cannot depend on a label: push it".into()));
-            return of_label.unwrap_or_else(|| value.bytes()).map_err(|cause| bound.0.at.error(cause));
+        CodeItem::Opcode(opcode) => return Ok(vec![*opcode]),
+        CodeItem::Offset(expected) if expected.number == BigInt::from(offset) => return Ok(Vec::new()),
+        CodeItem::Offset(_) => return Err(at.error(format!("the offset here is {offset:#x}"))),
+        CodeItem::Bytes(scoped) => {
+            let value = evaluator.value(*scoped)?;
+            if evaluator.depends_on_label {
+                return Err(scoped.expr.at.error("#bytes cannot depend on a label: push it"));
+            }
+            return value.bytes().map_err(|cause| scoped.expr.at.error(cause));
         }
-        Item::Push(fixed, bound) => (*fixed, evaluator.value(*bound)?, bound.0.at),
-        Item::PushDestination(bound) => (None, evaluator.destination(*bound)?, bound.0.at),
+        CodeItem::Push(fixed, scoped) => (*fixed, evaluator.value(*scoped)?, scoped.expr.at),
+        CodeItem::PushDestination(scoped) => (None, evaluator.destination(*scoped)?, scoped.expr.at),
     };
-    *width = (*width).max(evaluator.has_met_label.into());
-    let size = fixed.unwrap_or((value.number.bits().div_ceil(8) as usize).clamp(*width, WORD));
+    if evaluator.depends_on_label {
+        // A label is never pushed with PUSH0.
+        *width = (*width).max(1);
+    }
+    let needed = value.number.bits().div_ceil(8) as usize;
+    let size = fixed.unwrap_or(needed.clamp(*width, WORD));
     let bytes = value.padded(size).map_err(|cause| at.error(cause))?;
     *width = size;
     Ok([vec![PUSH0 + size as u8], bytes].concat())

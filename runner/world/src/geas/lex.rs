@@ -2,12 +2,12 @@
 
 use reprise_shared::text::excerpt;
 
-use super::{At, Error};
+use super::{Error, Location};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Token {
     Name(String),
-    /// As it was written.
+    /// A number, exactly as it was written.
     Number(String),
     Text(Vec<u8>),
     /// An operator or other sign. `<` and `>` stand for the shifts.
@@ -17,7 +17,7 @@ pub(super) enum Token {
 }
 
 impl Token {
-    /// How a message calls it.
+    /// Describes the token for an error message.
     pub(super) fn shown(&self) -> String {
         match self {
             Self::Name(text) | Self::Number(text) => format!("`{}`", excerpt(text, 40)),
@@ -29,16 +29,17 @@ impl Token {
     }
 }
 
-/// In text of a single line, as a flag has it, `;` ends an instruction. Otherwise it starts a comment.
-pub(super) fn lex(key: &'static str, text: &str) -> Result<Vec<(At, Token)>, Error> {
+/// Splits `text` into tokens. If the text is a single line, as when it comes from a flag, `;` separates
+/// instructions. Otherwise it starts a comment.
+pub(super) fn lex(key: &'static str, text: &str) -> Result<Vec<(Location, Token)>, Error> {
     let mut tokens = Vec::new();
     let has_comments = text.contains('\n');
     let is_of_word = |c: char| c.is_alphanumeric() || c == '_';
-    let placed = text.chars().chain(['\n']).scan(At { key, line: 1, column: 1 }, |next, c| {
+    let placed = text.chars().chain(['\n']).scan(Location { key, line: 1, column: 1 }, |next, c| {
         let after = if c == '\n' {
-            At { line: next.line + 1, column: 1, key }
+            Location { line: next.line + 1, column: 1, key }
         } else {
-            At { column: next.column + 1, ..*next }
+            Location { column: next.column + 1, ..*next }
         };
         Some((std::mem::replace(next, after), c))
     });
@@ -66,15 +67,15 @@ pub(super) fn lex(key: &'static str, text: &str) -> Result<Vec<(At, Token)>, Err
     Ok(tokens)
 }
 
-/// The rest of a string whose opening quote is `at`. It may span lines.
-fn string(at: At, mut chars: impl Iterator<Item = char>) -> Result<Vec<u8>, Error> {
+/// Reads the rest of a string whose opening quote is at `at`. A string may span lines.
+fn string(at: Location, mut chars: impl Iterator<CodeItem = char>) -> Result<Vec<u8>, Error> {
     let mut bytes = Vec::new();
     loop {
         match chars.next() {
             Some('"') => return Ok(bytes),
             Some('\\') => {
                 let escaped = match chars.next() {
-                    Some(own @ ('"' | '\\')) => Some(own as u8),
+                    Some(literal @ ('"' | '\\')) => Some(literal as u8),
                     Some('n') => Some(b'\n'),
                     Some('r') => Some(b'\r'),
                     Some('t') => Some(b'\t'),

@@ -21,7 +21,7 @@ use alloy_json_abi::Function;
 use alloy_primitives::Bytes;
 use reprise_shared::{config::parse_hex, text::excerpt};
 
-/// The most text of one program, and the most code. A chain deploys far less.
+/// The size limit for the text of a program, and for its code. A chain accepts far smaller contracts.
 const MAX_BYTES: usize = 1 << 20;
 /// How deep expressions and macros may nest.
 const MAX_DEPTH: usize = 48;
@@ -29,21 +29,21 @@ const MAX_DEPTH: usize = 48;
 /// A part of a program. The parts share their labels and macros.
 #[derive(Clone, Copy, Debug)]
 pub struct Source<'a> {
-    /// The option that it came from.
+    /// The name of the option that the text came from, which error messages quote.
     pub key: &'static str,
-    /// The assembly, or `0x` and the code itself.
+    /// The assembly text, or bytecode in hex with the prefix `0x`.
     pub text: &'a str,
 }
 
-/// A position in a [`Source`], counted from 1.
+/// A location in a [`Source`]. Lines and columns are counted from 1.
 #[derive(Clone, Copy, Debug)]
-struct At {
+struct Location {
     key: &'static str,
     line: usize,
     column: usize,
 }
 
-impl At {
+impl Location {
     fn error(self, message: impl Into<String>) -> Error {
         Error { at: self, message: message.into() }
     }
@@ -52,12 +52,12 @@ impl At {
 /// Why a program cannot be assembled, and where.
 #[derive(Clone, Debug)]
 pub struct Error {
-    at: At,
+    at: Location,
     message: String,
 }
 
 impl Error {
-    /// The option at fault.
+    /// Returns the name of the option whose text has the error.
     pub fn key(&self) -> &'static str {
         self.at.key
     }
@@ -65,25 +65,25 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let At { key, line, column } = self.at;
+        let Location { key, line, column } = self.at;
         write!(f, "`{key}`, line {line}, column {column}: {}", self.message)
     }
 }
 
 impl std::error::Error for Error {}
 
-/// Assembles the parts as one program. A part that is `0x` and hex digits is code already.
+/// Assembles the parts as one program. A part that consists of `0x` and hex digits is included as it is.
 ///
 /// # Errors
-/// At the first fault in the text.
+/// Returns the first error in the text.
 pub fn assemble(sources: &[Source]) -> Result<Vec<u8>, Error> {
     let mut statements = Vec::new();
     for Source { key, text } in sources {
-        let at = At { key, line: 1, column: 1 };
+        let at = Location { key, line: 1, column: 1 };
         if text.len() > MAX_BYTES {
             return Err(at.error(format!("the program is longer than {} MiB", MAX_BYTES >> 20)));
         }
-        // A colon makes it a numeric label.
+        // With a colon, a leading `0x` starts a numeric label and not bytecode.
         if text.trim_start().starts_with("0x") && !text.contains(':') {
             let code = parse_hex(text).map_err(|cause| at.error(format!("the code {cause}")))?;
             statements.push(parse::Statement::raw(at, &code));
@@ -94,12 +94,12 @@ pub fn assemble(sources: &[Source]) -> Result<Vec<u8>, Error> {
     layout::lay_out(&expand::expand(&statements)?)
 }
 
-/// The opcode of the instruction `name`, in any case.
+/// Returns the opcode of the instruction `name`, ignoring case.
 pub fn opcode(name: &str) -> Option<u8> {
     instructions::INSTRUCTIONS.get(&name.to_lowercase()).map(|instruction| instruction.opcode)
 }
 
-/// The init code that deploys `runtime`.
+/// Returns the init code that deploys `runtime`.
 pub fn init_code(runtime: &[u8]) -> Bytes {
     let [_, high, middle, low] = (runtime.len() as u32).to_be_bytes();
     // PUSH3 length, DUP1, PUSH1 13, PUSH1 0, CODECOPY, PUSH1 0, RETURN
@@ -109,7 +109,7 @@ pub fn init_code(runtime: &[u8]) -> Bytes {
 /// Reads a function's signature, with or without spaces.
 ///
 /// # Errors
-/// A sentence that quotes `signature`, if it is none.
+/// Returns a message that quotes `signature` if it is malformed.
 pub fn parse_signature(signature: &str) -> Result<Function, String> {
     let malformed = |_| format!("`{}` is not a signature such as f(address,uint256)", excerpt(signature, 60));
     Function::parse(signature.trim())

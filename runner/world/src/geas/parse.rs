@@ -1,19 +1,19 @@
 //! Reads tokens as statements and expressions.
 
-use super::{At, Error, MAX_DEPTH, lex::Token, value::Value};
+use super::{Error, Location, MAX_DEPTH, lex::Token, value::Value};
 
 /// The operators, from the loosest to the tightest.
-const LEVELS: [&str; 2] = ["+-|^", "*/%<>&"];
+const PRECEDENCE_LEVELS: [&str; 2] = ["+-|^", "*/%<>&"];
 
 #[derive(Debug)]
 pub(super) struct Expr {
-    pub(super) at: At,
+    pub(super) at: Location,
     pub(super) term: Term,
 }
 
 #[derive(Debug)]
 pub(super) enum Term {
-    /// With its text, in which an address has its checksum.
+    /// A number or a string, with its original text. The text is kept to verify the checksum of an address.
     Literal(Value, String),
     Label {
         name: String,
@@ -28,20 +28,20 @@ pub(super) enum Term {
     },
     Negated(Box<Expr>),
     /// Operators of one level, from left to right.
-    Chain(Box<Expr>, Vec<(At, char, Expr)>),
+    Chain(Box<Expr>, Vec<(Location, char, Expr)>),
 }
 
 #[derive(Debug)]
 pub(super) struct Statement {
-    pub(super) at: At,
-    pub(super) form: Form,
+    pub(super) at: Location,
+    pub(super) kind: StatementKind,
 }
 
 #[derive(Debug)]
-pub(super) enum Form {
+pub(super) enum StatementKind {
     Instruction(String, Option<Expr>),
-    /// With the stack positions in its brackets (EIP-8024).
-    Reaching(String, Vec<Value>),
+    /// `DUPN`, `SWAPN` or `EXCHANGE`, with the stack positions in its brackets (EIP-8024).
+    StackInstruction(String, Vec<Value>),
     Label {
         name: String,
         is_dotted: bool,
@@ -56,30 +56,33 @@ pub(super) enum Form {
 }
 
 impl Statement {
-    pub(super) fn raw(at: At, code: &[u8]) -> Self {
+    pub(super) fn raw(at: Location, code: &[u8]) -> Self {
         Self {
             at,
-            form: Form::Bytes(None, Expr { at, term: Term::Literal(Value::of_bytes(code), String::new()) }),
+            kind: StatementKind::Bytes(
+                None,
+                Expr { at, term: Term::Literal(Value::of_bytes(code), String::new()) },
+            ),
         }
     }
 }
 
-pub(super) fn parse(tokens: Vec<(At, Token)>) -> Result<Vec<Statement>, Error> {
+pub(super) fn parse(tokens: Vec<(Location, Token)>) -> Result<Vec<Statement>, Error> {
     Parser { tokens, next: 0 }.block(None)
 }
 
 struct Parser {
-    tokens: Vec<(At, Token)>,
+    tokens: Vec<(Location, Token)>,
     next: usize,
 }
 
 impl Parser {
-    /// Past the last token, it is that one.
-    fn ahead(&self, distance: usize) -> &(At, Token) {
+    /// Returns the token `distance` places ahead, or the last token if there are fewer.
+    fn ahead(&self, distance: usize) -> &(Location, Token) {
         &self.tokens[(self.next + distance).min(self.tokens.len() - 1)]
     }
 
-    fn at(&self) -> At {
+    fn at(&self) -> Location {
         self.ahead(0).0
     }
 
@@ -89,9 +92,12 @@ impl Parser {
         token
     }
 
+    /// Consumes `sign` if it comes next, and returns whether it did.
     fn skip(&mut self, sign: char) -> bool {
         let is_there = self.ahead(0).1 == Token::Sign(sign);
-        self.next += usize::from(is_there);
+        if is_there {
+            self.next += 1;
+        }
         is_there
     }
 
@@ -109,7 +115,7 @@ impl Parser {
         Ok(name)
     }
 
-    /// A list in parentheses, which may be left out.
+    /// Reads a list in parentheses. If there are no parentheses, the list is empty.
     fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T, Error>) -> Result<Vec<T>, Error> {
         let mut items = Vec::new();
         if self.skip('(') && !self.skip(')') {
@@ -126,8 +132,8 @@ impl Parser {
         matches!(self.ahead(0).1, Token::End | Token::Sign('}'))
     }
 
-    /// The statements up to the end of the text, or of the macro that was opened at `opening`.
-    fn block(&mut self, opening: Option<At>) -> Result<Vec<Statement>, Error> {
+    /// Reads statements up to the end of the text, or up to the end of the macro that starts at `opening`.
+    fn block(&mut self, opening: Option<Location>) -> Result<Vec<Statement>, Error> {
         let mut statements = Vec::new();
         while self.next < self.tokens.len() {
             if opening.is_some() && self.skip('}') {
@@ -137,20 +143,22 @@ impl Parser {
                 continue;
             }
             let at = self.at();
-            let form = self.form(opening.is_some())?;
-            if !matches!(form, Form::Label { .. } | Form::Offset(_)) && !self.is_at_end_of_statement() {
+            let kind = self.kind(opening.is_some())?;
+            if !matches!(kind, StatementKind::Label { .. } | StatementKind::Offset(_))
+                && !self.is_at_end_of_statement()
+            {
                 return Err(self.unexpected("the end of the line"));
             }
-            statements.push(Statement { at, form });
+            statements.push(Statement { at, kind });
         }
         opening.map_or(Ok(statements), |at| Err(at.error("this macro has no closing `}`")))
     }
 
-    fn form(&mut self, is_in_macro: bool) -> Result<Form, Error> {
+    fn kind(&mut self, is_in_macro: bool) -> Result<StatementKind, Error> {
         let at = self.at();
         let unexpected = self.unexpected("an instruction");
         Ok(match self.take() {
-            Token::Name(name) if self.skip(':') => Form::Label { name, is_dotted: false },
+            Token::Name(name) if self.skip(':') => StatementKind::Label { name, is_dotted: false },
             Token::Name(name) if self.skip('[') => {
                 let mut positions = Vec::new();
                 while positions.is_empty() || self.skip(',') {
@@ -159,23 +167,26 @@ impl Parser {
                     let Token::Number(text) = self.take() else { return Err(unexpected) };
                     positions.push(number(at, &text)?);
                 }
-                self.expect(']').map(|()| Form::Reaching(name, positions))?
+                self.expect(']')?;
+                StatementKind::StackInstruction(name, positions)
             }
-            Token::Name(name) if self.is_at_end_of_statement() => Form::Instruction(name, None),
-            Token::Name(name) => Form::Instruction(name, Some(self.expression(0)?)),
-            Token::Number(text) if self.skip(':') => Form::Offset(number(at, &text)?),
+            Token::Name(name) if self.is_at_end_of_statement() => StatementKind::Instruction(name, None),
+            Token::Name(name) => StatementKind::Instruction(name, Some(self.expression(0)?)),
+            Token::Number(text) if self.skip(':') => StatementKind::Offset(number(at, &text)?),
             Token::Sign('.') => {
                 let name = self.name()?;
                 self.expect(':')?;
-                Form::Label { name, is_dotted: true }
+                StatementKind::Label { name, is_dotted: true }
             }
-            Token::Sign('%') => Form::Invocation(self.name()?, self.list(|parser| parser.expression(0))?),
+            Token::Sign('%') => {
+                StatementKind::Invocation(self.name()?, self.list(|parser| parser.expression(0))?)
+            }
             Token::Sign('#') => self.directive(at, is_in_macro)?,
             _ => return Err(unexpected),
         })
     }
 
-    fn directive(&mut self, at: At, is_in_macro: bool) -> Result<Form, Error> {
+    fn directive(&mut self, at: Location, is_in_macro: bool) -> Result<StatementKind, Error> {
         let mut named = std::collections::HashSet::new();
         let parameter = |parser: &mut Self| {
             parser.skip('$');
@@ -191,7 +202,7 @@ impl Parser {
             "bytes" => {
                 let name = if self.ahead(1).1 == Token::Sign(':') { Some(self.name()?) } else { None };
                 self.skip(':');
-                Form::Bytes(name, self.expression(0)?)
+                StatementKind::Bytes(name, self.expression(0)?)
             }
             "define" | "pragma" if is_in_macro => {
                 return Err(at.error("this cannot stand in a macro: move it out"));
@@ -200,20 +211,25 @@ impl Parser {
                 let name = self.name()?;
                 let parameters = self.list(parameter)?;
                 self.expect('{')?;
-                Form::InstructionMacro(name, parameters, self.block(Some(at))?)
+                StatementKind::InstructionMacro(name, parameters, self.block(Some(at))?)
             }
             "define" => {
                 let name = self.name()?;
                 let parameters = self.list(parameter)?;
                 self.skip('=');
-                Form::ExpressionMacro(name, parameters, self.expression(0)?)
+                StatementKind::ExpressionMacro(name, parameters, self.expression(0)?)
             }
-            "pragma" => match (self.take(), self.skip('='), self.take()) {
-                (Token::Name(option), _, Token::Text(fork)) if option == "target" => {
-                    Form::Target(String::from_utf8_lossy(&fork).into())
+            "pragma" => {
+                let option = self.take();
+                self.skip('=');
+                let value = self.take();
+                match (option, value) {
+                    (Token::Name(option), Token::Text(fork)) if option == "target" => {
+                        StatementKind::Target(String::from_utf8_lossy(&fork).into())
+                    }
+                    _ => return Err(at.error("the only pragma is `#pragma target \"fork\"`")),
                 }
-                _ => return Err(at.error("the only pragma is `#pragma target \"fork\"`")),
-            },
+            }
             "include" | "assemble" => return Err(at.error("a program cannot read files: paste the text in")),
             _ => return Err(at.error("the directives are #define, #bytes and #pragma")),
         })
@@ -224,7 +240,7 @@ impl Parser {
     }
 
     fn chain(&mut self, level: usize, depth: usize) -> Result<Expr, Error> {
-        let Some(operators) = LEVELS.get(level) else { return self.operand(depth + 1) };
+        let Some(operators) = PRECEDENCE_LEVELS.get(level) else { return self.operand(depth + 1) };
         let first = self.chain(level + 1, depth)?;
         let mut rest = Vec::new();
         while let &(at, Token::Sign(operator)) = self.ahead(0)
@@ -250,12 +266,16 @@ impl Parser {
             Token::Text(text) => Term::Literal(Value::of_bytes(&text), String::from_utf8_lossy(&text).into()),
             Token::Name(name) => call(self, name, false)?,
             Token::Sign('.') => self.name().and_then(|name| call(self, name, true))?,
-            Token::Sign('@') => Term::Label { is_dotted: self.skip('.'), name: self.name()? },
+            Token::Sign('@') => {
+                let is_dotted = self.skip('.');
+                Term::Label { name: self.name()?, is_dotted }
+            }
             Token::Sign('$') => Term::Parameter(self.name()?),
             Token::Sign('-') => Term::Negated(self.operand(depth + 1)?.into()),
             Token::Sign('(') => {
                 let inner = self.expression(depth)?;
-                return self.expect(')').map(|()| inner);
+                self.expect(')')?;
+                return Ok(inner);
             }
             _ => return Err(unexpected),
         };
@@ -263,7 +283,7 @@ impl Parser {
     }
 }
 
-fn number(at: At, text: &str) -> Result<Value, Error> {
+fn number(at: Location, text: &str) -> Result<Value, Error> {
     Value::parse(text)
         .map_err(|cause| at.error(format!("{} {cause}", Token::Number(text.to_owned()).shown())))
 }

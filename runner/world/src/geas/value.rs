@@ -8,9 +8,9 @@ const MAX_BITS: u64 = 1 << 13;
 #[derive(Clone, Debug)]
 pub(super) struct Value {
     pub(super) number: BigInt,
-    /// With its leading zero bytes. Arithmetic forgets them.
+    /// The length in bytes, including leading zero bytes. Arithmetic drops those.
     width: usize,
-    /// It was written with an odd number of hex digits, which leaves its bytes open.
+    /// Whether the value was written with an odd number of hex digits, which makes its bytes ambiguous.
     is_odd: bool,
 }
 
@@ -25,10 +25,11 @@ impl Value {
         Self { number: BigInt::from_bytes_be(Sign::Plus, bytes), width: bytes.len(), is_odd: false }
     }
 
-    /// An error is the rest of a sentence about `text`.
+    /// Parses a decimal or hex number. An error is the end of a sentence whose subject is `text`.
     pub(super) fn parse(text: &str) -> Result<Self, &'static str> {
-        let (digits, radix) =
-            text.strip_prefix("0x").or(text.strip_prefix("0X")).map_or((text, 10), |hex| (hex, 16));
+        let hex_digits = text.strip_prefix("0x").or(text.strip_prefix("0X"));
+        let digits = hex_digits.unwrap_or(text);
+        let radix = if hex_digits.is_some() { 16 } else { 10 };
         if radix == 10 && text.len() as u64 > MAX_BITS / 4 {
             return Err("is too long: write it in hex");
         }
@@ -54,7 +55,7 @@ impl Value {
         }
     }
 
-    /// As exactly `width` big-endian bytes.
+    /// Returns the value as exactly `width` big-endian bytes.
     pub(super) fn padded(&self, width: usize) -> Result<Vec<u8>, String> {
         let needed = self.number.bits().div_ceil(8) as usize;
         match self.number.to_bytes_be() {
@@ -66,7 +67,7 @@ impl Value {
         }
     }
 
-    /// Division rounds so that the remainder is not negative.
+    /// Applies the binary `operator`. Division rounds so that the remainder is never negative.
     pub(super) fn combined(&self, operator: char, other: &Self) -> Result<Self, String> {
         let left = &self.number;
         let right = &other.number;

@@ -1,7 +1,7 @@
-//! Decides what each of a number of exact blocks holds, so that the blocks differ as the source's do.
+//! Decides which transactions each block of a recording holds, so that the blocks vary as the source's do.
 //!
-//! Each block follows one block of the profile's sample. A sample is not the whole source, so its amounts are scaled
-//! until the blocks together have the totals of the plan.
+//! Each block is modelled on one block of the profile's sample. The sample is only a part of the source, so its
+//! amounts are scaled until all blocks together have the totals of the plan.
 
 mod sequence;
 mod template;
@@ -11,7 +11,7 @@ use reprise_shared::plan::BlockPlan;
 use self::template::Template;
 use crate::{Variation, WorkFactors, random::Random};
 
-/// A band, by its stream and its place in that.
+/// Identifies a band by the index of its stream and its index within that stream.
 #[derive(Clone, Copy, Debug)]
 struct BandId {
     stream: usize,
@@ -32,16 +32,17 @@ pub struct Schedule {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ScheduledBlock<'a> {
-    /// Its transactions without blobs, in their order.
-    pub orders: Vec<Order<'a>>,
-    /// How many transactions with blobs it has beside those.
+    /// The block's transactions without blobs, in order.
+    pub transactions: Vec<ScheduledTransaction<'a>>,
+    /// The number of blob transactions that the block has in addition.
     pub blob_transactions: u64,
 }
 
-/// What to ask [`Generator::next_of_band`](crate::Generator::next_of_band) for.
+/// The arguments with which to request one transaction from
+/// [`Generator::next_of_band`](crate::Generator::next_of_band).
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
-pub struct Order<'a> {
+pub struct ScheduledTransaction<'a> {
     /// An index into the plan's streams.
     pub stream: usize,
     /// An index into that stream's bands.
@@ -64,52 +65,51 @@ impl Schedule {
         Self { bands, templates, sequence, seed }
     }
 
-    /// About the gas of its heaviest block.
-    pub fn most_gas(&self) -> f64 {
+    /// Returns the approximate gas of the heaviest block.
+    pub fn max_gas(&self) -> f64 {
         self.sequence.iter().map(|template| self.templates[*template].gas).fold(0.0, f64::max)
     }
 
-    /// About the most bytes that the signed transactions of one block have.
-    pub fn most_bytes(&self) -> f64 {
+    /// Returns the approximate size of the signed transactions in the largest block, in bytes.
+    pub fn max_bytes(&self) -> f64 {
         self.sequence.iter().map(|template| self.templates[*template].bytes).fold(0.0, f64::max)
     }
 
-    /// Its blocks, in their order.
+    /// Yields the blocks in order.
     pub fn blocks(&self) -> impl Iterator<Item = ScheduledBlock<'_>> {
         let mut random = Random::new(&[self.seed, self.sequence.len() as u64]);
-        let mut counters = vec![Counter::default(); self.bands.len()];
-        let mut blob_counter = Counter::default();
+        let mut counters = vec![RoundingCounter::default(); self.bands.len()];
+        let mut blob_counter = RoundingCounter::default();
         self.sequence.iter().map(move |template| {
             let template = &self.templates[*template];
             // Each band's transactions are spread evenly over the block.
             let mut placed = Vec::new();
             for ((id, amount), counter) in self.bands.iter().zip(&template.bands).zip(&mut counters) {
                 let count = counter.take(amount.count);
-                let order = order(*id, amount.gas_factor, &template.work);
-                placed
-                    .extend((0..count).map(|turn| ((turn as f64 + random.fraction()) / count as f64, order)));
+                let variation = Variation { gas: amount.gas_factor, work: &template.work };
+                let transaction = ScheduledTransaction { stream: id.stream, band: id.band, variation };
+                for turn in 0..count {
+                    let position = (turn as f64 + random.fraction()) / count as f64;
+                    placed.push((position, transaction));
+                }
             }
             placed.sort_by(|a, b| a.0.total_cmp(&b.0));
             ScheduledBlock {
-                orders: placed.into_iter().map(|(_, order)| order).collect(),
+                transactions: placed.into_iter().map(|(_, transaction)| transaction).collect(),
                 blob_transactions: blob_counter.take(template.blob_transactions),
             }
         })
     }
 }
 
-fn order(id: BandId, gas: f64, work: &WorkFactors) -> Order<'_> {
-    Order { stream: id.stream, band: id.band, variation: Variation { gas, work } }
-}
-
 /// Turns amounts into whole numbers whose sum stays nearest to theirs.
 #[derive(Clone, Copy, Debug, Default)]
-struct Counter {
+struct RoundingCounter {
     asked: f64,
     given: u64,
 }
 
-impl Counter {
+impl RoundingCounter {
     fn take(&mut self, amount: f64) -> u64 {
         self.asked += amount;
         let count = (self.asked.round() as u64).saturating_sub(self.given);

@@ -1,15 +1,16 @@
-//! How often each source block is followed, and in which order.
+//! Decides how often each source block serves as a model, and in which order.
 
-use super::{Counter, template::Source};
+use super::{RoundingCounter, template::SourceBlock};
 use crate::random::Random;
 
-/// From this many blocks on, the heaviest source block is followed at least once, however rare it is.
+/// A schedule with at least this many blocks copies the heaviest source block at least once, however rare that
+/// block is.
 const BLOCKS_WITH_HEAVIEST: usize = 20;
 
-/// For each of `sources`, which go from light to heavy, how many of `blocks` follow it.
-pub(super) fn repeats(sources: &[Source], blocks: usize) -> Vec<usize> {
+/// Returns how many of `blocks` copy each of `sources`, which are sorted from light to heavy.
+pub(super) fn repeats(sources: &[SourceBlock], blocks: usize) -> Vec<usize> {
     let total: f64 = sources.iter().map(|source| source.weight).sum();
-    let mut counter = Counter::default();
+    let mut counter = RoundingCounter::default();
     let mut repeats: Vec<_> =
         sources.iter().map(|source| counter.take(source.weight / total * blocks as f64) as usize).collect();
     if blocks >= BLOCKS_WITH_HEAVIEST
@@ -22,11 +23,14 @@ pub(super) fn repeats(sources: &[Source], blocks: usize) -> Vec<usize> {
     repeats
 }
 
-/// Each index as often as `repeats` says. The order is random, but any long stretch of it has each index's share.
+/// Lists each index as often as `repeats` says. The order is random, but each index is spread evenly over the list.
 pub(super) fn interleave(repeats: &[usize], random: &mut Random) -> Vec<usize> {
     let mut placed = Vec::new();
     for (index, count) in repeats.iter().enumerate() {
-        placed.extend((0..*count).map(|turn| ((turn as f64 + random.fraction()) / *count as f64, index)));
+        for turn in 0..*count {
+            let position = (turn as f64 + random.fraction()) / *count as f64;
+            placed.push((position, index));
+        }
     }
     placed.sort_by(|a, b| a.0.total_cmp(&b.0));
     placed.into_iter().map(|(_, index)| index).collect()
@@ -36,8 +40,8 @@ pub(super) fn interleave(repeats: &[usize], random: &mut Random) -> Vec<usize> {
 mod tests {
     use super::*;
 
-    fn sources(weights: &[f64]) -> Vec<Source<'static>> {
-        weights.iter().map(|weight| Source { weight: *weight, size: 1.0, block: None }).collect()
+    fn sources(weights: &[f64]) -> Vec<SourceBlock<'static>> {
+        weights.iter().map(|weight| SourceBlock { weight: *weight, size: 1.0, block: None }).collect()
     }
 
     #[test]

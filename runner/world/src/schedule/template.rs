@@ -1,4 +1,4 @@
-//! The contents of the blocks that follow one source block.
+//! Computes templates. A template is the contents of the blocks that copy one source block.
 
 use reprise_shared::{
     gas,
@@ -10,9 +10,9 @@ use reprise_shared::{
 use super::BandId;
 use crate::{Band, Form, WorkFactors};
 
-/// The work that follows each traced block, and the measure that shows how much of it the block had. Conflicts are
-/// shares that cannot exceed the whole, so they stay at each band's mean.
-const FOLLOWED_WORK: [(Item, Item); 21] = [
+/// The kinds of work that vary with each traced source block. Each is paired with the measure that tells how much
+/// of it the block had. Conflicts are missing because they are shares, which cannot be scaled freely.
+const VARYING_WORK: [(Item, Item); 21] = [
     (Item::AccountsRead, Item::AccountsRead),
     (Item::AccountsWritten, Item::AccountsWritten),
     (Item::AccountsCreated, Item::AccountsCreated),
@@ -35,23 +35,24 @@ const FOLLOWED_WORK: [(Item, Item); 21] = [
     (Item::RepeatedWrites, Item::RepeatedWrites),
     (Item::Stores, Item::SlotsWritten),
 ];
-/// A gas band is at most about this many times as wide as its mean.
-const MOST_GAS_FACTOR: f64 = 2.0;
+/// A block may scale a band's gas by up to this factor in either direction, which is about the width of a band.
+const MAX_GAS_FACTOR: f64 = 2.0;
 /// The bytes of a signed transaction without its calldata, and those of an authorization.
 const ENVELOPE_BYTES: f64 = 120.0;
 const AUTHORIZATION_BYTES: f64 = 100.0;
 
 /// What is known about one source block.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Source<'a> {
-    /// How many scanned blocks it stands for.
+pub(super) struct SourceBlock<'a> {
+    /// How many scanned blocks this one represents.
     pub(super) weight: f64,
-    /// Its gas, or else its transactions. Only the ratios between sources matter.
+    /// The block's gas if it is known, and otherwise its number of transactions. Only the ratios between blocks
+    /// matter.
     pub(super) size: f64,
     pub(super) block: Option<&'a SampleBlock>,
 }
 
-impl Source<'_> {
+impl SourceBlock<'_> {
     fn sum_of(&self, shape: Option<ShapeId>) -> Option<&ShapeSum> {
         self.block?.shapes.iter().find(|sum| Some(sum.shape) == shape && sum.count > 0)
     }
@@ -61,14 +62,14 @@ impl Source<'_> {
     }
 }
 
-/// The source blocks that the plan knows, from light to heavy. Where it knows none, there is one mean block.
-pub(super) fn sources(plan: &BlockPlan) -> Vec<Source<'_>> {
-    let of_sample = |(block, weight): (_, f64)| Source {
+/// Returns the plan's source blocks from light to heavy. If it has none, a single mean block takes their place.
+pub(super) fn sources(plan: &BlockPlan) -> Vec<SourceBlock<'_>> {
+    let of_sample = |(block, weight): (_, f64)| SourceBlock {
         weight,
         size: SampleBlock::gas(block) as f64,
         block: Some(block),
     };
-    let of_count = |count: &u64| Source { weight: 1.0, size: *count as f64, block: None };
+    let of_count = |count: &u64| SourceBlock { weight: 1.0, size: *count as f64, block: None };
     let mut sources: Vec<_> = if plan.sample.is_empty() {
         plan.transaction_counts.iter().map(of_count).collect()
     } else {
@@ -85,30 +86,31 @@ pub(super) fn sources(plan: &BlockPlan) -> Vec<Source<'_>> {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct BandAmount {
     pub(super) count: f64,
-    /// Their gas, as a multiple of the band's.
+    /// The mean gas of these transactions, as a multiple of the band's.
     pub(super) gas_factor: f64,
 }
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Template {
-    /// One for each band of the schedule.
+    /// The amount of each band of the schedule.
     pub(super) bands: Vec<BandAmount>,
     pub(super) blob_transactions: f64,
     pub(super) work: WorkFactors,
     pub(super) gas: f64,
     pub(super) bytes: f64,
-    /// What its transactions would do without `work`.
+    /// The work that the transactions would do if the factors in `work` were not applied.
     mean_work: Work,
 }
 
-/// A template for each of `sources`. If each is used as often as `repeats` says, the totals are the plan's.
+/// Returns a template for each of `sources`. If each is used as often as `repeats` says, the totals equal the
+/// plan's.
 pub(super) fn fit(
     plan: &BlockPlan,
     bands: &[BandId],
-    sources: &[Source],
+    sources: &[SourceBlock],
     repeats: &[usize],
 ) -> Vec<Template> {
-    let fit = Fit { sources, repeats: repeats.iter().map(|count| *count as f64).collect() };
+    let fit = TemplateFitter { sources, repeats: repeats.iter().map(|count| *count as f64).collect() };
     let blocks: f64 = fit.repeats.iter().sum();
     let sizes = fit.each(|source| source.size);
     let mut templates = vec![Template::default(); sources.len()];
@@ -117,7 +119,7 @@ pub(super) fn fit(
         let band = &stream.traffic.bands[id.band];
         let shape = stream.shapes[id.band];
         let seen = fit.each(|source| source.sum_of(shape).map_or(0.0, |sum| sum.count as f64 * plan.scale));
-        let counts = fit.share_out(band.share * stream.traffic.per_block() * blocks, &seen, &sizes);
+        let counts = fit.distribute(band.share * stream.traffic.per_block() * blocks, &seen, &sizes);
         let gas_factors = fit.gas_factors(band, shape, &counts);
         for ((template, count), gas_factor) in templates.iter_mut().zip(counts).zip(gas_factors) {
             template.add(band, BandAmount { count, gas_factor });
@@ -126,14 +128,14 @@ pub(super) fn fit(
     if let Some(blobs) = plan.blobs {
         let per_blob = plan.scale / blobs.blobs_each as f64;
         let seen = fit.each(|source| source.block.map_or(0.0, |block| block.blobs as f64 * per_blob));
-        let counts = fit.share_out(blobs.transactions * blocks, &seen, &sizes);
+        let counts = fit.distribute(blobs.transactions * blocks, &seen, &sizes);
         for (template, count) in templates.iter_mut().zip(counts) {
             template.blob_transactions = count;
             template.gas += count * gas::TX as f64;
             template.bytes += count * ENVELOPE_BYTES;
         }
     }
-    fit.follow_work(&mut templates);
+    fit.fit_work(&mut templates);
     templates
 }
 
@@ -147,27 +149,28 @@ impl Template {
     }
 }
 
-/// Every list of numbers here has one for each source.
-struct Fit<'a> {
-    sources: &'a [Source<'a>],
+/// Scales amounts to the plan's totals. Every slice of numbers that its methods take or return has one entry per
+/// source block.
+struct TemplateFitter<'a> {
+    sources: &'a [SourceBlock<'a>],
     repeats: Vec<f64>,
 }
 
-impl Fit<'_> {
-    fn each(&self, amount: impl Fn(&Source) -> f64) -> Vec<f64> {
+impl TemplateFitter<'_> {
+    fn each(&self, amount: impl Fn(&SourceBlock) -> f64) -> Vec<f64> {
         self.sources.iter().map(amount).collect()
     }
 
-    /// The sum over all blocks of the schedule.
+    /// Sums `amounts` over all blocks of the schedule, counting each source block as often as it is repeated.
     fn total(&self, amounts: &[f64]) -> f64 {
         amounts.iter().zip(&self.repeats).map(|(amount, repeats)| amount * repeats).sum()
     }
 
-    /// Amounts that have this `total`, in proportion to what was `seen`.
+    /// Distributes `total` over the source blocks in proportion to what was `seen` in them.
     ///
-    /// What only few sampled blocks show must not pile up in them, so it is raised only so far. The rest is shared in
-    /// proportion to `fallback`, or else evenly.
-    fn share_out(&self, total: f64, seen: &[f64], fallback: &[f64]) -> Vec<f64> {
+    /// Something that appears in only a few sampled blocks must not pile up in them, so the scale factor is capped.
+    /// The rest is distributed in proportion to `fallback`, or evenly if that is all zeros.
+    fn distribute(&self, total: f64, seen: &[f64], fallback: &[f64]) -> Vec<f64> {
         let showing =
             seen.iter().zip(&self.repeats).filter(|(seen, repeats)| **seen * **repeats > 0.0).count();
         let factor = if showing == 0 { 0.0 } else { (total / self.total(seen)).min(1.0 + showing as f64) };
@@ -178,11 +181,11 @@ impl Fit<'_> {
         seen.iter().zip(fallback).map(|(seen, fallback)| seen * factor + fallback * rest_factor).collect()
     }
 
-    /// How heavy each source's transactions of `shape` are against their mean, where there are `counts` of them.
+    /// Returns, for each source block, the gas of its `counts` transactions of `shape` relative to the band's mean.
     fn gas_factors(&self, band: &Band, shape: Option<ShapeId>, counts: &[f64]) -> Vec<f64> {
         let factors = self.each(|source| match source.sum_of(shape) {
             Some(sum) if band.form != Form::Transfer => {
-                (sum.gas as f64 / sum.count as f64 / band.gas).clamp(1.0 / MOST_GAS_FACTOR, MOST_GAS_FACTOR)
+                (sum.gas as f64 / sum.count as f64 / band.gas).clamp(1.0 / MAX_GAS_FACTOR, MAX_GAS_FACTOR)
             }
             _ => 1.0,
         });
@@ -191,8 +194,8 @@ impl Fit<'_> {
         factors.into_iter().map(|factor| if mean > 0.0 { factor / mean } else { 1.0 }).collect()
     }
 
-    fn follow_work(&self, templates: &mut [Template]) {
-        for (item, measure) in FOLLOWED_WORK {
+    fn fit_work(&self, templates: &mut [Template]) {
+        for (item, measure) in VARYING_WORK {
             let factors = self.work_factors(templates, |work| work[item], |work| work[measure]);
             for (template, factor) in templates.iter_mut().zip(factors) {
                 template.work.items.push((item, factor));
@@ -207,25 +210,26 @@ impl Fit<'_> {
         }
     }
 
-    /// Factors for the `played` work that make it differ between blocks as the `measured` does, and keep its total.
+    /// Returns factors that make the `generated` work vary between blocks as the `measured` work does, without
+    /// changing its total.
     fn work_factors(
         &self,
         templates: &[Template],
-        played: impl Fn(&Work) -> f64,
+        generated: impl Fn(&Work) -> f64,
         measured: impl Fn(&Work) -> f64,
     ) -> Vec<f64> {
-        let expected: Vec<_> = templates.iter().map(|template| played(&template.mean_work)).collect();
-        let seen = |((source, template), expected): ((&Source, &Template), &f64)| {
+        let expected: Vec<_> = templates.iter().map(|template| generated(&template.mean_work)).collect();
+        let mut seen = Vec::with_capacity(expected.len());
+        for ((source, template), expected) in self.sources.iter().zip(templates).zip(&expected) {
             let usual = measured(&template.mean_work);
-            match source.work() {
+            seen.push(match source.work() {
                 Some(work) if usual > 0.0 && source.size > 0.0 => {
                     expected * measured(work) * (template.gas / source.size) / usual
                 }
                 _ => *expected,
-            }
-        };
-        let seen: Vec<_> = self.sources.iter().zip(templates).zip(&expected).map(seen).collect();
-        let amounts = self.share_out(self.total(&expected), &seen, &expected);
+            });
+        }
+        let amounts = self.distribute(self.total(&expected), &seen, &expected);
         let factor = |(amount, expected): (f64, f64)| if expected > 0.0 { amount / expected } else { 1.0 };
         amounts.into_iter().zip(expected).map(factor).collect()
     }

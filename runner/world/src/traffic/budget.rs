@@ -1,7 +1,8 @@
-//! The work that the transactions so far still owe the node.
+//! Tracks the difference between the work that was asked for and the work that was generated.
 //!
-//! Each transaction adds its band's mean work to what is owed, and each thing that it does is taken off. So fractions
-//! add up, and what one transaction has no gas for, a later one does. Things are counted as the profiler counts them.
+//! Each transaction adds its band's mean work to what is *owed*, and each action that it performs is subtracted. In
+//! this way fractional means add up, and a later transaction makes up for work that an earlier one had no gas for.
+//! Work is counted as the profiler counts it, so an account or a storage slot counts once per block.
 
 use std::sync::Arc;
 
@@ -12,17 +13,18 @@ use reprise_shared::{
 
 use super::{
     conflicts::CRITICAL_ACCOUNT,
-    history::{AccountId, Earlier, History, StateKey},
+    history::{AccountId, History, StateKey, TouchedBy},
 };
-use crate::{Contract, World, kernel::OWN_SLOTS};
+use crate::{Contract, World, interpreter::FIXED_SLOTS};
 
-/// A debt, and a credit, is at most this many blocks' worth, so that what cannot be had does not pile up.
+/// What is owed is capped at the work of this many blocks, in either direction, so that impossible work does not
+/// pile up.
 const DEBT_BLOCKS: f64 = 3.0;
-/// How far what is done may run ahead of what is owed where the choice is free.
+/// How many units optional work may run ahead of what is owed.
 const CREDIT: f64 = 2.0;
-/// The bytes of the code that an authorization leaves (EIP-7702).
+/// The size of the delegation code that an authorization sets (EIP-7702).
 const DELEGATION_BYTES: u64 = 23;
-/// The work of which a shortfall is reported. The other measures follow from these, or take many blocks to settle.
+/// The kinds of work whose shortfall is reported. The others follow from these, or take many blocks to settle.
 const REPORTED: [Item; 6] = [
     Item::AccountsRead,
     Item::AccountsWritten,
@@ -31,17 +33,18 @@ const REPORTED: [Item; 6] = [
     Item::Codes,
     Item::Calls,
 ];
-/// Less than this share is a shortfall, once this many times the largest debt has been asked for.
-const LEAST_DONE: f64 = 0.7;
-const DEBTS_TO_JUDGE: f64 = 2.0;
+/// Generating less than this share of the requested work is a shortfall.
+const MIN_DONE_SHARE: f64 = 0.7;
+/// A shortfall is reported only once the requested work is this many times the cap on what is owed.
+const MIN_ASKED_FACTOR: f64 = 2.0;
 
-/// Work of which much less was done than was asked for.
+/// A kind of work of which much less was generated than was asked for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Shortfall {
-    /// What it is.
+    /// The kind of work.
     pub item: Item,
-    /// The share that was done.
+    /// The share of the requested work that was generated.
     pub done: f64,
 }
 
@@ -50,11 +53,13 @@ pub(super) struct WorkBudget {
     world: Arc<World>,
     pub(super) history: History,
     owed: Work,
+    /// The cap on `owed`, in either direction.
     limits: Work,
-    /// All that was ever added to what is owed, and what of it was given up.
+    /// All work that was ever requested.
     asked: Work,
+    /// The requested work that was dropped because `owed` had reached its cap.
     given_up: Work,
-    /// The part that this process has in what every shard touches in every block.
+    /// 1 divided by the number of shards. State that every shard touches in every block counts this much here.
     shard_share: f64,
     /// Whether the current transaction uses what an earlier one of its block changed.
     is_dependent: bool,
@@ -87,7 +92,7 @@ impl WorkBudget {
         self.limits[item]
     }
 
-    /// Returns whether `block` is a new one.
+    /// Moves on to `block`, and returns whether that is a later block than the current one.
     pub(super) fn enter_block(&mut self, block: u64) -> bool {
         self.history.enter_block(block)
     }
@@ -106,27 +111,31 @@ impl WorkBudget {
             self.asked[item] += work[item];
             self.given_up[item] += owed - self.owed[item];
         }
-        // Every transaction pays the miner, which no client lets hold up the others.
-        self.change_account(AccountId::Miner);
+        // Every transaction pays the coinbase. Clients do not treat that as a conflict, so it creates no
+        // dependency.
+        self.change_account(AccountId::Coinbase);
     }
 
     pub(super) fn shortfalls(&self) -> Vec<Shortfall> {
-        let judged =
-            REPORTED.into_iter().filter(|item| self.asked[*item] >= DEBTS_TO_JUDGE * self.limits[*item]);
-        let done = |item| 1.0 - (self.given_up[item] + self.owed[item]) / self.asked[item];
-        judged.map(|item| Shortfall { item, done: done(item) }).filter(|own| own.done < LEAST_DONE).collect()
+        let done_share = |item| 1.0 - (self.given_up[item] + self.owed[item]) / self.asked[item];
+        REPORTED
+            .into_iter()
+            .filter(|item| self.asked[*item] >= MIN_ASKED_FACTOR * self.limits[*item])
+            .map(|item| Shortfall { item, done: done_share(item) })
+            .filter(|shortfall| shortfall.done < MIN_DONE_SHARE)
+            .collect()
     }
 
     pub(super) fn owed(&self, item: Item) -> f64 {
         self.owed[item]
     }
 
-    /// Whether one more of `item` would bring what is done closer to what was asked for.
+    /// Returns whether one more unit of `item` would bring the generated work closer to the requested work.
     pub(super) fn owes(&self, item: Item) -> bool {
         self.owed[item] >= 0.5
     }
 
-    /// Whether one more of `item` would not be much more than is owed.
+    /// Returns whether one more unit of `item` is tolerable, even if it is not owed.
     pub(super) fn allows(&self, item: Item) -> bool {
         self.owed[item] > -CREDIT
     }
@@ -145,7 +154,7 @@ impl WorkBudget {
 
     /// Whether a transaction of the block has touched `key`.
     pub(super) fn is_touched(&self, key: StateKey) -> bool {
-        self.history.earlier(key) != Earlier::Nobody
+        self.history.touched_by(key) != TouchedBy::Nobody
     }
 
     pub(super) fn load_account(&mut self, account: AccountId) {
@@ -157,7 +166,8 @@ impl WorkBudget {
         self.count(StateKey::ChangedAccount(account), Item::AccountsWritten);
     }
 
-    /// Changes its balance or its nonce.
+    /// Counts a change to the balance or the nonce of `account`. Later transactions that change it depend on this
+    /// one.
     pub(super) fn change_balance(&mut self, account: AccountId) {
         self.change_account(account);
         let earlier = self.history.touch(StateKey::ChangedBalance(account));
@@ -171,7 +181,7 @@ impl WorkBudget {
         self.change_balance(wallet);
     }
 
-    /// Creates an account that no later transaction will name.
+    /// Counts the creation of an account that no later transaction will touch.
     pub(super) fn create_account(&mut self) {
         self.spend_one_of(&[
             Item::AccountsRead,
@@ -186,7 +196,7 @@ impl WorkBudget {
         self.load_code(AccountId::Contract(contract), code, self.world.code_size(contract));
     }
 
-    /// Applies an authorization of `authority`, which `is_new` or has delegated before.
+    /// Counts an authorization signed by `authority`. Unless it `is_new`, it has delegated before and so has code.
     pub(super) fn authorize(&mut self, authority: AccountId, is_new: bool) {
         self.change_balance(authority);
         if is_new {
@@ -196,8 +206,10 @@ impl WorkBudget {
         }
     }
 
+    /// Counts loading the code of `holder`. It counts as a clone if the block has already loaded the same code
+    /// elsewhere.
     fn load_code(&mut self, holder: AccountId, code: StateKey, bytes: u64) {
-        if self.history.touch(StateKey::CodeHolder(holder)) != Earlier::Nobody {
+        if self.history.touch(StateKey::CodeHolder(holder)) != TouchedBy::Nobody {
             return;
         }
         self.load_account(holder);
@@ -208,8 +220,9 @@ impl WorkBudget {
     }
 
     pub(super) fn read_slot(&mut self, contract: Contract, slot: u32) {
-        if !self.load(StateKey::Slot(contract, slot), Item::SlotsRead, Item::ColdSlots) {
-            self.depend_on(self.history.earlier(StateKey::ChangedSlot(contract, slot)));
+        let is_first_use = self.load(StateKey::Slot(contract, slot), Item::SlotsRead, Item::ColdSlots);
+        if !is_first_use {
+            self.depend_on(self.history.touched_by(StateKey::ChangedSlot(contract, slot)));
         }
     }
 
@@ -217,14 +230,14 @@ impl WorkBudget {
         self.read_slot(contract, slot);
         let key = StateKey::ChangedSlot(contract, slot);
         match self.history.touch(key) {
-            Earlier::Nobody => self.spend(Item::SlotsWritten, self.share_of(key)),
-            Earlier::AnotherTransaction => self.spend(Item::RepeatedWrites, 1.0),
-            Earlier::ThisTransaction => {}
+            TouchedBy::Nobody => self.spend(Item::SlotsWritten, self.share_of(key)),
+            TouchedBy::AnotherTransaction => self.spend(Item::RepeatedWrites, 1.0),
+            TouchedBy::ThisTransaction => {}
         }
         self.store(contract);
     }
 
-    /// Reads a slot that is empty, and that no later transaction will name.
+    /// Counts the read of an empty storage slot that no later transaction will touch.
     pub(super) fn read_empty_slot(&mut self) {
         self.spend_one_of(&[Item::SlotsRead, Item::SlotsEmpty, Item::ColdSlots]);
     }
@@ -241,13 +254,14 @@ impl WorkBudget {
 
     fn store(&mut self, contract: Contract) {
         self.spend(Item::Stores, 1.0);
-        if self.count(StateKey::StorageTrie(contract), Item::Tries).is_some() {
+        let is_first_store = self.count(StateKey::StorageTrie(contract), Item::Tries).is_some();
+        if is_first_store {
             self.change_account(AccountId::Contract(contract));
         }
     }
 
-    fn depend_on(&mut self, earlier: Earlier) {
-        if earlier == Earlier::AnotherTransaction && !self.is_dependent {
+    fn depend_on(&mut self, earlier: TouchedBy) {
+        if earlier == TouchedBy::AnotherTransaction && !self.is_dependent {
             self.is_dependent = true;
             self.spend(Item::Dependent, 1.0);
         }
@@ -255,33 +269,41 @@ impl WorkBudget {
 
     /// Counts an account or a slot, and returns whether it is the block's first use of it.
     fn load(&mut self, key: StateKey, item: Item, cold_item: Item) -> bool {
-        let is_first = self.count(key, item).is_some();
-        if is_first && self.history.load(key) {
+        if self.count(key, item).is_none() {
+            return false;
+        }
+        let was_cold = self.history.load(key);
+        if was_cold {
             self.spend(cold_item, 1.0);
         }
-        is_first
+        true
     }
 
-    /// If this is the block's first touch of `key`, takes it off `item` and returns how much it counted.
+    /// If this is the block's first touch of `key`, subtracts it from what is owed of `item` and returns the
+    /// amount.
     fn count(&mut self, key: StateKey, item: Item) -> Option<f64> {
-        let share = (self.history.touch(key) == Earlier::Nobody).then(|| self.share_of(key))?;
+        if self.history.touch(key) != TouchedBy::Nobody {
+            return None;
+        }
+        let share = self.share_of(key);
         self.spend(item, share);
         Some(share)
     }
 
-    /// What every shard touches in every block counts once for all of them.
+    /// Returns how much `key` counts. State that every shard touches in every block counts once for all shards
+    /// together.
     fn share_of(&self, key: StateKey) -> f64 {
         let is_common = match key {
             StateKey::Account(account) | StateKey::ChangedAccount(account) => match account {
                 AccountId::Contract(contract) => self.world.is_hot(contract),
                 AccountId::Plain(index) => index == CRITICAL_ACCOUNT,
-                AccountId::Miner | AccountId::Precompile(_) => true,
+                AccountId::Coinbase | AccountId::Precompile(_) => true,
                 AccountId::Wallet(_) | AccountId::Authority(_) => false,
             },
             StateKey::Code(index) => self.world.is_hot(Contract::Distinct(index)),
             StateKey::StorageTrie(contract) => self.world.is_hot(contract),
             StateKey::Slot(contract, slot) | StateKey::ChangedSlot(contract, slot) => {
-                self.world.is_hot(contract) && slot < OWN_SLOTS
+                self.world.is_hot(contract) && slot < FIXED_SLOTS
             }
             StateKey::Delegation | StateKey::ChangedBalance(_) | StateKey::CodeHolder(_) => false,
         };

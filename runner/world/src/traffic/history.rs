@@ -1,4 +1,4 @@
-//! What the current block and those before it have touched.
+//! Records which state the current block and the blocks before it have touched.
 
 use alloy_primitives::Address;
 use foldhash::HashMap;
@@ -10,13 +10,13 @@ use crate::Contract;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum AccountId {
     Contract(Contract),
-    /// One that holds only ETH.
+    /// An account of the world that holds only ETH.
     Plain(u32),
     Wallet(Address),
-    /// One that signs authorizations.
+    /// An account that signs EIP-7702 authorizations.
     Authority(u32),
     Precompile(Precompile),
-    Miner,
+    Coinbase,
 }
 
 /// Something that a block counts once, however many of its transactions touch it.
@@ -37,9 +37,9 @@ pub(super) enum StateKey {
     ChangedSlot(Contract, u32),
 }
 
-/// Who in the block has touched a key before.
+/// Which transaction of the current block last touched a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Earlier {
+pub(super) enum TouchedBy {
     Nobody,
     ThisTransaction,
     AnotherTransaction,
@@ -49,11 +49,12 @@ pub(super) enum Earlier {
 pub(super) struct History {
     /// `None` before the first transaction.
     block: Option<u64>,
-    /// Counts all transactions.
+    /// The sequence number of the current transaction, counted over all blocks.
     transaction: u64,
     /// The latest transaction to touch each key of the current block.
     in_block: HashMap<StateKey, u64>,
-    /// The latest block to load each account and slot. Those that are cold again are dropped now and then.
+    /// The latest block that loaded each account and storage slot. Entries that are cold again are pruned
+    /// periodically.
     loaded: HashMap<StateKey, u64>,
     pruned_at: u64,
 }
@@ -63,7 +64,7 @@ impl History {
         self.block.unwrap_or_default()
     }
 
-    /// Returns whether `block` is a new one.
+    /// Moves on to `block`, and returns whether that is a later block than the current one.
     pub(super) fn enter_block(&mut self, block: u64) -> bool {
         if self.block >= Some(block) {
             return false;
@@ -81,20 +82,21 @@ impl History {
         self.transaction += 1;
     }
 
-    pub(super) fn touch(&mut self, key: StateKey) -> Earlier {
+    /// Records that the current transaction touches `key`, and returns who touched it before.
+    pub(super) fn touch(&mut self, key: StateKey) -> TouchedBy {
         let earlier = self.in_block.insert(key, self.transaction);
         self.who(earlier)
     }
 
-    pub(super) fn earlier(&self, key: StateKey) -> Earlier {
+    pub(super) fn touched_by(&self, key: StateKey) -> TouchedBy {
         self.who(self.in_block.get(&key).copied())
     }
 
-    fn who(&self, transaction: Option<u64>) -> Earlier {
+    fn who(&self, transaction: Option<u64>) -> TouchedBy {
         match transaction {
-            None => Earlier::Nobody,
-            Some(own) if own == self.transaction => Earlier::ThisTransaction,
-            Some(_) => Earlier::AnotherTransaction,
+            None => TouchedBy::Nobody,
+            Some(number) if number == self.transaction => TouchedBy::ThisTransaction,
+            Some(_) => TouchedBy::AnotherTransaction,
         }
     }
 

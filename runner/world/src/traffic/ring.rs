@@ -1,67 +1,74 @@
-//! Hands out wallets, accounts, slots or contracts so that none comes twice in a block, and as many are cold as are
-//! wanted.
+//! Hands out the indexes of wallets, accounts, storage slots or contracts in rotation.
+//!
+//! A cursor moves round a range of indexes. The index at the cursor has been unused for longest, so it serves as a
+//! cold one. Indexes that were handed out in the last few blocks serve as warm ones. If the range is large enough,
+//! no index is handed out twice in one block.
 
 use std::{collections::VecDeque, ops::Range};
 
 use reprise_shared::work::COLD_BLOCKS;
 
-/// What was used this many blocks ago can be used again without a conflict, even if it was mined a block late.
+/// An index can be reused after this many blocks without a conflict, even if its last use was mined a block late.
 pub(super) const SAFE_BLOCKS: u64 = 2;
-/// The warm ones are as many as this many blocks take.
+/// The set of warm indexes is as large as this many blocks need.
 const WARM_BLOCKS: u64 = SAFE_BLOCKS + 1;
-/// Left to itself, a ring comes round after this many blocks at the soonest. A member stays in use for some blocks
-/// after its turn, and must then rest until it is cold again.
-const LAP_BLOCKS: f64 = COLD_BLOCKS as f64 + 14.0;
-/// A ring moves on by this many times the cold ones that are planned, since a part of the plan may fall to it unevenly.
+/// The automatic movement of the cursor takes at least this many blocks for a full round. An index stays in use for
+/// some blocks after the cursor passes it, and must then go unused until it is cold again.
+const ROUND_BLOCKS: f64 = COLD_BLOCKS as f64 + 14.0;
+/// The cursor moves this many times faster than the planned cold indexes require, since demand may be uneven.
 const PACE_MARGIN: f64 = 1.25;
 
-/// Whether the 20 blocks before have touched something.
+/// Whether an account or a storage slot was touched in the last 20 blocks (`Warm`) or not (`Cold`).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Warmth {
     Cold,
     Warm,
 }
 
-/// A member that was handed out lately.
+/// An index that was handed out recently.
 #[derive(Clone, Copy, Debug)]
-struct Recent {
+struct RecentIndex {
     index: u32,
-    /// The ring's cursor, and the number of its steps, when it came to this one.
+    /// The values of [`Ring::cursor`] and [`Ring::steps`] when the cursor passed this index.
     cursor: u64,
     steps: u64,
     last_block: u64,
 }
 
-/// The cursor moves on with the block number, whether or not anything is taken. A later run in the same world thus
-/// starts beyond what an earlier run has warmed.
+/// A rotation over a range of indexes.
+///
+/// The cursor also advances with the block number, whether or not any index is taken. A later run in the same world
+/// therefore starts beyond the state that an earlier run has warmed.
 #[derive(Debug)]
 pub(super) struct Ring {
-    /// Never empty.
+    /// The indexes. The range is never empty.
     range: Range<u32>,
     offset: u64,
     /// How far the cursor moves with each block at least.
     pace: f64,
+    /// How far the cursor has moved, both with the blocks and by taking indexes.
     cursor: u64,
+    /// How far the cursor has moved by taking indexes alone.
     steps: u64,
     block: u64,
-    /// How many were taken in this block, and in the latest before it that took any.
+    /// How many indexes were taken in this block, and in the latest earlier block that took any.
     taken: u64,
     taken_before: u64,
-    /// The least recently used first.
-    recent: VecDeque<Recent>,
+    /// The warm indexes, with the least recently used first.
+    recent: VecDeque<RecentIndex>,
 }
 
 impl Ring {
-    /// `offset` decides where it starts.
+    /// Creates a ring whose cursor starts `offset` places into `range`, wrapping round.
     pub(super) fn new(range: Range<u32>, offset: u64) -> Self {
         let offset = offset % range.len() as u64;
         let recent = VecDeque::new();
         Self { range, offset, pace: 0.0, cursor: 0, steps: 0, block: 0, taken: 0, taken_before: 0, recent }
     }
 
-    /// Says how many cold ones a block will take at most.
+    /// Sets the pace of the cursor from the most cold indexes that a block will take.
     pub(super) fn plan(&mut self, cold_per_block: f64) {
-        self.pace = (cold_per_block * PACE_MARGIN).min(self.length() as f64 / LAP_BLOCKS);
+        self.pace = (cold_per_block * PACE_MARGIN).min(self.length() as f64 / ROUND_BLOCKS);
     }
 
     pub(super) fn enter_block(&mut self, block: u64) {
@@ -75,12 +82,12 @@ impl Ring {
         }
     }
 
-    /// The one that has been out of use for longest.
+    /// Returns the index that has been unused for longest.
     pub(super) fn oldest(&self) -> u32 {
         self.range.start + (self.offset.wrapping_add(self.cursor) % self.length()) as u32
     }
 
-    /// Takes the oldest.
+    /// Returns the oldest index, and moves the cursor past it.
     pub(super) fn advance(&mut self) -> u32 {
         let index = self.oldest();
         self.cursor = self.cursor.wrapping_add(1);
@@ -88,35 +95,48 @@ impl Ring {
         index
     }
 
-    /// A warm one is one of the last few blocks. If there is none, or a cold one is wanted, it takes the oldest.
+    /// Takes an index of the `wanted` warmth. If a warm one is wanted and none is available, it takes the oldest.
     pub(super) fn take(&mut self, wanted: Warmth) -> u32 {
         self.taken += 1;
-        let most_recent = WARM_BLOCKS * self.taken.max(self.taken_before);
-        if 2 * most_recent > self.length() {
-            // It comes round within a few blocks, so the oldest is warm too.
+        let max_recent = WARM_BLOCKS * self.taken.max(self.taken_before);
+        if 2 * max_recent > self.length() {
+            // The ring is so small that the cursor goes round within a few blocks, so even the oldest index is
+            // warm.
             self.recent.clear();
             return self.advance();
         }
-        while self.recent.front().is_some_and(|recent| self.is_retired(recent, most_recent)) {
+        while self.recent.front().is_some_and(|recent| self.is_retired(recent, max_recent)) {
             self.recent.pop_front();
         }
-        let is_safe =
-            |recent: &mut Recent| wanted == Warmth::Warm && recent.last_block + SAFE_BLOCKS <= self.block;
+        let is_safe = |recent: &mut RecentIndex| {
+            wanted == Warmth::Warm && recent.last_block + SAFE_BLOCKS <= self.block
+        };
         let mut taken = match self.recent.pop_front_if(is_safe) {
             Some(recent) => recent,
-            None => Recent { cursor: self.cursor, steps: self.steps, index: self.advance(), last_block: 0 },
+            None => {
+                let recent = RecentIndex {
+                    index: self.oldest(),
+                    cursor: self.cursor,
+                    steps: self.steps,
+                    last_block: 0,
+                };
+                self.advance();
+                recent
+            }
         };
         taken.last_block = self.block;
         self.recent.push_back(taken);
         taken.index
     }
 
-    /// Whether it must rest from now on, so as to be cold when the cursor comes to it again.
-    fn is_retired(&self, recent: &Recent, most_recent: u64) -> bool {
-        self.steps - recent.steps > most_recent
-            || self.cursor.wrapping_sub(recent.cursor) > self.length() / 2
-                && self.steps > recent.steps + most_recent / 2
-            || self.block - recent.last_block > COLD_BLOCKS as u64
+    /// Returns whether `recent` must now go unused, so that it is cold when the cursor reaches it again.
+    fn is_retired(&self, recent: &RecentIndex, max_recent: u64) -> bool {
+        let steps_since = self.steps - recent.steps;
+        let is_displaced = steps_since > max_recent;
+        let is_half_a_round_behind = self.cursor.wrapping_sub(recent.cursor) > self.length() / 2;
+        let is_half_displaced = steps_since > max_recent / 2;
+        let is_cold_already = self.block - recent.last_block > COLD_BLOCKS as u64;
+        is_displaced || (is_half_a_round_behind && is_half_displaced) || is_cold_already
     }
 
     fn length(&self) -> u64 {
@@ -130,7 +150,8 @@ mod tests {
 
     use super::*;
 
-    /// Takes 100 in each of `blocks`, of which `cold` should be cold, and gives what each block took.
+    /// Takes 100 indexes in each of `blocks`, asking for `cold` of them to be cold, and returns the indexes of each
+    /// block.
     fn play(length: u32, cold: u32, blocks: Range<u64>) -> Vec<Vec<u32>> {
         let mut ring = Ring::new(100..100 + length, 7);
         ring.plan(cold.into());
@@ -163,8 +184,9 @@ mod tests {
 
     #[test]
     fn a_later_run_starts_beyond_what_an_earlier_one_has_warmed() {
-        let [first, second] =
-            [50..65, 66..81].map(|blocks| HashSet::<u32>::from_iter(play(100_000, 40, blocks).concat()));
+        let taken_in = |blocks| HashSet::<u32>::from_iter(play(100_000, 40, blocks).concat());
+        let first = taken_in(50..65);
+        let second = taken_in(66..81);
         assert!(first.len() > 500 && first.is_disjoint(&second));
     }
 }

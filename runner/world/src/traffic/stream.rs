@@ -1,4 +1,4 @@
-//! The transactions of one traffic: which band comes next, who sends it, and in which envelope.
+//! Generates the transactions of one stream: it chooses each one's band, sender and transaction type.
 
 use std::sync::Arc;
 
@@ -11,9 +11,9 @@ use reprise_shared::{
 };
 
 use super::{
-    Generated, Setting, Shared, calldata,
-    conflicts::{Chain, Due, Path},
-    forms::{self, Request, VALUE_PROGRAM_GAS},
+    Generated, GeneratorConfig, SharedState, calldata,
+    conflicts::{AssignedPaths, ConflictPath, DependencyChain},
+    forms::{self, TransactionRequest, VALUE_PROGRAM_GAS},
     history::{AccountId, StateKey},
     pools::wanted_warmth,
     ring::Ring,
@@ -21,12 +21,12 @@ use super::{
 };
 use crate::{Band, Envelope, Form, Prices, Traffic, prices::Action, random::Random};
 
-/// A wallet sends at most this many mean transactions' gas in a row, which its refill rule covers.
-const MOST_IN_A_ROW: f64 = 9.0;
-/// A price counts as dearer than Osaka's if that is under this share of it.
-const DEARER: f64 = 0.8;
+/// A wallet sends at most the gas of this many mean transactions in a row, which is what its funding covers.
+const MAX_IN_A_ROW: f64 = 9.0;
+/// An action counts as repriced if its price under Osaka is below this share of its price on the chain.
+const REPRICED_BELOW: f64 = 0.8;
 
-/// Fractions that add up, so that over time a mean is met to within one.
+/// Turns fractional amounts into whole numbers by carrying the remainder, so that their sums differ by less than 1.
 #[derive(Clone, Copy, Debug)]
 struct Remainder(f64);
 
@@ -39,7 +39,7 @@ impl Default for Remainder {
 impl Remainder {
     /// Adds `amount`, and takes out the whole part.
     fn take(&mut self, amount: f64) -> u64 {
-        // A mean is written with few digits, and one of 1 must give 1 every time.
+        // Means are stored with few digits, so the epsilon keeps a rounding error from dropping a whole unit.
         let whole = (self.0 + amount + 1e-9).floor();
         self.0 += amount - whole;
         whole as u64
@@ -49,7 +49,7 @@ impl Remainder {
 /// What a stream keeps for each band.
 #[derive(Clone, Copy, Debug, Default)]
 struct BandState {
-    /// How far it is behind its share, in transactions.
+    /// How many transactions the band is behind its share.
     behind: f64,
     critical: Remainder,
     through_slots: Remainder,
@@ -63,13 +63,13 @@ pub(super) struct PrecompileState {
     pub(super) owed_calls: f64,
 }
 
-/// The latest transactions of one sender.
+/// Consecutive transactions of one sender in one block.
 #[derive(Clone, Copy, Debug)]
 struct SenderRun {
     wallet: u32,
     block: u64,
     gas: f64,
-    chain: Chain,
+    chain: DependencyChain,
 }
 
 #[derive(Debug)]
@@ -78,8 +78,8 @@ pub(super) struct Stream {
     mean_gas: f64,
     wallets: Vec<Address>,
     senders: Ring,
-    /// The latest sender beside the critical path, and the latest on it.
-    run_beside: Option<SenderRun>,
+    /// The latest sender off the critical path, and the latest on it.
+    side_run: Option<SenderRun>,
     critical_run: Option<SenderRun>,
     bands: Vec<BandState>,
     logs: [Remainder; LogKind::ALL.len()],
@@ -104,7 +104,7 @@ impl Stream {
             mean_gas: traffic.mean(|band| band.gas),
             wallets,
             senders,
-            run_beside: None,
+            side_run: None,
             critical_run: None,
             bands: vec![BandState::default(); traffic.bands.len()],
             logs: Default::default(),
@@ -121,48 +121,55 @@ impl Stream {
         }
     }
 
-    pub(super) fn next(&mut self, setting: &Setting, shared: &mut Shared) -> Generated {
+    pub(super) fn next(&mut self, config: &GeneratorConfig, shared: &mut SharedState) -> Generated {
         let index = self.next_band();
         let traffic = self.traffic.clone();
-        self.generate(index, &traffic.bands[index], setting, shared)
+        self.generate(index, &traffic.bands[index], config, shared)
     }
 
-    /// A transaction of band `index`, whatever that band's share.
+    /// Generates a transaction of band `index`, regardless of that band's share.
     pub(super) fn next_of_band(
         &mut self,
         index: usize,
         variation: Variation,
-        setting: &Setting,
-        shared: &mut Shared,
+        config: &GeneratorConfig,
+        shared: &mut SharedState,
     ) -> Generated {
-        let band = variation.apply(&self.traffic, index, setting.max_tx_gas);
-        self.generate(index, &band, setting, shared)
+        let band = variation.apply(&self.traffic, index, config.max_tx_gas);
+        self.generate(index, &band, config, shared)
     }
 
-    fn generate(&mut self, index: usize, band: &Band, setting: &Setting, shared: &mut Shared) -> Generated {
+    fn generate(
+        &mut self,
+        index: usize,
+        band: &Band,
+        config: &GeneratorConfig,
+        shared: &mut SharedState,
+    ) -> Generated {
         shared.budget.enter_transaction(&band.work);
         let logs = self.next_logs(band);
         self.owe_precompile_calls(band);
 
-        let least_gas = setting.prices.base + band.calldata_gas() + forms::logs_gas(logs, &setting.prices);
+        let min_gas = config.prices.base + band.calldata_gas() + forms::logs_gas(logs, &config.prices);
         let authorizations =
-            shared.authorities.carry(band, least_gas, setting, &mut shared.budget, &mut shared.pools);
+            shared.authorities.next_list(band, min_gas, config, &mut shared.budget, &mut shared.pools);
         let spare_gas =
-            (band.gas as u64 + authorizations.refund).saturating_sub(least_gas + authorizations.gas);
-        let mut chain = self.next_chain(index, band, spare_gas, setting, shared);
+            (band.gas as u64 + authorizations.refund).saturating_sub(min_gas + authorizations.gas);
+        let mut chain = self.next_chain(index, band, spare_gas, config, shared);
         let mut run = self.next_sender(band.gas, &mut chain, shared);
 
-        let request = Request { band, fails: self.traffic.fails, logs, authorizations: &authorizations };
+        let request =
+            TransactionRequest { band, fails: self.traffic.fails, logs, authorizations: &authorizations };
         let mut transaction = match band.form {
-            Form::Transfer => forms::transfer(&request, &mut chain, setting, shared),
-            Form::Payment => forms::payment(&request, setting, shared),
-            _ => forms::program(&request, &mut chain, &mut self.precompiles, setting, shared),
+            Form::Transfer => forms::transfer(&request, &mut chain, config, shared),
+            Form::Payment => forms::payment(&request, config, shared),
+            _ => forms::program(&request, &mut chain, &mut self.precompiles, config, shared),
         };
         run.chain = chain;
         *self.run_on(chain) = Some(run);
 
-        let floor = calldata::floor(&transaction.data, transaction.to.is_none(), setting.prices.schedule);
-        transaction.gas = transaction.gas.max(floor).min(setting.max_tx_gas);
+        let floor = calldata::floor(&transaction.data, transaction.to.is_none(), config.prices.schedule);
+        transaction.gas = transaction.gas.max(floor).min(config.max_tx_gas);
         transaction.envelope = if authorizations.list.is_empty() {
             self.next_envelope()
         } else {
@@ -171,7 +178,7 @@ impl Stream {
         Generated { sender: run.wallet as usize, band: index, transaction }
     }
 
-    /// The band that is furthest behind its share.
+    /// Chooses the band that is furthest behind its share.
     fn next_band(&mut self) -> usize {
         for (state, band) in self.bands.iter_mut().zip(&self.traffic.bands) {
             state.behind += band.share;
@@ -188,58 +195,64 @@ impl Stream {
     }
 
     fn owe_precompile_calls(&mut self, band: &Band) {
-        /// What is owed is at most this many times the calls of the band, or the transactions of a block.
-        const MOST_OWED: f64 = 8.0;
+        /// The owed calls are capped at this many times the band's calls or a block's transactions, whichever is
+        /// more.
+        const MAX_OWED_FACTOR: f64 = 8.0;
         for (state, calls) in self.precompiles.iter_mut().zip(&band.precompile_calls) {
-            let limit = 2.0 + MOST_OWED * calls.max(self.traffic.per_block());
+            let limit = 2.0 + MAX_OWED_FACTOR * calls.max(self.traffic.per_block());
             // A rare, heavy band leaves a debt that the light ones after it must not cancel.
             state.owed_calls = (state.owed_calls + calls).min(limit.max(state.owed_calls));
         }
     }
 
-    /// `spare_gas` is what it has beyond its calldata, logs and authorizations.
+    /// Chooses the path of conflicts for a transaction. `spare_gas` is its gas beyond its calldata, logs and
+    /// authorizations.
     fn next_chain(
         &mut self,
         index: usize,
         band: &Band,
         spare_gas: u64,
-        setting: &Setting,
-        shared: &mut Shared,
-    ) -> Chain {
-        let able = match band.form {
-            Form::Transfer => Path::Critical,
-            // Its value cannot be chosen, and what a failed transaction changes is undone.
-            Form::Payment => Path::Beside,
-            _ if self.traffic.fails => Path::Beside,
-            _ if spare_gas > setting.prices.of(Action::WriteSlot) + VALUE_PROGRAM_GAS => {
-                Path::CriticalThroughSlots
+        config: &GeneratorConfig,
+        shared: &mut SharedState,
+    ) -> DependencyChain {
+        let highest = match band.form {
+            Form::Transfer => ConflictPath::Critical,
+            // A payment has no room in its program for a conflict, and a failed transaction's changes are undone.
+            Form::Payment => ConflictPath::OffCriticalPath,
+            _ if self.traffic.fails => ConflictPath::OffCriticalPath,
+            _ if spare_gas > config.prices.of(Action::WriteSlot) + VALUE_PROGRAM_GAS => {
+                ConflictPath::CriticalThroughSlots
             }
-            _ => Path::Critical,
+            _ => ConflictPath::Critical,
         };
         let share = |item| (band.work[item] / band.gas.max(1.0)).min(1.0);
         let state = &mut self.bands[index];
-        let due = Due {
+        let assigned = AssignedPaths {
             critical: state.critical.take(share(Item::CriticalGas)) > 0,
             through_slots: state.through_slots.take(share(Item::SlotCriticalGas)) > 0,
         };
-        Chain::new(shared.conflicts.choose_path(due, able, band.gas, &shared.budget), band.gas)
+        DependencyChain::new(
+            shared.conflicts.choose_path(assigned, highest, band.gas, &shared.budget),
+            band.gas,
+        )
     }
 
-    fn run_on(&mut self, chain: Chain) -> &mut Option<SenderRun> {
-        if chain.is_critical() { &mut self.critical_run } else { &mut self.run_beside }
+    fn run_on(&mut self, chain: DependencyChain) -> &mut Option<SenderRun> {
+        if chain.is_critical() { &mut self.critical_run } else { &mut self.side_run }
     }
 
-    /// The sender before it if no new one is owed, and otherwise the next wallet.
-    fn next_sender(&mut self, gas: f64, chain: &mut Chain, shared: &mut Shared) -> SenderRun {
+    /// Reuses the previous sender if no new sender is owed and a dependency is acceptable. Otherwise takes the next
+    /// wallet.
+    fn next_sender(&mut self, gas: f64, chain: &mut DependencyChain, shared: &mut SharedState) -> SenderRun {
         let budget = &mut shared.budget;
         let block = budget.block();
-        let most_gas = MOST_IN_A_ROW * self.mean_gas;
+        let max_gas = MAX_IN_A_ROW * self.mean_gas;
         let may_repeat = !budget.owes(Item::Senders) && (chain.is_critical() || budget.owes(Item::Dependent));
         let run = match *self.run_on(*chain) {
             Some(run)
                 if may_repeat
                     && run.block == block
-                    && run.gas + gas <= most_gas
+                    && run.gas + gas <= max_gas
                     && shared.conflicts.extend(chain, run.chain) =>
             {
                 SenderRun { gas: run.gas + gas, ..run }
@@ -270,11 +283,13 @@ impl Stream {
     }
 }
 
-/// Where new and changed state is dearer than under Osaka, asks for less of it, so that it takes the same gas.
+/// Reduces `work` on a chain where new and changed state costs more than under Osaka, so that it fits in the same
+/// gas.
 fn reprice(work: &mut Work, prices: &Prices) {
     let osaka = GasSchedule::OSAKA;
-    let affordable = |usual: u64, price: u64| {
-        Some(usual as f64 / price as f64).filter(|share| *share < DEARER).unwrap_or(1.0)
+    let affordable = |osaka_price: u64, price: u64| {
+        let share = osaka_price as f64 / price as f64;
+        if share < REPRICED_BELOW { share } else { 1.0 }
     };
     let of_created = affordable(osaka.new_slot, prices.of(Action::CreateSlot));
     let of_changed = affordable(gas::COLD_SLOT + gas::CHANGED_SLOT, prices.of(Action::WriteSlot));

@@ -4,7 +4,8 @@ use reprise_shared::work::{Item, Precompile};
 
 use crate::{Band, Traffic};
 
-/// How many times their bands' work the transactions of one block do. What it does not name stays as it is.
+/// The factors by which the transactions of one block scale their bands' work. Work that is not listed is not
+/// scaled.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct WorkFactors {
     pub(crate) items: Vec<(Item, f64)>,
@@ -14,12 +15,13 @@ pub struct WorkFactors {
 /// How one transaction differs from the mean of its band.
 #[derive(Clone, Copy, Debug)]
 pub struct Variation<'a> {
-    /// It has this many times the gas, and as much more of the work that grows with gas.
+    /// The factor for the transaction's gas, and for all work that grows with gas.
     pub(crate) gas: f64,
     pub(crate) work: &'a WorkFactors,
 }
 
 impl Variation<'_> {
+    /// Returns band `index` of `traffic`, scaled by this variation.
     pub(super) fn apply(self, traffic: &Traffic, index: usize, max_tx_gas: u64) -> Band {
         let mean = &traffic.bands[index];
         let mut band = mean.clone();

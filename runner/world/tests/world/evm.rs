@@ -1,10 +1,10 @@
-//! A chain on revm that says what each transaction did.
+//! An in-memory chain on revm that reports what each transaction did.
 
 use std::collections::BTreeMap;
 
 use alloy_primitives::{Address, B256, Bytes, TxKind, U256};
 use reprise_shared::rules::{ChainRules, GasSchedule};
-use reprise_world::{Account, Envelope, Prices, Transaction, Trial, World, opcodes};
+use reprise_world::{Account, Envelope, GasProbe, Prices, Transaction, World, opcodes};
 use revm::{
     Context, DatabaseCommit, DatabaseRef, InspectEvm, Inspector, MainBuilder, MainContext,
     context::{
@@ -22,7 +22,7 @@ use revm::{
 };
 
 pub(crate) const RULES: ChainRules = ChainRules::osaka(60_000_000);
-pub(crate) const FOUNDER: Address = Address::repeat_byte(0xf0);
+pub(crate) const FACTORY: Address = Address::repeat_byte(0xf0);
 pub(crate) const PAYER: Address = Address::repeat_byte(0xaa);
 /// The address of the last precompile.
 const LAST_PRECOMPILE: u64 = 0x100;
@@ -32,7 +32,7 @@ const LAST_PRECOMPILE: u64 = 0x100;
 pub(crate) struct Frame {
     pub(crate) depth: usize,
     pub(crate) from: Address,
-    /// Whose code it runs. `None` for a creation.
+    /// The account whose code the frame runs, or `None` for a creation.
     pub(crate) to: Option<Address>,
     pub(crate) moves_value: bool,
     pub(crate) succeeded: bool,
@@ -117,13 +117,13 @@ pub(crate) struct Executed {
     pub(crate) transaction: Transaction,
     pub(crate) result: ExecutionResult,
     pub(crate) trace: Trace,
-    /// Each account that it loaded, as it left it.
+    /// Each account that the transaction loaded, in its state afterwards.
     pub(crate) after: EvmState,
-    /// Those of them that existed, as it found them.
+    /// Those of these accounts that existed before, in their state at that time.
     pub(crate) before: BTreeMap<Address, AccountInfo>,
 }
 
-/// The stand-in for the address of the key that a test does not derive.
+/// Returns a stand-in address for an authority, since the tests derive no keys.
 pub(crate) fn authority_address(authority: B256) -> Address {
     Address::from_word(authority)
 }
@@ -134,7 +134,7 @@ pub(crate) struct Chain {
 }
 
 impl Chain {
-    /// With these accounts, and a funded [`PAYER`].
+    /// Creates a chain with `accounts` and a funded [`PAYER`].
     pub(crate) fn with(accounts: impl IntoIterator<Item = Account>) -> Self {
         let mut chain = Self::default();
         chain.fund(PAYER);
@@ -164,7 +164,9 @@ impl Chain {
     /// Executes `transaction`, and changes nothing.
     pub(crate) fn call(&self, sender: Address, transaction: &Transaction) -> Executed {
         let authorization_list = match &transaction.envelope {
-            Envelope::SetCode(list) => list.iter().map(|own| Either::Right(recovered(own))).collect(),
+            Envelope::SetCode(list) => {
+                list.iter().map(|unsigned| Either::Right(recovered(unsigned))).collect()
+            }
             _ => Vec::new(),
         };
         let tx = TxEnv {
@@ -209,20 +211,21 @@ impl Chain {
         executed
     }
 
-    pub(crate) fn trial_gas(&self, trial: &Trial) -> u64 {
-        trial.gas(self.call(PAYER, trial.call()).result.output().unwrap()).unwrap()
+    pub(crate) fn probe_gas(&self, probe: &GasProbe) -> u64 {
+        probe.gas(self.call(PAYER, probe.call()).result.output().unwrap()).unwrap()
     }
 
     pub(crate) fn prices(&self, world: &World) -> Prices {
-        let gas: Vec<_> = Prices::trials(world).iter().map(|trial| self.trial_gas(trial)).collect();
+        let gas: Vec<_> = Prices::probes(world).iter().map(|probe| self.probe_gas(probe)).collect();
         Prices::new(GasSchedule::OSAKA, &gas)
     }
 }
 
-fn recovered(own: &reprise_world::Authorization) -> RecoveredAuthorization {
-    let authorization = Authorization { chain_id: U256::ZERO, address: own.delegate, nonce: own.nonce };
+fn recovered(unsigned: &reprise_world::Authorization) -> RecoveredAuthorization {
+    let authorization =
+        Authorization { chain_id: U256::ZERO, address: unsigned.delegate, nonce: unsigned.nonce };
     RecoveredAuthorization::new_unchecked(
         authorization,
-        RecoveredAuthority::Valid(authority_address(own.authority)),
+        RecoveredAuthority::Valid(authority_address(unsigned.authority)),
     )
 }

@@ -11,15 +11,16 @@ use reprise_shared::{
 use reprise_world::{Contract, World, WorldSpec};
 
 use crate::{
-    evm::{Executed, FOUNDER},
-    play::{Game, planned},
+    evm::{Executed, FACTORY},
+    simulation::{Simulation, planned},
 };
 
-/// The tries of a chain that is small enough for memory: the least size of each class, and its share of the slots.
+/// The storage tries of a chain that fits in memory: the minimum size of each class, and its share of the touched
+/// slots.
 const CLASSES: [(u64, f64); 4] = [(5, 0.15), (50, 0.2), (500, 0.25), (10_000, 0.4)];
 const BLOCKS: usize = 8;
 
-/// The example, on a chain with those tries and `accounts`.
+/// Returns the example profile, with a state that has those tries and this many `accounts`.
 pub(crate) fn small_chain(accounts: u64) -> Profile {
     let class = |(size, share): (u64, f64)| {
         format!(r#"{{"min_slots":{size},"tries":1,"touched_slots":{}}}"#, (share * 100.0) as u64)
@@ -46,11 +47,11 @@ fn slots(block: &[Executed]) -> HashSet<(Address, U256)> {
 fn touched_slots_lie_in_tries_of_the_sources_sizes_and_rare_contracts_are_called() {
     let source = small_chain(50_000);
     let spec = grown(&source, 750_000);
-    let world = World::new(spec.clone(), FOUNDER).unwrap();
+    let world = World::new(spec.clone(), FACTORY).unwrap();
     let contracts = world.accounts().take_while(|account| !account.code.is_empty());
     let sizes: HashMap<_, _> =
         contracts.map(|account| (account.address, u64::from(account.slot_count))).collect();
-    let blocks = Game::in_world(&planned(&source, BLOCKS as u32), spec.clone(), 0).play(BLOCKS);
+    let blocks = Simulation::in_world(&planned(&source, BLOCKS as u32), spec.clone(), 0).play(BLOCKS);
     let touched: Vec<_> = blocks.iter().flat_map(|block| slots(block)).collect();
     for (least, share) in CLASSES {
         let in_class =
@@ -70,13 +71,15 @@ fn touched_slots_lie_in_tries_of_the_sources_sizes_and_rare_contracts_are_called
 fn another_seed_reads_other_cold_slots_and_the_same_hot_ones() {
     let source = small_chain(50_000);
     let spec = grown(&source, 200_000);
-    let [first, second] = [1, 2].map(|seed| {
-        let blocks = Game::in_world(&planned(&source, 3), spec.clone(), seed).play(3);
+    let slots_with_seed = |seed| {
+        let blocks = Simulation::in_world(&planned(&source, 3), spec.clone(), seed).play(3);
         blocks.iter().flat_map(|block| slots(block)).collect::<HashSet<_>>()
-    });
-    let is_own = |(_, key): &&(Address, U256)| *key < U256::from(8);
-    let shared_share = |own: bool| {
-        let slots: Vec<_> = first.iter().filter(|slot| is_own(slot) == own).collect();
+    };
+    let first = slots_with_seed(1);
+    let second = slots_with_seed(2);
+    let is_fixed = |(_, key): &&(Address, U256)| *key < U256::from(8);
+    let shared_share = |of_fixed: bool| {
+        let slots: Vec<_> = first.iter().filter(|slot| is_fixed(slot) == of_fixed).collect();
         slots.iter().filter(|slot| second.contains(slot)).count() as f64 / slots.len() as f64
     };
     assert!(

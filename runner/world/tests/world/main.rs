@@ -5,8 +5,8 @@
 mod evm;
 mod large;
 mod meter;
-mod play;
 mod schedule;
+mod simulation;
 mod state;
 mod traffic;
 mod work;

@@ -1,4 +1,4 @@
-//! Counts what executed blocks did, with none of the generator's or the profiler's counting.
+//! Counts the work of executed blocks, independently of how the generator and the profiler count it.
 
 use std::collections::{HashMap, HashSet};
 
@@ -9,11 +9,11 @@ use reprise_world::Envelope;
 use crate::evm::{Executed, authority_address};
 
 /// The beneficiary of revm's default block.
-const MINER: Address = Address::ZERO;
+const COINBASE: Address = Address::ZERO;
 
 /// What two transactions can conflict on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-enum Piece {
+enum ConflictKey {
     Balance(Address),
     Nonce(Address),
     Slot(Address, U256),
@@ -30,7 +30,7 @@ pub(crate) struct Totals {
     pub(crate) logs: f64,
     pub(crate) authorizations: f64,
     pub(crate) precompile_calls: f64,
-    /// The accounts and the slots of each block so far, the uncounted ones too.
+    /// The accounts and the storage slots that each block so far has touched, including the blocks of the warm-up.
     history: Vec<HashSet<(Address, Option<U256>)>>,
 }
 
@@ -83,8 +83,10 @@ impl Totals {
             for address in executed.after.keys() {
                 existed.entry(*address).or_insert(executed.before.contains_key(address));
             }
-            written.extend(changed(executed).into_iter().map(|piece| match piece {
-                Piece::Balance(address) | Piece::Nonce(address) | Piece::Slot(address, _) => address,
+            written.extend(changed(executed).into_iter().map(|key| match key {
+                ConflictKey::Balance(address)
+                | ConflictKey::Nonce(address)
+                | ConflictKey::Slot(address, _) => address,
             }));
             for address in
                 executed.trace.frames.iter().filter_map(|frame| frame.to).chain(authorities(executed))
@@ -140,12 +142,12 @@ impl Totals {
     }
 
     fn add_conflicts(&mut self, block: &[Executed]) {
-        let is_conflict = |piece: &Piece| *piece != Piece::Balance(MINER);
+        let is_conflict = |key: &ConflictKey| *key != ConflictKey::Balance(COINBASE);
         let (gas, dependent) = critical_path(block, is_conflict);
         self.work[Item::CriticalGas] += gas as f64;
         self.work[Item::Dependent] += f64::from(dependent);
         self.work[Item::SlotCriticalGas] +=
-            critical_path(block, |piece| matches!(piece, Piece::Slot(..))).0 as f64;
+            critical_path(block, |key| matches!(key, ConflictKey::Slot(..))).0 as f64;
     }
 
     fn add_reuse(&mut self, block: &[Executed]) {
@@ -155,14 +157,15 @@ impl Totals {
             touched.extend(account.storage.keys().map(|key| (*address, Some(*key))));
         }
         if let Some(first) = self.history.len().checked_sub(COLD_BLOCKS) {
-            for own in &touched {
-                let is_cold = self.history[first..].iter().all(|earlier| !earlier.contains(own));
-                let [all, cold] = match own.1 {
-                    None => [Item::AccountsWithHistory, Item::ColdAccounts],
-                    Some(_) => [Item::SlotsWithHistory, Item::ColdSlots],
-                };
-                self.work[all] += 1.0;
-                self.work[cold] += f64::from(is_cold);
+            for key @ (_, storage_key) in &touched {
+                let is_cold = self.history[first..].iter().all(|earlier| !earlier.contains(key));
+                if storage_key.is_some() {
+                    self.work[Item::SlotsWithHistory] += 1.0;
+                    self.work[Item::ColdSlots] += f64::from(is_cold);
+                } else {
+                    self.work[Item::AccountsWithHistory] += 1.0;
+                    self.work[Item::ColdAccounts] += f64::from(is_cold);
+                }
             }
         }
         self.history.push(touched);
@@ -171,39 +174,41 @@ impl Totals {
 
 fn authorities(executed: &Executed) -> Vec<Address> {
     match &executed.transaction.envelope {
-        Envelope::SetCode(list) => list.iter().map(|own| authority_address(own.authority)).collect(),
+        Envelope::SetCode(list) => {
+            list.iter().map(|authorization| authority_address(authorization.authority)).collect()
+        }
         _ => Vec::new(),
     }
 }
 
-fn changed(executed: &Executed) -> Vec<Piece> {
-    let mut pieces = Vec::new();
+fn changed(executed: &Executed) -> Vec<ConflictKey> {
+    let mut keys = Vec::new();
     for (address, account) in &executed.after {
         let before = executed.before.get(address).cloned().unwrap_or_default();
-        pieces.extend((account.info.balance != before.balance).then_some(Piece::Balance(*address)));
-        pieces.extend((account.info.nonce != before.nonce).then_some(Piece::Nonce(*address)));
-        pieces.extend(account.changed_storage_slots().map(|(key, _)| Piece::Slot(*address, *key)));
+        keys.extend((account.info.balance != before.balance).then_some(ConflictKey::Balance(*address)));
+        keys.extend((account.info.nonce != before.nonce).then_some(ConflictKey::Nonce(*address)));
+        keys.extend(account.changed_storage_slots().map(|(key, _)| ConflictKey::Slot(*address, *key)));
     }
-    pieces
+    keys
 }
 
 /// The gas of the heaviest chain of transactions that conflict, and how many depend on an earlier one.
-fn critical_path(block: &[Executed], is_conflict: impl Fn(&Piece) -> bool) -> (u64, u32) {
+fn critical_path(block: &[Executed], is_conflict: impl Fn(&ConflictKey) -> bool) -> (u64, u32) {
     let mut ready_after = HashMap::new();
     let mut heaviest = 0;
     let mut dependent = 0;
     for executed in block {
         let changed = changed(executed);
         let paying = executed.trace.frames.iter().filter(|frame| frame.moves_value);
-        let balances = paying.flat_map(|frame| [Some(frame.from), frame.to]).flatten().map(Piece::Balance);
-        let slots = executed
-            .after
-            .iter()
-            .flat_map(|(address, account)| account.storage.keys().map(|key| Piece::Slot(*address, *key)));
+        let balances =
+            paying.flat_map(|frame| [Some(frame.from), frame.to]).flatten().map(ConflictKey::Balance);
+        let slots = executed.after.iter().flat_map(|(address, account)| {
+            account.storage.keys().map(|key| ConflictKey::Slot(*address, *key))
+        });
         let used = balances.chain(slots).chain(changed.iter().copied());
-        let start = used.filter_map(|piece| ready_after.get(&piece).copied()).max();
+        let start = used.filter_map(|key| ready_after.get(&key).copied()).max();
         let end = start.unwrap_or(0) + executed.result.tx_gas_used();
-        ready_after.extend(changed.into_iter().filter(&is_conflict).map(|piece| (piece, end)));
+        ready_after.extend(changed.into_iter().filter(&is_conflict).map(|key| (key, end)));
         heaviest = end.max(heaviest);
         dependent += u32::from(start.is_some());
     }

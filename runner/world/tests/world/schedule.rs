@@ -10,10 +10,10 @@ use reprise_shared::{
     profile::Profile,
     work::{Item, Work},
 };
-use reprise_world::{Generator, Position, Schedule, Trial, World};
+use reprise_world::{GasProbe, Generator, Position, Schedule, World};
 
 use crate::{
-    evm::{Chain, Executed, FOUNDER, RULES},
+    evm::{Chain, Executed, FACTORY, RULES},
     meter::Totals,
 };
 
@@ -29,9 +29,9 @@ fn plan(source: &Profile, scale: f64, blocks: usize) -> BlockPlan {
     BlockPlan::new(source, scale, &target).unwrap()
 }
 
-/// Executes all but the blob transactions. Each must end as planned.
+/// Executes all transactions except those with blobs, and asserts that each succeeds or reverts as planned.
 fn execute(plan: &BlockPlan, schedule: &Schedule) -> Vec<Vec<Executed>> {
-    let world = World::new(plan.world.clone(), FOUNDER).unwrap();
+    let world = World::new(plan.world.clone(), FACTORY).unwrap();
     let mut chain = Chain::with(world.accounts());
     let mut generator = Generator::new(world.clone(), chain.prices(&world), RULES, 0, None);
     let wallet = |stream: usize, index: usize| Address::from_word(keccak256(format!("{stream} {index}")));
@@ -39,18 +39,19 @@ fn execute(plan: &BlockPlan, schedule: &Schedule) -> Vec<Vec<Executed>> {
     for (stream, planned) in plan.streams.iter().enumerate() {
         let wallets: Vec<_> = (0..planned.wallets).map(|index| wallet(stream, index)).collect();
         wallets.iter().for_each(|wallet| chain.fund(*wallet));
-        let trials = planned.traffic.precompiles.iter().map(|used| Trial::of_precompile(&world, *used));
-        let precompile_gas: Vec<_> = trials.map(|trial| chain.trial_gas(&trial)).collect();
+        let probes = planned.traffic.precompiles.iter().map(|used| GasProbe::of_precompile(&world, *used));
+        let precompile_gas: Vec<_> = probes.map(|probe| chain.probe_gas(&probe)).collect();
         ids.push(generator.add(planned.traffic.clone(), wallets, &precompile_gas));
     }
     let mut blocks = Vec::new();
     for (block, scheduled) in (1..).zip(schedule.blocks()) {
         let mut executed = Vec::new();
-        for (index, order) in (0..).zip(scheduled.orders) {
+        for (index, planned) in (0..).zip(scheduled.transactions) {
             let position = Position { block, index };
-            let generated = generator.next_of_band(&ids[order.stream], order.band, order.variation, position);
-            let outcome = chain.execute(wallet(order.stream, generated.sender), &generated.transaction);
-            assert_eq!(outcome.result.is_success(), !plan.streams[order.stream].traffic.fails);
+            let generated =
+                generator.next_of_band(&ids[planned.stream], planned.band, planned.variation, position);
+            let outcome = chain.execute(wallet(planned.stream, generated.sender), &generated.transaction);
+            assert_eq!(outcome.result.is_success(), !plan.streams[planned.stream].traffic.fails);
             executed.push(outcome);
         }
         blocks.push(executed);
@@ -69,7 +70,7 @@ fn each_block_has_the_gas_and_the_work_of_one_source_block() {
     originals.sort_by_key(|block| block.gas());
     assert_eq!(originals.len(), SOURCE_BLOCKS);
 
-    let most_error = |of_original: &dyn Fn(&Work) -> f64, of_copy: &dyn Fn(&Totals) -> f64| {
+    let max_error = |of_original: &dyn Fn(&Work) -> f64, of_copy: &dyn Fn(&Totals) -> f64| {
         let amounts = || originals.iter().map(|block| of_original(block.work().unwrap()));
         let mean = amounts().sum::<f64>() / SOURCE_BLOCKS as f64;
         amounts()
@@ -81,10 +82,10 @@ fn each_block_has_the_gas_and_the_work_of_one_source_block() {
         assert!((copy.gas / original.gas() as f64 - 1.0).abs() < 0.05, "{} for {}", copy.gas, original.gas());
     }
     for item in [Item::SlotsRead, Item::SlotsWritten, Item::AccountsRead, Item::Calls, Item::Codes] {
-        let error = most_error(&|work| work[item], &|copy| copy.work[item]);
+        let error = max_error(&|work| work[item], &|copy| copy.work[item]);
         assert!(error < 0.1, "{}: {error}", item.name());
     }
-    let error = most_error(&Work::precompile_calls, &|copy| copy.precompile_calls);
+    let error = max_error(&Work::precompile_calls, &|copy| copy.precompile_calls);
     assert!(error < 0.3, "precompile calls: {error}");
 }
 
@@ -94,7 +95,7 @@ fn the_blocks_of_a_profile_without_a_sample_follow_its_transaction_counts() {
         Profile::from_json(include_bytes!("../../../../tests/released/ecdd527/mainnet.json")).unwrap();
     let schedule = Schedule::new(&plan(&source, 10.0, SOURCE_BLOCKS), SOURCE_BLOCKS, 0);
     let mut counts: Vec<_> =
-        schedule.blocks().map(|block| block.orders.len() as u64 + block.blob_transactions).collect();
+        schedule.blocks().map(|block| block.transactions.len() as u64 + block.blob_transactions).collect();
     let mut wanted: Vec<_> = source.bursts.iter().map(|count| count * 10).collect();
     counts.sort_unstable();
     wanted.sort_unstable();
@@ -111,7 +112,7 @@ proptest! {
     fn any_number_of_blocks_has_the_sources_transactions(blocks in 1..60_usize, scale in 0.5..3.0_f64, seed: u64) {
         let source = mainnet();
         let schedule = Schedule::new(&plan(&source, scale, blocks), blocks, seed);
-        let count: u64 = schedule.blocks().map(|block| block.orders.len() as u64 + block.blob_transactions).sum();
+        let count: u64 = schedule.blocks().map(|block| block.transactions.len() as u64 + block.blob_transactions).sum();
         let wanted = source.total_tx as f64 / SOURCE_BLOCKS as f64 * scale * blocks as f64;
         prop_assert_eq!(schedule.blocks().count(), blocks);
         // Each stream is rounded to whole transactions.

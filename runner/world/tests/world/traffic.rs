@@ -8,9 +8,9 @@ use reprise_shared::work::{Item, Precompile};
 use reprise_world::{Description, Envelope, Generator, Position, World, WorldSize};
 
 use crate::{
-    evm::{Executed, FOUNDER, RULES},
+    evm::{Executed, FACTORY, RULES},
     meter::Totals,
-    play::{Game, entry},
+    simulation::{Simulation, entry},
 };
 
 const BUSY: &str = "throughput: 10, gas: 150000, calldata: 500, erc20_logs: 1, senders: 1, accounts_read: 4, \
@@ -19,8 +19,8 @@ const BUSY: &str = "throughput: 10, gas: 150000, calldata: 500, erc20_logs: 1, s
     world_contracts: 40, world_clones: 10, world_slots: 4000";
 
 fn bytes_of(seed: u64) -> String {
-    let mut game = Game::new(&entry(BUSY), seed);
-    let transactions = (0..4).flat_map(|_| game.generate()).map(|planned| planned.generated);
+    let mut simulation = Simulation::new(&entry(BUSY), seed);
+    let transactions = (0..4).flat_map(|_| simulation.generate()).map(|planned| planned.generated);
     keccak256(format!("{:?}", transactions.collect::<Vec<_>>())).to_string()
 }
 
@@ -32,10 +32,10 @@ fn the_same_seed_gives_the_same_transactions_and_another_gives_others() {
 
 #[test]
 fn transactions_end_as_planned_in_whatever_order_they_are_mined() {
-    let mut game = Game::new(&entry(BUSY), 0);
-    let planned: Vec<_> = (0..8).flat_map(|_| game.generate()).collect();
+    let mut simulation = Simulation::new(&entry(BUSY), 0);
+    let planned: Vec<_> = (0..8).flat_map(|_| simulation.generate()).collect();
     for planned in planned.iter().rev() {
-        game.execute(planned);
+        simulation.execute(planned);
     }
 }
 
@@ -48,11 +48,13 @@ fn slots_of(blocks: &[Vec<Executed>]) -> HashSet<(Address, alloy_primitives::U25
 fn a_second_run_reads_other_cold_slots_than_the_first() {
     let options =
         "throughput: 4, gas: 150000, calldata: 500, slots_read: 10, cold_slots: 5, world_slots: 2000";
-    let [first, second] = [30, 39].map(|first_block| {
-        let mut game = Game::new(&entry(options), 0);
-        game.first_block = first_block;
-        slots_of(&game.play(8))
-    });
+    let slots_from = |first_block| {
+        let mut simulation = Simulation::new(&entry(options), 0);
+        simulation.first_block = first_block;
+        slots_of(&simulation.play(8))
+    };
+    let first = slots_from(30);
+    let second = slots_from(39);
     let new = second.difference(&first).count();
     assert!(first.len() >= 160 && new * 10 > first.len() * 8, "{new} of {}", first.len());
 }
@@ -60,12 +62,12 @@ fn a_second_run_reads_other_cold_slots_than_the_first() {
 #[test]
 fn work_that_is_asked_for_without_calldata_is_done_or_else_reported() {
     let options = "throughput: 4, gas: 150000, slots_read: 10, cold_slots: 5, world_slots: 2000";
-    let mut open = Game::new(&entry(options), 0);
+    let mut open = Simulation::new(&entry(options), 0);
     let totals = Totals::of(&open.play(10), 0);
     assert!((390.0..=410.0).contains(&totals.work[Item::SlotsRead]), "{totals:?}");
     assert_eq!(open.generator.shortfalls(), []);
 
-    let mut without = Game::new(&entry(&format!("{options}, calldata: 0")), 0);
+    let mut without = Simulation::new(&entry(&format!("{options}, calldata: 0")), 0);
     let done = Totals::of(&without.play(10), 0).work[Item::SlotsRead] / 400.0;
     let shortfalls = without.generator.shortfalls();
     assert!(shortfalls.len() == 1 && shortfalls[0].item == Item::SlotsRead, "{shortfalls:?}");
@@ -76,7 +78,7 @@ fn work_that_is_asked_for_without_calldata_is_done_or_else_reported() {
 fn a_factory_that_creates_a_large_contract_and_its_slots_succeeds_within_its_gas() {
     let options = "throughput: 1, gas: 4930000, calldata: 100, calldata_zeros: 48, codes: 1, calls: 1, depth: 1, \
         deployments: 1, deployed_bytes: 22142, slots_read: 20, slots_written: 20, slots_created: 20, storage_tries: 1";
-    let totals = Totals::of(&Game::new(&entry(options), 0).play(6), 0);
+    let totals = Totals::of(&Simulation::new(&entry(options), 0).play(6), 0);
     assert_eq!(totals.work[Item::DeployedBytes], 6.0 * 22_142.0);
     assert!(
         totals.work[Item::SlotsCreated] >= 110.0 && (totals.gas / 6.0 / 4.93e6 - 1.0).abs() < 0.02,
@@ -88,18 +90,18 @@ fn a_factory_that_creates_a_large_contract_and_its_slots_succeeds_within_its_gas
 fn authorizations_come_in_bulk_from_accounts_that_exist_unless_new_ones_are_asked_for() {
     for (options, created) in [("gas: 900000", 0.0), ("gas: 1200000, accounts_created: 24", 24.0)] {
         let options = format!("{options}, throughput: 1, calldata: 20000, authorizations: 24");
-        let mut game = Game::new(&entry(&options), 0);
-        game.play(4);
+        let mut simulation = Simulation::new(&entry(&options), 0);
+        simulation.play(4);
         for _ in 0..4 {
-            let planned = game.generate().remove(0);
-            let executed = game.execute(&planned);
+            let planned = simulation.generate().remove(0);
+            let executed = simulation.execute(&planned);
             let Envelope::SetCode(list) = &executed.transaction.envelope else { panic!("no authorizations") };
             assert!(list.len() >= 24 && list.len() <= 30, "{}", list.len());
             // Each was valid, since it raised its signer's nonce.
-            let nonce_after = |own: &reprise_world::Authorization| {
-                executed.after[&crate::evm::authority_address(own.authority)].info.nonce
+            let nonce_after = |authorization: &reprise_world::Authorization| {
+                executed.after[&crate::evm::authority_address(authorization.authority)].info.nonce
             };
-            assert!(list.iter().all(|own| nonce_after(own) == own.nonce + 1));
+            assert!(list.iter().all(|authorization| nonce_after(authorization) == authorization.nonce + 1));
             assert!(
                 (executed.result.tx_gas_used() as f64 / planned.gas - 1.0).abs() < 0.001,
                 "{:?}",
@@ -118,7 +120,7 @@ fn every_precompile_takes_its_input_and_none_gets_the_same_twice() {
         bls_pairing 768,bls_map_g1 64,bls_map_g2 128,p256_verify 160";
     let uses: Vec<_> = uses.split(',').map(|used| format!("{used} x 2")).collect();
     let options = format!("throughput: 1, gas: 3000000, calldata: 9000, precompiles: '{}'", uses.join(", "));
-    let executed = Game::new(&entry(&options), 0).play(1).remove(0).remove(0);
+    let executed = Simulation::new(&entry(&options), 0).play(1).remove(0).remove(0);
     let calls: Vec<_> = executed.trace.frames.iter().filter(|frame| frame.precompile().is_some()).collect();
     for frame in &calls {
         // P256VERIFY answers nothing to a signature that is not the hash's.
@@ -135,12 +137,12 @@ fn every_precompile_takes_its_input_and_none_gets_the_same_twice() {
 
 #[test]
 fn traffic_in_the_largest_world_reaches_all_over_it() {
-    let small = Game::new(&entry(BUSY), 0);
+    let small = Simulation::new(&entry(BUSY), 0);
     let description = Description::of_entry(&entry(BUSY)[0]).unwrap().unwrap();
-    let prices = small.chain.prices(&World::new(description.world.clone(), FOUNDER).unwrap());
+    let prices = small.chain.prices(&World::new(description.world.clone(), FACTORY).unwrap());
     let mut size = WorldSize::new(WorldSize::MAX_CONTRACTS, 2, WorldSize::MAX_ITEMS, WorldSize::MAX_ITEMS);
     size.clones = WorldSize::MAX_CONTRACTS;
-    let world = World::new(description.world.resized(size), FOUNDER).unwrap();
+    let world = World::new(description.world.resized(size), FACTORY).unwrap();
     let mut callees = HashSet::new();
     for seed in 0..10 {
         let mut generator = Generator::new(world.clone(), prices.clone(), RULES, seed, None);
@@ -193,10 +195,10 @@ proptest! {
 
     #[test]
     fn whatever_is_asked_for_a_transaction_ends_as_planned_and_uses_about_its_gas(options in options()) {
-        let mut game = Game::new(&entry(&options), 0);
+        let mut simulation = Simulation::new(&entry(&options), 0);
         for _ in 0..4 {
-            for planned in game.generate() {
-                let executed = game.execute(&planned);
+            for planned in simulation.generate() {
+                let executed = simulation.execute(&planned);
                 let used = executed.result.tx_gas_used() as f64;
                 prop_assert!((0.94..1.2).contains(&(used / planned.gas)), "{used} for {}", planned.gas);
                 let inner = executed.trace.frames.iter().skip(1);

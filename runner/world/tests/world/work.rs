@@ -8,7 +8,7 @@ use reprise_shared::{
 use crate::{
     large::{grown, small_chain},
     meter::Totals,
-    play::{Game, entries_of, planned},
+    simulation::{Simulation, entries_of, planned},
 };
 
 /// The first blocks have nothing to clear and nothing warm.
@@ -28,23 +28,28 @@ struct Untraced {
 
 const MAINNET_UNTRACED: Untraced = Untraced { opcodes: 386_000.0, hashes: 1_282.0, stores: 544.0 };
 
-/// How far a measure may be from the source's, to either side.
+/// How far a measure may differ from the source's, in either direction.
 enum Tolerance {
-    /// For an amount per gas.
+    /// A relative difference, for an amount per unit of gas.
     Relative(f64),
     /// For a share of the transactions.
     OfTransactions(f64),
+    /// For a share of the gas.
     OfGas(f64),
-    /// For a share of another item, with the typical share for a source that does not show it.
-    Of(Item, f64, f64),
+    /// For a share of the item `whole`. `typical` is the share to expect if the source does not show it.
+    Of { whole: Item, max_difference: f64, typical: f64 },
 }
 
 fn tolerance(item: Item) -> Tolerance {
     match item {
         Item::Dependent => Tolerance::OfTransactions(0.05),
         Item::CriticalGas | Item::SlotCriticalGas => Tolerance::OfGas(0.05),
-        Item::ColdAccounts => Tolerance::Of(Item::AccountsWithHistory, 0.05, 0.44),
-        Item::ColdSlots => Tolerance::Of(Item::SlotsWithHistory, 0.05, 0.52),
+        Item::ColdAccounts => {
+            Tolerance::Of { whole: Item::AccountsWithHistory, max_difference: 0.05, typical: 0.44 }
+        }
+        Item::ColdSlots => {
+            Tolerance::Of { whole: Item::SlotsWithHistory, max_difference: 0.05, typical: 0.52 }
+        }
         Item::SlotsCleared | Item::CodeBytes | Item::Clones | Item::Depth => Tolerance::Relative(0.15),
         // These are rare, or estimates.
         Item::Deployments | Item::DeployedBytes | Item::OwnCodeBytes | Item::RepeatedWrites => {
@@ -64,9 +69,9 @@ fn profile(json: &[u8]) -> Profile {
 struct Misses(Vec<String>);
 
 impl Misses {
-    fn check(&mut self, name: &str, source: f64, copy: f64, most_difference: f64) {
+    fn check(&mut self, name: &str, source: f64, copy: f64, max_difference: f64) {
         println!("{name:20} {source:14.3} {copy:14.3}");
-        let is_within = (copy - source).abs() <= most_difference;
+        let is_within = (copy - source).abs() <= max_difference;
         if !is_within {
             self.0.push(format!("{name}: {copy:.3}, not {source:.3}"));
         }
@@ -103,23 +108,23 @@ fn assert_copies(source: &Profile, copy: &Totals, untraced: &Untraced) {
         let name = item.name();
         let share = |work: &Work, whole: f64| work[item] / whole;
         match tolerance(item) {
-            Tolerance::Relative(most) => {
-                misses.check_relative(name, of_source(work[item]), of_copy(copy.work[item]), most)
+            Tolerance::Relative(max_difference) => {
+                misses.check_relative(name, of_source(work[item]), of_copy(copy.work[item]), max_difference)
             }
-            Tolerance::OfGas(most) => {
-                misses.check(name, share(&work, gas), share(&copy.work, copy.gas), most)
+            Tolerance::OfGas(max_difference) => {
+                misses.check(name, share(&work, gas), share(&copy.work, copy.gas), max_difference)
             }
-            Tolerance::OfTransactions(most) => {
+            Tolerance::OfTransactions(max_difference) => {
                 misses.check(
                     name,
                     share(&work, load.count as f64),
                     share(&copy.work, copy.transactions),
-                    most,
+                    max_difference,
                 );
             }
-            Tolerance::Of(whole, most, typical) => {
+            Tolerance::Of { whole, max_difference, typical } => {
                 let real = if work[whole] > 0.0 { share(&work, work[whole]) } else { typical };
-                misses.check(name, real, share(&copy.work, copy.work[whole]), most);
+                misses.check(name, real, share(&copy.work, copy.work[whole]), max_difference);
             }
         }
     }
@@ -127,7 +132,7 @@ fn assert_copies(source: &Profile, copy: &Totals, untraced: &Untraced) {
 }
 
 fn assert_plan_copies(source: &Profile, untraced: &Untraced) {
-    let blocks = Game::new(&planned(source, BLOCKS as u32), 0).play(WARM_UP + BLOCKS);
+    let blocks = Simulation::new(&planned(source, BLOCKS as u32), 0).play(WARM_UP + BLOCKS);
     assert_copies(source, &Totals::of(&blocks, WARM_UP), untraced);
 }
 
@@ -141,8 +146,8 @@ fn ten_mainnet_blocks_are_copied() {
 #[test]
 fn they_are_copied_in_a_large_state_too() {
     let source = small_chain(50_000);
-    let mut game = Game::in_world(&planned(&source, BLOCKS as u32), grown(&source, 750_000), 0);
-    assert_copies(&source, &Totals::of(&game.play(WARM_UP + BLOCKS), WARM_UP), &MAINNET_UNTRACED);
+    let mut simulation = Simulation::in_world(&planned(&source, BLOCKS as u32), grown(&source, 750_000), 0);
+    assert_copies(&source, &Totals::of(&simulation.play(WARM_UP + BLOCKS), WARM_UP), &MAINNET_UNTRACED);
 }
 
 /// A few contracts take all calls, and most transactions conflict, many of them on balances alone.
@@ -163,7 +168,7 @@ fn a_chain_of_user_operations_is_copied() {
 fn the_second_releases_export_still_does_its_work() {
     let source = profile(include_bytes!("../../../../tests/released/ecdd527/mainnet.json"));
     let entries = entries_of(include_str!("../../../../tests/released/ecdd527/spamoor_scenarios.yaml"));
-    let copy = Totals::of(&Game::new(&entries, 0).play(WARM_UP + 10), WARM_UP);
+    let copy = Totals::of(&Simulation::new(&entries, 0).play(WARM_UP + 10), WARM_UP);
     let (load, work) = source.traces.unwrap().total();
     let mut misses = Misses::default();
     for item in

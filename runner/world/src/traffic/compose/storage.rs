@@ -1,32 +1,34 @@
-//! The slots that a transaction reads and writes.
+//! Chooses the storage slots that a transaction reads and writes.
 
 use reprise_shared::work::Item;
 
-use super::Composer;
+use super::{ProgramComposer, WrittenSlot};
 use crate::{
     Contract,
-    kernel::OWN_SLOTS,
+    interpreter::FIXED_SLOTS,
     prices::Action,
-    traffic::{conflicts::SharedSlots, history::StateKey, ring::Warmth, spread::Spread},
+    traffic::{conflicts::SharedSlots, history::StateKey, ring::Warmth, spread::SlotSpread},
 };
 
-/// The most slots that a transaction passes on for later ones to write.
-const MOST_SHARED: usize = 16;
+/// The most storage slots that a transaction offers for later transactions to conflict on.
+const MAX_SHARED_SLOTS: usize = 16;
 /// This many slots in a row go to one frame, so that they share an operation.
 const WRITES_IN_A_ROW: usize = 2;
 const READS_IN_A_ROW: usize = 3;
 
-impl Composer<'_> {
-    /// Writes the first of `shared`, and more of them while repeated writes are owed.
+impl ProgramComposer<'_> {
+    /// Creates a conflict by writing the first of the `shared` slots, and writes more of them while repeated writes
+    /// are owed.
     pub(in crate::traffic) fn write_shared(&mut self, shared: &SharedSlots) {
         let write = self.draft.prices.of(Action::WriteSlot);
-        let own = self.draft.frame_of(shared.contract);
-        let Some(frame) = own.or_else(|| self.draft.can_visit(write).then(|| self.visit(shared.contract)))
-        else {
-            return;
+        let frame = match self.draft.frame_of(shared.contract) {
+            Some(frame) => frame,
+            None if self.draft.can_call(write) => self.add_call(shared.contract),
+            None => return,
         };
         for (index, slot) in shared.slots.iter().enumerate() {
-            if !self.draft.can(Action::WriteSlot) || index > 0 && !self.budget.owes(Item::RepeatedWrites) {
+            let is_wanted = index == 0 || self.budget.owes(Item::RepeatedWrites);
+            if !is_wanted || !self.draft.can(Action::WriteSlot) {
                 return;
             }
             self.write_existing(frame, *slot);
@@ -38,10 +40,10 @@ impl Composer<'_> {
         self.count_slot(contract, slot);
         self.budget.write_slot(contract, slot);
         self.draft.add(frame, Action::WriteSlot, slot);
-        self.written.push((frame, slot));
+        self.written.push(WrittenSlot { frame, storage_slot: slot });
         if self.world.is_hot(contract) {
-            let shared = self.shared.get_or_insert(SharedSlots { contract, slots: Vec::new() });
-            if shared.contract == contract && shared.slots.len() < MOST_SHARED {
+            let shared = self.shareable_slots.get_or_insert(SharedSlots { contract, slots: Vec::new() });
+            if shared.contract == contract && shared.slots.len() < MAX_SHARED_SLOTS {
                 shared.slots.push(slot);
             }
         }
@@ -50,7 +52,8 @@ impl Composer<'_> {
     pub(super) fn read_existing(&mut self, frame: usize, slot: u32) {
         self.count_slot(self.contract(frame), slot);
         self.budget.read_slot(self.contract(frame), slot);
-        self.draft.add(frame, if slot < OWN_SLOTS { Action::ReadOwnSlot } else { Action::ReadSlot }, slot);
+        let action = if slot < FIXED_SLOTS { Action::ReadFixedSlot } else { Action::ReadSlot };
+        self.draft.add(frame, action, slot);
     }
 
     fn count_slot(&mut self, contract: Contract, slot: u32) {
@@ -59,9 +62,12 @@ impl Composer<'_> {
         }
     }
 
-    /// A frame that takes a cold slot off the hot contracts, since those have had more than their share.
+    /// If the hot contracts have had more than their share of the storage slots, returns the frame of another
+    /// contract that has a cold slot to offer.
     fn cold_ordinary_frame(&self, is_eligible: impl Fn(Contract) -> bool) -> Option<usize> {
-        self.pools.spread.as_ref().filter(|spread| spread.are_hot_ahead())?;
+        if !self.pools.spread.as_ref().is_some_and(SlotSpread::are_hot_ahead) {
+            return None;
+        }
         self.ordinary_frames().find(|frame| {
             let contract = self.contract(*frame);
             is_eligible(contract) && self.pools.gives_cold_slot(contract, self.budget)
@@ -78,20 +84,23 @@ impl Composer<'_> {
             self.pools.count_slot(self.contract(frame));
             self.budget.create_slot(self.contract(frame), slot);
             self.draft.add(frame, Action::CreateSlot, slot);
-            self.written.push((frame, slot));
+            self.written.push(WrittenSlot { frame, storage_slot: slot });
             turn += 1;
         }
-        (0..self.draft.frames.len()).for_each(|frame| self.add_clears(frame));
+        for frame in 0..self.draft.frames.len() {
+            self.add_clears(frame);
+        }
         while self.budget.owes(Item::SlotsWritten) && self.draft.can(Action::WriteSlot) {
-            let home = self.home_frame();
-            let wants_deep = self.budget.owes(Item::ColdSlots) && !self.budget.owes(Item::Tries);
-            let deep = self.cold_ordinary_frame(|contract| self.has_written_trie(contract)).or(home);
-            let Some(frame) =
-                deep.filter(|_| wants_deep).or_else(|| self.frame_to_write(turn, Action::WriteSlot))
-            else {
-                return;
+            let hot_frame = self.hot_contract_frame();
+            let wants_mapping_slot = self.budget.owes(Item::ColdSlots) && !self.budget.owes(Item::Tries);
+            let mapping_frame =
+                self.cold_ordinary_frame(|contract| self.has_written_trie(contract)).or(hot_frame);
+            let frame = match mapping_frame {
+                Some(frame) if wants_mapping_slot => Some(frame),
+                _ => self.frame_to_write(turn, Action::WriteSlot),
             };
-            if self.world.is_hot(self.contract(frame)) && home.is_none() {
+            let Some(frame) = frame else { return };
+            if self.world.is_hot(self.contract(frame)) && hot_frame.is_none() {
                 return;
             }
             let slot = self.pools.slot(self.contract(frame), self.budget);
@@ -107,7 +116,7 @@ impl Composer<'_> {
             && (self.has_written_trie(contract)
                 || self.world.is_hot(contract)
                 || self.budget.owes(Item::Tries))
-            && self.refund + refund <= self.most_refund
+            && self.refund + refund <= self.max_refund
             && self.draft.affords(self.draft.prices.of(Action::ClearSlot).saturating_sub(refund), 0)
             && let Some(slot) = self.pools.clearable_slot(contract, self.budget.block())
         {
@@ -123,20 +132,23 @@ impl Composer<'_> {
         self.budget.is_touched(StateKey::StorageTrie(contract))
     }
 
-    fn has_own_slot(&self, frame: usize) -> bool {
-        self.pools.own_slots_used(self.contract(frame)) < OWN_SLOTS
+    fn has_fixed_slot(&self, frame: usize) -> bool {
+        self.pools.fixed_slots_used(self.contract(frame)) < FIXED_SLOTS
     }
 
-    /// The frame for a write. It is in another storage trie only if one is owed. `turn` spreads the others.
+    /// Chooses the frame for a write. It prefers a storage trie that the block has not written only if one more
+    /// trie is owed. Otherwise `turn` rotates among the tries that the block has written.
     fn frame_to_write(&mut self, turn: usize, action: Action) -> Option<usize> {
-        let with_room =
-            self.ordinary_frames().filter(|frame| action == Action::CreateSlot || self.has_own_slot(*frame));
+        let with_room = self
+            .ordinary_frames()
+            .filter(|frame| action == Action::CreateSlot || self.has_fixed_slot(*frame));
         let unwritten = with_room.clone().find(|frame| !self.has_written_trie(self.contract(*frame)));
         let written = with_room.filter(|frame| self.has_written_trie(self.contract(*frame)));
-        let written = written.chain(self.draft.frame_of(self.home));
-        let next_written = written.clone().nth(turn / WRITES_IN_A_ROW % written.count().max(1));
+        let written = written.chain(self.draft.frame_of(self.hot_contract));
+        let position = turn / WRITES_IN_A_ROW % written.clone().count().max(1);
+        let next_written = written.clone().nth(position);
         if self.budget.owes(Item::Tries)
-            && let Some(frame) = unwritten.or_else(|| self.visit_unwritten(action))
+            && let Some(frame) = unwritten.or_else(|| self.call_unwritten(action))
         {
             return Some(frame);
         }
@@ -144,28 +156,31 @@ impl Composer<'_> {
     }
 
     /// Calls a contract that an earlier transaction of the block has only read.
-    fn visit_unwritten(&mut self, action: Action) -> Option<usize> {
+    fn call_unwritten(&mut self, action: Action) -> Option<usize> {
         let write = self.draft.prices.of(action) + 2 * self.draft.prices.operation;
-        let is_possible = self.budget.owes(Item::Calls) && self.draft.can_visit(write);
-        let contract = is_possible.then(|| self.pools.unwritten_contract(self.budget))??;
-        Some(self.visit(contract))
+        if !self.budget.owes(Item::Calls) || !self.draft.can_call(write) {
+            return None;
+        }
+        let contract = self.pools.unwritten_contract(self.budget)?;
+        Some(self.add_call(contract))
     }
 
-    /// The frame for deep slots. Where the home has run out of those that are wanted, another takes its place.
-    fn home_frame(&mut self) -> Option<usize> {
+    /// Returns the frame of the transaction's hot contract, if that has mapping slots left for this block. If it
+    /// has none of the wanted warmth, the transaction first switches to another hot contract.
+    fn hot_contract_frame(&mut self) -> Option<usize> {
         let wanted = if self.budget.owes(Item::ColdSlots) { Warmth::Cold } else { Warmth::Warm };
-        let may_visit = self.budget.owes(Item::Calls)
-            && self.draft.can_visit(2 * self.draft.prices.of(Action::WriteSlot));
-        if may_visit && !self.pools.has_deep_slot(self.home, wanted, self.budget) {
-            let other = self.pools.next_home(self.budget);
-            if self.pools.has_deep_slot(other, wanted, self.budget) {
-                self.home = other;
-                return self.draft.frame_of(other).or_else(|| Some(self.visit(other)));
+        let may_add_call =
+            self.budget.owes(Item::Calls) && self.draft.can_call(2 * self.draft.prices.of(Action::WriteSlot));
+        if may_add_call && !self.pools.has_mapping_slot(self.hot_contract, wanted, self.budget) {
+            let other = self.pools.next_hot_contract(self.budget);
+            if self.pools.has_mapping_slot(other, wanted, self.budget) {
+                self.hot_contract = other;
+                return Some(self.frame_or_call(other));
             }
         }
         self.draft
-            .frame_of(self.home)
-            .filter(|_| self.pools.has_deep_slot(self.home, Warmth::Warm, self.budget))
+            .frame_of(self.hot_contract)
+            .filter(|_| self.pools.has_mapping_slot(self.hot_contract, Warmth::Warm, self.budget))
     }
 
     pub(super) fn add_reads(&mut self) {
@@ -178,15 +193,16 @@ impl Composer<'_> {
             turn += 1;
         }
         while self.budget.owes(Item::SlotsRead) && self.draft.can(Action::ReadSlot) {
-            let home = self.home_frame();
-            let with_room = self.ordinary_frames().filter(|frame| self.has_own_slot(*frame));
+            let hot_frame = self.hot_contract_frame();
+            let with_room = self.ordinary_frames().filter(|frame| self.has_fixed_slot(*frame));
             let least_used =
-                |frame: &usize| self.pools.own_slots_used(self.contract(*frame)) as usize / READS_IN_A_ROW;
+                |frame: &usize| self.pools.fixed_slots_used(self.contract(*frame)) as usize / READS_IN_A_ROW;
             let ordinary = with_room.min_by_key(least_used);
-            let wants_home = self.budget.owes(Item::ColdSlots)
-                || self.pools.spread.as_ref().is_some_and(Spread::are_hot_behind);
-            let deep = self.cold_ordinary_frame(|_| true).or(home.filter(|_| wants_home));
-            let Some(frame) = deep.or(ordinary).or(home) else { return };
+            let wants_hot_contract = self.budget.owes(Item::ColdSlots)
+                || self.pools.spread.as_ref().is_some_and(SlotSpread::are_hot_behind);
+            let mapping_frame =
+                self.cold_ordinary_frame(|_| true).or(hot_frame.filter(|_| wants_hot_contract));
+            let Some(frame) = mapping_frame.or(ordinary).or(hot_frame) else { return };
             let slot = self.pools.slot(self.contract(frame), self.budget);
             self.read_existing(frame, slot);
         }

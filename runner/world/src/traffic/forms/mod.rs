@@ -10,18 +10,18 @@ pub(super) use self::{
     plain::{VALUE_PROGRAM_GAS, payment, transfer},
     program::program,
 };
-use super::authorities::Carried;
+use super::authorities::AuthorizationList;
 use crate::{Band, Prices, prices::Action};
 
 /// How many logs of each [`LogKind`] a transaction emits.
 pub(super) type LogCounts = [u64; LogKind::ALL.len()];
 
-/// What one transaction is to be.
-pub(super) struct Request<'a> {
+/// The requirements for one transaction.
+pub(super) struct TransactionRequest<'a> {
     pub(super) band: &'a Band,
     pub(super) fails: bool,
     pub(super) logs: LogCounts,
-    pub(super) authorizations: &'a Carried,
+    pub(super) authorizations: &'a AuthorizationList,
 }
 
 fn log_action(kind: LogKind) -> Action {
@@ -33,7 +33,7 @@ fn log_action(kind: LogKind) -> Action {
     }
 }
 
-/// The gas of `logs`, without the data of those that are no token's.
+/// Returns the gas of `logs`, not counting the data of logs that are not token transfers.
 pub(super) fn logs_gas(logs: LogCounts, prices: &Prices) -> u64 {
     LogKind::ALL.into_iter().map(|kind| logs[kind as usize] * prices.of(log_action(kind))).sum()
 }

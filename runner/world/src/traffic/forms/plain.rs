@@ -3,34 +3,34 @@
 use alloy_primitives::U256;
 use reprise_shared::{work::Item, world::LogKind};
 
-use super::Request;
+use super::TransactionRequest;
 use crate::{
     Contract, Transaction,
-    kernel::{UNSPENT, ValueProgram},
+    interpreter::{UNSPENT, ValueProgram},
     prices::{Action, calldata_gas},
     traffic::{
-        Setting, Shared,
-        conflicts::{CRITICAL_ACCOUNT, CRITICAL_CONTRACT, Chain},
-        draft::{LOG_BYTE, kept_back},
+        GeneratorConfig, SharedState,
+        conflicts::{CRITICAL_ACCOUNT, CRITICAL_CONTRACT, DependencyChain},
+        draft::{LOG_BYTE, retained_gas},
         history::AccountId,
     },
 };
 
-/// What a call without calldata needs to read a program from its value.
+/// The gas that the interpreter needs to decode a program from the transaction's value.
 pub(in crate::traffic) const VALUE_PROGRAM_GAS: u64 = 1_200;
-/// The data of each log of such a program, and what its loop costs beyond the trial's.
+/// The extra gas of each log in such a program: 32 bytes of data, and loop overhead that the probe does not have.
 const VALUE_LOG_GAS: u64 = 32 * LOG_BYTE + 14;
 const TRANSFER_WEI: u64 = 1_000_000_000;
 
-/// ETH to an account without code.
+/// Builds a transfer of ETH to an account without code.
 pub(in crate::traffic) fn transfer(
-    request: &Request,
-    chain: &mut Chain,
-    setting: &Setting,
-    shared: &mut Shared,
+    request: &TransactionRequest,
+    chain: &mut DependencyChain,
+    config: &GeneratorConfig,
+    shared: &mut SharedState,
 ) -> Transaction {
-    let Shared { budget, pools, conflicts, .. } = shared;
-    let schedule = setting.prices.schedule;
+    let SharedState { budget, pools, conflicts, .. } = shared;
+    let schedule = config.prices.schedule;
     let account = if chain.is_critical() {
         CRITICAL_ACCOUNT
     } else if let Some(account) = conflicts.follow_recipient(chain, budget) {
@@ -48,63 +48,71 @@ pub(in crate::traffic) fn transfer(
     shared.calldata.pad(&mut data, request.band, schedule, &mut shared.random);
     let gas =
         (schedule.transfer + calldata_gas(&data) + request.authorizations.gas).max(request.band.gas as u64);
-    Transaction::call(setting.world.account_address(account), U256::from(TRANSFER_WEI), data, gas)
+    Transaction::call(config.world.account_address(account), U256::from(TRANSFER_WEI), data, gas)
 }
 
-/// ETH to a contract. With no calldata, all that it can ask for is in its value.
-pub(in crate::traffic) fn payment(request: &Request, setting: &Setting, shared: &mut Shared) -> Transaction {
-    let Shared { budget, pools, .. } = shared;
-    let prices = &setting.prices;
+/// Builds a payment of ETH to a contract. A payment has no calldata, so its program is encoded in its value.
+pub(in crate::traffic) fn payment(
+    request: &TransactionRequest,
+    config: &GeneratorConfig,
+    shared: &mut SharedState,
+) -> Transaction {
+    let SharedState { budget, pools, .. } = shared;
+    let prices = &config.prices;
     let logs = request.logs[LogKind::Other as usize].min(u8::MAX.into());
     let gas = request.band.gas as u64 + request.authorizations.refund;
     let intrinsic = prices.base + request.authorizations.gas;
-    let mut need = intrinsic + VALUE_PROGRAM_GAS + logs * (prices.of(Action::Log) + VALUE_LOG_GAS);
-    if gas < need && logs == 0 && !request.fails {
-        // There is gas only to load a code, which a call without a value does.
+    let mut required_gas = intrinsic + VALUE_PROGRAM_GAS + logs * (prices.of(Action::Log) + VALUE_LOG_GAS);
+    if gas < required_gas && logs == 0 && !request.fails {
+        // The gas pays only for loading a contract's code. A call without value does just that.
         let contract = pools.owed_contract(budget).unwrap_or(CRITICAL_CONTRACT);
         budget.load_contract(contract);
         return Transaction::call(
-            setting.world.contract_address(contract),
+            config.world.contract_address(contract),
             U256::ZERO,
             Vec::new(),
             gas.max(intrinsic),
         );
     }
 
-    // Its balance changes, so no other transaction of the block should use it.
-    let first_ordinary = Contract::Distinct(setting.world.size().hot_contracts as u32);
+    // The contract's balance changes, so another transaction of the block that used it would conflict with this
+    // one.
+    let first_ordinary = Contract::Distinct(config.world.size().hot_contracts as u32);
     let contract =
         pools.owed_contract(budget).or_else(|| pools.fresh_contract(budget)).unwrap_or(first_ordinary);
     pools.reserve(contract);
     budget.load_contract(contract);
     budget.spend_one_of(&[Item::Calls, Item::Depth]);
     let mut program = ValueProgram { logs: logs as u8, fails: request.fails, ..ValueProgram::default() };
-    let fits = |need: u64, action| need + prices.of(action) + 2 * kept_back(need + prices.of(action)) <= gas;
+    let fits = |required_gas: u64, action| {
+        let with_action = required_gas + prices.of(action);
+        with_action + 2 * retained_gas(with_action) <= gas
+    };
     while !request.fails
-        && program.writes < ValueProgram::MOST_SLOTS
+        && program.writes < ValueProgram::MAX_SLOTS
         && budget.owes(Item::SlotsWritten)
-        && fits(need, Action::WriteSlot)
+        && fits(required_gas, Action::WriteSlot)
     {
         budget.write_slot(contract, program.writes.into());
         program.writes += 1;
-        need += prices.of(Action::WriteSlot);
+        required_gas += prices.of(Action::WriteSlot);
     }
-    while program.reads < ValueProgram::MOST_SLOTS
+    while program.reads < ValueProgram::MAX_SLOTS
         && budget.owes(Item::SlotsRead)
-        && fits(need, Action::ReadOwnSlot)
+        && fits(required_gas, Action::ReadFixedSlot)
     {
         budget.read_slot(contract, ValueProgram::FIRST_READ + u32::from(program.reads));
         program.reads += 1;
-        need += prices.of(Action::ReadOwnSlot);
+        required_gas += prices.of(Action::ReadFixedSlot);
     }
     let limit = if request.fails {
         gas.max(intrinsic)
     } else {
         budget.change_balance(AccountId::Contract(contract));
-        need += kept_back(need - intrinsic);
-        need.max(gas + UNSPENT)
+        required_gas += retained_gas(required_gas - intrinsic);
+        required_gas.max(gas + UNSPENT)
     };
-    let computed = (gas + VALUE_PROGRAM_GAS).saturating_sub(need);
-    budget.spend(Item::Opcodes, computed as f64 / setting.gas_per_instruction);
-    Transaction::call(setting.world.contract_address(contract), program.value(), Vec::new(), limit)
+    let computed = (gas + VALUE_PROGRAM_GAS).saturating_sub(required_gas);
+    budget.spend(Item::Opcodes, computed as f64 / config.gas_per_instruction);
+    Transaction::call(config.world.contract_address(contract), program.value(), Vec::new(), limit)
 }

@@ -6,36 +6,39 @@ use alloy_primitives::{Address, U256};
 use reprise_shared::world::WorldSize;
 
 use crate::{
+    contract::Contract,
     geas::{self, Source},
-    state::Contract,
 };
 
-/// The bytes of an operation, without its input.
+/// The size of an encoded operation without its input: its kind, its count and a 4-byte argument.
 pub(crate) const OP_BYTES: usize = 6;
-/// The gas that the last operation of a call may leave unspent, and what it leaves on average.
+/// The most gas that the last operation of a call leaves unspent. It equals `RESERVE` in `interpreter.eas`.
 pub(crate) const RESERVE: u64 = 330;
+/// The gas that the last operation of a call leaves unspent on average.
 pub(crate) const UNSPENT: u64 = 190;
-/// The slots that every contract has, with plain keys. Those after them have hashed keys.
-pub(crate) const OWN_SLOTS: u32 = WorldSize::OWN_SLOTS as u32;
-/// No world has a slot or an account with this number or a higher one. Traffic creates those.
+/// The number of storage slots that every contract has, whose keys are their indexes. Later slots have hashed keys.
+pub(crate) const FIXED_SLOTS: u32 = WorldSize::OWN_SLOTS as u32;
+/// A world's storage slots and accounts all have lower indexes than this. Higher ones are left for traffic to
+/// create.
 pub(crate) const FIRST_UNUSED: u32 = 1 << 31;
 
-/// The code of a founder: a contract that creates others in order.
-pub(crate) static FOUNDER_CODE: LazyLock<Vec<u8>> = LazyLock::new(|| assemble(include_str!("founder.eas")));
+/// The bytecode of a factory, which creates other contracts in order.
+pub(crate) static FACTORY_CODE: LazyLock<Vec<u8>> = LazyLock::new(|| assemble(include_str!("factory.eas")));
 
-/// The kernel of the world whose contracts these two create.
-pub(crate) fn code(founder: Address, clone_founder: Address) -> Vec<u8> {
+/// Assembles the interpreter for the world that has these two factories.
+pub(crate) fn code(factory: Address, clone_factory: Address) -> Vec<u8> {
     let definitions = format!(
-        "#define FOUNDER = {founder:#x}\n#define CLONE_FOUNDER = {clone_founder:#x}\n#define OWN_SLOTS = {OWN_SLOTS}\n"
+        "#define FACTORY = {factory:#x}\n#define CLONE_FACTORY = {clone_factory:#x}\n#define FIXED_SLOTS = {FIXED_SLOTS}\n"
     );
-    assemble(&(definitions + include_str!("kernel.eas")))
+    assemble(&(definitions + include_str!("interpreter.eas")))
 }
 
 fn assemble(text: &str) -> Vec<u8> {
-    geas::assemble(&[Source { key: "kernel", text }]).expect("the text is ours, and the tests assemble it")
+    geas::assemble(&[Source { key: "interpreter", text }])
+        .expect("the text is ours, and the tests assemble it")
 }
 
-/// What an operation does. The number of each is its place in the table of `kernel.eas`.
+/// What an operation does. The variants must stay in the order of the jump table in `interpreter.eas`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum OpKind {
     /// Returns the gas that is left.
@@ -45,8 +48,8 @@ pub(crate) enum OpKind {
     ClearSlot,
     ReadBalance,
     Pay,
-    /// Calls a contract that has a code of its own.
-    Visit,
+    /// Calls a distinct contract.
+    CallContract,
     CallSelf,
     Precompile,
     Deploy,
@@ -60,13 +63,14 @@ pub(crate) enum OpKind {
     Compute,
     /// Computes until the gas is spent, and then reverts if its count is 1.
     Finish,
-    VisitClone,
+    CallClone,
     /// Reverts if the slot or the balance that was read last is 0.
     Require,
 }
 
 impl OpKind {
-    /// Whether its argument is the first of `count` slots or accounts, and not the same for each.
+    /// Returns whether the argument is the first of `count` consecutive indexes. Otherwise every repetition gets
+    /// the same argument.
     fn is_ranged(self) -> bool {
         matches!(self, Self::ReadSlot | Self::WriteSlot | Self::ClearSlot | Self::ReadBalance | Self::Pay)
     }
@@ -78,7 +82,7 @@ pub(crate) struct Op {
     pub(crate) kind: OpKind,
     pub(crate) count: u8,
     pub(crate) argument: u32,
-    /// A callee's program or a precompile's input, which follows it.
+    /// The bytes that follow the operation: a callee's program, or a precompile's input.
     pub(crate) input: Vec<u8>,
 }
 
@@ -87,25 +91,28 @@ impl Op {
         Self { kind, count, argument, input: Vec::new() }
     }
 
-    /// A call of `callee` with `program`, which must be shorter than 64 KiB.
-    pub(crate) fn visit(callee: Contract, program: &[u8]) -> Self {
+    /// Returns an operation that calls `callee` with `program`, which must be shorter than 64 KiB.
+    pub(crate) fn call(callee: Contract, program: &[u8]) -> Self {
         /// RLP writes a smaller number as itself, without a prefix.
         const FIRST_PREFIXED: u32 = 0x80;
         let nonce = callee.creation_nonce();
         let nonce_bytes = if nonce < FIRST_PREFIXED { 0 } else { nonce.ilog2() / 8 + 1 };
-        let kind = if matches!(callee, Contract::Clone(_)) { OpKind::VisitClone } else { OpKind::Visit };
+        let kind =
+            if matches!(callee, Contract::Clone(_)) { OpKind::CallClone } else { OpKind::CallContract };
         let input = [&(program.len() as u16).to_be_bytes(), program].concat();
         Self { kind, count: nonce_bytes as u8, argument: nonce, input }
     }
 
-    /// Operations on the slots or accounts of `range`.
+    /// Yields the operations that cover the storage slots or accounts of `range`, up to 255 in each.
     pub(crate) fn over(kind: OpKind, range: Range<u32>) -> impl Iterator<Item = Self> {
-        let most = u32::from(u8::MAX);
+        let max_count = u32::from(u8::MAX);
         let end = range.end;
-        range.step_by(most as usize).map(move |first| Self::new(kind, (end - first).min(most) as u8, first))
+        range
+            .step_by(max_count as usize)
+            .map(move |first| Self::new(kind, (end - first).min(max_count) as u8, first))
     }
 
-    /// Whether one more count of it would do what `next` does.
+    /// Returns whether raising this operation's count by 1 has the same effect as appending `next`.
     pub(crate) fn continues_with(&self, next: &Self) -> bool {
         let done = if self.kind.is_ranged() { self.count.into() } else { 0 };
         self.kind == next.kind && self.argument.wrapping_add(done) == next.argument && self.count < u8::MAX
@@ -118,30 +125,30 @@ impl Op {
     }
 }
 
-/// The program that has these operations.
+/// Encodes `ops` as a program.
 pub(crate) fn encode(ops: impl IntoIterator<Item = Op>) -> Vec<u8> {
     let mut program = Vec::new();
     ops.into_iter().for_each(|op| op.write_to(&mut program));
     program
 }
 
-/// What a call without calldata can ask for, in its value.
+/// A small program that is encoded in a transaction's value, for calls that must have no calldata.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct ValueProgram {
     pub(crate) logs: u8,
-    /// Of the contract's own slots, from 0 on.
+    /// How many fixed slots are written, starting at slot 0.
     pub(crate) writes: u8,
-    /// Of the contract's own slots, from [`Self::FIRST_READ`] on.
+    /// How many fixed slots are read, starting at [`Self::FIRST_READ`].
     pub(crate) reads: u8,
     pub(crate) fails: bool,
 }
 
 impl ValueProgram {
-    /// The most writes, and the most reads.
-    pub(crate) const MOST_SLOTS: u8 = 4;
+    /// The limit for `writes`, and also for `reads`.
+    pub(crate) const MAX_SLOTS: u8 = 4;
     pub(crate) const FIRST_READ: u32 = 4;
 
-    /// The 1 keeps the value from being 0, at which the kernel does nothing.
+    /// Encodes the program. One byte is always 1, because the interpreter does nothing when the value is 0.
     pub(crate) fn value(self) -> U256 {
         U256::from(u64::from_be_bytes([0, 0, 0, 1, self.fails.into(), self.reads, self.writes, self.logs]))
     }
@@ -161,26 +168,26 @@ mod tests {
     use crate::{World, code::END_BYTES};
 
     #[test]
-    fn the_smallest_code_has_room_for_the_kernel_and_a_round() {
+    fn the_smallest_code_has_room_for_the_interpreter_and_a_round() {
         /// The bytes of about one round of instructions.
         const ROUND_BYTES: usize = 60;
-        let kernel = code(Address::repeat_byte(0xff), Address::repeat_byte(0xee));
+        let interpreter = code(Address::repeat_byte(0xff), Address::repeat_byte(0xee));
         assert!(
-            kernel.len() + END_BYTES + ROUND_BYTES < WorldSize::CODE_SIZES[0] as usize,
+            interpreter.len() + END_BYTES + ROUND_BYTES < WorldSize::CODE_SIZES[0] as usize,
             "{}",
-            kernel.len()
+            interpreter.len()
         );
     }
 
     #[test]
-    fn the_kernel_finds_a_contract_however_long_its_nonce_is() {
+    fn the_interpreter_finds_a_contract_however_long_its_nonce_is() {
         let spec = WorldSpec::typical(WorldSize::new(0, 0, 0, 0));
         let world = World::new(spec, Address::repeat_byte(0xf0)).unwrap();
         let code = Bytecode::new_legacy(world.code(Contract::Distinct(0)));
         let edges = [3, 0x80, 0x100, 0x1_0000, 0x100_0000, WorldSize::MAX_CONTRACTS as u32];
         let indexes = edges.into_iter().flat_map(|edge| edge - 3..=edge);
         for callee in indexes.flat_map(|index| [Contract::Distinct(index), Contract::Clone(index)]) {
-            let program = encode([Op::visit(callee, &[])]);
+            let program = encode([Op::call(callee, &[])]);
             let tx = TxEnv::builder().caller(BENCH_CALLER).to(BENCH_TARGET).data(program.into()).build_fill();
             let mut evm = Context::mainnet().with_db(BenchmarkDB::new_bytecode(code.clone())).build_mainnet();
             let outcome = evm.transact(tx).unwrap();

@@ -6,11 +6,11 @@ use reprise_shared::{
     plan::{Mapping, Plan, Target},
     profile::Profile,
 };
-use reprise_world::{Description, Generated, Generator, Position, StreamId, Trial, World, WorldSpec};
+use reprise_world::{Description, GasProbe, Generated, Generator, Position, StreamId, World, WorldSpec};
 
-use crate::evm::{Chain, Executed, FOUNDER, RULES};
+use crate::evm::{Chain, Executed, FACTORY, RULES};
 
-/// The entries that copy `profile` over `slots` slots.
+/// Returns the scenario entries that copy `profile` over `slots` slots.
 pub(crate) fn planned(profile: &Profile, slots: u32) -> Vec<Entry> {
     let mut target = Target::default();
     target.window = Some(slots);
@@ -34,35 +34,36 @@ struct Stream {
     sent: u64,
 }
 
-/// A transaction, with what it was meant to be.
-pub(crate) struct Planned {
+/// A generated transaction, with the gas and the outcome that it should have.
+pub(crate) struct PlannedTransaction {
     pub(crate) sender: Address,
     pub(crate) generated: Generated,
     pub(crate) gas: f64,
     pub(crate) fails: bool,
 }
 
-pub(crate) struct Game {
+/// Generates blocks in a world, and executes them on a chain that has that world.
+pub(crate) struct Simulation {
     pub(crate) chain: Chain,
     pub(crate) generator: Generator,
     streams: Vec<Stream>,
-    /// The blocks that were generated, and the number of the first.
+    /// The number of blocks generated so far.
     blocks: u64,
     pub(crate) first_block: u64,
 }
 
-impl Game {
-    /// Those of `entries` that play in a world, on a chain that has it.
+impl Simulation {
+    /// Simulates the `worldtx` entries among `entries`, in the world that the first of them describes.
     pub(crate) fn new(entries: &[Entry], seed: u64) -> Self {
         let first = entries.iter().find_map(Description::of_entry).unwrap().unwrap();
         Self::in_world(entries, first.world, seed)
     }
 
-    /// The same in another world than they name.
+    /// Like [`Self::new`], but in the world of `spec`.
     pub(crate) fn in_world(entries: &[Entry], spec: WorldSpec, seed: u64) -> Self {
         let described =
             entries.iter().filter_map(|entry| Some((entry, Description::of_entry(entry)?.unwrap())));
-        let world = World::new(spec, FOUNDER).unwrap();
+        let world = World::new(spec, FACTORY).unwrap();
         let mut chain = Chain::with(world.accounts());
         let mut generator = Generator::new(world.clone(), chain.prices(&world), RULES, seed, None);
         let mut streams = Vec::new();
@@ -73,17 +74,17 @@ impl Game {
             let wallet = |index| Address::from_word(keccak256(format!("{} {index}", streams.len())));
             let wallets: Vec<_> = (0..count).map(wallet).collect();
             wallets.iter().for_each(|wallet| chain.fund(*wallet));
-            let trials =
-                description.traffic.precompiles.iter().map(|used| Trial::of_precompile(&world, *used));
-            let precompile_gas: Vec<_> = trials.map(|trial| chain.trial_gas(&trial)).collect();
+            let probes =
+                description.traffic.precompiles.iter().map(|used| GasProbe::of_precompile(&world, *used));
+            let precompile_gas: Vec<_> = probes.map(|probe| chain.probe_gas(&probe)).collect();
             let id = generator.add(description.traffic.clone(), wallets.clone(), &precompile_gas);
             streams.push(Stream { id, description, wallets, sent: 0 });
         }
         Self { chain, generator, streams, blocks: 0, first_block: 1 }
     }
 
-    /// The next block. Each entry's transactions are spread evenly over it.
-    pub(crate) fn generate(&mut self) -> Vec<Planned> {
+    /// Generates the next block. Each entry's transactions are spread evenly over it.
+    pub(crate) fn generate(&mut self) -> Vec<PlannedTransaction> {
         let block = self.first_block + self.blocks;
         self.blocks += 1;
         let due = |stream: &Stream| (stream.sent as f64 + 0.5) / stream.description.traffic.per_block();
@@ -95,7 +96,7 @@ impl Game {
             let generated = self.generator.next(&stream.id, Position { block, index: planned.len() as u64 });
             let traffic = &stream.description.traffic;
             let gas = traffic.bands[generated.band].gas;
-            planned.push(Planned {
+            planned.push(PlannedTransaction {
                 sender: stream.wallets[generated.sender],
                 generated,
                 gas,
@@ -105,8 +106,8 @@ impl Game {
         planned
     }
 
-    /// It must end as planned.
-    pub(crate) fn execute(&mut self, planned: &Planned) -> Executed {
+    /// Executes `planned`, and asserts that it succeeds or reverts as planned.
+    pub(crate) fn execute(&mut self, planned: &PlannedTransaction) -> Executed {
         let executed = self.chain.execute(planned.sender, &planned.generated.transaction);
         assert_eq!(
             executed.result.is_success(),
