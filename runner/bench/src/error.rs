@@ -9,7 +9,7 @@ use std::{
 use reprise_shared::plan::PlanError;
 use serde::{Deserialize, Serialize};
 
-/// Why there is no recording, or no benchmark.
+/// The reason that a recording or a benchmark could not be made.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -24,10 +24,10 @@ pub enum Error {
     File {
         /// The file or the folder.
         path: PathBuf,
-        /// What is wrong with it, and the way out.
+        /// What is wrong with the file, and how to fix it.
         cause: String,
     },
-    /// A node did not do its part.
+    /// A node failed, or rejected a request.
     #[error(transparent)]
     Node(#[from] NodeFault),
 }
@@ -46,7 +46,7 @@ impl Error {
     }
 }
 
-/// What a node did that ended the work. In `bench.json` it is `error`.
+/// A failure that ended a recording or a benchmark. It is stored as `error` in `bench.json`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[error("{message}")]
 #[non_exhaustive]
@@ -56,10 +56,10 @@ pub struct NodeFault {
     /// The node's name. It is absent if no node is the cause.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub node: Option<String>,
-    /// The block that it was given.
+    /// The number of the block that the node was processing.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub block: Option<u64>,
-    /// The whole of it, for people.
+    /// The complete message for the user.
     pub message: String,
 }
 
@@ -73,7 +73,7 @@ impl NodeFault {
     }
 }
 
-/// What ended the work.
+/// The kind of failure that ended a recording or a benchmark.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -100,6 +100,6 @@ pub enum FaultKind {
     Refused,
     /// The user asked for a stop.
     Interrupted,
-    /// The recording could not be read on.
+    /// A file of the recording became unreadable during the run.
     UnreadableRecording,
 }

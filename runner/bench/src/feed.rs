@@ -1,19 +1,19 @@
 //! Feeds a recording to several nodes, and times them.
 //!
-//! Each block goes to every node in turn, so that what else the machine does hits them alike. Between two requests the
-//! next block is read and the last answer decoded. During one, nothing else is done.
+//! Each block goes to every node in turn, so that other load on the machine affects all nodes alike. Reading blocks
+//! and decoding replies happen between requests, so they are never part of a measured time.
 
 use reprise_shared::{state::DEFAULT_CACHE_BYTES, text::excerpt};
 use serde::de::IgnoredAny;
 
 use crate::{
-    BenchResult, ChainState, DatabaseCache, Error, FaultKind, NodeFault, NodeSource, Patience, Progress,
-    Recording, Stage,
+    BenchResult, ChainState, DatabaseCache, Error, FaultKind, NodeFault, NodeSource, NodeTimeouts, Progress,
+    Recording, Phase,
     node::{
-        CallError, Client, ImportTimes, Node, Role, phases,
+        CallError, Client, ImportTimes, Node, Role, geth_log,
         usage::{Usage, own_cpu_seconds},
     },
-    recording::{Block, GENESIS_FILE, Place},
+    recording::{Block, GENESIS_FILE, StateLocation},
     result::{MeasuredBlock, NodeTimes, Timings},
     state::keeps_files_in_memory,
 };
@@ -26,10 +26,10 @@ const WARM_FILES: &str = "The nodes' files could not be dropped from the page ca
 pub struct Bench {
     recording: Recording,
     nodes: Vec<Node>,
-    /// Whether each node is stopped while it is not its turn.
+    /// Whether each node's process is suspended while another node has its turn.
     pauses: bool,
     timings: Timings,
-    /// What the nodes and this process had used before the first measured block.
+    /// The resources that the nodes and this process had used before the first measured block.
     before: Option<Usages>,
 }
 
@@ -40,10 +40,10 @@ struct Usages {
 }
 
 impl Bench {
-    /// Finds out whether the clients among `sources` can be run, before long work is done for them.
+    /// Checks that the clients among `sources` can be run, so that a mistake shows before any long work.
     ///
     /// # Errors
-    /// If one is missing or unknown.
+    /// Fails if a client's program is missing, or is not a known client.
     pub async fn check_clients(sources: &[NodeSource]) -> Result<(), Error> {
         for (source, name) in sources.iter().zip(NodeSource::names(sources)) {
             if let NodeSource::Client(command) = source {
@@ -53,39 +53,33 @@ impl Bench {
         Ok(())
     }
 
-    /// Starts the clients, and checks that every node is where the recording begins.
+    /// Starts the clients, and checks that every node's head is the parent of the recording's first block.
     ///
     /// # Errors
-    /// If a client does not start, or a node cannot take the recording.
+    /// Fails if a client does not start, or if a node cannot import the recording.
     pub async fn prepare(
         recording: Recording,
         sources: &[NodeSource],
-        patience: Patience,
+        timeouts: NodeTimeouts,
         progress: &mut impl Progress,
     ) -> Result<Self, Error> {
         let mut nodes = Vec::new();
         let mut timings = Timings::default();
         for (source, name) in sources.iter().zip(NodeSource::names(sources)) {
-            progress.advance(Stage::Starting, 0, 0);
-            let mut node = connect(source, &name, &recording, patience, progress).await?;
+            progress.advance(Phase::Starting, 0, 0);
+            let mut node = connect(source, &name, &recording, timeouts, progress).await?;
             timings.notes.extend(check_chain(&mut node, &recording).await?);
             timings.nodes.push(NodeTimes::new(name, node.client_version().await));
             nodes.push(node);
         }
         timings.cache_bytes =
             sources.iter().map(|source| source.cache_bytes().unwrap_or(DEFAULT_CACHE_BYTES)).max();
-        let has_copies = recording.manifest().state.place == Place::Database
+        let has_copies = recording.manifest().state.place == StateLocation::Database
             && nodes.iter().any(|node| node.process.is_some());
         if has_copies && keeps_files_in_memory(DatabaseCache::open()?.folder()) {
             timings.notes.push(WARM_FILES.into());
         }
-        // Otherwise one node's background work would run in another's time, and never in its own.
-        let pauses = nodes.len() > 1
-            && nodes.iter().all(|node| node.process.is_some())
-            && nodes.iter().all(|node| node.set_paused(true));
-        if !pauses {
-            nodes.iter().for_each(|node| _ = node.set_paused(false));
-        }
+        let pauses = pause_all(&nodes);
         timings.had_idle_time = nodes.len() > 1 && !pauses;
         Ok(Self { recording, nodes, pauses, timings, before: None })
     }
@@ -94,13 +88,13 @@ impl Bench {
     pub async fn run(mut self, progress: &mut impl Progress, stop: impl Future<Output = ()>) -> BenchResult {
         let outcome = tokio::select! {
             outcome = self.feed(progress) => outcome,
-            () = stop => Err(not_of_a_node(FaultKind::Interrupted, "the benchmark was stopped".into())),
+            () = stop => Err(fault_without_node(FaultKind::Interrupted, "the benchmark was stopped".into())),
         };
-        // After a fault, what the nodes have used includes a block that is not counted.
+        // After a failure, the resource usage would include a block that is not in the result.
         if outcome.is_ok() {
             self.add_usage();
         }
-        self.add_phases();
+        self.add_logged_times();
         BenchResult::new(
             &self.recording,
             self.timings,
@@ -109,21 +103,21 @@ impl Bench {
     }
 
     async fn feed(&mut self, progress: &mut impl Progress) -> Result<(), NodeFault> {
-        let unreadable = |error: Error| not_of_a_node(FaultKind::UnreadableRecording, error.to_string());
+        let unreadable = |error: Error| fault_without_node(FaultKind::UnreadableRecording, error.to_string());
         let manifest = self.recording.manifest().clone();
         for block in self.recording.blocks().map_err(unreadable)? {
             let block = block.map_err(unreadable)?;
             let number = block.requests.number;
             if number < manifest.first_block {
                 progress.advance(
-                    Stage::WarmingUp,
+                    Phase::WarmingUp,
                     number - manifest.start_block,
                     manifest.first_block - manifest.start_block,
                 );
                 self.import_everywhere(&block).await?;
                 continue;
             }
-            progress.advance(Stage::Timing, number - manifest.first_block, manifest.measured_blocks());
+            progress.advance(Phase::Timing, number - manifest.first_block, manifest.measured_blocks());
             if self.before.is_none() {
                 self.before = Some(self.usages());
             }
@@ -138,7 +132,7 @@ impl Bench {
         Ok(())
     }
 
-    /// The times are in the order of the nodes, whichever went first.
+    /// Gives `block` to every node, and returns the times in the order of the nodes, whichever went first.
     async fn import_everywhere(&mut self, block: &Block) -> Result<Vec<ImportTimes>, NodeFault> {
         let mut times = Vec::new();
         for index in turn_order(self.nodes.len(), block.requests.number) {
@@ -146,7 +140,8 @@ impl Bench {
             if self.pauses {
                 node.set_paused(false);
             }
-            times.push((index, node.import(&block.requests).await?));
+            let import_times = node.import(&block.requests).await?;
+            times.push((index, import_times));
             if self.pauses {
                 node.set_paused(true);
             }
@@ -171,16 +166,33 @@ impl Bench {
         }
     }
 
-    fn add_phases(&mut self) {
-        let Some((first, last)) = self.timings.blocks.first().zip(self.timings.blocks.last()) else { return };
+    fn add_logged_times(&mut self) {
+        let Some(first) = self.timings.blocks.first() else { return };
+        let last = self.timings.blocks.last().unwrap_or(first);
         for (times, node) in self.timings.nodes.iter_mut().zip(&self.nodes) {
             let log = node.process.as_ref().map(|process| process.log_path());
-            times.logged = log.and_then(|log| phases::read(&log, first.number..=last.number));
+            times.logged = log.and_then(|log| geth_log::read(&log, first.number..=last.number));
         }
     }
 }
 
-/// Every second block goes the other way round, and with more than two nodes each comes first in turn.
+/// Suspends all nodes if there are several and Reprise can suspend each, and returns whether it did.
+///
+/// Without this, one node's background work would run during another node's measured time, and never during its own.
+fn pause_all(nodes: &[Node]) -> bool {
+    let can_pause = nodes.len() > 1 && nodes.iter().all(|node| node.process.is_some());
+    let are_paused = can_pause && nodes.iter().all(|node| node.set_paused(true));
+    if !are_paused {
+        for node in nodes {
+            node.set_paused(false);
+        }
+    }
+    are_paused
+}
+
+/// Returns the order in which the nodes get `block`, such that each node has each place equally often.
+///
+/// The order is reversed for every second block. With more than two nodes, it also rotates.
 fn turn_order(nodes: usize, block: u64) -> Vec<usize> {
     let mut order: Vec<_> = (0..nodes).collect();
     if nodes > 2 {
@@ -196,19 +208,19 @@ async fn connect(
     source: &NodeSource,
     name: &str,
     recording: &Recording,
-    patience: Patience,
+    timeouts: NodeTimeouts,
     progress: &mut impl Progress,
 ) -> Result<Node, Error> {
     let command = match source {
-        NodeSource::Running(running) => return Node::running(running, name, patience),
+        NodeSource::Running(running) => return Node::running(running, name, timeouts),
         NodeSource::Client(command) => command,
     };
     let manifest = recording.manifest();
-    if manifest.state.place == Place::Database {
+    if manifest.state.place == StateLocation::Database {
         let client = Client::identify(command, name).await?;
         client.check(manifest.fork)?;
         return client
-            .start_on(&ChainState::of_recording(recording)?, Role::Import, patience, progress)
+            .start_on(&ChainState::of_recording(recording)?, Role::Import, timeouts, progress)
             .await;
     }
     let genesis = recording.genesis().ok_or_else(|| {
@@ -226,61 +238,61 @@ async fn connect(
     }
     let client = Client::identify(command, name).await?;
     client.check(manifest.fork)?;
-    client.start(&genesis, Role::Import, patience).await
+    client.start(&genesis, Role::Import, timeouts).await
 }
 
-/// Gives a note if something could not be checked.
+/// Checks that `node` is on the recording's chain and has not seen its blocks. Returns a note if that is uncertain.
 async fn check_chain(node: &mut Node, recording: &Recording) -> Result<Option<String>, Error> {
     let manifest = recording.manifest();
     let genesis = node.header("0x0").await?.hash;
-    let load_state = (manifest.state.place == Place::Database)
-        .then_some("Load the recording's state into an empty folder, as `reprise state RECORDING --format geth` or reth tells");
+    let load_state = (manifest.state.place == StateLocation::Database)
+        .then_some("Load the recording's state into an empty folder. `reprise state RECORDING --format geth` (or `--format reth`) writes it and prints the commands");
     if genesis != manifest.genesis_hash {
-        let way_out = load_state
+        let advice = load_state
             .map_or(format!("Initialise an empty folder with the recording's {GENESIS_FILE}"), String::from);
         let predicate = format!(
-            "has the wrong genesis: its block 0 is {genesis}, and the recording's is {}. {way_out}",
+            "has the wrong genesis: its block 0 is {genesis}, and the recording's is {}. {advice}",
             manifest.genesis_hash
         );
         return Err(node.fault(FaultKind::WrongGenesis, &predicate).into());
     }
     let parent = manifest.start_block - 1;
-    let way_out = load_state.map_or(format!("Give it a database that ends at block {parent}"), String::from);
+    let advice = load_state.map_or(format!("Give it a database that ends at block {parent}"), String::from);
     let head = node.header("latest").await?;
     if head.hash != manifest.parent_hash {
         let predicate = format!(
             "has block {} ({}) as its head, and the parent of the recording's first block is block {parent} ({}). \
-             {way_out}",
+             {advice}",
             head.number.0, head.hash, manifest.parent_hash
         );
         return Err(node.fault(FaultKind::WrongHead, &predicate).into());
     }
     let Some(first) = recording.blocks()?.next().transpose()? else { return Ok(None) };
     let answer = node.engine.call::<Option<IgnoredAny>>("eth_getBlockByHash", (first.hash, false)).await;
-    if let Err(CallError::Refused { words, .. }) = &answer {
+    if let Err(CallError::Refused { text, .. }) = &answer {
         return Ok(Some(format!(
-            "{} refused eth_getBlockByHash ({words}), so it is not known whether it had the blocks already.",
+            "{} refused eth_getBlockByHash ({text}), so it is not known whether it had the blocks already.",
             node.name
         )));
     }
     if node.explain(answer, "eth_getBlockByHash").await?.is_some() {
         let predicate =
-            format!("has the recording's first block already, and would not execute it again. {way_out}");
+            format!("has the recording's first block already, and would not execute it again. {advice}");
         return Err(node.fault(FaultKind::WrongHead, &predicate).into());
     }
     Ok(None)
 }
 
-fn not_of_a_node(kind: FaultKind, message: String) -> NodeFault {
+fn fault_without_node(kind: FaultKind, message: String) -> NodeFault {
     NodeFault { kind, node: None, block: None, message }
 }
 
-/// Says what it means that a node calls a block invalid.
+/// If a node has rejected a block, adds to the message whether that points to a consensus bug.
 fn with_context(mut fault: NodeFault, recording: &Recording) -> NodeFault {
     if fault.kind == FaultKind::InvalidBlock {
         let builder = recording.manifest().built_by.as_deref().unwrap_or("The node that built it");
         fault.message += &if recording.is_edited {
-            ". The recording's payloads have changed since it was made, so this may be no consensus finding"
+            ". The recording's payloads have changed since it was made, so this may not be a consensus finding"
                 .to_owned()
         } else {
             format!(". {} accepted that block, so this is a consensus finding", excerpt(builder, 100))

@@ -8,7 +8,7 @@ use reprise_shared::{
 };
 use serde::{Deserialize, Serialize};
 
-/// The most bytes of an encoded block from Osaka on (EIP-7934).
+/// The size limit of an encoded block from Osaka on (EIP-7934).
 const OSAKA_BLOCK_BYTES: u64 = 8_388_608;
 
 /// A fork of Ethereum or of the OP Stack.
@@ -34,12 +34,12 @@ impl Fork {
     const ALL: [Self; 6] =
         [Self::Cancun, Self::Prague, Self::Osaka, Self::Holocene, Self::Isthmus, Self::Jovian];
 
-    /// Whether it is one of the OP Stack.
+    /// Returns whether this is a fork of the OP Stack.
     pub fn is_op(self) -> bool {
         matches!(self, Self::Holocene | Self::Isthmus | Self::Jovian)
     }
 
-    /// The fork of Ethereum whose EVM it has.
+    /// Returns the Ethereum fork whose EVM this fork uses.
     pub(crate) fn evm(self) -> rules::Fork {
         match self {
             Self::Cancun | Self::Holocene => rules::Fork::Cancun,

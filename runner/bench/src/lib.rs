@@ -4,13 +4,15 @@
 //! Profile ──► RecordRequest ──one node builds──► Recording ──other nodes import──► BenchResult
 //! ```
 //!
-//! Reprise is the consensus client of every node here. A [`NodeSource`] is a node that runs already, or the command of a
-//! client that Reprise starts and stops.
+//! Reprise acts as the consensus client of every node here. A [`NodeSource`] is either a node that is already
+//! running, or the command of a client that Reprise starts and stops.
 
 mod error;
 mod feed;
 mod fork;
+mod genesis;
 mod node;
+mod op_stack;
 mod progress;
 mod record;
 mod recording;
@@ -18,13 +20,30 @@ mod result;
 mod scratch;
 mod state;
 mod statistics;
+mod wallets;
 
 pub use error::{Error, FaultKind, NodeFault};
 pub use feed::Bench;
 pub use fork::Fork;
-pub use node::{ClientCommand, JwtSecret, NodeSource, Patience, RunningNode};
-pub use progress::{Progress, Stage};
-pub use record::{MAX_BLOCK_GAS, MAX_BLOCKS, RecordRequest, Recorded, Size};
-pub use recording::{Fidelity, MANIFEST_FILE, Manifest, Recording, Source, Unplanned};
+pub use node::{ClientCommand, JwtSecret, NodeSource, NodeTimeouts, RunningNode};
+pub use progress::{Progress, Phase};
+pub use record::{MAX_BLOCK_GAS, MAX_BLOCKS, RecordRequest, Recorded, BlockSize};
+pub use recording::{Fidelity, MANIFEST_FILE, Manifest, Recording, SourceProfile, Unplanned};
 pub use result::{BenchResult, Difference, Gate, RESULT_VERSION, RunComparison};
 pub use state::{CachedDatabase, ChainState, DatabaseCache, Destination, StateFormat, WrittenState};
+pub use statistics::Interval;
+
+// TEMPORARY
+/// The earlier name of [`Phase`].
+#[deprecated(note = "Use `Phase`.")]
+pub type Stage = Phase;
+
+// TEMPORARY
+/// The earlier name of [`NodeTimeouts`].
+#[deprecated(note = "Use `NodeTimeouts`.")]
+pub type Patience = NodeTimeouts;
+
+// TEMPORARY
+/// The earlier name of [`BlockSize`].
+#[deprecated(note = "Use `BlockSize`.")]
+pub type Size = BlockSize;

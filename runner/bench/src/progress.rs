@@ -1,14 +1,14 @@
-//! How far a recording or a benchmark is.
+//! Progress reports for recordings and benchmarks.
 
-/// A part of the work.
+/// A phase of a recording or a benchmark.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Stage {
+pub enum Phase {
     /// The state goes to a file, or into a client's database.
     WritingState,
     /// A client reads the state from a file.
     LoadingState,
-    /// A client sorts the database that it has just loaded.
+    /// A client compacts the database that it has just loaded.
     CompactingDatabase,
     /// A node gets its own copy of that database.
     CopyingDatabase,
@@ -26,8 +26,8 @@ pub enum Stage {
     Timing,
 }
 
-impl Stage {
-    /// What is being done, to start a line with.
+impl Phase {
+    /// Returns the text that starts a progress line.
     pub fn label(self) -> &'static str {
         match self {
             Self::WritingState => "Writing the state",
@@ -43,14 +43,15 @@ impl Stage {
         }
     }
 
-    /// Whether its progress is counted in blocks. Otherwise only the share that is done has a meaning.
+    /// Returns whether progress is counted in blocks. Otherwise only the finished share is meaningful.
     pub fn counts_blocks(self) -> bool {
         !matches!(self, Self::WritingState | Self::CopyingDatabase)
     }
 }
 
-/// Is told of each step. It is never called while a node is timed.
+/// Receives progress reports. It is never called while a request to a node is being timed.
 pub trait Progress {
-    /// `done` of the stage's `total` are finished. A stage that has nothing to count has a `total` of 0.
-    fn advance(&mut self, stage: Stage, done: u64, total: u64);
+    /// Reports that `done` of the phase's `total` units are finished. A phase with nothing to count has a `total`
+    /// of 0.
+    fn advance(&mut self, phase: Phase, done: u64, total: u64);
 }

@@ -30,7 +30,8 @@ impl Scratch {
         self.path.join(name)
     }
 
-    /// Names the process group that works in the folder, and that must be ended before the folder is removed.
+    /// Tells the watchdog which process group uses the folder, so that it can kill that group before removing the
+    /// folder.
     pub(crate) fn guard(&mut self, process_group: Option<u32>) -> io::Result<()> {
         let Some(input) = self.watchdog.as_mut().and_then(|watchdog| watchdog.stdin.as_mut()) else {
             return Ok(());
@@ -42,7 +43,7 @@ impl Scratch {
 
 impl Drop for Scratch {
     fn drop(&mut self) {
-        // Waiting closes its input.
+        // Waiting closes the watchdog's input, which makes it clean up and exit.
         if let Some(watchdog) = &mut self.watchdog {
             let _ = watchdog.wait();
         }
@@ -50,7 +51,8 @@ impl Drop for Scratch {
     }
 }
 
-/// In a process group of its own, it outlives a signal that the terminal or a CI job sends to ours.
+/// Starts the watchdog. It has its own process group, so it survives a signal that a terminal or a CI job sends to
+/// ours.
 #[cfg(unix)]
 fn start_watchdog(folder: &Path) -> io::Result<Option<Child>> {
     use std::{

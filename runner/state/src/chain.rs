@@ -1,25 +1,26 @@
-//! The first blocks of a chain.
+//! The genesis block of a chain, and the block that holds a state that was loaded into a database.
 
 use alloy_consensus::Header;
 use alloy_primitives::B256;
 use serde_json::{Value, json};
 
-/// The time from block 0 to the block that has a loaded state.
+/// The time between block 0 and block 1, which holds a loaded state.
 const BLOCK_SECONDS: u64 = 12;
 
 /// A genesis without its accounts.
 #[derive(Clone, Debug)]
 pub struct ChainStart {
-    /// `config` of a genesis in geth's format.
+    /// The `config` object of a genesis in geth's format.
     pub config: Value,
-    /// Block 0, with the root of an empty state.
+    /// The header of block 0, with the root of an empty state.
     pub header: Header,
-    /// From the OP Stack's Isthmus on, a header has the root of one account's storage in the place of its withdrawals'.
+    /// The withdrawals root for block 1, if it differs from block 0's. From the OP Stack's Isthmus on, this field
+    /// holds the storage root of the message passer.
     pub withdrawals_root: Option<B256>,
 }
 
 impl ChainStart {
-    /// Block 1 of a chain whose state was loaded into a database. It has that state's root, and is never executed.
+    /// Returns the header of block 1 for a state that was loaded into a database. The block is never executed.
     pub fn header_with_state(&self, state_root: B256) -> Header {
         Header {
             number: 1,
@@ -31,7 +32,7 @@ impl ChainStart {
         }
     }
 
-    /// A genesis in geth's format, up to and with the brace that opens `alloc`.
+    /// Returns the start of a genesis in geth's format, up to and including the brace that opens `alloc`.
     pub(crate) fn genesis_opening(&self) -> String {
         let header = &self.header;
         let fields = json!({
@@ -51,7 +52,7 @@ impl ChainStart {
         format!("{},\n\"alloc\":{{", fields.strip_suffix('}').unwrap_or(&fields))
     }
 
-    /// The genesis of block 0, which has no accounts.
+    /// Returns the text of a genesis without accounts.
     pub fn empty_genesis(&self) -> String {
         self.genesis_opening() + "}}\n"
     }

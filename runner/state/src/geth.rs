@@ -1,7 +1,7 @@
-//! The file that `geth db import` takes: the records of a database with the path scheme.
+//! Writes the file that `geth db import` takes, which holds the records of a database with the path scheme.
 //!
-//! The keys are those of go-ethereum's `core/rawdb/schema.go`. Threads write as they finish, so the order of the records
-//! differs from run to run, and the database does not.
+//! The keys are those of go-ethereum's `core/rawdb/schema.go`. Threads write as they finish, so the order of the
+//! records differs from run to run. The resulting database is the same.
 
 use std::{
     io::{self, Write},
@@ -12,11 +12,11 @@ use alloy_consensus::{Header, constants::EMPTY_ROOT_HASH};
 use alloy_primitives::{B256, KECCAK256_EMPTY, hex};
 use alloy_rlp::{EMPTY_LIST_CODE, EMPTY_STRING_CODE, Encodable, encode_list};
 
-use crate::{ChainStart, Monitor, State, root::AccountLeaf, trie::Sink};
+use crate::{ChainStart, Monitor, WorldState, trie::{AccountLeaf, Sink}};
 
-/// A thread passes its records on once it has this many bytes.
+/// A thread writes out its buffered records once they have this many bytes.
 const BUFFER_BYTES: usize = 1 << 20;
-/// The operation that adds a record is 0.
+/// The RLP encoding of 0, which is the operation that adds a record.
 const ADD: u8 = EMPTY_STRING_CODE;
 /// The marker that says that the snapshot is complete.
 const COMPLETE_SNAPSHOT: [u8; 7] = hex!("c6800180808080");
@@ -26,7 +26,7 @@ const EMPTY_BODY: [u8; 4] = hex!("c3c0c0c0");
 struct Records<'a, W> {
     out: &'a Mutex<W>,
     buffer: Vec<u8>,
-    /// For the key and for the value that are being put together.
+    /// Reused buffers for the key and the value of the record that is being built.
     key: Vec<u8>,
     value: Vec<u8>,
     error: Option<io::Error>,
@@ -102,14 +102,14 @@ impl<W: Write + Send> Sink for Records<'_, W> {
     }
 }
 
-impl State {
-    /// Writes the file that `geth db import` takes, and returns the state's root. It is one pass for `monitor`.
+impl WorldState {
+    /// Writes the file that `geth db import` takes, and returns the state root. `monitor` counts each entry once.
     ///
     /// The database has block 0 of `start`, and the state in block 1. The records that name the head come last, so a
     /// database from a file that was cut short has no chain.
     ///
     /// # Errors
-    /// If `out` fails, or `monitor` is stopped.
+    /// Fails if writing fails, or if `monitor` is stopped.
     pub fn write_geth(
         &self,
         start: &ChainStart,
@@ -134,6 +134,7 @@ impl State {
         for key in ["LastHeader", "LastFast", "LastBlock"] {
             records.put(&[key.as_bytes()], &head.hash_slow().0);
         }
-        records.flush().map(|()| root)
+        records.flush()?;
+        Ok(root)
     }
 }

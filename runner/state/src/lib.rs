@@ -1,12 +1,12 @@
 //! Writes a world of any size as a genesis, or as the files that geth and reth load into their databases.
 //!
 //! ```text
-//! World + further accounts ─► State ─┬─► json ─────────────► a genesis, or reth's lines
-//!                                    └─► root ◄── trie ───► geth's records
+//! World + extra accounts ─► WorldState ─┬─► json ─────────────► a genesis, or reth's JSON lines
+//!                                       └─► root ◄── trie ───► geth's database records
 //! ```
 //!
-//! Every account and slot follows from its number, so nothing is kept but the keys that are being sorted. The work is
-//! spread over all cores.
+//! Every account and storage slot is computed from its index, so little more than the keys that are being sorted is
+//! held in memory. The work is spread over all cores.
 
 mod chain;
 mod geth;
@@ -18,4 +18,9 @@ mod trie;
 
 pub use chain::ChainStart;
 pub use monitor::Monitor;
-pub use state::{FurtherAccount, State};
+pub use state::{ExtraAccount, WorldState};
+
+// TEMPORARY
+/// The earlier name of [`WorldState`].
+#[deprecated(note = "Use `WorldState`.")]
+pub type State = WorldState;

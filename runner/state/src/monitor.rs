@@ -5,7 +5,7 @@ use std::{
     sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
 };
 
-/// Counts the accounts and slots that are done.
+/// Counts the finished accounts and storage slots, and carries a request to stop.
 #[derive(Debug, Default)]
 pub struct Monitor {
     done: AtomicU64,
@@ -13,7 +13,7 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    /// An entry counts once for each pass over the state.
+    /// Returns the number of finished entries. An entry counts once in each pass over the state.
     pub fn done(&self) -> u64 {
         self.done.load(Relaxed)
     }
@@ -23,10 +23,10 @@ impl Monitor {
         self.is_stopped.store(true, Relaxed);
     }
 
-    /// Counts more as done.
+    /// Counts `entries` more as finished. Adding 0 only checks for a stop.
     ///
     /// # Errors
-    /// If it was stopped.
+    /// Fails if [`Self::stop`] was called.
     pub fn add(&self, entries: usize) -> io::Result<()> {
         self.done.fetch_add(entries as u64, Relaxed);
         if self.is_stopped.load(Relaxed) { Err(io::Error::other("it was stopped")) } else { Ok(()) }

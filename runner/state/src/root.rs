@@ -3,44 +3,36 @@
 use std::io;
 
 use alloy_consensus::constants::EMPTY_ROOT_HASH;
-use alloy_primitives::{B256, KECCAK256_EMPTY, U256, keccak256};
+use alloy_primitives::{B256, KECCAK256_EMPTY, keccak256};
 use alloy_rlp::{Encodable, encode_list};
 use rayon::prelude::*;
 
 use crate::{
-    Monitor, State,
-    state::Member,
-    trie::{self, Leaves, Sink},
+    ExtraAccount, Monitor, WorldState,
+    state::StateAccount,
+    trie::{self, AccountLeaf, Leaves, Sink},
 };
 
-/// The accounts with code that one thread takes at a time.
-const ACCOUNTS_IN_A_ROW: u64 = 16;
+/// How many accounts one thread takes at a time when it builds storage tries.
+const ACCOUNTS_PER_BATCH: u64 = 16;
 
-/// What the account trie holds for an account.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct AccountLeaf {
-    pub(crate) nonce: u64,
-    pub(crate) balance: U256,
-    pub(crate) storage_root: B256,
-    pub(crate) code_hash: B256,
-}
-
-struct Slots<'a> {
-    member: &'a Member<'a>,
+/// The leaves of one account's storage trie.
+struct StorageLeaves<'a> {
+    account: &'a StateAccount<'a>,
     owner: B256,
 }
 
-impl Leaves for Slots<'_> {
+impl Leaves for StorageLeaves<'_> {
     fn count(&self) -> u32 {
-        self.member.slot_count()
+        self.account.slot_count()
     }
 
     fn hashed_key(&self, index: u32) -> B256 {
-        keccak256(self.member.slot_key(index))
+        keccak256(self.account.slot_key(index))
     }
 
     fn write_value(&self, index: u32, hashed_key: &B256, value: &mut Vec<u8>, sink: &mut impl Sink) {
-        self.member.slot_value(index).encode(value);
+        self.account.slot_value(index).encode(value);
         sink.slot(&self.owner, hashed_key, value);
     }
 
@@ -49,13 +41,15 @@ impl Leaves for Slots<'_> {
     }
 }
 
-struct Accounts<'a> {
-    state: &'a State,
-    /// Those before the world's accounts that hold only ETH, each with its hashed address.
+/// The leaves of the account trie.
+struct AccountLeaves<'a> {
+    state: &'a WorldState,
+    /// The hashed address and the leaf of every account that comes before the world's plain accounts. The plain
+    /// accounts are far more numerous, so they are computed on demand.
     known: Vec<(B256, AccountLeaf)>,
 }
 
-impl Leaves for Accounts<'_> {
+impl Leaves for AccountLeaves<'_> {
     fn count(&self) -> u32 {
         self.state.counts().accounts as u32
     }
@@ -86,7 +80,7 @@ impl Leaves for Accounts<'_> {
     }
 }
 
-/// For when only the root is wanted.
+/// A sink that drops all records, for when only the root is wanted.
 pub(crate) struct Discard;
 
 impl Sink for Discard {
@@ -107,11 +101,11 @@ impl Sink for Discard {
     }
 }
 
-impl State {
-    /// Its state root. It is one pass for `monitor`.
+impl WorldState {
+    /// Computes the state root. `monitor` counts each entry once.
     ///
     /// # Errors
-    /// If `monitor` is stopped.
+    /// Fails if `monitor` is stopped.
     pub fn root(&self, monitor: &Monitor) -> io::Result<B256> {
         self.build_tries(&mut Discard, monitor)
     }
@@ -119,36 +113,41 @@ impl State {
     /// Gives every record to `sink`, and returns the root.
     pub(crate) fn build_tries(&self, sink: &mut impl Sink, monitor: &Monitor) -> io::Result<B256> {
         let count = self.first_plain();
-        let row = |row: u64| {
+        let build_batch = |batch: u64| {
             let mut sink = sink.fork();
-            let indexes = row * ACCOUNTS_IN_A_ROW..count.min((row + 1) * ACCOUNTS_IN_A_ROW);
-            let leaves = indexes.map(|index| leaf_of(&self.member(index), &mut sink, monitor));
+            let indexes = batch * ACCOUNTS_PER_BATCH..count.min((batch + 1) * ACCOUNTS_PER_BATCH);
+            let leaves = indexes.map(|index| leaf_of(&self.account(index), &mut sink, monitor));
             let leaves = leaves.collect::<io::Result<Vec<_>>>()?;
-            sink.flush().map(|()| leaves)
+            sink.flush()?;
+            Ok(leaves)
         };
-        let rows = (0..count.div_ceil(ACCOUNTS_IN_A_ROW))
+        let batches = (0..count.div_ceil(ACCOUNTS_PER_BATCH))
             .into_par_iter()
-            .map(row)
+            .map(build_batch)
             .collect::<io::Result<Vec<_>>>()?;
-        let accounts = Accounts { state: self, known: rows.concat() };
+        let accounts = AccountLeaves { state: self, known: batches.concat() };
         let root = trie::build(&accounts, sink, monitor)?;
-        sink.flush().map(|()| root)
+        sink.flush()?;
+        Ok(root)
     }
 }
 
-/// Builds the storage trie of `member`, and returns its hashed address and its leaf.
-fn leaf_of(member: &Member, sink: &mut impl Sink, monitor: &Monitor) -> io::Result<(B256, AccountLeaf)> {
-    let owner = keccak256(member.address);
-    let code_hash = keccak256(&member.code);
-    if !member.code.is_empty() {
-        sink.code(&code_hash, &member.code);
+/// Builds the storage trie of `account`, and returns its hashed address and its leaf.
+fn leaf_of(account: &StateAccount, sink: &mut impl Sink, monitor: &Monitor) -> io::Result<(B256, AccountLeaf)> {
+    let owner = keccak256(account.address);
+    let code_hash = keccak256(&account.code);
+    if !account.code.is_empty() {
+        sink.code(&code_hash, &account.code);
     }
-    let storage_root = trie::build(&Slots { member, owner }, sink, monitor)?;
-    Ok((owner, AccountLeaf { nonce: member.nonce, balance: member.balance, storage_root, code_hash }))
+    let storage_root = trie::build(&StorageLeaves { account, owner }, sink, monitor)?;
+    Ok((owner, AccountLeaf { nonce: account.nonce, balance: account.balance, storage_root, code_hash }))
 }
 
-pub(crate) fn storage_root(member: &Member) -> B256 {
-    let (_, leaf) =
-        leaf_of(member, &mut Discard, &Monitor::default()).expect("nothing is written or stopped");
-    leaf.storage_root
+impl ExtraAccount {
+    /// Computes the root of the account's storage trie.
+    pub fn storage_root(&self) -> B256 {
+        let built = leaf_of(&self.to_state_account(), &mut Discard, &Monitor::default());
+        let (_, leaf) = built.expect("nothing is written or stopped");
+        leaf.storage_root
+    }
 }

@@ -1,30 +1,25 @@
-//! All accounts of a chain's first state.
+//! The accounts that a chain starts with: those of a world, and some extra ones.
 
 use alloy_primitives::{Address, B256, Bytes, U256};
 use reprise_shared::{state::StateCounts, world::PRELOADED_INDEX};
 use reprise_world::{World, slot_key};
 
-/// An account that is no part of the world, such as a funded wallet or a system contract.
+/// An account that is not part of the world, such as a funded wallet or a system contract.
 #[derive(Clone, Debug, Default)]
-pub struct FurtherAccount {
-    /// Its address.
+pub struct ExtraAccount {
+    /// The account's address.
     pub address: Address,
-    /// In wei.
+    /// The balance in wei.
     pub balance: U256,
-    /// With code, its nonce is 1.
+    /// The bytecode. An account with code gets the nonce 1.
     pub code: Bytes,
-    /// No value is 0.
+    /// The keys and values of the storage. No value may be 0.
     pub storage: Vec<(B256, U256)>,
 }
 
-impl FurtherAccount {
-    /// The root of its storage trie.
-    pub fn storage_root(&self) -> B256 {
-        crate::root::storage_root(&self.member())
-    }
-
-    fn member(&self) -> Member<'_> {
-        Member {
+impl ExtraAccount {
+    pub(crate) fn to_state_account(&self) -> StateAccount<'_> {
+        StateAccount {
             address: self.address,
             nonce: u64::from(!self.code.is_empty()),
             balance: self.balance,
@@ -34,15 +29,15 @@ impl FurtherAccount {
     }
 }
 
-/// A world, and the further accounts of its chain.
+/// The initial state of a chain: a world and the extra accounts.
 #[derive(Clone, Debug)]
-pub struct State {
+pub struct WorldState {
     pub(crate) world: World,
-    further: Vec<FurtherAccount>,
+    extra: Vec<ExtraAccount>,
 }
 
-/// One account of a state.
-pub(crate) struct Member<'a> {
+/// One account of a state, whether it is an extra account or belongs to the world.
+pub(crate) struct StateAccount<'a> {
     pub(crate) address: Address,
     pub(crate) nonce: u64,
     pub(crate) balance: U256,
@@ -55,7 +50,7 @@ enum Storage<'a> {
     Generated(reprise_world::Account),
 }
 
-impl Member<'_> {
+impl StateAccount<'_> {
     pub(crate) fn slot_count(&self) -> u32 {
         match &self.storage {
             Storage::Listed(slots) => slots.len() as u32,
@@ -78,51 +73,52 @@ impl Member<'_> {
     }
 }
 
-impl State {
-    /// No two accounts may have the same address.
-    pub fn new(world: World, further: Vec<FurtherAccount>) -> Self {
-        Self { world, further }
+impl WorldState {
+    /// Combines a world with `extra` accounts. No two accounts may have the same address.
+    pub fn new(world: World, extra: Vec<ExtraAccount>) -> Self {
+        Self { world, extra }
     }
 
-    /// Adds the account by which a runner finds the world on the chain.
+    /// Adds the account whose code describes the world, which is how Reprise later recognises the world on the
+    /// chain.
     #[must_use]
     pub fn with_index(mut self) -> Self {
         let code = self.world.spec().to_index_code().into();
-        self.further.push(FurtherAccount { address: PRELOADED_INDEX, code, ..FurtherAccount::default() });
+        self.extra.push(ExtraAccount { address: PRELOADED_INDEX, code, ..ExtraAccount::default() });
         self
     }
 
-    /// How many accounts and slots it has.
+    /// Returns the number of accounts and storage slots.
     pub fn counts(&self) -> StateCounts {
         let of_world = self.world.spec().counts();
-        let further_slots: usize = self.further.iter().map(|account| account.storage.len()).sum();
+        let extra_slots: usize = self.extra.iter().map(|account| account.storage.len()).sum();
         StateCounts {
-            accounts: of_world.accounts + self.further.len() as u64,
-            slots: of_world.slots + further_slots as u64,
+            accounts: of_world.accounts + self.extra.len() as u64,
+            slots: of_world.slots + extra_slots as u64,
         }
     }
 
-    /// About how many bytes of code its accounts have. Each clone counts.
+    /// Returns the approximate size of all accounts' code. The code of the clones counts once for each clone.
     pub fn code_bytes(&self) -> u64 {
         let spec = self.world.spec();
         let cycle = spec.code_sizes.len() as u64;
         let mean = (0..cycle).map(|index| spec.code_size(index)).sum::<u64>() / cycle;
-        let further: usize = self.further.iter().map(|account| account.code.len()).sum();
-        spec.distinct_contracts() * mean + spec.size.clones * spec.code_size(0) + further as u64
+        let extra: usize = self.extra.iter().map(|account| account.code.len()).sum();
+        spec.distinct_contracts() * mean + spec.size.clones * spec.code_size(0) + extra as u64
     }
 
-    /// How many accounts come before the world's that hold only ETH.
+    /// Returns the index of the world's first plain account, which is one that holds only ETH.
     pub(crate) fn first_plain(&self) -> u64 {
         self.counts().accounts - self.world.size().accounts
     }
 
-    /// Account `index`. The further ones come first, and then the world's in their order.
-    pub(crate) fn member(&self, index: u64) -> Member<'_> {
-        let Some(in_world) = index.checked_sub(self.further.len() as u64) else {
-            return self.further[index as usize].member();
+    /// Returns account `index`. The extra accounts come first, followed by the world's in their order.
+    pub(crate) fn account(&self, index: u64) -> StateAccount<'_> {
+        let Some(in_world) = index.checked_sub(self.extra.len() as u64) else {
+            return self.extra[index as usize].to_state_account();
         };
         let account = self.world.account(in_world).expect("callers count the accounts first");
-        Member {
+        StateAccount {
             address: account.address,
             nonce: account.nonce,
             balance: account.balance,

@@ -1,43 +1,53 @@
 //! Builds a Merkle Patricia trie from the bottom up, and hands out every node with its path.
 //!
-//! alloy-trie's builder gives only the root and the nodes of chosen proofs, so it serves to check this one.
+//! alloy-trie's builder cannot be used, because it gives only the root and the nodes of chosen proofs. The tests
+//! check this builder against it.
 
 use std::io;
 
 use alloy_consensus::constants::EMPTY_ROOT_HASH;
-use alloy_primitives::{B256, keccak256};
+use alloy_primitives::{B256, U256, keccak256};
 use alloy_rlp::{EMPTY_STRING_CODE, Encodable, Header};
 use rayon::prelude::*;
 
-use crate::{Monitor, root::AccountLeaf};
+use crate::Monitor;
 
 const RADIX: usize = 16;
 const KEY_NIBBLES: usize = 64;
-/// A trie with this many keys is built in 256 parts, by the first byte of the key. Each part then has some 250 keys, so
-/// the two levels above them are surely full.
-const LEAST_FOR_PARTS: u32 = 1 << 16;
+/// A trie with at least this many keys is built in 256 parts, one for each first byte of a key. Each part then has
+/// about 250 keys or more, so the two levels above the parts are certain to be full.
+const MIN_KEYS_FOR_PARTS: u32 = 1 << 16;
 /// The keys that one thread hashes at a time.
 const CHUNK: usize = 1 << 14;
 
-/// The keys and values of a trie, by their numbers.
+/// What the account trie holds for an account.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct AccountLeaf {
+    pub(crate) nonce: u64,
+    pub(crate) balance: U256,
+    pub(crate) storage_root: B256,
+    pub(crate) code_hash: B256,
+}
+
+/// The keys and values of a trie, which are computed from their indexes.
 pub(crate) trait Leaves: Sync {
     fn count(&self) -> u32;
-    /// No two are the same.
+    /// Returns the hashed key of leaf `index`. All keys must differ.
     fn hashed_key(&self, index: u32) -> B256;
-    /// Appends the leaf's value to `value`, and tells `sink` of whatever else stores it.
+    /// Appends the value of leaf `index` to `value`, and reports the account or the storage slot to `sink`.
     fn write_value(&self, index: u32, hashed_key: &B256, value: &mut Vec<u8>, sink: &mut impl Sink);
-    /// The hashed address of the account whose storage it is.
+    /// Returns the hashed address of the account that owns this storage trie, or `None` for the account trie.
     fn owner(&self) -> Option<B256>;
 }
 
-/// Takes the records of a state. Each thread has its own, which `fork` gives.
+/// Receives the records of a state. Each thread has a sink of its own, made by `fork`.
 pub(crate) trait Sink: Sized + Sync {
     fn fork(&self) -> Self;
     fn node(&mut self, owner: Option<&B256>, path: &[u8], node: &[u8]);
     fn slot(&mut self, owner: &B256, hashed_key: &B256, value: &[u8]);
     fn account(&mut self, hashed_address: &B256, account: &AccountLeaf);
     fn code(&mut self, hash: &B256, code: &[u8]);
-    /// Passes on what it holds, and gives the first error since the last call.
+    /// Writes out the buffered records, and returns any error since the last call.
     fn flush(&mut self) -> io::Result<()>;
 }
 
@@ -74,16 +84,17 @@ impl Key {
     }
 }
 
-/// Returns the root.
+/// Builds the trie of `leaves`, gives its nodes to `sink`, and returns its root.
 pub(crate) fn build(leaves: &impl Leaves, sink: &mut impl Sink, monitor: &Monitor) -> io::Result<B256> {
     match leaves.count() {
         0 => Ok(EMPTY_ROOT_HASH),
-        count @ ..LEAST_FOR_PARTS => Ok(build_part(leaves, 0..count, 0, sink, monitor)?.root()),
+        count @ ..MIN_KEYS_FOR_PARTS => Ok(build_part(leaves, 0..count, 0, sink, monitor)?.root()),
         _ => build_in_parts(leaves, sink, monitor),
     }
 }
 
-/// Only the first byte of each key is kept, and the keys of a part are hashed again when its turn comes.
+/// Builds a large trie in parallel. To save memory, only the first byte of each hashed key is kept, and the keys of
+/// a part are hashed again when that part is built.
 fn build_in_parts(leaves: &impl Leaves, sink: &mut impl Sink, monitor: &Monitor) -> io::Result<B256> {
     let mut first_bytes = vec![0; leaves.count() as usize];
     first_bytes.par_chunks_mut(CHUNK).enumerate().try_for_each(|(chunk, bytes)| {
@@ -109,7 +120,7 @@ fn build_in_parts(leaves: &impl Leaves, sink: &mut impl Sink, monitor: &Monitor)
     Ok(builder.branch(&upper, 0).root())
 }
 
-/// The subtree of the keys with these `indexes`, which share their first `depth` nibbles.
+/// Builds the subtree of the keys with these `indexes`, which share their first `depth` nibbles.
 fn build_part(
     leaves: &impl Leaves,
     indexes: impl Iterator<Item = u32>,
@@ -125,7 +136,8 @@ fn build_part(
         builder.path[level] = keys[0].nibble(level);
     }
     let reference = builder.subtree(&keys, depth);
-    monitor.add(keys.len()).map(|()| reference)
+    monitor.add(keys.len())?;
+    Ok(reference)
 }
 
 struct Builder<'a, L, S> {
@@ -154,7 +166,7 @@ impl<'a, L: Leaves, S: Sink> Builder<'a, L, S> {
         }
     }
 
-    /// `keys` are sorted, and not empty.
+    /// Builds the subtree of `keys`, which must be sorted and not empty.
     fn subtree(&mut self, keys: &[Key], depth: usize) -> Reference {
         let first = &keys[0];
         if keys.len() == 1 {
@@ -216,7 +228,7 @@ impl<'a, L: Leaves, S: Sink> Builder<'a, L, S> {
         compact[..=pairs].encode(&mut self.items);
     }
 
-    /// Makes a node of the items, and stores it unless it is short enough to stand in its parent.
+    /// Encodes the items as a node, and stores it unless it is short enough to be embedded in its parent.
     fn finish(&mut self, depth: usize) -> Reference {
         self.node.clear();
         Header { list: true, payload_length: self.items.len() }.encode(&mut self.node);
@@ -266,7 +278,7 @@ mod tests {
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
-        /// Keys that differ in few bytes give extensions, and nodes that stand in their parents.
+        /// Keys that differ in few bytes give extensions, and nodes that are embedded in their parents.
         #[test]
         fn the_root_is_the_one_that_alloy_gives(
             entries in prop::collection::btree_map([0..3u8, 0..40u8, 0..3u8], prop::collection::vec(any::<u8>(), 1..40), 0..30),

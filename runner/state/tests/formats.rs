@@ -1,4 +1,4 @@
-//! The formats hold the same state, by alloy's trie. The end-to-end tests load them into geth.
+//! Checks with alloy's trie that all formats hold the same state. The end-to-end tests load them into geth.
 
 #![allow(clippy::unwrap_used)]
 
@@ -15,12 +15,12 @@ use reprise_shared::{
     work::{Item, Work},
     world::PRELOADED_FOUNDER,
 };
-use reprise_state::{ChainStart, FurtherAccount, Monitor, State};
+use reprise_state::{ChainStart, ExtraAccount, Monitor, WorldState};
 use reprise_world::{World, WorldSize, WorldSpec};
 use serde_json::{Value, json};
 
 /// At 220,000 entries, both the account trie and a storage trie are built in parts.
-fn state(entries: u64) -> State {
+fn state(entries: u64) -> WorldState {
     let mut work = Work::default();
     work[Item::AccountsRead] = 40.0;
     work[Item::SlotsRead] = 100.0;
@@ -28,14 +28,14 @@ fn state(entries: u64) -> State {
     size.clones = 2;
     let spec = WorldSpec::typical(size).grown_to(entries, &SourceState::mainnet(), &work).unwrap();
     let wallet =
-        FurtherAccount { address: Address::repeat_byte(1), balance: U256::MAX, ..Default::default() };
-    let contract = FurtherAccount {
+        ExtraAccount { address: Address::repeat_byte(1), balance: U256::MAX, ..Default::default() };
+    let contract = ExtraAccount {
         address: Address::repeat_byte(2),
         code: Bytes::from([0]),
         storage: vec![(B256::ZERO, U256::ONE)],
         ..Default::default()
     };
-    State::new(World::new(spec, PRELOADED_FOUNDER).unwrap(), vec![wallet, contract]).with_index()
+    WorldState::new(World::new(spec, PRELOADED_FOUNDER).unwrap(), vec![wallet, contract]).with_index()
 }
 
 fn start() -> ChainStart {
@@ -70,7 +70,8 @@ fn all_three_formats_have_the_root_that_alloy_finds() {
     let alloc = genesis["alloc"].as_object().unwrap();
     let slots =
         alloc.values().map(|account| account["storage"].as_object().map_or(0, |slots| slots.len() as u64));
-    assert_eq!([alloc.len() as u64, slots.clone().sum()], [state.counts().accounts, state.counts().slots]);
+    assert_eq!(alloc.len() as u64, state.counts().accounts);
+    assert_eq!(slots.clone().sum::<u64>(), state.counts().slots);
     assert!(alloc.len() > 1 << 16 && slots.max() > Some(1 << 16));
     let accounts = alloc.iter().map(|(address, account)| (address.parse().unwrap(), trie_account(account)));
     assert_eq!(state_root_unhashed(accounts), root);

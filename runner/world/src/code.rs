@@ -33,7 +33,7 @@ const MAX_DRAWS: usize = 64;
 
 /// A name in a mix of instructions that the EVM does not have.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("`{}` is no instruction of the EVM", excerpt(.0, 24))]
+#[error("`{}` is not an instruction of the EVM", excerpt(.0, 24))]
 pub struct UnknownInstruction(String);
 
 /// The extra bytecode that an instruction needs in order to be valid.

@@ -113,7 +113,7 @@ impl Action {
 
 /// A probe returned something other than its remaining gas.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the world's first contract did not say what gas it had left")]
+#[error("the world's first contract did not return its remaining gas")]
 pub struct GasProbeError;
 
 /// A call that runs a short program in an installed world and returns its remaining gas.

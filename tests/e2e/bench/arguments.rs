@@ -21,7 +21,7 @@ async fn a_wrong_argument_is_named_with_the_way_out() {
         ("record mainnet --fork london", 2, "cancun, prague or osaka"),
         ("record mainnet --client a --client b", 2, "one node builds"),
         ("record mainnet --client geth+--datadir+x", 2, "--datadir cannot be passed"),
-        ("record mainnet --genesis jwt.hex", 1, "jwt.hex: is no genesis"),
+        ("record mainnet --genesis jwt.hex", 1, "jwt.hex: is not a genesis"),
         ("record missing", 1, "missing: cannot be read"),
         ("bench recording --blocks 5", 2, "--blocks shapes a new recording"),
         ("bench recording --fail-if slowdown>5%", 2, "there is only one"),

@@ -193,7 +193,7 @@ async fn a_damaged_recording_is_refused_before_any_node_is_started() {
         (
             "fcus.jsonl",
             |text| text.replace("engine_forkchoiceUpdatedV3", "debug_setHead"),
-            "no request for engine_fork",
+            "not a request for engine_fork",
         ),
         (
             "recording.json",

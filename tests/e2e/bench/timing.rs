@@ -74,7 +74,7 @@ async fn nodes_take_turns_and_each_figure_follows_from_the_measured_blocks() {
     let b = mock::node("b", &journal, |_| None).await;
     let nodes = format!("--engine name(a){} --engine {}/key-in-the-path --jwt jwt.hex", a.url, b.url);
     let printed = folder.run(&format!("bench recording {nodes} --fail-if p50>1h")).await.succeeds();
-    assert!(printed.contains("2 transactions ended otherwise than planned: 0xab failed"), "{printed}");
+    assert!(printed.contains("2 transactions did not end as planned: 0xab failed"), "{printed}");
 
     let turns = (1..=LAST_BLOCK).flat_map(|block| {
         let order = if block % 2 == 1 { ["a", "b"] } else { ["b", "a"] };
@@ -143,7 +143,7 @@ async fn a_client_that_is_missing_unknown_or_broken_says_so() {
     folder
         .run("record mainnet --fork isthmus --client ./full")
         .await
-        .fails(1, &["no client of the OP Stack"]);
+        .fails(1, &["not a client of the OP Stack"]);
 
     write_script(&folder, "reth", "echo Reth Version: 2.1.0; echo \"$@\" >arguments; exit 1");
     folder

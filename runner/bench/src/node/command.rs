@@ -40,7 +40,8 @@ const RESERVED: [&str; 31] = [
     "trusted-peers",
 ];
 
-/// `name(x) VARIABLE=value program arguments`, with the quoting of a shell and none of its expansion.
+/// A command of the form `name(x) VARIABLE=value program arguments`. It is quoted as in a shell, but nothing is
+/// expanded.
 #[derive(Clone, Debug)]
 pub struct ClientCommand {
     pub(super) name: String,
@@ -55,7 +56,8 @@ impl ClientCommand {
         Self { name: "geth".into(), variables: Vec::new(), program: "geth".into(), arguments: Vec::new() }
     }
 
-    /// The program with its environment, and without the user's arguments.
+    /// Returns a command that runs the program with its environment variables and `arguments`, but without the
+    /// user's arguments.
     pub(super) fn bare(&self, arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Command {
         let mut command = Command::new(&self.program);
         command.envs(self.variables.iter().cloned()).args(arguments);
@@ -69,10 +71,10 @@ impl ClientCommand {
 
     /// The last value that the user has passed with `--flag`.
     pub(super) fn value_of(&self, flag: &str) -> Option<&str> {
-        let place = self.arguments.iter().rposition(|word| flag_name(word) == Some(flag))?;
-        match self.arguments[place].split_once('=') {
+        let position = self.arguments.iter().rposition(|word| flag_name(word) == Some(flag))?;
+        match self.arguments[position].split_once('=') {
             Some((_, value)) => Some(value),
-            None => self.arguments.get(place + 1).map(String::as_str),
+            None => self.arguments.get(position + 1).map(String::as_str),
         }
     }
 }

@@ -19,11 +19,12 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{json, value::RawValue};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-/// Shorter than any client's own limit, so that no request meets a connection that is being closed.
+/// Idle connections are dropped sooner than any client drops them, so that no request hits a closing connection.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(20);
 /// The receipts of the largest blocks have a few hundred megabytes.
 const MAX_REPLY_BYTES: usize = 1 << 30;
-const MAX_WORDS: usize = 400;
+/// The most characters of a node's text that a message quotes.
+const MAX_QUOTED_CHARS: usize = 400;
 
 /// The secret that a node shares with its consensus client. `Debug` does not show it.
 #[derive(Clone)]
@@ -39,7 +40,7 @@ impl JwtSecret {
         hex::encode(self.0)
     }
 
-    /// Nodes take a token for a minute.
+    /// Creates a new token. Nodes accept a token for one minute.
     fn token(&self) -> String {
         let claims = json!({ "iat": jsonwebtoken::get_current_timestamp() });
         let key = EncodingKey::from_secret(&self.0);
@@ -63,13 +64,13 @@ impl fmt::Debug for JwtSecret {
     }
 }
 
-/// Why a request has no result. No text holds the URL.
+/// The reason that a request failed. No text in it contains the URL.
 #[derive(Clone, Debug)]
 pub(crate) enum CallError {
     Unreachable(String),
     TimedOut(Duration),
     Unauthorized(String),
-    Refused { code: i64, words: String },
+    Refused { code: i64, text: String },
     Unreadable(String),
 }
 
@@ -87,7 +88,7 @@ impl CallError {
 pub(crate) struct Reply {
     status: StatusCode,
     body: Vec<u8>,
-    /// From the first byte of the request to the last of the reply.
+    /// The time from sending the first byte of the request to receiving the last byte of the reply.
     pub(crate) time: Duration,
 }
 
@@ -101,7 +102,7 @@ pub(crate) struct Endpoint {
     timeout: Duration,
 }
 
-/// The text of a JSON-RPC request.
+/// Encodes a JSON-RPC request.
 pub(crate) fn request(method: &str, params: impl Serialize) -> Bytes {
     #[derive(Serialize)]
     struct Request<'a, P> {
@@ -136,7 +137,8 @@ impl Endpoint {
         self.decode(&self.exchange(request(method, params)).await?)
     }
 
-    /// While its time runs, this only sends and receives.
+    /// Sends `body` and times the reply. The request is prepared before the clock starts, and the reply is not
+    /// decoded.
     pub(crate) async fn exchange(&self, body: Bytes) -> Result<Reply, CallError> {
         let mut request =
             self.http.post(self.url.clone()).header(CONTENT_TYPE, "application/json").body(body);
@@ -152,7 +154,7 @@ impl Endpoint {
 
     async fn send(&self, request: RequestBuilder) -> Result<Reply, CallError> {
         let broken =
-            |error: reqwest::Error| CallError::Unreachable(self.words(&innermost(&error.without_url())));
+            |error: reqwest::Error| CallError::Unreachable(self.sanitize(&innermost(&error.without_url())));
         let start = Instant::now();
         let mut response = request.send().await.map_err(broken)?;
         let mut body = Vec::new();
@@ -167,40 +169,40 @@ impl Endpoint {
 
     pub(crate) fn decode<T: DeserializeOwned>(&self, reply: &Reply) -> Result<T, CallError> {
         #[derive(Deserialize)]
-        struct Envelope<'a> {
+        struct RpcResponse<'a> {
             #[serde(borrow)]
             result: Option<&'a RawValue>,
-            error: Option<Refusal>,
+            error: Option<RpcError>,
         }
         #[derive(Deserialize)]
-        struct Refusal {
+        struct RpcError {
             code: i64,
             message: String,
             data: Option<serde_json::Value>,
         }
         let as_text = || {
-            let start = String::from_utf8_lossy(&reply.body[..reply.body.len().min(4 * MAX_WORDS)]);
-            self.words(&format!("HTTP {}: {}", reply.status.as_u16(), start.trim()))
+            let start = String::from_utf8_lossy(&reply.body[..reply.body.len().min(4 * MAX_QUOTED_CHARS)]);
+            self.sanitize(&format!("HTTP {}: {}", reply.status.as_u16(), start.trim()))
         };
         if matches!(reply.status, StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN) {
             return Err(CallError::Unauthorized(as_text()));
         }
         match serde_json::from_slice(&reply.body) {
-            Ok(Envelope { error: Some(Refusal { code, message, data }), .. }) => {
+            Ok(RpcResponse { error: Some(RpcError { code, message, data }), .. }) => {
                 let data = data.map(|data| format!(" {data}")).unwrap_or_default();
-                Err(CallError::Refused { code, words: self.words(&(message + &data)) })
+                Err(CallError::Refused { code, text: self.sanitize(&(message + &data)) })
             }
-            Ok(Envelope { result, .. }) if reply.status.is_success() => {
+            Ok(RpcResponse { result, .. }) if reply.status.is_success() => {
                 serde_json::from_str(result.map_or("null", RawValue::get))
-                    .map_err(|error| CallError::Unreadable(self.words(&error.to_string())))
+                    .map_err(|error| CallError::Unreadable(self.sanitize(&error.to_string())))
             }
             _ => Err(CallError::Unreadable(as_text())),
         }
     }
 
-    /// A node's text, as it may be shown.
-    pub(crate) fn words(&self, text: &str) -> String {
-        excerpt(&self.redactor.apply(text), MAX_WORDS)
+    /// Makes a node's text safe to show, by removing secrets and shortening it.
+    pub(crate) fn sanitize(&self, text: &str) -> String {
+        excerpt(&self.redactor.apply(text), MAX_QUOTED_CHARS)
     }
 }
 

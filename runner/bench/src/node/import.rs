@@ -1,4 +1,4 @@
-//! Gives a node one block, and makes that its head.
+//! Sends one block to a node, and makes that block the node's head.
 
 use std::time::{Duration, Instant};
 
@@ -7,30 +7,22 @@ use reprise_shared::text::millis;
 use serde::Deserialize;
 
 use super::{CallError, Node};
-use crate::{FaultKind, NodeFault};
+use crate::{FaultKind, NodeFault, recording::BlockRequests};
 
 const RETRY_EVERY: Duration = Duration::from_millis(20);
 
-/// The two requests for one block, as a recording has them.
-#[derive(Clone, Debug)]
-pub(crate) struct BlockRequests {
-    pub(crate) number: u64,
-    pub(crate) new_payload: Bytes,
-    pub(crate) forkchoice: Bytes,
-}
-
-/// How long a node took until it called a block valid.
+/// How long a node took to declare a block valid.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ImportTimes {
     pub(crate) new_payload: Duration,
     pub(crate) forkchoice: Duration,
-    /// Whether it had to be asked again. The waits between the requests are part of the times.
+    /// Whether a request had to be repeated. The waits between the repetitions are included in the times.
     pub(crate) was_syncing: bool,
 }
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Status {
+struct PayloadStatus {
     status: String,
     validation_error: Option<String>,
 }
@@ -38,11 +30,11 @@ struct Status {
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct ForkchoiceAnswer {
-    payload_status: Status,
+    payload_status: PayloadStatus,
 }
 
 #[derive(Clone, Copy)]
-enum Request {
+enum ImportMethod {
     NewPayload,
     Forkchoice,
 }
@@ -55,8 +47,8 @@ struct Accepted {
 impl Node {
     pub(crate) async fn import(&mut self, block: &BlockRequests) -> Result<ImportTimes, NodeFault> {
         let at_block = |fault: NodeFault| fault.at_block(block.number);
-        let payload = self.until_valid(Request::NewPayload, block).await.map_err(at_block)?;
-        let forkchoice = self.until_valid(Request::Forkchoice, block).await.map_err(at_block)?;
+        let payload = self.until_valid(ImportMethod::NewPayload, block).await.map_err(at_block)?;
+        let forkchoice = self.until_valid(ImportMethod::Forkchoice, block).await.map_err(at_block)?;
         Ok(ImportTimes {
             new_payload: payload.time,
             forkchoice: forkchoice.time,
@@ -64,18 +56,22 @@ impl Node {
         })
     }
 
-    async fn until_valid(&mut self, request: Request, block: &BlockRequests) -> Result<Accepted, NodeFault> {
+    async fn until_valid(&mut self, request: ImportMethod, block: &BlockRequests) -> Result<Accepted, NodeFault> {
         let number = block.number;
-        let (method, body) = match request {
-            Request::NewPayload => ("engine_newPayload", &block.new_payload),
-            Request::Forkchoice => ("engine_forkchoiceUpdated", &block.forkchoice),
+        let method = match request {
+            ImportMethod::NewPayload => "engine_newPayload",
+            ImportMethod::Forkchoice => "engine_forkchoiceUpdated",
+        };
+        let body = match request {
+            ImportMethod::NewPayload => &block.new_payload,
+            ImportMethod::Forkchoice => &block.forkchoice,
         };
         let subject = format!("{method} for block {number}");
         let start = Instant::now();
         let mut was_syncing = false;
         loop {
             let answer = self.ask(request, body.clone()).await;
-            let (Status { status, validation_error }, time) = self.explain(answer, &subject).await?;
+            let (PayloadStatus { status, validation_error }, time) = self.explain(answer, &subject).await?;
             match status.as_str() {
                 "VALID" => {
                     return Ok(Accepted {
@@ -83,7 +79,7 @@ impl Node {
                         was_syncing,
                     });
                 }
-                "SYNCING" | "ACCEPTED" if start.elapsed() < self.patience.syncing => {
+                "SYNCING" | "ACCEPTED" if start.elapsed() < self.timeouts.syncing => {
                     was_syncing = true;
                     tokio::time::sleep(RETRY_EVERY).await;
                 }
@@ -96,25 +92,25 @@ impl Node {
                     return Err(self.fault(FaultKind::Syncing, &predicate));
                 }
                 "INVALID" | "INVALID_BLOCK_HASH" => {
-                    let words =
-                        validation_error.map_or("it gives no reason".into(), |own| self.engine.words(&own));
+                    let text =
+                        validation_error.map_or("it gives no reason".into(), |reason| self.engine.sanitize(&reason));
                     return Err(self
-                        .fault(FaultKind::InvalidBlock, &format!("calls block {number} invalid: {words}")));
+                        .fault(FaultKind::InvalidBlock, &format!("calls block {number} invalid: {text}")));
                 }
                 other => {
                     let predicate =
-                        format!("answered {subject} with the unknown status {}", self.engine.words(other));
+                        format!("answered {subject} with the unknown status {}", self.engine.sanitize(other));
                     return Err(self.fault(FaultKind::Refused, &predicate));
                 }
             }
         }
     }
 
-    async fn ask(&self, request: Request, body: Bytes) -> Result<(Status, Duration), CallError> {
+    async fn ask(&self, request: ImportMethod, body: Bytes) -> Result<(PayloadStatus, Duration), CallError> {
         let reply = self.engine.exchange(body).await?;
         let status = match request {
-            Request::NewPayload => self.engine.decode(&reply)?,
-            Request::Forkchoice => self.engine.decode::<ForkchoiceAnswer>(&reply)?.payload_status,
+            ImportMethod::NewPayload => self.engine.decode(&reply)?,
+            ImportMethod::Forkchoice => self.engine.decode::<ForkchoiceAnswer>(&reply)?.payload_status,
         };
         Ok((status, reply.time))
     }

@@ -12,20 +12,20 @@ use reprise_shared::text::span;
 use serde::de::IgnoredAny;
 use tokio::time::{Instant, sleep, timeout};
 
-use super::{ClientCommand, Endpoint, JwtSecret, Node, Patience, Process};
+use super::{ClientCommand, Endpoint, JwtSecret, Node, NodeTimeouts, Process};
 use crate::{Error, FaultKind, Fork, NodeFault};
 
-const HELP_PATIENCE: Duration = Duration::from_secs(60);
+const HELP_TIMEOUT: Duration = Duration::from_secs(60);
 /// A genesis of a million entries takes geth a few minutes on a slow machine.
-pub(super) const START_PATIENCE: Duration = Duration::from_secs(30 * 60);
+pub(super) const START_TIMEOUT: Duration = Duration::from_secs(30 * 60);
 const POLL_EVERY: Duration = Duration::from_millis(25);
-const POLL_PATIENCE: Duration = Duration::from_secs(5);
+const POLL_TIMEOUT: Duration = Duration::from_secs(5);
 /// Another process may take a port between our choice and the client's start.
 const START_ATTEMPTS: u32 = 4;
 pub(super) const DATA: &str = "data";
 const SECRET: &str = "jwt.hex";
 const GETH_CONFIG_FILE: &str = "config.toml";
-/// Only a file can close geth's port for peers, and lift its limit of 30 seconds on an answer.
+/// Only a configuration file can close geth's peer-to-peer port and lift its 30-second limit on a request.
 const GETH_CONFIG: &str = r#"[Node.P2P]
 ListenAddr = ""
 NoDiscovery = true
@@ -37,14 +37,14 @@ BootstrapNodesV5 = []
 ReadTimeout = 3600000000000
 WriteTimeout = 3600000000000
 "#;
-/// The largest request and reply of a node that builds, in megabytes.
+/// The size limit for requests and replies on a node that builds blocks, in megabytes.
 const BUILDER_MEGABYTES: &str = "1024";
 const HOW_TO_GET_GETH: &str = "Install geth from https://geth.ethereum.org/downloads or with `go install \
     github.com/ethereum/go-ethereum/cmd/geth@latest`, name another client with --client COMMAND, or pass a running node \
     with --engine URL --jwt FILE";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Family {
+pub(super) enum ClientKind {
     /// geth and op-geth.
     Geth,
     Reth,
@@ -63,13 +63,13 @@ struct Ports {
     peers: u16,
 }
 
-/// A client that has said what it is.
+/// A client program whose kind and version are known, and which is not running as a node yet.
 #[derive(Debug)]
 pub(crate) struct Client {
     pub(super) command: ClientCommand,
     name: String,
-    pub(super) family: Family,
-    /// What it prints for `--version` and `--help`.
+    pub(super) kind: ClientKind,
+    /// The program's output for `--version` and for `--help`.
     pub(super) version: String,
     pub(super) help: String,
     pub(super) process: Process,
@@ -81,19 +81,19 @@ impl Client {
         let mut client = Self {
             command: command.clone(),
             name: name.into(),
-            family: Family::Geth,
+            kind: ClientKind::Geth,
             version: String::new(),
             help: String::new(),
             process,
         };
-        let version = client.run(command.bare(["--version"]), HELP_PATIENCE).await?;
+        let version = client.run(command.bare(["--version"]), HELP_TIMEOUT).await?;
         client.version.clone_from(&version);
         if version.contains("Reth Version") || version.contains("reth-") || version.starts_with("reth") {
-            client.family = Family::Reth;
-            client.help = client.run(command.bare(["node", "--help"]), HELP_PATIENCE).await?;
+            client.kind = ClientKind::Reth;
+            client.help = client.run(command.bare(["node", "--help"]), HELP_TIMEOUT).await?;
             return Ok(client);
         }
-        client.help = client.run(command.bare(["--help"]), HELP_PATIENCE).await?;
+        client.help = client.run(command.bare(["--help"]), HELP_TIMEOUT).await?;
         if !client.help.contains("go-ethereum") && !version.contains("geth version") {
             return Err(client.not_started(
                 "its --version and --help show neither geth, op-geth nor reth. Start any other client yourself, and \
@@ -107,11 +107,11 @@ impl Client {
         self.help.contains("--rollup.")
     }
 
-    /// Refuses a fork that it cannot have.
+    /// Fails if `fork` belongs to the OP Stack and this client does not.
     pub(crate) fn check(&self, fork: Fork) -> Result<(), Error> {
         if fork.is_op() && !self.is_op() {
             return Err(Error::Unsupported(format!(
-                "{} is no client of the OP Stack, and the blocks follow {fork}'s rules. Use op-geth",
+                "{} is not a client of the OP Stack, and the blocks follow {fork}'s rules. Use op-geth",
                 self.name
             )));
         }
@@ -122,23 +122,23 @@ impl Client {
         mut self,
         genesis: &Path,
         role: Role,
-        patience: Patience,
+        timeouts: NodeTimeouts,
     ) -> Result<Node, Error> {
-        if self.family == Family::Geth {
+        if self.kind == ClientKind::Geth {
             let mut init = self.command.bare(&self.command.arguments);
             init.arg("--datadir").arg(self.process.file(DATA)).arg("init").arg(genesis);
             self.spawn(init)?;
-            self.await_success("loading the genesis", START_PATIENCE).await?;
+            self.await_success("loading the genesis", START_TIMEOUT).await?;
         }
-        self.launch(genesis, role, patience).await
+        self.launch(genesis, role, timeouts).await
     }
 
-    /// Starts the node on the data that its folder has.
+    /// Starts the node on the database that is already in its folder.
     pub(super) async fn launch(
         mut self,
         genesis: &Path,
         role: Role,
-        patience: Patience,
+        timeouts: NodeTimeouts,
     ) -> Result<Node, Error> {
         let secret = JwtSecret::random().map_err(|error| self.not_started(&error.to_string()))?;
         self.write(SECRET, &secret.to_hex())?;
@@ -147,16 +147,16 @@ impl Client {
         loop {
             let ports =
                 Ports::free().map_err(|error| self.not_started(&format!("no port is free: {error}")))?;
-            let command = match self.family {
-                Family::Geth => self.geth(&ports, role),
-                Family::Reth => self.reth(&ports, role, genesis),
+            let command = match self.kind {
+                ClientKind::Geth => self.geth(&ports, role),
+                ClientKind::Reth => self.reth(&ports, role, genesis),
             };
             self.spawn(command)?;
-            let engine = self.endpoint(ports.engine, Some(secret.clone()), patience)?;
+            let engine = self.endpoint(ports.engine, Some(secret.clone()), timeouts)?;
             match self.wait_for(&engine).await {
                 Ok(()) => {
-                    let rpc = self.endpoint(ports.rpc, None, patience)?;
-                    return Ok(Node { name: self.name, engine, rpc, patience, process: Some(self.process) });
+                    let rpc = self.endpoint(ports.rpc, None, timeouts)?;
+                    return Ok(Node { name: self.name, engine, rpc, timeouts, process: Some(self.process) });
                 }
                 Err(_) if attempt < START_ATTEMPTS && self.process.output().contains("already in use") => {
                     attempt += 1
@@ -188,9 +188,12 @@ impl Client {
 
     fn reth(&self, ports: &Ports, role: Role, genesis: &Path) -> Command {
         let arguments = &self.command.arguments;
-        let has_subcommand = arguments.first().is_some_and(|first| first == "node");
+        let options = match arguments.split_first() {
+            Some((subcommand, options)) if subcommand == "node" => options,
+            _ => arguments,
+        };
         let mut command = self.command.bare(["node"]);
-        command.args(&arguments[usize::from(has_subcommand)..]);
+        command.args(options);
         command.arg("--chain").arg(genesis).arg("--datadir").arg(self.process.file(DATA));
         command.args(["--disable-discovery", "--nat", "none", "--addr", "127.0.0.1"]);
         command.args([
@@ -213,7 +216,7 @@ impl Client {
         command
     }
 
-    /// Both families have the same flags for these.
+    /// Adds the flags for the Engine API and the HTTP port, which are the same for geth and reth.
     fn add_ports(&self, command: &mut Command, ports: &Ports, role: Role) {
         command.args(["--authrpc.addr", "127.0.0.1", "--authrpc.port", &ports.engine.to_string()]);
         command.arg("--authrpc.jwtsecret").arg(self.process.file(SECRET));
@@ -235,58 +238,58 @@ impl Client {
         }
     }
 
-    /// Older releases refuse to start with a flag that they lack.
+    /// Adds a flag only if the client's help lists it, because older releases refuse to start with an unknown flag.
     fn add_if_known(&self, command: &mut Command, flag: &str, value: &str) {
         if self.help.contains(&format!("--{flag}")) {
             self.add_default(command, flag, value);
         }
     }
 
-    fn endpoint(&self, port: u16, secret: Option<JwtSecret>, patience: Patience) -> Result<Endpoint, Error> {
+    fn endpoint(&self, port: u16, secret: Option<JwtSecret>, timeouts: NodeTimeouts) -> Result<Endpoint, Error> {
         let host = format!("http://127.0.0.1:{port}").parse().expect("it is a URL");
-        Endpoint::new(&host, secret, patience.answer).map_err(|cause| self.not_started(&cause))
+        Endpoint::new(&host, secret, timeouts.answer).map_err(|cause| self.not_started(&cause))
     }
 
     async fn wait_for(&mut self, engine: &Endpoint) -> Result<(), Error> {
-        let deadline = Instant::now() + START_PATIENCE;
+        let deadline = Instant::now() + START_TIMEOUT;
         while Instant::now() < deadline {
             if let Some(status) = self.process.exit_status() {
                 return Err(
-                    self.not_started(&format!("it ended with {status}. {}", self.process.last_words()))
+                    self.not_started(&format!("it ended with {status}. {}", self.process.log_summary()))
                 );
             }
             let asking = engine.call::<IgnoredAny>("eth_chainId", [(); 0]);
-            if let Ok(Ok(_)) = timeout(POLL_PATIENCE, asking).await {
+            if let Ok(Ok(_)) = timeout(POLL_TIMEOUT, asking).await {
                 return Ok(());
             }
             sleep(POLL_EVERY).await;
         }
-        let waited = span(START_PATIENCE.as_secs());
+        let waited = span(START_TIMEOUT.as_secs());
         Err(self.not_started(&format!(
             "its Engine API did not answer in {waited}. {}",
-            self.process.last_words()
+            self.process.log_summary()
         )))
     }
 
-    /// Runs a program that ends by itself, and gives its output.
-    async fn run(&mut self, command: Command, patience: Duration) -> Result<String, Error> {
+    /// Runs a program to its end, and returns its output.
+    async fn run(&mut self, command: Command, time_limit: Duration) -> Result<String, Error> {
         let last_argument = command.get_args().last().unwrap_or_default().to_string_lossy().into_owned();
         self.spawn(command)?;
-        if self.process.wait(patience).await.is_none() {
-            let waited = span(patience.as_secs());
+        if self.process.wait(time_limit).await.is_none() {
+            let waited = span(time_limit.as_secs());
             return Err(self.not_started(&format!("given {last_argument}, it did not end in {waited}")));
         }
         Ok(self.process.output())
     }
 
-    /// Waits for the end of the program that is doing `task`.
-    pub(super) async fn await_success(&mut self, task: &str, patience: Duration) -> Result<(), Error> {
-        match self.process.wait(patience).await {
+    /// Waits for the running program to exit successfully. `task` says in a message what it was doing.
+    pub(super) async fn await_success(&mut self, task: &str, time_limit: Duration) -> Result<(), Error> {
+        match self.process.wait(time_limit).await {
             Some(status) if status.success() => Ok(()),
             Some(status) => {
-                Err(self.not_started(&format!("{task} ended with {status}. {}", self.process.last_words())))
+                Err(self.not_started(&format!("{task} ended with {status}. {}", self.process.log_summary())))
             }
-            None => Err(self.not_started(&format!("{task} did not end in {}", span(patience.as_secs())))),
+            None => Err(self.not_started(&format!("{task} did not end in {}", span(time_limit.as_secs())))),
         }
     }
 
@@ -318,9 +321,11 @@ impl Client {
 impl Ports {
     fn free() -> io::Result<Self> {
         let listen = || TcpListener::bind((Ipv4Addr::LOCALHOST, 0));
-        // All three are held at once, so that they differ.
-        let held = [listen()?, listen()?, listen()?];
-        let port = |index: usize| held[index].local_addr().map(|address| address.port());
-        Ok(Self { engine: port(0)?, rpc: port(1)?, peers: port(2)? })
+        // All three listeners are open at once, so that their ports differ.
+        let engine = listen()?;
+        let rpc = listen()?;
+        let peers = listen()?;
+        let port = |listener: &TcpListener| listener.local_addr().map(|address| address.port());
+        Ok(Self { engine: port(&engine)?, rpc: port(&rpc)?, peers: port(&peers)? })
     }
 }

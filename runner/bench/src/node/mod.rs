@@ -1,11 +1,11 @@
-//! A node that takes blocks over the Engine API, and what to say when it does not.
+//! A node that takes blocks over the Engine API, and the messages that describe its failures.
 
 mod command;
 mod database;
 mod endpoint;
+pub(crate) mod geth_log;
 mod import;
 mod launch;
-pub(crate) mod phases;
 mod process;
 pub(crate) mod usage;
 
@@ -20,43 +20,43 @@ use serde_json::json;
 pub use self::{command::ClientCommand, endpoint::JwtSecret};
 pub(crate) use self::{
     endpoint::{CallError, Endpoint, request},
-    import::{BlockRequests, ImportTimes},
+    import::ImportTimes,
     launch::{Client, Role},
     process::Process,
 };
 use crate::{Error, FaultKind, NodeFault};
 
-/// A process that has closed its connections is given this long to end.
-const EXIT_PATIENCE: Duration = Duration::from_secs(2);
+/// How long to wait for a process to exit after its connection has failed, to tell a crash from a network error.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Where a node comes from.
 #[derive(Clone, Debug)]
 pub enum NodeSource {
-    /// Reprise initialises, starts and stops it.
+    /// A client that Reprise initialises, starts and stops.
     Client(ClientCommand),
-    /// The user has started it.
+    /// A node that the user has started.
     Running(Box<RunningNode>),
 }
 
 /// A node that the user has started.
 #[derive(Clone, Debug)]
 pub struct RunningNode {
-    /// Its Engine API.
+    /// The address of the Engine API.
     pub engine: Host,
-    /// The secret for that.
+    /// The JWT secret of the Engine API.
     pub secret: JwtSecret,
-    /// Its ordinary port. Without one, everything is asked at the Engine API's port.
+    /// The address of the ordinary JSON-RPC port. Without one, all requests go to the Engine API's port.
     pub rpc: Option<Host>,
 }
 
 impl NodeSource {
-    /// What the command of a client gives its caches, if it says.
+    /// Returns the cache size that a client's command sets with `--cache`, in bytes.
     pub(crate) fn cache_bytes(&self) -> Option<u64> {
         let Self::Client(command) = self else { return None };
         command.value_of("cache")?.parse::<u64>().ok()?.checked_mul(1 << 20)
     }
 
-    /// A name for each of `sources`. No two are the same.
+    /// Returns a unique name for each of `sources`.
     pub(crate) fn names(sources: &[Self]) -> Vec<String> {
         let mut names = Vec::new();
         for (index, source) in sources.iter().enumerate() {
@@ -78,16 +78,16 @@ impl NodeSource {
     }
 }
 
-/// How long a node may take.
+/// How long Reprise waits for a node.
 #[derive(Clone, Copy, Debug)]
-pub struct Patience {
-    /// For one answer.
+pub struct NodeTimeouts {
+    /// How long the node may take to answer one request.
     pub answer: Duration,
-    /// For which it may keep answering `SYNCING` or `ACCEPTED` to one block.
+    /// How long the node may keep answering `SYNCING` or `ACCEPTED` to one block.
     pub syncing: Duration,
 }
 
-/// The fields of a block that are needed. An execution payload has them too.
+/// The fields of a block header that this crate needs. It can also be read from an execution payload.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Header {
@@ -111,24 +111,24 @@ pub(crate) struct Node {
     pub(crate) name: String,
     pub(crate) engine: Endpoint,
     pub(crate) rpc: Endpoint,
-    patience: Patience,
-    /// `None` if the user has started it.
+    timeouts: NodeTimeouts,
+    /// The node's process, or `None` if the user has started the node.
     pub(crate) process: Option<Process>,
 }
 
 impl Node {
-    /// Nothing is sent yet.
-    pub(crate) fn running(source: &RunningNode, name: &str, patience: Patience) -> Result<Self, Error> {
+    /// Prepares the connections to a running node, without sending anything.
+    pub(crate) fn running(source: &RunningNode, name: &str, timeouts: NodeTimeouts) -> Result<Self, Error> {
         let endpoint = |host, secret| {
-            Endpoint::new(host, secret, patience.answer)
+            Endpoint::new(host, secret, timeouts.answer)
                 .map_err(|cause| Error::Unsupported(format!("{name} cannot be used: {cause}")))
         };
         let engine = endpoint(&source.engine, Some(source.secret.clone()))?;
         let rpc = source.rpc.as_ref().map_or(Ok(engine.clone()), |host| endpoint(host, None))?;
-        Ok(Self { name: name.into(), engine, rpc, patience, process: None })
+        Ok(Self { name: name.into(), engine, rpc, timeouts, process: None })
     }
 
-    /// Asks at the Engine API's port, which also serves the common `eth_` methods.
+    /// Calls `method` on the Engine API's port, which also serves the common `eth_` methods.
     pub(crate) async fn call<T: DeserializeOwned>(
         &mut self,
         method: &str,
@@ -138,13 +138,13 @@ impl Node {
         self.explain(answer, method).await
     }
 
-    /// `tag` is `latest`, or a number in hex.
+    /// Fetches the header of the block `tag`, which is `latest` or a number in hex.
     pub(crate) async fn header(&mut self, tag: &str) -> Result<Header, NodeFault> {
         let header: Option<Header> = self.call("eth_getBlockByNumber", (tag, false)).await?;
         header.ok_or_else(|| self.fault(FaultKind::Refused, &format!("has no block {tag}")))
     }
 
-    /// `None` if it answers neither way of asking.
+    /// Asks for the client's version by `web3_clientVersion`, and then by `engine_getClientVersionV1`.
     pub(crate) async fn client_version(&self) -> Option<String> {
         #[derive(Deserialize)]
         struct Version {
@@ -152,24 +152,29 @@ impl Node {
             version: String,
         }
         if let Ok(version) = self.rpc.call::<String>("web3_clientVersion", [(); 0]).await {
-            return Some(self.rpc.words(&version));
+            return Some(self.rpc.sanitize(&version));
         }
-        let own = json!({ "code": "XX", "name": "Reprise", "version": env!("CARGO_PKG_VERSION"), "commit": "0x00000000" });
-        let versions: Vec<Version> = self.engine.call("engine_getClientVersionV1", [own]).await.ok()?;
-        versions.first().map(|first| self.engine.words(&format!("{}/{}", first.name, first.version)))
+        let our_version = json!({
+            "code": "XX",
+            "name": "Reprise",
+            "version": env!("CARGO_PKG_VERSION"),
+            "commit": "0x00000000",
+        });
+        let versions: Vec<Version> = self.engine.call("engine_getClientVersionV1", [our_version]).await.ok()?;
+        versions.first().map(|first| self.engine.sanitize(&format!("{}/{}", first.name, first.version)))
     }
 
-    /// Stops or continues a node that Reprise has started. It returns whether that was possible.
+    /// Suspends or resumes a node that Reprise has started, and returns whether that was possible.
     pub(crate) fn set_paused(&self, is_paused: bool) -> bool {
         self.process.as_ref().is_some_and(|process| process.set_paused(is_paused))
     }
 
-    /// `predicate` follows the node's name.
+    /// Builds a failure whose message is the node's name followed by `predicate`.
     pub(crate) fn fault(&self, kind: FaultKind, predicate: &str) -> NodeFault {
         NodeFault::new(kind, &self.name, format!("{} {predicate}", self.name))
     }
 
-    /// Turns the failure of a request for `subject` into what was observed.
+    /// Converts a failed request into a [`NodeFault`]. `subject` names the request in the message.
     pub(crate) async fn explain<T>(
         &mut self,
         answer: Result<T, CallError>,
@@ -179,11 +184,12 @@ impl Node {
             Ok(result) => return Ok(result),
             Err(error) => error,
         };
-        if let (CallError::Unreachable(_), Some(process)) = (&error, &mut self.process)
-            && let Some(status) = process.wait(EXIT_PATIENCE).await
+        if matches!(error, CallError::Unreachable(_))
+            && let Some(process) = &mut self.process
+            && let Some(status) = process.wait(EXIT_TIMEOUT).await
         {
-            let words = process.last_words();
-            return Err(self.fault(FaultKind::Exited, &format!("died with {status} at {subject}. {words}")));
+            let log = process.log_summary();
+            return Err(self.fault(FaultKind::Exited, &format!("died with {status} at {subject}. {log}")));
         }
         Err(match error {
             CallError::Unreachable(cause) => self.fault(
@@ -197,18 +203,18 @@ impl Node {
                     millis(waited.as_secs_f64() * 1e3)
                 ),
             ),
-            CallError::Unauthorized(words) => self.fault(
+            CallError::Unauthorized(text) => self.fault(
                 FaultKind::BadToken,
                 &format!(
-                    "refused the JWT token with {words}. Pass the node's own secret with --jwt, and check that the two \
+                    "refused the JWT token with {text}. Pass the node's own secret with --jwt, and check that the two \
                      machines' clocks agree"
                 ),
             ),
-            CallError::Refused { code, words } => {
-                self.fault(FaultKind::Refused, &format!("refused {subject} with error {code}: {words}"))
+            CallError::Refused { code, text } => {
+                self.fault(FaultKind::Refused, &format!("refused {subject} with error {code}: {text}"))
             }
-            CallError::Unreadable(words) => {
-                self.fault(FaultKind::Refused, &format!("gave an answer to {subject} that cannot be read: {words}"))
+            CallError::Unreadable(text) => {
+                self.fault(FaultKind::Refused, &format!("gave an answer to {subject} that cannot be read: {text}"))
             }
         })
     }

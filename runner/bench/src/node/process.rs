@@ -1,4 +1,4 @@
-//! A client's programs, which run one after another in a folder of their own and write to one log.
+//! Runs a client's programs one after another, in a temporary folder and with one log file.
 
 use std::{
     env,
@@ -16,10 +16,10 @@ use crate::{Error, scratch::Scratch};
 
 const LOG: &str = "node.log";
 const POLL_EVERY: Duration = Duration::from_millis(10);
-/// The most of the log that is read at once: all of a help text, and the end of a node's log.
+/// How much of the end of the log is read. It is enough for a whole help text.
 const TAIL_BYTES: u64 = 256 << 10;
 
-/// When it is dropped, its process ends and its folder is removed.
+/// A temporary folder and the program that runs in it. Dropping this kills the program and removes the folder.
 #[derive(Debug)]
 pub(crate) struct Process {
     child: Option<Child>,
@@ -50,12 +50,12 @@ impl Process {
         self.child.as_ref().map(Child::id)
     }
 
-    /// Starts `command` in the place of the program before it, with an empty log.
+    /// Kills any earlier program, empties the log, and starts `command`.
     pub(super) fn spawn(&mut self, command: Command) -> io::Result<()> {
         self.spawn_reading(command, Stdio::null())
     }
 
-    /// [`Self::spawn`], and gives the program's standard input.
+    /// Like [`Self::spawn`], but returns a pipe to the program's standard input.
     pub(super) fn spawn_with_input(&mut self, command: Command) -> io::Result<ChildStdin> {
         self.spawn_reading(command, Stdio::piped())?;
         Ok(self.child.as_mut().and_then(|child| child.stdin.take()).expect("its input is a pipe"))
@@ -72,9 +72,9 @@ impl Process {
         self.folder.guard(Some(child.id()))
     }
 
-    /// How the program has ended, or `None` if it still runs after `patience`.
-    pub(super) async fn wait(&mut self, patience: Duration) -> Option<ExitStatus> {
-        let deadline = Instant::now() + patience;
+    /// Waits for the program to exit. Returns `None` if it is still running after `time_limit`.
+    pub(super) async fn wait(&mut self, time_limit: Duration) -> Option<ExitStatus> {
+        let deadline = Instant::now() + time_limit;
         while self.exit_status().is_none() && Instant::now() < deadline {
             sleep(POLL_EVERY).await;
         }
@@ -88,7 +88,7 @@ impl Process {
         self.status
     }
 
-    /// The end of the log.
+    /// Returns the end of the log.
     pub(super) fn output(&self) -> String {
         let read = || {
             let mut log = File::open(self.log_path())?;
@@ -102,8 +102,8 @@ impl Process {
         }
     }
 
-    /// A sentence with the line of the log that names a fatal error, or else with its last line.
-    pub(super) fn last_words(&self) -> String {
+    /// Returns a sentence that quotes the log's first fatal error, or else its last line.
+    pub(super) fn log_summary(&self) -> String {
         const FATAL: [&str; 7] =
             ["Fatal", "fatal error", "panic", "CRIT", "Error:", "error:", "flag provided"];
         let output = self.output();
@@ -117,7 +117,7 @@ impl Process {
         }
     }
 
-    /// Stops or continues all its threads. It returns whether this system can.
+    /// Suspends or resumes the whole process group, and returns whether that was possible.
     pub(super) fn set_paused(&self, is_paused: bool) -> bool {
         #[cfg(unix)]
         {
@@ -144,7 +144,7 @@ impl Process {
         if let Some(mut child) = self.child.take() {
             let _ = child.kill();
             self.status = child.wait().ok();
-            // The id is free for another process now.
+            // The system may now reuse the process id, so the watchdog must no longer kill it.
             let _ = self.folder.guard(None);
         }
     }

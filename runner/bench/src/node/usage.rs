@@ -1,4 +1,4 @@
-//! What a process has used, as Linux tells it in `/proc`. Elsewhere nothing is known.
+//! Reads the CPU time, memory and disk reads of a process from `/proc`. This works only on Linux.
 
 use std::{
     fs,
@@ -7,7 +7,7 @@ use std::{
 
 /// `/proc` counts CPU time in hundredths of a second on every architecture.
 const TICKS_PER_SECOND: f64 = 100.0;
-/// Places in `stat`, counted from the field after the program's name.
+/// The indexes of fields in `stat`, counted from the field after the program's name.
 const GROUP_FIELD: usize = 2;
 const USER_TIME_FIELD: usize = 11;
 const SYSTEM_TIME_FIELD: usize = 12;
@@ -21,7 +21,7 @@ pub(crate) struct Usage {
 }
 
 impl Usage {
-    /// That of a whole process group, so that a client counts even if a script has started it.
+    /// Returns the usage of a whole process group, so that a client is measured even if a script has started it.
     pub(crate) fn of_group(group: u32) -> Option<Self> {
         let folders = fs::read_dir("/proc").ok()?.flatten().map(|entry| entry.path());
         let is_process =
@@ -39,7 +39,7 @@ impl Usage {
         })
     }
 
-    /// What was added after `earlier`. The peak is that of the whole time.
+    /// Returns the usage since `earlier`. The peak memory still covers the whole life of the processes.
     pub(crate) fn since(self, earlier: Self) -> Self {
         let disk_read_bytes = self.disk_read_bytes.zip(earlier.disk_read_bytes);
         Self {

@@ -2,15 +2,15 @@
 
 use reprise_shared::{rules::BlobLimits, text::significant};
 
-use super::wallets::{Signed, Terms, Wallet};
-use crate::Fork;
+
+use crate::{Fork, wallets::{SignedTx, SigningParams, Wallet}};
 
 /// How many wallets send blobs.
 pub(super) const BLOB_WALLETS: usize = 64;
-/// Blocks may together be this many full ones above the target, which keeps the blob fee near its floor.
-const MOST_EXCESS_BLOCKS: u64 = 8;
-/// Transactions wait for room as long as those before them fill no more than this many blocks.
-const MOST_WAITING_BLOCKS: u64 = 3;
+/// The excess blobs may add up to this many full blocks, which keeps the blob fee near its minimum.
+const MAX_EXCESS_BLOCKS: u64 = 8;
+/// The queue of transactions that wait for blob space holds at most this many full blocks of blobs.
+const MAX_WAITING_BLOCKS: u64 = 3;
 
 #[derive(Debug)]
 pub(super) struct BlobSupply {
@@ -39,26 +39,28 @@ impl BlobSupply {
         }
     }
 
-    /// The transactions of a block in which `due` new ones fall due. Those that find no room wait for a later block,
-    /// and if too many wait already they go with as many blobs as still fit.
-    pub(super) fn block(&mut self, due: u64, fork: Fork, terms: Terms) -> Vec<Signed> {
+    /// Returns the blob transactions of the next block, given that `due` new ones are scheduled for it.
+    ///
+    /// Those that do not fit wait for a later block. If the queue is full, they are sent at once with whatever
+    /// blobs still fit, which may be none.
+    pub(super) fn block(&mut self, due: u64, fork: Fork, signing_params: SigningParams) -> Vec<SignedTx> {
         let BlobLimits { target, max, .. } = self.limits;
-        let room = max.min((target + MOST_EXCESS_BLOCKS * max).saturating_sub(self.excess));
-        let each = self.blobs_each.clamp(1, max.max(1));
+        let room = max.min((target + MAX_EXCESS_BLOCKS * max).saturating_sub(self.excess));
+        let per_transaction = self.blobs_each.clamp(1, max.max(1));
         let all = self.waiting_transactions + due;
-        let with_blobs = all.min(room / each);
-        self.waiting_transactions = (all - with_blobs).min(MOST_WAITING_BLOCKS * max / each);
+        let with_blobs = all.min(room / per_transaction);
+        self.waiting_transactions = (all - with_blobs).min(MAX_WAITING_BLOCKS * max / per_transaction);
         let overflowing = all - with_blobs - self.waiting_transactions;
-        let mut counts = vec![each; with_blobs as usize];
+        let mut counts = vec![per_transaction; with_blobs as usize];
         if overflowing > 0 {
-            counts.push(room - with_blobs * each);
+            counts.push(room - with_blobs * per_transaction);
             counts.resize((with_blobs + overflowing) as usize, 0);
         }
         let carried: u64 = counts.iter().sum();
         self.sent_blobs += carried;
         self.dropped_blobs += counts.len() as u64 * self.blobs_each - carried;
         self.excess = (self.excess + carried).saturating_sub(target);
-        counts.into_iter().map(|count| self.next_wallet().sign_blobs(count, fork, terms)).collect()
+        counts.into_iter().map(|count| self.next_wallet().sign_blobs(count, fork, signing_params)).collect()
     }
 
     fn next_wallet(&mut self) -> &mut Wallet {
@@ -66,7 +68,7 @@ impl BlobSupply {
         &mut self.wallets[self.transactions % BLOB_WALLETS]
     }
 
-    /// `None` if the `blocks` so far have all the blobs that were asked for.
+    /// Describes the blobs that the `blocks` so far had no room for, or returns `None` if all were sent.
     pub(super) fn change(&self, blocks: u64) -> Option<String> {
         let missing = self.dropped_blobs + self.waiting_transactions * self.blobs_each;
         let per_block = |blobs: u64| significant(blobs as f64 / blocks as f64, 3);

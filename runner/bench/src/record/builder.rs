@@ -1,4 +1,5 @@
-//! Acts as the consensus client of one node: has it build a block of exactly the given transactions, and import that.
+//! Acts as the consensus client of one node. It has the node build a block of exactly the given transactions, and
+//! then import that block.
 
 use std::{collections::VecDeque, iter};
 
@@ -8,15 +9,13 @@ use serde::{Deserialize, de::IgnoredAny};
 use serde_json::{Value, json, value::RawValue};
 use sha2::{Digest, Sha256};
 
-use super::{
-    chain::Chain,
-    op_stack,
-    wallets::{GWEI, Signed, Terms, blob_hash},
-};
+use super::chain::Chain;
 use crate::{
+    op_stack,
+    wallets::{GWEI, SignedTx, SigningParams, blob_hash},
     Error, FaultKind, Fork, NodeFault,
-    node::{BlockRequests, CallError, Header, Node, request},
-    recording::Writer,
+    node::{CallError, Header, Node, request},
+    recording::{BlockRequests, Writer},
 };
 
 const BUILD: &str = "testing_buildBlockV1";
@@ -25,7 +24,7 @@ const FEE_RECIPIENT: Address = Address::repeat_byte(0xfe);
 /// How far the safe and the finalized block are behind the head, as on mainnet.
 const SAFE_DEPTH: usize = 32;
 const FINALIZED_DEPTH: usize = 64;
-/// A block's gas limit may differ from its parent's by this part of it.
+/// A block's gas limit may differ from its parent's by the parent's limit divided by this.
 const GAS_LIMIT_STEPS: u64 = 1_024;
 
 /// ETH that a block creates, by a withdrawal or a deposit.
@@ -52,7 +51,7 @@ impl Receipt {
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Envelope {
+struct PayloadEnvelope {
     execution_payload: Box<RawValue>,
     #[serde(default)]
     execution_requests: Option<Vec<Bytes>>,
@@ -63,7 +62,7 @@ struct Body {
     transactions: Vec<IgnoredAny>,
 }
 
-/// The ways in which clients differ in what they take for [`BUILD`].
+/// The form of the parameters of [`BUILD`], which differs between clients.
 #[derive(Clone, Copy, Debug)]
 struct Dialect {
     /// The parameters are the members of one object, as reth 2.1 wants them.
@@ -80,13 +79,13 @@ pub(super) struct Builder {
     chain_id: u64,
     fork: Fork,
     block_seconds: u64,
-    /// Under the OP Stack's rules, the consensus client chooses it.
+    /// The gas limit to ask for on the OP Stack, where the consensus client chooses it.
     op_gas_limit: u64,
     dialect: Dialect,
-    /// The latest block first.
+    /// The hashes of the latest blocks, newest first.
     recent: VecDeque<B256>,
-    /// Of all users' transactions so far.
-    pub(super) traffic: Sha256,
+    /// The running hash of all user transactions so far.
+    pub(super) traffic_digest: Sha256,
 }
 
 impl Builder {
@@ -107,7 +106,7 @@ impl Builder {
             op_gas_limit,
             dialect: Dialect { is_one_object: false, has_sidecars: true },
             recent: VecDeque::from([chain.head.hash]),
-            traffic: Sha256::new(),
+            traffic_digest: Sha256::new(),
         }
     }
 
@@ -115,11 +114,11 @@ impl Builder {
         self.head.number.0 + 1
     }
 
-    pub(super) fn terms(&self) -> Terms {
-        Terms::new(self.chain_id, self.head.base_fee_per_gas.map_or(0, |fee| fee.0))
+    pub(super) fn signing_params(&self) -> SigningParams {
+        SigningParams::new(self.chain_id, self.head.base_fee_per_gas.map_or(0, |fee| fee.0))
     }
 
-    /// The gas that the next block surely has for users' transactions.
+    /// Returns the gas that the next block is certain to have for user transactions.
     pub(super) fn gas_room(&self) -> u64 {
         if self.fork.is_op() {
             return self.op_gas_limit.saturating_sub(2 * op_stack::DEPOSIT_GAS);
@@ -130,7 +129,7 @@ impl Builder {
     /// Adds a block to the chain and to the recording, and gives the receipts of `transactions`.
     pub(super) async fn add(
         &mut self,
-        transactions: &[Signed],
+        transactions: &[SignedTx],
         mint: Option<Mint>,
     ) -> Result<Vec<Receipt>, Error> {
         let number = self.next_number();
@@ -157,8 +156,8 @@ impl Builder {
         let block = self.requests(envelope, blobs, beacon_root);
         self.node.import(&block).await?;
         self.writer.add(&block)?;
-        self.traffic.update((transactions.len() as u64).to_be_bytes());
-        transactions.iter().for_each(|tx| self.traffic.update(&tx.raw));
+        self.traffic_digest.update((transactions.len() as u64).to_be_bytes());
+        transactions.iter().for_each(|tx| self.traffic_digest.update(&tx.raw));
         Ok(self.receipts(deposits.len() + transactions.len()).await?.split_off(deposits.len()))
     }
 
@@ -172,14 +171,21 @@ impl Builder {
         iter::once(l1_info).chain(mint.map(minting)).collect()
     }
 
+    /// Builds a block with [`BUILD`]. If the node refuses, the other dialects are tried, and the one that works is
+    /// kept.
     async fn build_for_testing(
         &mut self,
         mut attributes: Value,
-        transactions: &[Signed],
+        transactions: &[SignedTx],
         mint: Option<Mint>,
-    ) -> Result<Envelope, NodeFault> {
+    ) -> Result<PayloadEnvelope, NodeFault> {
         if let Some(Mint { recipient, gwei }) = mint {
-            attributes["withdrawals"] = json!([{ "index": "0x0", "validatorIndex": "0x0", "address": recipient, "amount": U256::from(gwei) }]);
+            attributes["withdrawals"] = json!([{
+                "index": "0x0",
+                "validatorIndex": "0x0",
+                "address": recipient,
+                "amount": U256::from(gwei),
+            }]);
         }
         let mut answer = self.ask_to_build(self.dialect, &attributes, transactions).await;
         let has_blobs = transactions.iter().any(|tx| tx.blobs.is_some());
@@ -190,7 +196,7 @@ impl Builder {
             others.push(other_form);
         }
         if has_blobs && matches!(answer, Err(CallError::Refused { .. })) {
-            others.extend([known, other_form].map(|own| Dialect { has_sidecars: !own.has_sidecars, ..own }));
+            others.extend([known, other_form].map(|dialect| Dialect { has_sidecars: !dialect.has_sidecars, ..dialect }));
         }
         for dialect in others {
             match self.ask_to_build(dialect, &attributes, transactions).await {
@@ -198,7 +204,7 @@ impl Builder {
                     self.dialect = dialect;
                     return Ok(envelope);
                 }
-                // A node that has understood the parameters says more about what is wrong.
+                // Prefer this error, since "invalid params" says only that the dialect was wrong.
                 Err(error)
                     if answer.as_ref().is_err_and(|first| first.has_code(CallError::INVALID_PARAMS)) =>
                 {
@@ -222,9 +228,9 @@ impl Builder {
         &self,
         dialect: Dialect,
         attributes: &Value,
-        transactions: &[Signed],
-    ) -> Result<Envelope, CallError> {
-        let in_dialect = |tx: &Signed| match &tx.blobs {
+        transactions: &[SignedTx],
+    ) -> Result<PayloadEnvelope, CallError> {
+        let in_dialect = |tx: &SignedTx| match &tx.blobs {
             Some(blobs) if dialect.has_sidecars => blobs.raw_with_sidecar.clone(),
             _ => tx.raw.clone(),
         };
@@ -242,16 +248,16 @@ impl Builder {
         self.node.rpc.call(BUILD, [object]).await
     }
 
-    /// The OP Stack's attributes can name all of a block's transactions.
+    /// Builds a block on the OP Stack, whose payload attributes can list all of a block's transactions.
     async fn build_from_attributes(
         &mut self,
         mut attributes: Value,
         deposits: &[Bytes],
-        transactions: &[Signed],
-    ) -> Result<Envelope, NodeFault> {
+        transactions: &[SignedTx],
+    ) -> Result<PayloadEnvelope, NodeFault> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
-        struct Started {
+        struct BuildStarted {
             payload_id: Option<String>,
         }
         let all = deposits.iter().chain(transactions.iter().map(|tx| &tx.raw));
@@ -262,7 +268,7 @@ impl Builder {
         if self.fork == Fork::Jovian {
             attributes["minBaseFee"] = 0.into();
         }
-        let started: Started = self.node.call(FORKCHOICE, (self.forkchoice(), attributes)).await?;
+        let started: BuildStarted = self.node.call(FORKCHOICE, (self.forkchoice(), attributes)).await?;
         let Some(id) = started.payload_id else {
             let predicate = format!("gave no payload id for block {}", self.next_number());
             return Err(self.node.fault(FaultKind::Refused, &predicate));
@@ -272,12 +278,12 @@ impl Builder {
     }
 
     /// Checks that the payload is the block that was asked for.
-    async fn header_of(&mut self, envelope: &Envelope, transactions: usize) -> Result<Header, NodeFault> {
+    async fn header_of(&mut self, envelope: &PayloadEnvelope, transactions: usize) -> Result<Header, NodeFault> {
         let number = self.next_number();
         let payload = envelope.execution_payload.get();
         let read = || Ok((serde_json::from_str::<Header>(payload)?, serde_json::from_str::<Body>(payload)?));
         let read = read().map_err(|error: serde_json::Error| {
-            CallError::Unreadable(self.node.rpc.words(&error.to_string()))
+            CallError::Unreadable(self.node.rpc.sanitize(&error.to_string()))
         });
         let (header, body) = self.node.explain(read, &format!("the request for block {number}")).await?;
         if header.number.0 != number || body.transactions.len() != transactions {
@@ -291,9 +297,10 @@ impl Builder {
         Ok(header)
     }
 
-    /// The requests that import the head.
-    fn requests(&self, envelope: Envelope, blobs: u64, beacon_root: B256) -> BlockRequests {
-        // JSON has line breaks only between its tokens.
+    /// Returns the two requests that import the block that was just built.
+    fn requests(&self, envelope: PayloadEnvelope, blobs: u64, beacon_root: B256) -> BlockRequests {
+        // A recording has one request per line. JSON has raw line breaks only between tokens, so they can be
+        // dropped.
         let one_line = envelope.execution_payload.get().replace(['\n', '\r'], "");
         let payload = RawValue::from_string(one_line).unwrap_or(envelope.execution_payload);
         let hashes = vec![blob_hash(); blobs as usize];

@@ -1,4 +1,4 @@
-//! What a node's chain is like before anything is recorded on it.
+//! Finds out a chain's id, head, fork and blob limits before anything is recorded on it.
 
 use alloy_primitives::{B256, Bytes};
 use reprise_shared::{
@@ -8,9 +8,8 @@ use reprise_shared::{
 use reprise_world::opcodes::{ADDRESS, CLZ};
 use serde_json::{Value, json};
 
-use super::op_stack;
 use crate::{
-    Error, Fork,
+    Error, Fork, op_stack,
     node::{CallError, Header, Node},
 };
 
@@ -24,7 +23,7 @@ pub(super) struct Chain {
 }
 
 impl Chain {
-    /// Without a `fork`, the head shows which one it has.
+    /// Queries `node`. If no `fork` is given, it is detected from the head block.
     pub(super) async fn of(node: &mut Node, fork: Option<Fork>) -> Result<Self, Error> {
         let Quantity(id) = node.call("eth_chainId", [(); 0]).await?;
         let genesis_hash = node.header("0x0").await?.hash;
@@ -34,7 +33,7 @@ impl Chain {
             None => fork_at(node, &head).await?,
         };
         let mut blobs = fork.rules(0).blobs;
-        // Not every node has this method (EIP-7910), and the fork's own limits then hold.
+        // Not every node has this method (EIP-7910). Without it, the fork's default limits are used.
         if let Ok(config) = node.rpc.call::<Value>("eth_config", [(); 0]).await
             && !fork.is_op()
         {
@@ -85,6 +84,7 @@ async fn fork_at(node: &mut Node, head: &Header) -> Result<Fork, Error> {
     })
 }
 
+/// Returns whether the node can execute `init_code`, which shows whether it has the instructions in it.
 async fn runs(node: &mut Node, init_code: [u8; 2]) -> Result<bool, Error> {
     let call = json!({ "data": Bytes::from(init_code) });
     let answer = match node.engine.call::<Bytes>("eth_call", (call, "latest")).await {

@@ -7,13 +7,10 @@
 mod blobs;
 mod builder;
 mod chain;
-pub(crate) mod genesis;
-mod op_stack;
 mod plan;
 mod setup;
 mod start;
 mod traffic;
-mod wallets;
 
 use std::{
     ops::RangeInclusive,
@@ -34,35 +31,32 @@ use sha2::Digest;
 
 use self::{
     builder::{Builder, Receipt},
-    plan::Planned,
-    start::{Accounts, Started},
-    traffic::Traffic,
-    wallets::Signed,
-};
-pub(crate) use self::{
-    start::planned_state,
-    wallets::{ETHER, Wallet},
+    plan::RecordingPlan,
+    start::{InitialAccounts, PreparedChain},
+    traffic::TrafficBuilder,
 };
 use crate::{
-    Error, Fork, NodeSource, Patience, Progress, Recording, Stage,
+    wallets::SignedTx,
+    Error, Fork, NodeSource, NodeTimeouts, Progress, Recording, Phase,
     node::Node,
-    recording::{FORMAT_VERSION, Fidelity, Manifest, Source, Unplanned},
+    recording::{FORMAT_VERSION, Fidelity, Manifest, SourceProfile, Unplanned},
 };
 
-/// The most measured blocks, and the most blocks of warm-up.
+/// The limit on the measured blocks, and also on the blocks of the warm-up.
 pub const MAX_BLOCKS: u32 = 100_000;
-/// The most gas of the mean block.
+/// The limit on the gas of the mean block.
 pub const MAX_BLOCK_GAS: u64 = 2_000_000_000;
-/// The last blocks that are traced. Half of them have the 20 before them that show what is cold.
+/// How many of the last blocks are traced. Telling what is cold takes 20 earlier blocks, so half of these can show
+/// it.
 const TRACED_BLOCKS: u64 = 40;
 const MAX_EXAMPLES: usize = 5;
 
 /// How large the blocks are.
 #[derive(Clone, Copy, Debug)]
-pub enum Size {
-    /// This many times the source's.
+pub enum BlockSize {
+    /// Each block has this many times the traffic of its source block.
     Scale(f64),
-    /// So large that the mean one has this gas.
+    /// The scale is chosen so that the mean block has this much gas.
     BlockGas(u64),
 }
 
@@ -74,58 +68,59 @@ pub struct RecordRequest {
     pub source: Profile,
     /// How many blocks are measured, from 1 to [`MAX_BLOCKS`].
     pub blocks: u32,
-    /// How many come before those.
+    /// The number of blocks before the measured ones.
     pub warm_up: u32,
-    /// How large they are.
-    pub size: Size,
+    /// The size of the blocks.
+    pub size: BlockSize,
     /// The size of the world, as a multiple of what the load needs.
     pub world: f64,
-    /// The size of the state, which then has the shape of the source's. By default it has only what the load needs.
+    /// The size of a large state with the shape of the source's. By default the state has only what the load needs.
     pub state: Option<StateSize>,
     /// Another seed gives other transactions in the same world.
     pub seed: u64,
-    /// By default, the chain's own. For a new chain, Osaka, or Isthmus if the client is one of the OP Stack.
+    /// The fork. An existing chain defaults to its own. A new chain defaults to Osaka, or to Isthmus on an OP Stack
+    /// client.
     pub fork: Option<Fork>,
-    /// A genesis to record on, in the place of one that holds the world.
+    /// A genesis to record on, instead of a generated one that contains the world.
     pub genesis: Option<PathBuf>,
     /// How long tracing the blocks may take afterwards. With zero they are not traced.
     pub trace_time: Duration,
     /// How long the node may take.
-    pub patience: Patience,
+    pub timeouts: NodeTimeouts,
 }
 
 /// A finished recording.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Recorded {
-    /// Its files.
+    /// The recording's files.
     pub recording: Recording,
-    /// Its measured blocks against the source, unless they could not be scanned.
+    /// How the measured blocks compare with the source, unless they could not be scanned.
     pub comparison: Option<Comparison>,
 }
 
 impl RecordRequest {
-    /// 200 blocks of the source's size, after 25 of warm-up.
-    pub fn new(source: Profile, patience: Patience) -> Self {
+    /// Creates a request for 200 blocks of the source's size, after 25 blocks of warm-up.
+    pub fn new(source: Profile, timeouts: NodeTimeouts) -> Self {
         Self {
             source,
             blocks: 200,
             warm_up: 25,
-            size: Size::Scale(1.0),
+            size: BlockSize::Scale(1.0),
             world: 1.0,
             state: None,
             seed: 0,
             fork: None,
             genesis: None,
             trace_time: Duration::from_secs(60),
-            patience,
+            timeouts,
         }
     }
 
-    /// Finds what is wrong with it before any node is started.
+    /// Validates the request without starting a node.
     ///
     /// # Errors
-    /// If it cannot be planned.
+    /// Fails if a value is out of range, or if the traffic cannot be planned.
     pub fn check(&self) -> Result<(), Error> {
         if !(1..=MAX_BLOCKS).contains(&self.blocks) || self.warm_up > MAX_BLOCKS {
             let most = grouped(MAX_BLOCKS.into());
@@ -133,7 +128,7 @@ impl RecordRequest {
                 "a recording has 1 to {most} blocks, after up to {most} of warm-up"
             )));
         }
-        Planned::for_any_chain(self, self.fork).map(drop)
+        RecordingPlan::for_any_chain(self, self.fork).map(drop)
     }
 
     /// Has `node` build the blocks, and writes them to `folder`, which must exist.
@@ -141,7 +136,8 @@ impl RecordRequest {
     /// After an error, or if the future is dropped, the folder is as it was.
     ///
     /// # Errors
-    /// If it cannot be planned for the node's chain, the node fails, or a file cannot be written.
+    /// Fails if the traffic cannot be planned for the node's chain, if the node fails, or if a file cannot be
+    /// written.
     pub async fn record(
         &self,
         node: &NodeSource,
@@ -149,32 +145,32 @@ impl RecordRequest {
         progress: &mut impl Progress,
     ) -> Result<Recorded, Error> {
         self.check()?;
-        let Started { mut builder, chain, planned, accounts } =
+        let PreparedChain { mut builder, chain, planned, accounts } =
             start::start(self, node, folder, progress).await?;
-        let Planned { fork, plan, warm_up, measured, .. } = planned;
-        let Accounts { state, world, wallets } = accounts;
+        let RecordingPlan { fork, plan, warm_up, measured, .. } = planned;
+        let InitialAccounts { state, world, wallets } = accounts;
         let rules = chain.rules(builder.gas_room() / 2);
         let mut traffic =
-            Traffic::new(&mut builder.node, &plan, &world, wallets, fork, rules, self.seed).await?;
+            TrafficBuilder::new(&mut builder.node, &plan, &world, wallets, fork, rules, self.seed).await?;
 
         let first_block = builder.next_number() + u64::from(self.warm_up);
         let blocks = u64::from(self.warm_up) + u64::from(self.blocks);
         let mut totals = Totals::default();
         for (done, scheduled) in (0..).zip(warm_up.blocks().chain(measured.blocks())) {
-            progress.advance(Stage::Recording, done, blocks);
+            progress.advance(Phase::Recording, done, blocks);
             let number = builder.next_number();
             let starts_warm_up = done == 0 && number < first_block;
             let mut transactions =
-                if starts_warm_up { traffic.first_calls(builder.terms()) } else { Vec::new() };
+                if starts_warm_up { traffic.first_calls(builder.signing_params()) } else { Vec::new() };
             let gas_room =
                 builder.gas_room().saturating_sub(transactions.iter().map(|tx| tx.gas_limit).sum());
-            transactions.extend(traffic.block(&scheduled, number, gas_room, builder.terms()));
+            transactions.extend(traffic.block(&scheduled, number, gas_room, builder.signing_params()));
             let receipts = builder.add(&transactions, None).await?;
             totals.add(number, number >= first_block, &transactions, &receipts);
         }
         let last_block = builder.head.number.0;
 
-        progress.advance(Stage::Measuring, 0, 0);
+        progress.advance(Phase::Measuring, 0, 0);
         let mut notes = self.notes(&plan);
         let comparison = self.compare(&builder.node, first_block..=last_block, &plan, &mut notes).await;
         let manifest = Manifest {
@@ -220,17 +216,18 @@ impl RecordRequest {
         notes
     }
 
-    fn describe_source(&self) -> Source {
+    fn describe_source(&self) -> SourceProfile {
         let source = &self.source;
         let gas_per_slot = Measures::of(source).gas_per_slot;
-        Source {
+        SourceProfile {
             caption: source.caption(),
             mix: source.applied_mix().cloned(),
             gas_per_second: source.timing.zip(gas_per_slot).map(|(timing, gas)| gas / timing.slot_seconds),
         }
     }
 
-    /// The blocks are valid whatever goes wrong here, so that is only added to `notes`.
+    /// Scans the recorded `blocks` and compares them with the source. The recording is valid even if this fails, so
+    /// a failure only adds to `notes`.
     async fn compare(
         &self,
         node: &Node,
@@ -266,7 +263,7 @@ impl RecordRequest {
 
 fn traffic_hash(builder: &Builder, fork: Fork, first_block: u64) -> B256 {
     let digest =
-        builder.traffic.clone().chain_update(fork.to_string()).chain_update(first_block.to_be_bytes());
+        builder.traffic_digest.clone().chain_update(fork.to_string()).chain_update(first_block.to_be_bytes());
     B256::from_slice(&digest.finalize())
 }
 
@@ -286,16 +283,16 @@ struct Totals {
 }
 
 impl Totals {
-    fn add(&mut self, block: u64, is_measured: bool, transactions: &[Signed], receipts: &[Receipt]) {
+    fn add(&mut self, block: u64, is_measured: bool, transactions: &[SignedTx], receipts: &[Receipt]) {
         for (tx, receipt) in transactions.iter().zip(receipts) {
             if is_measured {
                 self.gas = self.gas.saturating_add(receipt.gas_used.0);
                 self.transactions += 1;
             }
-            if receipt.has_failed() != tx.is_to_fail {
+            if receipt.has_failed() != tx.should_fail {
                 self.unplanned.count += 1;
                 if self.unplanned.examples.len() < MAX_EXAMPLES {
-                    let outcome = if tx.is_to_fail { "succeeded" } else { "failed" };
+                    let outcome = if tx.should_fail { "succeeded" } else { "failed" };
                     self.unplanned
                         .examples
                         .push(format!("{} {outcome} in block {block}", receipt.transaction_hash));

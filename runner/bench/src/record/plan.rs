@@ -9,24 +9,25 @@ use reprise_shared::{
 use reprise_world::Schedule;
 
 use super::{
-    MAX_BLOCK_GAS, RecordRequest, Size,
+    MAX_BLOCK_GAS, RecordRequest, BlockSize,
     traffic::{BYTE_MARGIN, wallet_count},
 };
 use crate::{Error, Fork};
 
-/// Mainnet's, and geth's default.
-const LEAST_GAS_LIMIT: u64 = 60_000_000;
-/// The heaviest block stays this far under the gas target, which is half the limit.
+/// The lowest gas limit of a new chain. It is mainnet's limit, and geth's default.
+const MIN_GAS_LIMIT: u64 = 60_000_000;
+/// The gas target, which is half the limit, is at least this many times the gas of the heaviest block.
 const GAS_MARGIN: f64 = 1.1;
-/// Programs can be longer than the calldata that they stand for.
+/// The margin on a block's estimated size, since programs can be longer than the source's calldata.
 const SIZE_MARGIN: f64 = 1.1;
-/// The number of blocks changes the rates of rare transactions, and with them the wallets.
+/// The margin on the wallets of a large state. Recordings of other lengths share that state, and may need more
+/// wallets.
 const WALLET_MARGIN: f64 = 1.2;
-/// With less, the chain's gas limit has no room for the largest contract of a world.
-const LEAST_CHAIN_GAS_LIMIT: u64 = 10_000_000;
+/// The lowest gas limit of an existing chain. With less, the largest contract of a world cannot be deployed.
+const MIN_CHAIN_GAS_LIMIT: u64 = 10_000_000;
 
 #[derive(Debug)]
-pub(super) struct Planned {
+pub(super) struct RecordingPlan {
     pub(super) fork: Fork,
     pub(super) plan: BlockPlan,
     pub(super) warm_up: Schedule,
@@ -35,15 +36,16 @@ pub(super) struct Planned {
     pub(super) wallets: u64,
 }
 
-impl Planned {
-    /// For a genesis of our own. Without a `fork`, it takes the latest of Ethereum's that allows the blocks.
+impl RecordingPlan {
+    /// Plans for a new chain. Without a `fork`, it uses the latest Ethereum fork whose size limit allows the
+    /// blocks.
     pub(super) fn for_any_chain(request: &RecordRequest, fork: Option<Fork>) -> Result<Self, Error> {
         let planned = Self::new(request, fork.unwrap_or(Fork::Osaka), gas::TX_CAP)?;
-        let bytes = planned.warm_up.most_bytes().max(planned.measured.most_bytes());
+        let bytes = planned.warm_up.max_bytes().max(planned.measured.max_bytes());
         let fits = planned
             .fork
             .max_block_bytes()
-            .is_none_or(|most| bytes * SIZE_MARGIN < (most - BYTE_MARGIN) as f64);
+            .is_none_or(|limit| bytes * SIZE_MARGIN < (limit - BYTE_MARGIN) as f64);
         if fits || fork.is_some() {
             return Ok(planned);
         }
@@ -56,11 +58,11 @@ impl Planned {
         Ok(planned)
     }
 
-    /// For a chain whose gas limit is given.
+    /// Plans for an existing chain, whose gas limit is fixed.
     pub(super) fn within(request: &RecordRequest, fork: Fork, gas_limit: u64) -> Result<Self, Error> {
         let planned = Self::new(request, fork, gas::TX_CAP.min(gas_limit / 2))?;
         let mean = planned.plan.gas_per_block();
-        let needed = (2.0 * mean).max(LEAST_CHAIN_GAS_LIMIT as f64);
+        let needed = (2.0 * mean).max(MIN_CHAIN_GAS_LIMIT as f64);
         if needed > gas_limit as f64 {
             return Err(Error::Unsupported(format!(
                 "the chain's gas limit is {}, and blocks of {} gas need one of at least {}, or else the base fee rises \
@@ -81,8 +83,8 @@ impl Planned {
         target.has_set_code = rules.has_set_code;
         target.world = request.world;
         let scale = match request.size {
-            Size::Scale(scale) => scale,
-            Size::BlockGas(gas) => {
+            BlockSize::Scale(scale) => scale,
+            BlockSize::BlockGas(gas) => {
                 scale_for(gas, BlockPlan::new(&request.source, 1.0, &target)?.gas_per_block())?
             }
         };
@@ -118,15 +120,16 @@ impl Planned {
         Ok(Self { fork, plan, warm_up, measured, wallets })
     }
 
-    /// A limit under which no block is cut short or raises the base fee.
+    /// Returns a gas limit with which no block is truncated or raises the base fee.
     pub(super) fn gas_limit(&self) -> u64 {
-        let heaviest = self.warm_up.most_gas().max(self.measured.most_gas());
+        let heaviest = self.warm_up.max_gas().max(self.measured.max_gas());
         let limit = (2.0 * GAS_MARGIN * heaviest) as u64 + 2 * gas::TX_CAP;
         if self.plan.world.layout.is_some() {
-            // The limit is a part of the database, which recordings with other seeds are to share.
-            return limit.div_ceil(LEAST_GAS_LIMIT).next_power_of_two() * LEAST_GAS_LIMIT;
+            // The gas limit is stored in the database. It is rounded coarsely so that recordings with other seeds
+            // can share that.
+            return limit.div_ceil(MIN_GAS_LIMIT).next_power_of_two() * MIN_GAS_LIMIT;
         }
-        limit.next_multiple_of(1_000_000).max(LEAST_GAS_LIMIT)
+        limit.next_multiple_of(1_000_000).max(MIN_GAS_LIMIT)
     }
 }
 

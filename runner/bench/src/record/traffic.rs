@@ -8,22 +8,21 @@ use reprise_shared::{
     rules::ChainRules,
     text::{counted, grouped, percent},
 };
-use reprise_world::{Generator, Position, Prices, ScheduledBlock, StreamId, Transaction, Trial, World};
+use reprise_world::{Generator, Position, Prices, ScheduledBlock, StreamId, Transaction, GasProbe, World};
 use serde_json::json;
 
-use super::{
-    blobs::{BLOB_WALLETS, BlobSupply},
-    wallets::{Signed, Terms, Wallet, authorized},
-};
+use super::blobs::{BLOB_WALLETS, BlobSupply};
 use crate::{
+    wallets::{SignedTx, SigningParams, Wallet, to_engine_tx},
     Error, FaultKind, Fork,
     node::{CallError, Node},
 };
 
-/// More than the header and the largest transaction have, since its size is known only once it is generated.
+/// The bytes that are kept free in a block. They cover the header and one more transaction, whose size is known
+/// only after it is generated.
 pub(super) const BYTE_MARGIN: u64 = 200_000;
-/// What a transaction needs beyond the gas that its trial has shown.
-const TRIAL_MARGIN: u64 = 200_000;
+/// The gas that a precompile's first call gets beyond what its probe used.
+const PROBE_MARGIN: u64 = 200_000;
 
 pub(super) fn wallet_count(plan: &BlockPlan) -> u64 {
     (plan.streams.iter().map(|stream| stream.wallets).sum::<usize>() + BLOB_WALLETS) as u64
@@ -34,11 +33,11 @@ struct Stream {
     id: StreamId,
     wallets: Vec<Wallet>,
     fails: bool,
-    most_gas: u64,
+    max_gas: u64,
 }
 
 #[derive(Debug)]
-pub(super) struct Traffic {
+pub(super) struct TrafficBuilder {
     generator: Generator,
     streams: Vec<Stream>,
     blobs: BlobSupply,
@@ -46,13 +45,13 @@ pub(super) struct Traffic {
     precompile_calls: BTreeMap<u16, Transaction>,
     fork: Fork,
     max_tx_gas: u64,
-    /// The blocks that were full before their schedule ended, and the transactions that they therefore lack.
+    /// How many blocks filled up before their schedule ended, and how many transactions were left out of them.
     full_blocks: u64,
     left_out: u64,
 }
 
-impl Traffic {
-    /// The world must be on the chain of `node`, which tells what its operations cost.
+impl TrafficBuilder {
+    /// Measures gas prices on `node`, whose chain must have the world, and sets up the generator.
     pub(super) async fn new(
         node: &mut Node,
         plan: &BlockPlan,
@@ -63,28 +62,28 @@ impl Traffic {
         seed: u64,
     ) -> Result<Self, Error> {
         let caller = wallets[0].address();
-        let prices = Prices::new(rules.gas, &try_all(node, caller, &Prices::trials(world)).await?);
+        let prices = Prices::new(rules.gas, &run_probes(node, caller, &Prices::probes(world)).await?);
         let mut generator = Generator::new(world.clone(), prices, rules, seed, None);
         let mut streams = Vec::new();
         let mut precompile_calls = BTreeMap::new();
         for planned in &plan.streams {
             let traffic = &planned.traffic;
-            let trials: Vec<_> =
-                traffic.precompiles.iter().map(|used| Trial::of_precompile(world, *used)).collect();
-            let precompile_gas = try_all(node, caller, &trials).await?;
-            for ((used, trial), gas) in traffic.precompiles.iter().zip(&trials).zip(&precompile_gas) {
-                let mut call = trial.call().clone();
-                call.gas = call.gas.min(gas + gas / 32 + TRIAL_MARGIN);
+            let probes: Vec<_> =
+                traffic.precompiles.iter().map(|used| GasProbe::of_precompile(world, *used)).collect();
+            let precompile_gas = run_probes(node, caller, &probes).await?;
+            for ((used, probe), gas) in traffic.precompiles.iter().zip(&probes).zip(&precompile_gas) {
+                let mut call = probe.call().clone();
+                call.gas = call.gas.min(gas + gas / 32 + PROBE_MARGIN);
                 precompile_calls.insert(used.precompile.address(), call);
             }
-            let own: Vec<_> = wallets.drain(..planned.wallets).collect();
+            let stream_wallets: Vec<_> = wallets.drain(..planned.wallets).collect();
             let id =
-                generator.add(traffic.clone(), own.iter().map(Wallet::address).collect(), &precompile_gas);
+                generator.add(traffic.clone(), stream_wallets.iter().map(Wallet::address).collect(), &precompile_gas);
             streams.push(Stream {
                 id,
-                wallets: own,
+                wallets: stream_wallets,
                 fails: traffic.fails,
-                most_gas: traffic.most_gas() as u64,
+                max_gas: traffic.most_gas() as u64,
             });
         }
         let blobs = BlobSupply::new(wallets, plan.blobs.map_or(0, |blobs| blobs.blobs_each), rules.blobs);
@@ -101,53 +100,53 @@ impl Traffic {
         })
     }
 
-    /// A call to each precompile. geth takes seconds for its first point evaluation, which must not fall on a measured
-    /// block, however rare that precompile is.
-    pub(super) fn first_calls(&mut self, terms: Terms) -> Vec<Signed> {
+    /// Signs one call to each precompile, for the warm-up. geth takes seconds for its first point evaluation, and
+    /// that must not happen in a measured block.
+    pub(super) fn first_calls(&mut self, signing_params: SigningParams) -> Vec<SignedTx> {
         let Some(stream) = self.streams.first_mut() else { return Vec::new() };
-        let sign = |call: &Transaction| stream.wallets[0].sign(&authorized(call.clone(), terms), terms);
+        let sign = |call: &Transaction| stream.wallets[0].sign(&to_engine_tx(call.clone(), signing_params), signing_params);
         self.precompile_calls.values().map(sign).collect()
     }
 
-    /// The transactions of block `number`, whose gas limits add up to `gas_room` at most.
+    /// Generates and signs the transactions of block `number`. Their gas limits add up to at most `gas_room`.
     pub(super) fn block(
         &mut self,
         scheduled: &ScheduledBlock,
         number: u64,
         gas_room: u64,
-        terms: Terms,
-    ) -> Vec<Signed> {
+        signing_params: SigningParams,
+    ) -> Vec<SignedTx> {
         /// A gas limit is at most this many times its band's mean gas.
-        const MOST_ABOVE_BAND: u64 = 3;
-        let most_blob_transactions = gas_room / 2 / reprise_shared::gas::TX;
-        let blob_transactions = scheduled.blob_transactions.min(most_blob_transactions);
-        let mut block = self.blobs.block(blob_transactions, self.fork, terms);
+        const MAX_GAS_FACTOR: u64 = 3;
+        let max_blob_transactions = gas_room / 2 / reprise_shared::gas::TX;
+        let blob_transactions = scheduled.blob_transactions.min(max_blob_transactions);
+        let mut block = self.blobs.block(blob_transactions, self.fork, signing_params);
         let mut left_out = scheduled.blob_transactions - blob_transactions;
-        let byte_room = self.fork.max_block_bytes().map_or(u64::MAX, |most| most - BYTE_MARGIN);
+        let byte_room = self.fork.max_block_bytes().map_or(u64::MAX, |limit| limit - BYTE_MARGIN);
         let mut gas: u64 = block.iter().map(|tx| tx.gas_limit).sum();
         let mut bytes: u64 = block.iter().map(encoded_bytes).sum();
-        for order in &scheduled.orders {
-            let stream = &mut self.streams[order.stream];
-            // What the generator has made must be sent, since later transactions build on it.
-            if gas + (MOST_ABOVE_BAND * stream.most_gas).min(self.max_tx_gas) > gas_room || bytes > byte_room
-            {
+        for planned in &scheduled.transactions {
+            let stream = &mut self.streams[planned.stream];
+            // The room is checked before generating. A generated transaction must be sent, since later ones build on it.
+            let max_gas_limit = (MAX_GAS_FACTOR * stream.max_gas).min(self.max_tx_gas);
+            if gas + max_gas_limit > gas_room || bytes > byte_room {
                 left_out += 1;
                 continue;
             }
             let position = Position { block: number, index: block.len() as u64 };
-            let generated = self.generator.next_of_band(&stream.id, order.band, order.variation, position);
+            let generated = self.generator.next_of_band(&stream.id, planned.band, planned.variation, position);
             let signed =
-                stream.wallets[generated.sender].sign(&authorized(generated.transaction, terms), terms);
+                stream.wallets[generated.sender].sign(&to_engine_tx(generated.transaction, signing_params), signing_params);
             gas += signed.gas_limit;
             bytes += encoded_bytes(&signed);
-            block.push(Signed { is_to_fail: stream.fails, ..signed });
+            block.push(SignedTx { should_fail: stream.fails, ..signed });
         }
         self.full_blocks += u64::from(left_out > 0);
         self.left_out += left_out;
         block
     }
 
-    /// What gave way in the `blocks` so far.
+    /// Describes what was left out of the `blocks` so far, because of the chain's limits or the world's size.
     pub(super) fn changes(&self, blocks: u64) -> Vec<String> {
         let mut changes = Vec::from_iter(self.blobs.change(blocks));
         if self.full_blocks > 0 {
@@ -164,10 +163,10 @@ impl Traffic {
         if !shortfalls.is_empty() {
             let parts: Vec<_> = shortfalls
                 .iter()
-                .map(|own| format!("{} of `{}`", percent(own.done), own.item.name()))
+                .map(|shortfall| format!("{} of `{}`", percent(shortfall.done), shortfall.item.name()))
                 .collect();
             changes.push(format!(
-                "The transactions do only {}. A larger --world may allow more.",
+                "The transactions do less work than the source's: only {}. A larger --world may help.",
                 parts.join(", ")
             ));
         }
@@ -176,16 +175,22 @@ impl Traffic {
 }
 
 /// In a block, a typed transaction is wrapped in a string.
-fn encoded_bytes(tx: &Signed) -> u64 {
+fn encoded_bytes(tx: &SignedTx) -> u64 {
     alloy_rlp::Encodable::length(&tx.raw) as u64
 }
 
-async fn try_all(node: &mut Node, caller: Address, trials: &[Trial]) -> Result<Vec<u64>, Error> {
+async fn run_probes(node: &mut Node, caller: Address, probes: &[GasProbe]) -> Result<Vec<u64>, Error> {
     let mut gas = Vec::new();
-    for trial in trials {
-        let call = trial.call();
+    for probe in probes {
+        let call = probe.call();
         let data = Bytes::from(call.data.clone());
-        let call = json!({ "from": caller, "to": call.to, "value": call.value, "gas": U256::from(call.gas), "data": data });
+        let call = json!({
+            "from": caller,
+            "to": call.to,
+            "value": call.value,
+            "gas": U256::from(call.gas),
+            "data": data,
+        });
         let mut answer = node.engine.call::<Bytes>("eth_call", (&call, "latest")).await;
         // A first call to a precompile may load its tables, and on a busy machine exceed the node's time limit.
         if matches!(answer, Err(CallError::Refused { .. })) {
@@ -193,7 +198,7 @@ async fn try_all(node: &mut Node, caller: Address, trials: &[Trial]) -> Result<V
         }
         let output = node.explain(answer, "eth_call").await?;
         let unexpected = |error| node.fault(FaultKind::Refused, &format!("executed a call in which {error}"));
-        gas.push(trial.gas(&output).map_err(unexpected)?);
+        gas.push(probe.gas(&output).map_err(unexpected)?);
     }
     Ok(gas)
 }

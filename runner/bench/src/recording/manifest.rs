@@ -1,4 +1,4 @@
-//! `recording.json`.
+//! The contents of `recording.json`.
 
 use alloy_primitives::{Address, B256};
 use reprise_shared::{
@@ -29,7 +29,8 @@ pub struct Manifest {
     pub first_block: u64,
     /// The last measured block, which is on the last line.
     pub last_block: u64,
-    /// The SHA-256 of the fork, the measured range and all users' transactions. It does not depend on who built them.
+    /// The SHA-256 of the fork, the measured range and all user transactions. It does not depend on which client
+    /// built the blocks.
     pub traffic_hash: B256,
     pub(crate) genesis_hash: B256,
     /// The head that a node must have before the first line.
@@ -39,23 +40,23 @@ pub struct Manifest {
     /// The version of the client that built the blocks.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub built_by: Option<String>,
-    /// What the traffic was generated from.
+    /// The seed that the traffic was generated from.
     pub seed: u64,
-    /// How many times a source block's traffic a block has.
+    /// The traffic of a block, as a multiple of the traffic of a source block.
     pub scale: f64,
-    /// The traffic that it copies.
-    pub source: Source,
+    /// The profile that the recording copies.
+    pub source: SourceProfile,
     /// The gas of the measured blocks.
     pub gas: u64,
-    /// The users' transactions in them.
+    /// The number of user transactions in the measured blocks.
     pub transactions: u64,
-    /// The transactions of the warm-up and the measured blocks that ended otherwise than planned.
+    /// The transactions of the warm-up and the measured blocks whose outcome was not the planned one.
     pub unplanned: Unplanned,
-    /// What gave way to the chain's rules.
+    /// Sentences that say where the traffic was changed to fit the chain's rules.
     pub changes: Vec<String>,
-    /// What was assumed or set aside.
+    /// Sentences that say what was assumed or left out.
     pub notes: Vec<String>,
-    /// The measured blocks against the source. It is absent if they could not be scanned.
+    /// How the measured blocks compare with the source. It is absent if they could not be scanned.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fidelity: Option<Fidelity>,
     pub(crate) state: StateRecipe,
@@ -67,7 +68,7 @@ impl Manifest {
         self.last_block - self.first_block + 1
     }
 
-    /// The size of its state, beside the source's.
+    /// Returns the size of the recording's state, together with the source's.
     pub fn state_facts(&self) -> StateFacts {
         self.state.facts()
     }
@@ -82,13 +83,14 @@ impl Manifest {
 /// The profile that a recording was made from.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Source {
-    /// Its chain and its range.
+pub struct SourceProfile {
+    /// A description of the profile's chain and range of blocks.
     pub caption: String,
     /// Set if a mix has changed its traffic.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mix: Option<Mix>,
-    /// With that mix, and without the scale. It is absent if the profile lacks its gas or its timestamps.
+    /// The source's gas per second, after the mix and before the scale. It is absent if the profile lacks gas or
+    /// timestamps.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gas_per_second: Option<f64>,
 }
@@ -105,11 +107,11 @@ pub struct Unplanned {
 }
 
 impl Unplanned {
-    /// `None` if there are none.
+    /// Describes these transactions in a sentence, or returns `None` if there are none.
     pub fn sentence(&self) -> Option<String> {
         (self.count > 0).then(|| {
             format!(
-                "{} ended otherwise than planned: {}.",
+                "{} did not end as planned: {}.",
                 counted(self.count, "transaction"),
                 self.examples.join(", ")
             )
@@ -121,7 +123,7 @@ impl Unplanned {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Fidelity {
-    /// Whether all measures hold that both sides have.
+    /// Whether every measure that both sides have is within its tolerance.
     pub within_tolerance: bool,
     /// The same in a sentence.
     pub verdict: String,
@@ -129,16 +131,17 @@ pub struct Fidelity {
     pub measures: serde_json::Value,
 }
 
-/// All that decides the state before the traffic.
+/// Everything that is needed to generate the state that the traffic starts from.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct StateRecipe {
-    pub(crate) place: Place,
+    pub(crate) place: StateLocation,
     /// Wallet `i` has the key `SHA-256("reprise recording" ‖ start_block ‖ i)`, with both numbers as 8 bytes, big-endian.
     pub(crate) wallets: u64,
     pub(crate) wallet_ether: u64,
-    pub(crate) founder: Address,
+    #[serde(rename = "founder")]
+    pub(crate) factory: Address,
     pub(crate) world: WorldSpec,
-    /// That of the genesis, if Reprise has made it.
+    /// The gas limit of the genesis, if Reprise has made the genesis.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) gas_limit: Option<u64>,
     /// The world's size beside the source's.
@@ -149,20 +152,21 @@ pub(crate) struct StateRecipe {
 /// Where the world and the wallets are created.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Place {
+pub(crate) enum StateLocation {
     Genesis,
     /// In block 1, which is loaded into a node's database after a genesis without accounts.
     Database,
-    /// The wallets at least. The chain may have had the world already.
+    /// By transactions in the first blocks. These fund the wallets, and install the world unless the chain already
+    /// has it.
     FirstBlocks,
 }
 
 impl StateRecipe {
-    /// No plan has nearly as many.
+    /// A limit that guards against a damaged manifest. No plan needs nearly as many wallets.
     pub(super) const MAX_WALLETS: u64 = 10_000_000;
 
     pub(crate) fn world(&self) -> Result<World, Error> {
-        World::new(self.world.clone(), self.founder)
+        World::new(self.world.clone(), self.factory)
             .map_err(|error| Error::Unsupported(format!("in the description of the world, {error}")))
     }
 

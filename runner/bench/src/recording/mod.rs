@@ -1,4 +1,5 @@
-//! A recording's folder: its genesis, one Engine API request for each block on each line of two files, and a manifest.
+//! Reads and writes a recording. It is a folder with a genesis, a manifest, and two files that have one Engine API
+//! request per block and line.
 
 mod manifest;
 mod read;
@@ -13,10 +14,10 @@ use std::{
 use reprise_shared::{config::decode_text, text::excerpt};
 use serde::Deserialize;
 
-pub use self::manifest::{Fidelity, Manifest, Source, Unplanned};
+pub use self::manifest::{Fidelity, Manifest, SourceProfile, Unplanned};
 pub(crate) use self::{
-    manifest::{FORMAT_VERSION, Place, StateRecipe},
-    read::{Block, Blocks},
+    manifest::{FORMAT_VERSION, StateLocation, StateRecipe},
+    read::{Block, BlockRequests, Blocks},
     write::Writer,
 };
 use crate::Error;
@@ -26,35 +27,37 @@ pub const MANIFEST_FILE: &str = "recording.json";
 pub(crate) const GENESIS_FILE: &str = "genesis.json";
 const PAYLOADS_FILE: &str = "payloads.jsonl";
 const FCUS_FILE: &str = "fcus.jsonl";
-/// A real one has under 30 kB.
+/// The size limit for a manifest. A real one is smaller than 30 kB.
 const MAX_MANIFEST_BYTES: u64 = 1 << 20;
 
-/// A recording whose files are whole.
+/// A recording whose files are complete.
 #[derive(Clone, Debug)]
 pub struct Recording {
     folder: PathBuf,
     manifest: Manifest,
-    /// Whether the payloads have other bytes than were recorded.
+    /// Whether the payloads were changed after they were recorded.
     pub(crate) is_edited: bool,
 }
 
 impl Recording {
-    /// Reads through all of it once, so that no node is started for a recording that is cut short.
+    /// Opens the recording in `folder`. It reads all blocks once, so that no node is started for a truncated
+    /// recording.
     ///
     /// # Errors
-    /// If a file is missing, damaged or from a later release, or the files do not belong together.
+    /// Fails if a file is missing, damaged or from a later release, or if the files do not belong together.
     pub fn open(folder: &Path) -> Result<Self, Error> {
         let manifest = read_manifest(&folder.join(MANIFEST_FILE))?;
         let is_edited = read::check(folder, &manifest)? != manifest.payloads_sha256;
         Ok(Self { folder: folder.to_owned(), manifest, is_edited })
     }
 
-    /// Its `recording.json`.
+    /// Returns the contents of `recording.json`.
     pub fn manifest(&self) -> &Manifest {
         &self.manifest
     }
 
-    /// `None` if it was made on a running node whose genesis was not given.
+    /// Returns the path of the genesis. There is none if the recording was made on a running node without
+    /// `--genesis`.
     pub(crate) fn genesis(&self) -> Option<PathBuf> {
         Some(self.folder.join(GENESIS_FILE)).filter(|path| path.exists())
     }

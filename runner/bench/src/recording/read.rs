@@ -17,11 +17,19 @@ use serde_json::value::RawValue;
 use sha2::{Digest, Sha256};
 
 use super::{FCUS_FILE, Manifest, PAYLOADS_FILE};
-use crate::{Error, node::BlockRequests};
+use crate::Error;
 
 /// No client takes a request of even half this size.
 const MAX_LINE_BYTES: u64 = 512 << 20;
 const BUFFER_BYTES: usize = 256 << 10;
+
+/// The two Engine API requests that import one block, exactly as the recording stores them.
+#[derive(Clone, Debug)]
+pub(crate) struct BlockRequests {
+    pub(crate) number: u64,
+    pub(crate) new_payload: Bytes,
+    pub(crate) forkchoice: Bytes,
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Block {
@@ -65,13 +73,15 @@ impl Lines {
         let mut line = Vec::new();
         self.line += 1;
         let read = (&mut self.reader).take(MAX_LINE_BYTES).read_until(b'\n', &mut line);
-        if read.map_err(|error| Error::unreadable(&self.path, &error))? as u64 == MAX_LINE_BYTES {
+        let length = read.map_err(|error| Error::unreadable(&self.path, &error))?;
+        if length as u64 == MAX_LINE_BYTES {
             return Err(self.damaged("it has more than 512 MiB"));
         }
         Ok(line.into())
     }
 
-    /// The next line, and the first parameter of the request that it is.
+    /// Reads the next line as a request whose method starts with `method_start`. Returns the line and the request's
+    /// first parameter.
     fn next_request<T: DeserializeOwned>(&mut self, method_start: &str) -> Result<(Bytes, T), Error> {
         #[derive(Deserialize)]
         struct Request<'a> {
@@ -85,9 +95,10 @@ impl Lines {
         }
         let unreadable = |error: serde_json::Error| self.damaged(&error.to_string());
         let request: Request = serde_json::from_slice(&line).map_err(unreadable)?;
-        // A recording may come from anyone, and its requests go to a port that trusts them.
+        // The method is checked because a recording may come from anyone, and its requests go to an authenticated
+        // port.
         let first = request.params.first().filter(|_| request.method.starts_with(method_start));
-        let first = first.ok_or_else(|| self.damaged(&format!("it is no request for {method_start}")))?;
+        let first = first.ok_or_else(|| self.damaged(&format!("it is not a request for {method_start}")))?;
         let first = serde_json::from_str(first.get()).map_err(unreadable)?;
         Ok((line, first))
     }

@@ -1,4 +1,4 @@
-//! Writes a recording beside its place, and moves it there once it is whole.
+//! Writes a recording to a temporary folder, and moves it into place once it is complete.
 
 use std::{
     fs::{self, File},
@@ -9,8 +9,8 @@ use std::{
 use alloy_primitives::B256;
 use sha2::{Digest, Sha256};
 
-use super::{FCUS_FILE, GENESIS_FILE, MANIFEST_FILE, Manifest, PAYLOADS_FILE, Recording};
-use crate::{Error, node::BlockRequests, scratch::Scratch};
+use super::{BlockRequests, FCUS_FILE, GENESIS_FILE, MANIFEST_FILE, Manifest, PAYLOADS_FILE, Recording};
+use crate::{Error, scratch::Scratch};
 
 #[derive(Debug)]
 pub(crate) struct Writer {
@@ -74,7 +74,8 @@ impl Writer {
         for file in [&manifest_file, &self.payloads, &self.fcus] {
             file.sync_all()?;
         }
-        // The manifest goes first and comes last, so that files of two recordings never pass for one.
+        // The old manifest is removed first and the new one arrives last, so a mix of two recordings never looks
+        // valid.
         let was_recording = self.folder.join(MANIFEST_FILE).exists();
         if was_recording {
             fs::remove_file(self.folder.join(MANIFEST_FILE))?;

@@ -14,14 +14,16 @@ pub struct RunComparison {
     differences: Vec<Difference>,
     verdicts: Vec<String>,
     notes: Vec<String>,
-    /// Those of A and of B in turn.
+    /// The nodes of A and B, alternating.
     #[serde(skip)]
     nodes: Vec<NodeResult>,
 }
 
 impl RunComparison {
+    /// Compares each node of `b` with the node at the same position in `a`.
+    ///
     /// # Errors
-    /// With a sentence, if the two are of different recordings, or one of them ended early.
+    /// Returns a message if the two are of different recordings, or if one of them ended early or is damaged.
     pub fn new(a: &BenchResult, b: &BenchResult) -> Result<Self, String> {
         if a.recording.traffic_hash != b.recording.traffic_hash {
             return Err(format!(
@@ -58,13 +60,13 @@ impl RunComparison {
                 name: format!("{side} ({})", node.name),
                 ..node.clone()
             };
-            let pair = [named("A", of_a), named("B", of_b)];
-            let difference =
-                Difference::between(&pair[0], &pair[1], &a.blocks).ok_or("A or B has no measured time")?;
-            comparison.verdicts.push(difference.verdict(&pair[0].name));
+            let node_a = named("A", of_a);
+            let node_b = named("B", of_b);
+            let difference = Difference::between(&node_a, &node_b, &a.blocks).ok_or("A or B has no measured time")?;
+            comparison.verdicts.push(difference.verdict(&node_a.name));
             comparison.notes.extend(difference.note());
             comparison.differences.push(Difference { name: of_b.name.clone(), ..difference });
-            comparison.nodes.extend(pair);
+            comparison.nodes.extend([node_a, node_b]);
         }
         if a.nodes.len() != b.nodes.len() {
             comparison.notes.push(
@@ -92,7 +94,7 @@ impl RunComparison {
         node_table(&self.nodes)
     }
 
-    /// What limits the meaning of the verdicts.
+    /// Returns caveats about the verdicts.
     pub fn notes(&self) -> &[String] {
         &self.notes
     }

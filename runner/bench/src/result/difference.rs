@@ -12,14 +12,14 @@ use crate::statistics::{Interval, PairedTimes, speed_ratio};
 pub struct Difference {
     /// The node's name.
     pub name: String,
-    /// Its speed divided by the reference's, as the blocks' paired times show it.
+    /// The node's speed divided by the reference's, estimated from their paired block times.
     pub ratio: f64,
-    /// The reference's total time divided by its own, which a few delayed blocks can move far.
+    /// The reference's total time divided by this node's. A few delayed blocks can change it a lot.
     pub ratio_of_totals: f64,
-    /// Where the true ratio is, at 95 %. One block gives none.
+    /// The confidence interval of `ratio`. It is absent if only one block was measured.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub interval: Option<Interval>,
-    /// Whether the interval leaves out 1.
+    /// Whether the interval excludes 1.
     pub is_significant: bool,
 }
 
@@ -40,13 +40,14 @@ impl Difference {
             ratio: estimate.value,
             ratio_of_totals: total(reference) / total(node),
             interval: estimate.interval,
-            is_significant: estimate.interval.is_some_and(|[low, high]| low > 1.0 || high < 1.0),
+            is_significant: estimate.interval.is_some_and(|Interval { low, high }| low > 1.0 || high < 1.0),
         })
     }
 
-    /// Set if the Mgas/s of the two nodes say something else than the verdict.
+    /// Returns a note if the ratio of the total times is outside the interval, since the table then seems to
+    /// contradict the verdict.
     pub(super) fn note(&self) -> Option<String> {
-        let [low, high] = self.interval?;
+        let Interval { low, high } = self.interval?;
         let gain = (self.ratio_of_totals - 1.0) * 100.0;
         (!(low..=high).contains(&self.ratio_of_totals)).then(|| {
             format!(
@@ -58,29 +59,32 @@ impl Difference {
         })
     }
 
-    /// By what share the node is slower, if it is significantly so.
+    /// Returns the share by which the node is slower, if it is significantly slower.
     pub(super) fn slowdown(&self) -> Option<f64> {
         (self.is_significant && self.ratio < 1.0).then_some(1.0 - self.ratio)
     }
 
-    /// One sentence.
+    /// States the difference in one sentence.
     pub(super) fn verdict(&self, reference: &str) -> String {
         let reference = excerpt(reference, 80);
         let name = excerpt(&self.name, 80);
-        let Some([low, high]) = self.interval else {
+        let Some(Interval { low, high }) = self.interval else {
             return format!("One block cannot show whether {name} is faster than {reference}.");
         };
-        let [gain, least_gain, most_gain] = [self.ratio, low, high].map(|ratio| (ratio - 1.0) * 100.0);
+        let percent_gain = |ratio: f64| (ratio - 1.0) * 100.0;
+        let gain = percent_gain(self.ratio);
+        let min_gain = percent_gain(low);
+        let max_gain = percent_gain(high);
         if !self.is_significant {
             // Rounded up, so that it stays a bound.
-            let bound = (least_gain.abs().max(most_gain.abs()) * 10.0).ceil() / 10.0;
+            let bound = (min_gain.abs().max(max_gain.abs()) * 10.0).ceil() / 10.0;
             format!("Between {reference} and {name}, no difference above {bound:.1} % was found.")
         } else if gain > 0.0 {
-            format!("Against {reference}, {name} is {gain:.1} % faster ({least_gain:.1} to {most_gain:.1}).")
+            format!("Against {reference}, {name} is {gain:.1} % faster ({min_gain:.1} to {max_gain:.1}).")
         } else {
             format!(
                 "Against {reference}, {name} is {:.1} % slower ({:.1} to {:.1}).",
-                -gain, -most_gain, -least_gain
+                -gain, -max_gain, -min_gain
             )
         }
     }

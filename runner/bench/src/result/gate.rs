@@ -1,4 +1,5 @@
-//! Conditions that make a benchmark a failure, such as `slowdown>5%`. Noise alone never meets one.
+//! Conditions that make a benchmark fail, such as `slowdown>5%`. Each is judged by a confidence interval, so that
+//! noise does not trigger it.
 
 use std::str::FromStr;
 
@@ -32,24 +33,25 @@ pub struct Gate {
 }
 
 impl Gate {
-    /// Whether it is about a difference between nodes.
+    /// Returns whether the condition compares nodes with each other.
     pub fn needs_two_nodes(&self) -> bool {
         matches!(self.condition, Condition::Slowdown(_))
     }
 
-    /// A sentence for each node that meets it. A result that has too few blocks to be judged meets it too.
+    /// Returns a sentence for each node that meets the condition. A result with too few blocks to judge also meets
+    /// it.
     pub fn met_by(&self, result: &BenchResult) -> Vec<String> {
         let findings: Vec<_> = match self.condition {
             _ if result.nodes.iter().any(|node| node.interval.is_none()) => {
                 vec!["too few blocks were measured to judge it".to_owned()]
             }
-            Condition::Slowdown(most) => {
+            Condition::Slowdown(max_share) => {
                 let slower =
-                    result.differences.iter().filter(|difference| difference.slowdown() > Some(most));
+                    result.differences.iter().filter(|difference| difference.slowdown() > Some(max_share));
                 slower.map(|difference| difference.verdict(&result.nodes[0].name)).collect()
             }
-            Condition::MgasBelow(least) => {
-                result.nodes.iter().filter_map(|node| too_slow(node, least)).collect()
+            Condition::MgasBelow(min_mgas) => {
+                result.nodes.iter().filter_map(|node| too_slow(node, min_mgas)).collect()
             }
             Condition::PercentileAbove { share, ms } => {
                 result.nodes.iter().filter_map(|node| too_late(node, share, ms)).collect()
@@ -62,14 +64,14 @@ impl Gate {
     }
 }
 
-fn too_slow(node: &NodeResult, least: f64) -> Option<String> {
-    let [_, high] = node.interval?;
-    (high < least).then(|| format!("{} executes {} Mgas/s at most", node.name, significant(high, 4)))
+fn too_slow(node: &NodeResult, min_mgas: f64) -> Option<String> {
+    let high = node.interval?.high;
+    (high < min_mgas).then(|| format!("{} executes {} Mgas/s at most", node.name, significant(high, 4)))
 }
 
-fn too_late(node: &NodeResult, share: f64, most_ms: f64) -> Option<String> {
-    let [low, _] = Sorted::new(node.new_payload_ms.iter().copied()).percentile_interval(share);
-    (low > most_ms).then(|| format!("that of {} is {} at least", node.name, millis(low)))
+fn too_late(node: &NodeResult, share: f64, max_ms: f64) -> Option<String> {
+    let low = Sorted::new(node.new_payload_ms.iter().copied()).percentile_interval(share).low;
+    (low > max_ms).then(|| format!("on {}, this percentile is at least {}", node.name, millis(low)))
 }
 
 impl FromStr for Gate {

@@ -27,7 +27,7 @@ pub const RESULT_VERSION: u32 = 1;
 /// With fewer blocks, p99 is the slowest one.
 const BLOCKS_FOR_P99: usize = 100;
 
-/// All that was taken down while the nodes were fed.
+/// The raw measurements of a benchmark.
 #[derive(Debug, Default)]
 pub(crate) struct Timings {
     pub(crate) blocks: Vec<MeasuredBlock>,
@@ -35,7 +35,7 @@ pub(crate) struct Timings {
     /// Whether each node kept running while the others had their turn.
     pub(crate) had_idle_time: bool,
     pub(crate) own_cpu_seconds: Option<f64>,
-    /// The largest caches of any node, as far as that is known.
+    /// The largest cache size of any node, as far as it is known.
     pub(crate) cache_bytes: Option<u64>,
     pub(crate) notes: Vec<String>,
 }
@@ -57,12 +57,12 @@ pub struct BenchResult {
     pub error: Option<NodeFault>,
     recording: RecordingFacts,
     nodes: Vec<NodeResult>,
-    /// One for each node after the first, once a block was measured.
+    /// How each node after the first differs from the first. It is empty if no block was measured.
     pub differences: Vec<Difference>,
     /// The CPU time of Reprise itself while the measured blocks were fed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     own_cpu_seconds: Option<f64>,
-    /// What limits the meaning of the figures.
+    /// Caveats about the figures.
     notes: Vec<String>,
     blocks: Vec<MeasuredBlock>,
 }
@@ -81,7 +81,7 @@ struct RecordingFacts {
     state: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     state_size: Option<StateFacts>,
-    /// How close it came to its source.
+    /// The verdict on how close the recording came to its source.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     fidelity: Option<String>,
     changes: Vec<String>,

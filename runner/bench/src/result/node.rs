@@ -6,16 +6,16 @@ use serde::{Deserialize, Serialize};
 
 use super::MeasuredBlock;
 use crate::{
-    node::{ImportTimes, phases::LoggedTimes, usage::Usage},
-    statistics::{Interval, Pair, Sorted, ratio_of_sums},
+    node::{ImportTimes, geth_log::LoggedTimes, usage::Usage},
+    statistics::{Interval, RatioTerms, Sorted, ratio_of_sums},
 };
 
 const MILLION: f64 = 1e6;
 const MS_PER_SECOND: f64 = 1e3;
-/// CPU time is counted in steps of 10 ms, so less than this gives no rate.
-const LEAST_CPU_SECONDS: f64 = 0.1;
+/// CPU time is counted in steps of 10 ms, so a rate is given only from this much time on.
+const MIN_CPU_SECONDS: f64 = 0.1;
 
-/// What was taken down for one node.
+/// The raw measurements of one node.
 #[derive(Debug)]
 pub(crate) struct NodeTimes {
     pub(super) name: String,
@@ -77,14 +77,14 @@ pub(super) struct NodeResult {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) disk_read_bytes: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) split: Option<Split>,
+    pub(super) split: Option<TimeSplit>,
     pub(super) new_payload_ms: Vec<f64>,
     pub(super) forkchoice_ms: Vec<f64>,
 }
 
-/// The time in `newPayload`, summed over the blocks, by what the node's log says that it did.
+/// The total time in `newPayload`, split into the activities that the node's log reports.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Split {
+pub(super) struct TimeSplit {
     execution_ms: f64,
     state_read_ms: f64,
     state_root_ms: f64,
@@ -95,7 +95,7 @@ pub(super) struct Split {
     pub(super) logged_mgas_per_second: Option<f64>,
 }
 
-impl Split {
+impl TimeSplit {
     fn new(logged: LoggedTimes, new_payload_ms: f64, mgas: f64) -> Self {
         let named = logged.execution_ms + logged.state_read_ms + logged.state_hash_ms + logged.commit_ms;
         Self {
@@ -129,7 +129,7 @@ impl NodeResult {
         source_gas_per_second: Option<f64>,
     ) -> Self {
         let NodeTimes { name, client_version, new_payload_ms, forkchoice_ms, usage, logged, .. } = times;
-        let pair = |(block, ms): (&MeasuredBlock, &f64)| Pair {
+        let pair = |(block, ms): (&MeasuredBlock, &f64)| RatioTerms {
             numerator: block.gas as f64 / MILLION,
             denominator: ms / MS_PER_SECOND,
         };
@@ -153,10 +153,10 @@ impl NodeResult {
             sustained_mgas_per_second: sustained,
             times_source: sustained.zip(source_mgas).map(|(sustained, source)| sustained / source),
             cpu_seconds,
-            mgas_per_cpu_second: cpu_seconds.filter(|cpu| *cpu >= LEAST_CPU_SECONDS).map(|cpu| mgas / cpu),
+            mgas_per_cpu_second: cpu_seconds.filter(|cpu| *cpu >= MIN_CPU_SECONDS).map(|cpu| mgas / cpu),
             peak_memory_bytes: usage.and_then(|usage| usage.peak_memory_bytes),
             disk_read_bytes: usage.and_then(|usage| usage.disk_read_bytes),
-            split: logged.map(|logged| Split::new(logged, payload_ms, mgas)),
+            split: logged.map(|logged| TimeSplit::new(logged, payload_ms, mgas)),
             new_payload_ms,
             forkchoice_ms,
         }

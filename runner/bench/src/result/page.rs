@@ -26,7 +26,7 @@ impl BenchResult {
             charts.extend(self.split());
             sections.extend([element("div class=pairs", charts), self.slowest_blocks()]);
         }
-        sections.push(self.setting());
+        sections.push(self.setup_details());
         document("Benchmark report", &self.caption(), sections)
     }
 
@@ -42,12 +42,15 @@ impl BenchResult {
              sustained rate includes engine_forkchoiceUpdated. The last column divides it by the source's gas per second.",
         ));
         let resources = self.resource_table();
-        parts.extend((!resources.is_empty()).then(|| table(resources, |_| false)));
+        if !resources.is_empty() {
+            parts.push(table(resources, |_| false));
+        }
         parts.extend(list(r#"div class="notice busy""#, "Notes", &self.remarks()));
         element("section class=card id=verdict", parts)
     }
 
-    /// All nodes have the same axis.
+    /// Draws the histogram of one node's block times. All nodes use the same axis, so that the charts can be
+    /// compared.
     fn distribution(&self, index: usize) -> Html {
         let node = &self.nodes[index];
         let slowest = self.nodes.iter().flat_map(|node| &node.new_payload_ms).copied().fold(0.0, f64::max);
@@ -57,7 +60,7 @@ impl BenchResult {
         let title = "Distribution of block times";
         card(
             title,
-            "Blocks by their milliseconds",
+            "The number of blocks at each time, in milliseconds",
             chart(stacked_against(title, &columns.columns, vec![layer], None)),
         )
     }
@@ -86,7 +89,7 @@ impl BenchResult {
                 Layer { colour: Colour::of_series(index), name: node.name.clone(), values: columns.counts };
             let title = "Paired differences";
             let remark = format!(
-                "Blocks by how many percent faster than {}. The outer columns hold all beyond",
+                "The number of blocks at each speed difference from {}, in percent. The outer columns include all larger differences",
                 first.name
             );
             card(title, &remark, chart(stacked_against(title, &columns.columns, vec![layer], None)))
@@ -95,20 +98,20 @@ impl BenchResult {
     }
 
     fn split(&self) -> Option<Html> {
-        let told: Vec<_> = self
+        let logged: Vec<_> = self
             .nodes
             .iter()
             .enumerate()
             .filter_map(|(index, node)| Some((index, node, node.split?.shares())))
             .collect();
-        let (_, _, parts) = told.first()?;
+        let (_, _, parts) = logged.first()?;
         let row = |(part, (name, _)): (usize, &(&str, f64))| BarRow {
             label: if part + 1 == parts.len() { "not itemised" } else { name }.to_owned(),
-            bars: told.iter().map(|(_, _, shares)| (shares[part].1, percent(shares[part].1))).collect(),
+            bars: logged.iter().map(|(_, _, shares)| (shares[part].1, percent(shares[part].1))).collect(),
         };
         let rows: Vec<_> = parts.iter().enumerate().map(row).collect();
         let series: Vec<_> =
-            told.iter().map(|(index, node, _)| (Colour::of_series(*index), node.name.as_str())).collect();
+            logged.iter().map(|(index, node, _)| (Colour::of_series(*index), node.name.as_str())).collect();
         let sentences = self.split_sentences().into_iter().map(|sentence| line("p", &sentence));
         let title = "Where the time goes";
         let body = [chart(bar_rows(title, &series, &rows))].into_iter().chain(sentences).collect();
@@ -135,7 +138,7 @@ impl BenchResult {
         card("Slowest blocks", "By their time in newPayload", table(rows, |_| false))
     }
 
-    fn setting(&self) -> Html {
+    fn setup_details(&self) -> Html {
         let facts = &self.recording;
         let mut rows = vec![["Item".to_owned(), "Value".to_owned()]];
         for node in &self.nodes {

@@ -3,6 +3,7 @@
 use reprise_shared::text::{compact, counted, excerpt, millis, percent, printable, significant};
 
 use super::{BenchResult, node::NodeResult};
+use crate::statistics::Interval;
 
 const ABSENT: &str = "–";
 
@@ -25,7 +26,7 @@ pub(super) fn node_table(nodes: &[NodeResult]) -> Vec<[String; 8]> {
         [
             excerpt(&node.name, 80),
             shown(node.mgas_per_second, rate),
-            shown(node.interval, |[low, high]| format!("{} to {}", rate(low), rate(high))),
+            shown(node.interval, |Interval { low, high }| format!("{} to {}", rate(low), rate(high))),
             shown(node.p50_ms, millis),
             shown(node.p90_ms, millis),
             shown(node.p99_ms, millis),
@@ -37,20 +38,20 @@ pub(super) fn node_table(nodes: &[NodeResult]) -> Vec<[String; 8]> {
 }
 
 impl BenchResult {
-    /// The answer: the first node's speed, and then how each other node differs from it.
+    /// Returns the main findings: the first node's speed, and then how each other node differs from it.
     pub fn verdicts(&self) -> Vec<String> {
-        let Some((first, speed)) = self.nodes.first().and_then(|node| Some((node, node.mgas_per_second?)))
-        else {
+        let first = self.nodes.first();
+        let Some(first @ &NodeResult { mgas_per_second: Some(speed), .. }) = first else {
             return vec!["No block with gas was measured.".into()];
         };
-        let interval = first.interval.map(|[low, high]| format!(" ({} to {})", rate(low), rate(high)));
+        let interval = first.interval.map(|Interval { low, high }| format!(" ({} to {})", rate(low), rate(high)));
         let headline =
             format!("{} executes {} Mgas/s{}.", first.name, rate(speed), interval.unwrap_or_default());
         let differences = self.differences.iter().map(|difference| difference.verdict(&first.name));
         [headline].into_iter().chain(differences).collect()
     }
 
-    /// Which blocks were measured.
+    /// Describes the measured blocks.
     pub fn caption(&self) -> String {
         let facts = &self.recording;
         let planned = facts.last_block - facts.first_block + 1;
@@ -94,7 +95,7 @@ impl BenchResult {
         rows
     }
 
-    /// For each node that tells, a sentence on what takes the most of its time.
+    /// Returns a sentence on where the time went, for each node whose log reports that.
     pub fn split_sentences(&self) -> Vec<String> {
         let sentence = |node: &NodeResult| {
             let mut shares = node.split?.shares();
@@ -111,7 +112,8 @@ impl BenchResult {
         self.nodes.iter().filter_map(sentence).collect()
     }
 
-    /// What gave way in the recording, how close it came to its source, and what limits the figures.
+    /// Returns the remarks: where the recording deviates from its plan, how close it came to its source, and
+    /// caveats about the figures.
     pub fn remarks(&self) -> Vec<String> {
         let fidelity = match &self.recording.fidelity {
             Some(verdict) => format!("The recording against its source: {verdict}"),

@@ -1,4 +1,4 @@
-//! The databases that were built for clients, which are kept so that each is built once.
+//! Caches the databases that were built for clients, so that each is built only once.
 
 use std::{
     fs::{self, File},
@@ -15,7 +15,8 @@ use super::disk::bytes_in;
 use crate::{Error, scratch::Scratch};
 
 const LABEL_FILE: &str = "database.json";
-/// It is a part of every id, so a release that builds databases differently finds none of an earlier one's.
+/// This is hashed into every id, so a release that builds databases differently does not use those of an earlier
+/// one.
 const FORMAT_VERSION: u32 = 1;
 const ID_DIGITS: usize = 12;
 
@@ -40,9 +41,10 @@ struct Label {
 pub struct CachedDatabase {
     /// The name of its folder.
     pub id: String,
-    /// The client that built it, and its state. `None` if its label cannot be read.
+    /// The version of the client that built the database, and the size of its state. `None` if `database.json`
+    /// cannot be read.
     pub contents: Option<(String, StateCounts)>,
-    /// What its files take.
+    /// The total size of the files.
     pub bytes: u64,
     /// When a run last copied it.
     pub last_used: Option<SystemTime>,
@@ -52,10 +54,10 @@ impl DatabaseCache {
     /// The folder in an entry that holds the client's own files.
     pub(crate) const DATA: &str = "data";
 
-    /// `states` in Reprise's cache. It is created if need be.
+    /// Opens the folder `states` in Reprise's cache, creating it if necessary.
     ///
     /// # Errors
-    /// If there is no such place, or it cannot be written.
+    /// Fails if no cache folder is configured, or if it cannot be written.
     pub fn open() -> Result<Self, Error> {
         let cache = reprise_engine::cache_folder().ok_or_else(|| {
             Error::Unsupported(
@@ -67,7 +69,7 @@ impl DatabaseCache {
         Ok(Self { folder })
     }
 
-    /// Where it is.
+    /// Returns the cache's folder.
     pub fn folder(&self) -> &Path {
         &self.folder
     }
@@ -78,7 +80,7 @@ impl DatabaseCache {
         alloy_primitives::hex::encode(digest)[..ID_DIGITS].to_owned()
     }
 
-    /// The folder of the client's files and their bytes, if the cache has this database. It counts as used from now.
+    /// Returns the data folder and the size of database `id` if it is cached, and marks it as used now.
     pub(crate) fn find(&self, id: &str) -> Result<Option<(PathBuf, u64)>, Error> {
         let entry = self.folder.join(id);
         if !entry.exists() {
@@ -113,7 +115,7 @@ impl DatabaseCache {
         moved.or_else(|error| if entry.exists() { Ok(()) } else { Err(Error::unwritable(&entry, &error)) })
     }
 
-    /// The databases, the one that was used last first.
+    /// Lists the databases, with the most recently used first.
     ///
     /// # Errors
     /// If the folder cannot be read.
@@ -146,7 +148,7 @@ impl DatabaseCache {
                 excerpt(id, 40)
             )));
         }
-        // Each leaves its place in one step, so that no run finds a part of it.
+        // Each database is moved away in one step before it is deleted, so that no run finds half of it.
         let bin = Scratch::create_in(&self.folder, ".removed-")?;
         for database in &databases {
             let entry = self.folder.join(&database.id);

@@ -1,4 +1,4 @@
-//! Free disk, and copies of a database that the page cache does not hold.
+//! Checks free disk space, and copies databases so that the copies are not in the page cache.
 
 use std::{
     fs::{self, File},
@@ -12,15 +12,16 @@ use reprise_state::Monitor;
 use crate::Error;
 
 /// Refuses to start on `purpose` if the disk of `folder` has fewer than `bytes` free.
-pub(crate) fn check_room(folder: &Path, bytes: u64, purpose: &str, way_out: &str) -> Result<(), Error> {
+pub(crate) fn check_room(folder: &Path, bytes: u64, purpose: &str, advice: &str) -> Result<(), Error> {
     let free = fs4::available_space(folder).map_err(|error| Error::unwritable(folder, &error))?;
     if free >= bytes {
         return Ok(());
     }
-    let [needed, free] = [bytes, free].map(|bytes| compact(bytes as f64));
+    let needed = compact(bytes as f64);
+    let free = compact(free as f64);
     Err(Error::in_file(
         folder,
-        format_args!("{purpose} needs about {needed}B, and its disk has {free}B free. {way_out}"),
+        format_args!("{purpose} needs about {needed}B, and its disk has {free}B free. {advice}"),
     ))
 }
 
@@ -37,7 +38,7 @@ pub(super) fn bytes_in(folder: &Path) -> io::Result<u64> {
 
 /// Copies the folder `from` to the new folder `to`, and counts the bytes on `monitor`.
 ///
-/// Links would be quicker, but nodes would then share the pages that one of them has read.
+/// Hard links would be quicker, but one node would then benefit from the pages that another has read.
 pub(crate) fn copy_uncached(from: &Path, to: &Path, monitor: &Monitor) -> io::Result<()> {
     fs::create_dir(to)?;
     for entry in fs::read_dir(from)? {
@@ -69,14 +70,14 @@ fn drop_from_page_cache(_file: &File) -> io::Result<()> {
     Ok(())
 }
 
-/// Whether [`copy_uncached`] cannot keep its promise in `folder`.
+/// Returns whether files in `folder` may stay in memory even after [`copy_uncached`].
 #[cfg(target_os = "linux")]
 pub(crate) fn keeps_files_in_memory(folder: &Path) -> bool {
     const TMPFS_MAGIC: rustix::fs::FsWord = 0x0102_1994;
     rustix::fs::statfs(folder).is_ok_and(|system| system.f_type == TMPFS_MAGIC)
 }
 
-/// Whether [`copy_uncached`] cannot keep its promise in `folder`.
+/// Returns whether files in `folder` may stay in memory even after [`copy_uncached`].
 #[cfg(not(target_os = "linux"))]
 pub(crate) fn keeps_files_in_memory(_folder: &Path) -> bool {
     true

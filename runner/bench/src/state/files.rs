@@ -1,4 +1,4 @@
-//! Writes a state to files, which appear only once they are whole.
+//! Writes a state to files, which appear under their names only once they are complete.
 
 use std::{
     fmt,
@@ -9,12 +9,12 @@ use std::{
 };
 
 use alloy_primitives::B256;
-use reprise_state::{ChainStart, Monitor, State};
+use reprise_state::{ChainStart, Monitor, WorldState};
 
 use super::{ChainState, check_room, watched};
-use crate::{Error, Progress, Stage, scratch::Scratch};
+use crate::{Error, Progress, Phase, scratch::Scratch};
 
-/// With standard output, reth's other two files get their names from this.
+/// The base name of reth's other two files when the state itself goes to standard output.
 const PIPED_NAME: &str = "state";
 
 /// How a state is written.
@@ -28,17 +28,23 @@ pub enum StateFormat {
     Reth,
 }
 
+/// The approximate bytes that a format needs for each part of a state.
+struct EncodedSizes {
+    account: u64,
+    storage_slot: u64,
+    code_byte: u64,
+}
+
 impl StateFormat {
-    /// The bytes of an account, of a slot, and of a byte of code.
-    fn sizes(self) -> [u64; 3] {
+    fn sizes(self) -> EncodedSizes {
         match self {
-            Self::Genesis => [96, 138, 2],
-            Self::Geth => [232, 236, 1],
-            Self::Reth => [102, 138, 2],
+            Self::Genesis => EncodedSizes { account: 96, storage_slot: 138, code_byte: 2 },
+            Self::Geth => EncodedSizes { account: 232, storage_slot: 236, code_byte: 1 },
+            Self::Reth => EncodedSizes { account: 102, storage_slot: 138, code_byte: 2 },
         }
     }
 
-    /// How often it goes through the state.
+    /// Returns how many passes over the state it takes to write this format and to compute the root.
     fn passes(self) -> u64 {
         if self == Self::Geth { 1 } else { 2 }
     }
@@ -46,7 +52,7 @@ impl StateFormat {
     /// Returns the state's root.
     pub(crate) fn write(
         self,
-        state: &State,
+        state: &WorldState,
         start: &ChainStart,
         mut out: impl Write + Send,
         monitor: &Monitor,
@@ -56,7 +62,8 @@ impl StateFormat {
             Self::Geth => state.write_geth(start, &mut out, monitor),
             Self::Reth => state.write_reth(&mut out, monitor),
         }?;
-        out.flush().map(|()| root)
+        out.flush()?;
+        Ok(root)
     }
 }
 
@@ -81,7 +88,7 @@ impl FromStr for StateFormat {
 pub enum Destination {
     /// Standard output.
     Stdout,
-    /// A file, or a pipe or a device that is there.
+    /// A regular file, or an existing pipe or device.
     File(PathBuf),
 }
 
@@ -98,17 +105,18 @@ pub struct WrittenState {
 }
 
 impl ChainState {
-    /// About how large it is in `format`.
+    /// Returns the approximate size of the state in `format`.
     pub fn bytes(&self, format: StateFormat) -> u64 {
         let state = self.state();
-        let [account, slot, code_byte] = format.sizes();
-        state.counts().accounts * account + state.counts().slots * slot + state.code_bytes() * code_byte
+        let counts = state.counts();
+        let sizes = format.sizes();
+        counts.accounts * sizes.account + counts.slots * sizes.storage_slot + state.code_bytes() * sizes.code_byte
     }
 
-    /// Writes it. After an error, or if the future is dropped, no file has changed.
+    /// Writes the state. After an error, or if the future is dropped, no file has changed.
     ///
     /// # Errors
-    /// If the disk lacks the room, or a file cannot be written.
+    /// Fails if the disk has too little free space, or if a file cannot be written.
     pub async fn write(
         &self,
         format: StateFormat,
@@ -139,9 +147,9 @@ impl ChainState {
                 Box::new(File::options().write(true).open(path).map_err(unwritable)?)
             }
             Destination::File(_) => {
-                let way_out =
+                let advice =
                     "Choose a smaller --state or another disk, or write to standard output with --out -";
-                check_room(&staged.folder, self.bytes(format), "the state", way_out)?;
+                check_room(&staged.folder, self.bytes(format), "the state", advice)?;
                 Box::new(staged.create(path).map_err(unwritable)?)
             }
         };
@@ -171,7 +179,7 @@ impl ChainState {
         let state = self.state();
         let start = self.start();
         let total = format.passes() * state.counts().entries();
-        watched(Stage::WritingState, total, progress, move |monitor| {
+        watched(Phase::WritingState, total, progress, move |monitor| {
             format.write(&state, &start, out, monitor)
         })
         .await
@@ -183,11 +191,11 @@ impl ChainState {
     }
 }
 
-/// Files that are written in a temporary folder beside their place.
+/// Files that are written to a temporary folder beside their destination, and moved there together.
 struct StagedFiles {
     folder: PathBuf,
     scratch: Option<Scratch>,
-    /// Where each file is, and where it goes.
+    /// The temporary path and the final path of each file.
     moves: Vec<(PathBuf, PathBuf)>,
 }
 

@@ -1,4 +1,4 @@
-//! The first state of a recording's chain, and the ways in which it reaches a node.
+//! The initial state of a recording's chain, and the ways of getting it into a node.
 
 mod cache;
 mod disk;
@@ -6,8 +6,8 @@ mod files;
 mod watch;
 
 use alloy_primitives::{Address, U256, address};
-use reprise_shared::state::{StateCounts, StateFacts, StateSize};
-use reprise_state::{ChainStart, FurtherAccount, State};
+use reprise_shared::state::{StateCounts, StateFacts};
+use reprise_state::{ChainStart, ExtraAccount, WorldState};
 use reprise_world::World;
 
 pub use self::{
@@ -19,9 +19,9 @@ pub(crate) use self::{
     watch::watched,
 };
 use crate::{
-    Error, Fork, RecordRequest, Recording,
-    record::{self, ETHER, Wallet, genesis},
-    recording::{Place, StateRecipe},
+    Error, Fork, Recording, genesis,
+    wallets::{ETHER, Wallet},
+    recording::{StateLocation, StateRecipe},
 };
 
 /// The first of anvil's and Hardhat's development accounts, whose key is public. It pays for a replay on the state.
@@ -46,20 +46,10 @@ impl ChainState {
         Ok(Self { fork, gas_limit, recipe, world, funded: Vec::new() })
     }
 
-    /// The state that `request` would be recorded on. Without a size, it has only what the traffic needs.
+    /// Returns the state that `recording` starts from.
     ///
     /// # Errors
-    /// If it cannot be planned.
-    pub fn of_request(request: &RecordRequest) -> Result<Self, Error> {
-        let mut request = request.clone();
-        request.state.get_or_insert(StateSize::Entries(0));
-        record::planned_state(&request)
-    }
-
-    /// The state that `recording` starts from.
-    ///
-    /// # Errors
-    /// If it was recorded on a chain that Reprise did not start.
+    /// Fails if it was recorded on a chain that Reprise did not create.
     pub fn of_recording(recording: &Recording) -> Result<Self, Error> {
         let manifest = recording.manifest();
         let gas_limit = manifest.state.gas_limit.ok_or_else(|| {
@@ -72,33 +62,33 @@ impl ChainState {
         Self::new(manifest.fork, gas_limit, manifest.state.clone())
     }
 
-    /// Also gives a billion ETH to each of `accounts`. Those that the state has anyway are left as they are.
+    /// Gives a billion ETH to each of `accounts`, except those that the state already has.
     #[must_use]
     pub fn funding(mut self, accounts: &[Address]) -> Self {
         for account in accounts {
-            if self.further_accounts().iter().all(|known| known.address != *account) {
+            if self.extra_accounts().iter().all(|known| known.address != *account) {
                 self.funded.push(*account);
             }
         }
         self
     }
 
-    /// Whether a recording on it has the state in block 1, as the formats of geth and reth do, and not in its genesis.
+    /// Returns whether the state is loaded into a database as block 1. Otherwise it is in the genesis.
     pub fn is_loaded_as_block_1(&self) -> bool {
-        self.recipe.place == Place::Database
+        self.recipe.place == StateLocation::Database
     }
 
-    /// Its size beside the source's.
+    /// Returns the size of the state, together with the source's.
     pub fn facts(&self) -> StateFacts {
         self.recipe.facts()
     }
 
-    /// All its accounts and slots.
+    /// Returns the number of accounts and storage slots, including wallets and system contracts.
     pub fn counts(&self) -> StateCounts {
         self.state().counts()
     }
 
-    /// About how much memory `geth init` needs for it as a genesis.
+    /// Returns roughly how much memory `geth init` needs to load this state as a genesis.
     pub fn init_memory_bytes(&self) -> u64 {
         self.counts().entries() * INIT_BYTES_PER_ENTRY
     }
@@ -107,22 +97,22 @@ impl ChainState {
         genesis::chain_start(self.fork, self.gas_limit)
     }
 
-    pub(crate) fn state(&self) -> State {
-        let state = State::new(self.world.clone(), self.further_accounts());
+    pub(crate) fn state(&self) -> WorldState {
+        let state = WorldState::new(self.world.clone(), self.extra_accounts());
         if self.is_loaded_as_block_1() { state.with_index() } else { state }
     }
 
-    /// The same for states that give the same database.
+    /// Returns a text that is equal for two states exactly if they give the same database.
     pub(crate) fn identity(&self) -> String {
-        let StateRecipe { wallets, wallet_ether, founder, world, .. } = &self.recipe;
-        serde_json::json!([self.fork, self.gas_limit, wallets, wallet_ether, founder, world]).to_string()
+        let StateRecipe { wallets, wallet_ether, factory, world, .. } = &self.recipe;
+        serde_json::json!([self.fork, self.gas_limit, wallets, wallet_ether, factory, world]).to_string()
     }
 
-    fn further_accounts(&self) -> Vec<FurtherAccount> {
-        let with_ether = |address, ether: u128| FurtherAccount {
+    fn extra_accounts(&self) -> Vec<ExtraAccount> {
+        let with_ether = |address, ether: u128| ExtraAccount {
             address,
             balance: U256::from(ether * ETHER),
-            ..FurtherAccount::default()
+            ..ExtraAccount::default()
         };
         let start_block = if self.is_loaded_as_block_1() { 2 } else { 1 };
         let wallets = (0..self.recipe.wallets).map(|index| Wallet::new(start_block, index).address());

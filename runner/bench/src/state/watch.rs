@@ -5,7 +5,7 @@ use std::{io, sync::Arc, thread, time::Duration};
 use reprise_state::Monitor;
 use tokio::{sync::oneshot, time::timeout};
 
-use crate::{Progress, Stage};
+use crate::{Progress, Phase};
 
 const REPORT_EVERY: Duration = Duration::from_millis(200);
 
@@ -18,9 +18,9 @@ impl Drop for StopOnDrop {
     }
 }
 
-/// `work` counts up to `total` on its monitor.
+/// Runs `work` on its own thread, and reports its monitor's count as progress towards `total`.
 pub(crate) async fn watched<T: Send + 'static>(
-    stage: Stage,
+    phase: Phase,
     total: u64,
     progress: &mut impl Progress,
     work: impl FnOnce(&Monitor) -> io::Result<T> + Send + 'static,
@@ -30,7 +30,7 @@ pub(crate) async fn watched<T: Send + 'static>(
     let (finish, mut finished) = oneshot::channel();
     thread::Builder::new().spawn(move || finish.send(work(&for_work)).is_ok())?;
     loop {
-        progress.advance(stage, monitor.0.done(), total);
+        progress.advance(phase, monitor.0.done(), total);
         if let Ok(outcome) = timeout(REPORT_EVERY, &mut finished).await {
             return outcome.unwrap_or_else(|_| Err(io::Error::other("its thread has panicked")));
         }

@@ -1,10 +1,13 @@
-//! Ratios and percentiles of block times, with their intervals at 95 %.
+//! Ratios and percentiles of block times, with their 95 % confidence intervals.
 
 mod paired;
 
-pub(crate) use paired::{PairedTimes, speed_ratio};
+use serde::{Deserialize, Serialize};
 
-/// Neighbouring blocks share the machine's state, so an interval rests on this many runs of blocks, not on each block.
+pub(crate) use self::paired::{PairedTimes, speed_ratio};
+
+/// The times of neighbouring blocks are correlated, so intervals are computed from this many batches of consecutive
+/// blocks.
 const BATCHES: usize = 20;
 /// The 97.5th percentile of Student's t for 1 to 19 degrees of freedom.
 const T_975: [f64; BATCHES - 1] = [
@@ -14,12 +17,31 @@ const T_975: [f64; BATCHES - 1] = [
 /// The same for the normal distribution.
 const Z_975: f64 = 1.96;
 
-/// The low end and the high end.
-pub(crate) type Interval = [f64; 2];
+/// A 95 % confidence interval. In JSON it is the array `[low, high]`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "[f64; 2]", into = "[f64; 2]")]
+pub struct Interval {
+    /// The lower bound.
+    pub low: f64,
+    /// The upper bound.
+    pub high: f64,
+}
+
+impl From<[f64; 2]> for Interval {
+    fn from([low, high]: [f64; 2]) -> Self {
+        Self { low, high }
+    }
+}
+
+impl From<Interval> for [f64; 2] {
+    fn from(interval: Interval) -> Self {
+        [interval.low, interval.high]
+    }
+}
 
 /// What one block adds to each side of a ratio.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Pair {
+pub(crate) struct RatioTerms {
     pub(crate) numerator: f64,
     pub(crate) denominator: f64,
 }
@@ -31,7 +53,7 @@ pub(crate) struct Estimate {
     pub(crate) interval: Option<Interval>,
 }
 
-impl Pair {
+impl RatioTerms {
     fn sum(pairs: &[Self]) -> Self {
         Self {
             numerator: pairs.iter().map(|pair| pair.numerator).sum(),
@@ -40,20 +62,24 @@ impl Pair {
     }
 }
 
-/// The ratio of the sums. Its interval is by batch means, on the logarithm. `None` if either sum is 0.
-pub(crate) fn ratio_of_sums(pairs: &[Pair]) -> Option<Estimate> {
-    let total = Pair::sum(pairs);
+/// Estimates the ratio of the sums, with an interval from batch means of its logarithm. Returns `None` if either
+/// sum is 0.
+pub(crate) fn ratio_of_sums(pairs: &[RatioTerms]) -> Option<Estimate> {
+    let total = RatioTerms::sum(pairs);
     let value =
-        Some(total.numerator / total.denominator).filter(|value| value.is_finite() && *value > 0.0)?;
+        total.numerator / total.denominator;
+    if !value.is_finite() || value <= 0.0 {
+        return None;
+    }
     let residuals = ratio_residuals(pairs);
     let factor = standard_error(&residuals).map(|error| (t_975(residuals.len()) * error).exp());
-    Some(Estimate { value, interval: factor.map(|factor| [value / factor, value * factor]) })
+    Some(Estimate { value, interval: factor.map(|factor| Interval { low: value / factor, high: value * factor }) })
 }
 
 /// What each batch adds to the error of the logarithm of the ratio of the sums.
-fn ratio_residuals(pairs: &[Pair]) -> Vec<f64> {
-    let total = Pair::sum(pairs);
-    let residual = |pair: &Pair| pair.numerator / total.numerator - pair.denominator / total.denominator;
+fn ratio_residuals(pairs: &[RatioTerms]) -> Vec<f64> {
+    let total = RatioTerms::sum(pairs);
+    let residual = |pair: &RatioTerms| pair.numerator / total.numerator - pair.denominator / total.denominator;
     batch_sums(&pairs.iter().map(residual).collect::<Vec<_>>())
 }
 
@@ -85,18 +111,19 @@ impl Sorted {
         Self(values)
     }
 
-    /// The least value that `share` of them do not exceed. `None` if there are none.
+    /// Returns the smallest value that `share` of the values do not exceed, or `None` if there are no values.
     pub(crate) fn percentile(&self, share: f64) -> Option<f64> {
         self.at_rank((share * self.0.len() as f64 - 1e-9).ceil().max(1.0))
     }
 
-    /// Where the true percentile is, whatever the distribution. An end is infinite if there are too few values for it.
+    /// Returns a distribution-free interval for the percentile. A bound is infinite if there are too few values to
+    /// give it.
     pub(crate) fn percentile_interval(&self, share: f64) -> Interval {
         let rank = share * self.0.len() as f64;
         let margin = Z_975 * (rank * (1.0 - share)).sqrt();
         let low = self.at_rank((rank - margin).floor());
         let high = self.at_rank((rank + margin).ceil() + 1.0);
-        [low.unwrap_or(f64::NEG_INFINITY), high.unwrap_or(f64::INFINITY)]
+        Interval { low: low.unwrap_or(f64::NEG_INFINITY), high: high.unwrap_or(f64::INFINITY) }
     }
 
     /// Ranks count from 1.
@@ -113,8 +140,8 @@ mod tests {
     fn percentiles_are_by_nearest_rank() {
         let values = Sorted::new((1..=200).rev().map(f64::from));
         assert_eq!([0.5, 0.9, 0.99].map(|share| values.percentile(share).unwrap()), [100.0, 180.0, 198.0]);
-        assert_eq!(values.percentile_interval(0.5), [86.0, 115.0]);
-        assert_eq!(values.percentile_interval(0.99), [195.0, f64::INFINITY]);
+        assert_eq!(values.percentile_interval(0.5), Interval { low: 86.0, high: 115.0 });
+        assert_eq!(values.percentile_interval(0.99), Interval { low: 195.0, high: f64::INFINITY });
         assert_eq!(Sorted::new([]).percentile(0.5), None);
     }
 
@@ -125,8 +152,8 @@ mod tests {
         let mut holds = || {
             let times = (0..200).map(|block| f64::from(10 + block % 7 * 20));
             let pairs: Vec<_> =
-                times.map(|time| Pair { numerator: noisy(1.2 * time), denominator: noisy(time) }).collect();
-            let [low, high] = ratio_of_sums(&pairs).unwrap().interval.unwrap();
+                times.map(|time| RatioTerms { numerator: noisy(1.2 * time), denominator: noisy(time) }).collect();
+            let Interval { low, high } = ratio_of_sums(&pairs).unwrap().interval.unwrap();
             (low..high).contains(&1.2)
         };
         let held = (0..1_000).filter(|_| holds()).count();
@@ -135,10 +162,10 @@ mod tests {
 
     #[test]
     fn one_block_has_no_interval_and_no_gas_has_no_ratio() {
-        let one = ratio_of_sums(&[Pair { numerator: 6.0, denominator: 2.0 }]).unwrap();
+        let one = ratio_of_sums(&[RatioTerms { numerator: 6.0, denominator: 2.0 }]).unwrap();
         assert_eq!((one.value, one.interval), (3.0, None));
         assert!(
-            ratio_of_sums(&[Pair { numerator: 0.0, denominator: 2.0 }]).is_none()
+            ratio_of_sums(&[RatioTerms { numerator: 0.0, denominator: 2.0 }]).is_none()
                 && ratio_of_sums(&[]).is_none()
         );
     }

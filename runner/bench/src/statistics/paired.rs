@@ -1,22 +1,25 @@
 //! How much faster one node is than another, from their times for the same blocks.
 //!
-//! There are two estimates. The ratio of the total times is the plain one, but a few blocks that other work on the
-//! machine has delayed can decide it. Huber's estimate, of the logarithms of the blocks' ratios, counts a block that is
-//! far from the others only as a moderately far one. It is taken where it is the more precise, unless the totals differ
-//! from it by more than noise explains: a node that stalls again and again must not hide behind it.
+//! There are two estimates. The ratio of the total times is the simple one, but a few blocks that were delayed by
+//! other load on the machine can dominate it. Huber's robust estimate, taken over the logarithms of the per-block
+//! ratios, limits the influence of such outliers.
+//!
+//! Huber's estimate is used if it is the more precise one, unless the two differ by more than noise explains. That
+//! exception keeps a node that stalls repeatedly from having its stalls discounted as outliers.
 
-use super::{Estimate, Pair, Sorted, batch_sums, ratio_residuals, standard_error, t_975};
+use super::{Estimate, Interval, RatioTerms, Sorted, batch_sums, ratio_residuals, standard_error, t_975};
 
 /// The median absolute deviation of a normal distribution, in standard deviations.
 const NORMAL_DEVIATION: f64 = 0.6745;
 /// A block counts in full up to this many standard deviations from the estimate.
 const HUBER_LIMIT: f64 = 0.8;
-/// The same as a share, where the times have almost no noise.
-const LEAST_LIMIT: f64 = 0.01;
+/// The smallest value of that limit, as a relative difference. It applies when the times have almost no noise.
+const MIN_LIMIT: f64 = 0.01;
 const ITERATIONS: usize = 100;
-/// The totals are taken if they are this many standard errors from Huber's estimate.
+/// The ratio of the totals is used if it is more than this many standard errors from Huber's estimate.
 const STALL_ERRORS: f64 = 3.0;
-/// The standard deviation between two processes of one client, which lasts for their lives and so shows in no batch.
+/// The standard deviation of speed between two processes of the same client. Such a difference lasts for the life
+/// of the processes, so the batches cannot reveal it.
 const PROCESS_NOISE: f64 = 0.007;
 
 /// The times of two nodes for one block.
@@ -32,7 +35,7 @@ impl PairedTimes {
         (self.reference / self.other).ln()
     }
 
-    /// An empty block still has some.
+    /// Returns the block's weight, which is its gas. The 1 gives an empty block a weight too.
     fn weight(&self) -> f64 {
         self.gas as f64 + 1.0
     }
@@ -59,14 +62,14 @@ pub(crate) fn speed_ratio(blocks: &[PairedTimes]) -> Option<Estimate> {
     let margin = standard_error(&residuals).map(|error| t_975(residuals.len()) * error.hypot(PROCESS_NOISE));
     Some(Estimate {
         value: value.exp(),
-        interval: margin.map(|margin| [(value - margin).exp(), (value + margin).exp()]),
+        interval: margin.map(|margin| Interval { low: (value - margin).exp(), high: (value + margin).exp() }),
     })
 }
 
 fn of_totals(blocks: &[PairedTimes]) -> LogRatio {
     let pairs: Vec<_> =
-        blocks.iter().map(|block| Pair { numerator: block.reference, denominator: block.other }).collect();
-    let total = Pair::sum(&pairs);
+        blocks.iter().map(|block| RatioTerms { numerator: block.reference, denominator: block.other }).collect();
+    let total = RatioTerms::sum(&pairs);
     LogRatio { value: (total.numerator / total.denominator).ln(), residuals: ratio_residuals(&pairs) }
 }
 
@@ -74,7 +77,7 @@ fn huber(blocks: &[PairedTimes]) -> LogRatio {
     let median = |values: Sorted| values.percentile(0.5).unwrap_or_default();
     let mut value = median(Sorted::new(blocks.iter().map(PairedTimes::log_ratio)));
     let deviation = median(Sorted::new(blocks.iter().map(|block| (block.log_ratio() - value).abs())));
-    let limit = (HUBER_LIMIT * deviation / NORMAL_DEVIATION).max(LEAST_LIMIT);
+    let limit = (HUBER_LIMIT * deviation / NORMAL_DEVIATION).max(MIN_LIMIT);
     let pull =
         |block: &PairedTimes, value: f64| block.weight() * (block.log_ratio() - value).clamp(-limit, limit);
     let all_weight: f64 = blocks.iter().map(PairedTimes::weight).sum();
@@ -105,7 +108,7 @@ mod tests {
     fn runs_that_find_a_difference(slower: impl Fn(u64) -> f64) -> usize {
         let mut random = fastrand::Rng::with_seed(1);
         let excludes_one =
-            |estimate: Estimate| estimate.interval.is_some_and(|[low, high]| !(low..high).contains(&1.0));
+            |estimate: Estimate| estimate.interval.is_some_and(|Interval { low, high }| !(low..high).contains(&1.0));
         (0..200).filter(|_| excludes_one(run(&mut random, &slower))).count()
     }
 

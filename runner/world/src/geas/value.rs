@@ -49,7 +49,7 @@ impl Value {
 
     pub(super) fn bytes(&self) -> Result<Vec<u8>, String> {
         if self.is_odd {
-            Err("hex of odd length is no bytes: put a 0 after 0x".into())
+            Err("hex with an odd number of digits is not whole bytes: put a 0 after 0x".into())
         } else {
             self.padded(self.width)
         }

@@ -173,7 +173,7 @@ fn code_computes_with_the_mix_of_instructions_that_it_is_given() {
     assert_eq!(executed_mix(spec.clone())[usize::from(opcodes::SLOAD)], 0.0);
 
     spec.instructions = [("FLY".into(), 1)].into();
-    assert_eq!(World::new(spec, FACTORY).unwrap_err().to_string(), "`FLY` is no instruction of the EVM");
+    assert_eq!(World::new(spec, FACTORY).unwrap_err().to_string(), "`FLY` is not an instruction of the EVM");
 }
 
 /// A scenario file must describe the same world in every release. A change that alters this hash needs a new

@@ -1,4 +1,4 @@
-//! Where a node's time went, from the JSON that geth's `--debug.logslowblock` writes for each block.
+//! Reads how geth spent its time on each block, from the JSON that `--debug.logslowblock` writes to its log.
 
 use std::{
     collections::BTreeMap,
@@ -10,7 +10,7 @@ use std::{
 
 use serde::Deserialize;
 
-/// In milliseconds.
+/// The times that geth logs for a block, in milliseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
 pub(crate) struct LoggedTimes {
     pub(crate) execution_ms: f64,
@@ -31,7 +31,7 @@ struct Block {
     number: u64,
 }
 
-/// The sums over `blocks`. `None` unless the log has every one of them.
+/// Sums the logged times of `blocks`. Returns `None` unless the log has every one of them.
 pub(crate) fn read(log: &Path, blocks: RangeInclusive<u64>) -> Option<LoggedTimes> {
     sum(BufReader::new(File::open(log).ok()?), blocks)
 }
@@ -54,8 +54,13 @@ fn sum(log: impl BufRead, blocks: RangeInclusive<u64>) -> Option<LoggedTimes> {
 
 /// Some of geth's log formats put the object in a string.
 fn parse(line: &str) -> Option<Line> {
-    let line = line.contains("Slow block").then(|| line.replace("\\\"", "\""))?;
-    serde_json::Deserializer::from_str(&line[line.find("{\"level\"")?..]).into_iter().next()?.ok()
+    if !line.contains("Slow block") {
+        return None;
+    }
+    let line = line.replace("\\\"", "\"");
+    let object_start = line.find("{\"level\"")?;
+    let mut values = serde_json::Deserializer::from_str(&line[object_start..]).into_iter();
+    values.next()?.ok()
 }
 
 #[cfg(test)]

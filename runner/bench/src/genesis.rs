@@ -6,17 +6,17 @@ use alloy_consensus::{Header, constants::EMPTY_ROOT_HASH};
 use alloy_eips::{eip2935, eip4788, eip4844, eip6110, eip7002, eip7251, eip7685, eip7691};
 use alloy_primitives::{Address, B256, Bytes, U256};
 use reprise_shared::{rpc::Quantity, rules::BlobLimits, text::excerpt};
-use reprise_state::{ChainStart, FurtherAccount};
+use reprise_state::{ChainStart, ExtraAccount};
 use reprise_world::opcodes::STOP;
 use serde::{Deserialize, de::IgnoredAny};
 use serde_json::{Value, json};
 
-use super::{op_stack, wallets::GWEI};
-use crate::{Error, Fork};
+
+use crate::{Error, Fork, op_stack, wallets::GWEI};
 
 /// The usual id of a development chain.
 const CHAIN_ID: u64 = 1337;
-/// Fixed, so that the same profile and seed give the same blocks.
+/// The timestamp of block 0. It is fixed so that the same profile and seed give the same blocks.
 const TIMESTAMP: u64 = 1_700_000_000;
 const EARLY_FORKS: [&str; 13] = [
     "homestead",
@@ -52,17 +52,17 @@ pub(crate) fn chain_start(fork: Fork, gas_limit: u64) -> ChainStart {
     ChainStart { config: config(fork), header, withdrawals_root }
 }
 
-fn message_passer() -> FurtherAccount {
+fn message_passer() -> ExtraAccount {
     predeploy(op_stack::MESSAGE_PASSER, vec![(B256::ZERO, U256::ONE)])
 }
 
-/// Nodes read only its storage, so its code does nothing.
-fn predeploy(address: Address, storage: Vec<(B256, U256)>) -> FurtherAccount {
-    FurtherAccount { address, code: Bytes::from([STOP]), storage, ..FurtherAccount::default() }
+/// Returns an OP Stack predeploy. Nodes only read its storage, so its code can be a single `STOP`.
+fn predeploy(address: Address, storage: Vec<(B256, U256)>) -> ExtraAccount {
+    ExtraAccount { address, code: Bytes::from([STOP]), storage, ..ExtraAccount::default() }
 }
 
-/// The contracts that the rules of `fork` call or read.
-pub(crate) fn system_accounts(fork: Fork) -> Vec<FurtherAccount> {
+/// Returns the system contracts that `fork` calls or reads.
+pub(crate) fn system_accounts(fork: Fork) -> Vec<ExtraAccount> {
     let mut system_contracts = vec![(eip4788::BEACON_ROOTS_ADDRESS, &eip4788::BEACON_ROOTS_CODE)];
     if fork.has_prague() {
         system_contracts.push((eip2935::HISTORY_STORAGE_ADDRESS, &eip2935::HISTORY_STORAGE_CODE));
@@ -77,7 +77,7 @@ pub(crate) fn system_accounts(fork: Fork) -> Vec<FurtherAccount> {
         ]);
     }
     let with_code =
-        |(address, code): (_, &Bytes)| FurtherAccount { address, code: code.clone(), ..Default::default() };
+        |(address, code): (_, &Bytes)| ExtraAccount { address, code: code.clone(), ..Default::default() };
     let mut accounts: Vec<_> = system_contracts.into_iter().map(with_code).collect();
     if fork.is_op() {
         accounts
@@ -99,12 +99,21 @@ fn config(fork: Fork) -> Value {
     for name in EARLY_FORKS {
         config[format!("{name}Block")] = 0.into();
     }
-    let mut timed_forks = Vec::from_iter(fork.has_prague().then_some("prague"));
-    timed_forks.extend((fork == Fork::Osaka).then_some("osaka"));
+    let mut timed_forks = Vec::new();
+    if fork.has_prague() {
+        timed_forks.push("prague");
+    }
+    if fork == Fork::Osaka {
+        timed_forks.push("osaka");
+    }
     if fork.is_op() {
         timed_forks.extend(EARLY_OP_FORKS);
-        timed_forks.extend(fork.has_prague().then_some("isthmus"));
-        timed_forks.extend((fork == Fork::Jovian).then_some("jovian"));
+        if fork.has_prague() {
+            timed_forks.push("isthmus");
+        }
+        if fork == Fork::Jovian {
+            timed_forks.push("jovian");
+        }
         config["bedrockBlock"] = 0.into();
         config["optimism"] = json!({
             "eip1559Elasticity": op_stack::FEE_ELASTICITY,
@@ -112,7 +121,13 @@ fn config(fork: Fork) -> Value {
             "eip1559DenominatorCanyon": op_stack::FEE_DENOMINATOR,
         });
     } else {
-        let schedule = |limits: BlobLimits, fraction: u128| json!({ "target": limits.target, "max": limits.max, "baseFeeUpdateFraction": fraction });
+        let schedule = |limits: BlobLimits, fraction: u128| {
+            json!({
+                "target": limits.target,
+                "max": limits.max,
+                "baseFeeUpdateFraction": fraction,
+            })
+        };
         config["blobSchedule"]["cancun"] =
             schedule(BlobLimits::CANCUN, eip4844::BLOB_GASPRICE_UPDATE_FRACTION);
         for name in &timed_forks {
@@ -126,8 +141,8 @@ fn config(fork: Fork) -> Value {
     config
 }
 
-/// The gas limit in a genesis that the user has given.
-pub(super) fn gas_limit_in(path: &Path) -> Result<u64, Error> {
+/// Reads the gas limit from a genesis file that the user has supplied.
+pub(crate) fn gas_limit_in(path: &Path) -> Result<u64, Error> {
     #[derive(Deserialize)]
     #[serde(rename_all = "camelCase")]
     struct Genesis {
@@ -141,7 +156,7 @@ pub(super) fn gas_limit_in(path: &Path) -> Result<u64, Error> {
         Err(error) => Err(Error::in_file(
             path,
             format_args!(
-                "is no genesis in geth's format: {}. Pass the file that `geth init` takes",
+                "is not a genesis in geth's format: {}. Pass the file that `geth init` takes",
                 excerpt(&error.to_string(), 200)
             ),
         )),

@@ -1,56 +1,62 @@
-//! What a block of the OP Stack has beside Ethereum's: deposits, fee parameters, and two predeploys.
+//! What an OP Stack block has in addition to an Ethereum block: deposits, fee parameters, and two predeploys.
 //!
 //! See <https://specs.optimism.io/protocol/deposits.html>.
 
 use alloy_primitives::{Address, B256, Bytes, U256, address, keccak256};
 use alloy_rlp::Encodable;
 
-use super::wallets::GWEI;
-use crate::Fork;
+
+use crate::{Fork, wallets::GWEI};
 
 /// The contract that the first deposit of every block calls. Nodes read the price of L1 data from its storage.
-pub(super) const L1_BLOCK: Address = address!("4200000000000000000000000000000000000015");
+pub(crate) const L1_BLOCK: Address = address!("4200000000000000000000000000000000000015");
 /// From Isthmus on, a header holds the root of this account's storage.
-pub(super) const MESSAGE_PASSER: Address = address!("4200000000000000000000000000000000000016");
+pub(crate) const MESSAGE_PASSER: Address = address!("4200000000000000000000000000000000000016");
 const L1_INFO_SENDER: Address = address!("DeaDDEaDDeAdDeAdDEAdDEaddeAddEAdDEAd0001");
 /// The sender of the deposit that funds the set-up.
 const DEPOSITOR: Address = Address::repeat_byte(0xde);
 const DEPOSIT_TYPE: u8 = 0x7e;
-pub(super) const DEPOSIT_GAS: u64 = 1_000_000;
+pub(crate) const DEPOSIT_GAS: u64 = 1_000_000;
 
-/// The rule for the base fee. With Ethereum's elasticity, the target is half the gas limit.
-pub(super) const FEE_DENOMINATOR: u32 = 250;
-pub(super) const FEE_ELASTICITY: u32 = 2;
+/// The EIP-1559 parameters. The elasticity is Ethereum's, so the gas target is half the gas limit.
+pub(crate) const FEE_DENOMINATOR: u32 = 250;
+pub(crate) const FEE_ELASTICITY: u32 = 2;
 /// The price of L1 data. It is not 0, so that a node charges every transaction for it.
 const L1_BASE_FEE: u128 = GWEI;
 const L1_BLOB_BASE_FEE: u128 = 1;
 const BASE_FEE_SCALAR: u32 = 5_000;
 const BLOB_BASE_FEE_SCALAR: u32 = 1_000_000;
-/// The lowest that there is, so that Jovian's limit on data never binds before the one on gas.
+/// The lowest possible value, so that Jovian's data limit is never reached before the gas limit.
 const DATA_FOOTPRINT_SCALAR: u16 = 1;
 
 /// `eip1559Params` of the payload attributes.
-pub(super) fn fee_parameters() -> Bytes {
+pub(crate) fn fee_parameters() -> Bytes {
     [FEE_DENOMINATOR.to_be_bytes(), FEE_ELASTICITY.to_be_bytes()].concat().into()
 }
 
 /// A header's `extraData`: a version, the fee parameters, and from Jovian on the minimum base fee.
-pub(super) fn extra_data(fork: Fork) -> Bytes {
+pub(crate) fn extra_data(fork: Fork) -> Bytes {
     match fork {
         Fork::Jovian => [&[1][..], &fee_parameters(), &0_u64.to_be_bytes()].concat().into(),
         _ => [&[0][..], &fee_parameters()].concat().into(),
     }
 }
 
-/// The storage of [`L1_BLOCK`] that agrees with [`l1_info_deposit`].
-pub(super) fn l1_block_storage() -> [(B256, U256); 3] {
+/// Returns the storage of [`L1_BLOCK`] that matches [`l1_info_deposit`].
+pub(crate) fn l1_block_storage() -> [(B256, U256); 3] {
+    const BASE_FEE_SLOT: B256 = B256::with_last_byte(1);
+    const SCALARS_SLOT: B256 = B256::with_last_byte(3);
+    const BLOB_BASE_FEE_SLOT: B256 = B256::with_last_byte(7);
     let scalars = U256::from(BASE_FEE_SCALAR) << 96 | U256::from(BLOB_BASE_FEE_SCALAR) << 64;
-    [(1, U256::from(L1_BASE_FEE)), (3, scalars), (7, U256::from(L1_BLOB_BASE_FEE))]
-        .map(|(slot, value)| (B256::with_last_byte(slot), value))
+    [
+        (BASE_FEE_SLOT, U256::from(L1_BASE_FEE)),
+        (SCALARS_SLOT, scalars),
+        (BLOB_BASE_FEE_SLOT, U256::from(L1_BLOB_BASE_FEE)),
+    ]
 }
 
 /// The first transaction of block `number`. Each block has an L1 origin of its own.
-pub(super) fn l1_info_deposit(fork: Fork, number: u64, timestamp: u64) -> Bytes {
+pub(crate) fn l1_info_deposit(fork: Fork, number: u64, timestamp: u64) -> Bytes {
     let function = match fork {
         Fork::Holocene => "setL1BlockValuesEcotone()",
         Fork::Isthmus => "setL1BlockValuesIsthmus()",
@@ -80,12 +86,12 @@ pub(super) fn l1_info_deposit(fork: Fork, number: u64, timestamp: u64) -> Bytes 
 }
 
 /// A deposit that creates `wei` for `recipient`.
-pub(super) fn minting_deposit(recipient: Address, wei: U256) -> Bytes {
+pub(crate) fn minting_deposit(recipient: Address, wei: U256) -> Bytes {
     deposit(DEPOSITOR, recipient, wei, Bytes::new())
 }
 
 fn deposit(from: Address, to: Address, wei: U256, data: Bytes) -> Bytes {
-    // It only has to differ between deposits.
+    // The source hash only has to differ between deposits.
     let source_hash = keccak256([to.as_slice(), &data].concat());
     let is_system = false;
     let fields: [&dyn Encodable; 8] = [&source_hash, &from, &to, &wei, &wei, &DEPOSIT_GAS, &is_system, &data];

@@ -1,4 +1,4 @@
-//! The accounts that send a recording's transactions. Anyone can work out their keys.
+//! The wallets that sign a recording's transactions. Anyone can compute their keys.
 
 use std::iter;
 
@@ -10,12 +10,12 @@ use reprise_world::{Authorization, Transaction};
 
 use crate::Fork;
 
-/// What each wallet starts with.
-pub(super) const WALLET_ETHER: u64 = 10_000;
-pub(super) const GWEI: u128 = 1_000_000_000;
+/// The initial balance of each wallet, in ETH.
+pub(crate) const WALLET_ETHER: u64 = 10_000;
+pub(crate) const GWEI: u128 = 1_000_000_000;
 pub(crate) const ETHER: u128 = GWEI * GWEI;
-/// Fees do not follow the base fee below this cap, so that the same seed gives the same transactions.
-const LEAST_FEE_CAP: u128 = 10 * GWEI;
+/// The fee cap is constant while the base fee is low, so that the same seed gives the same signed transactions.
+const MIN_FEE_CAP: u128 = 10 * GWEI;
 const TIP: u128 = GWEI;
 const BLOB_FEE_CAP: u128 = 1_000 * GWEI;
 /// The commitment of a blob of zeros: the point at infinity.
@@ -25,35 +25,36 @@ const INFINITY: Bytes48 = {
     Bytes48::new(bytes)
 };
 
-/// What the transactions of one block are signed with.
+/// The chain id and the fees with which the transactions of one block are signed.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Terms {
+pub(crate) struct SigningParams {
     chain_id: u64,
     fees: FixedFees,
 }
 
-impl Terms {
-    pub(super) fn new(chain_id: u64, parent_base_fee: u128) -> Self {
-        let cap = LEAST_FEE_CAP.max(parent_base_fee.saturating_mul(2).saturating_add(TIP));
+impl SigningParams {
+    pub(crate) fn new(chain_id: u64, parent_base_fee: u128) -> Self {
+        let cap = MIN_FEE_CAP.max(parent_base_fee.saturating_mul(2).saturating_add(TIP));
         Self { chain_id, fees: FixedFees { cap, tip: TIP, blob_cap: BLOB_FEE_CAP } }
     }
 }
 
 /// A signed transaction.
 #[derive(Clone, Debug)]
-pub(super) struct Signed {
-    /// As it stands in a block.
-    pub(super) raw: Bytes,
-    pub(super) gas_limit: u64,
-    pub(super) is_to_fail: bool,
-    pub(super) blobs: Option<SignedBlobs>,
+pub(crate) struct SignedTx {
+    /// The encoding that a block contains.
+    pub(crate) raw: Bytes,
+    pub(crate) gas_limit: u64,
+    /// Whether the transaction is meant to revert.
+    pub(crate) should_fail: bool,
+    pub(crate) blobs: Option<SignedBlobs>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct SignedBlobs {
-    pub(super) count: u64,
-    /// The transaction as a pool takes it.
-    pub(super) raw_with_sidecar: Bytes,
+pub(crate) struct SignedBlobs {
+    pub(crate) count: u64,
+    /// The encoding that a transaction pool accepts, which includes the blobs.
+    pub(crate) raw_with_sidecar: Bytes,
 }
 
 #[derive(Debug)]
@@ -69,8 +70,8 @@ impl Wallet {
         Self { key, nonce: 0 }
     }
 
-    /// The one that installs the world and funds the others, where those are not in the genesis.
-    pub(super) fn installer(start_block: u64) -> Self {
+    /// Returns the wallet that installs the world and funds the others, on a chain whose genesis lacks them.
+    pub(crate) fn installer(start_block: u64) -> Self {
         Self::new(start_block, u64::MAX)
     }
 
@@ -78,38 +79,40 @@ impl Wallet {
         self.key.address()
     }
 
-    pub(super) fn sign(&mut self, tx: &Tx, terms: Terms) -> Signed {
-        let raw = tx.signed_by(&self.key, terms.chain_id, self.nonce, terms.fees);
+    pub(crate) fn sign(&mut self, tx: &Tx, signing_params: SigningParams) -> SignedTx {
+        let raw = tx.signed_by(&self.key, signing_params.chain_id, self.nonce, signing_params.fees);
         self.nonce += 1;
-        Signed { raw, gas_limit: tx.gas, is_to_fail: false, blobs: None }
+        SignedTx { raw, gas_limit: tx.gas, should_fail: false, blobs: None }
     }
 
-    /// A transfer to itself that carries `count` blobs. A block holds only their hashes, so they are all zeros.
-    pub(super) fn sign_blobs(&mut self, count: u64, fork: Fork, terms: Terms) -> Signed {
+    /// Signs a transfer to this wallet that carries `count` blobs. A block holds only their hashes, so the blobs
+    /// can be all zeros.
+    pub(crate) fn sign_blobs(&mut self, count: u64, fork: Fork, signing_params: SigningParams) -> SignedTx {
         let mut tx = Tx::transfer(self.address(), U256::ONE, gas::TX);
         if count == 0 {
-            return self.sign(&tx, terms);
+            return self.sign(&tx, signing_params);
         }
         let version =
             if fork == Fork::Osaka { SidecarVersion::CellProofs } else { SidecarVersion::BlobProofs };
         tx.envelope = Envelope::Blob(Blobs::zeros(count).preferring(version));
-        let signed = self.sign(&tx, terms);
+        let signed = self.sign(&tx, signing_params);
         let raw = without_sidecar(&signed.raw).expect("it was encoded just now");
-        Signed {
+        SignedTx {
             raw,
             gas_limit: tx.gas,
-            is_to_fail: false,
+            should_fail: false,
             blobs: Some(SignedBlobs { count, raw_with_sidecar: signed.raw }),
         }
     }
 }
 
-/// The hash by which a block names each of our blobs.
-pub(super) fn blob_hash() -> alloy_primitives::B256 {
+/// Returns the versioned hash of a blob of zeros.
+pub(crate) fn blob_hash() -> alloy_primitives::B256 {
     alloy_eips::eip4844::kzg_to_versioned_hash(INFINITY.as_slice())
 }
 
-/// After its type, the form with a sidecar is a list whose first item is the transaction (EIP-4844).
+/// Strips the sidecar. After the type byte, the pooled encoding is a list whose first item is the transaction
+/// (EIP-4844).
 fn without_sidecar(raw: &[u8]) -> Option<Bytes> {
     let (tx_type, mut items) = raw.split_first()?;
     alloy_rlp::Header::decode(&mut items).ok()?;
@@ -117,11 +120,11 @@ fn without_sidecar(raw: &[u8]) -> Option<Bytes> {
     Some(iter::once(tx_type).chain(items.get(..length)?).collect())
 }
 
-/// `transaction` with its authorizations signed.
-pub(super) fn authorized(transaction: Transaction, terms: Terms) -> Tx {
+/// Converts a generated `transaction` to the engine's type, and signs its authorizations.
+pub(crate) fn to_engine_tx(transaction: Transaction, signing_params: SigningParams) -> Tx {
     let sign = |authorization: &Authorization| {
         let authority = Key::from_digest(&[authorization.authority.as_slice()]);
-        authority.authorize(terms.chain_id, authorization.delegate, authorization.nonce)
+        authority.authorize(signing_params.chain_id, authorization.delegate, authorization.nonce)
     };
     let mut tx = Tx::create(transaction.data, transaction.gas).with_value(transaction.value);
     tx.to = transaction.to;
