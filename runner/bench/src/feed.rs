@@ -7,8 +7,8 @@ use reprise_shared::{state::DEFAULT_CACHE_BYTES, text::excerpt};
 use serde::de::IgnoredAny;
 
 use crate::{
-    BenchResult, ChainState, DatabaseCache, Error, FaultKind, NodeFault, NodeSource, NodeTimeouts, Progress,
-    Recording, Phase,
+    BenchResult, ChainState, DatabaseCache, Error, FaultKind, NodeFault, NodeSource, NodeTimeouts, Phase,
+    Progress, Recording,
     node::{
         CallError, Client, ImportTimes, Node, Role, geth_log,
         usage::{Usage, own_cpu_seconds},

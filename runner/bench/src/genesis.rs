@@ -11,7 +11,6 @@ use reprise_world::opcodes::STOP;
 use serde::{Deserialize, de::IgnoredAny};
 use serde_json::{Value, json};
 
-
 use crate::{Error, Fork, op_stack, wallets::GWEI};
 
 /// The usual id of a development chain.

@@ -5,7 +5,6 @@
 use alloy_primitives::{Address, B256, Bytes, U256, address, keccak256};
 use alloy_rlp::Encodable;
 
-
 use crate::{Fork, wallets::GWEI};
 
 /// The contract that the first deposit of every block calls. Nodes read the price of L1 data from its storage.

@@ -12,7 +12,10 @@ use alloy_consensus::{Header, constants::EMPTY_ROOT_HASH};
 use alloy_primitives::{B256, KECCAK256_EMPTY, hex};
 use alloy_rlp::{EMPTY_LIST_CODE, EMPTY_STRING_CODE, Encodable, encode_list};
 
-use crate::{ChainStart, Monitor, WorldState, trie::{AccountLeaf, Sink}};
+use crate::{
+    ChainStart, Monitor, WorldState,
+    trie::{AccountLeaf, Sink},
+};
 
 /// A thread writes out its buffered records once they have this many bytes.
 const BUFFER_BYTES: usize = 1 << 20;

@@ -86,7 +86,8 @@ impl WorldState {
         });
         let end = self.counts().accounts;
         let starts = (self.first_plain()..end).step_by(CHUNK_ENTRIES as usize);
-        with_slots.chain(starts.map(move |first| Chunk::Plain(first..end.min(first + u64::from(CHUNK_ENTRIES)))))
+        with_slots
+            .chain(starts.map(move |first| Chunk::Plain(first..end.min(first + u64::from(CHUNK_ENTRIES)))))
     }
 
     fn text_of(&self, chunk: &Chunk, format: JsonFormat, monitor: &Monitor) -> io::Result<Vec<u8>> {

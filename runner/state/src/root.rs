@@ -133,7 +133,11 @@ impl WorldState {
 }
 
 /// Builds the storage trie of `account`, and returns its hashed address and its leaf.
-fn leaf_of(account: &StateAccount, sink: &mut impl Sink, monitor: &Monitor) -> io::Result<(B256, AccountLeaf)> {
+fn leaf_of(
+    account: &StateAccount,
+    sink: &mut impl Sink,
+    monitor: &Monitor,
+) -> io::Result<(B256, AccountLeaf)> {
     let owner = keccak256(account.address);
     let code_hash = keccak256(&account.code);
     if !account.code.is_empty() {

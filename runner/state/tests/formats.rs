@@ -27,8 +27,7 @@ fn state(entries: u64) -> WorldState {
     let mut size = WorldSize::new(9, 1, 100, 20);
     size.clones = 2;
     let spec = WorldSpec::typical(size).grown_to(entries, &SourceState::mainnet(), &work).unwrap();
-    let wallet =
-        ExtraAccount { address: Address::repeat_byte(1), balance: U256::MAX, ..Default::default() };
+    let wallet = ExtraAccount { address: Address::repeat_byte(1), balance: U256::MAX, ..Default::default() };
     let contract = ExtraAccount {
         address: Address::repeat_byte(2),
         code: Bytes::from([0]),

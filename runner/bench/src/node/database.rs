@@ -7,10 +7,10 @@ use tokio::time::timeout;
 
 use super::{
     Client, Node, NodeTimeouts, Process, Role,
-    launch::{DATA, ClientKind, START_TIMEOUT},
+    launch::{ClientKind, DATA, START_TIMEOUT},
 };
 use crate::{
-    ChainState, DatabaseCache, Error, Progress, Phase, StateFormat,
+    ChainState, DatabaseCache, Error, Phase, Progress, StateFormat,
     state::{check_room, copy_uncached, watched},
 };
 
@@ -101,7 +101,8 @@ impl Client {
         let mut import = self.geth_database_command("import");
         import.arg("/dev/stdin");
         let input = self.process.spawn_with_input(import).map_err(|error| self.not_runnable(&error))?;
-        let Ok(written) = timeout(time_limit, state.write_to(StateFormat::Geth, input, progress)).await else {
+        let Ok(written) = timeout(time_limit, state.write_to(StateFormat::Geth, input, progress)).await
+        else {
             return Err(
                 self.not_started(&format!("it had not taken the state after {}", span(time_limit.as_secs())))
             );

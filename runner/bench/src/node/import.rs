@@ -56,7 +56,11 @@ impl Node {
         })
     }
 
-    async fn until_valid(&mut self, request: ImportMethod, block: &BlockRequests) -> Result<Accepted, NodeFault> {
+    async fn until_valid(
+        &mut self,
+        request: ImportMethod,
+        block: &BlockRequests,
+    ) -> Result<Accepted, NodeFault> {
         let number = block.number;
         let method = match request {
             ImportMethod::NewPayload => "engine_newPayload",
@@ -92,10 +96,11 @@ impl Node {
                     return Err(self.fault(FaultKind::Syncing, &predicate));
                 }
                 "INVALID" | "INVALID_BLOCK_HASH" => {
-                    let text =
-                        validation_error.map_or("it gives no reason".into(), |reason| self.engine.sanitize(&reason));
-                    return Err(self
-                        .fault(FaultKind::InvalidBlock, &format!("calls block {number} invalid: {text}")));
+                    let text = validation_error
+                        .map_or("it gives no reason".into(), |reason| self.engine.sanitize(&reason));
+                    return Err(
+                        self.fault(FaultKind::InvalidBlock, &format!("calls block {number} invalid: {text}"))
+                    );
                 }
                 other => {
                     let predicate =

@@ -245,7 +245,12 @@ impl Client {
         }
     }
 
-    fn endpoint(&self, port: u16, secret: Option<JwtSecret>, timeouts: NodeTimeouts) -> Result<Endpoint, Error> {
+    fn endpoint(
+        &self,
+        port: u16,
+        secret: Option<JwtSecret>,
+        timeouts: NodeTimeouts,
+    ) -> Result<Endpoint, Error> {
         let host = format!("http://127.0.0.1:{port}").parse().expect("it is a URL");
         Endpoint::new(&host, secret, timeouts.answer).map_err(|cause| self.not_started(&cause))
     }

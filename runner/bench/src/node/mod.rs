@@ -160,7 +160,8 @@ impl Node {
             "version": env!("CARGO_PKG_VERSION"),
             "commit": "0x00000000",
         });
-        let versions: Vec<Version> = self.engine.call("engine_getClientVersionV1", [our_version]).await.ok()?;
+        let versions: Vec<Version> =
+            self.engine.call("engine_getClientVersionV1", [our_version]).await.ok()?;
         versions.first().map(|first| self.engine.sanitize(&format!("{}/{}", first.name, first.version)))
     }
 

@@ -2,8 +2,10 @@
 
 use reprise_shared::{rules::BlobLimits, text::significant};
 
-
-use crate::{Fork, wallets::{SignedTx, SigningParams, Wallet}};
+use crate::{
+    Fork,
+    wallets::{SignedTx, SigningParams, Wallet},
+};
 
 /// How many wallets send blobs.
 pub(super) const BLOB_WALLETS: usize = 64;

@@ -11,11 +11,11 @@ use sha2::{Digest, Sha256};
 
 use super::chain::Chain;
 use crate::{
-    op_stack,
-    wallets::{GWEI, SignedTx, SigningParams, blob_hash},
     Error, FaultKind, Fork, NodeFault,
     node::{CallError, Header, Node, request},
+    op_stack,
     recording::{BlockRequests, Writer},
+    wallets::{GWEI, SignedTx, SigningParams, blob_hash},
 };
 
 const BUILD: &str = "testing_buildBlockV1";
@@ -196,7 +196,9 @@ impl Builder {
             others.push(other_form);
         }
         if has_blobs && matches!(answer, Err(CallError::Refused { .. })) {
-            others.extend([known, other_form].map(|dialect| Dialect { has_sidecars: !dialect.has_sidecars, ..dialect }));
+            others.extend(
+                [known, other_form].map(|dialect| Dialect { has_sidecars: !dialect.has_sidecars, ..dialect }),
+            );
         }
         for dialect in others {
             match self.ask_to_build(dialect, &attributes, transactions).await {
@@ -278,7 +280,11 @@ impl Builder {
     }
 
     /// Checks that the payload is the block that was asked for.
-    async fn header_of(&mut self, envelope: &PayloadEnvelope, transactions: usize) -> Result<Header, NodeFault> {
+    async fn header_of(
+        &mut self,
+        envelope: &PayloadEnvelope,
+        transactions: usize,
+    ) -> Result<Header, NodeFault> {
         let number = self.next_number();
         let payload = envelope.execution_payload.get();
         let read = || Ok((serde_json::from_str::<Header>(payload)?, serde_json::from_str::<Body>(payload)?));

@@ -9,8 +9,9 @@ use reprise_world::opcodes::{ADDRESS, CLZ};
 use serde_json::{Value, json};
 
 use crate::{
-    Error, Fork, op_stack,
+    Error, Fork,
     node::{CallError, Header, Node},
+    op_stack,
 };
 
 #[derive(Clone, Debug)]

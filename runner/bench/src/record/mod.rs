@@ -36,10 +36,10 @@ use self::{
     traffic::TrafficBuilder,
 };
 use crate::{
-    wallets::SignedTx,
-    Error, Fork, NodeSource, NodeTimeouts, Progress, Recording, Phase,
+    Error, Fork, NodeSource, NodeTimeouts, Phase, Progress, Recording,
     node::Node,
     recording::{FORMAT_VERSION, Fidelity, Manifest, SourceProfile, Unplanned},
+    wallets::SignedTx,
 };
 
 /// The limit on the measured blocks, and also on the blocks of the warm-up.

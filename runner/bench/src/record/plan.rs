@@ -9,7 +9,7 @@ use reprise_shared::{
 use reprise_world::Schedule;
 
 use super::{
-    MAX_BLOCK_GAS, RecordRequest, BlockSize,
+    BlockSize, MAX_BLOCK_GAS, RecordRequest,
     traffic::{BYTE_MARGIN, wallet_count},
 };
 use crate::{Error, Fork};

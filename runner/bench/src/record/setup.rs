@@ -5,10 +5,13 @@
 use alloy_primitives::{Address, U256};
 use reprise_engine::Tx;
 use reprise_shared::{gas, rules::ChainRules};
-use reprise_world::{InstalledParts, Installation, World};
+use reprise_world::{Installation, InstalledParts, World};
 
 use super::builder::{Builder, Mint};
-use crate::{Error, Progress, Phase, wallets::{ETHER, GWEI, WALLET_ETHER, Wallet, to_engine_tx}};
+use crate::{
+    Error, Phase, Progress,
+    wallets::{ETHER, GWEI, WALLET_ETHER, Wallet, to_engine_tx},
+};
 
 /// The ETH that the installer gets for its own fees, in addition to what it passes on to the wallets.
 const INSTALLER_ETHER: u64 = 1_000_000;

@@ -17,11 +17,10 @@ use reprise_world::{World, WorldSpec};
 
 use super::{RecordRequest, builder::Builder, chain::Chain, plan::RecordingPlan, setup};
 use crate::{
-    genesis,
-    wallets::{WALLET_ETHER, Wallet},
-    ChainState, Error, Fork, NodeSource, Progress, Phase,
+    ChainState, Error, Fork, NodeSource, Phase, Progress, genesis,
     node::{Client, Node, Role},
     recording::{StateLocation, StateRecipe, Writer},
+    wallets::{WALLET_ETHER, Wallet},
 };
 
 /// A chain that is ready for the traffic.
@@ -51,7 +50,12 @@ impl InitialAccounts {
     }
 }
 
-fn recipe(request: &RecordRequest, planned: &RecordingPlan, place: StateLocation, factory: Address) -> StateRecipe {
+fn recipe(
+    request: &RecordRequest,
+    planned: &RecordingPlan,
+    place: StateLocation,
+    factory: Address,
+) -> StateRecipe {
     let world = planned.plan.world.clone();
     StateRecipe {
         place,
@@ -125,7 +129,8 @@ async fn start_new_chain(
     writer: Writer,
     progress: &mut impl Progress,
 ) -> Result<PreparedChain, Error> {
-    let planned = RecordingPlan::for_any_chain(request, request.fork.or(client.is_op().then_some(Fork::Isthmus)))?;
+    let planned =
+        RecordingPlan::for_any_chain(request, request.fork.or(client.is_op().then_some(Fork::Isthmus)))?;
     client.check(planned.fork)?;
     let gas_limit = planned.gas_limit();
     let recipe = new_chain_recipe(request, &planned);
@@ -160,7 +165,8 @@ async fn use_existing_chain(
     let mut builder = Builder::new(node, writer, &chain, block_seconds(request), planned.gas_limit());
     let start_block = builder.next_number();
     let factory = if is_preloaded { PRELOADED_FOUNDER } else { setup::factory(start_block) };
-    let accounts = InitialAccounts::new(recipe(request, &planned, StateLocation::FirstBlocks, factory), start_block)?;
+    let accounts =
+        InitialAccounts::new(recipe(request, &planned, StateLocation::FirstBlocks, factory), start_block)?;
     let rules = chain.rules(builder.gas_room().max(gas::TX));
     let missing_world = Some(&accounts.world).filter(|_| !is_preloaded);
     setup::install(&mut builder, missing_world, &accounts.wallets, rules, progress).await?;

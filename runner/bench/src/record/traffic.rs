@@ -8,14 +8,14 @@ use reprise_shared::{
     rules::ChainRules,
     text::{counted, grouped, percent},
 };
-use reprise_world::{Generator, Position, Prices, ScheduledBlock, StreamId, Transaction, GasProbe, World};
+use reprise_world::{GasProbe, Generator, Position, Prices, ScheduledBlock, StreamId, Transaction, World};
 use serde_json::json;
 
 use super::blobs::{BLOB_WALLETS, BlobSupply};
 use crate::{
-    wallets::{SignedTx, SigningParams, Wallet, to_engine_tx},
     Error, FaultKind, Fork,
     node::{CallError, Node},
+    wallets::{SignedTx, SigningParams, Wallet, to_engine_tx},
 };
 
 /// The bytes that are kept free in a block. They cover the header and one more transaction, whose size is known
@@ -77,8 +77,11 @@ impl TrafficBuilder {
                 precompile_calls.insert(used.precompile.address(), call);
             }
             let stream_wallets: Vec<_> = wallets.drain(..planned.wallets).collect();
-            let id =
-                generator.add(traffic.clone(), stream_wallets.iter().map(Wallet::address).collect(), &precompile_gas);
+            let id = generator.add(
+                traffic.clone(),
+                stream_wallets.iter().map(Wallet::address).collect(),
+                &precompile_gas,
+            );
             streams.push(Stream {
                 id,
                 wallets: stream_wallets,
@@ -104,7 +107,9 @@ impl TrafficBuilder {
     /// that must not happen in a measured block.
     pub(super) fn first_calls(&mut self, signing_params: SigningParams) -> Vec<SignedTx> {
         let Some(stream) = self.streams.first_mut() else { return Vec::new() };
-        let sign = |call: &Transaction| stream.wallets[0].sign(&to_engine_tx(call.clone(), signing_params), signing_params);
+        let sign = |call: &Transaction| {
+            stream.wallets[0].sign(&to_engine_tx(call.clone(), signing_params), signing_params)
+        };
         self.precompile_calls.values().map(sign).collect()
     }
 
@@ -134,9 +139,10 @@ impl TrafficBuilder {
                 continue;
             }
             let position = Position { block: number, index: block.len() as u64 };
-            let generated = self.generator.next_of_band(&stream.id, planned.band, planned.variation, position);
-            let signed =
-                stream.wallets[generated.sender].sign(&to_engine_tx(generated.transaction, signing_params), signing_params);
+            let generated =
+                self.generator.next_of_band(&stream.id, planned.band, planned.variation, position);
+            let signed = stream.wallets[generated.sender]
+                .sign(&to_engine_tx(generated.transaction, signing_params), signing_params);
             gas += signed.gas_limit;
             bytes += encoded_bytes(&signed);
             block.push(SignedTx { should_fail: stream.fails, ..signed });

@@ -62,7 +62,8 @@ impl RunComparison {
             };
             let node_a = named("A", of_a);
             let node_b = named("B", of_b);
-            let difference = Difference::between(&node_a, &node_b, &a.blocks).ok_or("A or B has no measured time")?;
+            let difference =
+                Difference::between(&node_a, &node_b, &a.blocks).ok_or("A or B has no measured time")?;
             comparison.verdicts.push(difference.verdict(&node_a.name));
             comparison.notes.extend(difference.note());
             comparison.differences.push(Difference { name: of_b.name.clone(), ..difference });

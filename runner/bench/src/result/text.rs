@@ -44,7 +44,8 @@ impl BenchResult {
         let Some(first @ &NodeResult { mgas_per_second: Some(speed), .. }) = first else {
             return vec!["No block with gas was measured.".into()];
         };
-        let interval = first.interval.map(|Interval { low, high }| format!(" ({} to {})", rate(low), rate(high)));
+        let interval =
+            first.interval.map(|Interval { low, high }| format!(" ({} to {})", rate(low), rate(high)));
         let headline =
             format!("{} executes {} Mgas/s{}.", first.name, rate(speed), interval.unwrap_or_default());
         let differences = self.differences.iter().map(|difference| difference.verdict(&first.name));

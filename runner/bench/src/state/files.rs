@@ -12,7 +12,7 @@ use alloy_primitives::B256;
 use reprise_state::{ChainStart, Monitor, WorldState};
 
 use super::{ChainState, check_room, watched};
-use crate::{Error, Progress, Phase, scratch::Scratch};
+use crate::{Error, Phase, Progress, scratch::Scratch};
 
 /// The base name of reth's other two files when the state itself goes to standard output.
 const PIPED_NAME: &str = "state";
@@ -110,7 +110,9 @@ impl ChainState {
         let state = self.state();
         let counts = state.counts();
         let sizes = format.sizes();
-        counts.accounts * sizes.account + counts.slots * sizes.storage_slot + state.code_bytes() * sizes.code_byte
+        counts.accounts * sizes.account
+            + counts.slots * sizes.storage_slot
+            + state.code_bytes() * sizes.code_byte
     }
 
     /// Writes the state. After an error, or if the future is dropped, no file has changed.

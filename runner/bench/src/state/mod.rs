@@ -20,8 +20,8 @@ pub(crate) use self::{
 };
 use crate::{
     Error, Fork, Recording, genesis,
-    wallets::{ETHER, Wallet},
     recording::{StateLocation, StateRecipe},
+    wallets::{ETHER, Wallet},
 };
 
 /// The first of anvil's and Hardhat's development accounts, whose key is public. It pays for a replay on the state.

@@ -5,7 +5,7 @@ use std::{io, sync::Arc, thread, time::Duration};
 use reprise_state::Monitor;
 use tokio::{sync::oneshot, time::timeout};
 
-use crate::{Progress, Phase};
+use crate::{Phase, Progress};
 
 const REPORT_EVERY: Duration = Duration::from_millis(200);
 

@@ -66,20 +66,23 @@ impl RatioTerms {
 /// sum is 0.
 pub(crate) fn ratio_of_sums(pairs: &[RatioTerms]) -> Option<Estimate> {
     let total = RatioTerms::sum(pairs);
-    let value =
-        total.numerator / total.denominator;
+    let value = total.numerator / total.denominator;
     if !value.is_finite() || value <= 0.0 {
         return None;
     }
     let residuals = ratio_residuals(pairs);
     let factor = standard_error(&residuals).map(|error| (t_975(residuals.len()) * error).exp());
-    Some(Estimate { value, interval: factor.map(|factor| Interval { low: value / factor, high: value * factor }) })
+    Some(Estimate {
+        value,
+        interval: factor.map(|factor| Interval { low: value / factor, high: value * factor }),
+    })
 }
 
 /// What each batch adds to the error of the logarithm of the ratio of the sums.
 fn ratio_residuals(pairs: &[RatioTerms]) -> Vec<f64> {
     let total = RatioTerms::sum(pairs);
-    let residual = |pair: &RatioTerms| pair.numerator / total.numerator - pair.denominator / total.denominator;
+    let residual =
+        |pair: &RatioTerms| pair.numerator / total.numerator - pair.denominator / total.denominator;
     batch_sums(&pairs.iter().map(residual).collect::<Vec<_>>())
 }
 
@@ -151,8 +154,9 @@ mod tests {
         let mut noisy = |time: f64| time * (0.7 + 0.6 * random.f64());
         let mut holds = || {
             let times = (0..200).map(|block| f64::from(10 + block % 7 * 20));
-            let pairs: Vec<_> =
-                times.map(|time| RatioTerms { numerator: noisy(1.2 * time), denominator: noisy(time) }).collect();
+            let pairs: Vec<_> = times
+                .map(|time| RatioTerms { numerator: noisy(1.2 * time), denominator: noisy(time) })
+                .collect();
             let Interval { low, high } = ratio_of_sums(&pairs).unwrap().interval.unwrap();
             (low..high).contains(&1.2)
         };

@@ -67,8 +67,10 @@ pub(crate) fn speed_ratio(blocks: &[PairedTimes]) -> Option<Estimate> {
 }
 
 fn of_totals(blocks: &[PairedTimes]) -> LogRatio {
-    let pairs: Vec<_> =
-        blocks.iter().map(|block| RatioTerms { numerator: block.reference, denominator: block.other }).collect();
+    let pairs: Vec<_> = blocks
+        .iter()
+        .map(|block| RatioTerms { numerator: block.reference, denominator: block.other })
+        .collect();
     let total = RatioTerms::sum(&pairs);
     LogRatio { value: (total.numerator / total.denominator).ln(), residuals: ratio_residuals(&pairs) }
 }
@@ -107,8 +109,9 @@ mod tests {
 
     fn runs_that_find_a_difference(slower: impl Fn(u64) -> f64) -> usize {
         let mut random = fastrand::Rng::with_seed(1);
-        let excludes_one =
-            |estimate: Estimate| estimate.interval.is_some_and(|Interval { low, high }| !(low..high).contains(&1.0));
+        let excludes_one = |estimate: Estimate| {
+            estimate.interval.is_some_and(|Interval { low, high }| !(low..high).contains(&1.0))
+        };
         (0..200).filter(|_| excludes_one(run(&mut random, &slower))).count()
     }
 

@@ -103,7 +103,7 @@ pub(super) fn unknown<'a>(
     at: Location,
     kind: &str,
     name: &str,
-    known: impl IntoIterator<CodeItem = &'a str>,
+    known: impl IntoIterator<Item = &'a str>,
 ) -> Error {
     let hint = suggestion(name, known.into_iter().take(200))
         .map(|meant| format!(". Did you mean `{}`?", excerpt(meant, 40)));

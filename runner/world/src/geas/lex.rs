@@ -68,7 +68,7 @@ pub(super) fn lex(key: &'static str, text: &str) -> Result<Vec<(Location, Token)
 }
 
 /// Reads the rest of a string whose opening quote is at `at`. A string may span lines.
-fn string(at: Location, mut chars: impl Iterator<CodeItem = char>) -> Result<Vec<u8>, Error> {
+fn string(at: Location, mut chars: impl Iterator<Item = char>) -> Result<Vec<u8>, Error> {
     let mut bytes = Vec::new();
     loop {
         match chars.next() {

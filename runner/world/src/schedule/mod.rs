@@ -9,7 +9,7 @@ mod template;
 use reprise_shared::plan::BlockPlan;
 
 use self::template::Template;
-use crate::{Variation, WorkFactors, random::Random};
+use crate::{Variation, random::Random};
 
 /// Identifies a band by the index of its stream and its index within that stream.
 #[derive(Clone, Copy, Debug)]

@@ -139,20 +139,27 @@ impl ProgramComposer<'_> {
     /// Chooses the frame for a write. It prefers a storage trie that the block has not written only if one more
     /// trie is owed. Otherwise `turn` rotates among the tries that the block has written.
     fn frame_to_write(&mut self, turn: usize, action: Action) -> Option<usize> {
-        let with_room = self
-            .ordinary_frames()
-            .filter(|frame| action == Action::CreateSlot || self.has_fixed_slot(*frame));
-        let unwritten = with_room.clone().find(|frame| !self.has_written_trie(self.contract(*frame)));
-        let written = with_room.filter(|frame| self.has_written_trie(self.contract(*frame)));
-        let written = written.chain(self.draft.frame_of(self.hot_contract));
-        let position = turn / WRITES_IN_A_ROW % written.clone().count().max(1);
-        let next_written = written.clone().nth(position);
+        let unwritten = self.writable_frames(action).find(|frame| !self.has_written_trie(self.contract(*frame)));
+        let next_written = self.written_frame(turn, action);
         if self.budget.owes(Item::Tries)
             && let Some(frame) = unwritten.or_else(|| self.call_unwritten(action))
         {
             return Some(frame);
         }
         next_written.or(unwritten.filter(|_| self.budget.allows(Item::Tries)))
+    }
+
+    /// Yields the frames of contracts that are not hot and have a storage slot left for `action`.
+    fn writable_frames(&self, action: Action) -> impl Iterator<Item = usize> + Clone {
+        self.ordinary_frames().filter(move |frame| action == Action::CreateSlot || self.has_fixed_slot(*frame))
+    }
+
+    /// Returns the frame whose `turn` it is, among the hot contract's and those whose trie the block has written.
+    fn written_frame(&self, turn: usize, action: Action) -> Option<usize> {
+        let written = self.writable_frames(action).filter(|frame| self.has_written_trie(self.contract(*frame)));
+        let mut candidates = written.chain(self.draft.frame_of(self.hot_contract));
+        let position = turn / WRITES_IN_A_ROW % candidates.clone().count().max(1);
+        candidates.nth(position)
     }
 
     /// Calls a contract that an earlier transaction of the block has only read.
