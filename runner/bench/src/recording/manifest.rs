@@ -73,7 +73,7 @@ impl Manifest {
         self.state.facts()
     }
 
-    /// Whether its state has this size.
+    /// Returns whether the recording's state has this size.
     pub fn has_state_of(&self, size: StateSize) -> bool {
         let facts = self.state_facts();
         facts.generated.entries() == size.entries(facts.source)
@@ -99,7 +99,7 @@ pub struct SourceProfile {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Unplanned {
-    /// How many there are.
+    /// The number of such transactions.
     pub count: u64,
     /// The first few of them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -125,7 +125,7 @@ impl Unplanned {
 pub struct Fidelity {
     /// Whether every measure that both sides have is within its tolerance.
     pub within_tolerance: bool,
-    /// The same in a sentence.
+    /// The outcome of the comparison, in one sentence.
     pub verdict: String,
     /// Each measure by its name, as `fidelity.json` has it. A slot is one block.
     pub measures: serde_json::Value,

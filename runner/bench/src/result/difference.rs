@@ -24,7 +24,7 @@ pub struct Difference {
 }
 
 impl Difference {
-    /// `None` if no block was measured.
+    /// Compares `node` with `reference`. Returns `None` if no block was measured.
     pub(super) fn between(
         reference: &NodeResult,
         node: &NodeResult,

@@ -96,7 +96,7 @@ pub enum Destination {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct WrittenState {
-    /// Its state root.
+    /// The state root.
     pub root: B256,
     /// For reth: the genesis without accounts.
     pub empty_genesis: Option<PathBuf>,

@@ -14,7 +14,7 @@ const T_975: [f64; BATCHES - 1] = [
     12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228, 2.201, 2.179, 2.160, 2.145, 2.131,
     2.120, 2.110, 2.101, 2.093,
 ];
-/// The same for the normal distribution.
+/// The 97.5th percentile of the normal distribution.
 const Z_975: f64 = 1.96;
 
 /// A 95 % confidence interval. In JSON it is the array `[low, high]`.
@@ -92,7 +92,7 @@ fn batch_sums(values: &[f64]) -> Vec<f64> {
     (0..batches).map(|batch| values[boundary(batch)..boundary(batch + 1)].iter().sum()).collect()
 }
 
-/// `None` if there are fewer than two batches.
+/// Returns the standard error from the batches' residuals, or `None` if there are fewer than two batches.
 fn standard_error(residuals: &[f64]) -> Option<f64> {
     let batches = residuals.len() as f64;
     let squares: f64 = residuals.iter().map(|residual| residual.powi(2)).sum();

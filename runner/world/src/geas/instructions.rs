@@ -74,7 +74,7 @@ pub(super) enum Target {
 impl Target {
     pub(super) const DEFAULT: Self = Self::Ethereum(Fork::Osaka);
 
-    /// `None` unless `name` is one of [`TARGET_NAMES`].
+    /// Returns the target called `name`, if that is one of [`TARGET_NAMES`].
     pub(super) fn named(name: &str) -> Option<Self> {
         match name {
             TRON => Some(Self::Tron),

@@ -47,7 +47,7 @@ pub(super) enum TouchedBy {
 
 #[derive(Debug, Default)]
 pub(super) struct History {
-    /// `None` before the first transaction.
+    /// The current block, which is `None` before the first transaction.
     block: Option<u64>,
     /// The sequence number of the current transaction, counted over all blocks.
     transaction: u64,

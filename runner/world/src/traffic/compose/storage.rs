@@ -139,7 +139,8 @@ impl ProgramComposer<'_> {
     /// Chooses the frame for a write. It prefers a storage trie that the block has not written only if one more
     /// trie is owed. Otherwise `turn` rotates among the tries that the block has written.
     fn frame_to_write(&mut self, turn: usize, action: Action) -> Option<usize> {
-        let unwritten = self.writable_frames(action).find(|frame| !self.has_written_trie(self.contract(*frame)));
+        let unwritten =
+            self.writable_frames(action).find(|frame| !self.has_written_trie(self.contract(*frame)));
         let next_written = self.written_frame(turn, action);
         if self.budget.owes(Item::Tries)
             && let Some(frame) = unwritten.or_else(|| self.call_unwritten(action))
@@ -151,12 +152,14 @@ impl ProgramComposer<'_> {
 
     /// Yields the frames of contracts that are not hot and have a storage slot left for `action`.
     fn writable_frames(&self, action: Action) -> impl Iterator<Item = usize> + Clone {
-        self.ordinary_frames().filter(move |frame| action == Action::CreateSlot || self.has_fixed_slot(*frame))
+        self.ordinary_frames()
+            .filter(move |frame| action == Action::CreateSlot || self.has_fixed_slot(*frame))
     }
 
     /// Returns the frame whose `turn` it is, among the hot contract's and those whose trie the block has written.
     fn written_frame(&self, turn: usize, action: Action) -> Option<usize> {
-        let written = self.writable_frames(action).filter(|frame| self.has_written_trie(self.contract(*frame)));
+        let written =
+            self.writable_frames(action).filter(|frame| self.has_written_trie(self.contract(*frame)));
         let mut candidates = written.chain(self.draft.frame_of(self.hot_contract));
         let position = turn / WRITES_IN_A_ROW % candidates.clone().count().max(1);
         candidates.nth(position)
