@@ -78,6 +78,7 @@ impl Action {
         Self::Hash,
     ];
 
+    /// Returns what the interpreter executes for this action.
     pub(crate) fn profile(self) -> ActionProfile {
         let profile = |op, probe_argument, instructions, hashes| ActionProfile {
             op,

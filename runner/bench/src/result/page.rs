@@ -98,20 +98,24 @@ impl BenchResult {
     }
 
     fn split(&self) -> Option<Html> {
-        let logged: Vec<_> = self
-            .nodes
-            .iter()
-            .enumerate()
-            .filter_map(|(index, node)| Some((index, node, node.split?.shares())))
-            .collect();
-        let (_, _, parts) = logged.first()?;
-        let row = |(part, (name, _)): (usize, &(&str, f64))| BarRow {
-            label: if part + 1 == parts.len() { "not itemised" } else { name }.to_owned(),
-            bars: logged.iter().map(|(_, _, shares)| (shares[part].1, percent(shares[part].1))).collect(),
-        };
-        let rows: Vec<_> = parts.iter().enumerate().map(row).collect();
-        let series: Vec<_> =
-            logged.iter().map(|(index, node, _)| (Colour::of_series(*index), node.name.as_str())).collect();
+        let mut series = Vec::new();
+        let mut shares_by_node = Vec::new();
+        for (index, node) in self.nodes.iter().enumerate() {
+            if let Some(split) = node.split {
+                series.push((Colour::of_series(index), node.name.as_str()));
+                shares_by_node.push(split.shares());
+            }
+        }
+        let activities = shares_by_node.first()?;
+        let mut rows = Vec::new();
+        for (index, (name, _)) in activities.iter().enumerate() {
+            // The full name of the last activity is too long for the chart.
+            let is_last = index + 1 == activities.len();
+            let label = if is_last { "not itemised" } else { name };
+            let shares = shares_by_node.iter().map(|shares| shares[index].1);
+            let bars = shares.map(|share| (share, percent(share))).collect();
+            rows.push(BarRow { label: label.to_owned(), bars });
+        }
         let sentences = self.split_sentences().into_iter().map(|sentence| line("p", &sentence));
         let title = "Where the time goes";
         let body = [chart(bar_rows(title, &series, &rows))].into_iter().chain(sentences).collect();

@@ -197,8 +197,12 @@ impl ChainState {
 struct StagedFiles {
     folder: PathBuf,
     scratch: Option<Scratch>,
-    /// The temporary path and the final path of each file.
-    moves: Vec<(PathBuf, PathBuf)>,
+    moves: Vec<PendingMove>,
+}
+
+struct PendingMove {
+    from: PathBuf,
+    to: PathBuf,
 }
 
 impl StagedFiles {
@@ -216,12 +220,12 @@ impl StagedFiles {
     fn create(&mut self, path: &Path) -> io::Result<File> {
         let scratch = self.scratch.as_ref().expect("it was told that there are files");
         let staged = scratch.file(&self.moves.len().to_string());
-        self.moves.push((staged.clone(), path.to_owned()));
+        self.moves.push(PendingMove { from: staged.clone(), to: path.to_owned() });
         File::create(staged)
     }
 
     fn commit(self) -> io::Result<()> {
-        self.moves.iter().try_for_each(|(staged, _)| File::open(staged)?.sync_all())?;
-        self.moves.iter().try_for_each(|(staged, path)| fs::rename(staged, path))
+        self.moves.iter().try_for_each(|file| File::open(&file.from)?.sync_all())?;
+        self.moves.iter().try_for_each(|file| fs::rename(&file.from, &file.to))
     }
 }

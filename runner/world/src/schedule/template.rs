@@ -10,36 +10,48 @@ use reprise_shared::{
 use super::BandId;
 use crate::{Band, Form, WorkFactors};
 
-/// The kinds of work that vary with each traced source block. Each is paired with the measure that tells how much
-/// of it the block had. Conflicts are missing because they are shares, which cannot be scaled freely.
-const VARYING_WORK: [(Item, Item); 21] = [
-    (Item::AccountsRead, Item::AccountsRead),
-    (Item::AccountsWritten, Item::AccountsWritten),
-    (Item::AccountsCreated, Item::AccountsCreated),
-    (Item::ColdAccounts, Item::AccountsRead),
-    (Item::SlotsRead, Item::SlotsRead),
-    (Item::SlotsEmpty, Item::SlotsEmpty),
-    (Item::SlotsWritten, Item::SlotsWritten),
-    (Item::SlotsCreated, Item::SlotsCreated),
-    (Item::SlotsCleared, Item::SlotsCleared),
-    (Item::ColdSlots, Item::SlotsRead),
-    (Item::Tries, Item::Tries),
-    (Item::Codes, Item::Codes),
-    (Item::CodeBytes, Item::CodeBytes),
-    (Item::Calls, Item::Calls),
-    (Item::Deployments, Item::Deployments),
-    (Item::DeployedBytes, Item::DeployedBytes),
-    (Item::Opcodes, Item::ComputeGas),
-    (Item::Hashes, Item::SlotsRead),
-    (Item::Clones, Item::Clones),
-    (Item::RepeatedWrites, Item::RepeatedWrites),
-    (Item::Stores, Item::SlotsWritten),
+/// The kinds of work that vary with each traced source block. Conflicts are missing because they are shares, which
+/// cannot be scaled freely.
+const VARYING_WORK: [Item; 21] = [
+    Item::AccountsRead,
+    Item::AccountsWritten,
+    Item::AccountsCreated,
+    Item::ColdAccounts,
+    Item::SlotsRead,
+    Item::SlotsEmpty,
+    Item::SlotsWritten,
+    Item::SlotsCreated,
+    Item::SlotsCleared,
+    Item::ColdSlots,
+    Item::Tries,
+    Item::Codes,
+    Item::CodeBytes,
+    Item::Calls,
+    Item::Deployments,
+    Item::DeployedBytes,
+    Item::Opcodes,
+    Item::Hashes,
+    Item::Clones,
+    Item::RepeatedWrites,
+    Item::Stores,
 ];
 /// A block may scale a band's gas by up to this factor in either direction, which is about the width of a band.
 const MAX_GAS_FACTOR: f64 = 2.0;
 /// The bytes of a signed transaction without its calldata, and those of an authorization.
 const ENVELOPE_BYTES: f64 = 120.0;
 const AUTHORIZATION_BYTES: f64 = 100.0;
+
+/// Returns the measure that tells how much of `item` a traced block had. Where the traces of a single block do not show
+/// `item` itself, a related measure stands in for it.
+fn measure_of(item: Item) -> Item {
+    match item {
+        Item::ColdAccounts => Item::AccountsRead,
+        Item::ColdSlots | Item::Hashes => Item::SlotsRead,
+        Item::Opcodes => Item::ComputeGas,
+        Item::Stores => Item::SlotsWritten,
+        _ => item,
+    }
+}
 
 /// What is known about one source block.
 #[derive(Clone, Copy, Debug)]
@@ -195,7 +207,8 @@ impl TemplateFitter<'_> {
     }
 
     fn fit_work(&self, templates: &mut [Template]) {
-        for (item, measure) in VARYING_WORK {
+        for item in VARYING_WORK {
+            let measure = measure_of(item);
             let factors = self.work_factors(templates, |work| work[item], |work| work[measure]);
             for (template, factor) in templates.iter_mut().zip(factors) {
                 template.work.items.push((item, factor));
