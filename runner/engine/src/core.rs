@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use crate::{
     client::Clients, commons::Commons, fees::MaxTxFee, funding::Treasury, gas::Gas, journal::Journal,
-    outbox::Outbox, roster::Rosters, rules::RulesProbe,
+    outbox::Outbox, rules::RulesProbe, spammer_wallets::RunningSpammers,
 };
 
 #[derive(Debug)]
@@ -17,7 +17,7 @@ pub(crate) struct Core {
     pub(crate) treasury: Treasury,
     pub(crate) max_tx_fee: tokio::sync::OnceCell<Option<MaxTxFee>>,
     pub(crate) commons: Commons,
-    pub(crate) rosters: Rosters,
+    pub(crate) running_spammers: RunningSpammers,
     pub(crate) slot: Duration,
     pub(crate) stall_timeout: Duration,
 }

@@ -118,7 +118,7 @@ impl Engine {
             treasury,
             max_tx_fee: Default::default(),
             commons: Commons::default(),
-            rosters: Default::default(),
+            running_spammers: Default::default(),
             slot,
             stall_timeout,
         };

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use reprise_shared::wire::{Oddities, Oddity};
 use tokio::sync::{Notify, watch};
 
-use crate::{Error, lane::Lane, report::BlockRecord};
+use crate::{BLOCK_LOG_TARGET, Error, lane::Lane, report::BlockRecord};
 
 /// How many blocks are kept.
 pub(crate) const KEPT_BLOCKS: usize = 4_096;
@@ -74,7 +74,7 @@ impl Journal {
             let mut tally = lane.tally();
             block.pending += tally.counts.pending();
             if let Some(line) = tally.block_line() {
-                tracing::info!("{}: block {}: {line}, wallets={wallets}", lane.name, block.number);
+                tracing::info!(target: BLOCK_LOG_TARGET, "{}: block {}: {line}, wallets={wallets}", lane.name, block.number);
             }
             !tally.is_closed && (!tally.has_stopped || tally.counts.pending() > 0)
         });

@@ -177,7 +177,7 @@ impl Tally {
         if self.counts.pending() == 0 {
             self.progress_at = now;
         }
-        self.counts.submitted = self.counts.submitted + 1;
+        self.counts.submitted += 1;
         self.opened_at = Some(now);
     }
 

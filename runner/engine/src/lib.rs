@@ -18,6 +18,7 @@ mod cache;
 mod client;
 mod commons;
 mod core;
+mod deprecated;
 mod dispatch;
 mod engine;
 mod error;
@@ -31,6 +32,7 @@ mod journal;
 mod key;
 mod lane;
 mod ledger;
+mod logging;
 mod metrics;
 mod needs;
 mod networks;
@@ -42,7 +44,6 @@ mod plan;
 mod preflight;
 mod reclaim;
 pub mod report;
-mod roster;
 mod rules;
 mod run;
 mod scenario;
@@ -50,6 +51,7 @@ mod settings;
 mod share;
 mod sign;
 mod source;
+mod spammer_wallets;
 mod stage;
 mod survey;
 mod tx;
@@ -63,6 +65,8 @@ pub use alloy_eips::{
 pub use blocking::run_blocking;
 pub use cache::cache_folder;
 pub use client::{ClientSettings, ClientState, Link};
+#[allow(deprecated, reason = "the former names stay at their released paths")]
+pub use deprecated::{Gauge, Roster, Testimony};
 pub use engine::{Engine, EngineConfig, MIN_SLOT};
 pub use error::{Error, ErrorKind};
 pub use funding::Reclaimed;
@@ -70,6 +74,7 @@ pub use hook::{Event, Hook};
 pub use http::{http_builder, innermost};
 pub use key::{Key, KeyError};
 pub use ledger::{PendingTx, WalletState};
+pub use logging::{BLOCK_LOG_TARGET, DETAIL_LOG_TARGET};
 pub use metrics::{MetricsSource, Selector};
 pub use needs::{Needs, Setup, WellKnown};
 pub use outcome::{Outcome, Pending, Receipt, Ticket};
@@ -80,14 +85,16 @@ pub use reprise_shared::{
     rpc::{Host, HostError},
     rules::ChainRules,
 };
-pub use roster::Roster;
-pub use run::{Gauge, Progress, Run};
-pub use scenario::{Admission, CATEGORY_SEPARATOR, Context, Descriptor, Registry, Scenario, Testimony, Turn};
+pub use run::{Progress, Run, SpammerSnapshot};
+pub use scenario::{
+    Admission, CATEGORY_SEPARATOR, Context, Descriptor, HostTxStatus, Registry, Scenario, Turn,
+};
 pub use settings::{Sizing, wallet_options};
 pub use sign::FixedFees;
 pub use source::{
     LargeSource, confined, distrusting, hold, opening, read_source, read_source_within, shown as shown_source,
 };
+pub use spammer_wallets::SpammerWallets;
 pub use stage::RunOptions;
 pub use survey::{CopyScan, Stopwatch, Survey};
 pub use tx::{Blobs, ClientChoice, Envelope, SidecarVersion, Tx};

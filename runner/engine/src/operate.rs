@@ -28,7 +28,7 @@ impl Engine {
     }
 
     /// The time between blocks as it sees it, 250 ms at least.
-    pub fn beat(&self) -> Duration {
+    pub fn block_interval(&self) -> Duration {
         self.core.outbox.beat()
     }
 

@@ -87,7 +87,7 @@ async fn an_empty_token_is_an_error_and_a_login_that_the_node_echoes_is_not_list
 #[tokio::test]
 async fn a_spammer_that_starts_before_genesis_sends_once_blocks_come() {
     let site = Site { node: Devnet::anvil("--no-mining").await, folder: TempDir::new().unwrap() };
-    let mut daemon = site.daemon("--stall-timeout 4s").await;
+    let mut daemon = site.daemon("--stall-timeout 4s --verbose").await;
     let id = daemon.create("eoatx", "throughput: 4, max_wallets: 2", true).await;
     // That line comes after 5 s, which is past the stall timeout.
     daemon.process.logs("waiting for 1 transaction to be mined", 1).await;

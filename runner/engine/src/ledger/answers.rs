@@ -199,7 +199,7 @@ impl Ledger {
                     account.quiet_since = now;
                 }
                 if verdict == Verdict::Accepted || slot.acceptances == 0 {
-                    slot.acceptances = slot.acceptances + 1;
+                    slot.acceptances += 1;
                     slot.accepted_at = now;
                 }
                 slot.setbacks = 0;

@@ -16,7 +16,7 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    Context, Error, Plan, Quote, Roster, Wallet,
+    Context, DETAIL_LOG_TARGET, Error, Plan, Quote, SpammerWallets, Wallet,
     funding::{IfStuck, Want},
     lane::Lane,
     ledger::Quirks,
@@ -97,7 +97,7 @@ pub(super) async fn drive(
 async fn wait_until(time: SystemTime) {
     match time.duration_since(SystemTime::now()) {
         Ok(left) => {
-            tracing::info!("ready: waiting {:.1} s for the start time", left.as_secs_f64());
+            tracing::info!(target: DETAIL_LOG_TARGET, "ready: waiting {:.1} s for the start time", left.as_secs_f64());
             sleep(left).await;
         }
         Err(late) => {
@@ -140,7 +140,7 @@ impl Driver {
         for planned in &plan.spammers {
             let wallets = counted(planned.settings.wallets, "wallet");
             let seed = &planned.settings.seed;
-            tracing::info!("{}: reading {wallets} with the seed {seed:?}", planned.name);
+            tracing::info!(target: DETAIL_LOG_TARGET, "{}: reading {wallets} with the seed {seed:?}", planned.name);
             crews.push(hire(&core, &planned.settings, &planned.needs).await?);
         }
         let mut wants: Vec<_> = crews.iter().flat_map(|(_, wants)| wants.clone()).collect();
@@ -200,7 +200,7 @@ impl Driver {
         for spammer in &self.spammers {
             core.journal.add_lane(&spammer.lane, spammer.settings.wallets as usize, block);
         }
-        tracing::info!("set-up is over at block {block}: sending");
+        tracing::info!(target: DETAIL_LOG_TARGET, "set-up is over at block {block}: sending");
         stage.tell_start(block, &self.spammers);
         stage.start.send_replace(Some(Start { time: core.outbox.now(), block }));
         while let Some(ended) = self.scenarios.join_next().await {
@@ -256,7 +256,7 @@ async fn supervise(context: Context, scenario: Box<dyn AnyScenario>, setup_patie
     let stage = &spammer.stage;
     let core = &spammer.stage.core;
     let lane = &spammer.lane;
-    let _listed = core.rosters.add(Roster {
+    let _listed = core.running_spammers.add(SpammerWallets {
         spammer: lane.name.clone(),
         scenario: spammer.scenario_name.clone(),
         wallets: context.crew.listed().collect(),

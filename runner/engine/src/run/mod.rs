@@ -7,7 +7,7 @@ mod steer;
 
 use std::sync::Arc;
 
-pub use steer::Gauge;
+pub use steer::SpammerSnapshot;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::{
@@ -49,8 +49,15 @@ impl Engine {
             plan.traffic_hash(),
             options,
         ));
-        let spammer = |Planned { index, name, scenario_name, settings, .. }: &Planned| {
-            Arc::new(Spammer::new(&stage, *index, name, scenario_name, settings.clone()))
+        let spammer = |Planned { index, name, scenario_name, settings, needs, .. }: &Planned| {
+            Arc::new(Spammer::new(
+                &stage,
+                *index,
+                name,
+                scenario_name,
+                settings.clone(),
+                needs.setup.is_some(),
+            ))
         };
         let spammers: Vec<_> = plan.spammers.iter().map(spammer).collect();
         let needs = plan.spammers.iter().map(|planned| planned.needs.clone()).collect();

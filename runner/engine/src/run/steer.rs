@@ -8,7 +8,7 @@ use crate::report::{Counts, ErrorCount, Latencies, Percentiles, SendError, Serie
 /// One spammer at one moment.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Gauge {
+pub struct SpammerSnapshot {
     /// The entry's name.
     pub name: String,
     /// Its attempts.
@@ -37,7 +37,7 @@ pub struct Gauge {
     pub error: Option<String>,
 }
 
-impl Gauge {
+impl SpammerSnapshot {
     /// The errors of one kind so far.
     pub fn errors_of(&self, kind: SendError) -> Option<&ErrorCount> {
         self.errors.get(kind.name())
@@ -64,13 +64,13 @@ impl Run {
     }
 
     /// Each spammer's, in the order of the plan.
-    pub fn gauges(&self) -> Vec<Gauge> {
-        let mut gauges = Vec::new();
+    pub fn snapshots(&self) -> Vec<SpammerSnapshot> {
+        let mut snapshots = Vec::new();
         for (spammer, needs) in self.spammers.iter().zip(&self.needs) {
             let (turns, has_place) = spammer.overdue();
             let error = spammer.progress.lock().error.as_ref().map(ToString::to_string);
             let tally = spammer.lane.tally();
-            gauges.push(Gauge {
+            snapshots.push(SpammerSnapshot {
                 name: spammer.lane.name.clone(),
                 counts: tally.counts,
                 gas_used: tally.gas_used,
@@ -86,7 +86,7 @@ impl Run {
                 error,
             });
         }
-        gauges
+        snapshots
     }
 
     /// The inclusion latency of what was mined since it was last steered to a factor above 0.

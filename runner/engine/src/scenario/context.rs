@@ -7,7 +7,7 @@ use futures_util::{FutureExt, StreamExt, future::join_all, stream};
 use reprise_shared::{gas::MAX_INIT_CODE, rpc::Call, shard::Shard, text::excerpt};
 
 use crate::{
-    Blobs, Error, Outcome, Pending, Receipt, Roster, Tx, Wallet, WalletChoice,
+    Blobs, Error, Outcome, Pending, Receipt, SpammerWallets, Tx, Wallet, WalletChoice,
     core::Core,
     funding::{IfStuck, Payment},
     share::Role,
@@ -31,6 +31,12 @@ impl Context {
     /// The spammer's name, for log lines.
     pub fn name(&self) -> &str {
         &self.spammer.lane.name
+    }
+
+    /// The name for log lines about set-up that several entries share, such as a contract that is deployed once.
+    /// Whichever entry comes first does that work, so its own [name](Self::name) would mislead.
+    pub fn shared_set_up_name(&self) -> &str {
+        &self.spammer.shared_set_up_name
     }
 
     /// The id of the chain.
@@ -98,8 +104,8 @@ impl Context {
     }
 
     /// The spammers that the engine is running, this one too.
-    pub fn rosters(&self) -> Vec<Arc<Roster>> {
-        self.core().rosters.all()
+    pub fn spammer_wallets(&self) -> Vec<Arc<SpammerWallets>> {
+        self.core().running_spammers.all()
     }
 
     /// One of the numbered wallets.

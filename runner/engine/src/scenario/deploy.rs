@@ -5,7 +5,7 @@ use std::{slice, sync::atomic::Ordering};
 use alloy_primitives::{Address, B256, Bytes, keccak256};
 
 use super::Context;
-use crate::{Error, Key, Tx, Wallet, funding::IfStuck, share::Role};
+use crate::{DETAIL_LOG_TARGET, Error, Key, Tx, Wallet, funding::IfStuck, share::Role};
 
 impl Context {
     /// Sends the creation `tx` and returns the new contract. A gas limit of 0 is estimated.
@@ -16,14 +16,14 @@ impl Context {
     /// If the deployment is not confirmed.
     pub async fn deploy(&self, wallet: &Wallet, tx: Tx) -> Result<Address, Error> {
         if self.spammer.stage.role == Role::Alone || self.is_set_up() {
-            return self.deploy_anew(wallet, tx).await;
+            return self.deploy_anew(wallet, tx, self.name()).await;
         }
         let entry = self.spammer.index;
         let ordinal = self.spammer.deployments.fetch_add(1, Ordering::Relaxed);
         self.deploy_salted(keccak256(format!("{entry}:{ordinal}:{}", self.seed())), tx).await
     }
 
-    async fn deploy_anew(&self, wallet: &Wallet, mut tx: Tx) -> Result<Address, Error> {
+    async fn deploy_anew(&self, wallet: &Wallet, mut tx: Tx, log_name: &str) -> Result<Address, Error> {
         if tx.gas == 0 {
             tx.gas = self.deployment_gas(wallet.address(), &tx).await?;
         } else if let Err(error) = self.check(&tx).await {
@@ -31,10 +31,10 @@ impl Context {
                 "the deployment cannot be sent: {error}. Change its gas limit"
             )));
         }
-        self.send_deployment(wallet, tx).await
+        self.send_deployment(wallet, tx, log_name).await
     }
 
-    async fn send_deployment(&self, wallet: &Wallet, tx: Tx) -> Result<Address, Error> {
+    async fn send_deployment(&self, wallet: &Wallet, tx: Tx, log_name: &str) -> Result<Address, Error> {
         let receipt = self.send(wallet, tx).await.confirmed_or_unverified("the deployment")?;
         let unnamed = || Error::Scenario("the receipt of the deployment names no contract".to_owned());
         let contract = receipt.contract_address().ok_or_else(unnamed)?;
@@ -42,7 +42,7 @@ impl Context {
             let ending = format!("has no receipt and left no code, in transaction {}", receipt.hash());
             return Err(Error::Transaction { purpose: "the deployment".into(), ending });
         }
-        tracing::info!("{}: deployed {contract}", self.name());
+        tracing::info!(target: DETAIL_LOG_TARGET, "{log_name}: deployed {contract}");
         Ok(contract)
     }
 
@@ -79,7 +79,7 @@ impl Context {
             self.await_earlier_transactions(slice::from_ref(&deployer)).await?;
         }
         if let Some(contract) = core.treasury.deployed_by(deployer.address()).await? {
-            tracing::info!("{}: reusing {contract}", self.name());
+            tracing::info!(target: DETAIL_LOG_TARGET, "{}: reusing {contract}", self.shared_set_up_name());
             return Ok(contract);
         }
         self.may_deploy()?;
@@ -90,7 +90,7 @@ impl Context {
             tx.gas = self.deployment_gas(payer, &tx).await?;
         }
         self.fund_for(&deployer, tx.gas, tx.value).await?;
-        let contract = self.deploy_anew(&deployer, tx).await?;
+        let contract = self.deploy_anew(&deployer, tx, self.shared_set_up_name()).await?;
         // Another process with the same root key may have sent its deployment ahead of this one.
         Ok(core.treasury.deployed_by(deployer.address()).await?.unwrap_or(contract))
     }
@@ -123,14 +123,14 @@ impl Context {
             let used = format!("wallet {from} is used, and its first transaction left no contract");
             return Err(failure.unwrap_or(Error::Scenario(used)));
         }
-        tracing::info!("{}: reusing {contract}", self.name());
+        tracing::info!(target: DETAIL_LOG_TARGET, "{}: reusing {contract}", self.shared_set_up_name());
         Ok(contract)
     }
 
     async fn deploy_at_first_nonce(&self, wallet: &Wallet, tx: Tx) -> Result<Address, Error> {
         let gas = self.deployment_gas(wallet.address(), &tx).await?;
         self.core().outbox.ledger().take_back_first_nonce(wallet.account);
-        self.send_deployment(wallet, Tx { gas, keeps_nonce: true, ..tx }).await
+        self.send_deployment(wallet, Tx { gas, keeps_nonce: true, ..tx }, self.shared_set_up_name()).await
     }
 
     fn may_deploy(&self) -> Result<(), Error> {

@@ -26,7 +26,7 @@ pub enum Admission {
 /// What a host says of a transaction.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct Testimony {
+pub struct HostTxStatus {
     /// The host's name.
     pub host: String,
     /// Its latest block before it was asked.
@@ -68,7 +68,7 @@ impl Context {
 
     /// Asks each of those for the receipt of `hash`, even one that lags. Those that give no answer are left out, and
     /// counted under the report's `rpc_errors`.
-    pub async fn testimonies(&self, hash: B256) -> Vec<Testimony> {
+    pub async fn tx_statuses(&self, hash: B256) -> Vec<HostTxStatus> {
         let clients = &self.core().clients;
         let call = &Call::receipt(hash);
         let ask = |index: usize| async move {
@@ -76,7 +76,7 @@ impl Context {
             let head = clients.endpoints[index].head();
             let answer = host.call::<Receipt>(call, read_patience(0)).await;
             let receipt = answer.inspect_err(|error| clients.meter.note_error(Call::RECEIPT, error)).ok()?;
-            Some(Testimony { host: host.name.clone(), head, receipt })
+            Some(HostTxStatus { host: host.name.clone(), head, receipt })
         };
         let readers = (0..clients.endpoints.len()).filter(|index| clients.endpoints[*index].is_witness());
         join_all(readers.map(ask).collect::<Vec<_>>()).await.into_iter().flatten().collect()

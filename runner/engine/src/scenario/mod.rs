@@ -13,7 +13,7 @@ mod turn;
 pub use context::Context;
 pub use descriptor::{CATEGORY_SEPARATOR, Descriptor, Registry};
 use futures_util::future::BoxFuture;
-pub use hosts::{Admission, Testimony};
+pub use hosts::{Admission, HostTxStatus};
 pub use turn::Turn;
 
 use crate::{Error, Needs};

@@ -22,7 +22,7 @@ impl Context {
     /// The rival offers the latest fees of that nonce times `fee_factor`, even above the scenario's cap. It is
     /// sent once and is no new attempt: the first transaction's outcome is that of whichever is mined.
     /// Returns whether a node took it.
-    pub async fn contest(&self, ticket: Ticket, rival: Tx, fee_factor: u32) -> bool {
+    pub async fn send_replacement(&self, ticket: Ticket, rival: Tx, fee_factor: u32) -> bool {
         // What has been sent is recorded even if the caller stops waiting.
         let context = self.clone();
         tokio::spawn(async move { context.send_rival(ticket, rival, fee_factor).await })

@@ -19,6 +19,7 @@ use crate::{
     Error, Hook,
     hook::Audience,
     lane::{Lane, Policy, Time},
+    logging,
     report::{Case, Finding, Limit},
     settings::Settings,
 };
@@ -68,6 +69,8 @@ pub(crate) struct Spammer {
     /// Its deployments so far.
     pub(crate) deployments: AtomicU64,
     pub(crate) scenario_name: String,
+    /// The name under which it logs set-up that it shares with other entries.
+    pub(crate) shared_set_up_name: String,
     /// Set once its wallets are funded.
     pub(crate) crew: std::sync::OnceLock<Arc<Crew>>,
     /// `None` is flat out.
@@ -85,6 +88,7 @@ impl Spammer {
         name: &str,
         scenario_name: &str,
         mut settings: Settings,
+        has_shared_set_up: bool,
     ) -> Self {
         let is_steered = stage.options.is_steered;
         if is_steered {
@@ -106,11 +110,13 @@ impl Spammer {
         let client_group = settings.deploy_group.clone();
         let lane = Lane::new(name, settings.policy.clone());
         lane.tally().audience = Audience { scenario: name.to_owned(), hooks: stage.options.hooks.clone() };
+        let shared_set_up_name = logging::shared_set_up_name(name);
+        let set_up_name = if has_shared_set_up { shared_set_up_name.as_str() } else { name };
         Self {
             stage: stage.clone(),
             lane,
             setup: Lane::new(
-                name,
+                set_up_name,
                 Policy {
                     client_group,
                     rebroadcast: true,
@@ -126,6 +132,7 @@ impl Spammer {
             is_ready: watch::Sender::new(false),
             progress: Mutex::new(Progress { due, ..Progress::default() }),
             results: Mutex::default(),
+            shared_set_up_name,
             schedule,
             settings,
         }

@@ -9,7 +9,7 @@ use reprise_shared::{
 use tokio::time::sleep;
 
 use super::Stage;
-use crate::{Error, lane::Lane, report::Limit};
+use crate::{DETAIL_LOG_TARGET, Error, lane::Lane, report::Limit};
 
 const CHECK_INTERVAL: Duration = Duration::from_millis(100);
 /// How often a wait is mentioned.
@@ -65,7 +65,7 @@ impl Stage {
                     let cause = self.explain(lane, example, since.1);
                     tracing::warn!("{name}: {pending} pending and none mined for {waited}: {cause}");
                 } else if self.started_at().is_none() || waited > usual {
-                    tracing::info!("{name}: waiting for {pending} to be mined ({} done)", counts.landed());
+                    tracing::info!(target: DETAIL_LOG_TARGET, "{name}: waiting for {pending} to be mined ({} done)", counts.landed());
                 }
             }
         }

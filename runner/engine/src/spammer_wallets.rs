@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 /// A running spammer and its wallets.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct Roster {
+pub struct SpammerWallets {
     /// The spammer's name.
     pub spammer: String,
     /// The name of its scenario.
@@ -19,18 +19,18 @@ pub struct Roster {
 
 /// Each is listed for as long as someone holds it.
 #[derive(Debug, Default)]
-pub(crate) struct Rosters(Mutex<Vec<Weak<Roster>>>);
+pub(crate) struct RunningSpammers(Mutex<Vec<Weak<SpammerWallets>>>);
 
-impl Rosters {
-    pub(crate) fn add(&self, roster: Roster) -> Arc<Roster> {
-        let roster = Arc::new(roster);
+impl RunningSpammers {
+    pub(crate) fn add(&self, spammer: SpammerWallets) -> Arc<SpammerWallets> {
+        let spammer = Arc::new(spammer);
         let mut all = self.0.lock();
         all.retain(|own| own.strong_count() > 0);
-        all.push(Arc::downgrade(&roster));
-        roster
+        all.push(Arc::downgrade(&spammer));
+        spammer
     }
 
-    pub(crate) fn all(&self) -> Vec<Arc<Roster>> {
+    pub(crate) fn all(&self) -> Vec<Arc<SpammerWallets>> {
         self.0.lock().iter().filter_map(Weak::upgrade).collect()
     }
 }
