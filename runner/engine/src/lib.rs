@@ -74,7 +74,7 @@ pub use hook::{Event, Hook};
 pub use http::{http_builder, innermost};
 pub use key::{Key, KeyError};
 pub use ledger::{PendingTx, WalletState};
-pub use logging::{BLOCK_LOG_TARGET, DETAIL_LOG_TARGET};
+pub use logging::{BLOCK_LOG_TARGET, DEPLOYMENT_LOG_TARGET, DETAIL_LOG_TARGET};
 pub use metrics::{MetricsSource, Selector};
 pub use needs::{Needs, Setup, WellKnown};
 pub use outcome::{Outcome, Pending, Receipt, Ticket};

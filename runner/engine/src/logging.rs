@@ -1,14 +1,18 @@
 //! The targets and names under which the engine logs.
 //!
-//! Warnings and errors have the usual target, which is their module's path. Routine progress has one of the two
+//! Warnings and errors have the usual target, which is their module's path. Routine progress has one of the
 //! targets below, so that a program can hide it without knowing the engine's modules.
 
 /// The `tracing` target of the line that each spammer logs for each block, in Spamoor's format.
 pub const BLOCK_LOG_TARGET: &str = "reprise_engine::blocks";
 
-/// The `tracing` target of routine progress lines: reading wallets, deploying contracts, waiting for transactions to
-/// be mined, and the start of the load.
+/// The `tracing` target of each spammer's routine progress: reading wallets, deploying contracts, and waiting for
+/// transactions to be mined.
 pub const DETAIL_LOG_TARGET: &str = "reprise_engine::detail";
+
+/// The `tracing` target of the lines that give the address of a deployed or reused contract. It lies below
+/// [`DETAIL_LOG_TARGET`], so a filter for that target covers it, unless another filter names it.
+pub const DEPLOYMENT_LOG_TARGET: &str = "reprise_engine::detail::deployments";
 
 /// The name under which set-up that several entries share is logged, if the spammer `spammer_name` happens to do it.
 ///

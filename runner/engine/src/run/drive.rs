@@ -97,7 +97,7 @@ pub(super) async fn drive(
 async fn wait_until(time: SystemTime) {
     match time.duration_since(SystemTime::now()) {
         Ok(left) => {
-            tracing::info!(target: DETAIL_LOG_TARGET, "ready: waiting {:.1} s for the start time", left.as_secs_f64());
+            tracing::info!("ready: waiting {:.1} s for the start time", left.as_secs_f64());
             sleep(left).await;
         }
         Err(late) => {
@@ -200,7 +200,7 @@ impl Driver {
         for spammer in &self.spammers {
             core.journal.add_lane(&spammer.lane, spammer.settings.wallets as usize, block);
         }
-        tracing::info!(target: DETAIL_LOG_TARGET, "set-up is over at block {block}: sending");
+        tracing::info!("set-up is over at block {block}: sending");
         stage.tell_start(block, &self.spammers);
         stage.start.send_replace(Some(Start { time: core.outbox.now(), block }));
         while let Some(ended) = self.scenarios.join_next().await {

@@ -118,6 +118,16 @@ impl Run {
         })
     }
 
+    /// How far the slowest spammer is through its count or its time, from 0 to 1. Returns `None` while a spammer
+    /// that has neither is still sending.
+    pub fn share_sent(&self) -> Option<f64> {
+        let mut slowest = 1.0_f64;
+        for spammer in &self.spammers {
+            slowest = slowest.min(spammer.share_sent()?);
+        }
+        Some(slowest)
+    }
+
     /// The name and address of each wallet of that spammer, once they are funded. Numbers count from 1.
     pub fn wallets(&self, position: usize) -> impl Iterator<Item = (String, alloy_primitives::Address)> {
         self.spammers

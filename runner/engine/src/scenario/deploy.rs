@@ -5,7 +5,7 @@ use std::{slice, sync::atomic::Ordering};
 use alloy_primitives::{Address, B256, Bytes, keccak256};
 
 use super::Context;
-use crate::{DETAIL_LOG_TARGET, Error, Key, Tx, Wallet, funding::IfStuck, share::Role};
+use crate::{DEPLOYMENT_LOG_TARGET, Error, Key, Tx, Wallet, funding::IfStuck, share::Role};
 
 impl Context {
     /// Sends the creation `tx` and returns the new contract. A gas limit of 0 is estimated.
@@ -42,7 +42,7 @@ impl Context {
             let ending = format!("has no receipt and left no code, in transaction {}", receipt.hash());
             return Err(Error::Transaction { purpose: "the deployment".into(), ending });
         }
-        tracing::info!(target: DETAIL_LOG_TARGET, "{log_name}: deployed {contract}");
+        tracing::info!(target: DEPLOYMENT_LOG_TARGET, "{log_name}: deployed {contract}");
         Ok(contract)
     }
 
@@ -79,7 +79,7 @@ impl Context {
             self.await_earlier_transactions(slice::from_ref(&deployer)).await?;
         }
         if let Some(contract) = core.treasury.deployed_by(deployer.address()).await? {
-            tracing::info!(target: DETAIL_LOG_TARGET, "{}: reusing {contract}", self.shared_set_up_name());
+            tracing::info!(target: DEPLOYMENT_LOG_TARGET, "{}: reusing {contract}", self.shared_set_up_name());
             return Ok(contract);
         }
         self.may_deploy()?;
@@ -123,7 +123,7 @@ impl Context {
             let used = format!("wallet {from} is used, and its first transaction left no contract");
             return Err(failure.unwrap_or(Error::Scenario(used)));
         }
-        tracing::info!(target: DETAIL_LOG_TARGET, "{}: reusing {contract}", self.shared_set_up_name());
+        tracing::info!(target: DEPLOYMENT_LOG_TARGET, "{}: reusing {contract}", self.shared_set_up_name());
         Ok(contract)
     }
 

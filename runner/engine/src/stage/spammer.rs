@@ -172,6 +172,17 @@ impl Spammer {
         self.stage.started_at().map_or(0.0, |start| (self.stage.core.outbox.now() - start).as_secs_f64())
     }
 
+    /// How far it is through its count or its time, from 0 to 1. Returns `None` while it sends with neither.
+    pub(crate) fn share_sent(&self) -> Option<f64> {
+        let by_time = self.duration().map(|duration| self.elapsed() / duration.as_secs_f64().max(EPSILON));
+        let progress = self.progress.lock();
+        if progress.stopped.is_some() {
+            return Some(1.0);
+        }
+        let by_count = self.settings.count.map(|count| progress.issued as f64 / count.max(1) as f64);
+        by_time.into_iter().chain(by_count).reduce(f64::max).map(|share| share.min(1.0))
+    }
+
     /// Notes that it will send no more.
     pub(crate) fn stop(&self) {
         let end = self.duration().map_or(f64::INFINITY, |duration| duration.as_secs_f64());

@@ -5,10 +5,10 @@ use std::{fmt, ops::RangeInclusive, time::Duration};
 use reprise_shared::{
     profile::Profile,
     rpc::{Client, Head, Redactor, Transport},
-    scan::{Monitor, Preset, Range, Scan, Selection},
+    scan::{Monitor, Preset, Progress, Range, Scan, Selection},
     text::span,
 };
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use super::Stopwatch;
 
@@ -16,6 +16,8 @@ use super::Stopwatch;
 const GRACE: Duration = Duration::from_secs(15);
 /// Blocks differ, so one witness would not stand for all.
 const WITNESS_BLOCKS: u64 = 8;
+/// How often a caller that watches the tracing is told of its progress.
+const WATCH_INTERVAL: Duration = Duration::from_millis(200);
 
 /// The profile of some blocks, and the node that can trace them.
 pub struct CopyScan<T> {
@@ -55,6 +57,20 @@ impl<T: Transport> CopyScan<T> {
     /// # Errors
     /// If the scanner refuses the range.
     pub async fn trace_last(&mut self, blocks: u64, time: Duration) -> Result<(), String> {
+        self.trace_last_watched(blocks, time, |_| None).await
+    }
+
+    /// Does the same as [`Self::trace_last`], and calls `watch` with the progress five times a second. If that returns
+    /// a warning, the tracing ends there: the profile gets the blocks that are done, and the warning.
+    ///
+    /// # Errors
+    /// If the scanner refuses the range.
+    pub async fn trace_last_watched(
+        &mut self,
+        blocks: u64,
+        time: Duration,
+        mut watch: impl FnMut(Progress) -> Option<String>,
+    ) -> Result<(), String> {
         let profile = &mut self.profile;
         let mut selection = self.selection;
         selection.traces = true;
@@ -71,9 +87,21 @@ impl<T: Transport> CopyScan<T> {
         let mut scan = Scan::new(self.head, range, selection).map_err(words)?;
         let monitor = Monitor::default();
         let tracing = scan.run(&self.client, tuning, &monitor, drop);
-        let failure = match timeout(time.saturating_add(GRACE), tracing).await {
-            Ok(outcome) => outcome.err().map(|error| format!("Tracing ended early: {error}.")),
-            Err(_) => Some(format!("Tracing was not done within {}.", span(time.as_secs()))),
+        let watching = async {
+            loop {
+                sleep(WATCH_INTERVAL).await;
+                if let Some(warning) = watch(monitor.progress(&self.client)) {
+                    return warning;
+                }
+            }
+        };
+        let failure = tokio::select! {
+            biased;
+            outcome = timeout(time.saturating_add(GRACE), tracing) => match outcome {
+                Ok(outcome) => outcome.err().map(|error| format!("Tracing ended early: {error}.")),
+                Err(_) => Some(format!("Tracing was not done within {}.", span(time.as_secs()))),
+            },
+            warning = watching => Some(warning),
         };
         if let Some(mut traced) = scan.profile() {
             traced.forget_pace_warning();
