@@ -5,6 +5,7 @@
 mod bench;
 mod capacity;
 mod daemon;
+mod layers;
 mod mix;
 mod plugins;
 mod profiler;
