@@ -74,10 +74,19 @@ async function oneRun(recording) {
   }
 }
 
+/** A node's speed as a multiple of the first node's, with its interval. */
+function speedRatio({ ratio, interval: [low, high] }) {
+  return `${ratio.toFixed(3)} × (${low.toFixed(3)} to ${high.toFixed(3)})`;
+}
+
 export async function verdicts() {
   const recording = await record(["--client", process.env.REPRISE_GETH, "--trace-time", "0", ...BLOCKS]);
   const runs = [];
-  for (let run = 0; run < RUNS; run++) runs.push(await oneRun(recording));
+  for (let run = 1; run <= RUNS; run++) {
+    const { equal, slowed } = await oneRun(recording);
+    console.error(`Run ${run} of ${RUNS}: the equal geth ${speedRatio(equal)}, the slowed one ${speedRatio(slowed)}`);
+    runs.push({ equal, slowed });
+  }
   const falseAlarms = runs.filter(({ equal }) => equal.is_significant).length;
   const found = runs.filter(({ slowed }) => slowed.is_significant && slowed.ratio < 1).length;
   judge("Under a load that comes and goes: two equal geths called different", `${falseAlarms} of ${RUNS}`, "≤ 2", falseAlarms <= 2);
