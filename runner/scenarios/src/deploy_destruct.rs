@@ -1,4 +1,4 @@
-//! Contracts that create and destroy each other.
+//! The `deploy-destruct` scenario, in which contracts create and destroy each other.
 
 use alloy_primitives::U256;
 use alloy_sol_types::{SolCall, sol};
@@ -7,7 +7,7 @@ use reprise_engine::{
     config::{Faults, Kind, OptionSpec, Options},
 };
 
-use crate::parts::{Amount, artifact, check_gas};
+use crate::common::{Amount, artifact, check_gas};
 
 const NEST: &str = include_str!("../contracts/Nest.hex");
 
@@ -23,9 +23,12 @@ pub(crate) fn descriptor() -> Descriptor {
     )
     .paced(10)
     .deploying()
-    .option(Amount::option("20", "Gwei per transaction"))
+    .option(Amount::option("20", "ETH to send with each transaction, in gwei"))
     .option(Amount::random_option())
-    .option(OptionSpec::new("gas_limit", Kind::Integer, "10000000", "Gas per transaction").flag("gaslimit"))
+    .option(
+        OptionSpec::new("gas_limit", Kind::Integer, "10000000", "Gas limit of each transaction")
+            .flag("gaslimit"),
+    )
 }
 
 struct DeployDestruct {

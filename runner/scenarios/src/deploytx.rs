@@ -1,4 +1,4 @@
-//! Contract creations.
+//! The `deploytx` scenario, which sends contract creations.
 
 use alloy_primitives::{Bytes, U256};
 use reprise_engine::{
@@ -6,25 +6,39 @@ use reprise_engine::{
     config::{Faults, Kind, OptionSpec, Options, parse_hex},
 };
 
-use crate::parts::{advised, capped_gas, check, read_text};
+use crate::common::{advised, capped_gas, check_sample, read_text};
 
 pub(crate) fn descriptor() -> Descriptor {
-    let gas = OptionSpec::new("gas_limit", Kind::Integer, "1000000", "Gas per deployment; 0 estimates it");
-    Descriptor::new("deploytx", "Deploy each of a list of init codes in turn", DeployTx::configure)
-        .paced(10)
-        .option(gas.flag("gaslimit"))
-        .option(OptionSpec::new("bytecodes", Kind::Text, "", "Init codes in hex, separated by commas"))
-        .option(OptionSpec::new(
-            "bytecodes_file",
-            Kind::Text,
-            "",
-            "Path or URL of more init codes, one per line",
-        ))
+    let gas = OptionSpec::new(
+        "gas_limit",
+        Kind::Integer,
+        "1000000",
+        "Gas limit of each deployment; 0 estimates it",
+    );
+    Descriptor::new(
+        "deploytx",
+        "Deploy contracts from a list of init codes, in rotation",
+        DeployTx::configure,
+    )
+    .paced(10)
+    .option(gas.flag("gaslimit"))
+    .option(OptionSpec::new(
+        "bytecodes",
+        Kind::Text,
+        "",
+        "Init codes to deploy, in hex and separated by commas",
+    ))
+    .option(OptionSpec::new(
+        "bytecodes_file",
+        Kind::Text,
+        "",
+        "Path or URL of a file with init codes to deploy, one per line",
+    ))
 }
 
 struct DeployTx {
     gas: u64,
-    /// Never empty.
+    /// The init codes, of which there is at least one.
     codes: Vec<Bytes>,
 }
 
@@ -32,16 +46,22 @@ impl DeployTx {
     async fn configure(options: Options) -> Result<Self, Faults> {
         let inline = options.find::<String>("bytecodes").unwrap_or_default();
         let file = read_text(&options, "bytecodes_file").await?.unwrap_or_default();
-        let inline = inline.split(',').zip(1..).map(|(text, at)| ("bytecodes", "item", at, text));
-        let lines = file.lines().zip(1..).map(|(text, at)| ("bytecodes_file", "line", at, text));
         let mut codes = Vec::new();
         let mut faults = Faults::default();
-        for (key, unit, at, text) in inline.chain(lines) {
-            if !text.trim().is_empty() && !text.trim().starts_with('#') {
-                let code = parse_hex(text)
-                    .map_err(|cause| options.fault(key, format!("{unit} {at} of `{key}` {cause}")));
-                codes.push(faults.keep(code).unwrap_or_default().into());
+        // `unit` and `number` say where the text is, as in "line 3".
+        let mut add = |key: &str, unit: &str, number: usize, text: &str| {
+            if text.trim().is_empty() || text.trim().starts_with('#') {
+                return;
             }
+            let code = parse_hex(text)
+                .map_err(|cause| options.fault(key, format!("{unit} {number} of `{key}` {cause}")));
+            codes.push(Bytes::from(faults.keep(code).unwrap_or_default()));
+        };
+        for (number, text) in (1..).zip(inline.split(',')) {
+            add("bytecodes", "item", number, text);
+        }
+        for (number, text) in (1..).zip(file.lines()) {
+            add("bytecodes_file", "line", number, text);
         }
         if codes.is_empty() {
             let cause = "deploytx has no code to deploy: set `bytecodes` or `bytecodes_file`";
@@ -67,7 +87,7 @@ impl Scenario for DeployTx {
                     .await
                     .map_err(|error| advised(error, "Check the init code"))?;
             }
-            check(&context, &tx, "gas_limit").await?;
+            check_sample(&context, &tx, "gas_limit").await?;
             txs.push(tx);
         }
         while let Some(turn) = context.next_turn().await {

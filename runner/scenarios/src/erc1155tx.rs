@@ -1,4 +1,4 @@
-//! Transfers and batch mints of an ERC-1155 token.
+//! The `erc1155tx` scenario, which sends transfers and batch mints of an ERC-1155 token.
 
 use alloy_primitives::{B256, U256};
 use alloy_sol_types::{SolCall, sol};
@@ -7,12 +7,12 @@ use reprise_engine::{
     config::{Faults, Kind, OptionSpec, Options},
 };
 
-use crate::parts::{
-    Amount, Ids, artifact, check_gas, random_target_option, recipient, token_salt, token_seed_option,
+use crate::common::{
+    Amount, TokenIds, artifact, check_gas, random_target_option, recipient, token_salt, token_seed_option,
 };
 
 const TOKEN: &str = include_str!("../contracts/MultiToken.hex");
-/// Spamoor's limit, which leaves room for Amsterdam's price of new storage.
+/// With [`GAS_PER_ID`], this gives Spamoor's gas limit, which leaves room for Amsterdam's price of new storage.
 const BASE_GAS: u64 = 100_000;
 const GAS_PER_ID: u64 = 120_000;
 
@@ -30,17 +30,17 @@ pub(crate) fn descriptor() -> Descriptor {
     )
     .paced(200)
     .deploying()
-    .option(Amount::option("20", "Token units per id, times 10^9"))
+    .option(Amount::option("20", "Amount of each token id, in 10^9 token units"))
     .option(Amount::random_option())
-    .option(option("batch_size", Kind::Integer, "1", "Token ids per transaction"))
+    .option(option("batch_size", Kind::Integer, "1", "Number of token ids in each transaction"))
     .option(option(
         "random_batch_size",
         Kind::Bool,
         "false",
-        "Draw each batch's size from below `batch_size`",
+        "Give each transaction a random number of token ids below `batch_size`",
     ))
-    .option(Ids::bound_option())
-    .option(Ids::random_option())
+    .option(TokenIds::bound_option())
+    .option(TokenIds::random_option())
     .option(random_target_option())
     .option(token_seed_option())
 }
@@ -49,7 +49,7 @@ struct Erc1155Tx {
     amount: Amount,
     batch: u64,
     is_batch_random: bool,
-    ids: Ids,
+    ids: TokenIds,
     is_target_random: bool,
     salt: B256,
 }
@@ -64,7 +64,7 @@ impl Erc1155Tx {
             amount: Amount::read(&options),
             batch,
             is_batch_random: options.get("random_batch_size"),
-            ids: Ids::read(&options),
+            ids: TokenIds::read(&options),
             is_target_random: options.get("random_target"),
             salt: token_salt(&options),
         })
@@ -86,8 +86,9 @@ impl Scenario for Erc1155Tx {
         while let Some(turn) = context.next_turn().await {
             let to = recipient(&context, &turn, self.is_target_random);
             let batch = if self.is_batch_random { fastrand::u64(..self.batch) } else { self.batch };
+            let first = turn.index() * batch;
             let (ids, amounts): (Vec<_>, Vec<_>) =
-                (0..batch).map(|at| (self.ids.draw(turn.index() * batch + at), self.amount.draw())).unzip();
+                (0..batch).map(|offset| (self.ids.draw(first + offset), self.amount.draw())).unzip();
             let data = match (&ids[..], &amounts[..]) {
                 (&[id], &[amount]) => transferMintCall { to, id, amount }.abi_encode(),
                 _ => mintBatchCall { to, ids, amounts }.abi_encode(),

@@ -1,4 +1,6 @@
-//! Grows the storage of one ERC-20 token to a set size.
+//! The `erc20_bloater` scenario, which grows the storage of one ERC-20 token to a given size.
+//!
+//! The new holders are the addresses 1, 2, 3 and so on. Worker wallets give each a balance and an allowance.
 
 use std::time::Duration;
 
@@ -11,20 +13,24 @@ use reprise_engine::{
 };
 use reprise_shared::text::grouped;
 
-use crate::parts::{TOKEN_GAS, advised, artifact, existing};
+use crate::common::{TOKEN_GAS, advised, artifact, existing};
 
 const TOKEN: &str = include_str!("../contracts/BloatToken.hex");
-/// A transaction just below the cap of EIP-7825, and the addresses that fit in it up to Osaka.
-const GAS: u64 = 16_700_000;
-const ADDRESSES: u64 = 370;
+/// The gas limit of a transaction, which is just below the cap of EIP-7825.
+const TX_GAS: u64 = 16_700_000;
+/// How many addresses fit in [`TX_GAS`] at the prices up to Osaka.
+const USUAL_ADDRESSES_PER_TX: u64 = 370;
 /// What a call costs besides its addresses.
 const BASE_GAS: u64 = 100_000;
-/// The addresses of the call that shows whether storage has been repriced.
-const SAMPLE: u64 = 16;
-/// Two slots of 32 bytes.
+/// The number of addresses in the trial call that shows whether the chain has raised the price of storage.
+const SAMPLE_ADDRESSES: u64 = 16;
+/// Each address takes two storage slots of 32 bytes.
 const BYTES_PER_ADDRESS: f64 = 64.0;
-/// What each worker is given, in token units.
-const STAKE: u128 = 10_u128.pow(25);
+/// The token units that each worker wallet is given.
+const WORKER_TOKENS: u128 = 10_u128.pow(25);
+/// How many of the transfers to the workers may be pending at once.
+const MAX_PENDING_TRANSFERS: usize = 64;
+const MAX_TXS_PER_ROUND: f64 = 1_000.0;
 const MAX_FAILED_ROUNDS: u64 = 10;
 
 sol! {
@@ -47,15 +53,39 @@ pub(crate) fn descriptor() -> Descriptor {
     .lenient()
     .ours(&["max_pending", "timeout", "rebroadcast", "client_group", "log_txs"])
     .sized(Sizing { wallets: 50, ..Sizing::default() })
-    .option(option("target_storage_gb", Decimal, "1", "GiB of storage at which it ends").flag("target-gb"))
-    .option(option("target_gas_ratio", Decimal, "0.5", "The share of a block's gas that each round uses"))
-    .option(option("existing_contract", Kind::Address, "", "Go on with this token, not with the seed's own"))
-    .option(option("wallet_count", Integer, "50", "Wallets, of which the first deploys; 0 is 50"))
+    .option(
+        option(
+            "target_storage_gb",
+            Decimal,
+            "1",
+            "Size of the token's storage in GiB at which the scenario ends",
+        )
+        .flag("target-gb"),
+    )
+    .option(option(
+        "target_gas_ratio",
+        Decimal,
+        "0.5",
+        "Share of a block's gas limit that each round of transactions uses",
+    ))
+    .option(option(
+        "existing_contract",
+        Kind::Address,
+        "",
+        "Address of a token to continue with, instead of the one that the seed deploys",
+    ))
+    .option(option(
+        "wallet_count",
+        Integer,
+        "50",
+        "Number of wallets, of which the first deploys the token; 0 means 50",
+    ))
 }
 
 struct Bloater {
-    /// The number above the last address.
+    /// The number of the last address to fill, plus one.
     end: u64,
+    /// The share of a block's gas that one round uses.
     ratio: f64,
     token: Option<Address>,
 }
@@ -63,14 +93,15 @@ struct Bloater {
 impl Bloater {
     async fn configure(options: Options) -> Result<Self, Faults> {
         let mut faults = Faults::default();
-        let (gib, ratio): (f64, f64) = (options.get("target_storage_gb"), options.get("target_gas_ratio"));
+        let gib: f64 = options.get("target_storage_gb");
+        let ratio: f64 = options.get("target_gas_ratio");
         if gib == 0.0 {
             faults.push(options.fault("target_storage_gb", "`target_storage_gb` must be above 0"));
         }
         if ratio == 0.0 || ratio > 10.0 {
             faults.push(options.fault(
                 "target_gas_ratio",
-                "`target_gas_ratio` is a share such as 0.5: above 0, and 10 at most",
+                "`target_gas_ratio` must be above 0 and at most 10. It is a share of a block, such as 0.5",
             ));
         }
         let addresses = (gib * f64::from(1 << 30) / BYTES_PER_ADDRESS) as u64;
@@ -91,28 +122,27 @@ async fn read<C: SolCall>(context: &Context, token: Address, call: C) -> Result<
     })
 }
 
-/// Has the first wallet give tokens to those of the others that have none, if it has any itself.
-async fn stake(context: &Context, token: Address) -> Result<(), Error> {
+/// Has the first wallet give tokens to each wallet that has none. Does nothing if it lacks the tokens for all of them.
+async fn give_workers_tokens(context: &Context, token: Address) -> Result<(), Error> {
+    let amount = U256::from(WORKER_TOKENS);
     let mut workers = Vec::new();
     for (index, owner) in context.wallets().iter().map(Wallet::address).enumerate() {
-        match (index, read(context, token, balanceOfCall { owner }).await?) {
-            (0, balance) if balance < U256::from(STAKE) * U256::from(context.wallets().len()) => {
-                return Ok(());
-            }
-            (_, U256::ZERO) => workers.push(owner),
-            _ => {}
+        let balance = read(context, token, balanceOfCall { owner }).await?;
+        if index == 0 && balance < amount * U256::from(context.wallets().len()) {
+            return Ok(());
+        }
+        if balance.is_zero() {
+            workers.push(owner);
         }
     }
-    let transfer = |&to: &Address| {
-        Tx::call(token, transferCall { to, amount: U256::from(STAKE) }.abi_encode(), TOKEN_GAS)
-    };
-    let outcomes =
-        context.send_batch(&context.wallets()[0], workers.iter().map(transfer).collect(), 64).await;
+    let transfer = |&to: &Address| Tx::call(token, transferCall { to, amount }.abi_encode(), TOKEN_GAS);
+    let transfers = workers.iter().map(transfer).collect();
+    let outcomes = context.send_batch(&context.wallets()[0], transfers, MAX_PENDING_TRANSFERS).await;
     check_credited(context, token, "the transfer to a worker", workers, outcomes).await
 }
 
-/// Each of `outcomes` is that of a transaction which gives one of `holders` its first tokens. Where the node withholds
-/// a receipt, that holder's balance shows whether the transaction has succeeded.
+/// Checks the `outcomes` of transactions that each give one of `holders` its first tokens. If the node withholds a
+/// receipt, that holder's balance shows whether the transaction has succeeded.
 async fn check_credited(
     context: &Context,
     token: Address,
@@ -133,9 +163,20 @@ fn bloat(token: Address, start: u64, count: u64, gas: u64) -> Tx {
     Tx::call(token, bloatStorageCall { start: U256::from(start), count: U256::from(count) }.abi_encode(), gas)
 }
 
+/// How many addresses fit in a transaction of `gas`. `next` is the first address that has not been filled.
+async fn addresses_per_tx(context: &Context, token: Address, next: u64, gas: u64) -> Result<u64, Error> {
+    let usual_cost = (TX_GAS - BASE_GAS) / USUAL_ADDRESSES_PER_TX;
+    let sample = bloat(token, next, SAMPLE_ADDRESSES, 0);
+    let measured_cost = context.least_gas(&context.wallets()[0], &sample).await? / SAMPLE_ADDRESSES;
+    // The sample includes the call's fixed cost, so only a clearly higher figure means that storage was repriced.
+    let is_repriced = measured_cost > usual_cost * 5 / 4;
+    let cost = if is_repriced { measured_cost } else { usual_cost };
+    Ok((gas.saturating_sub(BASE_GAS) / cost).max(1))
+}
+
 impl Scenario for Bloater {
     fn needs(&self) -> Needs {
-        Needs::per_tx(U256::ZERO, GAS)
+        Needs::per_tx(U256::ZERO, TX_GAS)
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
@@ -148,33 +189,33 @@ impl Scenario for Bloater {
         };
         context.await_earlier_transactions(context.wallets()).await?;
         let mut next = read(&context, token, nextStorageSlotCall).await?;
-        stake(&context, token).await?;
-        let usual = (GAS - BASE_GAS) / ADDRESSES;
-        let gas = GAS.min(context.max_gas());
-        let measured =
-            context.least_gas(&context.wallets()[0], &bloat(token, next, SAMPLE, 0)).await? / SAMPLE;
-        let each =
-            (gas.saturating_sub(BASE_GAS) / if measured > usual * 5 / 4 { measured } else { usual }).max(1);
+        give_workers_tokens(&context, token).await?;
+        let gas = TX_GAS.min(context.max_gas());
+        let per_tx = addresses_per_tx(&context, token, next, gas).await?;
 
         let mut failures = 0;
         while next < self.end {
-            let txs = (context.block_gas_limit() as f64 * self.ratio / gas as f64).ceil().clamp(1.0, 1_000.0);
+            let round_gas = context.block_gas_limit() as f64 * self.ratio;
+            let txs = (round_gas / gas as f64).ceil().clamp(1.0, MAX_TXS_PER_ROUND);
             let mut round = Vec::new();
             let mut last_holders = Vec::new();
-            for (start, worker) in (next..self.end).step_by(each as usize).zip(1..=txs as u64) {
+            for (start, worker) in (next..self.end).step_by(per_tx as usize).zip(1..=txs as u64) {
                 let Some(turn) = context.next_turn().await else { return Ok(()) };
-                let count = each.min(self.end - start);
+                let count = per_tx.min(self.end - start);
                 let tx = bloat(token, start, count, gas);
                 last_holders.push(Address::left_padding_from(&(start + count - 1).to_be_bytes()));
                 round.push(turn.send_from(context.wallet(WalletChoice::ByIndex(worker)), tx));
             }
             let sent = round.len() as u64;
             match check_credited(&context, token, "a round", last_holders, join_all(round).await).await {
-                Ok(()) => (next, failures) = (self.end.min(next.saturating_add(sent * each)), 0),
+                Ok(()) => {
+                    next = self.end.min(next.saturating_add(sent * per_tx));
+                    failures = 0;
+                }
                 Err(error) if failures == MAX_FAILED_ROUNDS => return Err(error),
                 Err(error) => {
                     failures += 1;
-                    tracing::warn!("{}: {error}; it is repeated in {failures} s", context.name());
+                    tracing::warn!("{}: {error}; the round is repeated in {failures} s", context.name());
                     tokio::time::sleep(Duration::from_secs(failures)).await;
                 }
             }

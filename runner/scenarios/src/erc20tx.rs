@@ -1,4 +1,4 @@
-//! Transfers of an ERC-20 token.
+//! The `erc20tx` scenario, which sends transfers of an ERC-20 token.
 
 use alloy_primitives::{B256, U256};
 use alloy_sol_types::{SolCall, sol};
@@ -7,7 +7,7 @@ use reprise_engine::{
     config::{Faults, Options},
 };
 
-use crate::parts::{
+use crate::common::{
     Amount, TOKEN_GAS, artifact, random_target_option, recipient, token_salt, token_seed_option,
 };
 
@@ -26,7 +26,7 @@ pub(crate) fn descriptor() -> Descriptor {
     .alias("erctx")
     .paced(200)
     .deploying()
-    .option(Amount::option("20", "Token units per transfer, times 10^9"))
+    .option(Amount::option("20", "Amount of each transfer, in 10^9 token units"))
     .option(Amount::random_option())
     .option(random_target_option())
     .option(token_seed_option())

@@ -1,4 +1,4 @@
-//! Transfers of an ERC-721 token.
+//! The `erc721tx` scenario, which sends transfers of an ERC-721 token.
 
 use alloy_primitives::{B256, U256};
 use alloy_sol_types::{SolCall, sol};
@@ -7,8 +7,8 @@ use reprise_engine::{
     config::{Faults, Options},
 };
 
-use crate::parts::{
-    Ids, TOKEN_GAS, artifact, random_target_option, recipient, token_salt, token_seed_option,
+use crate::common::{
+    TOKEN_GAS, TokenIds, artifact, random_target_option, recipient, token_salt, token_seed_option,
 };
 
 const TOKEN: &str = include_str!("../contracts/Nft.hex");
@@ -25,14 +25,14 @@ pub(crate) fn descriptor() -> Descriptor {
     )
     .paced(200)
     .deploying()
-    .option(Ids::bound_option())
-    .option(Ids::random_option())
+    .option(TokenIds::bound_option())
+    .option(TokenIds::random_option())
     .option(random_target_option())
     .option(token_seed_option())
 }
 
 struct Erc721Tx {
-    ids: Ids,
+    ids: TokenIds,
     is_target_random: bool,
     salt: B256,
 }
@@ -40,7 +40,7 @@ struct Erc721Tx {
 impl Erc721Tx {
     async fn configure(options: Options) -> Result<Self, Faults> {
         Ok(Self {
-            ids: Ids::read(&options),
+            ids: TokenIds::read(&options),
             is_target_random: options.get("random_target"),
             salt: token_salt(&options),
         })

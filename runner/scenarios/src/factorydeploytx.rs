@@ -1,4 +1,4 @@
-//! Deployments by CREATE2, at addresses that can be told beforehand.
+//! The `factorydeploytx` scenario, which deploys through CREATE2, so that the addresses are known in advance.
 
 use alloy_primitives::{Address, Bytes, U256};
 use alloy_sol_types::{SolCall, sol};
@@ -7,7 +7,7 @@ use reprise_engine::{
     config::{Faults, Kind, OptionSpec, Options},
 };
 
-use crate::parts::{FACTORY_DEPLOYER, advised, artifact, check, existing, named_wallet, random_word};
+use crate::common::{FACTORY_DEPLOYER, advised, artifact, check_sample, existing, named_wallet, random_word};
 
 const FACTORY: &str = include_str!("../contracts/Factory.hex");
 
@@ -24,17 +24,28 @@ pub(crate) fn descriptor() -> Descriptor {
     )
     .paced(50)
     .deploying()
-    .option(option("init_code", Kind::Hex, "", "The init code to deploy"))
+    .option(option("init_code", Kind::Hex, "", "Init code to deploy, in hex"))
     .option(
-        option("gas_limit", Kind::Integer, "4000000", "Gas per deployment; 0 estimates it").flag("gaslimit"),
+        option("gas_limit", Kind::Integer, "4000000", "Gas limit of each deployment; 0 estimates it")
+            .flag("gaslimit"),
     )
-    .option(option("start_salt", Kind::Integer, "0", "The salt of the first deployment"))
-    .option(option("factory_address", Kind::Address, "", "An existing factory with `deploy(bytes32,bytes)`"))
+    .option(option(
+        "start_salt",
+        Kind::Integer,
+        "0",
+        "CREATE2 salt of the first deployment; each later one adds 1",
+    ))
+    .option(option(
+        "factory_address",
+        Kind::Address,
+        "",
+        "Address of an existing factory that has `deploy(bytes32,bytes)`",
+    ))
     .option(option(
         "well_known_factory",
         Kind::Bool,
         "true",
-        "Without an address, use the root key's own factory",
+        "Use the root key's own factory if `factory_address` is not set",
     ))
 }
 
@@ -92,14 +103,11 @@ impl Scenario for FactoryDeployTx {
         let estimate =
             estimate.map_err(|error| advised(error, "The deployment would fail: check `init_code`"))?;
         let gas = if self.gas == 0 { estimate } else { self.gas };
-        check(&context, &tx(self.first_salt, gas), "gas_limit").await?;
-        if !context
-            .code(factory.create2_from_code(self.first_salt.to_be_bytes(), &self.code))
-            .await?
-            .is_empty()
-        {
+        check_sample(&context, &tx(self.first_salt, gas), "gas_limit").await?;
+        let first_address = factory.create2_from_code(self.first_salt.to_be_bytes(), &self.code);
+        if !context.code(first_address).await?.is_empty() {
             tracing::warn!(
-                "{}: salts that are taken revert, and the first is: raise `start_salt`",
+                "{}: the first salt has been used before, and a deployment with a used salt reverts: raise `start_salt`",
                 context.name()
             );
         }

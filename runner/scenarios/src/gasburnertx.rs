@@ -1,18 +1,16 @@
-//! Transactions that spend all their gas in a loop.
+//! The `gasburnertx` scenario, whose transactions spend all their gas in a loop.
 
 use alloy_primitives::{Bytes, U256};
 use reprise_engine::{
     Context, Descriptor, Error, Needs, Scenario, Tx,
     config::{Faults, Kind, OptionSpec, Options},
 };
+use reprise_world::geas::{self, Source};
 
-use crate::{
-    geas::{self, Source},
-    parts::{check_gas, index_bytes},
-};
+use crate::common::{check_gas, index_bytes};
 
-/// How an error calls the parts of the program that no option gives.
-const OWN: &str = "the loop";
+/// The name by which an assembler error refers to the parts of the program that do not come from an option.
+const LOOP_SOURCE: &str = "the loop";
 
 pub(crate) fn descriptor() -> Descriptor {
     let option = OptionSpec::new;
@@ -27,11 +25,26 @@ pub(crate) fn descriptor() -> Descriptor {
         "gas_units_to_burn",
         Kind::Integer,
         "2000000",
-        "Gas per transaction; 0 is the most that the chain takes",
+        "Gas limit of each transaction; 0 uses the highest that the chain accepts",
     ))
-    .option(option("gas_remainder", Kind::Integer, "10000", "The loop ends when less gas than this is left"))
-    .option(option("opcodes", Kind::Text, "", "The body of the loop, in geas or as 0x and hex"))
-    .option(option("init_opcodes", Kind::Text, "", "What runs before the loop, in geas"))
+    .option(option(
+        "gas_remainder",
+        Kind::Integer,
+        "10000",
+        "End the loop when less than this much gas is left",
+    ))
+    .option(option(
+        "opcodes",
+        Kind::Text,
+        "",
+        "Body of the loop, as geas assembly or 0x hex; if unset, `push2 0xffff; pop`",
+    ))
+    .option(option(
+        "init_opcodes",
+        Kind::Text,
+        "",
+        "Code that runs before the loop, as geas assembly; if unset, `push1 0`",
+    ))
 }
 
 struct GasBurnerTx {
@@ -46,16 +59,20 @@ impl GasBurnerTx {
         };
         let init = text("init_opcodes", "push1 0");
         let body = text("opcodes", "push2 0xffff; pop");
-        // The body finds the number of rounds on top of the stack, and under it the gas at the start.
-        // Without PUSH0, the loop also runs before Shanghai.
+        // The body finds the iteration count on top of the stack, and the gas at the start below that.
+        // The loop avoids PUSH0, so that it also runs on chains before Shanghai.
         let head = format!(
             "gas; push1 0; jump @loop; \
              exit: push1 0; mstore; push 32; push1 0; log1; stop; \
              loop: push {}; gas; lt; jumpi @exit; push 1; add",
             options.get::<u64>("gas_remainder")
         );
-        let parts = [("init_opcodes", &*init), (OWN, &head), ("opcodes", &body), (OWN, "jump @loop")];
-        let runtime = geas::assemble(&parts.map(|(key, text)| Source { key, text }));
+        let runtime = geas::assemble(&[
+            Source { key: "init_opcodes", text: &init },
+            Source { key: LOOP_SOURCE, text: &head },
+            Source { key: "opcodes", text: &body },
+            Source { key: LOOP_SOURCE, text: "jump @loop" },
+        ]);
         let runtime = runtime.map_err(|error| options.fault(error.key(), error.to_string()))?;
         Ok(Self { code: geas::init_code(&runtime), gas: options.get("gas_units_to_burn") })
     }

@@ -1,15 +1,13 @@
-//! Calls to a contract that is written in geas.
+//! The `geastx` scenario, which calls a contract that is written in the geas assembly language.
 
 use alloy_primitives::Bytes;
 use reprise_engine::{
     Context, Descriptor, Error, Needs, Scenario, Tx,
     config::{Faults, Kind, OptionSpec, Options},
 };
+use reprise_world::geas::{self, Source};
 
-use crate::{
-    geas::{self, Source},
-    parts::{Amount, check_gas, index_bytes, read_text},
-};
+use crate::common::{Amount, check_gas, index_bytes, read_text};
 
 pub(crate) fn descriptor() -> Descriptor {
     let option = OptionSpec::new;
@@ -17,15 +15,23 @@ pub(crate) fn descriptor() -> Descriptor {
         .paced(100)
         .deploying()
         .option(
-            option("geas_code", Kind::Text, "", "The contract's code, in geas or as 0x and hex")
+            option("geas_code", Kind::Text, "", "The contract's runtime code, as geas assembly or 0x hex")
                 .flag("geascode"),
         )
-        .option(option("geas_file", Kind::Text, "", "Path or URL of that code").flag("geasfile"))
-        .option(Amount::option("0", "Gwei per call"))
-        .option(option("gas_limit", Kind::Integer, "1000000", "Gas per call").flag("gaslimit"))
         .option(
-            option("deploy_gas_limit", Kind::Integer, "1000000", "Gas of the deployment; 0 estimates it")
-                .flag("deploy-gaslimit"),
+            option("geas_file", Kind::Text, "", "Path or URL of a file with the contract's runtime code")
+                .flag("geasfile"),
+        )
+        .option(Amount::option("0", "ETH to send with each call, in gwei"))
+        .option(option("gas_limit", Kind::Integer, "1000000", "Gas limit of each call").flag("gaslimit"))
+        .option(
+            option(
+                "deploy_gas_limit",
+                Kind::Integer,
+                "1000000",
+                "Gas limit of the deployment; 0 estimates it",
+            )
+            .flag("deploy-gaslimit"),
         )
 }
 
@@ -45,9 +51,8 @@ impl GeasTx {
         let runtime = geas::assemble(&[Source { key, text: &text }])
             .map_err(|error| options.fault(key, error.to_string()))?;
         if runtime.is_empty() {
-            return Err(options
-                .fault(key, "geastx has no code: put some in `geas_code` or `geas_file`")
-                .into());
+            let cause = "geastx has no code: put some in `geas_code` or `geas_file`";
+            return Err(options.fault(key, cause).into());
         }
         Ok(Self {
             code: geas::init_code(&runtime),

@@ -1,9 +1,12 @@
-//! The built-in scenarios, under Spamoor's names and with its options, and `worldtx`, which is ours alone.
+//! The built-in scenarios. All but `worldtx` have the same names and options as in Spamoor.
 //!
-//! Each module declares one scenario and holds only what sets it apart. `parts` has what they share.
+//! Each scenario has a module, or shares one with its family (`blobs`, `fuzz`, `protocols`). The module declares the
+//! scenario's options in a `descriptor` function, checks them in `configure`, and sends transactions in `run`. Code
+//! that several scenarios need is in `common`.
 
 mod blobs;
 mod calltx;
+mod common;
 mod deploy_destruct;
 mod deploytx;
 mod eest;
@@ -18,7 +21,6 @@ mod gasburnertx;
 mod geastx;
 #[cfg(test)]
 mod manual;
-mod parts;
 mod protocols;
 mod published;
 mod setcodetx;
@@ -32,10 +34,9 @@ pub use blobs::blobs_of;
 pub use eest::Converter;
 pub use published::gather_contracts;
 use reprise_engine::{Descriptor, Registry};
-use reprise_world::geas;
 pub use worldtx::stand_in;
 
-/// All built-in scenarios, in Spamoor's categories.
+/// Returns all built-in scenarios, grouped in Spamoor's categories.
 pub fn registry() -> Registry {
     Registry::default()
         .with_category(

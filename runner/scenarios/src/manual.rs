@@ -1,7 +1,7 @@
-//! Keeps the option tables in `docs/` equal to what the declarations say.
+//! A test that keeps the option tables in `docs/` equal to the scenarios' declarations.
 //!
-//! A table stands between a line `<!-- generated: NAME -->` and a line `<!-- end -->`. The text around it is
-//! written by hand.
+//! A generated table stands between a line `<!-- generated: NAME -->` and a line `<!-- end -->`. The text around it is
+//! left alone. With `REPRISE_BLESS=1`, the test rewrites the tables instead of comparing them.
 
 use std::{fs, path::Path};
 
@@ -9,6 +9,7 @@ use reprise_engine::{Descriptor, Registry, config::OptionSpec, wallet_options};
 
 const OPENING: &str = "<!-- generated: ";
 const CLOSING: &str = "<!-- end -->";
+/// Each page of the manual, with the scenarios that it describes in order.
 const PAGES: [(&str, &[&str]); 10] = [
     ("scenarios/transfers.md", &["eoatx", "erc20tx", "erc721tx", "erc1155tx", "setcodetx"]),
     ("scenarios/deployments.md", &["deploytx", "factorydeploytx", "deploy-destruct"]),
@@ -46,31 +47,42 @@ fn table<'a>(options: impl IntoIterator<Item = &'a OptionSpec>, has_flags: bool)
         let flag = if has_flags { format!(" {short}`--{}` |", flags[0]) } else { String::new() };
         format!("| `{key}` |{flag} {} | {default} | {help} |\n", kind.label())
     };
-    let (title, rule) = if has_flags { (" Flag |", "---|") } else { ("", "") };
-    format!("| Key |{title} Kind | Default | Meaning |\n|---|{rule}---|---|---|\n")
-        + &options.into_iter().map(row).collect::<String>()
-}
-
-/// The options of a paced scenario, but for the throughput, whose default is each one's own.
-fn common() -> Vec<OptionSpec> {
-    let mut options = crate::wallets::descriptor();
-    options.options.clear();
-    options.paced(0).without("throughput").options
-}
-
-fn section(scenario: &Descriptor) -> String {
-    let common = common();
-    let aliases: String = scenario.aliases.iter().map(|alias| format!(" Also `{alias}`.")).collect();
-    let is_lacking = |option: &&OptionSpec| scenario.options.iter().all(|own| own.key != option.key);
-    let lacking: Vec<_> =
-        common.iter().filter(is_lacking).map(|option| format!("`{}`", option.key)).collect();
-    let lacking = match lacking.len() {
-        0 => String::new(),
-        all if all == common.len() => " It has none of the common options.".to_owned(),
-        _ => format!(" Of the common options it lacks {}.", lacking.join(", ")),
+    let header = if has_flags {
+        "| Key | Flag | Kind | Default | Meaning |\n|---|---|---|---|---|\n"
+    } else {
+        "| Key | Kind | Default | Meaning |\n|---|---|---|---|\n"
     };
-    let own = table(scenario.options.iter().filter(|option| !common.contains(option)), true);
-    format!("## {}\n\n{}.{aliases}{lacking}\n\n{own}", scenario.name, scenario.description)
+    header.to_owned() + &options.into_iter().map(row).collect::<String>()
+}
+
+/// The options that every paced scenario has. `throughput` is left out, because each scenario has its own default.
+fn common_options() -> Vec<OptionSpec> {
+    let mut blank = crate::wallets::descriptor();
+    blank.options.clear();
+    blank.paced(0).without("throughput").options
+}
+
+/// A scenario's heading, its description, and the options in which it differs from the common ones.
+fn section(scenario: &Descriptor) -> String {
+    let common = common_options();
+    let mut summary = format!("{}.", scenario.description);
+
+    let aliases: Vec<_> = scenario.aliases.iter().map(|alias| format!("`{alias}`")).collect();
+    if !aliases.is_empty() {
+        summary += &format!(" This scenario is also called {}.", aliases.join(" or "));
+    }
+
+    let is_missing = |option: &&OptionSpec| scenario.options.iter().all(|spec| spec.key != option.key);
+    let missing: Vec<_> =
+        common.iter().filter(is_missing).map(|option| format!("`{}`", option.key)).collect();
+    if missing.len() == common.len() {
+        summary += " It has none of the common options.";
+    } else if !missing.is_empty() {
+        summary += &format!(" It does not have these common options: {}.", missing.join(", "));
+    }
+
+    let options = table(scenario.options.iter().filter(|option| !common.contains(option)), true);
+    format!("## {}\n\n{summary}\n\n{options}", scenario.name)
 }
 
 fn page_of(name: &str) -> &'static str {
@@ -87,13 +99,13 @@ fn generated(name: &str, registry: &Registry) -> String {
             "| Category | Scenario | What it does |\n|---|---|---|\n".to_owned()
                 + &registry.iter().map(row).collect::<String>()
         }
-        "common options" => table(&common(), true),
+        "common options" => table(&common_options(), true),
         "wallet options" => table(&wallet_options(), false),
         _ => section(registry.get(name).unwrap()),
     }
 }
 
-/// Checks that `page` has exactly the blocks `names`, each up to date.
+/// Checks that `page` has exactly the generated blocks `names`, and that each is up to date.
 fn check(page: &str, names: &[&str], registry: &Registry) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs").join(page);
     let text = fs::read_to_string(&path).unwrap();

@@ -1,4 +1,4 @@
-//! Writes to storage that later blocks clear, for the gas refund.
+//! The `storagerefundtx` scenario, which writes storage slots and clears them in later blocks to earn gas refunds.
 
 use alloy_primitives::U256;
 use alloy_sol_types::{SolCall, sol};
@@ -7,13 +7,14 @@ use reprise_engine::{
     config::{Faults, Kind, OptionSpec, Options},
 };
 
-use crate::parts::{artifact, check_gas, named_wallet};
+use crate::common::{artifact, check_gas, named_wallet};
 
 const QUEUE: &str = include_str!("../contracts/StorageQueue.hex");
-/// Spamoor's allowance for the call, and for clearing one slot.
+/// The gas that Spamoor allows for the call itself.
 const BASE_GAS: u64 = 300_000;
+/// The gas that Spamoor allows for clearing one storage slot.
 const CLEARING_GAS: u64 = 5_700;
-/// The slots of the call from which the price of writing one is taken.
+/// How many storage slots are written by the trial call that measures the price of writing one.
 const SAMPLE: u64 = 32;
 
 sol! {
@@ -33,9 +34,17 @@ pub(crate) fn descriptor() -> Descriptor {
         "slots_per_call",
         Kind::Integer,
         "500",
-        "Slots that a transaction writes, and clears at most",
+        "Storage slots that each transaction writes; it also clears up to this many",
     ))
-    .option(option("gas_limit", Kind::Integer, "0", "Gas per transaction; 0 asks the chain").flag("gaslimit"))
+    .option(
+        option(
+            "gas_limit",
+            Kind::Integer,
+            "0",
+            "Gas limit of each transaction; 0 measures how much is needed",
+        )
+        .flag("gaslimit"),
+    )
 }
 
 struct StorageRefundTx {

@@ -1,4 +1,4 @@
-//! Writes to new storage.
+//! The `storagespam` scenario, which writes to new storage slots.
 
 use alloy_primitives::U256;
 use alloy_sol_types::{SolCall, sol};
@@ -7,10 +7,10 @@ use reprise_engine::{
     config::{Faults, Kind, OptionSpec, Options},
 };
 
-use crate::parts::{advised, artifact, capped_gas, check_gas, named_wallet};
+use crate::common::{advised, artifact, capped_gas, check_gas, named_wallet};
 
 const FILLER: &str = include_str!("../contracts/StorageFiller.hex");
-/// For the transaction itself, the last write and the log.
+/// The gas on top of the budget, which pays for the transaction itself, the last write and the log.
 const EXTRA_GAS: u64 = 80_000;
 
 sol! {
@@ -26,12 +26,17 @@ pub(crate) fn descriptor() -> Descriptor {
     )
     .paced(100)
     .deploying()
-    .option(option("gas_units_to_burn", Kind::Integer, "2000000", "Gas per transaction to spend on storage"))
+    .option(option(
+        "gas_units_to_burn",
+        Kind::Integer,
+        "2000000",
+        "Gas that each transaction spends on writing storage",
+    ))
     .option(option(
         "reuse_contract",
         Kind::Bool,
         "false",
-        "Keep the contract that this seed deployed first",
+        "Reuse the contract that this seed deployed first, instead of a new one",
     ))
 }
 
@@ -52,7 +57,7 @@ impl Scenario for StorageSpam {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        // Where the extra does not fit, the contract stops a little short of the budget.
+        // If the chain's limit leaves no room for the extra gas, the contract stops a little short of the budget.
         let gas = capped_gas(&context, self.budget.saturating_add(EXTRA_GAS)).await.max(self.budget);
         check_gas(&context, gas, "gas_units_to_burn").await?;
         let deployer = context.well_known("deployer")?;

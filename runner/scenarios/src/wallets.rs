@@ -1,4 +1,4 @@
-//! A look at a seed's wallets, and the way to get their ETH back.
+//! The `wallets` scenario, which lists a seed's wallets and can return their ETH to the root wallet.
 
 use reprise_engine::{
     Context, Descriptor, Error, Needs, Scenario, Sizing, Wallet,
@@ -9,14 +9,24 @@ pub(crate) fn descriptor() -> Descriptor {
     let option = OptionSpec::new;
     Descriptor::new(
         "wallets",
-        "List the root and a seed's wallets with their nonces and balances",
+        "List the root wallet and a seed's wallets, with their nonces and balances",
         Wallets::configure,
     )
     .sized(Sizing { wallets: 1_000, ..Sizing::default() })
     .option(
-        option("wallets", Kind::Integer, "0", "How many wallets; 0 is 1,000").flag("max-wallets").short('w'),
+        option("wallets", Kind::Integer, "0", "Number of wallets to list; 0 means 1,000")
+            .flag("max-wallets")
+            .short('w'),
     )
-    .option(option("reclaim", Kind::Bool, "false", "First send the root what they hold").short('r'))
+    .option(
+        option(
+            "reclaim",
+            Kind::Bool,
+            "false",
+            "Send the wallets' ETH back to the root wallet before listing them",
+        )
+        .short('r'),
+    )
 }
 
 struct Wallets {
@@ -46,20 +56,20 @@ impl Scenario for Wallets {
             .collect();
         let (mined, pooled, balances) =
             tokio::try_join!(context.nonces(&all), context.pooled_nonces(&all), context.balances(&all))?;
-        let line = |[wallet, address, mined, pooled, balance]: [&str; 5]| {
+        let print_row = |wallet: &str, address: &str, mined: &str, pooled: &str, balance: &str| {
             context.output(&format!("{wallet:<6}  {address:<42}  {mined:>7}  {pooled:>7}  {balance}"));
         };
-        line(["Wallet", "Address", "Nonce", "Pending", "Balance"]);
-        for (at, address) in all.iter().enumerate() {
-            let name = at.checked_sub(1).map_or("root".to_owned(), |index| index.to_string());
-            let cells = [
-                name,
-                address.to_string(),
-                mined[at].to_string(),
-                pooled[at].to_string(),
-                format_ether(balances[at]),
-            ];
-            line(cells.each_ref().map(String::as_str));
+        print_row("Wallet", "Address", "Nonce", "Pending", "Balance");
+        for (row, address) in all.iter().enumerate() {
+            let name = if row == 0 { "root".to_owned() } else { (row - 1).to_string() };
+            let balance = format_ether(balances[row]);
+            print_row(
+                &name,
+                &address.to_string(),
+                &mined[row].to_string(),
+                &pooled[row].to_string(),
+                &balance,
+            );
         }
         Ok(())
     }

@@ -27,11 +27,11 @@ const BATCHES_PER_BLOCK: u64 = 12;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct InstalledParts {
     /// The nonce of [`World::factory`].
-    pub founder_nonce: u64,
+    pub factory_nonce: u64,
     /// The nonce of [`World::clone_factory`], or 0 if that is not there.
-    pub clone_founder_nonce: u64,
+    pub clone_factory_nonce: u64,
     /// For each hot contract, how many of its [`World::mapping_slots`] are filled. A missing entry counts as 0.
-    pub deep_slots: Vec<u32>,
+    pub mapping_slots: Vec<u32>,
     /// How many of the accounts that hold only ETH exist.
     pub accounts: u32,
 }
@@ -39,12 +39,12 @@ pub struct InstalledParts {
 impl InstalledParts {
     /// Returns the number of distinct contracts that exist.
     pub fn contracts(&self) -> u64 {
-        self.founder_nonce.saturating_sub(Contract::Distinct(0).creation_nonce().into())
+        self.factory_nonce.saturating_sub(Contract::Distinct(0).creation_nonce().into())
     }
 
     /// Returns the number of clones that exist.
     pub fn clones(&self) -> u64 {
-        self.clone_founder_nonce.saturating_sub(FIRST_NONCE.into())
+        self.clone_factory_nonce.saturating_sub(FIRST_NONCE.into())
     }
 }
 
@@ -99,12 +99,12 @@ impl<'a> Installation<'a> {
 
     fn missing_batches(&self) -> impl Iterator<Item = InstallBatch> {
         let size = self.world.size();
-        let clone_factory = (self.installed.clone_founder_nonce == 0).then_some(InstallBatch::CloneFactory);
+        let clone_factory = (self.installed.clone_factory_nonce == 0).then_some(InstallBatch::CloneFactory);
         let distinct =
             (self.installed.contracts()..size.contracts).map(|index| Contract::Distinct(index as u32));
         let clones = (self.installed.clones()..size.clones).map(|index| Contract::Clone(index as u32));
         let slots = (0..size.hot_contracts as u32).flat_map(|hot| {
-            let filled = self.installed.deep_slots.get(hot as usize).copied().unwrap_or(0);
+            let filled = self.installed.mapping_slots.get(hot as usize).copied().unwrap_or(0);
             let missing = FIXED_SLOTS + filled..FIXED_SLOTS + self.world.mapping_slots();
             self.split(missing, self.prices.slot).map(move |slots| InstallBatch::Slots { hot, slots })
         });

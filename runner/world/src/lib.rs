@@ -30,7 +30,6 @@
 
 mod code;
 mod contract;
-mod deprecated;
 pub mod geas;
 mod install;
 mod interpreter;
@@ -46,7 +45,6 @@ mod values;
 
 pub use code::UnknownInstruction;
 pub use contract::Contract;
-pub use deprecated::{Extent, Trial};
 pub use install::{Installation, InstalledParts};
 pub use prices::{GasProbe, GasProbeError, Prices};
 pub use reprise_shared::world::{Band, Description, Form, Traffic, WorldSize, WorldSpec};

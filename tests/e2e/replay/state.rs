@@ -23,7 +23,7 @@ async fn anvil_with_state(case: &Case, flags: &str) -> Devnet {
 /// Installing a world begins with the creation of its founder.
 async fn assert_nothing_was_installed(node: &Devnet) {
     let mined = node.mined().await;
-    let founder = hex::encode_prefixed(World::founder_init_code());
+    let founder = hex::encode_prefixed(World::factory_init_code());
     assert!(mined.len() > 60 && mined.iter().all(|own| own.tx["input"] != founder));
 }
 
@@ -65,7 +65,7 @@ async fn an_anvil_of_its_own_starts_with_the_state() {
         5_000
     );
     case.says("log", "the world is in the chain's state already");
-    assert!(!case.text("log").contains("laying down"), "{}", case.text("log"));
+    assert!(!case.text("log").contains("installing a world"), "{}", case.text("log"));
 
     case.ends(case.spawn(case.command(None, "--state 2M")), 2).await;
     case.says("log", "anvil takes a state of up to 1M");

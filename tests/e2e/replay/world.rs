@@ -46,7 +46,7 @@ async fn a_world_costs_what_a_dry_run_says_is_reused_and_can_grow() {
     let larger = case.export("--world 2");
     let quote = spawn("run load.yaml --dry-run", &[("load.yaml", &yaml)]).succeed().await.stdout;
     let first = start_yaml(&node, &yaml, "--slots 2").succeed().await;
-    assert!(first.stderr.contains("laying down a world of"), "{}", first.stderr);
+    assert!(first.stderr.contains("installing a world of"), "{}", first.stderr);
     let mut set_up = node.mined().await;
     // The funding, and the founder's deployment, are creations and transfers.
     set_up.retain(|own| {

@@ -56,7 +56,7 @@ async fn bad_options_are_refused_before_a_node_is_needed() {
         ("ens-names --registration-duration 60", "from 2,419,200"),
         ("evm-fuzz --payload-seed xyz", "not hex"),
         ("tx-fuzz --tx-types blobs", "some of legacy, accesslist"),
-        ("replay-eest", "needs one of"),
+        ("replay-eest", "set exactly one of"),
         ("worldtx --gas many", "`--gas` has `many`, which is no number"),
         ("worldtx --shares 0", "must not all be 0"),
         ("worldtx --precompiles ecrecover", "is not like"),

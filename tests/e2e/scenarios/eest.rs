@@ -77,7 +77,7 @@ async fn each_case_has_its_result_and_a_failed_one_can_set_the_exit_code() {
     let converted = spawn("convert-eest a.json --exclude-pattern ^./unw", &[("a.json", &cases.to_string())])
         .succeed()
         .await;
-    assert!(converted.stderr.contains("left out: ./broken: it is no blockchain test"));
+    assert!(converted.stderr.contains("left out: ./broken: it is not a blockchain test"));
     let node = Devnet::anvil("").await;
     let play = |more: &str| {
         start_via(

@@ -75,7 +75,7 @@ async fn they_follow_the_chains_fork() {
         assert!(run.stdout.contains(&format!("under {unknown}'s rules")));
     }
     let node = Devnet::anvil("--hardfork shanghai").await;
-    start(&node, "tx-fuzz -c 1 --tx-types dynfee,SetCode").fail(1, &["takes no `setcode`"]).await;
+    start(&node, "tx-fuzz -c 1 --tx-types dynfee,SetCode").fail(1, &["does not accept `setcode`"]).await;
     let run = play(&node, "evm-fuzz -c 100 -t 100 --fuzz-mode opcodes --payload-seed 01").await;
     let mut inactive = 0;
     for mined in sent_by(&node, &run).await {

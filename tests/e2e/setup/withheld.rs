@@ -96,7 +96,10 @@ async fn is_judged_by_the_state(arguments: &str, purpose: &str, is_step: fn(&Raw
 
 #[tokio::test]
 async fn a_protocols_approval_is_judged_by_the_allowance() {
-    is_judged_by_the_state(CURVE, "equipping a wallet", |tx| tx.0.input().starts_with(&APPROVE)).await;
+    is_judged_by_the_state(CURVE, "minting and approving a wallet's tokens", |tx| {
+        tx.0.input().starts_with(&APPROVE)
+    })
+    .await;
 }
 
 #[tokio::test]

@@ -38,7 +38,7 @@ pub(super) async fn install(
         .add(&[], Some(Mint { recipient: installer.address(), gwei: ether.saturating_mul(GWEI as u64) }))
         .await?;
 
-    let installed = InstalledParts { founder_nonce: 1, ..InstalledParts::default() };
+    let installed = InstalledParts { factory_nonce: 1, ..InstalledParts::default() };
     let installation = world.map(|world| Installation::new(world, installed, rules));
     let signing_params = builder.signing_params();
     let payment = U256::from(u128::from(WALLET_ETHER) * ETHER);

@@ -1,4 +1,4 @@
-//! As many blobs as keep the chain's mean per block at a target.
+//! The `blob-average` scenario, which sends as many blobs as it takes to keep the chain's mean per block at a target.
 
 use std::{collections::VecDeque, time::Duration};
 
@@ -9,16 +9,16 @@ use reprise_engine::{
 };
 use tokio::time::{Instant, sleep};
 
-use super::{Recipe, SIZING, Supply, submit_count_option, with_options};
+use super::{BlobOptions, BlobTxQueue, SIZING, submit_count_option, with_options};
 
-/// How often it looks for new blocks.
+/// How often the scenario looks for new blocks while no blobs are needed.
 const POLL: Duration = Duration::from_millis(25);
-/// What pools allow one sender.
+/// How many blob transactions a pool accepts from one sender.
 const POOLED_PER_WALLET: u64 = 16;
 
 pub(super) fn descriptor() -> Descriptor {
     let option = OptionSpec::new;
-    let description = "Top up the chain's blobs, whoever sends them, to a mean per block";
+    let description = "Send as many blobs as keep the chain's mean per block at a target";
     with_options(Descriptor::new("blob-average", description, Average::configure).self_paced(), 1)
         .ours(&["timeout"])
         .sized(Sizing { wallets: 20, pending_per_wallet: POOLED_PER_WALLET, ..SIZING })
@@ -26,29 +26,37 @@ pub(super) fn descriptor() -> Descriptor {
             "max_pending",
             Kind::Integer,
             "10",
-            "Transactions that may be pending at once; 0 is 16 per wallet",
+            "Transactions that may be pending at once; 0 means 16 per wallet",
         ))
-        .option(option("max_wallets", Kind::Integer, "20", "Wallets to send from; 0 is 20"))
+        .option(option("max_wallets", Kind::Integer, "20", "Number of wallets to send from; 0 means 20"))
         .option(submit_count_option())
-        .option(option("target_average", Kind::Decimal, "3", "Blobs per block").short('a'))
-        .option(option("tracking_seconds", Kind::Integer, "3600", "The seconds over which the mean is taken"))
+        .option(
+            option("target_average", Kind::Decimal, "3", "Mean number of blobs per block to aim for")
+                .short('a'),
+        )
+        .option(option(
+            "tracking_seconds",
+            Kind::Integer,
+            "3600",
+            "Length in seconds of the period over which the mean is taken",
+        ))
 }
 
 struct Average {
-    recipe: Recipe,
+    blob_options: BlobOptions,
     window: Window,
 }
 
-/// The blocks that count.
+/// The recent blocks over which the mean is taken.
 struct Window {
     target: f64,
     length: Duration,
-    /// When each was seen, and its blobs.
+    /// For each block, when it was seen and how many blobs it has.
     blocks: VecDeque<(Instant, u64)>,
 }
 
 impl Window {
-    /// The blobs that are lacking for the mean to reach the target.
+    /// Drops the blocks that are too old, and returns how many more blobs would bring the mean up to the target.
     fn deficit(&mut self, now: Instant) -> f64 {
         while self.blocks.pop_front_if(|(seen, _)| now - *seen > self.length).is_some() {}
         let blobs: u64 = self.blocks.iter().map(|(_, blobs)| blobs).sum();
@@ -65,31 +73,33 @@ impl Average {
             return Err(options.fault(key, format!("`{key}` must be above 0")).into());
         }
         let window = Window { target, length: Duration::from_secs(seconds), blocks: VecDeque::new() };
-        Ok(Self { recipe: Recipe::read(&options).await?, window })
+        Ok(Self { blob_options: BlobOptions::read(&options).await?, window })
     }
 }
 
 impl Scenario for Average {
     fn needs(&self) -> Needs {
-        self.recipe.needs()
+        self.blob_options.needs()
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let each = self.recipe.count;
+        let each = self.blob_options.count;
         let mut window = self.window;
-        let mut supply = Supply::open(self.recipe, &context).await?;
+        let mut queue = BlobTxQueue::open(self.blob_options, &context).await?;
         let mut pending = Vec::<Pending>::new();
         context.start().await;
         let mut seen = context.block_number();
         while let Some(turn) = context.next_turn().await {
-            // In this order, a transaction that is mined meanwhile counts twice for a moment, never not at all.
+            // Pending transactions are checked before blocks are read. One that is mined in between then counts
+            // twice for a moment, which is safer than not counting it.
             pending.retain_mut(|pending| pending.now_or_never().is_none());
             for block in context.blocks_after(seen) {
                 window.blocks.push_back((Instant::now(), block.blobs));
                 seen = block.number;
             }
-            if window.deficit(Instant::now()) > (pending.len() as u64 * each) as f64 {
-                let tx = supply.next().await;
+            let pending_blobs = pending.len() as u64 * each;
+            if window.deficit(Instant::now()) > pending_blobs as f64 {
+                let tx = queue.next().await;
                 pending.push(turn.send_from(context.wallet(WalletChoice::FewestPending), tx));
             } else {
                 drop(turn);

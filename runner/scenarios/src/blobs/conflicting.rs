@@ -1,4 +1,4 @@
-//! A blob transaction and a plain one that race for the same nonce.
+//! The `blob-conflicting` scenario, in which a blob transaction and a plain one race for the same nonce.
 
 use std::time::Duration;
 
@@ -8,25 +8,25 @@ use reprise_engine::{
 };
 use tokio::{task::JoinSet, time::sleep};
 
-use super::{Recipe, SIZING, Supply, with_options};
+use super::{BlobOptions, BlobTxQueue, SIZING, with_options};
 
-/// The plain transaction follows within this many milliseconds.
-const MAX_DELAY: u64 = 500;
+/// The plain transaction is sent within this many milliseconds of the blob transaction.
+const MAX_DELAY_MS: u64 = 500;
 
 pub(super) fn descriptor() -> Descriptor {
-    let description = "Send a blob transaction to one host, and a plain one with its nonce to any";
+    let description = "Send a blob transaction and a plain one with the same nonce, so that they race";
     with_options(
         Descriptor::new("blob-conflicting", description, Conflicting::configure).paced(6).sized(SIZING),
         3,
     )
 }
 
-struct Conflicting(Recipe);
+struct Conflicting(BlobOptions);
 
 impl Conflicting {
     async fn configure(options: Options) -> Result<Self, Faults> {
-        // A copy would settle the race on the other hosts before it began.
-        Ok(Self(Recipe { copies: Some(0), ..Recipe::read(&options).await? }))
+        // Sending the blob transaction to the other hosts too would decide the race before it began.
+        Ok(Self(BlobOptions { copies: Some(0), ..BlobOptions::read(&options).await? }))
     }
 }
 
@@ -36,20 +36,20 @@ impl Scenario for Conflicting {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let mut supply = Supply::open(self.0, &context).await?;
-        let mut rivals = JoinSet::new();
+        let mut queue = BlobTxQueue::open(self.0, &context).await?;
+        let mut conflicts = JoinSet::new();
         while let Some(turn) = context.next_turn().await {
-            while rivals.try_join_next().is_some() {}
-            let tx = supply.next().await;
+            while conflicts.try_join_next().is_some() {}
+            let tx = queue.next().await;
             let context = context.clone();
-            let rival = tx.clone().with_envelope(Envelope::DynamicFee).with_client(ClientChoice::Random);
+            let plain = tx.clone().with_envelope(Envelope::DynamicFee).with_client(ClientChoice::Random);
             let ticket = turn.send_from(context.wallet(WalletChoice::FewestPending), tx).ticket();
-            rivals.spawn(async move {
-                sleep(Duration::from_millis(fastrand::u64(..MAX_DELAY))).await;
-                context.contest(ticket, rival, 1).await
+            conflicts.spawn(async move {
+                sleep(Duration::from_millis(fastrand::u64(..MAX_DELAY_MS))).await;
+                context.send_replacement(ticket, plain, 1).await
             });
         }
-        while rivals.join_next().await.is_some() {}
+        while conflicts.join_next().await.is_some() {}
         Ok(())
     }
 }

@@ -1,10 +1,10 @@
 //! Blobs with their KZG commitments and proofs (EIP-4844, EIP-7594).
 //!
-//! A blob's cell proofs take a core about a quarter of a second. They are linear in the blob, though, and so is
-//! its commitment. A blob that differs from a proven one in a single field element thus gets its own with one
-//! multiplication each, in a twentieth of the time.
+//! Computing a blob's cell proofs takes one core about a quarter of a second. But the proofs and the commitment are
+//! linear in the blob. If a blob differs from a proven one (its *body*) only in the first field element (its *head*),
+//! each of its proofs follows from the body's with one multiplication, in a twentieth of the time.
 //!
-//! Loading the trusted setup takes seconds more. The blobs that default payloads derive from are therefore fixed, and
+//! Loading the trusted setup takes some seconds more. To avoid that, the bodies of the default payloads are fixed, and
 //! their commitments and cell proofs are stored in the folder `proofs`.
 
 use std::sync::{Arc, LazyLock, OnceLock};
@@ -17,8 +17,9 @@ use blst::{MultiPoint, min_pk::PublicKey as Point};
 use c_kzg::KzgSettings;
 use reprise_engine::{Sidecar, SidecarVersion};
 
-/// The bytes of a field element. The first stays zero, which keeps it below the modulus.
+/// The size of a field element in bytes. Its first byte is always zero here, which keeps it below the modulus.
 const ELEMENT: usize = 32;
+/// Why the KZG library cannot refuse one of these blobs.
 const CANONICAL: &str = "every element of a blob starts with a zero byte";
 
 /// The payload of a blob's first field element.
@@ -47,7 +48,7 @@ static UNIT: LazyLock<Blob> = LazyLock::new(|| {
 /// An encoded blob. Its commitment and proofs are made when they are first asked for.
 pub(crate) struct Blob {
     bytes: Vec<u8>,
-    /// The same blob with a first element of zero.
+    /// The same blob with a first element of zero, if this one's proofs are derived from it.
     body: Option<Arc<Self>>,
     commitment: OnceLock<Bytes48>,
     proof: OnceLock<Bytes48>,
@@ -55,14 +56,14 @@ pub(crate) struct Blob {
 }
 
 impl Blob {
-    /// Packs `payload`, as far as it fits.
+    /// Packs `payload` into a blob. Bytes that do not fit are dropped.
     pub(crate) fn new(payload: &[u8]) -> Self {
         let bytes = packed(payload);
         let is_only_a_head = bytes[ELEMENT..] == ZEROS.bytes[ELEMENT..];
         Self::of(bytes, is_only_a_head.then(|| ZEROS.clone()))
     }
 
-    /// A blob whose commitment, followed by its cell proofs, is in `stored`.
+    /// Packs `payload` into a blob that is proven already. `stored` is its commitment followed by its cell proofs.
     pub(super) fn proven(payload: &[u8], stored: &[u8]) -> Self {
         let (commitment, cell_proofs) = stored.split_at(size_of::<Bytes48>());
         let cell_proofs: Vec<_> = cell_proofs.chunks(size_of::<Bytes48>()).map(Bytes48::from_slice).collect();
@@ -73,7 +74,7 @@ impl Blob {
         }
     }
 
-    /// `body` with `head` in place of its first element, which must be zero.
+    /// Copies `body`, whose first element must be zero, and puts `head` in that element.
     pub(super) fn headed(head: Head, body: &Arc<Self>) -> Self {
         debug_assert_eq!(body.bytes[..ELEMENT], [0; ELEMENT]);
         let mut bytes = body.bytes.clone();
@@ -82,8 +83,13 @@ impl Blob {
     }
 
     fn of(bytes: Vec<u8>, body: Option<Arc<Self>>) -> Self {
-        let (commitment, proof, cell_proofs) = Default::default();
-        Self { bytes, body, commitment, proof, cell_proofs }
+        Self {
+            bytes,
+            body,
+            commitment: OnceLock::new(),
+            proof: OnceLock::new(),
+            cell_proofs: OnceLock::new(),
+        }
     }
 
     pub(super) fn bytes(&self) -> &[u8] {
@@ -97,7 +103,8 @@ impl Blob {
         })
     }
 
-    /// This one is not linear, since it opens the blob at a hash of it. It costs as little as a commitment.
+    /// The proof of EIP-4844. It opens the blob at a hash of the blob, so it is not linear and cannot be derived from
+    /// the body's. It is as cheap as a commitment, though.
     fn proof(&self) -> &Bytes48 {
         self.proof.get_or_init(|| {
             let proof = setup().compute_blob_kzg_proof(&self.for_library(), &self.commitment().0.into());
@@ -117,7 +124,7 @@ impl Blob {
         })
     }
 
-    /// `of_body + first element × of_unit`, in the group G1.
+    /// Computes `of_body + first element × of_unit` in the group G1.
     fn shifted(&self, of_body: &Bytes48, of_unit: &Bytes48) -> Bytes48 {
         const MADE_HERE: &str = "the point is one that the library made";
         let point = |bytes: &Bytes48| Point::uncompress(bytes.as_slice()).expect(MADE_HERE);
@@ -132,7 +139,7 @@ impl Blob {
     }
 }
 
-/// The bytes of the blob that holds `payload`, as far as it fits.
+/// Spreads `payload` over a blob's field elements, 31 bytes to each. Bytes that do not fit are dropped.
 fn packed(payload: &[u8]) -> Vec<u8> {
     let mut bytes = vec![0; BYTES_PER_BLOB];
     for (element, part) in bytes.chunks_mut(ELEMENT).zip(payload.chunks(ELEMENT - 1)) {
@@ -166,15 +173,15 @@ mod tests {
     use super::*;
     use crate::{
         blobs::payload::{FULL_BODY, PATTERN, SHORT_BODY},
-        parts::FULL,
+        common::BLOB_CAPACITY,
     };
 
-    /// The same bytes, to be proved by the library alone.
+    /// Copies a blob without its body or proofs, so that the library has to prove it.
     fn from_scratch(blob: &Blob) -> Blob {
         Blob::of(blob.bytes.clone(), None)
     }
 
-    /// What [`Blob::proven`] reads.
+    /// The commitment and cell proofs in the format that [`Blob::proven`] reads.
     fn stored_form(blob: &Blob) -> Vec<u8> {
         std::iter::once(blob.commitment()).chain(blob.cell_proofs()).flat_map(|point| point.0).collect()
     }
@@ -207,12 +214,15 @@ mod tests {
     fn a_payload_is_packed_31_bytes_to_an_element() {
         let blob = Blob::new(&[7; 33]);
         assert_eq!(blob.bytes[..36], [&[0][..], &[7; 31], &[0, 7, 7, 0]].concat());
-        assert_eq!(Blob::new(&[7; FULL + 5]).bytes.iter().filter(|byte| **byte == 7).count(), FULL);
+        assert_eq!(
+            Blob::new(&[7; BLOB_CAPACITY + 5]).bytes.iter().filter(|byte| **byte == 7).count(),
+            BLOB_CAPACITY
+        );
     }
 
     #[test]
     fn derived_proofs_equal_those_that_are_made_from_scratch() {
-        let mut payload = vec![0; FULL];
+        let mut payload = vec![0; BLOB_CAPACITY];
         fastrand::Rng::with_seed(1).fill(&mut payload[ELEMENT - 1..]);
         let body = Arc::new(Blob::new(&payload));
         let head: Head = std::array::from_fn(|at| 255 - at as u8);

@@ -1,4 +1,4 @@
-//! The blob scenarios, and the supply of proven blobs that they have in common.
+//! The blob scenarios, and the queue of proven blob transactions that they all send from.
 
 mod average;
 mod conflicting;
@@ -26,16 +26,16 @@ use reprise_engine::{
     config::{Fault, Kind, OptionSpec, Options},
 };
 
-use crate::parts::Data;
+use crate::common::Data;
 
-/// Far above the 6 of Osaka (EIP-7594), for devnets that try out more.
+/// The most blobs in a transaction. It is far above Osaka's 6 (EIP-7594), for devnets that try out more.
 pub(crate) const MAX_BLOBS: u64 = 32;
-/// Spamoor's default `fulu_activation`, which old files spell out.
-const NEVER: u64 = i64::MAX as u64;
+/// Spamoor's default for `fulu_activation`. Old files spell it out, so it is read as "not set".
+const UNSET_ACTIVATION: u64 = i64::MAX as u64;
 /// How many transactions are proved ahead of their turns.
 const LOOK_AHEAD: usize = 4;
 
-/// Spamoor's, which keeps well within the 16 blob transactions that pools allow a sender.
+/// Spamoor's sizing, which stays well within the 16 blob transactions that a pool accepts from one sender.
 const SIZING: Sizing =
     Sizing { txs_per_wallet: 3, wallets: 10, pending_slots: 3, pending: 1_000, pending_per_wallet: 2 };
 
@@ -49,36 +49,49 @@ pub(crate) fn descriptors() -> [Descriptor; 5] {
     ]
 }
 
-/// Blobs with these payloads, whose fee follows the chain.
+/// Packs each of `payloads` into a blob. The blob fee of the result follows the chain.
 ///
 /// # Errors
-/// If there are too many, or one is too long.
+/// If there are too many payloads, or one is too long for a blob.
 pub fn blobs_of<'a>(payloads: impl ExactSizeIterator<Item = &'a [u8]> + Clone) -> Result<Blobs, String> {
-    use crate::parts::FULL;
-    if payloads.len() as u64 > MAX_BLOBS || payloads.clone().any(|payload| payload.len() > FULL) {
-        return Err(format!("a transaction has up to {MAX_BLOBS} blobs of up to {FULL} bytes each"));
+    use crate::common::BLOB_CAPACITY;
+    if payloads.len() as u64 > MAX_BLOBS || payloads.clone().any(|payload| payload.len() > BLOB_CAPACITY) {
+        return Err(format!("a transaction has up to {MAX_BLOBS} blobs of up to {BLOB_CAPACITY} bytes each"));
     }
     let blobs: Vec<_> = payloads.map(|payload| Arc::new(kzg::Blob::new(payload))).collect();
     Ok(Blobs::new(blobs.len() as u64, None, move |version| kzg::sidecar(&blobs, version)))
 }
 
-/// Adds the options of [`Recipe`], with this default number of blobs.
-fn with_options(descriptor: Descriptor, sidecars: u64) -> Descriptor {
+/// Adds the options of [`BlobOptions`]. `sidecars` is the default number of blobs per transaction.
+fn with_options(mut descriptor: Descriptor, sidecars: u64) -> Descriptor {
     use Kind::{Gwei, Integer, Text};
     let option = OptionSpec::new;
-    let interval = descriptor.options.iter().find(|own| own.key == "throughput_increment_interval").cloned();
-    // Spamoor has that for its blob scenarios alone.
-    let descriptor = interval.into_iter().fold(descriptor, |descriptor, mut own| {
-        own.is_ours = false;
-        descriptor.option(own)
-    });
+    // Spamoor has this option too, but only in its blob scenarios.
+    if let Some(interval) =
+        descriptor.options.iter_mut().find(|spec| spec.key == "throughput_increment_interval")
+    {
+        interval.is_ours = false;
+    }
     let descriptor = descriptor
-        .option(option("sidecars", Integer, &sidecars.to_string(), "Blobs per transaction").short('b'))
         .option(
-            option("blob_fee", Gwei, "20", "Fee cap in gwei per blob gas; 0 follows the chain")
-                .flag("blobfee"),
+            option("sidecars", Integer, &sidecars.to_string(), "Number of blobs in each transaction")
+                .short('b'),
         )
-        .option(option("blob_data", Text, "", "The payload of each blob, as data references"));
+        .option(
+            option(
+                "blob_fee",
+                Gwei,
+                "20",
+                "Highest blob fee to offer, in gwei per blob gas; 0 follows the chain's",
+            )
+            .flag("blobfee"),
+        )
+        .option(option(
+            "blob_data",
+            Text,
+            "",
+            "Payload of each blob, as a list of 0x hex, file:PATH, random:N and so on",
+        ));
     with_proof_options(descriptor)
 }
 
@@ -91,38 +104,53 @@ pub(crate) fn with_proof_options(descriptor: Descriptor) -> Descriptor {
             "blob_v1_percent",
             Integer,
             "100",
-            "Percent of transactions that try cell proofs first",
+            "Percentage of blob transactions that try cell proofs (sidecar version 1) first",
         ))
-        .option(option("fulu_activation", Integer, "0", "Unix time in seconds before which none does"))
+        .option(option(
+            "fulu_activation",
+            Integer,
+            "0",
+            "Unix time in seconds before which no transaction tries cell proofs first",
+        ))
 }
 
 fn submit_count_option() -> OptionSpec {
-    OptionSpec::new("submit_count", Kind::Integer, "3", "Hosts that get each transaction; 0 is 3")
+    OptionSpec::new(
+        "submit_count",
+        Kind::Integer,
+        "3",
+        "Number of hosts that each transaction is sent to; 0 means 3",
+    )
 }
 
-/// How a scenario's blob transactions are made.
-struct Recipe {
+/// The options that say how a scenario's blob transactions are made.
+struct BlobOptions {
+    /// The number of blobs in each transaction.
     count: u64,
+    /// The cap on the blob fee. With `None`, the fee follows the chain.
     fee_cap: Option<u128>,
     payload: Payload,
     proofs: Proofs,
+    /// How many further hosts get each transaction. With `None`, the engine decides.
     copies: Option<usize>,
 }
 
-/// Which form of proofs is tried first.
+/// The options that decide whether a transaction tries cell proofs (sidecar version 1) or blob proofs first.
 #[derive(Clone, Copy)]
 pub(crate) struct Proofs {
     v1_percent: u64,
+    /// The Unix time before which no transaction tries cell proofs first.
     v1_from: u64,
 }
 
 impl Proofs {
     pub(crate) fn read(options: &Options) -> Self {
-        let v1_from = Some(options.get("fulu_activation")).filter(|time| *time != NEVER).unwrap_or(0);
+        let activation = options.get("fulu_activation");
+        let v1_from = if activation == UNSET_ACTIVATION { 0 } else { activation };
         Self { v1_percent: options.get("blob_v1_percent"), v1_from }
     }
 
-    /// `draw` is below 100.
+    /// The version to try first, given a random number `draw` below 100.
     pub(crate) fn version(self, draw: u64) -> SidecarVersion {
         let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
         if now >= self.v1_from && draw < self.v1_percent {
@@ -133,7 +161,7 @@ impl Proofs {
     }
 }
 
-impl Recipe {
+impl BlobOptions {
     async fn read(options: &Options) -> Result<Self, Fault> {
         let count = options.get("sidecars");
         if !(1..=MAX_BLOBS).contains(&count) {
@@ -165,48 +193,51 @@ impl Recipe {
 }
 
 /// Makes and proves blob transactions.
-struct Maker {
-    recipe: Recipe,
+struct BlobTxBuilder {
+    blob_options: BlobOptions,
     context: Context,
     gas: u64,
 }
 
-impl Maker {
-    /// Transaction `index`, or its replacement number `replacement`. Proving starts at once.
+impl BlobTxBuilder {
+    /// Makes transaction `index`, or its replacement with that number if `replacement` is above 0. Proving starts at
+    /// once on another thread, even before the future is polled.
     fn make(&self, index: u64, replacement: u64) -> BoxFuture<'static, Tx> {
-        let Self { recipe, context, gas } = self;
+        let Self { blob_options, context, gas } = self;
         let mut tx = Tx::call(context.wallet(WalletChoice::ByIndex(index + 1)).address(), [], *gas);
-        tx.copies = recipe.copies;
-        let blobs = recipe.blobs(recipe.payload.draw(recipe.count, index, replacement));
+        tx.copies = blob_options.copies;
+        let blobs = blob_options.blobs(blob_options.payload.draw(blob_options.count, index, replacement));
         context.prove(blobs).map(|blobs| tx.with_envelope(Envelope::Blob(blobs))).boxed()
     }
 }
 
-/// Blob transactions in the order of their index, each proved before its turn comes.
-struct Supply {
-    maker: Arc<Maker>,
+/// A queue of blob transactions in the order of their index. Each is proved before its turn comes.
+struct BlobTxQueue {
+    builder: Arc<BlobTxBuilder>,
     ahead: VecDeque<BoxFuture<'static, Tx>>,
+    /// How many transactions have been made so far.
     made: u64,
 }
 
-impl Supply {
-    /// Does the slow part of the proving as set-up, and has the node do the slow part of verifying.
-    async fn open(recipe: Recipe, context: &Context) -> Result<Self, Error> {
+impl BlobTxQueue {
+    /// Fills the queue. The slow first steps of proving here, and of verifying on the node, happen now as set-up.
+    async fn open(blob_options: BlobOptions, context: &Context) -> Result<Self, Error> {
         let gas = context.transfer_gas(false).await?;
-        let maker = Arc::new(Maker { recipe, context: context.clone(), gas });
-        let probe = async { context.probe(&maker.make(0, 0).await).await };
-        let stock = maker.recipe.payload.stock().into_iter();
-        let stock = join_all(stock.map(|blob| context.prove(maker.recipe.blobs(vec![blob]))));
-        tokio::join!(probe, stock).0.map_err(|error| {
+        let builder = Arc::new(BlobTxBuilder { blob_options, context: context.clone(), gas });
+        let probe = async { context.probe(&builder.make(0, 0).await).await };
+        let warm_up = builder.blob_options.payload.warm_up_blobs().into_iter();
+        let warm_up = join_all(warm_up.map(|blob| context.prove(builder.blob_options.blobs(vec![blob]))));
+        let (probed, _) = tokio::join!(probe, warm_up);
+        probed.map_err(|error| {
             Error::Scenario(format!("{error}. Check that the chain takes blobs, and as many as `sidecars`"))
         })?;
-        let first = join_all((0..LOOK_AHEAD as u64).map(|index| maker.make(index, 0))).await;
+        let first = join_all((0..LOOK_AHEAD as u64).map(|index| builder.make(index, 0))).await;
         let ahead = first.into_iter().map(|tx| ready(tx).boxed()).collect();
-        Ok(Self { maker, ahead, made: LOOK_AHEAD as u64 })
+        Ok(Self { builder, ahead, made: LOOK_AHEAD as u64 })
     }
 
     async fn next(&mut self) -> Tx {
-        self.ahead.push_back(self.maker.make(self.made, 0));
+        self.ahead.push_back(self.builder.make(self.made, 0));
         self.made += 1;
         self.ahead.pop_front().expect("one was just added").await
     }

@@ -1,4 +1,4 @@
-//! What the blobs of a transaction hold.
+//! The content of a transaction's blobs.
 
 use std::{
     iter,
@@ -8,7 +8,7 @@ use std::{
 use alloy_primitives::{hex, keccak256};
 
 use super::kzg::{Blob, Head, ZEROS};
-use crate::parts::{Data, FULL, Label};
+use crate::common::{BLOB_CAPACITY, Data, Label};
 
 // The blobs that default payloads are made of.
 pub(super) static PATTERN: LazyLock<Arc<Blob>> =
@@ -16,12 +16,12 @@ pub(super) static PATTERN: LazyLock<Arc<Blob>> =
 pub(super) static SHORT_BODY: LazyLock<Arc<Blob>> =
     LazyLock::new(|| Blob::proven(&body(SHORT), include_bytes!("proofs/short.bin")).into());
 pub(super) static FULL_BODY: LazyLock<Arc<Blob>> =
-    LazyLock::new(|| Blob::proven(&body(FULL), include_bytes!("proofs/full.bin")).into());
+    LazyLock::new(|| Blob::proven(&body(BLOB_CAPACITY), include_bytes!("proofs/full.bin")).into());
 
 /// The length of a payload that does not fill its blob.
-const SHORT: usize = FULL / 2;
+const SHORT: usize = BLOB_CAPACITY / 2;
 
-/// Bytes that do not compress and are the same in every process, with room for a [`Head`] before them.
+/// Incompressible bytes that are the same in every process. They start with zeros, where a [`Head`] goes later.
 fn body(length: usize) -> Vec<u8> {
     let hashes = iter::successors(Some(keccak256(length.to_string())), |hash| Some(keccak256(hash)));
     Head::default().into_iter().chain(hashes.flat_map(|hash| hash.0)).take(length).collect()
@@ -30,22 +30,25 @@ fn body(length: usize) -> Vec<u8> {
 pub(super) enum Payload {
     /// Spamoor's mix: mostly a label and random bytes.
     Default,
+    /// The same blob every time, which is proved once.
     Fixed(Arc<Blob>),
-    /// Drawn and proved anew for each blob.
+    /// Data that is drawn and proved anew for each blob.
     Drawn(Data),
 }
 
 impl Payload {
     pub(super) fn new(data: Data) -> Self {
-        match (data.is_empty(), data.is_fixed()) {
-            (true, _) => Self::Default,
-            (_, true) => Self::Fixed(Blob::new(&data.draw()).into()),
-            _ => Self::Drawn(data),
+        if data.is_empty() {
+            Self::Default
+        } else if data.is_fixed() {
+            Self::Fixed(Blob::new(&data.draw()).into())
+        } else {
+            Self::Drawn(data)
         }
     }
 
-    /// Blobs whose proofs spare all later ones the most work.
-    pub(super) fn stock(&self) -> Vec<Arc<Blob>> {
+    /// The blobs to prove during set-up, because later blobs reuse their proofs or derive from them.
+    pub(super) fn warm_up_blobs(&self) -> Vec<Arc<Blob>> {
         let headed = |body| Blob::headed(head(Label::default()), body).into();
         match self {
             Self::Default => vec![headed(&FULL_BODY), headed(&SHORT_BODY), PATTERN.clone(), ZEROS.clone()],
@@ -54,18 +57,21 @@ impl Payload {
         }
     }
 
-    /// The `count` blobs of transaction `index`, or of its replacement number `replacement`.
+    /// Draws the `count` blobs of transaction `index`, or of its replacement with the number `replacement`.
     pub(super) fn draw(&self, count: u64, index: u64, replacement: u64) -> Vec<Arc<Blob>> {
         let mut blobs = Vec::<Arc<Blob>>::new();
         for position in 0..count {
             let label = label(index, position, replacement);
-            blobs.push(match (self, fastrand::u8(..100)) {
-                (Self::Default, ..2) => ZEROS.clone(),
-                (Self::Default, ..6) => PATTERN.clone(),
-                (Self::Default, ..10) => Blob::headed(head(label), &SHORT_BODY).into(),
-                (Self::Default, _) => Blob::headed(head(label), &FULL_BODY).into(),
-                (Self::Fixed(blob), _) => blob.clone(),
-                (Self::Drawn(data), _) => {
+            let percentile = fastrand::u8(..100);
+            blobs.push(match self {
+                Self::Default => match percentile {
+                    0..2 => ZEROS.clone(),
+                    2..6 => PATTERN.clone(),
+                    6..10 => Blob::headed(head(label), &SHORT_BODY).into(),
+                    _ => Blob::headed(head(label), &FULL_BODY).into(),
+                },
+                Self::Fixed(blob) => blob.clone(),
+                Self::Drawn(data) => {
                     let earlier: Vec<_> = blobs.iter().map(|blob| blob.bytes()).collect();
                     Blob::new(&data.draw_for_blob(label, &earlier)).into()
                 }
@@ -75,7 +81,7 @@ impl Payload {
     }
 }
 
-/// Spamoor's label, whose hex digits read as the decimal numbers.
+/// A label in Spamoor's format. Printed as hex, it shows the three numbers in decimal.
 fn label(index: u64, position: u64, replacement: u64) -> Label {
     let index = index % 100_000_000;
     let position = position % 100;
@@ -84,6 +90,7 @@ fn label(index: u64, position: u64, replacement: u64) -> Label {
         .unwrap_or_default()
 }
 
+/// The payload of a first field element: `label`, followed by random bytes.
 fn head(label: Label) -> Head {
     std::array::from_fn(|at| label.get(at).copied().unwrap_or_else(|| fastrand::u8(..)))
 }

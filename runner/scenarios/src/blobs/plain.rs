@@ -1,22 +1,22 @@
-//! Blob transactions at a steady rate.
+//! The `blobs` scenario, which sends blob transactions at a steady rate.
 
 use reprise_engine::{
     Context, Descriptor, Error, Needs, Scenario, WalletChoice,
     config::{Faults, Options},
 };
 
-use super::{Recipe, SIZING, Supply, submit_count_option, with_options};
+use super::{BlobOptions, BlobTxQueue, SIZING, submit_count_option, with_options};
 
 pub(super) fn descriptor() -> Descriptor {
     let descriptor = Descriptor::new("blobs", "Send blob transactions", Plain::configure);
     with_options(descriptor.paced(6).sized(SIZING), 1).option(submit_count_option())
 }
 
-struct Plain(Recipe);
+struct Plain(BlobOptions);
 
 impl Plain {
     async fn configure(options: Options) -> Result<Self, Faults> {
-        Ok(Self(Recipe::read(&options).await?))
+        Ok(Self(BlobOptions::read(&options).await?))
     }
 }
 
@@ -26,9 +26,9 @@ impl Scenario for Plain {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let mut supply = Supply::open(self.0, &context).await?;
+        let mut queue = BlobTxQueue::open(self.0, &context).await?;
         while let Some(turn) = context.next_turn().await {
-            let tx = supply.next().await;
+            let tx = queue.next().await;
             turn.send_from(context.wallet(WalletChoice::FewestPending), tx);
         }
         Ok(())

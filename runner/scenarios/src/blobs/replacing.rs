@@ -1,4 +1,4 @@
-//! Blob transactions that are replaced while they wait.
+//! The `blob-combined` and `blob-replacements` scenarios, which replace blob transactions while they are pending.
 
 use std::{sync::Arc, time::Duration};
 
@@ -8,17 +8,18 @@ use reprise_engine::{
 };
 use tokio::{task::JoinSet, time::sleep};
 
-use super::{Maker, Recipe, SIZING, Supply, with_options};
+use super::{BlobOptions, BlobTxBuilder, BlobTxQueue, SIZING, with_options};
 
-/// The chance in percent that a transaction, or a replacement, gets one more.
-const REPLACED: u8 = 70;
-/// Pools want twice the fees.
+/// The chance in percent that a pending transaction, or its latest replacement, is replaced.
+const REPLACEMENT_PERCENT: u8 = 70;
+/// A replacement multiplies the fees by this. Pools ask for twice the fees at least.
 const FEE_FACTOR: u32 = 3;
+const MIN_WAIT_SECONDS: u64 = 2;
 
 pub(super) fn combined() -> Descriptor {
     let descriptor = Descriptor::new(
         "blob-combined",
-        "Send transactions of several blobs, and replace those that wait long",
+        "Send transactions with several blobs, and replace those that stay pending",
         |options| Replacing::configure(options, 20),
     );
     let sizing = Sizing { txs_per_wallet: Sizing::default().txs_per_wallet, ..SIZING };
@@ -40,50 +41,56 @@ fn with_replacing(descriptor: Descriptor, wait: &str, most: &str) -> Descriptor 
             "replace",
             Kind::Integer,
             wait,
-            "A replacement waits from 2 to this many seconds plus 1; 0 sends none",
+            "Limit N of the random wait before a replacement, which is 2 to N + 1 seconds; 0 replaces nothing",
         ))
         .option(
             OptionSpec::new(
                 "max_replacements",
                 Kind::Integer,
                 most,
-                "The most replacements of one transaction",
+                "Most times that one transaction is replaced",
             )
             .flag("max-replace"),
         )
 }
 
 struct Replacing {
-    recipe: Recipe,
-    rules: Rules,
+    blob_options: BlobOptions,
+    rules: ReplacementRules,
 }
 
 #[derive(Clone, Copy)]
-struct Rules {
-    /// The percent of sends that go to any client, not to the wallet's own.
-    scattered: u8,
+struct ReplacementRules {
+    /// The percentage of transactions that go to a random host instead of the wallet's usual one.
+    random_host_percent: u8,
+    /// The option `replace`, which bounds the seconds before a replacement.
     wait: u64,
-    most: u64,
+    max_replacements: u64,
 }
 
 impl Replacing {
-    async fn configure(options: Options, scattered: u8) -> Result<Self, Faults> {
+    async fn configure(options: Options, random_host_percent: u8) -> Result<Self, Faults> {
         let wait = options.get("replace");
-        let most = if wait == 0 { 0 } else { options.get("max_replacements") };
-        Ok(Self { recipe: Recipe::read(&options).await?, rules: Rules { scattered, wait, most } })
+        let max_replacements = if wait == 0 { 0 } else { options.get("max_replacements") };
+        let rules = ReplacementRules { random_host_percent, wait, max_replacements };
+        Ok(Self { blob_options: BlobOptions::read(&options).await?, rules })
     }
 }
 
-impl Rules {
+impl ReplacementRules {
     fn routed(self, tx: Tx) -> Tx {
-        if fastrand::u8(..100) < self.scattered { tx.with_client(ClientChoice::Random) } else { tx }
+        if fastrand::u8(..100) < self.random_host_percent { tx.with_client(ClientChoice::Random) } else { tx }
     }
 
-    async fn replace(self, maker: Arc<Maker>, index: u64, ticket: Ticket) {
-        for number in (1..=self.most).take_while(|_| fastrand::u8(..100) < REPLACED) {
-            sleep(Duration::from_secs(fastrand::u64(..self.wait).saturating_add(2))).await;
-            if !maker.context.contest(ticket, self.routed(maker.make(index, number).await), FEE_FACTOR).await
-            {
+    /// Replaces transaction `index` a random number of times, and stops early if no node accepts a replacement.
+    async fn replace(self, builder: Arc<BlobTxBuilder>, index: u64, ticket: Ticket) {
+        for number in 1..=self.max_replacements {
+            if fastrand::u8(..100) >= REPLACEMENT_PERCENT {
+                return;
+            }
+            sleep(Duration::from_secs(fastrand::u64(..self.wait).saturating_add(MIN_WAIT_SECONDS))).await;
+            let replacement = self.routed(builder.make(index, number).await);
+            if !builder.context.send_replacement(ticket, replacement, FEE_FACTOR).await {
                 return;
             }
         }
@@ -92,18 +99,18 @@ impl Rules {
 
 impl Scenario for Replacing {
     fn needs(&self) -> Needs {
-        self.recipe.needs()
+        self.blob_options.needs()
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let mut supply = Supply::open(self.recipe, &context).await?;
+        let mut queue = BlobTxQueue::open(self.blob_options, &context).await?;
         let mut waiting = JoinSet::new();
         while let Some(turn) = context.next_turn().await {
             while waiting.try_join_next().is_some() {}
             let index = turn.index();
-            let tx = self.rules.routed(supply.next().await);
+            let tx = self.rules.routed(queue.next().await);
             let pending = turn.send_from(context.wallet(WalletChoice::FewestPending), tx);
-            let replacing = self.rules.replace(supply.maker.clone(), index, pending.ticket());
+            let replacing = self.rules.replace(queue.builder.clone(), index, pending.ticket());
             waiting.spawn(async {
                 tokio::select! { _ = pending => {}, () = replacing => {} }
             });

@@ -6,15 +6,20 @@ use alloy_primitives::{Address, address, hex};
 use reprise_shared::text::printable;
 use serde::{Deserialize, de::IgnoredAny};
 
-use super::payload::{Access, Check, Count, Created, DEPLOYER, Fees, Payload, Permit, Step, Word};
+use super::payload::{
+    Check, Count, Created, DEPLOYER, Fees, Payload, PayloadAccessItem, PayloadAuthorization, PayloadTx, Word,
+    replace_addresses,
+};
 
 /// The most contracts, senders or created accounts of a case.
 const MAX_ACCOUNTS: usize = 100;
-/// How many of an account's creations are looked for.
+/// How many nonces of each account are searched for addresses that it creates.
 const MAX_CREATIONS: u64 = 16;
 const MAX_DEPLOYMENT_GAS: u64 = 16_000_000;
-/// The deposit contract, and those of EIP-2935, 4788, 7002 and 7251. A devnet has its own.
-const SYSTEM: [Address; 5] = [
+/// The size of the code that ends a generated constructor, which copies the contract's code to memory and returns it.
+const RETURN_CODE_BYTES: u64 = 15;
+/// The deposit contract and the system contracts of EIP-2935, 4788, 7002 and 7251. A devnet has these already.
+const SYSTEM_CONTRACTS: [Address; 5] = [
     address!("00000000219ab540356cBB839Cbe05303d7705Fa"),
     address!("0000F90827F1C53a10cb7A02335B175320002935"),
     address!("000F3df6D732807Ef1319fB7B8bB8522d0Beac02"),
@@ -42,7 +47,7 @@ struct Account {
     storage: BTreeMap<String, Word>,
 }
 
-/// An invalid one has neither of these.
+/// An invalid block has neither of these fields in a fixture, so it reads as one without transactions.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 struct Block {
@@ -66,71 +71,81 @@ struct Transaction {
     kind: Option<Count>,
     data: String,
     value: Word,
-    access_list: Option<Vec<Access>>,
+    access_list: Option<Vec<PayloadAccessItem>>,
     blob_versioned_hashes: Option<Vec<IgnoredAny>>,
-    authorization_list: Option<Vec<Permit>>,
+    authorization_list: Option<Vec<PayloadAuthorization>>,
     #[serde(flatten)]
     fees: Fees,
 }
 
+/// Normalises hex to lower case without `0x`.
 fn digits(text: &str) -> String {
     text.trim_start_matches("0x").to_lowercase()
 }
 
-/// `text`, which is hex digits, with each of `replacements` put in wherever its 40 digits start on a byte.
-pub(super) fn replaced(text: &str, replacements: &BTreeMap<String, String>) -> String {
-    let mut done = String::new();
-    let mut rest = text;
-    while let Some((byte, after)) = rest.split_at_checked(2) {
-        let found = rest.get(..40).and_then(|digits| replacements.get(digits));
-        done += found.map_or(byte, String::as_str);
-        rest = if found.is_some() { &rest[40..] } else { after };
-    }
-    done + rest
-}
-
-/// The fixture's accounts, and what stands for each.
-struct Cast {
-    names: BTreeMap<Address, String>,
+/// The names that a payload gives to a fixture's accounts, such as `sender[1]` and `contract[2]`.
+struct AccountNames {
+    by_address: BTreeMap<Address, String>,
+    /// Maps the hex digits of each address to its placeholder, which is `$` followed by its name.
     placeholders: BTreeMap<String, String>,
 }
 
-impl Cast {
+impl AccountNames {
+    /// Replaces the accounts' addresses in hex `text` with their placeholders.
     fn hex(&self, text: &str) -> String {
-        format!("0x{}", replaced(&digits(text), &self.placeholders))
+        format!("0x{}", replace_addresses(&digits(text), &self.placeholders))
     }
 
+    /// As [`Self::hex`], after padding `text` to 32 bytes.
     fn word(&self, text: &str) -> String {
         self.hex(&format!("{:0>64}", digits(text)))
     }
 
-    /// The slots that the account has at the end, and as 0 those that it had only before.
+    /// The check of an account's final state. A storage slot that the account had only at the start must be zero.
     fn check(&self, before: Option<&Account>, after: &Account) -> Check {
-        let cleared =
-            before.into_iter().flat_map(|own| own.storage.keys()).map(|slot| (slot, Word::default()));
-        let all = cleared.chain(after.storage.iter().map(|(slot, value)| (slot, *value)));
+        let keys_before = before.into_iter().flat_map(|account| account.storage.keys());
+        let cleared = keys_before.map(|key| (key, Word::default()));
+        let expected = cleared.chain(after.storage.iter().map(|(key, value)| (key, *value)));
         let storage =
-            all.map(|(slot, value)| (self.word(slot), self.word(&format!("{:x}", value.0)))).collect();
+            expected.map(|(key, value)| (self.word(key), self.word(&format!("{:x}", value.0)))).collect();
         Check { balance: Some(after.balance), storage }
     }
 
-    /// Its constructor writes the storage and returns the code.
-    fn deployment(&self, account: &Account) -> Step {
-        let write = |(slot, value): (&String, &Word)| format!("7f{:064x}7f{:0>64}55", value.0, digits(slot));
+    /// The transaction that deploys `account`. Its constructor writes the storage and then returns the code.
+    fn deployment(&self, account: &Account) -> PayloadTx {
+        // PUSH32 value, PUSH32 key, SSTORE.
+        let write = |(key, value): (&String, &Word)| format!("7f{:064x}7f{:0>64}55", value.0, digits(key));
         let writes = account.storage.iter().map(write).collect::<String>();
         let code = digits(&account.code);
-        let bytes = code.len() as u64 / 2;
-        let start = writes.len() as u64 / 2 + 15;
-        let gas = 80_000 + 23_000 * account.storage.len() as u64 + 40 * (start + bytes) + 200 * bytes;
-        Step {
+        let code_bytes = code.len() as u64 / 2;
+        let code_offset = writes.len() as u64 / 2 + RETURN_CODE_BYTES;
+        // PUSH3 size, DUP1, PUSH3 offset, PUSH1 0, CODECOPY, PUSH1 0, RETURN.
+        let return_code = format!("62{code_bytes:06x}8062{code_offset:06x}6000396000f3");
+
+        // These are upper bounds on the prices up to Osaka.
+        let creation_gas = 80_000;
+        let storage_gas = 23_000 * account.storage.len() as u64;
+        let calldata_gas = 40 * (code_offset + code_bytes);
+        let code_deposit_gas = 200 * code_bytes;
+        let gas = creation_gas + storage_gas + calldata_gas + code_deposit_gas;
+        PayloadTx {
             from: DEPLOYER.into(),
             kind: Count(2),
-            data: self.hex(&format!("{writes}62{bytes:06x}8062{start:06x}6000396000f3{code}")),
+            data: self.hex(&format!("{writes}{return_code}{code}")),
             gas: Count(gas.min(MAX_DEPLOYMENT_GAS)),
             value: account.balance,
-            ..Step::default()
+            ..PayloadTx::default()
         }
     }
+}
+
+/// An account that may create others.
+#[derive(Clone)]
+struct Creator {
+    address: Address,
+    name: String,
+    /// Its nonce at the start of the fixture.
+    first_nonce: u64,
 }
 
 impl Fixture {
@@ -142,79 +157,96 @@ impl Fixture {
         self.pre.get(address).map_or(0, |account| account.nonce.0)
     }
 
-    /// All the hex in which an address can be named.
+    /// Joins all of the fixture's hex in which an address can occur, so that it can be searched.
     fn mentions(&self) -> String {
-        let of_tx = |(_, tx): (_, &Transaction)| {
-            let permits = tx.authorization_list.iter().flatten().flat_map(|own| [&own.signer, &own.address]);
-            Vec::from_iter([&tx.data].into_iter().chain(&tx.to).chain(permits).cloned())
-        };
-        let accounts = || self.pre.values().chain(self.post_state.values());
-        let stored = accounts()
-            .flat_map(|own| &own.storage)
-            .map(|(slot, value)| format!("{:0>64} {:064x}", digits(slot), value.0));
-        let all: Vec<_> = self
-            .transactions()
-            .flat_map(of_tx)
-            .chain(self.pre.values().map(|own| own.code.clone()))
-            .chain(stored)
-            .collect();
-        all.join(" ").to_lowercase()
+        let mut texts = Vec::new();
+        for (_, tx) in self.transactions() {
+            texts.push(tx.data.clone());
+            texts.extend(tx.to.clone());
+            for authorization in tx.authorization_list.iter().flatten() {
+                texts.push(authorization.signer.clone());
+                texts.push(authorization.address.clone());
+            }
+        }
+        texts.extend(self.pre.values().map(|account| account.code.clone()));
+        for account in self.pre.values().chain(self.post_state.values()) {
+            for (key, value) in &account.storage {
+                texts.push(format!("{:0>64} {:064x}", digits(key), value.0));
+            }
+        }
+        texts.join(" ").to_lowercase()
     }
 
-    fn cast(&self, mentions: &str) -> Result<Cast, String> {
-        let has_code =
-            |address: &Address| self.pre.get(address).is_some_and(|own| !digits(&own.code).is_empty());
+    /// Names the contracts and the senders. An account without code counts as a sender if it signs or is mentioned.
+    fn name_accounts(&self, mentions: &str) -> Result<AccountNames, String> {
+        let has_code = |address: &Address| {
+            self.pre.get(address).is_some_and(|account| !digits(&account.code).is_empty())
+        };
+        let accounts = || self.pre.keys().copied();
         let contracts: Vec<_> =
-            self.pre.keys().filter(|own| has_code(own) && !SYSTEM.contains(own)).copied().collect();
-        let named =
-            self.pre.keys().filter(|own| !has_code(own) && mentions.contains(&hex::encode(own))).copied();
-        let permits = self.transactions().flat_map(|(_, tx)| tx.authorization_list.iter().flatten());
-        let signers = permits.filter_map(|own| own.signer.parse().ok()).filter(|own| !has_code(own));
+            accounts().filter(|address| has_code(address) && !SYSTEM_CONTRACTS.contains(address)).collect();
+
+        let mentioned =
+            accounts().filter(|address| !has_code(address) && mentions.contains(&hex::encode(address)));
+        let authorizations = self.transactions().flat_map(|(_, tx)| tx.authorization_list.iter().flatten());
+        let signers =
+            authorizations.filter_map(|item| item.signer.parse().ok()).filter(|signer| !has_code(signer));
         let mut senders: Vec<_> =
-            self.transactions().map(|(_, tx)| tx.sender).chain(named).chain(signers).collect();
+            self.transactions().map(|(_, tx)| tx.sender).chain(mentioned).chain(signers).collect();
         senders.sort_unstable();
         senders.dedup();
         if contracts.len().max(senders.len()) > MAX_ACCOUNTS {
             return Err(format!("it has more than {MAX_ACCOUNTS} contracts or senders"));
-        } else if senders.iter().any(has_code)
-            || contracts.iter().any(|own| digits(&self.pre[own].code).starts_with("ef"))
-        {
-            return Err("it starts with code that no deployment can leave".into());
         }
-        let numbered = |role: &'static str, all: Vec<Address>| {
-            (1..).zip(all).map(move |(k, own): (u32, _)| (own, format!("{role}[{k}]")))
+        // EIP-3541 forbids deploying code that starts with 0xef, which includes delegations.
+        let is_undeployable = |address: &Address| digits(&self.pre[address].code).starts_with("ef");
+        if senders.iter().any(has_code) || contracts.iter().any(is_undeployable) {
+            return Err("an account starts with code that cannot be deployed, such as a delegation".into());
+        }
+
+        let numbered = |role: &'static str, addresses: Vec<Address>| {
+            (1_u32..).zip(addresses).map(move |(number, address)| (address, format!("{role}[{number}]")))
         };
-        let names: BTreeMap<_, _> =
+        let by_address: BTreeMap<_, _> =
             numbered("contract", contracts).chain(numbered("sender", senders)).collect();
-        Ok(Cast {
-            placeholders: names.iter().map(|(own, name)| (hex::encode(own), format!("${name}"))).collect(),
-            names,
-        })
+        let placeholders =
+            by_address.iter().map(|(address, name)| (hex::encode(address), format!("${name}"))).collect();
+        Ok(AccountNames { by_address, placeholders })
     }
 
-    /// On the chain a sender starts at nonce 0, and a contract at 1.
-    fn created(&self, cast: &Cast, mentions: &str) -> Vec<Created> {
-        let start = |name: &str| u64::from(!name.starts_with("sender"));
-        let mut parents: Vec<_> =
-            cast.names.iter().map(|(own, name)| (*own, name.clone(), self.nonce(own))).collect();
+    /// Finds the addresses in the fixture that CREATE derives from a named account, directly or through others.
+    fn created(&self, names: &AccountNames, mentions: &str) -> Vec<Created> {
+        let mut creators = Vec::new();
+        for (address, name) in &names.by_address {
+            creators.push(Creator {
+                address: *address,
+                name: name.clone(),
+                first_nonce: self.nonce(address),
+            });
+        }
         let mut found = Vec::new();
         let mut next = 0;
-        while let Some((parent, by, first)) = parents.get(next).cloned() {
-            for later in 0..MAX_CREATIONS {
-                let address = parent.create(first.saturating_add(later));
+        while let Some(creator) = creators.get(next).cloned() {
+            // On the chain, a sender starts at nonce 0 and a contract at nonce 1.
+            let first_nonce_on_chain = if creator.name.starts_with("sender") { 0 } else { 1 };
+            for offset in 0..MAX_CREATIONS {
+                let address = creator.address.create(creator.first_nonce.saturating_add(offset));
                 let after = self.post_state.get(&address);
                 if found.len() < MAX_ACCOUNTS
                     && !self.pre.contains_key(&address)
                     && (after.is_some() || mentions.contains(&hex::encode(address)))
                 {
-                    let check = after.map(|after| cast.check(None, after)).unwrap_or_default();
                     found.push(Created {
                         address: hex::encode_prefixed(address),
-                        nonce: Count(start(&by) + later),
-                        by: by.clone(),
-                        check,
+                        nonce: Count(first_nonce_on_chain + offset),
+                        by: creator.name.clone(),
+                        check: after.map(|after| names.check(None, after)).unwrap_or_default(),
                     });
-                    parents.push((address, format!("created[{}]", found.len()), 1));
+                    creators.push(Creator {
+                        address,
+                        name: format!("created[{}]", found.len()),
+                        first_nonce: 1,
+                    });
                 }
             }
             next += 1;
@@ -222,72 +254,75 @@ impl Fixture {
         found
     }
 
-    fn step(&self, cast: &Cast, header: &Header, tx: &Transaction) -> Step {
-        let access = |own: &Access| Access {
-            address: cast.hex(&own.address),
-            storage_keys: own.storage_keys.iter().map(|key| cast.word(key)).collect(),
+    /// Converts an authorization for a signer that starts at nonce 0. An unknown signer's name is left empty.
+    fn convert_authorization(
+        &self,
+        names: &AccountNames,
+        source: &PayloadAuthorization,
+    ) -> PayloadAuthorization {
+        let mut first_nonce = 0;
+        let mut signer = String::new();
+        if let Ok(address) = source.signer.parse::<Address>()
+            && let Some(name) = names.by_address.get(&address)
+        {
+            first_nonce = self.nonce(&address);
+            signer.clone_from(name);
+        }
+        // A nonce below the account's first one is wrong in the fixture, and must be wrong on the chain too.
+        let nonce = Count(source.nonce.0.checked_sub(first_nonce).unwrap_or(u64::MAX));
+        PayloadAuthorization { address: names.hex(&source.address), nonce, signer, ..source.clone() }
+    }
+
+    fn convert_tx(&self, names: &AccountNames, header: &Header, tx: &Transaction) -> PayloadTx {
+        let access = |item: &PayloadAccessItem| PayloadAccessItem {
+            address: names.hex(&item.address),
+            storage_keys: item.storage_keys.iter().map(|key| names.word(key)).collect(),
         };
-        let permit = |own: &Permit| {
-            let signer = own
-                .signer
-                .parse::<Address>()
-                .ok()
-                .and_then(|signer| Some((self.nonce(&signer), cast.names.get(&signer)?)));
-            let (first, signer) = signer.map_or((0, String::new()), |(first, name)| (first, name.clone()));
-            // A nonce below the account's stays a wrong one.
-            Permit {
-                address: cast.hex(&own.address),
-                nonce: Count(own.nonce.0.checked_sub(first).unwrap_or(u64::MAX)),
-                signer,
-                ..own.clone()
-            }
-        };
-        Step {
-            from: cast.names[&tx.sender].clone(),
+        let recipient = tx.to.as_deref().filter(|to| !digits(to).is_empty());
+        let authorizations = tx.authorization_list.iter().flatten();
+        PayloadTx {
+            from: names.by_address[&tx.sender].clone(),
             kind: tx.kind.unwrap_or_default(),
-            to: tx
-                .to
-                .as_deref()
-                .filter(|to| !digits(to).is_empty())
-                .map(|to| cast.hex(to))
-                .unwrap_or_default(),
-            data: cast.hex(&tx.data),
+            to: recipient.map(|to| names.hex(to)).unwrap_or_default(),
+            data: names.hex(&tx.data),
             gas: Count(if tx.gas_limit.0 == 0 { reprise_shared::gas::TX } else { tx.gas_limit.0 }),
             value: tx.value,
             access_list: tx.access_list.iter().flatten().map(access).collect(),
             blob_count: Count(tx.blob_versioned_hashes.as_ref().map_or(0, Vec::len) as u64),
-            authorization_list: tx.authorization_list.iter().flatten().map(permit).collect(),
+            authorization_list: authorizations.map(|item| self.convert_authorization(names, item)).collect(),
             fees: Fees { fixture_base_fee: header.base_fee_per_gas, ..tx.fees },
         }
     }
 
-    /// An error is the reason why it cannot be played.
+    /// Converts the fixture to a payload called `name`. An error says why the fixture cannot be played.
     pub(super) fn payload(&self, name: &str) -> Result<Payload, String> {
         self.transactions().next().ok_or("it has no transaction in a valid block")?;
         let mentions = self.mentions();
-        let cast = self.cast(&mentions)?;
-        let known = |role: &'static str| {
-            cast.names
-                .iter()
-                .filter(move |(_, name)| name.starts_with(role))
-                .filter_map(|(own, name)| Some((name, self.pre.get(own)?)))
-        };
-        let deployments = known("contract").map(|(_, account)| cast.deployment(account));
-        let check = |(own, name): (&Address, &String)| {
-            Some((name.clone(), cast.check(self.pre.get(own), self.post_state.get(own)?)))
-        };
+        let names = self.name_accounts(&mentions)?;
+        let mut prerequisites = BTreeMap::new();
+        let mut txs = Vec::new();
+        let mut postcheck = BTreeMap::new();
+        for (address, name) in &names.by_address {
+            let before = self.pre.get(address);
+            if let Some(account) = before {
+                if name.starts_with("contract") {
+                    txs.push(names.deployment(account));
+                } else if !account.balance.0.is_zero() {
+                    prerequisites.insert(name.clone(), account.balance);
+                }
+            }
+            if let Some(after) = self.post_state.get(address) {
+                postcheck.insert(name.clone(), names.check(before, after));
+            }
+        }
+        txs.extend(self.transactions().map(|(header, tx)| self.convert_tx(&names, header, tx)));
         Ok(Payload {
             name: printable(name),
             fork: printable(&self.network),
-            prerequisites: known("sender")
-                .filter(|(_, own)| !own.balance.0.is_zero())
-                .map(|(name, own)| (name.clone(), own.balance))
-                .collect(),
-            created: self.created(&cast, &mentions),
-            txs: deployments
-                .chain(self.transactions().map(|(header, tx)| self.step(&cast, header, tx)))
-                .collect(),
-            postcheck: cast.names.iter().filter_map(check).collect(),
+            prerequisites,
+            created: self.created(&names, &mentions),
+            txs,
+            postcheck,
         })
     }
 }

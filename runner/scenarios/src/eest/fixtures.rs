@@ -19,8 +19,9 @@ use super::{
 };
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
-/// Of code and calldata, in all payloads together.
+/// The most code and calldata that all payloads may hold together.
 const MAX_KEPT_BYTES: usize = 1 << 30;
+/// How many levels of folders are searched.
 const MAX_DEPTH: usize = 32;
 
 /// Converts the execution-spec tests' blockchain fixtures to payloads for `replay-eest`.
@@ -29,6 +30,7 @@ pub struct Converter {
     kept: Option<Regex>,
     dropped: Option<Regex>,
     pub(super) payloads: Vec<Payload>,
+    /// The size of `payloads`, which counts against [`MAX_KEPT_BYTES`].
     bytes: usize,
     /// Each file or case that was left out, with the reason.
     pub warnings: Vec<String>,
@@ -38,10 +40,11 @@ impl Converter {
     /// The largest payload file that `replay-eest` reads.
     pub const MAX_PAYLOAD_BYTES: usize = 256 << 20;
 
-    /// It keeps the cases whose name has a match of `kept` and none of `dropped`. An empty one is not applied.
+    /// Creates a converter that keeps the cases whose name matches `kept` and does not match `dropped`. An empty
+    /// pattern is ignored.
     ///
     /// # Errors
-    /// If one is no regular expression.
+    /// If a pattern is not a regular expression.
     pub fn new(kept: &str, dropped: &str) -> Result<Self, String> {
         let compiled = |pattern: &str| {
             let cause = |error: regex::Error| {
@@ -56,21 +59,22 @@ impl Converter {
     }
 
     fn keeps(&self, name: &str) -> bool {
-        self.kept.as_ref().is_none_or(|own| own.is_match(name))
-            && self.dropped.as_ref().is_none_or(|own| !own.is_match(name))
+        self.kept.as_ref().is_none_or(|pattern| pattern.is_match(name))
+            && self.dropped.as_ref().is_none_or(|pattern| !pattern.is_match(name))
     }
 
+    /// Applies the patterns to payloads that were converted earlier.
     pub(super) fn chosen(&self, mut payloads: Vec<Payload>) -> Vec<Payload> {
         payloads.retain(|payload| self.keeps(&payload.name));
         payloads
     }
 
-    /// The names of the cases so far.
+    /// The names of the cases that have been converted so far.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.payloads.iter().map(|payload| payload.name.as_str())
     }
 
-    /// The payload file.
+    /// The text of the payload file for those cases.
     pub fn yaml(&self) -> String {
         payload::write(&self.payloads)
     }
@@ -94,6 +98,7 @@ impl Converter {
         Ok(())
     }
 
+    /// Adds the blockchain tests of a release's `tar.gz` archive, and sorts all cases by name.
     pub(super) fn add_release(&mut self, archive: File) -> io::Result<()> {
         for entry in tar::Archive::new(GzDecoder::new(BufReader::new(archive))).entries()? {
             let entry = entry?;
@@ -114,20 +119,26 @@ impl Converter {
         let mut bytes = Vec::new();
         content.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
         let text = decode_text(&bytes);
-        let cases = match serde_json::from_str::<BTreeMap<String, &RawValue>>(&text) {
-            _ if bytes.len() as u64 > MAX_FILE_BYTES => Err("it is larger than 256 MiB".to_owned()),
-            cases => cases.map_err(|error| format!("it is no map of test cases: {error}")),
+        let parsed = if bytes.len() as u64 > MAX_FILE_BYTES {
+            Err("it is larger than 256 MiB".to_owned())
+        } else {
+            serde_json::from_str::<BTreeMap<String, &RawValue>>(&text)
+                .map_err(|error| format!("it is not a JSON object of test cases: {error}"))
         };
-        for (id, case) in cases
-            .map_err(|cause| self.warnings.push(excerpt(&format!("{file}: {cause}"), 400)))
-            .unwrap_or_default()
-        {
+        let cases = match parsed {
+            Ok(cases) => cases,
+            Err(cause) => {
+                self.warnings.push(excerpt(&format!("{file}: {cause}"), 400));
+                return Ok(());
+            }
+        };
+        for (id, case) in cases {
             let name = format!("{file}/{}", id.rsplit("::").next().unwrap_or_default());
             if !self.keeps(&name) {
                 continue;
             }
             let fixture = serde_json::from_str::<Fixture>(case.get())
-                .map_err(|error| format!("it is no blockchain test: {error}"));
+                .map_err(|error| format!("it is not a blockchain test: {error}"));
             match fixture.and_then(|fixture| fixture.payload(&name)) {
                 Ok(payload) => {
                     self.bytes += payload.txs.iter().map(|tx| tx.data.len() + size_of_val(tx)).sum::<usize>();
@@ -136,7 +147,7 @@ impl Converter {
                 Err(cause) => self.warnings.push(excerpt(&format!("{name}: {cause}"), 600)),
             }
             if self.bytes > MAX_KEPT_BYTES {
-                return Err(io::Error::other("its cases are above 1 GiB: choose some with a pattern"));
+                return Err(io::Error::other("its cases take more than 1 GiB: select fewer with a pattern"));
             }
         }
         Ok(())
@@ -147,10 +158,11 @@ fn files_below(folder: &Path, depth: usize) -> io::Result<Vec<PathBuf>> {
     let mut entries = fs::read_dir(folder)?.collect::<Result<Vec<_>, _>>()?;
     let mut files = Vec::new();
     entries.sort_by_key(fs::DirEntry::file_name);
-    for (kind, path) in entries.iter().map(|entry| (entry.file_type(), entry.path())) {
-        if kind?.is_dir() && depth < MAX_DEPTH {
+    for entry in entries {
+        let path = entry.path();
+        if entry.file_type()?.is_dir() && depth < MAX_DEPTH {
             files.extend(files_below(&path, depth + 1)?);
-        } else if path.extension().is_some_and(|own| own == "json") && path.is_file() {
+        } else if path.extension().is_some_and(|extension| extension == "json") && path.is_file() {
             files.push(path);
         }
     }

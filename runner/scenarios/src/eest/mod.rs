@@ -1,20 +1,21 @@
-//! Plays the execution-spec tests on a live chain.
+//! The `replay-eest` scenario, which plays the execution-spec tests on a live chain.
 //!
-//! ```text
-//! fixtures ──convert──► payloads ──cast──► transactions ──case──► a result
-//! ```
+//! `fixtures` finds the tests, and `convert` turns each into a *payload*: its transactions and final checks, with
+//! placeholders for the addresses. To play one, `accounts` creates new accounts for the placeholders, and `case` sends
+//! the transactions and checks the state.
 
+mod accounts;
 mod case;
-mod cast;
 mod convert;
 mod fixtures;
 mod payload;
+mod verdict;
 
 use std::{collections::BTreeMap, time::Duration};
 
+use accounts::CaseAccounts;
 use alloy_primitives::U256;
-use case::{Case, Stage, Verdict};
-use cast::Cast;
+use case::{Case, CaseEnvironment};
 pub use fixtures::Converter;
 use futures_util::{StreamExt, stream};
 use parking_lot::Mutex;
@@ -28,16 +29,19 @@ use reprise_shared::{
     rules::{Fork, evm_fork, fork_named},
     text::counted,
 };
+use verdict::{CaseResult, Verdict};
 
-use crate::fuzz::command;
+use crate::common::{counted_in, repeat_command};
 
-const NO_TIMEOUT: Duration = Duration::from_secs(7_200);
+/// The timeout that applies if `payload_timeout` is 0.
+const FALLBACK_TIMEOUT: Duration = Duration::from_secs(7_200);
+/// The options that select the cases. The command that repeats a case must have them too.
 const SOURCE_KEYS: [&str; 4] = ["payload_file", "fixtures_release", "fixtures_pattern", "fixtures_exclude"];
 
 pub(crate) fn descriptor() -> Descriptor {
     use Kind::{Bool, Integer, Text};
     let option = OptionSpec::new;
-    Descriptor::new(
+    let descriptor = Descriptor::new(
         "replay-eest",
         "Play cases of the execution-spec tests, and check the state after each",
         Eest::configure,
@@ -47,83 +51,105 @@ pub(crate) fn descriptor() -> Descriptor {
     .default_of("max_wallets", "100")
     .sized(Sizing { wallets: 50, pending: 10, ..Sizing::default() })
     .option(
-        option(SOURCE_KEYS[0], Text, "", "Path or URL of what `convert-eest` wrote")
+        option("payload_file", Text, "", "Path or URL of a payload file written by `reprise convert-eest`")
             .flag("payload")
             .short('f'),
     )
-    .option(option(SOURCE_KEYS[1], Text, "", "In its place, path or URL of a release's fixtures, as tar.gz"))
-    .option(option(SOURCE_KEYS[2], Text, "", "A regular expression for the names of the cases to keep"))
-    .option(option(SOURCE_KEYS[3], Text, "", "One for those to leave out"))
-    .option(option("start_offset", Integer, "0", "The case to start at, from 0"))
-    .option(option("skip_postchecks", Bool, "false", "Check neither storage nor balances"))
-    .option(option("payload_timeout", Kind::Duration, "30m", "How long a step of a case may take"))
+    .option(option(
+        "fixtures_release",
+        Text,
+        "",
+        "Path or URL of a tar.gz of test fixtures, to use instead of a payload file",
+    ))
+    .option(option(
+        "fixtures_pattern",
+        Text,
+        "",
+        "Play only the cases whose name matches this regular expression",
+    ))
+    .option(option(
+        "fixtures_exclude",
+        Text,
+        "",
+        "Leave out the cases whose name matches this regular expression",
+    ))
+    .option(option("start_offset", Integer, "0", "Index of the first case to play, counted from 0"))
+    .option(option("skip_postchecks", Bool, "false", "Do not check storage and balances after each case"))
+    .option(option(
+        "payload_timeout",
+        Kind::Duration,
+        "30m",
+        "How long to wait for each batch of a case's transactions; 0 means 2 hours",
+    ));
+    counted_in(descriptor, "Case")
 }
 
 struct Eest {
     payloads: Vec<Payload>,
+    /// A release that [`Scenario::prepare`] has yet to convert into `payloads`.
     release: Option<(LargeSource, Converter)>,
     offset: u64,
-    checks: bool,
-    patience: Duration,
+    checks_state: bool,
+    timeout: Duration,
+    /// The most wei that one case may be given.
     allowance: U256,
+    /// The start of the command that repeats a case.
     command: String,
+    /// How many cases have had each result, by the result's name.
     totals: Mutex<BTreeMap<&'static str, u64>>,
 }
 
-/// The rules at the end of a fixture, whose fork may be such as `CancunToPragueAtTime15k`. One that is unknown is
-/// later than all, and a file that names none is played anywhere.
+/// The fork that applies at the end of a fixture. For a transition such as `CancunToPragueAtTime15k`, that is the later
+/// one. `None` means an unknown fork, which is taken to be later than any chain's. A payload that names no fork gets
+/// the earliest, so that it is played everywhere.
 fn fork_of(payload: &Payload) -> Option<Fork> {
-    let name = payload.fork.split("At").next().unwrap_or_default().rsplit("To").next().unwrap_or_default();
+    let without_time = payload.fork.split("At").next().unwrap_or_default();
+    let name = without_time.rsplit("To").next().unwrap_or_default();
     if name.is_empty() { Some(Fork::Berlin) } else { fork_named(name).and_then(evm_fork) }
 }
 
 impl Eest {
     async fn configure(options: Options) -> Result<Self, Faults> {
-        let [file, release, kept, dropped] =
-            SOURCE_KEYS.map(|key| options.find::<String>(key).unwrap_or_default());
-        if file.is_empty() == release.is_empty() {
-            return Err(options
-                .fault(SOURCE_KEYS[0], "it needs one of `payload_file` and `fixtures_release`, and not both")
-                .into());
+        let text = |key| options.find::<String>(key).unwrap_or_default();
+        let file = text("payload_file");
+        let archive = text("fixtures_release");
+        if file.is_empty() == archive.is_empty() {
+            let cause = "set exactly one of `payload_file` and `fixtures_release`";
+            return Err(options.fault("payload_file", cause).into());
         }
-        let converter =
-            Converter::new(&kept, &dropped).map_err(|cause| options.fault(SOURCE_KEYS[2], cause))?;
-        let (payloads, release) = match release.is_empty() {
-            true => {
-                let bytes = read_source_within(&file, Converter::MAX_PAYLOAD_BYTES).await;
-                let bytes = bytes.map_err(|cause| options.fault(SOURCE_KEYS[0], cause))?;
-                (converter.chosen(payload::read(&decode_text(&bytes), &shown_source(&file))?), None)
+        let converter = Converter::new(&text("fixtures_pattern"), &text("fixtures_exclude"))
+            .map_err(|cause| options.fault("fixtures_pattern", cause))?;
+
+        let mut payloads = Vec::new();
+        let mut release = None;
+        if archive.is_empty() {
+            let bytes = read_source_within(&file, Converter::MAX_PAYLOAD_BYTES).await;
+            let bytes = bytes.map_err(|cause| options.fault("payload_file", cause))?;
+            payloads = converter.chosen(payload::read(&decode_text(&bytes), &shown_source(&file))?);
+            if payloads.is_empty() {
+                return Err(options.fault("payload_file", "`payload_file` has no case to play").into());
             }
-            false => (
-                Vec::new(),
-                Some((
-                    LargeSource::named(&release)
-                        .await
-                        .map_err(|cause| options.fault(SOURCE_KEYS[1], cause))?,
-                    converter,
-                )),
-            ),
-        };
-        if payloads.is_empty() && release.is_none() {
-            return Err(options.fault(SOURCE_KEYS[0], "`payload_file` has no case to play").into());
+        } else {
+            let source = LargeSource::named(&archive).await;
+            let source = source.map_err(|cause| options.fault("fixtures_release", cause))?;
+            release = Some((source, converter));
         }
+
+        let timeout: Duration = options.get("payload_timeout");
+        let refill_amount: U256 = options.get("refill_amount");
         Ok(Self {
             payloads,
             release,
             offset: options.get("start_offset"),
-            checks: !options.get::<bool>("skip_postchecks"),
-            patience: Some(options.get::<Duration>("payload_timeout"))
-                .filter(|time| !time.is_zero())
-                .unwrap_or(NO_TIMEOUT),
-            allowance: Some(options.get::<U256>("refill_amount"))
-                .filter(|wei| !wei.is_zero())
-                .unwrap_or(U256::MAX),
-            command: command(&descriptor(), &options, &SOURCE_KEYS),
+            checks_state: !options.get::<bool>("skip_postchecks"),
+            timeout: if timeout.is_zero() { FALLBACK_TIMEOUT } else { timeout },
+            allowance: if refill_amount.is_zero() { U256::MAX } else { refill_amount },
+            command: repeat_command(&descriptor(), &options, &SOURCE_KEYS),
             totals: Mutex::default(),
         })
     }
 
-    /// Whether the same test is there for a later fork that the chain has.
+    /// Whether the payloads have the same test for a later fork that the chain, which is at `fork`, has reached.
     fn is_superseded(&self, payload: &Payload, fork: Fork) -> bool {
         let is_later = |other: &&Payload| fork_of(other) > fork_of(payload) && fork_of(other) <= Some(fork);
         let same =
@@ -131,43 +157,55 @@ impl Eest {
         self.payloads.iter().filter(is_later).any(same)
     }
 
-    async fn play(&self, stage: &Stage, fork: Fork, turn: Turn) {
-        let context = &stage.context;
-        let count = self.payloads.len() as u64;
-        let at = (turn.index() % count + self.offset % count) % count;
-        let payload = &self.payloads[at as usize];
-        let sponsor = &turn.wallet().clone();
-        if fork_of(payload).is_none_or(|own| own > fork) {
-            let cause = format!("it is for {}, and the chain is at {fork:?}", payload.fork);
-            return self.conclude(context, at, Err(Verdict("skipped", cause)));
+    /// Allows for the fact that a case for an earlier fork may fail only because the rules have changed since.
+    fn allow_for_fork(&self, verdict: Verdict, payload: &Payload, fork: Fork) -> Verdict {
+        if matches!(verdict.result, CaseResult::Skipped | CaseResult::Error) {
+            verdict
+        } else if self.is_superseded(payload, fork) {
+            Verdict::new(CaseResult::Superseded, verdict.cause)
+        } else if payload.fork.is_empty() || fork_of(payload) == Some(fork) {
+            verdict
+        } else {
+            let cause =
+                format!("{}. It is for {}, and the chain is at {fork:?}", verdict.cause, payload.fork);
+            Verdict::new(verdict.result, cause)
         }
-        let case = match Cast::hire(context, payload).await {
-            Ok(cast) => Case { stage, payload, cast, sponsor },
-            Err(error) => return self.conclude(context, at, Err(error.into())),
-        };
-        let verdict = case.play().await.map_err(|Verdict(result, cause)| match result {
-            "skipped" | "error" => Verdict(result, cause),
-            _ if self.is_superseded(payload, fork) => Verdict("superseded", cause),
-            _ if payload.fork.is_empty() || fork_of(payload) == Some(fork) => Verdict(result, cause),
-            _ => {
-                Verdict(result, format!("{cause}. It is for {}, and the chain is at {fork:?}", payload.fork))
-            }
-        });
-        self.conclude(context, at, verdict);
-        drop(turn);
-        case.sweep().await.unwrap_or_else(|error| context.note_error("upkeep", &error.to_string()));
     }
 
-    fn conclude(&self, context: &Context, at: u64, verdict: Result<(), Verdict>) {
-        let name = &self.payloads[at as usize].name;
-        let Verdict(result, cause) = verdict.err().unwrap_or(Verdict("passed", String::new()));
-        context.conclude_case(name, result, &cause);
-        if !["passed", "skipped", "superseded"].contains(&result) {
-            context.find(
-                "case_failed",
-                &format!("{name}: {result}: {cause}"),
-                &format!("{} --start-offset {at} -c 1", self.command),
-            );
+    async fn play(&self, environment: &CaseEnvironment, fork: Fork, turn: Turn) {
+        let context = &environment.context;
+        let count = self.payloads.len() as u64;
+        let index = (turn.index() % count + self.offset % count) % count;
+        let payload = &self.payloads[index as usize];
+        let sponsor = &turn.wallet().clone();
+        if fork_of(payload).is_none_or(|needed| needed > fork) {
+            let cause = format!("it is for {}, and the chain is at {fork:?}", payload.fork);
+            return self.record(context, index, Verdict::new(CaseResult::Skipped, cause));
+        }
+        let case = match CaseAccounts::create(context, payload).await {
+            Ok(accounts) => Case { environment, payload, accounts, sponsor },
+            Err(error) => return self.record(context, index, error.into()),
+        };
+        let verdict = match case.play().await {
+            Ok(()) => Verdict::new(CaseResult::Passed, String::new()),
+            Err(verdict) => self.allow_for_fork(verdict, payload, fork),
+        };
+        self.record(context, index, verdict);
+        // The next case may start while this one's accounts are emptied.
+        drop(turn);
+        if let Err(error) = case.sweep().await {
+            context.note_error("upkeep", &error.to_string());
+        }
+    }
+
+    /// Adds the verdict on case `index` to the report.
+    fn record(&self, context: &Context, index: u64, verdict: Verdict) {
+        let name = &self.payloads[index as usize].name;
+        let result = verdict.result.name();
+        context.conclude_case(name, result, &verdict.cause);
+        if verdict.result.is_finding() {
+            let message = format!("{name}: {result}: {}", verdict.cause);
+            context.find("case_failed", &message, &format!("{} --start-offset {index} -c 1", self.command));
         }
         let mut totals = self.totals.lock();
         *totals.entry(result).or_default() += 1;
@@ -203,23 +241,29 @@ impl Scenario for Eest {
             );
         }
         self.payloads = converter.payloads;
-        let empty =
-            || Error::Scenario("the release has no case in `blockchain_tests` that the patterns keep".into());
-        self.payloads.first().map(drop).ok_or_else(empty)
+        if self.payloads.is_empty() {
+            let cause = "the release has no case in `blockchain_tests` that the patterns keep";
+            return Err(Error::Scenario(cause.into()));
+        }
+        Ok(())
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
         let fork = context.rules().await?.fork;
-        let highest_gas = context.highest_gas().await;
-        let transfer_gas = [context.transfer_gas(false).await?, context.transfer_gas(true).await?];
-        let Self { allowance, patience, checks, .. } = self;
-        let stage =
-            Stage { context: context.clone(), highest_gas, transfer_gas, allowance, patience, checks };
+        let environment = CaseEnvironment {
+            context: context.clone(),
+            highest_gas: context.highest_gas().await,
+            transfer_gas: context.transfer_gas(false).await?,
+            new_account_transfer_gas: context.transfer_gas(true).await?,
+            allowance: self.allowance,
+            timeout: self.timeout,
+            checks_state: self.checks_state,
+        };
         let count = self.payloads.len() as u64;
         let turns = stream::unfold((), |()| async {
             Some((context.next_turn().await.filter(|turn| turn.index() < count)?, ()))
         });
-        turns.for_each_concurrent(None, |turn| self.play(&stage, fork, turn)).await;
+        turns.for_each_concurrent(None, |turn| self.play(&environment, fork, turn)).await;
         Ok(())
     }
 }

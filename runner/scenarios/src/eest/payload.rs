@@ -1,6 +1,6 @@
 //! The payload file: test cases whose accounts are placeholders, so that they can be played on any chain.
 //!
-//! `fork` and `created` are ours. Spamoor ignores them.
+//! The format is Spamoor's, with the additional fields `fork` and `created`, which Spamoor ignores.
 
 use std::collections::BTreeMap;
 
@@ -16,11 +16,11 @@ const CASE_START: &str = "\n  - name: ";
 /// About the size of the parts in which a file is read.
 const PART_BYTES: usize = 1 << 20;
 
-/// Written in hex, with or without `0x`.
+/// A 256-bit number. It is written in hex, and read with or without `0x`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Word(pub(super) U256);
 
-/// Written as a number, and read in `0x` hex too.
+/// A 64-bit number. It is written in decimal, and also read as `0x` hex.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 pub(super) struct Count(pub(super) u64);
 
@@ -57,6 +57,7 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
+/// One test case.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct Payload {
@@ -66,44 +67,45 @@ pub(super) struct Payload {
     /// The balance of each sender in the fixture.
     pub(super) prerequisites: BTreeMap<String, Word>,
     pub(super) created: Vec<Created>,
-    pub(super) txs: Vec<Step>,
+    pub(super) txs: Vec<PayloadTx>,
     pub(super) postcheck: BTreeMap<String, Check>,
 }
 
-/// An address of the fixture that CREATE derives, and which is therefore another on the chain.
+/// An address that CREATE derives in the fixture. Its creator has another address on the chain, and so has it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct Created {
     pub(super) address: String,
-    /// `sender[k]`, `contract[k]`, or an earlier `created[k]`.
+    /// The creator's name: `sender[k]`, `contract[k]`, or an earlier `created[k]`.
     pub(super) by: String,
     pub(super) nonce: Count,
     pub(super) check: Check,
 }
 
+/// A transaction of a test case. Its hex fields may hold placeholders such as `$contract[1]`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-pub(super) struct Step {
+pub(super) struct PayloadTx {
     pub(super) from: String,
     #[serde(rename = "type")]
     pub(super) kind: Count,
-    /// Empty for a creation.
+    /// The recipient, which is empty for a contract creation.
     #[serde(skip_serializing_if = "is_default")]
     pub(super) to: String,
     pub(super) data: String,
     pub(super) gas: Count,
     pub(super) value: Word,
     #[serde(skip_serializing_if = "is_default")]
-    pub(super) access_list: Vec<Access>,
+    pub(super) access_list: Vec<PayloadAccessItem>,
     #[serde(skip_serializing_if = "is_default")]
     pub(super) blob_count: Count,
     #[serde(skip_serializing_if = "is_default")]
-    pub(super) authorization_list: Vec<Permit>,
+    pub(super) authorization_list: Vec<PayloadAuthorization>,
     #[serde(flatten)]
     pub(super) fees: Fees,
 }
 
-/// Those of the fixture, which explain its sender's balance.
+/// The fees of a transaction in the fixture. They are needed to check its sender's final balance.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub(super) struct Fees {
@@ -115,7 +117,7 @@ pub(super) struct Fees {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-pub(super) struct Access {
+pub(super) struct PayloadAccessItem {
     pub(super) address: String,
     pub(super) storage_keys: Vec<String>,
 }
@@ -123,7 +125,7 @@ pub(super) struct Access {
 /// An authorization (EIP-7702).
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-pub(super) struct Permit {
+pub(super) struct PayloadAuthorization {
     pub(super) chain_id: Count,
     pub(super) address: String,
     pub(super) nonce: Count,
@@ -133,6 +135,7 @@ pub(super) struct Permit {
     pub(super) s: Word,
 }
 
+/// The expected final state of one account.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct Check {
@@ -142,8 +145,8 @@ pub(super) struct Check {
     pub(super) storage: BTreeMap<String, String>,
 }
 
-impl Step {
-    /// What its sender paid for a unit of gas in the fixture.
+impl PayloadTx {
+    /// What the sender paid for a unit of gas in the fixture.
     pub(super) fn fixture_price(&self) -> u64 {
         let Fees { gas_price, max_fee_per_gas, max_priority_fee_per_gas: tip, fixture_base_fee } = self.fees;
         if self.kind.0 < 2 {
@@ -154,12 +157,25 @@ impl Step {
     }
 }
 
-/// Every scalar as its text, and without the keys that have no value.
+/// Replaces each key of `replacements` in the hex digits `text`. A key is the 40 digits of an address, and matches only
+/// where it starts on a byte.
+pub(super) fn replace_addresses(text: &str, replacements: &BTreeMap<String, String>) -> String {
+    let mut done = String::new();
+    let mut rest = text;
+    while let Some((byte, after)) = rest.split_at_checked(2) {
+        let found = rest.get(..40).and_then(|digits| replacements.get(digits));
+        done += found.map_or(byte, String::as_str);
+        rest = if found.is_some() { &rest[40..] } else { after };
+    }
+    done + rest
+}
+
+/// Converts YAML to JSON in which every scalar is a string. Keys without a value are left out.
 fn json_of(value: &Value) -> Json {
     let members = |map: &reprise_engine::config::Map| {
         map.iter()
-            .filter(|(_, own)| !own.is_null())
-            .map(|(key, own)| (key.to_owned(), json_of(own)))
+            .filter(|(_, member)| !member.is_null())
+            .map(|(key, member)| (key.to_owned(), json_of(member)))
             .collect()
     };
     let list = value.as_list().map(|items| items.iter().map(json_of).collect());
@@ -167,7 +183,8 @@ fn json_of(value: &Value) -> Json {
     list.or(map.map(Json::Object)).unwrap_or_else(|| value.as_str().into())
 }
 
-/// One YAML document may have only so many values. So a long file in the form that [`write`] gives is read in parts.
+/// Reads a payload file. The YAML reader limits the number of values in one document, so a long file in the layout of
+/// [`write`] is split between cases and read in parts.
 pub(super) fn read(text: &str, source: &str) -> Result<Vec<Payload>, Fault> {
     let Some(mut rest) = text.strip_prefix(HEAD).filter(|rest| rest.starts_with(&CASE_START[1..])) else {
         return read_document(text, source);
@@ -178,7 +195,7 @@ pub(super) fn read(text: &str, source: &str) -> Result<Vec<Payload>, Fault> {
         let end = rest[least..].find(CASE_START).map_or(rest.len(), |at| least + at + 1);
         let read_after =
             |lines: usize| read_document(&format!("{HEAD}{}{}", "\n".repeat(lines), &rest[..end]), source);
-        // A fault is to name its line in the whole file.
+        // If the part is wrong, it is read again after blank lines, so that the error names its line in the whole file.
         let lines_before = || text[HEAD.len()..text.len() - rest.len()].lines().count();
         payloads.extend(read_after(0).or_else(|_| read_after(lines_before()))?);
         rest = &rest[end..];
@@ -192,15 +209,15 @@ fn read_document(text: &str, source: &str) -> Result<Vec<Payload>, Fault> {
     let list = list.ok_or_else(|| {
         file.place().fault("it has no list `payloads`: make it with `reprise convert-eest`")
     })?;
-    let payload = |own: &Value| {
-        serde_json::from_value(json_of(own)).map_err(|error| {
-            own.place().fault(format!("in this payload: {}", excerpt(&error.to_string(), 200)))
+    let payload = |item: &Value| {
+        serde_json::from_value(json_of(item)).map_err(|error| {
+            item.place().fault(format!("in this payload: {}", excerpt(&error.to_string(), 200)))
         })
     };
     list.iter().map(payload).collect()
 }
 
-/// Each value is JSON on one line, which YAML reads as it is.
+/// Writes a payload file. Each value is one line of JSON, which is also valid YAML.
 pub(super) fn write(payloads: &[Payload]) -> String {
     fn json(value: &impl Serialize) -> String {
         serde_json::to_string(value).unwrap_or_default()
@@ -243,7 +260,7 @@ mod tests {
 
     #[test]
     fn a_file_with_more_values_than_a_document_may_have_reads_back() {
-        let case = Payload { name: "é".into(), txs: vec![Step::default(); 10], ..Payload::default() };
+        let case = Payload { name: "é".into(), txs: vec![PayloadTx::default(); 10], ..Payload::default() };
         let payloads = vec![case; 5_000];
         let text = write(&payloads);
         assert!(read_document(&text, "f").is_err());

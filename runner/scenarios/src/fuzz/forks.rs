@@ -22,8 +22,8 @@ impl ForkWatch {
         self.rules
     }
 
-    /// Takes up later rules if the chain has them by now. It never goes back, since a failed probe looks like an
-    /// earlier fork.
+    /// Switches to later rules if the chain has forked by now. It never switches back, because a failed probe looks like
+    /// an earlier fork.
     pub(super) async fn refresh(&mut self, context: &Context) {
         let block = context.block_number();
         if block < self.next_check {

@@ -1,14 +1,14 @@
-//! The fuzzers. A transaction follows from the payload seed, its number and the chain's rules, and from nothing else.
+//! The fuzzers. Each transaction depends only on the payload seed, its number and the chain's rules, so that it can be
+//! sent again.
 
 mod evm;
 mod forks;
 mod invalid;
-mod seeded;
+mod receipts;
+mod seeding;
 mod transactions;
-mod witness;
 
 use reprise_engine::Descriptor;
-pub(crate) use seeded::command;
 
 pub(crate) fn descriptors() -> [Descriptor; 3] {
     [evm::descriptor(), transactions::descriptor(), invalid::descriptor()]

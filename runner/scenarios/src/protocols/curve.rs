@@ -1,4 +1,4 @@
-//! Swaps in StableSwap pools of three coins.
+//! The `curve-swaps` scenario, which swaps in StableSwap pools of three coins.
 
 use std::ops::RangeInclusive;
 
@@ -9,11 +9,12 @@ use reprise_engine::{
     config::{Faults, Kind, OptionSpec, Options},
 };
 
-use super::kit::{self, Books, COIN, Site, call, mintCall, shared, with_gas};
-use crate::parts::{artifact, dice_of, each_turn, integer, token_amount, token_range};
+use super::support::{self, COIN, ProtocolChain, TokenBalances, call, mintCall, shared_salt, with_gas};
+use crate::common::{artifact, each_turn, integer, rng_for_turn, token_amount, token_range};
 
 const POOL: &str = include_str!("../../contracts/StablePool.hex");
 const GAS: u64 = 600_000;
+/// The pool's fee is given in parts of this.
 const FEE_UNIT: u64 = 10_u64.pow(10);
 
 sol! {
@@ -26,27 +27,45 @@ pub(super) fn descriptor() -> Descriptor {
     Descriptor::new("curve-swaps", "Swap in StableSwap pools of three coins", Curve::configure)
         .paced(10)
         .deploying()
-        .option(option("pool_count", Integer, "1", "Pools, each with coins of its own"))
-        .option(option("amplification", Integer, "200", "The pools' parameter A"))
-        .option(option("fee", Integer, "4000000", "Their fee, in parts of 10^10"))
+        .option(option("pool_count", Integer, "1", "Number of pools, each with three coins of its own"))
+        .option(option("amplification", Integer, "200", "Amplification coefficient (A) of the pools"))
+        .option(option("fee", Integer, "4000000", "Swap fee of the pools, in parts of 10^10"))
         .option(option(
             "seed_amount",
             Wei,
             "1000000000000000000000000",
-            "What a pool starts with, of each coin",
+            "Units of each coin that a pool starts with",
         ))
         .option(option(
             "wallet_funding",
             Wei,
             "10000000000000000000000",
-            "What a wallet starts with, of a pool's first coin",
+            "Units of each pool's first coin that a wallet starts with",
         ))
         .option(
-            option("min_swap_amount", Wei, "1000000000000000000", "The least that a swap sells")
-                .flag("min-swap"),
+            option(
+                "min_swap_amount",
+                Wei,
+                "1000000000000000000",
+                "Smallest amount that a swap sells, in coin units",
+            )
+            .flag("min-swap"),
         )
-        .option(option("max_swap_amount", Wei, "1000000000000000000000", "The most").flag("max-swap"))
-        .option(option("slippage", Integer, "100", "Basis points below one for one that a swap accepts"))
+        .option(
+            option(
+                "max_swap_amount",
+                Wei,
+                "1000000000000000000000",
+                "Largest amount that a swap sells, in coin units",
+            )
+            .flag("max-swap"),
+        )
+        .option(option(
+            "slippage",
+            Integer,
+            "100",
+            "How far below a 1:1 rate after fees a swap may end, in basis points",
+        ))
 }
 
 struct Curve {
@@ -59,8 +78,11 @@ struct Curve {
     slippage: u64,
 }
 
-/// Its address and its coins.
-type Pool = (Address, [Address; 3]);
+#[derive(Clone, Copy)]
+struct Pool {
+    address: Address,
+    coins: [Address; 3],
+}
 
 impl Curve {
     async fn configure(options: Options) -> Result<Self, Faults> {
@@ -75,72 +97,82 @@ impl Curve {
         })
     }
 
-    async fn set_up(&self, site: &Site) -> Result<Vec<Pool>, Error> {
+    async fn set_up(&self, chain: &ProtocolChain) -> Result<Vec<Pool>, Error> {
         let coin = artifact(COIN)?;
         let pool = artifact(POOL)?;
         let coins: Vec<_> =
-            (1..=self.pools * 3).map(|number| site.contract(shared(number), &coin, ())).collect();
+            (1..=self.pools * 3).map(|number| chain.contract(shared_salt(number), &coin, ())).collect();
         let mut contracts = Vec::new();
         let mut pools = Vec::new();
-        for own in coins.as_chunks::<3>().0.iter().map(|own| own.each_ref().map(|coin| coin.address)) {
-            let contract =
-                site.contract(site.own(0), &pool, (own, self.amplification, self.fee, self.seed_amount));
-            pools.push((contract.address, own));
+        for pool_coins in coins.as_chunks::<3>().0 {
+            let addresses = pool_coins.each_ref().map(|coin| coin.address);
+            let arguments = (addresses, self.amplification, self.fee, self.seed_amount);
+            let contract = chain.contract(chain.seed_salt(0), &pool, arguments);
+            pools.push(Pool { address: contract.address, coins: addresses });
             contracts.push(contract);
         }
-        site.deploy(&coins).await?;
-        site.deploy(&contracts).await?;
-        site.perform("equipping a wallet", || self.lacking_equipment(site, &pools)).await?;
+        chain.deploy(&coins).await?;
+        chain.deploy(&contracts).await?;
+        chain
+            .send_missing("minting and approving a wallet's tokens", || {
+                self.lacking_tokens_and_approvals(chain, &pools)
+            })
+            .await?;
         Ok(pools)
     }
 
-    /// The steps that give the wallets the allowances and the coins that they lack.
-    async fn lacking_equipment(&self, site: &Site, pools: &[Pool]) -> Result<Vec<(Wallet, Tx)>, Error> {
-        let wallets = site.context.wallets();
-        let mut steps = Vec::new();
-        for (pool, coins) in pools {
-            steps.extend(site.approvals(wallets, &coins.map(|coin| (coin, *pool))).await?);
-            for (wallet, held) in wallets.iter().zip(site.holdings(wallets, coins).await?) {
-                let mint = mintCall { to: wallet.address(), amount: U256::from(self.funding) };
-                steps.extend(
-                    (held.iter().sum::<u128>() <= self.funding / 2)
-                        .then(|| (wallet.clone(), call(coins[0], mint))),
-                );
+    /// The transactions that give the wallets the allowances and coins that they lack.
+    async fn lacking_tokens_and_approvals(
+        &self,
+        chain: &ProtocolChain,
+        pools: &[Pool],
+    ) -> Result<Vec<(Wallet, Tx)>, Error> {
+        let wallets = chain.context.wallets();
+        let mut txs_by_wallet = Vec::new();
+        for Pool { address, coins } in pools {
+            txs_by_wallet.extend(chain.approvals(wallets, &coins.map(|coin| (coin, *address))).await?);
+            for (wallet, held) in wallets.iter().zip(chain.holdings(wallets, coins).await?) {
+                if held.iter().sum::<u128>() <= self.funding / 2 {
+                    let mint = mintCall { to: wallet.address(), amount: U256::from(self.funding) };
+                    txs_by_wallet.push((wallet.clone(), call(coins[0], mint)));
+                }
             }
         }
-        Ok(steps)
+        Ok(txs_by_wallet)
     }
 
-    /// From the wallet's largest holding. It leaves half of that, for the turns that come before its outcome.
-    async fn swap(&self, context: &Context, pools: &[Pool], books: &Books, turn: Turn) {
-        let mut dice = dice_of(context, &turn);
+    /// Sells the coin that the wallet has most of. At least half of it is left for turns that come before this one ends.
+    async fn swap(&self, context: &Context, pools: &[Pool], balances: &TokenBalances, turn: Turn) {
+        let mut rng = rng_for_turn(context, &turn);
         let holder = turn.wallet().address();
-        let (pool, coins) = dice.pick(pools);
-        let from = (0..3).rev().max_by_key(|at| books.free(holder, coins[*at])).unwrap_or(0);
-        let to = (from + 1 + dice.below(2)) % 3;
-        let amount = dice.amount(self.amounts.clone()).min(books.free(holder, coins[from]) / 2);
-        let Some(hold) = books.hold(holder, coins[from], amount).filter(|_| amount > 0) else {
+        let Pool { address: pool, coins } = rng.pick(pools);
+        // The order is reversed so that the first coin wins a tie.
+        let from = (0..3).rev().max_by_key(|coin| balances.free(holder, coins[*coin])).unwrap_or(0);
+        let to = (from + 1 + rng.below(2)) % 3;
+        let amount = rng.amount(self.amounts.clone()).min(balances.free(holder, coins[from]) / 2);
+        let Some(reservation) = balances.reserve(holder, coins[from], amount).filter(|_| amount > 0) else {
             return turn.fail("its wallet has no coins to sell: raise `wallet_funding`");
         };
         let amount = U256::from(amount);
         let kept = U256::from((FEE_UNIT - self.fee) * (10_000 - self.slippage));
         let least = amount * kept / U256::from(FEE_UNIT * 10_000);
         let tx = call(pool, exchangeCall { from: from as i128, to: to as i128, amount, least });
-        books.settle(Some(hold), &turn.send(with_gas(tx, GAS.min(context.max_gas()))).await);
+        let outcome = turn.send(with_gas(tx, GAS.min(context.max_gas()))).await;
+        balances.settle(Some(reservation), &outcome);
     }
 }
 
 impl Scenario for Curve {
     fn needs(&self) -> Needs {
-        kit::needs(GAS, Setup::new("StableSwap pools with their coins", 2_600_000 * self.pools))
+        support::needs(GAS, Setup::new("StableSwap pools with their coins", 2_600_000 * self.pools))
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let site = Site::open(context.clone()).await?;
-        let pools = self.set_up(&site).await?;
-        let coins: Vec<_> = pools.iter().flat_map(|(_, coins)| *coins).collect();
-        let books = Books::read(&site, context.wallets(), &coins).await?;
-        each_turn(&context, |turn| self.swap(&context, &pools, &books, turn)).await;
+        let chain = ProtocolChain::open(context.clone()).await?;
+        let pools = self.set_up(&chain).await?;
+        let coins: Vec<_> = pools.iter().flat_map(|pool| pool.coins).collect();
+        let balances = TokenBalances::read(&chain, context.wallets(), &coins).await?;
+        each_turn(&context, |turn| self.swap(&context, &pools, &balances, turn)).await;
         Ok(())
     }
 }

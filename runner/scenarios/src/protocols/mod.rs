@@ -1,12 +1,12 @@
-//! Scenarios that use a protocol as its users do. `kit` has what they share.
+//! Scenarios that use a protocol the way its users do. What they share is in `support`.
 
 mod aave;
 mod curve;
 mod ens;
 mod erc4337;
-mod kit;
 mod safe;
 mod seaport;
+mod support;
 mod uniswap;
 mod xen;
 

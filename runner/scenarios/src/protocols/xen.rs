@@ -1,4 +1,4 @@
-//! Transactions that claim ranks of a XEN-like token from as many new proxies as their gas allows.
+//! The `xentoken` scenario. Each transaction claims ranks of a XEN-like token from as many new proxies as its gas allows.
 
 use alloy_primitives::{Address, B256, U256};
 use alloy_sol_types::sol;
@@ -7,12 +7,12 @@ use reprise_engine::{
     config::{Faults, Kind, OptionSpec, Options},
 };
 
-use super::kit::{call, with_gas};
-use crate::parts::{advised, artifact, capped_gas, check_gas, existing};
+use super::support::{call, with_gas};
+use crate::common::{advised, artifact, capped_gas, check_gas, existing};
 
 const TOKEN: &str = include_str!("../../contracts/RankToken.hex");
 const CLAIMER: &str = include_str!("../../contracts/Claimer.hex");
-/// Enough for one claim under any fork, and quick to try.
+/// The gas of the trial call before the run. It is enough for one claim under any fork, and low enough to be quick.
 const TRIAL_GAS: u64 = 3_000_000;
 
 sol! {
@@ -27,19 +27,20 @@ pub(super) fn descriptor() -> Descriptor {
             "gas_limit",
             Kind::Integer,
             "16777216",
-            "Gas per transaction, nearly all of which is used",
+            "Gas limit of each transaction, nearly all of which is used. The default is lowered if \
+             the chain accepts less",
         ))
         .option(option(
             "xen_address",
             Kind::Address,
             "",
-            "A token that is on the chain, in place of a new one",
+            "Address of an existing XEN token, to use instead of deploying one",
         ))
         .option(option(
             "claim_term",
             Kind::Integer,
             "1",
-            "Days that each claim runs; a new token takes 1 to 100",
+            "Term of each claim in days; the built-in token accepts 1 to 100",
         ))
 }
 
@@ -74,10 +75,8 @@ impl Scenario for Xen {
         };
         let (token, claimer) = tokio::try_join!(token, context.deploy_once(B256::ZERO, artifact(CLAIMER)?))?;
         let claims = |id: u64, gas| {
-            with_gas(
-                call(claimer, sybilAttackCall { token, id: U256::from(id), term: U256::from(self.term) }),
-                gas,
-            )
+            let claim = sybilAttackCall { token, id: U256::from(id), term: U256::from(self.term) };
+            with_gas(call(claimer, claim), gas)
         };
         let trial = context.call_with_gas(&context.wallets()[0], &claims(u64::MAX, gas.min(TRIAL_GAS))).await;
         trial.map_err(|error| {

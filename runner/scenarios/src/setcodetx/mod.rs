@@ -1,4 +1,4 @@
-//! Transactions that delegate accounts to code (EIP-7702).
+//! The `setcodetx` scenario, which sends transactions that delegate accounts to code (EIP-7702).
 
 mod delegators;
 
@@ -11,9 +11,9 @@ use reprise_engine::{
     config::{Faults, Kind, OptionSpec, Options},
 };
 
-use crate::parts::{Amount, Data, check, random_address, random_target_option, recipient};
+use crate::common::{Amount, Data, check_sample, random_address, random_target_option, recipient};
 
-/// More than fit in the 128 KiB that pools allow a transaction.
+/// This is more than fit in the 128 KiB that a pool allows for one transaction.
 const MAX_AUTHORIZATIONS: u64 = 2_000;
 
 pub(crate) fn descriptor() -> Descriptor {
@@ -21,29 +21,49 @@ pub(crate) fn descriptor() -> Descriptor {
     let option = OptionSpec::new;
     Descriptor::new("setcodetx", "Send transactions with EIP-7702 authorizations", SetCodeTx::configure)
         .paced(100)
-        .option(option("min_authorizations", Integer, "1", "The fewest authorizations per transaction"))
-        .option(option("max_authorizations", Integer, "10", "The most authorizations per transaction"))
+        .option(option(
+            "min_authorizations",
+            Integer,
+            "1",
+            "Smallest number of authorizations in a transaction",
+        ))
+        .option(option(
+            "max_authorizations",
+            Integer,
+            "10",
+            "Largest number of authorizations in a transaction",
+        ))
         .option(option(
             "max_delegators",
             Integer,
             "0",
-            "Accounts that take turns to delegate; 0 is always new ones",
+            "Number of accounts that delegate in rotation; 0 uses a new one each time",
         ))
         .option(
             option(
                 "gas_limit",
                 Integer,
                 "200000",
-                "Gas per transaction, raised to what its authorizations need",
+                "Gas limit of each transaction; it is raised if the authorizations need more",
             )
             .flag("gaslimit"),
         )
-        .option(Amount::option("20", "Gwei per transaction"))
+        .option(Amount::option("20", "ETH to send with each transaction, in gwei"))
         .option(Amount::random_option())
-        .option(option("data", Text, "", "Calldata, as data references"))
+        .option(option(
+            "data",
+            Text,
+            "",
+            "Calldata, as a comma-separated list of 0x hex, file:PATH, random:N and so on",
+        ))
         .option(random_target_option())
-        .option(option("code_addr", Kind::Address, "", "Delegate to this address, not to the sending wallet"))
-        .option(option("random_code_addr", Bool, "false", "Delegate to new addresses"))
+        .option(option(
+            "code_addr",
+            Kind::Address,
+            "",
+            "Delegate to this address, instead of to the sending wallet",
+        ))
+        .option(option("random_code_addr", Bool, "false", "Delegate to a new random address each time"))
 }
 
 struct SetCodeTx {
@@ -59,7 +79,7 @@ struct SetCodeTx {
 
 impl SetCodeTx {
     async fn configure(options: Options) -> Result<Self, Faults> {
-        // No node takes a transaction of this type without an authorization.
+        // A set-code transaction without an authorization is invalid.
         let least = options.get::<u64>("min_authorizations").max(1);
         let most = options.get("max_authorizations");
         if !(least..=MAX_AUTHORIZATIONS).contains(&most) {
@@ -80,17 +100,14 @@ impl SetCodeTx {
         })
     }
 
-    /// The estimate for the most authorizations, all by new accounts.
+    /// Estimates the gas of a transaction with the most authorizations, all of them by new accounts.
     async fn needed_gas(&self, context: &Context) -> Result<u64, Error> {
         let authorize = |_| {
-            Key::from_digest(&[random_address().as_slice()]).authorize(
-                context.chain_id(),
-                random_address(),
-                0,
-            )
+            let key = Key::from_digest(&[random_address().as_slice()]);
+            key.authorize(context.chain_id(), random_address(), 0)
         };
         let most = *self.authorizations.end();
-        let tx = Tx::call(random_address(), self.data.dearest(), 0)
+        let tx = Tx::call(random_address(), self.data.most_expensive(), 0)
             .with_value(self.amount.most)
             .with_envelope(Envelope::SetCode((0..most).map(authorize).collect()));
         context.estimate_gas(&context.wallets()[0], &tx).await.map_err(|error| match error {
@@ -109,20 +126,24 @@ impl Scenario for SetCodeTx {
 
     async fn run(self, context: Context) -> Result<(), Error> {
         let gas = self.gas.max(self.needed_gas(&context).await?);
-        check(&context, &Tx::call(Address::ZERO, self.data.dearest(), gas), "gas_limit").await?;
+        check_sample(&context, &Tx::call(Address::ZERO, self.data.most_expensive(), gas), "gas_limit")
+            .await?;
         let mut delegators = Delegators::open(&context, self.max_delegators).await?;
         while let Some(turn) = context.next_turn().await {
-            let delegate = || match self.delegate {
-                _ if self.is_delegate_random => random_address(),
-                delegate => delegate.unwrap_or(turn.wallet().address()),
+            let delegate = || {
+                if self.is_delegate_random {
+                    random_address()
+                } else {
+                    self.delegate.unwrap_or(turn.wallet().address())
+                }
             };
             delegators.catch_up(&context).await?;
             let first = turn.index() * self.authorizations.end();
             let numbers = first..first + fastrand::u64(self.authorizations.clone());
             let list = numbers.map(|number| delegators.authorize(number, delegate())).collect();
             let tx = Tx::call(recipient(&context, &turn, self.is_target_random), self.data.draw(), gas);
-            delegators
-                .sent(turn.send(tx.with_value(self.amount.draw()).with_envelope(Envelope::SetCode(list))));
+            let tx = tx.with_value(self.amount.draw()).with_envelope(Envelope::SetCode(list));
+            delegators.sent(turn.send(tx));
         }
         Ok(())
     }

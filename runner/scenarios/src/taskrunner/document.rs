@@ -1,11 +1,11 @@
-//! The two lists of tasks.
+//! Reads the document with the two lists of tasks, `init` and `execution`.
 
 use std::collections::HashSet;
 
 use reprise_engine::config::{Faults, Value, read_value};
 
-use super::{Contracts, task::Task};
-use crate::parts::random_address;
+use super::task::{Contracts, Task};
+use crate::common::random_address;
 
 /// The most tasks of one list, and the most code and calldata that they hold together.
 const MAX_TASKS: usize = 10_000;
@@ -13,7 +13,7 @@ const MAX_BYTES: usize = 32 << 20;
 
 pub(super) struct Document {
     pub(super) init: Vec<Task>,
-    /// Never empty.
+    /// There is at least one of these.
     pub(super) execution: Vec<Task>,
 }
 
@@ -25,15 +25,14 @@ impl Document {
         let init = list(&root, "init", &mut contracts).await?;
         let execution = list(&root, "execution", &mut contracts).await?;
         if execution.is_empty() {
-            return Err(root
-                .place()
-                .fault("there is nothing to repeat: add a list `execution` of tasks")
-                .into());
+            let cause = "there is nothing to repeat: add a list `execution` of tasks";
+            return Err(root.place().fault(cause).into());
         }
         Ok(Self { init, execution })
     }
 }
 
+/// Reads the list `key`. Each named deployment is added to `contracts` with a made-up address.
 async fn list(root: &Value, key: &str, contracts: &mut Contracts) -> Result<Vec<Task>, Faults> {
     let Some(value) = root.as_map().and_then(|map| map.get(key)).filter(|value| !value.is_null()) else {
         return Ok(Vec::new());
@@ -46,17 +45,19 @@ async fn list(root: &Value, key: &str, contracts: &mut Contracts) -> Result<Vec<
     let mut bytes = 0;
     for (step, item) in items.iter().enumerate() {
         let task = Task::read(item, key, step, contracts).await?;
-        if task.name.clone().is_some_and(|name| !names.insert(name)) {
+        if let Some(name) = &task.name
+            && !names.insert(name.clone())
+        {
             return Err(item.place().fault(format!("there is an earlier {}: rename one", task.title)).into());
         }
         bytes += task.sample.data.len();
         if bytes > MAX_BYTES {
-            return Err(item
-                .place()
-                .fault(format!("`{key}` holds more than {} MiB: split it", MAX_BYTES >> 20))
-                .into());
+            let cause = format!("`{key}` holds more than {} MiB: split it", MAX_BYTES >> 20);
+            return Err(item.place().fault(cause).into());
         }
-        contracts.extend(task.contract_name().map(|name| (name.to_owned(), random_address())));
+        if let Some(name) = task.contract_name() {
+            contracts.insert(name.to_owned(), random_address());
+        }
         tasks.push(task);
     }
     Ok(tasks)

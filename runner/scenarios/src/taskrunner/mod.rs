@@ -1,11 +1,11 @@
-//! Lists of deployments and calls, written as a document of their own.
+//! The `taskrunner` scenario, which runs lists of deployments and calls from a YAML or JSON document.
 
 mod document;
 mod task;
 
-use std::{collections::HashMap, sync::Arc};
+use std::sync::Arc;
 
-use alloy_primitives::{Address, U256};
+use alloy_primitives::U256;
 use document::Document;
 use futures_util::{
     FutureExt,
@@ -15,36 +15,33 @@ use reprise_engine::{
     Context, Descriptor, Error, Needs, Outcome, Scenario, Wallet,
     config::{Faults, Kind, OptionSpec, Options},
 };
-use task::Task;
+use task::{Contracts, Task};
 use tokio::task::JoinSet;
 
-use crate::parts::{advised, named_wallet, read_text};
+use crate::common::{advised, counted_in, named_wallet, read_text};
 
 const INIT_WALLET: &str = "taskrunner-init";
 
-/// The contracts of named deploy tasks.
-type Contracts = HashMap<String, Address>;
-
 pub(crate) fn descriptor() -> Descriptor {
     let option = OptionSpec::new;
-    let mut descriptor = Descriptor::new(
+    let descriptor = Descriptor::new(
         "taskrunner",
         "Run a list of deployments and calls, again and again",
         TaskRunner::configure,
     )
     .paced(10)
-    .option(option("tasks_config", Kind::Text, "", "The tasks, as YAML or JSON in a string").flag("tasks"))
-    .option(option("tasks_file", Kind::Text, "", "Path or URL of the tasks"))
+    .option(
+        option("tasks_config", Kind::Text, "", "The task lists `init` and `execution`, as YAML or JSON text")
+            .flag("tasks"),
+    )
+    .option(option("tasks_file", Kind::Text, "", "Path or URL of a YAML or JSON file with the task lists"))
     .option(option(
         "await_txs",
         Kind::Bool,
         "false",
-        "Send each task only when the one before it is mined",
+        "Send each task only after the one before it has been mined",
     ));
-    for option in &mut descriptor.options {
-        option.help = option.help.replace("Transactions", "Cycles");
-    }
-    descriptor
+    counted_in(descriptor, "Cycle")
 }
 
 struct TaskRunner {
@@ -71,8 +68,8 @@ impl TaskRunner {
         Ok(Self { document, awaits: options.get("await_txs") })
     }
 
-    /// Sends `tasks` from `wallet` with consecutive nonces, and waits for them all. A deployment's address
-    /// follows from its nonce, so that later tasks need not wait to learn it.
+    /// Sends `tasks` from `wallet` with consecutive nonces, and waits for all of them. A deployment's address follows
+    /// from its nonce, so later tasks can use it before it is mined.
     async fn play(
         &self,
         context: &Context,
@@ -85,12 +82,20 @@ impl TaskRunner {
         for task in tasks {
             let pending = context.send(wallet, task.tx(cycle, contracts)?.in_order());
             let address = wallet.address().create(pending.ticket().nonce());
-            contracts.extend(task.contract_name().map(|name| (name.to_owned(), address)));
-            sent.push(if self.awaits { ready(pending.await).boxed() } else { pending.boxed() });
+            if let Some(name) = task.contract_name() {
+                contracts.insert(name.to_owned(), address);
+            }
+            if self.awaits {
+                let outcome = pending.await;
+                sent.push(ready(outcome).boxed());
+            } else {
+                sent.push(pending.boxed());
+            }
         }
         Ok(join_all(sent).await)
     }
 
+    /// Checks that the chain accepts every task's gas, runs `init`, and returns the contracts that it has deployed.
     async fn set_up(&self, context: &Context) -> Result<Contracts, Error> {
         let Document { init, execution } = &self.document;
         for task in init.iter().chain(execution) {
@@ -107,18 +112,19 @@ impl TaskRunner {
                 check_deployed(context, task, outcome).await?;
                 continue;
             }
-            // A call may revert, and so one whose status is withheld does not stop the run either.
+            // A call in `init` is allowed to revert, so one whose status is withheld does not stop the run either.
             let is_mined = matches!(outcome, Outcome::Confirmed(_) | Outcome::Reverted(_));
             match outcome.confirmed(&task.title) {
+                Ok(_) => {}
                 Err(error) if is_mined => tracing::warn!("{}: {error}", context.name()),
-                other => drop(other?),
+                Err(error) => return Err(error),
             }
         }
         Ok(contracts)
     }
 }
 
-/// Where the node withholds the receipt, the contract's code shows that the deployment has succeeded.
+/// Fails unless the deployment has succeeded. If the node withholds the receipt, the contract's code shows that.
 async fn check_deployed(context: &Context, task: &Task, outcome: Outcome) -> Result<(), Error> {
     let receipt = outcome.clone().confirmed_or_unverified(&task.title)?;
     if let Some(contract) = receipt.contract_address().filter(|_| !receipt.is_known())

@@ -1,4 +1,6 @@
-//! One deployment or call.
+//! Reads one task, which is a deployment or a call, and builds its transactions.
+
+use std::collections::HashMap;
 
 use alloy_primitives::Address;
 use reprise_engine::{
@@ -7,10 +9,12 @@ use reprise_engine::{
 };
 use reprise_shared::text::excerpt;
 
-use super::Contracts;
-use crate::parts::{Amount, Call, Placeholders, read_text};
+use crate::common::{Amount, Call, Placeholders, read_text};
 
-/// Texts are templates with placeholders.
+/// The address of each named deploy task's contract.
+pub(super) type Contracts = HashMap<String, Address>;
+
+/// What a task does. The strings may hold placeholders.
 enum Action {
     Deploy { code: String, arguments: String },
     Call { target: String, data: String },
@@ -18,17 +22,18 @@ enum Action {
 }
 
 pub(super) struct Task {
-    /// How messages call it.
+    /// How messages refer to the task.
     pub(super) title: String,
     pub(super) name: Option<String>,
-    /// Its transaction, with made-up addresses for the contracts.
+    /// The task's transaction, with made-up addresses for the contracts.
     pub(super) sample: Tx,
+    /// The task's index in its list.
     step: usize,
     action: Action,
 }
 
 impl Task {
-    /// Reads task number `step` of the list `list`. `contracts` has the names of those before it.
+    /// Reads the task with index `step` in `list`. `contracts` has the names of the deployments before it.
     pub(super) async fn read(
         value: &Value,
         list: &str,
@@ -46,17 +51,15 @@ impl Task {
                 ("100000", &["target", "call_data", "call_abi", "call_abi_file", "call_fn_name"][..])
             }
             _ => {
-                return Err(value
-                    .place()
-                    .fault(format!("{title} needs `type: deploy` or `type: call`"))
-                    .into());
+                let cause = format!("{title} needs `type: deploy` or `type: call`");
+                return Err(value.place().fault(cause).into());
             }
         };
         let data = field("data").and_then(Value::as_map);
         let data = data.ok_or_else(|| value.place().fault(format!("{title} needs a map `data`")))?;
         let mut specs: Vec<_> = keys.iter().map(|key| OptionSpec::new(key, Kind::Text, "", "")).collect();
         specs.extend([OptionSpec::new("gas_limit", Kind::Integer, gas, ""), Amount::option("0", "")]);
-        // Spamoor ignores other fields.
+        // Unknown fields are dropped without an error, as Spamoor does.
         let known = data.iter().filter(|(key, _)| specs.iter().any(|spec| spec.key == *key));
         let known = known.fold(Map::default(), |map, (key, value)| map.with(key, value.clone()));
         let mut faults = Faults::default();
@@ -91,10 +94,8 @@ impl Task {
         let tx = match &self.action {
             Action::Deploy { code, arguments } => {
                 let code = values.fill_in_hex(code).map_err(about("the code"))?;
-                Tx::create(
-                    [code, values.fill_in_hex(arguments).map_err(about("`contract_args`"))?].concat(),
-                    gas,
-                )
+                let arguments = values.fill_in_hex(arguments).map_err(about("`contract_args`"))?;
+                Tx::create([code, arguments].concat(), gas)
             }
             Action::Call { target, data } => {
                 Tx::call(address(target)?, values.fill_in_hex(data).map_err(about("`call_data`"))?, gas)
@@ -140,26 +141,22 @@ async fn call(
         (data, None, None) => Ok(Action::Call { target, data: data.unwrap_or_default() }),
         (None, Some(abi), Some(name)) => {
             let arguments = arguments.filter(|list| !list.is_null()).map(json).transpose()?;
-            let call = Call::from_abi(
-                &abi,
-                &name,
-                &arguments.map(|list| list.to_string()).unwrap_or_default(),
-                sample,
-            );
-            Ok(Action::Encode {
-                target,
-                call: call.map_err(|cause| options.fault("call_fn_name", cause))?.into(),
-            })
+            let arguments = arguments.map(|list| list.to_string()).unwrap_or_default();
+            let call = Call::from_abi(&abi, &name, &arguments, sample);
+            let call = call.map_err(|cause| options.fault("call_fn_name", cause))?;
+            Ok(Action::Encode { target, call: call.into() })
         }
         _ => Err(options.fault("call_fn_name", "set either `call_data`, or an ABI and `call_fn_name`")),
     }
 }
 
-/// Scalars become strings, which the encoder reads by the type that it needs.
+/// Converts `call_args` to JSON. Every scalar becomes a string, which the ABI encoder parses as the type that it needs.
 fn json(value: &Value) -> Result<serde_json::Value, Fault> {
-    match (value.as_str(), value.as_list()) {
-        (Some(text), _) => Ok(text.into()),
-        (_, Some(items)) => items.iter().map(json).collect(),
-        _ => Err(value.place().fault("`call_args` holds only values and lists: put placeholders in quotes")),
+    if let Some(text) = value.as_str() {
+        Ok(text.into())
+    } else if let Some(items) = value.as_list() {
+        items.iter().map(json).collect()
+    } else {
+        Err(value.place().fault("`call_args` holds only values and lists: put placeholders in quotes"))
     }
 }

@@ -1,4 +1,4 @@
-//! Installs a world on the chain, as far as the chain lacks it.
+//! Installs the parts of a world that the chain does not have yet.
 
 use std::{collections::VecDeque, time::Duration};
 
@@ -9,37 +9,44 @@ use reprise_shared::{
     text::{compact, counted},
     world::{PRELOADED_FOUNDER, Preloaded},
 };
-use reprise_world::{Contract, Extent, Installation, World, WorldSize, WorldSpec, slot_key};
+use reprise_world::{Contract, Installation, InstalledParts, World, WorldSize, WorldSpec, slot_key};
 use tokio::time::Instant;
 
-use super::engine_tx;
+use super::transaction::engine_tx;
 
-/// The very well-known wallet that installs.
+/// The named wallet that installs worlds. Its key does not depend on the seed.
 pub(super) const BUILDER: &str = "world-builder";
-/// A world may take this many times the gas that it has before it shrinks, since a plan may have reckoned with prices a
-/// little lower than the chain's.
+/// A world is shrunk only if it needs more than this multiple of its gas budget. The plan may have assumed prices that
+/// are a little lower than the chain's.
 const LEEWAY: f64 = 1.1;
-/// What is still missing is sent again, this many times in all.
+/// How many times in all the missing parts are sent.
 const ATTEMPTS: u32 = 3;
-/// The transactions in flight for each 100 M gas of a block, which every client's pool allows one sender.
+/// How many transactions may be pending for each 100 M of a block's gas limit. Every client's pool accepts this many
+/// from one sender.
 const IN_FLIGHT: u64 = 60;
-/// The hot contracts whose storage is looked at together.
+/// How many hot contracts have their storage read concurrently.
 const READS_AT_ONCE: usize = 64;
 const PROGRESS_EVERY: Duration = Duration::from_secs(3);
-/// The most blocks for which a raised base fee is waited out.
+/// How many blocks to wait at most for the base fee to fall after the installation.
 const SETTLING_BLOCKS: u64 = 60;
+/// That wait also ends if no block comes for this many slots, and for at least [`MIN_SETTLING_TIMEOUT`].
+const SETTLING_TIMEOUT_SLOTS: u32 = 3;
+const MIN_SETTLING_TIMEOUT: Duration = Duration::from_secs(30);
+/// How often the base fee is looked at during that wait.
+const SETTLING_POLL: Duration = Duration::from_millis(50);
 
 /// What to install, and how.
 #[derive(Clone, Debug)]
 pub(super) struct WorldRequest {
     pub(super) world: World,
-    /// The full blocks that it may take.
+    /// How many full blocks the installation may take.
     pub(super) blocks: f64,
     /// The highest base fee at which the load may start, in wei.
     pub(super) start_fee: u128,
 }
 
-/// The world that is on the chain afterwards. It is smaller than requested if that would take too long.
+/// Makes sure that the chain has the world, and returns it. It is smaller than requested if installing the whole world
+/// would take too long.
 pub(super) async fn open(
     context: &Context,
     request: &WorldRequest,
@@ -52,21 +59,21 @@ pub(super) async fn open(
         return find(context, &request.world).await;
     }
     let lock = context.shared(BUILDER, || tokio::sync::Mutex::new(()));
-    let _alone = lock.lock().await;
+    let _guard = lock.lock().await;
     let size = affordable_size(request, rules)?;
     if let Some(change) = size.shrunk_from(request.world.size()) {
         tracing::warn!("{change}");
         context.output(&change);
     }
-    let world = with_founder(context, &request.world.resized(size)).await?;
+    let world = with_factory(context, &request.world.resized(size)).await?;
     let base_fee = context.base_fee();
     if complete(context, &world, rules).await? {
-        settle(context, request.start_fee.max(base_fee)).await;
+        wait_for_base_fee(context, request.start_fee.max(base_fee)).await;
     }
     Ok(world)
 }
 
-/// The world that the chain has had from the start, if it serves in the place of `wanted`.
+/// Returns the world in the chain's initial state, if there is one and it can be used instead of `wanted`.
 async fn preloaded(context: &Context, wanted: &WorldSpec) -> Result<Option<World>, Error> {
     let Some(spec) = context.preloaded_world().await? else { return Ok(None) };
     let found = Preloaded::of(&spec);
@@ -84,12 +91,13 @@ async fn preloaded(context: &Context, wanted: &WorldSpec) -> Result<Option<World
         .map_err(|error| Error::Scenario(format!("in the chain's description of its world, {error}")))
 }
 
+/// The largest size up to the requested one that can be installed within the request's number of blocks.
 fn affordable_size(request: &WorldRequest, rules: ChainRules) -> Result<WorldSize, Error> {
     let prices = rules.gas.build();
-    let tx_gas = Installation::most_gas(rules);
+    let tx_gas = Installation::max_gas(rules);
     if prices.contract(WorldSize::CODE_SIZES[0] as f64) > tx_gas {
         return Err(Error::Scenario(format!(
-            "the chain's blocks of {} gas hold no contract of a world. Raise their limit, or export with --world 0",
+            "the chain allows {} gas for a transaction, which is too little to deploy a world's contract. Raise its gas limit, or export with --world 0",
             compact(rules.max_tx_gas() as f64)
         )));
     }
@@ -99,32 +107,35 @@ fn affordable_size(request: &WorldRequest, rules: ChainRules) -> Result<WorldSiz
     Ok(if is_affordable { spec.size } else { spec.size_within(prices, gas, tx_gas) })
 }
 
-/// `world` at the founder that the root key has for it, which is deployed if the chain lacks it.
-async fn with_founder(context: &Context, world: &World) -> Result<World, Error> {
-    let founder = context.deploy_once(world.fingerprint(), World::founder_init_code()).await?;
-    Ok(world.moved_to(founder))
+/// Moves `world` to the root key's factory contract for it, from whose address all of the world's addresses derive. The
+/// contract is deployed if the chain lacks it.
+async fn with_factory(context: &Context, world: &World) -> Result<World, Error> {
+    let factory = context.deploy_once(world.fingerprint(), World::factory_init_code()).await?;
+    Ok(world.moved_to(factory))
 }
 
-/// What `reprise fund` has installed, which may have had to shrink.
+/// Finds the world that `reprise fund` has installed for the shards. It may be smaller than `wanted`.
 async fn find(context: &Context, wanted: &World) -> Result<World, Error> {
     let mut size = wanted.size();
     while size.code_divisor <= WorldSize::MAX_CODE_DIVISOR {
-        let world = match with_founder(context, &wanted.resized(size)).await {
+        let world = match with_factory(context, &wanted.resized(size)).await {
             Err(Error::Unprepared(_)) => {
                 size.code_divisor *= 2;
                 continue;
             }
             world => world?,
         };
-        let extent = extent(context, &world).await?;
-        let hot: Vec<_> = extent.deep_slots.iter().take_while(|slots| **slots > 0).collect();
-        let slots = hot.iter().min().map_or(0, |least| u64::from(**least) * hot.len() as u64);
-        let contracts = extent.contracts().min(size.contracts);
-        let mut found = WorldSize::new(contracts, hot.len() as u64, slots, extent.accounts.into());
-        found.clones = extent.clones().min(size.clones);
+        let installed = installed_parts(context, &world).await?;
+        let filled: Vec<_> = installed.mapping_slots.iter().take_while(|slots| **slots > 0).collect();
+        let hot_contracts = filled.len() as u64;
+        let slots = filled.iter().min().map_or(0, |least| u64::from(**least) * hot_contracts);
+        let contracts = installed.contracts().min(size.contracts);
+        let mut found = WorldSize::new(contracts, hot_contracts, slots, installed.accounts.into());
+        found.clones = installed.clones().min(size.clones);
         found.code_divisor = size.code_divisor;
-        // The accounts come last, and no world has fewer than a least number.
-        if found.accounts > extent.accounts.into() {
+        // The accounts are installed last, and `WorldSize::new` raises their number to a minimum. If the chain has fewer
+        // than that, the installation is incomplete.
+        if found.accounts > installed.accounts.into() {
             break;
         }
         return Ok(world.resized(found));
@@ -132,28 +143,29 @@ async fn find(context: &Context, wanted: &World) -> Result<World, Error> {
     Err(Error::Unprepared("its world is not on the chain"))
 }
 
-/// How much of `world` the chain has.
-async fn extent(context: &Context, world: &World) -> Result<Extent, Error> {
-    let nonces = context.nonces(&[world.founder(), world.clone_founder()]).await?;
+/// Reads how much of `world` the chain has.
+async fn installed_parts(context: &Context, world: &World) -> Result<InstalledParts, Error> {
+    let nonces = context.nonces(&[world.factory(), world.clone_factory()]).await?;
     let filled_slots = |hot: u32| {
         let contract = world.contract_address(Contract::Distinct(hot));
-        prefix(world.deep_slots(), move |slot| async move {
+        count_existing(world.mapping_slots(), move |slot| async move {
             let key = slot_key(WorldSize::OWN_SLOTS as u32 + slot);
             Ok(!context.storage(contract, key).await?.is_zero())
         })
     };
     let hot = stream::iter(0..world.size().hot_contracts as u32);
     let is_paid = |index| async move { Ok(!context.balance(world.account_address(index)).await?.is_zero()) };
-    Ok(Extent {
-        founder_nonce: nonces.first().copied().unwrap_or(0),
-        clone_founder_nonce: nonces.get(1).copied().unwrap_or(0),
-        deep_slots: hot.map(filled_slots).buffered(READS_AT_ONCE).try_collect().await?,
-        accounts: prefix(world.size().accounts as u32, is_paid).await?,
+    Ok(InstalledParts {
+        factory_nonce: nonces.first().copied().unwrap_or(0),
+        clone_factory_nonce: nonces.get(1).copied().unwrap_or(0),
+        mapping_slots: hot.map(filled_slots).buffered(READS_AT_ONCE).try_collect().await?,
+        accounts: count_existing(world.size().accounts as u32, is_paid).await?,
     })
 }
 
-/// How many of the first `most` things exist, if those that do come first. All and none are tried first.
-async fn prefix<F: Future<Output = Result<bool, Error>>>(
+/// Counts how many of the items `0..most` exist, given that those that exist come first. It is a binary search, which
+/// first tries the two common cases: all and none.
+async fn count_existing<F: Future<Output = Result<bool, Error>>>(
     most: u32,
     exists: impl Fn(u32) -> F,
 ) -> Result<u32, Error> {
@@ -171,39 +183,33 @@ async fn prefix<F: Future<Output = Result<bool, Error>>>(
     Ok(known)
 }
 
-/// Sends what the chain lacks, and returns whether there was any. The chain's state says when it is done, since a node
-/// may withhold the receipt of a transaction that reverted.
+/// Sends what the chain lacks of `world`, and returns whether anything was lacking. It checks the chain's state to see
+/// whether it is done, because a node may withhold the receipt of a transaction that reverted.
 async fn complete(context: &Context, world: &World, rules: ChainRules) -> Result<bool, Error> {
     let first_block = context.block_number();
     let mut gas_used = 0;
     let mut failure = None;
     for attempt in 0..=ATTEMPTS {
-        let installation = Installation::new(world, extent(context, world).await?, rules);
+        let installation = Installation::new(world, installed_parts(context, world).await?, rules);
         let gas = installation.gas();
-        match (attempt, gas) {
-            (0, 0) => {
-                tracing::info!("the world is there already: {}", world.size());
-                return Ok(false);
-            }
-            (_, 0) => {
-                let blocks = counted(context.block_number() - first_block, "block");
-                tracing::info!("the world is laid down, with {} gas in {blocks}", compact(gas_used as f64));
-                return Ok(true);
-            }
-            (0, _) => tracing::info!(
-                "laying down a world of {}, with up to {} gas",
-                world.size(),
-                compact(gas as f64)
-            ),
-            (ATTEMPTS, _) => break,
-            _ => {
-                let cause =
-                    failure.as_ref().map_or("its transactions were mined".to_owned(), Error::to_string);
-                context.note_error(
-                    "world",
-                    &format!("the chain lacks a part of the world, which is sent again: {cause}"),
-                );
-            }
+        let is_first = attempt == 0;
+        if gas == 0 && is_first {
+            tracing::info!("the world is there already: {}", world.size());
+            return Ok(false);
+        } else if gas == 0 {
+            let blocks = counted(context.block_number() - first_block, "block");
+            tracing::info!("the world is installed, which took {} gas in {blocks}", compact(gas_used as f64));
+            return Ok(true);
+        } else if is_first {
+            tracing::info!("installing a world of {}, with up to {} gas", world.size(), compact(gas as f64));
+        } else if attempt == ATTEMPTS {
+            break;
+        } else {
+            let cause = failure.as_ref().map_or("its transactions were mined".to_owned(), Error::to_string);
+            context.note_error(
+                "world",
+                &format!("the chain lacks a part of the world, which is sent again: {cause}"),
+            );
         }
         context.fund_for(context.well_known(BUILDER)?, gas, installation.value()).await?;
         failure = send_all(context, &installation, &mut gas_used).await.err();
@@ -215,9 +221,10 @@ async fn complete(context: &Context, world: &World, rules: ChainRules) -> Result
     }))
 }
 
-/// Sends from the builder in order, and says how far it is. After a failure it only awaits what is in flight.
+/// Sends the installation's transactions from the builder in order, and logs the progress. After a failure, it sends no
+/// more and only waits for those in flight.
 ///
-/// No more is in flight than a block holds, since anvil drops what follows a transaction that did not fit.
+/// The transactions in flight never exceed one block's gas, because anvil drops those after one that did not fit.
 async fn send_all(
     context: &Context,
     installation: &Installation<'_>,
@@ -232,7 +239,7 @@ async fn send_all(
     let mut in_flight = VecDeque::new();
     let mut gas_in_flight = 0;
     let mut gas_done = 0;
-    let mut told_at = Instant::now();
+    let mut logged_at = Instant::now();
     let mut outcome = Ok(());
     loop {
         while outcome.is_ok()
@@ -252,24 +259,25 @@ async fn send_all(
         }
         gas_in_flight -= gas;
         gas_done += gas;
-        if told_at.elapsed() >= PROGRESS_EVERY {
-            tracing::info!("the world is {} % laid down", gas_done * 100 / all_gas);
-            told_at = Instant::now();
+        if logged_at.elapsed() >= PROGRESS_EVERY {
+            tracing::info!("the world is {} % installed", gas_done * 100 / all_gas);
+            logged_at = Instant::now();
         }
     }
 }
 
-/// Waits for empty blocks to bring the base fee down to `most`, for as long as blocks come.
-async fn settle(context: &Context, most: u128) {
+/// Waits for empty blocks to bring the base fee down to `most`. It gives up if blocks stop coming, or after
+/// [`SETTLING_BLOCKS`].
+async fn wait_for_base_fee(context: &Context, most: u128) {
     let first = context.block_number();
-    let patience = (context.slot() * 3).max(Duration::from_secs(30));
+    let timeout = (context.slot() * SETTLING_TIMEOUT_SLOTS).max(MIN_SETTLING_TIMEOUT);
     let mut latest = first;
     let mut seen = Instant::now();
     if context.base_fee() > most {
         tracing::info!("waiting for the base fee to fall, which the world's full blocks have raised");
     }
-    while context.base_fee() > most && latest < first + SETTLING_BLOCKS && seen.elapsed() < patience {
-        tokio::time::sleep(Duration::from_millis(50)).await;
+    while context.base_fee() > most && latest < first + SETTLING_BLOCKS && seen.elapsed() < timeout {
+        tokio::time::sleep(SETTLING_POLL).await;
         if context.block_number() > latest {
             latest = context.block_number();
             seen = Instant::now();
@@ -285,7 +293,7 @@ mod tests {
     async fn every_prefix_is_found() {
         for (most, there) in (0..12).flat_map(|most| (0..15).map(move |there| (most, there))) {
             assert_eq!(
-                prefix(most, |index| async move { Ok(index < there) }).await.unwrap(),
+                count_existing(most, |index| async move { Ok(index < there) }).await.unwrap(),
                 there.min(most)
             );
         }

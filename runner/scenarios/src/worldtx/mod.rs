@@ -1,26 +1,29 @@
-//! Traffic that makes a node do what a real chain's does, in a world that is installed for it.
+//! The `worldtx` scenario, whose transactions make a node do the same work as a real chain's.
 //!
-//! `reprise-world` makes the state and the transactions. This scenario brings them to a running chain.
+//! They run in a *world*: a generated set of contracts, storage and accounts. The crate `reprise-world` generates the
+//! world and the transactions. This scenario installs the world on a running chain, and sends the transactions.
 
 mod install;
 mod player;
 mod stand_in;
+mod transaction;
 
 use alloy_primitives::{Address, U256};
 use reprise_engine::{
-    Context, Descriptor, Envelope, Error, Key, Needs, Scenario, Setup, Tx,
+    Context, Descriptor, Error, Needs, Scenario, Setup,
     config::{Faults, Options},
 };
 use reprise_shared::{work::BuildPrices, world::SCENARIO};
-use reprise_world::{Description, Transaction, World, WorldSize};
+use reprise_world::{Description, World, WorldSize};
 pub use stand_in::stand_in;
 use tokio::sync::OnceCell;
 
 use self::{
     install::{BUILDER, WorldRequest},
     player::Player,
+    transaction::engine_tx,
 };
-use crate::parts::named_wallet;
+use crate::common::named_wallet;
 
 pub(crate) fn descriptor() -> Descriptor {
     let help =
@@ -37,11 +40,11 @@ struct WorldTx {
 impl WorldTx {
     async fn configure(options: Options) -> Result<Self, Faults> {
         let description = Description::read(&options)?;
-        // The founder's address is known only once there is a chain.
+        // The address is a stand-in, because the real one depends on the root key.
         let world = World::new(description.world.clone(), Address::ZERO).map_err(|error| {
             options.fault("world_instructions", format!("in `world_instructions`, {error}"))
         })?;
-        // Without a cap, the fee follows the chain wherever it is.
+        // Without a fee cap, the fees follow the chain, so the load can start at any base fee.
         let given_cap = |key| options.find::<U256>(key).filter(|cap| !cap.is_zero());
         let cap = given_cap("base_fee_wei").or_else(|| given_cap("base_fee")).map_or(f64::MAX, f64::from);
         let request = WorldRequest {
@@ -56,7 +59,7 @@ impl WorldTx {
 impl Scenario for WorldTx {
     fn needs(&self) -> Needs {
         let Description { world, traffic, .. } = &self.description;
-        // The builder is paid what the chain turns out to lack.
+        // The builder has no regular refill. The installation funds it for what the chain turns out to lack.
         let builder = named_wallet(BUILDER, 0, 0).very().deployer();
         let mut needs = Needs::per_tx(U256::ZERO, traffic.most_gas() as u64).wallet(builder);
         let gas = world.gas(BuildPrices::default()) as u64;
@@ -77,28 +80,4 @@ impl Scenario for WorldTx {
         }
         Ok(())
     }
-}
-
-/// `transaction` with its authorizations signed, as the engine takes it.
-fn engine_tx(context: &Context, transaction: Transaction) -> Tx {
-    let envelope = match transaction.envelope {
-        reprise_world::Envelope::Legacy => Envelope::Legacy,
-        reprise_world::Envelope::AccessList => Envelope::AccessList,
-        reprise_world::Envelope::DynamicFee => Envelope::DynamicFee,
-        reprise_world::Envelope::SetCode(list) => {
-            let sign = |own: reprise_world::Authorization| {
-                Key::from_digest(&[own.authority.as_slice()]).authorize(
-                    context.chain_id(),
-                    own.delegate,
-                    own.nonce,
-                )
-            };
-            Envelope::SetCode(list.into_iter().map(sign).collect())
-        }
-    };
-    let tx = match transaction.to {
-        Some(to) => Tx::call(to, transaction.data, transaction.gas),
-        None => Tx::create(transaction.data, transaction.gas),
-    };
-    tx.with_value(transaction.value).with_envelope(envelope)
 }

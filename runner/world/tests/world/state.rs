@@ -35,9 +35,9 @@ fn installed(chain: &Chain, world: &World) -> InstalledParts {
     };
     let accounts = (0..world.size().accounts as u32).map(|index| world.account_address(index));
     InstalledParts {
-        founder_nonce: nonce(world.factory()),
-        clone_founder_nonce: nonce(world.clone_factory()),
-        deep_slots: (0..world.size().hot_contracts as u32).map(filled).collect(),
+        factory_nonce: nonce(world.factory()),
+        clone_factory_nonce: nonce(world.clone_factory()),
+        mapping_slots: (0..world.size().hot_contracts as u32).map(filled).collect(),
         accounts: accounts.filter(|address| chain.account(*address).is_some()).count() as u32,
     }
 }

@@ -6,15 +6,15 @@ use reprise_world::opcodes::{self, *};
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Instruction {
     pub(super) opcode: u8,
-    /// From the top of the stack: `v` any value, `o` an offset or a key, `l` a length.
+    /// One letter for each operand, from the top of the stack: `v` is any value, `o` an offset or a key, `l` a length.
     pub(super) operands: &'static str,
-    /// How many items it adds to the stack once those are taken.
+    /// How many items the instruction adds to the stack after it has taken its operands.
     pub(super) results: usize,
-    /// About what it costs if it succeeds.
+    /// Roughly what the instruction costs if it succeeds.
     pub(super) gas: u64,
 }
 
-/// Those of `fork`, each with its weight.
+/// The instructions that `fork` has, each with its weight.
 pub(super) fn of(fork: Fork) -> impl Iterator<Item = (u64, Instruction)> {
     let is_drawn =
         move |opcode: &OpCode| first_fork(*opcode) <= fork && !matches!(opcode.get(), STOP | INVALID);
@@ -56,8 +56,8 @@ fn results(opcode: OpCode) -> usize {
     }
 }
 
-/// With the memory and the state that drawn operands usually reach. These figures decide where a program ends, so a
-/// change to one changes the programs of a seed.
+/// What `opcode` costs with the memory and state that random operands usually reach. These figures decide where a
+/// program ends, so changing one changes the programs of every seed.
 fn usual_gas(opcode: OpCode) -> u64 {
     match opcode.get() {
         ADD | SUB | CHAINID => 5,
@@ -75,7 +75,7 @@ fn usual_gas(opcode: OpCode) -> u64 {
     }
 }
 
-/// How often it is drawn, in tenths of how often most are.
+/// How often `opcode` is drawn. Most have the weight 10.
 fn weight(opcode: OpCode) -> u64 {
     match opcode.get() {
         RETURN | REVERT => 1,
@@ -91,7 +91,8 @@ fn weight(opcode: OpCode) -> u64 {
     }
 }
 
-/// How deep into the stack DUPN, SWAPN or EXCHANGE reaches with `immediate`, unless EIP-8024 forbids that byte.
+/// How deep into the stack DUPN, SWAPN or EXCHANGE reaches with `immediate`, by the decoding rules of EIP-8024. Returns
+/// `None` if the EIP forbids that byte.
 pub(super) fn reach(opcode: u8, immediate: u8) -> Option<usize> {
     let row = usize::from(immediate ^ 143) / 16;
     let column = usize::from(immediate ^ 143) % 16;
@@ -110,7 +111,7 @@ mod tests {
 
     use super::*;
 
-    /// The programs of a seed follow from this table, so a new version of revm's must not change it.
+    /// The programs of a seed depend on this table, so an upgrade of revm's opcode table must not change it.
     #[test]
     fn every_fork_has_the_same_instructions_in_every_release() {
         let mut table = String::new();

@@ -1,6 +1,8 @@
-//! Writes a program step by step, and keeps count of its stack so that most steps can run.
+//! Generates an EVM program one operation at a time. It tracks the stack's depth, so that most operations can run.
 //!
-//! It is the code, a STOP, and the data that precompile calls copy their input from.
+//! A program consists of the code, a STOP, and the data from which precompile calls copy their input.
+//!
+//! Every random draw here decides the programs of a seed, so the order of the draws must not change.
 
 use std::ops::RangeInclusive;
 
@@ -12,17 +14,22 @@ use super::{
     inputs::{PRECOMPILES, input},
     instructions::{self, Instruction},
 };
-use crate::parts::Dice;
+use crate::common::SeededRng;
 
-/// The pushes of the seed and of the number.
-pub(super) const OPENING: usize = 66;
+/// The size of the two PUSH32 instructions with which every program starts. They push the seed and the number.
+pub(super) const PROLOGUE_BYTES: usize = 66;
+/// The most JUMPDESTs that are inserted in addition to those drawn as instructions.
 const MAX_TARGETS: usize = 10;
+/// The stack stays below this depth, a little short of the EVM's 1,024.
 const MAX_DEPTH: usize = 1_000;
-/// How many steps in a row may fail to fit.
+/// The program ends once this many operations in a row have not fitted in it.
 const MAX_MISFITS: u32 = 2;
+/// These masks keep memory offsets and lengths small enough to be affordable.
 const OFFSET_MASK: u32 = 0x2ffff;
 const LENGTH_MASK: u32 = 0xffff;
-/// Take nothing and give one word, under every fork.
+/// What a precompile call counts against the program's gas budget.
+const PRECOMPILE_GAS: u64 = 20_000;
+/// Instructions that take no operand and push one word, and that every fork has.
 const SOURCES: [u8; 12] = [
     ADDRESS,
     ORIGIN,
@@ -37,7 +44,7 @@ const SOURCES: [u8; 12] = [
     PC,
     MSIZE,
 ];
-/// A stretch of zeros this long is not worth storing.
+/// A run of at least this many zeros in a precompile's input is not stored, since new memory is zero anyway.
 const GAP: usize = 12;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,56 +54,96 @@ pub(super) enum Mode {
     Precompiles,
 }
 
-pub(super) struct Recipe {
+/// The options that shape every program of a run.
+pub(super) struct ProgramOptions {
     pub(super) mode: Mode,
+    /// The size of a program.
     pub(super) bytes: RangeInclusive<usize>,
+    /// The gas that a program may spend.
     pub(super) gas: u64,
 }
 
 #[derive(Clone, Copy)]
-enum Step {
+enum Operation {
     Instruction(Instruction),
     Precompile(u16),
 }
 
+/// A CODECOPY from the program's data. Its source offset is known only once the code has its final length.
+#[derive(Clone)]
+struct DataCopy {
+    /// Where in the code the two bytes of the source offset go.
+    blank: usize,
+    data_offset: usize,
+}
+
+/// A program that is being written.
 #[derive(Clone, Default)]
 struct Draft {
     code: Vec<u8>,
     data: Vec<u8>,
-    /// Where the two bytes of a jump's target go, and those of a position in the data.
+    /// For each jump, where in the code the two bytes of its target go.
     jumps: Vec<usize>,
-    copies: Vec<(usize, usize)>,
+    copies: Vec<DataCopy>,
+    /// The offsets of the JUMPDESTs.
     targets: Vec<usize>,
+    /// The depth of the stack after the code so far.
     depth: usize,
+    /// An estimate of the gas that the code so far uses.
     gas: u64,
-    /// The memory that precompile calls have used.
+    /// The bytes of memory that precompile calls have used.
     memory: usize,
 }
 
-impl Recipe {
-    pub(super) fn program(&self, mark: B256, number: u64, fork: Fork, mut dice: Dice) -> Vec<u8> {
-        let instructions = instructions::of(fork).map(|(weight, own)| (weight, Step::Instruction(own)));
-        let precompiles =
-            PRECOMPILES.iter().filter(|own| own.1 <= fork).map(|own| (own.2, Step::Precompile(own.0)));
-        let mut steps: Vec<_> = instructions.filter(|_| self.mode != Mode::Precompiles).collect();
-        steps.extend(precompiles.filter(|_| self.mode != Mode::Opcodes));
+impl ProgramOptions {
+    /// The operations that the mode and `fork` allow, each with its weight.
+    fn operations(&self, fork: Fork) -> Vec<(u64, Operation)> {
+        let mut operations = Vec::new();
+        if self.mode != Mode::Precompiles {
+            for (weight, instruction) in instructions::of(fork) {
+                operations.push((weight, Operation::Instruction(instruction)));
+            }
+        }
+        if self.mode != Mode::Opcodes {
+            for precompile in PRECOMPILES.iter().filter(|precompile| precompile.fork <= fork) {
+                operations.push((precompile.weight, Operation::Precompile(precompile.address)));
+            }
+        }
+        operations
+    }
 
+    pub(super) fn program(&self, seed_word: B256, number: u64, fork: Fork, mut rng: SeededRng) -> Vec<u8> {
+        let operations = self.operations(fork);
         let mut draft = Draft::default();
+        draft.push_bytes(seed_word.as_slice());
+        draft.push_bytes(&U256::from(number).to_be_bytes::<32>());
+
         let mut misfits = 0;
-        [mark, U256::from(number).into()].iter().for_each(|word| draft.push_bytes(word.as_slice()));
         while misfits < MAX_MISFITS && draft.gas < self.gas * 9 / 10 {
             let mut longer = draft.clone();
-            match (dice.below(1_000), dice.weighted(&steps)) {
-                (..200, _) if draft.targets.len() < MAX_TARGETS => longer.target(),
-                (996.., _) => longer.code.push(dice.byte()),
-                (_, Some(Step::Instruction(own))) => longer.instruction(own, &mut dice),
-                (_, Some(Step::Precompile(address))) => longer.precompile(address, self.mode, &mut dice),
-                (_, None) => break,
+            let per_mille = rng.below(1_000);
+            let operation = rng.weighted(&operations);
+            if per_mille < 200 && draft.targets.len() < MAX_TARGETS {
+                longer.target();
+            } else if per_mille >= 996 {
+                // This byte need not be a valid instruction.
+                longer.code.push(rng.byte());
+            } else {
+                match operation {
+                    Some(Operation::Instruction(instruction)) => longer.instruction(instruction, &mut rng),
+                    Some(Operation::Precompile(address)) => longer.precompile(address, self.mode, &mut rng),
+                    None => break,
+                }
             }
             let fits = longer.code.len() + longer.data.len() < *self.bytes.end() && longer.depth < MAX_DEPTH;
-            (draft, misfits) = if fits { (longer, 0) } else { (draft, misfits + 1) };
+            if fits {
+                draft = longer;
+                misfits = 0;
+            } else {
+                misfits += 1;
+            }
         }
-        draft.finish(*self.bytes.start(), &mut dice)
+        draft.finish(*self.bytes.start(), &mut rng)
     }
 }
 
@@ -107,12 +154,13 @@ impl Draft {
         self.depth += 1;
     }
 
+    /// Pushes `number` in as few bytes as hold it. Zero takes one byte, since not every fork has PUSH0.
     fn push(&mut self, number: usize) {
         let bytes = (number as u32).to_be_bytes();
         self.push_bytes(&bytes[(number as u32).leading_zeros().min(24) as usize / 8..]);
     }
 
-    /// Pushes two bytes that are filled in later, and gives their position.
+    /// Pushes two bytes that [`Self::fill`] sets later, and returns their offset in the code.
     fn push_blank(&mut self) -> usize {
         self.push_bytes(&[0; 2]);
         self.code.len() - 2
@@ -122,29 +170,32 @@ impl Draft {
         self.code[blank..blank + 2].copy_from_slice(&(value as u16).to_be_bytes());
     }
 
+    /// Appends `opcode`, which takes `taken` items from the stack and adds `given`.
     fn apply(&mut self, opcode: u8, taken: usize, given: usize) {
         self.code.push(opcode);
         self.depth = self.depth - taken + given;
     }
 
-    fn drawn_bytes(dice: &mut Dice) -> Vec<u8> {
-        let widths = [(40, (1, 1)), (20, (2, 2)), (15, (3, 3)), (15, (4, 8)), (10, (9, 32))];
-        let (least, most) = dice.weighted(&widths).unwrap_or((1, 1));
-        let width = dice.within(least..=most);
-        dice.bytes(width as usize)
+    /// Draws the bytes of a push. Short ones are the most likely.
+    fn drawn_bytes(rng: &mut SeededRng) -> Vec<u8> {
+        let weighted_widths = [(40, (1, 1)), (20, (2, 2)), (15, (3, 3)), (15, (4, 8)), (10, (9, 32))];
+        let (least, most) = rng.weighted(&weighted_widths).unwrap_or((1, 1));
+        let width = rng.within(least..=most);
+        rng.bytes(width as usize)
     }
 
-    fn any_value(&mut self, dice: &mut Dice) {
-        if dice.percent(70) {
-            self.push_bytes(&Self::drawn_bytes(dice))
+    fn any_value(&mut self, rng: &mut SeededRng) {
+        if rng.percent(70) {
+            self.push_bytes(&Self::drawn_bytes(rng))
         } else {
-            self.apply(dice.pick(&SOURCES), 0, 1)
+            self.apply(rng.pick(&SOURCES), 0, 1)
         }
     }
 
-    fn deepen(&mut self, depth: usize, dice: &mut Dice) {
+    /// Pushes random values until the stack has at least `depth` items.
+    fn deepen(&mut self, depth: usize, rng: &mut SeededRng) {
         while self.depth < depth {
-            self.any_value(dice);
+            self.any_value(rng);
         }
     }
 
@@ -153,48 +204,55 @@ impl Draft {
         self.code.push(JUMPDEST);
     }
 
-    fn instruction(&mut self, Instruction { opcode, operands, results, gas }: Instruction, dice: &mut Dice) {
+    fn instruction(
+        &mut self,
+        Instruction { opcode, operands, results, gas }: Instruction,
+        rng: &mut SeededRng,
+    ) {
         self.gas += gas;
         match opcode {
             JUMPDEST => return self.target(),
-            PUSH1..=PUSH32 => return self.push_bytes(&dice.bytes(usize::from(opcode - PUSH1) + 1)),
-            CREATE | CREATE2 if dice.percent(60) => return self.offspring(opcode, dice),
-            DUP1..=DUP16 => self.deepen(usize::from(opcode - DUP1) + 1, dice),
-            SWAP1..=SWAP16 => self.deepen(usize::from(opcode - SWAP1) + 2, dice),
+            PUSH1..=PUSH32 => return self.push_bytes(&rng.bytes(usize::from(opcode - PUSH1) + 1)),
+            CREATE | CREATE2 if rng.percent(60) => return self.create_and_call_copy(opcode, rng),
+            DUP1..=DUP16 => self.deepen(usize::from(opcode - DUP1) + 1, rng),
+            SWAP1..=SWAP16 => self.deepen(usize::from(opcode - SWAP1) + 2, rng),
             DUPN..=EXCHANGE => {
                 let is_shallow =
                     |byte: &u8| instructions::reach(opcode, *byte).is_some_and(|depth| depth <= 40);
                 let shallow: Vec<u8> = (0..=u8::MAX).filter(is_shallow).collect();
-                let immediate = if dice.percent(10) { dice.byte() } else { dice.pick(&shallow) };
-                self.deepen(instructions::reach(opcode, immediate).unwrap_or(0), dice);
+                let immediate = if rng.percent(10) { rng.byte() } else { rng.pick(&shallow) };
+                self.deepen(instructions::reach(opcode, immediate).unwrap_or(0), rng);
                 self.apply(opcode, 0, results);
                 return self.code.push(immediate);
             }
             _ if operands.contains(['o', 'l']) => {
                 for kind in operands.chars().rev() {
+                    // The number is drawn even if it is not used, to keep the sequence of draws.
                     let drawn =
-                        Self::drawn_bytes(dice).iter().fold(0, |sum: u32, byte| sum << 8 | u32::from(*byte));
+                        Self::drawn_bytes(rng).iter().fold(0, |sum: u32, byte| sum << 8 | u32::from(*byte));
                     match kind {
-                        'v' => self.any_value(dice),
-                        _ => {
-                            self.push((drawn & if kind == 'o' { OFFSET_MASK } else { LENGTH_MASK }) as usize)
-                        }
+                        'v' => self.any_value(rng),
+                        'o' => self.push((drawn & OFFSET_MASK) as usize),
+                        _ => self.push((drawn & LENGTH_MASK) as usize),
                     }
                 }
             }
-            _ => self.deepen(operands.len(), dice),
+            _ => self.deepen(operands.len(), rng),
         }
-        let is_jump = matches!(opcode, JUMP | JUMPI);
-        if is_jump {
+        let mut taken = operands.len();
+        if matches!(opcode, JUMP | JUMPI) {
             let blank = self.push_blank();
             self.jumps.push(blank);
+            taken += 1;
         }
-        self.apply(opcode, operands.len() + usize::from(is_jump), results);
+        self.apply(opcode, taken, results);
     }
 
-    /// Creates a copy of the program that starts after this step, and calls what that leaves.
-    fn offspring(&mut self, opcode: u8, dice: &mut Dice) {
-        // The first push becomes a jump. Its last two bytes are a PUSH1, so that the rest reads as before.
+    /// Creates a contract whose init code is a copy of this program that resumes after this operation. Then it calls the
+    /// new contract.
+    fn create_and_call_copy(&mut self, opcode: u8, rng: &mut SeededRng) {
+        // In the copy, a jump overwrites the first 32 bytes of the opening PUSH32. A PUSH1 at its end swallows the byte
+        // that is left over, so that the rest of the code is decoded as before.
         let head = [&[PUSH2, 0, 0, JUMP][..], &[0; 27], &[PUSH1]].concat();
         self.code.extend([CODESIZE, PUSH1, 0, PUSH1, 0, CODECOPY]);
         let blank = self.code.len() + 2;
@@ -202,15 +260,19 @@ impl Draft {
         self.push(0);
         self.apply(MSTORE, 2, 0);
         let call =
-            dice.weighted(&[(4, CALL), (4, DELEGATECALL), (1, STATICCALL), (1, CALLCODE)]).unwrap_or(CALL);
-        let zeros = 4 + usize::from(matches!(call, CALL | CALLCODE));
-        (0..zeros).for_each(|_| self.push(0));
+            rng.weighted(&[(4, CALL), (4, DELEGATECALL), (1, STATICCALL), (1, CALLCODE)]).unwrap_or(CALL);
+        // The call's input and output are empty, and its value (if it takes one) is zero.
+        let zero_operands = if matches!(call, CALL | CALLCODE) { 5 } else { 4 };
+        for _ in 0..zero_operands {
+            self.push(0);
+        }
         if opcode == CREATE2 {
-            self.any_value(dice);
+            self.any_value(rng);
         }
         self.apply(CODESIZE, 0, 1);
         self.push(0);
-        self.push(if dice.percent(30) { dice.below(256) } else { 0 });
+        let value = if rng.percent(30) { rng.below(256) } else { 0 };
+        self.push(value);
         self.code.extend([opcode, GAS, call]);
         self.fill(blank, self.code.len());
         self.code.push(JUMPDEST);
@@ -218,7 +280,7 @@ impl Draft {
         self.depth = 0;
     }
 
-    /// Puts `input` in memory that no earlier call has used.
+    /// Appends code that copies `input` to memory that no earlier call has used, and returns its offset there.
     fn store(&mut self, input: &[u8]) -> usize {
         let start = self.memory;
         let mut at = 0;
@@ -227,11 +289,17 @@ impl Draft {
             at += skipped;
             let length = input[at..].windows(GAP).position(|gap| gap == [0; GAP]).unwrap_or(input.len() - at);
             let piece = &input[at..at + length];
-            let known = self.data.windows(length).position(|own| own == piece);
+            let data_offset = match self.data.windows(length).position(|stored| stored == piece) {
+                Some(offset) => offset,
+                None => {
+                    let end = self.data.len();
+                    self.data.extend(piece);
+                    end
+                }
+            };
             self.push(length);
             let blank = self.push_blank();
-            self.copies.push((blank, known.unwrap_or(self.data.len())));
-            self.data.extend(piece.iter().filter(|_| known.is_none()));
+            self.copies.push(DataCopy { blank, data_offset });
             self.push(start + at);
             self.apply(CODECOPY, 3, 0);
             at += length;
@@ -239,35 +307,39 @@ impl Draft {
         start
     }
 
-    fn precompile(&mut self, address: u16, mode: Mode, dice: &mut Dice) {
-        let input = input(address, dice);
+    fn precompile(&mut self, address: u16, mode: Mode, rng: &mut SeededRng) {
+        let input = input(address, rng);
         let start = self.store(&input);
-        [32, start, input.len(), start, address.into()].into_iter().for_each(|operand| self.push(operand));
-        // A precompile that fails takes all that it is given, so a sixteenth is kept: GAS, PUSH1 4, SHR, GAS, SUB.
+        // The first word of the output overwrites the start of the input.
+        for operand in [32, start, input.len(), start, address.into()] {
+            self.push(operand);
+        }
+        // A precompile that fails uses all the gas that it is given, so a sixteenth of the gas is held back.
         self.code.extend([GAS, PUSH1, 4, SHR, GAS]);
         self.apply(SUB, 0, 1);
         self.apply(STATICCALL, 6, 1);
-        self.gas += 20_000;
+        self.gas += PRECOMPILE_GAS;
         if mode == Mode::Precompiles {
-            // LOG1, with the call's success as its topic.
-            [32, start].into_iter().for_each(|operand| self.push(operand));
+            // Log the output, with the call's success as the topic, so that the hosts' receipts can be compared.
+            self.push(32);
+            self.push(start);
             return self.apply(LOG1, 3, 0);
         }
         self.push(start);
         self.apply(MLOAD, 1, 1);
     }
 
-    /// One jump in ten goes anywhere.
-    fn finish(mut self, least: usize, dice: &mut Dice) -> Vec<u8> {
+    /// Fills in the jumps and copies, appends the data, and pads to `least` bytes. One jump in ten has a random target.
+    fn finish(mut self, least: usize, rng: &mut SeededRng) -> Vec<u8> {
         self.code.push(STOP);
         for blank in std::mem::take(&mut self.jumps) {
-            let is_wild = self.targets.is_empty() || dice.percent(10);
-            let target = if is_wild { dice.below(self.code.len() * 3 / 2) } else { dice.pick(&self.targets) };
+            let is_wild = self.targets.is_empty() || rng.percent(10);
+            let target = if is_wild { rng.below(self.code.len() * 3 / 2) } else { rng.pick(&self.targets) };
             self.fill(blank, target);
         }
-        std::mem::take(&mut self.copies)
-            .into_iter()
-            .for_each(|(blank, at)| self.fill(blank, self.code.len() + at));
+        for DataCopy { blank, data_offset } in std::mem::take(&mut self.copies) {
+            self.fill(blank, self.code.len() + data_offset);
+        }
         self.code.extend(self.data);
         self.code.resize(self.code.len().max(least), 0);
         self.code
@@ -281,8 +353,10 @@ mod tests {
     use super::*;
 
     fn programs(mode: Mode, bytes: RangeInclusive<usize>, fork: Fork) -> Vec<Vec<u8>> {
-        let recipe = Recipe { mode, bytes, gas: 1_000_000 };
-        (0..100).map(|number| recipe.program(B256::ZERO, number, fork, Dice::new(b"seed", number))).collect()
+        let program_options = ProgramOptions { mode, bytes, gas: 1_000_000 };
+        (0..100)
+            .map(|number| program_options.program(B256::ZERO, number, fork, SeededRng::new(b"seed", number)))
+            .collect()
     }
 
     #[test]

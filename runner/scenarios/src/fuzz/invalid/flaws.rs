@@ -6,7 +6,7 @@ use alloy_consensus::{
 use alloy_primitives::{Address, Signature, TxKind, U256, address};
 use reprise_engine::Wallet;
 
-use crate::parts::Dice;
+use crate::common::SeededRng;
 
 const BEACON_ROOTS: Address = address!("000F3df6D732807Ef1319fB7B8bB8522d0Beac02");
 
@@ -25,7 +25,7 @@ pub(super) enum Flaw {
     Truncated,
 }
 
-/// In the order of [`Flaw`].
+/// The name of each flaw in the option `categories`. The order must be that of [`Flaw`], which indexes this table.
 pub(super) const FLAWS: [(&str, Flaw); 11] = [
     ("chainid", Flaw::ChainId),
     ("lowgas", Flaw::LowGas),
@@ -40,6 +40,7 @@ pub(super) const FLAWS: [(&str, Flaw); 11] = [
     ("truncated", Flaw::Truncated),
 ];
 
+/// Signs `tx` and encodes it for `eth_sendRawTransaction`.
 pub(super) fn signed(
     wallet: &Wallet,
     tx: &(impl SignableTransaction<Signature> + RlpEcdsaEncodableTx),
@@ -54,41 +55,45 @@ impl Flaw {
         FLAWS[self as usize].0
     }
 
-    /// Whether no state of the chain makes it valid, so that a node must not take it.
-    pub(super) fn is_for_good(self) -> bool {
+    /// Whether the transaction is invalid in every state of the chain, so that a node must refuse it.
+    pub(super) fn is_always_invalid(self) -> bool {
         !matches!(self, Self::Underpriced | Self::FutureNonce | Self::NonceTooLow | Self::NoFunds)
     }
 
-    /// Whether a node that takes it has given it the wallet's next nonce.
+    /// Whether the transaction occupies the wallet's next nonce in the pool of a node that accepts it.
     pub(super) fn holds_nonce(self) -> bool {
         !matches!(self, Self::FutureNonce | Self::NonceTooLow)
     }
 
-    /// `tx` is valid. The wallet's nonce 0 is used, and `block_gas` is about a block's limit.
+    /// Gives the valid `tx` this flaw, and returns it signed and encoded. The wallet must have used its nonce 0 already.
+    /// `block_gas` is roughly a block's gas limit.
     pub(super) fn apply(
         self,
         wallet: &Wallet,
         mut tx: TxEip1559,
         block_gas: u64,
-        dice: &mut Dice,
+        rng: &mut SeededRng,
     ) -> Vec<u8> {
-        let drawn = Address::new(dice.array());
-        let precompile = Address::with_last_byte(1 + dice.below(0x11) as u8);
-        let to = dice.pick(&[drawn, drawn, drawn, Address::ZERO, precompile, BEACON_ROOTS]);
+        let drawn = Address::new(rng.array());
+        let precompile = Address::with_last_byte(1 + rng.below(0x11) as u8);
+        let to = rng.pick(&[drawn, drawn, drawn, Address::ZERO, precompile, BEACON_ROOTS]);
         tx.to = TxKind::Call(to);
         let TxEip1559 { chain_id, nonce, gas_limit, max_fee_per_gas, max_priority_fee_per_gas, .. } = tx;
         match self {
-            Self::ChainId => tx.chain_id ^= dice.within(1..=u64::MAX >> 1),
-            Self::LowGas => tx.gas_limit = dice.within(0..=11_999),
-            Self::Underpriced => (tx.max_fee_per_gas, tx.max_priority_fee_per_gas) = (dice.amount(0..=1), 0),
-            Self::FutureNonce => tx.nonce = nonce.saturating_add(dice.within(1_000_000..=2_000_000)),
+            Self::ChainId => tx.chain_id ^= rng.within(1..=u64::MAX >> 1),
+            Self::LowGas => tx.gas_limit = rng.within(0..=11_999),
+            Self::Underpriced => {
+                tx.max_fee_per_gas = rng.amount(0..=1);
+                tx.max_priority_fee_per_gas = 0;
+            }
+            Self::FutureNonce => tx.nonce = nonce.saturating_add(rng.within(1_000_000..=2_000_000)),
             Self::NonceTooLow => tx.nonce = 0,
-            Self::NoFunds => tx.value = U256::from(dice.amount(1 << 100..=1 << 101)),
+            Self::NoFunds => tx.value = U256::from(rng.amount(1 << 100..=1 << 101)),
             Self::GasOverflow => {
-                tx.gas_limit = block_gas.saturating_mul(100).saturating_add(dice.within(0..=1_000_000))
+                tx.gas_limit = block_gas.saturating_mul(100).saturating_add(rng.within(0..=1_000_000))
             }
             Self::EmptyAuth => {
-                let own = TxEip7702 {
+                let without_authorizations = TxEip7702 {
                     chain_id,
                     nonce,
                     gas_limit,
@@ -97,31 +102,34 @@ impl Flaw {
                     to,
                     ..Default::default()
                 };
-                return signed(wallet, &own);
+                return signed(wallet, &without_authorizations);
             }
             Self::BadBlob => {
-                let own = TxEip4844 {
+                let without_blobs = TxEip4844 {
                     chain_id,
                     nonce,
                     gas_limit,
                     max_fee_per_gas,
                     max_priority_fee_per_gas,
                     to,
+                    max_fee_per_blob_gas: max_fee_per_gas,
                     ..Default::default()
                 };
-                return signed(wallet, &TxEip4844 { max_fee_per_blob_gas: max_fee_per_gas, ..own });
+                return signed(wallet, &without_blobs);
             }
             Self::Malformed | Self::Truncated => {}
         }
         let mut raw = signed(wallet, &tx);
-        let first = dice.below(raw.len());
+        let first = rng.below(raw.len());
         match self {
             Self::Truncated => raw.truncate(first.max(1)),
             Self::Malformed => {
-                let count = 1 + dice.below(8);
-                let step = 1 + dice.below(11);
+                let count = 1 + rng.below(8);
+                let stride = 1 + rng.below(11);
                 let length = raw.len();
-                (0..count).for_each(|at| raw[(first + at * step) % length] ^= dice.byte().max(1));
+                for number in 0..count {
+                    raw[(first + number * stride) % length] ^= rng.byte().max(1);
+                }
             }
             _ => {}
         }

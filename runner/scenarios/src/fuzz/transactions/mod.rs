@@ -1,41 +1,45 @@
-//! Valid transactions of every type, with drawn recipients, data, lists and gas.
+//! The `tx-fuzz` scenario, which sends valid transactions of every type with random recipients, data, lists and gas.
 
-mod shape;
+mod generator;
 
 use std::time::Duration;
 
 use alloy_primitives::{B256, U256};
 use futures_util::{StreamExt, stream};
+use generator::{Limits, TxGenerator, TxType};
 use reprise_engine::{
     ChainRules, Context, Descriptor, Envelope, Error, Needs, Scenario, Turn, Tx, Wallet,
     config::{Faults, Kind, OptionSpec, Options},
 };
 use reprise_shared::{gas, rules::Fork};
-use shape::{Form, Limits, Shaper};
 
 use super::{
     forks::ForkWatch,
-    seeded::{Seeded, with_seed},
-    witness::Witness,
+    receipts::ReceiptChecker,
+    seeding::{FuzzSeed, with_seed},
 };
 use crate::{
     blobs::{MAX_BLOBS, Proofs, blobs_of, with_proof_options},
-    parts::{artifact, check_gas, choices, integer},
+    common::{artifact, check_gas, choices, integer},
 };
 
 const HASHER: &str = include_str!("../../../contracts/Hasher.hex");
-const FORMS: [(&str, Form); 5] = [
-    ("legacy", Form::Legacy),
-    ("accesslist", Form::AccessList),
-    ("dynfee", Form::DynamicFee),
-    ("blob", Form::Blob),
-    ("setcode", Form::SetCode),
+const TX_TYPES: [(&str, TxType); 5] = [
+    ("legacy", TxType::Legacy),
+    ("accesslist", TxType::AccessList),
+    ("dynfee", TxType::DynamicFee),
+    ("blob", TxType::Blob),
+    ("setcode", TxType::SetCode),
 ];
-/// The numbers that count as one slot where the throughput does not say, and the most that do.
+/// The limit on blob transactions applies to windows of as many consecutive numbers as one slot has transactions. This
+/// is the longest window, which is also used if there is no throughput.
 const MAX_WINDOW: u64 = 1_000;
-/// How often the fees of a stuck transaction are doubled.
-const MAX_UNSTICKS: u32 = 5;
-const SHAPING: [&str; 9] = [
+/// How many times a stuck transaction is replaced.
+const MAX_REPLACEMENTS: u32 = 5;
+/// A replacement multiplies the fees by this.
+const FEE_FACTOR: u32 = 2;
+/// The options that a transaction depends on, besides the seed.
+const TX_OPTION_KEYS: [&str; 9] = [
     "throughput",
     "gas_limit",
     "tx_types",
@@ -52,55 +56,62 @@ pub(super) fn descriptor() -> Descriptor {
     let option = OptionSpec::new;
     let descriptor = Descriptor::new(
         "tx-fuzz",
-        "Send valid transactions of all types with drawn fields",
+        "Send valid transactions of all types with random fields",
         TxFuzz::configure,
     );
     with_proof_options(with_seed(descriptor.paced(50)))
         .default_of("rebroadcast", "30")
         .option(
-            option("gas_limit", Integer, "500000", "The most gas of a transaction, unless it needs more")
-                .flag("gaslimit"),
+            option(
+                "gas_limit",
+                Integer,
+                "500000",
+                "Highest gas limit of a transaction, unless its intrinsic gas is higher",
+            )
+            .flag("gaslimit"),
         )
         .option(option(
             "unstuck_time",
             Integer,
             "60",
-            "Seconds after which a pending one is replaced; 0 is never",
+            "Seconds after which a pending transaction is replaced; 0 means never",
         ))
         .option(option(
             "tx_types",
             Text,
             "all",
-            "`all` that the chain has, or some of legacy, accesslist, dynfee, blob, setcode",
+            "Transaction types to send: `all` that the chain has, or a comma-separated list of \
+             legacy, accesslist, dynfee, blob and setcode",
         ))
-        .option(option("max_call_data", Integer, "1024", "The most bytes of calldata"))
+        .option(option("max_call_data", Integer, "1024", "Most bytes of calldata in a transaction"))
         .option(option(
             "max_access_list",
             Integer,
             "5",
-            "The most addresses of an access list, and keys of each",
+            "Most addresses in an access list, and most storage keys for each",
         ))
-        .option(option("max_auth_list", Integer, "5", "The most authorizations"))
-        .option(option("max_blobs", Integer, "3", "The most blobs"))
+        .option(option("max_auth_list", Integer, "5", "Most random authorizations in a set-code transaction"))
+        .option(option("max_blobs", Integer, "3", "Most blobs in a blob transaction"))
         .option(option(
             "max_blob_tx_per_slot",
             Integer,
             "4",
-            "The most blob transactions in a slot's worth; 0 is no limit",
+            "Most blob transactions among one slot's transactions; 0 means no limit",
         ))
 }
 
 struct TxFuzz {
-    seeded: Seeded,
-    forms: Vec<Form>,
-    /// The user has named them, so one that the chain lacks is an error.
-    are_forms_named: bool,
+    seeding: FuzzSeed,
+    tx_types: Vec<TxType>,
+    /// Whether the user listed the types by name. If so, a type that the chain lacks is an error.
+    are_types_named: bool,
     limits: Limits,
     proofs: Proofs,
+    /// The most blob transactions in one window, or 0 for no limit.
     blob_txs: usize,
     window: u64,
     unstuck_time: Option<Duration>,
-    witness: Witness,
+    receipts: ReceiptChecker,
 }
 
 impl TxFuzz {
@@ -115,108 +126,116 @@ impl TxFuzz {
         };
         let window = Some(options.get::<f64>("throughput").ceil() as u64).filter(|window| *window > 0);
         Ok(Self {
-            seeded: Seeded::read(&descriptor(), &options, &SHAPING),
-            forms: choices(&options, "tx_types", &FORMS)?,
-            are_forms_named: !options.get::<String>("tx_types").to_lowercase().contains("all"),
+            seeding: FuzzSeed::read(&descriptor(), &options, &TX_OPTION_KEYS),
+            tx_types: choices(&options, "tx_types", &TX_TYPES)?,
+            are_types_named: !options.get::<String>("tx_types").to_lowercase().contains("all"),
             limits,
             proofs: Proofs::read(&options),
             blob_txs: size("max_blob_tx_per_slot", 0..=u64::MAX)?,
             window: window.unwrap_or(MAX_WINDOW).min(MAX_WINDOW),
             unstuck_time: Some(Duration::from_secs(options.get("unstuck_time")))
                 .filter(|time| !time.is_zero()),
-            witness: Witness::default(),
+            receipts: ReceiptChecker::default(),
         })
     }
 
-    /// Those of its types that the chain takes.
-    async fn usable(&self, context: &Context, rules: ChainRules) -> Result<Vec<Form>, Error> {
-        let mut forms = Vec::<Form>::new();
-        for (name, form) in FORMS.into_iter().filter(|(_, form)| self.forms.contains(form)) {
-            let is_taken = match form {
-                Form::SetCode => rules.fork >= Fork::Prague,
-                Form::Blob => {
+    /// The chosen transaction types that the chain accepts.
+    async fn usable(&self, context: &Context, rules: ChainRules) -> Result<Vec<TxType>, Error> {
+        let mut tx_types = Vec::<TxType>::new();
+        for (name, tx_type) in TX_TYPES.into_iter().filter(|(_, tx_type)| self.tx_types.contains(tx_type)) {
+            let is_taken = match tx_type {
+                TxType::SetCode => rules.fork >= Fork::Prague,
+                TxType::Blob => {
                     rules.fork >= Fork::Cancun
-                        && context.probe(&empty(&context.wallets()[0], self.limits.blobs)?).await.is_ok()
+                        && context
+                            .probe(&empty_transfer(&context.wallets()[0], self.limits.blobs)?)
+                            .await
+                            .is_ok()
                 }
                 _ => true,
             };
             if is_taken {
-                forms.push(form);
-            } else if self.are_forms_named {
-                let or_fewer = if form == Form::Blob { ", or lower `max_blobs`" } else { "" };
+                tx_types.push(tx_type);
+            } else if self.are_types_named {
+                let or_fewer = if tx_type == TxType::Blob { ", or lower `max_blobs`" } else { "" };
                 return Err(Error::Scenario(format!(
-                    "the chain takes no `{name}` transactions: change `tx_types`{or_fewer}"
+                    "the chain does not accept `{name}` transactions: change `tx_types`{or_fewer}"
                 )));
             } else {
                 tracing::warn!(
-                    "{}: the chain takes no `{name}` transactions of these sizes, so none is sent",
+                    "{}: the chain does not accept `{name}` transactions of these sizes, so none is sent",
                     context.name()
                 );
             }
         }
-        Ok(forms)
+        Ok(tx_types)
     }
 
-    /// A blob transaction beyond the limit of its slot's worth of numbers is drawn again.
-    fn form(&self, forms: &[Form], number: u64) -> Form {
-        let drawn = |number: u64, forms: &[Form]| self.seeded.dice(!number).pick(forms);
-        let others: Vec<Form> = forms.iter().copied().filter(|form| *form != Form::Blob).collect();
-        let earlier =
-            (number - number % self.window..number).filter(|earlier| drawn(*earlier, forms) == Form::Blob);
-        match drawn(number, forms) {
-            Form::Blob
-                if self.blob_txs > 0
-                    && !others.is_empty()
-                    && earlier.take(self.blob_txs).count() == self.blob_txs =>
-            {
-                self.seeded.dice(number).pick(&others)
-            }
-            form => form,
+    /// Draws the type of transaction `number`. If that is a blob transaction and its window has enough of them already,
+    /// another type is drawn.
+    fn tx_type(&self, tx_types: &[TxType], number: u64) -> TxType {
+        // The inverted number gives a generator that is independent of the one for the transaction's fields.
+        let first_draw = |number: u64| self.seeding.rng(!number).pick(tx_types);
+        let tx_type = first_draw(number);
+        let others: Vec<TxType> =
+            tx_types.iter().copied().filter(|tx_type| *tx_type != TxType::Blob).collect();
+        if tx_type != TxType::Blob || self.blob_txs == 0 || others.is_empty() {
+            return tx_type;
         }
+        let window_start = number - number % self.window;
+        let earlier_blob_txs = (window_start..number).filter(|earlier| first_draw(*earlier) == TxType::Blob);
+        let is_window_full = earlier_blob_txs.take(self.blob_txs).count() == self.blob_txs;
+        if is_window_full { self.seeding.rng(number).pick(&others) } else { tx_type }
     }
 
-    /// Pools want a wallet to have only blob transactions pending or none, so the first wallets send those.
-    fn sender<'a>(context: &'a Context, forms: &[Form], form: Form, number: u64) -> &'a Wallet {
+    /// Chooses the sender. A pool does not let one sender have both blob and other transactions pending, so the first
+    /// wallets are set aside for blobs.
+    fn sender<'a>(context: &'a Context, tx_types: &[TxType], tx_type: TxType, number: u64) -> &'a Wallet {
         let all = context.wallets();
-        let (of_blobs, others) =
-            all.split_at(if forms.contains(&Form::Blob) { (all.len() / forms.len()).max(1) } else { 0 });
-        let own = if form == Form::Blob || others.is_empty() { of_blobs } else { others };
-        &own[(number % own.len() as u64) as usize]
+        let set_aside =
+            if tx_types.contains(&TxType::Blob) { (all.len() / tx_types.len()).max(1) } else { 0 };
+        let (blob_senders, others) = all.split_at(set_aside);
+        let senders = if tx_type == TxType::Blob || others.is_empty() { blob_senders } else { others };
+        &senders[(number % senders.len() as u64) as usize]
     }
 
+    /// Sends `tx`, and compares the hosts' receipts once it is mined. If it is stuck, an empty transfer replaces it.
     async fn send(&self, context: &Context, turn: Turn, wallet: &Wallet, number: u64, tx: Tx) {
-        let blobs = usize::from(matches!(tx.envelope, Envelope::Blob(_)));
+        // Only a blob transaction can replace a blob transaction.
+        let replacement_blobs = if matches!(tx.envelope, Envelope::Blob(_)) { 1 } else { 0 };
         let mut pending = turn.send_from(wallet, tx);
-        for _ in 0..MAX_UNSTICKS {
+        for _ in 0..MAX_REPLACEMENTS {
             let waited = tokio::time::timeout(self.unstuck_time.unwrap_or(Duration::MAX), &mut pending).await;
             if let Ok(outcome) = waited {
-                return self
-                    .witness
-                    .check(context, outcome, number, || self.seeded.repeat(context, number))
-                    .await;
+                let repeat = || self.seeding.repeat(context, number);
+                return self.receipts.check(context, outcome, number, repeat).await;
             }
             context.note_error(
                 "stuck",
-                &format!("transaction {number} is not mined, so an empty one is to replace it"),
+                &format!(
+                    "transaction {number} has not been mined, so it is being replaced with an empty transfer"
+                ),
             );
-            if let Ok(rival) = empty(wallet, blobs) {
-                context.contest(pending.ticket(), rival, 2).await;
+            if let Ok(replacement) = empty_transfer(wallet, replacement_blobs) {
+                context.send_replacement(pending.ticket(), replacement, FEE_FACTOR).await;
             }
         }
     }
 }
 
-/// A transfer of nothing to the sender, with so many empty blobs.
-fn empty(wallet: &Wallet, blobs: usize) -> Result<Tx, Error> {
+/// A transfer of 0 ETH to the sender, which carries `blobs` empty blobs.
+fn empty_transfer(wallet: &Wallet, blobs: usize) -> Result<Tx, Error> {
     let tx = Tx::transfer(wallet.address(), U256::ZERO, gas::TX);
-    let envelope =
-        || blobs_of(std::iter::repeat_n(&[][..], blobs)).map(Envelope::Blob).map_err(Error::Scenario);
-    Ok(if blobs == 0 { tx } else { tx.with_envelope(envelope()?) })
+    if blobs == 0 {
+        return Ok(tx);
+    }
+    let blobs = blobs_of(std::iter::repeat_n(&[][..], blobs)).map_err(Error::Scenario)?;
+    Ok(tx.with_envelope(Envelope::Blob(blobs)))
 }
 
 impl Scenario for TxFuzz {
     fn needs(&self) -> Needs {
-        Needs::per_tx(U256::from(shape::MAX_VALUE), self.limits.gas)
+        Needs::per_tx(U256::from(generator::MAX_VALUE), self.limits.gas)
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
@@ -225,26 +244,28 @@ impl Scenario for TxFuzz {
         let this = &self;
         let watch = ForkWatch::start(context).await?;
         let rules = watch.rules();
-        let (forms, hasher) = tokio::try_join!(
+        let (tx_types, hasher) = tokio::try_join!(
             self.usable(context, rules),
             context.deploy_once(B256::ZERO, artifact(HASHER)?)
         )?;
-        self.seeded.announce(context, Some(rules));
-        // One after the other, so that each gets the same nonce in every run.
-        let made = stream::unfold((watch, forms), |(mut watch, mut forms)| async move {
+        self.seeding.announce(context, Some(rules));
+        // The transactions are made one after the other, so that each gets the same nonce in every run.
+        let made = stream::unfold((watch, tx_types), |(mut watch, mut tx_types)| async move {
             let before = watch.rules().fork;
             watch.refresh(context).await;
             let rules = watch.rules();
             if rules.fork != before {
-                forms = this.usable(context, rules).await.unwrap_or(forms);
+                tx_types = this.usable(context, rules).await.unwrap_or(tx_types);
             }
             let turn = context.next_turn().await?;
-            let number = this.seeded.number(&turn);
-            let form = this.form(&forms, number);
-            let dice = this.seeded.dice(number);
-            let tx = Shaper { context, rules, hasher, limits: this.limits, proofs: this.proofs, dice }
-                .transaction(form);
-            Some(((turn, Self::sender(context, &forms, form, number), number, tx), (watch, forms)))
+            let number = this.seeding.number(&turn);
+            let tx_type = this.tx_type(&tx_types, number);
+            let rng = this.seeding.rng(number);
+            let generator =
+                TxGenerator { context, rules, hasher, limits: this.limits, proofs: this.proofs, rng };
+            let tx = generator.transaction(tx_type);
+            let sender = Self::sender(context, &tx_types, tx_type, number);
+            Some(((turn, sender, number, tx), (watch, tx_types)))
         });
         made.for_each_concurrent(None, |(turn, wallet, number, tx)| {
             this.send(context, turn, wallet, number, tx)

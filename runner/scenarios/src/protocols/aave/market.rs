@@ -1,16 +1,16 @@
-//! An Aave v3 market of two tokens, with a price feed for each.
+//! Sets up an Aave v3 market of two tokens, with a price feed for each. Arrays of two are indexed by token.
 
 use alloy_primitives::{Address, Bytes, U256};
 use alloy_sol_types::{SolCall, sol};
 use reprise_engine::{Error, Tx, Wallet};
 
 use crate::{
-    parts::artifact,
-    protocols::kit::{COIN, PRICE_FEED, Site, call, mintCall, shared},
+    common::artifact,
+    protocols::support::{COIN, PRICE_FEED, ProtocolChain, call, mintCall, shared_salt},
     published::Artifacts,
 };
 
-/// In the order in which they link to each other. The contracts follow them.
+/// How many of [`CONTRACTS`] are libraries. They come first, each after the libraries that it links to.
 const LIBRARIES: usize = 8;
 pub(super) const CONTRACTS: [&str; 17] = [
     "SupplyLogic",
@@ -31,17 +31,24 @@ pub(super) const CONTRACTS: [&str; 17] = [
     "StableDebtToken",
     "AaveOracle",
 ];
-/// A price of 1.
+/// The answer of a price feed for a price of 1.
 pub(super) const UNIT: u64 = 100_000_000;
-/// In basis points: what can be borrowed against a deposit, where liquidation starts, its bonus, and the treasury's cut.
+/// How much can be borrowed against a deposit, in basis points of its value.
 pub(super) const LTV: u64 = 8_000;
+/// The debt at which an account can be liquidated, in basis points of its collateral.
 pub(super) const LIQUIDATION_THRESHOLD: u64 = 8_500;
+/// The collateral that a liquidator gets, in basis points of the debt that it repays.
 const BONUS: u64 = 10_500;
+/// The treasury's share of the interest, in basis points.
 const RESERVE_FACTOR: u64 = 1_000;
-/// The arguments of the rate strategy, in percent.
+/// The constructor arguments of `DefaultReserveInterestRateStrategy` after the first, in percent.
 const RATES: [u128; 9] = [80, 0, 4, 75, 2, 75, 1, 8, 20];
-/// In a reserve's data: the words that hold its configuration, deposit token and debt token.
-const RESERVE_WORDS: [usize; 3] = [0, 8, 10];
+/// One percent in Aave's fixed-point unit, the ray.
+const RAY_PERCENT: u128 = 10_u128.pow(25);
+/// The words of `getReserveData` that hold a reserve's configuration, its deposit token and its variable debt token.
+const CONFIGURATION_WORD: usize = 0;
+const DEPOSIT_TOKEN_WORD: usize = 8;
+const DEBT_TOKEN_WORD: usize = 10;
 
 sol! {
     function getACLAdmin() returns (address);
@@ -65,7 +72,7 @@ sol! {
 }
 
 pub(super) struct Market {
-    pub(super) site: Site,
+    pub(super) chain: ProtocolChain,
     pub(super) pool: Address,
     pub(super) tokens: [Address; 2],
     pub(super) feeds: [Address; 2],
@@ -73,131 +80,155 @@ pub(super) struct Market {
     pub(super) debt_tokens: [Address; 2],
 }
 
+/// The contracts that every reserve of a market is built from.
+struct ReserveTemplates {
+    deposit_token: Address,
+    stable_debt_token: Address,
+    variable_debt_token: Address,
+    rate_strategy: Address,
+}
+
 impl Market {
-    pub(super) async fn set_up(site: Site, artifacts: &Artifacts) -> Result<Self, Error> {
+    /// Deploys and configures whatever the chain lacks of this seed's market.
+    pub(super) async fn set_up(chain: ProtocolChain, artifacts: &Artifacts) -> Result<Self, Error> {
         let mut links = Vec::new();
         let mut libraries = Vec::new();
         for name in &CONTRACTS[..LIBRARIES] {
-            let library = site.contract(shared(0), artifacts.code(name, &links)?, ());
+            let library = chain.contract(shared_salt(0), artifacts.code(name, &links)?, ());
             links.push((*name, library.address));
             libraries.push(library);
         }
         let code = |name| artifacts.code(name, &links);
-        let salt = site.own(0);
-        let admin = site.deployer.address();
+        let salt = chain.seed_salt(0);
+        let admin = chain.deployer.address();
         let coin = artifact(COIN)?;
         let feed = artifact(PRICE_FEED)?;
-        let coins = [1, 2].map(|number| site.contract(site.own(number), &coin, ()));
-        let prices = [1, 2].map(|number| site.contract(site.own(number), &feed, (UNIT,)));
-        let [tokens, feeds] = [&coins, &prices].map(|pair| pair.each_ref().map(|own| own.address));
-        let registry = site.contract(salt, code("PoolAddressesProvider")?, ("Reprise".to_owned(), admin));
+        let coins = [1, 2].map(|number| chain.contract(chain.seed_salt(number), &coin, ()));
+        let feed_contracts = [1, 2].map(|number| chain.contract(chain.seed_salt(number), &feed, (UNIT,)));
+        let tokens = coins.each_ref().map(|contract| contract.address);
+        let feeds = feed_contracts.each_ref().map(|contract| contract.address);
+        let registry = chain.contract(salt, code("PoolAddressesProvider")?, ("Reprise".to_owned(), admin));
         let provider = registry.address;
-        let pool = site.contract(salt, code("Pool")?, (provider,));
-        let configurator = site.contract(shared(0), code("PoolConfigurator")?, ());
-        let rates = (provider, RATES.map(|percent| percent * 10_u128.pow(25)));
-        let strategy = site.contract(salt, code("DefaultReserveInterestRateStrategy")?, rates);
+        let pool = chain.contract(salt, code("Pool")?, (provider,));
+        let configurator = chain.contract(shared_salt(0), code("PoolConfigurator")?, ());
+        let rates = (provider, RATES.map(|percent| percent * RAY_PERCENT));
+        let strategy = chain.contract(salt, code("DefaultReserveInterestRateStrategy")?, rates);
         let sources = (provider, tokens.to_vec(), feeds.to_vec(), Address::ZERO, Address::ZERO, UNIT);
-        let oracle = site.contract(salt, code("AaveOracle")?, sources);
-        let first = [&registry, &pool, &configurator, &strategy, &oracle];
-        site.deploy(libraries.iter().chain(&coins).chain(&prices).chain(first).collect::<Vec<_>>()).await?;
+        let oracle = chain.contract(salt, code("AaveOracle")?, sources);
+        let core = [&registry, &pool, &configurator, &strategy, &oracle];
+        chain
+            .deploy(libraries.iter().chain(&coins).chain(&feed_contracts).chain(core).collect::<Vec<_>>())
+            .await?;
 
         let pool_settings = || async {
             let set_oracle = setPriceOracleCall { oracle: oracle.address };
             let settings = [
-                unless_set(&site, provider, getACLAdminCall {}, setACLAdminCall { admin }).await?,
-                unless_set(&site, provider, getPriceOracleCall {}, set_oracle).await?,
-                unless_set(&site, provider, getPoolCall {}, setPoolImplCall { code: pool.address }).await?,
+                unless_set(&chain, provider, getACLAdminCall {}, setACLAdminCall { admin }).await?,
+                unless_set(&chain, provider, getPriceOracleCall {}, set_oracle).await?,
+                unless_set(&chain, provider, getPoolCall {}, setPoolImplCall { code: pool.address }).await?,
             ];
             Ok(settings.into_iter().flatten().collect())
         };
-        site.administer("setting up the pool", pool_settings).await?;
+        chain.send_missing_as_deployer("setting up the pool", pool_settings).await?;
 
-        let pool = site.view(provider, getPoolCall {}).await?;
-        let rights = site.contract(salt, code("ACLManager")?, (provider,));
-        let kinds = [code("AToken")?, code("StableDebtToken")?, code("VariableDebtToken")?];
-        let kinds = kinds.map(|code| site.contract(salt, code, (pool,)));
-        site.deploy(kinds.iter().chain([&rights]).collect::<Vec<_>>()).await?;
+        // Setting the implementation has created a proxy, which is the pool from here on.
+        let pool = chain.view(provider, getPoolCall {}).await?;
+        let rights = chain.contract(salt, code("ACLManager")?, (provider,));
+        let deposit_token = chain.contract(salt, code("AToken")?, (pool,));
+        let stable_debt_token = chain.contract(salt, code("StableDebtToken")?, (pool,));
+        let variable_debt_token = chain.contract(salt, code("VariableDebtToken")?, (pool,));
+        chain.deploy(vec![&deposit_token, &stable_debt_token, &variable_debt_token, &rights]).await?;
         let rights_settings = || async {
             let set_configurator = setPoolConfiguratorImplCall { code: configurator.address };
             let set_manager = setACLManagerCall { manager: rights.address };
             let settings = [
-                unless_set(&site, provider, getPoolConfiguratorCall {}, set_configurator).await?,
-                unless_set(&site, provider, getACLManagerCall {}, set_manager).await?,
-                (!site.view(rights.address, isPoolAdminCall { admin }).await?)
+                unless_set(&chain, provider, getPoolConfiguratorCall {}, set_configurator).await?,
+                unless_set(&chain, provider, getACLManagerCall {}, set_manager).await?,
+                (!chain.view(rights.address, isPoolAdminCall { admin }).await?)
                     .then(|| call(rights.address, addPoolAdminCall { admin })),
             ];
             Ok(settings.into_iter().flatten().collect())
         };
-        site.administer("setting up the rights", rights_settings).await?;
+        chain.send_missing_as_deployer("setting up the rights", rights_settings).await?;
 
-        let configurator = site.view(provider, getPoolConfiguratorCall {}).await?;
-        let mut market = Self { site, pool, tokens, feeds, deposit_tokens: tokens, debt_tokens: tokens };
-        market.list(configurator, kinds.map(|kind| kind.address), strategy.address).await.map(|()| market)
+        let configurator = chain.view(provider, getPoolConfiguratorCall {}).await?;
+        let templates = ReserveTemplates {
+            deposit_token: deposit_token.address,
+            stable_debt_token: stable_debt_token.address,
+            variable_debt_token: variable_debt_token.address,
+            rate_strategy: strategy.address,
+        };
+        // `list_reserves` fills in the deposit and debt tokens.
+        let mut market = Self { chain, pool, tokens, feeds, deposit_tokens: tokens, debt_tokens: tokens };
+        market.list_reserves(configurator, &templates).await?;
+        Ok(market)
     }
 
-    /// Makes both tokens reserves that can be lent against and borrowed.
-    async fn list(
+    /// Lists both tokens as reserves that can serve as collateral and can be borrowed.
+    async fn list_reserves(
         &mut self,
         configurator: Address,
-        [deposit, stable, debt]: [Address; 3],
-        strategy: Address,
+        templates: &ReserveTemplates,
     ) -> Result<(), Error> {
-        let site = &self.site;
-        let treasury = self.site.deployer.address();
-        let name = |name: &str| name.to_owned();
+        let chain = &self.chain;
+        let treasury = self.chain.deployer.address();
         let listing = |(token, _)| {
-            let a = name("Deposit");
-            let b = name("Debt");
-            let c = name("Stable debt");
+            let decimals = 18;
+            let incentives_controller = Address::ZERO;
             let reserve = (
-                deposit,
-                stable,
-                debt,
-                18,
-                strategy,
+                templates.deposit_token,
+                templates.stable_debt_token,
+                templates.variable_debt_token,
+                decimals,
+                templates.rate_strategy,
                 token,
                 treasury,
-                Address::ZERO,
-                a.clone(),
-                a,
-                b.clone(),
-                b,
-                c.clone(),
-                c,
+                incentives_controller,
+                // Each of the three tokens gets a name and a symbol.
+                "Deposit".to_owned(),
+                "Deposit".to_owned(),
+                "Debt".to_owned(),
+                "Debt".to_owned(),
+                "Stable debt".to_owned(),
+                "Stable debt".to_owned(),
                 Bytes::new(),
             );
             call(configurator, initReservesCall { reserves: vec![reserve] })
         };
         let unlisted = || async {
             let reserves = self.tokens.into_iter().zip(self.reserves().await?);
-            Ok(reserves.filter(|(_, data)| data[RESERVE_WORDS[1]].is_zero()).map(&listing).collect())
+            Ok(reserves.filter(|(_, data)| data[DEPOSIT_TOKEN_WORD].is_zero()).map(&listing).collect())
         };
-        site.administer("listing a reserve", unlisted).await?;
-        site.administer("configuring a reserve", || self.lacking_settings(configurator)).await?;
+        chain.send_missing_as_deployer("listing a reserve", unlisted).await?;
+        chain
+            .send_missing_as_deployer("configuring a reserve", || self.lacking_settings(configurator))
+            .await?;
 
-        for (at, data) in self.reserves().await?.into_iter().enumerate() {
-            let [_, deposits, debts] = RESERVE_WORDS.map(|word| data[word]);
-            self.deposit_tokens[at] = Address::from_word(deposits.into());
-            self.debt_tokens[at] = Address::from_word(debts.into());
+        for (token, data) in self.reserves().await?.into_iter().enumerate() {
+            self.deposit_tokens[token] = Address::from_word(data[DEPOSIT_TOKEN_WORD].into());
+            self.debt_tokens[token] = Address::from_word(data[DEBT_TOKEN_WORD].into());
         }
         Ok(())
     }
 
     /// What the pool stores about each token.
     async fn reserves(&self) -> Result<Vec<[U256; 15]>, Error> {
-        self.site.views(self.tokens.map(|token| (self.pool, getReserveDataCall { token })).to_vec()).await
+        self.chain.views(self.tokens.map(|token| (self.pool, getReserveDataCall { token })).to_vec()).await
     }
 
+    /// The transactions that give each reserve the settings that it does not have yet.
     async fn lacking_settings(&self, configurator: Address) -> Result<Vec<Tx>, Error> {
-        /// Where a reserve's configuration has each setting. The numbers are 16 bits wide.
+        // These are the bit offsets of the settings in a reserve's configuration. The two numbers are 16 bits wide.
         const LTV_BIT: usize = 0;
         const BORROWING_BIT: usize = 58;
         const FACTOR_BIT: usize = 64;
-        let [ltv, threshold, bonus, factor] =
-            [LTV, LIQUIDATION_THRESHOLD, BONUS, RESERVE_FACTOR].map(U256::from);
+        let ltv = U256::from(LTV);
+        let threshold = U256::from(LIQUIDATION_THRESHOLD);
+        let bonus = U256::from(BONUS);
+        let factor = U256::from(RESERVE_FACTOR);
         let mut settings = Vec::new();
         for (token, data) in self.tokens.into_iter().zip(self.reserves().await?) {
-            let configuration = data[RESERVE_WORDS[0]];
+            let configuration = data[CONFIGURATION_WORD];
             let is_unset = |first_bit: usize| (configuration >> first_bit).wrapping_to::<u16>() == 0;
             if is_unset(LTV_BIT) {
                 settings.push(call(
@@ -215,20 +246,29 @@ impl Market {
         Ok(settings)
     }
 
-    /// Has the deployer supply `seed` of each token, and gives `funding` to the wallets that have next to none.
+    /// Has the deployer supply `seed` of each token, and mints `funding` for each wallet that has almost none.
     pub(super) async fn fill(&self, seed: u128, funding: u128) -> Result<(), Error> {
-        self.site.perform("equipping a wallet", || self.lacking_equipment(seed, funding)).await?;
-        self.site.administer("the first deposit", || self.lacking_deposits(seed)).await
+        self.chain
+            .send_missing("minting and approving a wallet's tokens", || {
+                self.lacking_tokens_and_approvals(seed, funding)
+            })
+            .await?;
+        self.chain.send_missing_as_deployer("the first deposit", || self.lacking_deposits(seed)).await
     }
 
-    /// The steps that give the deployer and the wallets the allowances and the tokens that they lack.
-    async fn lacking_equipment(&self, seed: u128, funding: u128) -> Result<Vec<(Wallet, Tx)>, Error> {
-        let site = &self.site;
-        let wallets = [std::slice::from_ref(&site.deployer), site.context.wallets()].concat();
-        let mut steps = site.approvals(&wallets, &self.tokens.map(|token| (token, self.pool))).await?;
-        let holdings = site.holdings(&wallets, &[self.tokens, self.deposit_tokens].concat()).await?;
+    /// The transactions that give the deployer and the wallets the allowances and tokens that they lack.
+    async fn lacking_tokens_and_approvals(
+        &self,
+        seed: u128,
+        funding: u128,
+    ) -> Result<Vec<(Wallet, Tx)>, Error> {
+        let chain = &self.chain;
+        let wallets = [std::slice::from_ref(&chain.deployer), chain.context.wallets()].concat();
+        let mut txs_by_wallet =
+            chain.approvals(&wallets, &self.tokens.map(|token| (token, self.pool))).await?;
+        let holdings = chain.holdings(&wallets, &[self.tokens, self.deposit_tokens].concat()).await?;
         for (wallet, held) in wallets.iter().zip(holdings) {
-            let is_deployer = wallet.address() == site.deployer.address();
+            let is_deployer = wallet.address() == chain.deployer.address();
             let (free, deposited) = held.split_at(self.tokens.len());
             for ((token, free), deposited) in self.tokens.into_iter().zip(free).zip(deposited) {
                 let is_lacking = if is_deployer {
@@ -238,38 +278,38 @@ impl Market {
                 };
                 if is_lacking {
                     let amount = U256::from(if is_deployer { seed } else { funding });
-                    steps.push((wallet.clone(), call(token, mintCall { to: wallet.address(), amount })));
+                    txs_by_wallet
+                        .push((wallet.clone(), call(token, mintCall { to: wallet.address(), amount })));
                 }
             }
         }
-        Ok(steps)
+        Ok(txs_by_wallet)
     }
 
     async fn lacking_deposits(&self, seed: u128) -> Result<Vec<Tx>, Error> {
-        let deployer = &self.site.deployer;
+        let deployer = &self.chain.deployer;
         let deposited =
-            self.site.holdings(std::slice::from_ref(deployer), &self.deposit_tokens).await?.concat();
-        let supply = |(token, _)| {
-            call(
-                self.pool,
-                supplyCall { token, amount: U256::from(seed), owner: deployer.address(), referral: 0 },
-            )
-        };
-        Ok(self
-            .tokens
-            .into_iter()
-            .zip(deposited)
-            .filter(|(_, deposited)| *deposited == 0)
-            .map(supply)
-            .collect())
+            self.chain.holdings(std::slice::from_ref(deployer), &self.deposit_tokens).await?.concat();
+        let mut deposits = Vec::new();
+        for (token, deposited) in self.tokens.into_iter().zip(deposited) {
+            if deposited == 0 {
+                let amount = U256::from(seed);
+                deposits.push(call(
+                    self.pool,
+                    supplyCall { token, amount, owner: deployer.address(), referral: 0 },
+                ));
+            }
+        }
+        Ok(deposits)
     }
 }
 
+/// Returns the call of `setter` on `provider`, unless `getter` shows that the address is set already.
 async fn unless_set(
-    site: &Site,
+    chain: &ProtocolChain,
     provider: Address,
     getter: impl SolCall<Return = Address>,
     setter: impl SolCall,
 ) -> Result<Option<Tx>, Error> {
-    Ok(site.view(provider, getter).await?.is_zero().then(|| call(provider, setter)))
+    Ok(chain.view(provider, getter).await?.is_zero().then(|| call(provider, setter)))
 }

@@ -1,4 +1,4 @@
-//! Lending on Aave v3: deposits, loans, price moves and liquidations.
+//! The `aave-lending` scenario: deposits, loans, price moves and liquidations on Aave v3.
 
 mod market;
 mod position;
@@ -14,26 +14,30 @@ use alloy_primitives::{Address, I256, U256};
 use alloy_sol_types::sol;
 use market::{CONTRACTS, Market, UNIT, supplyCall};
 use parking_lot::Mutex;
-use position::{Action, Position, Verb};
-use prices::{Move, Prices};
+use position::{Action, ActionKind, Position, PriceRange};
+use prices::{PriceMove, Prices};
 use reprise_engine::{
     Context, Descriptor, Error, Needs, Scenario, Setup, Turn, Tx,
     config::{Faults, Kind, OptionSpec, Options},
 };
 
-use super::kit::{self, Site, balanceOfCall, call, with_gas};
+use super::support::{self, ProtocolChain, balanceOfCall, call, with_gas};
 use crate::{
-    parts::{Dice, check_gas, each_turn, integer, position, token_amount, token_range},
+    common::{SeededRng, check_gas, each_turn, integer, token_amount, token_range, wallet_index},
     published::{AAVE, Artifacts},
 };
 
+/// The gas limit of an action if `gas_limit` is 0.
 const GAS: u64 = 1_200_000;
-const TICK_GAS: u64 = 250_000;
+const PRICE_UPDATE_GAS: u64 = 250_000;
+/// Aave's interest rate mode for loans at a variable rate.
 const VARIABLE_RATE: U256 = U256::from_limbs([2, 0, 0, 0]);
-/// Below this price, liquidators look for an account below this health.
-const ALARM: f64 = 0.97;
+/// Wallets look for accounts to liquidate only while a price is below this.
+const LIQUIDATION_PRICE: f64 = 0.97;
+/// An account is liquidated only if its health factor is below this, which leaves a margin below Aave's limit of 1.
 const UNHEALTHY: f64 = 0.95;
-/// While anvil mines, it runs a call on the new state at the old block's time, and Aave's interest underflows.
+/// How often a failed read of a position is repeated. While anvil mines a block, it runs calls on the new state at the
+/// old block's time, and Aave's interest calculation then underflows.
 const REREADS: usize = 5;
 const REREAD_AFTER: Duration = Duration::from_millis(250);
 
@@ -55,26 +59,51 @@ pub(super) fn descriptor() -> Descriptor {
         Lending::configure,
     )
     .paced(10)
-    .option(option("deploy_client_group", Kind::Text, "default", "Deploy through the hosts of this group"))
-    .option(option("min_amount", Wei, "1000000000000000000", "The fewest token units of an action"))
-    .option(option("max_amount", Wei, "2000000000000000000000", "The most"))
-    .option(option("seed_amount", Wei, "1000000000000000000000000", "What each reserve starts with"))
+    .option(option(
+        "deploy_client_group",
+        Kind::Text,
+        "default",
+        "Send the deployments to the hosts of this group",
+    ))
+    .option(option("min_amount", Wei, "1000000000000000000", "Smallest amount of an action, in token units"))
+    .option(option(
+        "max_amount",
+        Wei,
+        "2000000000000000000000",
+        "Largest amount of an ordinary supply, loan or withdrawal, in token units",
+    ))
+    .option(option(
+        "seed_amount",
+        Wei,
+        "1000000000000000000000000",
+        "Token units that each reserve starts with",
+    ))
     .option(option(
         "wallet_funding",
         Wei,
         "100000000000000000000000",
-        "What a wallet starts with, of each token",
+        "Units of each token that a wallet starts with",
     ))
-    .option(option("risky_ratio", Integer, "6", "One wallet in this many borrows up to its limit; 0 is none"))
-    .option(option("liquidations", Bool, "true", "Liquidate those when they are unhealthy"))
+    .option(option(
+        "risky_ratio",
+        Integer,
+        "6",
+        "One wallet in this many borrows up to near its limit; 0 means none does",
+    ))
+    .option(option("liquidations", Bool, "true", "Liquidate the risky wallets when they become unhealthy"))
     .option(option(
         "price_tick_interval",
         Integer,
         "40",
-        "One transaction in this many moves a price; 0 is none",
+        "One transaction in this many moves a price; 0 keeps the prices fixed",
     ))
-    .option(option("price_volatility", Integer, "2000", "Basis points from 1 that a price stays within"))
-    .option(option("gas_limit", Integer, "0", "Gas per action; 0 is 1,200,000"))
+    .option(option(
+        "price_volatility",
+        Integer,
+        "2000",
+        "How far a price may move away from 1, in basis points",
+    ))
+    .option(option("gas_limit", Integer, "0", "Gas limit of each action; 0 means 1,200,000"))
 }
 
 struct Lending {
@@ -84,65 +113,80 @@ struct Lending {
     risky_ratio: usize,
     liquidates: bool,
     tick_interval: u64,
+    /// How far from 1 a price may move.
     band: f64,
     gas: u64,
     artifacts: Artifacts,
 }
 
+/// What the scenario tracks about one wallet.
 #[derive(Default)]
-struct Account {
-    /// Held from reading its position to sending.
+struct AccountState {
+    /// Locked from reading the wallet's position until its transaction is sent, so that each decision sees the last.
     deciding: tokio::sync::Mutex<()>,
     pending: Mutex<Vec<Action>>,
     is_being_liquidated: AtomicBool,
 }
 
-struct Floor {
+/// The state that all turns share.
+struct LendingState {
     market: Market,
     prices: Prices,
-    accounts: Vec<Account>,
-    /// How many risky accounts have been looked at.
-    suspects: AtomicUsize,
+    accounts: Vec<AccountState>,
+    /// How many times a risky account has been considered for liquidation. They are taken in rotation.
+    candidates_checked: AtomicUsize,
 }
 
-impl Floor {
-    /// As it is mined, with the prices that it may meet.
-    async fn position(market: &Market, owner: Address, moves: &[Move]) -> Result<Position, Error> {
-        let balances = [market.tokens, market.deposit_tokens, market.debt_tokens].concat();
-        let mut reads: Vec<_> =
-            balances.into_iter().map(|token| call(token, balanceOfCall { owner })).collect();
-        reads.extend(market.feeds.map(|feed| call(feed, latestAnswerCall {})));
-        let read = || market.site.context.call_each(&market.site.deployer, &reads);
-        let mut answers = read().await;
-        for _ in 0..REREADS {
-            if answers.is_err() {
-                tokio::time::sleep(REREAD_AFTER).await;
-                answers = read().await;
-            }
-        }
-        let answers = answers?;
-        let word =
-            |answer: &[u8]| Some(U256::from_be_bytes(*answer.first_chunk::<32>()?).saturating_to::<u128>());
-        let words: Option<Vec<_>> = answers.iter().map(|answer| word(answer)).collect();
-        let words =
-            words.ok_or_else(|| Error::Scenario("the node has no code for the market's tokens".into()))?;
-        let [balances, deposits, debts, prices] = [0, 2, 4, 6].map(|at| [words[at], words[at + 1]]);
-        let mut prices = prices.map(|price| (price as f64 / UNIT as f64, price as f64 / UNIT as f64));
-        moves.iter().for_each(|&(feed, to)| prices[feed] = (prices[feed].0.min(to), prices[feed].1.max(to)));
-        Ok(Position { balances, deposits, debts, repayable: debts, prices })
-    }
+/// A transaction that a wallet has decided to send.
+struct Decision<'a> {
+    /// The effect on the sender's own position. A liquidation counts as a supply, since it spends tokens.
+    action: Action,
+    tx: Tx,
+    /// The account that the transaction liquidates, if any.
+    liquidated: Option<&'a AccountState>,
+}
 
-    fn transaction(&self, owner: Address, Action { verb, token, amount }: Action) -> Tx {
+/// Reads the position of `owner` from the chain, and widens its price ranges to include the pending `moves`.
+async fn read_position(market: &Market, owner: Address, moves: &[PriceMove]) -> Result<Position, Error> {
+    let balances = [market.tokens, market.deposit_tokens, market.debt_tokens].concat();
+    let mut reads: Vec<_> = balances.into_iter().map(|token| call(token, balanceOfCall { owner })).collect();
+    reads.extend(market.feeds.map(|feed| call(feed, latestAnswerCall {})));
+    let read = || market.chain.context.call_each(&market.chain.deployer, &reads);
+    let mut answers = read().await;
+    for _ in 0..REREADS {
+        if answers.is_err() {
+            tokio::time::sleep(REREAD_AFTER).await;
+            answers = read().await;
+        }
+    }
+    let answers = answers?;
+    let word =
+        |answer: &[u8]| Some(U256::from_be_bytes(*answer.first_chunk::<32>()?).saturating_to::<u128>());
+    let words: Option<Vec<_>> = answers.iter().map(|answer| word(answer)).collect();
+    let words =
+        words.ok_or_else(|| Error::Scenario("the node has no code for the market's tokens".into()))?;
+    // There are two answers each for the balances, the deposits, the debts and the prices, in that order.
+    let by_token = |first: usize| [words[first], words[first + 1]];
+    let mut prices = by_token(6).map(|answer| PriceRange::exactly(answer as f64 / UNIT as f64));
+    for pending in moves {
+        prices[pending.feed].include(pending.price);
+    }
+    let debts = by_token(4);
+    Ok(Position { balances: by_token(0), deposits: by_token(2), debts, repayable: debts, prices })
+}
+
+impl LendingState {
+    fn transaction(&self, owner: Address, Action { kind, token, amount }: Action) -> Tx {
         let pool = self.market.pool;
         let token = self.market.tokens[token];
         let amount = U256::from(amount);
-        match verb {
-            Verb::Supply => call(pool, supplyCall { token, amount, owner, referral: 0 }),
-            Verb::Borrow => {
+        match kind {
+            ActionKind::Supply => call(pool, supplyCall { token, amount, owner, referral: 0 }),
+            ActionKind::Borrow => {
                 call(pool, borrowCall { token, amount, rateMode: VARIABLE_RATE, referral: 0, owner })
             }
-            Verb::Repay => call(pool, repayCall { token, amount, rateMode: VARIABLE_RATE, owner }),
-            Verb::Withdraw => call(pool, withdrawCall { token, amount, to: owner }),
+            ActionKind::Repay => call(pool, repayCall { token, amount, rateMode: VARIABLE_RATE, owner }),
+            ActionKind::Withdraw => call(pool, withdrawCall { token, amount, to: owner }),
         }
     }
 }
@@ -162,104 +206,117 @@ impl Lending {
         })
     }
 
-    async fn step(&self, floor: &Floor, turn: Turn) {
-        let mut dice = Dice::new(&[], turn.index());
-        if turn.index() == 0 || turn.index().checked_rem(self.tick_interval) != Some(0) {
-            return self.act(floor, turn, dice).await;
+    /// Spends a turn on a price move if one is due, and otherwise on an action of the turn's wallet.
+    async fn play(&self, state: &LendingState, turn: Turn) {
+        let mut rng = SeededRng::new(&[], turn.index());
+        let moves_price = turn.index() > 0 && turn.index().checked_rem(self.tick_interval) == Some(0);
+        if !moves_price {
+            return self.act(state, turn, rng).await;
         }
-        let (feed, price) = floor.prices.announce(&mut dice).await;
-        let answer = I256::unchecked_from((price * UNIT as f64) as u64);
-        turn.send(with_gas(call(floor.market.feeds[feed], setAnswerCall { answer }), TICK_GAS)).await;
-        floor.prices.conclude((feed, price));
+        let price_move = state.prices.announce(&mut rng).await;
+        let answer = I256::unchecked_from((price_move.price * UNIT as f64) as u64);
+        let tx = call(state.market.feeds[price_move.feed], setAnswerCall { answer });
+        turn.send(with_gas(tx, PRICE_UPDATE_GAS)).await;
+        state.prices.conclude(price_move);
     }
 
-    async fn act(&self, floor: &Floor, turn: Turn, mut dice: Dice) {
-        let at = position(&floor.market.site.context, &turn);
+    async fn act(&self, state: &LendingState, turn: Turn, mut rng: SeededRng) {
+        let index = wallet_index(&state.market.chain.context, &turn);
         let owner = turn.wallet().address();
-        let account = &floor.accounts[at];
+        let account = &state.accounts[index];
         let deciding = account.deciding.lock().await;
-        // Before the read, so that what is mined meanwhile counts twice and not never.
-        let (moves, _epoch) = floor.prices.observe();
+        // What is pending is noted before the chain is read. Something that is mined in between then counts twice,
+        // which is safe, instead of not at all.
+        let (moves, _epoch) = state.prices.observe();
         let pending = account.pending.lock().clone();
-        let decision = async {
-            let mut own = Floor::position(&floor.market, owner, &moves).await?;
-            pending.into_iter().for_each(|action| own.allow_for(action));
-            Ok::<_, Error>((own, self.liquidation(floor, at, &own).await?))
-        };
-        let (action, tx, victim) = match decision.await {
+        let mut position = match read_position(&state.market, owner, &moves).await {
+            Ok(position) => position,
             Err(error) => return turn.fail(&error.to_string()),
-            Ok((_, Some((victim, action, tx)))) => (action, tx, Some(victim)),
-            Ok((mut own, None)) => {
+        };
+        for action in pending {
+            position.allow_for(action);
+        }
+
+        let Decision { action, tx, liquidated } = match self.liquidation(state, index, &position).await {
+            Err(error) => return turn.fail(&error.to_string()),
+            Ok(Some(liquidation)) => liquidation,
+            Ok(None) => {
                 if account.is_being_liquidated.load(Relaxed) {
-                    own.deposits = [0; 2];
+                    position.deposits = [0; 2];
                 }
-                let Some(action) =
-                    own.choose(at.checked_rem(self.risky_ratio) == Some(0), &self.amounts, &mut dice)
-                else {
+                let is_risky = index.checked_rem(self.risky_ratio) == Some(0);
+                let Some(action) = position.choose(is_risky, &self.amounts, &mut rng) else {
                     return turn.fail(
-                        "its wallet can do nothing of `min_amount`: lower that, or raise `wallet_funding`",
+                        "its wallet can afford no action of `min_amount`: lower that, or raise `wallet_funding`",
                     );
                 };
-                (action, floor.transaction(owner, action), None)
+                Decision { action, tx: state.transaction(owner, action), liquidated: None }
             }
         };
         account.pending.lock().push(action);
         let outcome = turn.send(with_gas(tx, self.gas));
         drop(deciding);
         outcome.await;
-        victim.inspect(|victim| victim.is_being_liquidated.store(false, Relaxed));
+        if let Some(liquidated) = liquidated {
+            liquidated.is_being_liquidated.store(false, Relaxed);
+        }
         let mut pending = account.pending.lock();
-        pending.iter().position(|own| *own == action).map(|at| pending.remove(at));
+        if let Some(finished) = pending.iter().position(|other| *other == action) {
+            pending.remove(finished);
+        }
     }
 
-    /// Of the next risky account, if it is unhealthy and nobody else is at it. The action is what it costs the sender.
+    /// Has wallet `sender` liquidate the next risky account, if that is unhealthy and no other wallet is liquidating it.
     async fn liquidation<'a>(
         &self,
-        floor: &'a Floor,
+        state: &'a LendingState,
         sender: usize,
-        own: &Position,
-    ) -> Result<Option<(&'a Account, Action, Tx)>, Error> {
-        if !self.liquidates || self.risky_ratio == 0 || own.prices.iter().all(|price| price.1 >= ALARM) {
+        sender_position: &Position,
+    ) -> Result<Option<Decision<'a>>, Error> {
+        let are_prices_high = sender_position.prices.iter().all(|price| price.highest >= LIQUIDATION_PRICE);
+        if !self.liquidates || self.risky_ratio == 0 || are_prices_high {
             return Ok(None);
         }
-        let at = floor.suspects.fetch_add(1, Relaxed) % floor.accounts.len().div_ceil(self.risky_ratio)
-            * self.risky_ratio;
-        let market = &floor.market;
-        let victim = &floor.accounts[at];
-        if at == sender || victim.is_being_liquidated.swap(true, Relaxed) {
+        let risky_accounts = state.accounts.len().div_ceil(self.risky_ratio);
+        let index = state.candidates_checked.fetch_add(1, Relaxed) % risky_accounts * self.risky_ratio;
+        let market = &state.market;
+        let borrower = &state.accounts[index];
+        if index == sender || borrower.is_being_liquidated.swap(true, Relaxed) {
             return Ok(None);
         }
-        let owner = market.site.context.wallets()[at].address();
-        let rescues = victim.pending.lock().clone();
-        let found = Floor::position(market, owner, &[]).await.map(|mut theirs| {
-            rescues
-                .iter()
-                .filter(|own| own.verb == Verb::Supply)
-                .for_each(|own| theirs.deposits[own.token] += own.amount);
-            let token = usize::from(theirs.debts[1] > 0);
-            let action = Action {
-                verb: Verb::Supply,
-                token,
-                amount: (theirs.debts[token] / 2).min(own.balances[token]),
+        let owner = market.chain.context.wallets()[index].address();
+        let pending = borrower.pending.lock().clone();
+        let found = read_position(market, owner, &[]).await.map(|mut position| {
+            // A pending deposit may make the account healthy before the liquidation is mined.
+            for deposit in pending.iter().filter(|action| action.kind == ActionKind::Supply) {
+                position.deposits[deposit.token] += deposit.amount;
+            }
+            let debt_token = if position.debts[1] > 0 { 1 } else { 0 };
+            let collateral_token = 1 - debt_token;
+            let amount = (position.debts[debt_token] / 2).min(sender_position.balances[debt_token]);
+            let can_liquidate =
+                position.health() < UNHEALTHY && amount > 0 && position.deposits[collateral_token] > 0;
+            let liquidation = liquidationCallCall {
+                collateral: market.tokens[collateral_token],
+                debt: market.tokens[debt_token],
+                owner,
+                amount: U256::from(amount),
+                takesDeposit: false,
             };
-            let debt = market.tokens[token];
-            let collateral = market.tokens[1 - token];
-            let amount = U256::from(action.amount);
-            let tx = call(
-                market.pool,
-                liquidationCallCall { collateral, debt, owner, amount, takesDeposit: false },
-            );
-            (theirs.health() < UNHEALTHY && action.amount > 0 && theirs.deposits[1 - token] > 0)
-                .then_some((victim, action, tx))
+            can_liquidate.then(|| Decision {
+                action: Action { kind: ActionKind::Supply, token: debt_token, amount },
+                tx: call(market.pool, liquidation),
+                liquidated: Some(borrower),
+            })
         });
-        victim.is_being_liquidated.store(matches!(found, Ok(Some(_))), Relaxed);
+        borrower.is_being_liquidated.store(matches!(found, Ok(Some(_))), Relaxed);
         found
     }
 }
 
 impl Scenario for Lending {
     fn needs(&self) -> Needs {
-        kit::needs(self.gas, Setup::new("an Aave market for this seed", 52_000_000))
+        support::needs(self.gas, Setup::new("an Aave market for this seed", 52_000_000))
     }
 
     async fn prepare(&mut self) -> Result<(), Error> {
@@ -268,15 +325,13 @@ impl Scenario for Lending {
 
     async fn run(self, context: Context) -> Result<(), Error> {
         check_gas(&context, self.gas, "gas_limit").await?;
-        let market = Market::set_up(Site::open(context.clone()).await?, &self.artifacts).await?;
+        let market = Market::set_up(ProtocolChain::open(context.clone()).await?, &self.artifacts).await?;
         market.fill(self.seed_amount, self.funding).await?;
-        let prices = Prices::new(
-            self.band,
-            Floor::position(&market, Address::ZERO, &[]).await?.prices.map(|price| price.0),
-        );
-        let accounts = context.wallets().iter().map(|_| Account::default()).collect();
-        let floor = Floor { market, prices, accounts, suspects: 0.into() };
-        each_turn(&context, |turn| self.step(&floor, turn)).await;
+        let feed_prices = read_position(&market, Address::ZERO, &[]).await?.prices;
+        let prices = Prices::new(self.band, feed_prices.map(|price| price.lowest));
+        let accounts = context.wallets().iter().map(|_| AccountState::default()).collect();
+        let state = LendingState { market, prices, accounts, candidates_checked: 0.into() };
+        each_turn(&context, |turn| self.play(&state, turn)).await;
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
-//! What one wallet has, and what it does next. A name has one pending transaction at most.
+//! Tracks the names of one wallet, and chooses what it does next. A name has at most one pending transaction.
 
-use crate::parts::Dice;
+use crate::common::SeededRng;
+use std::ops::Range;
 
 /// How often a registration is tried before its commitment is given up.
 const MAX_TRIES: u32 = 3;
@@ -9,32 +10,35 @@ const MAX_TRIES: u32 = 3;
 pub(super) struct Name {
     pub(super) label: String,
     pub(super) is_wrapped: bool,
-    /// It came by transfer, so the registry still names its last owner.
+    /// The name came by transfer, so the registry still lists its previous owner until it is reclaimed.
     pub(super) is_unclaimed: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Commitment {
     pub(super) label: String,
-    /// The wallet's first name also becomes its own.
+    /// Whether this is the wallet's first name, which also becomes its primary name (its reverse record).
     pub(super) is_first: bool,
-    /// The chain's time when it was seen mined.
+    /// The chain's time when the commitment was seen to be mined.
     pub(super) time: u64,
     pub(super) tries: u32,
 }
 
+/// What one transaction does.
 #[derive(Clone, Debug)]
-pub(super) enum Deed {
+pub(super) enum NameAction {
     Commit(Commitment),
     Register(Commitment),
+    /// Registers this label for under an hour, without a commitment.
     Churn(String),
+    /// Lets the wrapper contract take the wallet's names.
     Approve,
-    On(Verb, Name),
+    On(NameOperation, Name),
 }
 
-/// What is done with a name.
+/// What can be done with a name that the wallet has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Verb {
+pub(super) enum NameOperation {
     Reclaim,
     Renew,
     Update,
@@ -45,34 +49,38 @@ pub(super) enum Verb {
     Unwrap,
 }
 
+/// A kind of [`NameAction`], before a name has been picked for it.
 #[derive(Clone, Copy)]
 enum Choice {
     Commit,
     Churn,
     Approve,
-    On(Verb),
+    On(NameOperation),
 }
 
-/// The options that decide.
-pub(super) struct Habits {
+/// The options that decide what a wallet does.
+pub(super) struct HolderSettings {
+    /// How many names a wallet keeps.
     pub(super) names: usize,
-    /// The seconds after which a commitment can be used, and until which.
-    pub(super) ages: (u64, u64),
-    pub(super) rotation: u64,
-    pub(super) churn: u64,
-    pub(super) weights: [(u64, Verb); 7],
+    /// The ages in seconds at which a commitment is used. The end is a little before the contract's limit.
+    pub(super) usable_ages: Range<u64>,
+    pub(super) rotation_weight: u64,
+    pub(super) churn_weight: u64,
+    pub(super) weights: [(u64, NameOperation); 7],
 }
 
 #[derive(Default)]
 pub(super) struct Holder {
-    /// What its labels have in common.
+    /// The text that all of this wallet's labels contain.
     stem: String,
+    /// How many labels have been made.
     labels: u64,
-    /// Those without a pending transaction, oldest first.
+    /// The names without a pending transaction, oldest first.
     idle: Vec<Name>,
+    /// How many names have a pending transaction.
     busy: usize,
     commitment: Option<Commitment>,
-    /// A commitment or a registration is pending.
+    /// Whether a commitment or a registration is pending.
     is_applying: bool,
     has_registered: bool,
     is_approved: bool,
@@ -89,95 +97,127 @@ impl Holder {
         format!("{prefix}{}-{}", self.stem, self.labels)
     }
 
-    fn fits(&self, verb: Verb, name: &Name) -> bool {
-        match verb {
-            Verb::Reclaim => name.is_unclaimed,
-            Verb::Transfer | Verb::Abandon => !name.is_wrapped,
-            Verb::Wrap => !name.is_wrapped && self.is_approved,
-            Verb::Unwrap => name.is_wrapped,
-            Verb::Renew | Verb::Update | Verb::SetName => true,
+    /// Whether `operation` can be applied to `name`.
+    fn fits(&self, operation: NameOperation, name: &Name) -> bool {
+        match operation {
+            NameOperation::Reclaim => name.is_unclaimed,
+            NameOperation::Transfer | NameOperation::Abandon => !name.is_wrapped,
+            NameOperation::Wrap => !name.is_wrapped && self.is_approved,
+            NameOperation::Unwrap => name.is_wrapped,
+            NameOperation::Renew | NameOperation::Update | NameOperation::SetName => true,
         }
     }
 
-    /// At the chain's time `now`. What it returns is pending until it is [concluded](Self::conclude).
-    pub(super) fn next(&mut self, habits: &Habits, now: u64, dice: &mut Dice) -> Deed {
-        self.commitment.take_if(|own| now >= own.time.saturating_add(habits.ages.1));
-        if let Some(ripe) = self.commitment.take_if(|own| now >= own.time.saturating_add(habits.ages.0)) {
+    /// Chooses the next action at the chain's time `now`. It counts as pending until [`Self::conclude`] is called.
+    pub(super) fn next(
+        &mut self,
+        holder_settings: &HolderSettings,
+        now: u64,
+        rng: &mut SeededRng,
+    ) -> NameAction {
+        let has_reached = |commitment: &Commitment, age: u64| now >= commitment.time.saturating_add(age);
+        if self
+            .commitment
+            .as_ref()
+            .is_some_and(|commitment| has_reached(commitment, holder_settings.usable_ages.end))
+        {
+            self.commitment = None;
+        }
+        if let Some(usable) =
+            self.commitment.take_if(|commitment| has_reached(commitment, holder_settings.usable_ages.start))
+        {
             self.is_applying = true;
-            return Deed::Register(ripe);
+            return NameAction::Register(usable);
         }
         let may_commit = self.commitment.is_none() && !self.is_applying;
         let count = self.idle.len() + self.busy;
-        let has = |verb| self.idle.iter().any(|name| self.fits(verb, name));
-        let choice = if may_commit && count < habits.names && (count == 0 || dice.percent(70)) {
+        let has = |operation| self.idle.iter().any(|name| self.fits(operation, name));
+        let choice = if may_commit && count < holder_settings.names && (count == 0 || rng.percent(70)) {
             Choice::Commit
-        } else if has(Verb::Reclaim) {
-            Choice::On(Verb::Reclaim)
+        } else if has(NameOperation::Reclaim) {
+            Choice::On(NameOperation::Reclaim)
         } else {
             let wants_approval = !self.is_approved && !self.is_approving && !self.idle.is_empty();
-            let mut all = vec![
-                (habits.churn, Choice::Churn),
-                (if may_commit { habits.rotation } else { 0 }, Choice::Commit),
-            ];
-            for (weight, verb) in habits.weights {
-                all.extend(has(verb).then_some((weight, Choice::On(verb))));
-                all.extend((verb == Verb::Wrap && wants_approval).then_some((weight, Choice::Approve)));
+            let rotation_weight = if may_commit { holder_settings.rotation_weight } else { 0 };
+            let mut choices =
+                vec![(holder_settings.churn_weight, Choice::Churn), (rotation_weight, Choice::Commit)];
+            for (weight, operation) in holder_settings.weights {
+                if has(operation) {
+                    choices.push((weight, Choice::On(operation)));
+                }
+                if operation == NameOperation::Wrap && wants_approval {
+                    choices.push((weight, Choice::Approve));
+                }
             }
-            dice.weighted(&all).unwrap_or(Choice::Churn)
+            rng.weighted(&choices).unwrap_or(Choice::Churn)
         };
-        self.begin(choice, dice)
+        self.begin(choice, rng)
     }
 
-    fn begin(&mut self, choice: Choice, dice: &mut Dice) -> Deed {
+    fn begin(&mut self, choice: Choice, rng: &mut SeededRng) -> NameAction {
         match choice {
-            Choice::Churn => Deed::Churn(self.label("c")),
+            Choice::Churn => NameAction::Churn(self.label("c")),
             Choice::Approve => {
                 self.is_approving = true;
-                Deed::Approve
+                NameAction::Approve
             }
             Choice::Commit => {
                 self.is_applying = true;
-                Deed::Commit(Commitment {
+                NameAction::Commit(Commitment {
                     label: self.label("sp"),
                     is_first: !self.has_registered,
                     time: 0,
                     tries: 0,
                 })
             }
-            Choice::On(verb) => {
+            Choice::On(operation) => {
                 let fitting: Vec<_> =
-                    (0..self.idle.len()).filter(|at| self.fits(verb, &self.idle[*at])).collect();
+                    (0..self.idle.len()).filter(|index| self.fits(operation, &self.idle[*index])).collect();
                 self.busy += 1;
-                Deed::On(verb, self.idle.remove(dice.pick(&fitting)))
+                NameAction::On(operation, self.idle.remove(rng.pick(&fitting)))
             }
         }
     }
 
-    /// Gives back a name that went to another wallet. One whose transaction failed is forgotten, as its state is unknown.
-    pub(super) fn conclude(&mut self, habits: &Habits, deed: Deed, is_done: bool, now: u64) -> Option<Name> {
-        match deed {
-            Deed::Churn(_) => {}
-            Deed::Approve => (self.is_approved, self.is_approving) = (is_done, false),
-            Deed::Commit(own) => {
-                (self.commitment, self.is_applying) =
-                    (is_done.then_some(Commitment { time: now, ..own }), false)
+    /// Records the outcome of an action, and returns the name if it was transferred to another wallet. A name whose
+    /// transaction has failed is forgotten, because its state is unknown.
+    pub(super) fn conclude(
+        &mut self,
+        holder_settings: &HolderSettings,
+        action: NameAction,
+        is_done: bool,
+        now: u64,
+    ) -> Option<Name> {
+        match action {
+            NameAction::Churn(_) => {}
+            NameAction::Approve => {
+                self.is_approved = is_done;
+                self.is_approving = false;
             }
-            Deed::Register(own) if is_done => {
+            NameAction::Commit(commitment) => {
+                self.commitment = is_done.then_some(Commitment { time: now, ..commitment });
+                self.is_applying = false;
+            }
+            NameAction::Register(commitment) if is_done => {
                 self.has_registered = true;
                 self.is_applying = false;
-                self.receive(habits, Name { label: own.label, is_wrapped: false, is_unclaimed: false });
+                self.receive(
+                    holder_settings,
+                    Name { label: commitment.label, is_wrapped: false, is_unclaimed: false },
+                );
             }
-            Deed::Register(own) => {
-                let again = Commitment { tries: own.tries + 1, ..own };
-                self.commitment = Some(again).filter(|own| own.tries < MAX_TRIES);
+            NameAction::Register(commitment) => {
+                let tries = commitment.tries + 1;
+                self.commitment = (tries < MAX_TRIES).then_some(Commitment { tries, ..commitment });
                 self.is_applying = false;
             }
-            Deed::On(verb, name) => {
+            NameAction::On(operation, name) => {
                 self.busy -= 1;
-                let is_wrapped = verb == Verb::Wrap || (name.is_wrapped && verb != Verb::Unwrap);
-                match verb {
-                    Verb::Transfer if is_done => return Some(Name { is_unclaimed: true, ..name }),
-                    _ if verb == Verb::Abandon || !is_done => {}
+                let is_wrapped = operation == NameOperation::Wrap
+                    || (name.is_wrapped && operation != NameOperation::Unwrap);
+                match operation {
+                    NameOperation::Transfer if is_done => return Some(Name { is_unclaimed: true, ..name }),
+                    _ if operation == NameOperation::Abandon || !is_done => {}
                     _ => self.idle.push(Name { is_wrapped, is_unclaimed: false, ..name }),
                 }
             }
@@ -185,8 +225,9 @@ impl Holder {
         None
     }
 
-    pub(super) fn receive(&mut self, habits: &Habits, name: Name) {
-        if !self.idle.is_empty() && self.idle.len() + self.busy >= habits.names {
+    /// Adds a name. If the wallet has enough already, it stops tracking its oldest idle one.
+    pub(super) fn receive(&mut self, holder_settings: &HolderSettings, name: Name) {
+        if !self.idle.is_empty() && self.idle.len() + self.busy >= holder_settings.names {
             self.idle.remove(0);
         }
         self.idle.push(name);

@@ -1,76 +1,107 @@
-//! The life of names in an ENS-like service.
+//! The `ens-names` scenario, which registers and uses names in an ENS-like service.
 
 mod holder;
 mod naming;
 mod service;
 
-use holder::{Deed, Habits, Holder, Verb};
+use holder::{Holder, HolderSettings, NameAction, NameOperation};
 use naming::Naming;
 use parking_lot::Mutex;
 use reprise_engine::{
     Context, Descriptor, Error, Needs, Outcome, Scenario, Setup, Turn, Tx,
     config::{Faults, Kind, OptionSpec, Options},
 };
-use service::{MOST_GAS, Service};
+use service::{MOST_GAS, Service, ServiceSettings};
 
-use super::kit::{self, Site};
-use crate::parts::{Dice, dice_of, each_turn_beside, integer, named_wallet, position};
+use super::support::{self, ProtocolChain};
+use crate::common::{
+    SeededRng, each_turn_with_background, integer, named_wallet, rng_for_turn, wallet_index,
+};
 
+/// The named wallet that registers names for the spammers' wallets.
 const NAMER: &str = "nameservice";
 const DAY: u64 = 86_400;
 const MAX_SECONDS: u64 = 36_500 * DAY;
-/// A commitment is not used in its last seconds.
-const SAFETY: u64 = 12;
+/// A commitment is not used in this many seconds before it expires, since the registration takes time to be mined.
+const EXPIRY_MARGIN: u64 = 12;
 const TEXT_KEYS: [&str; 4] = ["url", "avatar", "description", "com.github"];
-const WEIGHTS: [(&str, &str, &str); 8] = [
-    ("rotation_weight", "10", "The weight of committing to one more name"),
-    ("renew_weight", "20", "Of renewing a name"),
-    ("record_update_weight", "25", "Of setting its address and a text"),
-    ("transfer_weight", "10", "Of giving it to another wallet, which reclaims it"),
-    ("abandon_weight", "5", "Of giving it up"),
-    ("reverse_weight", "10", "Of making it the wallet's own"),
-    ("wrap_weight", "15", "Of wrapping it, and of unwrapping it"),
-    ("churn_weight", "15", "Of registering a name for under an hour, which is also what is left to do"),
-];
 
 pub(super) fn descriptor() -> Descriptor {
     use Kind::{Integer, Text};
     let option = OptionSpec::new;
-    let descriptor = Descriptor::new(
+    Descriptor::new(
         "ens-names",
         "Register, renew, wrap and transfer names in an ENS-like service",
         Names::configure,
     )
     .paced(10)
     .deploying()
-    .option(option("deployment_seed", Text, "", "Chooses the contracts, whatever the seed of the wallets"))
-    .option(option("names_per_wallet", Integer, "3", "Names that each wallet looks after"))
-    .option(option("registration_duration", Integer, "7776000", "Seconds that a name is registered for"))
-    .option(option("renewal_duration", Integer, "2592000", "Seconds that a renewal adds"))
-    .option(option("min_commitment_age", Integer, "10", "Seconds after which a commitment can be used"))
-    .option(option("max_commitment_age", Integer, "86400", "Seconds until which"))
+    .option(option(
+        "deployment_seed",
+        Text,
+        "",
+        "Text that selects the contracts. Runs with the same value share them",
+    ))
+    .option(option("names_per_wallet", Integer, "3", "Number of names that each wallet keeps"))
+    .option(option("registration_duration", Integer, "7776000", "Seconds for which a name is registered"))
+    .option(option("renewal_duration", Integer, "2592000", "Seconds that a renewal adds to a registration"))
+    .option(option(
+        "min_commitment_age",
+        Integer,
+        "10",
+        "Age in seconds from which a commitment can be used to register",
+    ))
+    .option(option("max_commitment_age", Integer, "86400", "Age in seconds at which a commitment expires"))
     .option(option(
         "wallet_naming",
         Text,
         "all",
-        "Name the wallets of `all` running spammers, of this one (`pool`), or none (`off`)",
+        "Whose wallets get names: every spammer's (`all`), this one's (`pool`), or `off`",
     ))
     .option(option(
         "naming_per_slot",
         Integer,
         "2",
-        "Wallets to name in each slot, beside the throughput",
-    ));
-    WEIGHTS.into_iter().fold(descriptor, |descriptor, (key, default, help)| {
-        descriptor.option(option(key, Integer, default, help))
-    })
+        "Number of wallets to name in each slot, on top of the throughput",
+    ))
+    .option(option("rotation_weight", Integer, "10", "Relative frequency of committing to one more name"))
+    .option(option("renew_weight", Integer, "20", "Relative frequency of renewing a name"))
+    .option(option(
+        "record_update_weight",
+        Integer,
+        "25",
+        "Relative frequency of setting a name's address and a text record",
+    ))
+    .option(option(
+        "transfer_weight",
+        Integer,
+        "10",
+        "Relative frequency of giving a name to another wallet, which reclaims it",
+    ))
+    .option(option("abandon_weight", Integer, "5", "Relative frequency of giving up a name"))
+    .option(option(
+        "reverse_weight",
+        Integer,
+        "10",
+        "Relative frequency of making a name the wallet's primary name",
+    ))
+    .option(option(
+        "wrap_weight",
+        Integer,
+        "15",
+        "Relative frequency of wrapping a name, and also of unwrapping one",
+    ))
+    .option(option(
+        "churn_weight",
+        Integer,
+        "15",
+        "Relative frequency of registering a name for less than an hour",
+    ))
 }
 
 struct Names {
-    deployment_seed: String,
-    ages: (u64, u64),
-    durations: [u64; 2],
-    habits: Habits,
+    settings: ServiceSettings,
+    holder_settings: HolderSettings,
     naming: Option<Naming>,
 }
 
@@ -81,18 +112,16 @@ fn chain_time(context: &Context) -> u64 {
 
 impl Names {
     async fn configure(options: Options) -> Result<Self, Faults> {
-        let least = integer(&options, "min_commitment_age", 0..=MAX_SECONDS)?;
-        let most = integer(&options, "max_commitment_age", least + 1..=MAX_SECONDS + 1)?;
-        let [rotation, renew, update, transfer, abandon, reverse, wrap, churn] =
-            WEIGHTS.map(|(key, ..)| options.get(key));
+        let min_age = integer(&options, "min_commitment_age", 0..=MAX_SECONDS)?;
+        let max_age = integer(&options, "max_commitment_age", min_age + 1..=MAX_SECONDS + 1)?;
         let weights = [
-            (renew, Verb::Renew),
-            (update, Verb::Update),
-            (transfer, Verb::Transfer),
-            (abandon, Verb::Abandon),
-            (reverse, Verb::SetName),
-            (wrap, Verb::Wrap),
-            (wrap, Verb::Unwrap),
+            (options.get("renew_weight"), NameOperation::Renew),
+            (options.get("record_update_weight"), NameOperation::Update),
+            (options.get("transfer_weight"), NameOperation::Transfer),
+            (options.get("abandon_weight"), NameOperation::Abandon),
+            (options.get("reverse_weight"), NameOperation::SetName),
+            (options.get("wrap_weight"), NameOperation::Wrap),
+            (options.get("wrap_weight"), NameOperation::Unwrap),
         ];
         let per_slot = integer(&options, "naming_per_slot", 0..=200)? as usize;
         let naming = match &*options.get::<String>("wallet_naming").to_lowercase() {
@@ -101,93 +130,99 @@ impl Names {
                 Some(Naming { is_for_all: scope == "all", per_slot, tries: Mutex::default() })
             }
             _ => {
-                return Err(options
-                    .fault("wallet_naming", "`wallet_naming` must be all, pool or off")
-                    .into());
+                let cause = "`wallet_naming` must be all, pool or off";
+                return Err(options.fault("wallet_naming", cause).into());
             }
         };
-        let ages = (least, most - SAFETY.min((most - least) / 2));
-        Ok(Self {
-            deployment_seed: options.find("deployment_seed").unwrap_or_default(),
-            ages: (least, most),
-            durations: [
-                integer(&options, "registration_duration", 28 * DAY..=MAX_SECONDS)?,
-                integer(&options, "renewal_duration", 1..=MAX_SECONDS)?,
-            ],
-            habits: Habits {
-                names: integer(&options, "names_per_wallet", 0..=1_000)? as usize,
-                ages,
-                rotation,
-                churn,
-                weights,
-            },
-            naming: naming.filter(|_| per_slot > 0),
-        })
+        let settings = ServiceSettings {
+            seed: options.find("deployment_seed").unwrap_or_default(),
+            min_commitment_age: min_age,
+            max_commitment_age: max_age,
+            registration_seconds: integer(&options, "registration_duration", 28 * DAY..=MAX_SECONDS)?,
+            renewal_seconds: integer(&options, "renewal_duration", 1..=MAX_SECONDS)?,
+        };
+        let margin = EXPIRY_MARGIN.min((max_age - min_age) / 2);
+        let holder_settings = HolderSettings {
+            names: integer(&options, "names_per_wallet", 0..=1_000)? as usize,
+            usable_ages: min_age..max_age - margin,
+            rotation_weight: options.get("rotation_weight"),
+            churn_weight: options.get("churn_weight"),
+            weights,
+        };
+        Ok(Self { settings, holder_settings, naming: naming.filter(|_| per_slot > 0) })
     }
 
-    async fn step(&self, service: &Service, holders: &[Mutex<Holder>], turn: Turn) {
-        let context = &service.site.context;
-        let at = position(context, &turn);
-        let mut dice = dice_of(context, &turn);
-        let other = (at + 1 + dice.below(holders.len() - 1)) % holders.len();
-        let deed = holders[at].lock().next(&self.habits, chain_time(context), &mut dice);
-        let outcome = turn.send(transaction(service, &deed, [at, other], &mut dice)).await;
+    async fn play(&self, service: &Service, holders: &[Mutex<Holder>], turn: Turn) {
+        let context = &service.chain.context;
+        let sender = wallet_index(context, &turn);
+        let mut rng = rng_for_turn(context, &turn);
+        let recipient = (sender + 1 + rng.below(holders.len() - 1)) % holders.len();
+        let action = holders[sender].lock().next(&self.holder_settings, chain_time(context), &mut rng);
+        let outcome = turn.send(transaction(service, &action, sender, recipient, &mut rng)).await;
         let is_done = matches!(outcome, Outcome::Confirmed(receipt) if receipt.is_known());
-        let given = holders[at].lock().conclude(&self.habits, deed, is_done, chain_time(context));
-        given.into_iter().for_each(|name| holders[other].lock().receive(&self.habits, name));
+        let transferred =
+            holders[sender].lock().conclude(&self.holder_settings, action, is_done, chain_time(context));
+        if let Some(name) = transferred {
+            holders[recipient].lock().receive(&self.holder_settings, name);
+        }
     }
 }
 
-/// `parties` are the positions of the sender, and of whoever gets a name that it transfers.
-fn transaction(service: &Service, deed: &Deed, parties: [usize; 2], dice: &mut Dice) -> Tx {
-    let [owner, other] = parties.map(|at| service.site.context.wallets()[at].address());
-    match deed {
-        Deed::Commit(own) => service.commit(&own.label, owner, own.is_first),
-        Deed::Register(own) => service.register(&own.label, owner, own.is_first),
-        Deed::Churn(label) => service.churn(label.clone(), owner, dice.within(60..=3_599)),
-        Deed::Approve => service.approve(),
-        Deed::On(Verb::Reclaim, name) => service.reclaim(&name.label, owner),
-        Deed::On(Verb::Renew, name) => service.renew(&name.label),
-        Deed::On(Verb::Update, name) => service.update(
+/// Builds the transaction for an action of wallet `sender`. If it transfers a name, wallet `recipient` gets it.
+fn transaction(
+    service: &Service,
+    action: &NameAction,
+    sender: usize,
+    recipient: usize,
+    rng: &mut SeededRng,
+) -> Tx {
+    let wallets = service.chain.context.wallets();
+    let owner = wallets[sender].address();
+    match action {
+        NameAction::Commit(commitment) => service.commit(&commitment.label, owner, commitment.is_first),
+        NameAction::Register(commitment) => service.register(&commitment.label, owner, commitment.is_first),
+        NameAction::Churn(label) => service.churn(label.clone(), owner, rng.within(60..=3_599)),
+        NameAction::Approve => service.approve(),
+        NameAction::On(NameOperation::Reclaim, name) => service.reclaim(&name.label, owner),
+        NameAction::On(NameOperation::Renew, name) => service.renew(&name.label),
+        NameAction::On(NameOperation::Update, name) => service.update(
             &name.label,
             owner,
-            dice.pick(&TEXT_KEYS),
-            format!("{:x}", dice.within(0..=u64::MAX)),
+            rng.pick(&TEXT_KEYS),
+            format!("{:x}", rng.within(0..=u64::MAX)),
         ),
-        Deed::On(Verb::Transfer, name) => service.transfer(&name.label, owner, other),
-        Deed::On(Verb::Abandon, name) => service.abandon(&name.label),
-        Deed::On(Verb::SetName, name) => service.set_name(&name.label),
-        Deed::On(Verb::Wrap, name) => service.wrap(&name.label, owner),
-        Deed::On(Verb::Unwrap, name) => service.unwrap(&name.label, owner),
+        NameAction::On(NameOperation::Transfer, name) => {
+            service.transfer(&name.label, owner, wallets[recipient].address())
+        }
+        NameAction::On(NameOperation::Abandon, name) => service.abandon(&name.label),
+        NameAction::On(NameOperation::SetName, name) => service.set_name(&name.label),
+        NameAction::On(NameOperation::Wrap, name) => service.wrap(&name.label, owner),
+        NameAction::On(NameOperation::Unwrap, name) => service.unwrap(&name.label, owner),
     }
 }
 
 impl Scenario for Names {
     fn needs(&self) -> Needs {
-        // In a shard the first wallet does the naming, so shards can share this one.
-        kit::needs(MOST_GAS, Setup::new("a name service", 6_000_000))
+        // A shard does the naming from its first wallet, so the shards never send from this one and can share it.
+        support::needs(MOST_GAS, Setup::new("a name service", 6_000_000))
             .wallet(named_wallet(NAMER, 2_000, 1_000).deployer())
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let service = Service::set_up(
-            Site::open(context.clone()).await?,
-            &self.deployment_seed,
-            self.ages,
-            self.durations,
-        )
-        .await?;
+        let service = Service::set_up(ProtocolChain::open(context.clone()).await?, &self.settings).await?;
+        // A random number in every label keeps this run's names apart from those of earlier runs.
         let run = fastrand::u32(..);
-        let holder = |(at, is_approved)| Mutex::new(Holder::new(format!("{run:08x}-{at}"), is_approved));
+        let holder =
+            |(index, is_approved)| Mutex::new(Holder::new(format!("{run:08x}-{index}"), is_approved));
         let holders: Vec<_> = service.approvals().await?.into_iter().enumerate().map(holder).collect();
         let namer =
             if context.shard().is_some() { &context.wallets()[0] } else { context.well_known(NAMER)? };
-        let chore = async {
+        let upkeep = async {
             if let Some(naming) = &self.naming {
-                kit::each_slot(&context, || naming.go_on(&service, namer)).await;
+                support::each_slot(&context, || naming.name_some(&service, namer)).await;
             }
         };
-        each_turn_beside(&context, |turn| self.step(&service, &holders, turn), chore).await;
+        each_turn_with_background(&context, |turn| self.play(&service, &holders, turn), upkeep).await;
         Ok(())
     }
 }

@@ -1,11 +1,11 @@
-//! Gives wallets names, so that an explorer shows which spammer each belongs to.
+//! Registers a name for each spammer's wallets, so that a block explorer shows which spammer an address belongs to.
 
 use std::collections::HashMap;
 
 use alloy_primitives::Address;
 use futures_util::future::join_all;
 use parking_lot::Mutex;
-use reprise_engine::{Error, Roster, Wallet};
+use reprise_engine::{Error, SpammerWallets, Wallet};
 
 use super::service::Service;
 
@@ -14,39 +14,44 @@ const MAX_TRIES: u32 = 3;
 const LOOKED_UP: usize = 200;
 
 pub(super) struct Naming {
-    /// Those of every running spammer, not only its own.
+    /// Whether the wallets of every running spammer are named, and not only those of this one.
     pub(super) is_for_all: bool,
     pub(super) per_slot: usize,
-    /// For a wallet that has a name, the most.
+    /// How often naming each wallet has been tried. A wallet that has a name is set to [`MAX_TRIES`].
     pub(super) tries: Mutex<HashMap<Address, u32>>,
 }
 
-/// The daemon starts a spammer's name with `#` and its id.
-fn label(roster: &Roster, wallet: &str) -> String {
+/// The label of a spammer's wallet. It includes the spammer's id if the daemon has put `#ID` before the spammer's name.
+fn label(owner: &SpammerWallets, wallet: &str) -> String {
     let id =
-        roster.spammer.strip_prefix('#').and_then(|rest| rest.split(|c: char| !c.is_ascii_digit()).next());
-    format!("spamoor-{}{}-{wallet}", roster.scenario, id.unwrap_or_default())
+        owner.spammer.strip_prefix('#').and_then(|rest| rest.split(|c: char| !c.is_ascii_digit()).next());
+    format!("spamoor-{}{}-{wallet}", owner.scenario, id.unwrap_or_default())
 }
 
 impl Naming {
+    /// The wallets that may still need a name, each with its label.
     fn candidates(&self, service: &Service) -> Vec<(String, Address)> {
-        let context = &service.site.context;
+        let context = &service.chain.context;
         let tries = self.tries.lock();
         let is_open = |address: &Address| tries.get(address).is_none_or(|tries| *tries < MAX_TRIES);
-        let mut open = Vec::from_iter(
-            Some(context.root_address()).filter(is_open).map(|root| ("spamoor-root".into(), root)),
-        );
-        for roster in context.rosters().iter().filter(|own| self.is_for_all || own.spammer == context.name())
+        let mut open = Vec::new();
+        if is_open(&context.root_address()) {
+            open.push(("spamoor-root".to_owned(), context.root_address()));
+        }
+        for owner in context
+            .spammer_wallets()
+            .iter()
+            .filter(|owner| self.is_for_all || owner.spammer == context.name())
         {
             let wallets =
-                roster.wallets.iter().filter(|(_, address)| is_open(address)).take(LOOKED_UP - open.len());
-            open.extend(wallets.map(|(name, address)| (label(roster, name), *address)));
+                owner.wallets.iter().filter(|(_, address)| is_open(address)).take(LOOKED_UP - open.len());
+            open.extend(wallets.map(|(name, address)| (label(owner, name), *address)));
         }
         open
     }
 
-    /// One slot's worth.
-    pub(super) async fn go_on(&self, service: &Service, sender: &Wallet) -> Result<(), Error> {
+    /// Names up to `per_slot` wallets, and waits until that is mined.
+    pub(super) async fn name_some(&self, service: &Service, sender: &Wallet) -> Result<(), Error> {
         let open = self.candidates(service);
         let mut sent = Vec::new();
         let are_named = service.are_named(open.iter().map(|(_, address)| *address).collect()).await?;
@@ -57,11 +62,11 @@ impl Naming {
                 *tries = MAX_TRIES;
             } else if sent.len() < self.per_slot {
                 *tries += 1;
-                sent.push(service.site.context.send_aside(sender, service.naming(label, address)));
+                sent.push(service.chain.context.send_aside(sender, service.naming(label, address)));
             }
         }
         for outcome in join_all(sent).await {
-            // The next slot reads from the chain who has a name, and tries again for the others.
+            // A withheld receipt is acceptable, since the next slot reads from the chain which wallets have a name.
             outcome.confirmed_or_unverified("naming a wallet")?;
         }
         Ok(())

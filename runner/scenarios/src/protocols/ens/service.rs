@@ -5,17 +5,21 @@ use alloy_sol_types::{SolCall, SolValue, sol};
 use reprise_engine::{Error, Tx};
 
 use crate::{
-    parts::artifact,
-    protocols::kit::{Site, call, with_gas},
+    common::artifact,
+    protocols::support::{ProtocolChain, call, with_gas},
 };
 
 const SERVICE: &str = include_str!("../../../contracts/NameService.hex");
-/// Gas limits with room for Amsterdam's prices: for what creates up to two slots, up to five, and more.
-const SMALL: u64 = 350_000;
-const MEDIUM: u64 = 800_000;
-const LARGE: u64 = 1_800_000;
-pub(super) const MOST_GAS: u64 = LARGE;
+/// Gas limits for calls that create up to two storage slots, up to five, and more. They allow for Amsterdam's prices.
+const SMALL_GAS: u64 = 350_000;
+const MEDIUM_GAS: u64 = 800_000;
+const LARGE_GAS: u64 = 1_800_000;
+pub(super) const MOST_GAS: u64 = LARGE_GAS;
 const YEAR: u64 = 365 * 86_400;
+/// The rent that is sent, in percent of the quoted price.
+const RENT_PERCENT: u64 = 105;
+/// The value of `reverseRecord` that also makes the name its owner's primary name.
+const SET_REVERSE_RECORD: u8 = 2;
 
 sol! {
     struct Registration {
@@ -31,7 +35,7 @@ sol! {
     function parts() returns (address[6]);
     function rentPrice(string label, uint256 duration) returns (uint256);
     function commit(bytes32 commitment);
-    function register(Registration wish);
+    function register(Registration request);
     function register(string label, address owner, uint256 duration);
     function registerNamed(string label, address owner, uint256 duration);
     function isNamed(address account) returns (bool);
@@ -49,111 +53,117 @@ sol! {
     function unwrapETH2LD(bytes32 label, address holder, address owner);
 }
 
-/// Seconds, and the wei that is paid for them.
-#[derive(Clone, Copy, Default)]
-struct Term(U256, U256);
+/// The options that the contracts and their prices depend on.
+pub(super) struct ServiceSettings {
+    pub(super) seed: String,
+    pub(super) min_commitment_age: u64,
+    pub(super) max_commitment_age: u64,
+    pub(super) registration_seconds: u64,
+    pub(super) renewal_seconds: u64,
+}
+
+/// A period of registration, and the wei that is paid for it.
+#[derive(Clone, Copy)]
+struct Term {
+    duration: U256,
+    rent: U256,
+}
+
+impl Term {
+    async fn quote(chain: &ProtocolChain, controller: Address, seconds: u64) -> Result<Self, Error> {
+        let duration = U256::from(seconds);
+        let price =
+            chain.view(controller, rentPriceCall { label: "five or more letters".into(), duration }).await?;
+        Ok(Self { duration, rent: price * U256::from(RENT_PERCENT) / U256::from(100) })
+    }
+}
 
 pub(super) struct Service {
-    pub(super) site: Site,
+    pub(super) chain: ProtocolChain,
     address: Address,
     registry: Address,
     registrar: Address,
     wrapper: Address,
     resolver: Address,
-    own_names: Address,
+    reverse_registrar: Address,
     controller: Address,
-    /// Of a registration, and of a renewal.
-    terms: [Term; 2],
+    registration: Term,
+    renewal: Term,
 }
 
+/// The namehash of `label.eth`.
 fn node(label: &str) -> B256 {
     let child = |parent: B256, label: &str| keccak256([parent, keccak256(label)].concat());
     child(child(B256::ZERO, "eth"), label)
 }
 
 impl Service {
-    /// `ages` are the least and the most of a commitment, and `durations` those of a registration and a renewal.
-    pub(super) async fn set_up(
-        site: Site,
-        seed: &str,
-        ages: (u64, u64),
-        durations: [u64; 2],
-    ) -> Result<Self, Error> {
-        let service = site.contract(keccak256(seed), artifact(SERVICE)?, ages);
-        site.deploy([&service]).await?;
-        let [registry, registrar, wrapper, resolver, own_names, controller] =
-            site.view(service.address, partsCall {}).await?;
-        let mut terms = [Term::default(); 2];
-        for (term, duration) in terms.iter_mut().zip(durations.map(U256::from)) {
-            let rent = site
-                .view(controller, rentPriceCall { label: "five or more letters".into(), duration })
-                .await?;
-            *term = Term(duration, rent * U256::from(105) / U256::from(100));
-        }
+    pub(super) async fn set_up(chain: ProtocolChain, settings: &ServiceSettings) -> Result<Self, Error> {
+        let arguments = (settings.min_commitment_age, settings.max_commitment_age);
+        let service = chain.contract(keccak256(&settings.seed), artifact(SERVICE)?, arguments);
+        chain.deploy([&service]).await?;
+        let [registry, registrar, wrapper, resolver, reverse_registrar, controller] =
+            chain.view(service.address, partsCall {}).await?;
+        let registration = Term::quote(&chain, controller, settings.registration_seconds).await?;
+        let renewal = Term::quote(&chain, controller, settings.renewal_seconds).await?;
         Ok(Self {
-            site,
+            chain,
             address: service.address,
             registry,
             registrar,
             wrapper,
             resolver,
-            own_names,
+            reverse_registrar,
             controller,
-            terms,
+            registration,
+            renewal,
         })
     }
 
-    /// Whether each of the wallets has let the wrapper take its names.
+    /// Whether each wallet has allowed the wrapper contract to take its names.
     pub(super) async fn approvals(&self) -> Result<Vec<bool>, Error> {
-        let owners = self.site.context.wallets().iter().map(|wallet| wallet.address());
-        self.site
-            .views(
-                owners
-                    .map(|owner| (self.registrar, isApprovedForAllCall { owner, operator: self.wrapper }))
-                    .collect(),
-            )
-            .await
+        let owners = self.chain.context.wallets().iter().map(|wallet| wallet.address());
+        let calls =
+            owners.map(|owner| (self.registrar, isApprovedForAllCall { owner, operator: self.wrapper }));
+        self.chain.views(calls.collect()).await
     }
 
     pub(super) async fn are_named(&self, accounts: Vec<Address>) -> Result<Vec<bool>, Error> {
-        self.site
+        self.chain
             .views(accounts.into_iter().map(|account| (self.address, isNamedCall { account })).collect())
             .await
     }
 
-    fn tx(&self, to: Address, asked: impl SolCall, gas: u64) -> Tx {
-        with_gas(call(to, asked), gas.min(self.site.context.max_gas()))
+    fn tx(&self, to: Address, function_call: impl SolCall, gas: u64) -> Tx {
+        with_gas(call(to, function_call), gas.min(self.chain.context.max_gas()))
     }
 
-    fn wish(&self, label: &str, owner: Address, is_first: bool) -> Registration {
+    fn registration_request(&self, label: &str, owner: Address, is_first: bool) -> Registration {
         Registration {
             label: label.into(),
             owner,
-            duration: self.terms[0].0,
+            duration: self.registration.duration,
             secret: keccak256((owner, label.to_owned()).abi_encode()),
             resolver: self.resolver,
             records: vec![setAddrCall { node: node(label), account: owner }.abi_encode().into()],
-            reverseRecord: if is_first { 2 } else { 0 },
+            reverseRecord: if is_first { SET_REVERSE_RECORD } else { 0 },
             referrer: B256::ZERO,
         }
     }
 
     pub(super) fn commit(&self, label: &str, owner: Address, is_first: bool) -> Tx {
-        self.tx(
-            self.controller,
-            commitCall { commitment: keccak256(self.wish(label, owner, is_first).abi_encode()) },
-            SMALL,
-        )
+        let commitment = keccak256(self.registration_request(label, owner, is_first).abi_encode());
+        self.tx(self.controller, commitCall { commitment }, SMALL_GAS)
     }
 
     pub(super) fn register(&self, label: &str, owner: Address, is_first: bool) -> Tx {
-        self.tx(self.controller, register_0Call { wish: self.wish(label, owner, is_first) }, LARGE)
-            .with_value(self.terms[0].1)
+        let request = self.registration_request(label, owner, is_first);
+        self.tx(self.controller, register_0Call { request }, LARGE_GAS).with_value(self.registration.rent)
     }
 
     pub(super) fn renew(&self, label: &str) -> Tx {
-        let Term(duration, rent) = self.terms[1];
-        self.tx(self.controller, renewCall { label: label.into(), duration, referrer: B256::ZERO }, SMALL)
+        let Term { duration, rent } = self.renewal;
+        self.tx(self.controller, renewCall { label: label.into(), duration, referrer: B256::ZERO }, SMALL_GAS)
             .with_value(rent)
     }
 
@@ -166,47 +176,47 @@ impl Service {
         self.tx(
             self.resolver,
             multicallWithNodeCheckCall { node, calls: calls.map(Bytes::from).into() },
-            MEDIUM,
+            MEDIUM_GAS,
         )
     }
 
     pub(super) fn transfer(&self, label: &str, from: Address, to: Address) -> Tx {
-        self.tx(self.registrar, transferFromCall { from, to, id: keccak256(label).into() }, SMALL)
+        self.tx(self.registrar, transferFromCall { from, to, id: keccak256(label).into() }, SMALL_GAS)
     }
 
     pub(super) fn reclaim(&self, label: &str, owner: Address) -> Tx {
-        self.tx(self.registrar, reclaimCall { id: keccak256(label).into(), owner }, SMALL)
+        self.tx(self.registrar, reclaimCall { id: keccak256(label).into(), owner }, SMALL_GAS)
     }
 
     pub(super) fn abandon(&self, label: &str) -> Tx {
-        self.tx(self.registry, setOwnerCall { node: node(label), owner: Address::ZERO }, SMALL)
+        self.tx(self.registry, setOwnerCall { node: node(label), owner: Address::ZERO }, SMALL_GAS)
     }
 
     pub(super) fn set_name(&self, label: &str) -> Tx {
-        self.tx(self.own_names, setNameCall { name: format!("{label}.eth") }, MEDIUM)
+        self.tx(self.reverse_registrar, setNameCall { name: format!("{label}.eth") }, MEDIUM_GAS)
     }
 
     pub(super) fn approve(&self) -> Tx {
-        self.tx(self.registrar, setApprovalForAllCall { operator: self.wrapper, approved: true }, SMALL)
+        self.tx(self.registrar, setApprovalForAllCall { operator: self.wrapper, approved: true }, SMALL_GAS)
     }
 
     pub(super) fn wrap(&self, label: &str, owner: Address) -> Tx {
         self.tx(
             self.wrapper,
             wrapETH2LDCall { label: label.into(), owner, fuses: 0, resolver: self.resolver },
-            MEDIUM,
+            MEDIUM_GAS,
         )
     }
 
     pub(super) fn unwrap(&self, label: &str, owner: Address) -> Tx {
-        self.tx(self.wrapper, unwrapETH2LDCall { label: keccak256(label), holder: owner, owner }, MEDIUM)
+        self.tx(self.wrapper, unwrapETH2LDCall { label: keccak256(label), holder: owner, owner }, MEDIUM_GAS)
     }
 
     pub(super) fn churn(&self, label: String, owner: Address, seconds: u64) -> Tx {
-        self.tx(self.address, register_1Call { label, owner, duration: U256::from(seconds) }, MEDIUM)
+        self.tx(self.address, register_1Call { label, owner, duration: U256::from(seconds) }, MEDIUM_GAS)
     }
 
     pub(super) fn naming(&self, label: String, owner: Address) -> Tx {
-        self.tx(self.address, registerNamedCall { label, owner, duration: U256::from(YEAR) }, LARGE)
+        self.tx(self.address, registerNamedCall { label, owner, duration: U256::from(YEAR) }, LARGE_GAS)
     }
 }

@@ -1,29 +1,39 @@
-//! Executions through Safe multisigs. Each wallet has its own Safes, and relays what their owners have signed.
+//! The `safe-multisig` scenario. Each wallet has its own Safes, and relays the transactions that their owners sign.
 
-mod vault;
+mod factory;
 
 use std::{ops::RangeInclusive, time::Duration};
 
-use alloy_primitives::{Address, U256, keccak256};
+use alloy_primitives::{U256, keccak256};
 use alloy_sol_types::{SolCall, sol};
+use factory::{Factory, OwnerRules, Safe, SafeCall};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use reprise_engine::{
     Context, Descriptor, Error, Needs, Pending, Scenario, Setup, Turn, Tx, Wallet,
     config::{Faults, Kind, OptionSpec, Options},
 };
 use tokio::time::Instant;
-use vault::{Factory, Safe, Shapes};
 
-use super::kit::{self, Site, Tracked, with_gas};
+use super::support::{self, PredictedState, ProtocolChain, with_gas};
 use crate::{
-    parts::{Dice, dice_of, each_turn, integer, position, share},
+    common::{GWEI, SeededRng, each_turn, integer, rng_for_turn, share, wallet_index},
     published::{Artifacts, SAFE},
 };
 
-const GWEI: u128 = 1_000_000_000;
-/// In multiples of `eoa_value`: a Safe below the first is brought to the second, and one above the third pays the root.
-const FUNDS: [u128; 3] = [64, 256, 2_560];
+/// A Safe that holds less than this many times `eoa_value` is topped up.
+const LOW_BALANCE: u128 = 64;
+/// A top-up brings a Safe to this many times `eoa_value`.
+const TARGET_BALANCE: u128 = 256;
+/// A Safe that holds more than this many times `eoa_value` sends its transfers to the root wallet.
+const HIGH_BALANCE: u128 = 2_560;
 const FUNDING_GAS: u64 = 60_000;
+/// The automatic gas limit of an execution is the sum of these, and the gas of the Safe's inner call.
+const EXECUTION_GAS: u64 = 80_000;
+const GAS_PER_SIGNATURE: u64 = 30_000;
+/// A Safe's first execution creates the storage slot of its nonce.
+const FIRST_EXECUTION_GAS: u64 = 100_000;
+/// The gas of an inner call that transfers ETH.
+const INNER_TRANSFER_GAS: u64 = 50_000;
 /// How many wallets' Safes are looked up at once.
 const AT_ONCE: usize = 16;
 
@@ -43,21 +53,41 @@ pub(super) fn descriptor() -> Descriptor {
     .alias("gnosis-safe")
     .paced(10)
     .deploying()
-    .option(option("min_owners", Integer, "1", "The fewest owners of a Safe"))
-    .option(option("max_owners", Integer, "5", "The most"))
-    .option(option("threshold", Integer, "0", "Owners who must sign; 0 is all"))
-    .option(option("safes_per_wallet", Integer, "3", "Safes that each wallet uses in turn"))
+    .option(option("min_owners", Integer, "1", "Smallest number of owners of a Safe"))
+    .option(option("max_owners", Integer, "5", "Largest number of owners of a Safe"))
+    .option(option("threshold", Integer, "0", "Number of owners who must sign; 0 means all of them"))
+    .option(option("safes_per_wallet", Integer, "3", "Number of Safes that each wallet uses in rotation"))
     .option(option(
         "contract_ratio",
         Decimal,
         "0.5",
-        "The share of executions that compute; the others transfer",
+        "Share of executions that call a hashing contract; the others transfer ETH",
     ))
-    .option(option("recreate_rate", Decimal, "0", "The share of turns that replace a wallet's oldest Safe"))
-    .option(option("burn_rounds", Integer, "1000", "The most hashes of an execution"))
-    .option(option("eoa_value", Integer, "0", "The most gwei of a transfer"))
-    .option(option("funding_interval", Integer, "32", "Slots between top-ups of Safes that are low"))
-    .option(option("gas_limit", Integer, "0", "Gas per execution; 0 is automatic"))
+    .option(option(
+        "recreate_rate",
+        Decimal,
+        "0",
+        "Share of transactions that replace a wallet's oldest Safe with a new one",
+    ))
+    .option(option(
+        "burn_rounds",
+        Integer,
+        "1000",
+        "Most hashes that one call of the hashing contract computes",
+    ))
+    .option(option("eoa_value", Integer, "0", "Largest amount that a Safe transfers, in gwei"))
+    .option(option(
+        "funding_interval",
+        Integer,
+        "32",
+        "Number of slots between top-ups of the Safes that are low on ETH",
+    ))
+    .option(option(
+        "gas_limit",
+        Integer,
+        "0",
+        "Gas limit of each execution; 0 computes it from the signers and the call",
+    ))
 }
 
 struct Multisig {
@@ -67,17 +97,19 @@ struct Multisig {
     contract_ratio: f64,
     recreate_rate: f64,
     rounds: u64,
+    /// The most wei of one transfer.
     value: u128,
     funding_interval: u32,
     gas: u64,
     artifacts: Artifacts,
 }
 
-/// One wallet's Safes, oldest first.
-struct Purse {
+/// The Safes of one wallet.
+struct WalletSafes {
+    /// Oldest first.
     safes: Vec<Safe>,
     executions: usize,
-    /// The oldest was emptied, and the next turn replaces it.
+    /// Whether the oldest Safe has been emptied, so that the next turn replaces it.
     is_replacing: bool,
     funded_at: Instant,
 }
@@ -101,134 +133,156 @@ impl Multisig {
     }
 
     /// Reads a wallet's Safes, creates those that it lacks, and funds those that are low.
-    async fn open(&self, factory: &Factory, wallet: &Wallet) -> Result<Purse, Error> {
+    async fn open(&self, factory: &Factory, wallet: &Wallet) -> Result<WalletSafes, Error> {
         let safes = factory.latest(wallet, self.per_wallet).await?;
-        let mut purse = Purse { safes, executions: 0, is_replacing: false, funded_at: Instant::now() };
-        let top_ups = self.top_ups(&factory.site.context, wallet, &mut purse).await?;
+        let mut wallet_safes =
+            WalletSafes { safes, executions: 0, is_replacing: false, funded_at: Instant::now() };
+        let top_ups = self.top_ups(&factory.chain.context, wallet, &mut wallet_safes).await?;
         let funded: Vec<_> = top_ups.iter().filter_map(|tx| tx.to).collect();
-        let steps = top_ups.into_iter().map(|tx| (wallet.clone(), tx)).collect();
-        if let kit::Sent::Unverified(error) = factory.site.send("funding a Safe", steps).await? {
-            let low = U256::from(self.value * FUNDS[0]);
-            if factory.site.context.balances(&funded).await?.iter().any(|balance| *balance < low) {
+        let txs_by_wallet = top_ups.into_iter().map(|tx| (wallet.clone(), tx)).collect();
+        if let support::Sent::Unverified(error) = factory.chain.send("funding a Safe", txs_by_wallet).await? {
+            let low = U256::from(self.value * LOW_BALANCE);
+            if factory.chain.context.balances(&funded).await?.iter().any(|balance| *balance < low) {
                 return Err(error);
             }
         }
-        Ok(purse)
+        Ok(wallet_safes)
     }
 
-    async fn top_ups(&self, context: &Context, wallet: &Wallet, purse: &mut Purse) -> Result<Vec<Tx>, Error> {
+    /// Returns the transfers that top up the Safes that are low, after funding `wallet` for them.
+    async fn top_ups(
+        &self,
+        context: &Context,
+        wallet: &Wallet,
+        wallet_safes: &mut WalletSafes,
+    ) -> Result<Vec<Tx>, Error> {
         let mut txs = Vec::new();
-        let kept = &mut purse.safes[usize::from(purse.is_replacing)..];
-        for safe in kept.iter_mut().filter(|safe| safe.balance < self.value * FUNDS[0]) {
-            txs.push(Tx::transfer(
-                safe.address,
-                U256::from(self.value * FUNDS[1] - safe.balance),
-                FUNDING_GAS,
-            ));
-            safe.balance = self.value * FUNDS[1];
+        let target = self.value * TARGET_BALANCE;
+        // A Safe that is about to be replaced is left empty.
+        let kept = if wallet_safes.is_replacing {
+            &mut wallet_safes.safes[1..]
+        } else {
+            &mut wallet_safes.safes[..]
+        };
+        for safe in kept.iter_mut().filter(|safe| safe.balance < self.value * LOW_BALANCE) {
+            txs.push(Tx::transfer(safe.address, U256::from(target - safe.balance), FUNDING_GAS));
+            safe.balance = target;
         }
         if !txs.is_empty() && context.shard().is_none() {
-            context
-                .fund_for(wallet, FUNDING_GAS * txs.len() as u64, txs.iter().map(|tx| tx.value).sum())
-                .await?;
+            let value = txs.iter().map(|tx| tx.value).sum();
+            context.fund_for(wallet, FUNDING_GAS * txs.len() as u64, value).await?;
         }
-        purse.funded_at = Instant::now();
+        wallet_safes.funded_at = Instant::now();
         Ok(txs)
     }
 
-    /// The wallet's next transaction, and the top-ups that go before it.
+    /// Returns the top-ups that are due, and the wallet's next transaction, which must follow them.
     async fn next(
         &self,
         factory: &Factory,
         turn: &Turn,
-        purse: &mut Option<Purse>,
+        wallet_safes: &mut Option<WalletSafes>,
     ) -> Result<(Vec<Tx>, Tx), Error> {
-        let context = &factory.site.context;
+        let context = &factory.chain.context;
         let wallet = turn.wallet();
-        let purse = match purse {
-            Some(purse) => purse,
-            None => purse.insert(self.open(factory, wallet).await?),
+        let wallet_safes = match wallet_safes {
+            Some(wallet_safes) => wallet_safes,
+            None => wallet_safes.insert(self.open(factory, wallet).await?),
         };
-        let mut dice = dice_of(context, turn);
+        let mut rng = rng_for_turn(context, turn);
         let mut top_ups = Vec::new();
-        if purse.funded_at.elapsed() >= Duration::saturating_mul(context.slot(), self.funding_interval) {
-            top_ups = self.top_ups(context, wallet, purse).await?;
+        if wallet_safes.funded_at.elapsed() >= Duration::saturating_mul(context.slot(), self.funding_interval)
+        {
+            top_ups = self.top_ups(context, wallet, wallet_safes).await?;
         }
-        if !purse.is_replacing && dice.share() >= self.recreate_rate {
-            return Ok((top_ups, self.execution(factory, purse, turn.index(), &mut dice)));
+        if !wallet_safes.is_replacing && rng.share() >= self.recreate_rate {
+            return Ok((top_ups, self.execution(factory, wallet_safes, turn.index(), &mut rng)));
         }
-        purse.is_replacing = purse.safes[0].balance > 0;
-        if purse.is_replacing {
-            let all = purse.safes[0].balance;
-            return Ok((top_ups, self.transfer(factory, purse, 0, all)));
+        // Replacing the oldest Safe takes two turns if it has to be emptied first.
+        wallet_safes.is_replacing = wallet_safes.safes[0].balance > 0;
+        if wallet_safes.is_replacing {
+            let all = wallet_safes.safes[0].balance;
+            return Ok((top_ups, self.transfer(factory, wallet_safes, 0, all)));
         }
-        let number = purse.safes.remove(0).number + self.per_wallet;
+        let number = wallet_safes.safes.remove(0).number + self.per_wallet;
         let (safe, mut creation) = factory.safe(wallet, number);
         creation.gas = context.estimate_gas(wallet, &creation).await?;
-        purse.safes.push(safe);
+        wallet_safes.safes.push(safe);
         Ok((top_ups, creation))
     }
 
-    fn execution(&self, factory: &Factory, purse: &mut Purse, index: u64, dice: &mut Dice) -> Tx {
-        let at = purse.executions % purse.safes.len();
-        purse.executions += 1;
-        let amount = dice.amount(self.value.min(1)..=self.value);
-        if dice.share() >= self.contract_ratio && purse.safes.len() > 1 && purse.safes[at].balance >= amount {
-            return self.transfer(factory, purse, at, amount);
+    /// Has the wallet's next Safe transfer ETH, or call the contract that computes hashes.
+    fn execution(
+        &self,
+        factory: &Factory,
+        wallet_safes: &mut WalletSafes,
+        turn_index: u64,
+        rng: &mut SeededRng,
+    ) -> Tx {
+        let index = wallet_safes.executions % wallet_safes.safes.len();
+        wallet_safes.executions += 1;
+        let amount = rng.amount(self.value.min(1)..=self.value);
+        if rng.share() >= self.contract_ratio
+            && wallet_safes.safes.len() > 1
+            && wallet_safes.safes[index].balance >= amount
+        {
+            return self.transfer(factory, wallet_safes, index, amount);
         }
-        let seed = U256::from(index + 1);
+        let seed = U256::from(turn_index + 1);
         let most = U256::from(self.rounds);
+        // The contract derives its number of rounds from the seed in the same way.
         let rounds = 1 + (U256::from_be_bytes(keccak256(seed.to_be_bytes::<32>()).0) % most).to::<u64>();
         let data = burnCall { seed, most }.abi_encode();
-        // The last term is memory.
+        let memory_gas = rounds * rounds / 50;
+        let inner_gas = 15_000 + 270 * rounds + memory_gas;
         self.signed(
             factory,
-            &mut purse.safes[at],
-            (factory.burner, 0, data),
-            15_000 + 270 * rounds + rounds * rounds / 50,
+            &mut wallet_safes.safes[index],
+            SafeCall { to: factory.burner, value: 0, data },
+            inner_gas,
         )
     }
 
-    /// To the poorest other Safe, or to the root if there is none or this one is rich.
-    fn transfer(&self, factory: &Factory, purse: &mut Purse, at: usize, amount: u128) -> Tx {
-        let is_rich = purse.safes[at].balance > self.value * FUNDS[2];
-        purse.safes[at].balance -= amount;
-        let others = purse.safes.iter_mut().enumerate().filter(|(other, _)| *other != at && !is_rich);
-        let to = others.map(|(_, safe)| safe).min_by_key(|safe| safe.balance).map(|safe| {
-            safe.balance += amount;
-            safe.address
-        });
-        let to = to.unwrap_or_else(|| factory.site.context.root_address());
-        self.signed(factory, &mut purse.safes[at], (to, amount, Vec::new()), 50_000)
+    /// Has Safe `index` pay the wallet's poorest other Safe. It pays the root wallet instead if there is no other, or if
+    /// its own balance is high.
+    fn transfer(&self, factory: &Factory, wallet_safes: &mut WalletSafes, index: usize, amount: u128) -> Tx {
+        let is_rich = wallet_safes.safes[index].balance > self.value * HIGH_BALANCE;
+        wallet_safes.safes[index].balance -= amount;
+        let others = wallet_safes.safes.iter_mut().enumerate().filter(|(other, _)| *other != index);
+        let poorest = others.map(|(_, safe)| safe).min_by_key(|safe| safe.balance);
+        let to = match poorest {
+            Some(safe) if !is_rich => {
+                safe.balance += amount;
+                safe.address
+            }
+            _ => factory.chain.context.root_address(),
+        };
+        let call = SafeCall { to, value: amount, data: Vec::new() };
+        self.signed(factory, &mut wallet_safes.safes[index], call, INNER_TRANSFER_GAS)
     }
 
-    fn signed(
-        &self,
-        factory: &Factory,
-        safe: &mut Safe,
-        call: (Address, u128, Vec<u8>),
-        inner_gas: u64,
-    ) -> Tx {
-        let automatic =
-            80_000 + 30_000 * safe.signers() + if safe.is_unused() { 100_000 } else { 0 } + inner_gas;
+    /// The transaction in which `safe` makes `call`, with its gas limit set.
+    fn signed(&self, factory: &Factory, safe: &mut Safe, call: SafeCall, inner_gas: u64) -> Tx {
+        let first_gas = if safe.is_unused() { FIRST_EXECUTION_GAS } else { 0 };
+        let automatic = EXECUTION_GAS + GAS_PER_SIGNATURE * safe.signers() + first_gas + inner_gas;
         let gas = if self.gas == 0 { automatic } else { self.gas };
-        with_gas(factory.execution(safe, call), gas.min(factory.site.context.max_gas()))
+        with_gas(factory.execution(safe, call), gas.min(factory.chain.context.max_gas()))
     }
 
-    async fn send(&self, factory: &Factory, purses: &[Tracked<Purse>], turn: Turn) {
-        let context = &factory.site.context;
+    async fn send(&self, factory: &Factory, safes_by_wallet: &[PredictedState<WalletSafes>], turn: Turn) {
+        let context = &factory.chain.context;
         let wallet = turn.wallet().clone();
-        let tracked = &purses[position(context, &turn)];
-        let mut purse = tracked.lock().await;
-        match self.next(factory, &turn, &mut purse).await {
+        let predicted = &safes_by_wallet[wallet_index(context, &turn)];
+        let mut wallet_safes = predicted.lock().await;
+        match self.next(factory, &turn, &mut wallet_safes).await {
             Ok((top_ups, tx)) => {
                 let mut sent: Vec<Pending> =
                     top_ups.into_iter().map(|tx| context.send_aside(&wallet, tx.in_order())).collect();
                 sent.push(turn.send(tx.in_order()));
-                tracked.follow(purse, sent).await;
+                predicted.follow(wallet_safes, sent).await;
             }
             Err(error) => {
-                tracked.spoil();
+                predicted.invalidate();
                 turn.fail(&error.to_string());
             }
         }
@@ -237,7 +291,7 @@ impl Multisig {
 
 impl Scenario for Multisig {
     fn needs(&self) -> Needs {
-        kit::needs(self.gas, Setup::new("the Safe singleton and its factory", 6_200_000))
+        support::needs(self.gas, Setup::new("the Safe singleton and its factory", 6_200_000))
     }
 
     async fn prepare(&mut self) -> Result<(), Error> {
@@ -245,15 +299,18 @@ impl Scenario for Multisig {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let shapes = Shapes { owners: self.owners.clone(), threshold: self.threshold };
-        let factory = Factory::set_up(Site::open(context.clone()).await?, &self.artifacts, shapes).await?;
+        let owner_rules = OwnerRules { owners: self.owners.clone(), threshold: self.threshold };
+        let factory =
+            Factory::set_up(ProtocolChain::open(context.clone()).await?, &self.artifacts, owner_rules)
+                .await?;
         factory.create_first(self.per_wallet).await?;
         let opening: Vec<_> = context.wallets().iter().map(|wallet| self.open(&factory, wallet)).collect();
-        // Funding waits for a block, so it is for all wallets at once.
+        // Funding waits for a block, so all wallets must do it at the same time.
         let at_once = if self.value == 0 { AT_ONCE } else { opening.len() };
-        let purses: Vec<_> = stream::iter(opening).buffered(at_once).try_collect().await?;
-        let purses: Vec<_> = purses.into_iter().map(|purse| Tracked::new(Some(purse))).collect();
-        each_turn(&context, |turn| self.send(&factory, &purses, turn)).await;
+        let safes_by_wallet: Vec<_> = stream::iter(opening).buffered(at_once).try_collect().await?;
+        let safes_by_wallet: Vec<_> =
+            safes_by_wallet.into_iter().map(|wallet_safes| PredictedState::new(Some(wallet_safes))).collect();
+        each_turn(&context, |turn| self.send(&factory, &safes_by_wallet, turn)).await;
         Ok(())
     }
 }

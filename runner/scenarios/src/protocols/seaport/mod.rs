@@ -1,30 +1,30 @@
-//! NFT trades on Seaport, between the wallets and one market that signs the orders.
+//! The `seaport-trades` scenario. The wallets trade NFTs with one named wallet, the market, which signs the orders.
 
+mod inventory;
 mod order;
-mod stock;
 
 use std::ops::RangeInclusive;
 
-use alloy_primitives::{Address, U256};
-use order::{Deal, Venue};
+use alloy_primitives::U256;
+use inventory::Inventory;
+use order::{Marketplace, Trade};
 use reprise_engine::{
     Context, Descriptor, Error, Needs, Outcome, Scenario, Setup, Turn, Tx, Wallet,
     config::{Faults, Kind, OptionSpec, Options},
 };
-use stock::Stock;
 
-use super::kit::{self, Books, COIN, Site, call, mintCall, shared, with_gas};
+use super::support::{self, COIN, ProtocolChain, TokenBalances, call, mintCall, shared_salt, with_gas};
 use crate::{
-    parts::{artifact, dice_of, each_turn_beside, integer, named_wallet, token_range},
+    common::{artifact, each_turn_with_background, integer, named_wallet, rng_for_turn, token_range},
     published::{Artifacts, SEAPORT},
 };
 
 const COLLECTION: &str = include_str!("../../../contracts/Collection.hex");
 const MARKET: &str = "market";
 const GAS: u64 = 500_000;
-/// A wallet is given the coins for this many trades at the highest price.
+/// A wallet is given enough coins for this many trades at the highest price.
 const TRADES: u128 = 1_000;
-/// How many quarters of a slot a turn waits for something to trade.
+/// How many quarters of a slot a turn waits for an NFT to become available.
 const MAX_WAITS: u32 = 40;
 
 pub(super) fn descriptor() -> Descriptor {
@@ -37,20 +37,35 @@ pub(super) fn descriptor() -> Descriptor {
             "buy_ratio",
             Integer,
             "50",
-            "Percent of the trades that buy, where a wallet could do both",
+            "Percentage of trades in which a wallet buys, if it could also sell",
         ))
-        .option(option("min_price", Wei, "10000000000000000", "The lowest price, in coin units"))
-        .option(option("max_price", Wei, "100000000000000000000", "The highest"))
-        .option(option("sell_threshold", Integer, "20", "A wallet with this many NFTs only sells"))
-        .option(option("market_inventory", Integer, "50", "NFTs that the market starts with"))
-        .option(option("wallet_inventory", Integer, "5", "NFTs that each wallet starts with"))
+        .option(option("min_price", Wei, "10000000000000000", "Lowest price of an NFT, in coin units"))
+        .option(option("max_price", Wei, "100000000000000000000", "Highest price of an NFT, in coin units"))
+        .option(option(
+            "sell_threshold",
+            Integer,
+            "20",
+            "A wallet that has this many NFTs sells whenever it can",
+        ))
+        .option(option(
+            "market_inventory",
+            Integer,
+            "50",
+            "Number of NFTs that the market wallet starts with",
+        ))
+        .option(option("wallet_inventory", Integer, "5", "Number of NFTs that each wallet starts with"))
         .option(option(
             "replenish_threshold",
             Integer,
             "10",
-            "The market mints more when it has fewer NFTs than this",
+            "The market wallet mints more NFTs when it has fewer than this",
         ))
-        .option(option("replenish_batch", Integer, "50", "How many it mints then"))
+        .option(option(
+            "replenish_batch",
+            Integer,
+            "50",
+            "Number of NFTs that the market wallet mints when it runs low",
+        ))
 }
 
 struct Seaport {
@@ -64,11 +79,12 @@ struct Seaport {
     artifacts: Artifacts,
 }
 
-struct Floor {
-    site: Site,
-    venue: Venue,
-    stock: Stock,
-    books: Books,
+/// The state that all turns share.
+struct TradingState {
+    chain: ProtocolChain,
+    marketplace: Marketplace,
+    inventory: Inventory,
+    balances: TokenBalances,
 }
 
 impl Seaport {
@@ -86,64 +102,80 @@ impl Seaport {
         })
     }
 
-    /// The coins that the market or a wallet is given.
-    fn purse(&self, context: &Context, is_market: bool) -> U256 {
-        U256::from(TRADES * self.prices.end())
-            * U256::from(if is_market { context.wallet_count() + 10 } else { 1 })
+    /// The coins that are minted at a time for the market or for a wallet.
+    fn funding(&self, context: &Context, is_market: bool) -> U256 {
+        let multiple = if is_market { context.wallet_count() + 10 } else { 1 };
+        U256::from(TRADES * self.prices.end()) * U256::from(multiple)
     }
 
-    async fn set_up(&self, site: Site) -> Result<Floor, Error> {
-        let context = &site.context;
-        let market = site.context.well_known(MARKET)?;
-        let conduits = site.contract(shared(0), self.artifacts.code("LocalConduitController", &[])?, ());
-        let seaport = site.contract(shared(0), self.artifacts.code("Seaport", &[])?, (conduits.address,));
-        let coin = site.contract(shared(2_000), artifact(COIN)?, ());
-        let nft = site.contract(site.own(0), artifact(COLLECTION)?, ());
-        site.deploy([&conduits, &coin, &nft]).await?;
-        site.deploy([&seaport]).await?;
-        let venue = Venue::open(&site, seaport.address, coin.address, nft.address, market.clone()).await?;
+    async fn set_up(&self, chain: ProtocolChain) -> Result<TradingState, Error> {
+        let context = &chain.context;
+        let market = chain.context.well_known(MARKET)?;
+        let conduits =
+            chain.contract(shared_salt(0), self.artifacts.code("LocalConduitController", &[])?, ());
+        let seaport =
+            chain.contract(shared_salt(0), self.artifacts.code("Seaport", &[])?, (conduits.address,));
+        let coin = chain.contract(shared_salt(2_000), artifact(COIN)?, ());
+        let nft = chain.contract(chain.seed_salt(0), artifact(COLLECTION)?, ());
+        chain.deploy([&conduits, &coin, &nft]).await?;
+        chain.deploy([&seaport]).await?;
+        let marketplace =
+            Marketplace::open(&chain, seaport.address, coin.address, nft.address, market.clone()).await?;
 
         let traders: Vec<Wallet> = [market].into_iter().chain(context.wallets()).cloned().collect();
-        site.perform("equipping a trader", || self.lacking_equipment(&site, &venue, &traders)).await?;
-        let stock = Stock::read(&site, nft.address).await?;
-        let books = Books::read(&site, &traders, &[coin.address]).await?;
-        Ok(Floor { site, venue, stock, books })
+        chain
+            .send_missing("minting and approving a trader's tokens", || {
+                self.lacking_tokens_and_approvals(&chain, &marketplace, &traders)
+            })
+            .await?;
+        let inventory = Inventory::read(&chain, nft.address).await?;
+        let balances = TokenBalances::read(&chain, &traders, &[coin.address]).await?;
+        Ok(TradingState { chain, marketplace, inventory, balances })
     }
 
-    /// The steps that give `traders` the approvals, coins and NFTs that they lack. The first of them is the market.
-    async fn lacking_equipment(
+    /// The transactions that give `traders` the approvals, coins and NFTs that they lack. The first trader is the market.
+    async fn lacking_tokens_and_approvals(
         &self,
-        site: &Site,
-        venue: &Venue,
+        chain: &ProtocolChain,
+        marketplace: &Marketplace,
         traders: &[Wallet],
     ) -> Result<Vec<(Wallet, Tx)>, Error> {
-        let context = &site.context;
-        let mut steps = site.approvals(traders, &[(venue.coin, venue.seaport)]).await?;
-        let held = site.holdings(traders, &[venue.coin]).await?;
-        let approved = stock::approved(site, venue, traders).await?;
-        for (at, (trader, is_approved)) in traders.iter().zip(approved).enumerate() {
-            let mint = mintCall { to: trader.address(), amount: self.purse(context, at == 0) };
-            let mut txs = Vec::from_iter((held[at][0] < *self.prices.end()).then(|| call(venue.coin, mint)));
-            if !is_approved {
-                txs.extend(stock::mints(
-                    venue,
-                    trader,
-                    if at == 0 { self.market_inventory } else { self.wallet_inventory },
-                ));
-                txs.push(stock::approval(venue));
+        let context = &chain.context;
+        let mut txs_by_wallet = chain.approvals(traders, &[(marketplace.coin, marketplace.seaport)]).await?;
+        let held = chain.holdings(traders, &[marketplace.coin]).await?;
+        let approved = inventory::approved(chain, marketplace, traders).await?;
+        for (index, (trader, is_approved)) in traders.iter().zip(approved).enumerate() {
+            let is_market = index == 0;
+            let mut txs = Vec::new();
+            if held[index][0] < *self.prices.end() {
+                let amount = self.funding(context, is_market);
+                txs.push(call(marketplace.coin, mintCall { to: trader.address(), amount }));
             }
-            steps.extend(txs.into_iter().map(|tx| (trader.clone(), tx)));
+            // The approval comes last, so a trader that has given it has its NFTs too.
+            if !is_approved {
+                let count = if is_market { self.market_inventory } else { self.wallet_inventory };
+                txs.extend(inventory::mints(marketplace, trader, count));
+                txs.push(inventory::approval(marketplace));
+            }
+            txs_by_wallet.extend(txs.into_iter().map(|tx| (trader.clone(), tx)));
         }
-        Ok(steps)
+        Ok(txs_by_wallet)
     }
 
-    async fn replenish(&self, Floor { site, venue, stock, books }: &Floor) -> Result<(), Error> {
-        let context = &site.context;
-        let market = &venue.market;
-        let is_short = stock.count(market.address()) < self.replenish_threshold;
-        let mut txs = stock::mints(venue, market, if is_short { self.replenish_batch } else { 0 });
-        if books.free(market.address(), venue.coin) < TRADES * self.prices.end() {
-            txs.push(call(venue.coin, mintCall { to: market.address(), amount: self.purse(context, true) }));
+    /// Mints NFTs and coins for the market if it is running out of them.
+    async fn replenish(
+        &self,
+        TradingState { chain, marketplace, inventory, balances }: &TradingState,
+    ) -> Result<(), Error> {
+        let context = &chain.context;
+        let market = &marketplace.market;
+        let is_short = inventory.count(market.address()) < self.replenish_threshold;
+        let mut txs = inventory::mints(marketplace, market, if is_short { self.replenish_batch } else { 0 });
+        if balances.free(market.address(), marketplace.coin) < TRADES * self.prices.end() {
+            txs.push(call(
+                marketplace.coin,
+                mintCall { to: market.address(), amount: self.funding(context, true) },
+            ));
         }
         let mut sent = Vec::new();
         for tx in txs {
@@ -152,34 +184,48 @@ impl Seaport {
         }
         for pending in sent {
             let outcome = pending.await;
-            books.settle(None, &outcome);
-            stock.add_minted(&outcome.confirmed("replenishing the market")?)?;
+            balances.settle(None, &outcome);
+            inventory.add_minted(&outcome.confirmed("replenishing the market")?)?;
         }
         Ok(())
     }
 
-    async fn trade(&self, Floor { site, venue, stock, books }: &Floor, turn: Turn) {
-        let context = &site.context;
+    async fn trade(
+        &self,
+        TradingState { chain, marketplace, inventory, balances }: &TradingState,
+        turn: Turn,
+    ) {
+        let context = &chain.context;
         let wallet = turn.wallet().address();
-        let market = venue.market.address();
-        let mut dice = dice_of(context, &turn);
-        let price = dice.amount(self.prices.clone());
-        let prefers_buy = dice.percent(self.buy_ratio) && stock.count(wallet) < self.sell_threshold;
+        let market = marketplace.market.address();
+        let mut rng = rng_for_turn(context, &turn);
+        let price = rng.amount(self.prices.clone());
+        let prefers_buy = rng.percent(self.buy_ratio) && inventory.count(wallet) < self.sell_threshold;
+        // Sets aside the seller's NFT and the buyer's coins, if both have them.
         let reserve = |is_buy: bool| {
-            let (seller, buyer): (Address, _) = if is_buy { (market, wallet) } else { (wallet, market) };
-            let id = (books.free(buyer, venue.coin) >= price).then(|| stock.take(seller))??;
-            Some((Deal { is_buy, id, price }, books.hold(buyer, venue.coin, price), seller, buyer))
+            let seller = if is_buy { market } else { wallet };
+            let buyer = if is_buy { wallet } else { market };
+            if balances.free(buyer, marketplace.coin) < price {
+                return None;
+            }
+            let id = inventory.take(seller)?;
+            Some((
+                Trade { is_buy, id, price, seller, buyer },
+                balances.reserve(buyer, marketplace.coin, price),
+            ))
         };
         for _ in 0..MAX_WAITS {
-            if let Some((deal, hold, seller, buyer)) = reserve(prefers_buy).or_else(|| reserve(!prefers_buy))
-            {
-                let outcome = turn.send(with_gas(venue.fulfilment(&deal), GAS.min(context.max_gas()))).await;
-                books.settle(hold, &outcome);
+            if let Some((trade, reservation)) = reserve(prefers_buy).or_else(|| reserve(!prefers_buy)) {
+                let outcome =
+                    turn.send(with_gas(marketplace.fulfilment(&trade), GAS.min(context.max_gas()))).await;
+                balances.settle(reservation, &outcome);
                 return match outcome {
-                    Outcome::Confirmed(receipt) if receipt.is_known() => stock.give(buyer, deal.id),
-                    // Nobody knows who has it.
+                    Outcome::Confirmed(receipt) if receipt.is_known() => {
+                        inventory.give(trade.buyer, trade.id)
+                    }
+                    // It is unknown who has the NFT now, so it is not traded again.
                     Outcome::Confirmed(_) | Outcome::Abandoned => {}
-                    _ => stock.give(seller, deal.id),
+                    _ => inventory.give(trade.seller, trade.id),
                 };
             }
             tokio::time::sleep(context.slot() / 4).await;
@@ -192,7 +238,7 @@ impl Seaport {
 
 impl Scenario for Seaport {
     fn needs(&self) -> Needs {
-        kit::needs(GAS, Setup::new("Seaport, a coin and a collection", 8_500_000))
+        support::needs(GAS, Setup::new("Seaport, a coin and a collection", 8_500_000))
             .wallet(named_wallet(MARKET, 2_000, 1_000))
     }
 
@@ -201,9 +247,9 @@ impl Scenario for Seaport {
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let floor = self.set_up(Site::open(context.clone()).await?).await?;
-        let chore = kit::each_slot(&context, || self.replenish(&floor));
-        each_turn_beside(&context, |turn| self.trade(&floor, turn), chore).await;
+        let state = self.set_up(ProtocolChain::open(context.clone()).await?).await?;
+        let upkeep = support::each_slot(&context, || self.replenish(&state));
+        each_turn_with_background(&context, |turn| self.trade(&state, turn), upkeep).await;
         Ok(())
     }
 }

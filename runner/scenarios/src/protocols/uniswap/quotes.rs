@@ -1,4 +1,4 @@
-//! What a swap will get, from reserves that are read once per block.
+//! Predicts the result of a swap from a pool's reserves, which are read once per block.
 
 use alloy_primitives::U256;
 use alloy_sol_types::sol;
@@ -6,10 +6,12 @@ use parking_lot::Mutex;
 use reprise_engine::Error;
 
 use super::{Version, exchange::Exchanges};
-use crate::protocols::kit::Site;
+use crate::protocols::support::ProtocolChain;
 
-/// Covers the rounding of floating point.
+/// Quotes are made worse by this factor, to cover floating-point rounding.
 const SAFETY: f64 = 1.0 - 1e-9;
+/// The fee of every v2 pool, in millionths.
+const V2_FEE: u32 = 3_000;
 
 sol! {
     function getReserves() returns (uint256 first, uint256 second);
@@ -17,13 +19,21 @@ sol! {
     function liquidity() returns (uint256);
 }
 
+/// The reserves of a pool. For version 3, they are the virtual reserves of its full-range liquidity.
 #[derive(Clone, Copy, Default)]
-struct Market {
-    /// In version 3, the reserves that a full range stands for.
+struct Reserves {
     eth: f64,
     tokens: f64,
-    /// The tokens of pending sales, and of pending purchases.
-    pending: [f64; 2],
+    /// The tokens that pending swaps will put into the pool.
+    pending_sales: f64,
+    /// The tokens that pending swaps will take out of it.
+    pending_purchases: f64,
+}
+
+impl Reserves {
+    fn pending_mut(&mut self, is_buy: bool) -> &mut f64 {
+        if is_buy { &mut self.pending_purchases } else { &mut self.pending_sales }
+    }
 }
 
 pub(super) struct Quote {
@@ -34,71 +44,81 @@ pub(super) struct Quote {
 pub(super) struct Quotes {
     /// The share of an input that is left after the fee.
     kept: f64,
-    markets: Mutex<Vec<Market>>,
-    /// The block at which each pool was read.
+    reserves: Mutex<Vec<Reserves>>,
+    /// The block at which each pool was last read.
     read_at: Vec<tokio::sync::Mutex<Option<u64>>>,
 }
 
 impl Quotes {
     pub(super) fn new(exchanges: &Exchanges) -> Self {
-        let fee = if let Version::Three(fee) = exchanges.version { fee } else { 3_000 };
+        let fee = if let Version::Three(fee) = exchanges.version { fee } else { V2_FEE };
         Self {
             kept: 1.0 - f64::from(fee) / 1e6,
-            markets: vec![Market::default(); exchanges.pools.len()].into(),
+            reserves: vec![Reserves::default(); exchanges.pools.len()].into(),
             read_at: exchanges.pools.iter().map(|_| None.into()).collect(),
         }
     }
 
-    pub(super) async fn refresh(&self, site: &Site, exchanges: &Exchanges, at: usize) -> Result<(), Error> {
-        let mut read_at = self.read_at[at].lock().await;
-        let pool = &exchanges.pools[at];
-        let block = Some(site.context.block_number());
+    /// Reads the reserves of pool `index`, unless they were read at the latest block.
+    pub(super) async fn refresh(
+        &self,
+        chain: &ProtocolChain,
+        exchanges: &Exchanges,
+        index: usize,
+    ) -> Result<(), Error> {
+        let mut read_at = self.read_at[index].lock().await;
+        let pool = &exchanges.pools[index];
+        let block = Some(chain.context.block_number());
         if *read_at == block {
             return Ok(());
         }
+        // A pool orders its two tokens by address.
         let [first, second] = if let Version::Two = exchanges.version {
-            let reserves = site.view(pool.address, getReservesCall {}).await?;
+            let reserves = chain.view(pool.address, getReservesCall {}).await?;
             [reserves.first, reserves.second].map(f64::from)
         } else {
-            let (root, depth): (U256, U256) = tokio::try_join!(
-                site.view(pool.address, slot0Call {}),
-                site.view(pool.address, liquidityCall {})
+            let (sqrt_price_x96, liquidity): (U256, U256) = tokio::try_join!(
+                chain.view(pool.address, slot0Call {}),
+                chain.view(pool.address, liquidityCall {})
             )?;
-            let root = f64::from(root) / 2_f64.powi(96);
-            let depth = f64::from(depth);
-            [depth / root, depth * root]
+            let sqrt_price = f64::from(sqrt_price_x96) / 2_f64.powi(96);
+            let liquidity = f64::from(liquidity);
+            [liquidity / sqrt_price, liquidity * sqrt_price]
         };
-        let market = &mut self.markets.lock()[at];
-        (market.eth, market.tokens) =
-            if exchanges.weth < pool.token { (first, second) } else { (second, first) };
+        let reserves = &mut self.reserves.lock()[index];
+        let is_weth_first = exchanges.weth < pool.token;
+        reserves.eth = if is_weth_first { first } else { second };
+        reserves.tokens = if is_weth_first { second } else { first };
         *read_at = block;
         Ok(())
     }
 
-    /// For a swap of `amount` tokens that comes after all pending ones in its direction. It is pending until it is
-    /// [closed](Self::close). `None` if the pool lacks the tokens.
-    pub(super) fn open(&self, at: usize, is_buy: bool, amount: u128) -> Option<Quote> {
-        let market = &mut self.markets.lock()[at];
+    /// Quotes a swap of `amount` tokens in the worst case, which is after all pending swaps in the same direction. The
+    /// swap counts as pending until [`Self::close`] is called. Returns `None` if the pool has too few tokens.
+    pub(super) fn open(&self, index: usize, is_buy: bool, amount: u128) -> Option<Quote> {
+        let reserves = &mut self.reserves.lock()[index];
         let size = amount as f64;
-        let ahead = market.pending[usize::from(is_buy)];
-        let tokens = if is_buy { market.tokens - ahead } else { market.tokens + ahead };
-        let eth = market.eth * market.tokens / tokens;
-        let quote = match is_buy {
-            true if tokens <= size => return None,
-            true => Quote {
-                input: (eth * size / (tokens - size) / self.kept / SAFETY) as u128 + 1,
-                output: amount,
-            },
-            false => Quote {
-                input: amount,
-                output: (eth * size * self.kept / (tokens + size * self.kept) * SAFETY) as u128,
-            },
+        let tokens = if is_buy {
+            reserves.tokens - reserves.pending_purchases
+        } else {
+            reserves.tokens + reserves.pending_sales
         };
-        market.pending[usize::from(is_buy)] += size;
+        let eth = reserves.eth * reserves.tokens / tokens;
+        let quote = if is_buy {
+            if tokens <= size {
+                return None;
+            }
+            let cost = eth * size / (tokens - size) / self.kept / SAFETY;
+            Quote { input: cost as u128 + 1, output: amount }
+        } else {
+            let proceeds = eth * size * self.kept / (tokens + size * self.kept) * SAFETY;
+            Quote { input: amount, output: proceeds as u128 }
+        };
+        *reserves.pending_mut(is_buy) += size;
         Some(quote)
     }
 
-    pub(super) fn close(&self, at: usize, is_buy: bool, amount: u128) {
-        self.markets.lock()[at].pending[usize::from(is_buy)] -= amount as f64;
+    pub(super) fn close(&self, index: usize, is_buy: bool, amount: u128) {
+        *self.reserves.lock()[index].pending_mut(is_buy) -= amount as f64;
     }
 }

@@ -1,4 +1,4 @@
-//! Names in braces that stand for something else in each transaction.
+//! Placeholders: names in braces, such as `{txid}`, that are replaced anew for each transaction.
 
 use std::collections::HashMap;
 
@@ -8,22 +8,27 @@ use reprise_shared::text::excerpt;
 
 use super::{random_address, random_word};
 
-/// What the placeholders stand for. One whose value is `None` is ordinary text.
+/// The values of the placeholders. A placeholder whose value is `None` is left in the text as it is.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Placeholders<'a> {
+    /// The value of `{txid}`.
     pub(crate) index: u64,
+    /// The value of `{factory_address}`.
     pub(crate) factory: Option<Address>,
+    /// The value of `{stepid}`.
     pub(crate) step: Option<usize>,
+    /// The values of `{contract:NAME}`.
     pub(crate) contracts: Option<&'a HashMap<String, Address>>,
 }
 
 impl Placeholders<'_> {
-    /// Replaces each placeholder, with a draw of its own. Other braces stay.
+    /// Replaces each placeholder. Random ones are drawn separately, and other text in braces is left alone.
     pub(crate) fn fill_in(&self, template: &str) -> Result<String, String> {
         self.replace(template, "0x")
     }
 
-    /// The bytes of hex digits, in which an address stands without its `0x`. An error is about "it".
+    /// Replaces each placeholder and decodes the result as hex. Addresses are inserted without `0x`. An error is a
+    /// sentence that starts with "it", so the caller must say which field it is about.
     pub(crate) fn fill_in_hex(&self, template: &str) -> Result<Bytes, String> {
         parse_hex(&self.replace(template, "")?).map(Bytes::from).map_err(|cause| format!("it {cause}"))
     }
@@ -44,24 +49,30 @@ impl Placeholders<'_> {
     fn value(&self, name: &str, prefix: &str) -> Result<Option<String>, String> {
         let written = |address: Address| format!("{prefix}{address:x}");
         let fault = |cause: &str| format!("`{{{}}}` {cause}", excerpt(name, 60));
-        Ok(match (name, name.split_once(':'), self.contracts) {
-            ("txid", ..) => Some(self.index.to_string()),
-            ("stepid", ..) => self.step.map(|step| step.to_string()),
-            ("random", ..) => Some(random_word().to_string()),
-            ("randomaddr", ..) => Some(written(random_address())),
-            ("factory_address", ..) => self.factory.map(written),
-            (_, Some(("random", bound)), _) => match bound.parse::<u64>() {
-                Ok(bound @ 1..) => Some(fastrand::u64(..bound).to_string()),
-                _ => return Err(fault("needs a bound from 1 to below 2^64")),
-            },
-            (_, Some(("contract", path)), Some(contracts)) => {
-                let (name, nonce) =
-                    path.split_once(':').map_or((path, None), |(name, nonce)| (name, Some(nonce)));
-                let contract = contracts.get(name).ok_or_else(|| fault("names no earlier deploy task"))?;
-                let nonce =
-                    nonce.map(str::parse).transpose().map_err(|_| fault("needs a nonce after the name"))?;
-                Some(written(nonce.map_or(*contract, |nonce| contract.create(nonce))))
-            }
+        if let Some(bound) = name.strip_prefix("random:") {
+            return match bound.parse::<u64>() {
+                Ok(bound @ 1..) => Ok(Some(fastrand::u64(..bound).to_string())),
+                _ => Err(fault("needs a bound from 1 to below 2^64")),
+            };
+        }
+        if let Some(path) = name.strip_prefix("contract:")
+            && let Some(contracts) = self.contracts
+        {
+            let (task, nonce) = match path.split_once(':') {
+                Some((task, nonce)) => (task, Some(nonce)),
+                None => (path, None),
+            };
+            let contract = contracts.get(task).ok_or_else(|| fault("names no earlier deploy task"))?;
+            let nonce =
+                nonce.map(str::parse).transpose().map_err(|_| fault("needs a nonce after the name"))?;
+            return Ok(Some(written(nonce.map_or(*contract, |nonce| contract.create(nonce)))));
+        }
+        Ok(match name {
+            "txid" => Some(self.index.to_string()),
+            "stepid" => self.step.map(|step| step.to_string()),
+            "random" => Some(random_word().to_string()),
+            "randomaddr" => Some(written(random_address())),
+            "factory_address" => self.factory.map(written),
             _ => None,
         })
     }

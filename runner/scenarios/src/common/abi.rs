@@ -1,4 +1,4 @@
-//! Calls written as a function and a JSON list of arguments with placeholders.
+//! Encodes calls that the user gives as a function and a JSON list of arguments, which may hold placeholders.
 
 use alloy_dyn_abi::{DynSolType, DynSolValue, JsonAbiExt, Specifier};
 use alloy_json_abi::Function;
@@ -11,10 +11,10 @@ use serde_json::value::RawValue;
 
 use super::Placeholders;
 
-/// Types are walked by recursion, which arrays of arrays without end would overflow.
+/// The most array types in one signature. Types are walked by recursion, so deep nesting would overflow the stack.
 const MAX_ARRAYS: usize = 128;
 
-/// A function and the text of its arguments.
+/// A function, and the JSON text of its arguments with the placeholders still in it.
 #[derive(Clone, Debug)]
 pub(crate) struct Call {
     function: Function,
@@ -23,20 +23,20 @@ pub(crate) struct Call {
 }
 
 impl Call {
-    /// The function `name` of a JSON ABI. Of overloads, the first that takes the arguments.
+    /// Finds the function `name` in a JSON ABI. If it is overloaded, the first overload that fits the arguments is used.
     pub(crate) fn from_abi(
         abi: &str,
         name: &str,
         arguments: &str,
         sample: &Placeholders,
     ) -> Result<Self, String> {
-        let items: Vec<Item> = serde_json::from_str(abi)
+        let items: Vec<AbiEntry> = serde_json::from_str(abi)
             .map_err(|error| format!("the ABI is not a JSON list of functions: {error}"))?;
         let functions =
             || items.iter().filter(|item| item.r#type.as_deref().is_none_or(|kind| kind == "function"));
         let hint = suggestion(name, functions().map(|item| item.name.as_str()));
         let hint = hint.map(|meant| format!(". Did you mean `{}`?", excerpt(meant, 60))).unwrap_or_default();
-        let call = |item: &Item| {
+        let call = |item: &AbiEntry| {
             let inputs = serde_json::from_str(item.inputs.map_or("[]", RawValue::get));
             let inputs = inputs.map_err(|error| format!("the ABI's inputs are not valid: {error}"))?;
             let function = Function {
@@ -66,23 +66,25 @@ impl Call {
         if function.signature().matches('[').count() > MAX_ARRAYS {
             return Err(format!("the function has more than {MAX_ARRAYS} array types"));
         }
-        let types = function.inputs.iter().map(Specifier::resolve).collect::<Result<_, _>>();
-        let arguments = if arguments.trim().is_empty() { "[]" } else { arguments }.to_owned();
-        let call = Self { types: types.map_err(|error| error.to_string())?, function, arguments };
-        call.encode(sample).map(|_| call)
+        let types: Result<_, _> = function.inputs.iter().map(Specifier::resolve).collect();
+        let types = types.map_err(|error| error.to_string())?;
+        let arguments = if arguments.trim().is_empty() { "[]" } else { arguments };
+        let call = Self { function, types, arguments: arguments.to_owned() };
+        call.encode(sample)?;
+        Ok(call)
     }
 
     pub(crate) fn encode(&self, placeholders: &Placeholders) -> Result<Bytes, String> {
         let text = placeholders.fill_in(&self.arguments)?;
-        let values = each(&text, self.types.iter(), Some(self.types.len()))
+        let values = parse_list(&text, self.types.iter(), Some(self.types.len()))
             .map_err(|cause| format!("the arguments do not fit {}: {cause}", self.function.signature()))?;
         self.function.abi_encode_input(&values).map(Bytes::from).map_err(|error| error.to_string())
     }
 }
 
-/// An entry of a JSON ABI. People who write one by hand leave out what a call does not need.
+/// An entry of a JSON ABI. Every field is optional, since a handwritten ABI often has only what the call needs.
 #[derive(Deserialize)]
-struct Item<'a> {
+struct AbiEntry<'a> {
     r#type: Option<String>,
     #[serde(default)]
     name: String,
@@ -90,8 +92,8 @@ struct Item<'a> {
     inputs: Option<&'a RawValue>,
 }
 
-/// The items of a JSON list. Their text is kept, so that large numbers stay exact.
-fn each<'a>(
+/// Parses a JSON list as values of `types`. Each item is read from its raw text, so that large numbers stay exact.
+fn parse_list<'a>(
     list: &str,
     types: impl Iterator<Item = &'a DynSolType>,
     length: Option<usize>,
@@ -102,22 +104,22 @@ fn each<'a>(
         Some(length) if length != items.len() => {
             Err(format!("expected {length} values and found {}", items.len()))
         }
-        _ => items.into_iter().zip(types).map(|(item, kind)| value(item.get(), kind)).collect(),
+        _ => items.into_iter().zip(types).map(|(item, kind)| parse_value(item.get(), kind)).collect(),
     }
 }
 
-fn value(json: &str, kind: &DynSolType) -> Result<DynSolValue, String> {
+fn parse_value(json: &str, kind: &DynSolType) -> Result<DynSolValue, String> {
     let text = serde_json::from_str::<String>(json).unwrap_or_else(|_| json.to_owned());
-    let unfit = || format!("`{}` is no {kind}", excerpt(&text, 40));
+    let unfit = || format!("`{}` is not a valid {kind}", excerpt(&text, 40));
     let bytes = || {
         if text.starts_with("0x") { parse_hex(&text).map_err(|_| unfit()) } else { Ok(text.clone().into()) }
     };
     Ok(match kind {
-        DynSolType::Array(item) => DynSolValue::Array(each(json, std::iter::repeat(&**item), None)?),
+        DynSolType::Array(item) => DynSolValue::Array(parse_list(json, std::iter::repeat(&**item), None)?),
         DynSolType::FixedArray(item, length) => {
-            DynSolValue::FixedArray(each(json, std::iter::repeat(&**item), Some(*length))?)
+            DynSolValue::FixedArray(parse_list(json, std::iter::repeat(&**item), Some(*length))?)
         }
-        DynSolType::Tuple(items) => DynSolValue::Tuple(each(json, items.iter(), Some(items.len()))?),
+        DynSolType::Tuple(items) => DynSolValue::Tuple(parse_list(json, items.iter(), Some(items.len()))?),
         DynSolType::String => DynSolValue::String(text.clone()),
         DynSolType::Bytes => DynSolValue::Bytes(bytes()?),
         DynSolType::FixedBytes(size) => {
@@ -176,7 +178,7 @@ mod tests {
     fn faults_are_found_before_the_first_transaction() {
         let none = &Placeholders::default();
         let error = |arguments| Call::from_signature("f(uint8)", arguments, none).unwrap_err();
-        assert!(error("[256]").contains("`256` is no uint8"));
+        assert!(error("[256]").contains("`256` is not a valid uint8"));
         assert!(error("[1, 2]").contains("expected 1 values and found 2"));
         for (open, close) in [("", "[]"), ("(", ")")] {
             let signature = format!("f({}bool{})", open.repeat(100_000), close.repeat(100_000));

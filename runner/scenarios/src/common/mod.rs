@@ -1,31 +1,36 @@
-//! Options and steps that several scenarios have.
+//! Options and helpers that several scenarios share.
 
 mod abi;
 mod data;
-mod dice;
 mod limits;
 mod placeholders;
+mod repeat;
+mod rng;
 mod tokens;
 mod turns;
 
 pub(crate) use abi::Call;
 use alloy_primitives::{Address, Bytes, U256};
-pub(crate) use data::{Data, FULL, Label};
-pub(crate) use dice::Dice;
+pub(crate) use data::{BLOB_CAPACITY, Data, Label};
 pub(crate) use limits::{choices, integer, share, token_amount, token_range};
 pub(crate) use placeholders::Placeholders;
+pub(crate) use repeat::{repeat_command, shell_quoted};
 use reprise_engine::{
-    Context, Error, Turn, Tx, WalletChoice, WellKnown,
+    Context, Descriptor, Error, Turn, Tx, WalletChoice, WellKnown,
     config::{Fault, Kind, OptionSpec, Options, decode_text, parse_hex},
     read_source,
 };
-pub(crate) use tokens::{Ids, TOKEN_GAS, token_salt, token_seed_option};
-pub(crate) use turns::{dice_of, each_turn, each_turn_beside, position};
+pub(crate) use rng::SeededRng;
+pub(crate) use tokens::{TOKEN_GAS, TokenIds, token_salt, token_seed_option};
+pub(crate) use turns::{each_turn, each_turn_with_background, rng_for_turn, wallet_index};
 
-/// The very well-known wallet whose first contract is the factory of `factorydeploytx`.
+/// The named wallet whose first contract is the factory of `factorydeploytx`. Its key does not depend on the seed.
 pub(crate) const FACTORY_DEPLOYER: &str = "create2-factory-deployer";
 
-/// The options `amount` and `random_amount`. The amount is written in units of 10^9.
+/// One gwei in wei.
+pub(crate) const GWEI: u128 = 1_000_000_000;
+
+/// The options `amount` and `random_amount`. The user writes the amount in units of 10^9, such as gwei.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Amount {
     pub(crate) most: U256,
@@ -38,11 +43,12 @@ impl Amount {
     }
 
     pub(crate) fn random_option() -> OptionSpec {
-        OptionSpec::new("random_amount", Kind::Bool, "false", "Draw each amount from below `amount`")
+        let help = "Send a random amount below `amount` each time";
+        OptionSpec::new("random_amount", Kind::Bool, "false", help)
     }
 
     pub(crate) fn read(options: &Options) -> Self {
-        let most = U256::from(options.get::<u64>("amount")) * U256::from(1_000_000_000);
+        let most = U256::from(options.get::<u64>("amount")) * U256::from(GWEI);
         Self { most, is_random: options.find("random_amount").unwrap_or(false) }
     }
 
@@ -54,8 +60,22 @@ impl Amount {
     }
 }
 
+/// Rewords the help of the options that count transactions, for a scenario in which they count another `unit`. The unit
+/// is a singular noun with a capital first letter.
+pub(crate) fn counted_in(mut descriptor: Descriptor, unit: &str) -> Descriptor {
+    const COUNTING_KEYS: [&str; 4] = ["total_count", "throughput", "throughput_increment", "max_pending"];
+    for option in &mut descriptor.options {
+        if COUNTING_KEYS.contains(&option.key.as_str()) {
+            option.help =
+                option.help.replace("Transaction", unit).replace("transaction", &unit.to_lowercase());
+        }
+    }
+    descriptor
+}
+
 pub(crate) fn random_target_option() -> OptionSpec {
-    OptionSpec::new("random_target", Kind::Bool, "false", "Send to new addresses, not to the next wallet")
+    let help = "Send to a new random address each time, instead of to the next wallet";
+    OptionSpec::new("random_target", Kind::Bool, "false", help)
 }
 
 pub(crate) fn random_address() -> Address {
@@ -68,7 +88,7 @@ pub(crate) fn random_word() -> U256 {
     U256::from_limbs(std::array::from_fn(|_| fastrand::u64(..)))
 }
 
-/// A new address, or the wallet after the one whose turn it is.
+/// Returns a new random address if `is_random`, and otherwise the wallet after the one whose turn it is.
 pub(crate) fn recipient(context: &Context, turn: &Turn, is_random: bool) -> Address {
     if is_random {
         random_address()
@@ -77,22 +97,22 @@ pub(crate) fn recipient(context: &Context, turn: &Turn, is_random: bool) -> Addr
     }
 }
 
-/// The text of the file or URL that option `key` names, if it names one.
+/// Reads the file or URL that the option `key` names. Returns `None` if the option is not set.
 pub(crate) async fn read_text(options: &Options, key: &str) -> Result<Option<String>, Fault> {
     let Some(location) = options.find::<String>(key) else { return Ok(None) };
     let bytes = read_source(&location).await.map_err(|cause| options.fault(key, cause))?;
     Ok(Some(decode_text(&bytes).into_owned()))
 }
 
-/// Init code, as a contract's `.hex` file has it.
+/// Decodes the init code in a contract's `.hex` file.
 pub(crate) fn artifact(hex: &str) -> Result<Bytes, Error> {
     parse_hex(hex).map(Bytes::from).map_err(Error::Scenario)
 }
 
-/// A named wallet that receives `amount` thousandths of an ETH whenever it holds fewer than `floor`.
-pub(crate) fn named_wallet(name: &str, amount: u64, floor: u64) -> WellKnown {
-    let wei = |thousandths| U256::from(thousandths) * U256::from(10_u64.pow(15));
-    WellKnown::new(name, wei(amount), wei(floor))
+/// A named wallet that receives `refill_milliether` whenever it holds less than `floor_milliether`.
+pub(crate) fn named_wallet(name: &str, refill_milliether: u64, floor_milliether: u64) -> WellKnown {
+    let wei = |milliether| U256::from(milliether) * U256::from(10_u64.pow(15));
+    WellKnown::new(name, wei(refill_milliether), wei(floor_milliether))
 }
 
 /// The index of a turn as four bytes of calldata.
@@ -100,22 +120,23 @@ pub(crate) fn index_bytes(turn: &Turn) -> [u8; 4] {
     (turn.index() as u32).to_be_bytes()
 }
 
-/// Stops a scenario whose transactions, all like `sample`, the chain would refuse. `key` sets their gas.
-pub(crate) async fn check(context: &Context, sample: &Tx, key: &str) -> Result<(), Error> {
+/// Fails if the chain would refuse transactions like `sample`. The error advises changing `key`, which sets their gas.
+pub(crate) async fn check_sample(context: &Context, sample: &Tx, key: &str) -> Result<(), Error> {
     context.check(sample).await.map_err(|error| advised(error, &format!("Change `{key}`")))
 }
 
-/// [`check`] for calls with little calldata. Returns `gas`.
+/// As [`check_sample`], for calls with little calldata. Returns `gas`.
 pub(crate) async fn check_gas(context: &Context, gas: u64, key: &str) -> Result<u64, Error> {
-    check(context, &Tx::call(Address::ZERO, [], gas), key).await.map(|()| gas)
+    check_sample(context, &Tx::call(Address::ZERO, [], gas), key).await?;
+    Ok(gas)
 }
 
-/// `gas`, or as much as the chain allows a transaction if that is less.
+/// Lowers `gas` to the highest gas limit that the chain accepts for one transaction.
 pub(crate) async fn capped_gas(context: &Context, gas: u64) -> u64 {
     if gas > context.max_gas() { gas.min(context.highest_gas().await) } else { gas }
 }
 
-/// Adds the way out to an error that the options have caused.
+/// Appends `advice` to an error that the options may have caused. Other errors, such as a lost connection, pass as is.
 pub(crate) fn advised(error: Error, advice: &str) -> Error {
     match error {
         Error::Scenario(_) | Error::Refused { .. } => Error::Scenario(format!("{error}. {advice}")),
@@ -123,7 +144,7 @@ pub(crate) fn advised(error: Error, advice: &str) -> Error {
     }
 }
 
-/// Stops a scenario whose option `key` names a contract that is not there.
+/// Returns `address`, which the option `key` gave, or fails if the chain has no contract there.
 pub(crate) async fn existing(context: &Context, address: Address, key: &str) -> Result<Address, Error> {
     if context.code(address).await?.is_empty() {
         return Err(Error::Scenario(format!("{address} has no code on this chain: check `{key}`")));

@@ -1,4 +1,4 @@
-//! Deploys and configures a protocol. Each step first looks whether the chain has it.
+//! Deploys, configures and reads a protocol's contracts. Every set-up step first checks whether it was done before.
 
 use std::collections::{HashMap, hash_map::Entry};
 
@@ -10,8 +10,9 @@ use reprise_shared::text::{counted, grouped};
 use tokio::sync::Mutex;
 
 use super::{DEPLOYER, call};
-use crate::parts::artifact;
+use crate::common::artifact;
 
+/// A CREATE2 factory. Its calldata is a salt followed by init code.
 pub(crate) const CREATOR: &str = include_str!("../../../contracts/Creator.hex");
 
 /// A contract whose address is known before it is deployed.
@@ -21,35 +22,35 @@ pub(crate) struct Contract {
     init_code: Vec<u8>,
 }
 
-/// How steps have ended that were all mined, and of which none is known to have reverted.
+/// The outcome of set-up transactions that were all mined, and of which none is known to have reverted.
 #[must_use]
 pub(crate) enum Sent {
     Confirmed,
-    /// The node withholds a receipt. This is the error to give unless the chain shows that the steps had their effect.
+    /// The node withholds a receipt. The caller returns this error unless the chain shows that the transactions worked.
     Unverified(Error),
 }
 
-/// A scenario's place on the chain.
-pub(crate) struct Site {
+/// A protocol scenario's access to the chain, with the wallet and the factory that deploy its contracts.
+pub(crate) struct ProtocolChain {
     pub(crate) context: Context,
     pub(crate) deployer: Wallet,
     creator: Address,
 }
 
-impl Site {
+impl ProtocolChain {
     pub(crate) async fn open(context: Context) -> Result<Self, Error> {
-        // The numbered wallets take part in the set-up, and their balances are read after it.
+        // The wallets' balances are read during the set-up, so an earlier run's transactions must have ended by then.
         context.await_earlier_transactions(context.wallets()).await?;
         let creator = context.deploy_once(B256::ZERO, artifact(CREATOR)?).await?;
         Ok(Self { deployer: context.well_known(DEPLOYER)?.clone(), context, creator })
     }
 
-    /// A salt of this seed's own.
-    pub(crate) fn own(&self, number: u64) -> B256 {
+    /// A salt that depends on the wallets' seed, for contracts that each seed has its own copy of.
+    pub(crate) fn seed_salt(&self, number: u64) -> B256 {
         keccak256((self.deployer.address(), number).abi_encode())
     }
 
-    /// `arguments` is a tuple.
+    /// Computes the address of a contract without deploying it. `arguments` is the tuple for its constructor.
     pub(crate) fn contract<A: SolValue>(&self, salt: B256, code: impl AsRef<[u8]>, arguments: A) -> Contract
     where
         for<'a> <A::SolType as SolType>::Token<'a>: TokenSeq<'a>,
@@ -58,42 +59,53 @@ impl Site {
         Contract { address: self.creator.create2_from_code(salt, &init_code), salt, init_code }
     }
 
-    /// Deploys those that the chain lacks. None may need another of them to exist.
+    /// Deploys those of `contracts` that the chain lacks. No constructor may need another one of them to exist.
     pub(crate) async fn deploy<'a>(
         &self,
         contracts: impl IntoIterator<Item = &'a Contract>,
     ) -> Result<(), Error> {
-        let creation = |own: &Contract| {
-            (own.address, Tx::call(self.creator, [own.salt.as_slice(), &own.init_code].concat(), 0))
+        let creation = |contract: &Contract| {
+            let data = [contract.salt.as_slice(), &contract.init_code].concat();
+            (contract.address, Tx::call(self.creator, data, 0))
         };
         let creations: Vec<_> = contracts.into_iter().map(creation).collect();
         self.create(creations).await
     }
 
-    /// Has the deployer send each transaction whose address has no code, and checks that it has some then.
+    /// Takes addresses with the transactions that create them. The deployer sends the transaction of each address that
+    /// has no code, and all must have code afterwards.
     pub(crate) async fn create(&self, creations: Vec<(Address, Tx)>) -> Result<(), Error> {
         let addresses: Vec<_> = creations.iter().map(|(address, _)| *address).collect();
-        // Spammers that share these contracts take turns.
-        let turn = self.context.shared(&format!("{:?}", addresses.first()), || Mutex::new(()));
-        let _turn = turn.lock().await;
-        let present = self.context.have_code(&addresses).await?;
-        let lacking: Vec<_> =
-            creations.into_iter().zip(present).filter(|(_, is)| !is).map(|((_, tx), _)| tx).collect();
+        // Spammers that share these contracts deploy them one at a time.
+        let lock = self.context.shared(&format!("{:?}", addresses.first()), || Mutex::new(()));
+        let _guard = lock.lock().await;
+        let have_code = self.context.have_code(&addresses).await?;
+        let mut lacking = Vec::new();
+        for ((_, tx), has_code) in creations.into_iter().zip(have_code) {
+            if !has_code {
+                lacking.push(tx);
+            }
+        }
         if lacking.is_empty() {
             return Ok(());
         }
         tracing::info!("{}: deploying {}", self.context.name(), counted(lacking.len() as u64, "contract"));
         let outcome = self.send_as_deployer("a deployment", lacking).await;
-        // Another process may have been first.
-        match self.context.have_code(&addresses).await?.contains(&false) {
-            true => outcome.and(Err(Error::Scenario("a deployment has left no code".into()))),
-            false => Ok(()),
+        // A failure does not matter if the code is there, since another process may have deployed it first.
+        if self.context.have_code(&addresses).await?.contains(&false) {
+            return outcome
+                .and(Err(Error::Scenario("a deployment was mined, but its contract has no code".into())));
         }
+        Ok(())
     }
 
-    /// [`Self::perform`] for transactions of the deployer, which the root funds for them. None may need an earlier one
-    /// to be estimated.
-    pub(crate) async fn administer<F>(&self, purpose: &str, lacking: impl Fn() -> F) -> Result<(), Error>
+    /// As [`Self::send_missing`], for transactions of the deployer, which the root wallet funds for them. Their gas is
+    /// estimated before any is sent, so none may depend on an earlier one.
+    pub(crate) async fn send_missing_as_deployer<F>(
+        &self,
+        purpose: &str,
+        lacking: impl Fn() -> F,
+    ) -> Result<(), Error>
     where
         F: Future<Output = Result<Vec<Tx>, Error>>,
     {
@@ -103,9 +115,9 @@ impl Site {
         }
     }
 
-    /// Sends the steps that `lacking` finds to be missing on the chain. If the node withholds a receipt, `lacking` is
-    /// asked again, and must then find none.
-    pub(crate) async fn perform<F>(&self, purpose: &str, lacking: impl Fn() -> F) -> Result<(), Error>
+    /// Sends the transactions that `lacking` returns, which are those that the chain still needs. If the node withholds a
+    /// receipt, `lacking` is called again and must return none.
+    pub(crate) async fn send_missing<F>(&self, purpose: &str, lacking: impl Fn() -> F) -> Result<(), Error>
     where
         F: Future<Output = Result<Vec<(Wallet, Tx)>, Error>>,
     {
@@ -121,29 +133,38 @@ impl Site {
         } else if self.context.shard().is_some() {
             return Err(Error::Unprepared("its contracts are not set up"));
         }
-        let mut steps = Vec::new();
+        let mut txs_by_wallet = Vec::new();
         for mut tx in txs {
             tx.gas = self.estimate(purpose, &self.deployer, &tx).await?;
-            steps.push((self.deployer.clone(), tx));
+            txs_by_wallet.push((self.deployer.clone(), tx));
         }
-        let gas = steps.iter().map(|(_, tx)| tx.gas).sum();
-        self.context.fund_for(&self.deployer, gas, steps.iter().map(|(_, tx)| tx.value).sum()).await?;
-        self.send(purpose, steps).await
+        let gas = txs_by_wallet.iter().map(|(_, tx)| tx.gas).sum();
+        self.context
+            .fund_for(&self.deployer, gas, txs_by_wallet.iter().map(|(_, tx)| tx.value).sum())
+            .await?;
+        self.send(purpose, txs_by_wallet).await
     }
 
-    /// Sends all `steps`, each wallet's in order, and waits until they are mined. A gas limit of 0 is estimated,
-    /// once for all calls of one function with the same last argument.
-    pub(crate) async fn send(&self, purpose: &str, mut steps: Vec<(Wallet, Tx)>) -> Result<Sent, Error> {
+    /// Sends the transactions, each wallet's in order, and waits until they are mined. A gas limit of 0 is estimated.
+    /// Calls of the same function with the same last argument share one estimate.
+    pub(crate) async fn send(
+        &self,
+        purpose: &str,
+        mut txs_by_wallet: Vec<(Wallet, Tx)>,
+    ) -> Result<Sent, Error> {
         let mut estimates = HashMap::new();
-        for (wallet, tx) in steps.iter_mut().filter(|(_, tx)| tx.gas == 0) {
-            let ends = (tx.data.first_chunk::<4>().copied(), tx.data.last_chunk::<32>().copied());
-            tx.gas = match estimates.entry((tx.to, tx.data.len(), ends)) {
+        for (wallet, tx) in txs_by_wallet.iter_mut().filter(|(_, tx)| tx.gas == 0) {
+            let selector = tx.data.first_chunk::<4>().copied();
+            let last_argument = tx.data.last_chunk::<32>().copied();
+            tx.gas = match estimates.entry((tx.to, tx.data.len(), selector, last_argument)) {
                 Entry::Occupied(known) => *known.get(),
                 Entry::Vacant(new) => *new.insert(self.estimate(purpose, wallet, tx).await?),
             };
         }
-        let sent: Vec<_> =
-            steps.into_iter().map(|(wallet, tx)| self.context.send_aside(&wallet, tx.in_order())).collect();
+        let sent: Vec<_> = txs_by_wallet
+            .into_iter()
+            .map(|(wallet, tx)| self.context.send_aside(&wallet, tx.in_order()))
+            .collect();
         let mut result = Sent::Confirmed;
         for outcome in join_all(sent).await {
             outcome.clone().confirmed_or_unverified(purpose)?;
@@ -164,19 +185,17 @@ impl Site {
         })
     }
 
-    pub(crate) async fn view<C: SolCall>(&self, to: Address, asked: C) -> Result<C::Return, Error> {
-        let answer = self.context.call(&self.deployer, &call(to, asked)).await?;
+    /// Calls a view function.
+    pub(crate) async fn view<C: SolCall>(&self, to: Address, function_call: C) -> Result<C::Return, Error> {
+        let answer = self.context.call(&self.deployer, &call(to, function_call)).await?;
         decoded::<C>(&answer)
     }
 
+    /// Calls the same view function many times, in batches.
     pub(crate) async fn views<C: SolCall>(&self, calls: Vec<(Address, C)>) -> Result<Vec<C::Return>, Error> {
-        let txs: Vec<_> = calls.into_iter().map(|(to, asked)| call(to, asked)).collect();
-        self.context
-            .call_each(&self.deployer, &txs)
-            .await?
-            .iter()
-            .map(|answer| decoded::<C>(answer))
-            .collect()
+        let txs: Vec<_> = calls.into_iter().map(|(to, function_call)| call(to, function_call)).collect();
+        let answers = self.context.call_each(&self.deployer, &txs).await?;
+        answers.iter().map(|answer| decoded::<C>(answer)).collect()
     }
 }
 
