@@ -20,6 +20,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use futures_util::future::BoxFuture;
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::UnixStream,
@@ -27,15 +28,15 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use crate::{devnet::BlockProducer, reprise_path};
+use crate::binary::reprise_path;
 
 const TICK_MILLIS: u8 = 50;
 const TICK: Duration = Duration::from_millis(TICK_MILLIS as u64);
 /// How often a wait on the machine's clock checks its condition.
 const POLL: Duration = Duration::from_millis(25);
 /// How long [`eventually`] waits. This is far more than is needed, so that a busy machine passes.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(120);
-/// A process that works on one tick for this long, by the machine's clock, hangs.
+pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(120);
+/// A process counts as hung if one tick takes it this long on the machine's clock.
 const MAX_TICK_WORK: Duration = Duration::from_secs(300);
 
 thread_local! {
@@ -43,18 +44,24 @@ thread_local! {
     static CLOCK: Arc<Clock> = Arc::default();
 }
 
-#[derive(Default)]
-struct Clock {
-    /// Held for a whole tick, since several futures of a test may wait at once.
-    ticking: tokio::sync::Mutex<()>,
-    state: Mutex<State>,
+/// A node whose blocks follow the paused clock.
+pub(crate) trait PausedNode: Send + Sync {
+    /// Makes a block if one is due at the time `now`.
+    fn produce_if_due(self: Arc<Self>, now: Duration) -> BoxFuture<'static, ()>;
 }
 
 #[derive(Default)]
-struct State {
+struct Clock {
+    /// This lock is held for a whole tick, because several futures of a test may wait at once.
+    ticking: tokio::sync::Mutex<()>,
+    state: Mutex<ClockState>,
+}
+
+#[derive(Default)]
+struct ClockState {
     now: Duration,
-    nodes: Vec<Weak<BlockProducer>>,
-    /// The standard input of each process.
+    nodes: Vec<Weak<dyn PausedNode>>,
+    /// The socket that is the standard input of each process. The clock grants ticks through it.
     processes: Vec<UnixStream>,
 }
 
@@ -63,20 +70,22 @@ impl Clock {
         CLOCK.with(Arc::clone)
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, ClockState> {
         self.state.lock().expect("no panic")
     }
 
-    /// Gives whether any process is still running.
+    /// Runs each process for one tick, and then makes the blocks that are due. Returns whether any process is still
+    /// running.
     async fn tick(&self) -> bool {
         let _ticking = self.ticking.lock().await;
         let processes = mem::take(&mut self.state().processes);
         for mut process in processes {
-            let runs = async {
+            let exchange = async {
                 process.write_u8(TICK_MILLIS).await?;
                 process.read_u8().await
             };
-            let has_exited = timeout(MAX_TICK_WORK, runs).await.expect("a process hangs in a tick").is_err();
+            let has_exited =
+                timeout(MAX_TICK_WORK, exchange).await.expect("a process hangs in a tick").is_err();
             if !has_exited {
                 self.state().processes.push(process);
             }
@@ -92,8 +101,8 @@ impl Clock {
 }
 
 /// Pauses the clock for as long as `node` lives.
-pub(crate) fn attach(node: &Arc<BlockProducer>) {
-    Clock::current().state().nodes.push(Arc::downgrade(node));
+pub(crate) fn attach(node: Weak<impl PausedNode + 'static>) {
+    Clock::current().state().nodes.push(node);
 }
 
 fn is_paused() -> bool {
@@ -115,20 +124,21 @@ pub async fn advance(time: Duration) {
     }
 }
 
-/// Lets time pass until `check` gives something, or gives `None` once `patience` has passed on the test's clock.
-pub async fn wait_for<T>(patience: Duration, mut check: impl AsyncFnMut() -> Option<T>) -> Option<T> {
+/// Lets time pass until `check` returns a value. Returns `None` once `limit` has passed on the test's clock.
+pub async fn wait_for<T>(limit: Duration, mut check: impl AsyncFnMut() -> Option<T>) -> Option<T> {
     let mut waited = Duration::ZERO;
     loop {
         let checked_at = Instant::now();
         if let Some(value) = check().await {
             return Some(value);
         }
-        if waited >= patience {
+        if waited >= limit {
             return None;
         }
         if is_paused() {
             // What the test waits for may also be a process on the machine's clock, such as one that is exiting.
-            if !Clock::current().tick().await {
+            let has_processes = Clock::current().tick().await;
+            if !has_processes {
                 sleep(TICK).await;
             }
             waited += TICK;
@@ -139,9 +149,9 @@ pub async fn wait_for<T>(patience: Duration, mut check: impl AsyncFnMut() -> Opt
     }
 }
 
-/// Lets time pass until `check` gives something, and panics if that takes minutes.
+/// Lets time pass until `check` returns a value. If that takes minutes, it panics with a message that names `what`.
 pub async fn eventually<T>(what: &str, check: impl AsyncFnMut() -> Option<T>) -> T {
-    wait_for(PATIENCE, check).await.unwrap_or_else(|| panic!("gave up waiting for {what}"))
+    wait_for(WAIT_TIMEOUT, check).await.unwrap_or_else(|| panic!("gave up waiting for {what}"))
 }
 
 /// Starts `command`, and kills it when the child is dropped.
@@ -158,7 +168,8 @@ pub fn spawn(command: Command, stdout: File, stderr: File) -> Child {
     tokio::process::Command::from(command).kill_on_drop(true).spawn().expect("the command starts")
 }
 
-/// A command for a program that the paused clock waits for. It leaves the cores to tests on the machine's clock.
+/// A command that runs `program` at low priority. The paused clock waits for such a program anyway, so it can leave
+/// the cores to the tests that run on the machine's clock.
 pub(crate) fn at_low_priority(program: impl AsRef<OsStr>) -> Command {
     let mut command = Command::new("nice");
     command.args(["-n", "15"]).arg(program);
@@ -170,6 +181,7 @@ fn without_input(mut command: Command) -> Command {
     command
 }
 
+/// Turns a `reprise` command into the same `reprise-paused` command, and connects it to this clock.
 fn on_paused_clock(original: &Command) -> Command {
     let mut command = at_low_priority(reprise_path().with_file_name("reprise-paused"));
     command.args(original.get_args());
@@ -182,9 +194,9 @@ fn on_paused_clock(original: &Command) -> Command {
     if let Some(folder) = original.get_current_dir() {
         command.current_dir(folder);
     }
-    let (ours, theirs) = net::UnixStream::pair().expect("a pair of sockets");
-    ours.set_nonblocking(true).expect("a socket");
-    Clock::current().state().processes.push(UnixStream::from_std(ours).expect("a socket"));
-    command.stdin(OwnedFd::from(theirs));
+    let (test_end, process_end) = net::UnixStream::pair().expect("a pair of sockets");
+    test_end.set_nonblocking(true).expect("a socket");
+    Clock::current().state().processes.push(UnixStream::from_std(test_end).expect("a socket"));
+    command.stdin(OwnedFd::from(process_end));
     command
 }

@@ -1,13 +1,21 @@
-//! Test nodes and helpers for the end-to-end tests.
+//! Nodes and helpers for the end-to-end tests.
+//!
+//! | To | Use |
+//! |---|---|
+//! | Send transactions to a real anvil or geth | [`devnet`] |
+//! | Scan a chain whose blocks are known beforehand | [`chain_node`], with the real blocks of [`recorded`] |
+//! | Make a node's connections fail, hang or lag | [`proxy`] |
+//! | Change what a node answers to single calls | [`middleware`], and [`signed_tx`] to decode the transactions |
+//! | Wait for something, or let time pass | [`clock`] |
 
 mod binary;
 pub mod chain_node;
 pub mod clock;
 pub mod devnet;
-pub mod middle;
+pub mod middleware;
 pub mod proxy;
-pub mod raw;
 pub mod recorded;
+pub mod signed_tx;
 pub mod typical;
 
 use std::{
@@ -19,7 +27,7 @@ use std::{
 
 pub use binary::{reprise, reprise_path, reprise_with_hangups};
 
-/// Says that the running test is skipped, and why.
+/// Reports that the running test is skipped, and why.
 ///
 /// nextest hides what a passing test prints, so the line goes to the file that `REPRISE_SKIP_LOG` names, if it is set.
 ///
@@ -43,7 +51,7 @@ pub fn say_skipped(reason: &str) {
     written.expect("the skip can be reported");
 }
 
-/// The path of a file that the first release wrote.
+/// The path of a file in `tests/released`, which holds files that earlier releases wrote.
 pub fn released(name: &str) -> std::path::PathBuf {
     std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("released").join(name)
 }

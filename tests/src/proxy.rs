@@ -1,4 +1,4 @@
-//! A proxy that puts faults between the runner and a real node.
+//! A proxy that injects faults between Reprise and a real node.
 
 use std::{
     collections::HashMap,
@@ -19,9 +19,9 @@ use tokio::{net::TcpSocket, sync::oneshot};
 
 use crate::devnet::{http_client, items, number, post};
 
-/// What becomes of one call.
+/// What the proxy does with one call.
 #[derive(Clone, Debug)]
-pub enum Fate {
+pub enum Action {
     /// The node answers it.
     Forward,
     /// The node never sees it, and the caller gets this error.
@@ -34,39 +34,44 @@ pub enum Fate {
     Hang,
 }
 
-type Rule = dyn FnMut(&str, u64) -> Fate + Send;
+/// A request that hangs is held for longer than any test waits for it.
+const HANG: Duration = Duration::from_secs(600);
 
-/// What the proxy does, and what it has seen.
+type Rule = dyn FnMut(&str, u64) -> Action + Send;
+
+/// The faults that the proxy injects, and its counts of calls.
 #[derive(Default)]
 #[allow(missing_debug_implementations, reason = "it holds a closure")]
-pub struct Faults {
+pub struct ProxyFaults {
     rule: Option<Box<Rule>>,
-    /// How many blocks `eth_blockNumber` is behind.
+    /// The number of blocks to subtract from the answer to `eth_blockNumber`.
     pub lag: u64,
     /// A larger batch is refused as geth refuses it.
     pub max_batch: Option<usize>,
     /// A request without this header and value gets HTTP 401.
     pub required_header: Option<(&'static str, &'static str)>,
-    /// Adds to each block a transaction of a type that nobody knows.
-    pub has_alien_txs: bool,
+    /// Whether to add a transaction of an unknown type to each block and its receipts.
+    pub adds_unknown_tx: bool,
     calls: HashMap<String, u64>,
 }
 
-struct Shared {
-    node: String,
+struct ProxyState {
+    node_url: String,
     http: reqwest::Client,
-    faults: Mutex<Faults>,
+    faults: Mutex<ProxyFaults>,
 }
 
-/// Listens on loopback until it is dropped.
+/// The proxy. It listens on loopback until it is dropped.
 #[allow(missing_debug_implementations, reason = "it holds a closure")]
 pub struct Proxy {
-    /// Its endpoint.
+    /// The URL to use in place of the real node's.
     pub url: String,
-    shared: Arc<Shared>,
-    /// Bound and not listening: it keeps the port while the proxy is down, and refuses connections.
+    shared: Arc<ProxyState>,
+    /// This socket is bound but does not listen. While the proxy is down, it keeps the port and refuses
+    /// connections.
     reserved: TcpSocket,
-    serving: Mutex<Option<oneshot::Sender<()>>>,
+    /// The server stops when this sender is dropped.
+    stop_server: Mutex<Option<oneshot::Sender<()>>>,
 }
 
 fn bind(address: SocketAddr) -> TcpSocket {
@@ -76,15 +81,15 @@ fn bind(address: SocketAddr) -> TcpSocket {
 }
 
 impl Proxy {
-    /// A proxy for `node` that passes everything on.
-    pub fn start(node: &str) -> Self {
+    /// Starts a proxy for the node at `node_url`. At first it forwards every call.
+    pub fn start(node_url: &str) -> Self {
         let reserved = bind(SocketAddr::from(([127, 0, 0, 1], 0)));
         let http = http_client();
         let proxy = Self {
             url: format!("http://{}", reserved.local_addr().expect("an address")),
-            shared: Arc::new(Shared { node: node.to_owned(), http, faults: Mutex::default() }),
+            shared: Arc::new(ProxyState { node_url: node_url.to_owned(), http, faults: Mutex::default() }),
             reserved,
-            serving: Mutex::default(),
+            stop_server: Mutex::default(),
         };
         proxy.come_up();
         proxy
@@ -92,7 +97,7 @@ impl Proxy {
 
     /// Closes its connections and refuses new ones.
     pub fn go_down(&self) {
-        self.serving.lock().expect("no panic").take();
+        self.stop_server.lock().expect("no panic").take();
     }
 
     /// Listens again, on the same port.
@@ -103,24 +108,25 @@ impl Proxy {
         tokio::spawn(
             server.with_graceful_shutdown(async { stopped.await.unwrap_or_default() }).into_future(),
         );
-        *self.serving.lock().expect("no panic") = Some(stop);
+        *self.stop_server.lock().expect("no panic") = Some(stop);
     }
 
-    /// Decides the fate of each call by its method and its number among those of that method, from 1.
-    pub fn rule(&self, rule: impl FnMut(&str, u64) -> Fate + Send + 'static) {
+    /// Sets the rule that chooses the action for each call. The rule gets the call's method, and its position among
+    /// the calls of that method, counted from 1.
+    pub fn rule(&self, rule: impl FnMut(&str, u64) -> Action + Send + 'static) {
         self.faults().rule = Some(Box::new(rule));
     }
 
-    /// Gives every `period`th send this fate.
-    pub fn every_send(&self, period: u64, fate: Fate) {
+    /// Applies `action` to every `period`th transaction that is sent, and forwards all other calls.
+    pub fn every_send(&self, period: u64, action: Action) {
         self.rule(move |method, count| match method {
-            "eth_sendRawTransaction" if count.is_multiple_of(period) => fate.clone(),
-            _ => Fate::Forward,
+            "eth_sendRawTransaction" if count.is_multiple_of(period) => action.clone(),
+            _ => Action::Forward,
         });
     }
 
-    /// The other faults, to be set.
-    pub fn faults(&self) -> MutexGuard<'_, Faults> {
+    /// Locks the faults, so that a test can change them.
+    pub fn faults(&self) -> MutexGuard<'_, ProxyFaults> {
         self.shared.faults.lock().expect("no panic")
     }
 
@@ -135,76 +141,90 @@ impl Proxy {
     }
 }
 
-impl Faults {
-    fn fate(&mut self, call: &Value) -> Fate {
+impl ProxyFaults {
+    /// Counts `call`, and chooses the action for it.
+    fn action_for(&mut self, call: &Value) -> Action {
         let method = call["method"].as_str().unwrap_or_default();
         let count = self.calls.entry(method.to_owned()).or_default();
         *count += 1;
-        self.rule.as_mut().map_or(Fate::Forward, |rule| rule(method, *count))
+        self.rule.as_mut().map_or(Action::Forward, |rule| rule(method, *count))
     }
 
-    fn distort(&self, method: &Value, result: &mut Value) {
-        let alien = json!(format!("0x{}", "7e".repeat(32)));
+    /// Applies the faults that change the node's result for `method`.
+    fn alter_result(&self, method: &Value, result: &mut Value) {
+        let unknown_tx_hash = json!(format!("0x{}", "7e".repeat(32)));
         match method.as_str().unwrap_or_default() {
             "eth_blockNumber" => {
-                *result = json!(format!("{:#x}", number(result).saturating_sub(self.lag.into())))
+                let lagging_head = number(result).saturating_sub(self.lag.into());
+                *result = json!(format!("{lagging_head:#x}"));
             }
-            "eth_getBlockByNumber" if self.has_alien_txs => {
-                result
-                    .get_mut("transactions")
-                    .and_then(Value::as_array_mut)
-                    .into_iter()
-                    .for_each(|txs| txs.insert(0, alien.clone()));
+            "eth_getBlockByNumber" if self.adds_unknown_tx => {
+                if let Some(hashes) = result.get_mut("transactions").and_then(Value::as_array_mut) {
+                    hashes.insert(0, unknown_tx_hash);
+                }
             }
-            "eth_getBlockReceipts" if self.has_alien_txs => {
-                let receipt = json!({ "type": "0x7e", "transactionHash": alien, "depositNonce": "0x1", "status": null });
-                result.as_array_mut().into_iter().for_each(|receipts| receipts.insert(0, receipt.clone()));
+            "eth_getBlockReceipts" if self.adds_unknown_tx => {
+                if let Some(receipts) = result.as_array_mut() {
+                    let receipt = json!({
+                        "type": "0x7e", "transactionHash": unknown_tx_hash, "depositNonce": "0x1", "status": null,
+                    });
+                    receipts.insert(0, receipt);
+                }
             }
             _ => {}
         }
     }
+
+    fn is_authorized(&self, headers: &HeaderMap) -> bool {
+        self.required_header.is_none_or(|(name, value)| headers.get(name).is_some_and(|given| given == value))
+    }
 }
 
-async fn serve(State(shared): State<Arc<Shared>>, headers: HeaderMap, body: Bytes) -> Response {
+fn error_reply(call: &Value, message: &str) -> Value {
+    json!({ "id": call["id"], "error": { "code": -32000, "message": message } })
+}
+
+async fn serve(State(shared): State<Arc<ProxyState>>, headers: HeaderMap, body: Bytes) -> Response {
     let request: Value = serde_json::from_slice(&body).expect("a JSON request");
     let is_batch = request.is_array();
     let calls = items(request);
-    let error =
-        |call: &Value, message| json!({ "id": call["id"], "error": { "code": -32000, "message": message } });
-    let fates: Vec<_> = {
+    let actions: Vec<_> = {
         let mut faults = shared.faults.lock().expect("no panic");
-        if faults
-            .required_header
-            .is_some_and(|(name, value)| headers.get(name).is_none_or(|given| given != value))
-        {
+        if !faults.is_authorized(&headers) {
             return (StatusCode::UNAUTHORIZED, "Must be authenticated!").into_response();
         }
         if faults.max_batch.is_some_and(|most| calls.len() > most) {
-            return json!([error(&calls[0], "batch too large")]).to_string().into_response();
+            return json!([error_reply(&calls[0], "batch too large")]).to_string().into_response();
         }
-        calls.iter().map(|call| faults.fate(call)).collect()
+        calls.iter().map(|call| faults.action_for(call)).collect()
     };
-    let passing =
-        calls.iter().zip(&fates).filter(|(_, fate)| matches!(fate, Fate::Forward | Fate::ForwardAndHang));
-    let passing: Vec<_> = passing.map(|(call, _)| call).collect();
-    let mut replies = if passing.is_empty() {
+
+    let forwarded: Vec<_> = calls
+        .iter()
+        .zip(&actions)
+        .filter(|(_, action)| matches!(action, Action::Forward | Action::ForwardAndHang))
+        .map(|(call, _)| call)
+        .collect();
+    let mut replies = if forwarded.is_empty() {
         Vec::new()
     } else {
-        items(post(&shared.http, &shared.node, &json!(passing)).await)
+        items(post(&shared.http, &shared.node_url, &json!(forwarded)).await)
     };
     for reply in &mut replies {
-        let call = calls.iter().find(|call| call["id"] == reply["id"]);
-        if let (Some(call), Some(result)) = (call, reply.get_mut("result")) {
-            shared.faults.lock().expect("no panic").distort(&call["method"], result);
+        let Some(call) = calls.iter().find(|call| call["id"] == reply["id"]) else { continue };
+        if let Some(result) = reply.get_mut("result") {
+            shared.faults.lock().expect("no panic").alter_result(&call["method"], result);
         }
     }
-    for (call, fate) in calls.iter().zip(fates) {
-        match fate {
-            Fate::Forward => {}
-            Fate::Reject(message) => replies.push(error(call, message)),
-            Fate::Answer(result) => replies.push(json!({ "id": call["id"], "result": result })),
-            Fate::ForwardAndHang | Fate::Hang => tokio::time::sleep(Duration::from_secs(600)).await,
+
+    for (call, action) in calls.iter().zip(actions) {
+        match action {
+            Action::Forward => {}
+            Action::Reject(message) => replies.push(error_reply(call, message)),
+            Action::Answer(result) => replies.push(json!({ "id": call["id"], "result": result })),
+            Action::ForwardAndHang | Action::Hang => tokio::time::sleep(HANG).await,
         }
     }
-    if is_batch { json!(replies) } else { replies.remove(0) }.to_string().into_response()
+    let response = if is_batch { json!(replies) } else { replies.remove(0) };
+    response.to_string().into_response()
 }

@@ -10,17 +10,19 @@ use std::{
 use flate2::read::GzDecoder;
 use serde_json::{Value, json};
 
-use crate::chain_node::{Chain, quantity};
+use crate::chain_node::{Chain, ChainStart, quantity};
 
 /// The post-merge blocks of `chain-data/ethereum`.
 const POST_MERGE: [u64; 8] = [15573637, 16899757, 17053184, 18000000, 19299001, 19433902, 19433903, 22244135];
-/// The number and the timestamp that the looped mainnet starts at.
-pub const LOOP_START: (u64, u64) = (21_000_000, 1_729_345_547);
+/// The first block of the looped mainnet.
+const LOOP_START: ChainStart = ChainStart { number: 21_000_000, timestamp: 1_729_345_547 };
+const MAINNET_ID: u64 = 1;
+const MAINNET_BLOCK_SECONDS: u64 = 12;
 
 /// The traced blocks from this one on are the recent ones.
 pub const RECENT: u64 = 19_426_587;
 
-/// The reference data, or `None` after saying that the test is skipped.
+/// The folder of the recorded data. If none is set, this reports that the test is skipped and returns `None`.
 pub fn data_dir() -> Option<PathBuf> {
     let folder = env::var_os("REPRISE_TEST_DATA").filter(|folder| !folder.is_empty()).map(PathBuf::from);
     if folder.is_none() {
@@ -45,34 +47,40 @@ fn read(folder: &Path, name: &str) -> Value {
     serde_json::from_slice(&bytes).expect(name)
 }
 
-/// One recorded block, such as `polygon/50000000`, in a cycle of `blocks` blocks that starts with itself.
+/// A chain of `blocks` copies of one recorded block, such as `polygon/50000000`. It starts at that block's number
+/// and time.
 pub fn repeated(data: &Path, name: &str, blocks: u64, block_seconds: u64) -> Chain {
     let file = load(data, &format!("{name}.json.gz"));
-    let start = (quantity(&file["block"]["number"]), quantity(&file["block"]["timestamp"]));
+    let start = ChainStart {
+        number: quantity(&file["block"]["number"]),
+        timestamp: quantity(&file["block"]["timestamp"]),
+    };
     Chain::new(quantity(&file["chainId"]), vec![file], start, blocks, block_seconds)
 }
 
 /// The eight post-merge mainnet blocks in a cycle, renumbered and 12 s apart.
 pub fn looped_mainnet(data: &Path, blocks: u64) -> Chain {
     let files = POST_MERGE.map(|number| load(data, &format!("ethereum/{number}.json.gz")));
-    Chain::new(1, files.into(), LOOP_START, blocks, 12)
+    Chain::new(MAINNET_ID, files.into(), LOOP_START, blocks, MAINNET_BLOCK_SECONDS)
 }
 
 /// Thirty consecutive mainnet blocks that were recorded without headers. Their headers are made up:
 /// 12 s apart, with the gas of their receipts and that era's gas limit.
 pub fn thirty_blocks(data: &Path) -> Chain {
-    const FIRST: u64 = 19_543_676;
+    const START: ChainStart = ChainStart { number: 19_543_676, timestamp: 1_711_756_800 };
+    const BLOCKS: u64 = 30;
     let with_header = |number| {
         let mut file = load(data, &format!("extras/ethereum-no-header/{number}.json.gz"));
-        let gas: u64 =
-            file["receipts"].as_array().into_iter().flatten().map(|r| quantity(&r["gasUsed"])).sum();
+        let receipts = file["receipts"].as_array().into_iter().flatten();
+        let gas: u64 = receipts.map(|receipt| quantity(&receipt["gasUsed"])).sum();
         file["block"] = json!({
             "hash": file["hash"], "gasUsed": format!("{gas:#x}"), "gasLimit": "0x1c9c380",
             "transactions": file["transactions"],
         });
         file
     };
-    Chain::new(1, (FIRST..FIRST + 30).map(with_header).collect(), (FIRST, 1_711_756_800), 30, 12)
+    let files = (START.number..START.number + BLOCKS).map(with_header).collect();
+    Chain::new(MAINNET_ID, files, START, BLOCKS, MAINNET_BLOCK_SECONDS)
 }
 
 /// What each traced block did when it was executed, by its number.
@@ -94,18 +102,17 @@ pub fn traced_block(data: &Path, number: u64) -> Value {
     read(&data.join("traced-blocks"), &format!("{number}.json.gz"))
 }
 
-/// Some traced blocks in a cycle of `blocks` blocks, 12 s apart, that starts with the first as it was.
+/// A chain of `blocks` blocks, 12 s apart, that repeats the traced blocks with these `numbers`. It starts at the
+/// number and the time of the first of them.
 pub fn traced(data: &Path, numbers: &[u64], blocks: u64) -> Chain {
     let files: Vec<_> = numbers.iter().map(|number| traced_block(data, *number)).collect();
-    let start = (numbers[0], quantity(&files[0]["block"]["timestamp"]));
-    Chain::new(1, files, start, blocks, 12)
+    let start = ChainStart { number: numbers[0], timestamp: quantity(&files[0]["block"]["timestamp"]) };
+    Chain::new(MAINNET_ID, files, start, blocks, MAINNET_BLOCK_SECONDS)
 }
 
-/// The recent traced blocks, as by [`traced`].
+/// Like [`traced`], for all the recent traced blocks.
 pub fn recent_traced(data: &Path, blocks: u64) -> Chain {
-    traced(
-        data,
-        &traced_numbers(data).into_iter().filter(|number| *number >= RECENT).collect::<Vec<_>>(),
-        blocks,
-    )
+    let mut numbers = traced_numbers(data);
+    numbers.retain(|number| *number >= RECENT);
+    traced(data, &numbers, blocks)
 }

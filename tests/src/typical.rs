@@ -15,16 +15,16 @@ use crate::{
     reprise,
 };
 
-/// How many sizes stand for those of all codes.
+/// The distribution of code sizes is summarised as the means of this many groups of equal count.
 const CODE_SIZES: usize = 32;
 
-/// Each file's path and text.
+/// Derives both files, and returns the path and the text of each.
 pub fn derived_files(data: &Path) -> [(PathBuf, String); 2] {
     let numbers = recorded::traced_numbers(data);
     let (older, recent) = numbers.split_at(numbers.partition_point(|number| *number < RECENT));
     let mut example = profile(data, recent);
     let traces = [example.clone(), profile(data, older)]
-        .map(|own| own.traces.expect("the node traces").without_activities());
+        .map(|profile| profile.traces.expect("the node traces").without_activities());
     let typical = Typical::to_json(traces, opcodes(data), code_sizes(data, &numbers));
     example.warnings.push(format!(
         "These are {} blocks from between {RECENT} and {}, numbered and timed as if they followed each other.",
@@ -36,6 +36,7 @@ pub fn derived_files(data: &Path) -> [(PathBuf, String); 2] {
         .map(|(path, text)| (root.join(path), text))
 }
 
+/// Scans the traced blocks with these `numbers` with the `reprise` binary.
 fn profile(data: &Path, numbers: &[u64]) -> Profile {
     let node = ChainNode::start(recorded::traced(data, numbers, numbers.len() as u64), Faults::default());
     let folder = tempfile::tempdir().expect("a temporary folder");
@@ -48,7 +49,7 @@ fn profile(data: &Path, numbers: &[u64]) -> Profile {
     profile
 }
 
-/// Traces do not show them, so they are those that were counted when the blocks were executed.
+/// How often each opcode ran. Traces do not show opcodes, so these counts come from executing the blocks.
 fn opcodes(data: &Path) -> BTreeMap<String, u64> {
     let mut sums = BTreeMap::new();
     let members = |value: &Value| value.as_object().cloned().expect("a map");
@@ -60,7 +61,7 @@ fn opcodes(data: &Path) -> BTreeMap<String, u64> {
     sums
 }
 
-/// A code counts once for each block that loads it.
+/// The distribution of the sizes of the code that the blocks load. A code counts once for each block that loads it.
 fn code_sizes(data: &Path, numbers: &[u64]) -> Vec<u64> {
     let mut sizes = Vec::new();
     for file in numbers.iter().map(|number| recorded::traced_block(data, *number)) {
@@ -68,9 +69,11 @@ fn code_sizes(data: &Path, numbers: &[u64]) -> Vec<u64> {
         let accounts = states.flat_map(|entry| entry["result"].as_object().expect("a state").values());
         let hashes: BTreeSet<_> =
             accounts.filter_map(|account| account["code"].as_str()?.strip_prefix('@')).collect();
-        sizes.extend(
-            hashes.into_iter().map(|hash| file["codes"][hash].as_str().expect("a code").len() as u64 / 2 - 1),
-        );
+        for hash in hashes {
+            let hex = file["codes"][hash].as_str().expect("a code");
+            // Each byte has two digits, and `0x` takes the place of one byte.
+            sizes.push(hex.len() as u64 / 2 - 1);
+        }
     }
     sizes.sort_unstable();
     let group = |i: usize| &sizes[i * sizes.len() / CODE_SIZES..(i + 1) * sizes.len() / CODE_SIZES];

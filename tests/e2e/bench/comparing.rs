@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::{
     Folder,
-    mock::{self, Journal},
+    mock::{self, CallLog},
 };
 
 /// Writes a copy of `bench/bench.json` in which each block took `time` of its index.
@@ -20,7 +20,7 @@ fn write_result(folder: &Folder, name: &str, time: impl Fn(usize) -> f64) -> Val
 #[tokio::test]
 async fn only_a_significant_slowdown_of_the_same_recording_is_a_regression() {
     let folder = mock::recorded();
-    let node = mock::node("", &Journal::default(), |_| None).await;
+    let node = mock::node("", &CallLog::default(), |_| None).await;
     folder.run(&format!("bench recording --engine name(n){} --jwt jwt.hex", node.url)).await.succeeds();
     let mut other = write_result(&folder, "base.json", |_| 100.0);
     write_result(&folder, "slower.json", |_| 125.0);

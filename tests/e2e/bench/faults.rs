@@ -13,26 +13,28 @@ use reprise_tests::devnet::eventually;
 use serde_json::json;
 
 use super::{
-    Ended, Folder,
-    mock::{self, Answer, Asked, FIRST_BLOCK, Journal, header, status},
-    numbers,
+    CommandOutput, Folder,
+    mock::{self, Answer, CallLog, EngineCall, FIRST_BLOCK, header, status},
+    numbers, send_signal,
 };
 
 const FAILING_BLOCK: u64 = 9;
 
-/// Benchmarks a sound node beside one with `odd` answers.
-async fn beside_a_sound_node(
+/// Benchmarks a healthy node beside one that is named "odd", some of whose answers come from `override_answer`.
+async fn bench_beside_a_healthy_node(
     flags: &str,
-    odd: impl Fn(Asked) -> Option<Answer> + Clone + Send + Sync + 'static,
-) -> (Folder, Ended) {
+    override_answer: impl Fn(EngineCall) -> Option<Answer> + Clone + Send + Sync + 'static,
+) -> (Folder, CommandOutput) {
     let folder = mock::recorded();
-    let journal = Journal::default();
-    let sound = mock::node("sound", &journal, |_| None).await;
-    let odd = mock::node("odd", &journal, odd).await;
-    let arguments =
-        format!("bench recording --engine {} --engine name(odd){} --jwt jwt.hex {flags}", sound.url, odd.url);
-    let ended = folder.run(&arguments).await;
-    (folder, ended)
+    let call_log = CallLog::default();
+    let healthy = mock::node("healthy", &call_log, |_| None).await;
+    let odd = mock::node("odd", &call_log, override_answer).await;
+    let arguments = format!(
+        "bench recording --engine {} --engine name(odd){} --jwt jwt.hex {flags}",
+        healthy.url, odd.url
+    );
+    let output = folder.run(&arguments).await;
+    (folder, output)
 }
 
 #[track_caller]
@@ -53,8 +55,8 @@ fn assert_blocks_before_are_kept(folder: &Folder, kind: &str) {
 
 #[tokio::test]
 async fn each_fault_in_the_middle_has_its_message_and_keeps_what_was_measured() {
-    type Case = (Asked, fn() -> Answer, &'static str, &'static [&'static str]);
-    let payload = Asked::NewPayload(FAILING_BLOCK);
+    type Case = (EngineCall, fn() -> Answer, &'static str, &'static [&'static str]);
+    let payload = EngineCall::NewPayload(FAILING_BLOCK);
     let cases: [Case; 6] = [
         (
             payload,
@@ -67,7 +69,7 @@ async fn each_fault_in_the_middle_has_its_message_and_keeps_what_was_measured() 
             ],
         ),
         (
-            Asked::Forkchoice(FAILING_BLOCK),
+            EngineCall::Forkchoice(FAILING_BLOCK),
             || Answer::Result(json!({ "payloadStatus": status("INVALID", None) })),
             "invalid_block",
             &["odd calls block 9 invalid: it gives no reason"],
@@ -88,9 +90,10 @@ async fn each_fault_in_the_middle_has_its_message_and_keeps_what_was_measured() 
         (payload, || Answer::Result(json!(5)), "refused", &["for block 9 that cannot be read"]),
     ];
     for (failing, answer, kind, phrases) in cases {
-        let (folder, ended) =
-            beside_a_sound_node("--sync-timeout 50ms", move |asked| (asked == failing).then(answer)).await;
-        ended.fails(1, phrases);
+        let (folder, output) =
+            bench_beside_a_healthy_node("--sync-timeout 50ms", move |call| (call == failing).then(answer))
+                .await;
+        output.fails(1, phrases);
         assert_blocks_before_are_kept(&folder, kind);
         assert_eq!(folder.json("bench/bench.json")["error"]["block"], FAILING_BLOCK);
         folder.run("compare bench bench").await.fails(1, &["A ended early"]);
@@ -100,13 +103,13 @@ async fn each_fault_in_the_middle_has_its_message_and_keeps_what_was_measured() 
 #[tokio::test]
 async fn a_node_that_syncs_for_a_moment_is_waited_for_and_noted() {
     let has_synced = Arc::new(AtomicBool::new(false));
-    let (folder, ended) = beside_a_sound_node("", move |asked| {
+    let (folder, output) = bench_beside_a_healthy_node("", move |call| {
         let is_first_time =
-            asked == Asked::NewPayload(FAILING_BLOCK) && !has_synced.swap(true, Ordering::Relaxed);
+            call == EngineCall::NewPayload(FAILING_BLOCK) && !has_synced.swap(true, Ordering::Relaxed);
         is_first_time.then(|| Answer::Result(status("SYNCING", None)))
     })
     .await;
-    assert!(ended.succeeds().contains("odd first answered SYNCING or ACCEPTED to 1 of 24 blocks"));
+    assert!(output.succeeds().contains("odd first answered SYNCING or ACCEPTED to 1 of 24 blocks"));
     let times = numbers(&folder.json("bench/bench.json")["nodes"][1]["new_payload_ms"]);
     assert!(
         times[(FAILING_BLOCK - FIRST_BLOCK) as usize] >= 20.0,
@@ -117,65 +120,65 @@ async fn a_node_that_syncs_for_a_moment_is_waited_for_and_noted() {
 #[tokio::test]
 async fn a_node_that_hangs_is_given_up_and_a_stop_keeps_what_was_measured() {
     let folder = mock::recorded();
-    let journal = Journal::default();
-    let silent = mock::node("silent", &journal, |_| Some(Answer::Never)).await;
+    let call_log = CallLog::default();
+    let silent = mock::node("silent", &call_log, |_| Some(Answer::Never)).await;
     let arguments = format!("bench recording --engine {} --jwt jwt.hex --block-timeout 50ms", silent.url);
     folder.run(&arguments).await.fails(1, &["node 1 did not answer", "in 50 ms", "--block-timeout"]);
 
-    let hanging = mock::node("", &journal, |asked| {
-        (asked == Asked::NewPayload(FAILING_BLOCK)).then_some(Answer::Never)
+    let hanging = mock::node("", &call_log, |call| {
+        (call == EngineCall::NewPayload(FAILING_BLOCK)).then_some(Answer::Never)
     })
     .await;
     let command = folder.command(&format!("bench recording --engine {} --jwt jwt.hex", hanging.url));
     let mut command = tokio::process::Command::from(command);
     let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).kill_on_drop(true).spawn().unwrap();
-    let is_hanging = || journal.lock().unwrap().contains(&("", Asked::NewPayload(FAILING_BLOCK)));
+    let is_hanging = || call_log.lock().unwrap().contains(&("", EngineCall::NewPayload(FAILING_BLOCK)));
     eventually("the block", async || is_hanging().then_some(())).await;
-    let id = child.id().unwrap().to_string();
-    assert!(std::process::Command::new("kill").args(["-s", "INT", &id]).status().unwrap().success());
+    send_signal("INT", child.id().unwrap());
     assert_eq!(child.wait().await.unwrap().code(), Some(1));
     assert_blocks_before_are_kept(&folder, "interrupted");
 }
 
 #[tokio::test]
 async fn a_node_that_is_not_where_the_recording_begins_gets_no_block() {
-    for (odd, phrase) in [
-        (Asked::Genesis, "odd has the wrong genesis"),
-        (Asked::Head, "odd has block 5 (0x"),
-        (Asked::BlockByHash, "odd has the recording's first block already"),
+    for (mismatched, phrase) in [
+        (EngineCall::Genesis, "odd has the wrong genesis"),
+        (EngineCall::Head, "odd has block 5 (0x"),
+        (EngineCall::BlockByHash, "odd has the recording's first block already"),
     ] {
-        let (folder, ended) = beside_a_sound_node("", move |asked| {
-            assert!(!matches!(asked, Asked::NewPayload(_)));
-            (asked == odd).then(|| header(5))
+        let (folder, output) = bench_beside_a_healthy_node("", move |call| {
+            assert!(!matches!(call, EngineCall::NewPayload(_)));
+            (call == mismatched).then(|| header(5))
         })
         .await;
-        ended.fails(1, &[phrase]);
+        output.fails(1, &[phrase]);
         assert_eq!(folder.list("bench"), [""; 0]);
     }
 }
 
 #[tokio::test]
 async fn a_check_that_a_node_refuses_is_noted() {
-    let refusing = |asked| (asked == Asked::BlockByHash).then_some(Answer::Error(-32601, "no such method"));
-    let (_folder, ended) = beside_a_sound_node("", refusing).await;
-    assert!(ended.succeeds().contains("odd refused eth_getBlockByHash (no such method)"));
+    let refusing =
+        |call| (call == EngineCall::BlockByHash).then_some(Answer::Error(-32601, "no such method"));
+    let (_folder, output) = bench_beside_a_healthy_node("", refusing).await;
+    assert!(output.succeeds().contains("odd refused eth_getBlockByHash (no such method)"));
 }
 
 #[tokio::test]
 async fn a_bad_token_and_a_closed_port_are_told_apart() {
     let folder = mock::recorded();
-    let node = mock::node("", &Journal::default(), |_| None).await;
+    let node = mock::node("", &CallLog::default(), |_| None).await;
     fs::write(folder.path("other.hex"), "ab".repeat(32)).unwrap();
-    let ended = folder.run(&format!("bench recording --engine {} --jwt other.hex", node.url)).await;
-    ended.fails(1, &["refused the JWT token with HTTP 401: signature is invalid", "--jwt"]);
+    let output = folder.run(&format!("bench recording --engine {} --jwt other.hex", node.url)).await;
+    output.fails(1, &["refused the JWT token with HTTP 401: signature is invalid", "--jwt"]);
 
     // It holds the port, and does not listen.
     let closed = tokio::net::TcpSocket::new_v4().unwrap();
     closed.bind(([127, 0, 0, 1], 0).into()).unwrap();
-    let ended = folder
+    let output = folder
         .run(&format!("bench recording --engine http://{} --jwt jwt.hex", closed.local_addr().unwrap()))
         .await;
-    ended.fails(1, &["could not be reached", "refused"]);
+    output.fails(1, &["could not be reached", "refused"]);
 }
 
 #[tokio::test]

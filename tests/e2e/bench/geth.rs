@@ -1,4 +1,5 @@
-//! A geth that waits for the Engine API, started with none of the product's code.
+//! A geth that is driven through the Engine API. It is started without any of the product's code, so that it can
+//! check the product.
 
 use std::{env, fs, path::PathBuf, process::Stdio};
 
@@ -21,7 +22,7 @@ pub(super) fn binary_if_any() -> Option<PathBuf> {
     env::var_os("REPRISE_GETH").filter(|path| !path.is_empty()).map(PathBuf::from)
 }
 
-/// `false` after saying that the test is skipped.
+/// Whether geth is installed. If it is not, this reports that the test is skipped.
 pub(super) fn is_installed() -> bool {
     if binary_if_any().is_none() {
         reprise_tests::say_skipped("it needs REPRISE_GETH");
@@ -37,23 +38,23 @@ pub(super) struct Geth {
 
 impl Geth {
     pub(super) async fn start(folder: &Folder, genesis: &str) -> Self {
-        Self::start_with(folder, ["--override.genesis", genesis]).await
+        Self::start_with(folder, "--override.genesis", genesis).await
     }
 
-    /// On a database that is there.
+    /// Starts geth on an existing database.
     pub(super) async fn start_on(folder: &Folder, datadir: &str) -> Self {
-        Self::start_with(folder, ["--datadir", datadir]).await
+        Self::start_with(folder, "--datadir", datadir).await
     }
 
-    /// Returns once its database is free.
+    /// Kills geth, and returns once it has released its database.
     pub(super) async fn stop(mut self) {
         self.process.kill().await.unwrap();
     }
 
-    async fn start_with(folder: &Folder, flag: [&str; 2]) -> Self {
+    async fn start_with(folder: &Folder, flag: &str, value: &str) -> Self {
         fs::write(folder.path("geth.toml"), CONFIG).unwrap();
         let mut command = Command::new(binary_if_any().unwrap());
-        command.args(FLAGS.split_whitespace()).args(flag).current_dir(folder.path(""));
+        command.args(FLAGS.split_whitespace()).args([flag, value]).current_dir(folder.path(""));
         command.env("HOME", folder.path("")).env("TMPDIR", folder.path(""));
         let mut process = command.stderr(Stdio::piped()).kill_on_drop(true).spawn().unwrap();
         let mut log = BufReader::new(process.stderr.take().unwrap());
@@ -68,14 +69,18 @@ impl Geth {
                 line.split_once("endpoint=").filter(|_| line.contains("HTTP server started"))
             {
                 let url = format!("http://{}", rest.split_whitespace().next().unwrap());
-                *if line.contains("auth=true") { &mut engine } else { &mut rpc } = Some(url);
+                if line.contains("auth=true") {
+                    engine = Some(url);
+                } else {
+                    rpc = Some(url);
+                }
             }
         }
         tokio::spawn(async move { tokio::io::copy(&mut log, &mut tokio::io::sink()).await });
         Self { engine: engine.unwrap(), rpc: rpc.unwrap(), process }
     }
 
-    pub(super) async fn ask(&self, method: &str, params: Value) -> Value {
+    pub(super) async fn rpc_result(&self, method: &str, params: Value) -> Value {
         let mut reply =
             post(&self.rpc, &json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params })).await;
         assert!(reply["error"].is_null(), "{reply}");

@@ -23,8 +23,11 @@ use super::{Folder, SECRET};
 pub(super) const FIRST_BLOCK: u64 = 3;
 pub(super) const LAST_BLOCK: u64 = 26;
 
+/// A block's hash is its number plus this.
+const HASH_OFFSET: u64 = 1_000;
+
 pub(super) fn hash_of(block: u64) -> B256 {
-    B256::from(U256::from(block + 1_000))
+    B256::from(U256::from(block + HASH_OFFSET))
 }
 
 pub(super) fn gas_of(block: u64) -> u64 {
@@ -85,7 +88,7 @@ pub(super) struct Server {
 }
 
 impl Server {
-    /// With `needs_token`, it takes only requests that are signed with [`SECRET`].
+    /// Starts the server. With `needs_token`, it accepts only requests that are signed with [`SECRET`].
     pub(super) async fn start<F: Future<Output = Answer> + Send>(
         needs_token: bool,
         answer: impl Fn(Value) -> F + Clone + Send + Sync + 'static,
@@ -128,9 +131,9 @@ fn has_token(headers: &HeaderMap) -> bool {
     })
 }
 
-/// What a mock node was asked, as its test sees it.
+/// The kind of a request to a mock node. Payloads and fork choices have their block's number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Asked {
+pub(super) enum EngineCall {
     Genesis,
     Head,
     BlockByHash,
@@ -139,8 +142,8 @@ pub(super) enum Asked {
     Other,
 }
 
-/// All requests for blocks that some nodes got, in order, each with its node's name.
-pub(super) type Journal = Arc<Mutex<Vec<(&'static str, Asked)>>>;
+/// The payloads and fork choices that some nodes received, in order, each with the name of its node.
+pub(super) type CallLog = Arc<Mutex<Vec<(&'static str, EngineCall)>>>;
 
 pub(super) fn header(block: u64) -> Answer {
     Answer::Result(
@@ -152,35 +155,38 @@ pub(super) fn status(status: &str, error: Option<&str>) -> Value {
     json!({ "status": status, "validationError": error })
 }
 
-/// A node at the recording's genesis that calls every block valid, except where `odd` has another answer.
+/// Starts a node at the recording's genesis that calls every block valid, unless `override_answer` returns another
+/// answer.
 pub(super) async fn node(
     name: &'static str,
-    journal: &Journal,
-    odd: impl Fn(Asked) -> Option<Answer> + Clone + Send + Sync + 'static,
+    call_log: &CallLog,
+    override_answer: impl Fn(EngineCall) -> Option<Answer> + Clone + Send + Sync + 'static,
 ) -> Server {
-    let journal = journal.clone();
+    let call_log = call_log.clone();
     Server::start(true, move |request| {
-        let first = &request["params"][0];
-        let asked = match request["method"].as_str().unwrap() {
-            "eth_getBlockByNumber" if first == "latest" => Asked::Head,
-            "eth_getBlockByNumber" => Asked::Genesis,
-            "eth_getBlockByHash" => Asked::BlockByHash,
-            "engine_newPayloadV4" => Asked::NewPayload(number(&first["blockNumber"]) as u64),
-            "engine_forkchoiceUpdatedV3" => Asked::Forkchoice(number(&first["headBlockHash"]) as u64 - 1_000),
-            _ => Asked::Other,
+        let first_param = &request["params"][0];
+        let call = match request["method"].as_str().unwrap() {
+            "eth_getBlockByNumber" if first_param == "latest" => EngineCall::Head,
+            "eth_getBlockByNumber" => EngineCall::Genesis,
+            "eth_getBlockByHash" => EngineCall::BlockByHash,
+            "engine_newPayloadV4" => EngineCall::NewPayload(number(&first_param["blockNumber"]) as u64),
+            "engine_forkchoiceUpdatedV3" => {
+                EngineCall::Forkchoice(number(&first_param["headBlockHash"]) as u64 - HASH_OFFSET)
+            }
+            _ => EngineCall::Other,
         };
-        if matches!(asked, Asked::NewPayload(_) | Asked::Forkchoice(_)) {
-            journal.lock().unwrap().push((name, asked));
+        if matches!(call, EngineCall::NewPayload(_) | EngineCall::Forkchoice(_)) {
+            call_log.lock().unwrap().push((name, call));
         }
-        std::future::ready(odd(asked).unwrap_or_else(|| match asked {
-            Asked::Genesis | Asked::Head => header(0),
-            Asked::BlockByHash => Answer::Result(Value::Null),
-            Asked::NewPayload(_) => Answer::Result(status("VALID", None)),
-            Asked::Forkchoice(_) => Answer::Result(json!({ "payloadStatus": status("VALID", None) })),
-            Asked::Other if request["method"] == "engine_getClientVersionV1" => {
+        std::future::ready(override_answer(call).unwrap_or_else(|| match call {
+            EngineCall::Genesis | EngineCall::Head => header(0),
+            EngineCall::BlockByHash => Answer::Result(Value::Null),
+            EngineCall::NewPayload(_) => Answer::Result(status("VALID", None)),
+            EngineCall::Forkchoice(_) => Answer::Result(json!({ "payloadStatus": status("VALID", None) })),
+            EngineCall::Other if request["method"] == "engine_getClientVersionV1" => {
                 Answer::Result(json!([{ "name": "<Mock>", "version": "1.0" }]))
             }
-            Asked::Other => Answer::Error(-32601, "no such method"),
+            EngineCall::Other => Answer::Error(-32601, "no such method"),
         }))
     })
     .await

@@ -19,10 +19,12 @@ const EXAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/mainnet/
 const SECRET: [u8; 32] = [7; 32];
 
 /// A folder in which commands run. It holds the example profile as `mainnet`, and a JWT secret as `jwt.hex`.
-struct Folder(TempDir);
+struct Folder {
+    root: TempDir,
+}
 
 /// A command that has ended.
-struct Ended {
+struct CommandOutput {
     code: Option<i32>,
     stdout: String,
     stderr: String,
@@ -30,7 +32,7 @@ struct Ended {
 
 impl Folder {
     fn new() -> Self {
-        let folder = Self(TempDir::new().unwrap());
+        let folder = Self { root: TempDir::new().unwrap() };
         fs::create_dir(folder.path("tmp")).unwrap();
         fs::create_dir(folder.path("mainnet")).unwrap();
         // Each geth would take seconds to load the tables for the one point evaluation.
@@ -41,25 +43,26 @@ impl Folder {
     }
 
     fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.root.path().join(name)
     }
 
-    /// In `arguments`, a `+` stands for a space within one of them. The command's PATH has the geth under test.
+    /// Prepares a command in this folder. `arguments` is split at spaces, so a `+` stands for a space within an
+    /// argument. The command's PATH has the geth under test.
     fn command(&self, arguments: &str) -> Command {
         let mut command = reprise();
         command.args(arguments.split_whitespace().map(|word| word.replace('+', " ")));
         let geth_folder = geth::binary_if_any().and_then(|geth| Some(geth.parent()?.to_owned()));
         let path = geth_folder.into_iter().chain(["/usr/bin".into(), "/bin".into()]);
         command
-            .current_dir(self.0.path())
+            .current_dir(self.root.path())
             .env("TMPDIR", self.path("tmp"))
             .env("REPRISE_CACHE", self.path("cache"));
         command.env("PATH", std::env::join_paths(path).unwrap());
         command
     }
 
-    async fn run(&self, arguments: &str) -> Ended {
-        Ended::of(self.command(arguments)).await
+    async fn run(&self, arguments: &str) -> CommandOutput {
+        CommandOutput::run(self.command(arguments)).await
     }
 
     fn text(&self, name: &str) -> String {
@@ -74,7 +77,7 @@ impl Folder {
         self.text(name).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }
 
-    /// The names in one of its folders, in order.
+    /// The sorted names of the entries in the subfolder `name`.
     fn list(&self, name: &str) -> Vec<String> {
         let entries = fs::read_dir(self.path(name)).unwrap();
         let mut names: Vec<_> =
@@ -83,7 +86,7 @@ impl Folder {
         names
     }
 
-    /// The command lines of the running processes that name its temporary folder.
+    /// The command lines of the running processes that mention this folder's `tmp`.
     fn processes(&self) -> Vec<String> {
         let temporary = self.path("tmp").display().to_string();
         let entries = fs::read_dir("/proc").unwrap().flatten();
@@ -93,18 +96,19 @@ impl Folder {
 
     #[track_caller]
     fn assert_nothing_is_left(&self) {
-        assert_eq!((self.list("tmp"), self.processes()), (vec![], vec![]));
+        assert_eq!(self.list("tmp"), [""; 0]);
+        assert_eq!(self.processes(), [""; 0]);
     }
 }
 
-impl Ended {
-    async fn of(command: Command) -> Self {
+impl CommandOutput {
+    async fn run(command: Command) -> Self {
         let output = tokio::process::Command::from(command).kill_on_drop(true).output().await.unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
         Self { code: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr) }
     }
 
-    /// Gives the standard output.
+    /// Asserts that the exit code is 0, and returns the standard output.
     #[track_caller]
     fn succeeds(self) -> String {
         assert_eq!(self.code, Some(0), "{}", self.stderr);
@@ -118,6 +122,12 @@ impl Ended {
         assert_eq!(self.code, Some(code), "{}", self.stderr);
         assert!(phrases.iter().all(|phrase| error.contains(phrase)), "{phrases:?} in {}", self.stderr);
     }
+}
+
+/// Sends a signal, such as `INT`, to a process that the test has started.
+fn send_signal(signal: &str, process_id: impl ToString) {
+    let status = Command::new("kill").args(["-s", signal, &process_id.to_string()]).status();
+    assert!(status.unwrap().success());
 }
 
 fn numbers(list: &Value) -> Vec<f64> {

@@ -1,4 +1,4 @@
-//! What a recording holds, by a geth that did not build it.
+//! The content of a recording, as a geth that did not build it sees it.
 
 use std::{collections::BTreeSet, fs};
 
@@ -29,6 +29,11 @@ fn payloads(folder: &Folder, recording: &str) -> Vec<Value> {
     requests.into_iter().map(|mut request| request["params"][0].take()).collect()
 }
 
+/// The number of blobs in a block or a payload.
+fn blob_count(block: &Value) -> u128 {
+    number(&block["blobGasUsed"]) / u128::from(alloy_eips::eip4844::DATA_GAS_PER_BLOB)
+}
+
 fn length(list: &Value) -> u128 {
     list.as_array().map_or(0, Vec::len) as u128
 }
@@ -49,8 +54,8 @@ async fn each_block_follows_one_of_the_source_and_together_they_have_its_traffic
     let mut blocks = Vec::new();
     let mut receipts = Vec::new();
     for block in 4..=13 {
-        blocks.push(node.ask("eth_getBlockByNumber", json!([U256::from(block), false])).await);
-        receipts.extend(items(node.ask("eth_getBlockReceipts", json!([U256::from(block)])).await));
+        blocks.push(node.rpc_result("eth_getBlockByNumber", json!([U256::from(block), false])).await);
+        receipts.extend(items(node.rpc_result("eth_getBlockReceipts", json!([U256::from(block)])).await));
     }
     let source = folder.json("mainnet/summary.json");
     let mut source_gas: Vec<_> =
@@ -58,7 +63,9 @@ async fn each_block_follows_one_of_the_source_and_together_they_have_its_traffic
     let mut gas: Vec<_> = blocks.iter().map(|block| number(&block["gasUsed"]) as f64).collect();
     source_gas.sort_by(f64::total_cmp);
     gas.sort_by(f64::total_cmp);
-    gas.iter().zip(&source_gas).for_each(|(gas, source)| assert_near("a block's gas", *gas, *source, 0.1));
+    for (gas, source) in gas.iter().zip(&source_gas) {
+        assert_near("a block's gas", *gas, *source, 0.1);
+    }
     assert_near("all gas", gas.iter().sum(), source_gas.iter().sum(), 0.02);
     assert_near("transactions", receipts.len() as f64, source["total_tx"].as_f64().unwrap(), 0.01);
     let types = source["tx_types"].as_object().unwrap();
@@ -67,20 +74,20 @@ async fn each_block_follows_one_of_the_source_and_together_they_have_its_traffic
     let envelopes: BTreeSet<_> = receipts.iter().map(|receipt| number(&receipt["type"])).collect();
     assert!(envelopes.is_superset(&[0, 2, 3].into()), "{envelopes:?}");
 
-    assert_near("blobs", sum(&blocks, |block| number(&block["blobGasUsed"]) >> 17), 18.0, 0.15);
+    assert_near("blobs", sum(&blocks, blob_count), 18.0, 0.15);
     // The first block of the warm-up starts with a call to each of the seven precompiles, and point evaluation is last.
-    let first_calls = items(node.ask("eth_getBlockReceipts", json!(["0x1"])).await);
+    let first_calls = items(node.rpc_result("eth_getBlockReceipts", json!(["0x1"])).await);
     assert!((71_000..80_000).contains(&number(&first_calls[6]["gasUsed"])), "{}", first_calls[6]);
 
     let manifest = folder.json("recording/recording.json");
-    assert_eq!([&manifest["format_version"], &manifest["first_block"], &manifest["last_block"]], [1, 4, 13]);
-    assert_eq!([&manifest["transactions"], &manifest["unplanned"]["count"]], [receipts.len(), 0]);
+    assert_eq!(manifest["format_version"], 1);
+    assert_eq!(manifest["first_block"], 4);
+    assert_eq!(manifest["last_block"], 13);
+    assert_eq!(manifest["transactions"], receipts.len());
+    assert_eq!(manifest["unplanned"]["count"], 0);
     let fidelity = &manifest["fidelity"];
-    assert_eq!(
-        [&fidelity["within_tolerance"], &fidelity["measures"]["slots_written"]["within"]],
-        [true, true],
-        "{printed}"
-    );
+    assert_eq!(fidelity["within_tolerance"], true, "{printed}");
+    assert_eq!(fidelity["measures"]["slots_written"]["within"], true, "{printed}");
     assert!(printed.contains("Every transaction ended as planned"), "{printed}");
 }
 
@@ -101,16 +108,19 @@ async fn the_same_seed_gives_the_same_blocks_and_blobs_stay_within_the_limit() {
     }
     let [first, again, other] =
         ["first", "again", "other"].map(|name| folder.text(&format!("{name}/payloads.jsonl")));
-    assert!(first == again && first != other && first.contains("engine_newPayloadV3"));
+    assert!(first == again);
+    assert!(first != other);
+    assert!(first.contains("engine_newPayloadV3"));
     let [first, again, other] = ["first", "again", "other"]
         .map(|name| folder.json(&format!("{name}/recording.json"))["traffic_hash"].take());
-    assert!(first == again && first != other);
-    let most_blobs =
-        payloads(&folder, "first").iter().map(|payload| number(&payload["blobGasUsed"]) >> 17).max();
+    assert!(first == again);
+    assert!(first != other);
+    let most_blobs = payloads(&folder, "first").iter().map(blob_count).max();
     assert_eq!(most_blobs, Some(6));
 }
 
-/// As reth 2.1 does, it takes only one object, and blob transactions without their blobs.
+/// Imitates reth 2.1 in front of geth. `testing_buildBlockV1` then takes one object, and blob transactions without
+/// their blobs.
 async fn builder_of_another_dialect(geth_rpc: String) -> Server {
     Server::start(false, move |mut request| {
         let geth_rpc = geth_rpc.clone();
@@ -142,7 +152,8 @@ async fn builder_of_another_dialect(geth_rpc: String) -> Server {
     .await
 }
 
-/// `None` if it has one already. geth does not look at the blobs.
+/// Adds a sidecar to a blob transaction, or returns `None` if it has one already. The blobs are empty, since geth
+/// does not check them.
 fn with_sidecar(raw: alloy_primitives::Bytes) -> Option<alloy_primitives::Bytes> {
     use alloy_consensus::{BlobTransactionSidecar, TxEip4844, TxEip4844WithSidecar, transaction::*};
     if raw[0] != 3 {
@@ -167,7 +178,9 @@ fn write_bare_genesis(folder: &Folder, gas_limit: u64) {
         "chainId": 77, "terminalTotalDifficulty": 0, "shanghaiTime": 0, "cancunTime": 0, "pragueTime": 0,
         "blobSchedule": { "cancun": blobs, "prague": blobs },
     });
-    forks.split(' ').for_each(|name| config[format!("{name}Block")] = 0.into());
+    for name in forks.split(' ') {
+        config[format!("{name}Block")] = 0.into();
+    }
     let stop = json!({ "balance": "0x0", "code": "0x00" });
     let alloc = json!({
         alloy_eips::eip7002::WITHDRAWAL_REQUEST_PREDEPLOY_ADDRESS.to_string(): stop,
@@ -200,15 +213,15 @@ async fn on_a_running_node_the_set_up_goes_into_the_first_blocks() {
         format!("record mainnet {SMALL} --mix blobs=10 {engine} --rpc {} --genesis bare.json", rpc.url);
     folder.run(&arguments).await.succeeds();
     let manifest = folder.json("recording/recording.json");
-    assert_eq!([&manifest["fork"], &manifest["state"]["place"]], ["prague", "first_blocks"]);
-    assert_eq!(
-        [&manifest["chain_id"], &manifest["start_block"], &manifest["unplanned"]["count"]],
-        [77, 1, 0]
-    );
+    assert_eq!(manifest["fork"], "prague");
+    assert_eq!(manifest["state"]["place"], "first_blocks");
+    assert_eq!(manifest["chain_id"], 77);
+    assert_eq!(manifest["start_block"], 1);
+    assert_eq!(manifest["unplanned"]["count"], 0);
     let payloads = payloads(&folder, "recording");
     let (set_up, traffic) = payloads.split_at(payloads.len() - 6);
     assert!(sum(set_up, |payload| number(&payload["gasUsed"])) > 1e8);
-    assert_eq!(traffic.iter().map(|payload| number(&payload["blobGasUsed"]) >> 17).max(), Some(4));
+    assert_eq!(traffic.iter().map(blob_count).max(), Some(4));
     assert_eq!(sum(&traffic[1..], |payload| length(&payload["transactions"])), manifest["transactions"]);
 
     folder.run(&format!("bench recording {engine}")).await.fails(1, &["node 1 has block", "as its head"]);

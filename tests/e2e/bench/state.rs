@@ -6,28 +6,33 @@ use reprise_tests::devnet::{eventually, items};
 use serde_json::{Value, json};
 
 use super::{
-    Ended, Folder,
+    CommandOutput, Folder,
     geth::{self, Geth},
+    send_signal,
     timing::write_script,
 };
 
 const SMALL: &str = "--blocks 3 --warm-up 1 --scale 0.2 --trace-time 0";
 
+/// The length of a hash in hex, with its `0x`.
+const HASH_HEX_LENGTH: usize = 66;
+
 fn root_in(printed: &str) -> &str {
-    &printed.split_once("The state root is ").unwrap().1[..66]
+    let (_, rest) = printed.split_once("The state root is ").unwrap();
+    &rest[..HASH_HEX_LENGTH]
 }
 
-/// Gives its log.
+/// Runs a subcommand of geth that must succeed, and returns its log.
 async fn run_geth(folder: &Folder, arguments: &str) -> String {
     let mut command = std::process::Command::new(geth::binary_if_any().unwrap());
     command.args(arguments.split(' ')).current_dir(folder.path(""));
-    let ended = Ended::of(command).await;
-    assert_eq!(ended.code, Some(0), "{}", ended.stderr);
-    ended.stderr
+    let output = CommandOutput::run(command).await;
+    assert_eq!(output.code, Some(0), "{}", output.stderr);
+    output.stderr
 }
 
 async fn state_root(node: &Geth, block: &str) -> Value {
-    node.ask("eth_getBlockByNumber", json!([block, false])).await["stateRoot"].take()
+    node.rpc_result("eth_getBlockByNumber", json!([block, false])).await["stateRoot"].take()
 }
 
 #[track_caller]
@@ -51,7 +56,8 @@ async fn a_million_entries_load_into_geth_both_ways_and_proofs_tell_their_number
     assert_eq!(size["accounts"].as_u64().unwrap() + size["slots"].as_u64().unwrap(), 1_000_000);
     assert!(result["nodes"][0]["disk_read_bytes"].as_u64() > Some(1_000_000), "{}", result["nodes"][0]);
     let manifest = folder.json("bench/recording/recording.json");
-    assert_eq!([&manifest["start_block"], &manifest["unplanned"]["count"]], [2, 0]);
+    assert_eq!(manifest["start_block"], 2);
+    assert_eq!(manifest["unplanned"]["count"], 0);
     assert_eq!(manifest["fidelity"]["within_tolerance"], true, "{}", manifest["fidelity"]);
     // The world alone has 1,500.
     let trie_nodes = manifest["fidelity"]["measures"]["trie_nodes"]["replay"].as_f64().unwrap();
@@ -63,7 +69,8 @@ async fn a_million_entries_load_into_geth_both_ways_and_proofs_tell_their_number
             folder.run(&format!("state bench/recording --format {format} --out {format}.out")).await;
         let bytes = fs::metadata(folder.path(&format!("{format}.out"))).unwrap().len();
         let (_, forecast) = printed.stderr.split_once("file takes about ").unwrap();
-        let forecast: f64 = forecast.split_once("MB").unwrap().0.parse().unwrap();
+        let (megabytes, _) = forecast.split_once("MB").unwrap();
+        let forecast: f64 = megabytes.parse().unwrap();
         assert!(
             (0.9..=1.0).contains(&(bytes as f64 / 1e6 / forecast)),
             "{format}: {bytes}, not {forecast} MB"
@@ -153,7 +160,8 @@ async fn a_recording_finds_a_state_that_its_genesis_has() {
     folder.run(&arguments).await.succeeds();
     let manifest = folder.json("recording/recording.json");
     // One block creates the ETH, one funds the wallets, and one is the warm-up.
-    assert_eq!([&manifest["first_block"], &manifest["unplanned"]["count"]], [4, 0]);
+    assert_eq!(manifest["first_block"], 4);
+    assert_eq!(manifest["unplanned"]["count"], 0);
     assert!(manifest["state"]["size"]["slots"].as_u64() > Some(10_000), "{}", manifest["state"]);
     folder.run("state recording --out again").await.fails(1, &["a chain that was given to it"]);
 
@@ -218,8 +226,7 @@ async fn no_signal_leaves_a_part_of_a_file_behind() {
         let has_begun =
             || folder.list("out").iter().any(|name| folder.path(&format!("out/{name}/0")).exists());
         eventually("the temporary file", async || has_begun().then_some(())).await;
-        let id = child.id().unwrap().to_string();
-        assert!(std::process::Command::new("kill").args(["-s", signal, &id]).status().unwrap().success());
+        send_signal(signal, child.id().unwrap());
         assert!(!child.wait().await.unwrap().success());
         eventually("the clean-up", async || (folder.list("out") == ["state"]).then_some(())).await;
         assert_eq!(folder.text("out/state"), "earlier");

@@ -6,9 +6,9 @@ use reprise_tests::devnet::{eventually, number};
 use serde_json::Value;
 
 use super::{
-    Ended, Folder, geth,
-    mock::{self, Asked, FIRST_BLOCK, Journal, LAST_BLOCK},
-    numbers,
+    CommandOutput, Folder, geth,
+    mock::{self, CallLog, EngineCall, FIRST_BLOCK, LAST_BLOCK},
+    numbers, send_signal,
 };
 
 #[track_caller]
@@ -43,10 +43,10 @@ async fn one_command_records_times_two_clients_and_leaves_nothing_behind() {
         );
         // geth's own times lie within ours.
         assert!(node["split"]["logged_mgas_per_second"].as_f64() > node["mgas_per_second"].as_f64());
-        assert!(
-            node["split"]["execution_ms"].as_f64() > Some(0.0) && node["cpu_seconds"].as_f64() > Some(0.0)
-        );
-        assert!(node["peak_memory_bytes"].as_u64() > Some(20_000_000) && node["disk_read_bytes"].is_u64());
+        assert!(node["split"]["execution_ms"].as_f64() > Some(0.0));
+        assert!(node["cpu_seconds"].as_f64() > Some(0.0));
+        assert!(node["peak_memory_bytes"].as_u64() > Some(20_000_000));
+        assert!(node["disk_read_bytes"].is_u64());
     }
     let report = folder.text("bench/report.html");
     for title in ["Distribution of block times", "Time against gas", "Paired differences", "Slowest blocks"] {
@@ -61,28 +61,28 @@ async fn one_command_records_times_two_clients_and_leaves_nothing_behind() {
         edited.replace(&gas_used, "\"gasUsed\":\"0x1\""),
     )
     .unwrap();
-    let ended = folder.run("bench bench/recording").await;
-    ended.fails(1, &["geth calls block 4 invalid: blockhash mismatch", "payloads have changed"]);
+    let output = folder.run("bench bench/recording").await;
+    output.fails(1, &["geth calls block 4 invalid: blockhash mismatch", "payloads have changed"]);
     folder.assert_nothing_is_left();
 }
 
 #[tokio::test]
 async fn nodes_take_turns_and_each_figure_follows_from_the_measured_blocks() {
     let folder = mock::recorded();
-    let journal = Journal::default();
-    let a = mock::node("a", &journal, |_| None).await;
-    let b = mock::node("b", &journal, |_| None).await;
+    let call_log = CallLog::default();
+    let a = mock::node("a", &call_log, |_| None).await;
+    let b = mock::node("b", &call_log, |_| None).await;
     let nodes = format!("--engine name(a){} --engine {}/key-in-the-path --jwt jwt.hex", a.url, b.url);
     let printed = folder.run(&format!("bench recording {nodes} --fail-if p50>1h")).await.succeeds();
     assert!(printed.contains("2 transactions did not end as planned: 0xab failed"), "{printed}");
 
     let turns = (1..=LAST_BLOCK).flat_map(|block| {
         let order = if block % 2 == 1 { ["a", "b"] } else { ["b", "a"] };
-        order
-            .into_iter()
-            .flat_map(move |name| [(name, Asked::NewPayload(block)), (name, Asked::Forkchoice(block))])
+        order.into_iter().flat_map(move |name| {
+            [(name, EngineCall::NewPayload(block)), (name, EngineCall::Forkchoice(block))]
+        })
     });
-    assert_eq!(*journal.lock().unwrap(), turns.collect::<Vec<_>>());
+    assert_eq!(*call_log.lock().unwrap(), turns.collect::<Vec<_>>());
 
     let result = folder.json("bench/bench.json");
     let mgas = (FIRST_BLOCK..=LAST_BLOCK).map(mock::gas_of).sum::<u64>() as f64 / 1e6;
@@ -92,22 +92,26 @@ async fn nodes_take_turns_and_each_figure_follows_from_the_measured_blocks() {
         let seconds = times.iter().sum::<f64>() / 1e3;
         let sustained = mgas / (seconds + numbers(&node["forkchoice_ms"]).iter().sum::<f64>() / 1e3);
         times.sort_by(f64::total_cmp);
-        assert_eq!([&node["name"], &node["client_version"]], [name, "<Mock>/1.0"]);
-        assert_eq!([&node["p50_ms"], &node["p90_ms"], &node["p99_ms"]], [times[11], times[21], times[23]]);
+        assert_eq!(node["name"], name);
+        assert_eq!(node["client_version"], "<Mock>/1.0");
+        assert_eq!(node["p50_ms"], times[11]);
+        assert_eq!(node["p90_ms"], times[21]);
+        assert_eq!(node["p99_ms"], times[23]);
         assert_same(&node["mgas_per_second"], mgas / seconds);
         assert_same(&node["sustained_mgas_per_second"], sustained);
         assert_same(&node["times_source"], sustained / 2.0);
         let interval = numbers(&node["interval"]);
-        assert!(interval[0] < mgas / seconds && mgas / seconds < interval[1]);
-        assert!(node["mgas_per_cpu_second"].is_null() && node["split"].is_null());
+        assert!(interval[0] < mgas / seconds);
+        assert!(mgas / seconds < interval[1]);
+        assert!(node["mgas_per_cpu_second"].is_null());
+        assert!(node["split"].is_null());
         speeds.push(mgas / seconds);
     }
     assert_same(&result["differences"][0]["ratio_of_totals"], speeds[1] / speeds[0]);
     let report = folder.text("bench/report.html");
-    assert!(
-        report.contains("&lt;Mock&gt;")
-            && !(report + &printed + &result.to_string()).contains("key-in-the-path")
-    );
+    assert!(report.contains("&lt;Mock&gt;"));
+    let all_output = report + &printed + &result.to_string();
+    assert!(!all_output.contains("key-in-the-path"));
 
     let unreachable_speed = format!("bench recording {nodes} --fail-if mgas_per_second<1e30");
     folder
@@ -128,7 +132,7 @@ async fn a_client_that_is_missing_unknown_or_broken_says_so() {
     fs::write(folder.path("recording/genesis.json"), "{}").unwrap();
     let mut without_geth = folder.command("bench mainnet");
     without_geth.env("PATH", folder.path("tmp"));
-    Ended::of(without_geth).await.fails(1, &["`geth` was not found", "geth.ethereum.org/downloads"]);
+    CommandOutput::run(without_geth).await.fails(1, &["`geth` was not found", "geth.ethereum.org/downloads"]);
 
     write_script(&folder, "besu", "echo besu/v25");
     folder
@@ -171,9 +175,9 @@ async fn no_signal_leaves_a_process_or_a_file_behind() {
             tokio::process::Command::from(folder.command("record mainnet --scale 0.01 --client ./slow"));
         let mut child = command.stderr(Stdio::null()).kill_on_drop(true).spawn().unwrap();
         eventually("the client", async || fs::remove_file(folder.path("started")).ok()).await;
-        assert!(folder.processes().len() >= 2 && folder.list("recording").len() == 1);
-        let id = child.id().unwrap().to_string();
-        assert!(std::process::Command::new("kill").args(["-s", signal, &id]).status().unwrap().success());
+        assert!(folder.processes().len() >= 2);
+        assert_eq!(folder.list("recording").len(), 1);
+        send_signal(signal, child.id().unwrap());
         assert!(!child.wait().await.unwrap().success());
         let is_clean = || {
             folder.list("tmp").is_empty()
@@ -192,30 +196,26 @@ async fn a_client_that_dies_is_named_with_its_block_and_what_was_measured_is_kep
     let folder = Folder::new();
     folder.run("record mainnet --blocks 6 --warm-up 0 --scale 0.05 --trace-time 0").await.succeeds();
     // A second node is asked for block 4 just before geth is, and ends geth then.
-    write_script(&folder, "mortal", "echo $$ >id; exec geth \"$@\"");
+    write_script(&folder, "killable", "echo $$ >id; exec geth \"$@\"");
     let other = geth::Geth::start(&folder, "recording/genesis.json").await;
     let id_file = folder.path("id");
     let engine = other.engine.clone();
     let proxy = mock::Server::start(true, move |request| {
         if request["params"][0]["blockNumber"] == "0x4" {
             let id = fs::read_to_string(&id_file).unwrap();
-            assert!(
-                std::process::Command::new("kill")
-                    .args(["-s", "KILL", id.trim()])
-                    .status()
-                    .unwrap()
-                    .success()
-            );
+            send_signal("KILL", id.trim());
         }
         let engine = engine.clone();
         async move { mock::Answer::Result(geth::post(&engine, &request).await["result"].take()) }
     })
     .await;
-    let ended =
-        folder.run(&format!("bench recording --client ./mortal --engine {} --jwt jwt.hex", proxy.url)).await;
-    ended.fails(1, &["mortal died with signal: 9", "engine_newPayload for block 4"]);
+    let output = folder
+        .run(&format!("bench recording --client ./killable --engine {} --jwt jwt.hex", proxy.url))
+        .await;
+    output.fails(1, &["killable died with signal: 9", "engine_newPayload for block 4"]);
     let result = folder.json("bench/bench.json");
-    assert_eq!([&result["error"]["kind"], &result["error"]["node"]], ["exited", "mortal"]);
+    assert_eq!(result["error"]["kind"], "exited");
+    assert_eq!(result["error"]["node"], "killable");
     assert_eq!([0, 1].map(|node| numbers(&result["nodes"][node]["new_payload_ms"]).len()), [3, 3]);
     folder.assert_nothing_is_left();
 }

@@ -1,6 +1,6 @@
 //! `reprise capacity` on nodes whose limits are known beforehand, and the node's metrics.
 
-mod bounds;
+mod early_stops;
 mod limits;
 mod metrics;
 
@@ -16,20 +16,22 @@ use crate::runner::support::*;
 const TRANSFERS: &str = "- {scenario: eoatx, config: {seed: s, throughput: 10, max_wallets: 20}}";
 
 /// A folder for the results of one search.
-struct Out(TempDir);
+struct ResultsDir {
+    root: TempDir,
+}
 
-impl Out {
+impl ResultsDir {
     fn new() -> Self {
-        Self(TempDir::new().unwrap())
+        Self { root: TempDir::new().unwrap() }
     }
 
     fn path(&self, name: &str) -> String {
-        self.0.path().join(name).display().to_string()
+        self.root.path().join(name).display().to_string()
     }
 
     fn start(&self, node: &Devnet, url: &str, yaml: &str, arguments: &str) -> Running {
         let arguments = format!("capacity load.yaml --out-dir {} {arguments}", self.path(""));
-        start_via(node, url, &arguments, &[("load.yaml", yaml)]).patient(Duration::from_secs(330))
+        start_via(node, url, &arguments, &[("load.yaml", yaml)]).with_time_limit(Duration::from_secs(330))
     }
 
     fn text(&self, name: &str) -> String {
@@ -41,6 +43,7 @@ impl Out {
     }
 }
 
+/// Whether `value` is within 10 % of `expected`.
 fn is_near(value: &Value, expected: f64) -> bool {
     (figure(value) / expected - 1.0).abs() <= 0.1
 }
@@ -58,6 +61,6 @@ async fn check_against_chain(node: &Devnet, result: &Value) {
         gas +=
             number(&node.rpc("eth_getBlockByNumber", json!([format!("{block:#x}"), false])).await["gasUsed"]);
     }
-    let told = figure(&result["gas_per_second"]) * figure(&step["seconds"]);
-    assert!((told / gas as f64 - 1.0).abs() < 0.06, "{told} against {gas}");
+    let reported = figure(&result["gas_per_second"]) * figure(&step["seconds"]);
+    assert!((reported / gas as f64 - 1.0).abs() < 0.06, "{reported} against {gas}");
 }

@@ -9,8 +9,8 @@ const RECIPIENT: &str = "0x00000000000000000000000000000000000000aa";
 
 #[tokio::test]
 async fn graphs_and_metrics_add_up_to_the_chains_gas() {
-    let site = Site::new().await;
-    let daemon = site.daemon("").await;
+    let env = DaemonEnv::new().await;
+    let daemon = env.daemon("").await;
     let mut stream = daemon.stream("graphs/stream").await;
     let form = json!({ "name": "a \"b\"", "scenario": "eoatx", "config": "{throughput: 5, max_wallets: 2}", "startImmediately": true });
     daemon.ok("POST /api/spammer", form).await;
@@ -23,25 +23,25 @@ async fn graphs_and_metrics_add_up_to_the_chains_gas() {
     })
     .await;
     assert!(busy.contains(&format!("spamoor_spammer_running{{scenario=\"eoatx\",{labels}}} 1")), "{busy}");
-    site.carries(20, 15).await;
+    env.wait_for_transfers(20, 15).await;
     daemon.call("POST /api/spammer/100/pause").await;
-    site.node.drained().await;
+    env.node.drained().await;
 
-    let count = site.carries(20, 0).await as u64;
-    let head = site.node.head().await;
-    let is_current = |board: &Value| {
-        board["data"].as_array().unwrap().iter().any(|point| point["endBlock"].as_u64() > Some(head))
+    let count = env.transfer_count(20).await as u64;
+    let head = env.node.head().await;
+    let is_current = |dashboard: &Value| {
+        dashboard["data"].as_array().unwrap().iter().any(|point| point["endBlock"].as_u64() > Some(head))
     };
-    let board =
+    let dashboard =
         eventually("the last block", async || Some(daemon.get("graphs/dashboard").await).filter(is_current))
             .await;
-    assert_eq!(
-        [&board["totals"]["confirmed"], &board["totals"]["gasUsed"], &board["totals"]["pending"]],
-        [count, count * 21_000, 0]
-    );
-    let gas: u128 = site.node.mined().await.iter().map(|mined| number(&mined.receipt["gasUsed"])).sum();
-    assert_eq!(board["others"]["gasUsed"], gas as u64 - count * 21_000);
-    let series = each(&daemon.get("graphs/spammer/100/timeseries").await["dataPoints"], "confirmedTxCount");
+    assert_eq!(dashboard["totals"]["confirmed"], count);
+    assert_eq!(dashboard["totals"]["gasUsed"], count * 21_000);
+    assert_eq!(dashboard["totals"]["pending"], 0);
+    let gas: u128 = env.node.mined().await.iter().map(|mined| number(&mined.receipt["gasUsed"])).sum();
+    assert_eq!(dashboard["others"]["gasUsed"], gas as u64 - count * 21_000);
+    let series =
+        field_of_each(&daemon.get("graphs/spammer/100/timeseries").await["dataPoints"], "confirmedTxCount");
     assert_eq!(series.as_array().unwrap().iter().filter_map(Value::as_u64).sum::<u64>(), count);
     let text = metrics().await;
     for line in [
@@ -56,8 +56,8 @@ async fn graphs_and_metrics_add_up_to_the_chains_gas() {
 
 #[tokio::test]
 async fn the_root_sends_what_is_asked_and_it_is_listed_while_it_is_pending() {
-    let site = Site { node: Devnet::anvil("--no-mining").await, ..Site::new().await };
-    let daemon = site.daemon("").await;
+    let env = DaemonEnv { node: Devnet::anvil("--no-mining").await, ..DaemonEnv::new().await };
+    let daemon = env.daemon("").await;
     let send = "POST /api/root-wallet/send-transaction";
     let form = |field: &str, value: &str| {
         let mut form =
@@ -82,38 +82,40 @@ async fn the_root_sends_what_is_asked_and_it_is_listed_while_it_is_pending() {
     assert_eq!(daemon.get(&format!("pending-transactions?wallet={RECIPIENT}")).await, json!([]));
     assert_eq!(daemon.get("wallets").await[0]["pending"], 1);
 
-    site.node.rpc("evm_mine", json!([])).await;
-    let tx = &site.node.mined().await[0].tx;
-    assert_eq!(
-        (&tx["hash"], &tx["to"], number(&tx["value"]), number(&tx["maxPriorityFeePerGas"])),
-        (&sent["txHash"], &json!(RECIPIENT), GWEI * 3 / 2, 3 * GWEI)
-    );
+    env.node.rpc("evm_mine", json!([])).await;
+    let tx = &env.node.mined().await[0].tx;
+    assert_eq!(tx["hash"], sent["txHash"]);
+    assert_eq!(tx["to"], json!(RECIPIENT));
+    assert_eq!(number(&tx["value"]), GWEI * 3 / 2);
+    assert_eq!(number(&tx["maxPriorityFeePerGas"]), 3 * GWEI);
     eventually("its end", async || (daemon.get("pending-transactions").await == json!([])).then_some(()))
         .await;
 }
 
 #[tokio::test]
 async fn a_client_that_is_disabled_gets_no_transactions_and_its_key_is_never_shown() {
-    let site = Site::new().await;
-    let proxy = Proxy::start(&site.node.url);
-    let daemon = site.daemon(&format!("-h name(second){}/?key=hushhush", proxy.url)).await;
+    let env = DaemonEnv::new().await;
+    let proxy = Proxy::start(&env.node.url);
+    let daemon = env.daemon(&format!("-h name(second){}/?key=hushhush", proxy.url)).await;
     daemon.ok("PUT /api/client/1/enabled", json!({ "enabled": false })).await;
-    daemon.create("eoatx", "throughput: 8, max_wallets: 4", true).await;
-    site.carries(20, 16).await;
+    daemon.create_running("eoatx", "throughput: 8, max_wallets: 4").await;
+    env.wait_for_transfers(20, 16).await;
     assert_eq!(proxy.sends(), 0);
     daemon.ok("PUT /api/client/1/enabled", json!({ "enabled": true })).await;
     eventually("a send", async || (proxy.sends() > 0).then_some(())).await;
 
     let clients = daemon.get("clients").await;
-    assert_eq!([&clients[1]["name"], &clients[1]["rpc_host"]], ["second", &proxy.url]);
-    assert_eq!(clients[0]["version"], site.node.rpc("web3_clientVersion", json!([])).await);
-    let stored = String::from_utf8_lossy(&std::fs::read(site.path("db")).unwrap()).into_owned();
-    assert!(!stored.contains("hushhush") && !stored.contains(&site.node.key[2..]));
+    assert_eq!(clients[1]["name"], "second");
+    assert_eq!(clients[1]["rpc_host"], proxy.url);
+    assert_eq!(clients[0]["version"], env.node.rpc("web3_clientVersion", json!([])).await);
+    let stored = String::from_utf8_lossy(&std::fs::read(env.path("db")).unwrap()).into_owned();
+    assert!(!stored.contains("hushhush"));
+    assert!(!stored.contains(&env.node.key[2..]));
 
     assert_eq!(daemon.call("GET /health").await["ready"], true);
-    drop(site.node);
+    drop(env.node);
     eventually("a 503", async || {
-        (answer(daemon.request("GET /health", &Value::Null)).await.0 == 503).then_some(())
+        (reply_to(daemon.request("GET /health", &Value::Null)).await.status == 503).then_some(())
     })
     .await;
 }

@@ -2,13 +2,13 @@
 
 mod access;
 mod chain;
-mod mishaps;
+mod faults;
+mod import_export;
 mod plugins;
 mod released;
 mod restart;
 mod spammers;
 mod spamoor;
-mod transfer;
 
 use std::process::Command;
 
@@ -22,14 +22,15 @@ use tempfile::TempDir;
 
 use crate::runner::support::{Running, spawn_command, with_value};
 
-/// The numbers in `status`.
+/// The values of a spammer's `status`.
 const PAUSED: u8 = 0;
 const RUNNING: u8 = 1;
 const FINISHED: u8 = 2;
 const FAILED: u8 = 3;
 
-/// A devnet and a database, which outlast a daemon.
-struct Site {
+/// What a daemon runs on: a devnet, and a folder with the database. Both outlast the daemon, so that a test can
+/// restart it.
+struct DaemonEnv {
     node: Devnet,
     folder: TempDir,
 }
@@ -40,7 +41,7 @@ struct Daemon {
     http: reqwest::Client,
 }
 
-impl Site {
+impl DaemonEnv {
     async fn new() -> Self {
         Self { node: Devnet::anvil("--block-time 0.5").await, folder: TempDir::new().unwrap() }
     }
@@ -57,8 +58,9 @@ impl Site {
     fn spawn_as(&self, command: Command, arguments: &str) -> Running {
         let Devnet { url, key, .. } = &self.node;
         let db = self.path("db");
-        let usual = format!("-h {url} -p {key} -P 0 --db {db} --slot-duration 500ms --startup-delay 0");
-        spawn_command(command, &format!("{usual} {arguments}"), &[])
+        let common_flags =
+            format!("-h {url} -p {key} -P 0 --db {db} --slot-duration 500ms --startup-delay 0");
+        spawn_command(command, &format!("{common_flags} {arguments}"), &[])
     }
 
     fn spawn(&self, arguments: &str) -> Running {
@@ -68,36 +70,44 @@ impl Site {
     }
 
     async fn daemon(&self, arguments: &str) -> Daemon {
-        Daemon::of(self.spawn(arguments)).await
+        Daemon::once_listening(self.spawn(arguments)).await
     }
 
-    /// Waits until the chain has `count` transfers of `gwei` each, or more, and gives their number.
-    async fn carries(&self, gwei: u128, count: usize) -> usize {
+    /// How many transfers of `gwei` each the chain has.
+    async fn transfer_count(&self, gwei: u128) -> usize {
+        with_value(&self.node, gwei).await.len()
+    }
+
+    /// Waits until the chain has at least `count` transfers of `gwei` each, and returns their number.
+    async fn wait_for_transfers(&self, gwei: u128, count: usize) -> usize {
         eventually("transfers", async || {
-            Some(with_value(&self.node, gwei).await.len()).filter(|found| *found >= count)
+            Some(self.transfer_count(gwei).await).filter(|found| *found >= count)
         })
         .await
     }
 }
 
 impl Daemon {
-    async fn of(mut process: Running) -> Self {
-        let port = process.prints("Listening on http://").await.rsplit(':').next().unwrap().to_owned();
+    /// Waits until `process` listens.
+    async fn once_listening(mut process: Running) -> Self {
+        let address = process.prints("Listening on http://").await;
+        let port = address.rsplit(':').next().unwrap();
         Self { url: format!("http://127.0.0.1:{port}"), process, http: http_client() }
     }
 
-    /// `call` is such as `GET /api/spammers`.
+    /// Builds a request. `call` is a method and a path, such as `GET /api/spammers`.
     fn request(&self, call: &str, body: &Value) -> RequestBuilder {
         let (method, path) = call.split_once(' ').unwrap();
         let request = self.http.request(method.parse().unwrap(), format!("{}{path}", self.url));
         if body.is_null() { request } else { request.body(body.to_string()) }
     }
 
-    /// The answer must be 200. What is not JSON is given as a string.
+    /// Makes a request that must get status 200, and returns the body. A body that is not JSON is returned as a
+    /// string.
     async fn ok(&self, call: &str, body: Value) -> Value {
-        let (status, text) = answer(self.request(call, &body)).await;
-        assert_eq!(status, 200, "{call}: {text}");
-        serde_json::from_str(&text).unwrap_or(text.into())
+        let reply = reply_to(self.request(call, &body)).await;
+        assert_eq!(reply.status, 200, "{call}: {}", reply.body);
+        serde_json::from_str(&reply.body).unwrap_or(reply.body.into())
     }
 
     async fn call(&self, call: &str) -> Value {
@@ -108,23 +118,36 @@ impl Daemon {
         self.call(&format!("GET /api/{route}")).await
     }
 
-    /// Gives the text, which must hold `words`.
+    /// Makes a request that must get `status` and a body that holds `words`, and returns the body.
     async fn refuses(&self, call: &str, body: Value, status: u16, words: &str) -> String {
-        let (found, text) = answer(self.request(call, &body)).await;
-        assert!(found == status && text.contains(words), "{call}: {found} {text}");
-        text
+        let reply = reply_to(self.request(call, &body)).await;
+        assert_eq!(reply.status, status, "{call}: {}", reply.body);
+        assert!(reply.body.contains(words), "{call}: {}", reply.body);
+        reply.body
     }
 
+    /// Like [`Self::create`], for a spammer that starts at once.
+    async fn create_running(&self, scenario: &str, config: &str) -> i64 {
+        self.create(scenario, config, true).await
+    }
+
+    /// Like [`Self::create`], for a spammer that waits to be started.
+    async fn create_paused(&self, scenario: &str, config: &str) -> i64 {
+        self.create(scenario, config, false).await
+    }
+
+    /// Creates a spammer, and returns its id. `config` is the inside of a YAML flow map.
     async fn create(&self, scenario: &str, config: &str, starts: bool) -> i64 {
         let form = json!({ "name": config, "scenario": scenario, "config": format!("{{{config}}}"), "startImmediately": starts });
         self.ok("POST /api/spammer", form).await.as_i64().unwrap()
     }
 
-    async fn reaches(&self, id: i64, status: u8) -> Value {
+    /// Waits until a spammer has `status`, and returns the spammer. A failure that was not expected fails the test.
+    async fn wait_for_status(&self, id: i64, status: u8) -> Value {
         eventually("a status", async || {
-            let own = self.get(&format!("spammer/{id}")).await;
-            assert!(own["status"] != FAILED || status == FAILED, "{own}");
-            (own["status"] == status).then_some(own)
+            let spammer = self.get(&format!("spammer/{id}")).await;
+            assert!(spammer["status"] != FAILED || status == FAILED, "{spammer}");
+            (spammer["status"] == status).then_some(spammer)
         })
         .await
     }
@@ -132,7 +155,7 @@ impl Daemon {
     async fn stream(&self, route: &str) -> Events {
         let response = self.request(&format!("GET /api/{route}"), &Value::Null).send().await.unwrap();
         assert_eq!(response.headers()["content-type"], "text/event-stream");
-        Events(response, String::new())
+        Events { response, buffer: String::new() }
     }
 
     async fn kill(self) {
@@ -141,28 +164,41 @@ impl Daemon {
     }
 }
 
-async fn answer(request: RequestBuilder) -> (u16, String) {
+/// The daemon's answer to a request.
+struct Reply {
+    status: u16,
+    body: String,
+}
+
+async fn reply_to(request: RequestBuilder) -> Reply {
     let response = request.send().await.unwrap();
-    (response.status().as_u16(), response.text().await.unwrap())
+    let status = response.status().as_u16();
+    Reply { status, body: response.text().await.unwrap() }
 }
 
 /// One field of each item of a list.
-fn each(list: &Value, field: &str) -> Value {
+fn field_of_each(list: &Value, field: &str) -> Value {
     list.as_array().unwrap().iter().map(|item| item[field].clone()).collect()
 }
 
-/// Server-sent events, and what is read but not taken yet.
-struct Events(Response, String);
+/// A stream of server-sent events.
+struct Events {
+    response: Response,
+    /// Text that has been read, but not yet returned as an event.
+    buffer: String,
+}
 
 impl Events {
     async fn next(&mut self) -> Value {
         let reading = async {
-            while !self.1.contains("\n\n") {
-                self.1 += std::str::from_utf8(&self.0.chunk().await.unwrap().unwrap()).unwrap();
+            while !self.buffer.contains("\n\n") {
+                self.buffer += std::str::from_utf8(&self.response.chunk().await.unwrap().unwrap()).unwrap();
             }
         };
         tokio::time::timeout(std::time::Duration::from_secs(120), reading).await.unwrap();
-        let frame: String = self.1.drain(..self.1.find("\n\n").unwrap() + 2).collect();
-        serde_json::from_str(frame.split_once("data: ").unwrap().1).unwrap()
+        let frame_end = self.buffer.find("\n\n").unwrap() + 2;
+        let frame: String = self.buffer.drain(..frame_end).collect();
+        let (_, data) = frame.split_once("data: ").unwrap();
+        serde_json::from_str(data).unwrap()
     }
 }

@@ -32,7 +32,7 @@ fn a_mix_that_does_not_fit_the_profile_is_refused_before_anything_starts() {
         folder.fails(&format!("{command} . --mix {nothing}"), 1, &["leaves no transactions", "above 0"]);
         folder.fails(&format!("{command} per_block.csv --mix blobs=0"), 1, &["from a CSV", "summary.json"]);
     }
-    assert!(!folder.0.path().join("replay").exists());
+    assert!(!folder.path("replay").exists());
 }
 
 #[test]
@@ -40,7 +40,7 @@ fn a_scenario_file_is_named_for_what_it_is() {
     let folder = Folder::scanned();
     let yaml = folder.succeeds("export .");
     for name in ["load.yaml", "load"] {
-        fs::write(folder.0.path().join(name), &yaml).unwrap();
+        fs::write(folder.path(name), &yaml).unwrap();
         let advice = ["is a scenario file", &format!("`reprise run {name} -h URL -p KEY`")];
         folder.fails(&format!("replay {name}"), 2, &advice);
         folder.fails(&format!("export {name}"), 2, &advice);
@@ -60,7 +60,7 @@ fn a_range_picks_the_entries_from_its_first_position_to_its_last() {
     let folder = Folder::scanned();
     let entry =
         |index| format!("- {{ scenario: eoatx, name: entry-{index}, config: {{ throughput: 1 }} }}\n");
-    fs::write(folder.0.path().join("load.yaml"), (0..6).map(entry).collect::<String>()).unwrap();
+    fs::write(folder.path("load.yaml"), (0..6).map(entry).collect::<String>()).unwrap();
     let plan = folder.succeeds("run load.yaml --dry-run -s 0,2-4");
     let picked: Vec<_> = (0..6).filter(|index| plan.contains(&format!("entry-{index}"))).collect();
     assert_eq!(picked, [0, 2, 3, 4]);

@@ -1,19 +1,18 @@
 //! A made-up chain with several activities, whose figures under any mix are known by construction.
 
 use alloy_primitives::{Address, B256, keccak256};
-use reprise_tests::chain_node::Chain;
+use reprise_tests::chain_node::{Chain, ChainStart};
 use serde_json::{Value, json};
 
 const BLOCKS: u64 = 4;
-const FIRST_BLOCK: u64 = 100;
-const FIRST_TIMESTAMP: u64 = 1_750_000_000;
+const START: ChainStart = ChainStart { number: 100, timestamp: 1_750_000_000 };
 const SLOT_SECONDS: u64 = 12;
 
 const TRANSFER: &str = "Transfer(address,address,uint256)";
 const SWAP: &str = "Swap(address,uint256,uint256,uint256,uint256,address)";
 
 /// One kind of transaction, which every block has `per_block` of.
-pub(super) struct Kind {
+pub(super) struct TxKind {
     /// The keys of a mix that name it.
     keys: &'static [&'static str],
     per_block: u64,
@@ -24,7 +23,7 @@ pub(super) struct Kind {
     pub(super) authorizations: usize,
 }
 
-const PAYMENT: Kind = Kind {
+const PAYMENT: TxKind = TxKind {
     keys: &["transfer"],
     per_block: 7,
     gas: 21_000,
@@ -33,9 +32,9 @@ const PAYMENT: Kind = Kind {
     blobs: 0,
     authorizations: 0,
 };
-const KINDS: [Kind; 5] = [
+const KINDS: [TxKind; 5] = [
     PAYMENT,
-    Kind {
+    TxKind {
         keys: &["swap"],
         per_block: 3,
         gas: 190_000,
@@ -44,7 +43,7 @@ const KINDS: [Kind; 5] = [
         ..PAYMENT
     },
     // It has the type and the gas band of a swap, so that only its activity tells it from one.
-    Kind {
+    TxKind {
         keys: &["other"],
         per_block: 2,
         gas: 155_000,
@@ -52,13 +51,13 @@ const KINDS: [Kind; 5] = [
         events: &[TRANSFER],
         ..PAYMENT
     },
-    Kind { keys: &["bridge", "blobs"], per_block: 1, blobs: 2, ..PAYMENT },
-    Kind { keys: &["transfer", "authorizations"], per_block: 1, gas: 46_000, authorizations: 1, ..PAYMENT },
+    TxKind { keys: &["bridge", "blobs"], per_block: 1, blobs: 2, ..PAYMENT },
+    TxKind { keys: &["transfer", "authorizations"], per_block: 1, gas: 46_000, authorizations: 1, ..PAYMENT },
 ];
 
 /// The total of `amount` in a slot, with the transactions multiplied as the text `mix` says.
-pub(super) fn per_slot(mix: &str, amount: fn(&Kind) -> f64) -> f64 {
-    let factor = |kind: &Kind| -> f64 {
+pub(super) fn per_slot(mix: &str, amount: fn(&TxKind) -> f64) -> f64 {
+    let factor = |kind: &TxKind| -> f64 {
         let items = mix.split(',').filter_map(|item| item.split_once('='));
         items
             .filter(|(key, _)| kind.keys.contains(key))
@@ -78,17 +77,17 @@ pub(super) fn with_activities() -> Chain {
     });
     let receipts: Value = (1..).zip(&kinds).map(|(position, kind)| receipt(position, kind)).collect();
     let file = json!({ "block": block, "receipts": receipts });
-    Chain::new(1337, vec![file], (FIRST_BLOCK, FIRST_TIMESTAMP), BLOCKS, SLOT_SECONDS)
+    Chain::new(1337, vec![file], START, BLOCKS, SLOT_SECONDS)
 }
 
 fn hex(number: u64) -> String {
     format!("{number:#x}")
 }
 
-fn transaction(position: u8, kind: &Kind) -> Value {
+fn transaction(position: u8, kind: &TxKind) -> Value {
     let envelope = match kind {
-        Kind { blobs: 1.., .. } => "0x3",
-        Kind { authorizations: 1.., .. } => "0x4",
+        TxKind { blobs: 1.., .. } => "0x3",
+        TxKind { authorizations: 1.., .. } => "0x4",
         _ => "0x2",
     };
     json!({
@@ -102,7 +101,7 @@ fn transaction(position: u8, kind: &Kind) -> Value {
     })
 }
 
-fn receipt(position: u8, kind: &Kind) -> Value {
+fn receipt(position: u8, kind: &TxKind) -> Value {
     let log = |event: &&str| {
         let topics = [keccak256(event), B256::ZERO, B256::ZERO];
         json!({ "address": Address::repeat_byte(0xc0), "topics": topics, "data": B256::ZERO })

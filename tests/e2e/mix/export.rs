@@ -14,10 +14,10 @@ const MIXES: [&str; 4] = [
 /// The sum of the exact rates, which are those right under an entry's `reprise:`.
 fn exact_rate(yaml: &str) -> f64 {
     let rate_of = |entry: &str| {
-        let (_, own_keys) = entry.split_once("\n  reprise:\n").unwrap_or(("", entry));
+        let (_, reprise_keys) = entry.split_once("\n  reprise:\n").unwrap_or(("", entry));
         let rate =
             |text: &str| text.lines().find_map(|line| line.strip_prefix("    throughput: ")?.parse().ok());
-        rate(own_keys).or(rate(entry)).unwrap_or(f64::NAN)
+        rate(reprise_keys).or(rate(entry)).unwrap_or(f64::NAN)
     };
     yaml.split("\n- ").skip(1).map(rate_of).sum()
 }

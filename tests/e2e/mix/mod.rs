@@ -6,7 +6,7 @@ mod export;
 mod released;
 mod replay;
 
-use std::fs;
+use std::{fs, path::PathBuf};
 
 use reprise_tests::{
     chain_node::{ChainNode, Faults},
@@ -16,11 +16,13 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 /// A folder in which commands run.
-struct Folder(TempDir);
+struct Folder {
+    root: TempDir,
+}
 
 impl Folder {
     fn new() -> Self {
-        Self(TempDir::new().unwrap())
+        Self { root: TempDir::new().unwrap() }
     }
 
     /// A folder that holds the profile of [`chain::with_activities`].
@@ -32,7 +34,7 @@ impl Folder {
     }
 
     fn run(&self, arguments: &str) -> std::process::Output {
-        reprise().args(arguments.split_whitespace()).current_dir(self.0.path()).output().unwrap()
+        reprise().args(arguments.split_whitespace()).current_dir(self.root.path()).output().unwrap()
     }
 
     /// Runs a command, and gives its standard output.
@@ -52,8 +54,12 @@ impl Folder {
         assert!(phrases.iter().all(|phrase| error.contains(phrase)), "{arguments}: {error}");
     }
 
+    fn path(&self, name: &str) -> PathBuf {
+        self.root.path().join(name)
+    }
+
     fn text(&self, name: &str) -> String {
-        fs::read_to_string(self.0.path().join(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
+        fs::read_to_string(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
     }
 
     fn json(&self, name: &str) -> Value {

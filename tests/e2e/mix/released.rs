@@ -1,7 +1,5 @@
 //! What a mix can and cannot do with the files of releases that had none.
 
-use std::path::PathBuf;
-
 use reprise_shared::{compare::Measures, profile::Profile};
 use reprise_tests::{chain_node::generated, released};
 
@@ -16,7 +14,7 @@ fn ecdd527(name: &str) -> PathBuf {
 /// A folder with a copy of a folder that the release wrote, under the same name.
 fn with_copy_of(name: &str) -> Folder {
     let folder = Folder::new();
-    let copy = folder.0.path().join(name);
+    let copy = folder.path(name);
     fs::create_dir(&copy).unwrap();
     for file in fs::read_dir(ecdd527(name)).unwrap().map(Result::unwrap) {
         fs::copy(file.path(), copy.join(file.file_name())).unwrap();
@@ -36,7 +34,7 @@ fn a_released_profile_opens_whole() {
 fn a_released_profile_takes_a_factor_for_blobs_and_none_for_an_activity() {
     let folder = Folder::new();
     for path in [released("mainnet.json"), ecdd527("mainnet.json")] {
-        fs::copy(path, folder.0.path().join("summary.json")).unwrap();
+        fs::copy(path, folder.path("summary.json")).unwrap();
         folder.fails("export . --mix swap=2,blobs=0", 1, &SCAN_AGAIN);
         assert!(!folder.succeeds("export . --mix blobs=0").contains("scenario: blobs"));
     }

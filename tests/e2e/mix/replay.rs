@@ -77,6 +77,7 @@ async fn a_range_picks_entries_of_a_profile_too() {
     let node = Devnet::anvil("").await;
     for command in ["replay", "capacity"] {
         let plan = play(&folder, &node, &format!("{command} . --mapping simple --dry-run -s 1-1"));
-        assert!(plan.contains("profiled-erctx") && !plan.contains("profiled-eoatx"), "{plan}");
+        assert!(plan.contains("profiled-erctx"), "{plan}");
+        assert!(!plan.contains("profiled-eoatx"), "{plan}");
     }
 }

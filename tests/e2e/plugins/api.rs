@@ -6,11 +6,11 @@ use axum::{Router, routing::get};
 use reprise_tests::devnet::{Devnet, number};
 use serde_json::json;
 
-use super::{EXAMPLES, Folder, result, tool};
+use super::{EXAMPLES, PluginDir, logged_result, tool};
 use crate::runner::support::{GWEI, distinct, play, serve, start_yaml, with_value};
 
 /// An example as a folder, an archive and a URL.
-async fn sources(example: &str, scratch: &Folder) -> [String; 3] {
+async fn sources(example: &str, scratch: &PluginDir) -> [String; 3] {
     let folder = format!("{EXAMPLES}/{example}");
     let archive = format!("{}/packed", scratch.path());
     tool(&format!("plugin pack {folder} --out {archive}")).await;
@@ -21,7 +21,7 @@ async fn sources(example: &str, scratch: &Folder) -> [String; 3] {
 
 #[tokio::test]
 async fn the_counter_example_deploys_from_its_well_known_wallet_and_counts() {
-    let scratch = Folder::with(&[]);
+    let scratch = PluginDir::with(&[]);
     for source in sources("counter", &scratch).await {
         let node = Devnet::anvil("").await;
         play(&node, &format!("tally --plugin {source} -s s -c 7 -t 50 --start 100 --step 3")).await;
@@ -36,7 +36,7 @@ async fn the_counter_example_deploys_from_its_well_known_wallet_and_counts() {
 
 #[tokio::test]
 async fn the_journey_example_takes_its_steps_in_order_and_its_hook_sees_native_scenarios_too() {
-    let scratch = Folder::with(&[]);
+    let scratch = PluginDir::with(&[]);
     let yaml = "- {scenario: shopper, name: Shop, config: {total_count: 6, throughput: 50}}\n\
                 - {scenario: eoatx, name: Plain, config: {total_count: 4}}";
     for source in sources("journey", &scratch).await {
@@ -44,7 +44,8 @@ async fn the_journey_example_takes_its_steps_in_order_and_its_hook_sees_native_s
         let run = start_yaml(&node, yaml, &format!("--plugin {source}")).succeed().await;
         let mut calls = node.mined().await;
         calls.retain(|mined| mined.tx["to"].is_string() && mined.tx["input"] != "0x");
-        assert!(calls.len() == 18 && calls.iter().all(|mined| mined.receipt["status"] == "0x1"));
+        assert_eq!(calls.len(), 18);
+        assert!(calls.iter().all(|mined| mined.receipt["status"] == "0x1"));
         let gas: u128 = calls.iter().map(|mined| number(&mined.receipt["gasUsed"])).sum();
         for line in [format!("Shop used {gas} gas"), "Plain used 84000 gas".into()] {
             assert!(run.stderr.contains(&line), "no {line:?} in {}", run.stderr);
@@ -65,10 +66,10 @@ async fn transactions_of_types_0_to_4_are_mined() {
         console.log('RESULT', [authorization.authority]);
     }";
     let node = Devnet::anvil("").await;
-    let run = Folder::of("run", code).start(&node, "mine --max-wallets 2").succeed().await;
+    let run = PluginDir::of("run", code).start(&node, "mine --max-wallets 2").succeed().await;
     let types: Vec<_> = with_value(&node, 7).await.iter().map(|mined| number(&mined.tx["type"])).collect();
     assert_eq!(types, [0, 1, 2, 3, 4]);
-    let code = node.rpc("eth_getCode", json!([result(&run)[0], "latest"])).await;
+    let code = node.rpc("eth_getCode", json!([logged_result(&run)[0], "latest"])).await;
     assert_eq!(code, format!("0xef0100{}", "11".repeat(20)));
 }
 
@@ -92,17 +93,19 @@ async fn batches_callbacks_reads_options_and_config_work() {
             await c.nonce(to), await c.code(to), before > 0n]);
     }";
     let node = Devnet::anvil("").await;
-    let plugin = Folder::of(members, code);
+    let plugin = PluginDir::of(members, code);
     plugin.write("data.json", "{\"a\": 1}");
     let run = plugin.start(&node, "mine -c 2 -t 1 --big 1e30 -o --plugin-config net=dev").succeed().await;
     let sixth = &with_value(&node, 6).await[0].tx["hash"];
     let big = "1000000000000000000000000000001";
     assert_eq!(
-        result(&run),
+        logged_result(&run),
         json!([[1, 2, 3, 4, 5, 6], sixth, "reverted", big, 2000, true, "none", { "net": "dev" }, { "a": 1 }, 3, 0, "0x", true])
     );
     let balance = node.rpc("eth_getBalance", json!([format!("0x{}", "22".repeat(20)), "latest"])).await;
-    assert_eq!((number(&balance), run.count("confirmed"), run.count("reverted")), (221 * GWEI, 8, 1));
+    assert_eq!(number(&balance), 221 * GWEI);
+    assert_eq!(run.count("confirmed"), 8);
+    assert_eq!(run.count("reverted"), 1);
     let nonces = [with_value(&node, 2).await, with_value(&node, 4).await, with_value(&node, 6).await]
         .map(|mined| number(&mined[0].tx["nonce"]));
     assert_eq!(nonces, [0, 1, 2]);
@@ -110,7 +113,7 @@ async fn batches_callbacks_reads_options_and_config_work() {
 
 #[tokio::test]
 async fn the_same_seed_draws_the_same_and_another_does_not() {
-    let plugin = Folder::of(
+    let plugin = PluginDir::of(
         "next: (c) => ({ to: c.random.address(), value: api.gwei(9), data: api.utf8(String(Math.random())), gas: 50000 })",
         "",
     );
@@ -121,8 +124,9 @@ async fn the_same_seed_draws_the_same_and_another_does_not() {
         let mined = with_value(&node, 9).await;
         drawn.push((distinct(&mined, "to"), distinct(&mined, "input")));
     }
-    assert!(
-        drawn[0] == drawn[1] && drawn[0].0.len() == 4 && drawn[0].0.is_disjoint(&drawn[2].0),
-        "{drawn:?}"
-    );
+    assert_eq!(drawn[0], drawn[1]);
+    let (recipients, _) = &drawn[0];
+    let (recipients_of_other_seed, _) = &drawn[2];
+    assert_eq!(recipients.len(), 4, "{drawn:?}");
+    assert!(recipients.is_disjoint(recipients_of_other_seed), "{drawn:?}");
 }

@@ -1,11 +1,16 @@
+//! Hooks, which see and change what native scenarios send.
+
 use reprise_tests::devnet::Devnet;
 use serde_json::json;
 
-use super::{Folder, result};
+use super::{PluginDir, logged_result};
 use crate::runner::support::with_value;
 
-fn hooks(code: &str) -> Folder {
-    Folder::with(&[("plugin.js", &format!("export const PluginDescriptor = {{ name: 'hooks' }};\n{code}"))])
+fn hooks(code: &str) -> PluginDir {
+    PluginDir::with(&[(
+        "plugin.js",
+        &format!("export const PluginDescriptor = {{ name: 'hooks' }};\n{code}"),
+    )])
 }
 
 #[tokio::test]
@@ -21,10 +26,11 @@ async fn hooks_change_veto_and_watch_a_native_scenario() {
     );
     let node = Devnet::anvil("--block-time 1").await;
     let run = plugin.start(&node, "eoatx -c 9 --max-wallets 2").succeed().await;
-    assert_eq!((run.agrees_with(&node, 40).await.len(), with_value(&node, 20).await.len()), (6, 0));
+    assert_eq!(run.agrees_with(&node, 40).await.len(), 6);
+    assert_eq!(with_value(&node, 20).await.len(), 0);
     let errors = ["vetoed"; 3];
     assert_eq!(
-        result(&run),
+        logged_result(&run),
         json!({ "start": [31337, ["eoatx"]], "receipts": 126_000, "blockTx": 6, "errors": errors, "confirmed": 6 })
     );
     assert_eq!(run.count("errors/vetoed/count"), 3);
@@ -59,5 +65,6 @@ async fn a_hook_that_keeps_failing_is_switched_off_and_the_run_goes_on() {
             "hooks of the plugin `hooks` are switched off"
         ),
     );
-    assert_eq!([result(&thrown), result(&rejected)], [true, true]);
+    assert_eq!(logged_result(&thrown), true);
+    assert_eq!(logged_result(&rejected), true);
 }

@@ -1,23 +1,25 @@
-//! What a faulty or nosy script can and cannot do.
+//! What a faulty or malicious script can and cannot do.
 
 use axum::{Router, response::Redirect, routing::get};
 use reprise_tests::{devnet::Devnet, reprise};
 use serde_json::json;
 
-use super::{Folder, result};
+use super::{PluginDir, logged_result};
 use crate::runner::support::{spawn, spawn_command, start_yaml, with_value};
 
-/// `code` fails on its first line, beside a native scenario that shares its wallets.
+/// Runs a plugin whose `code` fails, beside a native scenario that shares its wallets. Only the plugin may fail,
+/// with an error that holds `words`.
 async fn fails_alone(members: &str, code: &str, words: &[&str]) {
     let node = Devnet::anvil("").await;
-    let plugin = Folder::of(members, code);
+    let plugin = PluginDir::of(members, code);
     let yaml = "- {scenario: mine, name: Mine, config: {seed: s, max_wallets: 2, throughput: 20}}\n\
                 - {scenario: eoatx, config: {seed: s, max_wallets: 2, throughput: 10, total_count: 20}}";
     let run = start_yaml(&node, yaml, &format!("--plugin {}", plugin.path()))
         .fail(1, &[&["Mine: "], words].concat())
         .await;
     node.drained().await;
-    assert_eq!((with_value(&node, 20).await.len(), run.count("scenarios/1/confirmed")), (20, 20));
+    assert_eq!(with_value(&node, 20).await.len(), 20);
+    assert_eq!(run.count("scenarios/1/confirmed"), 20);
     assert_eq!(run.count("confirmed"), run.count("submitted"), "{}", run.stdout);
 }
 
@@ -88,11 +90,13 @@ async fn time_in_the_runners_functions_and_in_built_in_ones_counts_too() {
 #[tokio::test]
 async fn megabytes_are_hashed_and_a_scenario_that_makes_no_transaction_fails() {
     let node = Devnet::anvil("").await;
-    let hashing =
-        Folder::of("run", "function run() { console.log('RESULT', [api.keccak256(new Uint8Array(2e6))]) }");
+    let hashing = PluginDir::of(
+        "run",
+        "function run() { console.log('RESULT', [api.keccak256(new Uint8Array(2e6))]) }",
+    );
     let hash = alloy_primitives::keccak256(vec![0; 2_000_000]);
-    assert_eq!(result(&hashing.start(&node, "mine").succeed().await), json!([hash]));
-    let idle = Folder::of("next() {}", "");
+    assert_eq!(logged_result(&hashing.start(&node, "mine").succeed().await), json!([hash]));
+    let idle = PluginDir::of("next() {}", "");
     idle.start(&node, "mine -c 3").fail(1, &["made no transaction"]).await;
 }
 
@@ -103,7 +107,7 @@ async fn beyond_its_folder_a_plugin_has_only_what_it_asks_for_and_is_granted() {
     let routes =
         Router::new().route("/", get(async || "hello")).route("/on", get(async || Redirect::to("/")));
     tokio::spawn(axum::serve(listener, routes).into_future());
-    let outside = Folder::with(&[("open/a.txt", "allowed"), ("secret.txt", "secret")]);
+    let outside = PluginDir::with(&[("open/a.txt", "allowed"), ("secret.txt", "secret")]);
     let open = format!("{}/open", outside.path());
     let node = Devnet::anvil("").await;
     let code = format!(
@@ -120,17 +124,17 @@ async fn beyond_its_folder_a_plugin_has_only_what_it_asks_for_and_is_granted() {
             console.log('RESULT', results);
         }}"
     );
-    let plugin = Folder::of("run", &code);
-    let asked = format!("env:COLOUR, file:{open}, net:{address}, run:sh");
+    let plugin = PluginDir::of("run", &code);
+    let requested = format!("env:COLOUR, file:{open}, net:{address}, run:sh");
     std::os::unix::fs::symlink(format!("{}/secret.txt", outside.path()), format!("{}/link", plugin.path()))
         .unwrap();
     let grants =
-        format!("--grant {} --grant env:HOME", asked.replacen(", ", ",", 1).replace(", ", " --grant "));
+        format!("--grant {} --grant env:HOME", requested.replacen(", ", ",", 1).replace(", ", " --grant "));
     let granted = json!(["blue", "allowed", "hello", 303, "blue"]);
-    for (asked, grants, expected) in
-        [(&*asked, &*grants, granted), (&asked, "", json!([])), ("", &grants, json!([]))]
+    for (requested, grants, expected) in
+        [(&*requested, &*grants, granted), (&requested, "", json!([])), ("", &grants, json!([]))]
     {
-        plugin.write("plugin.yaml", &format!("permissions: [{asked}]"));
+        plugin.write("plugin.yaml", &format!("permissions: [{requested}]"));
         let mut command = reprise();
         command.env("COLOUR", "blue").env("REPRISE_PRIVKEY", node.key);
         let run =
@@ -139,31 +143,31 @@ async fn beyond_its_folder_a_plugin_has_only_what_it_asks_for_and_is_granted() {
                 .await;
         let mut expected = expected.as_array().unwrap().clone();
         expected.resize(14, json!(null));
-        assert_eq!(result(&run), json!(expected));
+        assert_eq!(logged_result(&run), json!(expected));
     }
     spawn("scenarios --grant env:REPRISE_PRIVKEY", &[]).fail(2, &["no plugin can read"]).await;
 }
 
 #[tokio::test]
 async fn a_plugin_that_cannot_load_says_why() {
-    let with = |members| Folder::of(&format!("next() {{}}, {members}"), "");
+    let with = |members| PluginDir::of(&format!("next() {{}}, {members}"), "");
     for (plugin, words) in [
-        (Folder::with(&[("plugin.go", "package plugin")]), &["Go plugin", "docs/plugin-porting.md"][..]),
+        (PluginDir::with(&[("plugin.go", "package plugin")]), &["Go plugin", "docs/plugin-porting.md"][..]),
         (
-            Folder::with(&[("plugin.js", ""), ("plugin.yaml", "name: later\napi_version: 9")]),
+            PluginDir::with(&[("plugin.js", ""), ("plugin.yaml", "name: later\napi_version: 9")]),
             &["`later` needs version 9", "has version 1"],
         ),
         (
-            Folder::with(&[("plugin.js", "export const x = 1")]),
+            PluginDir::with(&[("plugin.js", "export const x = 1")]),
             &["must export an object named PluginDescriptor"],
         ),
         (
-            Folder::with(&[("plugin.js", "import './lib/a.js'"), ("lib/a.js", "\nconst = 1")]),
+            PluginDir::with(&[("plugin.js", "import './lib/a.js'"), ("lib/a.js", "\nconst = 1")]),
             &["SyntaxError", "lib/a.js:2"],
         ),
-        (Folder::with(&[("plugin.js", "import 'ethers'")]), &["`ethers` is not there"]),
-        (Folder::with(&[("plugin.js", "for (;;);")]), &["endless loop", "plugin.js:1"]),
-        (Folder::of("", ""), &["either a function `next`"]),
+        (PluginDir::with(&[("plugin.js", "import 'ethers'")]), &["`ethers` is not there"]),
+        (PluginDir::with(&[("plugin.js", "for (;;);")]), &["endless loop", "plugin.js:1"]),
+        (PluginDir::of("", ""), &["either a function `next`"]),
         (with("aliases: ['eoatx']"), &["`eoatx` is a native scenario"]),
         (with("options: { verbose: { type: 'bool' } }"), &["--verbose is a global flag"]),
         (with("options: { count: { type: 'integer' } }"), &["clashes with `total_count`"]),
@@ -181,8 +185,8 @@ async fn a_plugin_keeps_a_name_that_was_free_in_the_first_release() {
     let code = "function next(c, turn) { return { to: turn.wallet, value: 77, gas: 21000 } }";
     let source = super::source("next", code).replace("'mine'", "'curve-swaps'");
     let node = Devnet::anvil("").await;
-    let plugin = Folder::with(&[("plugin.js", &source)]);
+    let plugin = PluginDir::with(&[("plugin.js", &source)]);
     plugin.start(&node, "curve-swaps -c 3 -t 10").succeed().await;
     let mined = node.mined().await;
-    assert_eq!(mined.iter().filter(|own| own.tx["value"] == "0x4d").count(), 3);
+    assert_eq!(mined.iter().filter(|mined| mined.tx["value"] == "0x4d").count(), 3);
 }

@@ -11,33 +11,40 @@ use reprise_tests::{
     reprise,
 };
 
-use super::{EXAMPLES, Folder, source, tool};
+use super::{EXAMPLES, PluginDir, source, tool};
 use crate::runner::support::{play, with_value};
 
-/// The exit code, and all that it printed.
-fn run_in(folder: &Folder, arguments: &str, input: &str) -> (Option<i32>, String) {
+/// A command that has ended.
+struct Ended {
+    code: Option<i32>,
+    /// Its standard output, followed by its standard error.
+    text: String,
+}
+
+/// Runs a command with `input` on its standard input.
+fn run_in(folder: &PluginDir, arguments: &str, input: &str) -> Ended {
     let mut command = reprise();
-    command.args(arguments.split(' ')).current_dir(folder.0.path()).env("REPRISE_ANVIL", anvil_path());
-    command.env("XDG_DATA_HOME", folder.0.path().join("user"));
+    command.args(arguments.split(' ')).current_dir(folder.root.path()).env("REPRISE_ANVIL", anvil_path());
+    command.env("XDG_DATA_HOME", folder.root.path().join("user"));
     let mut child =
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
     let output = child.wait_with_output().unwrap();
-    (output.status.code(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
+    let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+    Ended { code: output.status.code(), text }
 }
 
+/// Runs a command, which must exit with `code` and print `words`.
 #[track_caller]
-fn says(folder: &Folder, arguments: &str, code: i32, words: &str) {
-    let (actual, text) = run_in(folder, arguments, "");
-    assert!(
-        actual == Some(code) && text.contains(words),
-        "{arguments}: {actual:?}, and no {words:?} in\n{text}"
-    );
+fn says(folder: &PluginDir, arguments: &str, code: i32, words: &str) {
+    let Ended { code: actual, text } = run_in(folder, arguments, "");
+    assert_eq!(actual, Some(code), "{arguments}:\n{text}");
+    assert!(text.contains(words), "{arguments}: no {words:?} in\n{text}");
 }
 
 #[tokio::test]
 async fn a_new_plugin_validates_packs_and_runs() {
-    let home = Folder::with(&[]);
+    let home = PluginDir::with(&[]);
     let node = Devnet::anvil("").await;
     says(&home, "plugin new my-load", 0, "--plugin my-load my-load");
     says(&home, "plugin new my-load", 1, "is not empty");
@@ -52,7 +59,7 @@ async fn a_new_plugin_validates_packs_and_runs() {
     says(&home, "plugin pack my-load", 0, "my-load.tar.gz");
     let listed = Command::new("tar")
         .args(["-xzOf", "my-load.tar.gz", "plugin.yaml"])
-        .current_dir(home.0.path())
+        .current_dir(home.root.path())
         .output()
         .unwrap();
     let manifest = String::from_utf8(listed.stdout).unwrap();
@@ -66,7 +73,7 @@ async fn a_new_plugin_validates_packs_and_runs() {
 
 #[test]
 fn the_examples_pass_their_own_tests_and_a_reverting_plugin_does_not() {
-    let broken = Folder::of("next: () => ({ data: '0xfe', gas: 60000 })", "");
+    let broken = PluginDir::of("next: () => ({ data: '0xfe', gas: 60000 })", "");
     broken.write("plugin.yaml", "test_data: [{scenario: mine}]");
     says(&broken, "validate-plugin .", 0, "✓ Flags registered");
     says(&broken, "validate-plugin . --run-tests", 1, "[0] mine: ✗ confirmed");
@@ -89,22 +96,24 @@ async fn plugins_of_both_examples_are_listed_in_merged_categories() {
 
 #[test]
 fn a_plugin_is_installed_at_a_tag_updated_and_removed() {
-    let home = Folder::with(&[]);
-    let repository = Folder::with(&[]);
+    let home = PluginDir::with(&[]);
+    let repository = PluginDir::with(&[]);
     let git = |arguments: &str| {
         let identity =
             ["-c", "user.name=test", "-c", "user.email=test@example.com", "-c", "commit.gpgsign=false"];
         let output = Command::new("git")
             .args(identity)
             .args(arguments.split(' '))
-            .current_dir(repository.0.path())
+            .current_dir(repository.root.path())
             .output()
             .unwrap();
         assert!(output.status.success(), "{output:?}");
     };
     let release = |tag: &str, members: &str| {
         repository.write("plugin.js", &source(members, ""));
-        ["add .", "commit -m release", &format!("tag --force {tag}")].into_iter().for_each(git);
+        git("add .");
+        git("commit -m release");
+        git(&format!("tag --force {tag}"));
     };
     git("init --initial-branch trunk");
     release("v1", "next() {}, description: 'First'");
@@ -124,7 +133,7 @@ fn a_plugin_is_installed_at_a_tag_updated_and_removed() {
     says(&home, "mine --help", 0, "Moved");
     says(&home, "plugin list", 0, "test    user     v1");
 
-    fs::write(home.0.path().join(".reprise/plugins/test.tar.gz"), "damaged").unwrap();
+    fs::write(home.root.path().join(".reprise/plugins/test.tar.gz"), "damaged").unwrap();
     says(&home, "scenarios", 0, "warning: plugin .reprise/plugins/test.tar.gz");
     says(&home, "plugin remove test", 0, "Removed");
     says(&home, "plugin remove test", 1, "no plugin `test` is installed for this project");
@@ -135,7 +144,7 @@ fn a_plugin_is_installed_at_a_tag_updated_and_removed() {
 #[test]
 fn the_repl_keeps_its_variables_and_outlives_an_error() {
     let lines = "const to = context.random.address()\nnonsense(\nawait context.confirm({ to, value: ether(2) }); 'sent'\ncontext.balance(to)\n";
-    let (code, text) = run_in(&Folder::with(&[]), "plugin repl", lines);
+    let Ended { code, text } = run_in(&PluginDir::with(&[]), "plugin repl", lines);
     assert!(
         code == Some(0)
             && text.starts_with("Uncaught SyntaxError")
@@ -149,18 +158,19 @@ async fn watch_moves_to_a_new_version_and_keeps_the_old_one_if_that_is_broken() 
     let paying =
         |gwei: u8| format!("next: (c, turn) => ({{ to: turn.wallet, value: api.gwei({gwei}), gas: 21000 }})");
     let node = Devnet::anvil("").await;
-    let plugin = Folder::of(&paying(1), "");
-    let more_than = async |gwei, count| {
+    let plugin = PluginDir::of(&paying(1), "");
+    let wait_for_more_than = async |gwei, count| {
         eventually("transfers", async || Some(with_value(&node, gwei).await.len()).filter(|now| *now > count))
             .await
     };
     let mut run = plugin.start(&node, "mine -t 5 --max-wallets 2 --watch");
-    more_than(1, 0).await;
+    wait_for_more_than(1, 0).await;
     plugin.write("plugin.js", "not JavaScript");
     run.logs("keeping the old version", 1).await;
-    more_than(1, more_than(1, 0).await + 1).await;
+    let so_far = wait_for_more_than(1, 0).await;
+    wait_for_more_than(1, so_far + 1).await;
     plugin.write("plugin.js", &source(&paying(2), ""));
-    more_than(2, 1).await;
+    wait_for_more_than(2, 1).await;
     run.signal("INT").await;
     let report = run.succeed().await;
     assert_eq!(report.count("confirmed"), with_value(&node, 2).await.len() as u64);

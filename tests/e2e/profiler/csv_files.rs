@@ -13,16 +13,15 @@ fn our_own_csv_round_trips_to_the_same_counts_and_rates() {
     for arguments in ["", "--sample-every 7", "--tx-cap 100"] {
         let scanned = scan(&healthy(), arguments).ok();
         let loaded = from_csv(scanned.text("per_block.csv"), "").ok();
-        assert_eq!(
-            (loaded.counts(), loaded.text("per_block.csv")),
-            (scanned.counts(), scanned.text("per_block.csv"))
-        );
+        assert_eq!(loaded.counts(), scanned.counts());
+        assert_eq!(loaded.text("per_block.csv"), scanned.text("per_block.csv"));
         let loaded = loaded.summary();
         let scanned = scanned.summary();
         for field in ["block_count", "total_tx", "timing", "covered_blocks", "avg_block_gas_used", "series"] {
             assert_eq!(loaded[field], scanned[field], "{field} with {arguments}");
         }
-        assert_eq!((&loaded["offline"], &loaded["chain_id"]), (&Value::Bool(true), &Value::Null));
+        assert_eq!(loaded["offline"], Value::Bool(true));
+        assert_eq!(loaded["chain_id"], Value::Null);
     }
 }
 
@@ -40,10 +39,8 @@ fn the_users_own_file_is_never_rewritten() {
     let path = dir.path().join("per_block.csv");
     fs::write(&path, csv).unwrap();
     let outcome = profile_in(dir, &format!("--from-csv {}", path.display())).ok();
-    assert_eq!(
-        (outcome.text("per_block.csv").as_str(), &outcome.summary()["total_tx"]),
-        (csv, &Value::from(3))
-    );
+    assert_eq!(outcome.text("per_block.csv").as_str(), csv);
+    assert_eq!(outcome.summary()["total_tx"], Value::from(3));
 }
 
 #[test]
@@ -51,10 +48,8 @@ fn a_million_rows_load() {
     let rows = (0..1_000_000u64).map(|i| format!("{i},{},{}\n", 1_700_000_000 + 2 * i, i % 3));
     let csv: String = ["block_number,timestamp,tx_count\n".to_owned()].into_iter().chain(rows).collect();
     let summary = from_csv(csv, "").ok().summary();
-    assert_eq!(
-        (&summary["block_count"], &summary["total_tx"]),
-        (&Value::from(1_000_000), &Value::from(999_999))
-    );
+    assert_eq!(summary["block_count"], Value::from(1_000_000));
+    assert_eq!(summary["total_tx"], Value::from(999_999));
 }
 
 #[test]

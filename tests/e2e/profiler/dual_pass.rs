@@ -1,20 +1,21 @@
 //! The dual pass gives a single pass's counts, whatever `eth_getLogs` does.
 
-use reprise_tests::chain_node::{Refusal, Seen, generated_counts};
+use reprise_tests::chain_node::{Limit, Refusal, RequestStats, generated_counts};
 
 use super::*;
 
+/// Asserts that a dual pass over a node with `faults` counts what a single pass over a healthy node does.
 #[track_caller]
-fn same_counts(faults: Faults, arguments: &str) -> Seen {
+fn assert_same_counts(faults: Faults, arguments: &str) -> RequestStats {
     let counts = |outcome: &Outcome| {
-        outcome.counts().into_iter().map(|(name, (count, _))| (name, count)).collect::<Vec<_>>()
+        outcome.counts().into_iter().map(|(name, totals)| (name, totals.count)).collect::<Vec<_>>()
     };
     let node = node(faults.clone());
     let dual = scan(&node, &format!("--dual-pass {arguments}")).ok();
     let single = scan(&healthy(), arguments).ok();
     assert_eq!(counts(&dual), counts(&single), "{faults:?}");
     assert_eq!(dual.text("tokens.json"), single.text("tokens.json"), "{faults:?}");
-    node.seen()
+    node.stats()
 }
 
 #[test]
@@ -26,19 +27,17 @@ fn receipts_are_read_for_token_transactions_only_and_other_gas_is_marked_as_an_e
     let summary = outcome.summary();
     let token_types = ["erc20_transfer", "erc721_transfer", "erc1155_transfer", "mixed_token_activity"];
     for tx_type in token_types {
-        assert_eq!(
-            (counts[tx_type], &summary["tx_types"][tx_type]["gas_estimated"]),
-            (expected[tx_type], &Value::Null)
-        );
+        assert_eq!(counts[tx_type], expected[tx_type]);
+        assert_eq!(summary["tx_types"][tx_type]["gas_estimated"], Value::Null);
     }
-    let seen = node.seen();
+    let stats = node.stats();
     assert_eq!(
-        seen.count("eth_getTransactionReceipt"),
-        token_types.iter().map(|t| expected[*t].0).sum::<u64>()
+        stats.count("eth_getTransactionReceipt"),
+        token_types.iter().map(|tx_type| expected[*tx_type].count).sum::<u64>()
     );
-    assert_eq!(seen.count("eth_getBlockReceipts"), 0);
+    assert_eq!(stats.count("eth_getBlockReceipts"), 0);
 
-    let gas = |counts: &BTreeMap<_, (u64, u64)>| counts.values().map(|(_, gas)| gas).sum::<u64>();
+    let gas = |counts: &BTreeMap<_, TxTotals>| counts.values().map(|totals| totals.gas).sum::<u64>();
     assert_eq!(gas(&counts), gas(&expected), "the estimates add up to the headers' gas");
     assert_eq!(summary["tx_types"]["other_contract_call"]["gas_estimated"], true);
     assert_eq!(summary["tx_types"]["erc20_transfer"]["failed"], Value::Null);
@@ -57,33 +56,37 @@ fn log_limits_shrink_the_step() {
         Refusal::new(413, -32614, "eth_getLogs is limited to a 3 range"),
     ];
     for refusal in ranges {
-        let seen = same_counts(Faults { log_range: Some((3, refusal)), ..Faults::default() }, "");
-        assert!(seen.refusals > 0 && seen.count("eth_getBlockReceipts") == 0);
+        let stats =
+            assert_same_counts(Faults { log_range: Some(Limit { at: 3, refusal }), ..Faults::default() }, "");
+        assert!(stats.refusals > 0);
+        assert_eq!(stats.count("eth_getBlockReceipts"), 0);
     }
     // At 9 some single blocks are too much, and fall back to all their receipts.
-    let log_results = Some((9, Refusal::new(200, -32005, "query returned more than 9 results")));
-    assert!(same_counts(Faults { log_results, ..Faults::default() }, "").count("eth_getBlockReceipts") > 0);
+    let log_results =
+        Some(Limit { at: 9, refusal: Refusal::new(200, -32005, "query returned more than 9 results") });
+    let stats = assert_same_counts(Faults { log_results, ..Faults::default() }, "");
+    assert!(stats.count("eth_getBlockReceipts") > 0);
 }
 
 #[test]
 fn logs_that_stop_without_an_error_lose_nothing() {
     for most in [4, 25] {
-        same_counts(Faults { cut_logs_at: Some(most), ..Faults::default() }, "");
+        assert_same_counts(Faults { cut_logs_at: Some(most), ..Faults::default() }, "");
     }
 }
 
 #[test]
 fn lag_reorgs_and_missing_methods_lose_nothing() {
-    same_counts(Faults { lagging: true, ..Faults::default() }, "");
-    same_counts(Faults { reorg: true, ..Faults::default() }, "");
-    same_counts(Faults { no_tx_index: true, ..Faults::default() }, "");
+    assert_same_counts(Faults { lagging: true, ..Faults::default() }, "");
+    assert_same_counts(Faults { reorg: true, ..Faults::default() }, "");
+    assert_same_counts(Faults { no_tx_index: true, ..Faults::default() }, "");
     for method in ["eth_getLogs", "eth_getBlockReceipts"] {
         let refuse_method = [(method.into(), Refusal::new(200, -32601, "Method not found"))].into();
-        same_counts(Faults { refuse_method, ..Faults::default() }, "");
+        assert_same_counts(Faults { refuse_method, ..Faults::default() }, "");
     }
 }
 
 #[test]
 fn it_combines_with_sampling_the_cap_and_the_contract_check() {
-    same_counts(Faults::default(), "--sample-every 4 --tx-cap 200 --check-contracts");
+    assert_same_counts(Faults::default(), "--sample-every 4 --tx-cap 200 --check-contracts");
 }

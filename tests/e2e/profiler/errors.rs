@@ -65,6 +65,6 @@ fn an_unusable_folder_is_refused_before_the_scan() {
     command
         .args(["profile", "--rpc", &node.url(), "--last", "5", "--out-dir"])
         .arg(dir.path().join("file/out"));
-    Outcome::of(&mut command, dir).fails(1, "--out-dir");
-    assert_eq!(node.seen().count("eth_getBlockByNumber"), 0);
+    Outcome::run(&mut command, dir).fails(1, "--out-dir");
+    assert_eq!(node.stats().count("eth_getBlockByNumber"), 0);
 }

@@ -7,7 +7,7 @@ use super::*;
 fn run_in(folder: &Path, arguments: &str) -> Outcome {
     let dir = TempDir::new().unwrap();
     let arguments = arguments.replace("OUT", &dir.path().display().to_string());
-    Outcome::of(reprise().current_dir(folder).args(arguments.split_whitespace()), dir)
+    Outcome::run(reprise().current_dir(folder).args(arguments.split_whitespace()), dir)
 }
 
 #[test]
@@ -35,7 +35,8 @@ fn a_scan_and_its_csv_export_the_same_rates_and_scale_multiplies_them() {
         exact.map(|(_, rest)| rest.lines().next().unwrap().parse().unwrap()).collect()
     };
     let from_summary = rates("summary.json");
-    assert_eq!((from_summary.len(), &rates("per_block.csv")), (4, &from_summary));
+    assert_eq!(from_summary.len(), 4);
+    assert_eq!(rates("per_block.csv"), from_summary);
     assert!(
         rates("summary.json --scale 10")
             .iter()
@@ -82,8 +83,7 @@ fn compare_shows_what_differs_and_what_one_side_did_not_measure() {
     let json: Value =
         serde_json::from_str(&run_in(folder, "compare a.csv b.csv --json").ok().stdout).unwrap();
     let error = |name: &str| (json[name]["error"].as_f64().unwrap() * 1e3).round();
-    assert_eq!(
-        (error("tx_per_slot"), error("type_mix"), &json["type_mix"]["within"]),
-        (250.0, 300.0, &Value::Bool(false))
-    );
+    assert_eq!(error("tx_per_slot"), 250.0);
+    assert_eq!(error("type_mix"), 300.0);
+    assert_eq!(json["type_mix"]["within"], Value::Bool(false));
 }

@@ -14,7 +14,7 @@ async fn scan_at(host: &str, variables: &[(&str, &str)]) -> Outcome {
         .env_remove("NO_PROXY")
         .env_remove("no_proxy")
         .envs(variables.iter().copied());
-    tokio::task::spawn_blocking(move || Outcome::of(&mut command, dir)).await.unwrap()
+    tokio::task::spawn_blocking(move || Outcome::run(&mut command, dir)).await.unwrap()
 }
 
 #[tokio::test]
@@ -27,12 +27,12 @@ async fn headers_a_login_and_websocket_give_the_same_files_and_a_proxy_is_not_as
 
     guard.faults().required_header = Some(("authorization", "Basic bWU6cEBzcw=="));
     scan_at(&guard.url, &[]).await.fails(1, "401");
-    let office = serve(Router::new()).await;
+    let http_proxy = serve(Router::new()).await;
     for (host, variables) in [
         (format!("headers(Authorization:Basic bWU6cEBzcw==){}", guard.url), &[][..]),
         (guard.url.replace("//", "//me:p%40ss@"), &[]),
         (node.url.replace("http", "ws"), &[]),
-        (node.url.clone(), &[("HTTP_PROXY", &*office), ("ALL_PROXY", &office)]),
+        (node.url.clone(), &[("HTTP_PROXY", &*http_proxy), ("ALL_PROXY", &http_proxy)]),
     ] {
         assert_eq!(scan_at(&host, variables).await.ok().files(), plain.files(), "{host}");
     }

@@ -1,12 +1,12 @@
 //! `reprise profile` and `reprise export`, run as a user runs them.
 
 mod activities;
+mod anomalies;
 mod csv_files;
 mod dual_pass;
 mod errors;
 mod export;
 mod hosts;
-mod odd_chains;
 mod providers;
 mod recorded;
 mod resume;
@@ -18,7 +18,7 @@ mod traces;
 use std::{collections::BTreeMap, fs, process::Command};
 
 use reprise_tests::{
-    chain_node::{ChainNode, Faults, generated},
+    chain_node::{ChainNode, Faults, TxTotals, generated},
     reprise,
 };
 use serde_json::Value;
@@ -33,7 +33,8 @@ struct Outcome {
 }
 
 impl Outcome {
-    fn of(command: &mut Command, dir: TempDir) -> Self {
+    /// Runs `command`, which writes to `dir`, and waits for it to end.
+    fn run(command: &mut Command, dir: TempDir) -> Self {
         let output = command.output().unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
         Self { code: output.status.code(), stdout: text(output.stdout), stderr: text(output.stderr), dir }
@@ -49,12 +50,9 @@ impl Outcome {
     #[track_caller]
     fn fails(self, code: i32, words: &str) -> Self {
         let errors: Vec<_> = self.stderr.lines().filter(|line| line.starts_with("error:")).collect();
-        assert!(
-            self.code == Some(code) && errors.len() == 1 && errors[0].contains(words),
-            "{:?} {}",
-            self.code,
-            self.stderr
-        );
+        assert_eq!(self.code, Some(code), "{}", self.stderr);
+        assert_eq!(errors.len(), 1, "{}", self.stderr);
+        assert!(errors[0].contains(words), "{}", self.stderr);
         self
     }
 
@@ -79,15 +77,18 @@ impl Outcome {
     }
 
     /// The count and the gas of each type that occurs.
-    fn counts(&self) -> BTreeMap<String, (u64, u64)> {
+    fn counts(&self) -> BTreeMap<String, TxTotals> {
         counts_in(&self.summary()["tx_types"])
     }
 }
 
-fn counts_in(types: &Value) -> BTreeMap<String, (u64, u64)> {
-    let pair = |stats: &Value| (stats["count"].as_u64().unwrap(), stats["gas_used"].as_u64().unwrap_or(0));
-    let all = types.as_object().unwrap().iter().map(|(name, stats)| (name.clone(), pair(stats)));
-    all.filter(|(_, (count, _))| *count > 0).collect()
+fn counts_in(types: &Value) -> BTreeMap<String, TxTotals> {
+    let totals_of = |stats: &Value| TxTotals {
+        count: stats["count"].as_u64().unwrap(),
+        gas: stats["gas_used"].as_u64().unwrap_or(0),
+    };
+    let all = types.as_object().unwrap().iter().map(|(name, stats)| (name.clone(), totals_of(stats)));
+    all.filter(|(_, totals)| totals.count > 0).collect()
 }
 
 fn profile_command(dir: &TempDir, arguments: &str) -> Command {
@@ -97,7 +98,7 @@ fn profile_command(dir: &TempDir, arguments: &str) -> Command {
 }
 
 fn profile_in(dir: TempDir, arguments: &str) -> Outcome {
-    Outcome::of(&mut profile_command(&dir, arguments), dir)
+    Outcome::run(&mut profile_command(&dir, arguments), dir)
 }
 
 fn profile(arguments: &str) -> Outcome {

@@ -2,22 +2,23 @@
 
 use std::time::Duration;
 
-use reprise_tests::chain_node::{Refusal, Seen};
+use reprise_tests::chain_node::{Limit, Outage, Refusal, RequestStats};
 
 use super::*;
 
+/// Asserts that a scan of a node with `faults` writes the same files as one of a healthy node.
 #[track_caller]
-fn survives(faults: Faults) -> Seen {
+fn assert_same_files(faults: Faults) -> RequestStats {
     let node = node(faults.clone());
     assert_eq!(scan(&node, "").ok().files(), scan(&healthy(), "").ok().files(), "{faults:?}");
-    node.seen()
+    node.stats()
 }
 
 #[track_caller]
-fn survives_refusals(faults: Faults) -> Seen {
-    let seen = survives(faults);
-    assert!(seen.refusals > 0, "the fault never fired");
-    seen
+fn assert_same_files_despite_refusals(faults: Faults) -> RequestStats {
+    let stats = assert_same_files(faults);
+    assert!(stats.refusals > 0, "the fault never fired");
+    stats
 }
 
 #[test]
@@ -28,7 +29,10 @@ fn rate_limits_are_waited_out() {
         Refusal::new(200, -32007, "100/second request limit reached - reduce calls per second"),
     ];
     for refusal in refusals {
-        survives_refusals(Faults { rate_limit: Some((12, refusal)), ..Faults::default() });
+        assert_same_files_despite_refusals(Faults {
+            rate_limit: Some(Limit { at: 12, refusal }),
+            ..Faults::default()
+        });
     }
 }
 
@@ -37,7 +41,7 @@ fn a_batch_larger_than_the_whole_allowance_is_split() {
     let node = ChainNode::start(generated(8), Faults::default());
     let expected = scan(&node, "").ok().files();
     node.set_faults(Faults {
-        rate_limit: Some((1, Refusal::new(429, 429, "slow down"))),
+        rate_limit: Some(Limit { at: 1, refusal: Refusal::new(429, 429, "slow down") }),
         ..Faults::default()
     });
     assert_eq!(scan(&node, "").ok().files(), expected);
@@ -45,19 +49,23 @@ fn a_batch_larger_than_the_whole_allowance_is_split() {
 
 #[test]
 fn retry_after_is_obeyed() {
-    let outage =
-        Some((4..5, Refusal::new(429, 429, "Your app has exceeded its compute units per second capacity.")));
+    let outage = Some(Outage {
+        requests: 4..5,
+        refusal: Refusal::new(429, 429, "Your app has exceeded its compute units per second capacity."),
+    });
     let node = node(Faults { outage, retry_after: Some(1), ..Faults::default() });
     scan(&node, "--concurrency 1").ok();
-    assert!(node.seen().shortest_wait >= Some(Duration::from_secs(1)), "{:?}", node.seen().shortest_wait);
+    assert!(node.stats().shortest_wait >= Some(Duration::from_secs(1)), "{:?}", node.stats().shortest_wait);
 }
 
 #[test]
 fn batches_grow_again_after_an_outage() {
-    let outage = Some((2..7, Refusal::new(503, 0, "<html>Service Unavailable</html>")));
+    let outage =
+        Some(Outage { requests: 2..7, refusal: Refusal::new(503, 0, "<html>Service Unavailable</html>") });
     let node = ChainNode::start(generated(400), Faults { outage, ..Faults::default() });
     assert_eq!(scan(&node, "--concurrency 1").ok().summary()["block_count"], 400);
-    assert_eq!((node.seen().refusals, node.seen().largest_batch), (5, 20));
+    assert_eq!(node.stats().refusals, 5);
+    assert_eq!(node.stats().largest_batch, 20);
 }
 
 #[test]
@@ -72,8 +80,8 @@ fn batch_caps_are_found_down_to_none() {
         (0, false, Refusal::new(500, 0, "")),
     ];
     for (cap, batch_cap_as_array, refusal) in caps {
-        survives_refusals(Faults {
-            batch_cap: Some((cap, refusal)),
+        assert_same_files_despite_refusals(Faults {
+            batch_cap: Some(Limit { at: cap, refusal }),
             batch_cap_as_array,
             ..Faults::default()
         });
@@ -82,9 +90,9 @@ fn batch_caps_are_found_down_to_none() {
 
 #[test]
 fn replies_may_be_reversed_short_cut_or_partly_failed() {
-    survives(Faults { reversed: true, omit_every: Some(5), ..Faults::default() });
-    survives_refusals(Faults { reply_cap: Some(12_000), ..Faults::default() });
-    survives_refusals(Faults { reversed: true, fail_every: Some(11), ..Faults::default() });
+    assert_same_files(Faults { reversed: true, omit_every: Some(5), ..Faults::default() });
+    assert_same_files_despite_refusals(Faults { reply_cap: Some(12_000), ..Faults::default() });
+    assert_same_files_despite_refusals(Faults { reversed: true, fail_every: Some(11), ..Faults::default() });
 }
 
 #[test]
@@ -99,24 +107,21 @@ fn without_block_receipts_they_are_fetched_one_by_one() {
     ];
     for refusal in refusals {
         let refuse_method = [("eth_getBlockReceipts".into(), refusal)].into();
-        assert!(
-            survives_refusals(Faults { refuse_method, ..Faults::default() })
-                .count("eth_getTransactionReceipt")
-                > 900
-        );
+        let stats = assert_same_files_despite_refusals(Faults { refuse_method, ..Faults::default() });
+        assert!(stats.count("eth_getTransactionReceipt") > 900);
     }
 }
 
 #[test]
 fn nulls_from_a_lagging_node_are_asked_again() {
-    assert!(
-        survives_refusals(Faults { lagging: true, ..Faults::default() }).count("eth_getBlockByNumber") > 80
-    );
+    let stats = assert_same_files_despite_refusals(Faults { lagging: true, ..Faults::default() });
+    assert!(stats.count("eth_getBlockByNumber") > 80);
 }
 
 #[test]
 fn a_block_replaced_before_its_receipts_is_fetched_again() {
-    assert_eq!(survives(Faults { reorg: true, ..Faults::default() }).count("eth_getBlockByNumber"), 75);
+    let stats = assert_same_files(Faults { reorg: true, ..Faults::default() });
+    assert_eq!(stats.count("eth_getBlockByNumber"), 75);
 }
 
 #[test]
@@ -130,10 +135,11 @@ fn what_cannot_be_retried_stops_the_scan_in_the_nodes_words() {
     ];
     for (status, code, words, advice) in refusals {
         let node = node(Faults {
-            refuse_from: Some((1_000, Refusal::new(status, code, words))),
+            refuse_from: Some(Limit { at: 1_000, refusal: Refusal::new(status, code, words) }),
             ..Faults::default()
         });
         let outcome = scan(&node, "--concurrency 1").fails(1, words).fails(1, advice);
-        assert!(outcome.files().is_empty() && node.seen().requests <= 4, "{words}");
+        assert!(outcome.files().is_empty(), "{words}");
+        assert!(node.stats().requests <= 4, "{words}");
     }
 }

@@ -29,8 +29,8 @@ fn the_looped_mainnet_has_its_known_averages_in_one_pass_and_in_two() {
     let single = scan(&node, "").ok();
     let dual = scan(&node, "--dual-pass").ok();
     assert!(single.stdout.contains("153.5 per slot") && single.stdout.contains("15.6M"), "{}", single.stdout);
-    for (name, (count, _)) in single.counts() {
-        assert_eq!(dual.counts()[&name].0, count, "{name}");
+    for (name, totals) in single.counts() {
+        assert_eq!(dual.counts()[&name].count, totals.count, "{name}");
     }
     assert_eq!(dual.text("tokens.json"), single.text("tokens.json"));
 }
@@ -54,7 +54,7 @@ fn real_tokens_answers_are_read() {
     tokens.sort_by_key(|token| text(&token["address"]));
     let read: Value = tokens[..3]
         .iter()
-        .map(|t| Value::from([&t["symbol"], &t["name"], &t["decimals"]].map(Value::clone)))
+        .map(|token| Value::from([&token["symbol"], &token["name"], &token["decimals"]].map(Value::clone)))
         .collect();
     assert_eq!(read.to_string(), r#"[["EOS",null,18],["ETH","ETH",18],[null,null,0]]"#);
 }
@@ -64,6 +64,7 @@ fn the_original_profilers_csv_loads() {
     let Some(data) = data_dir() else { return };
     let outcome = profile(&format!("--from-csv {}", data.join("samples/per_block.csv").display())).ok();
     let summary = outcome.summary();
-    assert_eq!((&summary["total_tx"], &summary["unclassified_tx"]), (&Value::from(2_456), &Value::Null));
-    assert_eq!(outcome.counts()["eth_transfer"].0, 872);
+    assert_eq!(summary["total_tx"], Value::from(2_456));
+    assert_eq!(summary["unclassified_tx"], Value::Null);
+    assert_eq!(outcome.counts()["eth_transfer"].count, 872);
 }

@@ -2,22 +2,27 @@
 
 use std::{process::Stdio, thread::sleep, time::Duration};
 
-use reprise_tests::chain_node::{Refusal, generated_counts};
+use reprise_tests::chain_node::{Limit, Refusal, generated_counts};
 
 use super::*;
 
 fn spent_quota_from(block: u64) -> Faults {
     Faults {
-        refuse_from: Some((block, Refusal::new(403, -32600, "Monthly capacity limit exceeded."))),
+        refuse_from: Some(Limit {
+            at: block,
+            refusal: Refusal::new(403, -32600, "Monthly capacity limit exceeded."),
+        }),
         ..Faults::default()
     }
 }
 
+/// Asserts that a scan has the counts of the blocks up to where it stopped, and returns the last of those blocks.
 #[track_caller]
 fn assert_partial_prefix(outcome: &Outcome) -> u64 {
     let summary = outcome.summary();
     let end = summary["end_block"].as_u64().unwrap();
-    assert!(summary["partial"] == true && end < 1_059);
+    assert_eq!(summary["partial"], true);
+    assert!(end < 1_059);
     assert_eq!(outcome.counts(), generated_counts(1_000..=end));
     end
 }
@@ -30,13 +35,14 @@ fn a_failure_keeps_the_blocks_before_it_and_resuming_skips_them() {
 
     let other = healthy();
     let resumed = profile_in(partial.dir, &format!("--rpc {} --resume", other.url())).ok();
-    assert_eq!(other.seen().count("eth_getBlockByNumber"), 1_059 - end);
+    assert_eq!(other.stats().count("eth_getBlockByNumber"), 1_059 - end);
     assert_eq!(resumed.files(), scan(&other, "").ok().files());
 }
 
 #[test]
 fn ctrl_c_and_a_hangup_keep_what_was_scanned() {
-    ["-INT", "-HUP"].into_iter().for_each(stop_and_resume);
+    stop_and_resume("-INT");
+    stop_and_resume("-HUP");
 }
 
 #[test]
@@ -46,7 +52,7 @@ fn a_closed_pipe_for_its_progress_does_not_end_a_scan() {
     let (reader, writer) = std::io::pipe().unwrap();
     drop(reader);
     let mut command = profile_command(&dir, &format!("--rpc {} --last 60", node.url()));
-    let outcome = Outcome::of(command.stdout(writer.try_clone().unwrap()).stderr(writer), dir);
+    let outcome = Outcome::run(command.stdout(writer.try_clone().unwrap()).stderr(writer), dir);
     assert_eq!(outcome.files(), scan(&node, "").ok().files());
 }
 
@@ -59,7 +65,7 @@ fn a_full_disk_leaves_the_earlier_results_as_they_were() {
     // Room for the CSV, which is written first, and not for the summary.
     command.args(["-c", r#"trap '' XFSZ; ulimit -f 4; exec "$0" "$@""#]).arg(reprise_tests::reprise_path());
     command.args(["profile", "--rpc", &node.url(), "--last", "9", "--out-dir"]).arg(earlier.dir.path());
-    assert_eq!(Outcome::of(&mut command, earlier.dir).fails(1, "cannot be written").files(), files);
+    assert_eq!(Outcome::run(&mut command, earlier.dir).fails(1, "cannot be written").files(), files);
 }
 
 fn stop_and_resume(signal: &str) {
@@ -69,14 +75,19 @@ fn stop_and_resume(signal: &str) {
     let mut command = reprise_tests::reprise_with_hangups();
     command.arg("profile").arg("--out-dir").arg(dir.path()).args(arguments.split_whitespace());
     let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-    let under_way = (0..3_000).any(|_| {
+    let mut under_way = false;
+    for _ in 0..3_000 {
         sleep(Duration::from_millis(10));
-        node.seen().count("eth_getBlockByNumber") > 2
-    });
+        under_way = node.stats().count("eth_getBlockByNumber") > 2;
+        if under_way {
+            break;
+        }
+    }
     Command::new("kill").args([signal, &child.id().to_string()]).status().unwrap();
-    let stopped =
-        Outcome { code: child.wait().unwrap().code(), stdout: String::new(), stderr: String::new(), dir };
-    assert!(under_way && stopped.code == Some(1));
+    let code = child.wait().unwrap().code();
+    let stopped = Outcome { code, stdout: String::new(), stderr: String::new(), dir };
+    assert!(under_way);
+    assert_eq!(stopped.code, Some(1));
     assert_partial_prefix(&stopped);
 
     node.set_faults(Faults::default());

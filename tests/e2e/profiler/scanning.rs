@@ -15,7 +15,7 @@ fn a_scan_makes_two_calls_per_block_and_counts_exactly() {
         ("eth_getBlockByNumber", 60),
         ("eth_getBlockReceipts", 60),
     ];
-    assert_eq!(node.seen().calls, calls.map(|(method, count)| (method.to_owned(), count)).into());
+    assert_eq!(node.stats().calls, calls.map(|(method, count)| (method.to_owned(), count)).into());
 
     let summary = outcome.summary();
     let fields =
@@ -36,7 +36,8 @@ fn a_scan_makes_two_calls_per_block_and_counts_exactly() {
 fn the_files_are_the_same_whatever_the_concurrency() {
     let node = node(Faults { delay_ms: 3, ..Faults::default() });
     let serial = scan(&node, "--concurrency 1 --page 1").ok().files();
-    assert_eq!((node.seen().most_in_flight, node.seen().largest_batch), (1, 1));
+    assert_eq!(node.stats().most_in_flight, 1);
+    assert_eq!(node.stats().largest_batch, 1);
     for tuning in
         ["--concurrency 3 --page 7", "--concurrency 64 --page 2", "--preset infura", "--preset erigon"]
     {
@@ -48,14 +49,15 @@ fn the_files_are_the_same_whatever_the_concurrency() {
 fn requests_overlap_up_to_the_concurrency_and_no_further() {
     let node = node(Faults { delay_ms: 200, ..Faults::default() });
     scan(&node, "--concurrency 5 --page 4").ok();
-    assert_eq!((node.seen().most_in_flight, node.seen().largest_batch), (5, 4));
+    assert_eq!(node.stats().most_in_flight, 5);
+    assert_eq!(node.stats().largest_batch, 4);
 }
 
 #[test]
 fn last_blocks_end_at_the_head_and_the_url_may_come_from_the_environment() {
     let node = healthy();
     let dir = TempDir::new().unwrap();
-    let outcome = Outcome::of(profile_command(&dir, "--last 5").env("REPRISE_RPC", node.url()), dir).ok();
+    let outcome = Outcome::run(profile_command(&dir, "--last 5").env("REPRISE_RPC", node.url()), dir).ok();
     assert_eq!(outcome.counts(), generated_counts(1_055..1_060));
 }
 
@@ -65,9 +67,7 @@ fn the_cap_takes_the_same_transactions_every_time_and_keeps_the_rate() {
     // The first two blocks have 13 and 17 transactions, and the third starts with 6 plain transfers.
     let capped = scan(&node, "--tx-cap 34 --concurrency 1").ok();
     let mut expected = generated_counts(1_000..1_002);
-    expected
-        .entry("eth_transfer".into())
-        .and_modify(|(count, gas)| (*count, *gas) = (*count + 4, *gas + 84_000));
+    expected.get_mut("eth_transfer").unwrap().add(4, 21_000);
     assert_eq!(capped.counts(), expected);
     assert_eq!(capped.summary()["covered_blocks"].as_f64().map(|blocks| (blocks * 17.0).round()), Some(38.0));
     assert_eq!(capped.summary()["partial"], false);
@@ -79,7 +79,7 @@ fn sampling_asks_for_every_nth_block_only_and_keeps_the_pace() {
     let node = healthy();
     let outcome = scan(&node, "--sample-every 10").ok();
     assert_eq!(outcome.counts(), generated_counts((1_000..1_060).step_by(10)));
-    assert_eq!(node.seen().count("eth_getBlockReceipts"), 6);
+    assert_eq!(node.stats().count("eth_getBlockReceipts"), 6);
     assert_eq!(outcome.summary()["timing"]["slot_seconds"], 12.0);
     assert!(outcome.stderr.contains("Sampled one block in 10"));
 }
@@ -89,11 +89,13 @@ fn the_contract_check_moves_calls_to_accounts_without_code() {
     let node = healthy();
     let mut expected = generated_counts(1_000..1_060);
     let moved = 60;
-    let gas = 60 * 22_000;
-    expected.entry("eth_transfer".into()).and_modify(|sum| *sum = (sum.0 + moved, sum.1 + gas));
-    expected.entry("other_contract_call".into()).and_modify(|sum| *sum = (sum.0 - moved, sum.1 - gas));
+    let gas_each = 22_000;
+    expected.get_mut("eth_transfer").unwrap().add(moved, gas_each);
+    let calls = expected.get_mut("other_contract_call").unwrap();
+    calls.count -= moved;
+    calls.gas -= moved * gas_each;
     assert_eq!(scan(&node, "--check-contracts --concurrency 1").ok().counts(), expected);
-    assert_eq!(node.seen().count("eth_getCode"), 2, "each recipient is asked about once");
+    assert_eq!(node.stats().count("eth_getCode"), 2, "each recipient is asked about once");
 }
 
 #[test]

@@ -45,9 +45,11 @@ fn odd_tokens_resolve_alike_with_multicall_without_it_and_with_an_impostor() {
         let outcome = scan(&node, "--resolve-tokens").ok();
         assert_eq!(metadata(&outcome), expected);
         assert!(outcome.stdout.contains("Old Style") && !outcome.stdout.contains('\u{1b}'));
-        calls.push(node.seen().count("eth_call"));
+        calls.push(node.stats().count("eth_call"));
     }
-    assert!(calls[0] == 24 && calls[1] < 16 && calls[2] == 25, "{calls:?}");
+    assert_eq!(calls[0], 24, "{calls:?}");
+    assert!(calls[1] < 16, "{calls:?}");
+    assert_eq!(calls[2], 25, "{calls:?}");
 }
 
 #[test]

@@ -6,8 +6,8 @@ use std::sync::{
 };
 
 use reprise_tests::{
-    chain_node::{Dialect, Refusal},
-    middle::{Asked, Middle},
+    chain_node::{Dialect, Limit, Refusal},
+    middleware::{Middleware, RpcCall},
     recorded, released, typical,
 };
 use serde_json::json;
@@ -49,7 +49,8 @@ fn each_recorded_block_has_the_counts_of_its_execution() {
             ("dependent", "dependentTxs"),
             ("critical_gas", "criticalPathGas"),
         ] {
-            // Traces do not tell a look at a balance from one at the code, nor show a slot that gas ran out on.
+            // Traces do not distinguish reading a balance from reading code, and do not show a storage slot at
+            // which gas ran out.
             let slack = if ["codes", "dependent", "slots_read"].contains(&ours) { 2 } else { 0 };
             let found = sum(&summary, ours);
             let count = block["counts"][theirs].as_u64().unwrap();
@@ -66,7 +67,8 @@ fn every_dialect_gives_the_same_profile_and_the_terminal_shows_it() {
     let Some(data) = recorded::data_dir() else { return };
     let node = ChainNode::start(recorded::traced(&data, &SMALL, 6), Faults::default());
     let geth = scan(&node, "--traces").ok();
-    assert_eq!((node.seen().count(TRACE), &geth.summary()["traces"]["blocks"]), (18, &json!(6)));
+    assert_eq!(node.stats().count(TRACE), 18);
+    assert_eq!(geth.summary()["traces"]["blocks"], json!(6));
     for words in
         ["cannot run in parallel, in 6 traced blocks", "Slots cleared", "· ecrecover", "Per transaction"]
     {
@@ -93,15 +95,16 @@ async fn a_trace_that_fails_four_times_on_a_node_that_traces_is_not_lost() {
     let last = SMALL[0] + 5;
     let tries = Arc::new(AtomicU64::new(0));
     let counted = tries.clone();
-    let middle = Middle::start(&node.url(), move |asked: Asked| {
-        let is_meant = asked.method == TRACE && asked.params[0] == format!("{last:#x}");
+    let middleware = Middleware::start(&node.url(), move |call: RpcCall| {
+        let is_meant = call.method == TRACE && call.params[0] == format!("{last:#x}");
         let fails = is_meant && counted.fetch_add(1, Relaxed) < 4;
-        async move { if fails { Err("internal error".into()) } else { asked.forward().await } }
+        async move { if fails { Err("internal error".into()) } else { call.forward().await } }
     })
     .await;
-    let arguments = format!("--rpc {} --last 6 --traces", middle.url);
+    let arguments = format!("--rpc {} --last 6 --traces", middleware.url);
     let scanned = tokio::task::spawn_blocking(move || profile(&arguments)).await.unwrap().ok();
-    assert_eq!((tries.load(Relaxed), &scanned.summary()["traces"]["blocks"]), (4 + 3, &json!(6)));
+    assert_eq!(tries.load(Relaxed), 4 + 3);
+    assert_eq!(scanned.summary()["traces"]["blocks"], json!(6));
 }
 
 #[test]
@@ -120,8 +123,10 @@ fn a_node_that_does_not_trace_gives_a_whole_profile_and_a_warning() {
             "{}",
             scanned.stderr
         );
-        assert_eq!(std::mem::replace(&mut summary["warnings"], json!([])).as_array().unwrap().len(), 1);
-        assert!(summary == plain && node.seen().count(TRACE) <= most_calls, "{:?}", node.seen().calls);
+        assert_eq!(summary["warnings"].as_array().unwrap().len(), 1);
+        summary["warnings"] = json!([]);
+        assert_eq!(summary, plain, "{:?}", node.stats().calls);
+        assert!(node.stats().count(TRACE) <= most_calls, "{:?}", node.stats().calls);
     }
     scan(&healthy(), "--traces --dual-pass").fails(2, "needs every receipt");
 }
@@ -141,13 +146,18 @@ fn a_long_range_is_traced_in_stretches_and_reuse_outlasts_a_stop() {
     let node = ChainNode::start(recorded::traced(&data, &SMALL[1..2], 400), Faults::default());
     let whole = scan(&node, "--traces").ok();
     let summary = whole.summary();
-    assert_eq!((&summary["block_count"], &summary["traces"]["blocks"]), (&json!(400), &json!(240)));
+    assert_eq!(summary["block_count"], json!(400));
+    assert_eq!(summary["traces"]["blocks"], json!(240));
     // Each stretch's second half has a history, in which the one block that repeats has touched everything.
     assert_eq!(sum(&summary, "slots_with_history") * 2, sum(&summary, "slots_read"));
-    assert_eq!((sum(&summary, "cold_slots"), sum(&summary, "cold_accounts")), (0, 0));
+    assert_eq!(sum(&summary, "cold_slots"), 0);
+    assert_eq!(sum(&summary, "cold_accounts"), 0);
 
     let quota = Refusal::new(403, -32600, "Monthly capacity limit exceeded.");
-    node.set_faults(Faults { refuse_from: Some((SMALL[1] + 30, quota)), ..Faults::default() });
+    node.set_faults(Faults {
+        refuse_from: Some(Limit { at: SMALL[1] + 30, refusal: quota }),
+        ..Faults::default()
+    });
     let partial = scan(&node, "--traces").fails(1, "--resume");
     node.set_faults(Faults::default());
     assert!(profile_in(partial.dir, &format!("--rpc {} --resume", node.url())).ok().files() == whole.files());
@@ -162,7 +172,7 @@ fn shards_trace_what_one_scan_does() {
     let mut merge = reprise();
     merge.arg("merge").args(parts.iter().map(|part| part.dir.path())).arg("--out-dir").arg(dir.path());
     assert_eq!(
-        Outcome::of(&mut merge, dir).ok().summary()["traces"],
+        Outcome::run(&mut merge, dir).ok().summary()["traces"],
         scan(&node, "--traces").ok().summary()["traces"]
     );
 }

@@ -2,40 +2,41 @@
 
 use reprise_tests::{
     devnet::{ANVIL_KEY, Fork, NodeSpec, figure},
-    middle::{Asked, Middle},
-    raw::Raw,
+    middleware::{Middleware, RpcCall},
+    signed_tx::SignedTx,
 };
 use serde_json::{Value, json};
 
-use super::Case;
+use super::ReplayDir;
 use crate::runner::rollups::{free_gas, with_l1_gas};
 
 /// Nothing may be refused for good, and the copy must have the source's transactions.
-async fn replay_through(case: &Case, middle: &Middle) -> Value {
-    let arguments = format!("-h {} -p {ANVIL_KEY} --slots 6 --slot-duration 1s --trace-time 0", middle.url);
-    let fidelity = case.replay(None, &arguments).await;
-    assert_eq!(case.json("replay/run.json")["failed"], 0, "{}", case.text("log"));
+async fn replay_through(dir: &ReplayDir, middleware: &Middleware) -> Value {
+    let arguments =
+        format!("-h {} -p {ANVIL_KEY} --slots 6 --slot-duration 1s --trace-time 0", middleware.url);
+    let fidelity = dir.replay(None, &arguments).await;
+    assert_eq!(dir.json("replay/run.json")["failed"], 0, "{}", dir.text("log"));
     assert!(figure(&fidelity["measures"]["tx_per_slot"]["replay"]) > 14.0, "{fidelity:#}");
     fidelity
 }
 
 #[tokio::test]
 async fn l1_gas_is_added_to_every_limit() {
-    let case = Case::generated(|_| ());
+    let dir = ReplayDir::generated(|_| ());
     let node = NodeSpec::blocks_every(1.0).gas_limit(100_000_000).anvil().await;
-    replay_through(&case, &Middle::start(&node.url, |asked| with_l1_gas(asked, 30_000)).await).await;
-    case.says("replay/report.html", "30,000 more gas");
+    replay_through(&dir, &Middleware::start(&node.url, |call| with_l1_gas(call, 30_000)).await).await;
+    dir.says("replay/report.html", "30,000 more gas");
 }
 
 #[tokio::test]
 async fn a_chain_without_coin_is_replayed_on() {
-    let (_node, middle) = free_gas().await;
-    replay_through(&Case::generated(|_| ()), &middle).await;
+    let chain = free_gas().await;
+    replay_through(&ReplayDir::generated(|_| ()), &chain.middleware).await;
 }
 
 #[tokio::test]
 async fn the_pools_limit_on_size_is_found_and_kept() {
-    let case = Case::generated(|summary| {
+    let dir = ReplayDir::generated(|summary| {
         let shape = &mut summary["tx_types"]["mixed_token_activity"];
         let count = shape["count"].as_u64().unwrap();
         shape["gas_used"] = json!(count * 2_000_000);
@@ -48,12 +49,12 @@ async fn the_pools_limit_on_size_is_found_and_kept() {
         }
     });
     let node = NodeSpec::blocks_every(1.0).gas_limit(100_000_000).anvil().await;
-    let middle = Middle::start(&node.url, |asked: Asked| async move {
-        let is_long = asked.is_send() && Raw::of(&asked.params).data_bytes() > 95_000;
-        if is_long { Err("oversized data".into()) } else { asked.forward().await }
+    let middleware = Middleware::start(&node.url, |call: RpcCall| async move {
+        let is_long = call.is_send() && SignedTx::from_params(&call.params).data_bytes() > 95_000;
+        if is_long { Err("oversized data".into()) } else { call.forward().await }
     })
     .await;
-    replay_through(&case, &middle).await;
+    replay_through(&dir, &middleware).await;
     let longest = node.mined().await.iter().map(|mined| mined.tx["input"].as_str().unwrap().len() / 2).max();
     assert!(longest > Some(90_000), "{longest:?}");
 }
@@ -62,7 +63,7 @@ async fn the_pools_limit_on_size_is_found_and_kept() {
 async fn large_deployments_pay_amsterdams_floor() {
     let spec = NodeSpec::blocks_every(1.0).fork(Fork::Amsterdam).gas_limit(200_000_000);
     let Some(node) = spec.geth().await else { return };
-    let case = Case::generated(|summary| {
+    let dir = ReplayDir::generated(|summary| {
         let creation = &mut summary["tx_types"]["contract_creation"];
         let count = creation["count"].as_u64().unwrap();
         // Less than the floor of that much calldata.
@@ -71,8 +72,8 @@ async fn large_deployments_pay_amsterdams_floor() {
         band["gas"] = json!(count * 600_000);
         band["calldata_bytes"] = json!(count * 10_000);
     });
-    case.replay(Some(&node), "--slots 8 --slot-duration 1s --scale 2 --trace-time 0").await;
-    assert_eq!(case.json("replay/run.json")["failed"], 0, "{}", case.text("log"));
+    dir.replay(Some(&node), "--slots 8 --slot-duration 1s --scale 2 --trace-time 0").await;
+    assert_eq!(dir.json("replay/run.json")["failed"], 0, "{}", dir.text("log"));
     let mut mined = node.mined().await;
     mined.retain(|mined| mined.tx["to"].is_null());
     let sizes: Vec<_> = mined.iter().map(|mined| mined.tx["input"].as_str().unwrap().len() / 2).collect();

@@ -9,32 +9,161 @@ use reprise_tests::{
 };
 use serde_json::{Value, json};
 
-use super::Case;
+use super::{ReplayDir, measured_blocks};
 
-/// Each measure of `fidelity.json`, the sum that it is divided by, and its tolerance.
-const MEASURES: [(&str, &str, f64); 15] = [
-    ("accounts_read", "gas", 0.1),
-    ("accounts_written", "gas", 0.1),
-    ("accounts_created", "gas", 0.2),
-    ("slots_read", "gas", 0.1),
-    ("slots_written", "gas", 0.1),
-    ("slots_created", "gas", 0.1),
-    ("slots_cleared", "gas", 0.2),
-    ("storage_tries", "gas", 0.2),
-    ("codes", "gas", 0.2),
-    ("code_bytes", "gas", 0.2),
-    ("calls", "gas", 0.1),
-    ("precompile_calls", "gas", 0.2),
-    ("call_depth", "transactions", 0.2),
-    ("dependent_share", "transactions", 0.08),
-    ("serial_gas_share", "gas", 0.08),
+/// A measure of work in `fidelity.json`.
+struct Measure {
+    name: &'static str,
+    /// The sum that it is divided by.
+    per: &'static str,
+    tolerance: f64,
+}
+
+const MEASURES: [Measure; 15] = [
+    Measure { name: "accounts_read", per: "gas", tolerance: 0.1 },
+    Measure { name: "accounts_written", per: "gas", tolerance: 0.1 },
+    Measure { name: "accounts_created", per: "gas", tolerance: 0.2 },
+    Measure { name: "slots_read", per: "gas", tolerance: 0.1 },
+    Measure { name: "slots_written", per: "gas", tolerance: 0.1 },
+    Measure { name: "slots_created", per: "gas", tolerance: 0.1 },
+    Measure { name: "slots_cleared", per: "gas", tolerance: 0.2 },
+    Measure { name: "storage_tries", per: "gas", tolerance: 0.2 },
+    Measure { name: "codes", per: "gas", tolerance: 0.2 },
+    Measure { name: "code_bytes", per: "gas", tolerance: 0.2 },
+    Measure { name: "calls", per: "gas", tolerance: 0.1 },
+    Measure { name: "precompile_calls", per: "gas", tolerance: 0.2 },
+    Measure { name: "call_depth", per: "transactions", tolerance: 0.2 },
+    Measure { name: "dependent_share", per: "transactions", tolerance: 0.08 },
+    Measure { name: "serial_gas_share", per: "gas", tolerance: 0.08 },
 ];
 
-/// Sums over some blocks, and the accounts and slots that each touched.
+/// An account or a storage slot is cold if this many blocks before have not touched it.
+const REUSE_BLOCKS: usize = 20;
+/// The address of the last precompile in the range that starts at 1.
+const LAST_PRECOMPILE: u64 = 0x11;
+
+/// The work of some blocks.
 #[derive(Debug, Default)]
-struct Sums {
+struct WorkSums {
     sums: BTreeMap<&'static str, f64>,
-    touched: Vec<[BTreeSet<String>; 2]>,
+    /// The accounts that each block touched.
+    touched_accounts: Vec<BTreeSet<String>>,
+    /// The storage slots that each block touched, each as its address followed by its key.
+    touched_slots: Vec<BTreeSet<String>>,
+}
+
+/// A storage slot, the balance or the nonce of an account. Transactions conflict on these.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct StateKey {
+    address: String,
+    /// `balance`, `nonce`, or the key of a storage slot in hex.
+    field: String,
+}
+
+impl StateKey {
+    fn new(address: &str, field: &str) -> Self {
+        Self { address: address.to_owned(), field: field.to_owned() }
+    }
+
+    fn is_storage(&self) -> bool {
+        self.field.starts_with("0x")
+    }
+}
+
+/// Whether a storage slot was zero before its block, and whether it is zero after it.
+struct SlotChange {
+    was_zero: bool,
+    is_zero: bool,
+}
+
+/// The state that the transactions of one block have touched so far.
+#[derive(Default)]
+struct BlockState<'a> {
+    /// Whether each account existed before the block.
+    accounts: BTreeMap<String, bool>,
+    slots: BTreeMap<StateKey, SlotChange>,
+    /// Each distinct code, in hex.
+    codes: BTreeSet<&'a str>,
+    written: BTreeSet<StateKey>,
+}
+
+impl<'a> BlockState<'a> {
+    /// Adds a transaction's prestate trace, and returns the storage slots that it read. A recorded block keeps its code in
+    /// `recorded_codes`, by hash.
+    fn add_reads(&mut self, prestate: &'a Value, recorded_codes: &'a Value) -> Vec<StateKey> {
+        let mut read = Vec::new();
+        for (address, account) in members(prestate) {
+            let exists = !is_zero(&account["balance"])
+                || account["nonce"].as_u64() > Some(0)
+                || account["code"].is_string();
+            self.accounts.entry(address.clone()).or_insert(exists);
+            if let Some(code) = account["code"].as_str() {
+                let code = code.strip_prefix('@').map_or(code, |hash| recorded_codes[hash].as_str().unwrap());
+                self.codes.insert(code);
+            }
+            for (key, value) in members(&account["storage"]) {
+                let unchanged = SlotChange { was_zero: is_zero(value), is_zero: is_zero(value) };
+                self.slots.entry(StateKey::new(address, key)).or_insert(unchanged);
+                read.push(StateKey::new(address, key));
+            }
+        }
+        read
+    }
+
+    /// Adds a transaction's state diff, and returns what it changed.
+    fn add_writes(&mut self, diff: &Value) -> Vec<StateKey> {
+        let mut changed = Vec::new();
+        for (address, after) in members(&diff["post"]) {
+            self.accounts.entry(address.clone()).or_insert(false);
+            for (key, _) in members(&diff["pre"][address]["storage"]).chain(members(&after["storage"])) {
+                let empty = SlotChange { was_zero: true, is_zero: true };
+                let slot = self.slots.entry(StateKey::new(address, key)).or_insert(empty);
+                slot.is_zero = is_zero(&after["storage"][key]);
+                changed.push(StateKey::new(address, key));
+            }
+            let fields = ["balance", "nonce"].into_iter().filter(|field| !after[field].is_null());
+            changed.extend(fields.map(|field| StateKey::new(address, field)));
+        }
+        self.written.extend(changed.iter().cloned());
+        changed
+    }
+
+    /// The measures that count each account, storage slot or code once per block.
+    fn counts(&self) -> [(&'static str, usize); 10] {
+        let written_accounts: BTreeSet<_> = self.written.iter().map(|key| &key.address).collect();
+        let written_slots: Vec<_> = self.written.iter().filter(|key| key.is_storage()).collect();
+        let written_tries: BTreeSet<_> = written_slots.iter().map(|key| &key.address).collect();
+        [
+            ("accounts_read", self.accounts.len()),
+            ("accounts_written", written_accounts.len()),
+            ("accounts_created", written_accounts.iter().filter(|address| !self.accounts[**address]).count()),
+            ("slots_read", self.slots.len()),
+            ("slots_written", written_slots.len()),
+            ("slots_created", self.slots.values().filter(|slot| slot.was_zero && !slot.is_zero).count()),
+            ("slots_cleared", self.slots.values().filter(|slot| !slot.was_zero && slot.is_zero).count()),
+            ("storage_tries", written_tries.len()),
+            ("codes", self.codes.len()),
+            ("code_bytes", self.codes.iter().map(|code| code.len() / 2 - 1).sum()),
+        ]
+    }
+}
+
+fn is_precompile(address: &str) -> bool {
+    u64::from_str_radix(&address[2..], 16).is_ok_and(|number| (1..=LAST_PRECOMPILE).contains(&number))
+}
+
+/// The share of the blocks' accounts or storage slots that were cold. `touched` has those of each block.
+fn cold_share(touched: &[BTreeSet<String>]) -> f64 {
+    assert!(touched.len() > REUSE_BLOCKS, "the node made only {} blocks", touched.len());
+    let mut cold = 0;
+    let mut all = 0;
+    for blocks in touched.windows(REUSE_BLOCKS + 1) {
+        let (block, earlier_blocks) = blocks.split_last().unwrap();
+        let is_cold = |id: &&String| earlier_blocks.iter().all(|earlier| !earlier.contains(*id));
+        cold += block.iter().filter(is_cold).count();
+        all += block.len();
+    }
+    cold as f64 / all as f64
 }
 
 fn members(value: &Value) -> impl Iterator<Item = (&String, &Value)> {
@@ -51,97 +180,55 @@ fn frames(frame: &Value, depth: u64) -> Vec<(u64, &Value)> {
     [(depth, frame)].into_iter().chain(inner).collect()
 }
 
-impl Sums {
-    /// `block` has the form of a record of `traced-blocks`.
+impl WorkSums {
+    fn count(&mut self, name: &'static str, amount: f64) {
+        *self.sums.entry(name).or_default() += amount;
+    }
+
+    /// Adds a block that has the form of a file in `traced-blocks`.
     fn add(&mut self, block: &Value) {
-        let mut add = |name, amount: f64| *self.sums.entry(name).or_default() += amount;
-        let mut accounts = BTreeMap::new();
-        let mut slots = BTreeMap::new();
-        let mut codes = BTreeMap::new();
-        let mut written = BTreeSet::new();
-        let mut ends = HashMap::new();
-        let mut longest = 0;
-        for (i, receipt) in block["receipts"].as_array().unwrap().iter().enumerate() {
-            let [state, diff, top] = ["prestateTracer", "prestateTracerDiff", "callTracer"]
-                .map(|name| &block["traces"][name][i]["result"]);
-            let mut used = Vec::new();
-            let mut changed = Vec::new();
-            for (address, account) in members(state) {
-                let exists = !is_zero(&account["balance"])
-                    || account["nonce"].as_u64() > Some(0)
-                    || account["code"].is_string();
-                accounts.entry(address.clone()).or_insert(exists);
-                if let Some(code) = account["code"].as_str() {
-                    let code =
-                        code.strip_prefix('@').map_or(code, |hash| block["codes"][hash].as_str().unwrap());
-                    codes.insert(code, code.len() / 2 - 1);
-                }
-                for (key, value) in members(&account["storage"]) {
-                    slots.entry((address.clone(), key.clone())).or_insert([is_zero(value); 2]);
-                    used.push((address.clone(), key.clone()));
-                }
-            }
-            for (address, after) in members(&diff["post"]) {
-                accounts.entry(address.clone()).or_insert(false);
-                for (key, _) in members(&diff["pre"][address]["storage"]).chain(members(&after["storage"])) {
-                    slots.entry((address.clone(), key.clone())).or_insert([true; 2])[1] =
-                        is_zero(&after["storage"][key]);
-                    changed.push((address.clone(), key.clone()));
-                }
-                let fields = ["balance", "nonce"].into_iter().filter(|field| !after[field].is_null());
-                changed.extend(fields.map(|field| (address.clone(), field.to_owned())));
-            }
-            let frames = frames(top, 0);
+        let mut state = BlockState::default();
+        // Each transaction could start once all that it depends on have ended. Time is measured in gas.
+        let mut last_write_ends = HashMap::<StateKey, u64>::new();
+        let mut critical_path_gas = 0;
+        for (index, receipt) in block["receipts"].as_array().unwrap().iter().enumerate() {
+            let trace = |tracer: &str| &block["traces"][tracer][index]["result"];
+            let mut read = state.add_reads(trace("prestateTracer"), &block["codes"]);
+            let changed = state.add_writes(trace("prestateTracerDiff"));
+
+            let frames = frames(trace("callTracer"), 0);
             for to in frames.iter().filter_map(|(_, frame)| frame["to"].as_str()) {
-                accounts.entry(to.to_owned()).or_insert(false);
-                add(
-                    "precompile_calls",
-                    f64::from(
-                        u64::from_str_radix(&to[2..], 16).is_ok_and(|number| (1..=0x11).contains(&number)),
-                    ),
-                );
+                state.accounts.entry(to.to_owned()).or_insert(false);
+                self.count("precompile_calls", if is_precompile(to) { 1.0 } else { 0.0 });
             }
-            let paying = frames
+            let payments = frames
                 .iter()
                 .filter(|(_, frame)| !is_zero(&frame["value"]) && frame["type"] != "DELEGATECALL");
             let parties =
-                paying.flat_map(|(_, frame)| [&frame["from"], &frame["to"]]).filter_map(Value::as_str);
-            used.extend(parties.map(|address| (address.to_owned(), "balance".to_owned())));
+                payments.flat_map(|(_, frame)| [&frame["from"], &frame["to"]]).filter_map(Value::as_str);
+            read.extend(parties.map(|address| StateKey::new(address, "balance")));
+
             let gas = quantity(&receipt["gasUsed"]);
-            let start = used.iter().chain(&changed).filter_map(|part| ends.get(part).copied()).max();
+            let start = read.iter().chain(&changed).filter_map(|key| last_write_ends.get(key).copied()).max();
             let end = start.unwrap_or(0) + gas;
-            let is_fee = |(address, part): &(String, String)| {
-                block["block"]["miner"] == **address && part == "balance"
-            };
-            ends.extend(changed.iter().filter(|part| !is_fee(part)).map(|part| (part.clone(), end)));
-            written.extend(changed);
-            longest = end.max(longest);
+            // Every transaction pays the fee recipient, which does not count as a conflict.
+            let is_fee = |key: &StateKey| block["block"]["miner"] == key.address && key.field == "balance";
+            last_write_ends.extend(changed.into_iter().filter(|key| !is_fee(key)).map(|key| (key, end)));
+            critical_path_gas = end.max(critical_path_gas);
+
             let deepest = frames.iter().map(|(depth, _)| *depth).max().unwrap();
-            let amounts = [1, gas, frames.len() as u64 - 1, deepest, start.is_some().into()];
-            let names = ["transactions", "gas", "calls", "call_depth", "dependent_share"];
-            names.into_iter().zip(amounts).for_each(|(name, amount)| add(name, amount as f64));
+            self.count("transactions", 1.0);
+            self.count("gas", gas as f64);
+            self.count("calls", (frames.len() - 1) as f64);
+            self.count("call_depth", deepest as f64);
+            self.count("dependent_share", if start.is_some() { 1.0 } else { 0.0 });
         }
-        let changed: BTreeSet<_> = written.iter().map(|(address, _)| address).collect();
-        let stored: Vec<_> = written.iter().filter(|(_, part)| part.starts_with("0x")).collect();
-        for (name, count) in [
-            ("accounts_read", accounts.len()),
-            ("accounts_written", changed.len()),
-            ("accounts_created", changed.iter().filter(|address| !accounts[**address]).count()),
-            ("slots_read", slots.len()),
-            ("slots_written", stored.len()),
-            ("slots_created", slots.values().filter(|empty| **empty == [true, false]).count()),
-            ("slots_cleared", slots.values().filter(|empty| **empty == [false, true]).count()),
-            ("storage_tries", stored.iter().map(|(address, _)| address).collect::<BTreeSet<_>>().len()),
-            ("codes", codes.len()),
-            ("code_bytes", codes.values().sum()),
-            ("serial_gas_share", longest as usize),
-        ] {
-            add(name, count as f64);
+        for (name, count) in state.counts() {
+            self.count(name, count as f64);
         }
-        self.touched.push([
-            accounts.into_keys().collect(),
-            slots.into_keys().map(|(address, key)| address + &key).collect(),
-        ]);
+        self.count("serial_gas_share", critical_path_gas as f64);
+        self.touched_accounts.push(state.accounts.into_keys().collect());
+        self.touched_slots.push(state.slots.into_keys().map(|key| key.address + &key.field).collect());
     }
 
     async fn of_devnet(node: &Devnet, blocks: std::ops::RangeInclusive<u64>) -> Self {
@@ -167,26 +254,16 @@ impl Sums {
         sums
     }
 
-    /// As `fidelity.json` gives it.
+    /// The measure `name` in the unit of `fidelity.json`, which gives counts per 10 M gas.
     fn value(&self, name: &str, per: &str) -> f64 {
-        self.sums[name] / self.sums[per] * if per == "gas" && !name.ends_with("share") { 1e7 } else { 1.0 }
-    }
-
-    /// The share of a block's accounts (0) or slots (1) that the 20 blocks before did not touch.
-    fn cold_share(&self, kind: usize) -> f64 {
-        assert!(self.touched.len() > 20, "the node made only {} blocks", self.touched.len());
-        let counts = self.touched.windows(21).map(|blocks| {
-            let is_cold = |id: &&String| blocks[..20].iter().all(|earlier| !earlier[kind].contains(*id));
-            [blocks[20][kind].iter().filter(is_cold).count(), blocks[20][kind].len()]
-        });
-        let [cold, all] = counts.fold([0, 0], |sum, counts| [sum[0] + counts[0], sum[1] + counts[1]]);
-        cold as f64 / all as f64
+        let unit = if per == "gas" && !name.ends_with("share") { 1e7 } else { 1.0 };
+        self.sums[name] / self.sums[per] * unit
     }
 
     /// The report must give these figures for `side`.
     #[track_caller]
-    fn are_reported(&self, fidelity: &Value, side: &str) {
-        for (name, per, _) in MEASURES {
+    fn assert_reported(&self, fidelity: &Value, side: &str) {
+        for Measure { name, per, .. } in MEASURES {
             let reported = fidelity["work"][name][side].as_f64().unwrap();
             let value = self.value(name, per);
             assert!(
@@ -197,76 +274,81 @@ impl Sums {
     }
 }
 
-/// The copy of the recent blocks. `--nocapture` prints the figures.
+/// The copy of the recent blocks. `--no-capture` prints the figures.
 #[tokio::test]
 async fn geth_does_for_the_copy_what_it_did_for_the_real_blocks() {
     let Some(data) = recorded::data_dir() else { return };
     let spec = NodeSpec::blocks_every(2.0).fork(Fork::Osaka).gas_limit(60_000_000);
     let Some(node) = spec.geth().await else { return };
-    let (case, _) = Case::scanned_with(recorded::recent_traced(&data, 10), "--traces");
+    let (dir, _) = ReplayDir::scanned_with(recorded::recent_traced(&data, 10), "--traces");
     // The cold shares need over 20 blocks.
-    let fidelity = case.replay(Some(&node), "--slots 40 --slot-duration 2s --trace-time 5m").await;
-    let [first, last] = ["first_block", "last_block"].map(|edge| fidelity[edge].as_u64().unwrap());
-    let mut source = Sums::default();
-    let replay = Sums::of_devnet(&node, first..=last).await;
+    let fidelity = dir.replay(Some(&node), "--slots 40 --slot-duration 2s --trace-time 5m").await;
+    let mut source = WorkSums::default();
+    let replay = WorkSums::of_devnet(&node, measured_blocks(&fidelity)).await;
     let recent = recorded::traced_numbers(&data).into_iter().filter(|number| *number >= RECENT);
-    recent.for_each(|number| source.add(&recorded::traced_block(&data, number)));
+    for number in recent {
+        source.add(&recorded::traced_block(&data, number));
+    }
 
-    source.are_reported(&fidelity, "source");
-    replay.are_reported(&fidelity, "replay");
-    for (name, per, tolerance) in MEASURES {
+    source.assert_reported(&fidelity, "source");
+    replay.assert_reported(&fidelity, "replay");
+    for Measure { name, per, tolerance } in MEASURES {
         let real = source.value(name, per);
         let copy = replay.value(name, per);
         println!("{name}: {real:.3} and {copy:.3}");
         let error = (copy - real).abs() / if name.ends_with("share") { 1.0 } else { real };
-        assert!(error <= tolerance && fidelity["work"][name]["within"] == true, "{name}: {copy}, not {real}");
+        assert!(error <= tolerance, "{name}: {copy}, not {real}");
+        assert_eq!(fidelity["work"][name]["within"], true, "{name}: {copy}, not {real}");
     }
     // Mainnet's shares are 0.44 and 0.52, and a copy may be off by 0.15.
-    for (kind, name, allowed) in [(0, "cold_account_share", 0.3..=0.59), (1, "cold_slot_share", 0.4..=0.67)] {
-        let share = replay.cold_share(kind);
+    for (touched, name, allowed) in [
+        (&replay.touched_accounts, "cold_account_share", 0.3..=0.59),
+        (&replay.touched_slots, "cold_slot_share", 0.4..=0.67),
+    ] {
+        let share = cold_share(touched);
         let reported = &fidelity["work"][name];
         println!("{name}: {share:.3}");
         assert!(allowed.contains(&share), "{name}: {share}");
         assert!((figure(&reported["replay"]) - share).abs() < 0.005, "{share}: {reported}");
-        assert!(reported["source"].is_null() && reported["typical"].is_number(), "{reported}");
+        assert!(reported["source"].is_null(), "{reported}");
+        assert!(reported["typical"].is_number(), "{reported}");
     }
     for words in ["Storage tries written", "Measured in 10 traced blocks", "share of the gas on both sides"] {
-        case.says("replay/report.html", words);
+        dir.says("replay/report.html", words);
     }
 }
 
 /// anvil has no hashes of codes, and lists accounts that do not exist.
 #[tokio::test]
 async fn anvils_traces_are_read_as_they_are_and_an_untraced_source_is_called_typical() {
-    let case = Case::generated(|_| ());
+    let dir = ReplayDir::generated(|_| ());
     let node = NodeSpec::blocks_every(1.0).anvil().await;
-    let fidelity = case.replay(Some(&node), "--slots 8 --slot-duration 1s --trace-time 5m").await;
-    let [first, last] = ["first_block", "last_block"].map(|edge| fidelity[edge].as_u64().unwrap());
-    Sums::of_devnet(&node, first..=last).await.are_reported(&fidelity, "replay");
+    let fidelity = dir.replay(Some(&node), "--slots 8 --slot-duration 1s --trace-time 5m").await;
+    WorkSums::of_devnet(&node, measured_blocks(&fidelity)).await.assert_reported(&fidelity, "replay");
     let calls = &fidelity["work"]["calls"];
-    assert!(
-        calls["source"].is_null() && calls["within"].is_null() && figure(&calls["typical"]) > 0.0,
-        "{calls}"
-    );
-    case.says("log", "What the transactions make a node do was not measured in the source.");
-    case.says("replay/report.html", "Typical of mainnet, since the profile has no traces");
+    assert!(calls["source"].is_null(), "{calls}");
+    assert!(calls["within"].is_null(), "{calls}");
+    assert!(figure(&calls["typical"]) > 0.0, "{calls}");
+    dir.says("log", "What the transactions make a node do was not measured in the source.");
+    dir.says("replay/report.html", "Typical of mainnet, since the profile has no traces");
 }
 
 #[tokio::test]
 async fn anvil_is_spared_blocks_that_it_could_not_trace_in_time() {
-    let case = Case::generated(|_| ());
-    let fidelity =
-        case.replay(None, "--scale 5 --world 0 --slots 2 --slot-duration 1s --trace-time 2s").await;
-    assert!(fidelity["work"].is_null() && fidelity["measures"]["gas_per_slot"]["replay"].is_number());
-    case.says("log", "It was not traced, since anvil may take");
+    let dir = ReplayDir::generated(|_| ());
+    let fidelity = dir.replay(None, "--scale 5 --world 0 --slots 2 --slot-duration 1s --trace-time 2s").await;
+    assert!(fidelity["work"].is_null());
+    assert!(fidelity["measures"]["gas_per_slot"]["replay"].is_number());
+    dir.says("log", "It was not traced, since anvil may take");
 }
 
 #[tokio::test]
 async fn where_the_devnet_cannot_trace_the_verdict_says_so() {
-    let case = Case::example();
+    let dir = ReplayDir::example();
     let node = NodeSpec::blocks_every(1.0).flags(&ANVIL, "--prune-history").anvil().await;
-    let fidelity = case.replay(Some(&node), "--scale 0.1 --slots 3 --slot-duration 1s").await;
+    let fidelity = dir.replay(Some(&node), "--scale 0.1 --slots 3 --slot-duration 1s").await;
     assert!(fidelity["verdict"].as_str().unwrap().ends_with("was not measured in the copy."), "{fidelity:#}");
-    assert!(fidelity["work"]["calls"]["source"].is_number() && fidelity["work"]["calls"]["replay"].is_null());
-    case.says("replay/report.html", "Scanning the devnet: No block could be traced");
+    assert!(fidelity["work"]["calls"]["source"].is_number());
+    assert!(fidelity["work"]["calls"]["replay"].is_null());
+    dir.says("replay/report.html", "Scanning the devnet: No block could be traced");
 }

@@ -1,4 +1,4 @@
-//! The world: what it costs, that it is reused, and who can play in it.
+//! The world: what installing it costs, that later runs reuse it, and that shards can share it.
 
 use std::collections::BTreeSet;
 
@@ -9,53 +9,49 @@ use reprise_tests::{
 };
 use serde_json::{Value, json};
 
-use super::{Case, fidelity::devnet};
+use super::{ReplayDir, fidelity::devnet};
 use crate::runner::support::{Finished, play, spawn, start_via, start_yaml};
 
 fn gas(mined: &[Mined]) -> u128 {
     mined.iter().map(|mined| number(&mined.receipt["gasUsed"])).sum()
 }
 
-/// What `runs` sent after their set-up, which must be what they report.
-async fn played(node: &Devnet, runs: &[&Finished]) -> Vec<Mined> {
+/// The transactions that `runs` sent after their set-up. Their number and gas must match the reports.
+async fn load_of(node: &Devnet, runs: &[&Finished]) -> Vec<Mined> {
     let start = runs.iter().map(|run| run.count("start_block")).min().unwrap();
     let mut mined = node.mined().await;
     mined.retain(|mined| number(&mined.tx["blockNumber"]) > start.into());
     let sum = |path| runs.iter().map(|run| u128::from(run.count(path))).sum::<u128>();
-    assert_eq!((mined.len() as u128, gas(&mined)), (sum("submitted"), sum("gas_used")), "{}", runs[0].stderr);
+    assert_eq!(mined.len() as u128, sum("submitted"), "{}", runs[0].stderr);
+    assert_eq!(gas(&mined), sum("gas_used"), "{}", runs[0].stderr);
     mined
 }
 
-/// The number before `unit` in `text`, which is thousands apart or has a suffix.
+/// Reads the number before `unit` in `text`. It may have commas, or the suffix M or G.
 fn quoted_figure(text: &str, unit: &str) -> f64 {
-    let word = text
-        .split_once(unit)
-        .unwrap_or_else(|| panic!("no {unit:?} in {text}"))
-        .0
-        .rsplit(' ')
-        .next()
-        .unwrap();
+    let (before, _) = text.split_once(unit).unwrap_or_else(|| panic!("no {unit:?} in {text}"));
+    let word = before.rsplit(' ').next().unwrap();
     word.replace(',', "").replace('M', "e6").replace('G', "e9").parse().unwrap()
 }
 
 #[tokio::test]
 async fn a_world_costs_what_a_dry_run_says_is_reused_and_can_grow() {
-    let case = Case::generated(|_| ());
+    let dir = ReplayDir::generated(|_| ());
     let node = NodeSpec::blocks_every(1.0).gas_limit(60_000_000).anvil().await;
-    let yaml = case.export("");
-    let larger = case.export("--world 2");
+    let yaml = dir.export("");
+    let larger = dir.export("--world 2");
     let quote = spawn("run load.yaml --dry-run", &[("load.yaml", &yaml)]).succeed().await.stdout;
     let first = start_yaml(&node, &yaml, "--slots 2").succeed().await;
     assert!(first.stderr.contains("installing a world of"), "{}", first.stderr);
     let mut set_up = node.mined().await;
-    // The funding, and the founder's deployment, are creations and transfers.
-    set_up.retain(|own| {
-        number(&own.tx["blockNumber"]) <= first.count("start_block").into() && own.tx["to"].is_string()
+    // This drops the funding and the factory's deployment, which are contract creations.
+    set_up.retain(|mined| {
+        number(&mined.tx["blockNumber"]) <= first.count("start_block").into() && mined.tx["to"].is_string()
     });
     let quoted = quoted_figure(&quote, " gas, or ");
     assert!((gas(&set_up) as f64 / quoted - 1.0).abs() < 0.05, "{} for {quote}", gas(&set_up));
-    let mined = played(&node, &[&first]).await;
-    let recipients = mined.iter().filter_map(|own| own.tx["to"].as_str());
+    let mined = load_of(&node, &[&first]).await;
+    let recipients = mined.iter().filter_map(|mined| mined.tx["to"].as_str());
     let codes = join_all(recipients.map(|to| node.rpc("eth_getCode", json!([to, "latest"])))).await;
     assert!(codes.iter().filter_map(Value::as_str).collect::<BTreeSet<_>>().len() > 5);
 
@@ -67,17 +63,14 @@ async fn a_world_costs_what_a_dry_run_says_is_reused_and_can_grow() {
     );
     let grown = start_yaml(&node, &larger, "--slots 2").succeed().await;
     let ratio = quoted_figure(&grown.stderr, " gas in ") / quoted;
-    assert!(
-        (0.8..1.2).contains(&ratio) && grown.count("reverted") == first.count("reverted"),
-        "{ratio}: {}",
-        grown.stderr
-    );
+    assert!((0.8..1.2).contains(&ratio), "{ratio}: {}", grown.stderr);
+    assert_eq!(grown.count("reverted"), first.count("reverted"), "{ratio}: {}", grown.stderr);
 }
 
 #[tokio::test]
 async fn the_world_for_full_mainnet_blocks_is_planned_within_30_blocks() {
     // The example's blocks have 7.9 M gas, and mainnet's target is 30 M.
-    let yaml = Case::example().export("--scale 3.8");
+    let yaml = ReplayDir::example().export("--scale 3.8");
     let quote = spawn("run load.yaml --dry-run", &[("load.yaml", &yaml)]).succeed().await.stdout;
     assert!(
         quoted_figure(&quote, " blocks of 60M") <= 22.0 && !quote.contains("of mainnet's sizes"),
@@ -87,13 +80,13 @@ async fn the_world_for_full_mainnet_blocks_is_planned_within_30_blocks() {
 
 #[tokio::test]
 async fn a_world_shrinks_to_what_the_devnet_affords_and_the_reports_say_so() {
-    let case = Case::generated(|_| ());
-    let yaml = case.export("");
+    let dir = ReplayDir::generated(|_| ());
+    let yaml = dir.export("");
     let spec = NodeSpec::blocks_every(0.5).gas_limit(3_000_000);
     let replayed = spec.anvil().await;
     let run = spec.anvil().await;
     let (fidelity, finished) = tokio::join!(
-        case.replay(Some(&replayed), "--slots 3 --slot-duration 1s --trace-time 0"),
+        dir.replay(Some(&replayed), "--slots 3 --slot-duration 1s --trace-time 0"),
         start_yaml(&run, &yaml, "--slots 3").succeed()
     );
     for said in [fidelity["changes"].to_string(), finished.report["scenarios"].to_string()] {
@@ -102,12 +95,12 @@ async fn a_world_shrinks_to_what_the_devnet_affords_and_the_reports_say_so() {
             "{said}"
         );
     }
-    played(&run, &[&finished]).await;
+    load_of(&run, &[&finished]).await;
 }
 
 #[tokio::test]
-async fn shards_play_in_the_world_that_fund_lays_down() {
-    let yaml = Case::generated(|_| ()).export("--scale 2");
+async fn shards_play_in_the_world_that_fund_installs() {
+    let yaml = ReplayDir::generated(|_| ()).export("--scale 2");
     let node = NodeSpec::blocks_every(1.0).anvil().await;
     start_yaml(&node, &yaml, "--slots 4 --shard 0/2").fail(1, &["run `reprise fund`"]).await;
     start_via(&node, &node.url, "fund load.yaml", &[("load.yaml", &yaml)]).succeed().await;
@@ -115,25 +108,28 @@ async fn shards_play_in_the_world_that_fund_lays_down() {
         [0, 1].map(|index| start_yaml(&node, &yaml, &format!("--slots 6 --shard {index}/2")).succeed()),
     )
     .await;
-    let mined = played(&node, &[&shards[0], &shards[1]]).await;
+    let mined = load_of(&node, &[&shards[0], &shards[1]]).await;
     assert!(shards.iter().all(|shard| shard.count("setup/submitted") == 0 && shard.count("submitted") > 80));
     // The generated chain has 1.1 M gas in a slot.
     assert!((gas(&mined) as f64 / (2.0 * 6.0 * 1.1e6) - 1.0).abs() < 0.1, "{}", gas(&mined));
-    let called: BTreeSet<_> =
-        mined.iter().filter(|own| own.tx["input"] != "0x").filter_map(|own| own.tx["to"].as_str()).collect();
+    let called: BTreeSet<_> = mined
+        .iter()
+        .filter(|mined| mined.tx["input"] != "0x")
+        .filter_map(|mined| mined.tx["to"].as_str())
+        .collect();
     assert!(called.len() > 15, "{called:?}");
 }
 
 /// Its 30 blocks have transactions of over 4 M gas, and of types 0, 1 and 2. So must the 30 slots that are measured.
 #[tokio::test]
 async fn the_first_releases_example_keeps_its_heavy_tail_and_its_envelopes() {
-    let case = Case::released("mainnet.json");
+    let dir = ReplayDir::released("mainnet.json");
     let node = devnet().anvil().await;
-    let fidelity = case.replay(Some(&node), "--slots 30 --slot-duration 2s --trace-time 0").await;
-    let source = case.json("summary.json");
+    let fidelity = dir.replay(Some(&node), "--slots 30 --slot-duration 2s --trace-time 0").await;
+    let source = dir.json("summary.json");
     let window = figure(&fidelity["first_block"]) as u128..=figure(&fidelity["last_block"]) as u128;
     let mut mined = node.mined().await;
-    mined.retain(|own| window.contains(&number(&own.tx["blockNumber"])));
+    mined.retain(|mined| window.contains(&number(&mined.tx["blockNumber"])));
     let types = || source["tx_types"].as_object().unwrap().values();
     for least in [1_000_000, 4_000_000] {
         let shapes = types().flat_map(|stats| stats["weights"]["shapes"].as_array().into_iter().flatten());
@@ -142,20 +138,19 @@ async fn the_first_releases_example_keeps_its_heavy_tail_and_its_envelopes() {
             .filter_map(|shape| shape["count"].as_u64())
             .sum();
         let copied =
-            mined.iter().filter(|own| number(&own.receipt["gasUsed"]) >= least.into()).count() as u64;
-        assert!(
-            real > 0 && copied > 0 && copied.abs_diff(real) <= 1 + real / 10,
-            "from {least}: {copied}, not {real}"
-        );
+            mined.iter().filter(|mined| number(&mined.receipt["gasUsed"]) >= least.into()).count() as u64;
+        assert!(real > 0, "from {least}: {copied}, not {real}");
+        assert!(copied > 0, "from {least}: {copied}, not {real}");
+        assert!(copied.abs_diff(real) <= 1 + real / 10, "from {least}: {copied}, not {real}");
     }
     for (name, envelope) in [("legacy", "0x0"), ("other", "0x1"), ("eip1559", "0x2")] {
         let real = types().filter_map(|stats| stats["envelopes"][name].as_f64()).sum::<f64>()
             / source["total_tx"].as_f64().unwrap();
         let copied =
-            mined.iter().filter(|own| own.tx["type"] == envelope).count() as f64 / mined.len() as f64;
+            mined.iter().filter(|mined| mined.tx["type"] == envelope).count() as f64 / mined.len() as f64;
         assert!((copied / real - 1.0).abs() < 0.15, "{name}: {copied}, not {real}");
     }
-    let legacy = mined.iter().find(|own| own.tx["type"] == "0x0").unwrap();
+    let legacy = mined.iter().find(|mined| mined.tx["type"] == "0x0").unwrap();
     assert!(number(&legacy.tx["gasPrice"]) < 20_000_000_000, "it pays the whole cap: {legacy:?}");
 }
 
@@ -165,29 +160,26 @@ async fn the_first_releases_export_still_plays() {
     let node = NodeSpec::blocks_every(1.0).anvil().await;
     let run = start_yaml(&node, &yaml, "--slots 14").succeed().await;
     // Its profile has 250 transactions and 15.4 M gas in 14 blocks.
-    let mined = played(&node, &[&run]).await;
-    assert!(
-        mined.len() == 250 && (gas(&mined) as f64 / 15.4e6 - 1.0).abs() < 0.02,
-        "{} with {}",
-        mined.len(),
-        gas(&mined)
-    );
+    let mined = load_of(&node, &[&run]).await;
+    assert_eq!(mined.len(), 250);
+    assert!((gas(&mined) as f64 / 15.4e6 - 1.0).abs() < 0.02, "{}", gas(&mined));
 }
 
 /// Spamoor sees the file without its `reprise` maps.
 #[tokio::test]
 async fn at_whole_rates_the_stock_scenarios_keep_gas_calldata_and_logs() {
-    let case = Case::released("mainnet.json");
+    let dir = ReplayDir::released("mainnet.json");
     let node = devnet().anvil().await;
-    let export = case.export("");
+    let export = dir.export("");
     let yaml: String = export
         .split("\n\n")
         .map(|entry| entry.split("\n  reprise:").next().unwrap().to_owned() + "\n")
         .collect();
-    assert!(export.contains("worldtx") && !yaml.contains("worldtx"));
+    assert!(export.contains("worldtx"));
+    assert!(!yaml.contains("worldtx"));
     let run = start_yaml(&node, &yaml, "--slots 6 --slot-duration 2s").succeed().await;
-    let mined = played(&node, &[&run]).await;
-    let source = case.json("summary.json");
+    let mined = load_of(&node, &[&run]).await;
+    let source = dir.json("summary.json");
     let shapes = source["tx_types"]
         .as_object()
         .unwrap()
@@ -196,8 +188,8 @@ async fn at_whole_rates_the_stock_scenarios_keep_gas_calldata_and_logs() {
     let sum = |amount: &dyn Fn(&Mined) -> usize| mined.iter().map(amount).sum::<usize>() as f64;
     for (name, copied) in [
         ("gas", gas(&mined) as f64),
-        ("calldata_bytes", sum(&|own| own.tx["input"].as_str().unwrap().len() / 2 - 1)),
-        ("logs", sum(&|own| own.receipt["logs"].as_array().unwrap().len())),
+        ("calldata_bytes", sum(&|mined| mined.tx["input"].as_str().unwrap().len() / 2 - 1)),
+        ("logs", sum(&|mined| mined.receipt["logs"].as_array().unwrap().len())),
     ] {
         let real: f64 = shapes.clone().filter_map(|shape| shape[name].as_f64()).sum();
         assert!(
@@ -228,14 +220,14 @@ async fn every_precompile_takes_its_input_and_every_kind_of_step_runs() {
             let run = start_yaml(node, &yaml, "").succeed().await;
             let mut called = BTreeSet::new();
             let mut inputs = Vec::new();
-            for own in played(node, &[&run]).await {
-                let mut open = vec![
-                    node.rpc("debug_traceTransaction", json!([own.tx["hash"], { "tracer": "callTracer" }]))
+            for mined in load_of(node, &[&run]).await {
+                let mut unvisited = vec![
+                    node.rpc("debug_traceTransaction", json!([mined.tx["hash"], { "tracer": "callTracer" }]))
                         .await,
                 ];
-                assert!((2_990_000..3_010_000).contains(&number(&own.receipt["gasUsed"])), "{own:?}");
-                while let Some(mut frame) = open.pop() {
-                    open.extend(frame["calls"].as_array_mut().into_iter().flat_map(std::mem::take));
+                assert!((2_990_000..3_010_000).contains(&number(&mined.receipt["gasUsed"])), "{mined:?}");
+                while let Some(mut frame) = unvisited.pop() {
+                    unvisited.extend(frame["calls"].as_array_mut().into_iter().flat_map(std::mem::take));
                     assert!(frame["error"].is_null(), "{frame}");
                     let to = frame["to"].as_str().unwrap().to_owned();
                     if let Ok(address) = u64::from_str_radix(&to[2..], 16) {
@@ -250,7 +242,8 @@ async fn every_precompile_takes_its_input_and_every_kind_of_step_runs() {
                     }
                 }
             }
-            assert_eq!((called.len(), inputs.iter().collect::<BTreeSet<_>>().len()), (18, inputs.len()));
+            assert_eq!(called.len(), 18);
+            assert_eq!(inputs.iter().collect::<BTreeSet<_>>().len(), inputs.len());
         })
         .await;
 }
@@ -259,9 +252,9 @@ async fn every_precompile_takes_its_input_and_every_kind_of_step_runs() {
 async fn under_amsterdams_prices_nothing_runs_out_of_gas() {
     let spec = NodeSpec::blocks_every(1.0).fork(Fork::Amsterdam).gas_limit(60_000_000);
     let Some(node) = spec.geth().await else { return };
-    let case = Case::example();
-    let fidelity = case.replay(Some(&node), "--scale 0.3 --slots 10 --slot-duration 1s --trace-time 0").await;
-    for entry in case.json("replay/run.json")["scenarios"].as_array().unwrap() {
+    let dir = ReplayDir::example();
+    let fidelity = dir.replay(Some(&node), "--scale 0.3 --slots 10 --slot-duration 1s --trace-time 0").await;
+    for entry in dir.json("replay/run.json")["scenarios"].as_array().unwrap() {
         let outcome =
             if entry["name"].as_str().unwrap().contains("that fail") { "reverted" } else { "confirmed" };
         assert_eq!(entry[outcome], entry["submitted"], "{entry}");
@@ -275,10 +268,8 @@ async fn deployments_leave_their_code_and_logs(node: &Devnet) {
         .await;
     let deployment = node.mined().await.pop().unwrap();
     let code = node.rpc("eth_getCode", json!([deployment.receipt["contractAddress"], "latest"])).await;
-    assert_eq!(
-        (code.as_str().unwrap().len(), deployment.receipt["logs"].as_array().unwrap().len()),
-        (602, 2)
-    );
+    assert_eq!(code.as_str().unwrap().len(), 602);
+    assert_eq!(deployment.receipt["logs"].as_array().unwrap().len(), 2);
 }
 
 #[tokio::test]

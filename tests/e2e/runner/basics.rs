@@ -10,7 +10,8 @@ const ECHO: &str = "0x600a600c600039600a6000f3366000600037366000a0";
 /// Deploys a contract that reverts.
 const REVERTER: &str = "0x6005600c60003960056000f360006000fd";
 
-fn calls(mined: Vec<reprise_tests::devnet::Mined>) -> Vec<Value> {
+/// The receipts of the transactions that call a contract with calldata.
+fn call_receipts(mined: Vec<reprise_tests::devnet::Mined>) -> Vec<Value> {
     mined
         .into_iter()
         .filter(|mined| mined.tx["input"] != "0x" && !mined.tx["to"].is_null())
@@ -20,7 +21,7 @@ fn calls(mined: Vec<reprise_tests::devnet::Mined>) -> Vec<Value> {
 
 #[tokio::test]
 async fn eoatx_puts_exactly_the_count_on_the_chain() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         let run = play(node, "eoatx -c 150 -t 50 --max-wallets 12 --log-txs").await;
         let transfers = run.landed(node, 150).await;
         assert_eq!(distinct(&transfers, "from").len(), 12);
@@ -28,7 +29,8 @@ async fn eoatx_puts_exactly_the_count_on_the_chain() {
         assert_eq!(distinct(&transfers, "maxFeePerGas"), [format!("{:#x}", 20 * GWEI)].into());
         assert!(distinct(&transfers, "hash").iter().all(|hash| run.stderr.contains(hash)));
         assert!(run.stderr.contains("pending=") && run.stdout.contains("Confirmed"));
-        assert_eq!((run.count("format_version"), run.count("latency_ms/count")), (1, 150));
+        assert_eq!(run.count("format_version"), 1);
+        assert_eq!(run.count("latency_ms/count"), 150);
         assert_eq!(run.count("setup/confirmed"), 1, "twelve wallets are funded in one transaction");
     })
     .await;
@@ -45,7 +47,7 @@ async fn eoatx_sends_from_the_wallets_that_spamoor_derives() {
 
 #[tokio::test]
 async fn eoatx_finds_the_gas_for_calldata_and_for_new_recipients() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         let run = play(node, "eoatx -c 10 --random-target --data 0xabcd,random:3000").await;
         let transfers = run.landed(node, 10).await;
         assert_eq!(distinct(&transfers, "to").len(), 10);
@@ -60,10 +62,10 @@ async fn eoatx_finds_the_gas_for_calldata_and_for_new_recipients() {
 
 #[tokio::test]
 async fn erc20tx_deploys_its_token_once_and_reuses_it_in_later_runs() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         assert!(play(node, "erc20tx -c 20 -s one").await.stderr.contains("deployed 0x"));
         assert!(play(node, "erctx -c 10 -s two").await.stderr.contains("reusing 0x"));
-        let receipts = calls(node.mined().await);
+        let receipts = call_receipts(node.mined().await);
         assert_eq!(receipts.len(), 30);
         let token = &receipts[0]["to"];
         assert!(
@@ -89,7 +91,9 @@ async fn deploytx_takes_its_codes_in_turn_from_the_flag_and_the_file() {
         codes.push(node.rpc("eth_getCode", json!([mined.receipt["contractAddress"], "latest"])).await);
     }
     let copies = |code: &str| codes.iter().filter(|deployed| **deployed == code).count();
-    assert_eq!((copies("0x366000600037366000a0"), copies("0x60006000fd"), run.count("confirmed")), (5, 4, 9));
+    assert_eq!(copies("0x366000600037366000a0"), 5);
+    assert_eq!(copies("0x60006000fd"), 4);
+    assert_eq!(run.count("confirmed"), 9);
 }
 
 #[tokio::test]
@@ -97,8 +101,10 @@ async fn calltx_encodes_its_arguments_for_each_transaction() {
     let node = Devnet::anvil("").await;
     let call = r#"--call-fn-sig transfer(address,uint256) --call-args ["{factory_address}",{txid}]"#;
     play(&node, &format!("calltx -c 3 --contract-code {ECHO} {call}")).await;
-    let mut logged: Vec<_> =
-        calls(node.mined().await).iter().map(|receipt| receipt["logs"][0]["data"].to_string()).collect();
+    let mut logged: Vec<_> = call_receipts(node.mined().await)
+        .iter()
+        .map(|receipt| receipt["logs"][0]["data"].to_string())
+        .collect();
     logged.sort();
     let factory = "7dc4d193051240848c7f4f19679e8514b148080f";
     assert_eq!(logged, [0, 1, 2].map(|index| format!("\"0xa9059cbb{factory:0>64}{index:064x}\"")));
@@ -106,13 +112,15 @@ async fn calltx_encodes_its_arguments_for_each_transaction() {
 
 #[tokio::test]
 async fn reverts_are_counted_apart_and_a_threshold_makes_them_fail_the_run() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         let arguments =
             format!("calltx -c 7 --contract-code {REVERTER} --call-data 0x01 --fail-if failed>0,reverted>5%");
         let run = start(node, &arguments).fail(1, &["reverted>5%: reverted is 100%"]).await;
-        let receipts = calls(node.mined().await);
+        let receipts = call_receipts(node.mined().await);
         assert!(receipts.iter().all(|receipt| receipt["status"] == "0x0"));
-        assert_eq!((receipts.len(), run.count("reverted"), run.count("confirmed")), (7, 7, 0));
+        assert_eq!(receipts.len(), 7);
+        assert_eq!(run.count("reverted"), 7);
+        assert_eq!(run.count("confirmed"), 0);
     })
     .await;
 }

@@ -2,23 +2,22 @@
 
 use reprise_tests::{
     devnet::{Devnet, NodeSpec, eventually},
-    proxy::{Fate, Proxy},
+    proxy::{Action, Proxy},
 };
 
 use super::support::*;
 
 const LOAD: &str = "eoatx -c 100 -t 25 --max-wallets 6";
 
-fn three(node: &Devnet) -> ([Proxy; 3], String) {
-    let proxies = [(); 3].map(|()| Proxy::start(&node.url));
-    let hosts = proxies.iter().map(|proxy| proxy.url.as_str()).collect::<Vec<_>>().join(",");
-    (proxies, hosts)
+fn three_proxies(node: &Devnet) -> [Proxy; 3] {
+    [(); 3].map(|()| Proxy::start(&node.url))
 }
 
 #[tokio::test]
 async fn one_of_three_nodes_dies_and_is_used_again_when_it_is_back() {
-    on_both_in_real_time(async |node| {
-        let (proxies, hosts) = three(node);
+    on_anvil_and_geth_in_real_time(async |node| {
+        let proxies = three_proxies(node);
+        let hosts = host_list(&proxies);
         let mut run = start_via(node, &hosts, "eoatx -c 200 -t 20 --max-wallets 6", &[]);
         run.sends_for(1).await;
         proxies[0].go_down();
@@ -35,11 +34,12 @@ async fn one_of_three_nodes_dies_and_is_used_again_when_it_is_back() {
 
 #[tokio::test]
 async fn one_of_three_nodes_hangs_and_no_send_waits_for_its_timeout() {
-    on_both_in_real_time(async |node| {
-        let (proxies, hosts) = three(node);
+    on_anvil_and_geth_in_real_time(async |node| {
+        let proxies = three_proxies(node);
+        let hosts = host_list(&proxies);
         let mut run = start_via(node, &hosts, LOAD, &[]);
         run.sends_for(1).await;
-        proxies[0].rule(|_, _| Fate::Hang);
+        proxies[0].rule(|_, _| Action::Hang);
         let run = run.succeed().await;
         run.landed(node, 100).await;
         let example = run.report["errors"]["no_answer"]["example"].as_str().unwrap_or("it stopped answering");
@@ -50,9 +50,10 @@ async fn one_of_three_nodes_hangs_and_no_send_waits_for_its_timeout() {
 
 #[tokio::test]
 async fn one_of_three_nodes_lags_and_gets_nothing() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         eventually("some blocks", async || (node.head().await > 3).then_some(())).await;
-        let (proxies, hosts) = three(node);
+        let proxies = three_proxies(node);
+        let hosts = host_list(&proxies);
         proxies[0].faults().lag = 100;
         let mut run = start_via(node, &hosts, LOAD, &[]);
         run.logs("host 1 lags", 1).await;
@@ -79,7 +80,7 @@ async fn hosts_that_are_dead_or_on_another_chain_from_the_start_are_set_aside() 
 
 #[tokio::test]
 async fn a_websocket_carries_a_whole_run() {
-    on_both_in_real_time(async |node| {
+    on_anvil_and_geth_in_real_time(async |node| {
         start_via(node, &node.url.replace("http", "ws"), LOAD, &[]).succeed().await.landed(node, 100).await;
     })
     .await;
@@ -88,7 +89,7 @@ async fn a_websocket_carries_a_whole_run() {
 #[tokio::test]
 async fn a_hosts_file_gives_headers_groups_and_builders() {
     let node = Devnet::anvil("").await;
-    let ([reader, grouped, builder], _) = three(&node);
+    let [reader, grouped, builder] = three_proxies(&node);
     grouped.faults().required_header = Some(("authorization", "Basic a:b"));
     let file = format!(
         "# the devnet\nheaders(Authorization: Basic a:b){}#group=fast\ntype(builder)group(x,fast){}\n",
@@ -97,25 +98,28 @@ async fn a_hosts_file_gives_headers_groups_and_builders() {
     let arguments = "eoatx -c 30 --rpchost-file hosts.txt --client-group fast";
     start_via(&node, &reader.url, arguments, &[("hosts.txt", &file)]).succeed().await.landed(&node, 30).await;
     // Funding uses every host.
-    assert!(reader.sends() <= 1 && grouped.sends() >= 30 && builder.sends() >= 30);
+    assert!(reader.sends() <= 1);
+    assert!(grouped.sends() >= 30);
+    assert!(builder.sends() >= 30);
     assert_eq!(builder.calls("eth_blockNumber") + builder.calls("eth_chainId"), 0);
     start(&node, "eoatx --client-group slow").fail(1, &["no host is in the group `slow`"]).await;
 }
 
 #[tokio::test]
 async fn a_node_with_small_batches_no_block_receipts_and_strange_transactions_will_do() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         let proxy = Proxy::start(&node.url);
         proxy.faults().max_batch = Some(3);
         proxy.rule(|method, _| match method {
             "eth_getBlockReceipts" => {
-                Fate::Reject("the method eth_getBlockReceipts does not exist/is not available")
+                Action::Reject("the method eth_getBlockReceipts does not exist/is not available")
             }
-            _ => Fate::Forward,
+            _ => Action::Forward,
         });
-        proxy.faults().has_alien_txs = true;
+        proxy.faults().adds_unknown_tx = true;
         start_via(node, &proxy.url, "eoatx -c 50 -t 0", &[]).succeed().await.landed(node, 50).await;
-        assert!(proxy.calls("eth_getTransactionReceipt") >= 50 && proxy.calls("eth_getBlockReceipts") == 1);
+        assert!(proxy.calls("eth_getTransactionReceipt") >= 50);
+        assert_eq!(proxy.calls("eth_getBlockReceipts"), 1);
     })
     .await;
 }
@@ -124,7 +128,7 @@ async fn a_node_with_small_batches_no_block_receipts_and_strange_transactions_wi
 async fn receipts_of_unknown_transaction_types_are_passed_over() {
     let node = NodeSpec::blocks_every(0.5).anvil().await;
     let proxy = Proxy::start(&node.url);
-    proxy.faults().has_alien_txs = true;
+    proxy.faults().adds_unknown_tx = true;
     start_via(&node, &proxy.url, "eoatx -c 20", &[]).succeed().await.landed(&node, 20).await;
     assert_eq!(proxy.calls("eth_getTransactionReceipt"), 0);
 }
@@ -134,9 +138,9 @@ async fn reads_that_fail_now_and_then_lose_no_block() {
     let node = NodeSpec::blocks_every(0.25).anvil().await;
     let proxy = Proxy::start(&node.url);
     proxy.rule(|method, count| match (method, count % 4) {
-        ("eth_sendRawTransaction", _) | (_, 0 | 3) => Fate::Forward,
-        (_, 1) => Fate::Reject("rate limit exceeded"),
-        _ => Fate::Answer(serde_json::Value::Null),
+        ("eth_sendRawTransaction", _) | (_, 0 | 3) => Action::Forward,
+        (_, 1) => Action::Reject("rate limit exceeded"),
+        _ => Action::Answer(serde_json::Value::Null),
     });
     start_via(&node, &proxy.url, LOAD, &[]).succeed().await.landed(&node, 100).await;
 }
@@ -152,7 +156,7 @@ async fn a_chain_without_a_base_fee_gets_legacy_transactions() {
 async fn a_builder_that_hangs_is_set_aside() {
     let node = Devnet::anvil("--block-time 0.5").await;
     let builder = Proxy::start(&node.url);
-    builder.rule(|_, _| Fate::Hang);
+    builder.rule(|_, _| Action::Hang);
     let hosts = format!("{},type(builder){}", node.url, builder.url);
     let run = start_via(&node, &hosts, "eoatx -c 200 -t 25 --max-wallets 6", &[]).succeed().await;
     run.landed(&node, 200).await;

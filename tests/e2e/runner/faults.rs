@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use reprise_tests::{
     devnet::{Devnet, GETH, NodeSpec, number},
-    proxy::{Fate, Proxy},
+    proxy::{Action, Proxy},
 };
 use serde_json::json;
 
@@ -15,16 +15,16 @@ const LOAD: &str = "eoatx -c 100 -t 25 --max-wallets 5";
 /// Deploys a contract that uses up all the gas of a call.
 const BURNER: &str = "0x60fe60005360016000f3";
 
-async fn with_every(node: &Devnet, period: u64, fate: Fate, arguments: &str) -> Finished {
+async fn run_with_periodic_fault(node: &Devnet, period: u64, action: Action, arguments: &str) -> Finished {
     let proxy = Proxy::start(&node.url);
-    proxy.every_send(period, fate);
+    proxy.every_send(period, action);
     start_via(node, &proxy.url, arguments, &[]).succeed().await
 }
 
 #[tokio::test]
 async fn one_send_in_ten_is_rejected() {
-    on_both(async |node| {
-        let run = with_every(node, 10, Fate::Reject("internal error"), LOAD).await;
+    on_anvil_and_geth(async |node| {
+        let run = run_with_periodic_fault(node, 10, Action::Reject("internal error"), LOAD).await;
         run.landed(node, 100).await;
         assert!(run.count("errors/other/count") >= 10);
     })
@@ -33,25 +33,27 @@ async fn one_send_in_ten_is_rejected() {
 
 #[tokio::test]
 async fn one_send_in_ten_is_rejected_for_good_and_its_nonce_is_used_again() {
-    on_both(async |node| {
-        let run = with_every(
+    on_anvil_and_geth(async |node| {
+        let run = run_with_periodic_fault(
             node,
             10,
-            Fate::Reject("oversized data"),
+            Action::Reject("oversized data"),
             "eoatx -c 99 -t 0 --max-wallets 3 --max-pending 99",
         )
         .await;
         let transfers = run.agrees_with(node, 20).await;
         assert_eq!(transfers.len() as u64 + run.count("failed"), 99);
-        assert!(run.count("failed") >= 9 && run.count("recoveries/gaps_filled") > 0, "{}", run.stdout);
+        assert!(run.count("failed") >= 9, "{}", run.stdout);
+        assert!(run.count("recoveries/gaps_filled") > 0, "{}", run.stdout);
     })
     .await;
 }
 
 #[tokio::test]
 async fn sends_are_accepted_and_then_dropped() {
-    on_both(async |node| {
-        let run = with_every(node, 10, Fate::Answer(json!(format!("0x{:064x}", 1))), LOAD).await;
+    on_anvil_and_geth(async |node| {
+        let run =
+            run_with_periodic_fault(node, 10, Action::Answer(json!(format!("0x{:064x}", 1))), LOAD).await;
         run.landed(node, 100).await;
         assert!(run.count("recoveries/rebroadcasts") >= 10);
     })
@@ -60,26 +62,27 @@ async fn sends_are_accepted_and_then_dropped() {
 
 #[tokio::test]
 async fn without_rebroadcast_a_dropped_transaction_is_replaced_and_blocks_no_other() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         let proxy = Proxy::start(&node.url);
         proxy.rule(|method, count| match (method, count) {
-            ("eth_sendRawTransaction", 3) => Fate::Answer(json!("0x01")),
-            _ => Fate::Forward,
+            ("eth_sendRawTransaction", 3) => Action::Answer(json!("0x01")),
+            _ => Action::Forward,
         });
         let run =
             start_via(node, &proxy.url, "eoatx -c 10 --max-wallets 1 --rebroadcast 0", &[]).succeed().await;
-        assert_eq!((run.agrees_with(node, 20).await.len(), run.count("replaced")), (9, 1));
+        assert_eq!(run.agrees_with(node, 20).await.len(), 9);
+        assert_eq!(run.count("replaced"), 1);
     })
     .await;
 }
 
 #[tokio::test]
 async fn sends_time_out_after_the_node_has_taken_them() {
-    on_both_in_real_time(async |node| {
+    on_anvil_and_geth_in_real_time(async |node| {
         let proxy = Proxy::start(&node.url);
         proxy.rule(|method, count| match method {
-            "eth_sendRawTransaction" if count % 30 == 1 => Fate::ForwardAndHang,
-            _ => Fate::Forward,
+            "eth_sendRawTransaction" if count % 30 == 1 => Action::ForwardAndHang,
+            _ => Action::Forward,
         });
         start_via(node, &proxy.url, LOAD, &[]).succeed().await.landed(node, 100).await;
     })
@@ -88,7 +91,7 @@ async fn sends_time_out_after_the_node_has_taken_them() {
 
 #[tokio::test]
 async fn the_node_is_down_for_20_seconds() {
-    on_both_in_real_time(async |node| {
+    on_anvil_and_geth_in_real_time(async |node| {
         let proxy = Proxy::start(&node.url);
         let mut run = start_via(node, &proxy.url, LOAD, &[]);
         run.sends_for(1).await;
@@ -104,7 +107,7 @@ async fn the_node_is_down_for_20_seconds() {
 
 #[tokio::test]
 async fn the_node_comes_up_only_after_the_start() {
-    on_both_in_real_time(async |node| {
+    on_anvil_and_geth_in_real_time(async |node| {
         let proxy = Proxy::start(&node.url);
         proxy.go_down();
         let mut run = start_via(node, &proxy.url, "eoatx -c 10", &[]);
@@ -117,7 +120,7 @@ async fn the_node_comes_up_only_after_the_start() {
 
 #[tokio::test]
 async fn a_reorg_takes_confirmed_transactions_back() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         let mut run = start(node, "eoatx -c 160 -t 20 --max-wallets 5");
         run.sends_for(4).await;
         if node.is_geth {
@@ -157,7 +160,10 @@ async fn the_base_fee_rises_and_fees_follow_it_within_the_cap() {
         let transfers = with_value(node, 20).await;
         let base_fee = |block: usize| run.report["blocks"][block]["base_fee_gwei"].as_f64().unwrap();
         assert!(base_fee(10) > 2.0 * base_fee(0));
-        assert_eq!((transfers.len(), run.count("confirmed"), run.count("reverted"), node.pooled().await), (50, 50, 12, 0));
+assert_eq!(transfers.len(), 50);
+assert_eq!(run.count("confirmed"), 50);
+assert_eq!(run.count("reverted"), 12);
+assert_eq!(node.pooled().await, 0);
         assert!(run.count("recoveries/fee_bumps") > 0);
         assert!(transfers.iter().all(|mined| number(&mined.tx["maxFeePerGas"]) <= 9 * GWEI));
         assert_eq!(run.report["scenarios"][0]["limited_by"], "block_gas_limit");
@@ -178,7 +184,7 @@ async fn a_base_fee_above_the_cap_is_waited_out() {
 
 #[tokio::test]
 async fn the_keys_are_used_elsewhere_in_the_middle_of_a_run() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         let mut first =
             start(node, "eoatx -c 120 -t 15 --max-wallets 3 --refill-amount 1 --refill-balance 0.5");
         first.sends_for(1).await;
@@ -197,10 +203,9 @@ async fn a_node_that_never_mines_ends_the_run_with_the_cause() {
         let run = start(node, "eoatx -c 10 --stall-timeout 3s")
             .fail(1, &["gave up", "Check that it is mining"])
             .await;
-        assert_eq!(
-            (run.count("submitted"), run.count("setup/abandoned"), node.mined().await.len()),
-            (0, 1, 0)
-        );
+        assert_eq!(run.count("submitted"), 0);
+        assert_eq!(run.count("setup/abandoned"), 1);
+        assert_eq!(node.mined().await.len(), 0);
     };
     NodeSpec::blocks_on_request().on_each_client(test).await;
 }
@@ -210,8 +215,8 @@ async fn a_node_that_makes_blocks_without_the_transactions_is_not_said_to_have_s
     let node = NodeSpec::blocks_every(0.5).anvil().await;
     let proxy = Proxy::start(&node.url);
     proxy.rule(|method, _| match method {
-        "eth_sendRawTransaction" => Fate::Answer(json!("0x01")),
-        _ => Fate::Forward,
+        "eth_sendRawTransaction" => Action::Answer(json!("0x01")),
+        _ => Action::Forward,
     });
     start_via(&node, &proxy.url, "eoatx -c 10 --stall-timeout 5s", &[])
         .fail(1, &["gave up", "blocks without them"])
@@ -257,9 +262,9 @@ async fn a_pool_that_is_full_for_a_while_fails_nothing() {
     let proxy = Proxy::start(&node.url);
     let mut run = start_via(&node, &proxy.url, LOAD, &[]);
     run.sends_for(1).await;
-    proxy.every_send(1, Fate::Reject("txpool is full"));
+    proxy.every_send(1, Action::Reject("txpool is full"));
     run.sends_for(8).await;
-    proxy.every_send(1, Fate::Forward);
+    proxy.every_send(1, Action::Forward);
     let run = run.succeed().await;
     run.landed(&node, 100).await;
     assert_eq!(run.report["limited_by"], "pool_full");
@@ -267,15 +272,16 @@ async fn a_pool_that_is_full_for_a_while_fails_nothing() {
 
 #[tokio::test]
 async fn a_run_in_which_everything_fails_does_not_exit_with_0() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         play(node, "eoatx -c 1 --amount 1").await;
         let proxy = Proxy::start(&node.url);
-        proxy.every_send(1, Fate::Reject("intrinsic gas too low"));
+        proxy.every_send(1, Action::Reject("intrinsic gas too low"));
         let run = start_via(node, &proxy.url, "eoatx -c 20", &[])
             .fail(1, &["not one transaction was mined", "intrinsic"])
             .await;
         run.agrees_with(node, 20).await;
-        assert_eq!((run.count("failed"), run.count("errors/gas_too_low/count")), (20, 20));
+        assert_eq!(run.count("failed"), 20);
+        assert_eq!(run.count("errors/gas_too_low/count"), 20);
         start_via(node, &proxy.url, "eoatx -t 200 --max-wallets 5", &[]).fail(1, &["no success"]).await;
         node.drained().await;
     })
@@ -284,7 +290,7 @@ async fn a_run_in_which_everything_fails_does_not_exit_with_0() {
 
 #[tokio::test]
 async fn the_root_key_is_used_elsewhere_between_two_refills() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         let spending =
             format!("--amount 250000000 --to {} --refill-amount 1 --refill-balance 0.5", "5a".repeat(20));
         let mut first = start(node, &format!("eoatx -c 16 -t 2 --max-wallets 1 {spending}"));
@@ -306,5 +312,6 @@ async fn without_a_cap_fees_follow_a_jump_of_the_base_fee() {
     node.rpc("anvil_setNextBlockBaseFeePerGas", json!([format!("{:#x}", 500 * GWEI)])).await;
     let transfers = run.succeed().await.landed(&node, 100).await;
     let caps = || transfers.iter().map(|mined| number(&mined.tx["maxFeePerGas"]));
-    assert!(caps().min().unwrap() < 5 * GWEI && caps().max().unwrap() > 200 * GWEI);
+    assert!(caps().min().unwrap() < 5 * GWEI);
+    assert!(caps().max().unwrap() > 200 * GWEI);
 }

@@ -28,11 +28,14 @@ fn reference(path: &str) -> Option<String> {
 
 #[tokio::test]
 async fn a_group_splits_its_count_over_members_that_share_their_wallets() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         let run = start_yaml(node, GROUPED, "").succeed().await;
-        let [first, second, disabled] =
-            [with_value(node, 1).await, with_value(node, 2).await, with_value(node, 3).await];
-        assert_eq!([first.len(), second.len(), disabled.len()], [20, 10, 0]);
+        let first = with_value(node, 1).await;
+        let second = with_value(node, 2).await;
+        let disabled = with_value(node, 3).await;
+        assert_eq!(first.len(), 20);
+        assert_eq!(second.len(), 10);
+        assert_eq!(disabled.len(), 0);
         assert!(distinct(&second, "from").is_subset(&distinct(&first, "from")));
         assert_eq!(with_value(node, 20 * 2 * GWEI).await.len(), 1, "twenty wallets get 2 ETH each, once");
         assert_eq!(run.report["errors"], serde_json::json!({}));
@@ -46,10 +49,10 @@ async fn includes_come_from_files_and_urls_and_spammers_picks_among_them() {
         |gwei: u8| format!("- {{scenario: eoatx, config: {{total_count: {gwei}, amount: {gwei}}}}}\n");
     let outer = entry(2) + "- include: inner.yaml";
     let inner = entry(3);
-    let site = Router::new()
+    let routes = Router::new()
         .route("/a/outer.yaml", get(async move || outer))
         .route("/a/inner.yaml", get(async move || inner));
-    let base = serve(site).await + "/a";
+    let base = serve(routes).await + "/a";
 
     let node = Devnet::anvil("").await;
     let main = format!("- include: near.yaml\n- include: {base}/outer.yaml?token=hushhush");
@@ -103,7 +106,7 @@ async fn the_original_profilers_export_gets_one_message_with_each_of_its_faults(
 #[tokio::test]
 async fn linked_as_spamoor_and_spamoor_utils_it_takes_their_arguments() {
     let folder = tempfile::tempdir().unwrap();
-    let called = |name: &str, arguments: &str| {
+    let spawn_as = |name: &str, arguments: &str| {
         let link = folder.path().join(name);
         let _ = std::os::unix::fs::symlink(reprise_path(), &link);
         let mut command = Command::new(link);
@@ -115,12 +118,12 @@ async fn linked_as_spamoor_and_spamoor_utils_it_takes_their_arguments() {
         "--privkey={ANVIL_KEY} -v eoatx --rpchost {} -c3 --random-amount=false --pre-amsterdam-fee-model",
         node.url
     );
-    called("spamoor", &arguments).succeed().await;
+    spawn_as("spamoor", &arguments).succeed().await;
     assert_eq!(with_value(&node, 20).await.len(), 3);
-    assert!(called("spamoor", "").succeed().await.stdout.contains("erc20tx"));
+    assert!(spawn_as("spamoor", "").succeed().await.stdout.contains("erc20tx"));
 
     let keys = async |flags: &str| {
-        called("spamoor-utils", &format!("-v wallet-key --root-key {ANVIL_KEY} {flags}"))
+        spawn_as("spamoor-utils", &format!("-v wallet-key --root-key {ANVIL_KEY} {flags}"))
             .succeed()
             .await
             .stdout

@@ -16,7 +16,8 @@ async fn funding_gas_is_right_before_and_after_amsterdam() {
         assert!(transfers.iter().all(|mined| (least..least * 21 / 20).contains(&number(&mined.tx["gas"]))));
         assert!(batched.count("setup/confirmed") <= 3);
         let single = play(&node, "erc20tx -c 5 --max-wallets 5 -s other --without-batcher").await;
-        assert_eq!((single.count("confirmed"), single.count("setup/confirmed")), (5, 7));
+        assert_eq!(single.count("confirmed"), 5);
+        assert_eq!(single.count("setup/confirmed"), 7);
         assert!(node.mined().await.iter().all(|mined| mined.receipt["status"] == "0x1"));
     };
     test(NodeSpec::blocks_every(1.0), 21_000).await;
@@ -56,10 +57,9 @@ async fn a_wallet_that_refuses_a_batch_holds_up_no_other() {
         spawn(&format!("wallet-key --root-key {} --index 2 --count 1", node.key), &[]).succeed().await;
     node.rpc("anvil_setCode", json!([third.stdout[..42], "0x6001600055"])).await;
     let run = play(&node, "eoatx -c 2 --max-wallets 3 --self-tx-only --funding-gas-limit 60000").await;
-    assert_eq!(
-        [run.count("confirmed"), run.count("setup/reverted"), run.count("setup/confirmed")],
-        [2, 1, 3]
-    );
+    assert_eq!(run.count("confirmed"), 2);
+    assert_eq!(run.count("setup/reverted"), 1);
+    assert_eq!(run.count("setup/confirmed"), 3);
 }
 
 #[tokio::test]
@@ -80,6 +80,7 @@ async fn a_root_that_runs_dry_fails_the_rest_and_says_why() {
         "eoatx -c 4 --max-wallets 1 --amount 900000000 --refill-amount 2 --refill-balance 1 --to {sink}"
     );
     let run = play(&node, &arguments).await;
-    assert_eq!((run.agrees_with(&node, 900_000_000).await.len(), run.count("failed")), (2, 2));
+    assert_eq!(run.agrees_with(&node, 900_000_000).await.len(), 2);
+    assert_eq!(run.count("failed"), 2);
     assert!(run.stdout.contains("ETH short"), "{}", run.stdout);
 }

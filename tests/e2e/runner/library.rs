@@ -17,7 +17,7 @@ use reprise_engine::{
 };
 use reprise_tests::{
     devnet::{Devnet, eventually, number},
-    proxy::{Fate, Proxy},
+    proxy::{Action, Proxy},
 };
 use serde_json::json;
 
@@ -25,18 +25,20 @@ use super::support::*;
 
 const SINK: Address = Address::repeat_byte(0x5a);
 
-type Body = Box<dyn FnOnce(Context) -> BoxFuture<'static, Result<(), Error>> + Send + Sync>;
+type ScenarioFn = Box<dyn FnOnce(Context) -> BoxFuture<'static, Result<(), Error>> + Send + Sync>;
 
-struct Script(Body);
+struct ClosureScenario {
+    body: ScenarioFn,
+}
 
-impl Scenario for Script {
+impl Scenario for ClosureScenario {
     fn needs(&self) -> Needs {
         let funded = |name| WellKnown::new(name, U256::from(ETHER), U256::from(ETHER / 2));
         Needs::default().wallet(funded("deployer")).wallet(funded("create2-factory-deployer").very())
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        self.0(context).await
+        (self.body)(context).await
     }
 }
 
@@ -47,7 +49,7 @@ async fn connect(node: &Devnet, hosts: &str) -> Engine {
 }
 
 /// Starts `body` as a scenario with three wallets of the seed `test`.
-async fn launch<F>(
+async fn start_closure<F>(
     engine: &Engine,
     options: RunOptions,
     body: impl FnOnce(Context) -> F + Send + Sync + 'static,
@@ -55,7 +57,8 @@ async fn launch<F>(
 where
     F: Future<Output = Result<(), Error>> + Send + 'static,
 {
-    let script = Mutex::new(Some(Script(Box::new(|context| body(context).boxed()))));
+    let scenario = ClosureScenario { body: Box::new(|context| body(context).boxed()) };
+    let script = Mutex::new(Some(scenario));
     let descriptor = Descriptor::new("script", "", move |_| {
         std::future::ready(Ok(script.lock().unwrap().take().unwrap()))
     });
@@ -65,7 +68,8 @@ where
     engine.start(plan, options)
 }
 
-async fn perform<F>(
+/// Runs `body` as a scenario on a new engine, and asserts that it does not fail.
+async fn run_closure<F>(
     node: &Devnet,
     hosts: &str,
     body: impl FnOnce(Context) -> F + Send + Sync + 'static,
@@ -73,7 +77,7 @@ async fn perform<F>(
 where
     F: Future<Output = Result<(), Error>> + Send + 'static,
 {
-    let report = launch(&connect(node, hosts).await, RunOptions::default(), body).await.finish().await;
+    let report = start_closure(&connect(node, hosts).await, RunOptions::default(), body).await.finish().await;
     assert_eq!(report.failure(), None);
     report
 }
@@ -109,10 +113,10 @@ fn empty_blob(on_proof: fn(SidecarVersion)) -> Envelope {
 
 #[tokio::test]
 async fn transactions_of_types_0_to_4_are_mined() {
-    on_both_in_real_time(async |node| {
+    on_anvil_and_geth_in_real_time(async |node| {
         let authority = Key::from_digest(&[b"authority"]);
         let delegated = authority.address();
-        perform(node, &node.url, async move |context| {
+        run_closure(node, &node.url, async move |context| {
             let mut listed = transfer(1).with_envelope(Envelope::AccessList);
             listed.access_list =
                 vec![AccessListItem { address: SINK, storage_keys: vec![B256::ZERO] }].into();
@@ -144,10 +148,10 @@ async fn the_sidecar_version_is_switched_when_the_node_asks_for_the_other() {
     let node = Devnet::anvil("--hardfork prague").await;
     let proxy = Proxy::start(&node.url);
     proxy.rule(|method, count| match (method, count) {
-        ("eth_sendRawTransaction", 2) => Fate::Reject("unexpected eip-7594 sidecar before osaka"),
-        _ => Fate::Forward,
+        ("eth_sendRawTransaction", 2) => Action::Reject("unexpected eip-7594 sidecar before osaka"),
+        _ => Action::Forward,
     });
-    perform(&node, &proxy.url, async |context| {
+    run_closure(&node, &proxy.url, async |context| {
         for _ in 0..2 {
             context
                 .send(
@@ -169,7 +173,7 @@ async fn the_sidecar_version_is_switched_when_the_node_asks_for_the_other() {
 #[tokio::test]
 async fn a_batch_keeps_its_order_and_its_pending_limit() {
     let node = Devnet::anvil("--block-time 0.25").await;
-    let report = perform(&node, &node.url, async |context| {
+    let report = run_closure(&node, &node.url, async |context| {
         context.start().await;
         let mut txs: Vec<_> = (1..=6).map(transfer).collect();
         txs[2].gas = 1;
@@ -186,13 +190,14 @@ async fn a_batch_keeps_its_order_and_its_pending_limit() {
         [1, 2, 4, 5, 6]
     );
     assert!(distinct(&mined, "blockNumber").len() >= 3);
-    assert_eq!((report.total.counts.confirmed, report.total.counts.failed), (5, 1));
+    assert_eq!(report.total.counts.confirmed, 5);
+    assert_eq!(report.total.counts.failed, 1);
 }
 
 #[tokio::test]
 async fn wallets_are_chosen_in_four_ways_and_named_ones_are_funded() {
     let node = Devnet::anvil("--block-time 0.5").await;
-    perform(&node, &node.url, async |context| {
+    run_closure(&node, &node.url, async |context| {
         let pick = |choice| {
             let chosen = context.wallet(choice).address();
             context.wallets().iter().position(|wallet| wallet.address() == chosen).unwrap()
@@ -204,8 +209,8 @@ async fn wallets_are_chosen_in_four_ways_and_named_ones_are_funded() {
         context.send(&context.wallets()[2], transfer(1));
         assert_eq!([(); 3].map(|()| pick(WalletChoice::FewestPending)), [1; 3]);
 
-        let (deployer, shared) =
-            (context.well_known("deployer")?, context.well_known("create2-factory-deployer")?);
+        let deployer = context.well_known("deployer")?;
+        let shared = context.well_known("create2-factory-deployer")?;
         assert_eq!(deployer.address().to_string(), "0x64f67Dcab52Dac8f8c4F88DA98FF520A8038bE50");
         assert_eq!(shared.address().to_string(), "0x108846eF1C6B49b146E33AA2751A04A1b9CD2c92");
         tokio::try_join!(context.fund(deployer, U256::from(5)), context.fund(shared, U256::from(6)))?;
@@ -220,11 +225,11 @@ async fn clients_are_chosen_in_three_ways() {
     let node = Devnet::anvil("").await;
     // An accepted transaction is copied to two more, so of four clients one never sees it.
     let proxies = [(); 4].map(|()| Proxy::start(&node.url));
-    let hosts = proxies.iter().map(|proxy| proxy.url.as_str()).collect::<Vec<_>>().join(",");
+    let hosts = host_list(&proxies);
     let engine = connect(&node, &hosts).await;
     let sends = async |choice: ClientChoice, count: u64| {
         let before = proxies.each_ref().map(Proxy::sends);
-        let run = launch(&engine, RunOptions::default(), async move |context| {
+        let run = start_closure(&engine, RunOptions::default(), async move |context| {
             context
                 .send_batch(&context.wallets()[0], vec![transfer(1).with_client(choice); count as usize], 1)
                 .await;
@@ -243,13 +248,13 @@ async fn clients_are_chosen_in_three_ways() {
 async fn runs_come_and_go_on_one_engine_and_share_their_wallets() {
     let node = Devnet::anvil("--block-time 0.25").await;
     let engine = connect(&node, &node.url).await;
-    let long = launch(&engine, RunOptions::default(), |context| endless(context, 1)).await;
+    let long = start_closure(&engine, RunOptions::default(), |context| endless(context, 1)).await;
     let mut shaped = RunOptions::default();
     shaped.slots = Some(4);
     shaped.multipliers = vec![2.0, 0.0, 0.5];
-    let short = launch(&engine, shaped, |context| endless(context, 2)).await;
+    let short = start_closure(&engine, shaped, |context| endless(context, 2)).await;
     assert_eq!(short.started().await, short.report().start_block);
-    let panicking = launch(&engine, RunOptions::default(), async |context| {
+    let panicking = start_closure(&engine, RunOptions::default(), async |context| {
         let _turn = context.next_turn().await;
         std::panic::resume_unwind(Box::new(()))
     });
@@ -261,10 +266,8 @@ async fn runs_come_and_go_on_one_engine_and_share_their_wallets() {
         .await;
     long.stop();
     let report = long.finish().await;
-    assert_eq!(
-        (with_value(&node, 1).await.len() as u64, with_value(&node, 2).await.len()),
-        (report.total.counts.submitted, 45)
-    );
+    assert_eq!(with_value(&node, 1).await.len() as u64, report.total.counts.submitted);
+    assert_eq!(with_value(&node, 2).await.len(), 45);
     assert!(report.total.errors.is_empty(), "{report}");
     assert_eq!(
         with_value(&node, (3 * 5 + 2) * GWEI).await.len(),
@@ -281,7 +284,7 @@ async fn a_transaction_goes_to_its_own_group_and_one_sent_elsewhere_can_be_await
     let hash = node.rpc("eth_sendTransaction", json!([{ "from": accounts[1], "to": SINK }])).await;
     let hash: B256 = serde_json::from_value(hash).unwrap();
     let public = Proxy::start(&node.url);
-    perform(&node, &format!("{},group(private){}", public.url, private.url), async move |context| {
+    run_closure(&node, &format!("{},group(private){}", public.url, private.url), async move |context| {
         assert_eq!(context.await_transaction(hash).await?.gas_used(), 21_000);
         let mut tx = transfer(1);
         tx.client_group = Some("private".to_owned());
@@ -289,7 +292,9 @@ async fn a_transaction_goes_to_its_own_group_and_one_sent_elsewhere_can_be_await
         Ok(())
     })
     .await;
-    assert!(public.sends() <= 2 && private.sends() >= 10 && with_value(&node, 1).await.len() == 10);
+    assert!(public.sends() <= 2);
+    assert!(private.sends() >= 10);
+    assert_eq!(with_value(&node, 1).await.len(), 10);
 }
 
 #[tokio::test]
@@ -297,7 +302,7 @@ async fn a_transaction_sets_its_copies_and_the_sidecar_version_to_try_first() {
     static PROVED: Mutex<Vec<SidecarVersion>> = Mutex::new(Vec::new());
     let node = Devnet::anvil("--hardfork prague").await;
     let proxies = [(); 3].map(|()| Proxy::start(&node.url));
-    perform(&node, &node.url, async |context| {
+    run_closure(&node, &node.url, async |context| {
         let Envelope::Blob(blobs) = empty_blob(|version| PROVED.lock().unwrap().push(version)) else {
             panic!()
         };
@@ -312,8 +317,8 @@ async fn a_transaction_sets_its_copies_and_the_sidecar_version_to_try_first() {
     .await;
     assert_eq!(PROVED.lock().unwrap().len(), 1);
 
-    let hosts = proxies.iter().map(|proxy| proxy.url.as_str()).collect::<Vec<_>>().join(",");
-    perform(&node, &hosts, async |context| {
+    let hosts = host_list(&proxies);
+    run_closure(&node, &hosts, async |context| {
         let mut tx = transfer(1).with_client(ClientChoice::ByIndex(0));
         tx.copies = Some(1);
         context.send_batch(&context.wallets()[0], vec![tx; 3], 1).await;
@@ -322,5 +327,6 @@ async fn a_transaction_sets_its_copies_and_the_sidecar_version_to_try_first() {
     .await;
     let reached = || proxies.each_ref().map(|proxy| proxy.sends() > 0);
     eventually("the copy", async || reached()[1].then_some(())).await;
-    assert_eq!((reached(), with_value(&node, 1).await.len()), ([true, true, false], 4));
+    assert_eq!(reached(), [true, true, false]);
+    assert_eq!(with_value(&node, 1).await.len(), 4);
 }

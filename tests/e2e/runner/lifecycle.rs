@@ -12,8 +12,10 @@ async fn whole_and_fractional_rates_come_out_over_slots_of_100_ms() {
 - {scenario: eoatx, config: {throughput: 5, amount: 1, max_wallets: 20, max_pending: 200}}
 - {scenario: eoatx, config: {throughput: 1, amount: 2, max_pending: 50}, reprise: {format_version: 1, throughput: 0.38}}";
     let run = start_yaml(&node, yaml, "--slot-duration 100ms --slots 40").succeed().await;
-    assert_eq!([with_value(&node, 1).await.len(), with_value(&node, 2).await.len()], [200, 15]);
-    assert_eq!([run.count("scenarios/0/confirmed"), run.count("scenarios/1/confirmed")], [200, 15]);
+    assert_eq!(with_value(&node, 1).await.len(), 200);
+    assert_eq!(with_value(&node, 2).await.len(), 15);
+    assert_eq!(run.count("scenarios/0/confirmed"), 200);
+    assert_eq!(run.count("scenarios/1/confirmed"), 15);
     let asked = run.report["scenarios"][1]["asked_per_slot"].as_f64().unwrap();
     assert!((asked - 0.38).abs() < 1e-9, "{asked}");
 }
@@ -39,13 +41,14 @@ async fn max_pending_is_never_passed_and_the_report_names_it_as_the_limit() {
 
 #[tokio::test]
 async fn a_signal_stops_the_sending_and_the_report_is_still_written() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         for (signal, gwei) in [("INT", 1), ("TERM", 2)] {
             let mut run = start(node, &format!("eoatx -t 10 --max-wallets 5 --amount {gwei}"));
             run.sends_for(2).await;
             run.signal(signal).await;
             let run = run.succeed().await;
-            assert!(!run.agrees_with(node, gwei).await.is_empty() && run.report["was_stopped"] == true);
+            assert!(!run.agrees_with(node, gwei).await.is_empty());
+            assert_eq!(run.report["was_stopped"], true);
         }
     })
     .await;
@@ -95,7 +98,7 @@ async fn a_rerun_outbids_old_transactions_that_can_never_be_mined() {
 
 #[tokio::test]
 async fn wallets_are_refilled_as_they_run_low_and_emptied_at_the_end() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         let sink = format!("0x{}", "5a".repeat(20));
         let funds = "--refill-amount 1 --refill-balance 0.5 --reclaim";
         let run =
@@ -104,7 +107,8 @@ async fn wallets_are_refilled_as_they_run_low_and_emptied_at_the_end() {
         let transfers = run.agrees_with(node, 250_000_000).await;
         let balance =
             async |address: &str| number(&node.rpc("eth_getBalance", json!([address, "latest"])).await);
-        assert_eq!((transfers.len(), balance(&sink).await), (24, 6 * ETHER));
+        assert_eq!(transfers.len(), 24);
+        assert_eq!(balance(&sink).await, 6 * ETHER);
         for wallet in distinct(&transfers, "from") {
             assert_eq!(balance(&wallet).await, 0);
         }

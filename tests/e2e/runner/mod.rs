@@ -1,5 +1,6 @@
 //! The runner against real nodes. Every report is checked against the chain.
 
+mod anomalies;
 mod basics;
 mod clients;
 mod faults;
@@ -8,11 +9,10 @@ mod funding;
 mod hardhat;
 mod library;
 mod lifecycle;
-mod odd_nodes;
 mod process;
 mod refusals;
 pub(crate) mod rollups;
 mod shards;
 mod spending;
 pub(crate) mod support;
-mod unknown_words;
+mod unknown_errors;

@@ -17,7 +17,8 @@ async fn a_report_goes_through_a_link_and_into_a_device() {
     let run = |to: &str| spawn(&format!("eoatx -c 2 -h {} -p {} --report {to}", node.url, node.key), &[]);
     run(link.to_str().unwrap()).succeed().await;
     let report: Value = serde_json::from_slice(&fs::read(target).unwrap()).unwrap();
-    assert!(link.is_symlink() && report["confirmed"] == 2);
+    assert!(link.is_symlink());
+    assert_eq!(report["confirmed"], 2);
     run("/dev/null").succeed().await;
     assert!(!fs::metadata("/dev/null").unwrap().is_file());
     assert!(run("/dev/stdout").succeed().await.stdout.contains("\"confirmed\": 2"));

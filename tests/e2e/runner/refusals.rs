@@ -2,7 +2,7 @@
 
 use reprise_tests::{
     devnet::{ANVIL_KEY, Devnet},
-    proxy::{Fate, Proxy},
+    proxy::{Action, Proxy},
     reprise,
 };
 
@@ -86,7 +86,7 @@ async fn a_production_chain_id_needs_allow_mainnet() {
 async fn what_a_node_says_reaches_no_log_or_report_with_secrets_or_escapes() {
     let node = Devnet::anvil("").await;
     let proxy = Proxy::start(&node.url);
-    proxy.every_send(3, Fate::Reject("\u{1b}[2Jbad key hushhushhush, token Bearer tokentokentoken"));
+    proxy.every_send(3, Action::Reject("\u{1b}[2Jbad key hushhushhush, token Bearer tokentokentoken"));
     let mut command = reprise();
     let host = format!("headers(Authorization: Bearer tokentokentoken){}/v3/hushhushhush", proxy.url);
     command.env("REPRISE_RPC", host).env("REPRISE_PRIVKEY", node.key);

@@ -47,10 +47,10 @@ async fn four_processes_send_what_one_does_and_their_reports_merge() {
     .await;
     let sent = shared.mined().await.split_off(before);
     let merged = merge(&shards.iter().collect::<Vec<_>>(), "").succeed().await;
-    assert_eq!(
-        (sent.len(), merged.count("confirmed"), merged.count("gas_used"), merged.count("setup/submitted")),
-        (98, 98, gas(&sent), 0)
-    );
+    assert_eq!(sent.len(), 98);
+    assert_eq!(merged.count("confirmed"), 98);
+    assert_eq!(merged.count("gas_used"), gas(&sent));
+    assert_eq!(merged.count("setup/submitted"), 0);
     for entry in 0..4 {
         for figure in ["submitted", "confirmed", "gas_used", "wallets", "latency_ms/count"] {
             let path = format!("scenarios/{entry}/{figure}");
@@ -59,7 +59,8 @@ async fn four_processes_send_what_one_does_and_their_reports_merge() {
     }
     // All 24 wallets, and not the root; one contract for each entry that has one.
     let calls: Vec<_> = sent.iter().filter(|mined| number(&mined.tx["value"]) == 0).cloned().collect();
-    assert_eq!((distinct(&sent, "from").len(), distinct(&calls, "to").len()), (24, 3));
+    assert_eq!(distinct(&sent, "from").len(), 24);
+    assert_eq!(distinct(&calls, "to").len(), 3);
     assert!((merged.report["asked_per_slot"].as_f64().unwrap() - 44.0).abs() < 1e-6);
     let longest = |run: &Finished| run.report["latency_ms"]["max"].as_f64().unwrap();
     assert_eq!(longest(&merged), shards.iter().map(longest).fold(0.0, f64::max));

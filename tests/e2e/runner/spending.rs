@@ -9,8 +9,8 @@ use std::{
 use reprise_tests::{
     clock,
     devnet::{Devnet, NodeSpec, number},
-    middle::{Asked, Middle},
-    raw::Raw,
+    middleware::{Middleware, RpcCall},
+    signed_tx::SignedTx,
 };
 use serde_json::json;
 
@@ -32,7 +32,8 @@ async fn a_fee_above_the_nodes_cap_is_found_by_a_dry_run_and_before_funding() {
 async fn a_world_is_installed_within_the_nodes_cap_on_a_fee() {
     let Some(node) = NodeSpec::blocks_every(1.0).gas_limit(60_000_000).geth().await else { return };
     let run = play(&node, "worldtx -c 4 --max-wallets 2 --basefee 150 --world-contracts 60").await;
-    assert!(run.count("confirmed") == 4 && run.report["setup_errors"] == json!({}), "{}", run.report);
+    assert_eq!(run.count("confirmed"), 4, "{}", run.report);
+    assert_eq!(run.report["setup_errors"], json!({}), "{}", run.report);
 }
 
 #[tokio::test]
@@ -49,14 +50,15 @@ async fn proofs_that_are_refused_as_invalid_are_made_in_the_other_form() {
     /// The cell proofs of a blob take 6 kB, and its one older proof 48 bytes.
     const MOST_WITH_ONE_PROOF: usize = 2 * (131_072 + 5_000);
     let node = Devnet::anvil("--hardfork prague").await;
-    let middle = Middle::start(&node.url, |asked: Asked| async move {
-        if asked.is_send() && asked.params[0].as_str().unwrap().len() > MOST_WITH_ONE_PROOF {
+    let middleware = Middleware::start(&node.url, |call: RpcCall| async move {
+        if call.is_send() && call.params[0].as_str().unwrap().len() > MOST_WITH_ONE_PROOF {
             return Err("blobs failed kzg validation".into());
         }
-        asked.forward().await
+        call.forward().await
     })
     .await;
-    let run = start_via(&node, &middle.url, "blobs -c 2 --sidecars 1 --max-wallets 2", &[]).succeed().await;
+    let run =
+        start_via(&node, &middleware.url, "blobs -c 2 --sidecars 1 --max-wallets 2", &[]).succeed().await;
     assert_eq!(run.count("confirmed"), 2);
 }
 
@@ -66,29 +68,29 @@ async fn a_node_that_shows_a_balance_a_second_late_gets_no_wallet_funded_twice()
     let root = json!(node.key.parse::<reprise_engine::Key>().unwrap().address());
     let funded_at = Arc::new(Mutex::new(HashMap::new()));
     let front_root = root.clone();
-    let middle = Middle::start(&node.url, move |asked: Asked| {
+    let middleware = Middleware::start(&node.url, move |call: RpcCall| {
         let funded_at = funded_at.clone();
         let root = front_root.clone();
         async move {
-            let wallet = match &*asked.method {
-                "eth_getBalance" => asked.params[0].clone(),
-                _ if asked.is_send() => json!(Raw::of(&asked.params).sender()),
-                _ => return asked.forward().await,
+            let wallet = match &*call.method {
+                "eth_getBalance" => call.params[0].clone(),
+                _ if call.is_send() => json!(SignedTx::from_params(&call.params).sender()),
+                _ => return call.forward().await,
             };
-            let balance = asked.other("eth_getBalance", json!([wallet, "latest"])).forward().await?;
+            let balance = call.other("eth_getBalance", json!([wallet, "latest"])).forward().await?;
             if wallet != root && number(&balance) > 0 {
                 let since = *funded_at.lock().unwrap().entry(wallet.to_string()).or_insert_with(clock::now);
                 if clock::now() < since + Duration::from_secs(1) {
-                    return if asked.is_send() { Err("insufficient funds".into()) } else { Ok(json!("0x0")) };
+                    return if call.is_send() { Err("insufficient funds".into()) } else { Ok(json!("0x0")) };
                 }
             }
-            asked.forward().await
+            call.forward().await
         }
     })
     .await;
     let balance = async || number(&node.rpc("eth_getBalance", json!([root, "latest"])).await);
     let before = balance().await;
-    let run = start_via(&node, &middle.url, "eoatx -c 40 -t 10 --max-wallets 4", &[]).succeed().await;
+    let run = start_via(&node, &middleware.url, "eoatx -c 40 -t 10 --max-wallets 4", &[]).succeed().await;
     run.landed(&node, 40).await;
     assert!(run.count("errors/insufficient_funds/count") > 0);
     assert_eq!((before - balance().await) / ETHER, 4 * 5);
@@ -101,16 +103,17 @@ async fn the_report_tells_a_crossed_threshold_from_a_missing_node() {
     assert_eq!(crossed.report["crossed_thresholds"], json!(["confirmed>1: confirmed is 2"]));
     assert!(crossed.report["client_version"].as_str().unwrap().starts_with("anvil/"));
 
-    let gone = Middle::start(&node.url, |_| async { Err("the method does not exist".to_owned()) }).await;
+    let gone = Middleware::start(&node.url, |_| async { Err("the method does not exist".to_owned()) }).await;
     let missing = start_via(&node, &gone.url, "eoatx -c 2 --connect-timeout 1s", &[]).fail(1, &[]).await;
     assert_eq!(missing.report["error_kind"], "unreachable");
-    assert!(missing.report["submitted"].is_null() && missing.report["crossed_thresholds"].is_null());
+    assert!(missing.report["submitted"].is_null());
+    assert!(missing.report["crossed_thresholds"].is_null());
     spawn("compare a a", &[("a", &missing.report.to_string())]).fail(1, &["failed before it began"]).await;
 }
 
 #[tokio::test]
 async fn a_huge_max_pending_is_taken_as_no_limit() {
     let yaml = "- {scenario: eoatx, config: {throughput: 10, max_pending: 10000000}}";
-    let said = spawn("run load.yaml --dry-run", &[("load.yaml", yaml)]).succeed().await;
-    assert!(said.stderr.contains("`max_pending` is taken as 1,000,000"), "{}", said.stderr);
+    let finished = spawn("run load.yaml --dry-run", &[("load.yaml", yaml)]).succeed().await;
+    assert!(finished.stderr.contains("`max_pending` is taken as 1,000,000"), "{}", finished.stderr);
 }

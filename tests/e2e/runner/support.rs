@@ -4,7 +4,8 @@ use std::{fs, time::Duration};
 
 use reprise_tests::{
     clock,
-    devnet::{ANVIL, Devnet, GETH, Mined, NodeSpec, eventually, number},
+    devnet::{Devnet, Mined, NodeSpec, eventually, number},
+    proxy::Proxy,
     reprise,
 };
 use serde_json::Value;
@@ -14,19 +15,24 @@ use tokio::process::{Child, Command};
 pub(crate) const GWEI: u128 = 1_000_000_000;
 pub(crate) const ETHER: u128 = GWEI * GWEI;
 
-/// A process of the binary, killed on drop. It runs in a folder of its own.
+/// The value of each transfer of `eoatx`, unless a test sets `--amount`.
+const DEFAULT_AMOUNT_GWEI: u128 = 20;
+
+/// A process of the binary. It runs in a folder of its own, and is killed when this is dropped.
 pub(crate) struct Running {
     process: Child,
     folder: TempDir,
-    patience: Duration,
+    /// How long [`Self::finish`] waits, on the test's clock.
+    time_limit: Duration,
 }
 
+/// A process that has exited, and what it wrote.
 #[derive(Debug)]
 pub(crate) struct Finished {
     pub(crate) code: Option<i32>,
     pub(crate) stdout: String,
     pub(crate) stderr: String,
-    /// `Null` if it wrote none.
+    /// The JSON report, or `Null` if the process wrote none.
     pub(crate) report: Value,
 }
 
@@ -35,17 +41,20 @@ pub(crate) fn spawn(arguments: &str, files: &[(&str, &str)]) -> Running {
     spawn_command(reprise(), arguments, files)
 }
 
+/// Like [`spawn`], for a command that the test has prepared.
 pub(crate) fn spawn_command(
     mut command: std::process::Command,
     arguments: &str,
     files: &[(&str, &str)],
 ) -> Running {
     let folder = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
+    for (name, text) in files {
+        fs::write(folder.path().join(name), text).unwrap();
+    }
     let file = |name| fs::File::create(folder.path().join(name)).unwrap();
     command.args(arguments.split_whitespace()).current_dir(folder.path());
     let process = clock::spawn(command, file("stdout"), file("stderr"));
-    Running { process, folder, patience: Duration::from_secs(150) }
+    Running { process, folder, time_limit: Duration::from_secs(150) }
 }
 
 /// Starts a command that sends to `node` through `hosts`, with slots of a second unless it says otherwise.
@@ -57,6 +66,7 @@ pub(crate) fn start_via(node: &Devnet, hosts: &str, arguments: &str, files: &[(&
     )
 }
 
+/// Starts a command that sends directly to `node`.
 pub(crate) fn start(node: &Devnet, arguments: &str) -> Running {
     start_via(node, &node.url, arguments, &[])
 }
@@ -72,18 +82,20 @@ pub(crate) fn start_yaml(node: &Devnet, yaml: &str, arguments: &str) -> Running 
 }
 
 /// Runs `test` on each client, with a block per second on the paused clock.
-pub(crate) async fn on_both(test: impl AsyncFn(&Devnet)) {
+pub(crate) async fn on_anvil_and_geth(test: impl AsyncFn(&Devnet)) {
     NodeSpec::blocks_every(1.0).on_each_client(test).await;
 }
 
-/// The same on the machine's clock, for a test whose connections hang, are refused or are WebSockets.
-pub(crate) async fn on_both_in_real_time(test: impl AsyncFn(&Devnet)) {
-    on_both_with("", "", test).await;
+/// Like [`on_anvil_and_geth`], on the machine's clock. A test needs this if its connections hang, are refused or are
+/// WebSockets.
+pub(crate) async fn on_anvil_and_geth_in_real_time(test: impl AsyncFn(&Devnet)) {
+    NodeSpec::real_time_blocks_every(1.0).on_each_client(test).await;
 }
 
-/// The same with further flags for anvil and for `geth --dev`.
-pub(crate) async fn on_both_with(anvil: &str, geth: &str, test: impl AsyncFn(&Devnet)) {
-    NodeSpec::real_time_blocks_every(1.0).flags(&ANVIL, anvil).flags(&GETH, geth).on_each_client(test).await;
+/// The URLs of `proxies`, as a value for `-h`.
+pub(crate) fn host_list(proxies: &[Proxy]) -> String {
+    let urls: Vec<_> = proxies.iter().map(|proxy| proxy.url.as_str()).collect();
+    urls.join(",")
 }
 
 /// Serves `routes` on loopback until the test ends, and gives the URL.
@@ -99,11 +111,12 @@ impl Running {
         fs::read_to_string(self.folder.path().join(name)).unwrap_or_default()
     }
 
-    /// Waits until its log holds `text` this many times.
+    /// Waits until the log holds `text` this many times.
     pub(crate) async fn logs(&mut self, text: &str, times: usize) {
         self.logs_any(&[text], times).await;
     }
 
+    /// Waits until the log holds one of `texts` this many times.
     pub(crate) async fn logs_any(&mut self, texts: &[&str], times: usize) {
         eventually(texts[0], async || {
             let has_exited = !self.is_running();
@@ -115,7 +128,7 @@ impl Running {
         .await;
     }
 
-    /// Waits for a line of its output that starts with `start`, and gives the rest of it.
+    /// Waits for a line of standard output that starts with `start`, and returns the rest of that line.
     pub(crate) async fn prints(&mut self, start: &str) -> String {
         eventually(start, async || {
             let is_running = self.is_running();
@@ -132,15 +145,15 @@ impl Running {
         .await
     }
 
-    /// Waits until it has been sending for this many blocks.
+    /// Waits until the process has logged this many more blocks of its load.
     pub(crate) async fn sends_for(&mut self, blocks: usize) {
         let so_far = self.read("stderr").matches("throughput:").count();
         self.logs("throughput:", so_far + blocks).await;
     }
 
-    /// It may take this long to end, on the test's clock.
-    pub(crate) fn patient(self, patience: Duration) -> Self {
-        Self { patience, ..self }
+    /// Sets how long the process may take to exit, on the test's clock.
+    pub(crate) fn with_time_limit(self, time_limit: Duration) -> Self {
+        Self { time_limit, ..self }
     }
 
     pub(crate) fn is_running(&mut self) -> bool {
@@ -151,81 +164,84 @@ impl Running {
         self.process.id().unwrap()
     }
 
+    /// Sends the process a signal, such as `INT`.
     pub(crate) async fn signal(&self, name: &str) {
         let pid = self.id().to_string();
         let mut kill = Command::new("sh");
-        assert!(kill.args(["-c", r#"kill -s "$0" "$1""#, name, &pid]).status().await.unwrap().success());
+        kill.args(["-c", r#"kill -s "$0" "$1""#, name, &pid]);
+        let status = kill.status().await.unwrap();
+        assert!(status.success());
     }
 
+    /// Waits for the process to exit, with any code.
     pub(crate) async fn finish(self) -> Finished {
         self.finish_with("report.json").await
     }
 
-    /// It must succeed, and write this JSON file.
+    /// Waits for the process to succeed, and returns the JSON file `name`, which it must have written.
     pub(crate) async fn writes(self, name: &str) -> Value {
         let finished = self.finish_with(name).await;
-        assert!(finished.code == Some(0) && !finished.report.is_null(), "{}", finished.stderr);
+        assert_eq!(finished.code, Some(0), "{}", finished.stderr);
+        assert!(!finished.report.is_null(), "{}", finished.stderr);
         finished.report
     }
 
     async fn finish_with(mut self, report: &str) -> Finished {
-        let status = clock::wait_for(self.patience, async || self.process.try_wait().unwrap()).await;
+        let status = clock::wait_for(self.time_limit, async || self.process.try_wait().unwrap()).await;
         let code = status.unwrap_or_else(|| panic!("it hangs:\n{}", self.read("stderr"))).code();
         let report = serde_json::from_str(&self.read(report)).unwrap_or_default();
         Finished { code, stdout: self.read("stdout"), stderr: self.read("stderr"), report }
     }
 
+    /// Waits for the process to exit, and asserts that its code is 0.
     pub(crate) async fn succeed(self) -> Finished {
         let finished = self.finish().await;
         assert_eq!(finished.code, Some(0), "{}{}", finished.stderr, finished.stdout);
         finished
     }
 
-    /// It must exit with `code` and one error, which holds all of `words`.
+    /// Waits for the process to exit. It must have `code` and print exactly one error, which holds all of `words`.
     pub(crate) async fn fail(self, code: i32, words: &[&str]) -> Finished {
         let finished = self.finish().await;
         let errors: Vec<_> =
             format!("\n{}", finished.stderr).split("\nerror: ").skip(1).map(str::to_owned).collect();
-        assert_eq!((finished.code, errors.len()), (Some(code), 1), "{}{}", finished.stderr, finished.stdout);
-        words.iter().for_each(|word| assert!(errors[0].contains(word), "no {word:?} in: {}", errors[0]));
+        assert_eq!(finished.code, Some(code), "{}{}", finished.stderr, finished.stdout);
+        assert_eq!(errors.len(), 1, "{}{}", finished.stderr, finished.stdout);
+        for word in words {
+            assert!(errors[0].contains(word), "no {word:?} in: {}", errors[0]);
+        }
         finished
     }
 }
 
 impl Finished {
-    /// A whole number of the report, by its path such as `scenarios/0/confirmed`. Absent counts as 0.
+    /// Reads a whole number from the report, by a path such as `scenarios/0/confirmed`. A missing field counts as
+    /// 0.
     pub(crate) fn count(&self, path: &str) -> u64 {
         assert!(self.report.is_object(), "no report: {}", self.stderr);
         self.report.pointer(&format!("/{path}")).map_or(0, |value| value.as_u64().unwrap())
     }
 
-    /// The report of a run of transfers of `gwei` each must tell what the chain shows, every attempt must
-    /// have one end, and no transaction may stay in the pool.
+    /// Checks a run of transfers of `gwei` each, and returns those transfers. The report must match the chain, every
+    /// attempt must have exactly one outcome, and no transaction may stay in the pool.
     pub(crate) async fn agrees_with(&self, node: &Devnet, gwei: u128) -> Vec<Mined> {
         node.drained().await;
         let transfers = with_value(node, gwei).await;
         let gas: u128 = transfers.iter().map(|mined| number(&mined.receipt["gasUsed"])).sum();
-        let ends = ["confirmed", "reverted", "replaced", "failed", "abandoned"].map(|end| self.count(end));
-        assert_eq!(
-            (self.count("confirmed"), self.count("gas_used"), self.count("submitted")),
-            (transfers.len() as u64, gas as u64, ends.iter().sum()),
-            "{}{}",
-            self.stderr,
-            self.stdout
-        );
+        let outcomes =
+            ["confirmed", "reverted", "replaced", "failed", "abandoned"].map(|outcome| self.count(outcome));
+        assert_eq!(self.count("confirmed"), transfers.len() as u64, "{}{}", self.stderr, self.stdout);
+        assert_eq!(self.count("gas_used"), gas as u64, "{}{}", self.stderr, self.stdout);
+        assert_eq!(self.count("submitted"), outcomes.iter().sum::<u64>(), "{}{}", self.stderr, self.stdout);
         transfers
     }
 
-    /// [`Self::agrees_with`], and exactly `count` transfers of the default amount were mined.
+    /// Like [`Self::agrees_with`], and asserts that exactly `count` transfers of the default amount were sent and
+    /// mined.
     pub(crate) async fn landed(&self, node: &Devnet, count: usize) -> Vec<Mined> {
-        let transfers = self.agrees_with(node, 20).await;
-        assert_eq!(
-            (transfers.len(), self.count("submitted")),
-            (count, count as u64),
-            "{}{}",
-            self.stderr,
-            self.stdout
-        );
+        let transfers = self.agrees_with(node, DEFAULT_AMOUNT_GWEI).await;
+        assert_eq!(transfers.len(), count, "{}{}", self.stderr, self.stdout);
+        assert_eq!(self.count("submitted"), count as u64, "{}{}", self.stderr, self.stdout);
         transfers
     }
 }

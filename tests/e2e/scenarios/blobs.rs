@@ -1,10 +1,10 @@
-//! Both nodes verify the proofs of what they accept.
+//! The blob scenarios. anvil and geth both verify the proofs of the blobs that they accept.
 
 use std::{collections::BTreeSet, time::Duration};
 
 use reprise_tests::{
     clock::{self, eventually},
-    proxy::{Fate, Proxy},
+    proxy::{Action, Proxy},
 };
 
 use super::*;
@@ -22,11 +22,13 @@ async fn contents(node: &Devnet, mined: &Mined) -> Vec<String> {
 
 #[tokio::test]
 async fn blobs_are_mined_and_differ_from_each_other() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         let run = play(node, "blobs -c 8 -t 3 -b 2 --blobfee 7 --fulu-activation 1").await;
         let mined = of_type(node, 3).await;
         let hashes = blob_hashes(&mined);
-        assert_eq!((run.count("confirmed"), mined.len(), hashes.len()), (8, 8, 16));
+        assert_eq!(run.count("confirmed"), 8);
+        assert_eq!(mined.len(), 8);
+        assert_eq!(hashes.len(), 16);
         // One blob in 17 is one of two fixed ones.
         assert!(hashes.iter().collect::<BTreeSet<_>>().len() > 8);
         assert!(mined.iter().all(|mined| number(&mined.tx["maxFeePerBlobGas"]) == 7 * GWEI));
@@ -36,7 +38,7 @@ async fn blobs_are_mined_and_differ_from_each_other() {
 
 #[tokio::test]
 async fn more_blobs_than_the_chain_allows_stop_the_start() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         // 12 are also more than anvil takes in one request.
         for count in [7, 12] {
             start(node, &format!("blobs -b {count} --blob-data 0x01"))
@@ -89,20 +91,21 @@ async fn replacements_triple_all_three_fees_and_count_once() {
         let possible = [[20, 2, 1], [60, 6, 3], [20, 2, 2], [60, 6, 6], [20, 2, 5]];
         assert!(mined.iter().all(|mined| possible.contains(&fees(mined))));
         let replaced = mined.iter().filter(|mined| fees(mined)[0] == 60).count() as u64;
-        assert!(run.count("recoveries/rivals") >= replaced && run.count("replaced") == 0, "{}", run.stdout);
+        assert!(run.count("recoveries/rivals") >= replaced, "{}", run.stdout);
+        assert_eq!(run.count("replaced"), 0, "{}", run.stdout);
     };
     NodeSpec::blocks_every(4.0).on_each_client(test).await;
 }
 
 #[tokio::test]
 async fn a_conflict_is_won_by_whichever_transaction_the_miner_has() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         play(node, "eoatx -c 1 --max-wallets 2").await;
         // After the two probes comes the first blob transaction, which stays with a node that never mines.
         let proxy = Proxy::start(&node.url);
         proxy.rule(|method, count| match (method, count) {
-            ("eth_sendRawTransaction", 3) => Fate::Answer(json!(B256::ZERO)),
-            _ => Fate::Forward,
+            ("eth_sendRawTransaction", 3) => Action::Answer(json!(B256::ZERO)),
+            _ => Action::Forward,
         });
         let arguments = "blob-conflicting -c 2 -b 1 --max-wallets 2 --max-pending 1 --rebroadcast 0";
         let run = start_via(node, &proxy.url, arguments, &[]).succeed().await;
@@ -111,7 +114,8 @@ async fn a_conflict_is_won_by_whichever_transaction_the_miner_has() {
             .iter()
             .map(|mined| ["type", "maxFeePerGas", "value"].map(|field| number(&mined.tx[field])))
             .collect();
-        assert_eq!((shapes, run.count("recoveries/rivals")), (vec![[2, 20 * GWEI, 0], [3, 20 * GWEI, 0]], 1));
+        assert_eq!(shapes, vec![[2, 20 * GWEI, 0], [3, 20 * GWEI, 0]]);
+        assert_eq!(run.count("recoveries/rivals"), 1);
     })
     .await;
 }
@@ -122,19 +126,21 @@ async fn the_average_counts_the_blobs_of_others() {
     play(&node, "eoatx -c 1 --max-wallets 2").await;
     play(&node, "eoatx -c 1 --max-wallets 2 -s other").await;
     node.rpc("evm_setAutomine", json!([false])).await;
-    let pool_holds =
+    let wait_for_pool_size =
         async |count| eventually("the pool", async || (node.pooled().await == count).then_some(())).await;
     let mut run = start(&node, "blob-average -a 2 --max-wallets 2");
     let other = start(&node, "blobs -c 1 -b 4 --max-wallets 2 -s other --blob-data 0x01 --stall-timeout 0");
-    pool_holds(3).await;
+    wait_for_pool_size(3).await;
     // Four blocks want 8 blobs, and the first has 6.
     node.rpc("anvil_mine", json!([4])).await;
     run.logs(&format!("block {}:", node.head().await), 1).await;
-    pool_holds(2).await;
+    wait_for_pool_size(2).await;
     other.succeed().await;
     run.signal("TERM").await;
     let run = run.succeed().await;
     let blobs: Vec<_> = (0..4).map(|block| run.count(&format!("blocks/{block}/blobs"))).collect();
-    assert_eq!((blobs, blob_hashes(&of_type(&node, 3).await).len()), (vec![6, 0, 0, 0], 6));
-    assert_eq!((run.count("submitted"), node.pooled().await), (4, 2));
+    assert_eq!(blobs, vec![6, 0, 0, 0]);
+    assert_eq!(blob_hashes(&of_type(&node, 3).await).len(), 6);
+    assert_eq!(run.count("submitted"), 4);
+    assert_eq!(node.pooled().await, 2);
 }

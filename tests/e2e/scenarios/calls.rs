@@ -58,13 +58,16 @@ execution:
         );
         let run = start_via(&node, &node.url, &arguments, &files).succeed().await;
         let mined = sent_by(&node, &run).await;
-        assert_eq!((mined.len(), run.count("confirmed")), (9, 9));
+        assert_eq!(mined.len(), 9);
+        assert_eq!(run.count("confirmed"), 9);
         for (index, cycle) in mined.chunks(3).enumerate() {
-            let (own, child): (Address, Address) =
-                (parsed(&cycle[0].receipt["contractAddress"]), parsed(&cycle[2].tx["to"]));
-            assert_eq!((parsed(&cycle[1].tx["to"]), logs(&cycle[1])[0][0]), (own, U256::from(3 * GWEI)));
+            let deployed: Address = parsed(&cycle[0].receipt["contractAddress"]);
+            let child: Address = parsed(&cycle[2].tx["to"]);
+            assert_eq!(parsed::<Address>(&cycle[1].tx["to"]), deployed);
+            assert_eq!(logs(&cycle[1])[0][0], U256::from(3 * GWEI));
             assert_eq!(echoed(&cycle[1]), [&[1], child.as_slice()].concat());
-            let note = noteCall { pair: (own, [1, 2]), text: "a \"b\"".into(), cycle: U256::from(index) };
+            let note =
+                noteCall { pair: (deployed, [1, 2]), text: "a \"b\"".into(), cycle: U256::from(index) };
             assert_eq!(echoed(&cycle[2]), note.abi_encode());
         }
         // With one cycle pending, no two share a block. Awaited tasks have one each.

@@ -103,12 +103,14 @@ async fn wallets_lists_without_funding_and_reclaims() {
     let listed = rows(&play(&node, "wallets -s test -w 3").await);
     assert!(listed[1].starts_with(&format!("0 {first} 1 1 4.9999")), "{listed:?}");
     assert!(listed[2].ends_with(" 0 0 5 ETH") && listed[3].ends_with(" 0 0 0 ETH"), "{listed:?}");
-    assert_eq!((listed.len(), node.head().await), (4, head));
+    assert_eq!(listed.len(), 4);
+    assert_eq!(node.head().await, head);
 
     let root = node.key.parse::<reprise_engine::Key>().unwrap().address();
     let before = balance(&node, root).await;
     let run = play(&node, "wallets -s test -w 3 -r").await;
     let gained = balance(&node, root).await - before;
-    assert!(gained > 9 * ETHER && run.report["reclaimed_wei"] == gained.to_string());
+    assert!(gained > 9 * ETHER);
+    assert_eq!(run.report["reclaimed_wei"], gained.to_string());
     assert_eq!((balance(&node, first).await, &rows(&run)[1]), (0, &format!("0 {first} 2 2 0 ETH")));
 }

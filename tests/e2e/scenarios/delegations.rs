@@ -10,7 +10,7 @@ fn authorizations(mined: &[Mined]) -> Vec<&Value> {
 
 #[tokio::test]
 async fn spamoors_delegators_get_code_and_a_second_run_takes_new_ones() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         let delegate = Address::repeat_byte(0xde);
         let arguments = format!(
             "setcodetx -c 3 --min-authorizations 10 --max-authorizations 10 --code-addr {delegate} --data 0x01"
@@ -26,7 +26,9 @@ async fn spamoors_delegators_get_code_and_a_second_run_takes_new_ones() {
         let mined = of_type(node, 4).await;
         let signatures: std::collections::BTreeSet<_> =
             authorizations(&mined).iter().map(|item| item["r"].to_string()).collect();
-        assert_eq!((mined.len(), signatures.len(), distinct(&mined, "input")), (6, 60, ["0x01".into()].into()));
+assert_eq!(mined.len(), 6);
+assert_eq!(signatures.len(), 60);
+assert_eq!(distinct(&mined, "input"), ["0x01".into()].into());
     })
     .await;
 }
@@ -37,8 +39,8 @@ async fn reused_delegators_recover_from_a_transaction_that_is_lost() {
     let proxy = reprise_tests::proxy::Proxy::start(&node.url);
     // The first send funds the wallet.
     proxy.rule(|method, count| match (method, count) {
-        ("eth_sendRawTransaction", 3) => reprise_tests::proxy::Fate::Reject("oversized data"),
-        _ => reprise_tests::proxy::Fate::Forward,
+        ("eth_sendRawTransaction", 3) => reprise_tests::proxy::Action::Reject("oversized data"),
+        _ => reprise_tests::proxy::Action::Forward,
     });
     let arguments =
         "setcodetx -c 5 --max-wallets 1 --max-pending 1 --max-delegators 1 --max-authorizations 1";

@@ -28,10 +28,9 @@ async fn the_factory_deploys_at_the_addresses_of_its_salts_and_is_reused() {
     assert_eq!(sorted(deployed.iter().map(|words| words[1])), [0, 7, 8, 9]);
     for (contract, salt) in deployed.iter().map(|words| (address(words[0]), B256::from(words[1]))) {
         let predicted = view(&node, &json!(factory), predictAddressCall { salt, codeHash: hash }).await;
-        assert_eq!(
-            (contract, predicted, code(&node, contract).await.as_str()),
-            (factory.create2(salt, hash), contract, "0x2a")
-        );
+        assert_eq!(contract, factory.create2(salt, hash));
+        assert_eq!(predicted, contract);
+        assert_eq!(code(&node, contract).await.as_str(), "0x2a");
     }
     let again = play(&node, &given).await;
     assert!(again.count("reverted") == 1 && again.stderr.contains("raise `start_salt`"));
@@ -42,21 +41,23 @@ async fn children_are_created_fed_and_destroyed() {
     // Before Cancun a destroyed contract loses its code, whenever it was made.
     let node = Devnet::anvil("--hardfork shanghai --gas-limit 1000000000").await;
     let mined = land(&node, "deploy-destruct -c 80 -t 0", 80).await;
-    let nest = &mined[0].tx["to"];
+    let parent = &mined[0].tx["to"];
     let seeds = sorted(events(&mined, "Seed(uint256)").concat());
-    assert!(seeds.len() == 80 && seeds[79] < 100_000);
+    assert_eq!(seeds.len(), 80);
+    assert!(seeds[79] < 100_000);
     let creations = seeds.iter().filter(|seed| *seed % 100 < 60).count() as u64;
-    let nonce = number(&node.rpc("eth_getTransactionCount", json!([nest, "latest"])).await) as u64;
-    assert!((25..75).contains(&creations) && nonce == 1 + creations);
+    let nonce = number(&node.rpc("eth_getTransactionCount", json!([parent, "latest"])).await) as u64;
+    assert!((25..75).contains(&creations));
+    assert_eq!(nonce, 1 + creations);
 
     let mut alive = Vec::new();
-    for index in 0..view(&node, nest, childCountCall).await.to::<u64>() {
-        alive.push(view(&node, nest, childrenCall { index: U256::from(index) }).await);
+    for index in 0..view(&node, parent, childCountCall).await.to::<u64>() {
+        alive.push(view(&node, parent, childrenCall { index: U256::from(index) }).await);
     }
-    let own: Vec<_> = (1..nonce).map(|nonce| parsed::<Address>(nest).create(nonce)).collect();
-    for child in &own {
+    let created: Vec<_> = (1..nonce).map(|nonce| parsed::<Address>(parent).create(nonce)).collect();
+    for child in &created {
         assert_eq!(code(&node, child).await != "0x", alive.contains(child));
     }
-    assert!(own.iter().any(|child| !alive.contains(child)), "none was destroyed");
+    assert!(created.iter().any(|child| !alive.contains(child)), "none was destroyed");
     assert!(mined.iter().any(|mined| gas_used(mined) > 1_000_000), "no child had children");
 }

@@ -23,7 +23,8 @@ async fn the_published_cases_pass_from_a_payload_file_and_from_a_release() {
         .succeed()
         .await;
     let all = results(&run);
-    assert!(all.len() == 14 && all.iter().all(|(_, result)| result == "passed"), "{}", run.stdout);
+    assert_eq!(all.len(), 14, "{}", run.stdout);
+    assert!(all.iter().all(|(_, result)| result == "passed"), "{}", run.stdout);
     assert!(
         run.stdout.contains("passed  push0_key_sstore/test_push0_key_sstore[fork_Shanghai-blockchain_test]")
     );

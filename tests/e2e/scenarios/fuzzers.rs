@@ -5,24 +5,35 @@ use std::{
     sync::{Arc, Mutex},
 };
 
-use reprise_tests::middle::{Asked, Middle};
+use reprise_tests::middleware::{Middleware, RpcCall};
 
 use super::*;
 
-/// The raw transactions that a command sends after its set-up, to an anvil that has seen nothing before.
-async fn sends_of(arguments: &str) -> (BTreeSet<String>, Vec<Mined>) {
+/// What one run of a fuzzer did.
+struct FuzzerRun {
+    /// Every raw transaction that it sent, in hex. This includes those of the set-up.
+    sent: BTreeSet<String>,
+    /// The transactions that were mined after the set-up.
+    mined: Vec<Mined>,
+}
+
+/// Runs a fuzzer on an anvil that has seen nothing before.
+async fn fuzz(arguments: &str) -> FuzzerRun {
     let node = Devnet::anvil("").await;
     let sent = Arc::new(Mutex::new(BTreeSet::new()));
     let seen = sent.clone();
-    let middle = Middle::start(&node.url, move |asked: Asked| {
-        seen.lock().unwrap().extend(asked.is_send().then(|| asked.params[0].as_str().unwrap().to_owned()));
-        async move { asked.forward().await }
+    let middleware = Middleware::start(&node.url, move |call: RpcCall| {
+        if call.is_send() {
+            seen.lock().unwrap().insert(call.params[0].as_str().unwrap().to_owned());
+        }
+        async move { call.forward().await }
     })
     .await;
-    let run = start_via(&node, &middle.url, &format!("{arguments} {WAITS_FOR_KZG}"), &[]).succeed().await;
+    let run = start_via(&node, &middleware.url, &format!("{arguments} {WAITS_FOR_KZG}"), &[]).succeed().await;
     let mut mined = node.mined().await;
     mined.retain(|mined| number(&mined.tx["blockNumber"]) > run.count("start_block").into());
-    (std::mem::take(&mut sent.lock().unwrap()), mined)
+    let sent = sent.lock().unwrap().clone();
+    FuzzerRun { sent, mined }
 }
 
 #[tokio::test]
@@ -39,40 +50,39 @@ async fn one_seed_gives_the_same_bytes_and_any_one_can_be_made_again() {
             "authorizationList",
             "blobVersionedHashes",
         ]
-        .map(|own| mined.tx[own].clone())
+        .map(|field| mined.tx[field].clone())
     };
     for scenario in ["evm-fuzz", "tx-fuzz --max-blobs 1"] {
         let arguments = |more: &str| format!("{scenario} -t 20 --max-wallets 5 --payload-seed 0xbeef {more}");
         let whole = arguments("-c 30");
         let last = arguments("-c 1 --tx-id-offset 29");
-        let ((_, first), (_, second), (_, again)) =
-            tokio::join!(sends_of(&whole), sends_of(&whole), sends_of(&last));
-        assert_eq!((first.len(), distinct(&first, "hash")), (30, distinct(&second, "hash")), "{scenario}");
-        assert!(again.len() == 1 && first.iter().any(|own| fields(own) == fields(&again[0])), "{scenario}");
-        let other = sends_of(&arguments("-c 5").replace("beef", "cafe")).await.1;
+        let mined_by = async |arguments: &str| fuzz(arguments).await.mined;
+        let (first, second, again) = tokio::join!(mined_by(&whole), mined_by(&whole), mined_by(&last));
+        assert_eq!(first.len(), 30, "{scenario}");
+        assert_eq!(distinct(&first, "hash"), distinct(&second, "hash"), "{scenario}");
+        assert_eq!(again.len(), 1, "{scenario}");
+        assert!(first.iter().any(|mined| fields(mined) == fields(&again[0])), "{scenario}");
+        let other = mined_by(&arguments("-c 5").replace("beef", "cafe")).await;
         assert!(distinct(&other, "hash").is_disjoint(&distinct(&first, "hash")));
     }
     let invalid = "tx-fuzz-invalid -c 40 -t 40 --payload-seed beef";
-    let ((first, _), (second, _)) = tokio::join!(sends_of(invalid), sends_of(invalid));
-    // All but the funding, whose fee follows the chain.
-    assert!(first.len() > 40 && first.difference(&second).count() <= 1);
+    let (first, second) = tokio::join!(fuzz(invalid), fuzz(invalid));
+    assert!(first.sent.len() > 40);
+    // Only the funding may differ, since its fee follows the chain.
+    assert!(first.sent.difference(&second.sent).count() <= 1);
 }
 
 #[tokio::test]
 async fn they_follow_the_chains_fork() {
-    for (fork, types, unknown) in
+    for (fork, types, fork_name) in
         [("shanghai", 3, "Shanghai"), ("cancun", 4, "Cancun"), ("prague", 5, "Prague")]
     {
         let node = Devnet::anvil(&format!("--hardfork {fork}")).await;
         let run =
             play(&node, "tx-fuzz -c 40 -t 40 --max-blobs 1 --max-blob-tx-per-slot 1 --payload-seed 01").await;
-        assert_eq!(
-            (distinct(&sent_by(&node, &run).await, "type").len(), run.count("failed")),
-            (types, 0),
-            "{}",
-            run.stdout
-        );
-        assert!(run.stdout.contains(&format!("under {unknown}'s rules")));
+        assert_eq!(distinct(&sent_by(&node, &run).await, "type").len(), types, "{}", run.stdout);
+        assert_eq!(run.count("failed"), 0, "{}", run.stdout);
+        assert!(run.stdout.contains(&format!("under {fork_name}'s rules")));
     }
     let node = Devnet::anvil("--hardfork shanghai").await;
     start(&node, "tx-fuzz -c 1 --tx-types dynfee,SetCode").fail(1, &["does not accept `setcode`"]).await;
@@ -81,9 +91,11 @@ async fn they_follow_the_chains_fork() {
     for mined in sent_by(&node, &run).await {
         let trace =
             node.rpc("debug_traceTransaction", json!([mined.tx["hash"], { "tracer": "callTracer" }])).await;
-        inactive += u32::from(trace["error"].as_str().is_some_and(|error| error.contains("NotActivated")));
+        if trace["error"].as_str().is_some_and(|error| error.contains("NotActivated")) {
+            inactive += 1;
+        }
     }
-    // Only a drawn byte can be one.
+    // Only a random byte can be an opcode of a later fork.
     assert!(inactive <= 2, "{inactive}");
 
     let Some(node) = NodeSpec::blocks_every(1.0).fork(Fork::Amsterdam).geth().await else { return };
@@ -115,26 +127,24 @@ async fn every_precompile_is_reached_and_takes_some_of_its_inputs() {
 
 #[tokio::test]
 async fn an_invalid_transaction_that_a_host_takes_is_a_finding_that_can_be_repeated() {
-    on_both(async |node| {
+    on_anvil_and_geth(async |node| {
         let run = play(node, "tx-fuzz-invalid -c 200 -t 50 --payload-seed 01").await;
-        assert_eq!(
-            (run.count("probes"), run.count("submitted"), &run.report["limited_by"]),
-            (200, 0, &Value::Null)
-        );
+        assert_eq!(run.count("probes"), 200);
+        assert_eq!(run.count("submitted"), 0);
+        assert_eq!(run.report["limited_by"], Value::Null);
         assert!(
             !run.stdout.contains("of 0\n") && run.stdout.contains("noncetoolow  0 taken"),
             "{}",
             run.stdout
         );
         if node.is_geth {
-            return assert_eq!(run.count("found"), 0, "{}", run.stdout);
+            assert_eq!(run.count("found"), 0, "{}", run.stdout);
+            return;
         }
         // anvil 1.7 takes type 4 without authorizations.
         let findings = run.report["scenarios"][0]["findings"].as_array().unwrap();
-        assert!(
-            findings.len() > 5
-                && findings.iter().all(|own| own["message"].as_str().unwrap().contains("(emptyauth)"))
-        );
+        assert!(findings.len() > 5);
+        assert!(findings.iter().all(|finding| finding["message"].as_str().unwrap().contains("(emptyauth)")));
         let repeat = findings[3]["repeat"].as_str().unwrap().replace("reprise ", "").replace(" ''", "=");
         let again = start(node, &format!("{repeat} --fail-if findings>0")).fail(1, &["findings is 1"]).await;
         assert_eq!(again.report["scenarios"][0]["findings"][0]["repeat"], findings[3]["repeat"]);
@@ -145,10 +155,10 @@ async fn an_invalid_transaction_that_a_host_takes_is_a_finding_that_can_be_repea
 #[tokio::test]
 async fn two_hosts_that_disagree_on_a_receipt_are_a_finding() {
     let node = NodeSpec::blocks_every(0.5).anvil().await;
-    let honest = Middle::start(&node.url, |asked: Asked| async move { asked.forward().await }).await;
-    let wrong = Middle::start(&node.url, |asked: Asked| async move {
-        let mut result = asked.forward().await?;
-        if asked.method == "eth_getTransactionReceipt" && result["status"] == "0x0" {
+    let honest = Middleware::start(&node.url, |call: RpcCall| async move { call.forward().await }).await;
+    let wrong = Middleware::start(&node.url, |call: RpcCall| async move {
+        let mut result = call.forward().await?;
+        if call.method == "eth_getTransactionReceipt" && result["status"] == "0x0" {
             result["gasUsed"] = json!("0x1");
         }
         Ok(result)

@@ -8,9 +8,9 @@ mod deployments;
 mod eest;
 mod fuzzers;
 mod gas;
-mod likeness;
 mod protocols;
 mod published;
+mod spamoor_parity;
 mod state;
 mod tokens;
 
@@ -33,34 +33,34 @@ fn like_mainnet() -> NodeSpec {
 async fn of_type(node: &Devnet, kind: u128) -> Vec<Mined> {
     let mut mined = node.mined().await;
     mined.retain(|mined| number(&mined.tx["type"]) == kind);
-    mined.iter().for_each(|mined| assert_eq!(mined.receipt["status"], "0x1", "{}", mined.receipt));
+    for mined in &mined {
+        assert_eq!(mined.receipt["status"], "0x1", "{}", mined.receipt);
+    }
     mined
 }
 
-/// What a run has left on the chain after its set-up. It must be what its report counts.
+/// The transactions that `run` sent after its set-up. Their outcomes must match its report.
 async fn sent_by(node: &Devnet, run: &Finished) -> Vec<Mined> {
     let blocks = u128::from(run.count("start_block")) + 1..=run.count("end_block").into();
     let mut mined = node.mined().await;
     mined.retain(|mined| blocks.contains(&number(&mined.tx["blockNumber"])));
-    // The root refills, and an empty transfer to itself gets anvil to mine what a full block left behind.
+    // The load excludes refills from the root, and the empty transfers that make anvil mine what a full block left
+    // behind.
     let root = json!(node.key.parse::<reprise_engine::Key>().unwrap().address());
-    let is_nudge = |tx: &Value| !node.is_geth && tx["from"] == tx["to"] && tx["input"] == "0x";
-    mined.retain(|mined| mined.tx["from"] != root && !is_nudge(&mined.tx));
+    let is_mining_trigger = |tx: &Value| !node.is_geth && tx["from"] == tx["to"] && tx["input"] == "0x";
+    mined.retain(|mined| mined.tx["from"] != root && !is_mining_trigger(&mined.tx));
     let confirmed = mined.iter().filter(|mined| mined.receipt["status"] == "0x1").count() as u64;
-    assert_eq!(
-        (confirmed, mined.len() as u64 - confirmed),
-        (run.count("confirmed"), run.count("reverted")),
-        "{}",
-        run.stdout
-    );
+    assert_eq!(confirmed, run.count("confirmed"), "{}", run.stdout);
+    assert_eq!(mined.len() as u64 - confirmed, run.count("reverted"), "{}", run.stdout);
     mined
 }
 
-/// Runs a command, which must land `count` transactions and have none revert.
+/// Runs a command, which must get `count` transactions mined without a revert, and returns them.
 async fn land(node: &Devnet, arguments: &str, count: usize) -> Vec<Mined> {
     let run = play(node, arguments).await;
     let mined = sent_by(node, &run).await;
-    assert_eq!((mined.len(), run.count("reverted")), (count, 0), "{}", run.stdout);
+    assert_eq!(mined.len(), count, "{}", run.stdout);
+    assert_eq!(run.count("reverted"), 0, "{}", run.stdout);
     mined
 }
 
@@ -82,7 +82,7 @@ fn logs(mined: &Mined) -> Vec<Vec<U256>> {
     mined.receipt["logs"].as_array().unwrap().iter().map(words).collect()
 }
 
-/// The [`words`] of each log of the event `signature`, without the first.
+/// The [`words`] of each log of the event `signature`, without the signature's topic.
 fn events(mined: &[Mined], signature: &str) -> Vec<Vec<U256>> {
     let is_named = |words: &Vec<U256>| words.first() == Some(&keccak256(signature).into());
     mined.iter().flat_map(logs).filter(is_named).map(|words| words[1..].to_vec()).collect()

@@ -1,15 +1,16 @@
-//! What the protocol scenarios cost, and how they go on after a restart, a mishap or a split.
+//! What the protocol scenarios cost, and how they handle a restart, a refused transaction and shards.
 
 use std::{fs, os::unix::fs::PermissionsExt, path::Path};
 
 use reprise_tests::{
     devnet::ANVIL_KEY,
-    proxy::{Fate, Proxy},
+    proxy::{Action, Proxy},
     reprise,
 };
 
 use super::*;
 
+/// Every protocol scenario. `COMMON` stands for the options that they share.
 const ALL: &str = "
 - { scenario: uniswap-swaps, config: { seed: a, COMMON, pair_count: 2 } }
 - { scenario: uniswap-swaps, config: { seed: b, COMMON, version: 3, fee_tier: 500 } }
@@ -36,28 +37,20 @@ async fn a_dry_run_counts_the_liquidity_and_a_restart_sends_no_set_up_and_pays_n
         .on_each_client(async |node| {
             let quote = async || start_yaml(node, &all(), "--dry-run").succeed().await.stdout;
             assert!(quote().await.contains("Of that, 8010 ETH is liquidity"));
-            let held =
+            let root_balance =
                 async || parsed::<U256>(&node.rpc("eth_getBalance", json!([root(node), "latest"])).await);
-            let before = held().await;
+            let before = root_balance().await;
             let first = start_yaml(node, &all(), "").succeed().await;
-            let after = held().await;
+            let after = root_balance().await;
             assert!((8_200..8_220).contains(&((before - after).to::<u128>() / ETHER)), "{}", before - after);
             assert!(quote().await.contains("now: 0 ETH"), "{}", quote().await);
 
             let second = start_yaml(node, &all(), "").succeed().await;
-            assert_eq!(
-                (first.count("confirmed"), second.count("setup/submitted")),
-                (144, 0),
-                "{}",
-                first.stdout
-            );
-            assert_eq!(
-                (sent_by(node, &second).await.len(), second.count("confirmed")),
-                (144, 144),
-                "{}",
-                second.stdout
-            );
-            assert!(held().await >= after);
+            assert_eq!(first.count("confirmed"), 144, "{}", first.stdout);
+            assert_eq!(second.count("setup/submitted"), 0, "{}", first.stdout);
+            assert_eq!(sent_by(node, &second).await.len(), 144, "{}", second.stdout);
+            assert_eq!(second.count("confirmed"), 144, "{}", second.stdout);
+            assert!(root_balance().await >= after);
         })
         .await;
 }
@@ -77,13 +70,8 @@ async fn shards_share_the_contracts_that_fund_has_set_up() {
     let shard = |index: u32| start_yaml(&node, &all(), &format!("--shard {index}/2")).succeed();
     let (first, second) = tokio::join!(shard(0), shard(1));
     // Seaport's market is one wallet.
-    assert_eq!(
-        (first.count("confirmed"), second.count("confirmed")),
-        (80, 64),
-        "{}{}",
-        first.stdout,
-        second.stdout
-    );
+    assert_eq!(first.count("confirmed"), 80, "{}{}", first.stdout, second.stdout);
+    assert_eq!(second.count("confirmed"), 64, "{}{}", first.stdout, second.stdout);
     assert_eq!(node.mined().await.len() - before, 144);
 }
 
@@ -95,9 +83,10 @@ async fn after_a_refused_transaction_what_is_tracked_is_read_again() {
     };
     start_yaml(&node, &yaml(1), "").succeed().await;
     let proxy = Proxy::start(&node.url);
-    proxy.every_send(4, Fate::Reject("oversized data"));
+    proxy.every_send(4, Action::Reject("oversized data"));
     let run = start_via(&node, &proxy.url, "run load.yaml", &[("load.yaml", &yaml(24))]).succeed().await;
-    assert!(run.count("failed") > 40 && run.count("reverted") == 0, "{}", run.stdout);
+    assert!(run.count("failed") > 40, "{}", run.stdout);
+    assert_eq!(run.count("reverted"), 0, "{}", run.stdout);
     assert_eq!(sent_by(&node, &run).await.len() as u64 + run.count("failed"), 9 * 24);
 }
 
@@ -146,7 +135,7 @@ async fn a_binary_without_the_contracts_gets_them_through_npm_once_and_checks_th
             &[],
         )
     };
-    let npm_gives = |source: &str| {
+    let install_fake_npm = |source: &str| {
         fs::create_dir_all(&tools).unwrap();
         let script = format!(
             "#!/bin/sh\n/bin/cp {}/{source} $6/safe-global-safe-contracts-1.4.1.tgz\n",
@@ -156,15 +145,15 @@ async fn a_binary_without_the_contracts_gets_them_through_npm_once_and_checks_th
         fs::set_permissions(tools.join("npm"), fs::Permissions::from_mode(0o755)).unwrap();
     };
     run(&tools).fail(1, &["no npm on the PATH", "reprise contracts --out-dir"]).await;
-    npm_gives("uniswap-v3-core-1.0.1.tgz");
+    install_fake_npm("uniswap-v3-core-1.0.1.tgz");
     run(&tools).fail(1, &["hash is not the pinned one"]).await;
     fs::write(tools.join("npm"), "#!/bin/sh\necho 'npm error code E404' >&2\nexit 1\n").unwrap();
-    let said = run(&tools).fail(1, &["E404", "npm config get registry"]).await;
-    assert!(!said.stderr.contains("Install Node.js"), "{}", said.stderr);
+    let finished = run(&tools).fail(1, &["E404", "npm config get registry"]).await;
+    assert!(!finished.stderr.contains("Install Node.js"), "{}", finished.stderr);
     assert_eq!(node.head().await, 0);
 
     assert!(!run(&shipped).succeed().await.stderr.contains("through npm"));
-    npm_gives("safe-global-safe-contracts-1.4.1.tgz");
+    install_fake_npm("safe-global-safe-contracts-1.4.1.tgz");
     assert!(run(&tools).succeed().await.stderr.contains("through npm"));
     fs::remove_file(tools.join("npm")).unwrap();
     run(&tools).succeed().await;

@@ -22,10 +22,9 @@ async fn storage_is_filled_up_to_the_budget_in_a_contract_that_can_be_kept() {
     assert!((521_000..550_000).contains(&gas_used(&first[0])));
     let key: U256 = keccak256((number(&first[0].tx["blockNumber"]), 0_u64).abi_encode()).into();
     let stored = async |round| view(&node, contract, entriesCall { key: key.rotate_left(round) }).await;
-    assert_eq!(
-        [stored(0).await, stored(22).await, stored(23).await],
-        [key.rotate_left(128), key.rotate_left(150), U256::ZERO]
-    );
+    assert_eq!(stored(0).await, key.rotate_left(128));
+    assert_eq!(stored(22).await, key.rotate_left(150));
+    assert_eq!(stored(23).await, U256::ZERO);
     assert_eq!(land(&node, &format!("{arguments} --reuse-contract"), 1).await[0].tx["to"], *contract);
     assert_ne!(land(&node, arguments, 1).await[0].tx["to"], *contract);
 }
@@ -37,12 +36,13 @@ async fn slots_of_earlier_blocks_are_cleared_within_the_automatic_gas() {
     let written =
         async |key: u64| view(&node, &mined[0].tx["to"], writtenInCall { key: U256::from(key) }).await;
     let block = number(&mined[1].tx["blockNumber"]) as u64;
-    assert_eq!(
-        [written(0).await, written(499).await, written(500).await, written(999).await],
-        [0, 0, block, block]
-    );
+    assert_eq!(written(0).await, 0);
+    assert_eq!(written(499).await, 0);
+    assert_eq!(written(500).await, block);
+    assert_eq!(written(999).await, block);
     // Clearing costs 5,000 a slot, of which 4,800 come back.
-    assert!(gas_used(&mined[1]) < gas_used(&mined[0]) + 500 * 1_000 && number(&mined[1].tx["gas"]) < 1 << 24);
+    assert!(gas_used(&mined[1]) < gas_used(&mined[0]) + 500 * 1_000);
+    assert!(number(&mined[1].tx["gas"]) < 1 << 24);
 }
 
 #[tokio::test]
@@ -58,10 +58,8 @@ async fn the_bloater_ends_at_its_target_and_resumes_from_there() {
     let token = &mined[0].tx["to"];
     let event = "StorageBloated(uint256,uint256,uint256)";
     assert_eq!(sorted(events(&mined, event).iter().map(|words| words[0])), [1, 371, 741]);
-    assert_eq!(
-        (distinct(&mined, "from").len(), distinct(&mined, "gas")),
-        (2, [format!("{:#x}", 16_700_000)].into())
-    );
+    assert_eq!(distinct(&mined, "from").len(), 2);
+    assert_eq!(distinct(&mined, "gas"), [format!("{:#x}", 16_700_000)].into());
     let worker = parsed(&mined[2].tx["from"]);
     let last = address(U256::from(800));
     assert_eq!(view(&node, token, balanceOfCall { owner: last }).await, U256::from(800));

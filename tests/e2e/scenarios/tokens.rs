@@ -18,14 +18,14 @@ async fn an_nft_is_minted_once_and_then_taken_from_its_owner() {
     let token = &mined[0].tx["to"];
     let transfers = events(&mined, TRANSFER);
     let minted = transfers.iter().filter(|words| words[0].is_zero()).map(|words| words[2]);
-    assert_eq!((sorted(minted), transfers.len()), (vec![0, 1, 2], 10));
+    assert_eq!(sorted(minted), vec![0, 1, 2]);
+    assert_eq!(transfers.len(), 10);
     let last = transfers.last().unwrap();
     assert_eq!(view(&node, token, ownerOfCall { id: last[2] }).await, address(last[1]));
 
     let mined = land(&node, "erc721tx -c 2 --random-index --random-target", 2).await;
-    assert!(
-        mined[0].tx["to"] == *token && events(&mined, TRANSFER).iter().all(|words| words[2].bit_len() > 200)
-    );
+    assert_eq!(mined[0].tx["to"], *token);
+    assert!(events(&mined, TRANSFER).iter().all(|words| words[2].bit_len() > 200));
     assert_ne!(land(&node, "erc721tx -c 1 --token-seed other", 1).await[0].tx["to"], *token);
 }
 

@@ -5,8 +5,8 @@ use std::{fs, path::Path};
 use alloy_eips::{eip4844::BYTES_PER_BLOB, eip7594::CELLS_PER_EXT_BLOB};
 use reprise_tests::{
     devnet::Devnet,
-    middle::{Answer, Asked, Middle},
-    raw::Raw,
+    middleware::{Answer, Middleware, RpcCall},
+    signed_tx::SignedTx,
 };
 use serde_json::Value;
 use tempfile::TempDir;
@@ -19,28 +19,28 @@ const NO_BLOBS: &str = "An EIP-4844 (shard blob) transaction was received while 
     mempool contained transactions, but Hardhat doesn't have support for them yet.";
 
 /// As Hardhat answers when it mines by the clock. It cannot decode cell proofs, and answers blob proofs with `refusal`.
-async fn answer(asked: Asked, refusal: &'static str) -> Answer {
-    let message = &asked.params[0];
-    let is_call = ["eth_call", "eth_estimateGas"].contains(&asked.method.as_str());
+async fn answer(call: RpcCall, refusal: &'static str) -> Answer {
+    let message = &call.params[0];
+    let is_call = ["eth_call", "eth_estimateGas"].contains(&call.method.as_str());
     if is_call && message["to"].is_null() && message["data"].as_str().is_none_or(|data| data == "0x") {
         return Err("Contract creation without any data provided".into());
     }
-    if asked.is_send() && Raw::of(&asked.params).0.is_eip4844() {
+    if call.is_send() && SignedTx::from_params(&call.params).envelope.is_eip4844() {
         let bytes = message.as_str().unwrap().len() / 2;
         let has_cell_proofs = bytes % BYTES_PER_BLOB > CELLS_PER_EXT_BLOB * BYTES_PER_PROOF;
         return Err(if has_cell_proofs { UNDECODABLE } else { refusal }.into());
     }
-    asked.forward().await
+    call.forward().await
 }
 
 async fn replays_without_blobs(arguments: &str, refusal: &'static str) {
     let node = Devnet::anvil("--gas-limit 60000000").await;
-    let middle = Middle::start(&node.url, move |asked| answer(asked, refusal)).await;
+    let middleware = Middleware::start(&node.url, move |call| answer(call, refusal)).await;
     let folder = TempDir::new().unwrap();
     let example = Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples/mainnet/summary.json");
     fs::copy(example, folder.path().join("summary.json")).unwrap();
     let arguments = format!("replay summary.json --scale 0.02 --slots 2 {arguments}");
-    let mut replay = Process::start_in(folder, &middle.url, &arguments);
+    let mut replay = Process::start_in(folder, &middleware.url, &arguments);
     let log = replay.exits_with(0).await;
     assert!(
         log.contains("takes no blob transactions") && log.contains(&refusal[..UNDECODABLE.len()]),
@@ -72,8 +72,8 @@ async fn blobs_are_left_out_too_where_the_refusal_has_unknown_words() {
 #[tokio::test]
 async fn a_blob_scenario_stops_at_its_start_with_the_nodes_words() {
     let node = Devnet::anvil("").await;
-    let middle = Middle::start(&node.url, |asked| answer(asked, NO_BLOBS)).await;
-    let log = Process::start(&middle.url, "blobs -c 1 --max-wallets 1 --sidecars 1").exits_with(1).await;
+    let middleware = Middleware::start(&node.url, |call| answer(call, NO_BLOBS)).await;
+    let log = Process::start(&middleware.url, "blobs -c 1 --max-wallets 1 --sidecars 1").exits_with(1).await;
     assert!(
         log.contains("auto-mine was disabled") && log.contains("Check that the chain takes blobs"),
         "{log}"

@@ -1,9 +1,9 @@
 //! What happens before the load starts: probing the chain's rules, funding, and deploying.
 
 mod hardhat3;
+mod missing_receipts;
 mod restart;
 mod rules;
-mod withheld;
 
 use std::{fs, process::Stdio, time::Duration};
 

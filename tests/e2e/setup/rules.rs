@@ -15,7 +15,7 @@ use reprise_engine::{
 use reprise_shared::rules::{BlobLimits, ChainRules, Fork, GasSchedule};
 use reprise_tests::{
     devnet::{Devnet, eventually},
-    middle::{Asked, Middle},
+    middleware::{Middleware, RpcCall},
 };
 use serde_json::json;
 
@@ -24,15 +24,17 @@ use super::Process;
 /// Given to the survey, so that it does not wait for blocks.
 const BLOCK_INTERVAL: Duration = Duration::from_secs(1);
 /// The init code by which the engine finds Osaka: ADDRESS, CLZ.
-const OSAKA_SIGN: &str = "0x301e";
+const OSAKA_PROBE: &str = "0x301e";
 
 /// A scenario that only asks for the rules.
-struct Asker(Arc<Mutex<Vec<ChainRules>>>);
+struct RulesReader {
+    found: Arc<Mutex<Vec<ChainRules>>>,
+}
 
-impl Scenario for Asker {
+impl Scenario for RulesReader {
     async fn run(self, context: Context) -> Result<(), Error> {
         let rules = context.rules().await?;
-        self.0.lock().unwrap().push(rules);
+        self.found.lock().unwrap().push(rules);
         Ok(())
     }
 }
@@ -45,22 +47,24 @@ async fn connect(url: &str, key: &str) -> Engine {
 async fn rules_of(engine: &Engine) -> ChainRules {
     let found = Arc::new(Mutex::new(Vec::new()));
     let shared = found.clone();
-    let asker = Descriptor::new("asker", "", move |_| std::future::ready(Ok(Asker(shared.clone())))).paced(1);
+    let reader =
+        Descriptor::new("reader", "", move |_| std::future::ready(Ok(RulesReader { found: shared.clone() })))
+            .paced(1);
     let entries = ["first", "second"].map(|seed| {
-        let mut entry = Entry::new("asker");
+        let mut entry = Entry::new("reader");
         entry.config = Map::default().with("seed", seed).with("max_wallets", 1);
         entry.config = entry.config.with("refill_amount", 0).with("refill_balance", 0);
         entry
     });
-    let plan = Plan::check(entries.into(), &Registry::default().with(asker), &[]).await.unwrap();
+    let plan = Plan::check(entries.into(), &Registry::default().with(reader), &[]).await.unwrap();
     assert_eq!(engine.start(plan, RunOptions::default()).finish().await.failure(), None);
     let found = found.lock().unwrap();
     assert_eq!(found[0], found[1]);
     found[0]
 }
 
-fn is_osaka_probe(asked: &Asked) -> bool {
-    asked.method == "eth_call" && asked.params[0]["data"] == OSAKA_SIGN
+fn is_osaka_probe(call: &RpcCall) -> bool {
+    call.method == "eth_call" && call.params[0]["data"] == OSAKA_PROBE
 }
 
 #[tokio::test]
@@ -105,12 +109,14 @@ async fn the_survey_and_all_scenarios_share_one_probe() {
     let node = Devnet::anvil("--hardfork osaka").await;
     let probes = Arc::new(AtomicU64::new(0));
     let counted = probes.clone();
-    let middle = Middle::start(&node.url, move |asked: Asked| {
-        counted.fetch_add(is_osaka_probe(&asked).into(), Relaxed);
-        async move { asked.forward().await }
+    let middleware = Middleware::start(&node.url, move |call: RpcCall| {
+        if is_osaka_probe(&call) {
+            counted.fetch_add(1, Relaxed);
+        }
+        async move { call.forward().await }
     })
     .await;
-    let engine = connect(&middle.url, node.key).await;
+    let engine = connect(&middleware.url, node.key).await;
     let survey = engine.survey(Some(BLOCK_INTERVAL)).await.unwrap();
     assert_eq!(survey.max_blobs, BlobLimits::PRAGUE.max);
     assert_eq!(rules_of(&engine).await, ChainRules::osaka(survey.gas_limit));
@@ -123,25 +129,25 @@ async fn a_fuzzer_takes_up_a_fork_that_comes_while_it_runs() {
     // The fork comes with the first program, which is the first transaction after the probe.
     let was_probed = Arc::new(AtomicBool::new(false));
     let has_forked = Arc::new(AtomicBool::new(false));
-    let middle = Middle::start(&node.url, move |asked: Asked| {
-        was_probed.fetch_or(is_osaka_probe(&asked), Relaxed);
-        has_forked.fetch_or(asked.is_send() && was_probed.load(Relaxed), Relaxed);
-        let is_refused = is_osaka_probe(&asked) && !has_forked.load(Relaxed);
+    let middleware = Middleware::start(&node.url, move |call: RpcCall| {
+        was_probed.fetch_or(is_osaka_probe(&call), Relaxed);
+        has_forked.fetch_or(call.is_send() && was_probed.load(Relaxed), Relaxed);
+        let is_refused = is_osaka_probe(&call) && !has_forked.load(Relaxed);
         async move {
             if is_refused {
                 return Err("invalid opcode".into());
             }
             // Each program is followed by enough blocks for the fuzzer to probe again.
-            let answer = asked.forward().await;
-            if asked.is_send() {
-                asked.other("anvil_mine", json!([20])).forward().await?;
+            let answer = call.forward().await;
+            if call.is_send() {
+                call.other("anvil_mine", json!([20])).forward().await?;
             }
             answer
         }
     })
     .await;
     let arguments = "evm-fuzz -c 6 --max-pending 1 --max-wallets 1 --payload-seed 01";
-    let log = Process::start(&middle.url, arguments).exits_with(0).await;
+    let log = Process::start(&middleware.url, arguments).exits_with(0).await;
     assert!(log.contains("under Prague's rules") && log.contains("on the rules are Osaka's"), "{log}");
 }
 
@@ -153,11 +159,11 @@ async fn a_chain_that_was_reset_is_probed_again() {
     let new = Arc::new(Devnet::anvil("--hardfork shanghai").await);
     let is_reset = Arc::new(AtomicBool::new(false));
     let serves_new = is_reset.clone();
-    let middle = Middle::start(&old.url, move |asked: Asked| {
+    let middleware = Middleware::start(&old.url, move |call: RpcCall| {
         let new = serves_new.load(Relaxed).then(|| new.clone());
         async move {
-            let Some(new) = new else { return asked.forward().await };
-            let mut reply = new.try_rpc(&asked.method, asked.params).await;
+            let Some(new) = new else { return call.forward().await };
+            let mut reply = new.try_rpc(&call.method, call.params).await;
             match reply["error"]["message"].as_str() {
                 Some(message) => Err(message.to_owned()),
                 None => Ok(reply["result"].take()),
@@ -165,7 +171,7 @@ async fn a_chain_that_was_reset_is_probed_again() {
         }
     })
     .await;
-    let engine = connect(&middle.url, old.key).await;
+    let engine = connect(&middleware.url, old.key).await;
     assert_eq!(rules_of(&engine).await.fork, Fork::Prague);
     is_reset.store(true, Relaxed);
     let has_set_code = async || engine.survey(Some(BLOCK_INTERVAL)).await.unwrap().has_set_code;

@@ -1,4 +1,4 @@
-//! Stands between the command and each node, and stops the clock while that node works on a request.
+//! A relay between the command and each node. It stops the clock while that node works on a request.
 
 use std::io;
 
@@ -11,7 +11,7 @@ use axum::{
 };
 use tokio::{net::TcpListener, runtime::Handle, task::spawn_blocking};
 
-use crate::ticks::NODES;
+use crate::ticks::NODE_ACCESS;
 
 const LOOPBACK: &str = "http://127.0.0.1:";
 
@@ -54,7 +54,7 @@ async fn forward(State(node): State<Node>, mut headers: HeaderMap, body: Bytes) 
         let response = node.http.post(&node.url).headers(headers).body(body).send().await?;
         reqwest::Result::Ok((response.status(), response.bytes().await?))
     };
-    let in_a_tick = NODES.read().await;
+    let in_a_tick = NODE_ACCESS.read().await;
     let answer = spawn_blocking(move || {
         let _in_a_tick = in_a_tick;
         node.real_time.block_on(exchange)

@@ -36,8 +36,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("{}", json!({ "url": node.url(), "first": node.chain().first, "head": node.chain().head }));
     for line in io::stdin().lines() {
         node.set_faults(serde_json::from_str(&line?)?);
-        let seen = node.seen();
-        println!("{}", json!({ "requests": seen.requests, "calls": seen.calls }));
+        let stats = node.stats();
+        println!("{}", json!({ "requests": stats.requests, "calls": stats.calls }));
     }
     Ok(())
 }

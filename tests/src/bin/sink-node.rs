@@ -17,8 +17,9 @@ use serde::Deserialize;
 use serde_json::{Value, json, value::RawValue};
 
 const KEPT_BLOCKS: usize = 4_096;
-/// By their length, transactions are transfers, token calls or deployments.
+/// The node does not decode transactions. One that is longer than this gets the logs of a token call.
 const CALL_BYTES: usize = 150;
+/// A transaction that is longer than this gets the receipt of a deployment.
 const DEPLOYMENT_BYTES: usize = 1_000;
 const ADDRESS: &str = "0x5fbdb2315678afecb367f032d93f642f64180aa3";
 
@@ -29,17 +30,34 @@ struct Call<'a> {
     params: &'a RawValue,
 }
 
+#[derive(Clone, Copy)]
+struct MinedTx {
+    hash: B256,
+    block: u64,
+    /// The length of the signed transaction.
+    bytes: usize,
+}
+
+/// When transactions arrived, for the rate that `sink_arrivals` reports.
+#[derive(Clone, Copy)]
+struct Arrivals {
+    first_block_at: Instant,
+    /// The rate leaves these out, because they were sent before the measured time began.
+    in_first_block: u64,
+    latest_block_at: Instant,
+}
+
 #[derive(Default)]
 struct Sink {
     head: u64,
-    /// The hash and the length of each transaction of the latest blocks.
-    blocks: VecDeque<Vec<(B256, usize)>>,
-    /// The block and the length of each of those.
-    known: B256Map<(u64, usize)>,
+    /// The transactions of the latest [`KEPT_BLOCKS`] blocks.
+    blocks: VecDeque<Vec<MinedTx>>,
+    /// The same transactions, by hash.
+    known: B256Map<MinedTx>,
     transactions: u64,
+    /// The number of transactions that were sent again.
     repeats: u64,
-    /// When the first block came and what it held, and when the latest did.
-    span: Option<(Instant, u64, Instant)>,
+    arrivals: Option<Arrivals>,
 }
 
 fn block_hash(number: u64) -> B256 {
@@ -47,33 +65,34 @@ fn block_hash(number: u64) -> B256 {
 }
 
 /// The one string among `params`.
-fn only(params: &RawValue) -> &str {
+fn only_string(params: &RawValue) -> &str {
     params.get().trim_matches(['[', '"', ']'])
 }
 
-fn receipts(number: u64, txs: &[(B256, usize)], [open, close]: [&str; 2]) -> Option<String> {
+/// The JSON of the receipts of `txs`, separated by commas, between `open` and `close`.
+fn receipts(number: u64, txs: &[MinedTx], open: &str, close: &str) -> Option<String> {
     let word = B256::repeat_byte(7);
     let bloom = "0".repeat(512);
-    let place = format!(
+    let block_fields = format!(
         r#""blockHash":"{}","blockNumber":"{number:#x}","transactionIndex":"0x1""#,
         block_hash(number)
     );
     let log = format!(
-        r#"{{"address":"{ADDRESS}","topics":["{word}","{word}","{word}"],"data":"{word}",{place},"transactionHash":"{word}","logIndex":"0x1","removed":false}}"#
+        r#"{{"address":"{ADDRESS}","topics":["{word}","{word}","{word}"],"data":"{word}",{block_fields},"transactionHash":"{word}","logIndex":"0x1","removed":false}}"#
     );
     let logs = format!("{log},{log}");
     let created = format!("\"{ADDRESS}\"");
-    let rest = format!(
-        r#"{place},"from":"{ADDRESS}","to":"{ADDRESS}","cumulativeGasUsed":"0x5208","gasUsed":"0x5208","effectiveGasPrice":"0x7","status":"0x1","type":"0x2","logsBloom":"0x{bloom}""#
+    let common_fields = format!(
+        r#"{block_fields},"from":"{ADDRESS}","to":"{ADDRESS}","cumulativeGasUsed":"0x5208","gasUsed":"0x5208","effectiveGasPrice":"0x7","status":"0x1","type":"0x2","logsBloom":"0x{bloom}""#
     );
     let mut list = String::from(open);
-    for (at, (hash, bytes)) in txs.iter().enumerate() {
+    for (at, MinedTx { hash, bytes, .. }) in txs.iter().enumerate() {
         let logs = if *bytes > CALL_BYTES { &logs } else { "" };
         let created = if *bytes > DEPLOYMENT_BYTES { &created } else { "null" };
         let comma = if at > 0 { "," } else { "" };
         write!(
             list,
-            r#"{comma}{{"transactionHash":"{hash}","contractAddress":{created},"logs":[{logs}],{rest}}}"#
+            r#"{comma}{{"transactionHash":"{hash}","contractAddress":{created},"logs":[{logs}],{common_fields}}}"#
         )
         .ok()?;
     }
@@ -81,15 +100,19 @@ fn receipts(number: u64, txs: &[(B256, usize)], [open, close]: [&str; 2]) -> Opt
 }
 
 impl Sink {
-    fn block(&self, params: &RawValue) -> Option<(u64, &[(B256, usize)])> {
+    /// The number and the transactions of the block that `params` names. Any tag stands for the latest block.
+    fn block(&self, params: &RawValue) -> Option<(u64, &[MinedTx])> {
         let params: Value = serde_json::from_str(params.get()).ok()?;
-        let number = params[0]
-            .as_str()?
-            .strip_prefix("0x")
-            .map_or(Ok(self.head), |digits| u64::from_str_radix(digits, 16))
-            .ok()?;
-        let block = self.blocks.iter().rev().nth(self.head.checked_sub(number)? as usize);
-        Some((number, block.map(Vec::as_slice).or((number == 0).then_some(&[]))?))
+        let number = match params[0].as_str()?.strip_prefix("0x") {
+            Some(digits) => u64::from_str_radix(digits, 16).ok()?,
+            None => self.head,
+        };
+        let depth = self.head.checked_sub(number)?;
+        match self.blocks.iter().rev().nth(depth as usize) {
+            Some(txs) => Some((number, txs)),
+            None if number == 0 => Some((number, &[])),
+            None => None,
+        }
     }
 
     fn header(&self, params: &RawValue) -> Option<String> {
@@ -97,41 +120,43 @@ impl Sink {
         let header = json!({
             "number": U256::from(number), "hash": block_hash(number), "parentHash": block_hash(number.wrapping_sub(1)),
             "timestamp": "0x1", "gasUsed": U256::from(txs.len() * 21_000), "gasLimit": "0xffffffff", "baseFeePerGas": "0x7",
-            "transactions": txs.iter().map(|(hash, _)| hash).collect::<Vec<_>>(),
+            "transactions": txs.iter().map(|tx| tx.hash).collect::<Vec<_>>(),
         });
         Some(header.to_string())
     }
 
     fn receipt(&self, params: &RawValue) -> Option<String> {
-        let hash: B256 = only(params).parse().ok()?;
-        let (number, bytes) = self.known.get(&hash)?;
-        receipts(*number, &[(hash, *bytes)], ["", ""])
+        let hash: B256 = only_string(params).parse().ok()?;
+        let tx = *self.known.get(&hash)?;
+        receipts(tx.block, &[tx], "", "")
     }
 
-    fn result(
-        &mut self,
-        Call { method, params, .. }: &Call,
-        mined: &mut Vec<(B256, usize)>,
-    ) -> Option<String> {
-        let fixed = match *method {
+    /// Answers one call. A new transaction is added to `mined`, which becomes the next block.
+    fn result(&mut self, Call { method, params, .. }: &Call, mined: &mut Vec<MinedTx>) -> Option<String> {
+        let constant = match *method {
             "eth_sendRawTransaction" => {
-                let raw = hex::decode(only(params)).ok()?;
+                let raw = hex::decode(only_string(params)).ok()?;
                 let hash = keccak256(&raw);
                 match self.known.entry(hash) {
                     Entry::Occupied(_) => self.repeats += 1,
-                    Entry::Vacant(place) => mined.push((hash, place.insert((self.head + 1, raw.len())).1)),
+                    Entry::Vacant(entry) => {
+                        let tx = MinedTx { hash, block: self.head + 1, bytes: raw.len() };
+                        entry.insert(tx);
+                        mined.push(tx);
+                    }
                 }
                 return Some(format!("\"{hash}\""));
             }
             "eth_getBlockByNumber" => return self.header(params),
             "eth_getBlockReceipts" => {
-                return self.block(params).and_then(|(number, txs)| receipts(number, txs, ["[", "]"]));
+                return self.block(params).and_then(|(number, txs)| receipts(number, txs, "[", "]"));
             }
             "eth_getTransactionReceipt" => return self.receipt(params),
             "eth_blockNumber" => return Some(format!("\"{:#x}\"", self.head)),
             "sink_arrivals" => {
-                let (first, in_first, last) = self.span?;
-                let per_second = (self.transactions - in_first) as f64 / (last - first).as_secs_f64();
+                let arrivals = self.arrivals?;
+                let seconds = (arrivals.latest_block_at - arrivals.first_block_at).as_secs_f64();
+                let per_second = (self.transactions - arrivals.in_first_block) as f64 / seconds;
                 return Some(
                     json!({ "transactions": self.transactions, "repeats": self.repeats, "perSecond": per_second }).to_string(),
                 );
@@ -145,17 +170,20 @@ impl Sink {
             "eth_gasPrice" | "eth_maxPriorityFeePerGas" | "eth_blobBaseFee" => "0x7",
             _ => return None,
         };
-        Some(format!("\"{fixed}\""))
+        Some(format!("\"{constant}\""))
     }
 
-    fn mine(&mut self, block: Vec<(B256, usize)>) {
+    fn mine(&mut self, block: Vec<MinedTx>) {
         let now = Instant::now();
         let count = block.len() as u64;
-        self.span.get_or_insert((now, count, now)).2 = now;
-        self.head = self.head + 1;
-        self.transactions = self.transactions + count;
-        for (hash, _) in self.blocks.drain(..(self.blocks.len() + 1).saturating_sub(KEPT_BLOCKS)).flatten() {
-            self.known.remove(&hash);
+        let first = Arrivals { first_block_at: now, in_first_block: count, latest_block_at: now };
+        let arrivals = self.arrivals.get_or_insert(first);
+        arrivals.latest_block_at = now;
+        self.head += 1;
+        self.transactions += count;
+        let excess_blocks = (self.blocks.len() + 1).saturating_sub(KEPT_BLOCKS);
+        for tx in self.blocks.drain(..excess_blocks).flatten() {
+            self.known.remove(&tx.hash);
         }
         self.blocks.push_back(block);
     }
@@ -192,7 +220,10 @@ async fn handle(State(sink): State<Arc<Mutex<Sink>>>, body: String) -> String {
 async fn main() -> io::Result<()> {
     let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await?;
     println!("{}", json!({ "url": format!("http://{}", listener.local_addr()?) }));
-    std::thread::spawn(|| std::process::exit(io::copy(&mut io::stdin(), &mut io::sink()).is_err().into()));
+    std::thread::spawn(|| {
+        let read_to_end = io::copy(&mut io::stdin(), &mut io::sink());
+        std::process::exit(if read_to_end.is_ok() { 0 } else { 1 });
+    });
     let routes = Router::new().route("/", post(handle)).with_state(Arc::default());
     axum::serve(listener.tap_io(|socket| drop(socket.set_nodelay(true))), routes).await
 }

@@ -1,17 +1,28 @@
-//! A few blocks, repeated under new numbers for as long as a test needs.
+//! A chain that repeats a few source blocks under new numbers, for as long as a test needs.
+//!
+//! Each repetition of the source blocks is a cycle. The first 8 digits of every block hash and transaction hash are
+//! replaced by the cycle's index, so that the hashes of different cycles differ.
 
 use std::collections::HashMap;
 
 use alloy_primitives::B256;
 use serde_json::{Value, json};
 
-use super::traces::Recorded;
+use super::traces::RecordedTraces;
 
-/// Stands for the block's number in a template. No real value looks like it.
+// The placeholders of a template. No real value contains an `@`.
 const NUMBER: &str = "@number@";
 const TIMESTAMP: &str = "@timestamp@";
-/// Stands for the first 8 digits of every hash, which hold the lap so that each lap's hashes differ.
-const LAP: &str = "@lap@";
+const CYCLE_INDEX: &str = "@cycle@";
+const PREVIOUS_CYCLE_INDEX: &str = "@previous_cycle@";
+
+/// The length of `0x` and the cycle's index at the start of a hash.
+const CYCLE_PREFIX_LENGTH: usize = 10;
+
+/// The digits of `hash` that are the same in every cycle.
+pub(super) fn hash_suffix(hash: &str) -> &str {
+    &hash[CYCLE_PREFIX_LENGTH..]
+}
 
 /// Reads a hexadecimal quantity.
 pub fn quantity(value: &Value) -> u64 {
@@ -30,16 +41,16 @@ impl Template {
         Self(value.to_string().split('@').map(str::to_owned).collect())
     }
 
-    fn fill(&self, place: Place) -> String {
-        let number = format!("{:#x}", place.number);
-        let timestamp = format!("{:#x}", place.timestamp);
-        let lap = format!("{:08x}", place.lap);
-        let parent_lap = format!("{:08x}", place.lap.saturating_sub(1));
+    fn fill(&self, position: BlockPosition) -> String {
+        let number = format!("{:#x}", position.number);
+        let timestamp = format!("{:#x}", position.timestamp);
+        let cycle_index = format!("{:08x}", position.cycle_index);
+        let previous_cycle_index = format!("{:08x}", position.cycle_index.saturating_sub(1));
         let parts = self.0.iter().map(|part| match part.as_str() {
             "number" => &number,
             "timestamp" => &timestamp,
-            "lap" => &lap,
-            "parent_lap" => &parent_lap,
+            "cycle" => &cycle_index,
+            "previous_cycle" => &previous_cycle_index,
             _ => part,
         });
         parts.map(String::as_str).collect()
@@ -47,19 +58,35 @@ impl Template {
 }
 
 #[derive(Clone, Copy)]
-struct Place {
+struct BlockPosition {
     number: u64,
     timestamp: u64,
-    lap: u64,
+    cycle_index: u64,
 }
 
 #[derive(Debug)]
-struct Source {
+struct SourceBlock {
     block: Template,
     receipts: Vec<Template>,
     /// Each log, with its first topic.
     logs: Vec<(Value, Template)>,
-    traces: Option<Recorded>,
+    traces: Option<RecordedTraces>,
+}
+
+/// Where a receipt is among the source blocks.
+#[derive(Clone, Copy, Debug)]
+struct ReceiptIndex {
+    source: usize,
+    receipt: usize,
+}
+
+/// The first block of a [`Chain`].
+#[derive(Clone, Copy, Debug)]
+pub struct ChainStart {
+    /// The block's number.
+    pub number: u64,
+    /// The block's timestamp, in Unix seconds.
+    pub timestamp: u64,
 }
 
 /// A chain whose blocks are a cycle of source blocks.
@@ -73,77 +100,90 @@ pub struct Chain {
     pub head: u64,
     first_timestamp: u64,
     block_seconds: u64,
-    sources: Vec<Source>,
-    /// The source and the receipt, by the digits of a transaction hash that all laps share.
-    receipts: HashMap<String, (usize, usize)>,
+    sources: Vec<SourceBlock>,
+    /// The receipt of each transaction, by the [`hash_suffix`] of its hash.
+    receipts: HashMap<String, ReceiptIndex>,
+}
+
+impl SourceBlock {
+    /// Makes the templates for the block in `file`. `parent_hash` has its placeholder already.
+    fn new(mut file: Value, parent_hash: String) -> Self {
+        file["block"]["number"] = json!(NUMBER);
+        file["block"]["timestamp"] = json!(TIMESTAMP);
+        let traces = file["traces"].take();
+        let codes = file["codes"].take();
+        insert_placeholders(&mut file);
+        file["block"]["parentHash"] = json!(parent_hash);
+        let logs = list(&file["receipts"]).flat_map(|receipt| list(&receipt["logs"]));
+        Self {
+            traces: traces.is_object().then_some(RecordedTraces { traces, codes }),
+            block: Template::new(&file["block"]),
+            receipts: list(&file["receipts"]).map(Template::new).collect(),
+            logs: logs.map(|log| (log["topics"][0].clone(), Template::new(log))).collect(),
+        }
+    }
 }
 
 impl Chain {
-    /// `files` hold `block`, `receipts` and perhaps `traces`. The chain has `blocks` blocks from `(number, timestamp)` on.
-    pub fn new(
-        id: u64,
-        files: Vec<Value>,
-        (first, first_timestamp): (u64, u64),
-        blocks: u64,
-        block_seconds: u64,
-    ) -> Self {
+    /// Makes a chain of `blocks` blocks from `start` on. Each of `files` is a source block, with the members `block`,
+    /// `receipts` and perhaps `traces`.
+    pub fn new(id: u64, files: Vec<Value>, start: ChainStart, blocks: u64, block_seconds: u64) -> Self {
+        let suffix_of = |hash: &Value| hash_suffix(hash.as_str().expect("a hash")).to_owned();
+        let block_hashes: Vec<_> = files.iter().map(|file| suffix_of(&file["block"]["hash"])).collect();
         let mut receipts = HashMap::new();
-        let hashes: Vec<_> = files
-            .iter()
-            .map(|file| file["block"]["hash"].as_str().expect("a hash")[10..].to_owned())
-            .collect();
-        let sources = files.into_iter().enumerate().map(|(i, mut file)| {
-            for (j, receipt) in list(&file["receipts"]).enumerate() {
+        let mut sources = Vec::new();
+        for (source, file) in files.into_iter().enumerate() {
+            for (index, receipt) in list(&file["receipts"]).enumerate() {
                 receipts
-                    .insert(receipt["transactionHash"].as_str().expect("a hash")[10..].to_owned(), (i, j));
+                    .insert(suffix_of(&receipt["transactionHash"]), ReceiptIndex { source, receipt: index });
             }
-            file["block"]["number"] = json!(NUMBER);
-            file["block"]["timestamp"] = json!(TIMESTAMP);
-            let [traces, codes] = ["traces", "codes"].map(|name| file[name].take());
-            mark(&mut file);
-            let (lap, before) =
-                i.checked_sub(1).map_or(("@parent_lap@", hashes.len() - 1), |before| (LAP, before));
-            file["block"]["parentHash"] = json!(format!("0x{lap}{}", hashes[before]));
-            let logs = list(&file["receipts"]).flat_map(|receipt| list(&receipt["logs"]));
-            Source {
-                traces: traces.is_object().then_some(Recorded { traces, codes }),
-                block: Template::new(&file["block"]),
-                receipts: list(&file["receipts"]).map(Template::new).collect(),
-                logs: logs.map(|log| (log["topics"][0].clone(), Template::new(log))).collect(),
-            }
-        });
-        let sources = sources.collect();
-        Self { id, first, head: first + blocks - 1, first_timestamp, block_seconds, sources, receipts }
+            // The parent of a cycle's first block is the last block of the cycle before.
+            let parent_hash = if source == 0 {
+                format!("0x{PREVIOUS_CYCLE_INDEX}{}", block_hashes[block_hashes.len() - 1])
+            } else {
+                format!("0x{CYCLE_INDEX}{}", block_hashes[source - 1])
+            };
+            sources.push(SourceBlock::new(file, parent_hash));
+        }
+        Self {
+            id,
+            first: start.number,
+            head: start.number + blocks - 1,
+            first_timestamp: start.timestamp,
+            block_seconds,
+            sources,
+            receipts,
+        }
     }
 
-    fn at(&self, number: u64) -> Option<(&Source, Place)> {
+    /// The source of block `number` and the values of its placeholders, if the chain has that block.
+    fn locate(&self, number: u64) -> Option<(&SourceBlock, BlockPosition)> {
         let index = number.checked_sub(self.first).filter(|_| number <= self.head)?;
         let cycle = self.sources.len() as u64;
-        let place = Place {
+        let position = BlockPosition {
             number,
             timestamp: self.first_timestamp + index * self.block_seconds,
-            lap: index / cycle,
+            cycle_index: index / cycle,
         };
-        Some((&self.sources[(index % cycle) as usize], place))
+        Some((&self.sources[(index % cycle) as usize], position))
     }
 
     /// The JSON of a block with its transactions.
     pub fn block(&self, number: u64) -> Option<String> {
-        self.at(number).map(|(source, place)| source.block.fill(place))
+        self.locate(number).map(|(source, position)| source.block.fill(position))
     }
 
     /// The JSON of a block's receipts.
     pub fn block_receipts(&self, number: u64) -> Option<String> {
-        let (source, place) = self.at(number)?;
-        Some(format!(
-            "[{}]",
-            source.receipts.iter().map(|receipt| receipt.fill(place)).collect::<Vec<_>>().join(",")
-        ))
+        let (source, position) = self.locate(number)?;
+        let receipts: Vec<_> = source.receipts.iter().map(|receipt| receipt.fill(position)).collect();
+        Some(format!("[{}]", receipts.join(",")))
     }
 
-    /// A block's traces, and its lap.
-    pub(super) fn traces(&self, number: u64) -> Option<(&Recorded, u64)> {
-        self.at(number).and_then(|(source, place)| Some((source.traces.as_ref()?, place.lap)))
+    /// A block's traces, and the index of its cycle.
+    pub(super) fn traces(&self, number: u64) -> Option<(&RecordedTraces, u64)> {
+        self.locate(number)
+            .and_then(|(source, position)| Some((source.traces.as_ref()?, position.cycle_index)))
     }
 
     /// The code that the latest traces show at `address`.
@@ -154,20 +194,21 @@ impl Chain {
     /// The number of a transaction's block, and the JSON of its receipt.
     pub(super) fn receipt(&self, hash: B256) -> Option<(u64, String)> {
         let hash = hash.to_string();
-        let (i, j) = *self.receipts.get(&hash[10..])?;
-        let lap = u64::from_str_radix(&hash[2..10], 16).ok()?;
-        let (source, place) = self.at(self.first + lap * self.sources.len() as u64 + i as u64)?;
-        Some((place.number, source.receipts[j].fill(place)))
+        let index = *self.receipts.get(hash_suffix(&hash))?;
+        let cycle_index = u64::from_str_radix(&hash[2..CYCLE_PREFIX_LENGTH], 16).ok()?;
+        let number = self.first + cycle_index * self.sources.len() as u64 + index.source as u64;
+        let (source, position) = self.locate(number)?;
+        Some((position.number, source.receipts[index.receipt].fill(position)))
     }
 
     /// The JSON of a block's logs whose first topic is one of `topics`.
     pub(super) fn logs(&self, number: u64, topics: &[Value]) -> Vec<String> {
-        let Some((source, place)) = self.at(number) else { return Vec::new() };
+        let Some((source, position)) = self.locate(number) else { return Vec::new() };
         source
             .logs
             .iter()
             .filter(|(topic, _)| topics.contains(topic))
-            .map(|(_, log)| log.fill(place))
+            .map(|(_, log)| log.fill(position))
             .collect()
     }
 }
@@ -177,17 +218,17 @@ fn list(value: &Value) -> impl Iterator<Item = &Value> {
 }
 
 /// Puts placeholders wherever a value names the block or a transaction.
-fn mark(value: &mut Value) {
+fn insert_placeholders(value: &mut Value) {
     match value {
-        Value::Array(items) => items.iter_mut().for_each(mark),
+        Value::Array(items) => items.iter_mut().for_each(insert_placeholders),
         Value::Object(members) => {
             for (name, member) in members {
                 match (name.as_str(), member.as_str()) {
                     ("blockNumber", Some(_)) => *member = json!(NUMBER),
                     ("hash" | "blockHash" | "transactionHash", Some(hash)) => {
-                        *member = json!(format!("0x{LAP}{}", &hash[10..]));
+                        *member = json!(format!("0x{CYCLE_INDEX}{}", hash_suffix(hash)));
                     }
-                    _ => mark(member),
+                    _ => insert_placeholders(member),
                 }
             }
         }

@@ -3,10 +3,16 @@
 use alloy_primitives::{Address, Bytes, hex};
 use serde_json::{Value, json};
 
-use super::{CODELESS, Chain, Faults, Refusal, Seen, quantity, tokens};
+use super::{CODELESS, Chain, Faults, Refusal, RequestStats, quantity, tokens};
 
 fn parsed<T: serde::de::DeserializeOwned>(value: &Value) -> T {
     serde_json::from_value(value.clone()).expect("a well-formed parameter")
+}
+
+/// A block with this number that is not on the chain. It has the hash and the transactions of the next block.
+fn orphan_block(chain: &Chain, number: u64) -> Option<String> {
+    let next = number + 1;
+    Some(chain.block(next)?.replace(&format!("\"{next:#x}\""), &format!("\"{number:#x}\"")))
 }
 
 impl Faults {
@@ -16,15 +22,15 @@ impl Faults {
         chain: &Chain,
         method: &str,
         params: &Value,
-        seen: &mut Seen,
+        stats: &mut RequestStats,
     ) -> Result<String, Refusal> {
         if let Some(refusal) = self.refuse_method.get(method) {
             return Err(refusal.clone());
         }
-        // Whether this is the first time that this very call is made.
-        let is_new = (self.lagging || self.reorg) && seen.first_time(format!("{method}{params}"));
+        // A lagging node and a reorg affect a call only the first time that it is made.
+        let is_new = (self.lagging || self.reorg) && stats.is_first_time(format!("{method}{params}"));
         let block_data = |number: u64, json: Option<String>| match &self.refuse_from {
-            Some((from, refusal)) if number >= *from => Err(refusal.clone()),
+            Some(limit) if number >= limit.at => Err(limit.refusal.clone()),
             _ if self.null_from.is_some_and(|from| number >= from) => Ok("null".into()),
             _ if self.lagging && is_new && number.is_multiple_of(3) => Ok("null".into()),
             _ if self.lagging && is_new && number % 7 == 1 => {
@@ -37,15 +43,8 @@ impl Faults {
             "eth_blockNumber" => Ok(format!("\"{:#x}\"", chain.head)),
             "eth_getBlockByNumber" => {
                 let number = quantity(&params[0]);
-                // The first answer is a block that is then replaced: another hash, and other transactions.
-                let orphan = || {
-                    Some(
-                        chain
-                            .block(number + 1)?
-                            .replace(&format!("\"{:#x}\"", number + 1), &params[0].to_string()),
-                    )
-                };
-                let orphan = (self.reorg && is_new && number.is_multiple_of(4)).then(orphan).flatten();
+                let is_replaced_later = self.reorg && is_new && number.is_multiple_of(4);
+                let orphan = if is_replaced_later { orphan_block(chain, number) } else { None };
                 block_data(number, orphan.or_else(|| chain.block(number)))
             }
             "eth_getBlockReceipts" => {
@@ -61,8 +60,10 @@ impl Faults {
             "debug_traceBlockByNumber" if quantity(&params[0]) < self.states_from => {
                 Err(Refusal::new(200, -32000, "historical state 0x1 is not available"))
             }
-            "debug_traceBlockByNumber" if let Some((recorded, lap)) = chain.traces(quantity(&params[0])) => {
-                recorded.answer(&params[1], self.dialect, lap)
+            "debug_traceBlockByNumber"
+                if let Some((recorded, cycle_index)) = chain.traces(quantity(&params[0])) =>
+            {
+                recorded.answer(&params[1], self.dialect, cycle_index)
             }
             "eth_getCode" if let Some(code) = params[0].as_str().and_then(|at| chain.traced_code(at)) => {
                 Ok(code.to_string())
@@ -75,7 +76,8 @@ impl Faults {
                 Ok(json!(if has_code { "0x6000" } else { "0x" }).to_string())
             }
             "eth_call" => {
-                let (to, data): (Address, Bytes) = (parsed(&params[0]["to"]), parsed(&params[0]["data"]));
+                let to: Address = parsed(&params[0]["to"]);
+                let data: Bytes = parsed(&params[0]["data"]);
                 match self.calls.get(&format!("{to:#x}{data}")) {
                     Some(result) => Ok(json!(result).to_string()),
                     None if to == tokens::MULTICALL && self.impostor => Ok(json!("0x01").to_string()),
@@ -92,15 +94,19 @@ impl Faults {
     fn logs(&self, chain: &Chain, filter: &Value) -> Result<String, Refusal> {
         let from = quantity(&filter["fromBlock"]);
         let to = quantity(&filter["toBlock"]);
-        if let Some((_, refusal)) = self.log_range.as_ref().filter(|(most, _)| to - from >= *most) {
-            return Err(refusal.clone());
+        if let Some(limit) = &self.log_range
+            && to - from >= limit.at
+        {
+            return Err(limit.refusal.clone());
         }
         let topics: Vec<Value> = parsed(&filter["topics"][0]);
         // A backend behind the head has no logs for the blocks that it lacks.
         let known = (from..=to).filter(|number| !(self.lagging && number.is_multiple_of(5)));
         let mut logs: Vec<_> = known.flat_map(|number| chain.logs(number, &topics)).collect();
-        if let Some((_, refusal)) = self.log_results.as_ref().filter(|(most, _)| logs.len() > *most) {
-            return Err(refusal.clone());
+        if let Some(limit) = &self.log_results
+            && logs.len() > limit.at
+        {
+            return Err(limit.refusal.clone());
         }
         logs.truncate(self.cut_logs_at.unwrap_or(usize::MAX));
         Ok(format!("[{}]", logs.join(",")))

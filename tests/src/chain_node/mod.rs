@@ -20,9 +20,10 @@ use axum::{
     http::{HeaderMap, HeaderName, Method, StatusCode, header},
     response::{AppendHeaders, IntoResponse, Response},
 };
-pub use chain::{Chain, quantity};
-pub use faults::{Faults, Refusal, Seen};
-pub use generated::{CODELESS, generated, generated_counts, many_tokens, token_address};
+pub use chain::{Chain, ChainStart, quantity};
+use faults::HttpReply;
+pub use faults::{Faults, Limit, Outage, Refusal, RequestStats};
+pub use generated::{CODELESS, TxTotals, generated, generated_counts, many_tokens, token_address};
 use serde_json::Value;
 use tokio::sync::oneshot;
 pub use traces::Dialect;
@@ -38,11 +39,17 @@ pub struct ChainNode {
 #[derive(Debug)]
 struct Shared {
     chain: Chain,
-    state: Mutex<(Faults, Seen)>,
+    state: Mutex<NodeState>,
+}
+
+#[derive(Debug)]
+struct NodeState {
+    faults: Faults,
+    stats: RequestStats,
 }
 
 impl Shared {
-    fn state(&self) -> MutexGuard<'_, (Faults, Seen)> {
+    fn state(&self) -> MutexGuard<'_, NodeState> {
         self.state.lock().expect("no handler panics")
     }
 }
@@ -53,7 +60,8 @@ impl ChainNode {
         let listener = std::net::TcpListener::bind("127.0.0.1:0").expect("a free port");
         let address = listener.local_addr().expect("a bound port");
         listener.set_nonblocking(true).expect("a socket");
-        let shared = Arc::new(Shared { chain, state: Mutex::new((faults, Seen::default())) });
+        let state = Mutex::new(NodeState { faults, stats: RequestStats::default() });
+        let shared = Arc::new(Shared { chain, state });
         let app =
             Router::new().fallback(handle).layer(DefaultBodyLimit::disable()).with_state(shared.clone());
         let (stop, stopped) = oneshot::channel();
@@ -85,33 +93,32 @@ impl ChainNode {
 
     /// Changes how the node behaves from now on.
     pub fn set_faults(&self, faults: Faults) {
-        self.shared.state().0 = faults;
+        self.shared.state().faults = faults;
     }
 
     /// What the node has been asked so far.
-    pub fn seen(&self) -> Seen {
-        self.shared.state().1.clone()
+    pub fn stats(&self) -> RequestStats {
+        self.shared.state().stats.clone()
     }
 }
 
 async fn handle(
     State(shared): State<Arc<Shared>>,
     method: Method,
-    asked: HeaderMap,
+    request_headers: HeaderMap,
     body: String,
 ) -> Response {
-    let faults = shared.state().0.clone();
-    let cors = [
-        (header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"),
-        (header::ACCESS_CONTROL_ALLOW_HEADERS, "content-type, authorization"),
-    ];
-    let mut headers: Vec<(HeaderName, String)> =
-        cors.into_iter().filter(|_| !faults.no_cors).map(|(name, value)| (name, value.to_owned())).collect();
+    let faults = shared.state().faults.clone();
+    let mut headers: Vec<(HeaderName, String)> = Vec::new();
+    if !faults.no_cors {
+        headers.push((header::ACCESS_CONTROL_ALLOW_ORIGIN, "*".into()));
+        headers.push((header::ACCESS_CONTROL_ALLOW_HEADERS, "content-type, authorization".into()));
+    }
     if method != Method::POST {
         headers.push((header::ACCESS_CONTROL_MAX_AGE, "600".into()));
         return (StatusCode::NO_CONTENT, AppendHeaders(headers)).into_response();
     }
-    let given = asked.get(header::AUTHORIZATION);
+    let given = request_headers.get(header::AUTHORIZATION);
     if faults.authorization.as_ref().is_some_and(|wanted| given.is_none_or(|given| given != wanted)) {
         return (StatusCode::UNAUTHORIZED, AppendHeaders(headers)).into_response();
     }
@@ -119,16 +126,18 @@ async fn handle(
         return StatusCode::BAD_REQUEST.into_response();
     };
 
-    shared.state().1.enter();
+    shared.state().stats.enter();
     if faults.delay_ms > 0 {
         tokio::time::sleep(Duration::from_millis(faults.delay_ms)).await;
     }
-    let seen = &mut shared.state().1;
-    seen.leave();
-    let (status, body) = faults.answer(&shared.chain, &request, seen);
+    let stats = &mut shared.state().stats;
+    stats.leave();
+    let HttpReply { status, body } = faults.answer(&shared.chain, &request, stats);
     headers.push((header::CONTENT_TYPE, "application/json".into()));
-    headers.extend(
-        faults.retry_after.filter(|_| status == 429).map(|wait| (header::RETRY_AFTER, wait.to_string())),
-    );
+    if status == 429
+        && let Some(seconds) = faults.retry_after
+    {
+        headers.push((header::RETRY_AFTER, seconds.to_string()));
+    }
     (StatusCode::from_u16(status).expect("a valid status"), AppendHeaders(headers), body).into_response()
 }

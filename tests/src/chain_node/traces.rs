@@ -3,32 +3,40 @@
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::Refusal;
+use super::{Refusal, chain::hash_suffix};
+
+/// The bytes of JSON that each account adds when a trace is padded to [`Dialect::least_bytes`].
+const PADDING_CODE_DIGITS: usize = 48_000;
 
 /// How a node's traces differ from geth's.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Dialect {
-    /// It sends the code even when asked not to.
+    /// The node sends the code even when asked not to.
     pub always_code: bool,
-    /// It sends no `codeHash`.
+    /// The node sends no `codeHash`.
     pub no_code_hash: bool,
-    /// Its entries have no `txHash`.
+    /// The entries of a trace have no `txHash`.
     pub no_tx_hash: bool,
-    /// Each state is filled up with codes to this many bytes.
+    /// Each prestate trace is padded with accounts that have code, until it has this many bytes.
     pub least_bytes: usize,
 }
 
 /// The traces of one block, in the form of `traced-blocks`: a code is `@` and its hash, and is found in `codes`.
 #[derive(Debug)]
-pub(super) struct Recorded {
+pub(super) struct RecordedTraces {
     pub(super) traces: Value,
     pub(super) codes: Value,
 }
 
-impl Recorded {
-    /// The answer to `debug_traceBlockByNumber`. The hashes of the transactions start with `lap`.
-    pub(super) fn answer(&self, options: &Value, dialect: Dialect, lap: u64) -> Result<String, Refusal> {
+impl RecordedTraces {
+    /// The answer to `debug_traceBlockByNumber`. The hashes of the transactions start with `cycle_index`.
+    pub(super) fn answer(
+        &self,
+        options: &Value,
+        dialect: Dialect,
+        cycle_index: u64,
+    ) -> Result<String, Refusal> {
         let config = &options["tracerConfig"];
         let name = match options["tracer"].as_str() {
             Some("prestateTracer") if config["diffMode"] == true => "prestateTracerDiff",
@@ -37,19 +45,27 @@ impl Recorded {
         };
         let mut entries = self.traces[name].clone();
         for entry in entries.as_array_mut().expect("a list") {
-            let hash = format!("0x{lap:08x}{}", &entry["txHash"].as_str().expect("a hash")[10..]);
+            let suffix = hash_suffix(entry["txHash"].as_str().expect("a hash"));
+            let hash = format!("0x{cycle_index:08x}{suffix}");
             entry["txHash"] = if dialect.no_tx_hash { Value::Null } else { json!(hash) };
-            self.reword(&mut entry["result"], dialect, dialect.always_code || config["disableCode"] != true);
+            self.apply_dialect(
+                &mut entry["result"],
+                dialect,
+                dialect.always_code || config["disableCode"] != true,
+            );
         }
-        let lacking = dialect.least_bytes.saturating_sub(entries.to_string().len());
-        for i in (0..lacking.div_ceil(48_000)).filter(|_| name == "prestateTracer") {
-            entries[0]["result"][format!("0xf1{i:038x}")] =
-                json!({ "code": format!("0x{}", format!("{i:08x}").repeat(6_000)) });
+        let missing_bytes = dialect.least_bytes.saturating_sub(entries.to_string().len());
+        if name == "prestateTracer" {
+            for index in 0..missing_bytes.div_ceil(PADDING_CODE_DIGITS) {
+                let code = format!("{index:08x}").repeat(PADDING_CODE_DIGITS / 8);
+                entries[0]["result"][format!("0xf1{index:038x}")] = json!({ "code": format!("0x{code}") });
+            }
         }
         Ok(entries.to_string())
     }
 
-    fn reword(&self, value: &mut Value, dialect: Dialect, with_code: bool) {
+    /// Fills in or removes the code of each account below `value`, and removes its hash if the dialect has none.
+    fn apply_dialect(&self, value: &mut Value, dialect: Dialect, with_code: bool) {
         let Some(members) = value.as_object_mut() else { return };
         if let Some(Value::String(code)) = members.remove("code").filter(|_| with_code) {
             members.insert(
@@ -58,7 +74,7 @@ impl Recorded {
             );
         }
         members.retain(|name, _| name != "codeHash" || !dialect.no_code_hash);
-        members.values_mut().for_each(|member| self.reword(member, dialect, with_code));
+        members.values_mut().for_each(|member| self.apply_dialect(member, dialect, with_code));
     }
 
     /// The code that a transaction of the block found at `address`.

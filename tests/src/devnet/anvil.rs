@@ -8,7 +8,7 @@ use std::{
 
 use serde_json::json;
 
-use super::spec::{Blocks, Client, Fork, NodeSpec};
+use super::spec::{BlockMode, Client, Fork, NodeSpec};
 
 /// The first of anvil's funded development keys.
 pub const ANVIL_KEY: &str = "0xac0974bec39a17e36ba4a6b4d238ff944bacb478cbed5efcae784d7bf4f2ff80";
@@ -17,7 +17,7 @@ pub const ANVIL_KEY: &str = "0xac0974bec39a17e36ba4a6b4d238ff944bacb478cbed5efca
 pub static ANVIL: Client = Client {
     name: "anvil",
     key: ANVIL_KEY,
-    announcement: "Listening on ",
+    address_prefix: "Listening on ",
     command,
     make_block: |timestamp| ("evm_mine", json!([timestamp])),
 };
@@ -39,15 +39,23 @@ fn command(spec: &NodeSpec, _folder: &Path) -> Option<Command> {
         command.args(["--port", "0"]);
     }
     match spec.blocks {
-        Blocks::OnDemand => &mut command,
-        Blocks::InRealTime(interval) => command.arg(format!("--block-time={}", interval.as_secs_f64())),
-        Blocks::ByTheTest(_) => command.arg("--no-mining"),
-    };
+        BlockMode::OnDemand => {}
+        BlockMode::InRealTime(interval) => {
+            command.arg(format!("--block-time={}", interval.as_secs_f64()));
+        }
+        BlockMode::ByTheTest(_) => {
+            command.arg("--no-mining");
+        }
+    }
     match spec.fork {
-        None => &mut command,
-        Some(Fork::Osaka) => command.args(["--hardfork", "osaka"]),
+        None => {}
+        Some(Fork::Osaka) => {
+            command.args(["--hardfork", "osaka"]);
+        }
         Some(Fork::Amsterdam) => return None,
-    };
-    command.args(spec.gas_limit.map(|gas| format!("--gas-limit={gas}")));
+    }
+    if let Some(gas) = spec.gas_limit {
+        command.arg(format!("--gas-limit={gas}"));
+    }
     Some(command)
 }

@@ -16,30 +16,30 @@ use std::{
 use alloy_primitives::Bytes;
 pub use anvil::{ANVIL, ANVIL_KEY, anvil_path};
 pub use geth::GETH;
-pub(crate) use producer::BlockProducer;
+use producer::BlockProducer;
 use serde_json::{Value, json};
-use spec::Blocks;
+use spec::BlockMode;
 pub use spec::{Client, Fork, NodeSpec};
 use tempfile::TempDir;
 
 pub use crate::clock::eventually;
-use crate::clock::{self, PATIENCE};
+use crate::clock::{self, WAIT_TIMEOUT};
 
 /// How often a node's log is read while it starts.
 const START_POLL: Duration = Duration::from_millis(10);
-/// A node that takes this long for one request hangs.
+/// A node counts as hung if one request takes this long.
 const MAX_REQUEST: Duration = Duration::from_secs(300);
 
 /// A node that is killed when this is dropped.
 #[derive(Debug)]
 pub struct Devnet {
-    /// Its HTTP endpoint. WebSocket is on the same port.
+    /// The node's HTTP endpoint. WebSocket is on the same port.
     pub url: String,
-    /// A funded key.
+    /// A key that the node's genesis funds.
     pub key: &'static str,
-    /// Whether it is geth.
+    /// Whether the node is geth.
     pub is_geth: bool,
-    /// `None` if the node makes its own blocks.
+    /// This is `None` if the node makes its own blocks.
     producer: Option<Arc<BlockProducer>>,
     http: reqwest::Client,
     process: Child,
@@ -49,9 +49,9 @@ pub struct Devnet {
 /// A transaction on the chain.
 #[derive(Clone, Debug)]
 pub struct Mined {
-    /// As `eth_getBlockByNumber` gives it.
+    /// The transaction, as `eth_getBlockByNumber` returns it.
     pub tx: Value,
-    /// As `eth_getBlockReceipts` gives it.
+    /// The receipt, as `eth_getBlockReceipts` returns it.
     pub receipt: Value,
 }
 
@@ -60,22 +60,25 @@ fn new_folder() -> TempDir {
 }
 
 impl Devnet {
-    /// anvil on the machine's clock, with these flags. Without `--block-time` it mines each transaction at once.
+    /// Starts anvil on the machine's clock, with these flags. Without `--block-time` it mines each transaction at
+    /// once.
     pub async fn anvil(flags: &str) -> Self {
         NodeSpec::blocks_on_demand().flags(&ANVIL, flags).anvil().await
     }
 
-    /// `geth --dev` on the machine's clock, with these flags. If there is no geth, it says so and gives `None`.
+    /// Starts `geth --dev` on the machine's clock, with these flags. If geth is not installed, this reports that
+    /// the test is skipped and returns `None`.
     pub async fn geth(flags: &str) -> Option<Self> {
         NodeSpec::blocks_on_demand().flags(&GETH, flags).geth().await
     }
 
-    /// The same with mainnet's rules and gas limit. It keeps every state.
+    /// Like [`Self::geth`], with mainnet's rules and gas limit. The node keeps the state of every block.
     pub async fn osaka_geth(flags: &str) -> Option<Self> {
         NodeSpec::blocks_on_demand().fork(Fork::Osaka).gas_limit(60_000_000).flags(&GETH, flags).geth().await
     }
 
-    /// Hardhat's node, with `network` as its settings in JavaScript. By default it mines each transaction at once.
+    /// Starts Hardhat's node, with `network` as its settings in JavaScript. By default it mines each transaction at
+    /// once.
     pub async fn hardhat(network: &str) -> Self {
         let folder = new_folder();
         let config = format!("module.exports = {{ networks: {{ hardhat: {{ {network} }} }} }};");
@@ -84,7 +87,7 @@ impl Devnet {
         command
             .arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("../node_modules/hardhat/internal/cli/cli.js"));
         command.args(["node", "--hostname", "127.0.0.1", "--port", "0"]);
-        // It then asks nothing, and reports nothing home.
+        // In CI, Hardhat shows no prompts and sends no telemetry.
         command.env("CI", "true").env("HARDHAT_EXPERIMENTAL_ALLOW_NON_LOCAL_INSTALLATION", "true");
         Self::launch(command, folder, "server at http://", ANVIL_KEY).await
     }
@@ -100,22 +103,22 @@ impl Devnet {
         let folder = new_folder();
         let mut command = (client.command)(spec, folder.path())?;
         command.args(spec.flags_of(client));
-        let mut node = Self::launch(command, folder, client.announcement, client.key).await;
+        let mut node = Self::launch(command, folder, client.address_prefix, client.key).await;
         node.is_geth = client.name == GETH.name;
-        if let Blocks::ByTheTest(interval) = spec.blocks {
+        if let BlockMode::ByTheTest(interval) = spec.blocks {
             node.producer =
                 Some(BlockProducer::start(client, node.url.clone(), node.http.clone(), interval).await);
         }
         Some(node)
     }
 
-    /// `announcement` comes before the address in the node's log.
-    async fn launch(mut command: Command, folder: TempDir, announcement: &str, key: &'static str) -> Self {
+    /// Runs `command`, and waits until the node logs its address after `address_prefix`.
+    async fn launch(mut command: Command, folder: TempDir, address_prefix: &str, key: &'static str) -> Self {
         let log = File::create(folder.path().join("log")).expect("a log file");
         command
             .current_dir(&folder)
             .env("HOME", folder.path())
-            // A killed geth would leave its keystore in the shared one.
+            // A killed geth would otherwise leave its keystore in the shared temporary folder.
             .env("TMPDIR", folder.path())
             .stdin(Stdio::null())
             .stdout(log.try_clone().expect("a log file"))
@@ -130,11 +133,11 @@ impl Devnet {
             process,
             folder,
         };
-        // A node starts on the machine's clock, whichever the test is on.
-        let deadline = Instant::now() + PATIENCE;
+        // The wait for a node to start uses the machine's clock, even if the test's clock is paused.
+        let deadline = Instant::now() + WAIT_TIMEOUT;
         loop {
             let log = fs::read_to_string(node.folder.path().join("log")).unwrap_or_default();
-            if let Some(address) = announced_address(&log, announcement) {
+            if let Some(address) = announced_address(&log, address_prefix) {
                 node.url = format!("http://{address}");
                 return node;
             }
@@ -150,20 +153,20 @@ impl Devnet {
         producer.produce(clock::now()).await.expect("a block");
     }
 
-    /// The result of a call that must succeed.
+    /// Makes a call that must succeed, and returns its result.
     pub async fn rpc(&self, method: &str, params: Value) -> Value {
         let mut reply = self.try_rpc(method, params).await;
         assert!(reply.get("error").is_none(), "{method}: {reply}");
         reply["result"].take()
     }
 
-    /// The whole reply to one call, which may be an error.
+    /// Makes a call, and returns the whole reply, which may be an error.
     pub async fn try_rpc(&self, method: &str, params: Value) -> Value {
         post(&self.http, &self.url, &json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params }))
             .await
     }
 
-    /// Sends signed transactions in one request, whatever the node says to each.
+    /// Sends signed transactions in one request, and ignores the node's answers.
     pub async fn send_all(&self, transactions: &[Bytes]) {
         let call = |(id, raw)| json!({ "jsonrpc": "2.0", "id": id, "method": "eth_sendRawTransaction", "params": [raw] });
         if !transactions.is_empty() {
@@ -180,16 +183,12 @@ impl Devnet {
     pub async fn mined(&self) -> Vec<Mined> {
         let mut mined = Vec::new();
         for block in (1..=self.head().await).map(|number| format!("{number:#x}")) {
-            let txs =
-                items(self.rpc("eth_getBlockByNumber", json!([block, true])).await["transactions"].take());
+            let mut body = self.rpc("eth_getBlockByNumber", json!([block, true])).await;
+            let txs = items(body["transactions"].take());
             if !txs.is_empty() {
-                let call =
-                    json!({ "jsonrpc": "2.0", "id": 1, "method": "eth_getBlockReceipts", "params": [block] });
-                let mut receipts = post(&self.http, &self.url, &call).await["result"]
-                    .as_array()
-                    .cloned()
-                    .unwrap_or_default();
-                // Hardhat lacks that method.
+                let reply = self.try_rpc("eth_getBlockReceipts", json!([block])).await;
+                let mut receipts = reply["result"].as_array().cloned().unwrap_or_default();
+                // Hardhat lacks that method, so its receipts are fetched one by one.
                 for tx in &txs[receipts.len().min(txs.len())..] {
                     receipts.push(self.rpc("eth_getTransactionReceipt", json!([tx["hash"]])).await);
                 }
@@ -200,10 +199,10 @@ impl Devnet {
         mined
     }
 
-    /// Waits until its pool is empty, and panics with what is stuck there if it stays.
+    /// Waits until the pool is empty. If transactions stay in it, this panics and lists them.
     pub async fn drained(&self) {
         let is_empty = async || (self.pooled().await == 0).then_some(());
-        if clock::wait_for(PATIENCE / 4, is_empty).await.is_none() {
+        if clock::wait_for(WAIT_TIMEOUT / 4, is_empty).await.is_none() {
             panic!(
                 "stuck in the pool (geth: {}): {}",
                 self.is_geth,
@@ -212,7 +211,7 @@ impl Devnet {
         }
     }
 
-    /// How many transactions its pool holds, whether or not they can be mined.
+    /// The number of transactions in the pool, whether or not they can be mined.
     pub async fn pooled(&self) -> u128 {
         let status = self.rpc("txpool_status", json!([])).await;
         number(&status["pending"]) + number(&status["queued"])
@@ -226,8 +225,8 @@ impl Drop for Devnet {
     }
 }
 
-fn announced_address<'a>(log: &'a str, announcement: &str) -> Option<&'a str> {
-    let (_, rest) = log.split_once(announcement)?;
+fn announced_address<'a>(log: &'a str, address_prefix: &str) -> Option<&'a str> {
+    let (_, rest) = log.split_once(address_prefix)?;
     let (address, _) = rest.split_once(char::is_whitespace)?;
     address.split('/').next()
 }
@@ -253,7 +252,7 @@ pub fn items(value: Value) -> Vec<Value> {
     if let Value::Array(items) = value { items } else { vec![value] }
 }
 
-/// A hexadecimal quantity.
+/// Reads a hexadecimal quantity, and panics if `value` is not one.
 pub fn number(value: &Value) -> u128 {
     let digits = value.as_str().and_then(|text| text.strip_prefix("0x"));
     digits
@@ -261,7 +260,7 @@ pub fn number(value: &Value) -> u128 {
         .unwrap_or_else(|| panic!("{value} is no quantity"))
 }
 
-/// A JSON number. A field that is missing fails the test, where comparing `Option`s might pass.
+/// Reads a JSON number. A missing field fails the test, whereas a comparison of `Option`s might pass.
 #[track_caller]
 pub fn figure(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))

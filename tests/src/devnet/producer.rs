@@ -5,27 +5,30 @@ use std::{
     time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
+use futures_util::future::BoxFuture;
 use serde_json::{Value, json};
 use tokio::time::sleep;
 
 use super::{Client, items, number, try_post};
-use crate::clock;
+use crate::clock::{self, PausedNode};
 
-/// geth sorts its pool in the background, and no call waits for that. So its size is read at this interval.
+/// geth moves transactions from queued to pending in the background, and no call waits for that. The size of its
+/// pool is therefore polled at this interval.
 const POOL_POLL: Duration = Duration::from_millis(2);
-/// Transactions that stay queued for this many readings wait for a missing nonce.
+/// Transactions that stay queued for this many readings are taken to be waiting for a missing nonce.
 const STEADY_READINGS: usize = 4;
 const MAX_READINGS: usize = 1_000;
 
 #[derive(Debug)]
-pub(crate) struct BlockProducer {
+pub(super) struct BlockProducer {
     client: &'static Client,
     url: String,
     http: reqwest::Client,
-    /// `None` if blocks are made only on request.
+    /// The time between blocks, or `None` if blocks are made only on request.
     interval: Option<Duration>,
-    /// The time on the paused clock at which the node started, and the timestamp that stands for it.
+    /// The time on the paused clock at which the node started.
     started_at: Duration,
+    /// The block timestamp that corresponds to `started_at`.
     first_timestamp: u64,
     next_block_at: Mutex<Duration>,
 }
@@ -35,8 +38,15 @@ struct PoolSize {
     queued: u128,
 }
 
+impl PoolSize {
+    fn total(&self) -> u128 {
+        self.pending + self.queued
+    }
+}
+
 impl BlockProducer {
-    /// Attaches it to the test's clock. A node with an interval starts with one block, as `geth --dev` does.
+    /// Starts a producer, and attaches it to the test's clock. A node with an interval starts with one block, as
+    /// `geth --dev` does.
     pub(super) async fn start(
         client: &'static Client,
         url: String,
@@ -49,28 +59,13 @@ impl BlockProducer {
         let producer =
             Arc::new(Self { client, url, http, interval, started_at, first_timestamp, next_block_at });
         producer.clone().produce_if_due(started_at).await;
-        clock::attach(&producer);
+        clock::attach(Arc::downgrade(&producer));
         producer
-    }
-
-    pub(crate) async fn produce_if_due(self: Arc<Self>, now: Duration) {
-        let Some(interval) = self.interval else { return };
-        {
-            let mut next_block_at = self.next_block_at.lock().expect("no panic");
-            if now < *next_block_at {
-                return;
-            }
-            *next_block_at += interval;
-        }
-        let outcome = self.produce(now).await;
-        // Another future of the test may have ended the node meanwhile.
-        let is_dropped = Arc::strong_count(&self) == 1;
-        assert!(outcome.is_ok() || is_dropped, "{} made no block: {outcome:?}", self.client.name);
     }
 
     /// Makes a block of all that the node has accepted, and waits until those transactions have left the pool.
     pub(super) async fn produce(&self, now: Duration) -> Result<(), String> {
-        let before = self.sorted_pool().await?;
+        let before = self.settled_pool().await?;
         let timestamp = self.first_timestamp + (now - self.started_at).as_secs();
         let (method, params) = (self.client.make_block)(timestamp);
         self.call(method, params).await?;
@@ -81,7 +76,7 @@ impl BlockProducer {
         let mined = items(block["transactions"].take()).len() as u128;
         for _ in 0..MAX_READINGS {
             let after = self.pool().await?;
-            if after.pending + after.queued <= (before.pending + before.queued).saturating_sub(mined) {
+            if after.total() <= before.total().saturating_sub(mined) {
                 break;
             }
             sleep(POOL_POLL).await;
@@ -89,8 +84,8 @@ impl BlockProducer {
         Ok(())
     }
 
-    /// The pool, once no more transactions are moving from its queue to those that can be mined.
-    async fn sorted_pool(&self) -> Result<PoolSize, String> {
+    /// Returns the size of the pool once no more transactions are moving from queued to pending.
+    async fn settled_pool(&self) -> Result<PoolSize, String> {
         let mut pool = self.pool().await?;
         let mut steady_readings = 0;
         for _ in 0..MAX_READINGS {
@@ -114,5 +109,24 @@ impl BlockProducer {
         let call = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params });
         let mut reply = try_post(&self.http, &self.url, &call).await.map_err(|error| error.to_string())?;
         if reply["error"].is_null() { Ok(reply["result"].take()) } else { Err(format!("{method}: {reply}")) }
+    }
+}
+
+impl PausedNode for BlockProducer {
+    fn produce_if_due(self: Arc<Self>, now: Duration) -> BoxFuture<'static, ()> {
+        Box::pin(async move {
+            let Some(interval) = self.interval else { return };
+            {
+                let mut next_block_at = self.next_block_at.lock().expect("no panic");
+                if now < *next_block_at {
+                    return;
+                }
+                *next_block_at += interval;
+            }
+            let outcome = self.produce(now).await;
+            // Another future of the test may have ended the node meanwhile.
+            let is_dropped = Arc::strong_count(&self) == 1;
+            assert!(outcome.is_ok() || is_dropped, "{} made no block: {outcome:?}", self.client.name);
+        })
     }
 }

@@ -14,13 +14,14 @@ static CLIENTS: [&Client; 2] = [&ANVIL, &GETH];
 /// How to start one client, and how to have it make a block.
 #[derive(Debug)]
 pub struct Client {
-    /// What failures call it.
+    /// The client's name in the messages of failed tests.
     pub name: &'static str,
-    /// A key that its genesis funds.
+    /// A key that the client's genesis funds.
     pub(super) key: &'static str,
-    /// What its log has just before its address.
-    pub(super) announcement: &'static str,
-    /// The command for such a node, which may keep files in the folder. It is `None` if the client is not installed
+    /// The text that comes just before the node's address in its log.
+    pub(super) address_prefix: &'static str,
+    /// Builds the command that starts a node, which may keep files in the folder. It returns `None` if the client
+    /// is not installed
     /// or lacks the fork.
     pub(super) command: fn(&NodeSpec, &Path) -> Option<Command>,
     /// The method and the parameters that make a block with this timestamp from the pool.
@@ -29,29 +30,29 @@ pub struct Client {
 
 /// When a node makes blocks.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Blocks {
-    /// As soon as it has a transaction.
+pub(super) enum BlockMode {
+    /// The node mines as soon as it has a transaction.
     OnDemand,
-    /// By itself, at this interval on the machine's clock.
+    /// The node mines by itself, at this interval on the machine's clock.
     InRealTime(Duration),
-    /// When the test tells it to, which is at this interval on the paused clock if there is one.
+    /// The test makes the blocks: at this interval on the paused clock, or on request if there is none.
     ByTheTest(Option<Duration>),
 }
 
 /// The rules that a node follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fork {
-    /// Mainnet's.
+    /// The rules of mainnet.
     Osaka,
-    /// The next ones, which make new state dearer.
+    /// The rules of the next fork, which makes new state more expensive.
     Amsterdam,
 }
 
-/// What a test needs of a node. What it does not name is as the client has it in its development mode.
+/// What a test needs of a node. Everything else has the default of the client's development mode.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct NodeSpec {
-    pub(super) blocks: Blocks,
+    pub(super) blocks: BlockMode,
     pub(super) fork: Option<Fork>,
     pub(super) gas_limit: Option<u64>,
     /// Further flags, each with the name of the client that they are for.
@@ -59,28 +60,28 @@ pub struct NodeSpec {
 }
 
 impl NodeSpec {
-    fn new(blocks: Blocks) -> Self {
+    fn new(blocks: BlockMode) -> Self {
         Self { blocks, fork: None, gas_limit: None, flags: Vec::new() }
     }
 
     /// The test makes a block every so many seconds. Such a node pauses the test's [clock](crate::clock).
     pub fn blocks_every(seconds: f64) -> Self {
-        Self::new(Blocks::ByTheTest(Some(Duration::from_secs_f64(seconds))))
+        Self::new(BlockMode::ByTheTest(Some(Duration::from_secs_f64(seconds))))
     }
 
     /// The node makes a block only on [`Devnet::mine`]. It pauses the test's [clock](crate::clock) too.
     pub fn blocks_on_request() -> Self {
-        Self::new(Blocks::ByTheTest(None))
+        Self::new(BlockMode::ByTheTest(None))
     }
 
     /// The node makes a block every so many seconds by itself, on the machine's clock.
     pub fn real_time_blocks_every(seconds: f64) -> Self {
-        Self::new(Blocks::InRealTime(Duration::from_secs_f64(seconds)))
+        Self::new(BlockMode::InRealTime(Duration::from_secs_f64(seconds)))
     }
 
     /// The node mines each transaction at once, on the machine's clock.
     pub fn blocks_on_demand() -> Self {
-        Self::new(Blocks::OnDemand)
+        Self::new(BlockMode::OnDemand)
     }
 
     /// The node follows these rules from its genesis on.
@@ -102,8 +103,8 @@ impl NodeSpec {
     /// A command for the node's program, with no arguments yet.
     pub(super) fn command(&self, program: impl AsRef<OsStr>) -> Command {
         match self.blocks {
-            Blocks::ByTheTest(_) => clock::at_low_priority(program),
-            Blocks::OnDemand | Blocks::InRealTime(_) => Command::new(program),
+            BlockMode::ByTheTest(_) => clock::at_low_priority(program),
+            BlockMode::OnDemand | BlockMode::InRealTime(_) => Command::new(program),
         }
     }
 
@@ -112,36 +113,37 @@ impl NodeSpec {
         given.flat_map(|(_, flags)| flags.split_whitespace())
     }
 
-    /// Starts such a node, or gives `None` if `client` is not installed or lacks the fork.
+    /// Starts such a node, or returns `None` if `client` is not installed or lacks the fork.
     pub async fn start(&self, client: &'static Client) -> Option<Devnet> {
         Devnet::start(client, self).await
     }
 
-    /// Starts it on anvil, which is always installed.
+    /// Starts such a node with anvil, which is always installed.
     pub async fn anvil(&self) -> Devnet {
         self.start(&ANVIL).await.expect("anvil has the fork")
     }
 
-    /// Starts it on geth, or says that the test is skipped and gives `None`.
+    /// Starts such a node with geth. If geth is not installed, this reports that the test is skipped and returns
+    /// `None`.
     pub async fn geth(&self) -> Option<Devnet> {
         self.start(&GETH).await
     }
 
-    /// Runs `test` on a fresh node of each client that can be such a node.
+    /// Runs `test` on a fresh node of each client that is installed and has the fork.
     pub async fn on_each_client(&self, test: impl AsyncFn(&Devnet)) {
-        let on = async |client: &'static Client| {
+        let run_on = async |client: &'static Client| {
             if let Some(node) = self.start(client).await {
                 println!("on {}", client.name);
                 test(&node).await;
             }
         };
-        if let Blocks::ByTheTest(_) = self.blocks {
-            // They share the clock, so the waits of one would let time pass while the other acts.
+        if let BlockMode::ByTheTest(_) = self.blocks {
+            // The nodes would share the paused clock, so one test's waits would let time pass while the other acts.
             for client in CLIENTS {
-                on(client).await;
+                run_on(client).await;
             }
         } else {
-            join_all(CLIENTS.map(on)).await;
+            join_all(CLIENTS.map(run_on)).await;
         }
     }
 }

@@ -6,101 +6,115 @@ use super::*;
 
 const FAST: &str = "--slots 3";
 
-async fn steps(search: &mut Running, count: usize) {
+async fn wait_for_steps(search: &mut Running, count: usize) {
     search.logs("per second were mined", count).await;
 }
 
 #[tokio::test]
 async fn a_node_that_dies_is_a_result() {
     let node = NodeSpec::blocks_every(1.0).anvil().await;
-    let out = Out::new();
-    let mut search = out.start(&node, &node.url, TRANSFERS, FAST);
-    steps(&mut search, 1).await;
+    let results = ResultsDir::new();
+    let mut search = results.start(&node, &node.url, TRANSFERS, FAST);
+    wait_for_steps(&mut search, 1).await;
     drop(node);
-    let said = search.succeed().await;
-    let result = out.result();
-    assert_eq!(
-        [&result["limited_by"], &result["scale"], &result["is_confirmed"]],
-        [&json!("node_failure"), &json!(1.0), &json!(false)]
-    );
-    assert!(said.stdout.trim_end().ends_with("at 4× it went down."), "{}", said.stdout);
+    let finished = search.succeed().await;
+    let result = results.result();
+    assert_eq!(result["limited_by"], json!("node_failure"));
+    assert_eq!(result["scale"], json!(1.0));
+    assert_eq!(result["is_confirmed"], json!(false));
+    assert!(finished.stdout.trim_end().ends_with("at 4× it went down."), "{}", finished.stdout);
 }
 
 #[tokio::test]
 async fn ctrl_c_keeps_the_steps_so_far() {
     let node = NodeSpec::blocks_every(1.0).anvil().await;
-    let out = Out::new();
-    let mut search = out.start(&node, &node.url, TRANSFERS, &format!("{FAST} --strict"));
-    steps(&mut search, 2).await;
+    let results = ResultsDir::new();
+    let mut search = results.start(&node, &node.url, TRANSFERS, &format!("{FAST} --strict"));
+    wait_for_steps(&mut search, 2).await;
     search.signal("INT").await;
     search.fail(1, &["--strict"]).await;
-    let result = out.result();
-    assert!(
-        result["limited_by"] == "stopped" && result["scale"] == 4.0 && result["is_lower_bound"] == true,
-        "{result:#}"
-    );
-    assert!(out.text("report.html").contains("carries at least 4×"));
+    let result = results.result();
+    assert_eq!(result["limited_by"], "stopped", "{result:#}");
+    assert_eq!(result["scale"], 4.0, "{result:#}");
+    assert_eq!(result["is_lower_bound"], true, "{result:#}");
+    assert!(results.text("report.html").contains("carries at least 4×"));
 }
 
 #[tokio::test]
 async fn the_ceilings_on_scale_time_and_eth_hold() {
+    struct Search {
+        /// The content of `capacity.json`.
+        result: Value,
+        spent_wei: u128,
+    }
+
     let search = async |yaml: &str, flags: &str| {
         let node = NodeSpec::blocks_every(1.0).anvil().await;
-        let out = Out::new();
+        let results = ResultsDir::new();
         let root = json!([node.key.parse::<reprise_engine::Key>().unwrap().address(), "latest"]);
         let before = number(&node.rpc("eth_getBalance", root.clone()).await);
-        out.start(&node, &node.url, yaml, &format!("{FAST} {flags}")).succeed().await;
-        (out.result(), before - number(&node.rpc("eth_getBalance", root).await))
+        results.start(&node, &node.url, yaml, &format!("{FAST} {flags}")).succeed().await;
+        let after = number(&node.rpc("eth_getBalance", root).await);
+        Search { result: results.result(), spent_wei: before - after }
     };
     // A wallet is refilled after about 12 transfers.
-    let dear = "- {scenario: eoatx, config: {throughput: 10, max_wallets: 10, tip_fee: 20, refill_amount: 5000000000000000, \
+    let expensive = "- {scenario: eoatx, config: {throughput: 10, max_wallets: 10, tip_fee: 20, refill_amount: 5000000000000000, \
         refill_balance: 5000000000000000}}";
-    let ((scale, _), (time, _), (eth, spent)) = tokio::join!(
+    let (by_scale, by_time, by_eth) = tokio::join!(
         search(TRANSFERS, "--max-scale 2"),
         search(TRANSFERS, "--timeout 35s"),
-        search(dear, "--max-eth 0.2")
+        search(expensive, "--max-eth 0.2")
     );
-    assert!(
-        scale["limited_by"] == "max_scale" && scale["scale"] == 2.0 && scale["is_confirmed"] == true,
-        "{scale:#}"
-    );
-    assert!(time["limited_by"] == "time" && time["is_lower_bound"] == true, "{time:#}");
-    assert!(eth["limited_by"] == "eth" && (ETHER / 10..=ETHER / 5).contains(&spent), "{spent} {eth:#}");
+    let scale = by_scale.result;
+    let time = by_time.result;
+    let Search { result: eth, spent_wei: spent } = by_eth;
+    assert_eq!(scale["limited_by"], "max_scale", "{scale:#}");
+    assert_eq!(scale["scale"], 2.0, "{scale:#}");
+    assert_eq!(scale["is_confirmed"], true, "{scale:#}");
+    assert_eq!(time["limited_by"], "time", "{time:#}");
+    assert_eq!(time["is_lower_bound"], true, "{time:#}");
+    assert_eq!(eth["limited_by"], "eth", "{spent} {eth:#}");
+    assert!((ETHER / 10..=ETHER / 5).contains(&spent), "{spent} {eth:#}");
 }
 
-/// A search with a plugin that takes 40 ms for each transaction, in the way of `delay`.
-async fn blames_the_runner(delay: &str) {
+/// Searches with a plugin that takes 40 ms for each transaction. `delay` is the JavaScript that spends that time.
+async fn assert_the_runner_is_the_limit(delay: &str) {
     let plugin = "import * as api from 'reprise'; let queue = Promise.resolve(); \
         export const PluginDescriptor = { name: 't', categories: [{ name: 'C', scenarios: [{ name: 'slow', \
         async run(context) { await context.pace(async (turn) => { DELAY; return { to: turn.wallet, gas: 21000 } }) } }] }] }"
         .replace("DELAY", delay);
     let node = Devnet::anvil("--block-time 1").await;
-    let out = Out::new();
-    fs::write(out.path("plugin.js"), plugin).unwrap();
+    let results = ResultsDir::new();
+    fs::write(results.path("plugin.js"), plugin).unwrap();
     let yaml = "- {scenario: slow, config: {throughput: 10, max_wallets: 10}}";
-    let flags = format!("{FAST} --plugin {}", out.path(""));
-    let said = out.start(&node, &node.url, yaml, &flags).succeed().await;
-    let result = out.result();
-    assert!(result["limited_by"] == "runner" && result["is_lower_bound"] == true, "{result:#}");
-    assert!(said.stdout.contains("shards") && said.stdout.contains("carries at least"), "{}", said.stdout);
-    assert!(!said.stdout.contains("fell 0 transactions"), "{}", said.stdout);
+    let flags = format!("{FAST} --plugin {}", results.path(""));
+    let finished = results.start(&node, &node.url, yaml, &flags).succeed().await;
+    let result = results.result();
+    assert_eq!(result["limited_by"], "runner", "{result:#}");
+    assert_eq!(result["is_lower_bound"], true, "{result:#}");
+    assert!(
+        finished.stdout.contains("shards") && finished.stdout.contains("carries at least"),
+        "{}",
+        finished.stdout
+    );
+    assert!(!finished.stdout.contains("fell 0 transactions"), "{}", finished.stdout);
 }
 
 #[tokio::test]
 async fn in_real_time_a_runner_that_cannot_make_the_load_gives_a_lower_bound() {
-    blames_the_runner("const until = Date.now() + 40; while (Date.now() < until)").await;
+    assert_the_runner_is_the_limit("const until = Date.now() + 40; while (Date.now() < until)").await;
 }
 
 #[tokio::test]
 async fn in_real_time_turns_that_wait_in_a_plugin_are_the_runners_limit_too() {
-    blames_the_runner("await (queue = queue.then(() => api.sleep(40)))").await;
+    assert_the_runner_is_the_limit("await (queue = queue.then(() => api.sleep(40)))").await;
 }
 
 #[tokio::test]
 async fn a_dry_run_shows_the_ceilings_and_bad_input_costs_nothing() {
     let node = NodeSpec::blocks_every(1.0).anvil().await;
-    let out = Out::new();
-    let start = |yaml: &str, flags: &str| out.start(&node, &node.url, yaml, flags);
+    let results = ResultsDir::new();
+    let start = |yaml: &str, flags: &str| results.start(&node, &node.url, yaml, flags);
     let shown = start(TRANSFERS, "--dry-run --max-scale 50 --max-eth 120.5").succeed().await.stdout;
     assert!(
         shown.contains("Ceilings: 50× (--max-scale), 6 min 0 s (--timeout), 120.5 ETH (--max-eth)"),
@@ -130,7 +144,8 @@ async fn in_real_time_with_no_host_it_starts_an_anvil() {
     command.env("REPRISE_ANVIL", anvil_path());
     let search = spawn_command(command, "capacity load --max-scale 6 --scale 6", &[("load", TRANSFERS)]);
     let result = search.writes("capacity/capacity.json").await;
-    assert!(result["chain_id"] == 31_337 && is_near(&result["tx_per_second"], 5.0), "{result:#}");
+    assert_eq!(result["chain_id"], 31_337, "{result:#}");
+    assert!(is_near(&result["tx_per_second"], 5.0), "{result:#}");
 }
 
 #[tokio::test]

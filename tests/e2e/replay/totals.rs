@@ -1,4 +1,4 @@
-//! The fidelity table worked out from raw JSON-RPC replies, with none of the product's code.
+//! The measures of a replay, calculated from raw JSON-RPC replies without any of the product's code.
 
 use std::{collections::BTreeMap, ops::RangeInclusive};
 
@@ -12,11 +12,32 @@ const OP_DEPOSIT: &str = "0x7e";
 
 /// Totals over some blocks.
 #[derive(Debug, Default)]
-pub(super) struct Ledger {
-    /// The count and the gas of each type.
-    types: BTreeMap<&'static str, (f64, f64)>,
+pub(super) struct TrafficTotals {
+    types: BTreeMap<&'static str, TypeTotals>,
     sums: BTreeMap<&'static str, f64>,
+    /// The length of those blocks' time, in slots.
     slots: f64,
+}
+
+/// The transactions of one type.
+#[derive(Debug, Default)]
+struct TypeTotals {
+    count: f64,
+    gas: f64,
+}
+
+impl TypeTotals {
+    fn mean_gas(&self) -> f64 {
+        self.gas / self.count
+    }
+}
+
+/// How far a replay is from its source in one measure.
+pub(super) struct Deviation {
+    /// The measure's name in `fidelity.json`.
+    pub(super) measure: String,
+    pub(super) error: f64,
+    pub(super) tolerance: f64,
 }
 
 fn length(value: &Value) -> f64 {
@@ -24,6 +45,7 @@ fn length(value: &Value) -> f64 {
 }
 
 fn tx_type(tx: &Value, receipt: &Value) -> &'static str {
+    // Token standards are told apart by the start of the first topic, and by the number of topics.
     let standard = |log: &Value| match (&log["topics"][0].as_str()?[..10], length(&log["topics"]) as u8) {
         ("0xddf252ad", 3) => Some("erc20_transfer"),
         ("0xddf252ad", 4) => Some("erc721_transfer"),
@@ -41,29 +63,29 @@ fn tx_type(tx: &Value, receipt: &Value) -> &'static str {
     }
 }
 
-impl Ledger {
-    /// One slot for each block.
+impl TrafficTotals {
+    /// The totals of a source chain, in which each block is one slot.
     pub(super) fn of_source(chain: &Chain) -> Self {
-        let mut ledger = Self { slots: (chain.head - chain.first + 1) as f64, ..Self::default() };
+        let mut totals = Self { slots: (chain.head - chain.first + 1) as f64, ..Self::default() };
         let parsed = |text: Option<String>| serde_json::from_str::<Value>(&text.unwrap()).unwrap();
         for number in chain.first..=chain.head {
-            ledger.add(&parsed(chain.block(number)), parsed(chain.block_receipts(number)));
+            totals.add(&parsed(chain.block(number)), parsed(chain.block_receipts(number)));
         }
-        ledger
+        totals
     }
 
-    /// Timed by the timestamps.
+    /// The totals of a devnet's blocks. Their timestamps give the number of slots.
     pub(super) async fn of_devnet(node: &Devnet, blocks: RangeInclusive<u64>, slot_seconds: f64) -> Self {
         let block =
             async |number: u64| node.rpc("eth_getBlockByNumber", json!([format!("{number:#x}"), true])).await;
-        let [from, to] =
-            [block(blocks.start() - 1).await, block(*blocks.end()).await].map(|b| quantity(&b["timestamp"]));
-        let mut ledger = Self { slots: (to - from) as f64 / slot_seconds, ..Self::default() };
+        let from = quantity(&block(blocks.start() - 1).await["timestamp"]);
+        let to = quantity(&block(*blocks.end()).await["timestamp"]);
+        let mut totals = Self { slots: (to - from) as f64 / slot_seconds, ..Self::default() };
         for number in blocks {
             let receipts = node.rpc("eth_getBlockReceipts", json!([format!("{number:#x}")])).await;
-            ledger.add(&block(number).await, receipts);
+            totals.add(&block(number).await, receipts);
         }
-        ledger
+        totals
     }
 
     fn add(&mut self, block: &Value, receipts: Value) {
@@ -75,7 +97,8 @@ impl Ledger {
             let receipt = receipts.iter().find(|receipt| receipt["transactionHash"] == tx["hash"]).unwrap();
             let gas = quantity(&receipt["gasUsed"]) as f64;
             let of_type = self.types.entry(tx_type(tx, receipt)).or_default();
-            *of_type = (of_type.0 + 1.0, of_type.1 + gas);
+            of_type.count += 1.0;
+            of_type.gas += gas;
             for (name, amount) in [
                 ("tx", 1.0),
                 ("gas", gas),
@@ -99,17 +122,25 @@ impl Ledger {
     }
 
     fn share(&self, tx_type: &str) -> f64 {
-        self.types.get(tx_type).map_or(0.0, |(count, _)| count / self.sums["tx"])
+        self.types.get(tx_type).map_or(0.0, |totals| totals.count / self.sums["tx"])
     }
 
-    /// Each measure's name in `fidelity.json`, its error and its tolerance.
-    pub(super) fn errors_of(&self, replay: &Self) -> Vec<(String, f64, f64)> {
+    /// Compares `replay` with this source in each measure.
+    pub(super) fn errors_of(&self, replay: &Self) -> Vec<Deviation> {
         let relative = |source: f64, replay: f64| (replay - source).abs() / source.max(1e-9);
         let surplus = |tx_type: &&str| (replay.share(tx_type) - self.share(tx_type)).max(0.0);
-        let failed = |ledger: &Self| ledger.sums["failed"] / ledger.sums["tx"];
+        let failed = |totals: &Self| totals.sums["failed"] / totals.sums["tx"];
         let mut errors = vec![
-            ("type_mix".to_owned(), replay.types.keys().map(surplus).sum(), 0.02),
-            ("failed_share".to_owned(), (failed(replay) - failed(self)).abs(), 0.01),
+            Deviation {
+                measure: "type_mix".to_owned(),
+                error: replay.types.keys().map(surplus).sum(),
+                tolerance: 0.02,
+            },
+            Deviation {
+                measure: "failed_share".to_owned(),
+                error: (failed(replay) - failed(self)).abs(),
+                tolerance: 0.01,
+            },
         ];
         let sums = [
             ("tx", 0.02),
@@ -120,19 +151,12 @@ impl Ledger {
             ("authorizations", 0.15),
         ];
         for (sum, tolerance) in sums {
-            errors.push((
-                format!("{sum}_per_slot"),
-                relative(self.per_slot(sum), replay.per_slot(sum)),
-                tolerance,
-            ));
+            let error = relative(self.per_slot(sum), replay.per_slot(sum));
+            errors.push(Deviation { measure: format!("{sum}_per_slot"), error, tolerance });
         }
-        for (tx_type, (count, gas)) in self.types.iter().filter(|(tx_type, _)| self.share(tx_type) > 0.01) {
-            let (replay_count, replay_gas) = replay.types[tx_type];
-            errors.push((
-                format!("mean_gas_{tx_type}"),
-                relative(gas / count, replay_gas / replay_count),
-                0.1,
-            ));
+        for (tx_type, totals) in self.types.iter().filter(|(tx_type, _)| self.share(tx_type) > 0.01) {
+            let error = relative(totals.mean_gas(), replay.types[tx_type].mean_gas());
+            errors.push(Deviation { measure: format!("mean_gas_{tx_type}"), error, tolerance: 0.1 });
         }
         errors
     }

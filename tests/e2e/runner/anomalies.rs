@@ -1,4 +1,5 @@
-//! Nodes that withhold or rename what the runner reads. The report stays true, and blames only that.
+//! Nodes that withhold blocks or receipts, or use hashes of their own. The report must stay correct, and name the
+//! right cause.
 
 use std::sync::{
     Arc, Mutex,
@@ -7,7 +8,7 @@ use std::sync::{
 
 use reprise_tests::{
     devnet::{Devnet, NodeSpec, number},
-    middle::{Asked, Middle},
+    middleware::{Middleware, RpcCall},
 };
 use serde_json::{Value, json};
 
@@ -23,12 +24,14 @@ async fn anvil() -> Devnet {
 async fn one_missing_receipt_holds_up_nothing_else() {
     let node = anvil().await;
     let sent = Arc::new(Mutex::new(Vec::new()));
-    let middle = Middle::start(&node.url, move |asked: Asked| {
+    let middleware = Middleware::start(&node.url, move |call: RpcCall| {
         let sent = sent.clone();
         async move {
-            let mut result = asked.forward().await?;
+            let mut result = call.forward().await?;
             let mut sent = sent.lock().unwrap();
-            sent.extend(asked.is_send().then(|| result.clone()));
+            if call.is_send() {
+                sent.push(result.clone());
+            }
             let is_lost = |receipt: &Value| sent.get(20) == Some(&receipt["transactionHash"]);
             if let Some(receipts) = result.as_array_mut() {
                 receipts.retain(|receipt| !is_lost(receipt));
@@ -37,7 +40,7 @@ async fn one_missing_receipt_holds_up_nothing_else() {
         }
     })
     .await;
-    let run = start_via(&node, &middle.url, LOAD, &[]).succeed().await;
+    let run = start_via(&node, &middleware.url, LOAD, &[]).succeed().await;
     assert_eq!(with_value(&node, 20).await.len(), 60);
     assert_eq!(["confirmed", "abandoned", "unverified"].map(|end| run.count(end)), [59, 1, 1]);
     assert!(run.report["warnings"][0].as_str().unwrap().contains("no receipt"), "{}", run.stdout);
@@ -46,26 +49,29 @@ async fn one_missing_receipt_holds_up_nothing_else() {
 
 #[tokio::test]
 async fn a_call_that_the_node_aborts_is_tried_five_times() {
-    let play = async |aborted: u64| {
+    /// A run, and the servers that must live as long as it does.
+    struct Case {
+        run: Running,
+        _middleware: Middleware,
+        _node: Devnet,
+    }
+
+    let start_case = async |aborted: u64| {
         let node = anvil().await;
         let calls = Arc::new(AtomicU64::new(0));
-        let middle = Middle::start(&node.url, move |asked: Asked| {
-            let is_aborted = asked.method == "eth_call" && calls.fetch_add(1, Relaxed) < aborted;
+        let middleware = Middleware::start(&node.url, move |call: RpcCall| {
+            let is_aborted = call.method == "eth_call" && calls.fetch_add(1, Relaxed) < aborted;
             async move {
-                if is_aborted {
-                    Err("execution aborted (timeout = 5s)".into())
-                } else {
-                    asked.forward().await
-                }
+                if is_aborted { Err("execution aborted (timeout = 5s)".into()) } else { call.forward().await }
             }
         })
         .await;
-        (start_via(&node, &middle.url, "worldtx -c 2 --max-wallets 2", &[]), middle, node)
+        let run = start_via(&node, &middleware.url, "worldtx -c 2 --max-wallets 2", &[]);
+        Case { run, _middleware: middleware, _node: node }
     };
-    let ((passing, _middle, _node), (lasting, _other_middle, _other_node)) =
-        tokio::join!(play(4), play(u64::MAX));
-    assert_eq!(passing.succeed().await.count("confirmed"), 2);
-    lasting.fail(1, &["eth_call", "execution aborted"]).await;
+    let (passing, lasting) = tokio::join!(start_case(4), start_case(u64::MAX));
+    assert_eq!(passing.run.succeed().await.count("confirmed"), 2);
+    lasting.run.fail(1, &["eth_call", "execution aborted"]).await;
 }
 
 #[tokio::test]
@@ -74,16 +80,17 @@ async fn a_null_round_is_passed() {
     let gap = node.head().await + 5;
     let renumber = move |value: &mut Value| {
         let real = number(value) as u64;
-        *value = json!(format!("{:#x}", real + u64::from(real >= gap)));
+        let shown = if real >= gap { real + 1 } else { real };
+        *value = json!(format!("{shown:#x}"));
     };
-    let middle = Middle::start(&node.url, move |mut asked: Asked| async move {
-        match asked.height() {
+    let middleware = Middleware::start(&node.url, move |mut call: RpcCall| async move {
+        match call.height() {
             Some(height) if height == gap => return Err(format!("requested epoch was a null round ({gap})")),
-            Some(height) if height > gap => asked.params[0] = json!(format!("{:#x}", height - 1)),
+            Some(height) if height > gap => call.params[0] = json!(format!("{:#x}", height - 1)),
             _ => {}
         }
-        let mut result = asked.forward().await?;
-        match &*asked.method {
+        let mut result = call.forward().await?;
+        match &*call.method {
             "eth_blockNumber" => renumber(&mut result),
             "eth_getBlockByNumber" if result.is_object() => renumber(&mut result["number"]),
             _ => {}
@@ -91,7 +98,7 @@ async fn a_null_round_is_passed() {
         Ok(result)
     })
     .await;
-    let run = start_via(&node, &middle.url, LOAD, &[]).succeed().await;
+    let run = start_via(&node, &middleware.url, LOAD, &[]).succeed().await;
     run.landed(&node, 60).await;
     assert!(run.stderr.contains(&format!("null round in place of block {gap}")), "{}", run.stderr);
 }
@@ -100,16 +107,18 @@ async fn a_null_round_is_passed() {
 async fn what_an_odd_block_holds_is_found_by_its_receipts() {
     let test = async |edit: fn(&mut Value), words: &str| {
         let node = anvil().await;
-        let odd = Arc::new(AtomicU64::new(0));
-        let middle = Middle::start(&node.url, move |asked: Asked| {
-            let odd = odd.clone();
+        let anomalous_height = Arc::new(AtomicU64::new(0));
+        let middleware = Middleware::start(&node.url, move |call: RpcCall| {
+            let anomalous_height = anomalous_height.clone();
             async move {
-                let mut result = asked.forward().await?;
-                if let (Some(height), Some(listed)) = (asked.height(), result["transactions"].as_array()) {
+                let mut result = call.forward().await?;
+                if let Some(height) = call.height()
+                    && let Some(listed) = result["transactions"].as_array()
+                {
                     if listed.len() > 3 {
-                        let _ = odd.compare_exchange(0, height, Relaxed, Relaxed);
+                        let _ = anomalous_height.compare_exchange(0, height, Relaxed, Relaxed);
                     }
-                    if odd.load(Relaxed) == height && height > 0 {
+                    if anomalous_height.load(Relaxed) == height && height > 0 {
                         edit(&mut result);
                     }
                 }
@@ -117,13 +126,13 @@ async fn what_an_odd_block_holds_is_found_by_its_receipts() {
             }
         })
         .await;
-        let run = start_via(&node, &middle.url, LOAD, &[]).succeed().await;
+        let run = start_via(&node, &middleware.url, LOAD, &[]).succeed().await;
         run.landed(&node, 60).await;
         assert!(run.stderr.contains(words), "{}", run.stderr);
     };
-    let twice = |block: &mut Value| {
-        block["transactions"] =
-            json!(vec![reprise_tests::devnet::items(block["transactions"].take()); 2].concat())
+    let list_twice = |block: &mut Value| {
+        let hashes = reprise_tests::devnet::items(block["transactions"].take());
+        block["transactions"] = json!([hashes.clone(), hashes].concat());
     };
     tokio::join!(
         test(|block| *block = Value::Null, "does not give block"),
@@ -131,7 +140,7 @@ async fn what_an_odd_block_holds_is_found_by_its_receipts() {
     );
     tokio::join!(
         test(|block| block["parentHash"] = json!(format!("0x{:064x}", 7)), "is not the parent"),
-        test(twice, "listed twice")
+        test(list_twice, "listed twice")
     );
 }
 
@@ -140,12 +149,12 @@ async fn a_node_that_stops_giving_blocks_ends_the_run_in_its_own_words() {
     let node = NodeSpec::blocks_every(0.2).anvil().await;
     let lost_from = Arc::new(AtomicU64::new(u64::MAX));
     let from = lost_from.clone();
-    let middle = Middle::start(&node.url, move |asked: Asked| {
-        let is_lost = asked.height().is_some_and(|height| height >= from.load(Relaxed));
-        async move { if is_lost { Err("the freezer is corrupt".into()) } else { asked.forward().await } }
+    let middleware = Middleware::start(&node.url, move |call: RpcCall| {
+        let is_lost = call.height().is_some_and(|height| height >= from.load(Relaxed));
+        async move { if is_lost { Err("the freezer is corrupt".into()) } else { call.forward().await } }
     })
     .await;
-    let mut run = start_via(&node, &middle.url, "eoatx -t 5 --max-wallets 2", &[]);
+    let mut run = start_via(&node, &middleware.url, "eoatx -t 5 --max-wallets 2", &[]);
     run.sends_for(3).await;
     lost_from.store(node.head().await + 1, Relaxed);
     let run = run.fail(1, &["gives no blocks", "the freezer is corrupt"]).await;
@@ -156,30 +165,32 @@ async fn a_node_that_stops_giving_blocks_ends_the_run_in_its_own_words() {
 
 #[tokio::test]
 async fn a_node_with_hashes_of_its_own_is_followed_and_nobody_is_paid_twice() {
-    fn flip(hash: &mut Value) {
+    fn reverse_digits(hash: &mut Value) {
         *hash = json!(format!("0x{}", hash.as_str().unwrap()[2..].chars().rev().collect::<String>()));
     }
     let node = anvil().await;
-    let middle = Middle::start(&node.url, |mut asked: Asked| async move {
-        if asked.method == "eth_getTransactionReceipt" {
-            flip(&mut asked.params[0]);
+    let middleware = Middleware::start(&node.url, |mut call: RpcCall| async move {
+        if call.method == "eth_getTransactionReceipt" {
+            reverse_digits(&mut call.params[0]);
         }
-        let mut result = asked.forward().await?;
-        match (&*asked.method, &mut result) {
-            ("eth_sendRawTransaction", hash) => flip(hash),
+        let mut result = call.forward().await?;
+        match (&*call.method, &mut result) {
+            ("eth_sendRawTransaction", hash) => reverse_digits(hash),
             ("eth_getBlockReceipts", Value::Array(all)) => {
-                all.iter_mut().for_each(|own| flip(&mut own["transactionHash"]))
+                all.iter_mut().for_each(|receipt| reverse_digits(&mut receipt["transactionHash"]))
             }
-            ("eth_getTransactionReceipt", Value::Object(own)) => flip(&mut own["transactionHash"]),
-            ("eth_getBlockByNumber", Value::Object(own)) => {
-                own["transactions"].as_array_mut().unwrap().iter_mut().for_each(flip)
+            ("eth_getTransactionReceipt", Value::Object(receipt)) => {
+                reverse_digits(&mut receipt["transactionHash"])
+            }
+            ("eth_getBlockByNumber", Value::Object(block)) => {
+                block["transactions"].as_array_mut().unwrap().iter_mut().for_each(reverse_digits)
             }
             _ => {}
         }
         Ok(result)
     })
     .await;
-    start_via(&node, &middle.url, LOAD, &[]).succeed().await.landed(&node, 60).await;
+    start_via(&node, &middleware.url, LOAD, &[]).succeed().await.landed(&node, 60).await;
     let paid: u128 = node.mined().await.iter().map(|mined| number(&mined.tx["value"])).sum();
     assert_eq!(paid / ETHER, 15);
 }

@@ -1,3 +1,5 @@
+//! Importing and exporting spammers, and the start-up file.
+
 use reprise_tests::{devnet::items, recorded::data_dir};
 
 use super::*;
@@ -11,23 +13,18 @@ const FILE: &str = "
 
 #[tokio::test]
 async fn an_import_takes_what_is_valid_and_new_and_an_export_brings_it_to_another_daemon() {
-    let (site, other) = tokio::join!(Site::new(), Site::new());
-    let (daemon, second) = tokio::join!(site.daemon(""), other.daemon(""));
+    let (env, other) = tokio::join!(DaemonEnv::new(), DaemonEnv::new());
+    let (daemon, second) = tokio::join!(env.daemon(""), other.daemon(""));
     let result = daemon.ok("POST /api/spammers/import", json!({ "input": FILE })).await;
-    assert_eq!(each(&result["imported"], "name"), json!(["both", "member", "a: 'b' #c"]));
+    assert_eq!(field_of_each(&result["imported"], "name"), json!(["both", "member", "a: 'b' #c"]));
     assert_eq!(result["validation"]["invalid_scenarios"], json!(["nothing"]));
-    assert!(
-        result["errors"][0].as_str().unwrap().contains("odd")
-            && result["warnings"][0].as_str().unwrap().contains("none"),
-        "{result}"
-    );
+    assert!(result["errors"][0].as_str().unwrap().contains("odd"), "{result}");
+    assert!(result["warnings"][0].as_str().unwrap().contains("none"), "{result}");
     let again =
-        daemon.ok("POST /api/spammers/import", json!({ "input": site.write("file.yaml", FILE) })).await;
-    assert_eq!(
-        (&again["imported"], again["validation"]["duplicates"].as_array().unwrap().len()),
-        (&Value::Null, 3)
-    );
-    assert_eq!(each(&daemon.get("spammers").await, "status"), json!(vec![PAUSED; 28]));
+        daemon.ok("POST /api/spammers/import", json!({ "input": env.write("file.yaml", FILE) })).await;
+    assert_eq!(again["imported"], Value::Null);
+    assert_eq!(again["validation"]["duplicates"].as_array().unwrap().len(), 3);
+    assert_eq!(field_of_each(&daemon.get("spammers").await, "status"), json!(vec![PAUSED; 28]));
 
     let export = json!({ "spammer_ids": [101, 102] });
     let yaml = daemon.ok("POST /api/spammers/export", export.clone()).await;
@@ -35,7 +32,8 @@ async fn an_import_takes_what_is_valid_and_new_and_an_export_brings_it_to_anothe
     assert_eq!(second.ok("POST /api/spammers/import", json!({ "input": yaml })).await["imported_count"], 3);
     assert_eq!(second.ok("POST /api/spammers/export", export).await, yaml);
     let member = second.get("spammer/101").await;
-    assert_eq!([&member["group_id"], &member["member_config"]["weight"]], [100, 3]);
+    assert_eq!(member["group_id"], 100);
+    assert_eq!(member["member_config"]["weight"], 3);
     assert!(member["config"].as_str().unwrap().contains("throughput: 0.5\n"), "{member}");
 
     let library = daemon.get("spammers/library").await;
@@ -51,46 +49,50 @@ async fn an_import_takes_what_is_valid_and_new_and_an_export_brings_it_to_anothe
 #[tokio::test]
 async fn spamoors_published_files_import_whole() {
     let Some(data) = data_dir() else { return };
-    let site = Site::new().await;
-    let daemon = site.daemon("").await;
+    let env = DaemonEnv::new().await;
+    let daemon = env.daemon("").await;
     let paths =
         data.join("spamoor-configs/spammer-configs").read_dir().unwrap().map(|entry| entry.unwrap().path());
     let files: Vec<_> = paths.filter(|path| path.is_file()).collect();
     assert!(!files.is_empty());
     for path in files {
         let result = daemon.ok("POST /api/spammers/import", json!({ "input": path })).await;
-        assert!(result["errors"].is_null() && result["imported_count"] != 0, "{}: {result}", path.display());
+        assert!(result["errors"].is_null(), "{}: {result}", path.display());
+        assert!(result["imported_count"] != 0, "{}: {result}", path.display());
     }
 }
 
 #[tokio::test]
 async fn a_new_database_starts_its_file_and_its_defaults_after_the_delay_and_only_once() {
-    let site = Site::new().await;
+    let env = DaemonEnv::new().await;
     let lines = r#"- {"scenario": "eoatx", "name": "on", "config": {"total_count": 3, "amount": 4}}
 - {"scenario": "eoatx", "name": "off", "start": false, "config": {"total_count": 3, "amount": 5}}
 - {"scenario": "sushi-swaps", "name": "missing"}"#;
     let arguments = format!(
         "--startup-spammer={} --startup-defaults=regular-chain-load,fussing",
-        site.write("start.yaml", lines)
+        env.write("start.yaml", lines)
     );
-    let mut daemon = site.daemon(&format!("{arguments} --startup-delay 3600")).await;
+    let mut daemon = env.daemon(&format!("{arguments} --startup-delay 3600")).await;
     for words in ["no default `fussing`", "`missing`", "#100 waits"] {
         daemon.process.logs(words, 1).await;
     }
     let active = async |daemon: &Daemon| {
-        let all = items(daemon.get("spammers").await).into_iter().filter(|own| own["status"] != 0);
-        all.map(|own| (own["id"].as_i64().unwrap(), own["status"].as_i64().unwrap())).collect::<Vec<_>>()
+        let all = items(daemon.get("spammers").await).into_iter().filter(|spammer| spammer["status"] != 0);
+        all.map(|spammer| (spammer["id"].as_i64().unwrap(), spammer["status"].as_i64().unwrap()))
+            .collect::<Vec<_>>()
     };
     let running: Vec<_> = (10..=23).chain([100]).rev().map(|id| (id, 1)).collect();
     assert_eq!(active(&daemon).await, running);
     daemon.call("POST /api/spammer/10/pause").await;
     daemon.call("DELETE /api/spammer/1").await;
-    assert_eq!((site.node.mined().await.len(), site.node.pooled().await), (0, 0));
+    assert_eq!(env.node.mined().await.len(), 0);
+    assert_eq!(env.node.pooled().await, 0);
     daemon.kill().await;
 
-    let daemon = site.daemon(&arguments).await;
-    daemon.reaches(100, FINISHED).await;
+    let daemon = env.daemon(&arguments).await;
+    daemon.wait_for_status(100, FINISHED).await;
     assert_eq!(active(&daemon).await, [(100, 2)]);
     daemon.refuses("GET /api/spammer/1", Value::Null, 404, "no spammer 1").await;
-    assert_eq!([site.carries(4, 0).await, site.carries(5, 0).await], [3, 0]);
+    assert_eq!(env.transfer_count(4).await, 3);
+    assert_eq!(env.transfer_count(5).await, 0);
 }
