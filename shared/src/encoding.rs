@@ -7,8 +7,8 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 /// How much of a file is looked at to recognise UTF-16.
 const SNIFFED_BYTES: usize = 512;
 
-/// Decodes by the byte-order mark; failing that as UTF-16 if ASCII alternates with NULs; failing that as
-/// UTF-8, or Windows-1252 if it is not valid.
+/// Decodes a file. A byte-order mark decides the encoding. Without one, the file is UTF-16 if ASCII alternates with
+/// NUL bytes, UTF-8 if it is valid as that, and Windows-1252 otherwise.
 ///
 /// Every name and figure that Reprise reads is ASCII, so mistaking one legacy code page for another
 /// changes only text that is ignored.

@@ -1,13 +1,22 @@
-//! What the Reprise page and runner share: everything between a node's replies and a scenario file.
+//! The code that the Reprise web page and the command line share, from a node's replies to a scenario file.
 //!
 //! ```text
 //! rpc ──► scan ──► profile ──► plan ──► config (YAML)
-//!        │   │      ▲   │        ▲
-//!   tokens   trace  csv └► charts work
+//!                    ▲  │
+//!            csv ────┘  └──► compare, charts
 //! ```
 //!
-//! The crate has no runtime, files or DOM, and builds natively and for WebAssembly. It reaches the
-//! outside through [`rpc::Transport`] and [`rpc::Clock`], so the page and the command line run the same
+//! | Module | Job |
+//! |---|---|
+//! | [`rpc`], [`wire`] | Call a node, and parse its blocks and receipts. |
+//! | [`scan`], [`tokens`] | Fetch a range of blocks, classify and trace their transactions, and name their tokens. |
+//! | [`profile`], [`csv`], [`source`] | Hold the totals of a scan, and read and write them as files. |
+//! | [`mix`], [`plan`], [`config`] | Turn a profile into a scenario file that replays its traffic. |
+//! | [`work`], [`world`], [`state`], [`rules`] | Describe a node's work, the state that it runs on, and a chain's rules. |
+//! | [`compare`], [`charts`] | Compare two profiles, and draw them. |
+//!
+//! The crate uses no async runtime, file system or DOM, and builds both natively and for WebAssembly. It reaches the
+//! outside world only through [`rpc::Transport`] and [`rpc::Clock`], so the page and the command line run the same
 //! code and write the same bytes.
 
 mod activity;
@@ -20,6 +29,7 @@ pub mod csv;
 mod encoding;
 pub mod gas;
 pub mod html;
+mod json_format;
 pub mod mix;
 pub mod plan;
 pub mod profile;
@@ -33,11 +43,12 @@ pub mod state;
 pub mod text;
 pub mod tokens;
 mod trace;
+mod tx_type;
 pub mod wire;
 pub mod work;
 pub mod world;
 
-/// Property tests that run the same cases every time.
+/// The configuration for a property test that runs the same `cases` every time.
 #[cfg(test)]
 fn seeded(cases: u32) -> proptest::test_runner::Config {
     use proptest::test_runner::{Config, RngSeed};

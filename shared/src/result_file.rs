@@ -1,5 +1,7 @@
-//! What the page shows of a `bench.json` or a `capacity.json`. The runner's crates, which write them, do not build
-//! for the page, so this reads only the fields that the formats promise.
+//! Summarises a `bench.json` or a `capacity.json` for the page.
+//!
+//! The crates that write those files do not build for WebAssembly, so their types cannot be used here. This module
+//! reads only the fields that the formats document.
 
 use serde_json::Value;
 
@@ -10,10 +12,12 @@ use crate::{
 
 /// The latest `format_version` of both files.
 const KNOWN_VERSION: u64 = 1;
+/// The longest text that is taken from a file.
 const MAX_TEXT_CHARS: usize = 1_000;
+/// The most elements that are taken from any list in a file.
 const MAX_ROWS: usize = 1_000;
 
-/// Which command has written a result.
+/// The command that wrote a result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ResultKind {
@@ -23,13 +27,13 @@ pub enum ResultKind {
     Benchmark,
 }
 
-/// A result as text.
+/// A result, formatted for display.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct ResultFile {
-    /// What it is.
+    /// The command that wrote the file.
     pub kind: ResultKind,
-    /// Its answer.
+    /// The main finding, in a sentence or two.
     pub headline: String,
     /// A header, and a row for each step or node.
     pub table: Vec<Vec<String>>,
@@ -38,47 +42,53 @@ pub struct ResultFile {
 }
 
 impl ResultFile {
-    /// `None` if `bytes` are another kind of file.
+    /// Reads a result. Returns `None` if `bytes` are another kind of file.
     ///
     /// # Errors
-    /// If it is from a later release, or lacks what every such file has.
+    /// Fails if the file is damaged, lacks a required field, or was written by a later release.
     pub fn read(bytes: &[u8]) -> Result<Option<Self>, &'static str> {
         let text = decode_text(bytes);
-        let may_be_one = text.trim_start().starts_with('{')
+        let may_be_result = text.trim_start().starts_with('{')
             && ["\"steps\"", "\"nodes\""].iter().any(|key| text.contains(key));
-        if !may_be_one {
+        if !may_be_result {
             return Ok(None);
         }
         let file: Value = serde_json::from_str(&text).map_err(|_| "this result is damaged or cut short")?;
         if file["format_version"].as_u64() > Some(KNOWN_VERSION) {
             return Err("this result is from a later release: update Reprise");
         }
-        let read = match (file["steps"].as_array(), file["nodes"].as_array()) {
-            (Some(steps), _) => search(&file, steps),
-            (_, Some(nodes)) => benchmark(&file, nodes),
-            _ => return Ok(None),
+        let result = if let Some(steps) = file["steps"].as_array() {
+            read_capacity_search(&file, steps)
+        } else if let Some(nodes) = file["nodes"].as_array() {
+            read_benchmark(&file, nodes)
+        } else {
+            return Ok(None);
         };
-        read.map(Some).ok_or("this result is damaged: a field is missing")
+        result.map(Some).ok_or("this result is damaged: a field is missing")
     }
 }
 
+/// A JSON string, made safe to display.
 fn text(value: &Value) -> Option<String> {
     value.as_str().map(|text| excerpt(text, MAX_TEXT_CHARS))
 }
 
+/// The strings of a JSON list, made safe to display.
 fn texts(list: &Value) -> impl Iterator<Item = String> {
     list.as_array().into_iter().flatten().take(MAX_ROWS).filter_map(text)
 }
 
+/// A number as `show` formats it, or a dash if the number is absent.
 fn cell(value: &Value, show: fn(f64) -> String) -> String {
     value.as_f64().map_or("–".into(), show)
 }
 
+/// Formats a factor: `1.5×`.
 fn times(factor: f64) -> String {
     significant(factor, 3) + "×"
 }
 
-/// An estimate with its interval.
+/// An estimate, followed by its confidence interval if the file has one.
 fn estimate(value: &Value, interval: &Value, show: fn(f64) -> String) -> String {
     match (interval[0].as_f64(), interval[1].as_f64()) {
         (Some(low), Some(high)) => format!("{} ({} to {})", cell(value, show), show(low), show(high)),
@@ -86,17 +96,21 @@ fn estimate(value: &Value, interval: &Value, show: fn(f64) -> String) -> String 
     }
 }
 
+/// Puts `header` above `rows`. Returns `None` if any row is `None`, which stands for a missing field.
 fn table(header: &[&str], rows: impl Iterator<Item = Option<Vec<String>>>) -> Option<Vec<Vec<String>>> {
     let header = header.iter().map(|name| (*name).to_owned()).collect();
     [Some(header)].into_iter().chain(rows.take(MAX_ROWS)).collect()
 }
 
-fn search(file: &Value, steps: &[Value]) -> Option<ResultFile> {
+fn read_capacity_search(file: &Value, steps: &[Value]) -> Option<ResultFile> {
     let row = |step: &Value| {
-        let result = match step["held"].as_bool()? {
-            _ if step["is_void"] == true => "void".to_owned(),
-            true => "held".to_owned(),
-            false => format!("failed: {}", text(&step["limited_by"])?.replace('_', " ")),
+        let has_held = step["held"].as_bool()?;
+        let result = if step["is_void"] == true {
+            "void".to_owned()
+        } else if has_held {
+            "held".to_owned()
+        } else {
+            format!("failed: {}", text(&step["limited_by"])?.replace('_', " "))
         };
         Some(vec![
             times(step["scale"].as_f64()?),
@@ -114,11 +128,11 @@ fn search(file: &Value, steps: &[Value]) -> Option<ResultFile> {
     })
 }
 
-fn benchmark(file: &Value, nodes: &[Value]) -> Option<ResultFile> {
+fn read_benchmark(file: &Value, nodes: &[Value]) -> Option<ResultFile> {
     let speed = |node: &Value| estimate(&node["mgas_per_second"], &node["interval"], compact);
     let row = |node: &Value| {
-        let times = ["p50_ms", "p90_ms", "p99_ms"].map(|key| cell(&node[key], millis));
-        Some([text(&node["name"])?, speed(node)].into_iter().chain(times).collect())
+        let percentiles = ["p50_ms", "p90_ms", "p99_ms"].map(|key| cell(&node[key], millis));
+        Some([text(&node["name"])?, speed(node)].into_iter().chain(percentiles).collect())
     };
     let first = nodes.first()?;
     let name = text(&first["name"])?;

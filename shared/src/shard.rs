@@ -1,10 +1,10 @@
-//! One of several processes that share a scan or a run.
+//! Shards, which divide a scan or a run among several processes.
 
 use std::{collections::BTreeMap, fmt, ops::Range, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 
-/// The most shards: what an Indexed Job may run at once.
+/// The largest number of shards, which is the most that a Kubernetes Indexed Job may run at once.
 pub const MAX_SHARDS: u32 = 100_000;
 /// How many missing shards an error names.
 const MAX_NAMED: usize = 20;
@@ -13,63 +13,64 @@ const MAX_NAMED: usize = 20;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Shard {
-    /// Below `count`.
+    /// Always less than `count`.
     index: u32,
     count: u32,
 }
 
-/// Text that is no shard.
+/// The text does not name a shard.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("a shard is I/N with I from 0 to N-1, such as 0/4 to 3/4, and N is 100,000 at most")]
 pub struct ShardError;
 
 impl Shard {
-    /// Its position, from 0.
+    /// The shard's position, counted from 0.
     pub fn index(self) -> u32 {
         self.index
     }
 
-    /// How many there are.
+    /// The number of shards in all.
     pub fn count(self) -> u32 {
         self.count
     }
 
-    /// Its stretch of `0..total`. Those of all shards follow each other, and differ in length by 1 at most.
+    /// The shard's part of `0..total`. The parts of all shards are consecutive, and differ in length by at most 1.
     pub fn part_of(self, total: u64) -> Range<u64> {
         let edge = |index: u32| (u128::from(total) * u128::from(index)).div_ceil(self.count.into()) as u64;
         edge(self.index)..edge(self.index + 1)
     }
 
-    /// Checks that files, by their names, are each shard of one split once. Files that are all no shards pass.
+    /// Checks that `files`, each given by its name and its shard, hold every shard of one split exactly once. The
+    /// check also passes if none of the files is a shard.
     ///
     /// # Errors
-    /// A sentence that names what is missing, repeated or foreign.
+    /// Returns a sentence that names the shards that are missing, repeated or from another split.
     pub fn check_complete<'a>(
         files: impl IntoIterator<Item = (&'a str, Option<Self>)>,
     ) -> Result<(), String> {
         let files: Vec<_> = files.into_iter().collect();
-        let Some((first, count)) = files.iter().find_map(|(name, shard)| Some((name, (*shard)?.count)))
-        else {
-            return Ok(());
-        };
-        let mut seen = BTreeMap::new();
-        let mut faults = Vec::new();
+        let first_shard = files.iter().find_map(|(name, shard)| Some((name, (*shard)?.count)));
+        let Some((first_name, count)) = first_shard else { return Ok(()) };
+        let mut file_of = BTreeMap::new();
+        let mut problems = Vec::new();
         for (name, shard) in &files {
-            let shard = shard.filter(|shard| shard.count == count);
-            let shard = shard.ok_or_else(|| {
-                format!("{first} is one of {count} shards, and {name} is not: merge the shards of one split")
-            })?;
-            faults.extend(
-                seen.insert(shard, name)
-                    .map(|twin| format!("shard {shard} is repeated, in {twin} and {name}")),
-            );
+            let Some(shard) = shard.filter(|shard| shard.count == count) else {
+                return Err(format!(
+                    "{first_name} is one of {count} shards, and {name} is not: merge the shards of one split"
+                ));
+            };
+            if let Some(earlier_name) = file_of.insert(shard, name) {
+                problems.push(format!("shard {shard} is repeated, in {earlier_name} and {name}"));
+            }
         }
-        let mut missing =
-            (0..count).map(|index| Self { index, count }).filter(|shard| !seen.contains_key(shard));
-        faults.extend(missing.by_ref().take(MAX_NAMED).map(|shard| format!("shard {shard} is missing")));
-        faults
-            .extend(Some(missing.count()).filter(|more| *more > 0).map(|more| format!("so are {more} more")));
-        if faults.is_empty() { Ok(()) } else { Err(faults.join("; ") + ". Give each shard once") }
+        let all_shards = (0..count).map(|index| Self { index, count });
+        let mut missing = all_shards.filter(|shard| !file_of.contains_key(shard));
+        problems.extend(missing.by_ref().take(MAX_NAMED).map(|shard| format!("shard {shard} is missing")));
+        let unnamed = missing.count();
+        if unnamed > 0 {
+            problems.push(format!("so are {unnamed} more"));
+        }
+        if problems.is_empty() { Ok(()) } else { Err(problems.join("; ") + ". Give each shard once") }
     }
 }
 
@@ -77,11 +78,10 @@ impl FromStr for Shard {
     type Err = ShardError;
 
     fn from_str(text: &str) -> Result<Self, ShardError> {
-        let number = |text: &str| text.trim().parse().ok();
-        let shard = text
-            .split_once('/')
-            .and_then(|(index, count)| Some(Self { index: number(index)?, count: number(count)? }));
-        shard.filter(|shard| shard.index < shard.count && shard.count <= MAX_SHARDS).ok_or(ShardError)
+        let number = |text: &str| text.trim().parse::<u32>().map_err(|_| ShardError);
+        let (index, count) = text.split_once('/').ok_or(ShardError)?;
+        let shard = Self { index: number(index)?, count: number(count)? };
+        if shard.index < shard.count && shard.count <= MAX_SHARDS { Ok(shard) } else { Err(ShardError) }
     }
 }
 

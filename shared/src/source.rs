@@ -16,15 +16,15 @@ const SNIFFED_BYTES: usize = 256;
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum LoadError {
-    /// It was taken for a CSV.
+    /// The file looked like a CSV, and is not a valid one.
     #[error(transparent)]
     Csv(#[from] CsvError),
-    /// It was taken for a `summary.json`.
+    /// The file looked like a `summary.json`, and is not a valid one.
     #[error(transparent)]
     Summary(#[from] SummaryError),
 }
 
-/// Reads a `summary.json` or a CSV, told apart by content. Only a CSV has rows.
+/// Reads a `summary.json` or a CSV, and tells them apart by their content. Only a CSV also gives its rows.
 ///
 /// # Errors
 /// See [`LoadError`].

@@ -1,4 +1,7 @@
-//! Text for people: numbers that read well, and foreign text made safe to show.
+//! Formats numbers for people, and makes untrusted text safe to display.
+
+/// The longest part of a parser's error that a message quotes.
+pub(crate) const MAX_PARSE_ERROR_CHARS: usize = 200;
 
 /// Makes text from a user, token or node safe for one line of a terminal, page or YAML comment.
 ///
@@ -16,7 +19,7 @@ pub fn printable(text: &str) -> String {
         .collect()
 }
 
-/// [`printable`], trimmed and cut to `max_chars` with an ellipsis.
+/// Like [`printable`], but also trims the text, and cuts it to `max_chars` with an ellipsis.
 pub fn excerpt(text: &str, max_chars: usize) -> String {
     let text = text.trim();
     match text.char_indices().nth(max_chars) {
@@ -34,7 +37,7 @@ pub fn markup(text: &str) -> String {
         .replace('\'', "&#39;")
 }
 
-/// `1234567` as `1,234,567`.
+/// Formats a number with thousands separators: `1,234,567`.
 pub fn grouped(number: u64) -> String {
     let digits = number.to_string();
     let mut out = String::new();
@@ -47,12 +50,12 @@ pub fn grouped(number: u64) -> String {
     out
 }
 
-/// A count with its noun: `1 block`, `1,200 blocks`.
+/// Formats a count with its noun: `1 block`, `1,200 blocks`.
 pub fn counted(number: u64, noun: &str) -> String {
     format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
 }
 
-/// At least `digits` significant digits, without an exponent or trailing zeros.
+/// Formats a number with at least `digits` significant digits, and without an exponent or trailing zeros.
 pub fn significant(value: f64, digits: i32) -> String {
     if value == 0.0 || !value.is_finite() {
         return format!("{}", value.abs());
@@ -62,30 +65,41 @@ pub fn significant(value: f64, digits: i32) -> String {
     if decimals == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').to_owned() }
 }
 
-/// Three significant digits and a suffix: `15.6M`.
+/// Formats a number with three significant digits and a suffix: `15.6M`.
 pub fn compact(value: f64) -> String {
+    /// From this fraction of a unit on, three digits round up to one whole unit.
+    const ROUNDS_TO_ONE: f64 = 0.9995;
     let units = [(1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")];
-    let (unit, suffix) = units.into_iter().find(|(unit, _)| value >= unit * 0.9995).unwrap_or((1.0, ""));
+    let (unit, suffix) =
+        units.into_iter().find(|(unit, _)| value >= unit * ROUNDS_TO_ONE).unwrap_or((1.0, ""));
     significant(value / unit, 3) + suffix
 }
 
-/// A share of one as a percentage. A share above zero never reads as `0.0%`.
+/// Formats a fraction as a percentage. A fraction above zero is never shown as `0.0%`.
 pub fn percent(share: f64) -> String {
-    if share > 0.0 && share < 0.0005 { "<0.1%".to_owned() } else { format!("{:.1}%", share * 100.0) }
+    /// A smaller fraction would round to `0.0%`.
+    const SMALLEST_SHOWN: f64 = 0.0005;
+    if share > 0.0 && share < SMALLEST_SHOWN { "<0.1%".to_owned() } else { format!("{:.1}%", share * 100.0) }
 }
 
-/// Milliseconds to three significant digits: `45.1 ms`, `1.2 s`.
+/// Formats milliseconds with three significant digits: `45.1 ms`, `1.2 s`.
 pub fn millis(ms: f64) -> String {
-    if ms < 999.5 { significant(ms, 3) + " ms" } else { significant(ms / 1e3, 3) + " s" }
+    /// From this many milliseconds on, three digits round up to a second.
+    const ROUNDS_TO_A_SECOND: f64 = 999.5;
+    if ms < ROUNDS_TO_A_SECOND { significant(ms, 3) + " ms" } else { significant(ms / 1e3, 3) + " s" }
 }
 
-/// Seconds in their two largest units: `45 s`, `3 min 5 s`, `2 h 10 min`.
+/// Formats a duration in its two largest units: `45 s`, `3 min 5 s`, `2 h 10 min`.
 pub fn span(seconds: u64) -> String {
+    const MINUTE: u64 = 60;
+    const HOUR: u64 = 60 * MINUTE;
+    const DAY: u64 = 24 * HOUR;
+    const TWO_DAYS: u64 = 2 * DAY;
     match seconds {
-        0..60 => format!("{seconds} s"),
-        60..3_600 => format!("{} min {} s", seconds / 60, seconds % 60),
-        3_600..172_800 => format!("{} h {} min", seconds / 3_600, seconds % 3_600 / 60),
-        _ => format!("{} d {} h", seconds / 86_400, seconds % 86_400 / 3_600),
+        0..MINUTE => format!("{seconds} s"),
+        MINUTE..HOUR => format!("{} min {} s", seconds / MINUTE, seconds % MINUTE),
+        HOUR..TWO_DAYS => format!("{} h {} min", seconds / HOUR, seconds % HOUR / MINUTE),
+        _ => format!("{} d {} h", seconds / DAY, seconds % DAY / HOUR),
     }
 }
 

@@ -1,4 +1,4 @@
-//! What a transaction is for, told by the signatures of its events and of its function on any chain.
+//! Recognises what a transaction is for from the signatures of its events and its function, which work on any chain.
 
 use std::{collections::HashMap, sync::LazyLock};
 
@@ -6,19 +6,19 @@ use alloy_primitives::{Address, B256, Selector, keccak256};
 use foldhash::fast::FixedState;
 use serde::{Deserialize, Serialize};
 
-/// OP Stack chains post their batches to an address that starts so, by convention.
-const BATCH_INBOX: [u8; 12] = [0xff, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+/// By convention, OP Stack chains post their batches to an address that starts with these bytes.
+const BATCH_INBOX_PREFIX: [u8; 12] = [0xff, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
 
-/// What a transaction is for. Of several that apply, the first counts: a swap by a multisig is `Multisig`.
+/// What a transaction is for. If several variants apply, the first one counts, so a swap by a multisig is `Multisig`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum TxActivity {
-    /// It has no recipient.
+    /// A contract creation, which has no recipient.
     Deployment,
     /// A bundle of user operations.
     Erc4337,
-    /// A wallet of several signers.
+    /// An operation of a wallet with several signers.
     Multisig,
     /// A message between chains, or a rollup's batch or proof. Every blob transaction is one.
     Bridge,
@@ -28,9 +28,9 @@ pub enum TxActivity {
     Lending,
     /// A trade of tokens.
     Swap,
-    /// An allowance.
+    /// A change of an allowance.
     Approval,
-    /// The coin into its token, or back.
+    /// Wrapping or unwrapping the native coin.
     Wrapping,
     /// A plain transfer of the coin or of a token.
     Transfer,
@@ -38,72 +38,101 @@ pub enum TxActivity {
     Other,
 }
 
-/// Each with its name in files and in tables, in the order of the discriminants.
-const NAMES: [(TxActivity, &str, &str); 11] = [
-    (TxActivity::Deployment, "deployment", "Deployments"),
-    (TxActivity::Erc4337, "erc4337", "ERC-4337"),
-    (TxActivity::Multisig, "multisig", "Multisig"),
-    (TxActivity::Bridge, "bridge", "Bridges and rollup batches"),
-    (TxActivity::NftSale, "nft_sale", "NFT sales"),
-    (TxActivity::Lending, "lending", "Lending"),
-    (TxActivity::Swap, "swap", "Swaps"),
-    (TxActivity::Approval, "approval", "Approvals"),
-    (TxActivity::Wrapping, "wrapping", "Wrapping"),
-    (TxActivity::Transfer, "transfer", "Plain transfers"),
-    (TxActivity::Other, "other", "Not recognised"),
-];
-
+/// The activity that each known event and function indicates.
 #[derive(Default)]
-struct Marks {
+struct Signatures {
     events: HashMap<B256, TxActivity, FixedState>,
     functions: HashMap<Selector, TxActivity, FixedState>,
 }
 
-static MARKS: LazyLock<Marks> = LazyLock::new(|| {
-    let mut marks = Marks::default();
-    let mut activity = TxActivity::Other;
-    for line in include_str!("signatures.txt")
-        .lines()
-        .filter(|line| line.starts_with(|c: char| c == '[' || c.is_alphabetic()))
-    {
-        match NAMES.iter().find(|(_, name, _)| line.trim_matches(['[', ']']) == *name) {
-            Some((own, ..)) => activity = *own,
-            None if line.starts_with(char::is_uppercase) => {
-                _ = marks.events.insert(keccak256(line), activity)
+static SIGNATURES: LazyLock<Signatures> = LazyLock::new(|| Signatures::parse(include_str!("signatures.txt")));
+
+impl Signatures {
+    /// Parses a list of signatures under headings such as `[swap]`. Comments and blank lines are skipped.
+    fn parse(text: &str) -> Self {
+        let mut signatures = Self::default();
+        let mut section = TxActivity::Other;
+        for line in text.lines().filter(|line| line.starts_with(|c: char| c == '[' || c.is_alphabetic())) {
+            let heading = line.trim_matches(['[', ']']);
+            if let Some(activity) = TxActivity::all().find(|activity| activity.name() == heading) {
+                section = activity;
+            } else if line.starts_with(char::is_uppercase) {
+                signatures.events.insert(keccak256(line), section);
+            } else {
+                signatures.functions.insert(Selector::from_slice(&keccak256(line)[..4]), section);
             }
-            None => _ = marks.functions.insert(Selector::from_slice(&keccak256(line)[..4]), activity),
         }
+        signatures
     }
-    marks
-});
+}
 
 impl TxActivity {
-    pub(crate) const COUNT: usize = NAMES.len();
+    /// All activities, in the order of their discriminants, which is their order of precedence.
+    const ALL: [Self; 11] = [
+        Self::Deployment,
+        Self::Erc4337,
+        Self::Multisig,
+        Self::Bridge,
+        Self::NftSale,
+        Self::Lending,
+        Self::Swap,
+        Self::Approval,
+        Self::Wrapping,
+        Self::Transfer,
+        Self::Other,
+    ];
+    pub(crate) const COUNT: usize = Self::ALL.len();
 
     pub(crate) fn all() -> impl DoubleEndedIterator<Item = Self> {
-        NAMES.into_iter().map(|(own, ..)| own)
+        Self::ALL.into_iter()
     }
 
-    /// The name in files and in a mix: `nft_sale`.
+    /// The name in files and in a mix, such as `nft_sale`.
     pub fn name(self) -> &'static str {
-        NAMES[self as usize].1
+        match self {
+            Self::Deployment => "deployment",
+            Self::Erc4337 => "erc4337",
+            Self::Multisig => "multisig",
+            Self::Bridge => "bridge",
+            Self::NftSale => "nft_sale",
+            Self::Lending => "lending",
+            Self::Swap => "swap",
+            Self::Approval => "approval",
+            Self::Wrapping => "wrapping",
+            Self::Transfer => "transfer",
+            Self::Other => "other",
+        }
     }
 
-    /// The name in tables: `NFT sales`.
+    /// The name in tables, such as `NFT sales`.
     pub fn label(self) -> &'static str {
-        NAMES[self as usize].2
+        match self {
+            Self::Deployment => "Deployments",
+            Self::Erc4337 => "ERC-4337",
+            Self::Multisig => "Multisig",
+            Self::Bridge => "Bridges and rollup batches",
+            Self::NftSale => "NFT sales",
+            Self::Lending => "Lending",
+            Self::Swap => "Swaps",
+            Self::Approval => "Approvals",
+            Self::Wrapping => "Wrapping",
+            Self::Transfer => "Plain transfers",
+            Self::Other => "Not recognised",
+        }
     }
 
-    /// What a log with this first topic shows. `is_alone` says that its transaction has no other.
-    pub(crate) fn of_event(topic: &B256, is_alone: bool) -> Option<Self> {
-        MARKS.events.get(topic).copied().filter(|own| is_alone || *own != Self::Wrapping)
+    /// The activity that a log with this first topic indicates. A wrapping event counts only as its transaction's
+    /// only log, because many other activities wrap the coin along the way.
+    pub(crate) fn of_event(topic: &B256, is_only_log: bool) -> Option<Self> {
+        SIGNATURES.events.get(topic).copied().filter(|activity| is_only_log || *activity != Self::Wrapping)
     }
 
+    /// The activity that a call of `selector` on `recipient` indicates.
     pub(crate) fn of_call(recipient: Address, selector: Selector) -> Option<Self> {
-        if recipient.starts_with(&BATCH_INBOX) {
+        if recipient.starts_with(&BATCH_INBOX_PREFIX) {
             Some(Self::Bridge)
         } else {
-            MARKS.functions.get(&selector).copied()
+            SIGNATURES.functions.get(&selector).copied()
         }
     }
 }
@@ -118,14 +147,18 @@ mod tests {
     fn every_line_is_a_signature_of_its_own_and_the_names_are_serdes() {
         let lines =
             include_str!("signatures.txt").lines().filter(|line| line.starts_with(char::is_alphabetic));
-        let is_tight = |line: &str| {
+        let is_canonical = |line: &str| {
             line.ends_with(')')
                 && !line.contains(' ')
                 && line.matches('(').count() == line.matches(')').count()
         };
-        assert_eq!(lines.filter(|line| is_tight(line)).count(), MARKS.events.len() + MARKS.functions.len());
-        for (at, (own, name, _)) in NAMES.into_iter().enumerate() {
-            assert_eq!((own as usize, serde_json::to_value(own).unwrap()), (at, name.into()));
+        assert_eq!(
+            lines.filter(|line| is_canonical(line)).count(),
+            SIGNATURES.events.len() + SIGNATURES.functions.len()
+        );
+        for (index, activity) in TxActivity::all().enumerate() {
+            assert_eq!(activity as usize, index);
+            assert_eq!(serde_json::to_value(activity).unwrap(), activity.name());
         }
     }
 

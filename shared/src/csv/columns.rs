@@ -1,4 +1,4 @@
-//! The columns, and finding them in a file.
+//! Defines the columns, and finds them in a file's header.
 
 use std::io::{Read, Take};
 
@@ -11,7 +11,7 @@ use crate::profile::{BlockRow, TxType};
 const MAX_PREAMBLE_LINES: usize = 100;
 /// Longer lines are not taken for the header.
 const MAX_HEADER_BYTES: usize = 64 << 10;
-/// Each cell of a row takes several times the memory of its comma.
+/// The longest row. The limit is needed because each parsed cell takes several times the memory of its delimiter.
 const MAX_ROW_BYTES: u64 = 16 << 20;
 const DELIMITERS: [u8; 4] = *b",;\t|";
 const REQUIRED: [Field; 3] = [Field::Number, Field::Timestamp, Field::TxCount];
@@ -76,7 +76,8 @@ impl Field {
         REQUIRED.contains(&self)
     }
 
-    /// What ethereum-etl, BigQuery, Dune, Etherscan and their users call it, the likeliest first.
+    /// The names that ethereum-etl, BigQuery, Dune, Etherscan and their users give the column, with the likeliest
+    /// first.
     fn aliases(self) -> &'static [&'static str] {
         match self {
             Self::Number => &["number", "blockno", "block", "block_height", "height", "block_num"],
@@ -99,37 +100,56 @@ impl Field {
         }
     }
 
-    /// 0 if `heading` is its own name, and more for an alias. Case, spaces and punctuation do not count, so
-    /// `Block Number` is `block_number`. `Gas Used (%)` is something else.
+    /// How well `heading` matches this field: 0 for the field's own name, more for a less likely alias, and `None` for
+    /// no match. Case, spaces and punctuation are ignored, so `Block Number` matches `block_number`. A percent sign is
+    /// not ignored, so `Gas Used (%)` matches nothing.
     pub(super) fn rank(self, heading: &str) -> Option<usize> {
-        let plain =
+        let normalised =
             |text: &str| text.chars().filter(|c| c.is_ascii_alphanumeric() || *c == '%').collect::<String>();
-        let heading = plain(heading);
+        let heading = normalised(heading);
         let name = self.name();
         [name.as_str()]
             .iter()
             .chain(self.aliases())
-            .position(|name| heading.eq_ignore_ascii_case(&plain(name)))
+            .position(|name| heading.eq_ignore_ascii_case(&normalised(name)))
     }
 
-    /// The field of each heading. An alias yields to a likelier name, and to its own first use.
+    /// The field of each heading. If several headings are aliases of one field, only the likeliest is used, and the
+    /// first of those on a tie.
     fn all_in(headings: &StringRecord) -> Vec<Option<Self>> {
-        let named = |heading| {
-            Self::written().chain([Self::OtherEoaCall]).find_map(|own| Some((own, own.rank(heading)?)))
-        };
-        let ranked: Vec<_> = headings.iter().map(named).collect();
-        let best = |field| {
-            ranked
-                .iter()
-                .enumerate()
-                .filter_map(|(at, own)| Some((own.filter(|own| own.0 == field)?.1, at)))
-                .min()
-        };
-        let kept = |(at, own): (usize, &Option<(Self, usize)>)| {
-            own.filter(|(field, rank)| *rank == 0 || best(*field) == Some((*rank, at)))
-                .map(|(field, _)| field)
-        };
-        ranked.iter().enumerate().map(kept).collect()
+        let matches: Vec<_> = headings
+            .iter()
+            .enumerate()
+            .filter_map(|(column, heading)| HeadingMatch::of(column, heading))
+            .collect();
+        let mut fields = vec![None; headings.len()];
+        for candidate in &matches {
+            // A repeat of a field's own name is kept, so that it is reported as an error.
+            let is_exact = candidate.rank == 0;
+            if is_exact || !matches.iter().any(|other| other.is_preferred_to(candidate)) {
+                fields[candidate.column] = Some(candidate.field);
+            }
+        }
+        fields
+    }
+}
+
+/// A heading that names a field.
+struct HeadingMatch {
+    column: usize,
+    field: Field,
+    /// See [`Field::rank`].
+    rank: usize,
+}
+
+impl HeadingMatch {
+    fn of(column: usize, heading: &str) -> Option<Self> {
+        let mut fields = Field::written().chain([Field::OtherEoaCall]);
+        fields.find_map(|field| Some(Self { column, field, rank: field.rank(heading)? }))
+    }
+
+    fn is_preferred_to(&self, other: &Self) -> bool {
+        self.field == other.field && (self.rank, self.column) < (other.rank, other.column)
     }
 }
 
@@ -137,32 +157,42 @@ impl Field {
 #[derive(Debug)]
 pub(super) struct Table<'a> {
     text: &'a str,
-    /// Where the rows start.
+    /// The byte offset at which the rows start.
     body: usize,
     pub(super) delimiter: u8,
-    /// One for each cell of the header.
+    /// The field of each cell of the header, or `None` for a column that is ignored.
     pub(super) fields: Vec<Option<Field>>,
     headings: StringRecord,
 }
 
 impl<'a> Table<'a> {
+    /// Finds the header, which is the first line that names all required columns with one of the delimiters.
     pub(super) fn find(text: &'a str) -> Result<Self, CsvError> {
         let mut least_missing = REQUIRED.to_vec();
         let mut end = 0;
-        let lines = text.split_inclusive(['\n', '\r']).map(|line| {
+        let mut lines_tried = 0;
+        for line in text.split_inclusive(['\n', '\r']) {
+            let start = end;
             end += line.len();
-            (line, end)
-        });
-        let lines = lines.filter(|(line, _)| !line.trim().is_empty()).take(MAX_PREAMBLE_LINES);
-        for (line, end) in lines.filter(|(line, _)| line.len() <= MAX_HEADER_BYTES) {
+            if line.trim().is_empty() {
+                continue;
+            }
+            lines_tried += 1;
+            if lines_tried > MAX_PREAMBLE_LINES {
+                break;
+            }
+            if line.len() > MAX_HEADER_BYTES {
+                continue;
+            }
             for delimiter in DELIMITERS {
                 let cells =
                     reader(line, delimiter).into_records().next().and_then(Result::ok).unwrap_or_default();
                 let fields = Field::all_in(&cells);
-                let missing: Vec<_> = REQUIRED.into_iter().filter(|f| !fields.contains(&Some(*f))).collect();
+                let missing: Vec<_> =
+                    REQUIRED.into_iter().filter(|field| !fields.contains(&Some(*field))).collect();
                 if missing.is_empty() {
-                    return Self { text, body: end, delimiter, fields, headings: cells }
-                        .without_repeats(end - line.len());
+                    let table = Self { text, body: end, delimiter, fields, headings: cells };
+                    return table.check_no_repeats(start);
                 }
                 least_missing = std::cmp::min_by_key(least_missing, missing, Vec::len);
             }
@@ -170,7 +200,7 @@ impl<'a> Table<'a> {
         Err(CsvError::NoHeader(least_missing.into_iter().map(Field::name).collect::<Vec<_>>().join(", ")))
     }
 
-    fn without_repeats(self, header: usize) -> Result<Self, CsvError> {
+    fn check_no_repeats(self, header: usize) -> Result<Self, CsvError> {
         for (column, field) in self.fields.iter().enumerate() {
             if let Some(first) = field.and_then(|field| self.column(field)).filter(|first| *first < column) {
                 return Err(self.fault(header, column, Fault::RepeatedColumn(first + 1)));
@@ -179,8 +209,8 @@ impl<'a> Table<'a> {
         Ok(self)
     }
 
-    /// Ignores a column from now on, if it is an optional one that only an alias names.
-    pub(super) fn give_up(&mut self, column: usize) -> bool {
+    /// Ignores a column from now on, if it is optional and was recognised only by an alias. Returns whether it did.
+    pub(super) fn ignore_guessed_column(&mut self, column: usize) -> bool {
         let is_guess =
             |field: &mut Field| !field.is_required() && field.rank(&self.headings[column]) > Some(0);
         self.fields.get_mut(column).and_then(|field| field.take_if(is_guess)).is_some()
@@ -199,7 +229,7 @@ impl<'a> Table<'a> {
     /// Calls `visit` with the offset and the cells of each row, until it returns something.
     ///
     /// # Errors
-    /// At a row above [`MAX_ROW_BYTES`].
+    /// Fails at a row that is longer than [`MAX_ROW_BYTES`].
     pub(super) fn find_in_rows<T>(
         &self,
         mut visit: impl FnMut(usize, &StringRecord) -> Option<T>,
@@ -209,19 +239,21 @@ impl<'a> Table<'a> {
         loop {
             let offset = self.body + reader.position().byte() as usize;
             reader.get_mut().set_limit(MAX_ROW_BYTES);
-            // Valid text in memory fails to be read only where the limit cuts it.
+            // Reading valid text from memory can fail only where the limit cuts it off, which is checked next.
             let has_row = reader.read_record(&mut record).unwrap_or(false);
             if reader.get_ref().limit() == 0 {
                 return Err(self.fault(offset, 0, Fault::HugeRow));
             }
-            match has_row.then(|| visit(offset, &record)) {
-                Some(None) => {}
-                found => return Ok(found.flatten()),
+            if !has_row {
+                return Ok(None);
+            }
+            if let Some(found) = visit(offset, &record) {
+                return Ok(Some(found));
             }
         }
     }
 
-    /// The line, from 1, of the row at `offset`. The reader's offset may lie before blank lines.
+    /// The line number of the row at `offset`, counted from 1. The offset may point to blank lines before the row.
     pub(super) fn line(&self, offset: usize) -> usize {
         let bytes = self.text.as_bytes();
         let start = offset + bytes[offset..].iter().take_while(|byte| b"\r\n".contains(byte)).count();

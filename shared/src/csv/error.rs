@@ -1,12 +1,14 @@
+//! The errors of reading a CSV file.
+
 use std::fmt;
 
-/// A cell of a CSV file.
+/// The position of a cell in a CSV file.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Place {
-    /// From 1.
+    /// The line, counted from 1.
     pub line: usize,
-    /// From 1.
+    /// The column, counted from 1.
     pub column: usize,
     /// The column's name.
     pub name: String,
@@ -32,7 +34,7 @@ pub enum CsvError {
     /// The file is a workbook, an archive or other binary data.
     #[error("the file is not text (a workbook or an archive?). Unpack it, or save it as CSV")]
     Binary,
-    /// No early line names the required columns. Holds those that the likeliest line lacks.
+    /// None of the first lines names all required columns. The text lists those that the closest line lacks.
     #[error(
         "no header with {0} was found. The first lines must name the columns block_number, timestamp and tx_count"
     )]
@@ -47,11 +49,11 @@ pub enum CsvError {
     Cell(Place, Fault),
 }
 
-/// What is wrong with a cell. Text is the cell's own, made printable.
+/// What is wrong with a cell. A variant's text is the content of the cell, made printable.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Fault {
-    /// Two columns have one name. Holds the first.
+    /// Two columns have the same name. The number is that of the first one.
     #[error("column {0} has the same name. Remove one of the two")]
     RepeatedColumn(usize),
     /// A required cell is blank.
@@ -66,7 +68,7 @@ pub enum Fault {
     /// The row is above 16 MiB.
     #[error("the row is longer than 16 MiB. Check for a quote that is never closed")]
     HugeRow,
-    /// The cell is no whole number of 0 or more.
+    /// The cell is not a whole number of 0 or more.
     #[error("\"{0}\" is not a whole number of 0 or more. Correct the cell")]
     NotWhole(String),
     /// The number is larger than any chain's.
@@ -88,7 +90,7 @@ pub enum Fault {
         "\"{0}\" may have the day or the month first. Choose the date order (--date-order), or save dates as 2024-10-19"
     )]
     AmbiguousDate(String),
-    /// The dates have no seconds, and span too little time to do without.
+    /// The dates have no seconds, and span too little time to give accurate rates without them.
     #[error(
         "\"{0}\" has no seconds, and the range is too short to measure rates without them. Save the times with seconds"
     )]

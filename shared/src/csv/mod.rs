@@ -1,4 +1,4 @@
-//! `per_block.csv`: written exactly, and read as people really save it.
+//! Writes `per_block.csv`, and reads it back in the many forms in which spreadsheets and other tools save it.
 
 mod columns;
 mod date;
@@ -24,8 +24,10 @@ pub fn header() -> String {
 
 /// Appends the line of one block. What was not measured is left blank.
 pub fn push_row(out: &mut String, row: &BlockRow) {
-    for (i, field) in Field::written().enumerate() {
-        out.push_str(if i > 0 { "," } else { "" });
+    for (column, field) in Field::written().enumerate() {
+        if column > 0 {
+            out.push(',');
+        }
         if let Some(value) = field.of(row) {
             let _ = write!(out, "{value}");
         }

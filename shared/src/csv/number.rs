@@ -1,6 +1,6 @@
-//! Numbers as spreadsheets and locales write them: `1,234`, `1.234`, `1 234`, `1234.0`, `3e+07`, `0x4d2`.
+//! Parses numbers as spreadsheets and locales write them: `1,234`, `1.234`, `1 234`, `1234.0`, `3e+07`, `0x4d2`.
 
-/// From here on a spreadsheet shows scientific notation by itself, and saves only the digits shown.
+/// From this size on, a spreadsheet switches to scientific notation, and saves only the digits that it shows.
 const SPREADSHEET_ROUNDS_FROM: f64 = 1e11;
 
 /// A number of 0 or more.
@@ -16,17 +16,17 @@ pub(super) struct Number {
 pub(super) enum NumberFault {
     Invalid,
     TooBig,
-    /// Such as `12.000`, which is 12 or 12,000.
+    /// The number can be read in two ways, like `12.000`, which is either 12 or 12,000.
     Ambiguous,
 }
 
-/// Marks that only ever group digits.
-fn is_spacer(c: char) -> bool {
+/// Whether `c` can only separate groups of digits, and is never a decimal mark.
+fn is_group_separator(c: char) -> bool {
     // 0xFF and 0xCA are the no-break spaces of DOS and Mac code pages, read as Windows-1252.
     c.is_whitespace() || matches!(c, '\'' | '’' | '_' | 'ÿ' | 'Ê')
 }
 
-/// The mark that groups thousands, if this cell proves it.
+/// The thousands separator, if this cell leaves no doubt about it.
 pub(super) fn grouping_shown(cell: &str) -> Option<char> {
     let other = |mark| if mark == '.' { ',' } else { '.' };
     let last = cell.chars().rfind(|c| matches!(c, '.' | ','))?;
@@ -38,7 +38,7 @@ pub(super) fn grouping_shown(cell: &str) -> Option<char> {
     Some(if digits.parse() == Ok(number.whole) { last } else { other(last) })
 }
 
-/// Reads a trimmed cell. `grouping` is asked only for a cell that is ambiguous by itself.
+/// Parses a trimmed cell. `grouping` returns the file's thousands separator, and is called only for an ambiguous cell.
 pub(super) fn parse(cell: &str, grouping: impl FnOnce() -> Option<char>) -> Result<Number, NumberFault> {
     let exact = |whole| Number { whole, fraction: 0.0, rounded: false };
     if let Ok(whole) = cell.parse() {
@@ -54,14 +54,16 @@ pub(super) fn parse(cell: &str, grouping: impl FnOnce() -> Option<char>) -> Resu
         Some(at) if starts_decimals(cell, at, grouping)? => (&cell[..at], &cell[at + 1..]),
         _ => (cell, ""),
     };
-    let groups: Vec<_> = whole.split(|c| is_spacer(c) || c == '.' || c == ',').collect();
+    let groups: Vec<_> = whole.split(|c| is_group_separator(c) || c == '.' || c == ',').collect();
     // Groups of two before the last are the Indian style: 2,10,00,000.
     let is_grouped = |first: &str, middle: &[&str], last: &str| {
         (1..=3).contains(&first.len()) && middle.iter().all(|g| (2..=3).contains(&g.len())) && last.len() == 3
     };
-    if matches!(groups[..], [first, ref middle @ .., last] if !is_grouped(first, middle, last))
-        || !decimals.bytes().all(|byte| byte.is_ascii_digit())
-    {
+    let has_valid_groups = match groups[..] {
+        [first, ref middle @ .., last] => is_grouped(first, middle, last),
+        _ => true,
+    };
+    if !has_valid_groups || !decimals.bytes().all(|byte| byte.is_ascii_digit()) {
         return Err(NumberFault::Invalid);
     }
     let fraction = format!("0.{decimals}0").parse().map_err(|_| NumberFault::Invalid)?;
@@ -103,12 +105,13 @@ fn scientific(cell: &str) -> Result<Number, NumberFault> {
     if value >= u64::MAX as f64 {
         return Err(NumberFault::TooBig);
     }
-    let shown = cell.bytes().take_while(|byte| !b"eE".contains(byte)).filter(u8::is_ascii_digit).count();
+    let digits_shown =
+        cell.bytes().take_while(|byte| !b"eE".contains(byte)).filter(u8::is_ascii_digit).count();
     let whole = value as u64;
     // Other programs pick this notation below that size only for round numbers, which lose nothing.
     // A spreadsheet told to use it pads the digits with zeros, as in 2.10E+07.
-    let is_padded = cell.contains("E+") && shown >= 3;
-    let rounded = shown < whole.to_string().len() && (value >= SPREADSHEET_ROUNDS_FROM || is_padded);
+    let is_padded = cell.contains("E+") && digits_shown >= 3;
+    let rounded = digits_shown < whole.to_string().len() && (value >= SPREADSHEET_ROUNDS_FROM || is_padded);
     Ok(Number { whole, fraction: value.fract(), rounded })
 }
 

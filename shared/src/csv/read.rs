@@ -18,11 +18,17 @@ pub const MAX_CSV_ROWS: usize = 2_000_000;
 
 /// Times without seconds must span this many of their units, which keeps rates within 1 %.
 const MIN_COARSE_UNITS: u64 = 100;
+/// The longest heading that a warning quotes.
+const MAX_HEADING_CHARS: usize = 60;
 /// How ZIP (and so `.xlsx` and `.ods`), gzip, `.xls` and Parquet files start.
 const BINARY_MAGIC: [&[u8]; 4] = [b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1"];
 
-/// A row, and where it starts in the text.
-type Located = (BlockRow, usize);
+/// A row with its position, for error messages.
+struct LocatedRow {
+    row: BlockRow,
+    /// The byte offset at which the row starts in the text.
+    offset: usize,
+}
 
 /// Reads a file into its profile and its rows, which come sorted and without repeats.
 ///
@@ -44,12 +50,13 @@ pub fn read(bytes: &[u8], date_order: Option<DateOrder>) -> Result<(Profile, Vec
     let mut table = Table::find(&text)?;
     let rows = loop {
         match read_rows(&table, date_order) {
-            Err(CsvError::Cell(place, _)) if table.give_up(place.column - 1) => {}
+            // A column that only looked like one of ours is ignored, and the rows are read again.
+            Err(CsvError::Cell(place, _)) if table.ignore_guessed_column(place.column - 1) => {}
             rows => break rows?,
         }
     };
     let mut profile = profile(&rows).ok_or(CsvError::NoRows)?;
-    let ignored: Vec<_> = table.ignored().map(|heading| excerpt(heading, 60)).collect();
+    let ignored: Vec<_> = table.ignored().map(|heading| excerpt(heading, MAX_HEADING_CHARS)).collect();
     if !ignored.is_empty() {
         profile.warnings.push(format!("These columns of the CSV are not used: {}.", ignored.join(", ")));
     }
@@ -58,47 +65,51 @@ pub fn read(bytes: &[u8], date_order: Option<DateOrder>) -> Result<(Profile, Vec
 
 fn read_rows(table: &Table, date_order: Option<DateOrder>) -> Result<Vec<BlockRow>, CsvError> {
     let mut reader = RowReader::new(table, date_order);
-    let mut rows: Vec<Located> = Vec::new();
+    let mut rows: Vec<LocatedRow> = Vec::new();
     let failure = table.find_in_rows(|offset, cells| match reader.read(offset, cells) {
         Ok(Some(_)) if rows.len() == MAX_CSV_ROWS => Some(CsvError::TooManyRows),
-        Ok(row) => {
-            rows.extend(row.map(|row| (row, offset)));
+        Ok(Some(row)) => {
+            rows.push(LocatedRow { row, offset });
             None
         }
+        Ok(None) => None,
         Err(error) => Some(error),
-    });
-    failure?.map_or(Ok(()), Err)?;
+    })?;
+    if let Some(error) = failure {
+        return Err(error);
+    }
 
-    rows.sort_unstable_by_key(|(row, offset)| (row.number, *offset));
+    rows.sort_unstable_by_key(|located| (located.row.number, located.offset));
     rows.windows(2).try_for_each(|pair| check_neighbours(table, &pair[0], &pair[1]))?;
-    rows.dedup_by_key(|(row, _)| row.number);
-    let ((first, offset), (last, _)) = rows.first().zip(rows.last()).ok_or(CsvError::NoRows)?;
-    if reader.finest_time > 1
+    rows.dedup_by_key(|located| located.row.number);
+    let (first, last) = rows.first().zip(rows.last()).ok_or(CsvError::NoRows)?;
+    let lacks_seconds = reader.time_resolution > 1;
+    if lacks_seconds
         && rows.len() > 1
-        && last.timestamp - first.timestamp < reader.finest_time * MIN_COARSE_UNITS
+        && last.row.timestamp - first.row.timestamp < reader.time_resolution * MIN_COARSE_UNITS
     {
         let column = table.column(Field::Timestamp).unwrap_or_default();
-        return Err(table.fault(*offset, column, Fault::CoarseTime(reader.cell_at(*offset, column))));
+        return Err(table.fault(
+            first.offset,
+            column,
+            Fault::CoarseTime(reader.cell_at(first.offset, column)),
+        ));
     }
-    Ok(rows.into_iter().map(|(row, _)| row).collect())
+    Ok(rows.into_iter().map(|located| located.row).collect())
 }
 
-fn check_neighbours(
-    table: &Table,
-    (before, before_at): &Located,
-    (row, at): &Located,
-) -> Result<(), CsvError> {
-    let fault = |field, fault| {
+/// Checks that two rows for the same block agree, and that time does not run backwards from one block to the next.
+fn check_neighbours(table: &Table, earlier: &LocatedRow, later: &LocatedRow) -> Result<(), CsvError> {
+    let fail = |field, fault| {
         let column = table.column(field).or(table.column(Field::OtherEoaCall)).unwrap_or_default();
-        Err(table.fault(*at, column, fault))
+        Err(table.fault(later.offset, column, fault))
     };
-    if before.number == row.number {
-        let differing = Field::written().find(|field| field.of(before) != field.of(row));
-        return differing
-            .map_or(Ok(()), |field| fault(field, Fault::Conflict(row.number, table.line(*before_at))));
-    }
-    if row.timestamp < before.timestamp {
-        return fault(Field::Timestamp, Fault::TimeRunsBack(table.line(*before_at)));
+    if earlier.row.number == later.row.number {
+        if let Some(field) = Field::written().find(|field| field.of(&earlier.row) != field.of(&later.row)) {
+            return fail(field, Fault::Conflict(later.row.number, table.line(earlier.offset)));
+        }
+    } else if later.row.timestamp < earlier.row.timestamp {
+        return fail(Field::Timestamp, Fault::TimeRunsBack(table.line(earlier.offset)));
     }
     Ok(())
 }
@@ -109,12 +120,10 @@ fn profile(rows: &[BlockRow]) -> Option<Profile> {
     let mut profile = timeline.profile()?;
     profile.offline = true;
     for tx_type in TxType::ALL {
-        let t = tx_type as usize;
-        let Some(count) = rows.iter().filter_map(|row| row.types[t]).map(u64::from).reduce(|a, b| a + b)
-        else {
-            continue;
-        };
-        let gas_used = rows.iter().try_fold(0u64, |sum, row| Some(sum.saturating_add(row.type_gas?[t])));
+        let index = tx_type as usize;
+        let counts = rows.iter().filter_map(|row| row.types[index]).map(u64::from);
+        let Some(count) = counts.reduce(|sum, count| sum + count) else { continue };
+        let gas_used = rows.iter().try_fold(0_u64, |sum, row| Some(sum.saturating_add(row.type_gas?[index])));
         profile.tx_types.insert(tx_type, TypeStats { count, gas_used, ..TypeStats::default() });
     }
     profile.unclassified_tx =
@@ -137,7 +146,7 @@ fn profile(rows: &[BlockRow]) -> Option<Profile> {
         let absent = counted(absent, "block");
         profile
             .warnings
-            .push(format!("The range has {absent} with no row: totals are of the rows, rates of the chain."));
+            .push(format!("The range has {absent} with no row: totals cover only the rows, and rates apply to the whole chain."));
     }
     Some(profile)
 }

@@ -94,7 +94,7 @@ fn the_headers_of_other_tools_are_read_and_what_is_left_is_named() {
 }
 
 #[test]
-fn a_column_that_only_looks_like_ours_is_named_and_spoils_nothing() {
+fn a_column_that_only_looks_like_ours_is_named_and_ignored() {
     let profile = profile("block_number,timestamp,tx_count,gas_used,number\n1,12,5,7 (23%),x\n");
     assert_eq!((profile.total_tx, profile.avg_block_gas_used), (5, None));
     assert!(profile.warnings[1].ends_with("not used: gas_used, number."));
@@ -162,7 +162,7 @@ fn faults_are_named_by_line_and_column() {
 }
 
 #[test]
-fn the_date_order_comes_from_any_telling_row_or_from_the_user() {
+fn the_date_order_comes_from_any_unambiguous_row_or_from_the_user() {
     let first_time = |rows: &str, order| {
         read(format!("block_number,timestamp,tx_count\n{rows}").as_bytes(), order).unwrap().1[0].timestamp
     };
@@ -181,8 +181,8 @@ fn rows() -> impl Strategy<Value = Vec<BlockRow>> {
         let mut timestamp = 0;
         let rows = steps.into_iter().map(
             |(blocks, seconds, types, [gas_used, gas_limit, base_fee], type_gas, cut)| {
-                number = number + blocks;
-                timestamp = timestamp + seconds;
+                number += blocks;
+                timestamp += seconds;
                 let tx_count = types.iter().map(|count| u64::from(*count)).sum();
                 let types = types.map(|count| Some(count.into()));
                 BlockRow {

@@ -2,11 +2,11 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::{
-    classify::{Execution, Facts},
+    classify::{ClassifiedTx, Execution},
     compare::Measures,
     plan::{Mapping, Plan},
     profile::{BlockRow, Envelope, Profile, ScannedBlock, Tally, TxActivity, TxType},
-    trace::Traced,
+    trace::TracedTx,
     work::Item,
 };
 
@@ -26,7 +26,7 @@ const LOAN: Tx = Tx { activity: TxActivity::Lending, gas: 140_000, slots_read: 7
 const BATCH: Tx = Tx { activity: TxActivity::Bridge, gas: 110_000, blobs: 3, slots_read: 1, ..SWAP };
 
 impl Tx {
-    fn facts(self) -> Facts {
+    fn facts(self) -> ClassifiedTx {
         let envelope = match self {
             Self { blobs: 1.., .. } => Envelope::Blob,
             Self { authorizations: 1.., .. } => Envelope::Eip7702,
@@ -38,7 +38,7 @@ impl Tx {
             activity: Some(self.activity),
             ..Execution::default()
         };
-        Facts {
+        ClassifiedTx {
             tx_type: TxType::OtherContractCall,
             envelope,
             is_system: false,
@@ -55,8 +55,8 @@ impl Tx {
         }
     }
 
-    fn traced(self) -> Traced {
-        let mut traced = Traced::default();
+    fn traced(self) -> TracedTx {
+        let mut traced = TracedTx::default();
         traced.work[Item::SlotsRead] = self.slots_read.into();
         traced
     }
@@ -69,13 +69,13 @@ impl Tx {
     }
 }
 
-fn scan_block(number: u64, transactions: Vec<Facts>, traces: Option<Vec<Traced>>) -> Profile {
+fn scan_block(number: u64, transactions: Vec<ClassifiedTx>, traces: Option<Vec<TracedTx>>) -> Profile {
     let block = ScannedBlock {
         header: BlockRow { number, ..BlockRow::default() },
         seconds: Some(number * 12),
         hash: None,
         parent: None,
-        oddities: Vec::new(),
+        anomalies: Vec::new(),
         transactions,
         traces: traces.map(Ok),
         state: None,
@@ -227,8 +227,8 @@ fn without_a_breakdown_blob_transactions_are_average_ones_of_their_shape() {
 
 #[test]
 fn transactions_without_a_receipt_follow_their_type_and_system_ones_stay_aside() {
-    let unweighed = Facts { execution: None, ..SWAP.facts() };
-    let system = Facts { is_system: true, envelope: Envelope::Other, ..SWAP.facts() };
+    let unweighed = ClassifiedTx { execution: None, ..SWAP.facts() };
+    let system = ClassifiedTx { is_system: true, envelope: Envelope::Other, ..SWAP.facts() };
     let source = scan_block(1, vec![SWAP.facts(), LOAN.facts(), unweighed, system], None);
     let changed = mixed(&source, "swap=3").unwrap();
     assert_eq!(Measures::of(&changed).tx_per_slot, 6.0);

@@ -4,7 +4,7 @@ use proptest::{prelude::*, strategy::ValueTree};
 
 use super::*;
 use crate::{
-    classify::{Execution, Facts},
+    classify::{ClassifiedTx, Execution, TokenLogs},
     compare::Measures,
     config::Item,
     csv, gas,
@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// A transaction that could be on a chain: its gas covers its calldata and its logs.
-fn transaction() -> impl Strategy<Value = Facts> {
+fn transaction() -> impl Strategy<Value = ClassifiedTx> {
     let size = prop_oneof![4 => 4..700u64, 1 => 4..40_000u64];
     let work = prop_oneof![4 => 3_000..200_000u64, 1 => 3_000..4_000_000u64];
     (0..7usize, 0..20u8, size, work, 1..5u64, 0..6u64).prop_map(|(t, roll, size, work, tokens, others)| {
@@ -41,7 +41,7 @@ fn transaction() -> impl Strategy<Value = Facts> {
             + creation
             + work
             + authorizations * crate::rules::GasSchedule::OSAKA.authorization;
-        Facts {
+        ClassifiedTx {
             gas_limit: None,
             tx_type,
             envelope,
@@ -58,14 +58,14 @@ fn transaction() -> impl Strategy<Value = Facts> {
                 gas,
                 failed: Some(failed),
                 logs,
-                token_logs,
+                token_logs: TokenLogs { erc20: token_logs[0], erc721: token_logs[1], erc1155: token_logs[2] },
                 ..Execution::default()
             }),
         }
     })
 }
 
-fn profile_of(blocks: Vec<Vec<Facts>>) -> Profile {
+fn profile_of(blocks: Vec<Vec<ClassifiedTx>>) -> Profile {
     let mut tally = Tally::default();
     for (number, transactions) in (1..).zip(blocks) {
         let header = BlockRow { number, timestamp: number * 2, base_fee: Some(7), ..BlockRow::default() };
@@ -74,7 +74,7 @@ fn profile_of(blocks: Vec<Vec<Facts>>) -> Profile {
                 seconds: Some(header.timestamp),
                 hash: None,
                 parent: None,
-                oddities: Vec::new(),
+                anomalies: Vec::new(),
                 header,
                 transactions,
                 traces: None,
@@ -264,7 +264,7 @@ fn system_transactions_and_l1_gas_are_set_aside() {
     user.calldata_bytes = 0;
     user.calldata_zero_bytes = 0;
     user.execution = Some(Execution { gas: 421_000, l1_gas: 400_000, ..Execution::default() });
-    let system = Facts { is_system: true, ..user.clone() };
+    let system = ClassifiedTx { is_system: true, ..user.clone() };
     let plan = Plan::new(&profile_of(vec![vec![system.clone(), user]]), Mapping::Faithful, 1.0).unwrap();
     assert_eq!(spamoor_gas(plan.entries()), 21_000.0);
     assert!(plan.notes()[0].ends_with("1 system transaction and 400k gas that paid for L1 data."));
@@ -284,8 +284,12 @@ fn a_deployment_that_mints_keeps_its_token_logs() {
     mint.authorizations = 0;
     mint.calldata_bytes = 900;
     mint.calldata_zero_bytes = 0;
-    mint.execution =
-        Some(Execution { gas: 900_000, logs: 300, token_logs: [0, 300, 0], ..Execution::default() });
+    mint.execution = Some(Execution {
+        gas: 900_000,
+        logs: 300,
+        token_logs: TokenLogs { erc721: 300, ..TokenLogs::default() },
+        ..Execution::default()
+    });
     let plan = Plan::new(&profile_of(vec![vec![mint]]), Mapping::Faithful, 1.0).unwrap();
     assert_eq!(["erc721_logs", "other_logs"].map(|key| played(plan.entries(), key)), [300.0, 0.0]);
 }
@@ -293,11 +297,11 @@ fn a_deployment_that_mints_keeps_its_token_logs() {
 #[test]
 fn a_type_without_any_receipt_is_not_taken_to_weigh_nothing() {
     let mut runner = proptest::test_runner::TestRunner::deterministic();
-    let call = Facts {
+    let call = ClassifiedTx {
         tx_type: TxType::OtherContractCall,
         ..transaction().new_tree(&mut runner).unwrap().current()
     };
-    let lost = Facts { tx_type: TxType::ContractCreation, execution: None, ..call.clone() };
+    let lost = ClassifiedTx { tx_type: TxType::ContractCreation, execution: None, ..call.clone() };
     let profile = profile_of(vec![vec![call, lost]]);
     let m = Measures::of(&profile);
     assert_eq!(m.tx_per_slot, 2.0);
@@ -324,7 +328,7 @@ fn a_warning_cannot_break_out_of_the_comment() {
 fn authorizations_in_bulk_stay_with_their_calls_and_leave_transfers_as_they_are() {
     let mut runner = proptest::test_runner::TestRunner::deterministic();
     let any = transaction().new_tree(&mut runner).unwrap().current();
-    let tx = |tx_type, envelope, calldata_bytes, authorizations, gas| Facts {
+    let tx = |tx_type, envelope, calldata_bytes, authorizations, gas| ClassifiedTx {
         tx_type,
         envelope,
         calldata_bytes,

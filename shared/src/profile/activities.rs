@@ -1,4 +1,4 @@
-//! What the traffic does, and which contracts take its gas.
+//! Totals by activity, and the contracts that use the most gas.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -16,9 +16,9 @@ pub const ACTIVITY_TABLE_HEADER: [&str; 5] = ["Activity", "Count", "Share", "Gas
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ActivityStats {
-    /// How many.
+    /// The number of transactions.
     pub count: u64,
-    /// The gas of those with a receipt.
+    /// The gas of those that have a receipt.
     pub gas_used: u64,
 }
 
@@ -29,106 +29,173 @@ impl ActivityStats {
     }
 }
 
-/// A contract since it was last admitted: the weight that decides what is kept, its sums, and the activity that most of
-/// its calls have, if one has, with its lead (Boyer and Moore's vote).
+/// The figures of one contract, counted from when it last entered the table.
+///
+/// A checkpoint stores it as a list of its fields in this order.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Contract(u64, ActivityStats, TxActivity, u64);
+#[serde(from = "StoredContract", into = "StoredContract")]
+struct ContractTally {
+    /// The contract's gas, less what evictions have subtracted. The contract is evicted when this reaches 0.
+    weight: u64,
+    stats: ActivityStats,
+    /// The activity of the majority of its calls, if there is a majority (Boyer and Moore's algorithm).
+    majority: TxActivity,
+    /// By how many votes `majority` leads.
+    lead: u64,
+}
 
+type StoredContract = (u64, ActivityStats, TxActivity, u64);
+
+impl From<StoredContract> for ContractTally {
+    fn from((weight, stats, majority, lead): StoredContract) -> Self {
+        Self { weight, stats, majority, lead }
+    }
+}
+
+impl From<ContractTally> for StoredContract {
+    fn from(contract: ContractTally) -> Self {
+        (contract.weight, contract.stats, contract.majority, contract.lead)
+    }
+}
+
+impl ContractTally {
+    const EMPTY: Self = Self {
+        weight: 0,
+        stats: ActivityStats { count: 0, gas_used: 0 },
+        majority: TxActivity::Other,
+        lead: 0,
+    };
+
+    fn add(&mut self, activity: TxActivity, call: ActivityStats) {
+        self.stats.add(call);
+        self.weight = self.weight.saturating_add(call.gas_used);
+        if self.lead == 0 {
+            self.majority = activity;
+        }
+        if self.majority == activity {
+            self.lead = self.lead.saturating_add(1);
+        } else {
+            self.lead -= 1;
+        }
+    }
+
+    fn ranked(&self, address: Address) -> Ranked<Address> {
+        Ranked {
+            id: address,
+            tx_count: self.stats.count,
+            gas_used: Some(self.stats.gas_used),
+            activity: Some(self.majority).filter(|activity| *activity != TxActivity::Other),
+        }
+    }
+}
+
+/// The running totals of a scan by activity, and by contract.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct ActivityTally {
     sums: [ActivityStats; TxActivity::COUNT],
-    /// Twice [`top::CAPACITY`] at most. Then the lighter half goes.
-    contracts: HashMap<Address, Contract, FixedState>,
+    /// The contracts that use the most gas. At more than twice [`top::CAPACITY`], the lighter half is evicted.
+    contracts: HashMap<Address, ContractTally, FixedState>,
 }
 
 impl ActivityTally {
     pub(super) fn add(&mut self, activity: TxActivity, gas_used: u64, contract: Option<Address>) {
-        let one = ActivityStats { count: 1, gas_used };
-        self.sums[activity as usize].add(one);
+        let call = ActivityStats { count: 1, gas_used };
+        self.sums[activity as usize].add(call);
         let Some(contract) = contract else { return };
-        let Contract(weight, sums, usual, lead) =
-            self.contracts.entry(contract).or_insert(Contract(0, ActivityStats::default(), activity, 0));
-        sums.add(one);
-        *usual = if *lead == 0 { activity } else { *usual };
-        *weight = weight.saturating_add(gas_used);
-        *lead = if *usual == activity { lead.saturating_add(1) } else { *lead - 1 };
+        self.contracts.entry(contract).or_insert(ContractTally::EMPTY).add(activity, call);
         if self.contracts.len() > 2 * top::CAPACITY {
-            let mut weights: Vec<_> = self.contracts.values().map(|own| own.0).collect();
-            let median = *weights.select_nth_unstable(top::CAPACITY).1;
-            self.contracts.retain(|_, own| {
-                own.0 = own.0.saturating_sub(median);
-                own.0 > 0
-            });
+            self.evict_lighter_half();
         }
     }
 
-    /// Adds nothing to a scan that an earlier release began, which did not count all this.
+    fn evict_lighter_half(&mut self) {
+        let mut weights: Vec<_> = self.contracts.values().map(|contract| contract.weight).collect();
+        let (_, &mut median, _) = weights.select_nth_unstable(top::CAPACITY);
+        self.contracts.retain(|_, contract| {
+            contract.weight = contract.weight.saturating_sub(median);
+            contract.weight > 0
+        });
+    }
+
+    /// Writes the totals to `profile`, unless they miss some of its transactions. They do if the scan was started by
+    /// an earlier release that did not count activities.
     pub(super) fn finish(&self, profile: &mut Profile) {
-        if self.sums.iter().try_fold(0_u64, |sum, own| sum.checked_add(own.count)) != Some(profile.total_tx) {
+        let counted = self.sums.iter().try_fold(0_u64, |sum, stats| sum.checked_add(stats.count));
+        if counted != Some(profile.total_tx) {
             return;
         }
-        let ranked = |(&id, &Contract(_, sums, usual, _)): (&Address, &Contract)| Ranked {
-            id,
-            tx_count: sums.count,
-            gas_used: Some(sums.gas_used),
-            activity: Some(usual).filter(|own| *own != TxActivity::Other),
-        };
         profile.activities = TxActivity::all().zip(self.sums).collect();
-        profile.top_contracts_by_gas = top::by_gas(self.contracts.iter().map(ranked));
-        for own in &mut profile.top_contracts {
-            let known = self.contracts.get_key_value(&own.id).map(ranked);
-            *own = Ranked { tx_count: own.tx_count, ..known.unwrap_or(*own) };
+        let ranked = self.contracts.iter().map(|(address, contract)| contract.ranked(*address));
+        profile.top_contracts_by_gas = top::by_gas(ranked);
+        for listed in &mut profile.top_contracts {
+            if let Some(contract) = self.contracts.get(&listed.id) {
+                *listed = Ranked { tx_count: listed.tx_count, ..contract.ranked(listed.id) };
+            }
         }
     }
 }
 
-/// Empty unless all `parts` have them.
+/// Adds up the activities of `parts`. The result is empty unless every part has activities.
 pub(super) fn merge(parts: &[&Profile]) -> BTreeMap<TxActivity, ActivityStats> {
     let mut sums = BTreeMap::<_, ActivityStats>::new();
-    let is_whole = parts.iter().all(|part| !part.activities.is_empty());
-    for (activity, stats) in parts.iter().filter(|_| is_whole).flat_map(|part| &part.activities) {
+    if parts.iter().any(|part| part.activities.is_empty()) {
+        return sums;
+    }
+    for (activity, stats) in parts.iter().flat_map(|part| &part.activities) {
         sums.entry(*activity).or_default().add(*stats);
     }
     sums
 }
 
+/// The activity's label as it is written inside a sentence.
+fn label_in_sentence(activity: TxActivity) -> String {
+    let label = activity.label();
+    let starts_with_acronym = label.chars().take(2).all(char::is_uppercase);
+    if starts_with_acronym { label.into() } else { label.to_lowercase() }
+}
+
 impl Profile {
-    /// `gas` as a share of that of all activities.
+    /// `gas` as a share of the gas of all activities.
     pub fn gas_share(&self, gas: u64) -> f64 {
-        gas as f64 / self.activities.values().map(|own| own.gas_used as f64).sum::<f64>().max(1.0)
+        let total: f64 = self.activities.values().map(|stats| stats.gas_used as f64).sum();
+        gas as f64 / total.max(1.0)
     }
 
-    /// A row for each activity that occurs, by gas, with what is not recognised last. Estimates start with `≈`.
+    /// A row for each activity that occurs, ordered by gas, with the unrecognised transactions last. Estimates start
+    /// with `≈`.
     pub fn activity_table(&self) -> Vec<(TxActivity, [String; 5])> {
-        let mut all: Vec<_> = self.activities.iter().filter(|(_, stats)| stats.count > 0).collect();
-        all.sort_by_key(|(own, stats)| (**own == TxActivity::Other, std::cmp::Reverse(stats.gas_used)));
+        let mut present: Vec<_> = self.activities.iter().filter(|(_, stats)| stats.count > 0).collect();
+        present.sort_by_key(|(activity, stats)| {
+            (**activity == TxActivity::Other, std::cmp::Reverse(stats.gas_used))
+        });
         let mark = if self.gas_is_estimated() { "≈" } else { "" };
-        let row = |(own, &ActivityStats { count, gas_used }): (&TxActivity, _)| {
-            let figures = [
-                grouped(count),
-                percent(self.share(count)),
-                grouped(gas_used),
-                percent(self.gas_share(gas_used)),
+        let marked = |figure: String| format!("{mark}{figure}");
+        let row = |(activity, stats): (&TxActivity, &ActivityStats)| {
+            let cells = [
+                activity.label().into(),
+                marked(grouped(stats.count)),
+                marked(percent(self.share(stats.count))),
+                marked(grouped(stats.gas_used)),
+                marked(percent(self.gas_share(stats.gas_used))),
             ];
-            let [count, share, gas, gas_share] = figures.map(|figure| format!("{mark}{figure}"));
-            (*own, [own.label().into(), count, share, gas, gas_share])
+            (*activity, cells)
         };
-        all.into_iter().map(row).collect()
+        present.into_iter().map(row).collect()
     }
 
-    /// Where most of the gas goes, in a sentence. `None` without activities.
+    /// A sentence that names the activities with the most gas. Returns `None` if no activity was recognised.
     pub fn headline(&self) -> Option<String> {
-        let rows = self.activity_table();
-        let part = |(own, cells): &(TxActivity, [String; 5])| {
-            let starts_with_acronym = own.label().chars().take(2).all(char::is_uppercase);
-            let label = if starts_with_acronym { own.label().into() } else { own.label().to_lowercase() };
-            format!("{label} {}", cells[4])
-        };
-        let known: Vec<_> =
-            rows.iter().filter(|(own, _)| *own != TxActivity::Other).take(3).map(part).collect();
-        let rest = rows.last().filter(|(own, _)| *own == TxActivity::Other);
-        let rest = rest.map(|(_, cells)| format!("; {} is not recognised", cells[4])).unwrap_or_default();
-        (!known.is_empty()).then(|| format!("By gas: {}{rest}.", known.join(", ")))
+        const MAX_NAMED: usize = 3;
+        let mut named = Vec::new();
+        let mut unrecognised = String::new();
+        for (activity, [.., gas_share]) in self.activity_table() {
+            if activity == TxActivity::Other {
+                unrecognised = format!("; {gas_share} is not recognised");
+            } else if named.len() < MAX_NAMED {
+                named.push(format!("{} {gas_share}", label_in_sentence(activity)));
+            }
+        }
+        (!named.is_empty()).then(|| format!("By gas: {}{unrecognised}.", named.join(", ")))
     }
 }
 

@@ -12,7 +12,7 @@ const ATTACHMENTS: usize = 3;
 /// The columns that come first in a file, since they say which transactions a row is about.
 const KEY_COLUMNS: [&str; 5] = ["type", "failed", "min_gas", "activity", "carries"];
 
-/// What a transaction carries beside its calldata. No envelope type has room for both kinds.
+/// What a transaction carries in addition to its calldata. No envelope type allows both blobs and authorizations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Attachment {
@@ -44,7 +44,8 @@ pub(crate) struct ActivityShape {
     pub(crate) carries: Attachment,
     #[serde(flatten)]
     pub(crate) load: Load,
-    /// Only traced transactions have it. It is boxed to keep the rows that every scan searches small.
+    /// Only traced transactions have work. It is boxed because a scan searches these rows for every transaction,
+    /// which is faster when they are small.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) work: Option<Box<Work>>,
 }
@@ -109,7 +110,7 @@ impl Breakdown {
         }
     }
 
-    /// The sum of each shape's rows. Its activity and attachment are those of the first of them.
+    /// Adds up the rows of each shape. A sum has the activity and the attachment of its first row.
     pub(crate) fn shape_sums(&self) -> impl Iterator<Item = ActivityShape> {
         self.rows.chunk_by(|a, b| a.shape_key() == b.shape_key()).map(|rows| {
             let mut sum = rows[0].clone();
@@ -159,7 +160,7 @@ impl Profile {
         })
     }
 
-    /// Whether every weighed transaction, and every traced one, is counted under its activity. That is not so if
+    /// Whether every transaction in the shapes and in the traces is counted under its activity. That is not so if
     /// an earlier release scanned any of the blocks, or if the file was edited.
     pub(crate) fn has_whole_breakdown(&self) -> bool {
         let traces_add_up = self.traces.as_ref().is_none_or(|traces| {
@@ -168,7 +169,7 @@ impl Profile {
         traces_add_up && self.by_activity.adds_up_to(self.shapes())
     }
 
-    /// Forgets a breakdown that covers only some of the transactions.
+    /// Removes a breakdown that covers only some of the transactions.
     pub(super) fn drop_partial_breakdown(&mut self) {
         if !self.has_whole_breakdown() {
             self.by_activity = Breakdown::default();

@@ -1,33 +1,38 @@
 //! Reads and writes `summary.json`.
 
-use std::io;
+use serde::Deserialize;
 
-use serde::{Deserialize, Serialize};
-use serde_json::ser::{Formatter, PrettyFormatter, Serializer};
-
-use super::{FORMAT_VERSION, Profile};
-use crate::{encoding, text::excerpt};
+use super::{FORMAT_VERSION, GAS_BANDS, Load, Profile, Timing, TracedShape, TypeStats};
+use crate::{
+    encoding,
+    json_format::to_json,
+    text::{MAX_PARSE_ERROR_CHARS, excerpt},
+};
 
 /// The largest `summary.json` that is read. A real one has under 300 KB.
 pub const MAX_SUMMARY_BYTES: usize = 4 << 20;
-/// The most transactions, blocks or seconds that a summary may claim; far above any chain's.
+/// The most transactions, blocks or seconds that a summary may state. It is far above the figures of any chain.
 pub(crate) const MAX_COUNT: u64 = 1 << 48;
-/// Three for each decade of sizes.
+/// A scan writes three classes of storage tries for each power of ten, which stays below this limit.
 const MAX_TRIE_CLASSES: usize = 64;
+/// Each gas band can have a shape for successful transactions and one for failed ones.
+const MAX_SHAPES_PER_TYPE: usize = 2 * GAS_BANDS.len();
 
 /// Why a file is not a usable `summary.json`.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum SummaryError {
     /// The file is above [`MAX_SUMMARY_BYTES`].
-    #[error("the JSON file is above 4 MiB, so it is no summary.json. Choose the one that a scan wrote")]
+    #[error(
+        "the JSON file is above 4 MiB, so it cannot be a summary.json. Choose the file that a scan wrote"
+    )]
     TooLarge,
     /// A later release wrote the file.
     #[error(
         "the summary has format version {0}, and this release reads up to {FORMAT_VERSION}. Update Reprise"
     )]
     Newer(u32),
-    /// The file is not JSON, or lacks a member.
+    /// The file is not JSON, or lacks a field.
     #[error("not a summary.json: {0}. Choose the summary.json or per_block.csv that a scan wrote")]
     Malformed(String),
     /// The figures contradict each other.
@@ -54,108 +59,68 @@ impl Profile {
             return Err(SummaryError::TooLarge);
         }
         let text = encoding::decode(bytes);
-        let malformed = |error: serde_json::Error| SummaryError::Malformed(excerpt(&error.to_string(), 200));
+        let malformed = |error: serde_json::Error| {
+            SummaryError::Malformed(excerpt(&error.to_string(), MAX_PARSE_ERROR_CHARS))
+        };
         let Version { format_version } = serde_json::from_str(&text).map_err(malformed)?;
         if format_version > FORMAT_VERSION {
             return Err(SummaryError::Newer(format_version));
         }
         let profile: Self = serde_json::from_str(&text).map_err(malformed)?;
-        profile.contradiction().map_or(Ok(profile), |what| Err(SummaryError::Inconsistent(what)))
-    }
-
-    fn contradiction(&self) -> Option<&'static str> {
-        let sum = |counts: &mut dyn Iterator<Item = u64>| counts.map(u128::from).sum::<u128>();
-        let typed = sum(&mut self.tx_types.values().map(|stats| stats.count).chain([self.unclassified_tx]));
-        let in_range = |value: f64| value >= 1e-6 && value <= MAX_COUNT as f64;
-        let shapes_fit = self.tx_types.values().all(|stats| {
-            stats.weights.iter().all(|weights| {
-                let loads = || weights.shapes.iter().map(|shape| shape.load);
-                sum(&mut loads().map(|load| load.count).chain([weights.system_tx])) <= stats.count.into()
-                    && weights.shapes.len() <= 2 * super::GAS_BANDS.len()
-                    && loads().all(|load| load.count > 0 && load.calldata_zero_bytes <= load.calldata_bytes)
-            })
-        });
-        let traces_fit = self.traces.iter().flat_map(|traces| &traces.shapes).all(|traced| {
-            let load = traced.shape.load;
-            (1..=self.count(traced.tx_type)).contains(&load.count)
-                && load.calldata_zero_bytes <= load.calldata_bytes
-        });
-        let checks = [
-            (self.block_count > 0 && self.start_block <= self.end_block, "it covers no blocks"),
-            (
-                self.total_tx <= MAX_COUNT && typed == self.total_tx.into(),
-                "the types do not add up to total_tx",
-            ),
-            (self.covered_blocks.is_none_or(in_range), "covered_blocks is not above 0"),
-            (
-                self.timing
-                    .is_none_or(|timing| in_range(timing.block_seconds) && in_range(timing.slot_seconds)),
-                "its block or slot time is not above 0",
-            ),
-            (shapes_fit, "a type's shapes do not fit its count"),
-            (traces_fit, "its traces do not fit its types"),
-            (
-                self.state.iter().all(|state| state.tries.len() <= MAX_TRIE_CLASSES),
-                "its state has too many classes of tries",
-            ),
-            (self.series.iter().all(|period| period.blocks > 0), "a period of the series has no blocks"),
-        ];
-        checks.into_iter().find(|(holds, _)| !holds).map(|(_, what)| what)
-    }
-}
-
-/// Indented JSON in which each element of a list takes one line, and a list of numbers is one line.
-///
-/// # Panics
-/// If `value` has a map whose keys are not strings.
-pub fn to_json(value: &impl Serialize) -> String {
-    let mut out = Vec::new();
-    let formatter = RowFormatter { pretty: PrettyFormatter::new(), lists: 0 };
-    value
-        .serialize(&mut Serializer::with_formatter(&mut out, formatter))
-        .expect("our types have string keys");
-    let text = String::from_utf8_lossy(&out);
-    let mut joined = String::with_capacity(text.len());
-    for line in text.lines() {
-        let is_number = line.trim_start().starts_with(|c: char| c.is_ascii_digit());
-        joined += if joined.is_empty() || is_number && joined.ends_with(',') { "" } else { "\n" };
-        joined += if is_number && joined.ends_with(',') { line.trim_start() } else { line };
-    }
-    joined + "\n"
-}
-
-struct RowFormatter {
-    pretty: PrettyFormatter<'static>,
-    /// How many lists are open.
-    lists: usize,
-}
-
-/// Forwards methods to the indenting formatter while at most `$lists` lists are open, else writes compactly.
-macro_rules! indent_within {
-    ($lists:literal: $($method:ident($($first:ident)?)),*) => {$(
-        fn $method<W: ?Sized + io::Write>(&mut self, out: &mut W $(, $first: bool)?) -> io::Result<()> {
-            if self.lists <= $lists {
-                self.pretty.$method(out $(, $first)?)
-            } else {
-                serde_json::ser::CompactFormatter.$method(out $(, $first)?)
-            }
+        match profile.contradiction() {
+            Some(contradiction) => Err(SummaryError::Inconsistent(contradiction)),
+            None => Ok(profile),
         }
-    )*};
+    }
+
+    /// The first way in which the figures contradict each other, as they can in an edited or damaged file.
+    fn contradiction(&self) -> Option<&'static str> {
+        let type_counts = self.tx_types.values().map(|stats| u128::from(stats.count));
+        let counted_tx = type_counts.sum::<u128>() + u128::from(self.unclassified_tx);
+        let has_valid_times =
+            |timing: Timing| is_positive(timing.block_seconds) && is_positive(timing.slot_seconds);
+        let fits_its_type = |traced: &TracedShape| {
+            let load = &traced.shape.load;
+            is_possible(load) && load.count <= self.count(traced.tx_type)
+        };
+        if self.block_count == 0 || self.start_block > self.end_block {
+            Some("it covers no blocks")
+        } else if self.total_tx > MAX_COUNT || counted_tx != u128::from(self.total_tx) {
+            Some("the types do not add up to total_tx")
+        } else if !self.covered_blocks.is_none_or(is_positive) {
+            Some("covered_blocks is not above 0")
+        } else if !self.timing.is_none_or(has_valid_times) {
+            Some("its block or slot time is not above 0")
+        } else if !self.tx_types.values().all(shapes_fit_count) {
+            Some("a type's shapes do not fit its count")
+        } else if !self.traces.iter().flat_map(|traces| &traces.shapes).all(fits_its_type) {
+            Some("its traces do not fit its types")
+        } else if self.state.as_ref().is_some_and(|state| state.tries.len() > MAX_TRIE_CLASSES) {
+            Some("its state has too many classes of tries")
+        } else if self.series.iter().any(|period| period.blocks == 0) {
+            Some("a period of the series has no blocks")
+        } else {
+            None
+        }
+    }
 }
 
-impl Formatter for RowFormatter {
-    indent_within!(0: begin_object(), end_object(), begin_object_key(first), begin_object_value(), end_object_value());
-    indent_within!(1: begin_array_value(first), end_array_value());
+/// Whether `value` is above zero, and of a size that is safe to divide and multiply by.
+fn is_positive(value: f64) -> bool {
+    const SMALLEST: f64 = 1e-6;
+    value >= SMALLEST && value <= MAX_COUNT as f64
+}
 
-    fn begin_array<W: ?Sized + io::Write>(&mut self, out: &mut W) -> io::Result<()> {
-        self.lists += 1;
-        if self.lists == 1 { self.pretty.begin_array(out) } else { out.write_all(b"[") }
-    }
+fn is_possible(load: &Load) -> bool {
+    load.count > 0 && load.calldata_zero_bytes <= load.calldata_bytes
+}
 
-    fn end_array<W: ?Sized + io::Write>(&mut self, out: &mut W) -> io::Result<()> {
-        self.lists -= 1;
-        if self.lists == 0 { self.pretty.end_array(out) } else { out.write_all(b"]") }
-    }
+fn shapes_fit_count(stats: &TypeStats) -> bool {
+    let Some(weights) = &stats.weights else { return true };
+    let tx_in_shapes: u128 = weights.shapes.iter().map(|shape| u128::from(shape.load.count)).sum();
+    tx_in_shapes + u128::from(weights.system_tx) <= u128::from(stats.count)
+        && weights.shapes.len() <= MAX_SHAPES_PER_TYPE
+        && weights.shapes.iter().all(|shape| is_possible(&shape.load))
 }
 
 #[cfg(test)]
@@ -180,12 +145,5 @@ mod tests {
         assert!(matches!(read(|s| s["total_tx"] = json!(4)), Err(SummaryError::Inconsistent(_))));
         assert!(matches!(read(|s| s["block_count"] = json!(0)), Err(SummaryError::Inconsistent(_))));
         assert!(matches!(read(|s| s["total_tx"] = json!("3")), Err(SummaryError::Malformed(_))));
-    }
-
-    #[test]
-    fn list_elements_take_a_line_each_and_numbers_share_one() {
-        let value = json!({ "a": [{ "b": [1, 2] }, { "b": [] }], "c": [3, 4], "d": [] });
-        let expected = "{\n  \"a\": [\n    {\"b\":[1,2]},\n    {\"b\":[]}\n  ],\n  \"c\": [\n    3,4\n  ],\n  \"d\": []\n}\n";
-        assert_eq!(to_json(&value), expected);
     }
 }

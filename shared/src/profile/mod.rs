@@ -1,16 +1,22 @@
-//! The profile: what a chain's traffic is made of. `summary.json` is this type, serialised.
+//! The profile, which describes a chain's traffic. `summary.json` is a serialised [`Profile`].
 //!
-//! What was not measured is `None` and absent from the file, never 0. Every list has a fixed bound, so
-//! the file does not grow with the range.
+//! A figure that was not measured is `None` and is absent from the file. It is never written as 0. Every list has a
+//! fixed maximum length, so the file does not grow with the range.
+//!
+//! A *shape* is the group of transactions that have the same type, the same outcome and the same gas band. Most sums
+//! in a profile are kept for each shape.
 
 mod activities;
 mod breakdown;
 mod charging;
 mod json;
+mod mean;
 mod merge;
 mod overview;
 mod row;
 mod samples;
+mod scanned_block;
+mod selection;
 mod selectors;
 mod stats;
 mod table;
@@ -18,7 +24,7 @@ mod tally;
 mod timeline;
 mod top;
 mod traces;
-mod tx_type;
+mod type_tally;
 mod work_tables;
 
 use std::collections::BTreeMap;
@@ -27,27 +33,32 @@ pub use activities::{ACTIVITY_TABLE_HEADER, ActivityStats};
 use alloy_primitives::{Address, Selector};
 pub(crate) use breakdown::{ActivityShape, Attachment, Breakdown};
 pub(crate) use json::MAX_COUNT;
-pub use json::{MAX_SUMMARY_BYTES, SummaryError, to_json};
+pub use json::{MAX_SUMMARY_BYTES, SummaryError};
 pub use overview::{Figure, TYPE_TABLE_HEADER};
 pub use row::BlockRow;
 pub use samples::{BlockSample, SampleBlock, ShapeId, ShapeSum};
+pub(crate) use scanned_block::ScannedBlock;
+pub use selection::Selection;
 pub use selectors::selector_name;
 use serde::{Deserialize, Serialize};
 pub use stats::{GAS_BANDS, Load, Shape, TypeStats, Weights};
-pub(crate) use tally::{ScannedBlock, Tally};
+pub(crate) use tally::Tally;
 pub(crate) use timeline::Timeline;
 pub use timeline::{Period, Timing};
 pub use top::Ranked;
 pub(crate) use traces::total as total_of;
 pub use traces::{TracedShape, Traces};
-pub use tx_type::{Envelope, TxType};
 
-pub use crate::activity::TxActivity;
+pub use crate::{
+    activity::TxActivity,
+    json_format::to_json,
+    tx_type::{Envelope, TxType},
+};
 
 /// The version of `summary.json` that this build writes. It reads this one and all earlier ones.
 pub const FORMAT_VERSION: u32 = 1;
 
-/// The slot length assumed where timestamps cannot tell: mainnet's, and Spamoor's default.
+/// The slot length that is assumed if the timestamps do not show one. It is mainnet's, and Spamoor's default.
 pub const DEFAULT_SLOT_SECONDS: f64 = 12.0;
 
 /// The traffic of a range of blocks.
@@ -56,7 +67,7 @@ pub const DEFAULT_SLOT_SECONDS: f64 = 12.0;
 pub struct Profile {
     /// See [`FORMAT_VERSION`].
     pub format_version: u32,
-    /// A CSV does not say.
+    /// The chain's id. A profile made from a CSV has none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub chain_id: Option<u64>,
     /// The first block counted.
@@ -65,14 +76,14 @@ pub struct Profile {
     pub end_block: u64,
     /// The blocks counted, which is fewer than the range when it was sampled or has gaps.
     pub block_count: u64,
-    /// The transactions counted.
+    /// The number of transactions counted.
     pub total_tx: u64,
     /// Whether the profile was made from a CSV.
     pub offline: bool,
-    /// Whether the scan ended before its range did, by Stop or by a failure.
+    /// Whether the scan was stopped, or failed, before the end of its range.
     #[serde(default)]
     pub partial: bool,
-    /// Set if it is one shard of a scan.
+    /// Set if the profile is one shard of a scan.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub shard: Option<Part>,
     /// Set if a mix has changed the traffic that was scanned.
@@ -84,7 +95,8 @@ pub struct Profile {
     /// What the reader should know before trusting the figures.
     #[serde(default)]
     pub warnings: Vec<String>,
-    /// The blocks counted, where one that the transaction cap cut counts as its share, and the null rounds.
+    /// The number of blocks that the sums cover, if it differs from `block_count`. A block that the transaction cap
+    /// cut short counts as a fraction, and null rounds are included.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub covered_blocks: Option<f64>,
     /// Absent when the timestamps span no time.
@@ -99,12 +111,12 @@ pub struct Profile {
     /// The mean of the headers' base fees.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub avg_base_fee_gwei: Option<f64>,
-    /// Transactions of a CSV that none of its type columns holds.
+    /// The number of transactions in a CSV that none of its type columns accounts for.
     #[serde(default, skip_serializing_if = "is_default")]
     pub unclassified_tx: u64,
-    /// A scan has all seven types; a CSV has those of its columns.
+    /// The figures of each type. A scan has all seven types, and a CSV has those for which it has a column.
     pub tx_types: BTreeMap<TxType, TypeStats>,
-    /// What they are for. Only a scan has this.
+    /// The totals of each activity. Only a scan has them.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub activities: BTreeMap<TxActivity, ActivityStats>,
     /// The shapes of the types, divided by activity. It is empty unless it covers all of them.
@@ -136,19 +148,19 @@ pub struct Profile {
     pub sample_blocks: BlockSample,
 }
 
-/// Which shard a profile is, and of which scan.
+/// Identifies the shard that a profile covers, and the scan that the shard belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Part {
-    /// This one.
+    /// The shard that the profile covers.
     #[serde(rename = "part")]
     pub shard: crate::shard::Shard,
     /// The first block of the whole scan.
     pub start_block: u64,
-    /// Its last.
+    /// The last block of the whole scan.
     pub end_block: u64,
-    /// Its settings.
-    pub selection: crate::scan::Selection,
+    /// The settings of the whole scan.
+    pub selection: Selection,
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -166,23 +178,23 @@ impl Profile {
         self.counted_blocks() * self.timing.map_or(1.0, |timing| timing.block_seconds / timing.slot_seconds)
     }
 
-    /// The blocks that its sums are of.
+    /// The number of blocks that the profile's sums cover.
     pub fn counted_blocks(&self) -> f64 {
         self.covered_blocks.unwrap_or(self.block_count as f64)
     }
 
-    /// Transactions per second, if the timestamps tell.
+    /// Transactions per second, if the timestamps span any time.
     pub fn tx_per_second(&self) -> Option<f64> {
         self.timing.map(|timing| self.total_tx as f64 / self.slots() / timing.slot_seconds)
     }
 
-    /// Drops the warning that the range is too short to show the pace, for whoever knows that from elsewhere.
+    /// Removes the warning that the range is too short to show the block time, for a caller that already knows it.
     pub fn forget_pace_warning(&mut self) {
         let pace = timeline::pace_warning(self);
         self.warnings.retain(|warning| Some(warning) != pace.as_ref());
     }
 
-    /// The transactions of one type.
+    /// The number of transactions of one type.
     pub fn count(&self, tx_type: TxType) -> u64 {
         self.tx_types.get(&tx_type).map_or(0, |stats| stats.count)
     }
@@ -194,20 +206,30 @@ impl Profile {
 
     /// The most common type, the earlier one on a tie.
     pub fn dominant_type(&self) -> Option<TxType> {
-        TxType::ALL.into_iter().rev().filter(|t| self.count(*t) > 0).max_by_key(|t| self.count(*t))
+        let present = TxType::ALL.into_iter().rev().filter(|tx_type| self.count(*tx_type) > 0);
+        present.max_by_key(|tx_type| self.count(*tx_type))
     }
 
     /// The share of transactions that failed, among those whose status is known.
     pub fn failure_share(&self) -> Option<f64> {
-        let known = self.tx_types.values().filter_map(|stats| Some((stats.failed?, stats.with_status?)));
-        let (failed, total) = known.fold((0.0, 0.0), |sum, (f, n)| (sum.0 + f as f64, sum.1 + n as f64));
+        let mut failed = 0.0;
+        let mut total = 0.0;
+        for stats in self.tx_types.values() {
+            if let Some(type_failed) = stats.failed
+                && let Some(with_status) = stats.with_status
+            {
+                failed += type_failed as f64;
+                total += with_status as f64;
+            }
+        }
         (total > 0.0).then(|| failed / total)
     }
 
-    /// Whether its traces stand for all its blocks: four fifths of them were traced, or at least 40.
+    /// Whether the traces are representative, which they are if they cover 80 % of the blocks or at least 40 blocks.
     pub fn is_traced_enough(&self) -> bool {
-        const ENOUGH: u64 = 40;
-        self.traces.as_ref().map_or(0, |traces| traces.blocks) >= (self.block_count * 4 / 5).min(ENOUGH)
+        const ALWAYS_ENOUGH_BLOCKS: u64 = 40;
+        let traced_blocks = self.traces.as_ref().map_or(0, |traces| traces.blocks);
+        traced_blocks >= (self.block_count * 4 / 5).min(ALWAYS_ENOUGH_BLOCKS)
     }
 
     /// Whether any gas figure is an estimate.

@@ -1,9 +1,9 @@
-//! A profile's figures as text, the same in the page and in the terminal.
+//! Formats a profile's figures as text, which the page and the terminal both show.
 
 use super::{Profile, TxType};
 use crate::text::{compact, counted, grouped, percent, significant, span};
 
-/// Stands for what was not measured.
+/// Shown in place of a figure that was not measured.
 const UNKNOWN: &str = "–";
 
 /// The columns of [`Profile::type_table`].
@@ -14,11 +14,11 @@ pub const TYPE_TABLE_HEADER: [&str; 7] =
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Figure {
-    /// What it measures.
+    /// What the figure measures.
     pub label: &'static str,
-    /// The figure.
+    /// The figure itself, formatted.
     pub value: String,
-    /// Context for it.
+    /// A few words of context.
     pub detail: String,
 }
 
@@ -44,7 +44,7 @@ impl Profile {
     pub fn overview(&self) -> Vec<Figure> {
         let figure = |label, value, detail| Figure { label, value, detail };
         let dominant = self.dominant_type();
-        let fullness =
+        let gas_used_and_limit =
             self.avg_block_gas_used.zip(self.avg_block_gas_limit).filter(|(_, limit)| *limit > 0.0);
         let failed: u64 =
             self.tx_types.values().filter_map(|stats| stats.failed).fold(0, u64::saturating_add);
@@ -69,9 +69,9 @@ impl Profile {
             ),
             figure(
                 "Dominant type",
-                or_unknown(dominant, |t| t.label().to_owned()),
+                or_unknown(dominant, |tx_type| tx_type.label().to_owned()),
                 match dominant {
-                    Some(t) => format!("{} {t}", grouped(self.count(t))),
+                    Some(tx_type) => format!("{} {tx_type}", grouped(self.count(tx_type))),
                     None if self.total_tx == 0 => "no transactions".into(),
                     None => "the mix is unknown".into(),
                 },
@@ -79,7 +79,7 @@ impl Profile {
             figure(
                 "Gas per block",
                 or_unknown(self.avg_block_gas_used, compact),
-                fullness.map_or("of an unknown limit".into(), |(used, limit)| {
+                gas_used_and_limit.map_or("of an unknown limit".into(), |(used, limit)| {
                     format!("{} of the limit", percent(used / limit))
                 }),
             ),

@@ -1,12 +1,14 @@
-/// One block: a line of `per_block.csv`.
+//! The row that a scan produces for each block.
+
+/// The figures of one block, which make one line of `per_block.csv`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct BlockRow {
     /// The block's number.
     pub number: u64,
-    /// Unix seconds.
+    /// The block's time, in Unix seconds.
     pub timestamp: u64,
-    /// The transactions counted.
+    /// The number of transactions counted.
     pub tx_count: u64,
     /// The count of each [`TxType`](super::TxType). They sum to at most `tx_count`.
     pub types: [Option<u32>; 7],
@@ -18,6 +20,6 @@ pub struct BlockRow {
     pub base_fee: Option<u64>,
     /// The gas of each type, if all of it was measured.
     pub type_gas: Option<[u64; 7]>,
-    /// The block's transactions that the transaction cap left out.
+    /// The number of the block's transactions that the transaction cap left out.
     pub uncounted_tx: u64,
 }

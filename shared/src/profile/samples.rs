@@ -1,4 +1,4 @@
-//! A bounded sample of the scanned blocks, so that a copy's blocks can differ as the source's do.
+//! A bounded sample of the scanned blocks. It lets the blocks of a recording vary as the source's blocks do.
 //!
 //! Blocks are divided into classes by their gas. The sample has one block of every class, so the heavy ones are in it,
 //! and [`EVEN_SAMPLE`] more that are spread over the range. Whether a block is kept depends only on which blocks were
@@ -8,15 +8,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{GAS_BANDS, Shape, TxType, table};
+use super::{GAS_BANDS, Shape, TxType, stats::gas_band_index, table};
 use crate::work::Work;
 
-/// How many blocks are kept whatever their gas.
+/// How many blocks are kept regardless of their gas.
 const EVEN_SAMPLE: usize = 24;
 /// Each doubling of the gas has 2 to the power of this many classes.
 const CLASS_BITS: u32 = 2;
 /// Blocks with some gas, but less than this, share one class.
-const LEAST_CLASS_GAS: u64 = 1 << 18;
+const MIN_CLASS_GAS: u64 = 1 << 18;
 const MAX_BLOCKS: usize = EVEN_SAMPLE + (64 << CLASS_BITS);
 /// The columns that come first in a file.
 const KEY_COLUMNS: [&str; 4] = ["number", "class_blocks", "blobs", "shapes"];
@@ -28,7 +28,7 @@ pub struct ShapeId(u16);
 impl ShapeId {
     pub(crate) fn new(tx_type: TxType, shape: &Shape) -> Self {
         let kind = tx_type as usize * 2 + usize::from(shape.failed);
-        let band = GAS_BANDS.partition_point(|band| *band <= shape.min_gas) - 1;
+        let band = gas_band_index(shape.min_gas);
         Self((kind * GAS_BANDS.len() + band) as u16)
     }
 }
@@ -38,9 +38,9 @@ impl ShapeId {
 #[serde(from = "(ShapeId, u64, u64)", into = "(ShapeId, u64, u64)")]
 #[non_exhaustive]
 pub struct ShapeSum {
-    /// Which transactions.
+    /// The shape of the transactions.
     pub shape: ShapeId,
-    /// How many there are.
+    /// The number of transactions.
     pub count: u64,
     /// Their gas in total.
     pub gas: u64,
@@ -58,19 +58,19 @@ impl From<ShapeSum> for (ShapeId, u64, u64) {
     }
 }
 
-/// What the users' transactions of one scanned block weigh and do.
+/// The gas and the work of one scanned block, without its system transactions.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SampleBlock {
-    /// Its number in the source.
+    /// The block's number on the source chain.
     pub number: u64,
     /// How many of the scanned blocks are in its class.
     class_blocks: u64,
-    /// The blobs that it carries.
+    /// The number of blobs in the block.
     pub blobs: u64,
-    /// One for each shape that occurs in it.
+    /// One sum for each shape that occurs in the block.
     pub shapes: Vec<ShapeSum>,
-    /// All 0 if it was not traced.
+    /// All amounts are 0 if the block was not traced.
     #[serde(default)]
     work: Work,
 }
@@ -89,19 +89,20 @@ impl SampleBlock {
         Self { number, class_blocks: 1, blobs, shapes: sums.into_values().collect(), work }
     }
 
-    /// The gas of its users' transactions.
+    /// The gas of the block's user transactions.
     pub fn gas(&self) -> u64 {
         self.shapes.iter().map(|sum| sum.gas).fold(0, u64::saturating_add)
     }
 
-    /// What they made the node do, if it was traced.
+    /// The work of the block's user transactions, if the block was traced.
     pub fn work(&self) -> Option<&Work> {
         Some(&self.work).filter(|work| **work != Work::default())
     }
 }
 
+/// The class of a block with this much gas, on a logarithmic scale.
 fn class_of(gas: u64) -> u32 {
-    if gas < LEAST_CLASS_GAS {
+    if gas < MIN_CLASS_GAS {
         return u32::from(gas > 0);
     }
     let exponent = gas.ilog2();
@@ -124,29 +125,29 @@ impl Rank {
     }
 }
 
-/// A block, with what a scan would otherwise work out again for each new one.
+/// A sampled block with its rank and its class, which are cached because every new block is compared with them.
 #[derive(Clone, Debug, PartialEq)]
-struct Kept {
+struct RankedBlock {
     rank: Rank,
     class: u32,
     block: SampleBlock,
 }
 
-impl From<SampleBlock> for Kept {
+impl From<SampleBlock> for RankedBlock {
     fn from(block: SampleBlock) -> Self {
         Self { rank: Rank::new(block.number, block.work().is_some()), class: class_of(block.gas()), block }
     }
 }
 
-/// The sample of a profile. A CSV and the scans of earlier releases have none.
+/// The sampled blocks of a profile. It is empty for a CSV, and for a scan by an earlier release.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct BlockSample {
-    /// In the order of their ranks.
-    kept: Vec<Kept>,
+    /// Sorted by rank.
+    kept: Vec<RankedBlock>,
 }
 
 impl BlockSample {
-    /// Whether it has no block.
+    /// Whether the sample has no blocks.
     pub fn is_empty(&self) -> bool {
         self.kept.is_empty()
     }
@@ -159,7 +160,7 @@ impl BlockSample {
         })
     }
 
-    /// How many blocks it was drawn from.
+    /// How many blocks the sample was drawn from.
     pub(super) fn scanned_blocks(&self) -> u64 {
         self.class_counts().into_values().fold(0, u64::saturating_add)
     }
@@ -179,20 +180,21 @@ impl BlockSample {
         let class = class_of(gas);
         let rank = Rank::new(number, work.is_some());
         let mut class_blocks = 1;
-        let mut leads_class = true;
+        let mut is_first_of_class = true;
         for kept in self.kept.iter_mut().filter(|kept| kept.class == class) {
             kept.block.class_blocks = kept.block.class_blocks.saturating_add(1);
             class_blocks = kept.block.class_blocks;
-            leads_class &= rank < kept.rank;
+            is_first_of_class &= rank < kept.rank;
         }
-        if leads_class || self.kept.get(EVEN_SAMPLE - 1).is_none_or(|last| rank < last.rank) {
+        let is_in_even_sample = self.kept.get(EVEN_SAMPLE - 1).is_none_or(|last| rank < last.rank);
+        if is_first_of_class || is_in_even_sample {
             let block = SampleBlock::new(number, transactions, work.unwrap_or_default());
             self.kept.push(SampleBlock { class_blocks, ..block }.into());
             self.prune();
         }
     }
 
-    /// The sample of ranges that do not overlap. There is none unless each of them has one.
+    /// Merges the samples of ranges that do not overlap. The result is empty unless every range has a sample.
     pub(super) fn merge<'a>(parts: impl Iterator<Item = &'a Self>) -> Self {
         let mut totals = BTreeMap::<u32, u64>::new();
         let mut merged = Self::default();
@@ -213,24 +215,25 @@ impl BlockSample {
 
     /// The same blocks without their work, which no longer holds once a mix has changed the traffic.
     pub(crate) fn without_work(&self) -> Self {
-        let untraced = |kept: &Kept| SampleBlock { work: Work::default(), ..kept.block.clone() };
+        let untraced = |kept: &RankedBlock| SampleBlock { work: Work::default(), ..kept.block.clone() };
         Self::of(self.kept.iter().map(untraced))
     }
 
     fn of(blocks: impl IntoIterator<Item = SampleBlock>) -> Self {
-        let mut kept: Vec<Kept> = blocks.into_iter().map(Kept::from).collect();
+        let mut kept: Vec<RankedBlock> = blocks.into_iter().map(RankedBlock::from).collect();
         kept.sort_by_key(|kept| kept.rank);
         Self { kept }
     }
 
+    /// Keeps the [`EVEN_SAMPLE`] blocks with the lowest ranks, and the lowest-ranked block of each class.
     fn prune(&mut self) {
         self.kept.sort_by_key(|kept| kept.rank);
         let mut classes = BTreeSet::new();
         let mut position = 0;
         self.kept.retain(|kept| {
-            let leads_class = classes.insert(kept.class);
+            let is_first_of_class = classes.insert(kept.class);
             position += 1;
-            leads_class || position <= EVEN_SAMPLE
+            is_first_of_class || position <= EVEN_SAMPLE
         });
     }
 }

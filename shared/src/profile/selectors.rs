@@ -1,6 +1,8 @@
+//! The names of well-known function selectors.
+
 use alloy_primitives::{Selector, keccak256};
 
-/// Functions that many chains' traffic calls. Their selectors are computed, so a name is never mislaid.
+/// Functions that are often called on many chains. Selectors are computed from these, so they cannot be mistyped.
 const SIGNATURES: [&str; 18] = [
     "transfer(address,uint256)",
     "approve(address,uint256)",

@@ -1,4 +1,4 @@
-//! What is recorded about each transaction type. All but the mean price are sums, so they add up exactly.
+//! The figures of each transaction type. All except the mean price are sums, so profiles merge exactly.
 
 use std::{collections::BTreeMap, ops::AddAssign};
 
@@ -6,17 +6,22 @@ use serde::{Deserialize, Serialize};
 
 use super::{Envelope, is_default};
 
-/// The lower ends of the bands of a gas distribution. The second holds only plain transfers' 21,000.
+/// The lower bounds of the gas bands. The second band holds only the 21,000 gas of a plain transfer.
 pub const GAS_BANDS: [u64; 18] = [
     0, 21_000, 21_001, 25_000, 35_000, 50_000, 70_000, 100_000, 150_000, 200_000, 300_000, 500_000, 700_000,
     1_000_000, 2_000_000, 4_000_000, 8_000_000, 16_000_000,
 ];
 
+/// The index in [`GAS_BANDS`] of the band that contains `gas`.
+pub(super) fn gas_band_index(gas: u64) -> usize {
+    GAS_BANDS.partition_point(|band| *band <= gas) - 1
+}
+
 /// The transactions of one type.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TypeStats {
-    /// How many there are.
+    /// The number of transactions.
     pub count: u64,
     /// Their gas in total, as their receipts state it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -27,19 +32,19 @@ pub struct TypeStats {
     /// The mean over transactions of the price paid.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub avg_gas_price_gwei: Option<f64>,
-    /// How many failed, of `with_status`.
+    /// How many of the `with_status` transactions failed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub failed: Option<u64>,
     /// How many have a known status.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub with_status: Option<u64>,
-    /// How many have no receipt, and so no part in `gas_used`.
+    /// How many have no receipt, and are therefore missing from `gas_used`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub without_receipt: u64,
     /// How many use each envelope.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub envelopes: BTreeMap<Envelope, u64>,
-    /// A CSV has none.
+    /// The distribution of gas, calldata and logs. A profile made from a CSV has none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub weights: Option<Weights>,
 }
@@ -50,9 +55,10 @@ impl TypeStats {
         self.count.saturating_sub(self.weights.as_ref().map_or(0, |weights| weights.system_tx))
     }
 
-    /// The factor by which the shapes stand for all user transactions: above 1 where receipts are missing.
+    /// The factor that scales the shapes up to all user transactions. It is above 1 if receipts are missing.
     pub(crate) fn shape_scale(&self) -> f64 {
-        self.user_tx() as f64 / self.weights.as_ref().map_or(0, |weights| weights.total().count).max(1) as f64
+        let tx_in_shapes = self.weights.as_ref().map_or(0, |weights| weights.total().count);
+        self.user_tx() as f64 / tx_in_shapes.max(1) as f64
     }
 
     /// The mean gas of a transaction.
@@ -62,7 +68,8 @@ impl TypeStats {
     }
 }
 
-/// What a type's transactions weigh. What a devnet cannot carry is set aside first.
+/// The gas, calldata and logs of a type's transactions. System transactions and L1 data gas are counted separately,
+/// because a devnet cannot replay them.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -91,10 +98,8 @@ impl Weights {
     }
 
     pub(super) fn add_shape(&mut self, new: Shape) {
-        match self
-            .shapes
-            .binary_search_by_key(&(new.failed, new.min_gas), |shape| (shape.failed, shape.min_gas))
-        {
+        let key = |shape: &Shape| (shape.failed, shape.min_gas);
+        match self.shapes.binary_search_by_key(&key(&new), key) {
             Ok(i) => self.shapes[i].load += new.load,
             Err(i) => self.shapes.insert(i, new),
         }
@@ -105,20 +110,20 @@ impl Weights {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Shape {
-    /// One of [`GAS_BANDS`].
+    /// The lower bound of the gas band, which is one of [`GAS_BANDS`].
     pub min_gas: u64,
-    /// Whether they failed.
+    /// Whether the transactions failed.
     #[serde(default, skip_serializing_if = "is_default")]
     pub failed: bool,
-    /// Their totals.
+    /// The totals of the transactions.
     #[serde(flatten)]
     pub load: Load,
 }
 
 impl Shape {
-    /// That of one transaction.
+    /// The shape of a single transaction.
     pub(crate) fn of(failed: bool, load: Load) -> Self {
-        Self { min_gas: GAS_BANDS[GAS_BANDS.partition_point(|band| *band <= load.gas) - 1], failed, load }
+        Self { min_gas: GAS_BANDS[gas_band_index(load.gas)], failed, load }
     }
 }
 
@@ -149,26 +154,26 @@ macro_rules! load {
 }
 
 load! {
-    /// Transactions.
+    /// The number of transactions.
     count,
-    /// Gas used, less L1 data gas.
+    /// The gas used, without the gas that paid for L1 data.
     gas,
-    /// Bytes of calldata or init code.
+    /// The bytes of calldata or init code.
     calldata_bytes,
-    /// The zero bytes among them.
+    /// How many of the `calldata_bytes` are zero.
     calldata_zero_bytes,
-    /// Logs, token logs included, but not those that stand for the native coin.
+    /// The number of logs. It includes token logs, and leaves out those that record transfers of the native coin.
     logs,
-    /// ERC-20 logs.
+    /// The number of ERC-20 logs.
     erc20_logs,
-    /// ERC-721 logs.
+    /// The number of ERC-721 logs.
     erc721_logs,
-    /// ERC-1155 logs.
+    /// The number of ERC-1155 logs.
     erc1155_logs,
-    /// Blobs.
+    /// The number of blobs.
     blobs,
-    /// EIP-7702 authorizations.
+    /// The number of EIP-7702 authorizations.
     authorizations,
-    /// Deployed code, estimated as the smaller of the init code and what the gas could pay for.
+    /// The bytes of deployed code, estimated as the smaller of the init code and what the gas could pay for.
     code_bytes_estimate,
 }

@@ -1,13 +1,13 @@
-//! Writes a list of records as `columns` and `rows`, so that a file names each member only once.
+//! Writes a list of records as `columns` and `rows`, so that a file names each field only once.
 //!
-//! A member of a nested record is the column `outer.inner`. A cell of 0 stands for a member that is left out.
+//! A field of a nested record is the column `outer.inner`. A record that lacks a field has 0 in that cell.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 use serde_json::{Map, Value};
 
-/// No member has a longer name. The limit keeps a damaged file from taking long to read.
+/// No field has a longer name. The limit keeps a damaged file from taking long to read.
 const MAX_NAME_BYTES: usize = 100;
 
 #[derive(Serialize, Deserialize)]
@@ -34,9 +34,9 @@ pub(super) fn serialize<T: Serialize, S: Serializer>(
 }
 
 fn cells_of(record: impl Serialize) -> serde_json::Result<BTreeMap<String, Value>> {
-    let members: Map<String, Value> = serde_json::from_value(serde_json::to_value(record)?)?;
+    let fields: Map<String, Value> = serde_json::from_value(serde_json::to_value(record)?)?;
     let mut cells = BTreeMap::new();
-    for (name, value) in members {
+    for (name, value) in fields {
         if let Value::Object(nested) = value {
             cells.extend(nested.into_iter().map(|(inner, cell)| (format!("{name}.{inner}"), cell)));
         } else {
@@ -63,14 +63,14 @@ pub(super) fn deserialize<'de, T: de::DeserializeOwned, D: Deserializer<'de>>(
 }
 
 fn record_of(columns: &[String], row: Vec<Value>) -> Value {
-    let mut members = Map::new();
+    let mut fields = Map::new();
     let mut nested = BTreeMap::<&str, Map<String, Value>>::new();
     for (name, cell) in columns.iter().zip(row) {
         match name.split_once('.') {
             Some((outer, inner)) => nested.entry(outer).or_default().insert(inner.to_owned(), cell),
-            None => members.insert(name.clone(), cell),
+            None => fields.insert(name.clone(), cell),
         };
     }
-    members.extend(nested.into_iter().map(|(name, record)| (name.to_owned(), Value::Object(record))));
-    Value::Object(members)
+    fields.extend(nested.into_iter().map(|(name, record)| (name.to_owned(), Value::Object(record))));
+    Value::Object(fields)
 }

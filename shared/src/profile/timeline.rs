@@ -1,17 +1,17 @@
-//! Adds up what block rows alone tell. A scan and a CSV both go through it, so their rates agree.
+//! Adds up the figures that need only the block rows. Scans and CSV files both use it, so their rates agree.
 
 use serde::{Deserialize, Serialize};
 
-use super::{BlockRow, DEFAULT_SLOT_SECONDS, FORMAT_VERSION, Profile};
+use super::{BlockRow, DEFAULT_SLOT_SECONDS, FORMAT_VERSION, Profile, mean::Mean};
 use crate::text::percent;
 
-/// The most periods in a series. Even, since neighbours are joined when it is full.
+/// The most periods in a series. It must be even, because neighbouring periods are joined when the series is full.
 const MAX_PERIODS: usize = 96;
-/// How many blocks' own transaction counts are kept.
+/// The number of blocks whose individual transaction counts are kept.
 const MAX_BURSTS: usize = 256;
 
-/// A longer range has its pace to 5 %.
-const MIN_SECONDS: u64 = 20;
+/// Timestamps are whole seconds, so only a range longer than this gives the block time to within 5 %.
+const MAX_UNCERTAIN_SECONDS: u64 = 20;
 
 /// How fast the chain runs.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -33,13 +33,13 @@ pub struct Timing {
 pub struct Period {
     /// The first block.
     pub block: u64,
-    /// Its timestamp.
+    /// The first block's timestamp.
     pub timestamp: u64,
     /// How many blocks are added up.
     pub blocks: u64,
     /// Their transactions.
     pub tx_count: u64,
-    /// Those of each [`TxType`](super::TxType).
+    /// Their transactions of each [`TxType`](super::TxType).
     pub types: [u64; 7],
     /// Their headers' gas used.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -55,48 +55,25 @@ impl Period {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Mean {
-    sum: u128,
-    count: u64,
-}
-
-impl Mean {
-    pub(super) fn add(&mut self, value: Option<impl Into<u128>>) {
-        if let Some(value) = value {
-            self.sum = self.sum.saturating_add(value.into());
-            self.count += 1;
-        }
-    }
-
-    fn get(self) -> Option<f64> {
-        (self.count > 0).then(|| self.sum as f64 / self.count as f64)
-    }
-
-    /// The mean of amounts in wei, to the nearest wei.
-    pub(super) fn gwei(self) -> Option<f64> {
-        self.get().map(|wei| wei.round() / 1e9)
-    }
-}
-
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-struct Stamp {
+struct BlockTime {
     number: u64,
     timestamp: u64,
 }
 
+/// The running totals of block rows.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Timeline {
     blocks: u64,
     transactions: u64,
-    /// What blocks cut by the transaction cap lack to be whole.
+    /// The fraction of a block that the transaction cap left uncounted, summed over all blocks.
     cut_blocks: f64,
-    /// Heights at which the chain made no block.
+    /// The number of heights at which the chain made no block.
     #[serde(default)]
     pub(super) null_rounds: u64,
-    /// Leaves out a genesis block, whose timestamp says nothing about the chain's pace.
-    first: Option<Stamp>,
-    last: Option<Stamp>,
+    /// The first block after genesis. A genesis timestamp says nothing about the block time.
+    first: Option<BlockTime>,
+    last: Option<BlockTime>,
     /// The greatest common divisor of the steps between timestamps.
     tick: u64,
     gas_used: Mean,
@@ -111,7 +88,7 @@ impl Timeline {
         self.blocks
     }
 
-    /// The blocks without the one that the transaction cap has cut.
+    /// The number of blocks, without the one that the transaction cap cut short.
     pub(super) fn whole_blocks(&self) -> u64 {
         self.blocks.saturating_sub(u64::from(self.cut_blocks > 0.0))
     }
@@ -124,18 +101,22 @@ impl Timeline {
         self.last.map(|last| last.timestamp)
     }
 
-    /// Rows must come in rising order of number.
+    /// Adds a row. Rows must come in ascending order of block number.
     pub(crate) fn add(&mut self, row: &BlockRow) {
         self.blocks += 1;
         self.transactions += row.tx_count;
         if row.uncounted_tx > 0 {
             self.cut_blocks += row.uncounted_tx as f64 / (row.tx_count as f64 + row.uncounted_tx as f64);
         }
-        if let (Some(_), Some(last)) = (self.first, self.last) {
+        if self.first.is_some()
+            && let Some(last) = self.last
+        {
             self.tick = gcd(self.tick, row.timestamp.saturating_sub(last.timestamp));
         }
-        self.last = Some(Stamp { number: row.number, timestamp: row.timestamp });
-        self.first = self.first.or(self.last.filter(|_| row.number > 0));
+        self.last = Some(BlockTime { number: row.number, timestamp: row.timestamp });
+        if self.first.is_none() && row.number > 0 {
+            self.first = self.last;
+        }
         self.gas_used.add(row.gas_used);
         self.gas_limit.add(row.gas_limit);
         self.base_fee.add(row.base_fee);
@@ -154,9 +135,11 @@ impl Timeline {
 
     fn extend_series(&mut self, next: Period) {
         let width = self.series.first().map_or(1, |first| first.blocks);
-        match self.series.last_mut() {
-            Some(last) if last.blocks < width => return last.absorb(&next),
-            _ => {}
+        if let Some(last) = self.series.last_mut()
+            && last.blocks < width
+        {
+            last.absorb(&next);
+            return;
         }
         if self.series.len() == MAX_PERIODS {
             self.series = halved(&self.series);
@@ -165,12 +148,12 @@ impl Timeline {
     }
 
     fn timing(&self) -> Option<Timing> {
-        let (first, last) =
-            self.first.zip(self.last).filter(|(first, last)| last.timestamp > first.timestamp)?;
-        // Dividing by the difference of numbers, not by the rows, makes gaps and sampling harmless.
+        let first = self.first?;
+        let last = self.last.filter(|last| last.timestamp > first.timestamp)?;
+        // Dividing by the difference of the block numbers, and not by the number of rows, allows for gaps and sampling.
         let steps = last.number.checked_sub(first.number).filter(|steps| *steps > 0)?;
         let block_seconds = (last.timestamp - first.timestamp) as f64 / steps as f64;
-        // Steps that are all multiples of one tick, and mostly a single tick, are slots with some missed.
+        // If all intervals are multiples of one tick, and the mean is under two ticks, the chain has fixed slots.
         let tick = self.tick as f64;
         let has_slots = self.tick > 1 && (tick..2.0 * tick).contains(&block_seconds);
         Some(Timing {
@@ -181,7 +164,7 @@ impl Timeline {
         })
     }
 
-    /// A profile with all that rows tell but the types. `None` before the first row.
+    /// A profile with everything that the rows show, except the types. Returns `None` before the first row.
     pub(crate) fn profile(&self) -> Option<Profile> {
         let uncovered = self.cut_blocks - self.null_rounds as f64;
         let mut profile = Profile {
@@ -204,13 +187,13 @@ impl Timeline {
     }
 }
 
-/// Set if the timestamps, which are whole seconds, leave the pace open by more than 5 %.
+/// A warning if the range is so short that the block time is uncertain by 5 % or more.
 pub(super) fn pace_warning(profile: &Profile) -> Option<String> {
     let blocks = profile.end_block - profile.start_block.max(1).min(profile.end_block);
     let seconds =
         profile.timing.map_or(0, |timing| timing.last_timestamp.saturating_sub(timing.first_timestamp));
     let outcome = match seconds {
-        _ if blocks == 0 || seconds > MIN_SECONDS => return None,
+        _ if blocks == 0 || seconds > MAX_UNCERTAIN_SECONDS => return None,
         0 => format!("so a slot is taken to be {DEFAULT_SLOT_SECONDS} s"),
         _ => format!("so rates may be off by {}", percent(1.0 / seconds as f64)),
     };
@@ -230,29 +213,46 @@ fn halved(series: &[Period]) -> Vec<Period> {
     series.chunks(2).map(join).collect()
 }
 
-/// Gives `merged` the timing, the series and the bursts of `parts`, which are in order.
+/// The times of a profile's first and last block, as a [`Timeline`] of its rows would have them.
+struct TimeSpan {
+    first: BlockTime,
+    last: BlockTime,
+    tick: u64,
+}
+
+impl TimeSpan {
+    /// Returns `None` if the profile has only a genesis block.
+    fn of(profile: &Profile) -> Option<Self> {
+        let Some(Timing { first_timestamp, last_timestamp, block_seconds, slot_seconds }) = profile.timing
+        else {
+            // Without a timing, all blocks after genesis have the same timestamp.
+            let period = profile.series.iter().find(|period| period.block > 0)?;
+            return Some(Self {
+                first: BlockTime { number: period.block, timestamp: period.timestamp },
+                last: BlockTime { number: profile.end_block, timestamp: period.timestamp },
+                tick: 0,
+            });
+        };
+        let steps = (last_timestamp.saturating_sub(first_timestamp) as f64 / block_seconds).round();
+        Some(Self {
+            first: BlockTime {
+                number: profile.end_block.saturating_sub(steps as u64),
+                timestamp: first_timestamp,
+            },
+            last: BlockTime { number: profile.end_block, timestamp: last_timestamp },
+            tick: if slot_seconds.fract() == 0.0 { slot_seconds as u64 } else { 1 },
+        })
+    }
+}
+
+/// Gives `merged` the timing, the series and the bursts of `parts`, which must be in block order.
 pub(super) fn merge(parts: &[&Profile], merged: &mut Profile) {
     let mut timeline = Timeline::default();
-    for part in parts {
-        let (first, last, tick) = match part.timing {
-            Some(Timing { first_timestamp, last_timestamp, block_seconds, slot_seconds }) => {
-                let steps = (last_timestamp.saturating_sub(first_timestamp) as f64 / block_seconds).round();
-                let first =
-                    Stamp { number: part.end_block.saturating_sub(steps as u64), timestamp: first_timestamp };
-                (first, last_timestamp, if slot_seconds.fract() == 0.0 { slot_seconds as u64 } else { 1 })
-            }
-            // All its blocks but a genesis block have one time.
-            None => match part.series.iter().find(|period| period.block > 0) {
-                Some(period) => {
-                    (Stamp { number: period.block, timestamp: period.timestamp }, period.timestamp, 0)
-                }
-                None => continue,
-            },
-        };
+    for TimeSpan { first, last, tick } in parts.iter().filter_map(|part| TimeSpan::of(part)) {
         let gap = timeline.last.map_or(0, |before| first.timestamp.saturating_sub(before.timestamp));
         timeline.tick = gcd(gcd(timeline.tick, tick), gap);
         timeline.first.get_or_insert(first);
-        timeline.last = Some(Stamp { number: part.end_block, timestamp: last });
+        timeline.last = Some(last);
     }
     merged.timing = timeline.timing();
     merged.bursts = parts.iter().flat_map(|part| part.bursts.iter().copied()).take(MAX_BURSTS).collect();

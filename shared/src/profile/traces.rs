@@ -1,4 +1,4 @@
-//! The part of a profile that traces give, and its running totals.
+//! The part of a profile that comes from traces, and its running totals during a scan.
 
 use std::collections::VecDeque;
 
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{ActivityShape, Breakdown, Load, Shape, TxType};
 use crate::{
     text::{counted, grouped},
-    trace::Traced,
+    trace::{Fingerprints, TracedTx},
     work::{COLD_BLOCKS, Item, Work},
 };
 
@@ -17,7 +17,7 @@ use crate::{
 pub struct Traces {
     /// How many blocks were traced.
     pub blocks: u64,
-    /// One for each type, outcome and gas band that occurs in them, in that order.
+    /// One entry for each type, outcome and gas band that occurs in those blocks, sorted in that order.
     pub shapes: Vec<TracedShape>,
     /// The same shapes, divided by activity.
     #[serde(default, skip_serializing_if = "Breakdown::is_empty")]
@@ -31,10 +31,10 @@ pub struct TracedShape {
     /// Their type.
     #[serde(rename = "type")]
     pub tx_type: TxType,
-    /// What they weigh.
+    /// Their gas, calldata and logs.
     #[serde(flatten)]
     pub shape: Shape,
-    /// What they did.
+    /// The work that they made the node do.
     pub work: Work,
 }
 
@@ -45,7 +45,7 @@ impl TracedShape {
 }
 
 impl Traces {
-    /// The weight and the work of all shapes.
+    /// The totals of all shapes.
     pub fn total(&self) -> (Load, Work) {
         total(&self.shapes)
     }
@@ -57,7 +57,7 @@ impl Traces {
     }
 
     pub(crate) fn find(&self, tx_type: TxType, shape: &Shape) -> Option<&TracedShape> {
-        self.shapes.iter().find(|own| own.key() == (tx_type, shape.failed, shape.min_gas))
+        self.shapes.iter().find(|traced| traced.key() == (tx_type, shape.failed, shape.min_gas))
     }
 
     pub(super) fn absorb(&mut self, other: &Self) {
@@ -77,64 +77,74 @@ impl Traces {
     }
 }
 
-/// The weight and the work of `shapes` together.
+/// The totals of `shapes`.
 pub(crate) fn total<'a>(shapes: impl IntoIterator<Item = &'a TracedShape>) -> (Load, Work) {
-    shapes.into_iter().fold(Default::default(), |(mut load, mut work), own| {
-        load += own.shape.load;
-        work += own.work;
-        (load, work)
-    })
+    let mut load = Load::default();
+    let mut work = Work::default();
+    for traced in shapes {
+        load += traced.shape.load;
+        work += traced.work;
+    }
+    (load, work)
 }
 
 /// The running totals of a scan's traces.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct TraceTally {
     traces: Traces,
-    /// The latest traced block, and what it and those right before it touched: accounts, then slots, sorted.
+    /// The number of the latest traced block.
     latest: u64,
-    recent: VecDeque<[Vec<u32>; 2]>,
-    /// How many blocks have no traces, the first of them, and why.
+    /// What each of the latest consecutive traced blocks touched, with the newest first. Each list is sorted.
+    recent: VecDeque<Fingerprints>,
+    /// How many blocks could not be traced.
     missed: u64,
+    /// The number of the first of those blocks, and the cause.
     first_miss: Option<(u64, String)>,
 }
 
 impl TraceTally {
-    /// Counts the next traced block. A transaction without a shape is one without a receipt.
+    /// Counts the next traced block. A transaction has no shape if its receipt is missing.
     pub(super) fn add<'a>(
         &mut self,
         block: u64,
-        txs: impl Iterator<Item = (Option<ActivityShape>, &'a Traced)>,
+        txs: impl Iterator<Item = (Option<ActivityShape>, &'a TracedTx)>,
     ) {
-        const REUSE: [[Item; 2]; 2] =
-            [[Item::AccountsWithHistory, Item::ColdAccounts], [Item::SlotsWithHistory, Item::ColdSlots]];
         if block.checked_sub(1) != Some(self.latest) {
             self.recent.clear();
         }
-        let mut all = [Vec::new(), Vec::new()];
-        for (shape, Traced { work, touched, .. }) in txs {
-            let mut work = *work;
-            for (kind, [with_history, cold]) in REUSE.into_iter().enumerate() {
-                if self.recent.len() == COLD_BLOCKS {
-                    let is_cold =
-                        |id: &&u32| self.recent.iter().all(|seen| seen[kind].binary_search(id).is_err());
-                    work[with_history] = touched[kind].len() as f64;
-                    work[cold] = touched[kind].iter().filter(is_cold).count() as f64;
-                }
-                all[kind].extend(&touched[kind]);
+        let mut touched_by_block = Fingerprints::default();
+        for (shape, tx) in txs {
+            let Fingerprints { accounts, storage_slots } = &tx.first_touched;
+            let mut work = tx.work;
+            if self.recent.len() == COLD_BLOCKS {
+                work[Item::AccountsWithHistory] = accounts.len() as f64;
+                work[Item::ColdAccounts] = self.count_cold(accounts, |touched| &touched.accounts);
+                work[Item::SlotsWithHistory] = storage_slots.len() as f64;
+                work[Item::ColdSlots] = self.count_cold(storage_slots, |touched| &touched.storage_slots);
             }
+            touched_by_block.accounts.extend(accounts);
+            touched_by_block.storage_slots.extend(storage_slots);
             if let Some(row) = shape {
                 self.traces.add(TracedShape { tx_type: row.tx_type, shape: row.shape(), work });
                 self.traces.by_activity.add(row.with_work(work));
             }
         }
-        all.iter_mut().for_each(|ids| ids.sort_unstable());
+        touched_by_block.accounts.sort_unstable();
+        touched_by_block.storage_slots.sort_unstable();
         self.recent.truncate(COLD_BLOCKS - 1);
-        self.recent.push_front(all);
+        self.recent.push_front(touched_by_block);
         self.latest = block;
-        self.traces.blocks = self.traces.blocks + 1;
+        self.traces.blocks += 1;
     }
 
-    pub(super) fn miss(&mut self, block: u64, cause: &str) {
+    /// How many of `fingerprints` no recent block has touched. `list_of` selects the accounts or the storage slots.
+    fn count_cold(&self, fingerprints: &[u32], list_of: fn(&Fingerprints) -> &Vec<u32>) -> f64 {
+        let is_cold =
+            |hash: &&u32| self.recent.iter().all(|touched| list_of(touched).binary_search(hash).is_err());
+        fingerprints.iter().filter(is_cold).count() as f64
+    }
+
+    pub(super) fn add_untraced(&mut self, block: u64, cause: &str) {
         self.missed += 1;
         self.first_miss.get_or_insert_with(|| (block, cause.to_owned()));
     }
@@ -148,8 +158,8 @@ impl TraceTally {
         let (block, cause) = self.first_miss.as_ref()?;
         Some(if self.traces.shapes.is_empty() {
             format!(
-                "No block could be traced: {cause}. What the transactions make a node do was not measured; a node \
-                 with the debug API and the range's state can tell."
+                "No block could be traced: {cause}. What the transactions make a node do was not measured. That \
+                 needs a node with the debug API that still has the state of these blocks."
             )
         } else {
             let missed = grouped(self.missed);

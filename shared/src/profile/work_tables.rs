@@ -1,4 +1,4 @@
-//! What the traced blocks made their node do, as text: the same in the page and in the terminal.
+//! Formats the work of the traced blocks as tables, which the page and the terminal both show.
 
 use super::{Figure, Traces, TxType, traces::total};
 use crate::{
@@ -39,13 +39,13 @@ impl Traces {
 
     /// A header, then the mean transaction of each type.
     pub fn type_table(&self) -> Vec<[String; 8]> {
-        let row = |first: &str, middle: [String; 6], last: String| {
-            let [a, b, c, d, e, f] = middle;
-            [first.to_owned(), a, b, c, d, e, f, last]
+        let row = |first: &str, middle: [String; 6], last: String| -> [String; 8] {
+            let mut cells = [first.to_owned()].into_iter().chain(middle).chain([last]);
+            std::array::from_fn(|_| cells.next().unwrap_or_default())
         };
         let header = row("Per transaction", BY_TYPE.map(|(title, _)| title.to_owned()), "Dependent".into());
         let of_type = |tx_type: TxType| {
-            let (load, work) = total(self.shapes.iter().filter(|own| own.tx_type == tx_type));
+            let (load, work) = total(self.shapes.iter().filter(|traced| traced.tx_type == tx_type));
             let mean = work * (1.0 / load.count as f64);
             let cells = || BY_TYPE.map(|(_, item)| compact((mean[item] * 100.0).round() / 100.0));
             (load.count > 0).then(|| row(tx_type.name(), cells(), percent(mean[Item::Dependent])))

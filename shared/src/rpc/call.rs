@@ -1,4 +1,4 @@
-//! The calls that Reprise makes. No other file writes a method's name or its parameters.
+//! The JSON-RPC calls that Reprise makes, each with its method name and its parameters.
 
 use alloy_primitives::{Address, B256, hex};
 use serde::Serialize;
@@ -6,9 +6,9 @@ use serde::Serialize;
 /// Which state an account is read at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum At {
-    /// After the latest block.
+    /// The state after the latest block.
     Latest,
-    /// With the node's pool counted.
+    /// The state that includes the transactions in the node's pool.
     Pending,
 }
 
@@ -16,12 +16,12 @@ pub enum At {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Call {
     method: &'static str,
-    /// A JSON list.
+    /// The parameters as the text of a JSON array.
     params: String,
 }
 
 /// Declares the methods that take no parameters.
-macro_rules! bare {
+macro_rules! without_params {
     ($($name:ident => $method:literal),* $(,)?) => {$(
         #[doc = concat!("`", $method, "`.")]
         pub fn $name() -> Self {
@@ -33,14 +33,16 @@ macro_rules! bare {
 impl Call {
     /// The method of [`Self::block`], [`Self::header`] and [`Self::latest_header`].
     pub const BLOCK: &str = "eth_getBlockByNumber";
-    /// That of [`Self::block_receipts`].
+    /// The method of [`Self::block_receipts`].
     pub const BLOCK_RECEIPTS: &str = "eth_getBlockReceipts";
-    /// That of [`Self::receipt`].
+    /// The method of [`Self::receipt`].
     pub const RECEIPT: &str = "eth_getTransactionReceipt";
-    /// That of [`Self::send`].
+    /// The method of [`Self::send`].
     pub const SEND: &str = "eth_sendRawTransaction";
+    /// The method of [`Self::traces`].
+    pub(crate) const TRACE_BLOCK: &str = "debug_traceBlockByNumber";
 
-    bare! {
+    without_params! {
         chain_id => "eth_chainId",
         block_number => "eth_blockNumber",
         gas_price => "eth_gasPrice",
@@ -87,7 +89,7 @@ impl Call {
 
     /// The traces of a block, by the tracer that `options` name.
     pub fn traces(number: u64, options: &impl Serialize) -> Self {
-        Self::of("debug_traceBlockByNumber", &(format!("{number:#x}"), options))
+        Self::of(Self::TRACE_BLOCK, &(format!("{number:#x}"), options))
     }
 
     /// The trie nodes, code and headers that executing a block needs.
@@ -95,14 +97,15 @@ impl Call {
         Self::of("debug_executionWitness", &[format!("{number:#x}")])
     }
 
-    /// The paths to an account and to some of its slots, in the latest state.
+    /// The Merkle proofs of an account and of some of its storage slots, in the latest state.
     pub fn proof(address: Address, keys: &[B256]) -> Self {
         Self::of("eth_getProof", &(address, keys, "latest"))
     }
 
     /// An account's nonce.
     pub fn nonce(address: Address, at: At) -> Self {
-        Self::of("eth_getTransactionCount", &(address, if at == At::Latest { "latest" } else { "pending" }))
+        let tag = if at == At::Latest { "latest" } else { "pending" };
+        Self::of("eth_getTransactionCount", &(address, tag))
     }
 
     /// An account's latest balance.
@@ -115,7 +118,7 @@ impl Call {
         Self::of("eth_getCode", &(address, "latest"))
     }
 
-    /// The latest value of a slot.
+    /// The latest value of a storage slot.
     pub fn storage(address: Address, key: B256) -> Self {
         Self::of("eth_getStorageAt", &(address, key, "latest"))
     }
@@ -130,7 +133,7 @@ impl Call {
         Self::of("eth_estimateGas", &[message])
     }
 
-    /// Hands a signed transaction to the node.
+    /// Submits a signed transaction.
     pub fn send(raw: &[u8]) -> Self {
         Self { method: Self::SEND, params: ["[\"0x", &hex::encode(raw), "\"]"].concat() }
     }

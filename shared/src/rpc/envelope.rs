@@ -1,12 +1,12 @@
-//! One HTTP exchange: the request body, and a reply that may be in any order, short, or not JSON.
+//! Builds the body of a request, and parses its reply. A reply may be out of order, incomplete, or not JSON at all.
 
 use std::fmt::Write;
 
 use serde::{Deserialize, Deserializer, de::DeserializeOwned};
 use serde_json::{Value, value::RawValue};
 
-use super::{NodeError, skim::skim};
-use crate::wire::mended;
+use super::{Call, HTTP_OK, NodeError, fast_json};
+use crate::wire::{Repairable, repaired};
 
 /// How much of a reply that is not JSON-RPC is kept as the error's text.
 const MAX_TEXT_BYTES: usize = 2_000;
@@ -44,7 +44,7 @@ pub fn encode<M: AsRef<str>, P: AsRef<str>>(calls: impl ExactSizeIterator<Item =
 struct Reply<T> {
     #[serde(default)]
     id: Value,
-    /// The outer option tells an absent member from `null`.
+    /// The outer option distinguishes an absent field from `null`.
     #[serde(default = "Option::default", deserialize_with = "present")]
     result: Option<Option<T>>,
     error: Option<Value>,
@@ -59,33 +59,33 @@ fn present<'de, D: Deserializer<'de>, T: Deserialize<'de>>(member: D) -> Result<
 /// `T` may borrow from the body; `&serde_json::value::RawValue` suits batches of mixed methods.
 ///
 /// # Errors
-/// When the request was refused as a whole, or the body cannot be read.
+/// Fails if the request was refused as a whole, or the body cannot be read.
 pub fn decode<'a, T: Deserialize<'a>>(
     http_status: u16,
     body: &'a [u8],
     calls: usize,
 ) -> Result<Vec<Answer<T>>, NodeError> {
-    let text = text_of(body).ok_or_else(|| as_text(http_status, body))?;
+    let text = text_of(body).ok_or_else(|| body_as_error(http_status, body))?;
     let parsed: Result<Vec<Reply<T>>, _> = match text.as_bytes().first() {
         Some(b'[') => serde_json::from_str(text),
         Some(b'{') => serde_json::from_str(text).map(|reply| vec![reply]),
-        _ => return Err(as_text(http_status, body)),
+        _ => return Err(body_as_error(http_status, body)),
     };
     let replies = parsed.map_err(|e| NodeError::plain(http_status, &format!("an unreadable reply: {e}")))?;
-    matched(http_status, text, replies, calls)
+    match_to_calls(http_status, text, replies, calls)
 }
 
-/// Checking the whole body at once is much faster than checking each string.
+/// Validates the whole body as UTF-8, which is much faster than validating each string in it.
 fn text_of(body: &[u8]) -> Option<&str> {
     simdutf8::basic::from_utf8(body).ok().map(str::trim_start)
 }
 
-fn as_text(http_status: u16, body: &[u8]) -> NodeError {
+fn body_as_error(http_status: u16, body: &[u8]) -> NodeError {
     let text = String::from_utf8_lossy(&body[..body.len().min(MAX_TEXT_BYTES)]);
     NodeError::plain(http_status, if text.trim().is_empty() { "an empty reply" } else { &text })
 }
 
-fn matched<T>(
+fn match_to_calls<T>(
     http_status: u16,
     text: &str,
     replies: Vec<Reply<T>>,
@@ -93,7 +93,7 @@ fn matched<T>(
 ) -> Result<Vec<Answer<T>>, NodeError> {
     let is_array = text.starts_with('[');
     let mut answers: Vec<_> = (0..calls).map(|_| Answer::Missing).collect();
-    let mut unaddressed = None;
+    let mut error_without_call = None;
     for reply in replies {
         let answer = match (reply.error, reply.result) {
             (Some(error), _) => Answer::Error(NodeError::from_json(http_status, &error)),
@@ -103,62 +103,80 @@ fn matched<T>(
         };
         let id = reply.id.as_u64().or_else(|| reply.id.as_str()?.parse().ok());
         let index = if calls == 1 { Some(0) } else { id.filter(|_| is_array) };
-        match (index.and_then(|index| answers.get_mut(usize::try_from(index).ok()?)), answer) {
-            (Some(slot), answer) => *slot = answer,
-            (None, Answer::Error(error)) => unaddressed = Some(error),
-            (None, _) => {}
+        if let Some(entry) = index.and_then(|index| answers.get_mut(usize::try_from(index).ok()?)) {
+            *entry = answer;
+        } else if let Answer::Error(error) = answer {
+            error_without_call = Some(error);
         }
     }
     if answers.iter().all(|answer| matches!(answer, Answer::Missing)) {
-        return Err(unaddressed.unwrap_or_else(|| as_text(http_status, text.as_bytes())));
+        return Err(error_without_call.unwrap_or_else(|| body_as_error(http_status, text.as_bytes())));
     }
     Ok(answers)
 }
 
-/// [`read`] for one type. One in a `static` is compiled with this crate, and so for speed, where a generic call
-/// would be compiled with the page, for size.
-pub(crate) type Reader<T> = fn(&str, u16, &[u8], usize) -> Result<Vec<Answer<T>>, NodeError>;
+/// A pointer to [`read`] or [`read_fast`] for one result type. A reader in a `static` is compiled with this crate,
+/// which is optimised for speed. A generic call would be compiled with the page, which is optimised for size.
+pub(crate) type ReplyReader<T> = fn(&str, u16, &[u8], usize) -> Result<Vec<Answer<T>>, NodeError>;
 
-/// [`decode`] for calls of one `method`, where a result that is no `T` spoils no other. A block or a receipt is
-/// read as far as it can be, and anything else becomes that call's error.
+/// Like [`decode`] for calls of one `method`, except that a result that does not parse as `T` does not affect the
+/// others. A block or a receipt is read as far as possible, and any other such result becomes that call's error.
 ///
 /// # Errors
-/// When the request was refused as a whole, or the body is not JSON-RPC.
+/// Fails if the request was refused as a whole, or the body is not JSON-RPC.
 pub fn read<T: DeserializeOwned>(
     method: &str,
     http_status: u16,
     body: &[u8],
     calls: usize,
 ) -> Result<Vec<Answer<T>>, NodeError> {
-    let salvage = |answer: Answer<&RawValue>| match answer {
-        Answer::Value(raw) => serde_json::from_str(raw.get())
-            .or_else(|error| {
-                mended(method, raw.get()).and_then(|text| serde_json::from_str(&text).ok()).ok_or(error)
-            })
-            .map_or_else(
-                |error| Answer::Error(NodeError::plain(200, &format!("an unreadable result: {error}"))),
-                Answer::Value,
-            ),
+    if let Ok(answers) = decode(http_status, body, calls) {
+        return Ok(answers);
+    }
+    let parse_separately = |answer: Answer<&RawValue>| match answer {
+        Answer::Value(raw) => parse_or_repair(method, raw.get()),
         Answer::Null => Answer::Null,
         Answer::Error(error) => Answer::Error(error),
         Answer::Missing => Answer::Missing,
     };
-    decode(http_status, body, calls)
-        .or_else(|_| Ok(decode(http_status, body, calls)?.into_iter().map(salvage).collect()))
+    Ok(decode(http_status, body, calls)?.into_iter().map(parse_separately).collect())
 }
 
-/// [`read`] for the long replies of a scan, which it first tries to [`skim`].
-pub(crate) fn read_long<T: DeserializeOwned>(
+/// Parses one result. A block or a receipt that does not parse is repaired, and then parsed again.
+fn parse_or_repair<T: DeserializeOwned>(method: &str, json: &str) -> Answer<T> {
+    let error = match serde_json::from_str(json) {
+        Ok(value) => return Answer::Value(value),
+        Err(error) => error,
+    };
+    let repaired_json = repairable_kind(method).and_then(|kind| repaired(kind, json));
+    match repaired_json.and_then(|text| serde_json::from_str(&text).ok()) {
+        Some(value) => Answer::Value(value),
+        None => Answer::Error(NodeError::plain(HTTP_OK, &format!("an unreadable result: {error}"))),
+    }
+}
+
+fn repairable_kind(method: &str) -> Option<Repairable> {
+    match method {
+        Call::BLOCK => Some(Repairable::Block),
+        Call::RECEIPT => Some(Repairable::Receipt),
+        Call::BLOCK_RECEIPTS => Some(Repairable::ReceiptList),
+        _ => None,
+    }
+}
+
+/// Like [`read`], but tries [`fast_json`] first. The scanner uses it for blocks and receipts, whose replies are long.
+pub(crate) fn read_fast<T: DeserializeOwned>(
     method: &str,
     http_status: u16,
     body: &[u8],
     calls: usize,
 ) -> Result<Vec<Answer<T>>, NodeError> {
-    let skimmed = text_of(body).and_then(|text| {
-        let replies = if text.starts_with('[') { skim(text)? } else { vec![skim(text)?] };
-        matched(http_status, text, replies, calls).ok()
+    let answers = text_of(body).and_then(|text| {
+        let replies =
+            if text.starts_with('[') { fast_json::parse(text)? } else { vec![fast_json::parse(text)?] };
+        match_to_calls(http_status, text, replies, calls).ok()
     });
-    skimmed.map_or_else(|| read(method, http_status, body, calls), Ok)
+    answers.map_or_else(|| read(method, http_status, body, calls), Ok)
 }
 
 #[cfg(test)]
@@ -184,7 +202,7 @@ mod tests {
     }
 
     #[test]
-    fn an_unreadable_result_spoils_no_other() {
+    fn an_unreadable_result_does_not_affect_the_others() {
         let answers = read::<u8>("m", 200, br#"[{"id":0,"result":"x"},{"id":1,"result":7}]"#, 2).unwrap();
         assert!(
             matches!(&answers[..], [Answer::Error(e), Answer::Value(7)] if e.message.contains("unreadable"))
@@ -201,12 +219,12 @@ mod tests {
             "[]",
             "Bad Gateway",
         ] {
-            assert_eq!(read_long::<String>("m", 200, body.as_bytes(), 2), read("m", 200, body.as_bytes(), 2));
+            assert_eq!(read_fast::<String>("m", 200, body.as_bytes(), 2), read("m", 200, body.as_bytes(), 2));
         }
     }
 
     #[test]
-    fn a_refusal_of_the_whole_batch_keeps_the_nodes_words() {
+    fn a_refusal_of_the_whole_batch_keeps_the_nodes_message() {
         let refusal = |status, body: &str| decode::<u8>(status, body.as_bytes(), 2).unwrap_err().message;
         assert_eq!(refusal(200, r#"{"id":0,"error":{"code":1,"message":"big"}}"#), "big");
         assert_eq!(refusal(200, r#"[{"id":null,"error":{"message":"big"}}]"#), "big");

@@ -1,11 +1,16 @@
-//! What a node's refusal means. Wording decides before codes, because `-32005` alone stands for a
-//! rate limit, too many logs or too large a batch, depending on who sends it.
+//! Classifies the errors that nodes return.
+//!
+//! The message is checked before the code, because one code can mean several things. Depending on the server,
+//! `-32005` stands for a rate limit, for too many logs, or for a batch that is too large.
 
 use std::{fmt, time::Duration};
 
 use serde_json::Value;
 
 use crate::text::excerpt;
+
+pub(crate) const HTTP_OK: u16 = 200;
+pub(crate) const HTTP_TOO_LARGE: u16 = 413;
 
 /// The longest message that is shown.
 const MAX_MESSAGE_CHARS: usize = 400;
@@ -42,7 +47,7 @@ impl ErrorKind {
 }
 
 /// Lower-case fragments of real messages. The first row with a match wins.
-const WORDING: &[(ErrorKind, &[&str])] = &[
+const MESSAGE_FRAGMENTS: &[(ErrorKind, &[&str])] = &[
     (
         ErrorKind::Execution,
         &[
@@ -128,7 +133,7 @@ const WORDING: &[(ErrorKind, &[&str])] = &[
     ),
 ];
 
-/// A refusal, in the node's own words. Pass it through a [`Redactor`](super::Redactor) before showing it.
+/// An error as the node returned it. Pass its text through a [`Redactor`](super::Redactor) before showing it.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct NodeError {
@@ -149,7 +154,7 @@ impl NodeError {
         Self { message: message.to_owned(), http_status, ..Self::default() }
     }
 
-    /// Reads the `error` member of a reply, whatever its shape.
+    /// Reads the `error` field of a reply, whatever its form.
     pub fn from_json(http_status: u16, error: &Value) -> Self {
         let mut message = match error.as_str().or(error["message"].as_str()) {
             Some(message) => message.to_owned(),
@@ -167,16 +172,17 @@ impl NodeError {
         }
     }
 
-    /// Whether it says that the node has no such block or transaction, as other nodes do by `null`.
+    /// Whether the error says that the node has no such block or transaction. Other nodes return `null` for that.
     pub fn is_absence(&self) -> bool {
         let message = self.message.to_lowercase();
-        let is_said = ["not found", "unknown block", "null round", "block is out of range"]
-            .iter()
-            .any(|words| message.contains(words));
-        is_said && self.code.is_some() && matches!(self.kind(), ErrorKind::Transient | ErrorKind::Other)
+        let fragments = ["not found", "unknown block", "null round", "block is out of range"];
+        let says_not_found = fragments.iter().any(|fragment| message.contains(fragment));
+        says_not_found
+            && self.code.is_some()
+            && matches!(self.kind(), ErrorKind::Transient | ErrorKind::Other)
     }
 
-    /// Whether it says that the chain has no block at that height, and never will.
+    /// Whether the error says that the chain has no block at that height, and never will.
     pub fn is_null_round(&self) -> bool {
         self.message.to_lowercase().contains("null round")
     }
@@ -184,16 +190,18 @@ impl NodeError {
     /// What the refusal means.
     pub fn kind(&self) -> ErrorKind {
         let message = self.message.to_lowercase();
-        if let Some((kind, _)) = WORDING.iter().find(|(_, words)| words.iter().any(|w| message.contains(w))) {
+        let is_match = |fragments: &[&str]| fragments.iter().any(|fragment| message.contains(fragment));
+        if let Some((kind, _)) = MESSAGE_FRAGMENTS.iter().find(|(_, fragments)| is_match(fragments)) {
             return *kind;
         }
         match (self.code, self.http_status) {
+            // Nodes return this code for history that has expired under EIP-4444.
             (Some(4444), _) => ErrorKind::Pruned,
             (Some(3), _) => ErrorKind::Execution,
             (Some(-32601 | -32604), _) => ErrorKind::Unsupported,
             (_, Some(402)) => ErrorKind::Quota,
             (_, Some(401 | 403)) => ErrorKind::Denied,
-            (_, Some(413)) => ErrorKind::TooLarge,
+            (_, Some(HTTP_TOO_LARGE)) => ErrorKind::TooLarge,
             (Some(429 | -32005 | -32055), _) | (_, Some(429)) => ErrorKind::RateLimited,
             (_, Some(408 | 500..)) => ErrorKind::Transient,
             _ => ErrorKind::Other,

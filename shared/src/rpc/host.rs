@@ -6,6 +6,8 @@ use super::{Redactor, redact::basic_login};
 use crate::{config::decode_text, text::excerpt};
 
 const PREFIXES: [&str; 4] = ["headers(", "group(", "name(", "type("];
+const URL_STARTS: [&str; 4] = ["http://", "https://", "ws://", "wss://"];
+const MAX_NAME_CHARS: usize = 60;
 const AUTHORIZATION: &str = "authorization";
 /// The most hosts in one file.
 const MAX_HOSTS: usize = 1_000;
@@ -14,7 +16,7 @@ const MAX_HOSTS: usize = 1_000;
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum HostError {
-    /// No scheme, another scheme or no host name.
+    /// The scheme is missing or unsupported, or there is no host name.
     #[error(
         "an RPC host is a URL that starts with http://, https://, ws:// or wss://, such as \
          http://localhost:8545, after any of headers(), group(), name() and type()"
@@ -26,10 +28,10 @@ pub enum HostError {
     /// A header is not `Name: value`.
     #[error("headers() takes `Name:value` pairs, separated by `|`")]
     Header,
-    /// `type()` holds something else.
+    /// `type()` holds neither `client` nor `builder`.
     #[error("type() takes `client` or `builder`")]
     Type,
-    /// A file lists too many.
+    /// A file lists too many hosts.
     #[error("more than {MAX_HOSTS} hosts: list fewer")]
     TooMany,
 }
@@ -38,7 +40,7 @@ pub enum HostError {
 #[derive(Clone)]
 pub struct Host {
     url: String,
-    /// Each name once, in lower case.
+    /// Each header name occurs once, in lower case.
     headers: Vec<(String, String)>,
     name: Option<String>,
     groups: Vec<String>,
@@ -49,24 +51,25 @@ impl Host {
     /// The hosts in one `--rpchost` value. A comma separates them where another host follows it.
     ///
     /// # Errors
-    /// For the first that is malformed.
+    /// Returns the error of the first malformed host.
     pub fn parse_list(text: &str) -> Result<Vec<Self>, HostError> {
         let starts_host = |rest: &str| {
             let rest = rest.trim_start();
-            PREFIXES
-                .iter()
-                .chain(&["http://", "https://", "ws://", "wss://"])
-                .any(|start| rest.starts_with(start))
+            PREFIXES.iter().chain(&URL_STARTS).any(|start| rest.starts_with(start))
         };
         let text = text.trim().trim_end_matches(',');
         let mut hosts = Vec::new();
         let mut start = 0;
-        let mut is_inside = false;
-        for (at, c) in text.char_indices() {
-            is_inside = (is_inside || c == '(') && c != ')';
-            if c == ',' && !is_inside && starts_host(&text[at + 1..]) {
-                hosts.push(text[start..at].parse()?);
-                start = at + 1;
+        let mut is_in_parentheses = false;
+        for (offset, character) in text.char_indices() {
+            match character {
+                '(' => is_in_parentheses = true,
+                ')' => is_in_parentheses = false,
+                ',' if !is_in_parentheses && starts_host(&text[offset + 1..]) => {
+                    hosts.push(text[start..offset].parse()?);
+                    start = offset + 1;
+                }
+                _ => {}
             }
         }
         hosts.push(text[start..].parse()?);
@@ -76,14 +79,15 @@ impl Host {
     /// The hosts in a file of one per line. Blank lines and `#` lines are skipped.
     ///
     /// # Errors
-    /// The first line, counted from 1, that is malformed.
+    /// Returns the number of the first malformed line, counted from 1, with its error.
     pub fn parse_file(bytes: &[u8]) -> Result<Vec<Self>, (usize, HostError)> {
         let mut hosts = Vec::new();
         for (index, line) in decode_text(bytes).lines().map(str::trim).enumerate() {
             if !line.is_empty() && !line.starts_with('#') {
-                let entry = line.split_once(" #").map_or(line, |(entry, _comment)| entry);
-                let entry =
-                    if entry.matches('(').count() > entry.matches(')').count() { line } else { entry };
+                let before_comment = line.split_once(" #").map_or(line, |(entry, _comment)| entry);
+                // A `#` inside parentheses is part of a header's value, and does not start a comment.
+                let is_unclosed = before_comment.matches('(').count() > before_comment.matches(')').count();
+                let entry = if is_unclosed { line } else { before_comment };
                 hosts.extend(Self::parse_list(entry).map_err(|error| (index + 1, error))?);
             }
             if hosts.len() > MAX_HOSTS {
@@ -95,16 +99,16 @@ impl Host {
 
     /// Whether a scenario with this `client_group` may use the host.
     pub fn is_in(&self, group: &str) -> bool {
-        matches!(group, "" | "*" | "default") || self.groups.iter().any(|own| own == group)
+        matches!(group, "" | "*" | "default") || self.groups.iter().any(|name| name == group)
     }
 
     /// Adds `Name: value` pairs, separated by `|` or by lines.
     ///
     /// # Errors
-    /// If one is malformed.
+    /// Fails if a pair is malformed.
     pub fn with_headers(mut self, pairs: &str) -> Result<Self, HostError> {
         for pair in pairs.split(['|', '\n']).filter(|pair| !pair.trim().is_empty()) {
-            let (name, value) = header(pair).ok_or(HostError::Header)?;
+            let (name, value) = parse_header(pair).ok_or(HostError::Header)?;
             self.headers.retain(|(other, _)| *other != name);
             self.headers.push((name, value));
         }
@@ -118,40 +122,43 @@ impl Host {
 
     /// The URL to connect to: without its login, which is among the [headers](Self::headers).
     pub fn address(&self) -> String {
-        let (scheme, _, rest) = parts(&self.url);
+        let UrlParts { scheme, rest, .. } = UrlParts::of(&self.url);
         format!("{scheme}://{rest}")
     }
 
-    /// Whether it is reached over WebSocket.
+    /// Whether the host is reached over WebSocket.
     pub fn is_websocket(&self) -> bool {
         self.url.starts_with(['w', 'W'])
     }
 
     /// The names and values to send with each request.
     pub fn headers(&self) -> Vec<(String, String)> {
-        let is_given = self.headers.iter().any(|(name, _)| name == AUTHORIZATION);
-        let login = Some(parts(&self.url).1).filter(|login| !login.is_empty() && !is_given);
-        let login = login.map(|login| (AUTHORIZATION.into(), format!("Basic {}", basic_login(login))));
-        self.headers.iter().cloned().chain(login).collect()
+        let mut headers = self.headers.clone();
+        let has_authorization = headers.iter().any(|(name, _)| name == AUTHORIZATION);
+        let login = UrlParts::of(&self.url).login;
+        if !login.is_empty() && !has_authorization {
+            headers.push((AUTHORIZATION.into(), format!("Basic {}", basic_login(login))));
+        }
+        headers
     }
 
-    /// Removes its URL, login and headers from text.
+    /// A redactor that removes this host's URL, login and headers from text.
     pub fn redactor(&self) -> Redactor {
         let headers = self.headers.iter().map(|(_, value)| Redactor::of_header(value));
         headers.chain([Redactor::new(&self.url)]).collect()
     }
 
-    /// What `name()` calls it.
+    /// The name that was given with `name()`.
     pub fn name(&self) -> Option<&str> {
         self.name.as_deref()
     }
 
-    /// The groups that were written for it.
+    /// The groups that were given with `group()` or `#group=`.
     pub fn groups(&self) -> &[String] {
         &self.groups
     }
 
-    /// Whether it takes transactions, and is never asked anything.
+    /// Whether the host is a block builder, which receives transactions and is never queried.
     pub fn is_builder(&self) -> bool {
         self.is_builder
     }
@@ -188,7 +195,9 @@ impl FromStr for Host {
             match (prefix, inner) {
                 ("headers(", _) => host = host.with_headers(inner)?,
                 ("group(", _) => host.add_groups(inner),
-                ("name(", _) => host.name = Some(excerpt(inner, 60)).filter(|name| !name.is_empty()),
+                ("name(", _) => {
+                    host.name = Some(excerpt(inner, MAX_NAME_CHARS)).filter(|name| !name.is_empty())
+                }
                 (_, "client" | "builder") => host.is_builder = inner == "builder",
                 _ => return Err(HostError::Type),
             }
@@ -201,29 +210,42 @@ impl FromStr for Host {
     }
 }
 
-/// The scheme, the login, and all that follows it.
-fn parts(url: &str) -> (&str, &str, &str) {
-    let (scheme, rest) = url.split_once("://").unwrap_or_default();
-    match rest[..rest.find(['/', '?']).unwrap_or(rest.len())].rfind('@') {
-        Some(at) => (scheme, &rest[..at], &rest[at + 1..]),
-        None => (scheme, "", rest),
+/// A URL of the form `scheme://login@rest`.
+struct UrlParts<'a> {
+    scheme: &'a str,
+    /// Empty if the URL has no login.
+    login: &'a str,
+    rest: &'a str,
+}
+
+impl<'a> UrlParts<'a> {
+    fn of(url: &'a str) -> Self {
+        let (scheme, rest) = url.split_once("://").unwrap_or_default();
+        let authority_end = rest.find(['/', '?']).unwrap_or(rest.len());
+        match rest[..authority_end].rfind('@') {
+            Some(at_sign) => Self { scheme, login: &rest[..at_sign], rest: &rest[at_sign + 1..] },
+            None => Self { scheme, login: "", rest },
+        }
     }
 }
 
 fn is_url(text: &str) -> bool {
-    let (scheme, _, rest) = parts(text);
+    let UrlParts { scheme, rest, .. } = UrlParts::of(text);
     let authority = rest.split(['/', '?']).next().unwrap_or_default();
-    let (name, port) =
-        authority.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')).unwrap_or((authority, ""));
-    let is_ipv6 =
-        || name.strip_prefix('[').and_then(|name| name.strip_suffix(']')?.parse::<Ipv6Addr>().ok()).is_some();
-    ["http", "https", "ws", "wss"].iter().any(|known| known.eq_ignore_ascii_case(scheme))
-        && !text.contains(char::is_whitespace)
-        && (!name.is_empty() && !name.contains(['[', ']', ':', '<', '>', '^', '|']) || is_ipv6())
-        && (port.is_empty() || port.parse::<u16>().is_ok())
+    // The last colon of `[::1]` is part of the address, and does not start a port.
+    let with_port = authority.rsplit_once(':').filter(|(_, port)| !port.ends_with(']'));
+    let (name, port) = with_port.unwrap_or((authority, ""));
+    let in_brackets = name.strip_prefix('[').and_then(|name| name.strip_suffix(']'));
+    let is_ipv6 = in_brackets.is_some_and(|address| address.parse::<Ipv6Addr>().is_ok());
+    let is_host_name = !name.is_empty() && !name.contains(['[', ']', ':', '<', '>', '^', '|']);
+    let has_known_scheme =
+        ["http", "https", "ws", "wss"].iter().any(|known| known.eq_ignore_ascii_case(scheme));
+    let has_valid_port = port.is_empty() || port.parse::<u16>().is_ok();
+    has_known_scheme && !text.contains(char::is_whitespace) && (is_host_name || is_ipv6) && has_valid_port
 }
 
-fn header(pair: &str) -> Option<(String, String)> {
+/// Parses `Name: value` into the name in lower case and the value.
+fn parse_header(pair: &str) -> Option<(String, String)> {
     let (name, value) = pair.split_once(':').map(|(name, value)| (name.trim(), value.trim()))?;
     let is_token = |c: char| c.is_ascii_alphanumeric() || "!#$%&'*+-.^_`~".contains(c);
     let is_valid = !name.is_empty()

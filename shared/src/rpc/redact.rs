@@ -1,3 +1,5 @@
+//! Keeps URLs, logins and API keys out of error messages and logs.
+
 use std::fmt;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -5,6 +7,8 @@ use percent_encoding::percent_decode_str;
 
 /// Shorter parts of a path or query (`v3`, `eth`, `network`) are words, not keys.
 const MIN_KEY_CHARS: usize = 8;
+/// A shorter header value would match too much ordinary text.
+const MIN_HEADER_SECRET_CHARS: usize = 4;
 
 /// The `user:password` of a URL as the `Basic` scheme writes it.
 pub(super) fn basic_login(login: &str) -> String {
@@ -15,7 +19,7 @@ pub(super) fn basic_login(login: &str) -> String {
 /// Removes an endpoint's URL, and any key inside it, from text that a node or library wrote.
 #[derive(Clone, Default)]
 pub struct Redactor {
-    /// Longest first, so that the whole URL goes before its parts.
+    /// Sorted with the longest first, so that the whole URL is replaced before its parts are.
     secrets: Vec<String>,
 }
 
@@ -26,25 +30,27 @@ impl Redactor {
         let (authority, tail) = rest.split_at(rest.find(['/', '?', '#']).unwrap_or(rest.len()));
         let login = authority.rsplit_once('@').map_or("", |(login, _)| login);
         let (user, password) = login.split_once(':').unwrap_or((login, ""));
-        let parts = tail.split(['/', '?', '&', '=', '#']).chain([user]).filter(|p| p.len() >= MIN_KEY_CHARS);
-        let forms = |part: &str| [part.to_owned(), percent_decode_str(part).decode_utf8_lossy().into_owned()];
-        let basic = (!login.is_empty()).then(|| basic_login(login).trim_end_matches('=').to_owned());
-        Self::of(
-            parts
-                .chain([url, password])
-                .filter(|part| !part.is_empty())
-                .flat_map(forms)
-                .chain(basic)
-                .collect(),
-        )
+        let parts = tail.split(['/', '?', '&', '=', '#']).chain([user]);
+        let possible_keys = parts.filter(|part| part.len() >= MIN_KEY_CHARS);
+        let mut secrets = Vec::new();
+        for secret in possible_keys.chain([url, password]).filter(|secret| !secret.is_empty()) {
+            secrets.push(secret.to_owned());
+            secrets.push(percent_decode_str(secret).decode_utf8_lossy().into_owned());
+        }
+        if !login.is_empty() {
+            secrets.push(basic_login(login).trim_end_matches('=').to_owned());
+        }
+        Self::of(secrets)
     }
 
-    /// Treats as secret a header's value, and each long word and setting in it.
+    /// Treats a header's value as secret, and also each long part of that value.
     pub(super) fn of_header(value: &str) -> Self {
         let parts = value.split([' ', ';', ',', '=']).filter(|part| part.len() >= MIN_KEY_CHARS);
-        Self::of(
-            parts.chain((value.len() >= MIN_KEY_CHARS / 2).then_some(value)).map(str::to_owned).collect(),
-        )
+        let mut secrets: Vec<_> = parts.map(str::to_owned).collect();
+        if value.len() >= MIN_HEADER_SECRET_CHARS {
+            secrets.push(value.to_owned());
+        }
+        Self::of(secrets)
     }
 
     fn of(mut secrets: Vec<String>) -> Self {
@@ -52,14 +58,14 @@ impl Redactor {
         Self { secrets }
     }
 
-    /// `text` with every secret replaced.
+    /// Returns `text` with every secret replaced.
     pub fn apply(&self, text: &str) -> String {
         self.secrets.iter().fold(text.to_owned(), |text, secret| text.replace(secret, "[redacted]"))
     }
 }
 
 impl FromIterator<Self> for Redactor {
-    /// One that removes the secrets of all.
+    /// Combines several redactors into one that removes all their secrets.
     fn from_iter<I: IntoIterator<Item = Self>>(redactors: I) -> Self {
         Self::of(redactors.into_iter().flat_map(|redactor| redactor.secrets).collect())
     }

@@ -17,7 +17,7 @@ pub struct HttpReply {
 }
 
 impl HttpReply {
-    /// How long its `Retry-After` asks to wait.
+    /// How long the `Retry-After` header asks the client to wait.
     pub fn wait(&self) -> Option<Duration> {
         Duration::try_from_secs_f64(self.retry_after.as_ref()?.trim().parse().ok()?).ok()
     }
@@ -28,7 +28,7 @@ impl HttpReply {
     }
 }
 
-/// No complete HTTP reply arrived. Holds the cause.
+/// No complete HTTP reply arrived. The text gives the cause.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct TransportError(pub String);
@@ -47,7 +47,7 @@ pub trait Clock {
     /// Completes after `duration`.
     fn sleep(&self, duration: Duration) -> impl Future<Output = ()>;
 
-    /// Called before each piece of heavy work, so that a page can paint and take clicks in between.
+    /// Yields to the event loop. It is called before each piece of heavy work, so that a web page stays responsive.
     fn breathe(&self) -> impl Future<Output = ()> {
         async {}
     }

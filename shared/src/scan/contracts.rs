@@ -1,4 +1,4 @@
-//! The contract check: calldata sent to an account without code is a plain transfer.
+//! The contract check, which counts a transaction that sends calldata to an account without code as a plain transfer.
 //!
 //! Code is read at the latest block, because only archive nodes keep older state.
 
@@ -11,16 +11,16 @@ use alloy_primitives::Address;
 
 use super::{Activity, ScanError, fetch::Fetcher};
 use crate::{
-    classify::Facts,
+    classify::ClassifiedTx,
     profile::{ScannedBlock, TxType},
-    rpc::{Call, Clock, NodeError, RpcError, Transport, read},
+    rpc::{Call, Clock, HTTP_OK, NodeError, RpcError, Transport, read},
     wire::ByteCount,
 };
 
-/// The cache starts afresh at this many accounts, which bounds its memory to a few megabytes.
+/// The cache is cleared at this many accounts, which bounds its memory to a few megabytes.
 const MAX_CACHED: usize = 100_000;
 
-/// Whether accounts have code.
+/// Remembers whether each account has code.
 #[derive(Default)]
 pub(super) struct CodeCache(Mutex<HashMap<Address, bool>>);
 
@@ -30,7 +30,8 @@ impl CodeCache {
     }
 }
 
-fn checked_recipient(tx: &Facts) -> Option<Address> {
+/// The recipient, if its code decides the type of `tx`.
+fn checked_recipient(tx: &ClassifiedTx) -> Option<Address> {
     tx.recipient.filter(|_| tx.tx_type == TxType::OtherContractCall)
 }
 
@@ -42,7 +43,7 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         let unknown: Vec<_> =
             has_code.iter().filter(|(_, known)| known.is_none()).map(|(to, _)| *to).collect();
         let calls: Vec<_> = unknown.iter().copied().map(Call::code).collect();
-        self.monitor.doing(Activity::Contracts);
+        self.monitor.set_activity(Activity::Contracts);
         let outcomes = self.client.call_each(&calls, read::<ByteCount>).await?;
 
         let mut cache = self.code.lock();
@@ -50,7 +51,7 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
             cache.clear();
         }
         for (to, outcome) in unknown.into_iter().zip(outcomes) {
-            let code = outcome.and_then(|code| code.ok_or_else(|| NodeError::plain(200, "null")));
+            let code = outcome.and_then(|code| code.ok_or_else(|| NodeError::plain(HTTP_OK, "null")));
             let code = code.map_err(|error| RpcError::Refused { method: calls[0].method(), error })?;
             cache.insert(to, code.0 > 0);
             has_code.insert(to, Some(code.0 > 0));

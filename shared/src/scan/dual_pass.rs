@@ -1,7 +1,7 @@
-//! The dual pass: token logs first, then receipts of the transactions that have any.
+//! The dual pass, which fetches the token logs first, and then only the receipts of the transactions that have any.
 //!
-//! Wherever a block's logs cannot be trusted, that block falls back to all its receipts, so the counts
-//! are always those of a single pass.
+//! A block whose logs cannot be trusted falls back to fetching all its receipts, so the counts are always the same as
+//! those of a single pass.
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -15,29 +15,30 @@ use alloy_primitives::BloomInput;
 
 use super::{
     Activity, ScanError,
-    fetch::{Attempt, Fetcher},
-    joined::Joined,
+    block_with_receipts::BlockWithReceipts,
+    fetch::{FetchOutcome, Fetcher},
 };
 use crate::{
-    classify::{Execution, Facts, TOKEN_TOPICS, token_standard},
+    classify::{ClassifiedTx, Execution, TOKEN_TOPICS, token_standard},
     gas,
     profile::TxType,
     rpc::{Call, Clock, ErrorKind, NodeError, RpcError, Transport},
-    wire::{FullBlock, Oddity, PlacedLog, differs},
+    wire::{BlockAnomaly, FilteredLog, FullBlock, names_other_block},
 };
 
-/// What the node has shown about `eth_getLogs`.
+/// The limits that the node has shown for `eth_getLogs`.
 pub(super) struct LogLimits {
+    /// The number of blocks in one query. It is halved each time the node refuses a range.
     step: AtomicUsize,
-    /// The most logs in one reply. A node that cuts replies silently cuts them at this or more.
-    most_logs: AtomicUsize,
-    /// Set once the node has shown that it gives none.
+    /// The most logs seen in one reply. If the node silently truncates replies, its limit is at least this.
+    largest_reply: AtomicUsize,
+    /// Set once the node has shown that it returns no logs at all.
     refusal: OnceLock<NodeError>,
 }
 
 impl LogLimits {
     pub(super) fn new(step: usize) -> Self {
-        Self { step: step.into(), most_logs: 0.into(), refusal: OnceLock::new() }
+        Self { step: step.into(), largest_reply: 0.into(), refusal: OnceLock::new() }
     }
 
     pub(super) fn step(&self) -> usize {
@@ -45,28 +46,30 @@ impl LogLimits {
     }
 }
 
-/// The logs of each block for which the node gave them all.
-type LogsByBlock = HashMap<u64, Vec<PlacedLog>>;
+/// The token logs of each block for which the node returned all of them.
+type LogsByBlock = HashMap<u64, Vec<FilteredLog>>;
 
 impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
-    pub(super) async fn attempt_dual_pass(&self, numbers: &[u64]) -> Result<Vec<Attempt>, ScanError> {
+    pub(super) async fn try_dual_pass(&self, numbers: &[u64]) -> Result<Vec<FetchOutcome>, ScanError> {
         let mut logs = self.token_logs(numbers).await?;
-        let mut attempts = Vec::with_capacity(numbers.len());
+        let mut outcomes = Vec::with_capacity(numbers.len());
         for block in self.blocks(numbers).await? {
-            attempts.push(match block {
+            outcomes.push(match block {
                 Ok(block) => {
-                    let own_logs = logs.remove(&block.number());
-                    self.join_token_receipts(block, own_logs).await?
+                    let block_logs = logs.remove(&block.number());
+                    self.with_token_receipts(block, block_logs).await?
                 }
-                Err(attempt) => attempt,
+                Err(outcome) => outcome,
             });
         }
-        for attempt in &mut attempts {
-            if let (Attempt::Whole(joined), Some(words)) = (attempt, self.log_limits.refusal.get()) {
-                joined.oddities.push((Oddity::NoLogs, words.to_string()));
+        if let Some(error) = self.log_limits.refusal.get() {
+            for outcome in &mut outcomes {
+                if let FetchOutcome::Complete(fetched) = outcome {
+                    fetched.anomalies.push((BlockAnomaly::NoLogs, error.to_string()));
+                }
             }
         }
-        Ok(attempts)
+        Ok(outcomes)
     }
 
     async fn token_logs(&self, mut numbers: &[u64]) -> Result<LogsByBlock, ScanError> {
@@ -74,10 +77,10 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         let mut found = LogsByBlock::new();
         while !numbers.is_empty() && limits.refusal.get().is_none() {
             let step = if self.selection.sample_every == 1 { limits.step().min(numbers.len()) } else { 1 };
-            self.monitor.doing(Activity::Logs(numbers[0]));
-            let settled = match self.logs(numbers[0], numbers[step - 1]).await? {
-                Ok(Some(logs)) => self.keep_whole_blocks(logs, &numbers[..step], &mut found),
-                Err(error) if self.gives_no_logs(&error, numbers[0], step).await? => {
+            self.monitor.set_activity(Activity::Logs(numbers[0]));
+            let blocks_done = match self.logs(numbers[0], numbers[step - 1]).await? {
+                Ok(Some(logs)) => self.keep_complete_blocks(logs, &numbers[..step], &mut found),
+                Err(error) if self.refuses_all_logs(&error, numbers[0], step).await? => {
                     limits.refusal.get_or_init(|| error);
                     step
                 }
@@ -87,7 +90,7 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
                 }
                 Ok(None) | Err(_) => step,
             };
-            numbers = &numbers[settled..];
+            numbers = &numbers[blocks_done..];
         }
         Ok(found)
     }
@@ -96,7 +99,7 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         &self,
         first: u64,
         last: u64,
-    ) -> Result<Result<Option<Vec<PlacedLog>>, NodeError>, RpcError> {
+    ) -> Result<Result<Option<Vec<FilteredLog>>, NodeError>, RpcError> {
         match self.client.probe(Call::logs(first, last, &TOKEN_TOPICS)).await {
             // A query that keeps timing out is too heavy.
             Err(RpcError::Refused { error, .. }) if error.kind() == ErrorKind::Transient => Ok(Err(error)),
@@ -104,9 +107,10 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         }
     }
 
-    /// Whether `error`, for `step` blocks from `first` on, is what any query would get: the node says so, or it has
-    /// never given logs and refuses those of one block in unknown words.
-    async fn gives_no_logs(&self, error: &NodeError, first: u64, step: usize) -> Result<bool, RpcError> {
+    /// Whether every query for logs would fail like the one for `step` blocks from `first` on, which got `error`. That
+    /// is so if the node says that it lacks the method, or if it has never returned logs and refuses even those of a
+    /// single block with an unknown error.
+    async fn refuses_all_logs(&self, error: &NodeError, first: u64, step: usize) -> Result<bool, RpcError> {
         let is_unknown = |error: &NodeError| error.kind() == ErrorKind::Other;
         if !is_unknown(error) || self.client.has_answered(Call::logs(first, first, &[]).method()) {
             return Ok(error.kind() == ErrorKind::Unsupported);
@@ -114,82 +118,91 @@ impl<T: Transport, C: Clock> Fetcher<'_, T, C> {
         Ok(step == 1 || self.logs(first, first).await?.is_err_and(|error| is_unknown(&error)))
     }
 
-    /// Keeps the logs of the leading blocks of `asked` that are surely whole, and returns how many
-    /// blocks need not be asked again.
-    fn keep_whole_blocks(&self, logs: Vec<PlacedLog>, asked: &[u64], found: &mut LogsByBlock) -> usize {
-        let may_be_cut =
-            !logs.is_empty() && self.log_limits.most_logs.fetch_max(logs.len(), Relaxed) <= logs.len();
+    /// Stores the logs of the first blocks of `asked`, as far as those logs are certainly complete. Returns the number
+    /// of blocks that need not be requested again.
+    fn keep_complete_blocks(&self, logs: Vec<FilteredLog>, asked: &[u64], found: &mut LogsByBlock) -> usize {
+        let largest_before = self.log_limits.largest_reply.fetch_max(logs.len(), Relaxed);
+        let may_be_truncated = !logs.is_empty() && logs.len() >= largest_before;
         let last_seen = logs.iter().map(|log| log.block_number.0).max().unwrap_or(0);
-        let whole =
-            if may_be_cut { asked.partition_point(|number| *number < last_seen) } else { asked.len() };
-        found.extend(asked[..whole].iter().map(|number| (*number, Vec::new())));
-        for log in logs.into_iter().filter(|log| asked[..whole].binary_search(&log.block_number.0).is_ok()) {
+        let complete = if may_be_truncated {
+            &asked[..asked.partition_point(|number| *number < last_seen)]
+        } else {
+            asked
+        };
+        found.extend(complete.iter().map(|number| (*number, Vec::new())));
+        for log in logs.into_iter().filter(|log| complete.binary_search(&log.block_number.0).is_ok()) {
             found.entry(log.block_number.0).or_default().push(log);
         }
-        whole.max(1)
+        // A block whose logs alone may fill a reply is left without logs, and falls back to all its receipts.
+        complete.len().max(1)
     }
 
-    async fn join_token_receipts(
+    /// Fetches the receipts of the transactions that have token logs, or all receipts if `logs` cannot be trusted.
+    async fn with_token_receipts(
         &self,
         block: FullBlock,
-        logs: Option<Vec<PlacedLog>>,
-    ) -> Result<Attempt, ScanError> {
+        logs: Option<Vec<FilteredLog>>,
+    ) -> Result<FetchOutcome, ScanError> {
         // A backend behind the head answers with no logs. The block's bloom filter shows when to doubt that.
         let bloom = block.logs_bloom.0;
         let may_have_logs = TOKEN_TOPICS
             .iter()
             .any(|topic| bloom.is_none_or(|bloom| bloom.contains_input(BloomInput::Raw(topic.as_slice()))));
-        let mut joined = Box::new(Joined::new(block, true));
-        let is_listed =
-            !joined.block.hides_transactions() && joined.block.transactions.iter().all(|tx| !tx.is_bare);
-        if let Some(logs) = logs.filter(|logs| is_listed && !(logs.is_empty() && may_have_logs))
-            && !logs.iter().any(|log| differs(joined.block.hash.0, log.block_hash))
+        let mut fetched = Box::new(BlockWithReceipts::new(block, true));
+        let is_listed = !fetched.block.hides_transactions()
+            && fetched.block.transactions.iter().all(|tx| !tx.is_hash_only);
+        if is_listed
+            && let Some(logs) = logs
+            && (!logs.is_empty() || !may_have_logs)
+            && !logs.iter().any(|log| names_other_block(fetched.block.hash.0, log.block_hash))
         {
             let token_logs = logs.iter().filter(|log| {
                 token_standard(log.address.0.unwrap_or_default(), log.topics, log.data).is_some()
             });
             let with_tokens: BTreeSet<_> = token_logs.map(|log| log.transaction_hash).collect();
-            let in_block = joined.block.transactions.iter().map(|tx| tx.hash);
+            let in_block = fetched.block.transactions.iter().map(|tx| tx.hash);
             let wanted: Vec<_> = in_block.filter(|hash| with_tokens.contains(hash)).collect();
-            self.monitor.doing(Activity::Receipts(joined.block.number()));
-            self.add_single_receipts(&mut joined, &wanted).await?;
-            if joined.receipts.len() == wanted.len() && !joined.is_forked() {
-                return Ok(Attempt::Whole(joined));
+            self.monitor.set_activity(Activity::Receipts(fetched.block.number()));
+            self.add_single_receipts(&mut fetched, &wanted).await?;
+            if fetched.receipts.len() == wanted.len() && !fetched.is_forked() {
+                return Ok(FetchOutcome::Complete(fetched));
             }
         }
-        let number = joined.block.number();
-        let oddities = joined.oddities;
-        let mut attempts = self.join_receipts(vec![Ok(joined.block)]).await?;
-        if let Some(Attempt::Whole(again)) = attempts.last_mut() {
-            again.oddities.extend(oddities);
+        let number = fetched.block.number();
+        let anomalies = fetched.anomalies;
+        let mut outcomes = self.add_all_receipts(vec![Ok(fetched.block)]).await?;
+        if let Some(FetchOutcome::Complete(again)) = outcomes.last_mut() {
+            again.anomalies.extend(anomalies);
         }
-        Ok(attempts.pop().unwrap_or(Attempt::Failed(ScanError::MissingBlock(number))))
+        Ok(outcomes.pop().unwrap_or(FetchOutcome::Failed(ScanError::MissingBlock(number))))
     }
 }
 
-/// Shares the block's gas that no receipt accounts for among the transactions without one: 21,000 to each,
-/// and the rest to the calls, by how far their gas limits are above that.
-pub(super) fn estimate_gas(block: &FullBlock, facts: &mut [Facts]) {
-    let measured =
-        facts.iter().filter_map(|tx| tx.execution.as_ref()).fold(0u64, |sum, e| sum.saturating_add(e.gas));
-    let mut open: Vec<_> =
-        facts.iter_mut().zip(&block.transactions).filter(|(f, _)| f.execution.is_none()).collect();
-    let unaccounted = block.gas_used.map_or(0, |gas| gas.0).saturating_sub(measured);
-    let base = gas::TX.min(unaccounted / open.len().max(1) as u64);
-    let has_calls = open.iter().any(|(facts, _)| facts.tx_type != TxType::EthTransfer);
-    let weights: Vec<u128> = (open.iter())
-        .map(|(facts, tx)| match facts.tx_type {
+/// Estimates the gas of the transactions that have no receipt, from the block's gas that no receipt accounts for.
+///
+/// Each of them gets 21,000. The rest is divided among the calls, in proportion to their gas limits above 21,000.
+pub(super) fn estimate_gas(block: &FullBlock, classified: &mut [ClassifiedTx]) {
+    let executions = classified.iter().filter_map(|tx| tx.execution.as_ref());
+    let measured_gas = executions.fold(0_u64, |sum, execution| sum.saturating_add(execution.gas));
+    let mut unmeasured: Vec<_> =
+        classified.iter_mut().zip(&block.transactions).filter(|(tx, _)| tx.execution.is_none()).collect();
+    let unaccounted_gas = block.gas_used.map_or(0, |gas| gas.0).saturating_sub(measured_gas);
+    let base_gas = gas::TX.min(unaccounted_gas / unmeasured.len().max(1) as u64);
+    let has_calls = unmeasured.iter().any(|(tx, _)| tx.tx_type != TxType::EthTransfer);
+    let weights: Vec<u128> = unmeasured
+        .iter()
+        .map(|(tx, raw_tx)| match tx.tx_type {
             TxType::EthTransfer if has_calls => 0,
-            _ => tx.gas.map_or(0, |limit| limit.0).saturating_sub(gas::TX).max(1).into(),
+            _ => raw_tx.gas.map_or(0, |limit| limit.0).saturating_sub(gas::TX).max(1).into(),
         })
         .collect();
-    let mut gas_left = u128::from(unaccounted - base * open.len() as u64);
+    let mut gas_left = u128::from(unaccounted_gas - base_gas * unmeasured.len() as u64);
     let mut weight_left: u128 = weights.iter().sum();
-    for ((facts, _), weight) in open.iter_mut().zip(weights) {
+    for ((tx, _), weight) in unmeasured.iter_mut().zip(weights) {
         let share = (gas_left * weight).checked_div(weight_left).unwrap_or(0);
-        gas_left = gas_left - share;
-        weight_left = weight_left - weight;
-        facts.execution =
-            Some(Execution { gas: base + share as u64, estimated: true, ..Execution::default() });
+        gas_left -= share;
+        weight_left -= weight;
+        tx.execution =
+            Some(Execution { gas: base_gas + share as u64, estimated: true, ..Execution::default() });
     }
 }

@@ -1,4 +1,6 @@
-//! Turns a chunk of block numbers into classified blocks, one request at a time.
+//! Fetches a chunk of blocks, retries those that are incomplete, and classifies their transactions.
+//!
+//! One chunk has one request in flight at a time. A scan's concurrency comes from fetching several chunks at once.
 
 use std::{
     collections::HashMap,
@@ -8,41 +10,57 @@ use std::{
 
 use super::{
     Activity, Monitor, ScanError, Selection, Tuning,
+    block_with_receipts::BlockWithReceipts,
     contracts::CodeCache,
     dual_pass::LogLimits,
-    joined::Joined,
-    order::{Absence, Height},
-    traces::{Stretches, Tracer},
+    gaps::{FetchedHeight, MissingBlock},
+    trace_schedule::TraceSchedule,
+    tracer::Tracer,
 };
 use crate::{
-    rpc::{Call, Client, Clock, ErrorKind, NodeError, Reader, RpcError, Transport, read_long},
+    rpc::{
+        Call, Client, Clock, ErrorKind, HTTP_TOO_LARGE, NodeError, ReplyReader, RpcError, Transport,
+        read_fast,
+    },
     wire::FullBlock,
 };
 
-/// Further tries for a block that is missing or unsettled. They take about 30 s: two mainnet slots.
-const LAG_RETRIES: u32 = 11;
-/// Further tries for a receipt that is missing among others of its block, as for a transaction that never ran.
-const GAP_RETRIES: u32 = 4;
+/// The retries for a block that is missing, or whose receipts are from another fork. They take about 30 s, which is
+/// more than two mainnet slots.
+const LONG_RETRIES: u32 = 11;
+/// The retries for a receipt that is missing while others of its block are there.
+const SHORT_RETRIES: u32 = 4;
+/// A dual pass holds few receipts, so its chunks can be this many batches of blocks long.
+const BATCHES_PER_DUAL_PASS_CHUNK: usize = 2;
 
-static BLOCKS: Reader<FullBlock> = read_long;
+static READ_BLOCKS: ReplyReader<FullBlock> = read_fast;
 
-/// The first further try is made at once, since another backend may answer it.
-fn lag_pause(retry: u32) -> Duration {
-    Duration::from_millis(if retry == 0 { 0 } else { 50 << retry.min(7) }).min(Duration::from_secs(6))
+/// The pause before a retry, which doubles each time. The first retry is immediate, since another backend of a load
+/// balancer may answer it.
+fn pause_before(retry: u32) -> Duration {
+    const BASE_MILLIS: u64 = 50;
+    const MAX_DOUBLINGS: u32 = 7;
+    const MAX_PAUSE: Duration = Duration::from_secs(6);
+    if retry == 0 {
+        return Duration::ZERO;
+    }
+    Duration::from_millis(BASE_MILLIS << retry.min(MAX_DOUBLINGS)).min(MAX_PAUSE)
 }
 
-/// The state that a scan's concurrent chunks share: the settings, and what the node has shown.
+/// What the concurrent chunks of a scan share: the settings, and what has been learned about the node.
 pub(super) struct Fetcher<'a, T, C> {
     pub(super) client: &'a Client<T, C>,
     pub(super) selection: Selection,
     pub(super) tuning: Tuning,
     pub(super) monitor: &'a Monitor,
+    /// Set once the node has shown that it does not offer `eth_getBlockReceipts`.
     pub(super) lacks_block_receipts: AtomicBool,
-    /// Set once a long wait was in vain, so that a node with many such blocks does not cost it for each.
-    is_patchy: AtomicBool,
+    /// Set once waiting for a block did not help. Later blocks get fewer retries, so that a node with many gaps does
+    /// not cost a long wait for each.
+    has_waited_in_vain: AtomicBool,
     pub(super) log_limits: LogLimits,
     pub(super) code: CodeCache,
-    /// The methods for sampling the state that are asked for no more, and why.
+    /// The methods for sampling the state that are no longer called, each with the reason.
     pub(super) refused_methods: futures_util::lock::Mutex<HashMap<&'static str, String>>,
     tracer: Option<Tracer>,
 }
@@ -53,7 +71,7 @@ impl<'a, T: Transport, C: Clock> Fetcher<'a, T, C> {
         selection: Selection,
         tuning: Tuning,
         monitor: &'a Monitor,
-        traced: Option<Stretches>,
+        trace_schedule: Option<TraceSchedule>,
     ) -> Self {
         Self {
             client,
@@ -61,197 +79,214 @@ impl<'a, T: Transport, C: Clock> Fetcher<'a, T, C> {
             tuning,
             monitor,
             lacks_block_receipts: AtomicBool::new(false),
-            is_patchy: AtomicBool::new(false),
+            has_waited_in_vain: AtomicBool::new(false),
             log_limits: LogLimits::new(tuning.log_step),
             code: CodeCache::default(),
             refused_methods: Default::default(),
-            tracer: traced.map(Tracer::new),
+            tracer: trace_schedule.map(Tracer::new),
         }
     }
 
-    /// How many blocks the chunk from `first` on takes. It bounds memory: a chunk is about one reply's worth,
-    /// and a traced block is one of its own.
+    /// The number of blocks in the chunk that starts at block `first`. To bound memory, a chunk holds about one
+    /// reply's worth of blocks, and a traced block is a chunk of its own.
     pub(super) fn chunk_size(&self, first: u64) -> u64 {
         let blocks = if self.selection.dual_pass {
-            self.log_limits.step().min(2 * self.client.batch_size(Call::BLOCK))
+            self.log_limits.step().min(BATCHES_PER_DUAL_PASS_CHUNK * self.client.batch_size(Call::BLOCK))
         } else if self.lacks_block_receipts.load(Relaxed) {
             1
         } else {
-            self.tuning
-                .page
-                .min(self.client.batch_size(Call::BLOCK))
-                .min(self.client.batch_size(Call::BLOCK_RECEIPTS))
+            let block_batch = self.client.batch_size(Call::BLOCK);
+            let receipts_batch = self.client.batch_size(Call::BLOCK_RECEIPTS);
+            self.tuning.page.min(block_batch).min(receipts_batch)
         };
-        (blocks as u64)
-            .min(self.tracer.as_ref().map_or(u64::MAX, |tracer| tracer.stretches.distance(first).max(1)))
+        let before_traced =
+            self.tracer.as_ref().map_or(u64::MAX, |tracer| tracer.schedule.blocks_until_traced(first));
+        (blocks as u64).min(before_traced.max(1))
     }
 
-    /// The heights in order. With an error, they are those before the one that it concerns.
-    pub(super) async fn fetch(&self, numbers: Vec<u64>) -> (Vec<Height>, Result<(), ScanError>) {
+    /// Fetches the heights `numbers`, in order. If one of them fails, the heights before it are returned with the
+    /// error.
+    pub(super) async fn fetch(&self, numbers: Vec<u64>) -> (Vec<FetchedHeight>, Result<(), ScanError>) {
         let mut heights = Vec::with_capacity(numbers.len());
         let outcome = self.fetch_into(&numbers, &mut heights).await;
         (heights, outcome)
     }
 
-    async fn fetch_into(&self, numbers: &[u64], heights: &mut Vec<Height>) -> Result<(), ScanError> {
-        let attempts = if self.selection.dual_pass {
-            self.attempt_dual_pass(numbers).await?
+    async fn fetch_into(&self, numbers: &[u64], heights: &mut Vec<FetchedHeight>) -> Result<(), ScanError> {
+        let outcomes = if self.selection.dual_pass {
+            self.try_dual_pass(numbers).await?
         } else {
-            self.attempt(numbers).await?
+            self.try_single_pass(numbers).await?
         };
-        for (&number, attempt) in numbers.iter().zip(attempts) {
-            let joined = match self.insist(number, attempt).await? {
-                Attempt::Whole(joined) | Attempt::Incomplete(joined) => joined,
-                Attempt::Forked(mut joined) => {
-                    joined.accept_forks();
-                    joined
+        for (&number, outcome) in numbers.iter().zip(outcomes) {
+            let fetched = match self.retry_until_complete(number, outcome).await? {
+                FetchOutcome::Complete(fetched) | FetchOutcome::Incomplete(fetched) => fetched,
+                FetchOutcome::Forked(mut fetched) => {
+                    fetched.accept_forks();
+                    fetched
                 }
-                Attempt::Absent(absence, _) => {
-                    heights.push(Height::Absent(*absence));
+                FetchOutcome::Missing(missing, _) => {
+                    heights.push(FetchedHeight::Missing(*missing));
                     continue;
                 }
-                Attempt::Failed(error) => return Err(error),
+                FetchOutcome::Failed(error) => return Err(error),
             };
-            let mut block = Box::new(joined.classified());
-            if let Some(tracer) = self.tracer.as_ref().filter(|tracer| tracer.stretches.distance(number) == 0)
+            let mut block = Box::new(fetched.classified());
+            if let Some(tracer) = &self.tracer
+                && tracer.schedule.blocks_until_traced(number) == 0
             {
-                let traces = self.trace(tracer, &joined.block, &block.transactions).await;
+                let traces = self.trace(tracer, &fetched.block, &block.transactions).await;
                 if let Ok(traced) = &traces {
                     let gas = block.header.gas_used.unwrap_or_default();
-                    block.state = self.sample_state(tracer.stretches, number, gas, traced).await;
+                    block.state = self.sample_state(tracer.schedule, number, gas, traced).await;
                 }
                 block.traces = Some(traces);
             }
             if self.selection.check_contracts {
                 self.check_contracts(&mut block).await?;
             }
-            let words = || joined.refusal.as_ref().map_or("null".into(), NodeError::to_string);
-            let lost =
-                joined.lacks_all_receipts().then(|| ScanError::NoReceipts { block: number, words: words() });
-            heights.push(Height::Block { block, lost });
+            let receipts_error = fetched.lacks_all_receipts().then(|| ScanError::NoReceipts {
+                block: number,
+                words: fetched.receipt_error.as_ref().map_or("null".into(), NodeError::to_string),
+            });
+            heights.push(FetchedHeight::Block { block, receipts_error });
         }
         Ok(())
     }
 
     /// Asks once for the blocks, and once for their receipts.
-    async fn attempt(&self, numbers: &[u64]) -> Result<Vec<Attempt>, ScanError> {
+    async fn try_single_pass(&self, numbers: &[u64]) -> Result<Vec<FetchOutcome>, ScanError> {
         let blocks = self.blocks(numbers).await?;
-        self.join_receipts(blocks).await
+        self.add_all_receipts(blocks).await
     }
 
-    /// Each block, or why it is not there.
-    pub(super) async fn blocks(&self, numbers: &[u64]) -> Result<Vec<Result<FullBlock, Attempt>>, ScanError> {
+    /// Returns each block, or the outcome that says why it is not there.
+    pub(super) async fn blocks(
+        &self,
+        numbers: &[u64],
+    ) -> Result<Vec<Result<FullBlock, FetchOutcome>>, ScanError> {
         let mut blocks = Vec::with_capacity(numbers.len());
         for page in numbers.chunks(self.tuning.page) {
-            self.monitor.doing(Activity::Blocks(page[0]));
+            self.monitor.set_activity(Activity::Blocks(page[0]));
             let calls: Vec<_> = page.iter().copied().map(Call::block).collect();
-            let outcomes = self.client.call_each(&calls, BLOCKS).await?;
-            blocks.extend(page.iter().zip(outcomes).map(|(&number, outcome)| {
-                let missing = |words| {
-                    let absence = Absence {
-                        number,
-                        words,
-                        is_null_round: false,
-                        error: ScanError::MissingBlock(number),
-                    };
-                    Attempt::Absent(absence.into(), Wait::Long)
-                };
-                match outcome {
-                    Ok(Some(block)) => {
-                        block.at(number).map_err(|other| missing(format!("it answers with block {other}")))
-                    }
-                    Ok(None) => Err(missing("null".into())),
-                    Err(error) => Err(self.refused(number, error)),
-                }
-            }));
+            let answers = self.client.call_each(&calls, READ_BLOCKS).await?;
+            for (&number, answer) in page.iter().zip(answers) {
+                let wrong_block =
+                    |other| FetchOutcome::missing(number, format!("it answers with block {other}"));
+                blocks.push(match answer {
+                    Ok(Some(block)) => block.at(number).map_err(wrong_block),
+                    Ok(None) => Err(FetchOutcome::missing(number, "null".into())),
+                    Err(error) => Err(self.refused_block(number, error)),
+                });
+            }
         }
         Ok(blocks)
     }
 
-    fn refused(&self, number: u64, error: NodeError) -> Attempt {
-        let is_final = match error.kind() {
+    /// The outcome for a block that the node answered with `error`.
+    fn refused_block(&self, number: u64, error: NodeError) -> FetchOutcome {
+        let is_fatal = match error.kind() {
             ErrorKind::Unsupported => !self.client.has_answered(Call::BLOCK),
-            kind => kind == ErrorKind::Pruned || error.http_status == Some(413),
+            kind => kind == ErrorKind::Pruned || error.http_status == Some(HTTP_TOO_LARGE),
         };
-        let words = error.to_string();
+        let detail = error.to_string();
         let is_null_round = error.is_null_round();
-        let wait = if is_null_round {
-            Wait::None
+        let retry = if is_null_round {
+            Retry::Never
         } else if error.is_absence() {
-            Wait::Long
+            Retry::Long
         } else {
-            Wait::Once
+            Retry::Once
         };
         let error = RpcError::Refused { method: Call::BLOCK, error }.into();
-        if is_final {
-            Attempt::Failed(error)
+        if is_fatal {
+            FetchOutcome::Failed(error)
         } else {
-            Attempt::Absent(Absence { number, words, is_null_round, error }.into(), wait)
+            FetchOutcome::Missing(MissingBlock { number, detail, is_null_round, error }.into(), retry)
         }
     }
 
-    /// Fetches one block with all its receipts again and again, until they are whole or patience ends.
-    async fn insist(&self, number: u64, mut attempt: Attempt) -> Result<Attempt, ScanError> {
-        for retry in 0.. {
-            let wait = attempt.wait();
-            let is_patchy = self.is_patchy.load(Relaxed);
-            let retries = match wait {
-                Wait::None => 0,
-                Wait::Once => u32::from(!is_patchy),
-                Wait::Confirm => 1,
-                Wait::Long if !is_patchy => LAG_RETRIES,
-                Wait::Long | Wait::Short => GAP_RETRIES,
-            };
-            if retry >= retries {
-                self.is_patchy.fetch_or(matches!(wait, Wait::Once | Wait::Long), Relaxed);
+    /// Fetches one block and its receipts again, until they are complete or the retries are used up.
+    async fn retry_until_complete(
+        &self,
+        number: u64,
+        mut outcome: FetchOutcome,
+    ) -> Result<FetchOutcome, ScanError> {
+        for retries_done in 0.. {
+            let retry = outcome.retry();
+            if retries_done >= retry.max_retries(self.has_waited_in_vain.load(Relaxed)) {
+                if matches!(retry, Retry::Once | Retry::Long) {
+                    self.has_waited_in_vain.store(true, Relaxed);
+                }
                 break;
             }
-            self.monitor.doing(Activity::Lagging(number));
-            self.client.clock().sleep(lag_pause(retry)).await;
-            attempt = self.attempt(&[number]).await?.pop().ok_or(ScanError::MissingBlock(number))?;
+            self.monitor.set_activity(Activity::Lagging(number));
+            self.client.clock().sleep(pause_before(retries_done)).await;
+            outcome = self.try_single_pass(&[number]).await?.pop().ok_or(ScanError::MissingBlock(number))?;
         }
-        Ok(attempt)
+        Ok(outcome)
     }
 }
 
-/// How long an odd block is waited for.
+/// How persistently a block is requested again.
 #[derive(Clone, Copy)]
-pub(super) enum Wait {
-    None,
-    /// The client has already asked several times.
+pub(super) enum Retry {
+    Never,
+    /// The node returned an error, which the client has already retried several times.
     Once,
-    /// It looks whole, but may have been replaced between two requests.
+    /// The block looks complete, but a reorg may have replaced it between two requests.
     Confirm,
+    /// Only some receipts are missing, as for a transaction that never ran.
     Short,
-    /// As for a backend behind the head.
+    /// The node may be behind the head of the chain.
     Long,
 }
 
-/// How one try at a block ended.
-pub(super) enum Attempt {
-    /// With every receipt that was wanted.
-    Whole(Box<Joined>),
-    /// With receipts missing.
-    Incomplete(Box<Joined>),
-    /// With receipts that name another block.
-    Forked(Box<Joined>),
-    /// With no block.
-    Absent(Box<Absence>, Wait),
-    /// With a refusal that other blocks would get too.
+impl Retry {
+    fn max_retries(self, has_waited_in_vain: bool) -> u32 {
+        match self {
+            Self::Never => 0,
+            Self::Once if has_waited_in_vain => 0,
+            Self::Once | Self::Confirm => 1,
+            Self::Long if !has_waited_in_vain => LONG_RETRIES,
+            Self::Long | Self::Short => SHORT_RETRIES,
+        }
+    }
+}
+
+/// The result of one try at fetching a block and its receipts.
+pub(super) enum FetchOutcome {
+    /// The block has every receipt that was wanted.
+    Complete(Box<BlockWithReceipts>),
+    /// Some receipts are missing.
+    Incomplete(Box<BlockWithReceipts>),
+    /// Some receipts state the hash of another block.
+    Forked(Box<BlockWithReceipts>),
+    /// The node returned no block.
+    Missing(Box<MissingBlock>, Retry),
+    /// The node returned an error that other blocks would get too.
     Failed(ScanError),
 }
 
-impl Attempt {
-    fn wait(&self) -> Wait {
+impl FetchOutcome {
+    /// The node returned neither the block nor an error. `detail` says what it returned.
+    fn missing(number: u64, detail: String) -> Self {
+        let error = ScanError::MissingBlock(number);
+        Self::Missing(MissingBlock { number, detail, is_null_round: false, error }.into(), Retry::Long)
+    }
+
+    fn retry(&self) -> Retry {
         match self {
-            Self::Whole(_) | Self::Failed(_) => Wait::None,
-            Self::Incomplete(joined) if joined.refusal.as_ref().is_some_and(|words| !words.is_absence()) => {
-                Wait::Once
+            Self::Complete(_) | Self::Failed(_) => Retry::Never,
+            Self::Incomplete(fetched)
+                if fetched.receipt_error.as_ref().is_some_and(|error| !error.is_absence()) =>
+            {
+                Retry::Once
             }
-            Self::Incomplete(joined) if !joined.lacks_all_receipts() => Wait::Short,
-            Self::Forked(joined) if joined.adds_up() => Wait::Confirm,
-            Self::Incomplete(_) | Self::Forked(_) => Wait::Long,
-            Self::Absent(_, wait) => *wait,
+            Self::Incomplete(fetched) if !fetched.lacks_all_receipts() => Retry::Short,
+            Self::Forked(fetched) if fetched.receipts_match_header() => Retry::Confirm,
+            Self::Incomplete(_) | Self::Forked(_) => Retry::Long,
+            Self::Missing(_, retry) => *retry,
         }
     }
 }

@@ -1,59 +1,63 @@
-//! How many calls a scan will make, told before it makes any.
+//! Predicts how many calls a scan will make, before it makes any.
 
-use super::{Range, Scan, Selection, Tuning, traces::MOST_TRACED};
+use super::{Range, Scan, Selection, Tuning, trace_schedule::MAX_TRACED_BLOCKS};
 use crate::text::{counted, grouped, significant};
 
-/// A block and its receipts, and the three traces of a block.
+/// One call for the block, and one for its receipts.
 const CALLS_PER_BLOCK: u64 = 2;
+/// One call for each of the three tracers.
 const CALLS_PER_TRACE: u64 = 3;
-/// The traces of a mainnet block from a node that sends all code in full.
+/// The size of a mainnet block's traces from a node that sends all code in full.
 const GIGABYTES_WITH_CODE: f64 = 0.0155;
-const DEAR_DUAL_PASS: &str = "A dual pass can cost more than it saves. On Infura's prices (80 credits per receipt, 1,000 per \
-    block of receipts) one over mainnet costs about six times a single pass.";
+const DUAL_PASS_WARNING: &str = "A dual pass can cost more than it saves. On Infura's prices (80 credits per receipt, 1,000 per \
+    block of receipts), a dual pass over mainnet costs about six times a single pass.";
 
-/// What a scan will ask of a node that answers everything at once.
+/// The calls that a scan will make, if none of them has to be retried.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Forecast {
-    /// The calls that follow from the number of blocks.
+    /// The number of calls that depend only on the number of blocks.
     pub calls: u64,
-    /// The same in a sentence, with what else depends on the blocks' content.
+    /// That number in a sentence, which also names the calls that depend on what the blocks contain.
     pub sentence: String,
-    /// Why it may be dear.
+    /// A warning if the scan may be expensive.
     pub warning: Option<&'static str>,
 }
 
 impl Forecast {
-    /// `None` if the range is faulty, or ends at a `head` that is not known.
+    /// Makes the forecast. Returns `None` if the range is invalid, or ends at a `head` that is not known.
     pub fn of(range: Range, head: Option<u64>, selection: Selection, tuning: Tuning) -> Option<Self> {
-        let has_length = !matches!(range, Range::Between(_, None));
-        let (start, end) = range.resolve(head.or(has_length.then_some(u64::MAX))?).ok()?;
-        Some(Self::for_blocks(
-            (end - start).checked_div(selection.sample_every)?.saturating_add(1),
-            selection,
-            tuning,
-        ))
+        let has_known_length = !matches!(range, Range::Between(_, None));
+        let head = head.or(has_known_length.then_some(u64::MAX))?;
+        let (start, end) = range.resolve(head).ok()?;
+        let blocks = (end - start).checked_div(selection.sample_every)?.saturating_add(1);
+        Some(Self::for_blocks(blocks, selection, tuning))
     }
 
     fn for_blocks(blocks: u64, selection: Selection, tuning: Tuning) -> Self {
         let Selection { dual_pass, traces, check_contracts, sample_every, tx_cap } = selection;
         let log_step = if sample_every == 1 { tuning.log_step.max(1) as u64 } else { 1 };
-        let plain = if dual_pass {
+        let untraced_calls = if dual_pass {
             blocks.saturating_add(blocks.div_ceil(log_step))
         } else {
             blocks.saturating_mul(CALLS_PER_BLOCK)
         };
-        let calls = plain.saturating_add(u64::from(traces) * CALLS_PER_TRACE * blocks.min(MOST_TRACED));
-        let each = [
-            (dual_pass, "token transaction"),
-            (traces, "distinct code"),
-            (check_contracts, "account that is called"),
-        ];
-        let each: Vec<_> = each.into_iter().filter(|(is_on, _)| *is_on).map(|(_, what)| what).collect();
-        let more = if each.is_empty() {
+        let traced_blocks = if traces { blocks.min(MAX_TRACED_BLOCKS) } else { 0 };
+        let calls = untraced_calls.saturating_add(CALLS_PER_TRACE * traced_blocks);
+        let mut one_call_each = Vec::new();
+        if dual_pass {
+            one_call_each.push("token transaction");
+        }
+        if traces {
+            one_call_each.push("distinct code");
+        }
+        if check_contracts {
+            one_call_each.push("account that is called");
+        }
+        let more = if one_call_each.is_empty() {
             String::new()
         } else {
-            format!(", and one for each {}", each.join(" and each "))
+            format!(", and one for each {}", one_call_each.join(" and each "))
         };
         let cap = if tx_cap.is_some() { ", unless the cap ends it sooner" } else { "" };
         let mut sentence =
@@ -66,15 +70,15 @@ impl Forecast {
             );
             sentence += &format!(
                 " reth and Besu send all contract code with their traces: about {} GB, if the blocks are like mainnet's.",
-                significant(GIGABYTES_WITH_CODE * blocks.min(MOST_TRACED) as f64, 2),
+                significant(GIGABYTES_WITH_CODE * traced_blocks as f64, 2),
             );
         }
-        Self { calls, sentence, warning: dual_pass.then_some(DEAR_DUAL_PASS) }
+        Self { calls, sentence, warning: dual_pass.then_some(DUAL_PASS_WARNING) }
     }
 }
 
 impl Scan {
-    /// For the blocks that are left.
+    /// The forecast for the blocks that are left to scan.
     pub fn forecast(&self, tuning: Tuning) -> Forecast {
         Forecast::for_blocks(
             self.planned_blocks().saturating_sub(self.tally.heights()),

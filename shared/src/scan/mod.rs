@@ -1,114 +1,53 @@
-//! The scanner: fetches a range of blocks concurrently and adds them up in block order.
+//! The scanner, which fetches a range of blocks concurrently and adds them up in block order.
 //!
-//! The order makes the result independent of concurrency, batch sizes and retries, and means that
-//! whatever was counted when a scan ends early is a whole prefix of the range, from which it can go on.
+//! Because of that order, the result does not depend on concurrency, batch sizes or retries. It also means that a
+//! scan that ends early has counted a complete prefix of the range, and can be resumed from there.
+//!
+//! [`Scan::run`] cuts the range into chunks. A `Fetcher` fetches each chunk with its receipts and traces, a
+//! `GapBuffer` decides what to do about missing blocks, and the profile's `Tally` adds up the rest.
 
+mod block_with_receipts;
 mod contracts;
 mod dual_pass;
+mod error;
 mod fetch;
 mod forecast;
-mod joined;
+mod gaps;
 mod options;
-mod order;
 mod progress;
 mod receipts;
 mod state;
+mod trace_schedule;
+mod tracer;
 mod traces;
 
 use std::pin::pin;
 
+pub use error::ScanError;
 pub use forecast::Forecast;
 use futures_util::{StreamExt, stream};
-pub use options::{MAX_CONCURRENCY, MAX_LOG_STEP, MAX_PAGE, Preset, Range, Selection, Tuning};
+pub use options::{MAX_CONCURRENCY, MAX_LOG_STEP, MAX_PAGE, Preset, Range, Tuning};
 pub use progress::{Activity, Monitor, Progress};
 use serde::{Deserialize, Serialize};
 
 use self::{
     fetch::Fetcher,
-    order::{Height, Order},
-    traces::Stretches,
+    gaps::{FetchedHeight, GapBuffer},
+    trace_schedule::TraceSchedule,
 };
+pub use crate::profile::Selection;
 use crate::{
     profile::{BlockRow, Part, Profile, Tally},
-    rpc::{Client, Clock, Head, RpcError, Transport},
+    rpc::{Client, Clock, Head, Transport},
     shard::Shard,
-    text::{counted, excerpt, grouped},
+    text::{MAX_PARSE_ERROR_CHARS, counted, excerpt, grouped},
     tokens::Token,
 };
 
 /// The version of `checkpoint.json` that this build writes.
 const CHECKPOINT_VERSION: u32 = 2;
 
-/// Why a scan cannot start or go on.
-#[derive(Clone, Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum ScanError {
-    /// The range starts after it ends.
-    #[error("the range is reversed: start {start} is after end {end}. Swap them")]
-    Reversed {
-        /// The first block asked for.
-        start: u64,
-        /// The last block asked for.
-        end: u64,
-    },
-    /// The range reaches beyond the latest block.
-    #[error(
-        "block {block} is past the chain's head, which is block {head}. Choose a range that ends there or earlier"
-    )]
-    PastHead {
-        /// The block asked for.
-        block: u64,
-        /// The latest block.
-        head: u64,
-    },
-    /// A setting is outside its limits.
-    #[error("{name} must be {limits}")]
-    Setting {
-        /// The setting, in words.
-        name: &'static str,
-        /// What it may be.
-        limits: String,
-    },
-    /// A scan was resumed on the endpoint of another chain.
-    #[error(
-        "this scan is of chain {scanned}, but the node serves chain {served}. Use a node of chain {scanned}"
-    )]
-    OtherChain {
-        /// The chain of the scan.
-        scanned: u64,
-        /// The chain of the node.
-        served: u64,
-    },
-    /// The node keeps answering `null` for many blocks below its head, from this one on.
-    #[error(
-        "the node does not return block {0}, although its head is past it. It may be lagging or may have dropped old blocks: try again, or use another node"
-    )]
-    MissingBlock(u64),
-    /// Block after block has transactions, and the node gives the receipt of none.
-    #[error(
-        "the node gives no receipts from block {block} on, and answers {words}. Use a node that keeps them"
-    )]
-    NoReceipts {
-        /// The first of those blocks.
-        block: u64,
-        /// The node's words.
-        words: String,
-    },
-    /// A block and its receipts keep coming from different forks. A scan counts such a block and warns, so no
-    /// function returns this.
-    #[error(
-        "block {0} and its receipts keep coming from different forks. Try again once the chain has settled, or use another node"
-    )]
-    Unsettled(u64),
-    /// A checkpoint cannot be read.
-    #[error("the checkpoint cannot be resumed: {0}. Start the scan afresh")]
-    Checkpoint(String),
-    /// The node is unreachable or refuses.
-    #[error(transparent)]
-    Rpc(#[from] RpcError),
-}
-
-/// A scan and all that it has counted so far.
+/// A scan, with everything that it has counted so far. `checkpoint.json` is this type, serialised.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Scan {
     format_version: u32,
@@ -125,7 +64,7 @@ impl Scan {
     /// Plans a scan of the chain at `head`.
     ///
     /// # Errors
-    /// If the range is reversed or past the head, or a setting is out of bounds.
+    /// Fails if the range is reversed or past the head, or a setting is out of bounds.
     pub fn new(head: Head, range: Range, selection: Selection) -> Result<Self, ScanError> {
         selection.check()?;
         let (start, end) = range.resolve(head.block)?;
@@ -144,9 +83,10 @@ impl Scan {
     /// Narrows a scan that has not begun to the blocks of `shard`.
     ///
     /// # Errors
-    /// If that leaves it none, or it has a transaction cap, which only a single process can count.
+    /// Fails if there are more shards than blocks, or if the scan has a transaction cap, which only a single process
+    /// can enforce.
     pub fn shard(self, shard: Shard) -> Result<Self, ScanError> {
-        let own = shard.part_of(self.planned_blocks());
+        let indexes = shard.part_of(self.planned_blocks());
         let selection = self.selection;
         if selection.tx_cap.is_some() {
             return Err(ScanError::Setting {
@@ -155,18 +95,19 @@ impl Scan {
             });
         }
         if self.planned_blocks() < shard.count().into() {
-            let limits = format!("at most that of the blocks, {}", self.planned_blocks());
+            let limits = format!("at most the number of blocks, which is {}", self.planned_blocks());
             return Err(ScanError::Setting { name: "the number of shards", limits });
         }
-        let [start, end] = [own.start, own.end - 1].map(|index| self.start + index * selection.sample_every);
+        let start = self.start + indexes.start * selection.sample_every;
+        let end = self.start + (indexes.end - 1) * selection.sample_every;
         let shard = Some(Part { shard, start_block: self.start, end_block: self.end, selection });
         Ok(Self { start, end, shard, ..self })
     }
 
-    /// Checks that a node can be used to go on with this scan.
+    /// Checks that a node can be used to resume this scan.
     ///
     /// # Errors
-    /// If it serves another chain, or is behind the range.
+    /// Fails if the node serves another chain, or its head is before the end of the range.
     pub fn check_node(&self, head: Head) -> Result<(), ScanError> {
         if head.chain_id != self.chain_id {
             return Err(ScanError::OtherChain { scanned: self.chain_id, served: head.chain_id });
@@ -178,7 +119,8 @@ impl Scan {
     /// head has moved since.
     pub fn is_of(&self, range: Range, selection: Selection, shard: Option<Shard>) -> bool {
         let (start, end) = self.whole_range();
-        (selection, shard) == (self.selection, self.shard.map(|part| part.shard))
+        selection == self.selection
+            && shard == self.shard.map(|part| part.shard)
             && range.resolve(end).is_ok_and(|range| range == (start, end))
     }
 
@@ -188,7 +130,7 @@ impl Scan {
     /// `on_row` has seen, and another call goes on from there.
     ///
     /// # Errors
-    /// If the node fails in a way that retries do not mend.
+    /// Fails if the node has an error that retries do not resolve.
     pub async fn run<T: Transport, C: Clock>(
         &mut self,
         client: &Client<T, C>,
@@ -201,26 +143,26 @@ impl Scan {
         if self.is_complete() {
             return Ok(());
         }
-        let fetcher = Fetcher::new(client, self.selection, tuning, monitor, self.stretches());
+        let fetcher = Fetcher::new(client, self.selection, tuning, monitor, self.trace_schedule());
         let start = self.start;
         let stride = self.selection.sample_every;
         let total = self.planned_blocks();
         let mut next = self.tally.heights();
-        let mut order = Order::default();
+        let mut gaps = GapBuffer::default();
         self.format_version = CHECKPOINT_VERSION;
-        // Chunks are cut when they are needed, so that their size follows what the node has shown.
+        // Chunks are created lazily, so that their size can follow the limits that the node has shown so far.
         let chunks = std::iter::from_fn(|| {
             let size = (next < total).then(|| fetcher.chunk_size(start + next * stride))?;
             let indexes = next..total.min(next.saturating_add(size));
             next = indexes.end;
-            Some(indexes.map(|i| start + i * stride).collect::<Vec<_>>())
+            Some(indexes.map(|index| start + index * stride).collect::<Vec<_>>())
         });
         let mut fetched =
             pin!(stream::iter(chunks).map(|numbers| fetcher.fetch(numbers)).buffered(tuning.concurrency));
         while let Some((heights, outcome)) = fetched.next().await {
             client.clock().breathe().await;
             for height in heights {
-                self.count(order.take(height)?, &mut on_row);
+                self.count(gaps.push(height)?, &mut on_row);
                 monitor.advance(self.progress());
                 if self.is_complete() {
                     return Ok(());
@@ -228,20 +170,24 @@ impl Scan {
             }
             outcome?;
         }
-        self.count(order.finish(self.counted_blocks() > 0)?, &mut on_row);
+        self.count(gaps.finish(self.counted_blocks() > 0)?, &mut on_row);
         monitor.advance(self.progress());
         Ok(())
     }
 
-    fn count(&mut self, heights: Vec<Height>, on_row: &mut impl FnMut(BlockRow)) {
+    fn count(&mut self, heights: Vec<FetchedHeight>, on_row: &mut impl FnMut(BlockRow)) {
         for height in heights {
+            if self.is_complete() {
+                return;
+            }
             match height {
-                _ if self.is_complete() => {}
-                Height::Block { block, .. } => {
-                    self.tally.add(&block, self.room()).into_iter().for_each(&mut *on_row)
+                FetchedHeight::Block { block, .. } => {
+                    if let Some(row) = self.tally.add(&block, self.tx_left_under_cap()) {
+                        on_row(row);
+                    }
                 }
-                Height::Absent(absence) => {
-                    self.tally.pass(absence.number, absence.is_null_round, &absence.words)
+                FetchedHeight::Missing(missing) => {
+                    self.tally.skip(missing.number, missing.is_null_round, &missing.detail);
                 }
             }
         }
@@ -249,10 +195,10 @@ impl Scan {
 
     /// Whether the range or the transaction cap has been reached.
     pub fn is_complete(&self) -> bool {
-        self.tally.heights() >= self.planned_blocks() || self.room() == 0
+        self.tally.heights() >= self.planned_blocks() || self.tx_left_under_cap() == 0
     }
 
-    /// The blocks that have a row: those that are done, less the heights that were passed.
+    /// The number of blocks that have a row. Heights that were skipped are not included.
     pub fn counted_blocks(&self) -> u64 {
         self.tally.timeline.blocks()
     }
@@ -285,13 +231,13 @@ impl Scan {
                 self.start, self.end
             ));
         }
-        if let Some(cap) = tx_cap.filter(|_| self.room() == 0) {
+        if let Some(cap) = tx_cap.filter(|_| self.tx_left_under_cap() == 0) {
             notes.push(format!("The cap of {} was reached in block {reached}.", counted(cap, "transaction")));
         }
         if sample_every > 1 {
             let stride = grouped(sample_every);
             notes.push(format!(
-                "Sampled one block in {stride}: totals are of the sample, rates of the chain."
+                "Sampled one block in {stride}: totals cover only the sample, and rates apply to the whole chain."
             ));
         }
         profile.warnings.splice(..0, notes);
@@ -305,7 +251,7 @@ impl Scan {
         counts.into_iter().map(|(address, count)| Token::new(*address, *count)).collect()
     }
 
-    /// The text of `checkpoint.json`, from which another process can go on.
+    /// The text of `checkpoint.json`, from which another process can resume the scan.
     pub fn to_checkpoint(&self) -> String {
         serde_json::to_string(self).expect("our types have string keys")
     }
@@ -313,10 +259,10 @@ impl Scan {
     /// Reads `checkpoint.json`.
     ///
     /// # Errors
-    /// If it is damaged, or from a later release.
+    /// Fails if the file is damaged, or a later release wrote it.
     pub fn from_checkpoint(bytes: &[u8]) -> Result<Self, ScanError> {
         let scan: Self = serde_json::from_slice(bytes)
-            .map_err(|error| ScanError::Checkpoint(excerpt(&error.to_string(), 200)))?;
+            .map_err(|error| ScanError::Checkpoint(excerpt(&error.to_string(), MAX_PARSE_ERROR_CHARS)))?;
         if scan.format_version > CHECKPOINT_VERSION {
             return Err(ScanError::Checkpoint("a later release of Reprise wrote it".into()));
         }
@@ -330,12 +276,12 @@ impl Scan {
         self.shard.map_or((self.start, self.end), |part| (part.start_block, part.end_block))
     }
 
-    /// Shards trace the blocks that a single scan would.
-    fn stretches(&self) -> Option<Stretches> {
+    /// The schedule covers the whole range, so that shards trace the same blocks as a single scan would.
+    fn trace_schedule(&self) -> Option<TraceSchedule> {
         let (start, end) = self.whole_range();
         let stride = self.selection.sample_every;
         let blocks = (end.saturating_sub(start) / stride).saturating_add(1);
-        self.selection.traces.then_some(Stretches { start, stride, blocks })
+        self.selection.traces.then_some(TraceSchedule { start, stride, blocks })
     }
 
     fn planned_blocks(&self) -> u64 {
@@ -343,7 +289,7 @@ impl Scan {
     }
 
     /// How many more transactions the cap allows.
-    fn room(&self) -> u64 {
+    fn tx_left_under_cap(&self) -> u64 {
         self.selection.tx_cap.map_or(u64::MAX, |cap| cap.saturating_sub(self.tally.timeline.transactions()))
     }
 }

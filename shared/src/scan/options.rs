@@ -1,10 +1,8 @@
-//! What to scan, and how hard to press the node.
+//! The range of a scan, and the settings that limit its load on the node.
 
 use std::{str::FromStr, time::Duration};
 
-use serde::{Deserialize, Serialize};
-
-use super::ScanError;
+use super::{ScanError, Selection};
 use crate::text::grouped;
 
 /// The largest [`Tuning::page`].
@@ -14,10 +12,13 @@ pub const MAX_CONCURRENCY: usize = 256;
 /// The largest [`Tuning::log_step`].
 pub const MAX_LOG_STEP: usize = 100_000;
 
+const DEFAULT_PROOF_CALLS: u64 = 256;
+const DEFAULT_WITNESS_BLOCKS: u64 = 3;
+
 /// The blocks to scan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Range {
-    /// From the first to the second, both included; to the head if there is no second.
+    /// From the first block to the second, inclusive. Without a second block, the range ends at the head.
     Between(u64, Option<u64>),
     /// This many blocks up to the head, or the whole chain if it is shorter.
     Last(u64),
@@ -27,7 +28,7 @@ impl Range {
     /// Checks what can be checked without a node.
     ///
     /// # Errors
-    /// If the range is reversed or empty.
+    /// Fails if the range is reversed or empty.
     pub fn check(self) -> Result<(), ScanError> {
         match self {
             Self::Between(start, Some(end)) if start > end => Err(ScanError::Reversed { start, end }),
@@ -36,6 +37,7 @@ impl Range {
         }
     }
 
+    /// The first and the last block, on a chain whose latest block is `head`.
     pub(super) fn resolve(self, head: u64) -> Result<(u64, u64), ScanError> {
         self.check()?;
         let (start, end) = match self {
@@ -46,32 +48,11 @@ impl Range {
     }
 }
 
-/// The settings that shape a scan's result.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Selection {
-    /// Scan one block in this many, from the start of the range.
-    pub sample_every: u64,
-    /// Stop after exactly this many transactions, in block order.
-    pub tx_cap: Option<u64>,
-    /// Find token transactions by their logs, and read only their receipts.
-    pub dual_pass: bool,
-    /// Count calldata sent to an account without code as a plain transfer.
-    pub check_contracts: bool,
-    /// Measure what transactions make the node do: in all blocks of a short range, and in stretches of a long one.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub traces: bool,
-}
-
-impl Default for Selection {
-    fn default() -> Self {
-        Self { sample_every: 1, tx_cap: None, dual_pass: false, check_contracts: false, traces: false }
-    }
-}
-
 impl Selection {
+    /// Checks the settings.
+    ///
     /// # Errors
-    /// If the sampling step or the cap is 0, or a dual pass is to have traces.
+    /// Fails if the sampling step or the cap is 0, or if a dual pass is combined with traces.
     pub fn check(self) -> Result<(), ScanError> {
         if self.traces && self.dual_pass {
             let limits = "left out of a scan with traces, which needs every receipt".into();
@@ -82,7 +63,7 @@ impl Selection {
     }
 }
 
-/// The settings that shape only a scan's speed. They are ceilings: the scanner asks for less by itself.
+/// The settings that limit a scan's load on the node. They are upper bounds, and the scanner asks for less if it must.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Tuning {
@@ -92,7 +73,8 @@ pub struct Tuning {
     pub concurrency: usize,
     /// Blocks per `eth_getLogs` in a dual pass.
     pub log_step: usize,
-    /// Tracing ends after this long, or as soon as it is too slow to cover a stretch by then.
+    /// Tracing stops after this long, or as soon as it is too slow to finish one run of consecutive blocks in this
+    /// time.
     pub trace_time: Option<Duration>,
     /// With traces, the most calls to `eth_getProof`, from which the size of the state is estimated.
     pub proof_calls: u64,
@@ -101,8 +83,10 @@ pub struct Tuning {
 }
 
 impl Tuning {
+    /// Checks the settings.
+    ///
     /// # Errors
-    /// If a setting is 0 or above its limit.
+    /// Fails if a setting is 0 or above its limit.
     pub fn check(self) -> Result<(), ScanError> {
         let settings = [
             ("the page size", self.page, MAX_PAGE),
@@ -132,17 +116,17 @@ fn at_least_one(name: &'static str, value: u64) -> Result<(), ScanError> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Preset {
-    /// Bills each call in a batch, and receipts dearly.
+    /// Infura bills each call in a batch, and its receipts are expensive.
     Infura,
-    /// Allows more calls, but on the free plan only 10 blocks of logs.
+    /// Alchemy allows more calls, but its free plan returns the logs of only 10 blocks at a time.
     Alchemy,
-    /// A node of one's own with fast history.
+    /// A private node that serves old blocks quickly.
     Erigon,
     /// A shared endpoint with unknown limits.
     PublicNode,
     /// A node on this machine or network.
     Local,
-    /// Middle values, to be changed by hand.
+    /// Moderate values, as a starting point for manual tuning.
     Custom,
 }
 
@@ -153,30 +137,65 @@ impl Preset {
 
     /// The name on the command line.
     pub fn name(self) -> &'static str {
-        self.row().0
+        self.definition().name
     }
 
     /// The name in a menu.
     pub fn label(self) -> &'static str {
-        self.row().1
+        self.definition().label
     }
 
-    /// The settings.
+    /// The settings that the preset stands for.
     pub fn tuning(self) -> Tuning {
-        let (_, _, page, concurrency, log_step) = self.row();
-        Tuning { page, concurrency, log_step, trace_time: None, proof_calls: 256, witness_blocks: 3 }
-    }
-
-    fn row(self) -> (&'static str, &'static str, usize, usize, usize) {
-        match self {
-            Self::Infura => ("infura", "Infura", 2, 2, 20),
-            Self::Alchemy => ("alchemy", "Alchemy", 5, 4, 10),
-            Self::Erigon => ("erigon", "Erigon", 100, 16, 500),
-            Self::PublicNode => ("public-node", "Public Node", 3, 2, 10),
-            Self::Local => ("local", "Local", 50, 12, 200),
-            Self::Custom => ("custom", "Custom", 20, 6, 50),
+        let PresetDefinition { page, concurrency, log_step, .. } = self.definition();
+        Tuning {
+            page,
+            concurrency,
+            log_step,
+            trace_time: None,
+            proof_calls: DEFAULT_PROOF_CALLS,
+            witness_blocks: DEFAULT_WITNESS_BLOCKS,
         }
     }
+
+    fn definition(self) -> PresetDefinition {
+        match self {
+            Self::Infura => {
+                PresetDefinition { name: "infura", label: "Infura", page: 2, concurrency: 2, log_step: 20 }
+            }
+            Self::Alchemy => {
+                PresetDefinition { name: "alchemy", label: "Alchemy", page: 5, concurrency: 4, log_step: 10 }
+            }
+            Self::Erigon => PresetDefinition {
+                name: "erigon",
+                label: "Erigon",
+                page: 100,
+                concurrency: 16,
+                log_step: 500,
+            },
+            Self::PublicNode => PresetDefinition {
+                name: "public-node",
+                label: "Public Node",
+                page: 3,
+                concurrency: 2,
+                log_step: 10,
+            },
+            Self::Local => {
+                PresetDefinition { name: "local", label: "Local", page: 50, concurrency: 12, log_step: 200 }
+            }
+            Self::Custom => {
+                PresetDefinition { name: "custom", label: "Custom", page: 20, concurrency: 6, log_step: 50 }
+            }
+        }
+    }
+}
+
+struct PresetDefinition {
+    name: &'static str,
+    label: &'static str,
+    page: usize,
+    concurrency: usize,
+    log_step: usize,
 }
 
 impl FromStr for Preset {
@@ -184,11 +203,12 @@ impl FromStr for Preset {
 
     /// Ignores case, spaces, dashes and underscores.
     fn from_str(text: &str) -> Result<Self, ScanError> {
-        let plain = |name: &str| name.replace([' ', '-', '_'], "").to_lowercase();
-        let wanted = plain(text);
-        let found = Self::ALL
-            .iter()
-            .find(|p| plain(p.name()) == wanted || (**p == Self::PublicNode && wanted == "public"));
+        let normalised = |name: &str| name.replace([' ', '-', '_'], "").to_lowercase();
+        let wanted = normalised(text);
+        if wanted == "public" {
+            return Ok(Self::PublicNode);
+        }
+        let found = Self::ALL.iter().find(|preset| normalised(preset.name()) == wanted);
         found.copied().ok_or_else(|| {
             let names: Vec<_> = Self::ALL.iter().map(|preset| preset.name()).collect();
             ScanError::Setting { name: "the preset", limits: format!("one of {}", names.join(", ")) }

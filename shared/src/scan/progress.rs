@@ -1,4 +1,4 @@
-//! The heartbeat: what a running scan is doing, how fast, and for how much longer.
+//! The progress of a running scan: what it is doing, how fast it goes, and how long it will take.
 
 use std::{
     fmt,
@@ -31,7 +31,7 @@ pub enum Activity {
     Traces(u64),
     /// Checking recipients for code.
     Contracts,
-    /// Waiting for the node to have this block whole.
+    /// Waiting for the node to return this block with all its receipts.
     Lagging(u64),
     /// Holding back after a refusal, for this much longer.
     BackingOff(Duration),
@@ -64,11 +64,11 @@ pub struct Progress {
     pub transactions: u64,
     /// From 0 to 1, towards the end of the range or the transaction cap, whichever is nearer.
     pub fraction: f64,
-    /// What is going on.
+    /// What the scan is doing now.
     pub activity: Activity,
-    /// The mean pace of this run, once it has counted a block.
+    /// The mean speed since the scan was started or resumed, once it has counted a block.
     pub blocks_per_second: Option<f64>,
-    /// The time left at that pace.
+    /// The time left at that speed.
     pub time_left: Option<Duration>,
 }
 
@@ -80,7 +80,7 @@ impl Progress {
     }
 }
 
-/// The counts, and the pace and time left where they are known.
+/// Shows the counts, and also the speed and the time left if they are known.
 impl fmt::Display for Progress {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let done = grouped(self.blocks_done);
@@ -93,12 +93,12 @@ impl fmt::Display for Progress {
     }
 }
 
-/// Lets a timer watch a scan while it runs.
+/// Makes the progress of a running scan available to another task, such as a timer that redraws a display.
 #[derive(Debug, Default)]
-pub struct Monitor(Mutex<Watched>);
+pub struct Monitor(Mutex<MonitorState>);
 
 #[derive(Debug, Default)]
-struct Watched {
+struct MonitorState {
     began_at: Duration,
     began_with: Progress,
     latest: Progress,
@@ -106,9 +106,9 @@ struct Watched {
 }
 
 impl Monitor {
-    /// The state of the scan that runs on `client`.
+    /// The progress of the scan that runs on `client`.
     pub fn progress<T: Transport, C: Clock>(&self, client: &Client<T, C>) -> Progress {
-        let Watched { began_at, began_with, mut latest, activity } = *self.lock();
+        let MonitorState { began_at, began_with, mut latest, activity } = *self.lock();
         let pause = client.pause_left();
         latest.activity = if pause > NOTABLE_PAUSE { Activity::BackingOff(pause) } else { activity };
         let seconds = client.clock().now().saturating_sub(began_at).as_secs_f64();
@@ -122,19 +122,23 @@ impl Monitor {
     }
 
     pub(super) fn begin(&self, now: Duration, progress: Progress) {
-        *self.lock() =
-            Watched { began_at: now, began_with: progress, latest: progress, activity: Activity::default() };
+        *self.lock() = MonitorState {
+            began_at: now,
+            began_with: progress,
+            latest: progress,
+            activity: Activity::default(),
+        };
     }
 
     pub(super) fn advance(&self, progress: Progress) {
         self.lock().latest = progress;
     }
 
-    pub(super) fn doing(&self, activity: Activity) {
+    pub(super) fn set_activity(&self, activity: Activity) {
         self.lock().activity = activity;
     }
 
-    fn lock(&self) -> MutexGuard<'_, Watched> {
+    fn lock(&self) -> MutexGuard<'_, MonitorState> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

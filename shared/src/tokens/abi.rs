@@ -1,4 +1,4 @@
-//! Reads what tokens answer to `name()`, `symbol()` and `decimals()`, which is often not what ERC-20 says.
+//! Decodes the results of `name()`, `symbol()` and `decimals()`, which often do not follow ERC-20.
 
 use alloy_primitives::U256;
 
@@ -12,7 +12,7 @@ fn word_at(data: &[u8], offset: usize) -> Option<usize> {
     U256::from_be_slice(data.get(offset..offset.checked_add(WORD)?)?).try_into().ok()
 }
 
-/// An ABI `string`, or the `bytes32` of early tokens. `None` if it is empty or no text.
+/// Decodes an ABI `string`, or the `bytes32` that early tokens return. Returns `None` if it is empty or is not text.
 pub(super) fn text(data: &[u8]) -> Option<String> {
     let bytes = if data.len() == WORD {
         data
@@ -21,7 +21,7 @@ pub(super) fn text(data: &[u8]) -> Option<String> {
         let length = word_at(data, offset)?;
         data.get(offset + WORD..)?.get(..length)?
     };
-    // A fallback function that returns a small number is not a name: text starts at the left.
+    // Text is left-aligned, so a word that starts with zero is a number from a fallback function, and not a name.
     if data.len() == WORD && bytes[0] == 0 {
         return None;
     }
@@ -29,7 +29,7 @@ pub(super) fn text(data: &[u8]) -> Option<String> {
     (!text.is_empty()).then_some(text)
 }
 
-/// A `uint8`. `None` if the answer is short or the number larger.
+/// Decodes a `uint8`. Returns `None` if the data is too short or the number is too large.
 pub(super) fn decimals(data: &[u8]) -> Option<u8> {
     word_at(data, 0)?.try_into().ok()
 }

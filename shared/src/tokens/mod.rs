@@ -3,9 +3,16 @@
 mod abi;
 mod resolve;
 
+use std::collections::BTreeMap;
+
 use alloy_primitives::{Address, hex};
 pub use resolve::resolve;
 use serde::{Deserialize, Serialize};
+
+use crate::{
+    encoding, json_format,
+    text::{MAX_PARSE_ERROR_CHARS, excerpt},
+};
 
 /// A contract that logged a `Transfer`: an element of `tokens.json`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -13,15 +20,15 @@ use serde::{Deserialize, Serialize};
 pub struct Token {
     /// The contract.
     pub address: Address,
-    /// The transactions in which it logged a `Transfer`, however many each has.
+    /// The number of transactions in which the contract logged at least one `Transfer`.
     pub tx_count: u64,
-    /// Its `symbol()`: one line of text that the contract chose.
+    /// The result of `symbol()`, as one line. The contract chooses this text, so it cannot be trusted.
     pub symbol: Option<String>,
-    /// Its `name()`, likewise.
+    /// The result of `name()`, which cannot be trusted either.
     pub name: Option<String>,
-    /// Its `decimals()`.
+    /// The result of `decimals()`.
     pub decimals: Option<u8>,
-    /// Whether any of the three is known.
+    /// Whether the symbol, the name or the decimals are known.
     pub resolved: bool,
 }
 
@@ -34,25 +41,26 @@ impl Token {
 
 /// The text of `tokens.json`.
 pub fn to_json(tokens: &[Token]) -> String {
-    crate::profile::to_json(&tokens)
+    json_format::to_json(&tokens)
 }
 
 /// Reads `tokens.json`.
 ///
 /// # Errors
-/// A sentence on what is wrong with it.
+/// Returns a sentence that says what is wrong with the file.
 pub fn from_json(bytes: &[u8]) -> Result<Vec<Token>, String> {
-    serde_json::from_str(&crate::encoding::decode(bytes))
-        .map_err(|error| format!("not a tokens.json: {}", crate::text::excerpt(&error.to_string(), 200)))
+    serde_json::from_str(&encoding::decode(bytes))
+        .map_err(|error| format!("not a tokens.json: {}", excerpt(&error.to_string(), MAX_PARSE_ERROR_CHARS)))
 }
 
-/// One list, the most used first, from the tokens of several scans.
+/// Merges the tokens of several scans into one list, with the most used first.
 pub fn merge(tokens: impl Iterator<Item = Token>) -> Vec<Token> {
-    let mut known = std::collections::BTreeMap::<Address, Token>::new();
+    let mut known = BTreeMap::<Address, Token>::new();
     for token in tokens {
         let other = known.remove(&token.address).unwrap_or(Token::new(token.address, 0));
         let tx_count = token.tx_count.saturating_add(other.tx_count);
-        known.insert(token.address, Token { tx_count, ..if other.resolved { other } else { token } });
+        let with_metadata = if other.resolved { other } else { token };
+        known.insert(with_metadata.address, Token { tx_count, ..with_metadata });
     }
     let mut merged: Vec<_> = known.into_values().collect();
     merged.sort_by_key(|token| std::cmp::Reverse(token.tx_count));
@@ -80,23 +88,26 @@ pub enum Column {
 pub fn listing(tokens: &[Token], search: &str, column: Column, descending: bool) -> Vec<usize> {
     let lower = |text: &Option<String>| text.as_deref().map(str::to_lowercase);
     let found = narrowed(tokens, &Vec::from_iter(0..tokens.len()), search);
-    let found = found.into_iter().map(|i| (i, &tokens[i]));
+    let found = found.into_iter().map(|index| (index, &tokens[index]));
     match column {
-        Column::Address => sorted(found.map(|(i, token)| (Some(token.address), i)), descending),
-        Column::Symbol => sorted(found.map(|(i, token)| (lower(&token.symbol), i)), descending),
-        Column::Name => sorted(found.map(|(i, token)| (lower(&token.name), i)), descending),
-        Column::Decimals => sorted(found.map(|(i, token)| (token.decimals.map(u64::from), i)), descending),
-        Column::TxCount => sorted(found.map(|(i, token)| (Some(token.tx_count), i)), descending),
+        Column::Address => sorted(found.map(|(index, token)| (Some(token.address), index)), descending),
+        Column::Symbol => sorted(found.map(|(index, token)| (lower(&token.symbol), index)), descending),
+        Column::Name => sorted(found.map(|(index, token)| (lower(&token.name), index)), descending),
+        Column::Decimals => {
+            sorted(found.map(|(index, token)| (token.decimals.map(u64::from), index)), descending)
+        }
+        Column::TxCount => sorted(found.map(|(index, token)| (Some(token.tx_count), index)), descending),
     }
 }
 
-/// Those of a [`listing`] that contain `search`, so that typing needs no sorting.
+/// Filters a [`listing`] by `search` and keeps its order, so that a search does not have to sort again.
 pub fn narrowed(tokens: &[Token], listing: &[usize], search: &str) -> Vec<usize> {
     let search = search.trim().to_lowercase();
     let may_be_address = search.bytes().all(|byte| byte == b'x' || byte.is_ascii_hexdigit());
+    // These buffers are reused for every token, since the search runs on each keystroke.
     let mut lower = String::new();
     let mut address = hex::Buffer::<20, true>::new();
-    let mut is_in = |text: &String| {
+    let mut contains_search = |text: &String| {
         if text.is_ascii() {
             lower.clone_from(text);
             lower.make_ascii_lowercase();
@@ -107,10 +118,10 @@ pub fn narrowed(tokens: &[Token], listing: &[usize], search: &str) -> Vec<usize>
     };
     let mut matches = |token: &Token| {
         search.is_empty()
-            || token.symbol.iter().chain(&token.name).any(&mut is_in)
+            || token.symbol.iter().chain(&token.name).any(&mut contains_search)
             || (may_be_address && address.format(&token.address.0.0).contains(&search))
     };
-    listing.iter().copied().filter(|i| tokens.get(*i).is_some_and(&mut matches)).collect()
+    listing.iter().copied().filter(|index| tokens.get(*index).is_some_and(&mut matches)).collect()
 }
 
 fn sorted<K: Ord>(keyed: impl Iterator<Item = (Option<K>, usize)>, descending: bool) -> Vec<usize> {

@@ -1,4 +1,4 @@
-//! Asks tokens for their metadata: many in one `eth_call` where Multicall3 is deployed.
+//! Fetches the metadata of tokens. Where Multicall3 is deployed, one `eth_call` covers many tokens.
 
 use std::{
     pin::pin,
@@ -15,13 +15,13 @@ use crate::{
     wire::ByteCount,
 };
 
-/// Multicall3's address on nearly all chains, then on zkSync Era.
-const MULTICALLS: [Address; 2] = [
+/// Multicall3's address on nearly all chains, and its address on zkSync Era.
+const MULTICALL_ADDRESSES: [Address; 2] = [
     address!("cA11bde05977b3631167028862bE2a173976CA11"),
     address!("F9cda624FBC7e059355ce98a31693d299FACd963"),
 ];
-/// Tokens per group. Their answers stay under the 100,000 bytes that Erigon returns from a call.
-const GROUP: usize = 50;
+/// The results for this many tokens stay under the 100,000 bytes that Erigon returns from one call.
+const TOKENS_PER_GROUP: usize = 50;
 
 sol! {
     function symbol();
@@ -38,94 +38,105 @@ const GETTERS: [[u8; 4]; 3] = [symbolCall::SELECTOR, nameCall::SELECTOR, decimal
 /// Fetches symbol, name and decimals, at the latest block, for each token that is not yet resolved.
 ///
 /// `on_token` gets each token's index and new value as its group completes, so dropping the future loses
-/// only the groups in flight. What a token does not tell stays `None`.
+/// only the groups in flight. A value that a token does not return stays `None`.
 ///
 /// # Errors
-/// If the node is unreachable, or refuses calls altogether.
+/// Fails if the node is unreachable, or refuses `eth_call` altogether.
 pub async fn resolve<T: Transport, C: Clock>(
     client: &Client<T, C>,
     tokens: &[Token],
     concurrency: usize,
     mut on_token: impl FnMut(usize, Token),
 ) -> Result<(), RpcError> {
-    let open: Vec<usize> = (0..tokens.len()).filter(|&i| !tokens[i].resolved).collect();
-    if open.is_empty() {
+    let unresolved: Vec<usize> = (0..tokens.len()).filter(|&index| !tokens[index].resolved).collect();
+    if unresolved.is_empty() {
         return Ok(());
     }
-    let resolver = Resolver { client, multicall: find_multicall(client).await?, impostor: false.into() };
-    let groups = stream::iter(open.chunks(GROUP)).map(async |group| {
-        let calls: Vec<_> =
-            group.iter().flat_map(|&i| GETTERS.map(|getter| (tokens[i].address, getter))).collect();
-        (group, resolver.answers(&calls).await)
+    let multicall = find_multicall(client).await?;
+    let resolver = Resolver { client, multicall, is_multicall_broken: false.into() };
+    let groups = stream::iter(unresolved.chunks(TOKENS_PER_GROUP)).map(async |group| {
+        let calls_for =
+            |&index: &usize| GETTERS.map(|selector| GetterCall { token: tokens[index].address, selector });
+        let calls: Vec<_> = group.iter().flat_map(calls_for).collect();
+        (group, resolver.results(&calls).await)
     });
     let mut groups = pin!(groups.buffer_unordered(concurrency.max(1)));
-    while let Some((group, answers)) = groups.next().await {
-        for (&i, [symbol, name, decimals]) in group.iter().zip(answers?.as_chunks().0) {
+    while let Some((group, results)) = groups.next().await {
+        for (&index, [symbol, name, decimals]) in group.iter().zip(results?.as_chunks().0) {
             let symbol = abi::text(symbol);
             let name = abi::text(name);
             let decimals = abi::decimals(decimals);
             let resolved = symbol.is_some() || name.is_some() || decimals.is_some();
-            on_token(i, Token { symbol, name, decimals, resolved, ..tokens[i] });
+            on_token(index, Token { symbol, name, decimals, resolved, ..tokens[index] });
         }
     }
     Ok(())
 }
 
+/// The first of [`MULTICALL_ADDRESSES`] that has code on this chain.
 async fn find_multicall<T: Transport, C: Clock>(client: &Client<T, C>) -> Result<Option<Address>, RpcError> {
-    let code = client.probe_each::<ByteCount>(&MULTICALLS.map(Call::code)).await?;
-    Ok(MULTICALLS
-        .into_iter()
-        .zip(code)
-        .find(|(_, code)| matches!(code, Ok(Some(ByteCount(1..)))))
-        .map(|(a, _)| a))
+    let codes = client.probe_each::<ByteCount>(&MULTICALL_ADDRESSES.map(Call::code)).await?;
+    let with_code = codes.iter().position(|code| matches!(code, Ok(Some(ByteCount(1..)))));
+    Ok(with_code.map(|index| MULTICALL_ADDRESSES[index]))
 }
 
-fn call(to: Address, data: impl Into<Bytes>) -> Call {
+fn eth_call(to: Address, data: impl Into<Bytes>) -> Call {
     Call::execute(&serde_json::json!({ "to": to, "data": data.into() }))
+}
+
+/// A call of one of the [`GETTERS`] on one token.
+struct GetterCall {
+    token: Address,
+    selector: [u8; 4],
 }
 
 struct Resolver<'a, T, C> {
     client: &'a Client<T, C>,
     multicall: Option<Address>,
-    /// Other code sits at Multicall3's address.
-    impostor: AtomicBool,
+    /// Set once the contract at Multicall3's address has turned out to be something else.
+    is_multicall_broken: AtomicBool,
 }
 
 impl<T: Transport, C: Clock> Resolver<'_, T, C> {
-    /// What each call returns; empty if it reverts.
-    async fn answers(&self, calls: &[(Address, [u8; 4])]) -> Result<Vec<Bytes>, RpcError> {
-        let mut answers = self.together(calls).await?.unwrap_or_else(|| vec![None; calls.len()]);
-        // One token that burns all the gas makes the calls after it fail, so failures get a call of their own.
-        let failed: Vec<usize> = (0..calls.len()).filter(|&i| answers[i].is_none()).collect();
-        let singles: Vec<_> = failed.iter().map(|&i| call(calls[i].0, calls[i].1)).collect();
-        for (i, outcome) in failed.into_iter().zip(self.client.probe_each::<Bytes>(&singles).await?) {
-            answers[i] = match outcome {
+    /// The return data of each call. It is empty for a call that reverts.
+    async fn results(&self, calls: &[GetterCall]) -> Result<Vec<Bytes>, RpcError> {
+        let mut results = self.through_multicall(calls).await?.unwrap_or_else(|| vec![None; calls.len()]);
+        // A token that uses up all the gas makes the calls after it fail, so each failed call is repeated alone.
+        let failed: Vec<usize> = (0..calls.len()).filter(|&index| results[index].is_none()).collect();
+        let retries: Vec<_> =
+            failed.iter().map(|&index| eth_call(calls[index].token, calls[index].selector)).collect();
+        let outcomes = self.client.probe_each::<Bytes>(&retries).await?;
+        for (index, outcome) in failed.into_iter().zip(outcomes) {
+            results[index] = match outcome {
                 Err(error) if matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Pruned) => {
-                    return Err(RpcError::Refused { method: singles[0].method(), error });
+                    return Err(RpcError::Refused { method: retries[0].method(), error });
                 }
                 outcome => outcome.ok().flatten(),
             };
         }
-        Ok(answers.into_iter().map(Option::unwrap_or_default).collect())
+        Ok(results.into_iter().map(Option::unwrap_or_default).collect())
     }
 
-    /// The calls through Multicall3, or `None` if that does not work for them.
-    async fn together(&self, calls: &[(Address, [u8; 4])]) -> Result<Option<Vec<Option<Bytes>>>, RpcError> {
-        let Some(multicall) = self.multicall.filter(|_| !self.impostor.load(Relaxed)) else {
+    /// Makes all `calls` in one `eth_call`. Returns `None` if Multicall3 is not available or fails as a whole.
+    async fn through_multicall(&self, calls: &[GetterCall]) -> Result<Option<Vec<Option<Bytes>>>, RpcError> {
+        let Some(multicall) = self.multicall.filter(|_| !self.is_multicall_broken.load(Relaxed)) else {
             return Ok(None);
         };
-        let request = |&(target, getter): &(Address, [u8; 4])| Request {
-            target,
+        let request = |call: &GetterCall| Request {
+            target: call.token,
             allowFailure: true,
-            callData: getter.into(),
+            callData: call.selector.into(),
         };
         let data = aggregate3Call { calls: calls.iter().map(request).collect() }.abi_encode();
-        let Ok(Some(returned)) = self.client.probe::<Bytes>(call(multicall, data)).await? else {
+        let Ok(Some(returned)) = self.client.probe::<Bytes>(eth_call(multicall, data)).await? else {
             return Ok(None);
         };
-        let responses =
-            aggregate3Call::abi_decode_returns(&returned).ok().filter(|all| all.len() == calls.len());
-        self.impostor.fetch_or(responses.is_none(), Relaxed);
-        Ok(responses.map(|all| all.into_iter().map(|one| one.success.then_some(one.returnData)).collect()))
+        let decoded = aggregate3Call::abi_decode_returns(&returned).ok();
+        let Some(responses) = decoded.filter(|responses| responses.len() == calls.len()) else {
+            self.is_multicall_broken.store(true, Relaxed);
+            return Ok(None);
+        };
+        let return_data = |response: Response| response.success.then_some(response.returnData);
+        Ok(Some(responses.into_iter().map(return_data).collect()))
     }
 }

@@ -1,6 +1,6 @@
-//! What `callTracer` gives for one transaction.
+//! Parses the output of `callTracer` for one transaction.
 //!
-//! Calls nest 1,024 deep, which is more than a recursive parser allows. So each frame is parsed by itself.
+//! Calls can nest 1,024 deep, which is more than serde_json's recursion limit, so each frame is parsed separately.
 
 use alloy_primitives::Address;
 use serde::{
@@ -9,15 +9,15 @@ use serde::{
 };
 use serde_json::value::RawValue;
 
-use super::wire::Number;
+use super::prestate::Amount;
 use crate::wire::{ByteCount, Lenient};
 
-/// The EVM's limit. A call that fails for being too deep has a frame one below it.
+/// The EVM's depth limit, plus one for the frame of a call that fails for being too deep.
 const MAX_DEPTH: u64 = 1_024 + 1;
 
 /// All frames of a transaction. The first is the transaction's own.
 #[derive(Debug)]
-pub(crate) struct Calls(Vec<Frame>);
+pub(crate) struct CallTrace(Vec<Frame>);
 
 #[derive(Debug)]
 pub(super) struct Frame {
@@ -27,9 +27,9 @@ pub(super) struct Frame {
     pub(super) creates: bool,
     pub(super) moves_value: bool,
     pub(super) has_failed: bool,
-    /// It met an invalid instruction or jump, which takes all its gas.
+    /// Whether the call hit an invalid instruction or jump, which consumes all its gas.
     pub(super) has_burnt_gas: bool,
-    /// Its gas, less that of the frames below it.
+    /// The gas that the frame used, without that of the frames that it called.
     pub(super) own_gas: u64,
     pub(super) input_bytes: u64,
     pub(super) output_bytes: u64,
@@ -37,12 +37,12 @@ pub(super) struct Frame {
 
 #[derive(Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
-struct WireFrame<'a> {
+struct RawFrame<'a> {
     r#type: Option<String>,
     from: Lenient<Address>,
     to: Lenient<Address>,
-    value: Option<Number>,
-    gas_used: Option<Number>,
+    value: Option<Amount>,
+    gas_used: Option<Amount>,
     input: ByteCount,
     output: ByteCount,
     /// Text in most clients, and an object in some.
@@ -53,17 +53,18 @@ struct WireFrame<'a> {
     struct_logs: Option<IgnoredAny>,
 }
 
-impl WireFrame<'_> {
+impl RawFrame<'_> {
     fn frame(&self, depth: u64) -> Frame {
-        let is = |kind: &str| self.r#type.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(kind));
+        let has_type =
+            |kind: &str| self.r#type.as_ref().is_some_and(|stated| stated.eq_ignore_ascii_case(kind));
         let error = self.error.map(RawValue::get).filter(|error| *error != "\"\"");
         Frame {
             depth,
             from: self.from.0,
             to: self.to.0,
-            creates: is("CREATE") || is("CREATE2"),
+            creates: has_type("CREATE") || has_type("CREATE2"),
             // A delegate call shows its caller's value, and moves none.
-            moves_value: !self.value.unwrap_or_default().0.is_zero() && !is("DELEGATECALL"),
+            moves_value: !self.value.unwrap_or_default().0.is_zero() && !has_type("DELEGATECALL"),
             has_failed: error.is_some(),
             has_burnt_gas: error.is_some_and(|error| error.to_lowercase().contains("invalid")),
             own_gas: self.gas_used.unwrap_or_default().0.saturating_to(),
@@ -73,31 +74,32 @@ impl WireFrame<'_> {
     }
 }
 
-impl<'de> Deserialize<'de> for Calls {
+impl<'de> Deserialize<'de> for CallTrace {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let top = Box::<RawValue>::deserialize(deserializer)?;
         let mut frames = Vec::<Frame>::new();
+        // Each unread frame comes with the index of its caller in `frames`.
         let mut unread = vec![(&*top, None::<usize>)];
         while let Some((text, caller)) = unread.pop() {
-            let wire: WireFrame = serde_json::from_str(text.get()).map_err(D::Error::custom)?;
-            if wire.struct_logs.is_some() || (wire.r#type.is_none() && wire.from.0.is_none()) {
+            let raw: RawFrame = serde_json::from_str(text.get()).map_err(D::Error::custom)?;
+            if raw.struct_logs.is_some() || (raw.r#type.is_none() && raw.from.0.is_none()) {
                 return Err(D::Error::custom("a call frame has neither `type` nor `from`"));
             }
-            let frame = wire.frame(caller.map_or(0, |caller| frames[caller].depth + 1));
+            let frame = raw.frame(caller.map_or(0, |caller| frames[caller].depth + 1));
             if frame.depth > MAX_DEPTH {
                 return Err(D::Error::custom("its calls are nested deeper than the EVM's 1,024"));
             }
             if let Some(caller) = caller {
                 frames[caller].own_gas = frames[caller].own_gas.saturating_sub(frame.own_gas);
             }
-            unread.extend(wire.calls.into_iter().flatten().map(|inner| (inner, Some(frames.len()))));
+            unread.extend(raw.calls.into_iter().flatten().map(|inner| (inner, Some(frames.len()))));
             frames.push(frame);
         }
         Ok(Self(frames))
     }
 }
 
-impl Calls {
+impl CallTrace {
     pub(super) fn frames(&self) -> &[Frame] {
         &self.0
     }

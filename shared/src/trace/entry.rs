@@ -1,4 +1,4 @@
-//! One transaction's part of a reply of `debug_traceBlockByNumber`. One that is odd spoils no other.
+//! Parses one transaction's entry in a reply to `debug_traceBlockByNumber`. A bad entry does not affect the others.
 
 use alloy_primitives::B256;
 use serde::{
@@ -12,8 +12,8 @@ use crate::{text::excerpt, wire::Lenient};
 const MAX_CAUSE_CHARS: usize = 200;
 
 #[derive(Debug)]
-pub(crate) struct Entry<T> {
-    /// Older clients leave it out.
+pub(crate) struct TraceEntry<T> {
+    /// Older clients do not send the hash.
     pub(crate) tx_hash: Option<B256>,
     pub(crate) trace: Result<T, NoTrace>,
 }
@@ -33,36 +33,36 @@ pub(crate) enum NoTrace {
 
 #[derive(Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
-struct Members<'a> {
+struct EntryFields<'a> {
     tx_hash: Lenient<B256>,
     #[serde(borrow)]
     result: Option<&'a RawValue>,
     #[serde(borrow)]
     error: Option<&'a RawValue>,
-    /// Only a call frame has it. The `error` beside it is the call's, not the tracer's.
+    /// Only a call frame has a `type`. An `error` next to it comes from the call, and not from the tracer.
     r#type: Option<IgnoredAny>,
 }
 
-impl<'de, T: DeserializeOwned> Deserialize<'de> for Entry<T> {
+impl<'de, T: DeserializeOwned> Deserialize<'de> for TraceEntry<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let whole = Box::<RawValue>::deserialize(deserializer)?;
-        let members: Members = serde_json::from_str(whole.get()).unwrap_or_default();
-        let tx_hash = members.tx_hash.0;
-        let trace = match (members.result, members.error) {
+        let fields: EntryFields = serde_json::from_str(whole.get()).unwrap_or_default();
+        let tx_hash = fields.tx_hash.0;
+        let trace = match (fields.result, fields.error) {
             (Some(result), _) => read(result.get()),
-            _ if members.r#type.is_some() => read(whole.get()),
+            _ if fields.r#type.is_some() => read(whole.get()),
             (None, Some(error)) => Err(NoTrace::Refused(excerpt(error.get(), MAX_CAUSE_CHARS))),
             _ if tx_hash.is_some() || whole.get() == "null" || is_empty_wrapper(whole.get()) => {
                 Err(NoTrace::Empty)
             }
-            // Some clients list the results with nothing around them.
+            // Some clients list the results without a wrapper object.
             _ => read(whole.get()),
         };
         Ok(Self { tx_hash, trace })
     }
 }
 
-/// Whether it is `{}` or `{"result": null}`. Every transaction touches an account, so `{}` is no state.
+/// Whether `text` is `{}` or `{"result": null}`. Every transaction touches an account, so `{}` cannot be a prestate.
 fn is_empty_wrapper(text: &str) -> bool {
     #[derive(Deserialize)]
     #[serde(deny_unknown_fields)]

@@ -1,17 +1,17 @@
-//! Finds what a chain changes for each transaction outside the EVM: a change that no call explains.
+//! Finds the changes that a chain makes outside the EVM, such as paying fees. They are those that no call explains.
 
 use alloy_primitives::Address;
 
-use super::{Calls, Diff};
+use super::{CallTrace, StateDiff};
 use crate::rules::{FeeAccounts, ProtocolChanges};
 
 /// The fee accounts of a block with these transactions.
-pub(crate) fn fee_accounts(miner: Option<Address>, diffs: &[Diff], calls: &[Calls]) -> FeeAccounts {
+pub(crate) fn fee_accounts(miner: Option<Address>, diffs: &[StateDiff], calls: &[CallTrace]) -> FeeAccounts {
     let changes: Vec<_> = diffs.iter().zip(calls).map(|(diff, calls)| unexplained(diff, calls)).collect();
     FeeAccounts::observed(miner, &changes)
 }
 
-fn unexplained(diff: &Diff, calls: &Calls) -> ProtocolChanges {
+fn unexplained(diff: &StateDiff, calls: &CallTrace) -> ProtocolChanges {
     let mut changes = ProtocolChanges::default();
     for (&address, after) in &diff.post {
         let before = diff.pre.get(&address);

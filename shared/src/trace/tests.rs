@@ -19,27 +19,41 @@ fn wallet(number: u8) -> Address {
     Address::repeat_byte(number)
 }
 
-/// A call from `sender` to the token, which has `storage` before it and changes that from `pre` to `post`.
-fn call(sender: u8, gas: u64, [storage, pre, post]: [Value; 3], inner: Value) -> Footprint {
+/// The token's storage, as the traces of one transaction show it.
+struct TokenStorage {
+    /// All storage slots that the transaction touches, with their values before it.
+    touched: Value,
+    /// The `pre` side of the diff.
+    pre: Value,
+    /// The `post` side of the diff.
+    post: Value,
+}
+
+/// The footprint of a call from `sender` to the token, which makes the `inner` calls.
+fn call(sender: u8, gas: u64, storage: TokenStorage, inner: Value) -> Footprint {
+    let TokenStorage { touched, pre, post } = storage;
     let from = wallet(sender);
     let code = keccak256([0x60, 0]);
     let tx = json!({ "hash": B256::ZERO, "from": from, "to": TOKEN, "input": "0x01" });
     let receipt = json!({ "transactionHash": B256::ZERO, "gasUsed": gas });
-    let facts =
+    let classified =
         classify(&serde_json::from_value(tx).unwrap(), Some(&serde_json::from_value(receipt).unwrap()));
-    let paid = |balance: &str, nonce: u64, storage: Value| {
+    let state_with = |balance: &str, nonce: u64, storage: Value| {
         json!({
             from.to_string(): { "balance": balance, "nonce": nonce },
             MINER.to_string(): { "balance": balance },
             TOKEN.to_string(): { "codeHash": code, "storage": storage },
         })
     };
-    let state = serde_json::from_value(paid("0x9", 1, storage)).unwrap();
-    let diff =
-        serde_json::from_value(json!({ "pre": paid("0x9", 1, pre), "post": paid("0x8", 2, post) })).unwrap();
+    let state = serde_json::from_value(state_with("0x9", 1, touched)).unwrap();
+    let diff = serde_json::from_value(
+        json!({ "pre": state_with("0x9", 1, pre), "post": state_with("0x8", 2, post) }),
+    )
+    .unwrap();
     let top =
         serde_json::from_value(json!({ "type": "CALL", "from": from, "to": TOKEN, "calls": inner })).unwrap();
-    Footprint::of((&facts, &only_the_miner()), (&state, &diff, &top), &[(code, 2)].into())
+    let traces = TxTraces { prestate: &state, diff: &diff, calls: &top };
+    Footprint::of(&classified, traces, &only_the_miner(), &[(code, 2)].into())
 }
 
 fn amounts<const N: usize>(work: &Work, items: [Item; N]) -> [u64; N] {
@@ -47,17 +61,35 @@ fn amounts<const N: usize>(work: &Work, items: [Item; N]) -> [u64; N] {
 }
 
 #[test]
-fn a_block_counts_each_thing_once_and_finds_its_heaviest_chain() {
+fn a_block_counts_each_account_and_slot_once_and_finds_its_critical_path() {
     let none = || json!({});
     let block = [
         call(
             1,
             60_000,
-            [json!({ "0x1": "0x0", "0x2": "0x5" }), none(), json!({ "0x1": "0x7" })],
+            TokenStorage {
+                touched: json!({ "0x1": "0x0", "0x2": "0x5" }),
+                pre: none(),
+                post: json!({ "0x1": "0x7" }),
+            },
             json!(null),
         ),
-        call(2, 90_000, [json!({ "0x2": "0x5", "0x3": "0x0" }), none(), none()], json!([])),
-        call(3, 40_000, [json!({ "0x1": "0x7", "0x4": "0x1" }), json!({ "0x4": "0x1" }), none()], json!([])),
+        call(
+            2,
+            90_000,
+            TokenStorage { touched: json!({ "0x2": "0x5", "0x3": "0x0" }), pre: none(), post: none() },
+            json!([]),
+        ),
+        call(
+            3,
+            40_000,
+            TokenStorage {
+                touched: json!({ "0x1": "0x7", "0x4": "0x1" }),
+                pre: json!({ "0x4": "0x1" }),
+                post: none(),
+            },
+            json!([]),
+        ),
     ];
     let traced = measure(&block, &only_the_miner());
     let total: Work = traced.iter().map(|tx| tx.work).sum();
@@ -76,47 +108,50 @@ fn computation_is_the_gas_that_the_traces_do_not_explain() {
     let recover = json!({ "type": "STATICCALL", "to": Address::with_last_byte(1), "gasUsed": "0xbb8", "input": "0x0000" });
     let pay = json!({ "type": "CALL", "from": TOKEN, "to": wallet(9), "value": "0x1", "calls": [recover] });
     let known = 21_016 + (2_100 + 20_000) + (2_600 + 6_700 + 25_000) + 3_000;
-    let work =
-        call(1, known + 1_234, [json!({ "0x1": "0x0" }), json!({}), json!({ "0x1": "0x7" })], json!([pay]))
-            .work;
+    let storage =
+        TokenStorage { touched: json!({ "0x1": "0x0" }), pre: json!({}), post: json!({ "0x1": "0x7" }) };
+    let work = call(1, known + 1_234, storage, json!([pay])).work;
     assert_eq!(amounts(&work, [Item::ComputeGas, Item::Calls, Item::Depth]), [1_234, 2, 2]);
     assert_eq!(work.precompile(Precompile::Ecrecover), (1.0, 2.0));
 }
 
 #[test]
 fn a_client_that_ignores_the_diff_mode_is_not_read_as_changing_nothing() {
-    assert!(serde_json::from_value::<Diff>(json!({ TOKEN.to_string(): { "balance": "0x1" } })).is_err());
-    assert!(serde_json::from_value::<Calls>(json!({})).is_err());
+    assert!(serde_json::from_value::<StateDiff>(json!({ TOKEN.to_string(): { "balance": "0x1" } })).is_err());
+    assert!(serde_json::from_value::<CallTrace>(json!({})).is_err());
 }
 
 /// The work of four transfers between accounts of their own. `add` gives each a further account, before and after it.
 fn transfers_with(add: impl Fn(u8) -> Option<(Value, Value)>) -> Work {
     let extra = wallet(0xee).to_string();
-    let mut facts = Vec::new();
-    let mut states = Vec::<State>::new();
-    let mut diffs = Vec::<Diff>::new();
-    let mut calls = Vec::<Calls>::new();
+    let mut classified = Vec::new();
+    let mut states = Vec::<Prestate>::new();
+    let mut diffs = Vec::<StateDiff>::new();
+    let mut calls = Vec::<CallTrace>::new();
     for index in 0..4 {
         let from = wallet(index + 1);
         let frame = json!({ "type": "CALL", "hash": B256::ZERO, "from": from, "to": wallet(index + 101) });
         let mut pre = json!({ from.to_string(): { "balance": "0x9", "nonce": 1 } });
         let mut post = json!({ from.to_string(): { "balance": "0x8", "nonce": 2 } });
-        if let Some(sides) = add(index) {
-            (pre[&extra], post[&extra]) = sides;
+        if let Some((before, after)) = add(index) {
+            pre[&extra] = before;
+            post[&extra] = after;
         }
-        facts.push(classify(&serde_json::from_value(json!({ "from": from })).unwrap(), None));
+        classified.push(classify(&serde_json::from_value(json!({ "from": from })).unwrap(), None));
         diffs.push(serde_json::from_value(json!({ "pre": pre, "post": post })).unwrap());
         states.push(serde_json::from_value(pre).unwrap());
         calls.push(serde_json::from_value(frame).unwrap());
     }
     let fees = fee_accounts(Some(MINER), &diffs, &calls);
-    let footprint =
-        |at: usize| Footprint::of((&facts[at], &fees), (&states[at], &diffs[at], &calls[at]), &[].into());
+    let footprint = |index: usize| {
+        let traces = TxTraces { prestate: &states[index], diff: &diffs[index], calls: &calls[index] };
+        Footprint::of(&classified[index], traces, &fees, &[].into())
+    };
     measure(&[0, 1, 2, 3].map(footprint), &fees).iter().map(|tx| tx.work).sum()
 }
 
 #[test]
-fn whoever_takes_the_fees_and_keeps_their_accounts_makes_no_transaction_dependent() {
+fn fee_payments_and_fee_accounting_make_no_transaction_dependent() {
     let items = [Item::Dependent, Item::SlotsRead, Item::SlotsWritten];
     let vault = |index: u8| Some((json!({ "balance": index }), json!({ "balance": index + 1 })));
     assert_eq!(amounts(&transfers_with(vault), items), [0, 0, 0]);
@@ -134,7 +169,7 @@ fn whoever_takes_the_fees_and_keeps_their_accounts_makes_no_transaction_dependen
 fn calls_are_read_to_the_depth_that_the_evm_allows() {
     let nested = |depth: usize| {
         let text = r#"{"type":"CALL","calls":["#.repeat(depth) + r#"{"type":"CALL"}"# + &"]}".repeat(depth);
-        serde_json::from_str::<Vec<Entry<Calls>>>(&format!(r#"[{{"result":{text}}}]"#))
+        serde_json::from_str::<Vec<TraceEntry<CallTrace>>>(&format!(r#"[{{"result":{text}}}]"#))
             .unwrap()
             .remove(0)
             .trace
@@ -145,7 +180,7 @@ fn calls_are_read_to_the_depth_that_the_evm_allows() {
 
 #[test]
 fn an_entry_says_what_the_node_sent_in_place_of_a_trace() {
-    let read = |text: &str| serde_json::from_str::<Entry<Calls>>(text).unwrap().trace.map(drop);
+    let read = |text: &str| serde_json::from_str::<TraceEntry<CallTrace>>(text).unwrap().trace.map(drop);
     for text in [
         r#"{"txHash":null,"result":{"type":"call","value":"","gasUsed":21000,"error":{"code":3},"calls":null}}"#,
         r#"{"type":"CALL","error":"execution reverted","value":1e20,"input":null}"#,
@@ -164,7 +199,7 @@ fn an_entry_says_what_the_node_sent_in_place_of_a_trace() {
 fn a_state_is_read_in_every_spelling() {
     let account =
         r#"{"balance":"26","nonce":"0x","code":null,"codeHash":"","storage":{"0a":"10","0x0b":"0x"}}"#;
-    let state: State = serde_json::from_str(&format!(r#"{{"{TOKEN}":{account}}}"#)).unwrap();
-    let slots = [10, 11].map(|key| state[&TOKEN].slot(U256::from(key)).to::<u64>());
+    let state: Prestate = serde_json::from_str(&format!(r#"{{"{TOKEN}":{account}}}"#)).unwrap();
+    let slots = [10, 11].map(|key| state[&TOKEN].storage_value(U256::from(key)).to::<u64>());
     assert_eq!((state[&TOKEN].balance(), slots), (Some(U256::from(26)), [16, 0]));
 }

@@ -1,26 +1,33 @@
-//! The one reading of blocks, receipts and logs, for the scanner and the engine.
+//! Blocks, receipts and logs as nodes send them. The scanner and the engine both parse them with these types.
 //!
-//! Unknown members and transaction types are ignored, and calldata and topics are reduced to what is kept
-//! while the reply is parsed, so a decoded block is a small fraction of its JSON. A result that does not parse
-//! is mended: it loses the members that cannot be read, and names them in `unreadable`.
+//! Unknown fields and transaction types are ignored. Calldata and topics are summarised during parsing, so a parsed
+//! block is a small fraction of the size of its JSON. A result that does not parse is repaired: it loses the fields
+//! that cannot be read, and lists their names in `unreadable`.
 
-mod mend;
-mod oddities;
+mod anomalies;
+mod deprecated;
+mod quantity;
+mod repair;
 mod values;
 
 use alloy_primitives::{Address, B256, Bloom};
-pub(crate) use mend::mended;
-pub use oddities::{Oddities, Oddity};
+pub use anomalies::{BlockAnomalies, BlockAnomaly};
+#[allow(deprecated, reason = "released paths keep working")]
+pub use deprecated::{Oddities, Oddity};
+pub use quantity::Quantity;
+pub(crate) use repair::{Repairable, repaired};
 use serde::{Deserialize, de::IgnoredAny};
-pub(crate) use values::{ByteCount, Data, FromHex, HexVisitor, Miner, Topics, deserialize_from_hex};
+pub(crate) use values::{ByteCount, Calldata, FromHex, HexVisitor, Miner, Topics, deserialize_from_hex};
 pub use values::{Lenient, TxHash};
 
-use crate::rpc::Quantity;
+/// The field of a block that lists its transactions.
+pub(crate) const TRANSACTIONS_FIELD: &str = "transactions";
 
-/// The year 5138 in seconds, or 1973 in milliseconds: anything larger is in a finer unit.
+/// A timestamp of this size is in the year 5138 as seconds, and in 1973 as milliseconds. A larger one must therefore
+/// be in a finer unit than seconds.
 const MAX_SECONDS: u64 = 100_000_000_000;
 
-/// Unix seconds from seconds, milliseconds, microseconds or nanoseconds.
+/// Converts a Unix time in seconds, milliseconds, microseconds or nanoseconds to seconds.
 pub(crate) fn whole_seconds(mut time: u64) -> u64 {
     while time >= MAX_SECONDS {
         time /= 1_000;
@@ -46,41 +53,41 @@ pub struct Block<T> {
     pub gas_limit: Option<Quantity>,
     pub base_fee_per_gas: Option<Quantity<u128>>,
     pub blob_gas_used: Option<Quantity>,
-    /// From Cancun on.
+    /// Present from Cancun on.
     pub excess_blob_gas: Option<IgnoredAny>,
-    /// From Prague on.
+    /// Present from Prague on.
     pub requests_hash: Option<IgnoredAny>,
     #[serde(default)]
     pub(crate) logs_bloom: Lenient<Bloom>,
     pub transactions: Vec<T>,
-    /// The members that could not be read, its transactions' too.
+    /// The names of the fields that could not be read, including fields of the block's transactions.
     #[serde(default, rename = "$unreadable")]
     pub unreadable: Vec<String>,
 }
 
 impl<T> Block<T> {
-    /// Takes it as the answer for height `number`.
+    /// Accepts the block as the answer to a request for height `number`. A block without a number is given that one.
     ///
     /// # Errors
-    /// With the other number that it has.
+    /// Returns the block's own number if that differs.
     pub fn at(mut self, number: u64) -> Result<Self, u64> {
         match self.number.get_or_insert(Quantity(number)).0 {
-            own if own == number => Ok(self),
-            other => Err(other),
+            stated if stated == number => Ok(self),
+            stated => Err(stated),
         }
     }
 
-    /// Its height.
+    /// The block's height.
     pub fn number(&self) -> u64 {
         self.number.unwrap_or_default().0
     }
 
-    /// Its time in Unix seconds, whatever unit the node stamps it in.
+    /// The block's time in Unix seconds, whatever unit the node uses.
     pub fn seconds(&self) -> Option<u64> {
         self.timestamp.map(|time| whole_seconds(time.0))
     }
 
-    /// Whether it names the block of hash `parent` as the one before it. `None` if either hash is unknown.
+    /// Whether the block's parent hash is `parent`. Returns `None` if either hash is unknown.
     pub fn follows(&self, parent: Option<B256>) -> Option<bool> {
         self.parent().zip(parent).map(|(named, parent)| named == parent)
     }
@@ -89,20 +96,20 @@ impl<T> Block<T> {
         self.parent_hash.0
     }
 
-    /// Whether it may have transactions that it does not list.
+    /// Whether the block may have transactions that it does not list.
     pub fn hides_transactions(&self) -> bool {
-        self.unreadable.iter().any(|name| name == mend::LIST)
+        self.unreadable.iter().any(|name| name == TRANSACTIONS_FIELD)
     }
 }
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
 pub(crate) struct Transaction {
-    /// Zero if it has none.
+    /// Zero if the node gave no hash.
     pub(crate) hash: B256,
     pub(crate) from: Lenient<Address>,
     pub(crate) to: Lenient<Address>,
-    pub(crate) input: Option<Data>,
+    pub(crate) input: Option<Calldata>,
     /// Tempo's account-abstraction transactions have these in place of `to` and `input`.
     pub(crate) calls: Option<Vec<InnerCall>>,
     #[serde(rename = "type")]
@@ -111,16 +118,16 @@ pub(crate) struct Transaction {
     pub(crate) gas_price: Option<Quantity<u128>>,
     pub(crate) blob_versioned_hashes: Option<Vec<IgnoredAny>>,
     pub(crate) authorization_list: Option<Vec<IgnoredAny>>,
-    /// Only its hash is known, and what its receipt tells.
+    /// Whether only the hash is known, so that everything else must come from the receipt.
     #[serde(rename = "$bare")]
-    pub(crate) is_bare: bool,
+    pub(crate) is_hash_only: bool,
 }
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
 pub(crate) struct InnerCall {
     pub(crate) to: Lenient<Address>,
-    pub(crate) input: Option<Data>,
+    pub(crate) input: Option<Calldata>,
 }
 
 /// A receipt whose logs are read as `L`.
@@ -129,18 +136,18 @@ pub(crate) struct InnerCall {
 #[non_exhaustive]
 #[allow(missing_docs, reason = "the names are the protocol's")]
 pub struct Receipt<L> {
-    /// Zero if it names none.
+    /// Zero if the receipt states no hash.
     #[serde(default)]
     pub transaction_hash: B256,
     #[serde(default)]
     block_hash: Lenient<B256>,
     pub block_number: Option<Quantity>,
-    /// Absent before Byzantium and on some chains, where being mined is all there is to know.
+    /// Absent before Byzantium and on some chains, where a receipt shows only that the transaction was mined.
     pub status: Option<Quantity>,
     pub gas_used: Option<Quantity>,
     /// Arbitrum's charge for L1 data, which is part of `gas_used`.
     pub gas_used_for_l1: Option<Quantity>,
-    /// OP Stack's, in wei, which comes on top of the gas.
+    /// OP Stack's fee for L1 data, in wei. It is charged in addition to the gas.
     pub l1_fee: Option<Quantity<u128>>,
     pub effective_gas_price: Option<Quantity<u128>>,
     pub blob_gas_used: Option<Quantity>,
@@ -148,35 +155,36 @@ pub struct Receipt<L> {
     #[serde(default)]
     pub contract_address: Lenient<Address>,
     pub logs: Option<L>,
-    /// Not used. It is long, and counting it is faster than ignoring it.
+    /// The bloom is not used. It is declared because counting its bytes is faster than letting serde skip it.
     #[serde(default, rename = "logsBloom")]
     _bloom: ByteCount,
-    /// The members that could not be read.
+    /// The names of the fields that could not be read.
     #[serde(default, rename = "$unreadable")]
     pub unreadable: Vec<String>,
 }
 
 impl<L> Receipt<L> {
-    /// Takes it as the answer for `hash`, whatever it says itself.
+    /// Accepts the receipt as that of transaction `hash`, whichever hash it states itself.
     #[must_use]
     pub fn of(self, hash: B256) -> Self {
         Self { transaction_hash: hash, ..self }
     }
 
-    /// Whether it names another block than the one of hash `block`.
+    /// Whether the receipt states a block hash other than `block`.
     pub fn is_foreign_to(&self, block: Option<B256>) -> bool {
-        differs(block, self.block_hash.0)
+        names_other_block(block, self.block_hash.0)
     }
 
-    /// The block that it names.
+    /// The block hash that the receipt states.
     pub fn block_hash(&self) -> Option<B256> {
         self.block_hash.0
     }
 }
 
-/// Some nodes put a zero hash in the receipts and logs of system transactions.
-pub(crate) fn differs(block: Option<B256>, named: Option<B256>) -> bool {
-    block.zip(named).is_some_and(|(block, named)| block != named && !named.is_zero())
+/// Whether a receipt or a log that states the block hash `stated` belongs to another block than `block`. A zero hash
+/// does not count, since some nodes put one in the receipts and logs of system transactions.
+pub(crate) fn names_other_block(block: Option<B256>, stated: Option<B256>) -> bool {
+    block.zip(stated).is_some_and(|(block, stated)| block != stated && !stated.is_zero())
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -187,10 +195,10 @@ pub(crate) struct Log {
     pub(crate) data: ByteCount,
 }
 
-/// Where a log from `eth_getLogs` belongs.
+/// A log from `eth_getLogs`, with the block and the transaction that it belongs to.
 #[derive(Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub(crate) struct PlacedLog {
+pub(crate) struct FilteredLog {
     pub(crate) block_number: Quantity,
     pub(crate) block_hash: Option<B256>,
     pub(crate) transaction_hash: B256,
@@ -201,6 +209,7 @@ pub(crate) struct PlacedLog {
     pub(crate) data: ByteCount,
 }
 
-/// A block and a receipt as the scanner reads them.
+/// A block with its full transactions, as the scanner reads it.
 pub(crate) type FullBlock = Block<Transaction>;
+/// A receipt with its logs, as the scanner reads it.
 pub(crate) type FullReceipt = Receipt<Vec<Log>>;

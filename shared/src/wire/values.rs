@@ -10,7 +10,7 @@ use serde::{
 
 /// A value made from a JSON string without copying the string.
 pub(crate) trait FromHex: Sized {
-    /// `digits` has no `0x`.
+    /// Parses `digits`, which have no `0x` prefix.
     fn from_digits(digits: &[u8]) -> Result<Self, &'static str>;
 }
 
@@ -23,7 +23,7 @@ impl<'de, T: FromHex> Visitor<'de> for HexVisitor<T> {
         f.write_str("hexadecimal data")
     }
 
-    /// serde_json finds the end of bytes with SIMD, and that of text 8 bytes at a time.
+    /// Asks for bytes, because serde_json finds the end of a byte string with SIMD, and the end of text more slowly.
     fn visit_some<D: Deserializer<'de>>(self, text: D) -> Result<T, D::Error> {
         text.deserialize_bytes(self)
     }
@@ -41,6 +41,7 @@ impl<'de, T: FromHex> Visitor<'de> for HexVisitor<T> {
     }
 }
 
+/// Implements `Deserialize` for types that implement [`FromHex`].
 macro_rules! deserialize_from_hex {
     ($($type:ty),*) => {$(
         impl<'de> serde::Deserialize<'de> for $type {
@@ -51,9 +52,9 @@ macro_rules! deserialize_from_hex {
     )*};
 }
 pub(crate) use deserialize_from_hex;
-deserialize_from_hex!(Data, ByteCount, Lenient<Address>, Lenient<B256>, Lenient<Bloom>, Miner);
+deserialize_from_hex!(Calldata, ByteCount, Lenient<Address>, Lenient<B256>, Lenient<Bloom>, Miner);
 
-/// A block's fee recipient. Only traces need it, so one that is no address does not spoil the block.
+/// A block's fee recipient. Only traces need it, so a value that is not an address is ignored.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Miner(pub(crate) Option<Address>);
 
@@ -63,7 +64,8 @@ impl FromHex for Miner {
     }
 }
 
-/// Bytes that servers leave out by `null`, `""` or `"0x"`, or write after a word of their own, such as `xdc`.
+/// A fixed-size value that accepts what servers really send. `null`, `""` and `"0x"` mean that it is absent, and it
+/// may have zero padding or a chain's own prefix, such as `xdc`.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Lenient<T>(pub Option<T>);
 
@@ -72,16 +74,16 @@ impl<T: hex::FromHex> FromHex for Lenient<T> {
         if digits.is_empty() {
             return Ok(Self(None));
         }
-        let (prefix, own) = digits.split_at(digits.len().saturating_sub(2 * size_of::<T>()));
-        // Nodes pad an address to a word, too.
-        let is_prefix = prefix.iter().all(|byte| *byte == b'0') || !prefix.iter().all(u8::is_ascii_hexdigit);
-        T::from_hex(if is_prefix { own } else { digits })
+        let (prefix, value_digits) = digits.split_at(digits.len().saturating_sub(2 * size_of::<T>()));
+        let is_zero_padding = prefix.iter().all(|byte| *byte == b'0');
+        let can_drop_prefix = is_zero_padding || !prefix.iter().all(u8::is_ascii_hexdigit);
+        T::from_hex(if can_drop_prefix { value_digits } else { digits })
             .map(|value| Self(Some(value)))
             .map_err(|_| "hexadecimal data of the wrong length")
     }
 }
 
-/// The hash of a transaction that a block lists, whether or not the node lists more of it.
+/// The hash of a transaction in a block, whether the node lists only the hash or the whole transaction.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct TxHash(pub B256);
 
@@ -108,7 +110,7 @@ impl<'de> Visitor<'de> for TxHash {
     }
 }
 
-/// The length of some bytes.
+/// The length of hexadecimal data, in bytes. The data itself is not kept.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct ByteCount(pub(crate) u64);
 
@@ -118,28 +120,33 @@ impl FromHex for ByteCount {
     }
 }
 
-/// What is kept of calldata.
+/// A summary of calldata. The data itself is not kept.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Data {
+pub(crate) struct Calldata {
     pub(crate) bytes: u64,
     pub(crate) zero_bytes: u64,
     pub(crate) selector: Option<Selector>,
 }
 
-impl FromHex for Data {
+impl FromHex for Calldata {
     fn from_digits(digits: &[u8]) -> Result<Self, &'static str> {
+        /// A chunk of this many bytes cannot overflow a 16-bit sum.
+        const CHUNK_BYTES: usize = 1 << 15;
+        const SELECTOR_DIGITS: usize = 8;
         let (pairs, _) = digits.as_chunks::<2>();
         // Sums of 16 bits let the compiler compare many pairs at once.
         let zeros = |pairs: &[[u8; 2]]| pairs.iter().map(|pair| u16::from(pair == b"00")).sum::<u16>();
         Ok(Self {
             bytes: pairs.len() as u64,
-            zero_bytes: pairs.chunks(1 << 15).map(|pairs| u64::from(zeros(pairs))).sum(),
-            selector: digits.get(..8).and_then(|selector| hex::FromHex::from_hex(selector).ok()),
+            zero_bytes: pairs.chunks(CHUNK_BYTES).map(|pairs| u64::from(zeros(pairs))).sum(),
+            selector: digits
+                .get(..SELECTOR_DIGITS)
+                .and_then(|selector| hex::FromHex::from_hex(selector).ok()),
         })
     }
 }
 
-/// A log's first topic, and how many it has.
+/// A log's first topic, and its number of topics.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Topics {
     pub(crate) first: Option<B256>,
@@ -205,11 +212,12 @@ mod tests {
 
     #[test]
     fn long_calldata_and_escapes_are_read_from_a_reply() {
-        let data: Data = serde_json::from_str(&format!(r#""0x\u00301{}""#, "00".repeat(200_000))).unwrap();
+        let data: Calldata =
+            serde_json::from_str(&format!(r#""0x\u00301{}""#, "00".repeat(200_000))).unwrap();
         let selector = Some(Selector::new([1, 0, 0, 0]));
-        assert_eq!(data, Data { bytes: 200_001, zero_bytes: 200_000, selector });
-        assert_eq!(serde_json::from_str::<Data>("null").unwrap(), Data::default());
-        assert!(serde_json::from_str::<Data>("[1]").is_err());
+        assert_eq!(data, Calldata { bytes: 200_001, zero_bytes: 200_000, selector });
+        assert_eq!(serde_json::from_str::<Calldata>("null").unwrap(), Calldata::default());
+        assert!(serde_json::from_str::<Calldata>("[1]").is_err());
     }
 
     proptest! {
@@ -217,8 +225,8 @@ mod tests {
 
         #[test]
         fn calldata_is_measured_as_its_bytes_are(bytes in prop::collection::vec(0..20u8, 0..40)) {
-            let data: Data = serde_json::from_value(json!(hex::encode_prefixed(&bytes))).unwrap();
-            prop_assert_eq!(data, Data {
+            let data: Calldata = serde_json::from_value(json!(hex::encode_prefixed(&bytes))).unwrap();
+            prop_assert_eq!(data, Calldata {
                 bytes: bytes.len() as u64,
                 zero_bytes: bytes.iter().filter(|byte| **byte == 0).count() as u64,
                 selector: bytes.get(..4).map(Selector::from_slice),

@@ -1,4 +1,4 @@
-//! What `prestateTracer` gives, as each client words it. Code is not kept.
+//! Parses the output of `prestateTracer`, in the forms that different clients use. Code itself is not kept.
 
 use std::{collections::HashMap, fmt};
 
@@ -13,15 +13,15 @@ use crate::wire::{FromHex, Lenient, deserialize_from_hex};
 
 /// An amount: `"0x1a"` by the standard, and `26`, `"26"`, `"0x"` or `""` from some servers.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Number(pub(super) U256);
+pub(super) struct Amount(pub(super) U256);
 
-impl<'de> Deserialize<'de> for Number {
+impl<'de> Deserialize<'de> for Amount {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         deserializer.deserialize_any(Self::default())
     }
 }
 
-impl Visitor<'_> for Number {
+impl Visitor<'_> for Amount {
     type Value = Self;
 
     fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -44,7 +44,7 @@ impl Visitor<'_> for Number {
     }
 }
 
-/// A slot's key or value. It is hexadecimal, with or without `0x` and leading zeros.
+/// The key or the value of a storage slot. It is hexadecimal, with or without `0x` and leading zeros.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 struct Word(U256);
 
@@ -55,15 +55,15 @@ impl FromHex for Word {
     }
 }
 
-/// What `prestateTracer` lists.
-pub(crate) type State = HashMap<Address, Account, RandomState>;
+/// The accounts that a transaction touches, as they were before it.
+pub(crate) type Prestate = HashMap<Address, Account, RandomState>;
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
 pub(crate) struct Account {
-    balance: Option<Number>,
-    nonce: Option<Number>,
-    pub(crate) code: Code,
+    balance: Option<Amount>,
+    nonce: Option<Amount>,
+    pub(crate) code: CodeSummary,
     code_hash: Lenient<B256>,
     storage: Option<HashMap<Word, Word, RandomState>>,
 }
@@ -77,26 +77,30 @@ impl Account {
         self.nonce.map(|nonce| nonce.0)
     }
 
-    /// The hash of its code, if it has any. Clients give the code, its hash or both, and may call none zero.
+    /// The hash of the account's code, if it has any. Clients give the code, its hash or both, and some give a zero
+    /// hash for an account without code.
     pub(crate) fn code_id(&self) -> Option<B256> {
         let is_code = |hash: &B256| !hash.is_zero() && *hash != alloy_primitives::KECCAK256_EMPTY;
         self.code.hash.or(self.code_hash.0).filter(is_code)
     }
 
-    pub(crate) fn slots(&self) -> impl Iterator<Item = (U256, U256)> {
+    pub(crate) fn storage_slots(&self) -> impl Iterator<Item = (U256, U256)> {
         self.storage.iter().flatten().map(|(key, value)| (key.0, value.0))
     }
 
-    /// An empty slot may be left out.
-    pub(crate) fn slot(&self, key: U256) -> U256 {
+    /// The value of a storage slot. It is zero if the slot is not listed, since clients may leave out empty slots.
+    pub(crate) fn storage_value(&self, key: U256) -> U256 {
         self.storage.as_ref().and_then(|storage| storage.get(&Word(key))).copied().unwrap_or_default().0
     }
 
-    /// Whether a slot differs from `before`, where both are the sides of a [`Diff`].
+    /// Whether any storage slot differs from `before`. The two accounts are the two sides of a [`StateDiff`].
     pub(super) fn changes_storage_of(&self, before: Option<&Self>) -> bool {
-        let none = Self::default();
-        let before = before.unwrap_or(&none);
-        before.slots().chain(self.slots()).any(|(key, _)| before.slot(key) != self.slot(key))
+        let empty_account = Self::default();
+        let before = before.unwrap_or(&empty_account);
+        before
+            .storage_slots()
+            .chain(self.storage_slots())
+            .any(|(key, _)| before.storage_value(key) != self.storage_value(key))
     }
 
     pub(crate) fn exists(&self) -> bool {
@@ -106,27 +110,27 @@ impl Account {
     }
 }
 
-/// What is kept of a code.
+/// The hash and the size of a contract's code.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Code {
-    /// `None` if it is empty.
+pub(crate) struct CodeSummary {
+    /// `None` if the code is empty.
     pub(crate) hash: Option<B256>,
     pub(crate) bytes: u64,
 }
 
-impl FromHex for Code {
+impl FromHex for CodeSummary {
     fn from_digits(digits: &[u8]) -> Result<Self, &'static str> {
         let code = hex::decode(digits).map_err(|_| "code that is not hexadecimal")?;
         Ok(Self { hash: (!code.is_empty()).then(|| keccak256(&code)), bytes: code.len() as u64 })
     }
 }
 
-deserialize_from_hex!(Code, Word);
+deserialize_from_hex!(CodeSummary, Word);
 
-/// What `prestateTracer` gives in `diffMode`. Both members are required, since a client that does not know
-/// the mode answers with a [`State`].
+/// The output of `prestateTracer` in `diffMode`. Both fields are required, since a client that does not know
+/// the mode answers with a [`Prestate`].
 #[derive(Debug, Deserialize)]
-pub(crate) struct Diff {
-    pub(crate) pre: State,
-    pub(crate) post: State,
+pub(crate) struct StateDiff {
+    pub(crate) pre: Prestate,
+    pub(crate) post: Prestate,
 }

@@ -1,3 +1,5 @@
+//! Numbers in JSON-RPC replies.
+
 use std::{fmt, marker::PhantomData};
 
 use serde::de::{self, Deserialize, Deserializer, Visitor};

@@ -1,8 +1,10 @@
+//! The types into which transactions are classified, and their envelopes.
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-/// What a transaction does. The discriminant is its place in [`TxType::ALL`] and in per-type arrays.
+/// What a transaction does. The discriminant is its index in [`TxType::ALL`] and in per-type arrays.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum TxType {
@@ -34,25 +36,32 @@ impl TxType {
         Self::OtherContractCall,
     ];
 
-    /// The name in files: `erc20_transfer`.
+    /// The number of types, which is the length of every per-type array.
+    pub(crate) const COUNT: usize = Self::ALL.len();
+
+    /// The name in files, such as `erc20_transfer`.
     pub fn name(self) -> &'static str {
-        self.names().0
-    }
-
-    /// The name in charts: `ERC-20`.
-    pub fn label(self) -> &'static str {
-        self.names().1
-    }
-
-    fn names(self) -> (&'static str, &'static str) {
         match self {
-            Self::EthTransfer => ("eth_transfer", "ETH transfer"),
-            Self::ContractCreation => ("contract_creation", "Deployment"),
-            Self::Erc20Transfer => ("erc20_transfer", "ERC-20"),
-            Self::Erc721Transfer => ("erc721_transfer", "ERC-721"),
-            Self::Erc1155Transfer => ("erc1155_transfer", "ERC-1155"),
-            Self::MixedTokenActivity => ("mixed_token_activity", "Mixed tokens"),
-            Self::OtherContractCall => ("other_contract_call", "Other call"),
+            Self::EthTransfer => "eth_transfer",
+            Self::ContractCreation => "contract_creation",
+            Self::Erc20Transfer => "erc20_transfer",
+            Self::Erc721Transfer => "erc721_transfer",
+            Self::Erc1155Transfer => "erc1155_transfer",
+            Self::MixedTokenActivity => "mixed_token_activity",
+            Self::OtherContractCall => "other_contract_call",
+        }
+    }
+
+    /// The name in charts, such as `ERC-20`.
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::EthTransfer => "ETH transfer",
+            Self::ContractCreation => "Deployment",
+            Self::Erc20Transfer => "ERC-20",
+            Self::Erc721Transfer => "ERC-721",
+            Self::Erc1155Transfer => "ERC-1155",
+            Self::MixedTokenActivity => "Mixed tokens",
+            Self::OtherContractCall => "Other call",
         }
     }
 }
