@@ -17,6 +17,14 @@ pub const ACCESS_LIST_ADDRESS: u64 = 2_400;
 /// A storage key in an access list (EIP-2930).
 pub const ACCESS_LIST_KEY: u64 = 1_900;
 
+/// A byte of data in a log.
+pub const LOG_BYTE: u64 = 8;
+/// A log without topics or data, and each of its topics.
+const LOG: u64 = 375;
+const LOG_TOPIC: u64 = 375;
+/// The blob gas of one blob (EIP-4844).
+pub const BLOB: u64 = 1 << 17;
+
 /// The first access to an account in a transaction (EIP-2929).
 pub const COLD_ACCOUNT: u64 = 2_600;
 /// The first access to a storage slot in a transaction (EIP-2929).
@@ -38,6 +46,8 @@ pub const KNOWN_AUTHORITY: u64 = 12_500;
 pub const INIT_CODE_WORD: u64 = 2;
 /// The most gas that one transaction may have (EIP-7825).
 pub const TX_CAP: u64 = 1 << 24;
+/// The longest deployed code, in bytes (EIP-170).
+pub const MAX_CODE: usize = 24_576;
 /// The longest init code, in bytes (EIP-3860).
 pub const MAX_INIT_CODE: usize = 49_152;
 
@@ -48,5 +58,5 @@ pub const fn calldata(bytes: u64, zero_bytes: u64) -> u64 {
 
 /// A log with this many topics and bytes of data.
 pub const fn log(topics: u64, bytes: u64) -> u64 {
-    375 * (1 + topics) + 8 * bytes
+    LOG + LOG_TOPIC * topics + LOG_BYTE * bytes
 }

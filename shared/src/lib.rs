@@ -31,6 +31,7 @@ pub mod gas;
 pub mod html;
 mod json_format;
 pub mod mix;
+mod mix_factors;
 pub mod plan;
 pub mod profile;
 pub mod result_file;

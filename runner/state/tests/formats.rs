@@ -13,7 +13,7 @@ use alloy_trie::{
 use reprise_shared::{
     state::SourceState,
     work::{Item, Work},
-    world::PRELOADED_FOUNDER,
+    world::PRELOADED_FACTORY,
 };
 use reprise_state::{ChainStart, ExtraAccount, Monitor, WorldState};
 use reprise_world::{World, WorldSize, WorldSpec};
@@ -34,7 +34,7 @@ fn state(entries: u64) -> WorldState {
         storage: vec![(B256::ZERO, U256::ONE)],
         ..Default::default()
     };
-    WorldState::new(World::new(spec, PRELOADED_FOUNDER).unwrap(), vec![wallet, contract]).with_index()
+    WorldState::new(World::new(spec, PRELOADED_FACTORY).unwrap(), vec![wallet, contract]).with_index()
 }
 
 fn start() -> ChainStart {

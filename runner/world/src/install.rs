@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use alloy_primitives::U256;
-use reprise_shared::{rules::ChainRules, work::BuildPrices};
+use reprise_shared::{rules::ChainRules, world::BuildPrices};
 
 use crate::{
     Contract, Transaction, World,

@@ -47,7 +47,7 @@ pub use code::UnknownInstruction;
 pub use contract::Contract;
 pub use install::{Installation, InstalledParts};
 pub use prices::{GasProbe, GasProbeError, Prices};
-pub use reprise_shared::world::{Band, Description, Form, Traffic, WorldSize, WorldSpec};
+pub use reprise_shared::world::{Band, Description, Traffic, TxForm, WorldSize, WorldSpec};
 pub use schedule::{Schedule, ScheduledBlock, ScheduledTransaction};
 pub use state::{Account, World, slot_key};
 pub use traffic::{Generated, Generator, Position, Shortfall, StreamId, Variation, WorkFactors};

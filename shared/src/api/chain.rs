@@ -1,10 +1,11 @@
-//! Clients, wallets and graphs. Amounts are decimal wei.
+//! Clients, wallets and graphs. Amounts are in wei, written as decimal numbers.
 
 use std::collections::BTreeMap;
 
 use super::Totals;
 
-wire! {
+json_structs! {
+    /// A node that the daemon sends transactions to.
     pub struct Client {
         pub index: usize,
         pub name: String,
@@ -17,14 +18,14 @@ wire! {
         pub version: String,
         pub block_height: u64,
         pub ready: bool,
-        /// The URL without its path and login. Empty without a token, where one is needed.
+        /// The URL without its path and login. It is empty if the daemon needs a token and the request had none.
         pub rpc_host: String,
         pub enabled: bool,
         #[serde(skip_serializing_if = "String::is_empty")]
         pub name_override: String,
     }
 
-    /// Each route takes the fields of its own name.
+    /// A change to a client. Each route reads only the fields that it is named after.
     pub struct ClientChange {
         pub groups: Vec<String>,
         pub group: String,
@@ -33,10 +34,11 @@ wire! {
         pub client_type: String,
     }
 
+    /// The root wallet, or a wallet of a spammer.
     pub struct Wallet {
         pub address: String,
         pub name: String,
-        /// -1 for the root.
+        /// The id of the wallet's spammer, or -1 for the root wallet.
         pub spammer_id: i64,
         pub balance: String,
         pub balance_formatted: String,
@@ -44,12 +46,13 @@ wire! {
         pub pending: u64,
     }
 
+    /// A transaction that was sent and is not mined yet.
     pub struct PendingTransaction {
         pub hash: String,
         pub wallet_address: String,
         pub wallet_name: String,
         pub scenario_name: String,
-        /// -1 for the root.
+        /// The id of the wallet's spammer, or -1 for the root wallet.
         pub spammer_id: i64,
         pub nonce: u64,
         pub value: String,
@@ -62,32 +65,35 @@ wire! {
         pub base_fee_formatted: String,
         pub submitted_at: String,
         pub rebroadcast_count: u32,
-        /// In the year 1 if never.
+        /// When it was last sent again. It is a time in the year 1 if it never was.
         pub last_rebroadcast: String,
-        /// Empty without a token, where one is needed.
+        /// The signed transaction. It is empty if the daemon needs a token and the request had none.
         pub rlp_encoded: String,
     }
 
+    /// A transaction to send from the root wallet.
     #[serde(rename_all = "camelCase")]
     pub struct RootTransaction {
         pub to: String,
         pub value: String,
-        /// `eth`, `gwei` or `wei`.
+        /// The unit of `value`: `eth`, `gwei` or `wei`.
         pub unit: String,
         pub data: String,
-        /// 0 is estimated.
+        /// With 0, the gas is estimated.
         pub gas_limit: u64,
-        /// In gwei. Empty follows the chain.
+        /// The fee cap in gwei. If it is empty, it follows the chain's fees.
         pub max_fee: String,
         pub max_tip: String,
     }
 
+    /// A transaction that was sent from the root wallet.
     #[serde(rename_all = "camelCase")]
     pub struct Sent {
         pub tx_hash: String,
         pub nonce: u64,
     }
 
+    /// The load of all spammers in the latest blocks.
     pub struct Dashboard {
         pub range: TimeRange,
         pub spammers: Vec<SpammerGraph>,
@@ -96,16 +102,19 @@ wire! {
         pub data: Vec<Point>,
     }
 
+    /// The first and the last time that some figures cover.
     pub struct TimeRange {
         pub start: String,
         pub end: String,
     }
 
+    /// The load in those blocks that no spammer sent.
     #[serde(rename_all = "camelCase")]
     pub struct Others {
         pub gas_used: u64,
     }
 
+    /// One spammer's totals on the dashboard.
     #[serde(rename_all = "camelCase")]
     pub struct SpammerGraph {
         pub id: i64,
@@ -113,13 +122,13 @@ wire! {
         pub pending: u64,
         pub confirmed: u64,
         pub submitted: u64,
-        /// Within the window.
+        /// The gas used in the dashboard's blocks.
         pub gas_used: u64,
         pub updated: String,
         pub status: u8,
     }
 
-    /// One block, or several that came at once.
+    /// The load in one block, or in several that came at once.
     #[serde(rename_all = "camelCase")]
     pub struct Point {
         pub ts: String,
@@ -128,20 +137,22 @@ wire! {
         pub blocks: u64,
         pub total_gas: u64,
         pub others_gas: u64,
-        /// By id.
+        /// Each spammer's part, by its id.
         pub spammers: BTreeMap<String, Share>,
     }
 
+    /// One spammer's part of a point.
     #[derive(Copy)]
     pub struct Share {
         pub gas: u64,
-        /// In this point.
+        /// The transactions that were mined in this point's blocks.
         pub confirmed: u64,
         pub pending: u64,
-        /// So far.
+        /// The transactions that were sent up to this point.
         pub submitted: u64,
     }
 
+    /// The load of one spammer in the latest blocks.
     #[serde(rename_all = "camelCase")]
     pub struct Series {
         pub spammer_id: i64,
@@ -150,6 +161,7 @@ wire! {
         pub data_points: Vec<SeriesPoint>,
     }
 
+    /// The load of one spammer in one block, or in several that came at once.
     #[serde(rename_all = "camelCase")]
     pub struct SeriesPoint {
         pub timestamp: String,

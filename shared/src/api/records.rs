@@ -23,7 +23,8 @@ pub const AUDIT_ACTIONS: [&str; 15] = [
     "plugin_delete",
 ];
 
-wire! {
+json_structs! {
+    /// A plugin that the daemon knows.
     pub struct Plugin {
         pub name: String,
         /// `url`, `local`, `file`, `upload`, or `installed` by `reprise plugin install`.
@@ -42,7 +43,7 @@ wire! {
         pub updated_at: i64,
     }
 
-    /// As `multipart/form-data`, `type` may also be `upload`, with a `file`.
+    /// Where to load a plugin from. As `multipart/form-data`, `type` may also be `upload`, with a `file`.
     pub struct PluginSource {
         /// `url` or `local`.
         #[serde(rename = "type")]
@@ -50,11 +51,13 @@ wire! {
         pub path: String,
     }
 
+    /// A plugin that was registered, and the scenarios that it added.
     pub struct Registered {
         pub name: String,
         pub scenarios: Vec<String>,
     }
 
+    /// One change that was made through the API.
     pub struct AuditEntry {
         pub id: i64,
         pub user_email: String,
@@ -62,13 +65,14 @@ wire! {
         pub entity_type: String,
         pub entity_id: String,
         pub entity_name: String,
-        /// Unified, with no context lines.
+        /// The change as a unified diff without context lines.
         pub diff: String,
-        /// JSON.
+        /// Further details, as JSON text.
         pub metadata: String,
         pub timestamp: i64,
     }
 
+    /// One page of the audit log.
     pub struct AuditPage {
         pub logs: Vec<AuditEntry>,
         pub total_count: i64,
@@ -77,6 +81,7 @@ wire! {
         pub total_pages: i64,
     }
 
+    /// Counts of the entries in the audit log.
     pub struct AuditStats {
         pub total_logs: i64,
         pub logs_by_action_type: BTreeMap<String, i64>,
@@ -86,14 +91,15 @@ wire! {
         pub time_range: TimeRange,
     }
 
+    /// The profile to replay, and how to replay it.
     pub struct ReplayForm {
         /// The text of a `summary.json` or of a CSV.
         pub profile: String,
-        /// `faithful`, the default, or `simple`.
+        /// The mapping: `faithful`, which is the default, or `simple`.
         pub mapping: String,
-        /// 1 by default.
+        /// The multiple of the source's traffic to play. It is 1 by default.
         pub scale: Option<f64>,
-        /// 40 by default.
+        /// The number of slots to measure. It is 40 by default.
         pub slots: Option<u32>,
         pub bursts: bool,
     }
@@ -118,12 +124,12 @@ wire! {
 
     /// A replay, a search or a benchmark, running or finished.
     pub struct ResultEntry {
-        /// For one that the daemon has played, that of its group.
+        /// If the daemon has played it, this is the id of its group.
         pub id: i64,
         /// `replay`, `search` or `benchmark`.
         pub kind: String,
         pub name: String,
-        /// RFC 3339.
+        /// When it was created, in RFC 3339.
         pub created_at: String,
         pub is_running: bool,
         /// Its answer so far. It is empty until something is measured.
@@ -142,7 +148,7 @@ wire! {
 
     /// How result B differs from result A.
     pub struct ResultComparison {
-        /// Whole sentences.
+        /// The differences, in whole sentences.
         pub lines: Vec<String>,
         /// A header, then a row for each measure.
         pub table: Vec<Vec<String>>,
@@ -155,7 +161,7 @@ wire! {
         pub wallets: u64,
         /// Those of them that were emptied so far.
         pub emptied: u64,
-        /// What has come back, in decimal.
+        /// The wei that have come back, as a decimal number.
         pub wei: String,
         /// How far it is or how it has ended, in a sentence.
         pub message: String,
@@ -171,16 +177,17 @@ wire! {
         pub block: Option<u64>,
     }
 
+    /// The progress and the result of a replay.
     pub struct Replay {
-        /// That of its group.
+        /// The id of the group that plays it.
         pub id: i64,
         pub is_running: bool,
-        /// From 0 to 1.
+        /// How far it has come, from 0 to 1.
         pub progress: f64,
         /// One sentence on how close it is, once something is measured.
         pub verdict: String,
         pub within_tolerance: bool,
-        /// Source against replay as text: a header, then a row for each measure.
+        /// The source beside the replay as text: a header, then a row for each measure.
         pub table: Vec<Vec<String>>,
         /// What was changed or assumed, and whether the devnet fell behind.
         pub remarks: Vec<String>,
@@ -188,11 +195,13 @@ wire! {
         pub has_report: bool,
     }
 
+    /// The daemon's version.
     pub struct Version {
         pub version: String,
         pub release: String,
     }
 
+    /// The state of the daemon's chain, and the features that are turned on.
     pub struct Health {
         /// Whether a node answers.
         pub ready: bool,

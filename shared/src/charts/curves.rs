@@ -1,72 +1,103 @@
-//! Values against a measure that is no category: time, or load.
+//! Lines and dots over a numeric axis, such as time or load.
 
 use plotters::{prelude::*, style::text_anchor::HPos};
 
 use super::{
     Chart, Colour,
-    canvas::{HEIGHT, INK, WIDTH, anchored, font, render},
+    canvas::{
+        AXIS_HEADROOM, GRID_OPACITY, HEIGHT, LABEL_FONT_SIZE, LINE_WIDTH, Pixel, TEXT_COLOUR, TICK_LENGTH,
+        WIDTH, Y_LABEL_WIDTH, Y_LABELS, anchored, font, render,
+    },
 };
 use crate::text::compact;
 
-/// Longer lines have a hover area for only some of their points.
-const MAX_HITS: usize = 100;
+/// A curve with more points than this has a dot or a hover area for only some of them.
+const MAX_HOVER_AREAS: usize = 100;
+/// Larger values are left out, since plotters cannot divide an axis that is not finite.
+const MAX_DRAWABLE: f64 = 1e30;
+/// An axis whose values are all below this ends at 1.
+const MIN_AXIS_LENGTH: f64 = 1e-9;
+const DOT_RADIUS: i32 = 4;
+/// A point's hover area reaches this far to each side.
+const HOVER_RADIUS: i32 = 6;
+/// Where the name of the horizontal axis is centred.
+const X_NAME_POSITION: Pixel = (WIDTH / 2 + 14, HEIGHT - 9);
 
-/// Points of one kind.
+/// One series of points.
 #[derive(Clone, Debug)]
 pub struct Curve {
     /// Its colour.
     pub colour: Colour,
     /// Its name in the legend.
     pub name: String,
-    /// Across, and up.
+    /// Each point's x and y.
     pub points: Vec<(f64, f64)>,
-    /// A line through them in their order, in place of dots.
+    /// Whether a line is drawn through the points in their order, in place of a dot for each.
     pub is_line: bool,
 }
 
-/// Both axes start at 0. The one that goes across is named `across`, and reaches `least_width` at least.
-pub fn curves(title: &str, (across, least_width): (&str, f64), mut curves: Vec<Curve>) -> Chart {
-    // plotters cannot divide an axis that is not finite.
-    let is_drawable = |value: f64| value.abs() < 1e30;
-    curves.iter_mut().for_each(|curve| curve.points.retain(|(x, y)| is_drawable(*x) && is_drawable(*y)));
+/// Draws `curves` on axes that include 0. The horizontal axis is named `x_name`, and reaches at least `min_x_end`.
+pub fn curves(title: &str, (x_name, min_x_end): (&str, f64), mut curves: Vec<Curve>) -> Chart {
+    for curve in &mut curves {
+        curve.points.retain(|(x, y)| x.abs() < MAX_DRAWABLE && y.abs() < MAX_DRAWABLE);
+    }
     curves.retain(|curve| !curve.points.is_empty());
-    let points = || curves.iter().flat_map(|curve| &curve.points);
-    let end = |most: f64| if most > 1e-9 { most * 1.05 } else { 1.0 };
-    let right = end(points().map(|point| point.0).fold(least_width, f64::max));
-    let (bottom, top) =
-        points().fold((0.0_f64, 0.0_f64), |(low, high), point| (low.min(point.1), high.max(point.1)));
-    let svg = render(title, 1, |area, hits| {
-        let mut chart = (ChartBuilder::on(area).margin_top(8).margin_right(16).margin_bottom(20))
+    let mut max_x = min_x_end;
+    let mut min_y = 0.0_f64;
+    let mut max_y = 0.0_f64;
+    for &(x, y) in curves.iter().flat_map(|curve| &curve.points) {
+        max_x = max_x.max(x);
+        min_y = min_y.min(y);
+        max_y = max_y.max(y);
+    }
+
+    let svg = render(title, 1, |area, hover| {
+        let mut chart = ChartBuilder::on(area)
+            .margin_top(8)
+            .margin_right(16)
+            .margin_bottom(20)
             .x_label_area_size(24)
-            .y_label_area_size(44)
-            .build_cartesian_2d(0.0..right, bottom..end(top))?;
-        (chart.configure_mesh().disable_x_mesh().x_labels(7).y_labels(6).max_light_lines(0))
+            .y_label_area_size(Y_LABEL_WIDTH)
+            .build_cartesian_2d(0.0..axis_end(max_x), min_y..axis_end(max_y))?;
+        chart
+            .configure_mesh()
+            .disable_x_mesh()
+            .x_labels(7)
+            .y_labels(Y_LABELS)
+            .max_light_lines(0)
             .x_label_formatter(&|value| compact(*value))
             .y_label_formatter(&|value| compact(*value))
-            .set_all_tick_mark_size(3)
-            .bold_line_style(INK.mix(0.14))
+            .set_all_tick_mark_size(TICK_LENGTH)
+            .bold_line_style(TEXT_COLOUR.mix(GRID_OPACITY))
             .axis_style(TRANSPARENT)
-            .label_style(font(15))
+            .label_style(font(LABEL_FONT_SIZE))
             .draw()?;
-        area.draw_text(across, &anchored(15, HPos::Center), (WIDTH / 2 + 14, HEIGHT - 9))?;
+        area.draw_text(x_name, &anchored(LABEL_FONT_SIZE, HPos::Center), X_NAME_POSITION)?;
         for Curve { colour, name, points, is_line } in &curves {
             if *is_line {
-                chart
-                    .plotting_area()
-                    .draw(&PathElement::new(points.clone(), colour.fill().stroke_width(2)))?;
+                let line = PathElement::new(points.clone(), colour.fill().stroke_width(LINE_WIDTH));
+                chart.plotting_area().draw(&line)?;
             }
-            for point in points.iter().step_by(points.len().div_ceil(MAX_HITS)) {
+            for &(x, y) in points.iter().step_by(points.len().div_ceil(MAX_HOVER_AREAS)) {
+                // A line of one point would not show.
                 if !is_line || points.len() == 1 {
-                    chart.plotting_area().draw(&Circle::new(*point, 4, colour.fill()))?;
+                    chart.plotting_area().draw(&Circle::new((x, y), DOT_RADIUS, colour.fill()))?;
                 }
-                let (x, y) = chart.backend_coord(point);
-                let [at, value] = [point.0, point.1].map(compact);
-                hits.rectangle((x - 6, y - 6), (x + 6, y + 6), &format!("{across}: {at}\n{name}: {value}"));
+                let (pixel_x, pixel_y) = chart.backend_coord(&(x, y));
+                hover.rectangle(
+                    (pixel_x - HOVER_RADIUS, pixel_y - HOVER_RADIUS),
+                    (pixel_x + HOVER_RADIUS, pixel_y + HOVER_RADIUS),
+                    &format!("{x_name}: {}\n{name}: {}", compact(x), compact(y)),
+                );
             }
         }
         Ok(())
     });
     Chart { svg, legend: curves.into_iter().map(|curve| (curve.colour, curve.name)).collect() }
+}
+
+fn axis_end(largest_value: f64) -> f64 {
+    if largest_value > MIN_AXIS_LENGTH { largest_value * AXIS_HEADROOM } else { 1.0 }
 }
 
 #[cfg(test)]

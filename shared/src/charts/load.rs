@@ -1,4 +1,4 @@
-//! What the daemon's spammers had in each of the latest blocks.
+//! The load of each of the daemon's spammers in the latest blocks.
 
 use super::{
     Chart, Colour,
@@ -10,11 +10,15 @@ use crate::{
     text::{excerpt, grouped},
 };
 
+const OTHER_SPAMMERS_COLOUR: Colour = Colour(0x5b, 0x66, 0x7a);
+const NO_SPAMMER_COLOUR: Colour = Colour(0xb8, 0xbf, 0xcc);
+const MAX_NAME_CHARS: usize = 32;
+
 /// What a chart of the load shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Load {
-    /// Gas used, others' too.
+    /// The gas used, including that of transactions which no spammer sent.
     Gas,
     /// Transactions mined.
     Mined,
@@ -23,7 +27,7 @@ pub enum Load {
 }
 
 impl Load {
-    /// In the order in which the console shows them.
+    /// All charts, in the order in which the console shows them.
     pub const ALL: [Self; 3] = [Self::Gas, Self::Mined, Self::Pending];
 
     /// The chart's heading.
@@ -44,7 +48,8 @@ impl Load {
     }
 }
 
-/// The spammers with the most gas get a layer each, as far as the colours go, and the rest share one.
+/// One column for each block. The spammers with the most gas get a layer each, as far as there are colours, and the
+/// rest share one.
 pub fn load_by_spammer(board: &Dashboard, load: Load) -> Chart {
     let column = |point: &Point| Column {
         tick: grouped(point.end_block),
@@ -52,26 +57,28 @@ pub fn load_by_spammer(board: &Dashboard, load: Load) -> Chart {
     };
     let layer = |colour, name: &str, value: &dyn Fn(&Point) -> u64| Layer {
         colour,
-        name: excerpt(name, 32),
+        name: excerpt(name, MAX_NAME_CHARS),
         values: board.data.iter().map(|point| value(point) as f64).collect(),
     };
-    let sum = |point: &Point, of: &[&SpammerGraph]| {
-        of.iter().filter_map(|own| point.spammers.get(&own.id.to_string())).map(|share| load.of(share)).sum()
+    let sum = |point: &Point, spammers: &[&SpammerGraph]| {
+        let shares = spammers.iter().filter_map(|spammer| point.spammers.get(&spammer.id.to_string()));
+        shares.map(|share| load.of(share)).sum()
     };
-    let mut ranked: Vec<_> = board.spammers.iter().collect();
-    ranked.sort_by_key(|own| std::cmp::Reverse(own.gas_used));
-    let rest = ranked.split_off(ranked.len().min(TxType::ALL.len()));
-    // By id, so that colours do not change places with the ranks.
-    ranked.sort_by_key(|own| own.id);
-    let mut layers: Vec<_> = ranked
-        .iter()
-        .zip(TxType::ALL)
-        .map(|(own, t)| layer(Colour::of(Some(t)), &own.name, &|point| sum(point, &[own])))
-        .collect();
-    layers.push(layer(Colour(0x5b, 0x66, 0x7a), "Other spammers", &|point| sum(point, &rest)));
-    layers.push(layer(Colour(0xb8, 0xbf, 0xcc), "Set-up and others", &|point| {
-        if load == Load::Gas { point.others_gas } else { 0 }
-    }));
+    let mut largest: Vec<_> = board.spammers.iter().collect();
+    largest.sort_by_key(|spammer| std::cmp::Reverse(spammer.gas_used));
+    // The spammers borrow the colours of the transaction types.
+    let others = largest.split_off(largest.len().min(TxType::ALL.len()));
+    // Colours go by id, so that they stay when two spammers change ranks.
+    largest.sort_by_key(|spammer| spammer.id);
+
+    let mut layers = Vec::new();
+    for (spammer, tx_type) in largest.into_iter().zip(TxType::ALL) {
+        layers.push(layer(Colour::of(Some(tx_type)), &spammer.name, &|point| sum(point, &[spammer])));
+    }
+    layers.push(layer(OTHER_SPAMMERS_COLOUR, "Other spammers", &|point| sum(point, &others)));
+    if load == Load::Gas {
+        layers.push(layer(NO_SPAMMER_COLOUR, "Set-up and others", &|point| point.others_gas));
+    }
     stacked(load.title(), &board.data.iter().map(column).collect::<Vec<_>>(), layers)
 }
 

@@ -6,13 +6,15 @@
 mod bars;
 mod canvas;
 mod columns;
+mod compared;
 mod curves;
 mod load;
 mod mix;
 mod traffic;
 
-pub use bars::{BarRow, bar_rows, gas_compared, measures_compared, mix_compared, work_compared};
+pub use bars::{BarRow, bar_rows};
 pub use columns::{Column, Layer, stacked_against};
+pub use compared::{gas_compared, measures_compared, mix_compared, work_compared};
 pub use curves::{Curve, curves};
 pub use load::{Load, load_by_spammer};
 pub use mix::{type_bars, type_doughnut};
@@ -30,16 +32,16 @@ pub struct Chart {
     pub legend: Vec<(Colour, String)>,
 }
 
-/// Red, green and blue. Displays as CSS.
+/// A colour as its red, green and blue parts. It is displayed as CSS writes it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Colour(u8, u8, u8);
 
 impl Colour {
-    /// For a measure that belongs to no type.
+    /// The colour of a measure that belongs to no type.
     pub const NEUTRAL: Self = Self(0x8a, 0x97, 0xb0);
-    /// For the side or the part that matters.
+    /// The colour of the side or the part that the reader should look at.
     pub const ACCENT: Self = Self(0x2f, 0x6f, 0xe0);
-    /// For what went wrong.
+    /// The colour of what went wrong.
     pub const ALARM: Self = Self(0xd9, 0x3a, 0x3a);
 
     /// The colour of series `index` among several of one kind. The colours repeat after five.
@@ -50,14 +52,15 @@ impl Colour {
             TxType::Erc721Transfer,
             TxType::ContractCreation,
         ];
-        (index % (others.len() + 1))
-            .checked_sub(1)
-            .map_or(Self::ACCENT, |other| Self::of(Some(others[other])))
+        match index % (others.len() + 1) {
+            0 => Self::ACCENT,
+            position => Self::of(Some(others[position - 1])),
+        }
     }
 
-    /// A type's colour in every chart and table; grey for unclassified transactions.
+    /// A type's colour in every chart and table. Unclassified transactions are grey.
     ///
-    /// They differ in lightness as well as hue, and show on both light and dark backgrounds.
+    /// The colours differ in lightness as well as hue, and show on both light and dark backgrounds.
     pub fn of(tx_type: Option<TxType>) -> Self {
         match tx_type {
             Some(TxType::EthTransfer) => Self(0x3b, 0x82, 0xe8),
@@ -74,10 +77,11 @@ impl Colour {
 
 impl std::fmt::Display for Colour {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(f, "#{:02X}{:02X}{:02X}", self.0, self.1, self.2)
+        let Self(red, green, blue) = self;
+        write!(f, "#{red:02X}{green:02X}{blue:02X}")
     }
 }
 
-fn label(tx_type: Option<TxType>) -> &'static str {
+fn type_label(tx_type: Option<TxType>) -> &'static str {
     tx_type.map_or("Unclassified", TxType::label)
 }

@@ -1,4 +1,5 @@
-//! The slots of two profiles. The measures are per slot, so equal ones need not be the same load.
+//! The slot lengths of two profiles. Measures are per slot, so equal measures are the same load only if the slots are
+//! equally long.
 
 use super::Measures;
 use crate::{
@@ -6,10 +7,10 @@ use crate::{
     text::{compact, significant},
 };
 
-/// Slots that differ by less than this share are the same.
-const SAME_SLOT: f64 = 0.05;
+/// Slot lengths that differ by no more than this share count as equal.
+const SLOT_TOLERANCE: f64 = 0.05;
 
-/// A profile's slot, and its transactions and gas per second.
+/// Describes a profile's slot length, and its transactions and gas per second.
 pub fn pace(profile: &Profile) -> String {
     let measures = Measures::of(profile);
     let slot = profile.slot_seconds();
@@ -22,9 +23,9 @@ pub fn pace(profile: &Profile) -> String {
     )
 }
 
-/// A sentence if the slots of `a` and `b` differ.
+/// A warning if the slots of `a` and `b` differ in length.
 pub fn pace_warning(a: &Profile, b: &Profile) -> Option<String> {
-    ((b.slot_seconds() / a.slot_seconds() - 1.0).abs() > SAME_SLOT).then(|| {
+    ((b.slot_seconds() / a.slot_seconds() - 1.0).abs() > SLOT_TOLERANCE).then(|| {
         format!(
             "The measures are per slot, and the slots differ. The first has {}. The second has {}.",
             pace(a),

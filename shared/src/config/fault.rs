@@ -6,10 +6,16 @@ use crate::text::{counted, excerpt, printable};
 
 /// The most faults that one message lists.
 const MAX_SHOWN: usize = 50;
-/// How alike two names must be for one to be offered in place of the other.
-const MIN_LIKENESS: f64 = 0.6;
+/// How much of a name from the file a message repeats.
+pub(super) const QUOTED_NAME_CHARS: usize = 60;
+/// How similar two names must be, from 0 to 1, for one to be suggested in place of the other.
+const MIN_SIMILARITY: f64 = 0.6;
+/// A name that contains another is similar enough to it, if the shorter one has this many bytes.
+const MIN_CONTAINED_BYTES: usize = 4;
+/// Only this much of a name is compared, since the comparison takes quadratic time.
+const MAX_COMPARED_CHARS: usize = 64;
 
-/// A line of a file. The default is nowhere, for values that were built in code or given as flags.
+/// A line of a file. The default is no place, which is for values that were built in code or given as flags.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Place(Option<(Arc<str>, usize)>);
 
@@ -35,13 +41,13 @@ impl Place {
     }
 }
 
-/// One thing that is wrong, with the way out.
+/// One thing that is wrong in a file or an option.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Fault {
-    /// Where it is.
+    /// The line that has the fault.
     pub place: Place,
-    /// What it is.
+    /// What is wrong, and how to mend it.
     pub message: String,
 }
 
@@ -63,19 +69,25 @@ impl std::error::Error for Fault {}
 pub struct Faults(pub Vec<Fault>);
 
 impl Faults {
-    /// Records a fault, unless the same one is the latest already.
+    /// Records a fault, unless it repeats the one that was recorded last.
     pub fn push(&mut self, fault: Fault) {
         if self.0.last() != Some(&fault) {
             self.0.push(fault);
         }
     }
 
-    /// The value of `result`, or `None` with its faults recorded.
+    /// Returns the value of `result`. If it is an error, records its faults and returns `None`.
     pub fn keep<T>(&mut self, result: Result<T, impl Into<Self>>) -> Option<T> {
-        result.map_err(|faults| self.0.extend(faults.into().0)).ok()
+        match result {
+            Ok(value) => Some(value),
+            Err(faults) => {
+                self.0.extend(faults.into().0);
+                None
+            }
+        }
     }
 
-    /// `value` if nothing was recorded.
+    /// Returns `value` if no fault was recorded.
     ///
     /// # Errors
     /// The faults, if there are any.
@@ -96,7 +108,9 @@ impl fmt::Display for Faults {
             return only.fmt(f);
         }
         write!(f, "{}:", counted(self.0.len() as u64, "fault"))?;
-        self.0.iter().take(MAX_SHOWN).try_for_each(|fault| write!(f, "\n  {fault}"))?;
+        for fault in self.0.iter().take(MAX_SHOWN) {
+            write!(f, "\n  {fault}")?;
+        }
         match self.0.len().saturating_sub(MAX_SHOWN) {
             0 => Ok(()),
             rest => write!(f, "\n  and {rest} more"),
@@ -108,15 +122,18 @@ impl std::error::Error for Faults {}
 
 /// The known name that `given` was most likely meant to be.
 pub fn suggestion<'a>(given: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let given = excerpt(given, 64).to_lowercase().replace('-', "_");
-    let likeness = |name: &str| {
-        let name = name.to_lowercase().replace('-', "_");
-        let nested = given.len().min(name.len()) >= 4 && (name.contains(&given) || given.contains(&name));
-        strsim::normalized_damerau_levenshtein(&given, &name).max(if nested { MIN_LIKENESS } else { 0.0 })
-    };
-    let scored = known.into_iter().map(|name| (likeness(name), name));
-    let best = scored.min_by(|a, b| b.0.total_cmp(&a.0));
-    best.filter(|(score, _)| *score >= MIN_LIKENESS).map(|(_, name)| name)
+    let normalized = |name: &str| name.to_lowercase().replace('-', "_");
+    let given = normalized(&excerpt(given, MAX_COMPARED_CHARS));
+    let scored = known.into_iter().map(|name| (similarity(&given, &normalized(name)), name));
+    // Of several names that are equally similar, `min_by` returns the first.
+    let (best_similarity, best_name) = scored.min_by(|(a, _), (b, _)| b.total_cmp(a))?;
+    (best_similarity >= MIN_SIMILARITY).then_some(best_name)
+}
+
+fn similarity(a: &str, b: &str) -> f64 {
+    let by_edits = strsim::normalized_damerau_levenshtein(a, b);
+    let is_contained = a.len().min(b.len()) >= MIN_CONTAINED_BYTES && (a.contains(b) || b.contains(a));
+    if is_contained { by_edits.max(MIN_SIMILARITY) } else { by_edits }
 }
 
 #[cfg(test)]
@@ -124,7 +141,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn slips_of_the_pen_get_the_right_suggestion() {
+    fn typing_errors_get_the_right_suggestion() {
         let known = ["throughput", "total_count", "max_pending", "base_fee", "base_fee_wei"];
         for (given, meant) in [
             ("througput", Some("throughput")),

@@ -8,6 +8,7 @@
 //! A [`Value`] keeps the text that was written, so 256-bit integers and `0x…` scalars stay exact until
 //! an [`OptionSpec`] says what they mean. Each step returns all the [`Faults`] that it finds.
 
+mod document;
 mod entry;
 mod fault;
 mod group;
@@ -18,7 +19,8 @@ mod value;
 mod write;
 mod yaml;
 
-pub use entry::{Document, Entry, FORMAT_VERSION, Item, MAX_ENTRIES, PLAIN_FORMAT_VERSION, read};
+pub use document::{Document, Item, read};
+pub use entry::{Entry, FORMAT_VERSION, MAX_ENTRIES, PLAIN_FORMAT_VERSION};
 pub use fault::{Fault, Faults, Place, suggestion};
 pub use group::resolve_groups;
 pub use options::{FromSetting, Options};

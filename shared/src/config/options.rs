@@ -4,8 +4,13 @@ use std::time::Duration;
 
 use alloy_primitives::{Address, Bytes, U256};
 
-use super::{Fault, Faults, Kind, Map, OptionSpec, Place, Setting, Value, suggestion};
+use super::{
+    Fault, Faults, Kind, Map, OptionSpec, Place, Setting, Value, fault::QUOTED_NAME_CHARS, suggestion,
+};
 use crate::text::excerpt;
+
+/// How much of a faulty value a message repeats.
+const QUOTED_VALUE_CHARS: usize = 24;
 
 /// A type that a [`Setting`] can be read as. [`Kind`] says which goes with which.
 pub trait FromSetting: Sized {
@@ -13,6 +18,7 @@ pub trait FromSetting: Sized {
     fn from_setting(setting: &Setting) -> Option<Self>;
 }
 
+/// Implements [`FromSetting`] for the type that each variant holds.
 macro_rules! from_setting {
     ($($variant:ident => $target:ty),*) => {$(
         impl FromSetting for $target {
@@ -28,33 +34,36 @@ from_setting!(
     Address => Address, Hex => Bytes
 );
 
-/// Checked values, with defaults filled in.
+/// An option that has a value.
+#[derive(Clone, Debug)]
+struct ResolvedOption {
+    key: String,
+    setting: Setting,
+    /// Where the user gave the value. `None` if it is the default.
+    given_at: Option<Place>,
+}
+
+/// The checked values of a scenario's options, with the defaults filled in.
 #[derive(Clone, Debug)]
 pub struct Options {
-    /// The options that have a value, and where it was given unless it is the default.
-    settings: Vec<(String, Setting, Option<Place>)>,
+    resolved: Vec<ResolvedOption>,
+    /// The line on which the entry begins.
     place: Place,
 }
 
 impl Options {
     /// Checks `given` against `specs`. `place` is the entry's, for faults that concern no single line.
     ///
-    /// A value with a fault is left at its default, so that checking can go on.
+    /// An option with a fault is left at its default, so that checking can go on.
     pub fn resolve(specs: &[OptionSpec], given: &Map, place: &Place, faults: &mut Faults) -> Self {
         for (key, value) in given.iter().filter(|(key, _)| specs.iter().all(|spec| spec.key != *key)) {
-            faults.push(value.place().fault(unknown(key, specs)));
+            faults.push(value.place().fault(unknown_option_message(key, specs)));
         }
-        let mut settings = Vec::new();
+        let mut resolved = Vec::new();
         for spec in specs {
-            let written = given.get(&spec.key).filter(|value| !value.is_null());
-            let own = written.and_then(|value| Some((faults.keep(parse(spec, value))??, value.place())));
-            let setting = match own {
-                Some((setting, place)) => Some((setting, Some(place.clone()))),
-                None => faults.keep(parse(spec, &spec.default.as_str().into())).flatten().map(|s| (s, None)),
-            };
-            settings.extend(setting.map(|(setting, place)| (spec.key.clone(), setting, place)));
+            resolved.extend(resolve_option(spec, given, faults));
         }
-        Self { settings, place: place.clone() }
+        Self { resolved, place: place.clone() }
     }
 
     /// The value of `key`, or `None` if it is empty or not declared with this type.
@@ -72,7 +81,7 @@ impl Options {
 
     /// The options that have a value, in the order of their declaration.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Setting)> {
-        self.settings.iter().map(|(key, setting, _)| (key.as_str(), setting))
+        self.resolved.iter().map(|option| (option.key.as_str(), &option.setting))
     }
 
     /// Whether the user gave `key` a value.
@@ -86,11 +95,24 @@ impl Options {
     }
 
     fn place_of(&self, key: &str) -> Option<&Place> {
-        self.settings.iter().find(|(name, ..)| name == key)?.2.as_ref()
+        self.resolved.iter().find(|option| option.key == key)?.given_at.as_ref()
     }
 }
 
-/// `None` for an empty value. Templates such as ethereum-package's write one as `"null"`.
+/// The value that was given for one option, or else its default. `None` if there is neither.
+fn resolve_option(spec: &OptionSpec, given: &Map, faults: &mut Faults) -> Option<ResolvedOption> {
+    let key = spec.key.clone();
+    if let Some(value) = given.given(&key)
+        && let Some(setting) = faults.keep(parse(spec, value)).flatten()
+    {
+        return Some(ResolvedOption { key, setting, given_at: Some(value.place().clone()) });
+    }
+    let default = Value::from(spec.default.as_str());
+    let setting = faults.keep(parse(spec, &default)).flatten()?;
+    Some(ResolvedOption { key, setting, given_at: None })
+}
+
+/// Returns `None` for an empty value. Templates such as ethereum-package's write an empty value as `"null"`.
 fn parse(spec: &OptionSpec, value: &Value) -> Result<Option<Setting>, Fault> {
     let key = &spec.key;
     let Some(text) = value.as_str() else {
@@ -100,18 +122,19 @@ fn parse(spec: &OptionSpec, value: &Value) -> Result<Option<Setting>, Fault> {
     if text.is_empty() || (spec.kind != Kind::Text && ["", "null"].contains(&text.trim())) {
         return Ok(None);
     }
-    let fault = |cause| value.place().fault(format!("`{key}: {}` {cause}", excerpt(text, 24)));
+    let fault =
+        |cause| value.place().fault(format!("`{key}: {}` {cause}", excerpt(text, QUOTED_VALUE_CHARS)));
     spec.kind.parse(text).map(Some).map_err(fault)
 }
 
-fn unknown(key: &str, specs: &[OptionSpec]) -> String {
+fn unknown_option_message(key: &str, specs: &[OptionSpec]) -> String {
     let keys = || specs.iter().map(|spec| spec.key.as_str());
     let by_flag = specs.iter().find(|spec| spec.flags.contains(&key.replace('_', "-")));
     let hint = match by_flag.map(|spec| spec.key.as_str()).or_else(|| suggestion(key, keys())) {
         Some(meant) => format!("Did you mean `{meant}`?"),
         None => format!("The options are {}", keys().collect::<Vec<_>>().join(", ")),
     };
-    format!("unknown option `{}`. {hint}", excerpt(key, 60))
+    format!("unknown option `{}`. {hint}", excerpt(key, QUOTED_NAME_CHARS))
 }
 
 #[cfg(test)]
@@ -129,7 +152,9 @@ mod tests {
         ];
         let documents = yaml::parse(text, "f").unwrap();
         let mut faults = Faults::default();
-        (Options::resolve(&specs, documents[0].as_map().unwrap(), &Place::default(), &mut faults), faults)
+        let options =
+            Options::resolve(&specs, documents[0].as_map().unwrap(), &Place::default(), &mut faults);
+        (options, faults)
     }
 
     #[test]

@@ -4,10 +4,12 @@ use std::time::Duration;
 
 use alloy_primitives::{Address, Bytes, U256};
 
-use super::units::{self, GWEI_DECIMALS};
+use super::units::{self, GWEI_DECIMALS, Scaled};
 
 /// The largest [`Kind::Decimal`].
 const MAX_DECIMAL: f64 = 1e12;
+/// How many digits after the point of a [`Kind::Decimal`] are read.
+const DECIMAL_PLACES: u32 = 18;
 
 /// What an option holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,11 +25,11 @@ pub enum Kind {
     Gwei,
     /// Whole wei. Read as `U256`.
     Wei,
-    /// Such as `1h30m`. Read as `Duration`.
+    /// A length of time, such as `1h30m`. Read as `Duration`.
     Duration,
     /// Any text. Read as `String`.
     Text,
-    /// Read as `Address`.
+    /// An address of 40 hex digits. Read as `Address`.
     Address,
     /// Hex digits. Read as `Bytes`.
     Hex,
@@ -37,21 +39,21 @@ pub enum Kind {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Setting {
-    /// Of [`Kind::Bool`].
+    /// The value of [`Kind::Bool`].
     Bool(bool),
-    /// Of [`Kind::Integer`].
+    /// The value of [`Kind::Integer`].
     Integer(u64),
-    /// Of [`Kind::Decimal`].
+    /// The value of [`Kind::Decimal`].
     Decimal(f64),
-    /// Of [`Kind::Gwei`] and [`Kind::Wei`], in wei.
+    /// The value of [`Kind::Gwei`] and [`Kind::Wei`], in wei.
     Wei(U256),
-    /// Of [`Kind::Duration`].
+    /// The value of [`Kind::Duration`].
     Duration(Duration),
-    /// Of [`Kind::Text`].
+    /// The value of [`Kind::Text`].
     Text(String),
-    /// Of [`Kind::Address`].
+    /// The value of [`Kind::Address`].
     Address(Address),
-    /// Of [`Kind::Hex`].
+    /// The value of [`Kind::Hex`].
     Hex(Bytes),
 }
 
@@ -71,7 +73,7 @@ impl Kind {
         }
     }
 
-    /// Reads `text`.
+    /// Reads `text` as a value of this kind.
     ///
     /// # Errors
     /// The rest of a sentence about the value, such as "must be a whole number".
@@ -81,18 +83,8 @@ impl Kind {
             Self::Integer => {
                 Setting::Integer(units::parse_scaled(text, 0)?.try_into().map_err(|_| "is too large")?)
             }
-            Self::Decimal => {
-                let (scaled, is_exact) = units::scale(text, 18)?;
-                match format!("{scaled}e-18").parse() {
-                    _ if scaled.is_zero() && !is_exact => return Err("is too small".into()),
-                    Ok(number) if number <= MAX_DECIMAL => Setting::Decimal(number),
-                    _ => return Err("is too large".into()),
-                }
-            }
-            Self::Gwei => match units::scale(text, GWEI_DECIMALS)? {
-                (U256::ZERO, false) => return Err("is less than 1 wei".into()),
-                (wei, _) => Setting::Wei(wei),
-            },
+            Self::Decimal => Setting::Decimal(parse_decimal(text)?),
+            Self::Gwei => Setting::Wei(parse_gwei(text)?),
             Self::Wei => Setting::Wei(units::parse_scaled(text, 0)?),
             Self::Duration => Setting::Duration(units::parse_duration(text)?),
             Self::Text => Setting::Text(text.to_owned()),
@@ -100,6 +92,23 @@ impl Kind {
             Self::Hex => Setting::Hex(units::parse_hex(text)?.into()),
         })
     }
+}
+
+fn parse_decimal(text: &str) -> Result<f64, String> {
+    let Scaled { whole_part, is_exact } = units::scale(text, DECIMAL_PLACES)?;
+    if whole_part.is_zero() && !is_exact {
+        return Err("is too small".into());
+    }
+    match format!("{whole_part}e-{DECIMAL_PLACES}").parse() {
+        Ok(number) if number <= MAX_DECIMAL => Ok(number),
+        _ => Err("is too large".into()),
+    }
+}
+
+/// Reads an amount of gwei, and returns it in whole wei.
+fn parse_gwei(text: &str) -> Result<U256, String> {
+    let Scaled { whole_part: wei, is_exact } = units::scale(text, GWEI_DECIMALS)?;
+    if wei.is_zero() && !is_exact { Err("is less than 1 wei".into()) } else { Ok(wei) }
 }
 
 pub(super) fn parse_bool(text: &str) -> Result<bool, String> {
@@ -116,17 +125,17 @@ pub(super) fn parse_bool(text: &str) -> Result<bool, String> {
 pub struct OptionSpec {
     /// The YAML key.
     pub key: String,
-    /// What it holds.
+    /// What kind of value it holds.
     pub kind: Kind,
     /// The value when none is given, as a user would write it. Empty means unset.
     pub default: String,
-    /// One line, with the unit.
+    /// One line of help, which names the unit.
     pub help: String,
     /// The long flag and its other spellings, without dashes.
     pub flags: Vec<String>,
     /// The short flag.
     pub short: Option<char>,
-    /// Spamoor's scenario of this name lacks it.
+    /// Whether only Reprise has the option, and Spamoor's scenario of the same name does not.
     pub is_ours: bool,
 }
 

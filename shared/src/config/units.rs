@@ -1,4 +1,6 @@
-//! Amounts, durations and hex as people write them. An error completes a sentence about the value.
+//! Reads and writes amounts, durations and hex as people write them.
+//!
+//! Each error is the rest of a sentence that starts with the value, such as "must be a number".
 
 use std::time::Duration;
 
@@ -7,56 +9,83 @@ use alloy_primitives::{Address, U256, hex};
 /// Decimal places of a gwei amount in wei.
 pub(super) const GWEI_DECIMALS: u32 = 9;
 const ETHER_DECIMALS: u32 = 18;
-/// The longest duration: far beyond any run, and safe to add to a clock reading.
+/// How many digits after the point an amount is written with. Under 1, leading zeros do not count.
+const FRACTION_DIGITS: usize = 6;
+/// The longest duration. It is far beyond any run, and safe to add to a clock reading.
 const MAX_DURATION: Duration = Duration::from_secs(100 * 365 * 86_400);
 
-/// The number in `text` times `10^decimals`, exactly. Takes `1_000`, `0x10`, `1.5` and `5e18`.
+const TOO_LARGE: &str = "is too large";
+
+/// A number that was multiplied by a power of 10.
+pub(super) struct Scaled {
+    pub(super) whole_part: U256,
+    /// Whether the product has no fraction.
+    pub(super) is_exact: bool,
+}
+
+/// The number in `text` times `10^decimals`, exactly. It may be written as `1_000`, `0x10`, `1.5` and `5e18`.
 ///
 /// # Errors
 /// If it is no such number, or the result is not a whole number of 256 bits.
 pub fn parse_scaled(text: &str, decimals: u32) -> Result<U256, String> {
-    match scale(text, decimals)? {
-        (number, true) => Ok(number),
-        _ if decimals == 0 => Err("must be a whole number".into()),
-        _ => Err(format!("has more than {decimals} decimal places")),
+    let scaled = scale(text, decimals)?;
+    if scaled.is_exact {
+        Ok(scaled.whole_part)
+    } else if decimals == 0 {
+        Err("must be a whole number".into())
+    } else {
+        Err(format!("has more than {decimals} decimal places"))
     }
 }
 
-/// The whole part of the scaled number, and whether nothing was cut off.
-pub(super) fn scale(text: &str, decimals: u32) -> Result<(U256, bool), String> {
-    // Plugins give two such numbers with each transaction.
+/// The number in `text` times `10^decimals`.
+pub(super) fn scale(text: &str, decimals: u32) -> Result<Scaled, String> {
+    // Plain integers take a fast path, since plugins pass two of them with each transaction.
     if decimals == 0
         && text.starts_with(|c| matches!(c, '1'..='9'))
         && let Ok(number) = text.parse::<u64>()
     {
-        return Ok((U256::from(number), true));
+        return Ok(Scaled { whole_part: U256::from(number), is_exact: true });
     }
-    let too_large = || "is too large".to_owned();
     let text = text.trim().replace('_', "").to_ascii_lowercase();
     let text = text.strip_prefix('+').unwrap_or(&text);
-    let shifted = |number: U256, places: u32| {
-        U256::from(10).checked_pow(U256::from(places)).and_then(|power| number.checked_mul(power))
-    };
-    if let Some(digits) = text.strip_prefix("0x").filter(|d| !d.is_empty() && hex::check_raw(d.repeat(2))) {
-        let number = U256::from_str_radix(digits, 16).ok().and_then(|number| shifted(number, decimals));
-        return number.map(|number| (number, true)).ok_or_else(too_large);
+    let is_hex = |digits: &&str| !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_hexdigit());
+    match text.strip_prefix("0x").filter(is_hex) {
+        Some(digits) => {
+            let number = U256::from_str_radix(digits, 16).map_err(|_| TOO_LARGE)?;
+            Ok(Scaled { whole_part: times_power_of_ten(number, decimals)?, is_exact: true })
+        }
+        None => scale_decimal(text, decimals),
     }
+}
+
+/// [`scale`] for a decimal number in lower case, which may have a fraction and an exponent.
+fn scale_decimal(text: &str, decimals: u32) -> Result<Scaled, String> {
     let (mantissa, exponent) = text.split_once('e').unwrap_or((text, "0"));
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
     let digits = [whole, fraction].concat();
-    let is_number = !digits.is_empty() && digits.bytes().all(|b| b.is_ascii_digit());
-    let (Ok(exponent), true) = (exponent.parse::<i16>(), is_number) else {
+    let has_only_digits = !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
+    let Some(exponent) = exponent.parse::<i16>().ok().filter(|_| has_only_digits) else {
         return Err(if text.starts_with('-') { "must not be negative" } else { "must be a number" }.into());
     };
     if whole.len() > 1 && whole.starts_with('0') && text == whole {
         return Err("has a leading zero, which YAML reads as octal: remove it".into());
     }
-    let places = i64::from(decimals) + i64::from(exponent) - fraction.len() as i64;
-    let cut = usize::try_from(-places).unwrap_or(0).min(digits.len());
-    let (kept, dropped) = digits.split_at(digits.len() - cut);
-    let number = U256::from_str_radix(kept, 10).map_err(|_| too_large())?;
-    let number = shifted(number, places.try_into().unwrap_or(0)).ok_or_else(too_large)?;
-    Ok((number, dropped.bytes().all(|b| b == b'0')))
+
+    // The result is `digits` times 10 to this power. A negative power drops digits at the end.
+    let power = i64::from(decimals) + i64::from(exponent) - fraction.len() as i64;
+    let dropped_count = usize::try_from(-power).unwrap_or(0).min(digits.len());
+    let (kept, dropped) = digits.split_at(digits.len() - dropped_count);
+    let number = U256::from_str_radix(kept, 10).map_err(|_| TOO_LARGE)?;
+    Ok(Scaled {
+        whole_part: times_power_of_ten(number, power.try_into().unwrap_or(0))?,
+        is_exact: dropped.bytes().all(|byte| byte == b'0'),
+    })
+}
+
+fn times_power_of_ten(number: U256, power: u32) -> Result<U256, &'static str> {
+    let factor = U256::from(10).checked_pow(U256::from(power));
+    factor.and_then(|factor| number.checked_mul(factor)).ok_or(TOO_LARGE)
 }
 
 /// A duration in Go's syntax: `250ms`, `12s`, `1h30m`, `1.5h`, or `0`.
@@ -65,15 +94,16 @@ pub(super) fn scale(text: &str, decimals: u32) -> Result<(U256, bool), String> {
 /// If a unit is missing or unknown, or the duration is above a century.
 pub fn parse_duration(text: &str) -> Result<Duration, String> {
     let malformed = || "must be a duration with a unit, such as 250ms, 12s or 1h30m".to_owned();
-    let is_figure = |c: char| c.is_ascii_digit() || c == '.';
+    let is_numeric = |c: char| c.is_ascii_digit() || c == '.';
     let mut rest = text.trim();
     let mut nanos = U256::ZERO;
     if rest == "0" {
         return Ok(Duration::ZERO);
     }
     loop {
-        let (number, tail) = rest.split_at(rest.find(|c| !is_figure(c)).ok_or_else(malformed)?);
-        let (unit, tail) = tail.split_at(tail.find(is_figure).unwrap_or(tail.len()));
+        let (number, tail) = rest.split_at(rest.find(|c| !is_numeric(c)).ok_or_else(malformed)?);
+        let (unit, tail) = tail.split_at(tail.find(is_numeric).unwrap_or(tail.len()));
+        // One unit is `factor` times `10^decimals` nanoseconds.
         let (decimals, factor) = match unit.trim() {
             "ns" => (0, 1),
             "us" | "µs" | "μs" => (3, 1),
@@ -84,14 +114,15 @@ pub fn parse_duration(text: &str) -> Result<Duration, String> {
             _ => return Err(malformed()),
         };
         // The exponent marks the number as decimal, so that `1m05s` is not taken for octal.
-        let (part, _) = scale(&format!("{number}e0"), decimals).map_err(|_| malformed())?;
+        let part = scale(&format!("{number}e0"), decimals).map_err(|_| malformed())?.whole_part;
         nanos = nanos.saturating_add(part.saturating_mul(U256::from(factor)));
         rest = tail;
         if rest.is_empty() {
-            let duration = u64::try_from(nanos).ok().map(Duration::from_nanos);
-            return duration.filter(|d| *d <= MAX_DURATION).ok_or_else(|| "is longer than 100 years".into());
+            break;
         }
     }
+    let duration = u64::try_from(nanos).ok().map(Duration::from_nanos);
+    duration.filter(|duration| *duration <= MAX_DURATION).ok_or_else(|| "is longer than 100 years".into())
 }
 
 /// Bytes from hex digits. `0x` is optional, white space is skipped, and an odd length gets a leading zero.
@@ -119,21 +150,22 @@ pub fn parse_address(text: &str) -> Result<Address, String> {
     text.trim().to_ascii_lowercase().parse().map_err(|_| "must be an address: 0x and 40 hex digits".into())
 }
 
-/// Wei as ETH, to six significant digits after the point: `1.5 ETH`.
+/// Writes an amount of wei in ETH, with up to six significant digits after the point: `1.5 ETH`.
 pub fn format_ether(wei: U256) -> String {
-    decimal(wei, ETHER_DECIMALS) + " ETH"
+    format_decimal(wei, ETHER_DECIMALS) + " ETH"
 }
 
-/// Wei as gwei: `0.001 gwei`.
+/// Writes an amount of wei in gwei: `0.001 gwei`.
 pub fn format_gwei(wei: u128) -> String {
-    decimal(U256::from(wei), GWEI_DECIMALS) + " gwei"
+    format_decimal(U256::from(wei), GWEI_DECIMALS) + " gwei"
 }
 
-fn decimal(number: U256, decimals: u32) -> String {
+/// Writes `number / 10^decimals`, without trailing zeros.
+fn format_decimal(number: U256, decimals: u32) -> String {
     let digits = format!("{:0>width$}", number.to_string(), width = decimals as usize + 1);
     let (whole, fraction) = digits.split_at(digits.len() - decimals as usize);
-    let zeros = if whole == "0" { fraction.bytes().take_while(|b| *b == b'0').count() } else { 0 };
-    match fraction[..fraction.len().min(zeros + 6)].trim_end_matches('0') {
+    let leading_zeros = if whole == "0" { fraction.bytes().take_while(|b| *b == b'0').count() } else { 0 };
+    match fraction[..fraction.len().min(leading_zeros + FRACTION_DIGITS)].trim_end_matches('0') {
         "" => whole.to_owned(),
         fraction => format!("{whole}.{fraction}"),
     }

@@ -1,11 +1,11 @@
-//! YAML values that keep their text and their place.
+//! YAML values that keep their exact text, and the line on which they were written.
 
 use alloy_primitives::U256;
 
 use super::Place;
 
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(super) enum Data {
+pub(super) enum ValueData {
     #[default]
     Null,
     /// Written without quotes: a number, a boolean or a word.
@@ -18,39 +18,39 @@ pub(super) enum Data {
 
 /// A scalar, list or map. Build one with `From`: text is written quoted, numbers bare.
 ///
-/// Two values are equal if they hold the same, wherever they stand.
+/// Two values are equal if they hold the same data, wherever they were written.
 #[derive(Clone, Debug, Default)]
 pub struct Value {
-    pub(super) data: Data,
+    pub(super) data: ValueData,
     pub(super) place: Place,
 }
 
 impl Value {
-    fn of(data: Data) -> Self {
+    fn of(data: ValueData) -> Self {
         Self { data, place: Place::default() }
     }
 
     /// A scalar's text, exactly as it was written.
     pub fn as_str(&self) -> Option<&str> {
         match &self.data {
-            Data::Bare(text) | Data::Text(text) => Some(text),
+            ValueData::Bare(text) | ValueData::Text(text) => Some(text),
             _ => None,
         }
     }
 
     /// A list's items.
     pub fn as_list(&self) -> Option<&[Self]> {
-        if let Data::List(items) = &self.data { Some(items) } else { None }
+        if let ValueData::List(items) = &self.data { Some(items) } else { None }
     }
 
     /// A map's pairs.
     pub fn as_map(&self) -> Option<&Map> {
-        if let Data::Map(map) = &self.data { Some(map) } else { None }
+        if let ValueData::Map(map) = &self.data { Some(map) } else { None }
     }
 
     /// Whether the value was left empty, or is `null` or `~`.
     pub fn is_null(&self) -> bool {
-        self.data == Data::Null
+        self.data == ValueData::Null
     }
 
     /// Where it was written. In a map, this is the line of its key.
@@ -67,7 +67,7 @@ impl PartialEq for Value {
 
 impl From<String> for Value {
     fn from(text: String) -> Self {
-        Self::of(Data::Text(text))
+        Self::of(ValueData::Text(text))
     }
 }
 
@@ -79,20 +79,20 @@ impl From<&str> for Value {
 
 impl From<bool> for Value {
     fn from(flag: bool) -> Self {
-        Self::of(Data::Bare(flag.to_string()))
+        Self::of(ValueData::Bare(flag.to_string()))
     }
 }
 
 impl From<u64> for Value {
     fn from(number: u64) -> Self {
-        Self::of(Data::Bare(number.to_string()))
+        Self::of(ValueData::Bare(number.to_string()))
     }
 }
 
 impl From<f64> for Value {
     /// The shortest decimal that reads back as `number`, without an exponent.
     fn from(number: f64) -> Self {
-        Self::of(Data::Bare(number.to_string()))
+        Self::of(ValueData::Bare(number.to_string()))
     }
 }
 
@@ -105,13 +105,13 @@ impl From<U256> for Value {
 
 impl From<Vec<Self>> for Value {
     fn from(items: Vec<Self>) -> Self {
-        Self::of(Data::List(items))
+        Self::of(ValueData::List(items))
     }
 }
 
 impl From<Map> for Value {
     fn from(map: Map) -> Self {
-        Self::of(Data::Map(map))
+        Self::of(ValueData::Map(map))
     }
 }
 
@@ -125,10 +125,15 @@ impl Map {
         self.iter().find(|(name, _)| *name == key).map(|(_, value)| value)
     }
 
+    /// The value of `key`, unless it is missing or null.
+    pub(super) fn given(&self, key: &str) -> Option<&Value> {
+        self.get(key).filter(|value| !value.is_null())
+    }
+
     /// Replaces the value of `key` where it stands, or adds it at the end.
     pub fn set(&mut self, key: &str, value: impl Into<Value>) {
         match self.0.iter_mut().find(|(name, _)| name == key) {
-            Some((_, slot)) => *slot = value.into(),
+            Some((_, existing)) => *existing = value.into(),
             None => self.0.push((key.to_owned(), value.into())),
         }
     }
@@ -138,6 +143,18 @@ impl Map {
     pub fn with(mut self, key: &str, value: impl Into<Value>) -> Self {
         self.set(key, value);
         self
+    }
+
+    /// Calls [`Self::set`] for each pair of `other`, in order.
+    pub(crate) fn set_all(&mut self, other: &Self) {
+        for (key, value) in other.iter() {
+            self.set(key, value.clone());
+        }
+    }
+
+    /// Keeps only the pairs whose key is wanted.
+    pub(crate) fn retain(&mut self, is_wanted: impl Fn(&str) -> bool) {
+        self.0.retain(|(key, _)| is_wanted(key));
     }
 
     /// Takes `key` out.

@@ -2,13 +2,13 @@
 
 use std::fmt::Write;
 
-use super::{Entry, Map, Value, value::Data};
+use super::{Entry, Map, Value, value::ValueData};
 use crate::text::printable;
 
 /// Words that YAML 1.1 readers take for something other than text.
 const RESERVED: [&str; 9] = ["true", "false", "yes", "no", "on", "off", "y", "n", "null"];
 
-/// A YAML list of `entries`, under `comment`. Any text is safe in the comment and in the entries.
+/// Writes `entries` as a YAML list under `comment`. Any text is safe in the comment and in the entries.
 pub fn write(comment: &str, entries: &[Entry]) -> String {
     let mut out = String::new();
     for line in comment.lines() {
@@ -21,7 +21,7 @@ pub fn write(comment: &str, entries: &[Entry]) -> String {
         if !out.is_empty() {
             out.push('\n');
         }
-        let _ = writeln!(out, "- scenario: {}", word(&entry.scenario));
+        let _ = writeln!(out, "- scenario: {}", name_or_quoted(&entry.scenario));
         for (key, text) in [
             ("key", &entry.key),
             ("name", &entry.name),
@@ -39,55 +39,61 @@ pub fn write(comment: &str, entries: &[Entry]) -> String {
             [("group_config", &entry.group_config), ("config", &entry.config), ("reprise", &entry.reprise)]
         {
             if !map.is_empty() {
-                block(&mut out, key, map, "  ");
+                write_block(&mut out, key, map, "  ");
             }
         }
     }
     out
 }
 
-/// `map` under `key`, with a line for each of its keys and of the maps in it.
-fn block(out: &mut String, key: &str, map: &Map, indent: &str) {
-    let _ = writeln!(out, "{indent}{}:", word(key));
-    for ((key, value), pair) in map.iter().zip(pairs(map)) {
+/// Writes `map` under `key` with one line for each pair. Maps within it are written in the same way.
+fn write_block(out: &mut String, key: &str, map: &Map, indent: &str) {
+    let _ = writeln!(out, "{indent}{}:", name_or_quoted(key));
+    for (key, value) in map.iter() {
         match value.as_map().filter(|inner| !inner.is_empty()) {
-            Some(inner) => block(out, key, inner, &format!("{indent}  ")),
-            None => out.extend([indent, "  ", &pair, "\n"]),
+            Some(inner) => write_block(out, key, inner, &format!("{indent}  ")),
+            None => out.extend([indent, "  ", &pair(key, value), "\n"]),
         }
     }
 }
 
-/// `map` as a YAML document of its own, with a line for each key.
+/// Writes `map` as a YAML document of its own, with a line for each key.
 pub fn write_map(map: &Map) -> String {
     pairs(map).map(|pair| pair + "\n").collect()
 }
 
 fn pairs(map: &Map) -> impl Iterator<Item = String> {
-    map.iter().map(|(key, value)| format!("{}: {}", word(key), inline(value)))
+    map.iter().map(|(key, value)| pair(key, value))
 }
 
+fn pair(key: &str, value: &Value) -> String {
+    format!("{}: {}", name_or_quoted(key), inline(value))
+}
+
+/// Writes a value on one line.
 fn inline(value: &Value) -> String {
     let is_simple = |text: &str| {
         text.starts_with(|c: char| c.is_ascii_alphanumeric())
             && text.chars().all(|c| c.is_ascii_alphanumeric() || "._+-".contains(c))
     };
     match &value.data {
-        Data::Null => "null".to_owned(),
-        Data::Bare(text) if is_simple(text) => text.clone(),
-        Data::Bare(text) | Data::Text(text) => quoted(text),
-        Data::List(items) => format!("[{}]", items.iter().map(inline).collect::<Vec<_>>().join(", ")),
-        Data::Map(map) => format!("{{{}}}", pairs(map).collect::<Vec<_>>().join(", ")),
+        ValueData::Null => "null".to_owned(),
+        ValueData::Bare(text) if is_simple(text) => text.clone(),
+        ValueData::Bare(text) | ValueData::Text(text) => quoted(text),
+        ValueData::List(items) => format!("[{}]", items.iter().map(inline).collect::<Vec<_>>().join(", ")),
+        ValueData::Map(map) => format!("{{{}}}", pairs(map).collect::<Vec<_>>().join(", ")),
     }
 }
 
-/// A key or a scenario's name: bare where that is safe.
-fn word(text: &str) -> String {
+/// Writes a key or a scenario's name, without quotes where that is safe.
+fn name_or_quoted(text: &str) -> String {
     let is_safe = text.starts_with(|c: char| c.is_ascii_lowercase())
         && text.chars().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || "_-".contains(c))
         && !RESERVED.contains(&text);
     if is_safe { text.to_owned() } else { quoted(text) }
 }
 
+/// Writes text in double quotes, and escapes all that is not printable.
 fn quoted(text: &str) -> String {
     let mut out = String::from('"');
     for c in text.chars() {

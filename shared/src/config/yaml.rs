@@ -1,4 +1,4 @@
-//! Builds [`Value`]s from the parser's events, within limits.
+//! Builds [`Value`]s from the YAML parser's events. Limits keep a small file from taking much memory or time.
 
 use std::{
     borrow::Cow,
@@ -9,16 +9,16 @@ use std::{
 
 use saphyr_parser::{BufferedInput, Event, Parser, ScalarStyle};
 
-use super::{Fault, Map, Place, Value, value::Data};
+use super::{Fault, Map, Place, Value, fault::QUOTED_NAME_CHARS, value::ValueData};
 use crate::text::{excerpt, grouped};
 
 /// The largest file that is read.
 pub const MAX_FILE_BYTES: usize = 16 << 20;
-/// The deepest nesting of lists and maps, aliases expanded.
+/// The deepest nesting of lists and maps, once aliases are expanded.
 const MAX_DEPTH: usize = 32;
-/// The most values in one file, aliases expanded.
+/// The most values in one file, once aliases are expanded.
 const MAX_VALUES: usize = 500_000;
-/// The most text in one file, aliases expanded.
+/// The most text in one file, once aliases are expanded.
 const MAX_TEXT_BYTES: usize = 64 << 20;
 /// The most keys in one map.
 const MAX_KEYS: usize = 1_000;
@@ -27,26 +27,30 @@ const MAX_KEYS: usize = 1_000;
 /// closing one, and keeps about a hundred bytes for each mark.
 const MAX_MARKS_AHEAD: usize = 1_500_000;
 
+/// The parser's anchor id for a value that has no anchor.
+const NO_ANCHOR: usize = 0;
+
 /// The text of a file, whether it was saved as UTF-8, UTF-16 or Windows-1252, with `\n` ending its lines.
 pub fn decode_text(bytes: &[u8]) -> Cow<'_, str> {
     let text = crate::encoding::decode(bytes);
     if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n").into() } else { text }
 }
 
-/// What a value costs once its aliases are expanded.
+/// The size of a value once its aliases are expanded.
 #[derive(Clone, Copy, Default)]
-struct Weight {
+struct ExpandedSize {
     values: usize,
     bytes: usize,
 }
 
-/// The text, which ends early once the parser has read too far ahead.
-struct Metered<'a> {
+/// The parser's input. It ends early once the parser has read too far ahead.
+struct LimitedText<'a> {
     text: std::str::Chars<'a>,
+    /// The punctuation marks that the parser has read since its last event.
     marks: &'a Cell<usize>,
 }
 
-impl Iterator for Metered<'_> {
+impl Iterator for LimitedText<'_> {
     type Item = char;
 
     fn next(&mut self) -> Option<char> {
@@ -56,23 +60,33 @@ impl Iterator for Metered<'_> {
     }
 }
 
-struct Builder<'a> {
-    parser: Parser<'a, BufferedInput<Metered<'a>>>,
-    marks: &'a Cell<usize>,
-    source: Arc<str>,
-    anchors: HashMap<usize, (Value, Weight, usize)>,
-    spent: Weight,
+/// A value that aliases can refer to.
+struct Anchored {
+    value: Value,
+    size: ExpandedSize,
+    /// How many levels of lists and maps it has.
+    height: usize,
 }
 
-/// One YAML or JSON document, such as an option holds as text. Its places name `source`.
+struct ValueBuilder<'a> {
+    parser: Parser<'a, BufferedInput<LimitedText<'a>>>,
+    /// The counter of [`LimitedText::marks`], which each event resets.
+    marks: &'a Cell<usize>,
+    source: Arc<str>,
+    anchors: HashMap<usize, Anchored>,
+    /// The size of all values so far.
+    total: ExpandedSize,
+}
+
+/// Reads one YAML or JSON document, such as an option may hold as text. Faults name the text as `source`.
 ///
 /// # Errors
-/// If it is not valid, passes a limit, or is several documents.
+/// If it is not valid, exceeds a limit, or is several documents.
 pub fn read_value(text: &str, source: &str) -> Result<Value, Fault> {
     let mut documents = parse(text, source)?.into_iter().filter(|document| !document.is_null());
     match (documents.next(), documents.next()) {
         (_, Some(second)) => Err(second.place().fault("a second document starts here: join the two")),
-        (first, None) => Ok(first.unwrap_or(Value { data: Data::Null, place: Place::new(source, 0) })),
+        (first, None) => Ok(first.unwrap_or(Value { data: ValueData::Null, place: Place::new(source, 0) })),
     }
 }
 
@@ -84,12 +98,13 @@ pub(super) fn parse(text: &str, source: &str) -> Result<Vec<Value>, Fault> {
         return Err(Place::new(source, line).fault("this is not a text file: it holds a NUL byte"));
     }
     let marks = &Cell::new(0);
-    let parser = Parser::new_from_iter(Metered { text: text.chars(), marks });
+    let parser = Parser::new_from_iter(LimitedText { text: text.chars(), marks });
     let source = source.into();
-    let mut builder = Builder { parser, marks, source, anchors: HashMap::new(), spent: Weight::default() };
+    let mut builder =
+        ValueBuilder { parser, marks, source, anchors: HashMap::new(), total: ExpandedSize::default() };
     let mut documents = Vec::new();
     loop {
-        match builder.next()? {
+        match builder.next_event()? {
             (Event::StreamEnd, _) => return Ok(documents),
             (Event::StreamStart | Event::DocumentStart(_) | Event::DocumentEnd | Event::Nothing, _) => {}
             (event, place) => documents.push(builder.value(event, place, 0)?),
@@ -97,13 +112,13 @@ pub(super) fn parse(text: &str, source: &str) -> Result<Vec<Value>, Fault> {
     }
 }
 
-impl<'a> Builder<'a> {
-    fn next(&mut self) -> Result<(Event<'a>, Place), Fault> {
+impl<'a> ValueBuilder<'a> {
+    fn next_event(&mut self) -> Result<(Event<'a>, Place), Fault> {
         let at = |line| Place::new(self.source.clone(), line);
         let event = self.parser.next_event();
         if self.marks.take() > MAX_MARKS_AHEAD {
-            let most = grouped(MAX_MARKS_AHEAD as u64);
-            return Err(at(0).fault(format!("one value has more than {most} punctuation marks: split it")));
+            let limit = grouped(MAX_MARKS_AHEAD as u64);
+            return Err(at(0).fault(format!("one value has more than {limit} punctuation marks: split it")));
         }
         match event {
             Some(Ok((event, span))) => Ok((event, at(span.start.line()))),
@@ -115,14 +130,15 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn spend(&mut self, weight: Weight, depth: usize, place: &Place) -> Result<(), Fault> {
-        self.spent.values += weight.values;
-        self.spent.bytes += weight.bytes;
+    /// Adds `size` to the total, and checks the limits.
+    fn count(&mut self, size: ExpandedSize, depth: usize, place: &Place) -> Result<(), Fault> {
+        self.total.values += size.values;
+        self.total.bytes += size.bytes;
         let limit = if depth > MAX_DEPTH {
             format!("nests more than {MAX_DEPTH} levels deep")
-        } else if self.spent.values > MAX_VALUES {
+        } else if self.total.values > MAX_VALUES {
             format!("has more than {} values", grouped(MAX_VALUES as u64))
-        } else if self.spent.bytes > MAX_TEXT_BYTES {
+        } else if self.total.bytes > MAX_TEXT_BYTES {
             format!("has more than {} MiB of text", MAX_TEXT_BYTES >> 20)
         } else {
             return Ok(());
@@ -131,42 +147,44 @@ impl<'a> Builder<'a> {
     }
 
     fn value(&mut self, event: Event<'a>, place: Place, depth: usize) -> Result<Value, Fault> {
-        let before = self.spent;
+        let before = self.total;
         let bytes = if let Event::Scalar(text, ..) = &event { text.len() } else { 0 };
-        self.spend(Weight { values: 1, bytes }, depth, &place)?;
+        self.count(ExpandedSize { values: 1, bytes }, depth, &place)?;
         let (data, anchor) = match event {
             Event::Alias(anchor) => return self.alias(anchor, place, depth),
             Event::Scalar(text, ScalarStyle::Plain, anchor, None) => match &*text {
-                "" | "~" | "null" | "Null" | "NULL" => (Data::Null, anchor),
-                _ => (Data::Bare(text.into_owned()), anchor),
+                "" | "~" | "null" | "Null" | "NULL" => (ValueData::Null, anchor),
+                _ => (ValueData::Bare(text.into_owned()), anchor),
             },
-            Event::Scalar(text, _, anchor, _) => (Data::Text(text.into_owned()), anchor),
-            Event::SequenceStart(anchor, _) => (Data::List(self.list(depth + 1)?), anchor),
-            Event::MappingStart(anchor, _) => (Data::Map(self.map(depth + 1)?), anchor),
+            Event::Scalar(text, _, anchor, _) => (ValueData::Text(text.into_owned()), anchor),
+            Event::SequenceStart(anchor, _) => (ValueData::List(self.list(depth + 1)?), anchor),
+            Event::MappingStart(anchor, _) => (ValueData::Map(self.map(depth + 1)?), anchor),
             _ => return Err(place.fault("not valid YAML: the file ends inside a list or map")),
         };
         let value = Value { data, place };
-        if anchor != 0 {
-            let weight =
-                Weight { values: self.spent.values - before.values, bytes: self.spent.bytes - before.bytes };
-            self.spend(weight, depth, &value.place)?;
-            self.anchors.insert(anchor, (value.clone(), weight, height(&value)));
+        if anchor != NO_ANCHOR {
+            let size = ExpandedSize {
+                values: self.total.values - before.values,
+                bytes: self.total.bytes - before.bytes,
+            };
+            self.count(size, depth, &value.place)?;
+            self.anchors.insert(anchor, Anchored { value: value.clone(), size, height: height(&value) });
         }
         Ok(value)
     }
 
     fn alias(&mut self, anchor: usize, place: Place, depth: usize) -> Result<Value, Fault> {
-        let Some(&(_, weight, height)) = self.anchors.get(&anchor) else {
+        let Some(&Anchored { size, height, .. }) = self.anchors.get(&anchor) else {
             return Err(place.fault("this alias stands inside the value that it names: move it out"));
         };
-        self.spend(weight, depth + height, &place)?;
-        Ok(Value { data: self.anchors[&anchor].0.data.clone(), place })
+        self.count(size, depth + height, &place)?;
+        Ok(Value { data: self.anchors[&anchor].value.data.clone(), place })
     }
 
     fn list(&mut self, depth: usize) -> Result<Vec<Value>, Fault> {
         let mut items = Vec::new();
         loop {
-            match self.next()? {
+            match self.next_event()? {
                 (Event::SequenceEnd, _) => return Ok(items),
                 (event, place) => items.push(self.value(event, place, depth)?),
             }
@@ -178,20 +196,22 @@ impl<'a> Builder<'a> {
         let mut inherited = Vec::new();
         let mut seen = HashSet::new();
         loop {
-            let key = match self.next()? {
+            let key = match self.next_event()? {
                 (Event::MappingEnd, _) => break,
                 (event, place) => self.value(event, place, depth)?,
             };
-            let (event, place) = self.next()?;
+            let (event, place) = self.next_event()?;
             let data = self.value(event, place, depth)?.data;
             let place = key.place;
             match key.data {
-                Data::Bare(name) if name == "<<" => inherited.extend(merged(data, &place)?),
-                Data::Bare(name) | Data::Text(name) if seen.insert(name.clone()) => {
+                ValueData::Bare(name) if name == "<<" => inherited.extend(merged_pairs(data, &place)?),
+                ValueData::Bare(name) | ValueData::Text(name) => {
+                    let is_new = seen.insert(name.clone());
+                    if !is_new {
+                        let name = excerpt(&name, QUOTED_NAME_CHARS);
+                        return Err(place.fault(format!("`{name}` is given twice: remove one")));
+                    }
                     pairs.push((name, Value { data, place: place.clone() }));
-                }
-                Data::Bare(name) | Data::Text(name) => {
-                    return Err(place.fault(format!("`{}` is given twice: remove one", excerpt(&name, 60))));
                 }
                 _ => return Err(place.fault("a key must be a word, as in `throughput: 10`")),
             }
@@ -199,27 +219,35 @@ impl<'a> Builder<'a> {
                 return Err(place.fault(format!("a map may have {} keys at most", grouped(MAX_KEYS as u64))));
             }
         }
-        pairs.extend(inherited.into_iter().filter(|(name, _)| seen.insert(name.clone())));
+        for (name, value) in inherited {
+            let is_new = seen.insert(name.clone());
+            if is_new {
+                pairs.push((name, value));
+            }
+        }
         Ok(Map(pairs))
     }
 }
 
-/// The pairs that a merge key brings in, the ones that win first.
-fn merged(data: Data, place: &Place) -> Result<Vec<(String, Value)>, Fault> {
+/// The pairs that a merge key brings in, in order of precedence.
+fn merged_pairs(data: ValueData, place: &Place) -> Result<Vec<(String, Value)>, Fault> {
     match data {
-        Data::Map(map) => Ok(map.0),
-        Data::List(maps) => maps.into_iter().try_fold(Vec::new(), |mut pairs, map| {
-            pairs.extend(merged(map.data, place)?);
+        ValueData::Map(map) => Ok(map.0),
+        ValueData::List(maps) => {
+            let mut pairs = Vec::new();
+            for map in maps {
+                pairs.extend(merged_pairs(map.data, place)?);
+            }
             Ok(pairs)
-        }),
+        }
         _ => Err(place.fault("`<<` takes a map, as in `<<: *defaults`")),
     }
 }
 
 fn height(value: &Value) -> usize {
     match &value.data {
-        Data::List(items) => 1 + items.iter().map(height).max().unwrap_or(0),
-        Data::Map(map) => 1 + map.iter().map(|(_, value)| height(value)).max().unwrap_or(0),
+        ValueData::List(items) => 1 + items.iter().map(height).max().unwrap_or(0),
+        ValueData::Map(map) => 1 + map.iter().map(|(_, value)| height(value)).max().unwrap_or(0),
         _ => 0,
     }
 }
@@ -233,7 +261,7 @@ mod tests {
     }
 
     #[test]
-    fn own_keys_beat_merged_ones_wherever_they_stand() {
+    fn written_keys_beat_merged_ones_wherever_they_stand() {
         let documents = parse("- &a {x: 1, y: 1}\n- &b {y: 2, z: 2}\n- {x: 3, <<: [*a, *b]}", "f").unwrap();
         let expected = Map::default().with("x", 3).with("y", 1).with("z", 2);
         assert_eq!(documents[0].as_list().unwrap()[2].as_map(), Some(&expected));

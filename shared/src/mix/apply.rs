@@ -6,9 +6,7 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
-use super::{Mix, MixError, MixParts};
+use super::{AppliedMix, Mix, MixError, MixParts};
 use crate::{
     compare::Measures,
     profile::{
@@ -19,25 +17,12 @@ use crate::{
 };
 
 /// With this many repeats, one transaction under the two smallest factors is still a whole one.
-const MOST_REPEATS: u64 = 1_000_000;
+const MAX_REPEATS: u64 = 1_000_000;
 /// Sums of gas stay below this, which leaves room to add them up in 64 bits.
 const MAX_GAS_SUM: f64 = (1_u64 << 60) as f64;
 
 const ESTIMATE_WARNING: &str = "This profile does not count the transactions with blobs or authorizations apart, so \
     the mix takes them to be average ones of their type and gas band. A new scan measures them.";
-
-/// How a profile was derived from the one that was scanned.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct AppliedMix {
-    /// What was multiplied.
-    pub factors: Mix,
-    /// The transactions that the scan counted.
-    pub source_tx: u64,
-    /// How many times over the sums of the shapes and of the traces count the range. `block_count`, the number of
-    /// traced blocks, system transactions and L1 data gas are as they were scanned.
-    pub repeats: u64,
-}
 
 impl Profile {
     /// The profile of this traffic as `mix` changes it, with its traces. An empty mix changes nothing.
@@ -52,9 +37,11 @@ impl Profile {
         parts.check(mix)?;
         let repeats = repeats(self, &parts.weighed, mix);
         let weighed = multiplied(&parts.weighed, mix, repeats);
-        let of_type =
-            |(tx_type, stats): (&TxType, _)| (*tx_type, type_stats(*tx_type, stats, &weighed, repeats));
-        let tx_types: BTreeMap<_, _> = self.tx_types.iter().map(of_type).collect();
+        let tx_types: BTreeMap<_, _> = self
+            .tx_types
+            .iter()
+            .map(|(&tx_type, stats)| (tx_type, type_stats(tx_type, stats, &weighed, repeats)))
+            .collect();
         if tx_types.values().all(|stats| stats.user_tx() == 0) {
             return Err(MixError::NoTraffic);
         }
@@ -100,19 +87,21 @@ impl Profile {
     }
 }
 
-/// As many as the sums have room for. A profile that has room for few has large counts, which round well.
+/// The largest power of 10 by which the sums can be multiplied without an overflow. A profile that allows only a small
+/// one has large counts, which lose little by rounding.
 fn repeats(profile: &Profile, rows: &Breakdown, mix: &Mix) -> u64 {
     let largest_factor = rows.rows().iter().map(|row| mix.factor_for(row)).fold(1.0, f64::max);
     let count = (profile.total_tx as f64 * largest_factor).max(profile.counted_blocks());
     let gas = rows.rows().iter().map(|row| row.load.gas as f64).sum::<f64>() * largest_factor;
     let room = (MAX_COUNT as f64 / count).min(MAX_GAS_SUM / gas);
-    let mut repeats = MOST_REPEATS;
+    let mut repeats = MAX_REPEATS;
     while repeats > 1 && repeats as f64 > room {
         repeats /= 10;
     }
     repeats
 }
 
+/// Multiplies each row by its factor and by `repeats`, and drops the rows of which nothing is left.
 fn multiplied(source: &Breakdown, mix: &Mix, repeats: u64) -> Breakdown {
     let multiply = |row: &ActivityShape| {
         let count = (row.load.count as f64 * mix.factor_for(row) * repeats as f64).round();
@@ -148,10 +137,9 @@ fn type_stats(tx_type: TxType, source: &TypeStats, rows: &Breakdown, repeats: u6
 
     let sum_of = |is_wanted: &dyn Fn(&ActivityShape) -> bool| {
         let mut sum = Load::default();
-        rows.rows()
-            .iter()
-            .filter(|row| row.tx_type == tx_type && is_wanted(row))
-            .for_each(|row| sum += row.load);
+        for row in rows.rows().iter().filter(|row| row.tx_type == tx_type && is_wanted(row)) {
+            sum += row.load;
+        }
         sum
     };
     let carrying = |attachment| times(sum_of(&|row| row.carries == attachment).count, source.shape_scale());
@@ -174,11 +162,11 @@ fn type_stats(tx_type: TxType, source: &TypeStats, rows: &Breakdown, repeats: u6
     }
 }
 
-/// The envelopes that carry nothing keep their proportions among the type's other transactions.
+/// The counts by envelope after the mix. The envelopes without blobs or authorizations keep their proportions.
 fn envelopes(source: &TypeStats, user_tx: u64, blob_tx: u64, set_code_tx: u64) -> BTreeMap<Envelope, u64> {
     let system_tx = source.count - source.user_tx();
     let counted = |envelope| source.envelopes.get(&envelope).copied().unwrap_or(0);
-    // System transactions have envelope types of their own, or none.
+    // A system transaction has an envelope type of its own, which counts as `Other`, or else looks like a legacy one.
     let other = counted(Envelope::Other).saturating_sub(system_tx);
     let legacy = counted(Envelope::Legacy).saturating_sub(system_tx.saturating_sub(counted(Envelope::Other)));
     let eip1559 = counted(Envelope::Eip1559);
@@ -195,7 +183,7 @@ fn envelopes(source: &TypeStats, user_tx: u64, blob_tx: u64, set_code_tx: u64) -
     counts.into_iter().filter(|(_, count)| *count > 0).collect()
 }
 
-/// `None` if none of the traced transactions is left.
+/// The traces after the mix, given the multiplied `rows`. `None` if none of the traced transactions is left.
 fn traces(source: &Traces, rows: &Breakdown) -> Option<Traces> {
     let traced_shape = |sum: ActivityShape| TracedShape {
         tx_type: sum.tx_type,

@@ -13,16 +13,18 @@ pub(super) fn weighed(profile: &Profile) -> Breakdown {
     profile.shapes().flat_map(|(tx_type, shape)| divide(profile, tx_type, shape, None)).collect()
 }
 
-/// The rows for its traced shapes.
+/// The rows for the profile's traced shapes.
 pub(super) fn traced(profile: &Profile) -> Breakdown {
     let shapes = profile.traces.iter().flat_map(|traces| &traces.shapes);
     shapes.flat_map(|traced| divide(profile, traced.tx_type, traced.shape, Some(traced.work))).collect()
 }
 
+/// Divides a shape into rows for the transactions with blobs, those with authorizations, and the rest.
 fn divide(profile: &Profile, tx_type: TxType, shape: Shape, work: Option<Work>) -> Vec<ActivityShape> {
     let Load { count, blobs, authorizations, .. } = shape.load;
-    let blob_tx = carriers(profile, tx_type, Envelope::Blob, blobs).min(count);
-    let set_code_tx = carriers(profile, tx_type, Envelope::Eip7702, authorizations).min(count - blob_tx);
+    let blob_tx = transactions_with(profile, tx_type, Envelope::Blob, blobs).min(count);
+    let set_code_tx =
+        transactions_with(profile, tx_type, Envelope::Eip7702, authorizations).min(count - blob_tx);
     let average = |transactions: u64| {
         let share = transactions as f64 / count as f64;
         Load { count: transactions, blobs: 0, authorizations: 0, ..shape.load.times(share) }
@@ -42,12 +44,12 @@ fn divide(profile: &Profile, tx_type: TxType, shape: Shape, work: Option<Work>) 
     loads.into_iter().filter(|load| load.count > 0).map(row).collect()
 }
 
-/// How many transactions carry `items` blobs or authorizations, if each carries the mean number of its type.
-fn carriers(profile: &Profile, tx_type: TxType, envelope: Envelope, items: u64) -> u64 {
-    let Some(stats) = profile.tx_types.get(&tx_type).filter(|_| items > 0) else { return 0 };
+/// How many transactions carry `attachments` blobs or authorizations, if each carries the mean number of its type.
+fn transactions_with(profile: &Profile, tx_type: TxType, envelope: Envelope, attachments: u64) -> u64 {
+    let Some(stats) = profile.tx_types.get(&tx_type).filter(|_| attachments > 0) else { return 0 };
     let total = stats.weights.as_ref().map(|weights| weights.total()).unwrap_or_default();
-    let all_items = if envelope == Envelope::Blob { total.blobs } else { total.authorizations };
-    let all_carriers = stats.envelopes.get(&envelope).copied().unwrap_or(0);
-    let estimate = all_carriers as f64 * items as f64 / all_items.max(1) as f64;
-    (estimate.round() as u64).clamp(1, items)
+    let all_attachments = if envelope == Envelope::Blob { total.blobs } else { total.authorizations };
+    let all_transactions = stats.envelopes.get(&envelope).copied().unwrap_or(0);
+    let estimate = all_transactions as f64 * attachments as f64 / all_attachments.max(1) as f64;
+    (estimate.round() as u64).clamp(1, attachments)
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::{Mix, MixError, MixKey, estimate};
-use crate::profile::{ActivityShape, Breakdown, Profile};
+use crate::profile::{ActivityShape, Attachment, Breakdown, Profile};
 
 /// An amount of traffic per slot of the source chain.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -19,7 +19,9 @@ pub struct SlotTraffic {
 #[derive(Debug)]
 pub struct MixParts<'a> {
     profile: &'a Profile,
+    /// The rows of all transactions that have a receipt.
     pub(super) weighed: Cow<'a, Breakdown>,
+    /// The rows of the traced transactions, with their work.
     pub(super) traced: Cow<'a, Breakdown>,
     has_activities: bool,
 }
@@ -57,13 +59,13 @@ impl<'a> MixParts<'a> {
     /// The keys that the profile has traffic for.
     pub fn keys(&self) -> Vec<MixKey> {
         let occurs = |key: &MixKey| self.weighed.rows().iter().any(|row| key.covers(row));
-        MixKey::all().filter(|key| self.knows(*key)).filter(occurs).collect()
+        MixKey::all().filter(|key| self.can_identify(*key)).filter(occurs).collect()
     }
 
     /// The traffic that `key` names, once `mix` is applied.
     pub fn traffic(&self, key: MixKey, mix: &Mix) -> SlotTraffic {
         let mut traffic = SlotTraffic::default();
-        for row in self.weighed.rows().iter().filter(|row| self.knows(key) && key.covers(row)) {
+        for row in self.weighed.rows().iter().filter(|row| self.can_identify(key) && key.covers(row)) {
             // The rows stand for the transactions without a receipt too.
             let with_unweighed =
                 self.profile.tx_types.get(&row.tx_type).map_or(1.0, |stats| stats.shape_scale());
@@ -74,15 +76,16 @@ impl<'a> MixParts<'a> {
         traffic
     }
 
-    fn knows(&self, key: MixKey) -> bool {
+    /// Whether the profile can tell which transactions `key` names.
+    fn can_identify(&self, key: MixKey) -> bool {
         self.has_activities || !matches!(key, MixKey::Activity(_))
     }
 
-    /// Checks that the profile has all that `mix` asks for. Asking for none of what it lacks is no fault.
+    /// Checks that the profile has all that `mix` asks for. A factor of 0 for traffic that it lacks is allowed.
     pub(super) fn check(&self, mix: &Mix) -> Result<(), MixError> {
         let present = self.keys();
         for key in mix.keys() {
-            if !self.knows(key) {
+            if !self.can_identify(key) {
                 return Err(MixError::NoActivities(key));
             }
             if mix.factor(key) > 0.0 && !present.contains(&key) {
@@ -90,6 +93,17 @@ impl<'a> MixParts<'a> {
             }
         }
         Ok(())
+    }
+}
+
+impl MixKey {
+    /// Whether the transactions of `row` are among those that the key names.
+    fn covers(self, row: &ActivityShape) -> bool {
+        match self {
+            Self::Activity(activity) => row.activity == activity,
+            Self::Blobs => row.carries == Attachment::Blobs,
+            Self::Authorizations => row.carries == Attachment::Authorizations,
+        }
     }
 }
 

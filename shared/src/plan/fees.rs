@@ -1,19 +1,23 @@
-//! The fees of a plan: the source's, kept to what a devnet accepts.
+//! The fees of a plan. They follow the source's, within what a devnet accepts.
 
 use super::{Mapping, Target, stream::rounded};
 use crate::{profile::Profile, text::significant};
 
 /// Spamoor's default tip, in gwei.
 const DEFAULT_TIP: f64 = 2.0;
-/// Measured tips are kept in this range. geth's block builder ignores tips under 0.001 gwei.
-const TIP_RANGE: (f64, f64) = (0.01, 10.0);
-/// The lowest cap is Spamoor's default: a fresh devnet starts at a base fee of 1 gwei, however cheap the
-/// source is. The highest keeps funding within a devnet account's means.
-const CAP_RANGE: (f64, f64) = (20.0, 100.0);
+/// The lowest tip that is taken from the source, in gwei. geth's block builder ignores tips under 0.001 gwei.
+const MIN_TIP: f64 = 0.01;
+/// The highest tip that is taken from the source, in gwei.
+const MAX_TIP: f64 = 10.0;
+/// The lowest fee cap, which is Spamoor's default. A fresh devnet starts at a base fee of 1 gwei, however cheap the
+/// source is.
+const MIN_CAP: f64 = 20.0;
+/// The highest fee cap that is taken from the source. A devnet's account could not fund much more.
+const MAX_CAP: f64 = 100.0;
 /// geth and reth refuse a transaction that could cost over 1 ETH.
 const MAX_TX_FEE_GWEI: f64 = 9e8;
 
-/// In gwei. The tip is never above the cap.
+/// A fee cap and a tip, in gwei. The tip is never above the cap.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Fees {
     pub(super) cap: f64,
@@ -21,20 +25,25 @@ pub(super) struct Fees {
 }
 
 impl Fees {
+    /// The fees that copy the source's prices. Adds to `notes` if the cap differs from what the source paid.
     pub(super) fn of(profile: &Profile, mapping: Mapping, notes: &mut Vec<String>) -> Self {
-        let priced = profile.tx_types.values().filter_map(|s| Some((s.avg_gas_price_gwei?, s.count as f64)));
-        let (sum, count) = priced.fold((0.0, 0.0), |(sum, count), (price, n)| (sum + price * n, count + n));
-        let price = (count > 0.0).then(|| sum / count);
-        let (wanted, tip) = match (mapping, price.zip(profile.avg_base_fee_gwei)) {
-            (Mapping::Faithful, Some((price, base))) => {
-                (Some(price), (price - base).clamp(TIP_RANGE.0, TIP_RANGE.1))
-            }
-            _ => (price.map(|price| price - DEFAULT_TIP).or(profile.avg_base_fee_gwei), DEFAULT_TIP),
-        };
-        let cap = wanted.unwrap_or(CAP_RANGE.0).clamp(CAP_RANGE.0, CAP_RANGE.1);
-        match price.or(wanted) {
+        let price = mean_gas_price(profile);
+        let tip;
+        let wanted_cap;
+        if mapping == Mapping::Faithful
+            && let Some(price) = price
+            && let Some(base_fee) = profile.avg_base_fee_gwei
+        {
+            tip = (price - base_fee).clamp(MIN_TIP, MAX_TIP);
+            wanted_cap = Some(price);
+        } else {
+            tip = DEFAULT_TIP;
+            wanted_cap = price.map(|price| price - DEFAULT_TIP).or(profile.avg_base_fee_gwei);
+        }
+        let cap = wanted_cap.unwrap_or(MIN_CAP).clamp(MIN_CAP, MAX_CAP);
+        match price.or(wanted_cap) {
             None => notes.push(format!("Gas prices were not measured, so the fee cap is {cap} gwei.")),
-            Some(paid) if wanted != Some(cap) => notes.push(format!(
+            Some(paid) if wanted_cap != Some(cap) => notes.push(format!(
                 "The source paid about {} gwei. The fee cap is {cap} gwei, which a fresh devnet accepts.",
                 significant(paid, 3)
             )),
@@ -43,6 +52,7 @@ impl Fees {
         Self { cap: rounded(cap, 3), tip: rounded(tip, 2) }
     }
 
+    /// Raises the fees to what the devnet needs, and adds a sentence to `changes` for each that rose.
     pub(super) fn raised_to(self, target: &Target, changes: &mut Vec<String>) -> Self {
         let tip = self.tip.max(rounded(target.least_tip, 3));
         let cap = self.cap.max(target.least_cap.ceil()).max(tip);
@@ -58,14 +68,28 @@ impl Fees {
         Self { cap, tip }
     }
 
-    /// With no higher a cap than the devnet needs.
-    pub(super) fn least_for(self, target: &Target) -> Self {
-        Self { cap: self.cap.min(CAP_RANGE.0.max(target.least_cap.ceil()).max(2.0 * self.tip)), ..self }
+    /// Lowers the cap to what the devnet needs.
+    pub(super) fn lowered_to(self, target: &Target) -> Self {
+        let needed_cap = MIN_CAP.max(target.least_cap.ceil()).max(2.0 * self.tip);
+        Self { cap: self.cap.min(needed_cap), ..self }
     }
 
-    /// The fees for transactions with this gas limit.
+    /// Lowers the fees so that nodes accept a transaction with this gas limit.
     pub(super) fn for_gas(self, gas_limit: u64) -> Self {
         let cap = self.cap.min((MAX_TX_FEE_GWEI / gas_limit as f64).floor());
         Self { cap, tip: self.tip.min(cap) }
     }
+}
+
+/// The mean gas price of the source's transactions in gwei, if it was measured.
+fn mean_gas_price(profile: &Profile) -> Option<f64> {
+    let mut sum = 0.0;
+    let mut count = 0.0;
+    for stats in profile.tx_types.values() {
+        if let Some(price) = stats.avg_gas_price_gwei {
+            sum += price * stats.count as f64;
+            count += stats.count as f64;
+        }
+    }
+    (count > 0.0).then(|| sum / count)
 }

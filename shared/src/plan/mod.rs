@@ -1,8 +1,8 @@
 //! The planner: turns a profile into scenario entries that both Spamoor and Reprise can play.
 //!
-//! A mapping makes streams of transactions at exact rates. Each becomes an entry whose `config` holds
-//! Spamoor's keys at a whole rate, and whose `reprise:` map holds what only Reprise can follow: the exact
-//! rate, and under `play:` the same traffic in a world.
+//! A mapping divides the traffic into streams of transactions, each with an exact rate. Each stream becomes an entry.
+//! The entry's `config` holds Spamoor's options, at a whole rate. Its `reprise:` map holds what only Reprise can play:
+//! the exact rate, and under `play:` the same traffic in a generated state, which is called a world.
 
 mod faithful;
 mod fees;
@@ -33,7 +33,7 @@ pub const SCALE_RANGE: std::ops::RangeInclusive<f64> = 0.001..=100_000.0;
 /// The smallest and the largest [`Target::world`], apart from 0.
 pub const WORLD_RANGE: std::ops::RangeInclusive<f64> = 0.01..=1_000.0;
 
-const NO_COIN: &str = "Gas is free on the devnet and the root holds no coin, so no transaction carries a value or a blob, and \
+const NO_COIN_CHANGE: &str = "Gas is free on the devnet and the root holds no coin, so no transaction carries a value or a blob, and \
     there is no world.";
 
 /// How a profile becomes entries.
@@ -81,7 +81,7 @@ pub enum PlanError {
     /// The size of the world is neither 0 nor in [`WORLD_RANGE`].
     #[error("the size of the world must be 0, for none, or a number from 0.01 to 1000")]
     World,
-    /// The state would have more than a world can.
+    /// The state that was asked for is larger than a world can be.
     #[error("a state has at most 4G accounts and slots, of which 2G are accounts. Choose a smaller --state")]
     State,
     /// No mapping has this name.
@@ -89,16 +89,16 @@ pub enum PlanError {
     Mapping,
 }
 
-/// What a mapping makes of a profile.
+/// The result of a mapping.
 #[derive(Default)]
-struct Mapped {
+struct MappedTraffic {
     streams: Vec<Stream>,
     /// What was assumed or set aside.
     notes: Vec<String>,
-    /// The source against what Spamoor will play, where the mapping controls that.
+    /// The source compared with what Spamoor will play, if the mapping controls that.
     at_whole_rates: Option<Comparison>,
     work: Option<WorkMeasures>,
-    /// With the work that a slot does in it.
+    /// The world, and the work that the traffic of one slot does in it.
     world: Option<(WorldSpec, Work)>,
 }
 
@@ -124,12 +124,12 @@ impl Plan {
         Self::for_target(profile, mapping, scale, &Target::default())
     }
 
-    /// The world that its entries play in, and the work that a slot does there. `None` if they play in none.
+    /// The world that the entries play in, and the work of one slot's traffic there. `None` if the plan has no world.
     pub fn world(&self) -> Option<(&WorldSpec, &Work)> {
         self.world.as_ref().map(|(world, work)| (world, work))
     }
 
-    /// [`Self::new`], within what a devnet allows. [`Self::changes`] says what that took.
+    /// Like [`Self::new`], but within what a devnet allows. [`Self::changes`] lists what had to change for that.
     ///
     /// # Errors
     /// See [`PlanError`].
@@ -146,25 +146,27 @@ impl Plan {
             return Err(PlanError::World);
         }
         let slots = profile.slots() / scale;
-        let mut changes = Vec::from_iter((!target.has_coin).then(|| NO_COIN.to_owned()));
-        let target =
-            &if target.has_coin { *target } else { Target { world: 0.0, has_blobs: false, ..*target } };
-        let Mapped { streams, mut notes, at_whole_rates, work, world } = match mapping {
+        let mut changes = Vec::new();
+        let mut target = *target;
+        if !target.has_coin {
+            target.world = 0.0;
+            target.has_blobs = false;
+            changes.push(NO_COIN_CHANGE.to_owned());
+        }
+        let target = &target;
+        let MappedTraffic { streams, mut notes, at_whole_rates, work, world } = match mapping {
             Mapping::Faithful => faithful::map(profile, slots, target, &mut changes),
-            Mapping::Simple => Mapped { streams: simple::streams(profile, slots), ..Mapped::default() },
+            Mapping::Simple => {
+                MappedTraffic { streams: simple::streams(profile, slots), ..MappedTraffic::default() }
+            }
         };
         if streams.is_empty() {
             return Err(PlanError::NoTraffic);
         }
         let fees = Fees::of(profile, mapping, &mut notes).raised_to(target, &mut changes);
+        let remarks = [notes.as_slice(), &changes].concat();
         Ok(Self {
-            header: header::lines(
-                profile,
-                mapping,
-                scale,
-                (&streams, at_whole_rates.as_ref()),
-                &[&notes[..], &changes].concat(),
-            ),
+            header: header::lines(profile, mapping, scale, &streams, at_whole_rates.as_ref(), &remarks),
             notes,
             changes,
             work,
@@ -174,7 +176,7 @@ impl Plan {
         })
     }
 
-    /// What had to give way to the [`Target`].
+    /// What was changed to suit the [`Target`].
     pub fn changes(&self) -> &[String] {
         &self.changes
     }
@@ -184,7 +186,7 @@ impl Plan {
         self.gas_per_slot
     }
 
-    /// What the entries are to make a node do, measured or typical. `None` if they play in no world.
+    /// What the entries should make a node do, by measured or typical figures. `None` if the plan has no world.
     pub fn work(&self) -> Option<WorkMeasures> {
         self.work
     }
@@ -210,18 +212,18 @@ impl Plan {
         for Entry { scenario, .. } in &self.entries {
             let name = format!("spamoor_{scenario}.yaml");
             if files.iter().all(|(other, _)| *other != name) {
-                let own: Vec<_> =
+                let entries: Vec<_> =
                     self.entries.iter().filter(|entry| entry.scenario == *scenario).cloned().collect();
                 let comment =
                     format!("{}\nThis file is the {scenario} part of that load.", self.header.join("\n"));
-                files.push((name, config::write(&comment, &own)));
+                files.push((name, config::write(&comment, &entries)));
             }
         }
         files
     }
 }
 
-/// The init code in a checked-in artifact of `shared/contracts`, as `0x…`.
+/// The init code of a contract in `shared/contracts`, as hex text that starts with `0x`.
 macro_rules! artifact {
     ($name:literal) => {
         include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/contracts/", $name, ".hex")).trim_ascii()

@@ -1,25 +1,64 @@
-//! The `simple` mapping: the counts alone, on four scenarios.
+//! The `simple` mapping. It copies only the number of transactions of each type, with four scenarios.
 
 use super::{Stream, artifact};
 use crate::{
     config::Map,
-    gas::TX,
+    gas,
     profile::{Profile, TxType},
 };
 
 const COUNTER: &str = artifact!("Counter");
-/// `increment()`
+/// The selector of `increment()`.
 const INCREMENT: &str = "0xd09de08a";
-/// About the gas used, and a limit that holds after Amsterdam too, where code and new state cost several
-/// times more.
-const CALL_GAS: [u64; 2] = [27_000, 100_000];
-const DEPLOY_GAS: [u64; 2] = [110_000, 1_000_000];
-/// What one transaction of `erctx` uses: to a known holder, and to a new one. It mints, then transfers.
-pub(super) const ERCTX_GAS: [u64; 2] = [38_500, 60_700];
-/// What Spamoor's `erctx` gives each transaction.
+
+/// About the gas that a call to the counter and its deployment use.
+const CALL_GAS: u64 = 27_000;
+const DEPLOY_GAS: u64 = 110_000;
+/// Gas limits that are enough under Amsterdam too, where code and new state cost several times more.
+const CALL_GAS_LIMIT: u64 = 100_000;
+const DEPLOY_GAS_LIMIT: u64 = 1_000_000;
+
+/// The gas that one transaction of `erctx` uses. It mints tokens and then transfers them.
+pub(super) const ERCTX_GAS_TO_KNOWN_HOLDER: u64 = 38_500;
+pub(super) const ERCTX_GAS_TO_NEW_HOLDER: u64 = 60_700;
+/// The gas limit that Spamoor's `erctx` gives each transaction.
 pub(super) const ERCTX_GAS_LIMIT: u64 = 350_000;
 
-fn scenario(tx_type: TxType) -> &'static str {
+/// One of the four scenarios.
+struct SimpleScenario {
+    name: &'static str,
+    gas: u64,
+    gas_limit: u64,
+    options: Map,
+}
+
+/// One stream for each scenario that has transactions to play, with the profile spread over `slots`.
+pub(super) fn streams(profile: &Profile, slots: f64) -> Vec<Stream> {
+    let deploy_options = Map::default().with("gas_limit", DEPLOY_GAS_LIMIT).with("bytecodes", COUNTER);
+    let call_options = Map::default()
+        .with("gas_limit", CALL_GAS_LIMIT)
+        .with("call_data", INCREMENT)
+        .with("contract_code", COUNTER);
+    let scenarios = [
+        SimpleScenario { name: "eoatx", gas: gas::TX, gas_limit: gas::TX, options: Map::default() },
+        SimpleScenario {
+            name: "erctx",
+            gas: ERCTX_GAS_TO_KNOWN_HOLDER,
+            gas_limit: ERCTX_GAS_LIMIT,
+            options: Map::default(),
+        },
+        SimpleScenario {
+            name: "deploytx",
+            gas: DEPLOY_GAS,
+            gas_limit: DEPLOY_GAS_LIMIT,
+            options: deploy_options,
+        },
+        SimpleScenario { name: "calltx", gas: CALL_GAS, gas_limit: CALL_GAS_LIMIT, options: call_options },
+    ];
+    scenarios.into_iter().filter_map(|scenario| stream(scenario, profile, slots)).collect()
+}
+
+fn scenario_for(tx_type: TxType) -> &'static str {
     match tx_type {
         TxType::EthTransfer => "eoatx",
         TxType::Erc20Transfer => "erctx",
@@ -28,38 +67,34 @@ fn scenario(tx_type: TxType) -> &'static str {
     }
 }
 
-pub(super) fn streams(profile: &Profile, slots: f64) -> Vec<Stream> {
-    let none = Map::default;
-    let scenarios = [
-        ("eoatx", [TX, TX], none()),
-        ("erctx", [ERCTX_GAS[0], ERCTX_GAS_LIMIT], none()),
-        ("deploytx", DEPLOY_GAS, none().with("gas_limit", DEPLOY_GAS[1]).with("bytecodes", COUNTER)),
-        (
-            "calltx",
-            CALL_GAS,
-            none().with("gas_limit", CALL_GAS[1]).with("call_data", INCREMENT).with("contract_code", COUNTER),
-        ),
-    ];
-    let stream = |(name, [gas, upfront_gas], config): (_, [u64; 2], _)| {
-        let typed =
-            TxType::ALL.into_iter().filter(|t| scenario(*t) == name).map(|t| (t.name(), profile.count(t)));
-        let unclassified = (name == "calltx").then_some(("unclassified", profile.unclassified_tx));
-        let (types, counts): (Vec<_>, Vec<_>) =
-            typed.chain(unclassified).filter(|(_, count)| *count > 0).unzip();
-        let rate = counts.iter().sum::<u64>() as f64 / slots;
-        (!types.is_empty()).then(|| Stream {
-            scenario: name,
-            name: format!("profiled-{name}"),
-            description: format!("Types: {}", types.join(", ")),
-            rate,
-            senders: rate,
-            upfront_gas,
-            gas,
-            whole_gas: None,
-            config,
-            exact: none(),
-            in_world: None,
-        })
-    };
-    scenarios.into_iter().filter_map(stream).collect()
+fn stream(scenario: SimpleScenario, profile: &Profile, slots: f64) -> Option<Stream> {
+    let mut type_names = Vec::new();
+    let mut count = 0;
+    for tx_type in TxType::ALL {
+        if scenario_for(tx_type) == scenario.name && profile.count(tx_type) > 0 {
+            type_names.push(tx_type.name());
+            count += profile.count(tx_type);
+        }
+    }
+    if scenario.name == "calltx" && profile.unclassified_tx > 0 {
+        type_names.push("unclassified");
+        count += profile.unclassified_tx;
+    }
+    if count == 0 {
+        return None;
+    }
+    let rate = count as f64 / slots;
+    Some(Stream {
+        scenario: scenario.name,
+        name: format!("profiled-{}", scenario.name),
+        description: format!("Types: {}", type_names.join(", ")),
+        rate,
+        senders: rate,
+        upfront_gas: scenario.gas_limit,
+        gas: scenario.gas,
+        gas_at_whole_rate: None,
+        options: scenario.options,
+        exact_overrides: Map::default(),
+        in_world: None,
+    })
 }

@@ -1,3 +1,5 @@
+//! The devnet that a plan is made for.
+
 use crate::gas;
 
 /// What the devnet allows, and how it is to be used. The default allows all that a plan may ask for.
@@ -8,31 +10,31 @@ pub struct Target {
     pub tx_gas: u64,
     /// The most calldata of one transaction, in bytes.
     pub tx_bytes: u64,
-    /// Whether any account holds the chain's coin. Without, gas is free and no transaction can carry a value.
+    /// Whether any account holds the chain's coin. If none does, gas is free and no transaction can carry a value.
     pub has_coin: bool,
-    /// Whether it takes blob transactions.
+    /// Whether the devnet accepts blob transactions.
     pub has_blobs: bool,
-    /// Whether it takes EIP-7702 transactions.
+    /// Whether the devnet accepts EIP-7702 transactions.
     pub has_set_code: bool,
-    /// Whether it prices storage as Amsterdam does.
+    /// Whether the devnet prices storage as Amsterdam does.
     pub has_dear_storage: bool,
-    /// Whether it prices accounts, code and calldata so too.
+    /// Whether the devnet also prices accounts, code and calldata as Amsterdam does.
     pub is_amsterdam: bool,
-    /// The lowest fee cap that gets through the run, in gwei.
+    /// The lowest fee cap that stays above the base fee for the whole run, in gwei.
     pub least_cap: f64,
     /// The lowest tip that is sure to be mined, in gwei.
     pub least_tip: f64,
-    /// How many slots' transactions wait for each block.
+    /// How many slots pass between two blocks.
     pub slots_per_block: f64,
     /// The gas limit of a block.
     pub block_gas: u64,
-    /// How many times the load will raise the base fee.
+    /// The factor by which the load will raise the base fee.
     pub fee_growth: f64,
-    /// The size of the world, as a multiple of what the load needs. With 0 there is none.
+    /// The size of the world, as a multiple of what the load needs. With 0 the plan has no world.
     pub world: f64,
     /// Whether the world is in the chain's state from the start, so that no set-up limits its size.
     pub is_world_preloaded: bool,
-    /// The slots that will be measured, if that is known. Rare transactions then come a whole number of times in them.
+    /// How many slots will be measured, if that is known. Each gas band then has a whole number of transactions in them.
     pub window: Option<u32>,
 }
 
@@ -40,8 +42,7 @@ impl Default for Target {
     fn default() -> Self {
         Self {
             tx_gas: gas::TX_CAP,
-            // Most pools take transactions of up to 128 KiB.
-            tx_bytes: 120_000,
+            tx_bytes: crate::world::Band::MAX_CALLDATA as u64,
             has_coin: true,
             has_blobs: true,
             has_set_code: true,

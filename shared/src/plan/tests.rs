@@ -15,8 +15,9 @@ use crate::{
 fn transaction() -> impl Strategy<Value = ClassifiedTx> {
     let size = prop_oneof![4 => 4..700u64, 1 => 4..40_000u64];
     let work = prop_oneof![4 => 3_000..200_000u64, 1 => 3_000..4_000_000u64];
-    (0..7usize, 0..20u8, size, work, 1..5u64, 0..6u64).prop_map(|(t, roll, size, work, tokens, others)| {
-        let tx_type = TxType::ALL[t];
+    // `roll` picks the rare cases: a failure, a transfer to a contract, blobs or an authorization.
+    (0..7usize, 0..20u8, size, work, 1..5u64, 0..6u64).prop_map(|(index, roll, size, work, tokens, others)| {
+        let tx_type = TxType::ALL[index];
         let token_logs = match tx_type {
             TxType::Erc20Transfer => [tokens, 0, 0],
             TxType::Erc721Transfer => [0, tokens, 0],
@@ -96,11 +97,15 @@ fn entries(yaml: &str) -> Vec<Entry> {
     config::read(yaml.as_bytes(), "export").unwrap().items.into_iter().map(entry).collect()
 }
 
+fn text<'a>(map: &'a config::Map, key: &str) -> &'a str {
+    map.get(key).and_then(|value| value.as_str()).unwrap_or_default()
+}
+
 fn number(map: &config::Map, key: &str) -> Option<f64> {
     Some(map.get(key)?.as_str()?.parse().unwrap())
 }
 
-/// Gas per slot as Spamoor would play it, with stock scenarios at about their real gas.
+/// Gas per slot as Spamoor would play it, with the scenarios of fixed weight at about their real gas.
 fn spamoor_gas(entries: &[Entry]) -> f64 {
     let gas = |entry: &Entry| match entry.scenario.as_str() {
         "erctx" | "setcodetx" => 46_000.0,
@@ -129,27 +134,34 @@ fn played(entries: &[Entry], key: &str) -> f64 {
     entries.iter().filter_map(of_entry).sum()
 }
 
-/// Calldata and logs per slot as Spamoor would play them, read from the bytes that the contracts are given.
-fn spamoor_weights(entries: &[Entry]) -> [f64; 2] {
+/// The bytes of calldata per slot as Spamoor would play them.
+fn spamoor_calldata(entries: &[Entry]) -> f64 {
+    // A part is hex, or ends with its length, as `random:40` does.
+    let length = |part: &str| match part.rsplit_once(':') {
+        Some((_, length)) => length.parse().unwrap(),
+        None => part.len().saturating_sub(2) / 2,
+    };
     let of_entry = |Entry { scenario, config, .. }: &Entry| {
-        let text = |key| config.get(key).and_then(|value| value.as_str()).unwrap_or_default();
-        let parts = ["call_data", "data", "bytecodes"].into_iter().flat_map(|key| text(key).split(','));
-        let length = |part: &str| {
-            part.rsplit_once(':').map_or(part.len().saturating_sub(2) / 2, |(_, n)| n.parse().unwrap())
-        };
-        let mut header = config::parse_hex(text("call_data").split(',').next().unwrap()).unwrap();
+        let parts =
+            ["call_data", "data", "bytecodes"].into_iter().flat_map(|key| text(config, key).split(','));
+        let per_tx = if scenario == "erctx" { 68.0 } else { parts.map(length).sum::<usize>() as f64 };
+        per_tx * number(config, "throughput").unwrap()
+    };
+    entries.iter().map(of_entry).sum()
+}
+
+/// The logs per slot as Spamoor would play them, read from the header that `Workload.sol` is given.
+fn spamoor_logs(entries: &[Entry]) -> f64 {
+    let of_entry = |Entry { scenario, config, .. }: &Entry| {
+        let mut header = config::parse_hex(text(config, "call_data").split(',').next().unwrap()).unwrap();
         header.resize(13, 0);
-        let logs = header[1..]
+        let means = header[1..]
             .chunks(3)
             .map(|mean| f64::from(u32::from_be_bytes([0, mean[0], mean[1], mean[2]])) / 256.0);
-        let each = if scenario == "erctx" {
-            [68.0, 2.0]
-        } else {
-            [parts.map(length).sum::<usize>() as f64, logs.sum()]
-        };
-        each.map(|amount| amount * number(config, "throughput").unwrap())
+        let per_tx = if scenario == "erctx" { 2.0 } else { means.sum::<f64>() };
+        per_tx * number(config, "throughput").unwrap()
     };
-    [0, 1].map(|i| entries.iter().map(|entry| of_entry(entry)[i]).sum())
+    entries.iter().map(of_entry).sum()
 }
 
 proptest! {
@@ -157,10 +169,10 @@ proptest! {
 
     #[test]
     fn every_export_is_valid_for_spamoor_and_keeps_the_rate(profile in chain(1..40), scale in 0.01..300.0f64) {
-        for (mapping, most) in [(Mapping::Simple, 4), (Mapping::Faithful, faithful::MAX_ENTRIES)] {
+        for (mapping, max_entries) in [(Mapping::Simple, 4), (Mapping::Faithful, faithful::MAX_ENTRIES)] {
             let entries = entries(&Plan::new(&profile, mapping, scale).unwrap().combined());
             let seeds: BTreeSet<_> = entries.iter().map(|e| e.config.get("seed").unwrap().as_str()).collect();
-            prop_assert!(entries.len() <= most && seeds.len() == entries.len());
+            prop_assert!(entries.len() <= max_entries && seeds.len() == entries.len());
             for Entry { config, .. } in &entries {
                 let [rate, cap, tip] = ["throughput", "base_fee", "tip_fee"].map(|key| number(config, key).unwrap());
                 let gas_limit = number(config, "gas_limit").unwrap_or(21_000.0);
@@ -184,7 +196,8 @@ proptest! {
     fn at_whole_rates_a_weight_is_within_15_percent_or_named(profile in chain(1..120), scale in 0.2..3.0f64) {
         let plan = Plan::new(&profile, Mapping::Faithful, scale).unwrap();
         let source = Measures::over(&profile, profile.slots() / scale);
-        let [bytes, logs] = spamoor_weights(plan.entries());
+        let bytes = spamoor_calldata(plan.entries());
+        let logs = spamoor_logs(plan.entries());
         let header = plan.header.join(" ").split_whitespace().collect::<Vec<_>>().join(" ");
         let named = header.split_once("Further off").unwrap().1.split_once("Note:").unwrap().0;
         for (label, played, wanted) in [("Calldata bytes per slot", bytes, source.calldata_per_slot), ("Logs per slot", logs, source.logs_per_slot)] {
@@ -303,10 +316,16 @@ fn a_type_without_any_receipt_is_not_taken_to_weigh_nothing() {
     };
     let lost = ClassifiedTx { tx_type: TxType::ContractCreation, execution: None, ..call.clone() };
     let profile = profile_of(vec![vec![call, lost]]);
-    let m = Measures::of(&profile);
-    assert_eq!(m.tx_per_slot, 2.0);
+    let measures = Measures::of(&profile);
+    assert_eq!(measures.tx_per_slot, 2.0);
     assert_eq!(
-        [m.calldata_per_slot, m.logs_per_slot, m.failed_share, m.blobs_per_slot, m.authorizations_per_slot],
+        [
+            measures.calldata_per_slot,
+            measures.logs_per_slot,
+            measures.failed_share,
+            measures.blobs_per_slot,
+            measures.authorizations_per_slot
+        ],
         [None; 5]
     );
     let notes = Plan::new(&profile, Mapping::Faithful, 1.0).unwrap().notes().join("\n");

@@ -18,6 +18,7 @@ mod samples;
 mod scanned_block;
 mod selection;
 mod selectors;
+mod source_state;
 mod stats;
 mod table;
 mod tally;
@@ -88,7 +89,7 @@ pub struct Profile {
     pub shard: Option<Part>,
     /// Set if a mix has changed the traffic that was scanned.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub mix: Option<crate::mix::AppliedMix>,
+    pub mix: Option<crate::mix_factors::AppliedMix>,
     /// Whether calldata sent to an account without code counts as a plain transfer.
     #[serde(default, skip_serializing_if = "is_default")]
     pub contracts_checked: bool,

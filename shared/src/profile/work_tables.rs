@@ -2,9 +2,8 @@
 
 use super::{Figure, Traces, TxType, traces::total};
 use crate::{
-    compare::WorkMeasures,
     text::{compact, counted, percent},
-    work::Item,
+    work::{Item, WorkMeasures},
 };
 
 /// The columns of [`Traces::type_table`] between the type and the share of dependent transactions.

@@ -1,17 +1,29 @@
 //! How a chain moves its base fee from block to block.
 
 /// Below this many wei, rounding hides how far the fee moves.
-const FINE_FEE: u128 = 100_000;
-/// Blocks that differ less than this share of their limit cannot show the target.
-const DISTINCT_FILL: f64 = 0.05;
+const MIN_OBSERVABLE_FEE: u128 = 100_000;
+/// Two blocks show the gas target only if their gas differs by at least this share of the limit.
+const MIN_FILL_DIFFERENCE: f64 = 0.05;
+/// A rule must predict each observed change to within this share of the change after an empty block.
+const MAX_PREDICTION_ERROR: f64 = 0.1;
 const PER_MILLION: f64 = 1e6;
+/// Values outside these ranges come from something other than EIP-1559.
+const PLAUSIBLE_TARGETS: std::ops::RangeInclusive<f64> = 0.001..=1.0;
+const PLAUSIBLE_DENOMINATORS: std::ops::Range<f64> = 1.0..1e6;
+
+/// The `extraData` of an OP Stack header is a version byte, then the denominator and the elasticity as big-endian `u32`s.
+const HOLOCENE_VERSION: u8 = 0;
+const HOLOCENE_EXTRA_DATA_BYTES: usize = 9;
+/// Jovian appends a minimum base fee of 8 bytes.
+const JOVIAN_VERSION: u8 = 1;
+const JOVIAN_EXTRA_DATA_BYTES: usize = 17;
 
 /// EIP-1559 with a chain's own constants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BaseFeeRule {
     /// The gas at which the fee stays, in millionths of the limit.
     target_per_million: u32,
-    /// An empty block lowers the fee by one in this many. `None` if the fee never moves.
+    /// An empty block lowers the fee by `1 / denominator` of it. `None` if the fee never moves.
     denominator: Option<u32>,
     is_assumed: bool,
 }
@@ -25,6 +37,15 @@ pub struct FeeSample {
     pub base_fee: u128,
 }
 
+/// How the base fee changed after one block.
+#[derive(Clone, Copy)]
+struct FeeChange {
+    /// The share of its gas limit that the block used.
+    fill: f64,
+    /// The change as a share of the block's own fee.
+    change: f64,
+}
+
 impl Default for BaseFeeRule {
     fn default() -> Self {
         Self::ASSUMED
@@ -32,28 +53,39 @@ impl Default for BaseFeeRule {
 }
 
 impl BaseFeeRule {
-    /// Ethereum's, for a chain that has not shown its own.
+    /// Ethereum's rule, for a chain that has not shown its own.
     pub const ASSUMED: Self = Self { target_per_million: 500_000, denominator: Some(8), is_assumed: true };
-    /// That of a chain whose fee does not depend on its load.
+    /// The rule of a chain whose fee does not depend on its load.
     pub const FIXED: Self = Self { target_per_million: 1_000_000, denominator: None, is_assumed: false };
 
     fn new(target: f64, denominator: f64) -> Option<Self> {
-        let is_sane = (0.001..=1.0).contains(&target) && (1.0..1e6).contains(&denominator);
-        is_sane.then(|| Self {
+        let is_plausible =
+            PLAUSIBLE_TARGETS.contains(&target) && PLAUSIBLE_DENOMINATORS.contains(&denominator);
+        is_plausible.then(|| Self {
             target_per_million: (target * PER_MILLION).round() as u32,
             denominator: Some(denominator.round() as u32),
             is_assumed: false,
         })
     }
 
-    /// What a header of an OP Stack chain declares from Holocene on: a version, the denominator and the elasticity.
+    /// The rule that a header of an OP Stack chain declares, from Holocene on. `None` for any other `extraData`.
     pub fn from_op_extra_data(extra_data: &[u8]) -> Option<Self> {
-        let ((0, 9) | (1, 17)) = (*extra_data.first()?, extra_data.len()) else { return None };
-        let number = |at: usize| Some(f64::from(u32::from_be_bytes(*extra_data[at..].first_chunk()?)));
-        Self::new(number(5)?.recip(), number(1)?)
+        let (version, parameters) = extra_data.split_first()?;
+        let expected_bytes = match *version {
+            HOLOCENE_VERSION => HOLOCENE_EXTRA_DATA_BYTES,
+            JOVIAN_VERSION => JOVIAN_EXTRA_DATA_BYTES,
+            _ => return None,
+        };
+        if extra_data.len() != expected_bytes {
+            return None;
+        }
+        let (denominator, rest) = parameters.split_first_chunk()?;
+        let denominator = f64::from(u32::from_be_bytes(*denominator));
+        let elasticity = f64::from(u32::from_be_bytes(*rest.first_chunk()?));
+        Self::new(elasticity.recip(), denominator)
     }
 
-    /// What consecutive `blocks` show, oldest first. `None` if their fee is too low to tell, or rests on a floor.
+    /// The rule that consecutive `blocks` show, oldest first. `None` if their fee is too low to tell, or rests on a floor.
     ///
     /// Blocks that are all equally full show only the denominator. The target is then taken to be Ethereum's.
     pub fn observed(blocks: &[FeeSample]) -> Option<Self> {
@@ -61,26 +93,30 @@ impl BaseFeeRule {
         if !blocks.is_empty() && blocks.iter().all(|block| block.base_fee == 0) {
             return Some(Self::FIXED);
         }
-        let moves = blocks.windows(2).filter(|pair| pair[0].base_fee >= FINE_FEE);
-        let mut moves: Vec<_> = moves
-            .map(|pair| (pair[0].fill, pair[1].base_fee as f64 / pair[0].base_fee as f64 - 1.0))
-            .filter(|(_, change)| *change != 0.0)
-            .collect();
-        moves.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (low_fill, low_change) = *moves.first()?;
-        let (high_fill, high_change) = *moves.last()?;
-        // The change is (fill / target - 1) / denominator.
-        let rule = if high_fill - low_fill >= DISTINCT_FILL {
-            let slope = (high_change - low_change) / (high_fill - low_fill);
-            let target = low_fill - low_change / slope;
+        let mut changes = Vec::new();
+        for [block, next] in blocks.array_windows() {
+            let change = next.base_fee as f64 / block.base_fee as f64 - 1.0;
+            if block.base_fee >= MIN_OBSERVABLE_FEE && change != 0.0 {
+                changes.push(FeeChange { fill: block.fill, change });
+            }
+        }
+        changes.sort_by(|a, b| a.fill.total_cmp(&b.fill));
+        let emptiest = *changes.first()?;
+        let fullest = *changes.last()?;
+        // The change is (fill / target - 1) / denominator, which is a straight line through these two points.
+        let rule = if fullest.fill - emptiest.fill >= MIN_FILL_DIFFERENCE {
+            let slope = (fullest.change - emptiest.change) / (fullest.fill - emptiest.fill);
+            let target = emptiest.fill - emptiest.change / slope;
             Self::new(target, (slope * target).recip())?
         } else {
             let target = Self::ASSUMED.target();
-            Self { is_assumed: true, ..Self::new(target, (low_fill / target - 1.0) / low_change)? }
+            let denominator = (emptiest.fill / target - 1.0) / emptiest.change;
+            Self { is_assumed: true, ..Self::new(target, denominator)? }
         };
-        let explains =
-            |(fill, change): &(f64, f64)| (rule.change(*fill) - change).abs() <= 0.1 * rule.change(0.0).abs();
-        moves.iter().all(explains).then_some(rule)
+        let max_error = MAX_PREDICTION_ERROR * rule.change(0.0).abs();
+        let is_predicted =
+            |observed: &FeeChange| (rule.change(observed.fill) - observed.change).abs() <= max_error;
+        changes.iter().all(is_predicted).then_some(rule)
     }
 
     /// The share of the gas limit at which the fee stays.
@@ -88,12 +124,12 @@ impl BaseFeeRule {
         f64::from(self.target_per_million) / PER_MILLION
     }
 
-    /// Whether the chain has neither declared nor shown all of it.
+    /// Whether part of the rule is assumed, because the chain has neither declared nor shown it.
     pub fn is_assumed(self) -> bool {
         self.is_assumed
     }
 
-    /// What a block that is this full multiplies the fee by, or 1 if it lowers it.
+    /// The factor by which the fee rises after a block that is this full. It is 1 if the fee falls.
     pub fn rise(self, fill: f64) -> f64 {
         1.0 + self.change(fill.min(1.0)).max(0.0)
     }

@@ -1,7 +1,6 @@
 //! What a header's `blobGasUsed` counts.
 
-/// The gas of one blob (EIP-4844).
-const GAS_PER_BLOB: u64 = 1 << 17;
+use crate::gas;
 
 /// The meaning of `blobGasUsed` on one chain.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -15,16 +14,16 @@ pub enum BlobGas {
 }
 
 impl BlobGas {
-    /// Learns from one header. No number of blobs has gas that is not a multiple of a blob's.
+    /// Learns from one header. A value that is not a multiple of one blob's gas cannot be counting blobs.
     pub fn observe(&mut self, blob_gas_used: u64) {
-        if !blob_gas_used.is_multiple_of(GAS_PER_BLOB) {
+        if !blob_gas_used.is_multiple_of(gas::BLOB) {
             *self = Self::DataFootprint;
         }
     }
 
     /// The blobs of a block.
     pub fn blobs(self, blob_gas_used: u64) -> u64 {
-        if self == Self::Blobs { blob_gas_used / GAS_PER_BLOB } else { 0 }
+        if self == Self::Blobs { blob_gas_used / gas::BLOB } else { 0 }
     }
 
     /// The data footprint of a block, on a chain that counts one.

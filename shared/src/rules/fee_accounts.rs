@@ -1,7 +1,8 @@
 //! The accounts through which a chain takes its fees.
 //!
-//! The header's `miner` is only Ethereum's. Polygon pays the block's signer, OP Stack pays three vaults, and Arbitrum
-//! pays a pool and keeps its accounting in storage. No client lets any of that hold up a transaction.
+//! Ethereum pays the header's `miner`. Polygon pays the block's signer, OP Stack pays three vaults, and Arbitrum pays a
+//! pool and keeps its accounting in storage. Every transaction touches these accounts, but no client makes transactions
+//! wait for each other because of that. So they are not counted as conflicts.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -16,11 +17,11 @@ pub(crate) struct ProtocolChanges {
     pub(crate) written: Vec<Address>,
 }
 
-/// Those of one block.
+/// The fee accounts of one block.
 #[derive(Debug, Default)]
 pub(crate) struct FeeAccounts {
     recipients: BTreeSet<Address>,
-    bookkeepers: BTreeSet<Address>,
+    accounting_contracts: BTreeSet<Address>,
 }
 
 impl FeeAccounts {
@@ -28,7 +29,7 @@ impl FeeAccounts {
     ///
     /// A change in fewer is more likely a call that the node's tracer has left out.
     pub(crate) fn observed(miner: Option<Address>, transactions: &[ProtocolChanges]) -> Self {
-        let usual = |accounts: fn(&ProtocolChanges) -> &[Address]| {
+        let in_most_transactions = |accounts: fn(&ProtocolChanges) -> &[Address]| {
             let mut counts = BTreeMap::<Address, usize>::new();
             for account in transactions.iter().flat_map(accounts) {
                 *counts.entry(*account).or_default() += 1;
@@ -37,18 +38,23 @@ impl FeeAccounts {
             counts.into_keys()
         };
         Self {
-            recipients: usual(|changes| &changes.paid).chain(miner).collect(),
-            bookkeepers: usual(|changes| &changes.written).collect(),
+            recipients: in_most_transactions(|changes| &changes.paid).chain(miner).collect(),
+            accounting_contracts: in_most_transactions(|changes| &changes.written).collect(),
         }
     }
 
-    /// Whether fees are paid to it.
+    /// Whether fees are paid to this account.
     pub(crate) fn is_recipient(&self, account: Address) -> bool {
         self.recipients.contains(&account)
     }
 
     /// Whether the protocol does its accounting in this account's storage.
+    pub(crate) fn is_accounting_contract(&self, account: Address) -> bool {
+        self.accounting_contracts.contains(&account)
+    }
+
+    // TEMPORARY
     pub(crate) fn is_bookkeeper(&self, account: Address) -> bool {
-        self.bookkeepers.contains(&account)
+        self.is_accounting_contract(account)
     }
 }

@@ -15,7 +15,7 @@ const OTHER_NAMES: [(&str, Fork); 5] = [
     ("Merge", Fork::Paris),
 ];
 
-/// The fork that is called `name`, in any case.
+/// The fork that is called `name`, in upper or lower case.
 pub fn fork_named(name: &str) -> Option<Fork> {
     let other = OTHER_NAMES.iter().find(|(other, _)| other.eq_ignore_ascii_case(name));
     other.map(|(_, fork)| *fork).or_else(|| name.parse().ok())

@@ -23,17 +23,18 @@ use crate::gas;
 pub struct ChainRules {
     /// The latest of [`EVM_FORKS`] whose instructions and precompiles the chain has.
     pub fork: Fork,
-    /// Its prices. They need not be those of `fork`: geth's dev chain has Osaka's instructions and dearer storage.
+    /// The chain's prices. They need not be those of `fork`: geth's dev chain has Osaka's instructions and more expensive storage.
     pub gas: GasSchedule,
     /// The gas limit of a block. Where headers have only a nominal one, it is the limit that the chain declares.
     pub block_gas_limit: u64,
     /// How many blobs a block takes.
     pub blobs: BlobLimits,
-    /// Whether it takes EIP-7702 transactions.
+    /// Whether the chain accepts EIP-7702 transactions.
     pub has_set_code: bool,
-    /// How it moves its base fee.
+    /// How the chain adjusts its base fee.
     pub base_fee: BaseFeeRule,
-    /// The most gas that the node's cap on a transaction's fee leaves, at the price that the sender offers.
+    /// The most gas that a transaction can have before the node's cap on its total fee refuses it, at the price that
+    /// the sender offers.
     pub affordable_tx_gas: Option<u64>,
 }
 
@@ -58,7 +59,7 @@ impl ChainRules {
     }
 }
 
-/// The blobs of one block.
+/// How many blobs one block can have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct BlobLimits {
@@ -69,10 +70,10 @@ pub struct BlobLimits {
 }
 
 impl BlobLimits {
-    /// Those of a chain that takes no blobs.
+    /// The limits of a chain that takes no blobs.
     pub const NONE: Self = Self { target: 0, max: 0 };
-    /// EIP-4844.
+    /// The limits of EIP-4844.
     pub const CANCUN: Self = Self { target: 3, max: 6 };
-    /// EIP-7691. Osaka starts with the same.
+    /// The limits of EIP-7691. Osaka starts with the same.
     pub const PRAGUE: Self = Self { target: 6, max: 9 };
 }

@@ -1,6 +1,6 @@
 //! The gas prices that differ between chains.
 
-use crate::{gas, work::BuildPrices};
+use crate::gas;
 
 /// The gas prices that differ between chains. None of them includes what a rollup charges for L1 data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -12,11 +12,11 @@ pub struct GasSchedule {
     pub creation: u64,
     /// An authorization for a new account (EIP-7702).
     pub authorization: u64,
-    /// The least for a zero byte of calldata, whatever is executed. Without a floor, it is the standard price.
+    /// The floor price of a zero byte of calldata (EIP-7623). On a chain without a floor, it is the standard price.
     pub zero_byte_floor: u64,
-    /// The same for any other byte.
+    /// The floor price of any other byte of calldata.
     pub nonzero_byte_floor: u64,
-    /// What that floor starts at for a creation.
+    /// The floor of a creation, before its calldata.
     pub creation_floor: u64,
     /// A byte of deployed code.
     pub code_byte: u64,
@@ -26,12 +26,12 @@ pub struct GasSchedule {
     pub new_account: u64,
     /// A plain transfer to an account that exists.
     pub transfer: u64,
-    /// A plain transfer to an account that does not. From a node it is an estimate, which may be a little high.
+    /// A plain transfer that creates its recipient. A node only gives an estimate, which may be a little high.
     pub creating_transfer: u64,
 }
 
 impl GasSchedule {
-    /// Ethereum's under Prague and Osaka. The floor is EIP-7623's.
+    /// Ethereum's prices under Prague and Osaka. The floor is EIP-7623's.
     pub const OSAKA: Self = Self {
         call: gas::TX,
         creation: gas::TX + gas::CREATE,
@@ -45,7 +45,7 @@ impl GasSchedule {
         transfer: gas::TX,
         creating_transfer: gas::TX,
     };
-    /// EIP-2780, EIP-7976, EIP-8037 and EIP-8038, as geth 1.17.10 has them.
+    /// The prices of EIP-2780, EIP-7976, EIP-8037 and EIP-8038, as geth 1.17.10 has them.
     pub const AMSTERDAM: Self = Self {
         call: 15_000,
         creation: 207_600,
@@ -59,30 +59,40 @@ impl GasSchedule {
         transfer: gas::TX,
         creating_transfer: 204_600,
     };
-    /// Amsterdam's only for the slots and accounts that contracts create, as on the dev chain of geth 1.17.
+    /// The prices of geth 1.17's dev chain. The storage slots and accounts that contracts create cost what they do under
+    /// Amsterdam, and all else what it does under Osaka.
     pub const MIXED: Self =
         Self { new_slot: Self::AMSTERDAM.new_slot, new_account: Self::AMSTERDAM.new_account, ..Self::OSAKA };
 
     /// Whether a new storage slot costs several times what it does up to Osaka (EIP-8037).
-    pub fn has_dear_storage(self) -> bool {
+    pub fn has_expensive_storage(self) -> bool {
         /// Over twice Osaka's price, and under half of Amsterdam's.
-        const DEAR_SLOT: u64 = 50_000;
-        self.new_slot > DEAR_SLOT
+        const EXPENSIVE_STORAGE_GAS: u64 = 50_000;
+        self.new_slot > EXPENSIVE_STORAGE_GAS
     }
 
     /// Whether a transfer costs more if it creates its recipient, as under Amsterdam.
-    pub fn has_dear_accounts(self) -> bool {
+    pub fn has_expensive_accounts(self) -> bool {
         self.creating_transfer > self.transfer.max(gas::TX)
     }
 
-    /// Whether code has Osaka's price although storage is dear, which no contract can tell by itself.
+    /// Whether code has Osaka's price although storage is expensive, which no contract can tell by itself.
     pub fn is_mixed(self) -> bool {
-        self.has_dear_storage() && self.code_byte == gas::CODE_BYTE
+        self.has_expensive_storage() && self.code_byte == gas::CODE_BYTE
     }
 
-    /// What the parts of a world cost to create by transactions.
-    pub fn build(self) -> BuildPrices {
-        BuildPrices::new(self.code_byte as f64, self.new_slot as f64, self.new_account as f64)
+    /// The earlier name of [`Self::has_expensive_storage`].
+    // TEMPORARY
+    #[deprecated(note = "Use `has_expensive_storage`.")]
+    pub fn has_dear_storage(self) -> bool {
+        self.has_expensive_storage()
+    }
+
+    /// The earlier name of [`Self::has_expensive_accounts`].
+    // TEMPORARY
+    #[deprecated(note = "Use `has_expensive_accounts`.")]
+    pub fn has_dear_accounts(self) -> bool {
+        self.has_expensive_accounts()
     }
 
     /// The least gas of a transaction with `bytes` of calldata, of which `zero_bytes` are zero.

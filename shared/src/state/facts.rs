@@ -1,50 +1,18 @@
 //! What every report says about the state that its traffic played in.
 
-use std::fmt;
-
 use serde::{Deserialize, Serialize};
 
-use super::SourceState;
+use super::{SourceState, StateCounts, size::ENTRY_BYTES};
 use crate::text::{compact, significant};
 
-/// What geth gives its caches on mainnet.
+/// The size of geth's caches on mainnet.
 pub const DEFAULT_CACHE_BYTES: u64 = 4_096 << 20;
-/// An account or a slot in geth's database, with its share of the trie's nodes. Compacted databases of 1 M to 50 M
-/// entries have 177 to 181 bytes for each.
-const ENTRY_BYTES: u64 = 180;
-
-/// The size of a state.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct StateCounts {
-    /// With and without code.
-    pub accounts: u64,
-    /// The storage slots that are not empty.
-    pub slots: u64,
-}
-
-impl StateCounts {
-    /// Accounts and slots together.
-    pub fn entries(self) -> u64 {
-        self.accounts.saturating_add(self.slots)
-    }
-
-    /// About what it takes in a node's database, without code.
-    pub fn database_bytes(self) -> u64 {
-        self.entries().saturating_mul(ENTRY_BYTES)
-    }
-}
-
-impl fmt::Display for StateCounts {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{} accounts and {} slots", compact(self.accounts as f64), compact(self.slots as f64))
-    }
-}
 
 /// The state that some traffic played in, beside that of its source.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct StateFacts {
-    /// What was generated for the traffic. The chain may have more, which the traffic does not touch.
+    /// The state that was generated for the traffic. The chain may have more, which the traffic does not touch.
     #[serde(flatten)]
     pub generated: StateCounts,
     /// See [`SourceState::counts`].
@@ -59,7 +27,7 @@ impl StateFacts {
         Self { generated, source: source.counts, source_is_typical: source.is_typical }
     }
 
-    /// Both sizes.
+    /// A sentence that gives the size of the generated state as a share of the source's.
     pub fn sentence(&self) -> String {
         let share =
             significant(100.0 * self.generated.entries() as f64 / self.source.entries().max(1) as f64, 2);
@@ -76,8 +44,8 @@ impl StateFacts {
         let fits = |state: StateCounts| state.database_bytes() <= cache_bytes;
         (fits(self.generated) && !fits(self.source)).then(|| {
             format!(
-                "This state takes about {}B, so it fits in caches of {} MiB and the source's does not. That flatters a \
-                 node. A state of more than {} accounts and slots (--state) does not fit.",
+                "This state takes about {}B, so it fits in caches of {} MiB and the source's does not. That makes a \
+                 node look faster than it is. A state of more than {} accounts and slots (--state) does not fit.",
                 compact(self.generated.database_bytes() as f64),
                 cache_bytes >> 20,
                 compact((cache_bytes / ENTRY_BYTES) as f64),
@@ -85,7 +53,7 @@ impl StateFacts {
         })
     }
 
-    /// Both sizes, and the warning for a node whose caches are not known.
+    /// [`Self::sentence`], and the [warning](Self::cache_warning) for a node with caches of the default size.
     pub fn notes(&self) -> Vec<String> {
         [self.sentence()].into_iter().chain(self.cache_warning(DEFAULT_CACHE_BYTES)).collect()
     }

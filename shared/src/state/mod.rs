@@ -1,20 +1,19 @@
-//! The size and the shape of a chain's state, and a generated state that stands for it.
+//! The size and the shape of a chain's state.
 //!
 //! ```text
-//! proof (trie sizes) ─► StateSample (in a profile) ─► SourceState ─► layout ─► WorldSpec with a StateLayout
-//!                                                          └─► StateFacts (in every report)
+//! proof (trie sizes) ─► StateSample (in a profile) ─► SourceState ─► StateFacts (in every report)
 //! ```
+//!
+//! [`WorldSpec::grown_to`](crate::world::WorldSpec::grown_to) gives a generated state the shape of a [`SourceState`].
 
 mod facts;
-mod layout;
 pub(crate) mod proof;
 mod sample;
 mod size;
 mod source;
 
-pub use facts::{DEFAULT_CACHE_BYTES, StateCounts, StateFacts};
-pub use layout::HOT_SLOT_SHARE;
+pub use facts::{DEFAULT_CACHE_BYTES, StateFacts};
 pub use sample::{StateSample, TrieClass, Witnesses};
-pub use size::{MAX_ENTRIES, StateSize};
+pub use size::{MAX_ENTRIES, StateCounts, StateSize};
 pub(crate) use source::MAINNET_TRIE_NODES;
-pub use source::SourceState;
+pub use source::{HOT_SLOT_SHARE, SourceState};

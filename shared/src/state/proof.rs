@@ -1,7 +1,7 @@
 //! Estimates how many keys a Merkle Patricia trie has, from proofs of some of its paths.
 //!
-//! Keys are hashes, so they are spread evenly. A proof shows of each subtree beside its path whether that is empty. The
-//! estimate is the number of keys that makes all these observations likeliest.
+//! Keys are hashes, so they are spread evenly. A proof shows which of the subtrees beside its path are empty. The
+//! estimate is the number of keys that makes all these observations most likely.
 
 use std::collections::BTreeMap;
 
@@ -10,8 +10,12 @@ use alloy_rlp::{Header, PayloadView};
 
 const RADIX: u8 = 16;
 const KEY_NIBBLES: usize = 64;
+/// The bisection starts from this number of keys, which rounds to an empty trie.
+const MIN_KEYS: f64 = 0.01;
+/// It ends once its bounds are within this ratio.
+const PRECISION: f64 = 1.001;
 /// No estimate is higher. Mainnet's largest trie has 300 million keys.
-const MOST_KEYS: f64 = 1e12;
+const MAX_KEYS: f64 = 1e12;
 
 /// The nodes are not a path through a Merkle Patricia trie with hashed keys.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,13 +25,13 @@ pub(crate) struct OtherTrie;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Subtree {
     Empty,
-    /// It has one key or more.
+    /// The subtree has one key or more.
     Occupied,
-    /// It has exactly one key.
+    /// The subtree has exactly one key.
     Leaf,
-    /// It has only the key that was asked for. That key may have been chosen because it exists.
+    /// The subtree has only the key that was asked for. That key may have been chosen because it exists.
     AskedLeaf,
-    /// Its parts are listed.
+    /// The subtree's 16 children are recorded separately.
     Divided,
 }
 
@@ -50,7 +54,7 @@ impl Observations {
             }
             let Some((child_depth, child)) = self.add_node(node, &path, depth)? else { return Ok(()) };
             // A short child is written out in its parent. Only keys that share 27 bytes lead to one.
-            let Some(hash) = text_of(child).ok().and_then(|hash| B256::try_from(hash).ok()) else {
+            let Some(hash) = rlp_string(child).ok().and_then(|hash| B256::try_from(hash).ok()) else {
                 return Ok(());
             };
             expected_hash = Some(hash);
@@ -59,7 +63,7 @@ impl Observations {
         if depth > 0 {
             return Err(OtherTrie);
         }
-        self.note(Vec::new(), Subtree::Empty);
+        self.record(Vec::new(), Subtree::Empty);
         Ok(())
     }
 
@@ -73,48 +77,52 @@ impl Observations {
         let Ok(PayloadView::List(items)) = Header::decode_raw(&mut node) else { return Err(OtherTrie) };
         let here = &path[..depth];
         match items[..] {
+            // A leaf or an extension node.
             [compact_path, child] => {
-                let (is_leaf, own_path) = decode_path(text_of(compact_path)?)?;
-                let end = depth + own_path.len();
+                let (is_leaf, node_path) = decode_path(rlp_string(compact_path)?)?;
+                let end = depth + node_path.len();
                 if end > KEY_NIBBLES || is_leaf != (end == KEY_NIBBLES) {
                     return Err(OtherTrie);
                 }
-                let is_on_path = path[depth..].starts_with(&own_path);
+                let is_on_path = path[depth..].starts_with(&node_path);
                 if is_leaf {
-                    self.note(here.to_vec(), if is_on_path { Subtree::AskedLeaf } else { Subtree::Leaf });
+                    self.record(here.to_vec(), if is_on_path { Subtree::AskedLeaf } else { Subtree::Leaf });
                     return Ok(None);
                 }
-                for (index, only) in own_path.iter().enumerate() {
-                    self.divide(&[here, &own_path[..index]].concat(), |nibble| nibble == *only);
+                for (index, only_child) in node_path.iter().enumerate() {
+                    self.divide(&[here, &node_path[..index]].concat(), |nibble| nibble == *only_child);
                 }
                 Ok(is_on_path.then_some((end, child)))
             }
+            // A branch node.
             _ if items.len() == usize::from(RADIX) + 1 => {
-                let is_occupied = |nibble: u8| items[usize::from(nibble)] != [alloy_rlp::EMPTY_STRING_CODE];
+                let child = |nibble: u8| items[usize::from(nibble)];
+                let is_occupied = |nibble: u8| child(nibble) != [alloy_rlp::EMPTY_STRING_CODE];
                 self.divide(here, is_occupied);
-                Ok(is_occupied(path[depth]).then(|| (depth + 1, items[usize::from(path[depth])])))
+                Ok(is_occupied(path[depth]).then(|| (depth + 1, child(path[depth]))))
             }
             _ => Err(OtherTrie),
         }
     }
 
+    /// Records the subtree at `path` as divided, and which of its children have keys.
     fn divide(&mut self, path: &[u8], is_occupied: impl Fn(u8) -> bool) {
-        self.note(path.to_vec(), Subtree::Divided);
+        self.record(path.to_vec(), Subtree::Divided);
         for nibble in 0..RADIX {
             let part = if is_occupied(nibble) { Subtree::Occupied } else { Subtree::Empty };
-            self.note([path, &[nibble]].concat(), part);
+            self.record([path, &[nibble]].concat(), part);
         }
     }
 
-    /// A look into a subtree says more than a look from its parent.
-    fn note(&mut self, path: Vec<u8>, seen: Subtree) {
+    /// Records what a proof shows of a subtree. A proof that enters it replaces what was known from its parent.
+    fn record(&mut self, path: Vec<u8>, seen: Subtree) {
         let known = self.0.entry(path).or_insert(seen);
         if *known == Subtree::Occupied {
             *known = seen;
         }
     }
 
-    /// The likeliest number of keys.
+    /// The most likely number of keys, found by bisection.
     pub(crate) fn keys(&self) -> u64 {
         let count = |wanted| self.0.values().filter(|seen| **seen == wanted).count() as f64;
         // The slope of the log-likelihood, where each subtree's count has a Poisson distribution.
@@ -130,9 +138,9 @@ impl Observations {
             };
             self.0.iter().map(of_subtree).sum::<f64>()
         };
-        let mut low = 0.01;
-        let mut high = MOST_KEYS;
-        while high / low > 1.001 {
+        let mut low = MIN_KEYS;
+        let mut high = MAX_KEYS;
+        while high / low > PRECISION {
             let middle = (low * high).sqrt();
             if slope(middle) > 0.0 {
                 low = middle;
@@ -148,11 +156,14 @@ fn nibbles(bytes: &[u8]) -> Vec<u8> {
     bytes.iter().flat_map(|byte| [byte >> 4, byte & 0xf]).collect()
 }
 
-fn text_of(mut item: &[u8]) -> Result<&[u8], OtherTrie> {
+/// The payload of an RLP string.
+fn rlp_string(mut item: &[u8]) -> Result<&[u8], OtherTrie> {
     Header::decode_bytes(&mut item, false).map_err(|_| OtherTrie)
 }
 
-/// Whether a path in the hex-prefix encoding is a leaf's, and its nibbles.
+/// Decodes a path in the hex-prefix encoding into whether it is a leaf's, and its nibbles.
+///
+/// In the first nibble, bit 1 marks a leaf and bit 0 an odd length. A path of even length has a second nibble of 0.
 fn decode_path(compact: &[u8]) -> Result<(bool, Vec<u8>), OtherTrie> {
     match &nibbles(compact)[..] {
         [flags @ (0 | 2), 0, path @ ..] | [flags @ (1 | 3), path @ ..] if !path.is_empty() => {
@@ -216,12 +227,12 @@ mod tests {
         #![proptest_config(crate::seeded(300))]
 
         #[test]
-        fn a_damaged_proof_causes_no_panic(node in 0..3usize, place: usize, byte: u8) {
+        fn a_damaged_proof_causes_no_panic(node in 0..3usize, position: usize, byte: u8) {
             let mut proof = proofs(40, &[1]).remove(0);
             let node = node % proof.len();
             let mut bytes = proof[node].to_vec();
-            let place = place % bytes.len();
-            bytes[place] = byte;
+            let position = position % bytes.len();
+            bytes[position] = byte;
             proof[node] = bytes.into();
             let mut observations = Observations::default();
             if observations.add(&1_u64.to_be_bytes(), &proof).is_ok() {

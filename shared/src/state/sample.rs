@@ -15,13 +15,13 @@ pub struct StateSample {
     /// The storage tries that the sampled blocks touch, the smallest first.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub tries: Vec<TrieClass>,
-    /// The first reason for which a proof was not used.
+    /// Why a proof could not be used, for the first such proof.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub proof_error: Option<String>,
-    /// `None` if the node gave none.
+    /// What the execution witnesses showed. `None` if the node gave none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub witnesses: Option<Witnesses>,
-    /// The first reason for which a block has no witness.
+    /// Why a block has no witness, for the first such block.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub witness_error: Option<String>,
 }
@@ -30,11 +30,11 @@ pub struct StateSample {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TrieClass {
-    /// They have this many slots or more, up to the next of 1, 2, 5, 10, 20 and so on.
+    /// The fewest storage slots that a trie of this class has. The classes start at 1, 2, 5, 10, 20 and so on.
     pub min_slots: u64,
-    /// How many of them the blocks touch.
+    /// How many tries of this class the blocks touch.
     pub tries: u64,
-    /// How many slots the blocks touch in them.
+    /// How many storage slots the blocks touch in those tries.
     pub touched_slots: u64,
 }
 
@@ -42,16 +42,16 @@ pub struct TrieClass {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Witnesses {
-    /// How many blocks that is.
+    /// The number of such blocks.
     pub blocks: u64,
-    /// Their gas.
+    /// The gas that they used.
     pub gas: u64,
     /// The trie nodes in their witnesses.
     pub trie_nodes: u64,
 }
 
 impl TrieClass {
-    /// The least size of the class that a trie of `slots` is in.
+    /// The `min_slots` of the class that a trie of `slots` is in.
     pub(crate) fn min_slots_for(slots: u64) -> u64 {
         let Some(digits) = slots.checked_ilog10() else { return 0 };
         let power = 10_u64.pow(digits);
@@ -73,7 +73,9 @@ impl StateSample {
     pub(crate) fn absorb(&mut self, later: &Self) {
         self.accounts = later.accounts.or(self.accounts);
         self.proofs = self.proofs.saturating_add(later.proofs);
-        later.tries.iter().for_each(|class| self.add_tries(*class));
+        for class in &later.tries {
+            self.add_tries(*class);
+        }
         self.proof_error = self.proof_error.take().or_else(|| later.proof_error.clone());
         self.witness_error = self.witness_error.take().or_else(|| later.witness_error.clone());
         if let Some(more) = later.witnesses {
@@ -84,6 +86,7 @@ impl StateSample {
         }
     }
 
+    /// Adds the counts of `new` to its class, and keeps the classes sorted.
     pub(crate) fn add_tries(&mut self, new: TrieClass) {
         match self.tries.binary_search_by_key(&new.min_slots, |class| class.min_slots) {
             Ok(index) => {

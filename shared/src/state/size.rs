@@ -1,13 +1,46 @@
-//! The size of a state, as `--state` takes it.
+//! The size of a state, as counts and as `--state` takes it.
 
-use std::str::FromStr;
+use std::{fmt, str::FromStr};
 
-use super::StateCounts;
+use serde::{Deserialize, Serialize};
+
+use crate::text::compact;
 
 /// The most accounts and slots of a state, which is two and a half times mainnet's.
 pub const MAX_ENTRIES: u64 = 4_000_000_000;
-/// A bare number is a share below this, and a count from it on.
-const LEAST_COUNT: f64 = 1_000.0;
+/// A number without a unit is read as a share if it is below this, and as a count otherwise.
+const MIN_COUNT: f64 = 1_000.0;
+
+/// The bytes of an account or a storage slot in geth's database, with its share of the trie's nodes. Compacted
+/// databases of 1 M to 50 M entries have 177 to 181 bytes for each.
+pub(super) const ENTRY_BYTES: u64 = 180;
+
+/// The size of a state.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct StateCounts {
+    /// The accounts, with and without code.
+    pub accounts: u64,
+    /// The storage slots that are not empty.
+    pub slots: u64,
+}
+
+impl StateCounts {
+    /// Accounts and storage slots together.
+    pub fn entries(self) -> u64 {
+        self.accounts.saturating_add(self.slots)
+    }
+
+    /// About how many bytes the state takes in a node's database, without code.
+    pub fn database_bytes(self) -> u64 {
+        self.entries().saturating_mul(ENTRY_BYTES)
+    }
+}
+
+impl fmt::Display for StateCounts {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{} accounts and {} slots", compact(self.accounts as f64), compact(self.slots as f64))
+    }
+}
 
 /// How large a state is to be.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,7 +76,8 @@ impl FromStr for StateSize {
         if !(amount > 0.0 && amount <= MAX_ENTRIES as f64) {
             return Err(EXPECTED);
         }
-        let is_share = unit < 1.0 || unit == 1.0 && amount < LEAST_COUNT;
+        let is_percent = unit < 1.0;
+        let is_share = is_percent || (unit == 1.0 && amount < MIN_COUNT);
         Ok(if is_share { Self::Share(amount) } else { Self::Entries(amount.round() as u64) })
     }
 }

@@ -1,12 +1,11 @@
 //! What transactions make a node do, beyond what they weigh: state, code, calls and conflicts.
 //!
-//! A scan with traces measures it. Where there are none, [`Typical`] has mainnet's figures. A replay plays it in
-//! a [`World`].
+//! A scan with traces measures this work. For a profile without traces, [`Typical`] has mainnet's figures. A replay does
+//! the work in a [world](crate::world).
 
 mod item;
+mod measures;
 mod precompile;
-mod typical;
-mod world;
 
 use std::{
     collections::BTreeMap,
@@ -15,15 +14,18 @@ use std::{
 
 pub use item::Item;
 pub(crate) use item::Per;
+pub(crate) use measures::WorkFigure;
+pub use measures::WorkMeasures;
 pub use precompile::Precompile;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-pub(crate) use typical::COLD_SHARES;
-pub use typical::Typical;
-pub use world::{BuildPrices, World};
 
-/// An account or a slot is cold if this many blocks before did not touch it.
+// These were released under this module, and keep their paths here.
+pub use crate::world::{BuildPrices, Typical, WorldSize as World};
+
+/// An account or a storage slot is cold if none of this many preceding blocks touched it.
 pub const COLD_BLOCKS: usize = 20;
 
+/// [`Work`] holds an amount for each item, and then the calls and the input bytes of each precompile.
 const LEN: usize = Item::ALL.len() + 2 * Precompile::ALL.len();
 
 /// An amount of each [`Item`] and of each [`Precompile`]: whole sums in a profile, and means in a plan.
@@ -35,23 +37,26 @@ pub struct Work([f64; LEN]);
 impl Work {
     /// The calls to a precompile, and the bytes of their input.
     pub fn precompile(&self, kind: Precompile) -> (f64, f64) {
-        (self.0[Self::place(kind)], self.0[Self::place(kind) + 1])
+        (self.0[Self::calls_index(kind)], self.0[Self::bytes_index(kind)])
     }
 
     /// The calls to all precompiles.
     pub fn precompile_calls(&self) -> f64 {
-        Precompile::ALL.into_iter().map(|kind| self.precompile(kind).0).sum()
+        Precompile::ALL.into_iter().map(|kind| self.0[Self::calls_index(kind)]).sum()
     }
 
-    /// Whether all of these `transactions` were measured for clones, repeats and the path through slots. Scans by
-    /// earlier releases did not measure those.
+    /// Whether all of these `transactions` were measured for clones, repeated reads and writes, and the critical
+    /// path through storage. Scans by earlier releases did not measure those.
     pub(crate) fn is_detailed(&self, transactions: f64) -> bool {
-        self[Item::Detailed] >= transactions * (1.0 - 1e-3)
+        /// Sums that a mix has multiplied are rounded, so they may fall short by this share.
+        const ROUNDING: f64 = 1e-3;
+        self[Item::Detailed] >= transactions * (1.0 - ROUNDING)
     }
 
+    /// Counts one call to a precompile with `bytes` of input.
     pub(crate) fn add_precompile_call(&mut self, kind: Precompile, bytes: u64) {
-        self.0[Self::place(kind)] += 1.0;
-        self.0[Self::place(kind) + 1] += bytes as f64;
+        self.0[Self::calls_index(kind)] += 1.0;
+        self.0[Self::bytes_index(kind)] += bytes as f64;
     }
 
     /// Each amount combined with the same one of `other`.
@@ -59,10 +64,15 @@ impl Work {
         Self(std::array::from_fn(|i| combine(self.0[i], other.0[i])))
     }
 
-    fn place(kind: Precompile) -> usize {
+    fn calls_index(kind: Precompile) -> usize {
         Item::ALL.len() + 2 * kind as usize
     }
 
+    fn bytes_index(kind: Precompile) -> usize {
+        Self::calls_index(kind) + 1
+    }
+
+    /// The name of each amount in files, in the order of the array.
     fn names() -> impl Iterator<Item = String> {
         let of_kind = |kind: Precompile| ["calls", "bytes"].map(|unit| format!("{}_{unit}", kind.name()));
         let items = Item::ALL.into_iter().map(|item| item.name().to_owned());

@@ -1,3 +1,5 @@
+//! Ethereum's precompiled contracts.
+
 use alloy_primitives::Address;
 
 /// Declares [`Precompile`] from one list of names and addresses.
@@ -48,15 +50,18 @@ precompiles! {
 }
 
 impl Precompile {
-    /// All of them, by address.
+    /// All precompiles, in the order of their addresses.
     pub fn all() -> &'static [Self] {
         &Self::ALL
     }
 
-    /// The one at `address`.
+    /// The precompile at `address`, if there is one.
     pub(crate) fn at(address: Address) -> Option<Self> {
-        let (zeros, number) = address.split_last_chunk()?;
-        let number = (*zeros == [0; 18]).then_some(u16::from_be_bytes(*number))?;
+        let (high_bytes, low_bytes) = address.split_last_chunk()?;
+        if *high_bytes != [0; 18] {
+            return None;
+        }
+        let number = u16::from_be_bytes(*low_bytes);
         Self::ALL.into_iter().find(|kind| kind.address() == number)
     }
 }

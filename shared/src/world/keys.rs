@@ -1,6 +1,6 @@
 //! The names of a description's options, and their declarations.
 
-use super::{Band, Description, Form, LogKind};
+use super::{Band, Description, LogKind, TxForm};
 use crate::{
     config::{Kind, OptionSpec},
     work::Item,
@@ -27,11 +27,11 @@ pub(super) const SETUP_TIME: &str = "world_time";
 pub(super) const SLOTS_PER_BLOCK: &str = "slots_per_block";
 pub(super) const FEE_GROWTH: &str = "fee_growth";
 
-pub(super) const FORMS: [(Form, &str); 4] = [
-    (Form::Call, "call"),
-    (Form::Payment, "payment"),
-    (Form::Transfer, "transfer"),
-    (Form::Deploy, "deploy"),
+pub(super) const FORMS: [(TxForm, &str); 4] = [
+    (TxForm::Call, "call"),
+    (TxForm::Payment, "payment"),
+    (TxForm::Transfer, "transfer"),
+    (TxForm::Deploy, "deploy"),
 ];
 
 /// The largest mean of any count.
@@ -40,9 +40,9 @@ const MAX_LOGS: f64 = 10_000.0;
 const MAX_LOG_BYTES: f64 = 100_000.0;
 const MAX_AUTHORIZATIONS: f64 = 1_000.0;
 
-/// A number that each band has. Its option lists one for each band.
+/// A number that each band has. Its option lists one value for each band.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Column {
+pub(super) enum BandColumn {
     Gas,
     Calldata,
     Zeros,
@@ -52,7 +52,15 @@ pub(super) enum Column {
     Work(Item),
 }
 
-impl Column {
+/// The option of a [`BandColumn`].
+struct ColumnOption {
+    key: &'static str,
+    help: &'static str,
+    /// The largest value that is accepted.
+    max: f64,
+}
+
+impl BandColumn {
     pub(super) fn all() -> impl Iterator<Item = Self> {
         [Self::Gas, Self::Calldata, Self::Zeros]
             .into_iter()
@@ -62,27 +70,43 @@ impl Column {
     }
 
     pub(super) fn key(self) -> &'static str {
-        self.declaration().0
+        self.option().key
     }
 
     /// The largest value that is accepted.
-    pub(super) fn most(self) -> f64 {
-        self.declaration().2
+    pub(super) fn max(self) -> f64 {
+        self.option().max
     }
 
-    /// Its key, its help and its largest value.
-    fn declaration(self) -> (&'static str, &'static str, f64) {
+    fn option(self) -> ColumnOption {
+        let option = |key, help, max| ColumnOption { key, help, max };
         match self {
-            Self::Gas => ("gas", "Gas used", Band::MAX_GAS),
-            Self::Calldata => (CALLDATA, "Bytes of calldata or init code", Band::MAX_CALLDATA),
-            Self::Zeros => ("calldata_zeros", "Zero bytes in the calldata", Band::MAX_CALLDATA),
-            Self::Logs(LogKind::Erc20) => ("erc20_logs", "ERC-20 logs", MAX_LOGS),
-            Self::Logs(LogKind::Erc721) => ("erc721_logs", "ERC-721 logs", MAX_LOGS),
-            Self::Logs(LogKind::Erc1155) => ("erc1155_logs", "ERC-1155 logs", MAX_LOGS),
-            Self::Logs(LogKind::Other) => ("other_logs", "Logs that are no token's", MAX_LOGS),
-            Self::LogBytes => ("log_bytes", "Bytes of data in each log that is no token's", MAX_LOG_BYTES),
-            Self::Authorizations => ("authorizations", "EIP-7702 authorizations", MAX_AUTHORIZATIONS),
-            Self::Work(item) => (item.name(), item.meaning(), MAX_AMOUNT),
+            Self::Gas => option("gas", "Gas that a transaction uses", Band::MAX_GAS),
+            Self::Calldata => {
+                option(CALLDATA, "Bytes of calldata or init code in a transaction", Band::MAX_CALLDATA)
+            }
+            Self::Zeros => {
+                option("calldata_zeros", "Zero bytes in a transaction's calldata", Band::MAX_CALLDATA)
+            }
+            Self::Logs(LogKind::Erc20) => {
+                option("erc20_logs", "ERC-20 transfer logs per transaction", MAX_LOGS)
+            }
+            Self::Logs(LogKind::Erc721) => {
+                option("erc721_logs", "ERC-721 transfer logs per transaction", MAX_LOGS)
+            }
+            Self::Logs(LogKind::Erc1155) => {
+                option("erc1155_logs", "ERC-1155 transfer logs per transaction", MAX_LOGS)
+            }
+            Self::Logs(LogKind::Other) => {
+                option("other_logs", "Logs per transaction that are not token transfers", MAX_LOGS)
+            }
+            Self::LogBytes => {
+                option("log_bytes", "Bytes of data in each log that is not a token transfer", MAX_LOG_BYTES)
+            }
+            Self::Authorizations => {
+                option("authorizations", "EIP-7702 authorizations per transaction", MAX_AUTHORIZATIONS)
+            }
+            Self::Work(item) => option(item.name(), item.meaning(), MAX_AMOUNT),
         }
     }
 
@@ -95,7 +119,8 @@ impl Column {
         }
     }
 
-    pub(super) fn of(self, band: &mut Band) -> &mut f64 {
+    /// The field of `band` that holds this number.
+    pub(super) fn field(self, band: &mut Band) -> &mut f64 {
         match self {
             Self::Gas => &mut band.gas,
             Self::Calldata => &mut band.calldata_bytes,
@@ -109,66 +134,101 @@ impl Column {
 }
 
 impl Description {
-    /// The options that hold a description, but for `throughput`, which every paced scenario has.
+    /// The options that hold a description, except `throughput`, which every paced scenario has.
     pub fn options() -> Vec<OptionSpec> {
         use Kind::{Bool, Decimal, Integer, Text};
         let option = OptionSpec::new;
-        let entry = [
+        let traffic = [
             option(
                 KIND,
                 Text,
                 "call",
-                "`call`, `payment` (ETH to a contract), `transfer` or `deploy`, for all bands or for each",
+                "Kind of transaction, for all gas bands or for each: `call`, `payment` (ETH to a contract), `transfer` or `deploy`",
             ),
-            option(FAILS, Bool, "false", "Revert at the end"),
-            option(LEGACY_SHARE, Decimal, "0", "The share of transactions that are of type 0"),
-            option(ACCESS_LIST_SHARE, Decimal, "0", "The share of transactions that are of type 1"),
+            option(FAILS, Bool, "false", "Make each transaction revert after it has done its work"),
+            option(LEGACY_SHARE, Decimal, "0", "Share of legacy transactions (type 0), from 0 to 1"),
+            option(
+                ACCESS_LIST_SHARE,
+                Decimal,
+                "0",
+                "Share of access list transactions (type 1), from 0 to 1",
+            ),
             option(
                 SHARES,
                 Text,
                 "1",
-                "The share of each gas band. The options below it have a mean for each",
+                "Share of the transactions in each gas band, such as `0.9 0.1`. Each amount per transaction then takes one mean for all bands, or one for each",
             ),
         ];
-        let columns = Column::all().map(|column| {
-            let (key, help, _) = column.declaration();
-            option(key, Text, if column == Column::Gas { "100000" } else { "" }, help)
+        let columns = BandColumn::all().map(|column| {
+            let ColumnOption { key, help, .. } = column.option();
+            option(key, Text, if column == BandColumn::Gas { "100000" } else { "" }, help)
         });
-        let rest = [
+        let others = [
             option(
                 PRECOMPILES,
                 Text,
                 "",
-                "Name, input bytes and calls, such as `ecrecover 128 x 0.5, sha256 64 x 2`",
+                "Precompiles to call, each as its name, its input bytes and the calls per transaction: `ecrecover 128 x 0.5, sha256 64 x 2`",
             ),
-            option(CONTRACTS, Integer, "20", "The world's contracts that have a code of their own"),
-            option(HOT_CONTRACTS, Integer, "2", "How many of the world's contracts every block calls"),
-            option(CLONES, Integer, "0", "The world's further contracts, which all share one code"),
-            option(SLOTS, Integer, "200", "Storage slots that the hot contracts hold in all, beside 8 each"),
-            option(ACCOUNTS, Integer, "100", "The world's accounts that hold only ETH"),
+            option(CONTRACTS, Integer, "20", "Number of contracts in the world that each have distinct code"),
+            option(
+                HOT_CONTRACTS,
+                Integer,
+                "2",
+                "How many of the world's contracts are hot, which means that every block calls them",
+            ),
+            option(
+                CLONES,
+                Integer,
+                "0",
+                "Number of further contracts in the world that all share one code, as proxies do",
+            ),
+            option(
+                SLOTS,
+                Integer,
+                "200",
+                "Storage slots that the hot contracts hold together, beside the 8 that every contract has",
+            ),
+            option(ACCOUNTS, Integer, "100", "Number of accounts in the world that hold only ETH"),
             option(
                 CODE_SIZES,
                 Text,
                 "",
-                "Bytes of code, which the contracts take in turn; mainnet's if empty",
+                "Code sizes in bytes, which the world's contracts take in turn. The default is mainnet's sizes",
             ),
-            option(CODE_DIVISOR, Integer, "1", "Divides the sizes of the world's codes"),
+            option(
+                CODE_DIVISOR,
+                Integer,
+                "1",
+                "Divide all code sizes in the world by this: 1, 2, 4, 8, 16 or 32",
+            ),
             option(
                 INSTRUCTIONS,
                 Text,
                 "",
-                "The mix of instructions in the world's code, such as `ADD 3, PUSH1 7`; mainnet's if empty",
+                "The mix of instructions in the world's code, such as `ADD 3, PUSH1 7`. The default is mainnet's mix",
             ),
-            option(SEED, Integer, "0", "Decides the world's code and the order in which its state is used"),
+            option(
+                SEED,
+                Integer,
+                "0",
+                "Seed that decides the world's code and the order in which its state is used",
+            ),
             option(
                 SETUP_TIME,
                 Decimal,
                 "1",
                 "How long the set-up may take, as a multiple of 22 full blocks. A world that does not fit is made smaller",
             ),
-            option(SLOTS_PER_BLOCK, Decimal, "1", "How many slots' transactions share a block"),
-            option(FEE_GROWTH, Decimal, "1", "How many times the load will raise the base fee"),
+            option(
+                SLOTS_PER_BLOCK,
+                Decimal,
+                "1",
+                "Number of slots between two blocks, if blocks are further apart than slots",
+            ),
+            option(FEE_GROWTH, Decimal, "1", "Factor by which the load is expected to raise the base fee"),
         ];
-        entry.into_iter().chain(columns).chain(rest).collect()
+        traffic.into_iter().chain(columns).chain(others).collect()
     }
 }

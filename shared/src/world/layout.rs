@@ -4,13 +4,13 @@ use serde::{Deserialize, Serialize};
 
 use super::WorldSize;
 
-/// How many slots each contract has. Such a world is loaded into a node, and cannot be installed by transactions.
+/// How many storage slots each contract has. Such a world is loaded into a node, and cannot be installed by transactions.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct StateLayout {
-    /// The sizes that the hot contracts take in turn.
+    /// The trie sizes that the hot contracts take in turn.
     pub hot_tries: Vec<u32>,
-    /// The sizes that the other distinct contracts take in turn, and so do the clones.
+    /// The trie sizes that the other distinct contracts take in turn, as the clones also do.
     pub tries: Vec<u32>,
     /// Further distinct contracts, which come after [`WorldSize::contracts`] and are called rarely.
     pub rare_contracts: u64,
@@ -20,7 +20,7 @@ impl StateLayout {
     /// The most sizes in each list.
     pub(crate) const MAX_SIZES: usize = 63;
 
-    /// The slots of distinct contract `index`, in a world with `hot_contracts`.
+    /// The storage slots of distinct contract `index`, in a world with `hot_contracts`.
     pub fn slots_of_distinct(&self, index: u64, hot_contracts: u64) -> u32 {
         match index.checked_sub(hot_contracts) {
             None => in_turn(&self.hot_tries, index),
@@ -28,12 +28,12 @@ impl StateLayout {
         }
     }
 
-    /// The slots of clone `index`.
+    /// The storage slots of clone `index`.
     pub fn slots_of_clone(&self, index: u64) -> u32 {
         in_turn(&self.tries, index)
     }
 
-    /// The slots of all contracts together.
+    /// The storage slots of all contracts together.
     pub(super) fn slots(&self, size: WorldSize) -> u64 {
         let ordinary = size.contracts - size.hot_contracts + self.rare_contracts;
         sum_in_turn(&self.hot_tries, size.hot_contracts)
@@ -42,16 +42,17 @@ impl StateLayout {
     }
 
     pub(super) fn is_valid_for(&self, size: WorldSize) -> bool {
-        let is_list = |sizes: &[u32], least: u64| {
+        let is_valid_list = |sizes: &[u32], min_slots: u64| {
             (1..=Self::MAX_SIZES).contains(&sizes.len())
-                && sizes.iter().all(|slots| (least..=WorldSize::MAX_ITEMS).contains(&u64::from(*slots)))
+                && sizes.iter().all(|slots| (min_slots..=WorldSize::MAX_ITEMS).contains(&u64::from(*slots)))
         };
-        is_list(&self.hot_tries, WorldSize::OWN_SLOTS + 1)
-            && is_list(&self.tries, WorldSize::OWN_SLOTS)
+        is_valid_list(&self.hot_tries, WorldSize::FIXED_SLOTS + 1)
+            && is_valid_list(&self.tries, WorldSize::FIXED_SLOTS)
             && self.rare_contracts <= WorldSize::MAX_CONTRACTS - size.contracts
     }
 }
 
+/// The size at `index`, where the list repeats without end.
 fn in_turn(sizes: &[u32], index: u64) -> u32 {
     sizes[(index % sizes.len() as u64) as usize]
 }

@@ -1,25 +1,40 @@
 //! The description of a world and of its traffic, which the planner writes and `reprise-world` plays.
 //!
-//! A description holds all that decides a world's bytes, so a file fixes its world whatever binary plays it. In a
-//! file it is the options of the scenario `worldtx`, and only this module knows their names.
+//! A world is a generated state: contracts, storage and accounts in which copied traffic does the source's work. A
+//! description holds all that decides a world's bytes, so a file gives the same world whatever release plays it. In a
+//! file, a description is the options of the scenario `worldtx`, and only this module knows their names.
 
+mod grow;
 mod keys;
 mod layout;
+mod prices;
 mod read;
+mod size;
 mod spec;
 mod stored;
 #[cfg(test)]
 mod tests;
 mod traffic;
+mod typical;
 mod write;
 
 pub use layout::StateLayout;
+pub use prices::BuildPrices;
+pub use size::WorldSize;
 pub use spec::{InstructionMix, WorldSpec};
-pub use stored::{PRELOADED_FOUNDER, PRELOADED_INDEX, Preloaded};
-pub use traffic::{Band, Form, LogKind, PrecompileUse, Traffic};
+pub use stored::{PRELOADED_FACTORY, PRELOADED_INDEX, Preloaded};
+pub use traffic::{Band, LogKind, PrecompileUse, Traffic, TxForm};
+pub use typical::Typical;
 
-/// How much there is of each part of a world.
-pub type WorldSize = crate::work::World;
+/// The earlier name of [`TxForm`].
+// TEMPORARY
+#[deprecated(note = "Use `TxForm`.")]
+pub type Form = TxForm;
+
+/// The earlier name of [`PRELOADED_FACTORY`].
+// TEMPORARY
+#[deprecated(note = "Use `PRELOADED_FACTORY`.")]
+pub const PRELOADED_FOUNDER: alloy_primitives::Address = PRELOADED_FACTORY;
 
 /// The scenario that plays a [`Description`].
 pub const SCENARIO: &str = "worldtx";
@@ -28,18 +43,18 @@ pub const SCENARIO: &str = "worldtx";
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Description {
-    /// The state. Entries that have the same play in one world.
+    /// The state. Entries with the same `WorldSpec` share one world.
     pub world: WorldSpec,
     /// The transactions.
     pub traffic: Traffic,
     /// How long the set-up may take, as a multiple of [`WorldSize::BLOCKS`] full blocks.
     pub setup_time: f64,
-    /// How many times the load will raise the base fee.
+    /// The factor by which the load will raise the base fee.
     pub fee_growth: f64,
 }
 
 impl Description {
-    /// With the usual time for the set-up, and a load that leaves the base fee as it is.
+    /// A description with the usual time for the set-up, and a load that leaves the base fee as it is.
     pub fn new(world: WorldSpec, traffic: Traffic) -> Self {
         Self { world, traffic, setup_time: 1.0, fee_growth: 1.0 }
     }

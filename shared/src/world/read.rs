@@ -1,11 +1,11 @@
 //! Reads a description from the options of `worldtx`.
 
 use super::{
-    Band, Description, Form, InstructionMix, PrecompileUse, SCENARIO, Traffic, WorldSize, WorldSpec,
-    keys::{self, Column, MAX_AMOUNT},
+    Band, Description, InstructionMix, PrecompileUse, SCENARIO, Traffic, TxForm, WorldSize, WorldSpec,
+    keys::{self, BandColumn, MAX_AMOUNT},
 };
 use crate::{
-    config::{Entry, Fault, Faults, Kind, Map, OptionSpec, Options},
+    config::{Entry, Fault, Faults, Kind, OptionSpec, Options},
     text::{counted, excerpt, grouped},
     work::{Item, Precompile},
 };
@@ -14,7 +14,7 @@ const MAX_BANDS: usize = 64;
 const MAX_CODE_SIZES: usize = 256;
 const MAX_INSTRUCTIONS: usize = 256;
 /// Shares are written with few digits, so their sum may be a little above 1.
-const MOST_SHARES: f64 = 1.01;
+const MAX_SUM_OF_SHARES: f64 = 1.01;
 
 impl Description {
     /// Reads options that were checked against [`Self::options`] and a `throughput`.
@@ -22,7 +22,7 @@ impl Description {
     /// # Errors
     /// Every option that cannot be played, with its line.
     pub fn read(options: &Options) -> Result<Self, Faults> {
-        let mut reader = Reader { options, faults: Faults::default() };
+        let mut reader = DescriptionReader { options, faults: Faults::default() };
         let traffic = reader.traffic();
         let world = reader.world();
         let setup_time = options.get(keys::SETUP_TIME);
@@ -39,22 +39,21 @@ impl Description {
         }
         let mut specs = Self::options();
         specs.push(OptionSpec::new(keys::THROUGHPUT, Kind::Decimal, "0", ""));
-        let settings = entry.settings();
-        let own = settings.iter().filter(|(key, _)| specs.iter().any(|spec| spec.key == *key));
-        let given = own.fold(Map::default(), |map, (key, value)| map.with(key, value.clone()));
+        let mut given = entry.settings();
+        given.retain(|key| specs.iter().any(|spec| spec.key == key));
         let mut faults = Faults::default();
         let options = Options::resolve(&specs, &given, &entry.place, &mut faults);
         Some(faults.or(options).and_then(|options| Self::read(&options)))
     }
 }
 
-/// Goes on after a fault, so that the user learns of all at once.
-struct Reader<'a> {
+/// Reads the options. It goes on after a fault, so that the user learns of all faults at once.
+struct DescriptionReader<'a> {
     options: &'a Options,
     faults: Faults,
 }
 
-impl Reader<'_> {
+impl DescriptionReader<'_> {
     fn text(&self, key: &str) -> String {
         self.options.find(key).unwrap_or_default()
     }
@@ -69,7 +68,7 @@ impl Reader<'_> {
         }
     }
 
-    /// `parse` gives the rest of a sentence about the option if it cannot read it.
+    /// Parses the option `key`, or records a fault. The error of `parse` is the rest of a sentence about the option.
     fn parsed<T>(&mut self, key: &str, parse: impl FnOnce(&str) -> Result<T, String>) -> Option<T> {
         let outcome = parse(&self.text(key)).map_err(|cause| self.fault(key, &cause));
         self.faults.keep(outcome)
@@ -83,19 +82,19 @@ impl Reader<'_> {
         traffic.access_list_share = self.options.get(keys::ACCESS_LIST_SHARE);
         traffic.slots_per_block = self.options.get(keys::SLOTS_PER_BLOCK);
 
-        let envelopes = traffic.legacy_share + traffic.access_list_share;
+        let older_envelopes = traffic.legacy_share + traffic.access_list_share;
         self.require(
-            envelopes < MOST_SHARES,
+            older_envelopes < MAX_SUM_OF_SHARES,
             keys::LEGACY_SHARE,
             "and `access_list_share` add up to more than 1",
         );
-        let has_transfers = traffic.bands.iter().any(|band| band.form == Form::Transfer);
+        let has_transfers = traffic.bands.iter().any(|band| band.form == TxForm::Transfer);
         self.require(!(traffic.fails && has_transfers), keys::FAILS, "needs code to run: make `kind` call");
         self.require(traffic.slots_per_block > 0.0, keys::SLOTS_PER_BLOCK, "must be above 0");
         let creates_with_authorizations =
-            traffic.bands.iter().any(|band| band.form == Form::Deploy && band.authorizations > 0.0);
+            traffic.bands.iter().any(|band| band.form == TxForm::Deploy && band.authorizations > 0.0);
         let cause = "cannot be part of a deployment (EIP-7702): make `kind` call";
-        self.require(!creates_with_authorizations, Column::Authorizations.key(), cause);
+        self.require(!creates_with_authorizations, BandColumn::Authorizations.key(), cause);
         traffic
     }
 
@@ -103,33 +102,35 @@ impl Reader<'_> {
         let Some(shares) = self.parsed(keys::SHARES, shares) else { return vec![Band::default()] };
         let mut bands: Vec<_> = shares.into_iter().map(|share| Band { share, ..Band::default() }).collect();
         let count = bands.len();
-        for column in Column::all() {
+        for column in BandColumn::all() {
             let values = self
-                .parsed(column.key(), |text| for_each_band(text, count, |word| number(word, column.most())));
+                .parsed(column.key(), |text| for_each_band(text, count, |word| number(word, column.max())));
             for (band, value) in bands.iter_mut().zip(values.unwrap_or_default()) {
-                *column.of(band) = value;
+                *column.field(band) = value;
             }
         }
         let forms = self.parsed(keys::KIND, |text| for_each_band(text, count, form));
         for (band, form) in bands.iter_mut().zip(forms.unwrap_or_default()) {
             band.form = form;
         }
-        bands.iter_mut().for_each(|band| self.complete(band));
+        for band in &mut bands {
+            self.complete(band);
+        }
         bands
     }
 
     /// Works out what the options leave unsaid.
     fn complete(&self, band: &mut Band) {
         band.zero_bytes = band.zero_bytes.min(band.calldata_bytes);
-        // Exports name their kind, and there a call without calldata is a payment. Options that ask for work and name
-        // neither get the calldata that the work takes.
-        let is_open = !self.options.is_given(keys::KIND) && !self.options.is_given(keys::CALLDATA);
+        // A call without calldata is a payment. The exception is a user who asks for work and gives neither `kind` nor
+        // `calldata`. Such calls get as much calldata as their work needs.
+        let is_calldata_open = !self.options.is_given(keys::KIND) && !self.options.is_given(keys::CALLDATA);
         let has_work = Item::played().iter().any(|item| band.work[*item] > 0.0)
             || self.options.is_given(keys::PRECOMPILES);
-        if band.form == Form::Call && band.calldata_bytes < 1.0 && !(is_open && has_work) {
-            band.form = Form::Payment;
+        if band.form == TxForm::Call && band.calldata_bytes < 1.0 && !(is_calldata_open && has_work) {
+            band.form = TxForm::Payment;
         }
-        if band.form != Form::Transfer && !self.options.is_given(Item::SlotCriticalGas.name()) {
+        if band.form != TxForm::Transfer && !self.options.is_given(Item::SlotCriticalGas.name()) {
             band.work[Item::SlotCriticalGas] = band.work[Item::CriticalGas];
         }
     }
@@ -152,10 +153,10 @@ impl Reader<'_> {
     }
 
     fn world(&mut self) -> WorldSpec {
-        let mut count = |key: &str, most: u64| {
+        let mut count = |key: &str, max: u64| {
             let count = self.options.get::<u64>(key);
-            self.require(count <= most, key, &format!("may be {} at most", grouped(most)));
-            count.min(most)
+            self.require(count <= max, key, &format!("may be {} at most", grouped(max)));
+            count.min(max)
         };
         let mut size = WorldSize::new(
             count(keys::CONTRACTS, WorldSize::MAX_CONTRACTS),
@@ -181,19 +182,19 @@ impl Reader<'_> {
     }
 }
 
-fn number(word: &str, most: f64) -> Result<f64, String> {
-    let number = word.parse().ok().filter(|number| (0.0..=most).contains(number));
+fn number(word: &str, max: f64) -> Result<f64, String> {
+    let number = word.parse().ok().filter(|number| (0.0..=max).contains(number));
     number.ok_or_else(|| {
-        format!("has `{}`, which is no number from 0 to {}", excerpt(word, 24), grouped(most as u64))
+        format!("has `{}`, which is no number from 0 to {}", excerpt(word, 24), grouped(max as u64))
     })
 }
 
-fn form(word: &str) -> Result<Form, String> {
+fn form(word: &str) -> Result<TxForm, String> {
     let known = keys::FORMS.iter().find(|(_, name)| *name == word);
     known.map(|(form, _)| *form).ok_or_else(|| "must be call, payment, transfer or deploy".to_owned())
 }
 
-/// Shares of one.
+/// Reads the bands' weights, and returns them as shares that add up to 1.
 fn shares(text: &str) -> Result<Vec<f64>, String> {
     let words = text.split_whitespace().take(MAX_BANDS + 1);
     let weights: Vec<f64> = words.map(|word| number(word, MAX_AMOUNT)).collect::<Result<_, _>>()?;
@@ -221,11 +222,11 @@ fn for_each_band<T: Copy + Default>(
     }
 }
 
-/// The parts between commas.
-fn parts(text: &str, most: usize) -> Result<Vec<&str>, String> {
+/// Splits `text` at its commas into at most `max` parts.
+fn parts(text: &str, max: usize) -> Result<Vec<&str>, String> {
     let parts: Vec<_> =
-        text.split(',').map(str::trim).filter(|part| !part.is_empty()).take(most + 1).collect();
-    if parts.len() > most { Err(format!("may have {most} parts at most")) } else { Ok(parts) }
+        text.split(',').map(str::trim).filter(|part| !part.is_empty()).take(max + 1).collect();
+    if parts.len() > max { Err(format!("may have {max} parts at most")) } else { Ok(parts) }
 }
 
 /// A precompile, and the calls to it in each of `bands`.
@@ -243,7 +244,7 @@ fn precompile(text: &str, bands: usize) -> Result<(PrecompileUse, Vec<f64>), Str
 }
 
 fn code_sizes(text: &str) -> Result<Vec<u64>, String> {
-    let size = |word| number(word, WorldSize::CODE_SIZES[1] as f64).map(|size| size as u64);
+    let size = |word| number(word, WorldSize::MAX_CODE_SIZE as f64).map(|size| size as u64);
     let sizes: Vec<_> =
         text.split_whitespace().take(MAX_CODE_SIZES + 1).map(size).collect::<Result<_, _>>()?;
     if sizes.len() > MAX_CODE_SIZES {

@@ -4,11 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{StateLayout, WorldSize, stored::StoredWorld};
-use crate::{
-    state::StateCounts,
-    work::{BuildPrices, Typical},
-};
+use super::{BuildPrices, StateLayout, Typical, WorldSize, stored::StoredWorld};
+use crate::state::StateCounts;
 
 /// How often each instruction is executed, by its name in capitals. Only the ratios matter.
 pub type InstructionMix = BTreeMap<String, u64>;
@@ -23,19 +20,20 @@ const MIX_TOTAL: f64 = 2_000.0;
 pub struct WorldSpec {
     /// How much there is of each part.
     pub size: WorldSize,
-    /// The contracts' code is drawn from this.
+    /// The mix of instructions from which the contracts' code is drawn.
     pub instructions: InstructionMix,
     /// The bytes of code that the contracts take in turn, before [`WorldSize::code_divisor`] and the limits apply.
     /// Never empty. Traffic can choose between even and odd contracts, so sizes should alternate between small and large.
     pub code_sizes: Vec<u64>,
-    /// Another seed gives other code.
+    /// The seed of the contracts' code.
     pub seed: u64,
-    /// Without one, only the hot contracts have more than [`WorldSize::OWN_SLOTS`], and all of them as many.
+    /// The size of each storage trie. Without a layout, the hot contracts share [`WorldSize::slots`] equally, and every
+    /// contract has [`WorldSize::FIXED_SLOTS`] beside those.
     pub layout: Option<StateLayout>,
 }
 
 impl WorldSpec {
-    /// With mainnet's instructions and code sizes, and the seed 0.
+    /// A world with mainnet's instructions and code sizes, and the seed 0.
     pub fn typical(size: WorldSize) -> Self {
         let counts = &Typical::mainnet().opcodes;
         let total = counts.values().sum::<u64>() as f64;
@@ -46,17 +44,17 @@ impl WorldSpec {
         Self { size, instructions, code_sizes: Typical::mainnet_code_sizes().to_vec(), seed: 0, layout: None }
     }
 
-    /// How many accounts and slots it has.
+    /// How many accounts and storage slots the world has.
     pub fn counts(&self) -> StateCounts {
-        /// One creates the distinct contracts, and one the clones.
-        const FOUNDERS: u64 = 2;
+        /// One factory contract creates the distinct contracts, and another the clones.
+        const FACTORIES: u64 = 2;
         let size = self.size;
         let contracts = self.distinct_contracts() + size.clones;
         let slots = match &self.layout {
             Some(layout) => layout.slots(size),
-            None => contracts * WorldSize::OWN_SLOTS + size.slots / size.hot_contracts * size.hot_contracts,
+            None => contracts * WorldSize::FIXED_SLOTS + size.slots / size.hot_contracts * size.hot_contracts,
         };
-        StateCounts { accounts: FOUNDERS + contracts + size.accounts, slots }
+        StateCounts { accounts: FACTORIES + contracts + size.accounts, slots }
     }
 
     /// The contracts that have a code of their own, with the rare ones.
@@ -69,7 +67,7 @@ impl WorldSpec {
         self.size.code_size_among(&self.code_sizes, index)
     }
 
-    /// The gas of the transactions that install it.
+    /// The gas of the transactions that install the world.
     pub fn gas(&self, prices: BuildPrices) -> f64 {
         self.size.gas_with(&self.code_sizes, prices)
     }

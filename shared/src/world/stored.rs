@@ -6,15 +6,17 @@ use serde::{Deserialize, Serialize};
 use super::{InstructionMix, StateLayout, WorldSize, WorldSpec};
 use crate::{state::StateCounts, text::excerpt};
 
-/// Where a world is placed if it is in a chain's state from the start. No key and no creation leads to this address.
-pub const PRELOADED_FOUNDER: Address = Address::repeat_byte(0x52);
+/// The address of a world's factory contract, if the world is in a chain's state from the start. No key and no
+/// creation leads to this address.
+pub const PRELOADED_FACTORY: Address = Address::repeat_byte(0x52);
 /// The account whose code describes that world.
 pub const PRELOADED_INDEX: Address = Address::repeat_byte(0x53);
-/// That code is `STOP`, the version of its format, and the JSON.
+/// The code of that account is this prefix, which is `STOP` and the version of the format, followed by JSON.
 const INDEX_PREFIX: [u8; 2] = [0, 1];
-/// A world that has this share of each count still serves, since counts are planned with room.
-const LEAST_SHARE: f64 = 0.9;
+/// A world that has this share of each count still serves, since counts are planned with a margin.
+const MIN_SHARE_OF_WANTED: f64 = 0.9;
 
+/// The JSON of a [`WorldSpec`], which is checked when it is read.
 #[derive(Serialize, Deserialize)]
 pub(super) struct StoredWorld {
     contracts: u64,
@@ -56,8 +58,11 @@ impl TryFrom<StoredWorld> for WorldSpec {
         let mut size = WorldSize::new(stored.contracts, stored.hot_contracts, stored.slots, stored.accounts);
         size.clones = stored.clones;
         size.code_divisor = stored.code_divisor;
-        let has_valid_counts = (size.contracts, size.hot_contracts, size.slots, size.accounts)
-            == (stored.contracts, stored.hot_contracts, stored.slots, stored.accounts)
+        // `WorldSize::new` has changed any count that was out of range.
+        let has_valid_counts = size.contracts == stored.contracts
+            && size.hot_contracts == stored.hot_contracts
+            && size.slots == stored.slots
+            && size.accounts == stored.accounts
             && size.clones <= WorldSize::MAX_CONTRACTS
             && (1..=WorldSize::MAX_CODE_DIVISOR).contains(&size.code_divisor);
         if !has_valid_counts || stored.code_sizes.is_empty() {
@@ -101,6 +106,7 @@ impl WorldSpec {
         Ok(Some(spec))
     }
 
+    /// A hash of all that decides the contracts' code, apart from the seed.
     fn code_fingerprint(&self) -> B256 {
         keccak256(format!("{} {:?} {:?}", self.size.code_divisor, self.code_sizes, self.instructions))
     }
@@ -118,7 +124,7 @@ pub struct Preloaded {
 }
 
 impl Preloaded {
-    /// That of a chain whose index has `spec`.
+    /// The preloaded world of a chain whose [index](PRELOADED_INDEX) holds `spec`.
     pub fn of(spec: &WorldSpec) -> Self {
         Self {
             counts: spec.counts(),
@@ -131,13 +137,13 @@ impl Preloaded {
 
     /// Whether traffic that was planned for `wanted` plays in this world instead.
     ///
-    /// A large state was loaded for that purpose, so only another seed turns it down.
+    /// A state with a [`StateLayout`] was loaded in order to be played in, so it serves any traffic with the same seed.
     pub fn serves(&self, wanted: &WorldSpec) -> bool {
         let has_room = self.has_contracts_for(wanted)
             && has_enough(self.size.slots, wanted.size.slots)
             && has_enough(self.size.accounts, wanted.size.accounts);
-        self.seed == wanted.seed
-            && (self.has_layout || has_room && self.code_fingerprint == wanted.code_fingerprint())
+        let has_same_code = || self.code_fingerprint == wanted.code_fingerprint();
+        self.seed == wanted.seed && (self.has_layout || (has_room && has_same_code()))
     }
 
     fn has_contracts_for(&self, wanted: &WorldSpec) -> bool {
@@ -145,7 +151,7 @@ impl Preloaded {
             && has_enough(self.size.clones, wanted.size.clones)
     }
 
-    /// A sentence for the user, if it has fewer contracts than `wanted`.
+    /// A warning for the user, if this world has fewer contracts than `wanted`.
     pub fn shortage(&self, wanted: &WorldSpec) -> Option<String> {
         (!self.has_contracts_for(wanted)).then(|| {
             format!(
@@ -159,7 +165,7 @@ impl Preloaded {
 }
 
 fn has_enough(count: u64, wanted: u64) -> bool {
-    count as f64 >= LEAST_SHARE * wanted as f64
+    count as f64 >= MIN_SHARE_OF_WANTED * wanted as f64
 }
 
 #[cfg(test)]

@@ -39,11 +39,11 @@ fn what_the_planner_writes_is_read_and_written_back_unchanged() {
 #[test]
 fn a_call_without_calldata_is_a_payment_unless_work_was_asked_for_and_no_kind() {
     for (options, form) in [
-        ("gas: 50000", Form::Payment),
-        ("kind: call, slots_read: 10", Form::Payment),
-        ("calldata: 0, slots_read: 10", Form::Payment),
-        ("slots_read: 10", Form::Call),
-        ("kind: call, calldata: 68", Form::Call),
+        ("gas: 50000", TxForm::Payment),
+        ("kind: call, slots_read: 10", TxForm::Payment),
+        ("calldata: 0, slots_read: 10", TxForm::Payment),
+        ("slots_read: 10", TxForm::Call),
+        ("kind: call, calldata: 68", TxForm::Call),
     ] {
         assert_eq!(read(options).unwrap().traffic.bands[0].form, form, "{options}");
     }
@@ -85,7 +85,7 @@ proptest! {
             let traffic = description.traffic;
             prop_assert!((traffic.mean(|_| 1.0) - 1.0).abs() < 1e-9 && traffic.mean(|band| band.gas).is_finite());
             prop_assert!(traffic.bands.iter().all(|band| band.precompile_calls.len() == traffic.precompiles.len()));
-            prop_assert!(description.world.code_size(3) >= WorldSize::CODE_SIZES[0]);
+            prop_assert!(description.world.code_size(3) >= WorldSize::MIN_CODE_SIZE);
         }
     }
 }

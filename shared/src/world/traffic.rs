@@ -5,7 +5,7 @@ use crate::work::{Precompile, Work};
 /// What kind of transaction a band has.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Form {
+pub enum TxForm {
     /// ETH to an account without code.
     Transfer,
     /// ETH to a contract, without calldata.
@@ -26,7 +26,7 @@ pub enum LogKind {
     Erc721,
     /// An ERC-1155 `TransferSingle`.
     Erc1155,
-    /// Any other.
+    /// Any other log.
     Other,
 }
 
@@ -38,9 +38,9 @@ impl LogKind {
 /// A precompile, and the size of the input that it is called with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PrecompileUse {
-    /// Which one.
+    /// The precompile that is called.
     pub precompile: Precompile,
-    /// [`Self::MAX_INPUT`] at most.
+    /// The size of the input, which is [`Self::MAX_INPUT`] at most.
     pub input_bytes: usize,
 }
 
@@ -56,7 +56,7 @@ pub struct Band {
     /// Its share of the entry's transactions. The shares add up to 1.
     pub share: f64,
     /// What kind of transaction it is.
-    pub form: Form,
+    pub form: TxForm,
     /// Gas used.
     pub gas: f64,
     /// Bytes of calldata or init code.
@@ -65,7 +65,7 @@ pub struct Band {
     pub zero_bytes: f64,
     /// Logs, by [`LogKind`].
     pub logs: [f64; LogKind::ALL.len()],
-    /// The bytes of data of each log that is no token's.
+    /// The bytes of data of each log that is not a token transfer.
     pub log_bytes: f64,
     /// EIP-7702 authorizations.
     pub authorizations: f64,
@@ -93,13 +93,13 @@ impl Band {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Traffic {
-    /// Never empty.
+    /// The gas bands. There is at least one.
     pub bands: Vec<Band>,
-    /// Whether they revert at their end.
+    /// Whether the transactions revert at their end.
     pub fails: bool,
-    /// The share that are of type 0.
+    /// The share of legacy transactions (type 0).
     pub legacy_share: f64,
-    /// The share that are of type 1.
+    /// The share of transactions with an access list (type 1).
     pub access_list_share: f64,
     /// The precompiles that the bands call.
     pub precompiles: Vec<PrecompileUse>,
@@ -134,7 +134,14 @@ impl Traffic {
     }
 
     /// The gas of its heaviest band.
-    pub fn most_gas(&self) -> f64 {
+    pub fn max_gas(&self) -> f64 {
         self.bands.iter().map(|band| band.gas).fold(0.0, f64::max)
+    }
+
+    /// The earlier name of [`Self::max_gas`].
+    // TEMPORARY
+    #[deprecated(note = "Use `max_gas`.")]
+    pub fn most_gas(&self) -> f64 {
+        self.max_gas()
     }
 }

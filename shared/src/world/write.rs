@@ -2,12 +2,13 @@
 
 use super::{
     Band, Description,
-    keys::{self, Column},
+    keys::{self, BandColumn},
 };
 use crate::{config::Map, text::significant, work::Item};
 
-/// The significant digits of a band's share, and of any other fraction.
+/// The significant digits of a band's share.
 const SHARE_DIGITS: i32 = 6;
+/// The significant digits of any other fraction.
 const FRACTION_DIGITS: i32 = 3;
 
 fn joined(words: impl IntoIterator<Item = String>, separator: &str) -> String {
@@ -19,7 +20,7 @@ fn rounded(value: f64) -> f64 {
 }
 
 impl Description {
-    /// The options from which [`Self::read`] makes it again, with means rounded to a few digits. `throughput` is left
+    /// The options from which [`Self::read`] gets this description back, with means rounded to a few digits. `throughput` is left
     /// to the caller.
     pub fn to_options(&self) -> Map {
         let mut options = Map::default();
@@ -61,13 +62,13 @@ impl Description {
         let shares: Vec<_> = traffic.bands.iter().map(|band| band.share).collect();
         options.set(keys::SHARES, list(&shares, SHARE_DIGITS));
         let mut bands = traffic.bands.clone();
-        let is_critical = traffic.mean(|band| band.work[Item::CriticalGas]) > 0.0;
-        for column in Column::all() {
-            let values: Vec<_> = bands.iter_mut().map(|band| *column.of(band)).collect();
+        let has_critical_path = traffic.mean(|band| band.work[Item::CriticalGas]) > 0.0;
+        for column in BandColumn::all() {
+            let values: Vec<_> = bands.iter_mut().map(|band| *column.field(band)).collect();
             if values.iter().any(|value| *value > 0.0) {
                 options.set(column.key(), list(&values, column.digits()));
-            } else if is_critical && column == Column::Work(Item::SlotCriticalGas) {
-                // Left out, it would be read as the whole critical path.
+            } else if has_critical_path && column == BandColumn::Work(Item::SlotCriticalGas) {
+                // If this option were left out, a reader would take it to equal the whole critical path.
                 options.set(column.key(), "0");
             }
         }

@@ -10,7 +10,7 @@ use alloy_primitives::{Address, Bytes};
 use reprise_shared::{
     gas,
     state::{SourceState, StateFacts, StateSize},
-    world::{PRELOADED_FOUNDER, PRELOADED_INDEX, Preloaded},
+    world::{PRELOADED_FACTORY, PRELOADED_INDEX, Preloaded},
 };
 use reprise_state::Monitor;
 use reprise_world::{World, WorldSpec};
@@ -71,7 +71,7 @@ fn recipe(
 /// Returns the recipe for a new chain, which has the world from the start.
 fn new_chain_recipe(request: &RecordRequest, planned: &RecordingPlan) -> StateRecipe {
     let place = if request.state.is_some() { StateLocation::Database } else { StateLocation::Genesis };
-    recipe(request, planned, place, PRELOADED_FOUNDER)
+    recipe(request, planned, place, PRELOADED_FACTORY)
 }
 
 impl ChainState {
@@ -164,7 +164,7 @@ async fn use_existing_chain(
     let is_preloaded = adopt_preloaded_world(request, &mut node, &mut planned).await?;
     let mut builder = Builder::new(node, writer, &chain, block_seconds(request), planned.gas_limit());
     let start_block = builder.next_number();
-    let factory = if is_preloaded { PRELOADED_FOUNDER } else { setup::factory(start_block) };
+    let factory = if is_preloaded { PRELOADED_FACTORY } else { setup::factory(start_block) };
     let accounts =
         InitialAccounts::new(recipe(request, &planned, StateLocation::FirstBlocks, factory), start_block)?;
     let rules = chain.rules(builder.gas_room().max(gas::TX));

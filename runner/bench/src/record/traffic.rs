@@ -86,7 +86,7 @@ impl TrafficBuilder {
                 id,
                 wallets: stream_wallets,
                 fails: traffic.fails,
-                max_gas: traffic.most_gas() as u64,
+                max_gas: traffic.max_gas() as u64,
             });
         }
         let blobs = BlobSupply::new(wallets, plan.blobs.map_or(0, |blobs| blobs.blobs_each), rules.blobs);

@@ -17,7 +17,7 @@ pub(crate) const RESERVE: u64 = 330;
 /// The gas that the last operation of a call leaves unspent on average.
 pub(crate) const UNSPENT: u64 = 190;
 /// The number of storage slots that every contract has, whose keys are their indexes. Later slots have hashed keys.
-pub(crate) const FIXED_SLOTS: u32 = WorldSize::OWN_SLOTS as u32;
+pub(crate) const FIXED_SLOTS: u32 = WorldSize::FIXED_SLOTS as u32;
 /// A world's storage slots and accounts all have lower indexes than this. Higher ones are left for traffic to
 /// create.
 pub(crate) const FIRST_UNUSED: u32 = 1 << 31;
@@ -173,7 +173,7 @@ mod tests {
         const ROUND_BYTES: usize = 60;
         let interpreter = code(Address::repeat_byte(0xff), Address::repeat_byte(0xee));
         assert!(
-            interpreter.len() + END_BYTES + ROUND_BYTES < WorldSize::CODE_SIZES[0] as usize,
+            interpreter.len() + END_BYTES + ROUND_BYTES < WorldSize::MIN_CODE_SIZE as usize,
             "{}",
             interpreter.len()
         );

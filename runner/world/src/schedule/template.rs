@@ -8,7 +8,7 @@ use reprise_shared::{
 };
 
 use super::BandId;
-use crate::{Band, Form, WorkFactors};
+use crate::{Band, TxForm, WorkFactors};
 
 /// The kinds of work that vary with each traced source block. Conflicts are missing because they are shares, which
 /// cannot be scaled freely.
@@ -196,7 +196,7 @@ impl TemplateFitter<'_> {
     /// Returns, for each source block, the gas of its `counts` transactions of `shape` relative to the band's mean.
     fn gas_factors(&self, band: &Band, shape: Option<ShapeId>, counts: &[f64]) -> Vec<f64> {
         let factors = self.each(|source| match source.sum_of(shape) {
-            Some(sum) if band.form != Form::Transfer => {
+            Some(sum) if band.form != TxForm::Transfer => {
                 (sum.gas as f64 / sum.count as f64 / band.gas).clamp(1.0 / MAX_GAS_FACTOR, MAX_GAS_FACTOR)
             }
             _ => 1.0,

@@ -84,7 +84,7 @@ impl WorkBudget {
         self.limits = [per_block * DEBT_BLOCKS, one_of_each].into_iter().sum();
         for &item in Item::played() {
             let is_code = matches!(item, Item::CodeBytes | Item::DeployedBytes);
-            self.limits[item] += if is_code { WorldSize::CODE_SIZES[1] as f64 } else { CREDIT };
+            self.limits[item] += if is_code { WorldSize::MAX_CODE_SIZE as f64 } else { CREDIT };
         }
     }
 

@@ -3,7 +3,7 @@
 use reprise_shared::{gas, rules::GasSchedule};
 
 use crate::{
-    Band, Form,
+    Band, TxForm,
     prices::{calldata_gas, zero_bytes},
     random::Random,
 };
@@ -41,7 +41,7 @@ impl CalldataBalance {
         schedule: GasSchedule,
         random: &mut Random,
     ) {
-        let is_creation = band.form == Form::Deploy;
+        let is_creation = band.form == TxForm::Deploy;
         let longest = if is_creation { gas::MAX_INIT_CODE as f64 } else { Band::MAX_CALLDATA };
         let share = if self.ahead > self.room() { 1.0 } else { MAX_DROPPED_SHARE };
         let given_up = self.ahead.min(band.calldata_bytes * share);

@@ -19,7 +19,7 @@ use super::{
     ring::Ring,
     variation::Variation,
 };
-use crate::{Band, Envelope, Form, Prices, Traffic, prices::Action, random::Random};
+use crate::{Band, Envelope, Prices, Traffic, TxForm, prices::Action, random::Random};
 
 /// A wallet sends at most the gas of this many mean transactions in a row, which is what its funding covers.
 const MAX_IN_A_ROW: f64 = 9.0;
@@ -161,8 +161,8 @@ impl Stream {
         let request =
             TransactionRequest { band, fails: self.traffic.fails, logs, authorizations: &authorizations };
         let mut transaction = match band.form {
-            Form::Transfer => forms::transfer(&request, &mut chain, config, shared),
-            Form::Payment => forms::payment(&request, config, shared),
+            TxForm::Transfer => forms::transfer(&request, &mut chain, config, shared),
+            TxForm::Payment => forms::payment(&request, config, shared),
             _ => forms::program(&request, &mut chain, &mut self.precompiles, config, shared),
         };
         run.chain = chain;
@@ -216,9 +216,9 @@ impl Stream {
         shared: &mut SharedState,
     ) -> DependencyChain {
         let highest = match band.form {
-            Form::Transfer => ConflictPath::Critical,
+            TxForm::Transfer => ConflictPath::Critical,
             // A payment has no room in its program for a conflict, and a failed transaction's changes are undone.
-            Form::Payment => ConflictPath::OffCriticalPath,
+            TxForm::Payment => ConflictPath::OffCriticalPath,
             _ if self.traffic.fails => ConflictPath::OffCriticalPath,
             _ if spare_gas > config.prices.of(Action::WriteSlot) + VALUE_PROGRAM_GAS => {
                 ConflictPath::CriticalThroughSlots

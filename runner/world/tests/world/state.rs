@@ -30,7 +30,7 @@ fn installed(chain: &Chain, world: &World) -> InstalledParts {
     let nonce = |address| chain.account(address).map_or(0, |info| info.nonce);
     let filled = |hot: u32| {
         let contract = world.contract_address(Contract::Distinct(hot));
-        let slots = (0..world.mapping_slots()).map(|slot| slot_key(WorldSize::OWN_SLOTS as u32 + slot));
+        let slots = (0..world.mapping_slots()).map(|slot| slot_key(WorldSize::FIXED_SLOTS as u32 + slot));
         slots.filter(|key| !chain.slot(contract, *key).is_zero()).count() as u32
     };
     let accounts = (0..world.size().accounts as u32).map(|index| world.account_address(index));
@@ -113,7 +113,7 @@ fn any_part_of_the_largest_world_is_at_hand() {
     let world = world(most, most, most, most);
     assert_eq!(world.account_count(), 2 + 3 * most);
     let hot = world.account(2).unwrap();
-    assert_eq!(hot.storage().len() as u64, WorldSize::OWN_SLOTS + most / 2);
+    assert_eq!(hot.storage().len() as u64, WorldSize::FIXED_SLOTS + most / 2);
     let last_distinct = world.account(1 + most).unwrap();
     let last_clone = world.account(1 + 2 * most).unwrap();
     let last_plain = world.account(1 + 3 * most).unwrap();
@@ -156,7 +156,7 @@ fn executed_mix(spec: WorldSpec) -> [f64; 256] {
 #[test]
 fn code_computes_with_the_mix_of_instructions_that_it_is_given() {
     let mut spec = world(6, 0, 0, 0).spec().clone();
-    let mainnet = &reprise_shared::work::Typical::mainnet().opcodes;
+    let mainnet = &reprise_shared::world::Typical::mainnet().opcodes;
     let all = mainnet.values().sum::<u64>() as f64;
     let executed = executed_mix(spec.clone());
     let common = |(name, count): (&String, &u64)| {

@@ -1,79 +1,116 @@
-//! Weights for transactions that were counted but not weighed, as in a CSV: mainnet's, band by band.
+//! Assumes mainnet's gas bands for transactions that were counted but not weighed, as those of a CSV are.
 
-use super::{demand::group_of, expected, group::Group};
+use super::{expected, group::TxGroup};
 use crate::{
     compare::Measures,
     gas,
     profile::{Profile, TracedShape, TxType},
-    work::Typical,
+    world::Typical,
 };
 
-const BASE: f64 = gas::TX as f64;
+/// The gas that every transaction pays. Only the gas above it varies, so only that is scaled.
+const BASE_GAS: f64 = gas::TX as f64;
 
-/// With fewer recent transactions of a type, the older ones count too.
-const ENOUGH: u64 = 100;
+/// If mainnet's recent blocks have fewer transactions of a type than this, those of its older blocks are used too.
+const MIN_RECENT_TX: u64 = 100;
 
-/// The successful transactions of a type on mainnet, at a rate of 1 in all.
-fn typical(tx_type: TxType) -> Vec<Group> {
-    // One transaction that no chain takes today would decide the mean of its type.
-    let shapes = Typical::mainnet().shapes().filter(|(TracedShape { tx_type: own, shape, .. }, _)| {
-        *own == tx_type && !shape.failed && shape.load.gas / shape.load.count <= gas::TX_CAP
-    });
-    let recent: u64 =
-        shapes.clone().filter(|(_, is_older)| !is_older).map(|(own, _)| own.shape.load.count).sum();
-    let own = shapes.filter(|(_, is_older)| !is_older || recent < ENOUGH).map(|(own, _)| own);
-    let all: u64 = own.clone().map(|own| own.shape.load.count).sum();
-    own.map(|own| group_of(tx_type, &own.shape, own.shape.load.count as f64 / all as f64)).collect()
+/// The transactions of one type for which the profile has no shapes.
+struct UnweighedType {
+    tx_type: TxType,
+    /// Transactions per slot.
+    rate: f64,
+    /// `None` if the profile does not have it.
+    mean_gas: Option<f64>,
 }
 
-/// Gas above the 21,000 of every transaction is what varies, so that is what is scaled.
-fn typical_rest(tx_type: TxType) -> f64 {
-    typical(tx_type).iter().map(|group| group.rate * (group.gas - BASE)).sum()
-}
-
-/// Groups for each type that `weighed` lacks, and a note that says what was assumed.
-pub(super) fn groups(profile: &Profile, slots: f64, weighed: &[Group]) -> (Vec<Group>, Option<String>) {
+/// Returns groups for each type that `weighed` lacks, and a note that says what was assumed.
+pub(super) fn groups(profile: &Profile, slots: f64, weighed: &[TxGroup]) -> (Vec<TxGroup>, Option<String>) {
     let source = Measures::over(profile, slots);
-    // Each type's rate, and its mean gas if the profile has it.
-    let unweighed = TxType::ALL.into_iter().filter_map(|tx_type| {
+    let mut unweighed = Vec::new();
+    for tx_type in TxType::ALL {
         let is_weighed = weighed.iter().any(|group| group.tx_type == tx_type);
-        let own = profile.tx_types.get(&tx_type).filter(|_| !is_weighed).map_or(0, |stats| stats.user_tx());
+        let classified =
+            profile.tx_types.get(&tx_type).filter(|_| !is_weighed).map_or(0, |stats| stats.user_tx());
         let unclassified = if tx_type == TxType::OtherContractCall { profile.unclassified_tx } else { 0 };
-        let gas = source.mean_gas[tx_type as usize].filter(|_| unclassified == 0);
-        (own + unclassified > 0).then(|| (tx_type, (own + unclassified) as f64 / slots, gas))
-    });
-    let unweighed: Vec<_> = unweighed.collect();
+        let count = classified + unclassified;
+        if count > 0 {
+            let mean_gas = source.mean_gas[tx_type as usize].filter(|_| unclassified == 0);
+            unweighed.push(UnweighedType { tx_type, rate: count as f64 / slots, mean_gas });
+        }
+    }
 
-    let known = unweighed.iter().map(|(_, rate, gas)| rate * gas.unwrap_or(BASE));
-    let known = known.chain(weighed.iter().map(|group| group.rate * group.gas)).sum::<f64>();
-    let open = unweighed.iter().filter(|(.., gas)| gas.is_none());
-    let rest = open.clone().map(|(tx_type, rate, _)| rate * typical_rest(*tx_type)).sum::<f64>();
-    let factor = source.gas_per_slot.filter(|_| rest > 0.0).map(|gas| (gas - known).max(0.0) / rest);
+    // The types without a mean gas share the gas of a slot that nothing else accounts for.
+    let known_gas: f64 = unweighed
+        .iter()
+        .map(|traffic| traffic.rate * traffic.mean_gas.unwrap_or(BASE_GAS))
+        .chain(weighed.iter().map(|group| group.rate * group.gas))
+        .sum();
+    let without_gas = unweighed.iter().filter(|traffic| traffic.mean_gas.is_none());
+    let typical_gas: f64 =
+        without_gas.clone().map(|traffic| traffic.rate * typical_gas_above_base(traffic.tx_type)).sum();
+    let shared_factor =
+        source.gas_per_slot.filter(|_| typical_gas > 0.0).map(|gas| (gas - known_gas).max(0.0) / typical_gas);
 
-    let of_type = |&(tx_type, rate, gas): &(TxType, f64, Option<f64>)| {
-        let factor = gas.map(|gas| (gas - BASE).max(0.0) / typical_rest(tx_type)).or(factor).unwrap_or(1.0);
-        let size = factor.min(1.0);
-        typical(tx_type).into_iter().map(move |group| {
-            expected::with_typical_work(Group {
-                rate: rate * group.rate,
-                gas: BASE + (group.gas - BASE) * factor,
-                bytes: group.bytes * size,
-                zero_bytes: group.zero_bytes * size,
-                token_logs: group.token_logs.map(|logs| logs * size),
-                other_logs: group.other_logs * size,
-                code_bytes: group.code_bytes * size,
-                ..group
-            })
-        })
-    };
-    let gas = match (open.count(), source.gas_per_slot) {
-        (0, _) => "Each type has its measured mean gas",
-        (_, Some(_)) => "Each type's gas is a typical mainnet figure, scaled to the blocks' gas used",
-        (_, None) => "Each type's gas is a typical mainnet figure",
+    let mut groups = Vec::new();
+    for traffic in &unweighed {
+        let gas_factor = match traffic.mean_gas {
+            Some(gas) => (gas - BASE_GAS).max(0.0) / typical_gas_above_base(traffic.tx_type),
+            None => shared_factor.unwrap_or(1.0),
+        };
+        for group in typical_groups(traffic.tx_type) {
+            groups.push(expected::with_typical_work(scaled(group, traffic.rate, gas_factor)));
+        }
+    }
+
+    let gas_origin = if without_gas.count() == 0 {
+        "Each type has its measured mean gas"
+    } else if source.gas_per_slot.is_some() {
+        "Each type's gas is a typical mainnet figure, scaled to the blocks' gas used"
+    } else {
+        "Each type's gas is a typical mainnet figure"
     };
     let note = format!(
-        "Assumed where the profile has no weights: {gas}. Its spread, calldata and logs are typical of mainnet, \
+        "Assumed where the profile has no weights: {gas_origin}. Its spread, calldata and logs are typical of mainnet, \
          and there are no failures, blobs or authorizations. A scan measures all of these."
     );
-    (unweighed.iter().flat_map(of_type).collect(), (!unweighed.is_empty()).then_some(note))
+    (groups, (!unweighed.is_empty()).then_some(note))
+}
+
+/// Multiplies the group's rate, and its gas above the base. Calldata, logs and code shrink with the gas but never grow.
+fn scaled(group: TxGroup, rate_factor: f64, gas_factor: f64) -> TxGroup {
+    let size_factor = gas_factor.min(1.0);
+    TxGroup {
+        rate: rate_factor * group.rate,
+        gas: BASE_GAS + (group.gas - BASE_GAS) * gas_factor,
+        calldata_bytes: group.calldata_bytes * size_factor,
+        zero_bytes: group.zero_bytes * size_factor,
+        token_logs: group.token_logs.map(|logs| logs * size_factor),
+        other_logs: group.other_logs * size_factor,
+        code_bytes: group.code_bytes * size_factor,
+        ..group
+    }
+}
+
+/// Mainnet's successful transactions of one type, with rates that add up to 1.
+fn typical_groups(tx_type: TxType) -> Vec<TxGroup> {
+    let is_usable = |traced: &&TracedShape| {
+        let load = &traced.shape.load;
+        // A single transaction above today's gas cap would decide the mean of its type.
+        traced.tx_type == tx_type && !traced.shape.failed && load.gas / load.count <= gas::TX_CAP
+    };
+    let count = |shapes: &[&TracedShape]| shapes.iter().map(|traced| traced.shape.load.count).sum::<u64>();
+    let mainnet = Typical::mainnet();
+    let mut shapes: Vec<_> = mainnet.recent.shapes.iter().filter(is_usable).collect();
+    if count(&shapes) < MIN_RECENT_TX {
+        shapes.extend(mainnet.older.shapes.iter().filter(is_usable));
+    }
+    let total = count(&shapes) as f64;
+    shapes
+        .iter()
+        .map(|traced| TxGroup::from_shape(tx_type, &traced.shape, traced.shape.load.count as f64 / total))
+        .collect()
+}
+
+fn typical_gas_above_base(tx_type: TxType) -> f64 {
+    typical_groups(tx_type).iter().map(|group| group.rate * (group.gas - BASE_GAS)).sum()
 }

@@ -1,73 +1,103 @@
-//! The gas bands that Reprise plays within each entry, so that rare and heavy transactions stay what they are.
+//! The gas bands that Reprise plays within each entry.
+//!
+//! Spamoor plays an entry as one mean transaction. Reprise plays the groups that the entry was merged from, so that
+//! rare and heavy transactions do not disappear in that mean.
 
 use alloy_primitives::U256;
 
-use super::{balance::balanced, demand::Demand, group::Group};
+use super::{balance::balanced, group::TxGroup, source::SourceTraffic};
 use crate::{
     plan::Target,
     work::{Item, Work},
 };
 
-/// A band that a window would hold less often than this joins the next lighter one.
-const LEAST_IN_WINDOW: f64 = 0.7;
+/// A band with fewer transactions than this in the measured window joins the next lighter band.
+const MIN_TX_IN_WINDOW: f64 = 0.7;
 
-/// For each of `entries`, those of `parts` that it was merged from, the lightest first.
-pub(super) fn of(entries: &[Group], parts: &[Group], demand: &Demand, target: &Target) -> Vec<Vec<Group>> {
-    let bands_of = |(index, entry): (usize, &Group)| {
-        let own = parts.iter().filter(|part| !(part.parts & entry.parts).is_zero());
-        let mut bands: Vec<_> =
-            own.map(|part| Group { parts: U256::from(index), is_in_world: true, ..*part }).collect();
+/// For each of `entries`, returns those of `unmerged` that it was merged from, the lightest first.
+pub(super) fn for_entries(
+    entries: &[TxGroup],
+    unmerged: &[TxGroup],
+    source: &SourceTraffic,
+    target: &Target,
+) -> Vec<Vec<TxGroup>> {
+    let max_gas = target.tx_gas as f64;
+    let mut all_bands = Vec::new();
+    for (index, entry) in entries.iter().enumerate() {
+        // The bands of all entries are balanced together. From here on, `origin` holds the index of a band's entry.
+        let mut bands: Vec<_> = unmerged
+            .iter()
+            .filter(|group| !(group.origin & entry.origin).is_zero())
+            .map(|group| TxGroup { origin: U256::from(index), is_in_world: true, ..*group })
+            .collect();
         bands.sort_by(|a, b| a.gas.total_cmp(&b.gas));
-        bands.iter_mut().for_each(|band| split_to_fit(band, target.tx_gas as f64));
-        target.window.map_or(bands.clone(), |slots| for_window(bands, slots.into(), target.tx_gas as f64))
-    };
-    let mut all =
-        balanced(entries.iter().enumerate().flat_map(bands_of).collect(), demand, target.tx_gas as f64);
-    balance_work(&mut all, demand.work_per_slot());
-    all.chunk_by(|a, b| a.parts == b.parts).map(<[Group]>::to_vec).collect()
+        for band in &mut bands {
+            split_to_fit(band, max_gas);
+        }
+        if let Some(slots) = target.window {
+            bands = fitted_to_window(bands, slots.into(), max_gas);
+        }
+        all_bands.extend(bands);
+    }
+    let mut all_bands = balanced(all_bands, source, max_gas);
+    balance_work(&mut all_bands, source.work_per_slot());
+    all_bands.chunk_by(|a, b| a.origin == b.origin).map(<[TxGroup]>::to_vec).collect()
 }
 
-/// A transaction that is too heavy becomes several, if it is so rare that their number hardly shows.
-fn split_to_fit(band: &mut Group, most_gas: f64) {
-    const MOST_ADDED: f64 = 0.25;
-    let rate = band.rate * band.gas / most_gas;
-    if band.is_adjustable() && rate > band.rate && rate - band.rate <= MOST_ADDED {
+/// Splits transactions above `max_gas` into several, if they are so rare that the count per slot hardly changes.
+fn split_to_fit(band: &mut TxGroup, max_gas: f64) {
+    const MAX_ADDED_RATE: f64 = 0.25;
+    let rate = band.rate * band.gas / max_gas;
+    if band.is_adjustable() && rate > band.rate && rate - band.rate <= MAX_ADDED_RATE {
         band.spread_to(rate);
     }
 }
 
-/// Gives each band a whole number of transactions in `slots`, and weights that keep its totals. The entry then
-/// repeats with the window, which so holds the heavy tail in full wherever it starts.
-fn for_window(mut bands: Vec<Group>, slots: f64, most_gas: f64) -> Vec<Group> {
-    let all = bands.iter().map(|band| band.rate).sum::<f64>() * slots;
-    while let Some(rare) = bands.iter().rposition(|band| band.rate * slots < LEAST_IN_WINDOW)
+/// Gives each band a whole number of transactions in a window of `slots`, and keeps the band's totals.
+///
+/// The entry then repeats with the period of the window. Wherever the window starts, it holds all heavy transactions.
+fn fitted_to_window(mut bands: Vec<TxGroup>, slots: f64, max_gas: f64) -> Vec<TxGroup> {
+    /// Keeps a rounding error from adding a transaction.
+    const EPSILON: f64 = 1e-9;
+    let total_count = bands.iter().map(|band| band.rate).sum::<f64>() * slots;
+    while let Some(rare) = bands.iter().rposition(|band| band.rate * slots < MIN_TX_IN_WINDOW)
         && bands.len() > 1
     {
         let band = bands.remove(rare);
         bands[rare.saturating_sub(1)].absorb(&band);
     }
-    if all < LEAST_IN_WINDOW || bands[0].is_stock() {
+    if total_count < MIN_TX_IN_WINDOW || bands[0].stays_outside_world() {
         return bands;
     }
-    let least = |band: &Group| (band.rate * slots * band.gas / most_gas - 1e-9).ceil().max(1.0);
+
+    // The most common band takes the rounding errors of all.
     let mut counts: Vec<_> = bands.iter().map(|band| (band.rate * slots).round()).collect();
-    let commonest = (0..counts.len()).max_by(|a, b| counts[*a].total_cmp(&counts[*b])).unwrap_or(0);
-    counts[commonest] += all.round() - counts.iter().sum::<f64>();
+    let most_common = (0..counts.len()).max_by(|a, b| counts[*a].total_cmp(&counts[*b])).unwrap_or(0);
+    counts[most_common] += total_count.round() - counts.iter().sum::<f64>();
+
     for (band, count) in bands.iter_mut().zip(counts) {
-        band.spread_to(count.max(least(band).min(count + 1.0)).max(1.0) / slots);
+        // A band gets one more transaction if its gas would otherwise not fit under `max_gas`.
+        let count_for_gas = (band.rate * slots * band.gas / max_gas - EPSILON).ceil().max(1.0);
+        let count = count.max(count_for_gas.min(count + 1.0)).max(1.0);
+        band.spread_to(count / slots);
     }
     bands
 }
 
-/// Scales each kind of work so that the total is the source's, less what the stock scenarios bring along.
-fn balance_work(bands: &mut [Group], mut total: Work) {
-    for rider in bands.iter().filter(|band| band.is_stock()) {
-        let accounts = [(Item::Senders, 1.0), (Item::AccountsCreated, rider.authorizations())];
-        let both =
-            [Item::AccountsRead, Item::AccountsWritten].map(|item| (item, 1.0 + rider.authorizations()));
-        accounts.into_iter().chain(both).for_each(|(item, each)| total[item] -= each * rider.rate);
+/// Scales each kind of work so that its total is `wanted`, less what the scenarios outside the world do by themselves.
+fn balance_work(bands: &mut [TxGroup], mut wanted: Work) {
+    for band in bands.iter().filter(|band| band.stays_outside_world()) {
+        let accounts_touched = 1.0 + band.authorizations();
+        wanted[Item::Senders] -= band.rate;
+        wanted[Item::AccountsCreated] -= band.authorizations() * band.rate;
+        wanted[Item::AccountsRead] -= accounts_touched * band.rate;
+        wanted[Item::AccountsWritten] -= accounts_touched * band.rate;
     }
-    let own: Work = bands.iter().filter(|band| !band.is_stock()).map(|band| band.work * band.rate).sum();
-    let factors = total.zip(&own, |total, own| if own > 0.0 { total.max(0.0) / own } else { 0.0 });
-    bands.iter_mut().for_each(|band| band.work = band.work.zip(&factors, |amount, factor| amount * factor));
+    let in_world = bands.iter().filter(|band| !band.stays_outside_world());
+    let planned: Work = in_world.map(|band| band.work * band.rate).sum();
+    let factors =
+        wanted.zip(&planned, |wanted, planned| if planned > 0.0 { wanted.max(0.0) / planned } else { 0.0 });
+    for band in bands {
+        band.work = band.work.zip(&factors, |amount, factor| amount * factor);
+    }
 }

@@ -1,16 +1,17 @@
-//! The plan for exact blocks: the same bands as in an export, typed, and at rates per block of the source.
+//! The plan for a recording, whose blocks are built one by one.
+//!
+//! It has the same bands as an export. They are typed values instead of options, and their rates are per source block.
 
 use super::{
-    bands,
-    demand::{self, Demand},
-    expected,
-    group::{Carrier, Group},
+    assign, bands, expected,
+    group::{SpamoorScenario, TxGroup},
     merge, planned_work,
-    world::Layout,
+    source::{EnvelopeShares, SourceTraffic},
+    world::WorldPlan,
 };
 use crate::{
     compare::Measures,
-    plan::{PlanError, SCALE_RANGE, Target, WORLD_RANGE},
+    plan::{PlanError, SCALE_RANGE, Target, WORLD_RANGE, stream::MIN_WALLETS},
     profile::{BlockSample, Profile, ShapeId},
     rules::GasSchedule,
     work::Work,
@@ -21,23 +22,23 @@ use crate::{
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct BlockPlan {
-    /// The state that it plays in.
+    /// The state that the traffic plays in.
     pub world: WorldSpec,
-    /// What the mean block does there.
+    /// What the mean block makes a node do.
     pub work: Work,
     /// All transactions that carry no blobs.
     pub streams: Vec<PlannedStream>,
-    /// `None` if there are none.
+    /// The transactions that carry blobs, if there are any.
     pub blobs: Option<PlannedBlobs>,
-    /// How many times the source's traffic it is.
+    /// The traffic as a multiple of the source's.
     pub scale: f64,
     /// The source blocks to follow.
     pub sample: BlockSample,
     /// Where there is no sample, the transaction counts of some source blocks.
     pub transaction_counts: Vec<u64>,
-    /// What the mean block is to have.
+    /// The measures that the mean block should have.
     pub asked: Measures,
-    /// What had to give way to the [`Target`].
+    /// What was changed to suit the [`Target`].
     pub changes: Vec<String>,
     /// What was assumed or set aside.
     pub notes: Vec<String>,
@@ -47,9 +48,9 @@ pub struct BlockPlan {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PlannedStream {
-    /// Its rate is per block.
+    /// The transactions. Their rate is per block.
     pub traffic: Traffic,
-    /// How many wallets send it.
+    /// How many wallets send them.
     pub wallets: usize,
     /// For each band, the source's transactions that it stands for, if a scan has counted them.
     pub shapes: Vec<Option<ShapeId>>,
@@ -78,27 +79,27 @@ impl BlockPlan {
             return Err(PlanError::World);
         }
         let blocks = profile.counted_blocks() / scale;
-        let (mut demand, mut notes) = Demand::of(profile, blocks);
-        let mut changes = demand.limit_to(target);
-        let parts = demand.parts(GasSchedule::OSAKA, target.tx_bytes);
-        let entries = merge::merged(parts.stock.clone());
+        let (mut source, mut notes) = SourceTraffic::of(profile, blocks);
+        let mut changes = source.limit_to(target);
+        let assigned = assign::assign_scenarios(&source, GasSchedule::OSAKA, target.tx_bytes);
+        let entries = merge::merged(assigned.for_spamoor.clone());
         if entries.is_empty() {
             return Err(PlanError::NoTraffic);
         }
         notes.push(expected::note(profile));
-        let layout = Layout::for_blocks(&demand, target, peak(profile), &mut changes);
+        let world = WorldPlan::for_blocks(&source, target, peak_to_mean(profile), &mut changes);
+        let bands_by_entry = bands::for_entries(&entries, &assigned.for_world, &source, target);
 
         let mut streams = Vec::new();
         let mut blobs = None;
-        for (entry, bands) in entries.iter().zip(bands::of(&entries, &parts.in_world, &demand, target)) {
-            if let Carrier::Blobs(blobs_each) = entry.carrier {
+        for (entry, bands) in entries.iter().zip(bands_by_entry) {
+            if let SpamoorScenario::Blobs(blobs_each) = entry.scenario {
                 blobs = Some(PlannedBlobs { transactions: entry.rate, blobs_each });
                 continue;
             }
-            let bands: Vec<_> = bands.into_iter().map(with_own_authorizations).collect();
-            let envelopes = profile.tx_types.get(&entry.tx_type).map(demand::envelopes).unwrap_or_default();
-            let traffic = layout.traffic(&bands, envelopes);
-            let wallets = (layout.wallets_for(&traffic).ceil() as usize).max(2);
+            let bands: Vec<_> = bands.into_iter().map(with_authorizations_in_world).collect();
+            let traffic = world.traffic(&bands, EnvelopeShares::of(profile, entry.tx_type));
+            let wallets = (world.wallets_for(&traffic).ceil() as usize).max(MIN_WALLETS as usize);
             streams.push(PlannedStream {
                 traffic,
                 wallets,
@@ -106,14 +107,14 @@ impl BlockPlan {
             });
         }
         Ok(Self {
-            world: layout.into_world(),
-            work: demand.work_per_slot(),
+            world: world.into_spec(),
+            work: source.work_per_slot(),
             streams,
             blobs,
             scale,
             sample: profile.sample_blocks.clone(),
             transaction_counts: profile.bursts.clone(),
-            asked: Measures { typical_work: Some(planned_work(&demand)), ..Measures::over(profile, blocks) },
+            asked: Measures { typical_work: Some(planned_work(&source)), ..Measures::over(profile, blocks) },
             changes,
             notes,
         })
@@ -129,16 +130,21 @@ impl BlockPlan {
     }
 }
 
-/// No stock scenario takes part in exact blocks, so the world sends what `setcodetx` would.
-fn with_own_authorizations(band: Group) -> Group {
-    match band.carrier {
-        Carrier::SetCode(each) => Group { carrier: Carrier::Memo, own_authorizations: each as f64, ..band },
+/// A recording runs none of Spamoor's scenarios, so the world sends the authorizations that `setcodetx` would.
+fn with_authorizations_in_world(band: TxGroup) -> TxGroup {
+    match band.scenario {
+        SpamoorScenario::SetCode(per_tx) => TxGroup {
+            scenario: SpamoorScenario::TransferWithData,
+            world_authorizations: per_tx as f64,
+            ..band
+        },
         _ => band,
     }
 }
 
-/// The heaviest block that the profile knows, as a multiple of the mean.
-fn peak(profile: &Profile) -> f64 {
+/// The heaviest block that the profile knows, as a multiple of the mean block.
+fn peak_to_mean(profile: &Profile) -> f64 {
+    // Each block's size in gas, or else in transactions, and how many of the source's blocks it stands for.
     let sizes: Vec<_> = if profile.sample_blocks.is_empty() {
         profile.bursts.iter().map(|count| (*count as f64, 1.0)).collect()
     } else {

@@ -1,126 +1,169 @@
-//! The bytes that tell our two contracts what to do, and the least gas in which they can do it.
+//! The bytes that tell `Workload.sol` and `Filler.sol` what to do, and the least gas in which they can do it.
+
+use std::ops::RangeInclusive;
 
 use alloy_primitives::{hex, keccak256};
 
-use super::group::{Carrier, Group};
+use super::group::{SpamoorScenario, TxGroup};
 use crate::{gas, plan::artifact, profile::TxType};
 
 pub(super) const WORKLOAD: &str = artifact!("Workload");
 const FILLER: &str = artifact!("Filler");
 
-/// How much of a call's data `Workload.sol` reads.
+/// How many bytes at the start of its calldata `Workload.sol` reads.
 const HEADER_BYTES: u64 = 13;
-/// What `Workload.sol` needs to start and end, and to look at its log counts.
+/// The header gives each mean number of logs in 256ths.
+pub(super) const LOG_FRACTIONS: f64 = 256.0;
+/// The gas that `Workload.sol` needs to start and to end.
 const WORKLOAD_GAS: u64 = 420;
+/// The gas that it needs to read its log counts.
 const LOGGING_GAS: u64 = 800;
-/// What it needs for an ERC-20, an ERC-721 and an ERC-1155 log, and for its cheapest other log.
+/// The gas that it needs for a token log, in the order of [`TxGroup::token_logs`].
 const TOKEN_LOG_GAS: [u64; 3] = [1_860, 1_990, 2_500];
+/// The gas that it needs for its cheapest other log.
 pub(super) const OTHER_LOG_GAS: u64 = 540;
-/// What `Filler.sol` needs to start and end, and what follows its padding.
-const FILLER_GAS: u64 = 1_000;
-const FILLER_TRAILER: usize = 3;
-
-/// EIP-3860 and EIP-170.
-const MAX_INIT_CODE: u64 = 49_152;
-const MAX_CODE: f64 = 24_576.0;
 /// Keeps the logs of one call under the gas cap.
 pub(super) const MAX_LOGS: f64 = 8_000.0;
 
-/// The start of a call's data, without trailing zero bytes.
-fn header(group: &Group) -> Vec<u8> {
-    let [erc20, erc721, erc1155] = group.token_logs;
-    let mut header = vec![(group.repeat_recipients * 100.0).round().clamp(0.0, 100.0) as u8];
-    for mean in [group.other_logs, erc20, erc721, erc1155] {
-        header.extend(&((mean * 256.0) as u32).to_be_bytes()[1..]);
+/// The gas that `Filler.sol` needs to start and to end.
+const FILLER_GAS: u64 = 1_000;
+/// The bytes after the padding of its init code: one of flags, and two for the size of the code to deploy.
+const FILLER_TRAILER_BYTES: usize = 3;
+/// The flag that makes the deployment fail.
+const FILLER_FAILS: u8 = 1;
+/// The flag which says that the chain has [`GasSchedule::MIXED`](crate::rules::GasSchedule::MIXED) prices.
+const FILLER_MIXED_PRICES: u8 = 2;
+
+/// The header that `Workload.sol` reads, without its trailing zero bytes.
+fn header(group: &TxGroup) -> Vec<u8> {
+    let hot_key_percent = (group.repeat_recipients * 100.0).round().clamp(0.0, 100.0) as u8;
+    let mut header = vec![hot_key_percent];
+    let [erc20_logs, erc721_logs, erc1155_logs] = group.token_logs;
+    for mean in [group.other_logs, erc20_logs, erc721_logs, erc1155_logs] {
+        let [_, three_bytes @ ..] = ((mean * LOG_FRACTIONS) as u32).to_be_bytes();
+        header.extend(three_bytes);
     }
-    header.truncate(header.iter().rposition(|byte| *byte != 0).map_or(1, |last| last + 1));
+    let length = header.iter().rposition(|byte| *byte != 0).map_or(1, |last| last + 1);
+    header.truncate(length);
     header
 }
 
-/// The bytes that are not padding, counted as if none were zero.
-fn fixed_bytes(group: &Group) -> u64 {
-    match group.carrier {
-        Carrier::Filler => (FILLER.len() / 2 - 1 + FILLER_TRAILER) as u64,
-        Carrier::Workload if group.tx_type != TxType::EthTransfer => header(group).len() as u64,
+/// The bytes of calldata that are not padding. They are all priced as non-zero bytes.
+fn fixed_bytes(group: &TxGroup) -> u64 {
+    match group.scenario {
+        SpamoorScenario::Filler => ((FILLER.len() - "0x".len()) / 2 + FILLER_TRAILER_BYTES) as u64,
+        SpamoorScenario::Workload if group.tx_type != TxType::EthTransfer => header(group).len() as u64,
         _ => 0,
     }
 }
 
 /// The sizes that a group's calldata can have.
-pub(super) fn size_limits(group: &Group) -> (f64, f64) {
-    let most = match group.carrier {
-        Carrier::Filler => MAX_INIT_CODE.min(group.most_bytes),
-        Carrier::Memo => group.most_bytes,
-        Carrier::Workload if group.tx_type == TxType::EthTransfer => 0,
-        Carrier::Workload => group.most_bytes,
-        _ => return (group.bytes, group.bytes),
+pub(super) fn calldata_sizes(group: &TxGroup) -> RangeInclusive<f64> {
+    let max = match group.scenario {
+        SpamoorScenario::Filler => group.max_calldata_bytes.min(gas::MAX_INIT_CODE as u64),
+        SpamoorScenario::Workload if group.tx_type == TxType::EthTransfer => 0,
+        SpamoorScenario::Workload | SpamoorScenario::TransferWithData => group.max_calldata_bytes,
+        _ => return group.calldata_bytes..=group.calldata_bytes,
     };
-    (fixed_bytes(group) as f64, most as f64)
+    fixed_bytes(group) as f64..=max as f64
 }
 
-/// The most zero bytes that a group's calldata can have.
-pub(super) fn most_zero_bytes(group: &Group) -> f64 {
-    (group.bytes - fixed_bytes(group) as f64).max(0.0)
+/// The most zero bytes that a group's calldata can have, which is the size of its padding.
+pub(super) fn max_zero_bytes(group: &TxGroup) -> f64 {
+    (group.calldata_bytes - fixed_bytes(group) as f64).max(0.0)
 }
 
-/// The least gas limit with which a transaction of the group is accepted and does what it should.
-pub(super) fn least_gas(group: &Group) -> f64 {
-    let bytes = group.bytes as u64;
-    let zero_bytes = group.zero_bytes.min(most_zero_bytes(group)) as u64;
-    let tokens = group.token_logs.iter().zip(TOKEN_LOG_GAS).map(|(mean, gas)| mean.ceil() as u64 * gas);
-    let logs = tokens.sum::<u64>() + group.other_logs.ceil() as u64 * OTHER_LOG_GAS;
-    let execution = match group.carrier {
-        Carrier::Filler => {
+/// The lowest gas limit with which a transaction of the group is accepted and does what it should.
+pub(super) fn min_gas(group: &TxGroup) -> f64 {
+    let bytes = group.calldata_bytes as u64;
+    let zero_bytes = Padding::of(group).zero_bytes;
+    let execution_gas = match group.scenario {
+        SpamoorScenario::Filler => {
             group.prices.creation - gas::TX + gas::INIT_CODE_WORD * bytes.div_ceil(32) + FILLER_GAS
         }
-        Carrier::Workload => WORKLOAD_GAS,
+        SpamoorScenario::Workload => WORKLOAD_GAS,
         _ => 0,
     };
-    let logging = if logs > 0 { LOGGING_GAS + logs } else { 0 };
-    let start = if group.carrier == Carrier::Filler { group.prices.creation_floor } else { gas::TX };
-    let standard = (gas::TX + gas::calldata(bytes, zero_bytes) + execution + logging) as f64;
-    with_authorizations(standard, group).max((group.prices.floor(bytes, zero_bytes) - gas::TX + start) as f64)
+    let standard_gas = gas::TX + gas::calldata(bytes, zero_bytes) + execution_gas + logging_gas(group);
+
+    // A transaction pays at least the floor for its calldata (EIP-7623).
+    let floor_base =
+        if group.scenario == SpamoorScenario::Filler { group.prices.creation_floor } else { gas::TX };
+    let floor_gas = group.prices.floor(bytes, zero_bytes) - gas::TX + floor_base;
+    with_authorizations(standard_gas as f64, group).max(floor_gas as f64)
 }
 
-/// `gas`, and what the group's authorizations in a world add if their signers exist.
-fn with_authorizations(gas: f64, group: &Group) -> f64 {
-    /// A refund leaves this share of the gas at least (EIP-3529).
-    const LEAST_AFTER_REFUND: f64 = 0.8;
-    let count = if group.is_in_world { group.own_authorizations } else { 0.0 };
+/// The gas for the logs of a transaction whose counts are all rounded up.
+fn logging_gas(group: &TxGroup) -> u64 {
+    let token_gas: u64 =
+        group.token_logs.iter().zip(TOKEN_LOG_GAS).map(|(mean, gas)| mean.ceil() as u64 * gas).sum();
+    let gas = token_gas + group.other_logs.ceil() as u64 * OTHER_LOG_GAS;
+    if gas > 0 { LOGGING_GAS + gas } else { 0 }
+}
+
+/// Adds to `gas` the cost of the group's authorizations in a world, given that their signers exist.
+fn with_authorizations(gas: f64, group: &TxGroup) -> f64 {
+    /// A refund leaves at least this share of the gas (EIP-3529).
+    const MIN_SHARE_AFTER_REFUND: f64 = 0.8;
+    let count = if group.is_in_world { group.world_authorizations } else { 0.0 };
     let before_refund = gas + count * group.prices.authorization as f64;
-    (gas + count * gas::KNOWN_AUTHORITY as f64).max(before_refund * LEAST_AFTER_REFUND)
+    let after_full_refund = gas + count * gas::KNOWN_AUTHORITY as f64;
+    after_full_refund.max(before_refund * MIN_SHARE_AFTER_REFUND)
 }
 
-/// How many zero bytes and how many others pad a group's calldata.
-fn padding(group: &Group) -> (u64, u64) {
-    let zeros = group.zero_bytes.min(most_zero_bytes(group)) as u64;
-    (zeros, most_zero_bytes(group) as u64 - zeros)
+/// The bytes that bring a group's calldata to its size.
+struct Padding {
+    zero_bytes: u64,
+    nonzero_bytes: u64,
 }
 
-/// Spamoor's data references for a call or a memo: the header, zeros, then random bytes.
-pub(super) fn call_data(group: &Group) -> String {
-    let (zeros, others) = padding(group);
-    // Random bytes must not fall within the header, where they would ask for logs.
-    let cut_off = if fixed_bytes(group) > 0 { HEADER_BYTES - fixed_bytes(group) } else { 0 };
-    let moved = cut_off.saturating_sub(zeros).min(others);
-    let zeros = zeros + moved;
-    let others = others - moved;
-    let parts = [
-        (fixed_bytes(group) > 0).then(|| hex::encode_prefixed(header(group))),
-        (zeros > 0).then(|| format!("repeat:0x00:{zeros}")),
-        (others > 0).then(|| format!("random:{others}")),
-    ];
-    parts.into_iter().flatten().collect::<Vec<_>>().join(",")
+impl Padding {
+    fn of(group: &TxGroup) -> Self {
+        let size = max_zero_bytes(group);
+        let zero_bytes = group.zero_bytes.min(size) as u64;
+        Self { zero_bytes, nonzero_bytes: size as u64 - zero_bytes }
+    }
 }
 
-/// A deployment's init code.
-pub(super) fn init_code(group: &Group) -> String {
-    let (zeros, others) = padding(group);
-    // Bytes that do not compress, as code hardly does, and that are the same in every export.
+/// The calldata of a call or of a transfer with data, in Spamoor's notation: the header, zeros, then random bytes.
+pub(super) fn call_data(group: &TxGroup) -> String {
+    let mut padding = Padding::of(group);
+    let mut parts = Vec::new();
+    let header_bytes = fixed_bytes(group);
+    if header_bytes > 0 {
+        parts.push(hex::encode_prefixed(header(group)));
+        // The rest of the header must be zeros, since random bytes there would ask for logs.
+        let missing_zeros = (HEADER_BYTES - header_bytes).saturating_sub(padding.zero_bytes);
+        let zeroed = missing_zeros.min(padding.nonzero_bytes);
+        padding.zero_bytes += zeroed;
+        padding.nonzero_bytes -= zeroed;
+    }
+    if padding.zero_bytes > 0 {
+        parts.push(format!("repeat:0x00:{}", padding.zero_bytes));
+    }
+    if padding.nonzero_bytes > 0 {
+        parts.push(format!("random:{}", padding.nonzero_bytes));
+    }
+    parts.join(",")
+}
+
+/// The init code of a deployment: `Filler.sol`, the padding, then the trailer.
+pub(super) fn init_code(group: &TxGroup) -> String {
+    let padding = Padding::of(group);
+    // Real code hardly compresses, and neither do hashes. They are also the same in every export.
     let noise = (0u64..).flat_map(|i| keccak256(i.to_be_bytes()).0).map(|byte| byte.max(1));
-    let mut tail: Vec<u8> = noise.take(others as usize).collect();
-    tail.resize(tail.len() + zeros as usize, 0);
-    tail.push(u8::from(group.failed) | u8::from(group.prices.is_mixed()) << 1);
-    tail.extend((group.code_bytes.min(MAX_CODE) as u16).to_be_bytes());
+    let mut tail: Vec<u8> = noise.take(padding.nonzero_bytes as usize).collect();
+    tail.resize(tail.len() + padding.zero_bytes as usize, 0);
+
+    let mut flags = 0;
+    if group.failed {
+        flags |= FILLER_FAILS;
+    }
+    if group.prices.is_mixed() {
+        flags |= FILLER_MIXED_PRICES;
+    }
+    tail.push(flags);
+    let code_bytes = group.code_bytes.min(gas::MAX_CODE as f64) as u16;
+    tail.extend(code_bytes.to_be_bytes());
     format!("{FILLER}{}", hex::encode(tail))
 }

@@ -1,92 +1,101 @@
 //! Sizes the world for a plan, and describes each entry's traffic in it.
 
 use super::{
-    demand::Demand,
-    group::{Carrier, Group},
+    group::{SpamoorScenario, TxGroup},
+    source::{EnvelopeShares, SourceTraffic},
 };
 use crate::{
     config::Map,
     plan::{
         Target,
-        stream::{InWorld, rounded},
+        stream::{WorldEntry, rounded},
     },
     rules::GasSchedule,
     text::grouped,
     work::{COLD_BLOCKS, Item, Precompile, Work},
-    world::{self, Band, Description, Form, PrecompileUse, Traffic, WorldSize, WorldSpec},
+    world::{self, Band, Description, PrecompileUse, Traffic, TxForm, WorldSize, WorldSpec},
 };
 
-/// What must be cold again comes round after this many blocks, which leaves room for uneven ones.
-const COLD_LAP: f64 = COLD_BLOCKS as f64 + 4.0;
-/// What stays warm comes round after this many, so that it never comes twice in a block.
-const WARM_LAP: f64 = 3.0;
-/// There is this much more state than the cold reads need on average.
-const COLD_ROOM: f64 = 1.15;
-/// There are this many times the contracts that a block loads, so that none comes twice in a heavy one.
-const CONTRACT_ROOM: f64 = 1.6;
+/// State that must be cold is used again after this many blocks. The margin allows for blocks of uneven size.
+const COLD_REUSE_BLOCKS: f64 = COLD_BLOCKS as f64 + 4.0;
+/// State that stays warm is used again after this many blocks, so that it never comes twice in one block.
+const WARM_REUSE_BLOCKS: f64 = 3.0;
+/// The world has this many times the state that the cold reads need on average.
+const COLD_MARGIN: f64 = 1.15;
+/// The world has this many times the contracts that the mean block loads, so that none comes twice in a heavy block.
+const CONTRACT_MARGIN: f64 = 1.6;
 const SPARE_CONTRACTS: f64 = 4.0;
-/// The share of a block's codes that every block loads. It needs only be small enough to leave the others their part.
-const HOT_SHARE: f64 = 0.1;
-/// Mainnet's gas limit and target. A larger devnet gets a larger world only for a larger load.
+/// The share of a block's distinct contracts that are hot, which means that every block loads them. It only needs to
+/// be small enough to leave calls for the other contracts.
+const HOT_CONTRACT_SHARE: f64 = 0.1;
+/// Mainnet's gas limit and target. A devnet with larger blocks gets a larger world only if its load is larger too.
 const MAINNET_GAS_LIMIT: f64 = 60e6;
 const MAINNET_GAS_TARGET: f64 = 30e6;
-/// The full blocks that funding the wallets may take.
-const WALLET_BLOCKS: f64 = 6.0;
-/// Exact blocks need no time for a set-up, but a client takes kilobytes of memory for each entry of its genesis. So they
-/// get the world and the wallets that blocks of this gas would install: under a million accounts and slots.
+/// How many full blocks the funding of the wallets may take.
+const FUNDING_BLOCKS: f64 = 6.0;
+/// A recording spends no time on a set-up, but a client needs kilobytes of memory for each entry of its genesis. So it
+/// gets the world and the wallets that blocks of this gas would install, which is under a million accounts and slots.
 const GENESIS_BLOCK_GAS: f64 = 1e9;
-/// There are this many times the contracts that the heaviest of the exact blocks loads.
-const PEAK_ROOM: f64 = 1.15;
-/// The traffic can make up for this factor between the source's mean size of code and mainnet's, by its choice of
-/// contracts. Beyond it, all sizes are scaled.
-const CODE_SIZE_REACH: f64 = 1.4;
+/// The world of a recording has this many times the contracts that its heaviest block loads.
+const PEAK_MARGIN: f64 = 1.15;
+/// By choosing small or large contracts, the traffic can make up for this factor between the source's mean code size
+/// and mainnet's. Beyond it, all code sizes are scaled.
+const MAX_CODE_SIZE_RATIO: f64 = 1.4;
 
-/// What all entries of a plan have in common.
-pub(super) struct Layout {
+/// Two rates that differ by no more than this share are the same.
+const ROUNDING_ERROR: f64 = 1e-9;
+
+/// The world that all entries of a plan share, and how many wallets they get.
+pub(super) struct WorldPlan {
     world: WorldSpec,
     target: Target,
-    /// The wallets for each sender of a slot.
+    /// How many wallets an entry gets for each distinct sender that it has in a slot.
     wallets_per_sender: f64,
 }
 
-impl Layout {
-    /// Adds to `changes` what the devnet cannot afford.
+impl WorldPlan {
+    /// Plans a world that transactions install on the devnet. Adds to `changes` what the set-up has no time for.
     pub(super) fn new(
-        demand: &Demand,
+        source: &SourceTraffic,
         target: &Target,
         prices: GasSchedule,
         changes: &mut Vec<String>,
     ) -> Self {
-        let slots = target.slots_per_block.max(1.0);
-        let work = demand.work_per_slot() * slots;
-        let wanted = wanted_world(&work, target.world, CONTRACT_ROOM, changes);
-        let load = demand.per_slot(|group| group.gas) * slots;
-        let block_gas =
-            (MAINNET_GAS_LIMIT * (load / MAINNET_GAS_TARGET).max(1.0)).min(target.block_gas as f64);
-        let (layout, fewer_wallets) = Self::within(&wanted, &work, target, prices, block_gas);
-        changes.extend(layout.world.size.shrunk_from(wanted.size));
+        let slots_per_block = target.slots_per_block.max(1.0);
+        let work = source.work_per_slot() * slots_per_block;
+        let wanted = wanted_world(&work, target.world, CONTRACT_MARGIN, changes);
+        let gas_per_block = source.per_slot(|group| group.gas) * slots_per_block;
+        let times_mainnet = (gas_per_block / MAINNET_GAS_TARGET).max(1.0);
+        let block_gas = (MAINNET_GAS_LIMIT * times_mainnet).min(target.block_gas as f64);
+        let (plan, fewer_wallets) = Self::within(&wanted, &work, target, prices, block_gas);
+        changes.extend(plan.world.size.shrunk_from(wanted.size));
         changes.extend(fewer_wallets.map(|wallets| wallets.sentence("funding them takes few blocks")));
-        layout
+        plan
     }
 
-    /// For exact blocks, of which the heaviest has `peak` times the mean gas.
-    pub(super) fn for_blocks(demand: &Demand, target: &Target, peak: f64, changes: &mut Vec<String>) -> Self {
-        let work = demand.work_per_slot();
-        let wanted = wanted_world(&work, target.world, CONTRACT_ROOM.max(peak * PEAK_ROOM), changes);
-        let (layout, fewer_wallets) =
+    /// Plans the world for the genesis of a recording, whose heaviest block has `peak` times the mean gas.
+    pub(super) fn for_blocks(
+        source: &SourceTraffic,
+        target: &Target,
+        peak: f64,
+        changes: &mut Vec<String>,
+    ) -> Self {
+        let work = source.work_per_slot();
+        let wanted = wanted_world(&work, target.world, CONTRACT_MARGIN.max(peak * PEAK_MARGIN), changes);
+        let (plan, fewer_wallets) =
             Self::within(&wanted, &work, target, GasSchedule::OSAKA, GENESIS_BLOCK_GAS);
-        if layout.world.size != wanted.size {
+        if plan.world.size != wanted.size {
             changes.push(format!(
                 "The world is smaller, so that a client can load it as a genesis: {}, in place of {}. A larger \
                  --world allows more.",
-                layout.world.size, wanted.size
+                plan.world.size, wanted.size
             ));
         }
         changes.extend(fewer_wallets.map(|wallets| wallets.sentence("a client can load them as a genesis")));
-        layout
+        plan
     }
 
-    /// As much of `wanted`, and as many wallets, as a set-up with blocks of `block_gas` creates in time.
+    /// Keeps as much of `wanted`, and as many wallets, as a set-up with blocks of `block_gas` creates in time.
     fn within(
         wanted: &WorldSpec,
         work: &Work,
@@ -104,55 +113,66 @@ impl Layout {
                 target.tx_gas as f64,
             )
         };
-        let lap = account_lap(work) * target.world.min(1.0);
-        let wallets = work[Item::Senders] * lap;
-        let affordable = setup_block_gas * WALLET_BLOCKS / prices.build().account;
-        let wallets_per_sender = target.slots_per_block.max(1.0) * lap * (affordable / wallets).min(1.0);
-        let layout = Self { world: wanted.resized(size), target: *target, wallets_per_sender };
-        (layout, (wallets > affordable).then_some(FewerWallets { affordable, wanted: wallets }))
+        let reuse_blocks = account_reuse_blocks(work) * target.world.min(1.0);
+        let wallets = work[Item::Senders] * reuse_blocks;
+        let affordable = setup_block_gas * FUNDING_BLOCKS / prices.build().account;
+        let affordable_share = (affordable / wallets).min(1.0);
+        let wallets_per_sender = target.slots_per_block.max(1.0) * reuse_blocks * affordable_share;
+        let plan = Self { world: wanted.resized(size), target: *target, wallets_per_sender };
+        let fewer_wallets = (wallets > affordable).then_some(FewerWallets { affordable, wanted: wallets });
+        (plan, fewer_wallets)
     }
 
-    pub(super) fn into_world(self) -> WorldSpec {
+    pub(super) fn into_spec(self) -> WorldSpec {
         self.world
     }
 
-    /// `envelopes` are the shares of types 0 and 1.
-    pub(super) fn traffic(&self, groups: &[Group], envelopes: [f64; 2]) -> Traffic {
+    /// The traffic of an entry that has one band for each of `groups`.
+    pub(super) fn traffic(&self, groups: &[TxGroup], envelopes: EnvelopeShares) -> Traffic {
         let mut traffic = traffic_of(groups);
-        [traffic.legacy_share, traffic.access_list_share] = envelopes;
+        traffic.legacy_share = envelopes.legacy;
+        traffic.access_list_share = envelopes.access_list;
         traffic.slots_per_block = self.target.slots_per_block;
         traffic
     }
 
+    /// How many wallets it takes to send `traffic` with the right share of cold senders.
     pub(super) fn wallets_for(&self, traffic: &Traffic) -> f64 {
-        /// Where the source's senders repeat, it is not always this entry's that do.
-        const SENDER_ROOM: f64 = 1.1;
-        const LEAST_SENDERS: f64 = 0.2;
-        const LEAST_WALLETS_PER_TRANSACTION: f64 = 2.0;
-        let senders = (traffic.mean(|band| band.work[Item::Senders]) * SENDER_ROOM).clamp(LEAST_SENDERS, 1.0);
-        traffic.per_slot * (senders * self.wallets_per_sender).max(LEAST_WALLETS_PER_TRANSACTION)
+        /// The source's senders repeat across entries too, so one entry needs somewhat more than its share.
+        const SENDER_MARGIN: f64 = 1.1;
+        const MIN_SENDERS_PER_TRANSACTION: f64 = 0.2;
+        const MIN_WALLETS_PER_TRANSACTION: f64 = 2.0;
+        let senders = (traffic.mean(|band| band.work[Item::Senders]) * SENDER_MARGIN)
+            .clamp(MIN_SENDERS_PER_TRANSACTION, 1.0);
+        traffic.per_slot * (senders * self.wallets_per_sender).max(MIN_WALLETS_PER_TRANSACTION)
     }
 
-    /// `None` for what a stock scenario plays.
-    pub(super) fn entry(&self, groups: &[Group], exact_rate: f64, envelopes: [f64; 2]) -> Option<InWorld> {
-        if groups[0].is_stock() {
+    /// The entry that plays `groups` in the world. `None` if they stay with their Spamoor scenario.
+    pub(super) fn entry(
+        &self,
+        groups: &[TxGroup],
+        exact_rate: f64,
+        envelopes: EnvelopeShares,
+    ) -> Option<WorldEntry> {
+        if groups[0].stays_outside_world() {
             return None;
         }
         let traffic = self.traffic(groups, envelopes);
         let rate = traffic.per_slot;
         let wallets = self.wallets_for(&traffic);
         let mean_gas = traffic.mean(|band| band.gas);
-        let most_gas = traffic.most_gas();
+        let max_gas = traffic.max_gas();
 
         let mut description = Description::new(self.world.clone(), traffic);
         description.setup_time = self.target.world.max(1.0);
         description.fee_growth = self.target.fee_growth;
-        let mut keys = Map::default().with("scenario", world::SCENARIO);
-        if (rate / exact_rate - 1.0).abs() > 1e-9 {
-            keys.set("throughput", rounded(rate, 7));
+        let mut options = Map::default().with("scenario", world::SCENARIO);
+        // Splitting bands and fitting them to a window may have changed the rate.
+        if (rate / exact_rate - 1.0).abs() > ROUNDING_ERROR {
+            options.set("throughput", rounded(rate, 7));
         }
-        description.to_options().iter().for_each(|(key, value)| keys.set(key, value.clone()));
-        Some(InWorld { keys, wallets, mean_gas, most_gas })
+        options.set_all(&description.to_options());
+        Some(WorldEntry { options, wallets, mean_gas, max_gas })
     }
 }
 
@@ -172,42 +192,43 @@ impl FewerWallets {
     }
 }
 
-/// What is left of `item` without `parts`.
+/// The amount of `item` that is left after subtracting the amounts of `parts`.
 fn without(work: &Work, item: Item, parts: &[Item]) -> f64 {
     parts.iter().fold(work[item], |rest, part| rest - work[*part]).max(0.0)
 }
 
-/// The accounts without code, other than senders, that a block loads and that exist.
+/// How many existing accounts without code a block loads, apart from its senders.
 fn plain_accounts(work: &Work) -> f64 {
     without(work, Item::AccountsRead, &[Item::Senders, Item::Codes, Item::Clones, Item::AccountsCreated])
 }
 
-/// How many blocks' worth of wallets and accounts it takes for the right share of them to be cold.
-fn account_lap(work: &Work) -> f64 {
+/// For how many blocks the world needs distinct wallets and accounts, so that the right share of them is cold.
+fn account_reuse_blocks(work: &Work) -> f64 {
     let cold = without(work, Item::ColdAccounts, &[Item::AccountsCreated]);
     let cold_share = cold / (work[Item::Senders] + plain_accounts(work)).max(f64::MIN_POSITIVE);
-    (WARM_LAP + COLD_LAP * COLD_ROOM * cold_share).min(COLD_LAP)
+    (WARM_REUSE_BLOCKS + COLD_REUSE_BLOCKS * COLD_MARGIN * cold_share).min(COLD_REUSE_BLOCKS)
 }
 
-/// `times` the world that blocks with this work need. Adds to `changes` if that is more than a world can have.
-fn wanted_world(work: &Work, times: f64, contract_room: f64, changes: &mut Vec<String>) -> WorldSpec {
+/// The world that blocks with this work need, multiplied by `times`. Adds to `changes` if a world cannot be so large.
+fn wanted_world(work: &Work, times: f64, contract_margin: f64, changes: &mut Vec<String>) -> WorldSpec {
     let absent = [Item::SlotsEmpty, Item::SlotsCreated];
-    let for_cold_slots = without(work, Item::ColdSlots, &absent) * COLD_LAP * COLD_ROOM;
-    let for_warm_slots = without(work, Item::SlotsRead, &absent) * WARM_LAP;
+    let for_cold_slots = without(work, Item::ColdSlots, &absent) * COLD_REUSE_BLOCKS * COLD_MARGIN;
+    let for_warm_slots = without(work, Item::SlotsRead, &absent) * WARM_REUSE_BLOCKS;
     let scaled = |count: f64| (count * times).ceil() as u64;
-    let contracts = scaled(work[Item::Codes] * contract_room + SPARE_CONTRACTS);
-    let clones = scaled(work[Item::Clones] * contract_room);
-    let slots = scaled(for_cold_slots.max(for_warm_slots));
-    let accounts = scaled(plain_accounts(work) * account_lap(work));
-    let most = [contracts, clones, slots, accounts].into_iter().max().unwrap_or(0);
-    if most > WorldSize::MAX_ITEMS {
+    let contracts = scaled(work[Item::Codes] * contract_margin + SPARE_CONTRACTS);
+    let clones = scaled(work[Item::Clones] * contract_margin);
+    let storage_slots = scaled(for_cold_slots.max(for_warm_slots));
+    let accounts = scaled(plain_accounts(work) * account_reuse_blocks(work));
+    let largest_count = [contracts, clones, storage_slots, accounts].into_iter().max().unwrap_or(0);
+    if largest_count > WorldSize::MAX_ITEMS {
         changes.push(format!(
             "A world has at most {} contracts, slots and accounts of each kind, and this one would need {}.",
             grouped(WorldSize::MAX_ITEMS),
-            grouped(most),
+            grouped(largest_count),
         ));
     }
-    let mut size = WorldSize::new(contracts, (work[Item::Codes] * HOT_SHARE).round() as u64, slots, accounts);
+    let hot_contracts = (work[Item::Codes] * HOT_CONTRACT_SHARE).round() as u64;
+    let mut size = WorldSize::new(contracts, hot_contracts, storage_slots, accounts);
     size.clones = clones.min(WorldSize::MAX_CONTRACTS);
     let mut world = WorldSpec::typical(size);
     scale_code_sizes(&mut world, work);
@@ -218,18 +239,18 @@ fn wanted_world(work: &Work, times: f64, contract_room: f64, changes: &mut Vec<S
 fn scale_code_sizes(world: &mut WorldSpec, work: &Work) {
     let mean = world.code_sizes.iter().sum::<u64>() as f64 / world.code_sizes.len() as f64;
     let factor = rounded(work[Item::CodeBytes] / work[Item::Codes] / mean, 2);
-    if factor.is_finite() && !(1.0 / CODE_SIZE_REACH..=CODE_SIZE_REACH).contains(&factor) {
-        let scaled = |size: u64| ((size as f64 * factor) as u64).min(WorldSize::CODE_SIZES[1]);
+    if factor.is_finite() && !(1.0 / MAX_CODE_SIZE_RATIO..=MAX_CODE_SIZE_RATIO).contains(&factor) {
+        let scaled = |size: u64| ((size as f64 * factor) as u64).min(WorldSize::MAX_CODE_SIZE);
         world.code_sizes.iter_mut().for_each(|size| *size = scaled(*size));
     }
 }
 
 /// One band for each of `groups`.
-fn traffic_of(groups: &[Group]) -> Traffic {
+fn traffic_of(groups: &[TxGroup]) -> Traffic {
     let rate: f64 = groups.iter().map(|group| group.rate).sum();
-    let all: Work = groups.iter().map(|group| group.work * group.rate).sum();
+    let total_work: Work = groups.iter().map(|group| group.work * group.rate).sum();
     let use_of = |precompile: Precompile| {
-        let (calls, bytes) = all.precompile(precompile);
+        let (calls, bytes) = total_work.precompile(precompile);
         let input_bytes = ((bytes / calls).round() as usize).min(PrecompileUse::MAX_INPUT);
         (calls > 0.0).then_some(PrecompileUse { precompile, input_bytes })
     };
@@ -238,26 +259,31 @@ fn traffic_of(groups: &[Group]) -> Traffic {
     Traffic { fails: groups[0].failed, precompiles, ..Traffic::new(bands, rate) }
 }
 
-fn band_of(group: &Group, share: f64, precompiles: &[PrecompileUse]) -> Band {
-    let form = match group.carrier {
-        Carrier::Transfer | Carrier::Memo => Form::Transfer,
-        Carrier::Filler => Form::Deploy,
-        _ if group.bytes < 1.0 => Form::Payment,
-        _ => Form::Call,
+fn band_of(group: &TxGroup, share: f64, precompiles: &[PrecompileUse]) -> Band {
+    let form = match group.scenario {
+        SpamoorScenario::Transfer | SpamoorScenario::TransferWithData => TxForm::Transfer,
+        SpamoorScenario::Filler => TxForm::Deploy,
+        _ if group.calldata_bytes < 1.0 => TxForm::Payment,
+        _ => TxForm::Call,
     };
     let mut work = group.work;
     work[Item::OwnCodeBytes] = group.code_bytes;
+    let calls_to = |used: &PrecompileUse| {
+        let (calls, _) = work.precompile(used.precompile);
+        calls
+    };
+    let precompile_calls = precompiles.iter().map(calls_to).collect();
     let [erc20_logs, erc721_logs, erc1155_logs] = group.token_logs;
     Band {
         share,
         form,
         gas: group.gas,
-        calldata_bytes: group.bytes,
+        calldata_bytes: group.calldata_bytes,
         zero_bytes: group.zero_bytes,
         logs: [erc20_logs, erc721_logs, erc1155_logs, group.other_logs],
         log_bytes: if group.other_logs > 0.0 { group.log_bytes.round() } else { 0.0 },
-        authorizations: if form == Form::Deploy { 0.0 } else { group.own_authorizations },
-        precompile_calls: precompiles.iter().map(|used| work.precompile(used.precompile).0).collect(),
+        authorizations: if form == TxForm::Deploy { 0.0 } else { group.world_authorizations },
+        precompile_calls,
         work,
     }
 }

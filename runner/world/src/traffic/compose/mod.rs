@@ -122,7 +122,7 @@ impl ProgramComposer<'_> {
         while !self.fails && self.budget.owes(Item::Deployments) {
             let mean_size =
                 self.budget.owed(Item::DeployedBytes) / self.budget.owed(Item::Deployments).max(1.0);
-            let size = mean_size.clamp(0.0, WorldSize::CODE_SIZES[1] as f64) as u32;
+            let size = mean_size.clamp(0.0, WorldSize::MAX_CODE_SIZE as f64) as u32;
             let gas = self.draft.prices.of(Action::Deploy) + self.draft.prices.code(size.into());
             if !self.draft.affords(gas, retained_gas(gas) + self.draft.prices.cold_call) {
                 return;

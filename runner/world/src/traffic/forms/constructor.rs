@@ -43,7 +43,7 @@ impl Constructor {
         let other_gas = band.calldata_gas() + logs_gas(request.logs, prices) + MIN_PROGRAM_GAS;
         let gas_for_code = (band.gas as u64).saturating_sub(before_call + call_gas + WRAPPER_GAS + other_gas);
         let wanted = if request.fails { 0 } else { band.work[Item::OwnCodeBytes] as u64 };
-        let code_size = wanted.min(WorldSize::CODE_SIZES[1]).min(gas_for_code / (prices.code(1) + 1));
+        let code_size = wanted.min(WorldSize::MAX_CODE_SIZE).min(gas_for_code / (prices.code(1) + 1));
         let gas_after_call = prices.code(code_size) + copy_gas(code_size) + WRAPPER_GAS;
         Self { code_size, base_gas: before_call + call_gas + gas_after_call, call_gas, gas_after_call }
     }

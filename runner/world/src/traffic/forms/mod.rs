@@ -1,4 +1,4 @@
-//! Makes a transaction of each [`Form`](crate::Form).
+//! Makes a transaction of each [`TxForm`](crate::TxForm).
 
 mod constructor;
 mod plain;

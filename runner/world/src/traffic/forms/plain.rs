@@ -35,7 +35,7 @@ pub(in crate::traffic) fn transfer(
         CRITICAL_ACCOUNT
     } else if let Some(account) = conflicts.follow_recipient(chain, budget) {
         account
-    } else if budget.owes(Item::AccountsCreated) && !schedule.has_dear_accounts() {
+    } else if budget.owes(Item::AccountsCreated) && !schedule.has_expensive_accounts() {
         budget.spend(Item::AccountsCreated, 1.0);
         pools.unused()
     } else {

@@ -9,7 +9,7 @@ use super::{
     log_action,
 };
 use crate::{
-    Form, Transaction,
+    Transaction, TxForm,
     interpreter::UNSPENT,
     precompiles,
     prices::{Action, calldata_gas, copy_gas},
@@ -40,7 +40,7 @@ pub(in crate::traffic) fn program(
     let prices = &config.prices;
     let gas = band.gas as u64;
     let constructor =
-        (band.form == Form::Deploy).then(|| Constructor::new(request, chain.is_critical(), prices));
+        (band.form == TxForm::Deploy).then(|| Constructor::new(request, chain.is_critical(), prices));
     if constructor.is_some() {
         budget.spend_one_of(&[Item::Calls, Item::Depth]);
         if !fails {

@@ -1,81 +1,96 @@
 //! Divides a given number of accounts and slots among the tries of a world.
 //!
-//! A read costs a node one trie node for each level, and a trie gains a level each time it grows 16 times. So the most
-//! nodes are touched if each trie's size is in proportion to how often it is read. No trie grows beyond the size that
-//! it stands for in the source. What is then left goes to contracts that are called rarely.
+//! A read touches one trie node for each level, and a trie gains a level each time it grows 16 times. So the traffic
+//! touches the most nodes if each trie's size is in proportion to how often it is read. No trie grows beyond the size
+//! that it stands for in the source. What is left over goes to contracts that are called rarely.
 
-use super::{MAX_ENTRIES, SourceState};
+use super::{StateLayout, WorldSize, WorldSpec};
 use crate::{
+    state::{HOT_SLOT_SHARE, MAX_ENTRIES, SourceState},
     work::{Item, Work},
-    world::{StateLayout, WorldSize, WorldSpec},
 };
 
-/// The share of a block's slots that lies in the hot contracts. Those stand for the source's largest tries.
-pub const HOT_SLOT_SHARE: f64 = 0.45;
 /// There is at most one rare contract for this many entries, since each has a code of its own.
 const ENTRIES_PER_RARE_CONTRACT: u64 = 10_000;
-/// The share of the golden ratio, whose multiples spread evenly over any number of contracts.
+/// The fractional part of the golden ratio. Its multiples spread evenly over 0 to 1, however many are taken.
 const GOLDEN_STEP: f64 = 0.618_033_988_749_895;
+/// The bounds and the length of the search for the number of entries per read.
+const MIN_ENTRIES_PER_READ: f64 = 1e-6;
+const MAX_ENTRIES_PER_READ: f64 = 1e30;
 const SEARCH_STEPS: usize = 100;
 
 /// Tries that are read equally often.
-struct Group {
+struct TrieGroup {
     /// The sizes in the source, which the tries take in turn.
     source_sizes: Vec<f64>,
-    /// What the traffic needs in each.
-    least: u64,
-    /// How often a block reads each.
-    reads: f64,
+    /// The storage slots that the traffic needs in each trie.
+    min_slots: u64,
+    /// How often a block reads each trie.
+    reads_per_trie: f64,
 }
 
-impl Group {
-    /// `count` tries that stand for the source's touched slots from the share `low` to the share `high`.
-    fn new(source: &SourceState, count: u64, low: f64, high: f64, least: u64, reads: f64) -> Self {
+impl TrieGroup {
+    /// `count` tries that a block reads `reads` times in all. They stand for the source's tries in this range of
+    /// [quantiles](SourceState::trie_size_at).
+    fn new(
+        source: &SourceState,
+        count: u64,
+        quantiles: std::ops::Range<f64>,
+        min_slots: u64,
+        reads: f64,
+    ) -> Self {
         let length = (count as usize).clamp(1, StateLayout::MAX_SIZES);
-        let place = |index: usize| (index as f64 * GOLDEN_STEP).fract();
+        // The sizes are shuffled, so that any run of consecutive contracts has both small and large tries.
+        let shuffle_key = |index: usize| (index as f64 * GOLDEN_STEP).fract();
         let size = |index: usize| {
-            let rank = (0..length).filter(|other| place(*other) < place(index)).count();
-            source.trie_size_at(high - (high - low) * (rank as f64 + 0.5) / length as f64)
+            let rank = (0..length).filter(|other| shuffle_key(*other) < shuffle_key(index)).count();
+            let width = quantiles.end - quantiles.start;
+            source.trie_size_at(quantiles.end - width * (rank as f64 + 0.5) / length as f64)
         };
         let source_sizes = (0..length).map(size).collect();
-        Self { source_sizes, least, reads: (reads / count.max(1) as f64).max(f64::EPSILON) }
+        Self { source_sizes, min_slots, reads_per_trie: (reads / count.max(1) as f64).max(f64::EPSILON) }
     }
 
+    /// The sizes of the tries, if each gets up to `entries_per_read` storage slots for each time that a block reads it.
     fn sizes(&self, entries_per_read: f64) -> Vec<u32> {
-        let most = (entries_per_read * self.reads).min(WorldSize::MAX_ITEMS as f64);
-        self.source_sizes.iter().map(|size| (size.min(most) as u64).max(self.least) as u32).collect()
+        let max_slots = (entries_per_read * self.reads_per_trie).min(WorldSize::MAX_ITEMS as f64);
+        self.source_sizes.iter().map(|size| (size.min(max_slots) as u64).max(self.min_slots) as u32).collect()
     }
 }
 
 impl WorldSpec {
-    /// The same world with `entries` accounts and slots, in the shape of `source`. It keeps at least what it has.
+    /// The same world with `entries` accounts and storage slots, in the shape of `source`. It never shrinks.
     ///
-    /// `work` is that of the traffic that is to play in it. `None` if that is more than a world can have.
+    /// `work` is that of the traffic that is to play in it. Returns `None` if a world cannot be so large.
     pub fn grown_to(&self, entries: u64, source: &SourceState, work: &Work) -> Option<Self> {
         if entries > MAX_ENTRIES {
             return None;
         }
         let size = self.size;
-        let slot_reads = work[Item::SlotsRead];
+        let storage_reads = work[Item::SlotsRead];
         let ordinary_share = 1.0 - HOT_SLOT_SHARE;
-        let hot_least = WorldSize::OWN_SLOTS + size.slots / size.hot_contracts;
-        let hot = Group::new(
+        let hot_min_slots = WorldSize::FIXED_SLOTS + size.slots / size.hot_contracts;
+        let hot = TrieGroup::new(
             source,
             size.hot_contracts,
-            ordinary_share,
-            1.0,
-            hot_least,
-            HOT_SLOT_SHARE * slot_reads,
+            ordinary_share..1.0,
+            hot_min_slots,
+            HOT_SLOT_SHARE * storage_reads,
         );
         let ordinary_count = size.contracts - size.hot_contracts + size.clones;
-        let ordinary_reads = ordinary_share * slot_reads;
-        let ordinary =
-            Group::new(source, ordinary_count, 0.0, ordinary_share, WorldSize::OWN_SLOTS, ordinary_reads);
+        let ordinary_reads = ordinary_share * storage_reads;
+        let ordinary = TrieGroup::new(
+            source,
+            ordinary_count,
+            0.0..ordinary_share,
+            WorldSize::FIXED_SLOTS,
+            ordinary_reads,
+        );
         let times_source = (entries as f64 / source.counts.entries() as f64).max(1.0);
-        let most_accounts = source.counts.accounts as f64 * times_source;
+        let max_accounts = source.counts.accounts as f64 * times_source;
 
         let world_at = |entries_per_read: f64| {
-            let accounts = (entries_per_read * work[Item::AccountsRead].max(1.0)).min(most_accounts);
+            let accounts = (entries_per_read * work[Item::AccountsRead].max(1.0)).min(max_accounts);
             let mut world = self.clone();
             world.size.accounts = size.accounts.max(accounts as u64);
             world.layout = Some(StateLayout {
@@ -85,8 +100,9 @@ impl WorldSpec {
             });
             world
         };
-        let mut low: f64 = 1e-6;
-        let mut high = 1e30;
+        // The search is a bisection on a logarithmic scale.
+        let mut low = MIN_ENTRIES_PER_READ;
+        let mut high = MAX_ENTRIES_PER_READ;
         for _ in 0..SEARCH_STEPS {
             let middle = (low * high).sqrt();
             if world_at(middle).counts().entries() <= entries {
@@ -101,7 +117,7 @@ impl WorldSpec {
         (world.size.accounts <= WorldSize::MAX_ITEMS).then_some(world)
     }
 
-    /// Adds as many whole rounds of the layout's sizes as keep it within `entries`.
+    /// Adds as many rare contracts as keep the world within `entries`, in whole rounds of the layout's sizes.
     fn add_rare_contracts(&mut self, entries: u64) {
         let left = entries.saturating_sub(self.counts().entries());
         let Some(layout) = &mut self.layout else { return };

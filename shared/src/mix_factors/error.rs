@@ -1,3 +1,5 @@
+//! The errors of reading and applying a mix.
+
 use super::{FACTOR_RANGE, MixKey};
 
 /// Why a mix cannot be read, or cannot be applied to a profile.

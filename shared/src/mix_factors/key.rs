@@ -3,10 +3,7 @@
 use std::{fmt, str::FromStr};
 
 use super::{MixError, QUOTED_CHARS};
-use crate::{
-    profile::{ActivityShape, Attachment, TxActivity},
-    text::excerpt,
-};
+use crate::{activity::TxActivity, text::excerpt};
 
 /// A set of transactions that a mix multiplies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -41,14 +38,6 @@ impl MixKey {
             Self::Activity(activity) => activity.label(),
             Self::Blobs => "With blobs",
             Self::Authorizations => "With authorizations",
-        }
-    }
-
-    pub(super) fn covers(self, row: &ActivityShape) -> bool {
-        match self {
-            Self::Activity(activity) => row.activity == activity,
-            Self::Blobs => row.carries == Attachment::Blobs,
-            Self::Authorizations => row.carries == Attachment::Authorizations,
         }
     }
 }
