@@ -9,24 +9,30 @@ use tokio::task::JoinSet;
 use crate::{
     Error, Key,
     client::Clients,
-    commons::Commons,
     core::Core,
     dispatch::Dispatcher,
-    follow::{self, Follower, Header, Trail},
+    follow::{self, FollowedChain, Follower, Header},
     funding::Treasury,
-    gas::Gas,
+    gas::GasEstimator,
     journal::Journal,
     ledger::Ledger,
     networks,
     outbox::Outbox,
     rules::{RulesProbe, declared_gas_limit},
+    shared_values::SharedValues,
 };
 
 /// The shortest slot.
 pub const MIN_SLOT: Duration = Duration::from_millis(100);
-/// The default stall timeout is the longer of these.
+/// The default stall timeout is at least this long.
 const STALL_TIMEOUT: Duration = Duration::from_secs(60);
+/// The default stall timeout is at least this many slots.
 const STALL_SLOTS: u32 = 10;
+const DEFAULT_SLOT: Duration = Duration::from_secs(12);
+const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
+/// A node is slow if it takes half a slot to name its head, within these bounds.
+const MIN_SLOW_PROBE: Duration = Duration::from_millis(250);
+const MAX_SLOW_PROBE: Duration = Duration::from_secs(3);
 
 /// What an [`Engine`] is made from.
 #[derive(Clone, Debug)]
@@ -36,27 +42,27 @@ pub struct EngineConfig {
     pub hosts: Vec<Host>,
     /// The key that funds all wallets, and from which they are derived.
     pub root: Key,
-    /// The period that throughput refers to, [`MIN_SLOT`] at least. 12 s by default.
+    /// The period that throughput refers to. It is at least [`MIN_SLOT`], and 12 s by default.
     pub slot: Duration,
-    /// How long to wait for a first node to answer. 20 s by default.
+    /// How long to wait for a first node to answer. The default is 20 s.
     pub connect_timeout: Duration,
-    /// How long transactions may be pending with none mined. By default 10 slots and at least a minute;
-    /// zero waits for ever.
+    /// How long transactions may be pending with none mined. The default is 10 slots, and at least a minute. Zero
+    /// waits for ever.
     pub stall_timeout: Option<Duration>,
-    /// Accept the chain id of a production network.
+    /// Whether to accept the chain id of a production network.
     pub allow_mainnet: bool,
-    /// Fund each wallet by a transfer of its own.
+    /// Whether to fund each wallet by a transfer of its own, and not in batches.
     pub without_batcher: bool,
 }
 
 impl EngineConfig {
-    /// The defaults.
+    /// A configuration with these hosts, this root key and the defaults.
     pub fn new(hosts: Vec<Host>, root: Key) -> Self {
         Self {
             hosts,
             root,
-            slot: Duration::from_secs(12),
-            connect_timeout: Duration::from_secs(20),
+            slot: DEFAULT_SLOT,
+            connect_timeout: DEFAULT_CONNECT_TIMEOUT,
             stall_timeout: None,
             allow_mainnet: false,
             without_batcher: false,
@@ -89,24 +95,26 @@ impl Engine {
             return Err(Error::Production { chain_id, name });
         }
         let mut tasks = JoinSet::new();
-        let overdue = (slot / 2).clamp(Duration::from_millis(250), Duration::from_secs(3));
+        let overdue = (slot / 2).clamp(MIN_SLOW_PROBE, MAX_SLOW_PROBE);
         for index in 0..clients.endpoints.len() {
             tasks.spawn(clients.clone().watch(index, overdue));
         }
         let head: Header = clients.read(Call::latest_header()).await?;
-        let trail = Trail::read(clients.best(0).ok_or_else(|| clients.unreachable())?, &head).await;
+        let followed_chain =
+            FollowedChain::read(clients.best(0).ok_or_else(|| clients.unreachable())?, &head).await;
         let mut ledger = Ledger::new(head.number(), fastrand::u64(..));
-        ledger.block_interval = trail.regular_interval.unwrap_or(ledger.block_interval.min(slot));
+        ledger.measured_block_interval =
+            followed_chain.regular_interval.unwrap_or(ledger.measured_block_interval.min(slot));
         ledger.market.declared_gas_limit = declared_gas_limit(&clients, &head).await?;
         ledger.market.record(follow::load_of(&head));
         let outbox = Arc::new(Outbox::new(clients.clone(), ledger));
         let journal = Arc::new(Journal::default());
-        let gas = Arc::new(Gas::new(clients.clone(), outbox.clone(), config.root.address()));
+        let gas = Arc::new(GasEstimator::new(clients.clone(), outbox.clone(), config.root.address()));
         let rules = RulesProbe::new(clients.clone(), outbox.clone(), gas.clone(), config.root.address());
         let treasury =
             Treasury::new(clients.clone(), outbox.clone(), gas.clone(), config.root, config.without_batcher);
         follow::refresh_prices(&clients, &outbox).await;
-        tasks.spawn(Follower::new(clients.clone(), outbox.clone(), journal.clone(), trail).run());
+        tasks.spawn(Follower::new(clients.clone(), outbox.clone(), journal.clone(), followed_chain).run());
         tasks.spawn(follow::keep_prices_fresh(clients.clone(), outbox.clone(), gas.clone()));
         tasks.spawn(Dispatcher::new(clients.clone(), outbox.clone(), gas.clone(), slot).run());
         let core = Core {
@@ -117,7 +125,7 @@ impl Engine {
             rules,
             treasury,
             max_tx_fee: Default::default(),
-            commons: Commons::default(),
+            shared_values: SharedValues::default(),
             running_spammers: Default::default(),
             slot,
             stall_timeout,

@@ -9,7 +9,7 @@ use reprise_shared::{
 };
 use serde::{Deserialize, Serialize};
 
-/// An error of the engine. Its text names the way out, and never holds a key or an RPC URL.
+/// An error of the engine. Its text says what to do about it, and never holds a key or an RPC URL.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -51,7 +51,7 @@ pub enum Error {
         pending: u64,
         /// For how long.
         waited: Duration,
-        /// The likely reason, with the way out.
+        /// The likely reason, and what to do about it.
         cause: String,
     },
     /// A node refused a read, such as an estimate for a call that reverts.
@@ -59,7 +59,7 @@ pub enum Error {
     Refused {
         /// The JSON-RPC method.
         method: &'static str,
-        /// The node's words.
+        /// The node's message.
         message: String,
     },
     /// A transaction that a later step depends on was not confirmed.
@@ -85,9 +85,9 @@ pub enum Error {
     Unreadable {
         /// `blocks` or `receipts`.
         what: &'static str,
-        /// The first that is concerned.
+        /// The first block that is affected.
         block: u64,
-        /// The node's words.
+        /// The node's message.
         words: String,
     },
     /// A transaction has left, and no node has said what became of it.
@@ -110,9 +110,9 @@ pub enum Error {
         format_ether(*needed), format_ether(*left)
     )]
     OverBudget {
-        /// In wei.
+        /// The wei that may be needed.
         needed: U256,
-        /// In wei.
+        /// The wei that the ceiling leaves.
         left: U256,
     },
     /// A scenario's own reason.

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use alloy_eips::eip4844::DATA_GAS_PER_BLOB;
 use alloy_primitives::U256;
-use reprise_shared::gas::TX_CAP;
+use reprise_shared::gas::{TX, TX_CAP};
 
 use crate::Tx;
 
@@ -13,6 +13,14 @@ pub(crate) const GWEI: u128 = 1_000_000_000;
 const DEFAULT_TIP: u128 = 2 * GWEI;
 /// The blocks that the adaptive strategy looks back on.
 const RECENT_BLOCKS: usize = 10;
+/// A bump raises a price by one part in this many.
+const BUMP_DIVISOR: u128 = 8;
+/// A pool takes a replacement whose prices are higher by one part in this many.
+const REPLACEMENT_DIVISOR: u128 = 10;
+/// The same for a blob transaction, whose prices must double.
+const BLOB_REPLACEMENT_DIVISOR: u128 = 1;
+/// The L1 gas gets a margin of one part in this many, since its price moves.
+const L1_MARGIN_DIVISOR: u64 = 8;
 
 /// Prices in wei per gas.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -20,7 +28,7 @@ pub(crate) struct Fees {
     pub(crate) cap: u128,
     pub(crate) tip: u128,
     pub(crate) blob_cap: u128,
-    /// What is added to the gas limit: see [`Market::added_gas`].
+    /// What is added to the gas limit: see [`FeeMarket::added_gas`].
     pub(crate) added_gas: u64,
 }
 
@@ -43,7 +51,7 @@ pub(crate) struct MaxTxFee {
 
 /// How full a block was, and at what price.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Load {
+pub(crate) struct BlockLoad {
     pub(crate) gas_used: u64,
     pub(crate) gas_limit: u64,
     pub(crate) base_fee: Option<u128>,
@@ -54,11 +62,17 @@ pub(crate) struct Load {
 pub(crate) struct L1Gas {
     pub(crate) base: u64,
     pub(crate) per_byte: u64,
-    /// It compresses, so that zeros cost next to nothing.
+    /// Whether the rollup compresses the data, so that zeros cost next to nothing.
     pub(crate) spares_zeros: bool,
 }
 
 impl L1Gas {
+    /// The EVM's part of a node's `estimate` for a transfer. Without an estimate it is the usual 21,000.
+    pub(crate) fn evm_gas_of_transfer(self, estimate: Option<u64>) -> u64 {
+        estimate.map_or(TX, |gas| gas.saturating_sub(self.base).max(TX))
+    }
+
+    /// The L1 gas of `tx`.
     pub(crate) fn of(self, tx: &Tx) -> u64 {
         let bytes =
             if self.spares_zeros { tx.data.iter().filter(|byte| **byte != 0).count() } else { tx.data.len() };
@@ -68,31 +82,31 @@ impl L1Gas {
 
 /// What the chain asks for at the moment.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Market {
+pub(crate) struct FeeMarket {
     pub(crate) gas_price: u128,
     pub(crate) tip: Option<u128>,
     pub(crate) blob_fee: u128,
     pub(crate) l1: L1Gas,
-    /// Gas is free and the root holds nothing, so no wallet is funded and no fee is offered.
+    /// Whether gas is free and the root holds nothing, so that no wallet is funded and no fee is offered.
     pub(crate) is_coinless: bool,
-    /// A little gas that keeps our bytes apart from those of another process with the same wallets.
+    /// A little extra gas, which makes the signed bytes differ from those of another process with the same wallets.
     pub(crate) salt: u64,
     /// The gas that a block takes, where the headers' limit is only nominal.
     pub(crate) declared_gas_limit: Option<u64>,
-    recent: VecDeque<Load>,
+    recent: VecDeque<BlockLoad>,
 }
 
-impl Market {
-    pub(crate) fn record(&mut self, load: Load) {
+impl FeeMarket {
+    pub(crate) fn record(&mut self, load: BlockLoad) {
         // A field that cannot be read is taken to be as it was.
-        let Load { gas_limit, base_fee, .. } = self.latest();
+        let BlockLoad { gas_limit, base_fee, .. } = self.latest();
         let gas_limit = if load.gas_limit == 0 { gas_limit } else { load.gas_limit };
         let gas_limit = self.declared_gas_limit.map_or(gas_limit, |declared| declared.min(gas_limit));
         self.recent.truncate(RECENT_BLOCKS - 1);
-        self.recent.push_front(Load { gas_limit, base_fee: load.base_fee.or(base_fee), ..load });
+        self.recent.push_front(BlockLoad { gas_limit, base_fee: load.base_fee.or(base_fee), ..load });
     }
 
-    /// For a new chain: only the suggested prices and the declared limit stay.
+    /// Forgets the old chain after a reset. Only the suggested prices and the declared limit stay.
     pub(crate) fn forget(&mut self) {
         *self = Self {
             gas_price: self.gas_price,
@@ -117,10 +131,10 @@ impl Market {
     pub(crate) fn added_gas(&self, tx: &Tx) -> u64 {
         let l1 = self.l1.of(tx);
         let limit = if tx.gas > self.max_gas() { self.block_gas_limit() } else { self.max_gas() };
-        l1.saturating_add(l1 / 8 + self.salt).min(limit.saturating_sub(tx.gas))
+        l1.saturating_add(l1 / L1_MARGIN_DIVISOR + self.salt).min(limit.saturating_sub(tx.gas))
     }
 
-    pub(crate) fn latest(&self) -> Load {
+    pub(crate) fn latest(&self) -> BlockLoad {
         self.recent.front().copied().unwrap_or_default()
     }
 
@@ -130,7 +144,7 @@ impl Market {
 
     /// The share of the recent blocks' gas that was used.
     pub(crate) fn fullness(&self) -> f64 {
-        let sum = |part: fn(&Load) -> u64| self.recent.iter().map(|load| part(load) as f64).sum::<f64>();
+        let sum = |part: fn(&BlockLoad) -> u64| self.recent.iter().map(|load| part(load) as f64).sum::<f64>();
         sum(|load| load.gas_used) / sum(|load| load.gas_limit).max(1.0)
     }
 
@@ -151,7 +165,7 @@ impl Market {
     }
 }
 
-/// The user's choices. What is `None` follows the chain.
+/// The user's choice of fees. A price that is `None` follows the chain.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct FeePolicy {
     /// No transaction offers more per gas, however often it is bumped.
@@ -161,16 +175,17 @@ pub(crate) struct FeePolicy {
 }
 
 impl FeePolicy {
-    /// Whether the user chose the very prices, so that the market changes nothing.
+    /// Whether the user has chosen the exact prices, so that the market changes nothing.
     pub(crate) fn is_fixed(&self) -> bool {
         self.cap.is_some() && self.tip.is_some() && !self.adaptive
     }
 
-    pub(crate) fn tip(&self, market: &Market) -> u128 {
+    pub(crate) fn tip(&self, market: &FeeMarket) -> u128 {
         self.tip.or(market.tip).unwrap_or(DEFAULT_TIP)
     }
 
-    pub(crate) fn opening(&self, tx: &Tx, market: &Market, random: &mut fastrand::Rng) -> Fees {
+    /// The fees with which `tx` is first signed.
+    pub(crate) fn initial_fees(&self, tx: &Tx, market: &FeeMarket, random: &mut fastrand::Rng) -> Fees {
         let tip = self.tip(market);
         let added_gas = market.added_gas(tx);
         if market.is_coinless {
@@ -192,30 +207,32 @@ impl FeePolicy {
     ///
     /// To replace its own pooled transaction, a wallet must raise cap and tip by 10 %, and all three
     /// prices of a blob transaction by 100 %.
-    pub(crate) fn raised(&self, tx: &Tx, old: Fees, market: &Market, replaces_own: bool) -> Option<Fees> {
-        let step = |price: u128, divisor: u128| {
-            price.saturating_add(price.div_ceil(if tx.blobs().is_some() { 1 } else { divisor }).max(1))
+    pub(crate) fn raised(&self, tx: &Tx, old: Fees, market: &FeeMarket, replaces_own: bool) -> Option<Fees> {
+        let raise = |price: u128, divisor: u128| {
+            price.saturating_add(
+                price.div_ceil(if tx.blobs().is_some() { BLOB_REPLACEMENT_DIVISOR } else { divisor }).max(1),
+            )
         };
-        let tip = step(old.tip, 8).max(self.tip(market));
-        let cap = step(old.cap, 8).max(market.safe_cap(tip)).min(self.cap.unwrap_or(u128::MAX));
-        let blob_cap = tx
-            .blobs()
-            .map_or(0, |blobs| blobs.fee_cap.unwrap_or(step(old.blob_cap, 1).max(safe_blob_cap(market))));
+        let tip = raise(old.tip, BUMP_DIVISOR).max(self.tip(market));
+        let cap = raise(old.cap, BUMP_DIVISOR).max(market.safe_cap(tip)).min(self.cap.unwrap_or(u128::MAX));
+        let blob_cap = tx.blobs().map_or(0, |blobs| {
+            blobs.fee_cap.unwrap_or(raise(old.blob_cap, BLOB_REPLACEMENT_DIVISOR).max(safe_blob_cap(market)))
+        });
         let new = Fees { cap, tip: tip.min(cap), blob_cap, ..old };
-        let outbids = new.cap >= step(old.cap, 10)
-            && new.tip >= step(old.tip, 10)
-            && (tx.blobs().is_none() || new.blob_cap >= step(old.blob_cap, 1));
+        let outbids = new.cap >= raise(old.cap, REPLACEMENT_DIVISOR)
+            && new.tip >= raise(old.tip, REPLACEMENT_DIVISOR)
+            && (tx.blobs().is_none() || new.blob_cap >= raise(old.blob_cap, BLOB_REPLACEMENT_DIVISOR));
         let helps = new != old && !market.is_coinless && (new.cap > old.cap || new.cap >= market.base_fee());
         (helps && (outbids || !replaces_own))
             .then(|| Fees { added_gas: market.added_gas(tx).max(old.added_gas), ..new })
     }
 }
 
-fn safe_blob_cap(market: &Market) -> u128 {
+fn safe_blob_cap(market: &FeeMarket) -> u128 {
     market.blob_fee.saturating_mul(2).max(GWEI)
 }
 
-/// By the Box–Muller transform.
+/// A sample of the standard normal distribution, by the Box–Muller transform.
 fn standard_normal(random: &mut fastrand::Rng) -> f64 {
     (-2.0 * (1.0 - random.f64()).ln()).sqrt() * (std::f64::consts::TAU * random.f64()).cos()
 }
@@ -227,30 +244,32 @@ mod tests {
     use super::*;
     use crate::{Blobs, Envelope};
 
-    fn market(base_fee: u128) -> Market {
-        let mut market = Market { tip: Some(GWEI), ..Market::default() };
-        market.record(Load { gas_used: 50, gas_limit: 100, base_fee: Some(base_fee) });
+    fn market(base_fee: u128) -> FeeMarket {
+        let mut market = FeeMarket { tip: Some(GWEI), ..FeeMarket::default() };
+        market.record(BlockLoad { gas_used: 50, gas_limit: 100, base_fee: Some(base_fee) });
         market
     }
 
-    fn opening(policy: FeePolicy, base_fee: u128) -> Fees {
-        policy.opening(&Tx::default(), &market(base_fee), &mut fastrand::Rng::with_seed(1))
+    fn initial_fees(policy: FeePolicy, base_fee: u128) -> Fees {
+        policy.initial_fees(&Tx::default(), &market(base_fee), &mut fastrand::Rng::with_seed(1))
     }
 
     #[test]
     fn set_fees_are_used_unchanged_and_unset_ones_follow_the_chain() {
         let fixed = FeePolicy { cap: Some(20), tip: Some(2), adaptive: false };
-        assert_eq!(opening(fixed, 7), Fees { cap: 20, tip: 2, blob_cap: 0, added_gas: 0 });
+        assert_eq!(initial_fees(fixed, 7), Fees { cap: 20, tip: 2, blob_cap: 0, added_gas: 0 });
         let legacy = Tx::default().with_envelope(Envelope::Legacy).at_market_price();
         assert_eq!(
-            [7, 70].map(|base_fee| fixed.opening(&legacy, &market(base_fee), &mut fastrand::Rng::new()).cap),
+            [7, 70].map(|base_fee| fixed
+                .initial_fees(&legacy, &market(base_fee), &mut fastrand::Rng::new())
+                .cap),
             [16, 20]
         );
         assert_eq!(
-            opening(FeePolicy::default(), GWEI),
+            initial_fees(FeePolicy::default(), GWEI),
             Fees { cap: 3 * GWEI, tip: GWEI, blob_cap: 0, added_gas: 0 }
         );
-        assert_eq!(opening(FeePolicy { cap: Some(5), ..FeePolicy::default() }, 1).tip, 5);
+        assert_eq!(initial_fees(FeePolicy { cap: Some(5), ..FeePolicy::default() }, 1).tip, 5);
     }
 
     #[test]
@@ -259,7 +278,7 @@ mod tests {
         let market = market(8_000);
         let mut random = fastrand::Rng::with_seed(1);
         let caps: Vec<_> =
-            (0..4_000).map(|_| policy.opening(&Tx::default(), &market, &mut random).cap).collect();
+            (0..4_000).map(|_| policy.initial_fees(&Tx::default(), &market, &mut random).cap).collect();
         let mean = caps.iter().sum::<u128>() as f64 / 4_000.0;
         let deviation = (caps.iter().map(|cap| (*cap as f64 - mean).powi(2)).sum::<f64>() / 4_000.0).sqrt();
         assert!((mean - 9_000.0).abs() < 40.0 && (deviation - 781.0).abs() < 30.0, "{mean} {deviation}");
@@ -285,7 +304,7 @@ mod tests {
             cap in 1..100 * GWEI, tip in 0..5 * GWEI, before in 0..50 * GWEI, after in 0..200 * GWEI,
         ) {
             let policy = FeePolicy { cap: Some(cap), tip: Some(tip), adaptive: true };
-            let old = opening(policy, before);
+            let old = initial_fees(policy, before);
             prop_assert!(old.tip <= old.cap && old.cap <= cap);
             if let Some(new) = policy.raised(&Tx::default(), old, &market(after), true) {
                 prop_assert!(new.tip <= new.cap && new.cap <= cap);

@@ -15,15 +15,17 @@ pub trait Hook: Debug + Send + Sync {
     /// May change a transaction before it gets a nonce.
     ///
     /// # Errors
-    /// A veto, with its reason. The transaction is no attempt then, and its outcome is that it failed.
+    /// An error vetoes the transaction, and gives the reason. The transaction then counts as no attempt, and its
+    /// outcome is that it failed.
     fn before_transaction(&self, _scenario: &str, _from: Address, _tx: &mut Tx) -> Result<(), String> {
         Ok(())
     }
 
-    /// It is called under the engine's locks, so it must return at once and must not call the engine.
+    /// Receives an event. It is called under the engine's locks, so it must return at once and must not call the
+    /// engine.
     fn notify(&self, _event: Event) {}
 
-    /// The last call. The run finishes once this has.
+    /// Receives the final report. This is the last call, and the run finishes once it has returned.
     fn finish(&self, _report: &Report) -> BoxFuture<'_, ()> {
         Box::pin(async {})
     }
@@ -46,19 +48,21 @@ pub enum Event<'a> {
 
 /// A run's hooks, for one spammer.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Audience {
+pub(crate) struct SpammerHooks {
     pub(crate) scenario: String,
     pub(crate) hooks: Vec<Arc<dyn Hook>>,
 }
 
-impl Audience {
-    pub(crate) fn tell_receipt(&self, receipt: &Receipt) {
-        self.hooks.iter().for_each(|hook| hook.notify(Event::Receipt { scenario: &self.scenario, receipt }));
+impl SpammerHooks {
+    pub(crate) fn notify_receipt(&self, receipt: &Receipt) {
+        for hook in &self.hooks {
+            hook.notify(Event::Receipt { scenario: &self.scenario, receipt });
+        }
     }
 
-    pub(crate) fn tell_error(&self, kind: &str, message: &str) {
-        self.hooks
-            .iter()
-            .for_each(|hook| hook.notify(Event::Error { scenario: &self.scenario, kind, message }));
+    pub(crate) fn notify_error(&self, kind: &str, message: &str) {
+        for hook in &self.hooks {
+            hook.notify(Event::Error { scenario: &self.scenario, kind, message });
+        }
     }
 }

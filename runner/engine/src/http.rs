@@ -10,7 +10,7 @@ pub fn http_builder(url: &Url) -> ClientBuilder {
     if is_local(url) { builder.no_proxy() } else { builder }
 }
 
-/// Whether a proxy would take `url` for itself.
+/// Whether `url` names this machine. A proxy would take such a name to mean its own machine.
 pub(crate) fn is_local(url: &Url) -> bool {
     let name = url.host_str().unwrap_or_default().trim_matches(['[', ']']).trim_end_matches('.');
     match name.parse::<IpAddr>().map(|address| address.to_canonical()) {
@@ -19,7 +19,7 @@ pub(crate) fn is_local(url: &Url) -> bool {
     }
 }
 
-/// The cause that says what happened. The outer ones name the URL.
+/// The text of the innermost cause of `error`, which says what happened. The outer ones may name the URL.
 pub fn innermost(error: &(dyn Error + 'static)) -> String {
     let causes = std::iter::successors(Some(error), |error| (*error).source());
     causes.last().map(ToString::to_string).unwrap_or_default()

@@ -14,12 +14,13 @@ use crate::{BLOCK_LOG_TARGET, Error, lane::Lane, report::BlockRecord};
 /// How many blocks are kept.
 pub(crate) const KEPT_BLOCKS: usize = 4_096;
 
-/// Something that ends every run.
+/// An event that ends every run: a reset, or blocks that cannot be read.
 #[derive(Debug)]
-pub(crate) struct Upset {
+pub(crate) struct Interruption {
     pub(crate) error: Error,
-    /// The head and the record until then.
+    /// The head when it happened.
     pub(crate) head: u64,
+    /// The blocks that had been seen until then.
     pub(crate) blocks: Vec<BlockRecord>,
 }
 
@@ -28,24 +29,33 @@ pub(crate) struct Journal {
     record: Mutex<Record>,
     /// Signalled whenever the follower has checked that its head is a node's head.
     synced: Notify,
-    upsets: watch::Sender<Option<Arc<Upset>>>,
+    interruptions: watch::Sender<Option<Arc<Interruption>>>,
 }
 
 #[derive(Debug, Default)]
 struct Record {
-    /// Oldest first. Their `seen_seconds` count from the engine's start.
+    /// The latest blocks, oldest first. Their `seen_seconds` count from the engine's start.
     blocks: VecDeque<BlockRecord>,
     /// The lanes that get a line per block, and their numbers of wallets.
     lanes: Vec<(Weak<Lane>, usize)>,
-    oddities: VecDeque<(Oddity, u64, String)>,
+    oddities: VecDeque<OddBlock>,
     /// The latest block after which a reorg undid more than the ledger had on record.
     deep_fork: Option<u64>,
     /// Why the next block cannot be read, while that lasts.
-    trouble: Option<String>,
+    read_failure: Option<String>,
     /// The latest block that a run's set-up rests on.
-    foundation: u64,
+    set_up_block: u64,
 }
 
+/// Something that stayed wrong with a block, which was then passed with a warning.
+#[derive(Debug)]
+struct OddBlock {
+    oddity: Oddity,
+    block: u64,
+    detail: String,
+}
+
+/// Adds `item`, and drops the oldest if there are [`KEPT_BLOCKS`] already.
 pub(crate) fn push_bounded<T>(queue: &mut VecDeque<T>, item: T) {
     if queue.len() == KEPT_BLOCKS {
         queue.pop_front();
@@ -71,55 +81,57 @@ impl Journal {
         let mut block = apply();
         record.lanes.retain(|(lane, wallets)| {
             let Some(lane) = lane.upgrade() else { return false };
-            let mut tally = lane.tally();
-            block.pending += tally.counts.pending();
-            if let Some(line) = tally.block_line() {
+            let mut stats = lane.stats();
+            block.pending += stats.counts.pending();
+            if let Some(line) = stats.block_line() {
                 tracing::info!(target: BLOCK_LOG_TARGET, "{}: block {}: {line}, wallets={wallets}", lane.name, block.number);
             }
-            !tally.is_closed && (!tally.has_stopped || tally.counts.pending() > 0)
+            !stats.is_closed && (!stats.has_stopped || stats.counts.pending() > 0)
         });
         push_bounded(&mut record.blocks, block);
     }
 
-    /// A lane starts to send after block `start`, and gets a line per block.
+    /// Notes that a lane starts to send after block `start`, from which on it logs a line per block.
     pub(crate) fn add_lane(&self, lane: &Arc<Lane>, wallets: usize, start: u64) {
-        lane.tally().begin_blocks();
+        lane.stats().begin_blocks();
         let mut record = self.record.lock();
         record.lanes.push((Arc::downgrade(lane), wallets));
-        record.foundation = start;
+        record.set_up_block = start;
     }
 
-    pub(crate) fn foundation(&self) -> u64 {
-        self.record.lock().foundation
+    pub(crate) fn set_up_block(&self) -> u64 {
+        self.record.lock().set_up_block
     }
 
     /// Drops the blocks after `fork`. `is_on_record` says that the ledger could take them all back.
     pub(crate) fn unwind(&self, fork: u64, is_on_record: bool) {
         let mut record = self.record.lock();
         record.blocks.retain(|block| block.number <= fork);
-        record.foundation = record.foundation.min(fork);
-        record.deep_fork = if is_on_record { record.deep_fork } else { Some(fork) };
+        record.set_up_block = record.set_up_block.min(fork);
+        if !is_on_record {
+            record.deep_fork = Some(fork);
+        }
     }
 
-    /// The first of each kind is logged.
+    /// Records what is odd about a block. The first oddity of each kind is logged.
     pub(crate) fn note(&self, oddity: Oddity, block: u64, detail: &str) {
         let oddities = &mut self.record.lock().oddities;
-        if oddities.iter().rev().all(|(known, ..)| *known != oddity) {
+        if oddities.iter().rev().all(|known| known.oddity != oddity) {
             let mut alone = Oddities::default();
             alone.note(oddity, block, detail);
-            alone.warnings().for_each(|warning| tracing::warn!("{warning}"));
+            for warning in alone.warnings() {
+                tracing::warn!("{warning}");
+            }
         }
-        push_bounded(oddities, (oddity, block, detail.to_owned()));
+        push_bounded(oddities, OddBlock { oddity, block, detail: detail.to_owned() });
     }
 
-    /// On the blocks from `first` to `last`.
+    /// The report's warnings about the blocks from `first` to `last`.
     pub(crate) fn warnings(&self, first: u64, last: u64) -> Vec<String> {
         let record = self.record.lock();
         let mut oddities = Oddities::default();
-        for (oddity, block, detail) in
-            record.oddities.iter().filter(|(_, block, _)| (first..=last).contains(block))
-        {
-            oddities.note(*oddity, *block, detail);
+        for odd in record.oddities.iter().filter(|odd| (first..=last).contains(&odd.block)) {
+            oddities.note(odd.oddity, odd.block, &odd.detail);
         }
         let deep = record.deep_fork.filter(|fork| (first..=last).contains(fork)).map(|fork| {
             format!("A reorg after block {fork} reached further back than the record, so the counts may be too high.")
@@ -127,27 +139,27 @@ impl Journal {
         oddities.warnings().chain(deep).collect()
     }
 
-    pub(crate) fn trouble(&self) -> Option<String> {
-        self.record.lock().trouble.clone()
+    pub(crate) fn read_failure(&self) -> Option<String> {
+        self.record.lock().read_failure.clone()
     }
 
-    pub(crate) fn set_trouble(&self, trouble: Option<String>) {
-        self.record.lock().trouble = trouble;
+    pub(crate) fn set_read_failure(&self, read_failure: Option<String>) {
+        self.record.lock().read_failure = read_failure;
     }
 
     /// Ends the runs that are under way. After a reset, the record starts afresh.
-    pub(crate) fn upset(&self, error: Error, head: u64) {
+    pub(crate) fn interrupt_runs(&self, error: Error, head: u64) {
         let mut record = self.record.lock();
         let blocks = record.blocks.iter().copied().collect();
         if matches!(error, Error::Reset { .. }) {
             *record = Record::default();
         }
-        self.upsets.send_replace(Some(Arc::new(Upset { error, head, blocks })));
+        self.interruptions.send_replace(Some(Arc::new(Interruption { error, head, blocks })));
     }
 
-    /// Tells of the upsets from now on.
-    pub(crate) fn upsets(&self) -> watch::Receiver<Option<Arc<Upset>>> {
-        self.upsets.subscribe()
+    /// Tells of each interruption from now on.
+    pub(crate) fn interruptions(&self) -> watch::Receiver<Option<Arc<Interruption>>> {
+        self.interruptions.subscribe()
     }
 
     pub(crate) fn note_synced(&self) {

@@ -15,8 +15,8 @@
 
 mod blocking;
 mod cache;
+mod chain_info;
 mod client;
-mod commons;
 mod core;
 mod deprecated;
 mod dispatch;
@@ -39,22 +39,22 @@ mod networks;
 mod operate;
 mod outbox;
 mod outcome;
-mod pauper;
 mod plan;
 mod preflight;
 mod reclaim;
 pub mod report;
 mod rules;
 mod run;
+mod run_state;
 mod scenario;
 mod settings;
 mod share;
+mod shared_values;
 mod sign;
 mod source;
 mod spammer_wallets;
-mod stage;
-mod survey;
 mod tx;
+mod unfunded_probe;
 mod wallet;
 
 pub use alloy_eips::{
@@ -64,9 +64,10 @@ pub use alloy_eips::{
 };
 pub use blocking::run_blocking;
 pub use cache::cache_folder;
+pub use chain_info::{ChainInfo, CopyScan, Stopwatch};
 pub use client::{ClientSettings, ClientState, Link};
 #[allow(deprecated, reason = "the former names stay at their released paths")]
-pub use deprecated::{Gauge, Roster, Testimony};
+pub use deprecated::{Gauge, Roster, Survey, Testimony, distrusting, hold, opening};
 pub use engine::{Engine, EngineConfig, MIN_SLOT};
 pub use error::{Error, ErrorKind};
 pub use funding::Reclaimed;
@@ -86,17 +87,17 @@ pub use reprise_shared::{
     rules::ChainRules,
 };
 pub use run::{Progress, Run, SpammerSnapshot};
+pub use run_state::RunOptions;
 pub use scenario::{
     Admission, CATEGORY_SEPARATOR, Context, Descriptor, HostTxStatus, Registry, Scenario, Turn,
 };
 pub use settings::{Sizing, wallet_options};
 pub use sign::FixedFees;
 pub use source::{
-    LargeSource, confined, distrusting, hold, opening, read_source, read_source_within, shown as shown_source,
+    LargeSource, allow_remote_to_read, confine_if_remote, confined, count_held_bytes, read_source,
+    read_source_within, shown as shown_source,
 };
 pub use spammer_wallets::SpammerWallets;
-pub use stage::RunOptions;
-pub use survey::{CopyScan, Stopwatch, Survey};
 pub use tx::{Blobs, ClientChoice, Envelope, SidecarVersion, Tx};
 pub use wallet::{Wallet, WalletChoice};
 

@@ -17,15 +17,15 @@ pub struct Needs {
     /// Set if a turn is this many transactions, and is kept until they have ended. The count, the throughput
     /// and the pending limit then refer to turns. With 0 their number varies, and no rate of transactions is asked.
     pub txs_per_turn: Option<u64>,
-    /// Its numbered wallets are to get no ETH.
+    /// Whether its numbered wallets are to get no ETH.
     pub is_unfunded: bool,
     /// The refill amount and balance of its numbered wallets, where the user has not chosen the amount.
     pub refill: Option<(U256, U256)>,
-    /// Its numbered wallets, where the user has not chosen their number.
+    /// The number of its numbered wallets, unless the user has chosen one.
     pub wallet_count: Option<u64>,
     /// If its set-up fails, the other scenarios of the run start all the same.
     pub fails_alone: bool,
-    /// A large set-up, of which a dry run tells.
+    /// A large set-up, which a dry run mentions.
     pub setup: Option<Setup>,
 }
 

@@ -2,15 +2,15 @@
 
 use alloy_chains::NamedChain;
 
-/// Those that `alloy-chains` lacks, or names in a way that few would know.
-const OWN: &[(u64, &str)] =
+/// The networks that `alloy-chains` lacks, or names in a way that few would know.
+const EXTRA_NETWORKS: &[(u64, &str)] =
     &[(1, "Ethereum mainnet"), (61, "Ethereum Classic"), (100, "Gnosis"), (1101, "Polygon zkEVM")];
 
 pub(crate) fn production_name(chain_id: u64) -> Option<&'static str> {
     let listed = || {
         NamedChain::from_chain_id(chain_id).filter(|chain| !chain.is_testnet()).map(|chain| chain.as_str())
     };
-    OWN.iter().find(|(id, _)| *id == chain_id).map(|(_, name)| *name).or_else(listed)
+    EXTRA_NETWORKS.iter().find(|(id, _)| *id == chain_id).map(|(_, name)| *name).or_else(listed)
 }
 
 #[cfg(test)]

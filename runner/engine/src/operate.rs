@@ -1,4 +1,4 @@
-//! What whoever operates a long-lived engine can see and do, beside runs.
+//! What the operator of a long-lived engine can see and do outside of runs.
 
 use std::{sync::Arc, time::Duration};
 
@@ -9,17 +9,19 @@ use tokio::time::{Instant, sleep, sleep_until};
 use crate::{
     ClientSettings, ClientState, Engine, Error, Outcome, Pending, PendingTx, Plan, Quote, Receipt, Tx,
     Wallet, WalletState,
-    client::read_patience,
+    client::read_time_limit,
     fees::FeePolicy,
-    lane::{Lane, Policy},
+    lane::{Lane, SendPolicy},
     preflight,
     report::BlockRecord,
-    stage::hire,
+    run_state::open_wallet_pool,
 };
 
 const POLL: Duration = Duration::from_millis(10);
+/// How often the root's nonce is read while the node lacks some of its transactions.
+const NONCE_POLL: Duration = Duration::from_millis(100);
 /// How long a transaction of the root waits for a node to take it.
-const ACCEPT_PATIENCE: Duration = Duration::from_secs(20);
+const ACCEPT_TIME_LIMIT: Duration = Duration::from_secs(20);
 
 impl Engine {
     /// The period that throughput refers to.
@@ -27,12 +29,12 @@ impl Engine {
         self.core.slot
     }
 
-    /// The time between blocks as it sees it, 250 ms at least.
+    /// The time between blocks as the engine sees it. It is at least 250 ms.
     pub fn block_interval(&self) -> Duration {
-        self.core.outbox.beat()
+        self.core.outbox.block_interval()
     }
 
-    /// Why no node can be reached, while that lasts. One that is merely slow can.
+    /// Why no node can be reached, while that lasts. A node that is merely slow counts as reachable.
     pub fn outage(&self) -> Option<Error> {
         let clients = &self.core.clients;
         clients.readers().all(|node| node.is_down()).then(|| clients.unreachable())
@@ -68,14 +70,15 @@ impl Engine {
     pub async fn quote(&self, plan: &Plan) -> Result<Quote, Error> {
         self.core.gas.model().await?;
         Box::pin(preflight::check_entries(&self.core, plan)).await?;
-        let mut wants = Vec::new();
+        let mut requests = Vec::new();
         for spammer in &plan.spammers {
-            wants.extend(hire(&self.core, &spammer.settings, &spammer.needs).await?.1);
+            let (_, of_spammer) = open_wallet_pool(&self.core, &spammer.settings, &spammer.needs).await?;
+            requests.extend(of_spammer);
         }
         let needed = self
             .core
             .treasury
-            .top_up_cost(&self.core.treasury.funding_lane(plan.highest_tip()), wants)
+            .top_up_cost(&self.core.treasury.funding_lane(plan.highest_tip()), requests)
             .await?;
         let needed = needed.saturating_add(self.core.treasury.outstanding(plan.payments()).await?);
         Ok(Quote {
@@ -86,7 +89,7 @@ impl Engine {
         })
     }
 
-    /// The blocks that it has seen after block `number`, oldest first and 4,096 at most.
+    /// The blocks that the engine has seen after block `number`, oldest first. There are at most 4,096.
     pub fn blocks_after(&self, number: u64) -> Vec<BlockRecord> {
         self.core.journal.blocks_after(number)
     }
@@ -94,7 +97,7 @@ impl Engine {
     /// The state of a wallet that it has used.
     pub fn wallet_state(&self, address: Address) -> Option<WalletState> {
         let account = self.core.outbox.account_of(address)?;
-        Some(self.core.outbox.ledger().wallet_state(account))
+        Some(self.core.outbox.wallet_state(account))
     }
 
     /// The root's state, with its balance read now.
@@ -104,12 +107,12 @@ impl Engine {
     pub async fn root_state(&self) -> Result<WalletState, Error> {
         let root = self.core.treasury.root_wallet().await?;
         let balance = self.core.clients.balance(self.root_address()).await?;
-        Ok(WalletState { balance, ..self.core.outbox.ledger().wallet_state(root.account) })
+        Ok(WalletState { balance, ..self.core.outbox.wallet_state(root.account) })
     }
 
     /// The newest `limit` pending transactions, of one wallet or of all.
     pub fn pending_transactions(&self, of: Option<Address>, limit: usize) -> Vec<PendingTx> {
-        self.core.outbox.ledger().pending(of, limit, self.core.outbox.now())
+        self.core.outbox.pending_transactions(of, limit)
     }
 
     /// The receipt of a transaction, if the chain has it.
@@ -119,13 +122,13 @@ impl Engine {
     pub async fn receipt(&self, hash: B256) -> Result<Option<Receipt>, Error> {
         let clients = &self.core.clients;
         let node = clients.best(0).ok_or_else(|| clients.unreachable())?;
-        let answer = node.call(&Call::receipt(hash), read_patience(0)).await;
+        let answer = node.call(&Call::receipt(hash), read_time_limit(0)).await;
         answer.map_err(|error| Error::Unreachable(error.to_string()))
     }
 
     /// Whether it has sent this transaction, and waits for its block.
     pub fn is_pending(&self, hash: B256) -> bool {
-        self.core.outbox.ledger().awaits(&hash)
+        self.core.outbox.is_pending(&hash)
     }
 
     /// The root's wallet, once the chain has as many of its transactions as the ledger.
@@ -134,7 +137,7 @@ impl Engine {
     async fn current_root(&self, deadline: Instant) -> Result<Wallet, Error> {
         loop {
             let root = self.core.treasury.root_wallet().await?;
-            let mined = self.core.outbox.ledger().mined_nonce(root.account);
+            let mined = self.core.outbox.mined_nonce(root.account);
             if self.core.clients.nonce(root.address(), At::Latest).await? >= mined {
                 return Ok(root);
             }
@@ -144,7 +147,7 @@ impl Engine {
                     ending: "was not sent, since the node lacks earlier ones of the root. Try again".into(),
                 });
             }
-            sleep(POLL * 10).await;
+            sleep(NONCE_POLL).await;
         }
     }
 
@@ -172,15 +175,17 @@ impl Engine {
         if tx.gas == 0 {
             tx.gas = core.gas.estimate_with_margin(root, &tx).await?;
         }
-        let lane =
-            Lane::new("root", Policy { fees: FeePolicy { cap, tip, adaptive: false }, ..Policy::default() });
+        let lane = Lane::new(
+            "root",
+            SendPolicy { fees: FeePolicy { cap, tip, adaptive: false }, ..SendPolicy::default() },
+        );
         let tx = Tx { keeps_nonce: true, ..tx };
-        let deadline = Instant::now() + ACCEPT_PATIENCE;
+        let deadline = Instant::now() + ACCEPT_TIME_LIMIT;
         let root = self.current_root(deadline).await?;
         loop {
-            // One that has lost its nonce can never be mined, so it is safe to make again.
+            // A transaction that has lost its nonce can never be mined, so it is safe to make it again.
             if let Some(sent) =
-                self.offer(core.outbox.submit(&root, tx.clone(), &lane), &lane, deadline).await?
+                self.await_acceptance(core.outbox.submit(&root, tx.clone(), &lane), &lane, deadline).await?
             {
                 return Ok(sent);
             }
@@ -188,7 +193,7 @@ impl Engine {
     }
 
     /// Waits until a node has taken `pending`. `None` if it has lost its nonce.
-    async fn offer(
+    async fn await_acceptance(
         &self,
         mut pending: Pending,
         lane: &Arc<Lane>,
@@ -200,9 +205,9 @@ impl Engine {
         let pooled = async {
             loop {
                 sleep(POLL).await;
-                let mut ledger = core.outbox.ledger();
-                sent = ledger.sent_hash(ticket.0);
-                if let Some(hash) = ledger.pooled_hash(ticket.0) {
+                let progress = core.outbox.send_progress(ticket.0);
+                sent = progress.sent_hash;
+                if let Some(hash) = progress.pooled_hash {
                     return hash;
                 }
             }
@@ -211,14 +216,12 @@ impl Engine {
             hash = pooled => return Ok(Some((hash, ticket.nonce()))),
             outcome = &mut pending => outcome,
             () = sleep_until(deadline) => {
-                let mut ledger = core.outbox.ledger();
-                sent = ledger.sent_hash(ticket.0);
-                ledger.abandon(std::slice::from_ref(lane), core.outbox.now());
+                sent = core.outbox.abandon_attempt(lane, ticket.0);
                 Outcome::Abandoned
             }
         };
         let cause =
-            lane.tally().errors.values().next().map(|error| error.example.clone()).unwrap_or_default();
+            lane.stats().errors.values().next().map(|error| error.example.clone()).unwrap_or_default();
         match (outcome, sent) {
             (Outcome::Confirmed(receipt) | Outcome::Reverted(receipt), _) => {
                 Ok(Some((receipt.hash(), ticket.nonce())))

@@ -20,7 +20,7 @@ use crate::{Error, wallet::AccountId};
 /// The member of a receipt that says how it ended.
 const STATUS: &str = "status";
 
-/// The one end of an attempt.
+/// How an attempt has ended. Each attempt ends exactly once.
 #[derive(Clone, Debug)]
 pub enum Outcome {
     /// Mined, and not known to have reverted. It has succeeded only if [`Receipt::is_known`].
@@ -81,14 +81,14 @@ impl Outcome {
 pub struct Pending(pub(crate) oneshot::Receiver<Outcome>, pub(crate) Ticket);
 
 impl Pending {
-    /// One that has failed before it got a nonce.
+    /// A transaction that has failed before it got a nonce.
     pub(crate) fn refused(account: AccountId, reason: String) -> Self {
         let (sender, outcome) = oneshot::channel();
         let _ = sender.send(Outcome::Failed(reason));
-        Self(outcome, Ticket(JobId::none(account)))
+        Self(outcome, Ticket(RecordId::none(account)))
     }
 
-    /// Its place among its wallet's transactions.
+    /// Its nonce, by which it can be replaced.
     pub fn ticket(&self) -> Ticket {
         self.1
     }
@@ -96,7 +96,7 @@ impl Pending {
 
 /// The nonce that a transaction was given.
 #[derive(Clone, Copy, Debug)]
-pub struct Ticket(pub(crate) JobId);
+pub struct Ticket(pub(crate) RecordId);
 
 impl Ticket {
     /// The transaction is mined with this nonce, unless someone else who has the wallet's key uses it first.
@@ -105,16 +105,16 @@ impl Ticket {
     }
 }
 
-/// One slot of the ledger.
+/// Identifies the ledger's record of one nonce. The serial number tells it from earlier records at that nonce.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct JobId {
+pub(crate) struct RecordId {
     pub(crate) account: AccountId,
     pub(crate) nonce: u64,
     pub(crate) serial: u64,
 }
 
-impl JobId {
-    /// One that no slot has.
+impl RecordId {
+    /// An id that no record has.
     pub(crate) fn none(account: AccountId) -> Self {
         Self { account, nonce: u64::MAX, serial: u64::MAX }
     }
@@ -144,7 +144,7 @@ impl Receipt {
         receipt
     }
 
-    /// Makes it that of `hash`, whatever it says itself.
+    /// Makes it the receipt of `hash`, whatever hash it names itself.
     pub(crate) fn of(self, hash: B256) -> Self {
         Self { wire: self.wire.of(hash) }
     }
@@ -211,10 +211,10 @@ impl Receipt {
     pub fn fee(&self, price: u128) -> U256 {
         let product =
             |gas: Option<Quantity>, price: u128| U256::from(gas.unwrap_or_default().0) * U256::from(price);
-        let own = &self.wire;
-        product(own.gas_used, own.effective_gas_price.map_or(price, |price| price.0))
-            + product(own.blob_gas_used, own.blob_gas_price.unwrap_or_default().0)
-            + U256::from(own.l1_fee.unwrap_or_default().0)
+        let wire = &self.wire;
+        product(wire.gas_used, wire.effective_gas_price.map_or(price, |price| price.0))
+            + product(wire.blob_gas_used, wire.blob_gas_price.unwrap_or_default().0)
+            + U256::from(wire.l1_fee.unwrap_or_default().0)
     }
 
     pub(crate) fn into_outcome(self) -> Outcome {

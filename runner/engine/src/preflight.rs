@@ -6,11 +6,13 @@ use reprise_shared::{
     text::{excerpt, grouped},
 };
 
-use crate::{Error, Plan, Tx, core::Core, plan::Planned, survey};
+use crate::{Error, Plan, Tx, chain_info, core::Core, plan::Planned};
 
 /// No node's cap on a transaction's fee is taken to be below this many wei, so that most plans need no probe.
 const USUAL_FEE: u128 = 10_u128.pow(16);
 
+/// Checks each entry against the node's cap on fees, and against whether it takes blobs.
+///
 /// # Errors
 /// A fault for each entry whose transactions the node would refuse.
 pub(crate) async fn check_entries(core: &Core, plan: &Plan) -> Result<(), Error> {
@@ -21,10 +23,10 @@ pub(crate) async fn check_entries(core: &Core, plan: &Plan) -> Result<(), Error>
         }
     }
     if let Some(planned) = plan.spammers.iter().find(|planned| planned.carries_only_blobs())
-        && let Some(words) = survey::blob_refusal(core).await?
+        && let Some(message) = chain_info::blob_refusal(core).await?
     {
         let cause = format!(
-            "`{}` sends blobs, and the node answers a blob transaction with {words}. Check that the chain takes blobs",
+            "`{}` sends blobs, and the node answers a blob transaction with {message}. Check that the chain takes blobs",
             excerpt(&planned.name, 60)
         );
         faults.push(planned.fault("sidecars", cause));
@@ -34,13 +36,13 @@ pub(crate) async fn check_entries(core: &Core, plan: &Plan) -> Result<(), Error>
 
 async fn above_fee_cap(core: &Core, planned: &Planned) -> Result<Option<String>, Error> {
     // A scenario may lower its gas to what the chain allows.
-    let gas = planned.needs.gas.min(core.outbox.ledger().market.max_gas());
-    let price = core.outbox.opening(planned.settings.policy.fees, &Tx::default()).cap;
+    let gas = planned.needs.gas.min(core.outbox.max_gas());
+    let price = core.outbox.initial_fees(planned.settings.policy.fees, &Tx::default()).cap;
     let fee = price.saturating_mul(gas.into());
     if fee <= USUAL_FEE {
         return Ok(None);
     }
-    let most = survey::max_tx_fee(core).await?.filter(|most| fee > most.refused);
+    let most = chain_info::max_tx_fee(core).await?.filter(|most| fee > most.refused);
     Ok(most.map(|most| {
         format!(
             "a transaction of `{}` may cost {}, for {} gas at {}, and the node refuses one above about {}. Lower \

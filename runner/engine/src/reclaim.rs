@@ -8,7 +8,7 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use crate::{Engine, Error, Plan, funding::Reclaimed, stage::named_refill};
+use crate::{Engine, Error, Plan, funding::Reclaimed, run_state::named_refill};
 
 const PROGRESS_EVERY: Duration = Duration::from_millis(200);
 
@@ -36,9 +36,9 @@ impl Plan {
     pub fn wallet_sets(&self) -> Vec<Vec<WalletSet>> {
         let of_entry = |planned: &crate::plan::Planned| {
             let settings = &planned.settings;
-            let named = planned.needs.wallets.iter().map(|wallet| WalletSet::Named {
-                seed: named_refill(wallet, settings).0.to_owned(),
-                name: wallet.name.clone(),
+            let named = planned.needs.wallets.iter().map(|wallet| {
+                let (seed, _) = named_refill(wallet, settings);
+                WalletSet::Named { seed: seed.to_owned(), name: wallet.name.clone() }
             });
             let numbered = settings.share.as_ref().map_or(settings.wallets, |share| share.wallets.end);
             named.chain([WalletSet::Numbered { seed: settings.seed.clone(), count: numbered }]).collect()
@@ -59,7 +59,7 @@ impl Engine {
     /// [`Self::reclaim`] for `sets`, which may overlap. `progress` gets the wallets emptied so far, and the number of all.
     ///
     /// # Errors
-    /// The same.
+    /// As [`Self::reclaim`].
     pub async fn reclaim_wallets(
         &self,
         sets: Vec<WalletSet>,
@@ -91,7 +91,7 @@ impl Engine {
             tokio::select! {
                 outcome = &mut reclaiming => break outcome,
                 () = sleep(PROGRESS_EVERY) => {
-                    let emptied = lane.tally().counts.confirmed;
+                    let emptied = lane.stats().counts.confirmed;
                     progress(emptied, count);
                 }
             }

@@ -8,10 +8,16 @@ use reprise_shared::{
     text::grouped,
 };
 
-use crate::{Needs, fees::FeePolicy, funding::Refill, lane::Policy, share::Share};
+use crate::{Needs, fees::FeePolicy, funding::Refill, lane::SendPolicy, share::Share};
 
 /// The most wallets of one spammer.
 const MAX_WALLETS: u64 = 100_000;
+/// With a count, an automatic number of wallets is at least this.
+const MIN_WALLETS_FOR_COUNT: u64 = 10;
+/// With only a throughput, there is a wallet for each transaction of this many slots.
+const WALLET_SLOTS: u64 = 10;
+/// An automatic number of wallets is at most this.
+const MAX_AUTOMATIC_WALLETS: u64 = 1_000;
 /// The options that set the number of wallets. The first that is given counts.
 const WALLET_KEYS: [&str; 3] = ["wallet_count", "max_wallets", "wallets"];
 /// The most pending transactions of one spammer.
@@ -84,13 +90,13 @@ pub fn wallet_options() -> Vec<OptionSpec> {
 pub struct Sizing {
     /// With a count, there is a wallet for this many transactions.
     pub txs_per_wallet: u64,
-    /// The wallets where there is neither a count nor a throughput.
+    /// The number of wallets if there is neither a count nor a throughput.
     pub wallets: u64,
     /// This many slots' worth of the throughput may be pending.
     pub pending_slots: u64,
-    /// What may be pending without a throughput.
+    /// How many transactions may be pending if there is no throughput.
     pub pending: u64,
-    /// In either case, no more than this for each wallet.
+    /// With or without a throughput, at most this many transactions may be pending for each wallet.
     pub pending_per_wallet: u64,
 }
 
@@ -98,6 +104,15 @@ impl Default for Sizing {
     fn default() -> Self {
         Self { txs_per_wallet: 50, wallets: 10, pending_slots: 10, pending: 4_000, pending_per_wallet: 10 }
     }
+}
+
+/// A throughput that rises in steps.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Ramp {
+    /// What each step adds to the throughput.
+    pub(crate) increment: f64,
+    /// The time between two steps.
+    pub(crate) interval: Duration,
 }
 
 /// One spammer's settings, with the automatic ones worked out.
@@ -109,16 +124,15 @@ pub(crate) struct Settings {
     /// See [`Needs::txs_per_turn`].
     pub(crate) txs_per_turn: Option<u64>,
     pub(crate) fails_alone: bool,
-    /// Per slot. `None` is flat out.
+    /// The transactions per slot. `None` means as fast as possible.
     pub(crate) throughput: Option<f64>,
-    /// What is added to the throughput, and how often.
-    pub(crate) ramp: Option<(f64, Duration)>,
+    pub(crate) ramp: Option<Ramp>,
     pub(crate) max_pending: u64,
     pub(crate) wallets: u64,
     /// Set in a shard, whose other settings are then its own part.
     pub(crate) share: Option<Share>,
     pub(crate) timeout: Option<Duration>,
-    pub(crate) policy: Policy,
+    pub(crate) policy: SendPolicy,
     pub(crate) deploy_group: String,
     pub(crate) seed: String,
     pub(crate) refill: Refill,
@@ -137,8 +151,9 @@ impl Settings {
         let count = positive("total_count");
         let throughput = options.find::<f64>("throughput").filter(|rate| *rate > 0.0);
         let worth_of = |slots: u64| throughput.map(|rate| rate.ceil() as u64 * slots);
-        let by_count = count.map(|count| (count / sizing.txs_per_wallet.max(1)).max(10));
-        let automatic = by_count.or(worth_of(10)).unwrap_or(sizing.wallets).clamp(1, 1_000);
+        let by_count = count.map(|count| (count / sizing.txs_per_wallet.max(1)).max(MIN_WALLETS_FOR_COUNT));
+        let automatic =
+            by_count.or(worth_of(WALLET_SLOTS)).unwrap_or(sizing.wallets).clamp(1, MAX_AUTOMATIC_WALLETS);
         let wallets = WALLET_KEYS
             .map(|key| limited(key, MAX_WALLETS))
             .into_iter()
@@ -163,13 +178,16 @@ impl Settings {
             txs_per_turn: None,
             fails_alone: false,
             throughput,
-            ramp: options.find("throughput_increment").zip(seconds("throughput_increment_interval")),
+            ramp: options
+                .find("throughput_increment")
+                .zip(seconds("throughput_increment_interval"))
+                .map(|(increment, interval)| Ramp { increment, interval }),
             max_pending,
             wallets,
             share: None,
             timeout,
             deploy_group: options.find("deploy_client_group").unwrap_or_else(|| client_group.clone()),
-            policy: Policy {
+            policy: SendPolicy {
                 fees: fees(options, faults),
                 client_group,
                 is_set_up: false,
@@ -195,8 +213,9 @@ impl Settings {
         if let Some(count) = needs.wallet_count.filter(|_| !WALLET_KEYS.into_iter().any(is_chosen)) {
             self.wallets = count.clamp(1, MAX_WALLETS);
         }
-        if let Some(refill) = needs.refill.filter(|_| !options.is_given("refill_amount")) {
-            (self.refill.amount, self.refill.floor) = refill;
+        if let Some((amount, floor)) = needs.refill.filter(|_| !options.is_given("refill_amount")) {
+            self.refill.amount = amount;
+            self.refill.floor = floor;
         }
         if needs.is_unfunded {
             self.refill.amount = U256::ZERO;
@@ -218,7 +237,8 @@ fn fees(options: &Options, faults: &mut Faults) -> FeePolicy {
     let cap = price(["base_fee_wei", "base_fee"]);
     let tip = price(["tip_fee_wei", "tip_fee"]);
     // A default tip yields to a low cap.
-    if let (Some((cap_key, cap)), Some((tip_key, tip))) = (cap, tip)
+    if let Some((cap_key, cap)) = cap
+        && let Some((tip_key, tip)) = tip
         && tip > cap
         && options.is_given(tip_key)
     {

@@ -19,7 +19,7 @@ pub(crate) struct Signed {
 
 /// What signing needs to know of the chain.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Rules {
+pub(crate) struct SigningRules {
     pub(crate) chain_id: u64,
     pub(crate) has_base_fee: bool,
     /// The form of blob proofs that a node has asked for.
@@ -41,7 +41,7 @@ impl Tx {
     /// Its bytes as a pool takes them, for a chain that has a base fee.
     pub fn signed_by(&self, key: &Key, chain_id: u64, nonce: u64, fees: FixedFees) -> Bytes {
         let fees = Fees { cap: fees.cap, tip: fees.tip, blob_cap: fees.blob_cap, added_gas: 0 };
-        sign(key, self, nonce, fees, Rules { chain_id, has_base_fee: true, sidecar: None }).raw
+        sign(key, self, nonce, fees, SigningRules { chain_id, has_base_fee: true, sidecar: None }).raw
     }
 }
 
@@ -52,7 +52,7 @@ macro_rules! build {
     };
 }
 
-pub(crate) fn sign(key: &Key, tx: &Tx, nonce: u64, fees: Fees, rules: Rules) -> Signed {
+pub(crate) fn sign(key: &Key, tx: &Tx, nonce: u64, fees: Fees, rules: SigningRules) -> Signed {
     let chain_id = rules.chain_id;
     let access_list = tx.access_list.clone();
     let gas_price = fees.cap;
@@ -61,17 +61,18 @@ pub(crate) fn sign(key: &Key, tx: &Tx, nonce: u64, fees: Fees, rules: Rules) -> 
     let gas = tx.gas.saturating_add(fees.added_gas);
     let to = tx.to.map_or(TxKind::Create, TxKind::Call);
     match &tx.envelope {
-        Envelope::DynamicFee if rules.has_base_fee => seal(
+        Envelope::DynamicFee if rules.has_base_fee => sign_and_encode(
             key,
             &build!(TxEip1559, tx, nonce, gas, { chain_id, to, access_list, max_fee_per_gas, max_priority_fee_per_gas }),
         ),
-        Envelope::Legacy | Envelope::DynamicFee => {
-            seal(key, &build!(TxLegacy, tx, nonce, gas, { chain_id: Some(chain_id), to, gas_price }))
-        }
+        Envelope::Legacy | Envelope::DynamicFee => sign_and_encode(
+            key,
+            &build!(TxLegacy, tx, nonce, gas, { chain_id: Some(chain_id), to, gas_price }),
+        ),
         Envelope::AccessList => {
-            seal(key, &build!(TxEip2930, tx, nonce, gas, { chain_id, to, access_list, gas_price }))
+            sign_and_encode(key, &build!(TxEip2930, tx, nonce, gas, { chain_id, to, access_list, gas_price }))
         }
-        Envelope::SetCode(authorizations) => seal(
+        Envelope::SetCode(authorizations) => sign_and_encode(
             key,
             &build!(TxEip7702, tx, nonce, gas, {
                 chain_id, access_list, max_fee_per_gas, max_priority_fee_per_gas,
@@ -100,7 +101,7 @@ pub(crate) fn sign(key: &Key, tx: &Tx, nonce: u64, fees: Fees, rules: Rules) -> 
     }
 }
 
-fn seal(key: &Key, tx: &(impl SignableTransaction<Signature> + RlpEcdsaEncodableTx)) -> Signed {
+fn sign_and_encode(key: &Key, tx: &(impl SignableTransaction<Signature> + RlpEcdsaEncodableTx)) -> Signed {
     let raw = encode(tx, &key.sign(tx.signature_hash()));
     Signed { hash: keccak256(&raw), raw, sidecar: None }
 }
@@ -122,7 +123,7 @@ mod tests {
     fn a_chain_without_a_base_fee_gets_a_protected_legacy_transaction() {
         let key: Key = "46".repeat(32).parse().unwrap();
         let tx = Tx::transfer(Address::repeat_byte(0x35), U256::from(10_u64.pow(18)), 21_000);
-        let rules = Rules { chain_id: 1, has_base_fee: false, sidecar: None };
+        let rules = SigningRules { chain_id: 1, has_base_fee: false, sidecar: None };
         let signed = sign(&key, &tx, 9, Fees { cap: 20_000_000_000, tip: 1, ..Fees::default() }, rules);
         let r: U256 =
             "18515461264373351373200002665853028612451056578545711640558177340181847433846".parse().unwrap();

@@ -15,7 +15,7 @@ const MAX_LARGE_BYTES: u64 = 4 << 30;
 tokio::task_local! {
     /// The only folders that may be read now.
     static FOLDERS: Arc<[PathBuf]>;
-    /// Those that may be read for what a URL gave.
+    /// The folders that entries from a URL may read.
     static OPEN_FOLDERS: Arc<[PathBuf]>;
     /// The bytes that the plan being checked has read or made.
     static HELD: Cell<usize>;
@@ -28,12 +28,13 @@ const URL_MARK: &str = "(URL) ";
 
 /// Runs `work`, in which entries from a URL may name the files in `folders`, which must be canonical. Otherwise
 /// they may name none.
-pub async fn opening<T>(folders: Arc<[PathBuf]>, work: impl Future<Output = T>) -> T {
+pub async fn allow_remote_to_read<T>(folders: Arc<[PathBuf]>, work: impl Future<Output = T>) -> T {
     OPEN_FOLDERS.scope(folders, work).await
 }
 
-/// Runs `work` on text from `location`. If that is a URL, `work` is [`confined`] to the folders that are [`opening`].
-pub async fn distrusting<T>(location: &str, work: impl Future<Output = T>) -> T {
+/// Runs `work` on text from `location`. If that is a URL, `work` is [`confined`] to the folders that [`allow_remote_to_read`] has
+/// allowed.
+pub async fn confine_if_remote<T>(location: &str, work: impl Future<Output = T>) -> T {
     if !is_remote(location) || FOLDERS.try_with(|_| ()).is_ok() {
         return work.await;
     }
@@ -45,8 +46,8 @@ pub(crate) fn is_remote(location: &str) -> bool {
     location.starts_with(URL_MARK) || as_url(location).is_some()
 }
 
-/// Runs `work`, in which [`hold`] keeps count.
-pub(crate) async fn counting<T>(work: impl Future<Output = T>) -> T {
+/// Runs `work`, in which [`count_held_bytes`] keeps count.
+pub(crate) async fn with_held_bytes_limit<T>(work: impl Future<Output = T>) -> T {
     HELD.scope(Cell::new(0), work).await
 }
 
@@ -54,8 +55,12 @@ pub(crate) async fn counting<T>(work: impl Future<Output = T>) -> T {
 ///
 /// # Errors
 /// A sentence, if the plan's entries are above 256 MiB together.
-pub fn hold(bytes: usize) -> Result<(), String> {
-    match HELD.try_with(|held| (held.set(held.get().saturating_add(bytes)), held.get()).1) {
+pub fn count_held_bytes(bytes: usize) -> Result<(), String> {
+    let total = HELD.try_with(|held| {
+        held.set(held.get().saturating_add(bytes));
+        held.get()
+    });
+    match total {
         Ok(held) if held > MAX_HELD => {
             Err(format!("the entries have more than {} MiB of data in all: split the run", MAX_HELD >> 20))
         }
@@ -91,16 +96,20 @@ pub async fn read_source(location: &str) -> Result<Vec<u8>, String> {
 /// [`read_source`] for content of up to `most_bytes`.
 ///
 /// # Errors
-/// The same.
+/// As [`read_source`].
 pub async fn read_source_within(location: &str, most_bytes: usize) -> Result<Vec<u8>, String> {
-    hold(0)?;
+    count_held_bytes(0)?;
     let bytes = match as_url(location) {
         Some(url) => download(url, most_bytes).await,
         None => read_file(location, most_bytes).await.map_err(|error| error.to_string()),
     };
     let too_large = || format!("it is larger than {} MiB", most_bytes >> 20);
     let bytes = bytes.and_then(|bytes| {
-        if bytes.len() > most_bytes { Err(too_large()) } else { hold(bytes.len()).map(|()| bytes) }
+        if bytes.len() > most_bytes {
+            Err(too_large())
+        } else {
+            count_held_bytes(bytes.len()).map(|()| bytes)
+        }
     });
     bytes.map_err(|cause| format!("cannot read {}: {cause}", shown(location)))
 }
@@ -110,7 +119,7 @@ pub async fn read_source_within(location: &str, most_bytes: usize) -> Result<Vec
 pub struct LargeSource(String);
 
 impl LargeSource {
-    /// Nothing is read yet.
+    /// Checks that `location` can be opened. Nothing is read yet.
     ///
     /// # Errors
     /// As [`read_source`], if it is a file that is not there or not to be read.
@@ -167,7 +176,7 @@ async fn read_file(path: &str, most_bytes: usize) -> io::Result<Vec<u8>> {
 }
 
 async fn open_file(path: &str) -> io::Result<tokio::fs::File> {
-    // One answer for what is missing and what is forbidden.
+    // A missing file and a forbidden one get the same answer, so that the answer reveals nothing.
     let is_within = |folders: &Arc<[PathBuf]>| {
         std::fs::canonicalize(path)
             .is_ok_and(|path| path.is_file() && folders.iter().any(|folder| path.starts_with(folder)))

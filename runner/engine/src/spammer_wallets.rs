@@ -13,11 +13,11 @@ pub struct SpammerWallets {
     pub spammer: String,
     /// The name of its scenario.
     pub scenario: String,
-    /// Each with its name, or its number from 1.
+    /// Its wallets, each with its name or with its number from 1.
     pub wallets: Vec<(String, Address)>,
 }
 
-/// Each is listed for as long as someone holds it.
+/// The running spammers. Each is listed for as long as someone holds its entry.
 #[derive(Debug, Default)]
 pub(crate) struct RunningSpammers(Mutex<Vec<Weak<SpammerWallets>>>);
 
@@ -25,7 +25,7 @@ impl RunningSpammers {
     pub(crate) fn add(&self, spammer: SpammerWallets) -> Arc<SpammerWallets> {
         let spammer = Arc::new(spammer);
         let mut all = self.0.lock();
-        all.retain(|own| own.strong_count() > 0);
+        all.retain(|listed| listed.strong_count() > 0);
         all.push(Arc::downgrade(&spammer));
         spammer
     }

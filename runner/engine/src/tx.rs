@@ -25,7 +25,7 @@ pub(crate) fn fresh_address() -> Address {
 pub struct Tx {
     /// The recipient, or `None` to create a contract. Types 3 and 4 cannot create, and go to address zero.
     pub to: Option<Address>,
-    /// In wei.
+    /// The value in wei.
     pub value: U256,
     /// Calldata or init code.
     pub data: Bytes,
@@ -33,7 +33,7 @@ pub struct Tx {
     pub gas: u64,
     /// The transaction type.
     pub envelope: Envelope,
-    /// Left out of a legacy transaction.
+    /// The access list. A legacy transaction leaves it out.
     pub access_list: AccessList,
     /// The client that gets it first. By default each wallet keeps to one, so that its nonces arrive in order.
     pub client: Option<ClientChoice>,
@@ -41,11 +41,12 @@ pub struct Tx {
     pub client_group: Option<String>,
     /// How many more clients get it once one has accepted it. By default 2.
     pub copies: Option<usize>,
-    /// It must not take a nonce that an earlier transaction gave back, and so overtake those in between.
+    /// Whether it must not take a nonce that an earlier transaction gave back, by which it would overtake those in
+    /// between.
     pub(crate) keeps_order: bool,
     /// See [`Self::at_market_price`].
     pub(crate) follows_market: bool,
-    /// It ends as replaced, and does not move on, if another transaction gets its nonce.
+    /// Whether it ends as replaced if another transaction gets its nonce. Otherwise it moves to a new nonce.
     pub(crate) keeps_nonce: bool,
 }
 
@@ -95,7 +96,7 @@ impl Tx {
         Self { follows_market: matches!(self.envelope, Envelope::Legacy | Envelope::AccessList), ..self }
     }
 
-    /// As the argument of a call or an estimate, without a gas limit.
+    /// The transaction as the argument of a call or an estimate, without a gas limit.
     pub(crate) fn message(&self, from: Address) -> Value {
         let mut call = json!({ "from": from, "value": self.value, "data": self.data });
         if let Some(to) = self.to {
@@ -153,11 +154,11 @@ pub enum Envelope {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ClientChoice {
-    /// This one, modulo their number.
+    /// The client at this index, modulo their number.
     ByIndex(u64),
-    /// Any.
+    /// A client chosen at random.
     Random,
-    /// Each in turn.
+    /// Each client in turn.
     RoundRobin,
 }
 

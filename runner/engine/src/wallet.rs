@@ -20,7 +20,7 @@ pub struct Wallet {
 #[derive(Debug)]
 pub(crate) struct Shared {
     pub(crate) key: Key,
-    /// A funding round has it in hand, so that spammers with one seed do not fund it twice.
+    /// Whether a funding round is paying it now, so that spammers with the same seed do not fund it twice.
     pub(crate) is_being_funded: AtomicBool,
 }
 
@@ -44,12 +44,12 @@ impl Wallet {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum WalletChoice {
-    /// This one, modulo their number.
+    /// The wallet at this index, modulo their number.
     ByIndex(u64),
-    /// Any.
+    /// A wallet chosen at random.
     Random,
-    /// Each in turn.
+    /// Each wallet in turn.
     RoundRobin,
-    /// The one with the fewest pending transactions; of equals, each in turn.
+    /// The wallet with the fewest pending transactions. Wallets with equally few take turns.
     FewestPending,
 }

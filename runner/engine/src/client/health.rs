@@ -10,14 +10,15 @@ use super::{CallError, Clients, Endpoint};
 /// How far a node may be behind the best one.
 const MAX_LAG_BLOCKS: u64 = 2;
 /// How long the others are preferred to a client that has left a send unanswered.
-const SHUNNED_FOR: Duration = Duration::from_secs(10);
-const PROBE_PATIENCE: Duration = Duration::from_secs(10);
+const AVOIDED_FOR: Duration = Duration::from_secs(10);
+const PROBE_TIME_LIMIT: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Status {
     Healthy,
-    /// A probe is overdue.
+    /// The answer to a probe is overdue.
     Slow,
+    /// Its head is behind those of the other nodes.
     Lagging,
     Down(String),
     WrongChain(u64),
@@ -27,15 +28,25 @@ pub(crate) enum Status {
 pub(crate) struct Health {
     pub(crate) status: Status,
     pub(crate) head: u64,
-    /// The last chain id that it gave was the run's.
+    /// Whether the last chain id that it gave was the run's.
     pub(crate) is_verified: bool,
-    shunned_until: Option<Instant>,
+    /// Until when the other nodes are preferred, because this one left a send unanswered.
+    avoided_until: Option<Instant>,
+}
+
+/// How fit a node is for use. The best comes first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Rank {
+    Healthy,
+    Slow,
+    Lagging,
+    Down,
 }
 
 impl Health {
     pub(super) fn new(is_builder: bool) -> Self {
         let status = if is_builder { Status::Healthy } else { Status::Down("no answer yet".to_owned()) };
-        Self { status, head: 0, is_verified: is_builder, shunned_until: None }
+        Self { status, head: 0, is_verified: is_builder, avoided_until: None }
     }
 }
 
@@ -44,14 +55,16 @@ impl Endpoint {
         self.health.borrow().status == Status::Healthy
     }
 
-    /// Lower is better. `None` must not be used at all.
-    pub(super) fn rank(&self) -> Option<u8> {
+    /// `None` if the node must not be used at all.
+    pub(super) fn rank(&self) -> Option<Rank> {
         let health = self.health.borrow();
         health.is_verified.then_some(match health.status {
-            Status::Healthy if health.shunned_until.is_none_or(|until| Instant::now() >= until) => 0,
-            Status::Healthy | Status::Slow => 1,
-            Status::Lagging => 2,
-            Status::Down(_) | Status::WrongChain(_) => 3,
+            Status::Healthy if health.avoided_until.is_none_or(|until| Instant::now() >= until) => {
+                Rank::Healthy
+            }
+            Status::Healthy | Status::Slow => Rank::Slow,
+            Status::Lagging => Rank::Lagging,
+            Status::Down(_) | Status::WrongChain(_) => Rank::Down,
         })
     }
 
@@ -69,7 +82,7 @@ impl Endpoint {
         match error {
             CallError::Refused(_) => {}
             CallError::Unsent(cause) if !self.is_builder() => self.set_status(Status::Down(cause.clone())),
-            _ => self.health.send_modify(|health| health.shunned_until = Some(Instant::now() + SHUNNED_FOR)),
+            _ => self.health.send_modify(|health| health.avoided_until = Some(Instant::now() + AVOIDED_FOR)),
         }
     }
 
@@ -86,15 +99,17 @@ impl Endpoint {
             }
             if matches!(health.status, Status::Down(_)) {
                 // The outage explains the sends that were lost.
-                health.shunned_until = None;
+                health.avoided_until = None;
             }
             health.is_verified &= !matches!(status, Status::WrongChain(_));
-            std::mem::replace(&mut health.status, status) != health.status
+            let has_changed = health.status != status;
+            health.status = status;
+            has_changed
         });
     }
 
     pub(crate) async fn number(&self, call: &Call) -> Result<u64, CallError> {
-        let answer = self.call::<Quantity>(call, PROBE_PATIENCE).await?;
+        let answer = self.call::<Quantity>(call, PROBE_TIME_LIMIT).await?;
         answer
             .map(|number| number.0)
             .ok_or_else(|| CallError::Unanswered(format!("{} gave null", call.method())))
@@ -124,7 +139,7 @@ impl Clients {
                 Ok(status) => endpoint.set_status(status),
                 // The next probe gets a connection that a send has freed, or finds the node gone.
                 Err(CallError::Unanswered(_))
-                    if endpoint.was_crowded_since(asked_at) && asked_at.elapsed() < PROBE_PATIENCE => {}
+                    if endpoint.was_overloaded_since(asked_at) && asked_at.elapsed() < PROBE_TIME_LIMIT => {}
                 Err(error) => endpoint.set_status(Status::Down(error.to_string())),
             }
             self.probed.notify_one();
@@ -141,15 +156,18 @@ impl Clients {
                 return Ok(Status::WrongChain(chain_id));
             }
         }
-        // Compared with what the others had before it was asked, a fast chain does not look like lag.
-        let others = self
-            .readers()
-            .filter(|other| matches!(other.rank(), Some(0 | 1)) && !std::ptr::eq(&***other, endpoint));
+        // The others' heads are read before this node is asked, so that a fast chain does not look like lag.
+        let others = self.readers().filter(|other| {
+            matches!(other.rank(), Some(Rank::Healthy | Rank::Slow)) && !std::ptr::eq(&***other, endpoint)
+        });
         let best = others.map(|other| other.head()).max().unwrap_or(0);
         let asked_at = Instant::now();
         let head = endpoint.number(&Call::block_number()).await?;
         endpoint.note_read_time(asked_at.elapsed());
-        endpoint.health.send_modify(|health| (health.head, health.is_verified) = (head, true));
+        endpoint.health.send_modify(|health| {
+            health.head = head;
+            health.is_verified = true;
+        });
         Ok(if head.saturating_add(MAX_LAG_BLOCKS) < best { Status::Lagging } else { Status::Healthy })
     }
 }

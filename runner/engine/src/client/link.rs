@@ -17,18 +17,18 @@ use crate::{
 
 pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// For all replies of this process.
+/// The memory that all replies of this process may take together.
 pub(super) static BUDGET: LazyLock<Budget> = LazyLock::new(Budget::default);
 
-/// No reply arrived.
+/// Why no reply arrived.
 #[derive(Debug)]
-pub(super) struct Broken {
+pub(super) struct LinkError {
     pub(super) cause: String,
     /// Whether the node may have received the request.
     pub(super) was_sent: bool,
 }
 
-/// The way to one host, with its headers and its login. It is the scanner's [`Transport`] too.
+/// The connection to one host, with its headers and its login. It is the scanner's [`Transport`] too.
 pub struct Link {
     http: reqwest::Client,
     url: Url,
@@ -83,7 +83,7 @@ impl HttpClients {
 }
 
 impl Link {
-    /// Nothing is sent yet.
+    /// Prepares the connection to `host`. Nothing is sent yet.
     ///
     /// # Errors
     /// If the host's URL is malformed, or no HTTP client can be made.
@@ -105,7 +105,7 @@ impl Link {
         Ok(Self { http, url, headers, idle: Mutex::default() })
     }
 
-    pub(super) async fn exchange(&self, body: String) -> Result<HttpReply, Broken> {
+    pub(super) async fn exchange(&self, body: String) -> Result<HttpReply, LinkError> {
         // These futures are kilobytes, and every caller's would hold a copy.
         if self.url.scheme().starts_with("http") {
             Box::pin(self.over_http(body)).await
@@ -114,32 +114,32 @@ impl Link {
         }
     }
 
-    async fn over_socket(&self, body: String) -> Result<HttpReply, Broken> {
+    async fn over_socket(&self, body: String) -> Result<HttpReply, LinkError> {
         let reused = self.idle.lock().pop();
         let mut socket = match reused {
             Some(socket) => socket,
             None => Socket::open(&self.url, &self.headers).await?,
         };
         // When one connection is dead, the others usually are too.
-        let reply = socket.converse(body).await.inspect_err(|_| self.idle.lock().clear())?;
+        let reply = socket.request(body).await.inspect_err(|_| self.idle.lock().clear())?;
         if reply.status == 200 {
             self.idle.lock().push(socket);
         }
         Ok(reply)
     }
 
-    async fn over_http(&self, body: String) -> Result<HttpReply, Broken> {
-        let broken = |error: reqwest::Error| Broken {
+    async fn over_http(&self, body: String) -> Result<HttpReply, LinkError> {
+        let failure = |error: reqwest::Error| LinkError {
             was_sent: !error.is_connect(),
             cause: innermost(&error.without_url()),
         };
         let request = self.http.post(self.url.clone()).header(header::CONTENT_TYPE, "application/json");
-        let mut response = request.headers(self.headers.clone()).body(body).send().await.map_err(broken)?;
+        let mut response = request.headers(self.headers.clone()).body(body).send().await.map_err(failure)?;
         let retry_after =
             response.headers().get(header::RETRY_AFTER).and_then(|wait| Some(wait.to_str().ok()?.to_owned()));
         let mut body = Budget::buffer(response.content_length());
         let mut share = BUDGET.share();
-        while let Some(chunk) = response.chunk().await.map_err(broken)? {
+        while let Some(chunk) = response.chunk().await.map_err(failure)? {
             if let Err(overflow) = share.grow(chunk.len()) {
                 return Ok(overflow.into());
             }
@@ -151,7 +151,7 @@ impl Link {
 
 impl Transport for Link {
     async fn post(&self, body: String) -> Result<HttpReply, TransportError> {
-        self.exchange(body).await.map_err(|broken| TransportError(broken.cause))
+        self.exchange(body).await.map_err(|failure| TransportError(failure.cause))
     }
 }
 

@@ -12,24 +12,28 @@ use super::{Clients, Endpoint, health::Status};
 use crate::Error;
 
 const DEFAULT_GROUP: &str = "default";
+/// How long a client may take to give its version.
+const VERSION_TIME_LIMIT: std::time::Duration = std::time::Duration::from_secs(2);
+/// The most characters of a version that are shown.
+const MAX_VERSION_CHARS: usize = 120;
 
 /// How a client is used.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ClientSettings {
-    /// A scenario that names no group sends to `default`.
+    /// The groups that the client is in. A scenario that names no group sends to `default`.
     pub groups: Vec<String>,
-    /// It takes transactions, and is never asked anything.
+    /// Whether it only takes transactions, and is never read from.
     pub is_builder: bool,
-    /// One that is not gets no transactions.
+    /// Whether it gets transactions.
     pub is_enabled: bool,
 }
 
 impl ClientSettings {
     pub(super) fn of(host: &Host) -> Self {
-        let own = host.groups().iter().filter(|group| *group != DEFAULT_GROUP).cloned();
+        let named = host.groups().iter().filter(|group| *group != DEFAULT_GROUP).cloned();
         Self {
-            groups: [DEFAULT_GROUP.into()].into_iter().chain(own).collect(),
+            groups: [DEFAULT_GROUP.into()].into_iter().chain(named).collect(),
             is_builder: host.is_builder(),
             is_enabled: true,
         }
@@ -44,7 +48,7 @@ pub struct ClientState {
     pub name: String,
     /// The scheme, host and port of its URL, without the parts in which providers put keys.
     pub origin: String,
-    /// The same for the same URL, and tells nothing of it.
+    /// A hash that is the same for the same URL, and reveals nothing of it.
     pub fingerprint: B256,
     /// How it is used.
     pub settings: ClientSettings,
@@ -59,8 +63,8 @@ impl Endpoint {
         self.settings.read().is_builder && !self.is_last_reader.load(Relaxed)
     }
 
-    /// Whether what it says is about this chain.
-    pub(crate) fn is_witness(&self) -> bool {
+    /// Whether it may be read from, and serves the right chain.
+    pub(crate) fn can_answer_for_chain(&self) -> bool {
         !self.is_builder() && !matches!(self.health.borrow().status, Status::WrongChain(_))
     }
 
@@ -68,7 +72,7 @@ impl Endpoint {
     pub(crate) fn serves(&self, group: &str) -> bool {
         let settings = self.settings.read();
         let group = if group.is_empty() { DEFAULT_GROUP } else { group };
-        settings.is_enabled && (group == "*" || settings.groups.iter().any(|own| own == group))
+        settings.is_enabled && (group == "*" || settings.groups.iter().any(|known| known == group))
     }
 }
 
@@ -95,7 +99,9 @@ impl Clients {
             node.set_status(Status::Healthy);
         }
         if !settings.is_builder {
-            self.endpoints.iter().for_each(|other| other.is_last_reader.store(false, Relaxed));
+            for other in &self.endpoints {
+                other.is_last_reader.store(false, Relaxed);
+            }
         }
         node.is_last_reader.store(settings.is_builder && is_last, Relaxed);
         *node.settings.write() = settings;
@@ -104,8 +110,7 @@ impl Clients {
 
     pub(crate) async fn version(&self, index: usize) -> Option<String> {
         let node = self.endpoints.get(index).filter(|node| !node.is_builder())?;
-        let version: String =
-            node.call(&Call::client_version(), std::time::Duration::from_secs(2)).await.ok()??;
-        Some(excerpt(&node.shown(&version), 120))
+        let version: String = node.call(&Call::client_version(), VERSION_TIME_LIMIT).await.ok()??;
+        Some(excerpt(&node.shown(&version), MAX_VERSION_CHARS))
     }
 }

@@ -23,13 +23,17 @@ use tokio_tungstenite::{
     tungstenite::{self, Message, client::IntoClientRequest, protocol::WebSocketConfig},
 };
 
-use super::link::{BUDGET, Broken, CONNECT_TIMEOUT};
+use super::link::{BUDGET, CONNECT_TIMEOUT, LinkError};
 use crate::http::innermost;
 
-/// The share of the reply that is being read, or why that has ended.
-type Meter = Arc<Mutex<Result<Share, Overflow>>>;
+/// The part of the budget that the reply being read has taken, or why it may take no more.
+type Allowance = Arc<Mutex<Result<Share, Overflow>>>;
 
-struct Metered(OwnedReadHalf, Meter);
+/// A reader that counts its bytes against the budget.
+struct Metered {
+    reader: OwnedReadHalf,
+    allowance: Allowance,
+}
 
 impl AsyncRead for Metered {
     fn poll_read(
@@ -38,24 +42,27 @@ impl AsyncRead for Metered {
         buffer: &mut ReadBuf,
     ) -> Poll<io::Result<()>> {
         let before = buffer.filled().len();
-        ready!(Pin::new(&mut self.0).poll_read(context, buffer))?;
-        let mut meter = self.1.lock();
-        let grown = meter
+        ready!(Pin::new(&mut self.reader).poll_read(context, buffer))?;
+        let mut allowance = self.allowance.lock();
+        let grown = allowance
             .as_mut()
             .map_err(|overflow| *overflow)
             .and_then(|share| share.grow(buffer.filled().len() - before));
-        Poll::Ready(grown.inspect_err(|overflow| *meter = Err(*overflow)).map_err(io::Error::other))
+        if let Err(overflow) = grown {
+            *allowance = Err(overflow);
+        }
+        Poll::Ready(grown.map_err(io::Error::other))
     }
 }
 
 pub(super) struct Socket {
     stream: WebSocketStream<MaybeTlsStream<Join<Metered, OwnedWriteHalf>>>,
-    meter: Meter,
+    allowance: Allowance,
 }
 
 impl Socket {
-    pub(super) async fn open(url: &Url, headers: &HeaderMap) -> Result<Self, Broken> {
-        let meter = Arc::new(Mutex::new(Ok(BUDGET.share())));
+    pub(super) async fn open(url: &Url, headers: &HeaderMap) -> Result<Self, LinkError> {
+        let allowance = Arc::new(Mutex::new(Ok(BUDGET.share())));
         let connect = async {
             let mut request = url.as_str().into_client_request()?;
             request.headers_mut().extend(headers.clone());
@@ -67,29 +74,30 @@ impl Socket {
                 WebSocketConfig::default().max_message_size(None).max_frame_size(Some(MAX_REPLY_BYTES));
             client_async_tls_with_config(
                 request,
-                tokio::io::join(Metered(reader, meter.clone()), writer),
+                tokio::io::join(Metered { reader, allowance: allowance.clone() }, writer),
                 Some(config),
                 None,
             )
             .await
         };
         let cause = match tokio::time::timeout(CONNECT_TIMEOUT, connect).await {
-            Ok(Ok((stream, _))) => return Ok(Self { stream, meter }),
+            Ok(Ok((stream, _))) => return Ok(Self { stream, allowance }),
             Ok(Err(error)) => innermost(&error),
             Err(_) => "no connection in time".to_owned(),
         };
-        Err(Broken { cause, was_sent: false })
+        Err(LinkError { cause, was_sent: false })
     }
 
-    /// A reply with another status than 200 ends the connection.
-    pub(super) async fn converse(&mut self, body: String) -> Result<HttpReply, Broken> {
+    /// Sends a request and reads its reply. After a reply whose status is not 200, the connection must not be used
+    /// again.
+    pub(super) async fn request(&mut self, body: String) -> Result<HttpReply, LinkError> {
         let reply = self.reply_to(body).await;
-        let metered = std::mem::replace(&mut *self.meter.lock(), Ok(BUDGET.share()));
+        let metered = std::mem::replace(&mut *self.allowance.lock(), Ok(BUDGET.share()));
         match (metered, reply) {
             (Err(overflow), _) => Ok(overflow.into()),
             (_, Err(tungstenite::Error::Capacity(_))) => Ok(Overflow::TooLarge.into()),
             (_, Ok(body)) => Ok(HttpReply { status: 200, retry_after: None, body }),
-            (_, Err(error)) => Err(Broken { cause: innermost(&error), was_sent: true }),
+            (_, Err(error)) => Err(LinkError { cause: innermost(&error), was_sent: true }),
         }
     }
 

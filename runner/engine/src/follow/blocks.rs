@@ -1,142 +1,170 @@
-//! Shows the ledger the next blocks, and passes those that stay odd.
+//! Shows the ledger the next blocks, and skips those that stay unreadable.
 //!
-//! Passing one loses nothing: what was pending then is looked for by its nonce and its receipt.
+//! Skipping a block loses nothing, since what was pending then is looked for by its nonce and its receipt.
 
 use std::{sync::Arc, time::Duration};
 
-use alloy_primitives::map::B256Set;
+use alloy_primitives::{B256, map::B256Set};
 use reprise_shared::wire::Oddity;
 
 use super::{
-    Follower, MAX_LOST,
-    fetch::{self, Header, Lack, LackKind, load_of},
-    trail::Step,
+    Follower, Incomplete, MAX_LOST,
+    chain::Height,
+    fetch::{self, AwaitedBlock, FetchError, FetchErrorKind, Header, load_of},
 };
-use crate::{Error, Receipt, client::Endpoint, fees::Load, report::BlockRecord};
+use crate::{
+    Error, Receipt,
+    client::Endpoint,
+    fees::{BlockLoad, GWEI},
+    report::BlockRecord,
+};
 
-/// The most blocks, and about the most transactions, that are asked for at once.
-pub(super) const MAX_SPAN: u64 = 64;
-const SPAN_TRANSACTIONS: u64 = 5_000;
-/// How long an odd block is asked for again.
-const ODD_WAIT: Duration = Duration::from_secs(1);
+/// The most blocks that are asked for at once.
+pub(super) const MAX_BLOCKS_PER_REQUEST: u64 = 64;
+/// About the most transactions that those blocks should hold together.
+const TRANSACTIONS_PER_REQUEST: u64 = 5_000;
+/// How long a block that cannot be applied is asked for again.
+const RETRY_TIME: Duration = Duration::from_secs(1);
 
 impl Follower {
-    /// Follows the node's chain up to its block `target`. `None` if it did not get there.
-    pub(super) async fn reach(&mut self, node: &Arc<Endpoint>, target: u64) -> Option<()> {
+    /// Follows the node's chain up to its block `target`.
+    pub(super) async fn follow_to(&mut self, node: &Arc<Endpoint>, target: u64) -> Result<(), Incomplete> {
         self.recheck(node, target).await?;
-        while self.trail.head() < target {
-            let first = self.trail.head() + 1;
-            let mut answers = fetch::headers(node, first, target.min(first + self.span - 1), self.patience)
-                .await
-                .into_iter();
-            match answers.next()? {
+        while self.chain.head() < target {
+            let first = self.chain.head() + 1;
+            let mut answers =
+                fetch::headers(node, first, target.min(first + self.blocks_per_request - 1), self.time_limit)
+                    .await
+                    .into_iter();
+            match answers.next().ok_or(Incomplete)? {
                 Ok(header) => {
                     let rest = answers.map_while(Result::ok);
                     self.extend(node, [header].into_iter().chain(rest).collect()).await?;
                 }
-                Err(lack) => self.pass(node, &lack, answers.flatten().next(), target).await?,
+                Err(failure) => self.skip_missing(node, &failure, answers.flatten().next(), target).await?,
             }
-            if self.trail.head() == target {
+            if self.chain.head() == target {
                 self.journal.note_synced();
             }
         }
         if self.stuck_since.take().is_some() {
-            self.journal.set_trouble(None);
+            self.journal.set_read_failure(None);
         }
-        Some(())
+        Ok(())
     }
 
     /// Notes why the next block cannot be applied, and says whether the follower has been held up for long enough.
-    fn is_overdue(&mut self, words: &str) -> bool {
+    fn note_delay(&mut self, message: &str) -> bool {
         let now = self.outbox.now();
-        let is_overdue = now >= *self.stuck_since.get_or_insert(now) + ODD_WAIT;
+        let stuck_since = *self.stuck_since.get_or_insert(now);
+        let is_overdue = now >= stuck_since + RETRY_TIME;
         if is_overdue {
             self.journal
-                .set_trouble(Some(format!("block {} cannot be read: {words}", self.trail.head() + 1)));
+                .set_read_failure(Some(format!("block {} cannot be read: {message}", self.chain.head() + 1)));
         }
         is_overdue
     }
 
-    /// Goes past the heights from the next on that the node does not give. `later` is the first that it does.
-    async fn pass(
+    /// Skips the heights, from the next one on, that the node does not give. `later` is the first block that it does
+    /// give.
+    async fn skip_missing(
         &mut self,
         node: &Endpoint,
-        lack: &Lack,
+        failure: &FetchError,
         mut later: Option<Header>,
         target: u64,
-    ) -> Option<()> {
-        let first = self.trail.head() + 1;
-        let is_bridged = later.as_ref().is_some_and(|later| later.follows(self.trail.tip()) == Some(true));
-        if lack.kind == LackKind::NullRound || (is_bridged && lack.kind != LackKind::NoAnswer) {
-            self.trail.push(Step::NullRound);
-            self.journal.note(Oddity::NullRound, first, &lack.words);
-            return Some(());
+    ) -> Result<(), Incomplete> {
+        let first = self.chain.head() + 1;
+        let is_bridged = later.as_ref().is_some_and(|later| later.follows(self.chain.tip()) == Some(true));
+        if failure.kind == FetchErrorKind::NullRound
+            || (is_bridged && failure.kind != FetchErrorKind::NoAnswer)
+        {
+            self.chain.push(Height::NullRound);
+            self.journal.note(Oddity::NullRound, first, &failure.message);
+            return Ok(());
         }
-        (self.is_overdue(&lack.words) && lack.kind != LackKind::NoAnswer).then_some(())?;
-        if later.is_none() && std::mem::replace(&mut self.span, MAX_SPAN) == MAX_SPAN && target > first {
-            later = fetch::header(node, target, self.patience).await.ok();
+        let is_overdue = self.note_delay(&failure.message);
+        if !is_overdue || failure.kind == FetchErrorKind::NoAnswer {
+            return Err(Incomplete);
+        }
+        if later.is_none() {
+            // A request for the most blocks is tried first. If that finds none either, the target is asked for.
+            let was_widest = self.blocks_per_request == MAX_BLOCKS_PER_REQUEST;
+            self.blocks_per_request = MAX_BLOCKS_PER_REQUEST;
+            if was_widest && target > first {
+                later = fetch::header(node, target, self.time_limit).await.ok();
+            }
         }
         let end = later.as_ref().map_or(target + 1, Header::number);
-        if end - first >= MAX_LOST && self.lost_from.replace(first) != Some(first) {
-            let error = Error::Unreadable { what: "blocks", block: first, words: lack.words.clone() };
-            self.journal.upset(error, self.trail.head());
+        if end - first >= MAX_LOST && self.lost_from != Some(first) {
+            self.lost_from = Some(first);
+            let error = Error::Unreadable { what: "blocks", block: first, words: failure.message.clone() };
+            self.journal.interrupt_runs(error, self.chain.head());
         }
-        // Until a later one comes, the node may only be behind its own head.
-        later?;
+        // Until a later block comes, the node may only be behind its own head.
+        if later.is_none() {
+            return Err(Incomplete);
+        }
         for number in (first..end).take(crate::journal::KEPT_BLOCKS) {
-            self.trail.push(Step::Unseen);
-            self.journal.note(Oddity::Absent, number, &lack.words);
+            self.chain.push(Height::Unseen);
+            self.journal.note(Oddity::Absent, number, &failure.message);
         }
-        self.outbox.ledger().miss_block();
-        Some(())
+        self.outbox.miss_block();
+        Ok(())
     }
 
     /// Applies `headers`, the first of which is the next, as far as they link.
-    async fn extend(&mut self, node: &Arc<Endpoint>, mut headers: Vec<Header>) -> Option<()> {
-        if headers[0].follows(self.trail.tip()) == Some(false) {
-            let before = (self.trail.head(), self.trail.tip());
-            self.unwind(node, before.0).await?;
-            if (self.trail.head(), self.trail.tip()) != before {
-                return Some(());
+    async fn extend(&mut self, node: &Arc<Endpoint>, mut headers: Vec<Header>) -> Result<(), Incomplete> {
+        if headers[0].follows(self.chain.tip()) == Some(false) {
+            let head_before = self.chain.head();
+            let tip_before = self.chain.tip();
+            self.unwind(node, head_before).await?;
+            if self.chain.head() != head_before || self.chain.tip() != tip_before {
+                return Ok(());
             }
             // Two backends behind one URL may contradict each other for a while.
-            self.has_odd_links =
-                self.has_odd_links || self.is_overdue("it names another parent than the block before");
-            self.has_odd_links.then_some(())?;
+            self.accepts_wrong_parents = self.accepts_wrong_parents
+                || self.note_delay("it names another parent than the block before");
+            if !self.accepts_wrong_parents {
+                return Err(Incomplete);
+            }
             self.journal.note(Oddity::WrongLink, headers[0].number(), "");
         }
         let linked =
             headers.windows(2).take_while(|pair| pair[1].follows(pair[0].hash.0) != Some(false)).count();
         headers.truncate(1 + linked);
-        let mut repeating = Vec::new();
-        let blocks: Vec<_> = {
-            let ledger = self.outbox.ledger();
-            let mut seen = B256Set::default();
-            let mut ours = |header: &Header| {
-                let mut hashes: Vec<_> =
-                    header.transactions.iter().map(|tx| tx.0).filter(|hash| ledger.awaits(hash)).collect();
-                let listed = hashes.len();
-                hashes.retain(|hash| seen.insert(*hash));
-                repeating.extend((hashes.len() < listed).then(|| header.number()));
-                hashes
-            };
-            headers.iter().map(|header| (header, ours(header))).collect()
-        };
-        repeating.into_iter().for_each(|number| self.journal.note(Oddity::Repeated, number, ""));
+        let mut blocks = Vec::new();
+        let mut seen = B256Set::default();
+        for (header, listed) in headers.iter().zip(self.outbox.awaited_hashes(&headers)) {
+            let listed_count = listed.len();
+            let hashes: Vec<B256> = listed.into_iter().filter(|hash| seen.insert(*hash)).collect();
+            if hashes.len() < listed_count {
+                self.journal.note(Oddity::Repeated, header.number(), "");
+            }
+            blocks.push(AwaitedBlock { header, hashes });
+        }
         let fullest = headers.iter().map(|header| header.transactions.len() as u64).max().unwrap_or(0);
-        self.span = (SPAN_TRANSACTIONS / fullest.max(1)).clamp(1, MAX_SPAN);
-        let receipts = self.receipts.fetch(node, &blocks, self.patience).await;
-        let receipts = receipts.inspect_err(|lack| _ = self.is_overdue(&lack.words)).ok()?;
-        headers.iter().zip(receipts).for_each(|(header, receipts)| self.apply(header, receipts));
+        self.blocks_per_request =
+            (TRANSACTIONS_PER_REQUEST / fullest.max(1)).clamp(1, MAX_BLOCKS_PER_REQUEST);
+        let receipts = match self.receipts.fetch(node, &blocks, self.time_limit).await {
+            Ok(receipts) => receipts,
+            Err(failure) => {
+                self.note_delay(&failure.message);
+                return Err(Incomplete);
+            }
+        };
+        for (header, receipts) in headers.iter().zip(receipts) {
+            self.apply(header, receipts);
+        }
         self.source = Some(node.clone());
-        Some(())
+        Ok(())
     }
 
     fn apply(&mut self, header: &Header, receipts: Vec<Receipt>) {
         let outbox = &self.outbox;
         let number = header.number();
         let load = load_of(header);
-        self.trail.push(Step::Block(header.hash.0));
+        self.chain.push(Height::Block(header.hash.0));
         self.checked_at = outbox.now();
         if receipts.iter().any(Receipt::is_known) {
             self.receiptless.clear();
@@ -149,13 +177,11 @@ impl Follower {
         let blob_gas_used = header.blob_gas_used.unwrap_or_default().0;
         self.blob_gas.observe(blob_gas_used);
         let data_footprint = self.blob_gas.data_footprint(blob_gas_used);
+        let occupied = BlockLoad { gas_used: load.gas_used.max(data_footprint.unwrap_or(0)), ..load };
+        let is_incomplete =
+            header.hides_transactions() || header.transactions.iter().any(|tx| tx.0.is_zero());
         self.journal.add_block(|| {
-            let mut ledger = outbox.ledger();
-            ledger.market.record(Load { gas_used: load.gas_used.max(data_footprint.unwrap_or(0)), ..load });
-            if header.hides_transactions() || header.transactions.iter().any(|tx| tx.0.is_zero()) {
-                ledger.miss_block();
-            }
-            let landed = ledger.apply_block(number, receipts, outbox.now());
+            let applied = outbox.apply_block(number, occupied, receipts, is_incomplete);
             BlockRecord {
                 number,
                 timestamp: header.seconds().unwrap_or(0),
@@ -164,9 +190,9 @@ impl Follower {
                 blobs: self.blob_gas.blobs(blob_gas_used),
                 data_footprint,
                 gas_used: load.gas_used,
-                gas_limit: load.gas_limit.min(ledger.market.block_gas_limit()),
-                base_fee_gwei: load.base_fee.map(|fee| fee as f64 / 1e9),
-                landed,
+                gas_limit: load.gas_limit.min(applied.gas_limit),
+                base_fee_gwei: load.base_fee.map(|fee| fee as f64 / GWEI as f64),
+                landed: applied.landed,
                 pending: 0,
             }
         });

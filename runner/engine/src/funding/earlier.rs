@@ -12,9 +12,10 @@ use reprise_shared::{rpc::At, text::counted};
 use super::{POLL_INTERVAL, Payment, Treasury};
 use crate::{Error, Tx, Wallet, lane::Lane};
 
-/// They count as stuck once none was mined for two slots or blocks, within these bounds.
-const MIN_PATIENCE: Duration = Duration::from_secs(3);
-const MAX_PATIENCE: Duration = Duration::from_secs(30);
+/// Transactions count as stuck once none was mined for this many slots or blocks, within the two bounds below.
+const STUCK_AFTER_BLOCKS: u32 = 2;
+const MIN_STUCK_TIME: Duration = Duration::from_secs(3);
+const MAX_STUCK_TIME: Duration = Duration::from_secs(30);
 
 /// What is done with the transactions that are stuck.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,9 +58,10 @@ impl Treasury {
                 tracing::info!("waiting for the earlier transactions of {wallets} to be mined");
             }
         }
-        let patience = (slot.max(self.outbox.beat()) * 2).clamp(MIN_PATIENCE, MAX_PATIENCE);
+        let stuck_time = (slot.max(self.outbox.block_interval()) * STUCK_AFTER_BLOCKS)
+            .clamp(MIN_STUCK_TIME, MAX_STUCK_TIME);
         let mut progress_at = self.outbox.now();
-        while !backlogs.is_empty() && self.outbox.now() - progress_at <= patience {
+        while !backlogs.is_empty() && self.outbox.now() - progress_at <= stuck_time {
             tokio::time::sleep(POLL_INTERVAL).await;
             let addresses: Vec<_> = backlogs.iter().map(|backlog| backlog.wallet.address()).collect();
             let nonces = self.clients.nonces(&addresses, At::Latest).await?;
@@ -84,14 +86,17 @@ impl Treasury {
             pooled => pooled?,
         };
         let mined = self.clients.nonces(&addresses, At::Latest).await?;
-        let ledger = self.outbox.ledger();
-        let mut backlogs = Vec::new();
+        let mut all = Vec::new();
         for ((wallet, mined), pooled) in wallets.iter().zip(mined).zip(pooled) {
-            if ledger.has_strangers(wallet.account, mined..pooled) {
-                backlogs.push(Backlog { wallet: wallet.clone(), mined, pooled });
-            }
+            all.push(Backlog { wallet: wallet.clone(), mined, pooled });
         }
-        Ok(backlogs)
+        let pooled_nonces = all.iter().map(|backlog| (backlog.wallet.account, backlog.mined..backlog.pooled));
+        let are_foreign = self.outbox.have_foreign_nonces(pooled_nonces);
+        Ok(all
+            .into_iter()
+            .zip(are_foreign)
+            .filter_map(|(backlog, is_foreign)| is_foreign.then_some(backlog))
+            .collect())
     }
 
     /// Sends an empty transfer after each backlog. The ledger outbids what stays stuck below a transaction of its own.
@@ -115,7 +120,8 @@ impl Treasury {
         Ok(())
     }
 
-    /// Pays whatever the wallets hold, since the stuck transactions may spend all of that.
+    /// Pays each wallet for its empty transfers, whatever it holds, since its stuck transactions may spend all of
+    /// that.
     async fn fund_replacements(
         &self,
         lane: &Arc<Lane>,
@@ -124,7 +130,7 @@ impl Treasury {
     ) -> Result<(), Error> {
         /// Room for the fee to be raised until it outbids.
         const FEE_HEADROOM: u64 = 8;
-        let each = self.outbox.opening(lane.policy.fees, empty).cost(empty) * U256::from(FEE_HEADROOM);
+        let each = self.outbox.initial_fees(lane.policy.fees, empty).cost(empty) * U256::from(FEE_HEADROOM);
         let mut payments = Vec::new();
         for Backlog { wallet, mined, pooled } in backlogs {
             if wallet.address() != self.root_address() {

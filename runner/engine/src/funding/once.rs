@@ -24,7 +24,7 @@ impl Treasury {
         Ok(contracts.into_iter().zip(codes).find(|(_, code)| !code.is_empty()).map(|(contract, _)| contract))
     }
 
-    /// The wei that the root has yet to give for `payments`.
+    /// The wei that the root has yet to give for `payments`, each of which is a name and an amount.
     pub(crate) async fn outstanding(&self, payments: Vec<(String, U256)>) -> Result<U256, Error> {
         let mut sum = U256::ZERO;
         for (name, amount) in payments {

@@ -11,47 +11,57 @@ use super::Treasury;
 use crate::{
     Error, Outcome, Tx, Wallet,
     fees::FeePolicy,
-    lane::{Lane, Policy},
+    lane::{Lane, SendPolicy},
     ledger::Verdict,
 };
 
 /// The most of these transfers in flight, which fits every client's pool.
 const MAX_IN_FLIGHT: usize = 1_000;
-/// How often a transfer is made with less, and the wei that it first keeps where the node does not say what it lacks.
+/// How often a transfer that the wallet cannot pay for is tried, each time with a smaller amount.
 const MAX_TRIES: usize = 7;
+/// The wei that a wallet first keeps back, if the node does not say how much it lacks.
 const FIRST_GUESS: u64 = 1_000_000_000_000;
+/// Each further guess is this many times the last.
+const GUESS_GROWTH: u64 = 10;
+/// A wallet keeps back this many times what it was found to need, since the fee moves with the price on L1.
+const RESERVE_HEADROOM: u64 = 2;
 
 /// What a reclaim has achieved.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Reclaimed {
-    /// What came back to the root.
+    /// The wei that came back to the root.
     pub wei: U256,
-    /// The wallets that it came from.
+    /// How many wallets it came from.
     pub emptied: u64,
     /// Which wallets still hold ETH and why, if any do.
     pub failure: Option<String>,
 }
 
-/// Raises `reserve` after a transfer that kept `kept` was refused in `words`. `None` if that was not for want of funds.
-fn raise(reserve: &mut U256, kept: U256, words: &str) -> Option<()> {
-    let after = |label: &str| {
-        words.split_once(label)?.1.split(|c: char| !c.is_ascii_digit()).next()?.parse::<U256>().ok()
+/// The wei to keep back, after a transfer that kept back `kept` was refused with `message`.
+fn reserve_after_refusal(kept: U256, message: &str) -> U256 {
+    let number_after = |label: &str| {
+        let (_, rest) = message.split_once(label)?;
+        rest.split(|c: char| !c.is_ascii_digit()).next()?.parse::<U256>().ok()
     };
-    let lacking = after("overshot ").or_else(|| after("want ")?.checked_sub(after("have ")?));
-    let guess = kept.saturating_mul(U256::from(10)).max(U256::from(FIRST_GUESS));
-    // Twice, since the fee moves with L1.
-    *reserve =
-        lacking.map_or(guess, |wei| kept.saturating_add(wei).saturating_mul(U256::from(2))).max(*reserve);
-    (Verdict::of(&NodeError::plain(200, words)) == Verdict::NoFunds).then_some(())
+    let lacking =
+        number_after("overshot ").or_else(|| number_after("want ")?.checked_sub(number_after("have ")?));
+    match lacking {
+        Some(wei) => kept.saturating_add(wei).saturating_mul(U256::from(RESERVE_HEADROOM)),
+        None => kept.saturating_mul(U256::from(GUESS_GROWTH)).max(U256::from(FIRST_GUESS)),
+    }
+}
+
+fn is_lack_of_funds(message: &str) -> bool {
+    Verdict::of(&NodeError::plain(200, message)) == Verdict::NoFunds
 }
 
 impl Treasury {
     /// A lane whose tip is its cap, so that a transfer's fee is known to the wei and nothing stays behind.
     pub(crate) fn reclaim_lane(&self) -> Arc<Lane> {
-        let fees = self.outbox.opening(FeePolicy::default(), &Tx::default());
+        let fees = self.outbox.initial_fees(FeePolicy::default(), &Tx::default());
         let fees = FeePolicy { cap: Some(fees.cap), tip: Some(fees.cap), adaptive: false };
-        Lane::new("reclaim", Policy { fees, is_unfunded: true, ..Policy::default() })
+        Lane::new("reclaim", SendPolicy { fees, is_unfunded: true, ..SendPolicy::default() })
     }
 
     /// Empties `wallets` through a [`Self::reclaim_lane`].
@@ -63,14 +73,14 @@ impl Treasury {
         let mut seen = HashSet::new();
         wallets.retain(|wallet| seen.insert(wallet.account));
         let (idle, busy): (Vec<_>, Vec<_>) =
-            wallets.into_iter().partition(|wallet| self.outbox.ledger().unmined(wallet.account) == 0);
+            wallets.into_iter().partition(|wallet| self.outbox.unmined(wallet.account) == 0);
         let gas = self.gas.model().await?.transfer;
         let empty = Tx::transfer(self.root_address(), U256::ZERO, gas);
-        let fee = || self.outbox.opening(lane.policy.fees, &empty).cost(&empty);
+        let fee = || self.outbox.initial_fees(lane.policy.fees, &empty).cost(&empty);
         let balances = self.clients.balances(&idle.iter().map(Wallet::address).collect::<Vec<_>>()).await?;
         let worthwhile: Vec<_> =
             idle.into_iter().zip(balances).filter(|(_, balance)| *balance > fee()).collect();
-        // An OP Stack chain wants a fee for L1 data on top, of which the first refusal tells.
+        // An OP Stack chain also charges for L1 data. The first refusal shows how much must be kept back for that.
         let reserve = Mutex::new(U256::ZERO);
         let send = async |(wallet, balance): (Wallet, U256)| {
             for _ in 0..MAX_TRIES {
@@ -82,7 +92,13 @@ impl Treasury {
                         let left = self.clients.balance(wallet.address()).await.ok()?;
                         return (left <= balance - amount).then_some(amount);
                     }
-                    Outcome::Failed(words) => raise(&mut reserve.lock(), kept, &words)?,
+                    Outcome::Failed(message) => {
+                        let mut reserve = reserve.lock();
+                        *reserve = reserve_after_refusal(kept, &message).max(*reserve);
+                        if !is_lack_of_funds(&message) {
+                            return None;
+                        }
+                    }
                     _ => break,
                 }
             }
@@ -95,14 +111,16 @@ impl Treasury {
         tracing::info!("reclaimed {} from {}", format_ether(total), counted(emptied as u64, "wallet"));
         let left = busy.len() + amounts.len() - emptied;
         let failure = (left > 0).then(|| {
-            let example = lane.tally().errors.values().next().map(|error| format!(" ({})", error.example));
+            let example = lane.stats().errors.values().next().map(|error| format!(" ({})", error.example));
             format!(
                 "could not empty {}{}: reclaim again with the same seed once nothing is pending",
                 counted(left as u64, "wallet"),
                 example.unwrap_or_default()
             )
         });
-        failure.iter().for_each(|failure| tracing::warn!("{failure}"));
+        if let Some(failure) = &failure {
+            tracing::warn!("{failure}");
+        }
         Ok(Reclaimed { wei: total, emptied: emptied as u64, failure })
     }
 }

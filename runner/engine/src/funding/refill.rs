@@ -12,8 +12,9 @@ use tokio::time::{Instant, sleep};
 use super::{Payment, Treasury};
 use crate::{Error, Wallet, lane::Lane};
 
-/// How often the tracked balances are looked at, and how long after a failed round.
+/// How often the tracked balances are checked.
 const CHECK_INTERVAL: Duration = Duration::from_millis(250);
+/// The least wait after a round that has failed.
 const FAILURE_PAUSE: Duration = Duration::from_secs(5);
 
 /// A wallet that holds less than `floor` receives `amount`, or what brings it up to `floor` if that is more.
@@ -25,7 +26,7 @@ pub(crate) struct Refill {
 }
 
 impl Refill {
-    /// With both figures at zero, the user funds the wallets.
+    /// Whether both figures are zero, which means that the user funds the wallets.
     pub(crate) fn is_off(&self) -> bool {
         self.amount.is_zero() && self.floor.is_zero()
     }
@@ -36,7 +37,7 @@ impl Refill {
         if self.is_off() || balance >= floor { U256::ZERO } else { self.amount.max(floor - balance) }
     }
 
-    /// What satisfies two spammers that share a wallet.
+    /// The rule that satisfies two spammers which share a wallet.
     pub(crate) fn and(self, other: Self) -> Self {
         Self {
             amount: self.amount.max(other.amount),
@@ -46,30 +47,33 @@ impl Refill {
     }
 }
 
+/// A wallet, and the rule by which it is refilled.
 #[derive(Clone, Debug)]
-pub(crate) struct Want {
+pub(crate) struct RefillRequest {
     pub(crate) wallet: Wallet,
     pub(crate) refill: Refill,
 }
 
 /// Wallets that no other round may fund until this is dropped.
-struct Claim(Vec<Want>);
+struct Claim(Vec<RefillRequest>);
 
 impl Drop for Claim {
     fn drop(&mut self) {
-        self.0.iter().for_each(|want| want.wallet.shared.is_being_funded.store(false, Ordering::Release));
+        for request in &self.0 {
+            request.wallet.shared.is_being_funded.store(false, Ordering::Release);
+        }
     }
 }
 
-/// One want per wallet, in the order of first mention.
-fn merge(wants: impl IntoIterator<Item = Want>) -> Vec<Want> {
-    let mut merged = Vec::<Want>::new();
+/// One request per wallet, in the order of first mention.
+fn merge(requests: impl IntoIterator<Item = RefillRequest>) -> Vec<RefillRequest> {
+    let mut merged = Vec::<RefillRequest>::new();
     let mut positions = HashMap::new();
-    for want in wants {
-        let position = *positions.entry(want.wallet.account).or_insert(merged.len());
+    for request in requests {
+        let position = *positions.entry(request.wallet.account).or_insert(merged.len());
         match merged.get_mut(position) {
-            Some(known) => known.refill = known.refill.and(want.refill),
-            None => merged.push(want),
+            Some(known) => known.refill = known.refill.and(request.refill),
+            None => merged.push(request),
         }
     }
     merged
@@ -77,62 +81,74 @@ fn merge(wants: impl IntoIterator<Item = Want>) -> Vec<Want> {
 
 impl Treasury {
     /// Reads the balances, and returns once every wallet that was low has been paid.
-    pub(crate) async fn top_up(&self, lane: &Arc<Lane>, wants: Vec<Want>) -> Result<(), Error> {
-        let mut wants = merge(wants);
-        while !wants.is_empty() {
-            let (own, taken) = wants
-                .into_iter()
-                .partition(|want| !want.wallet.shared.is_being_funded.swap(true, Ordering::Acquire));
-            let claim = Claim(own);
+    pub(crate) async fn top_up(&self, lane: &Arc<Lane>, requests: Vec<RefillRequest>) -> Result<(), Error> {
+        let mut requests = merge(requests);
+        while !requests.is_empty() {
+            let mut claim = Claim(Vec::new());
+            let mut claimed_by_others = Vec::new();
+            for request in requests {
+                let was_claimed = request.wallet.shared.is_being_funded.swap(true, Ordering::Acquire);
+                if was_claimed {
+                    claimed_by_others.push(request);
+                } else {
+                    claim.0.push(request);
+                }
+            }
             self.pay(lane, self.payments(&claim.0).await?).await?;
             drop(claim);
-            wants = taken;
-            if !wants.is_empty() {
+            requests = claimed_by_others;
+            if !requests.is_empty() {
                 sleep(CHECK_INTERVAL).await;
             }
         }
         Ok(())
     }
 
-    async fn payments(&self, wants: &[Want]) -> Result<Vec<Payment>, Error> {
-        let addresses: Vec<_> = wants.iter().map(|want| want.wallet.address()).collect();
+    async fn payments(&self, requests: &[RefillRequest]) -> Result<Vec<Payment>, Error> {
+        let addresses: Vec<_> = requests.iter().map(|request| request.wallet.address()).collect();
         let balances = self.clients.balances(&addresses).await?;
         let is_coinless = self.is_coinless();
-        let mut ledger = self.outbox.ledger();
-        let payments = wants.iter().zip(balances).map(|(Want { wallet, refill }, balance)| {
-            let balance = ledger.observe_balance(wallet.account, balance, self.outbox.now());
-            let amount = refill.due(balance, ledger.committed(wallet.account));
-            Payment { wallet: wallet.clone(), amount, held: balance, gas: refill.gas }
+        let accounts = requests.iter().map(|request| request.wallet.account);
+        let funds = self.outbox.observe_balances(accounts.zip(balances));
+        let payments = requests.iter().zip(funds).map(|(RefillRequest { wallet, refill }, funds)| {
+            let amount = refill.due(funds.balance, funds.committed);
+            Payment { wallet: wallet.clone(), amount, held: funds.balance, gas: refill.gas }
         });
         Ok(payments.filter(|payment| !payment.amount.is_zero() && !is_coinless).collect())
     }
 
     /// What [`Self::top_up`] would cost the root now, at most.
-    pub(crate) async fn top_up_cost(&self, lane: &Lane, wants: Vec<Want>) -> Result<U256, Error> {
+    pub(crate) async fn top_up_cost(&self, lane: &Lane, requests: Vec<RefillRequest>) -> Result<U256, Error> {
         self.gas.model().await?;
-        let payments = self.payments(&merge(wants)).await?;
-        Ok(self.pack(lane, payments, !self.without_batcher).await?.1)
+        let payments = self.payments(&merge(requests)).await?;
+        let (_, cost) = self.pack(lane, payments, !self.without_batcher).await?;
+        Ok(cost)
     }
 
-    /// Refills for as long as there is coin: a wallet as soon as it seems low, and all of them once per `interval`.
-    pub(crate) async fn keep_funded(&self, lane: &Arc<Lane>, wants: &[Want], interval: Option<Duration>) {
+    /// Refills a wallet as soon as it seems low, and checks all of them once per `interval`. It returns only on a
+    /// chain without coin.
+    pub(crate) async fn keep_funded(
+        &self,
+        lane: &Arc<Lane>,
+        requests: &[RefillRequest],
+        interval: Option<Duration>,
+    ) {
         let mut checked_all = Instant::now();
         while !self.is_coinless() {
             sleep(CHECK_INTERVAL).await;
             let is_periodic = interval.is_some_and(|interval| checked_all.elapsed() >= interval);
-            let low: Vec<Want> = {
-                let ledger = self.outbox.ledger();
-                let is_low =
-                    |want: &&Want| is_periodic || ledger.is_low(want.wallet.account, want.refill.floor);
-                wants.iter().filter(|want| !want.refill.is_off()).filter(is_low).cloned().collect()
-            };
+            let refilled = || requests.iter().filter(|request| !request.refill.is_off());
+            let are_low =
+                self.outbox.are_low(refilled().map(|request| (request.wallet.account, request.refill.floor)));
+            let due = refilled().zip(are_low).filter(|(_, is_low)| is_periodic || *is_low);
+            let low: Vec<RefillRequest> = due.map(|(request, _)| request.clone()).collect();
             if is_periodic {
                 checked_all = Instant::now();
             }
             if let Err(error) = self.top_up(lane, low).await {
-                lane.tally().note_error("refill", &error.to_string());
+                lane.stats().note_error("refill", &error.to_string());
                 tracing::error!("cannot refill: {error}");
-                sleep(FAILURE_PAUSE.max(self.outbox.beat())).await;
+                sleep(FAILURE_PAUSE.max(self.outbox.block_interval())).await;
             }
         }
     }

@@ -9,17 +9,20 @@
 //! 4. An attempt has succeeded, or was replaced, only if the node has said so.
 
 mod answers;
+mod balances;
 mod blocks;
-mod crowding;
-mod inquiries;
+mod full_pool;
+mod history;
+mod jobs;
+mod lookups;
 mod quirks;
-mod rivals;
+mod record;
+mod replacements;
 #[cfg(test)]
 mod simulation;
-mod slot;
+mod stalls;
 #[cfg(test)]
 mod tests;
-mod upkeep;
 mod verdict;
 mod view;
 
@@ -31,30 +34,30 @@ use std::{
 };
 
 use alloy_primitives::{Address, U256, map::B256Map};
-pub(crate) use answers::{Job, Payload};
+pub(crate) use jobs::{Job, Payload};
 pub(crate) use quirks::Quirks;
-pub(crate) use rivals::Standing;
-use slot::{Attempt, Slot, State};
+use record::{Attempt, NonceRecord, SendState};
+pub(crate) use replacements::Replaceability;
 use tokio::sync::oneshot;
 pub(crate) use verdict::Verdict;
 pub use view::{PendingTx, WalletState};
 
 use crate::{
     Outcome, Pending, SidecarVersion, Ticket, Tx,
-    fees::Market,
+    fees::FeeMarket,
     lane::{Lane, Time},
-    outcome::JobId,
+    outcome::RecordId,
     wallet::AccountId,
 };
 
-/// The kind of error that a sign of another process is counted as.
+/// The key among a report's errors that counts the signs of another process using the same wallet.
 pub(crate) const SHARED_WALLET: &str = "shared_wallet";
-/// The shortest block interval that waits are scaled by.
-const MIN_BEAT: Duration = Duration::from_millis(250);
-/// How long a node may show a balance from before a payment whose receipt it has given: in blocks, and at least.
-const BALANCE_LAG_BEATS: u32 = 3;
-const MIN_BALANCE_LAG: Duration = Duration::from_secs(5);
+/// The key that counts lost nonces on a client that loses them by itself.
+const NONCE_TAKEN: &str = "nonce_taken";
+/// Waits are multiples of the block interval, which counts as at least this long.
+const MIN_BLOCK_INTERVAL: Duration = Duration::from_millis(250);
 
+/// One wallet's nonces and balance.
 #[derive(Debug, Default)]
 struct Account {
     address: Address,
@@ -62,56 +65,67 @@ struct Account {
     mined: u64,
     /// The lowest nonce above all that are in use.
     next: u64,
-    /// Nonces in `mined..next` that are ours. One that is neither here nor `free` is someone else's.
-    slots: BTreeMap<u64, Slot>,
-    /// Nonces below `next` that no node holds, and since when.
+    /// The nonces in `mined..next` that the engine uses. A nonce that is neither here nor in `free` is someone else's.
+    records: BTreeMap<u64, NonceRecord>,
+    /// The nonces below `next` that no node holds.
     free: BTreeSet<u64>,
+    /// When `free` last ceased to be empty.
     free_since: Time,
-    /// Whether it is in [`Ledger::ready`].
+    /// Whether the account is in [`Ledger::ready`].
     is_ready: bool,
-    /// Its jobs that are under way. It gets no more until they are answered, so its nonces arrive in order.
+    /// How many of its jobs are under way. It gets no more until they are answered, so that its nonces arrive in order.
     jobs_out: usize,
-    /// When a slot is next due.
+    /// When its next send is due.
     wake_at: Option<Time>,
-    /// Since when nothing of it was mined or tried again, and how often that wait has run out.
+    /// When one of its transactions was last mined or tried again.
     quiet_since: Time,
+    /// How often in a row it has waited too long for one of its transactions to be mined.
     stalls: u32,
-    /// Whether its nonce should be read, and a reading that awaits a second.
+    /// Whether its nonce should be read from a node.
     wants_nonce: bool,
+    /// A reading of its nonce that a second reading has yet to confirm.
     reading: Option<blocks::Reading>,
-    /// The last balance that was read, less what it has spent since.
+    /// The last balance that was read, less what the account has spent since.
     balance: U256,
-    /// A node has said that it cannot pay.
-    is_starved: bool,
-    /// When it was last paid, and what it held before.
-    last_payment: Option<(Time, U256)>,
+    /// Whether a node has said that the account cannot pay.
+    lacks_funds: bool,
+    last_payment: Option<balances::LastPayment>,
+}
+
+/// A nonce's record, with the account and the nonce that it belongs to.
+#[derive(Debug)]
+struct PlacedRecord {
+    id: AccountId,
+    nonce: u64,
+    record: NonceRecord,
 }
 
 #[derive(Debug)]
 pub(crate) struct Ledger {
     accounts: Vec<Account>,
-    /// Every signed version of every slot.
+    /// The account and the nonce of every signed version of every pending transaction.
     hashes: B256Map<(AccountId, u64)>,
     /// Accounts that may have something to send.
     ready: VecDeque<AccountId>,
     /// The accounts below this one are of a chain that was reset.
     first_live: AccountId,
-    history: blocks::History,
-    inquiries: Vec<inquiries::Inquiry>,
-    crowding: crowding::Crowding,
-    /// How many slots a node holds.
+    history: history::History,
+    lookups: Vec<lookups::ReceiptLookup>,
+    full_pool: full_pool::FullPoolDetector,
+    /// How many of the transactions a node holds, as far as is known.
     taken: u64,
-    /// A node has named a transaction by a hash of its own.
-    renames: bool,
+    /// Whether a node has answered a send with a hash other than the transaction's.
+    has_aliases: bool,
     /// The form of blob proofs that the nodes want, once one has refused the other.
     pub(crate) sidecar: Option<SidecarVersion>,
+    /// The serial number of the latest record.
     serial: u64,
-    /// When the latest block came, unless the node has been nudged since.
+    /// When the latest block came. It is `None` once a transfer has been sent to make the node mine again.
     idle_since: Option<Time>,
     random: fastrand::Rng,
-    pub(crate) market: Market,
-    /// The usual time between blocks.
-    pub(crate) block_interval: Duration,
+    pub(crate) market: FeeMarket,
+    /// The usual time between blocks. Waits use [`Self::block_interval`], which has a lower bound.
+    pub(crate) measured_block_interval: Duration,
     /// The gas of a transfer to an account that exists.
     pub(crate) transfer_gas: u64,
     pub(crate) quirks: Quirks,
@@ -124,18 +138,18 @@ impl Ledger {
             accounts: Vec::new(),
             hashes: B256Map::default(),
             ready: VecDeque::new(),
-            history: blocks::History::new(head),
+            history: history::History::new(head),
             first_live: 0,
-            inquiries: Vec::new(),
-            crowding: crowding::Crowding::default(),
+            lookups: Vec::new(),
+            full_pool: full_pool::FullPoolDetector::default(),
             taken: 0,
-            renames: false,
+            has_aliases: false,
             sidecar: None,
             serial: 0,
             idle_since: None,
             random: fastrand::Rng::with_seed(seed),
-            market: Market::default(),
-            block_interval: Duration::from_secs(1),
+            market: FeeMarket::default(),
+            measured_block_interval: Duration::from_secs(1),
             transfer_gas: reprise_shared::gas::TX,
             quirks: Quirks::default(),
         }
@@ -147,61 +161,66 @@ impl Ledger {
         self.accounts.len() - 1
     }
 
-    /// The unit of all waits.
-    pub(crate) fn beat(&self) -> Duration {
-        self.block_interval.max(MIN_BEAT)
+    /// The time between blocks, of which all waits are multiples.
+    pub(crate) fn block_interval(&self) -> Duration {
+        self.measured_block_interval.max(MIN_BLOCK_INTERVAL)
     }
 
-    /// Opens an attempt.
+    /// Opens an attempt to have `tx` mined, and gives it a nonce.
     pub(crate) fn submit(&mut self, id: AccountId, tx: Tx, lane: &Arc<Lane>, now: Time) -> Pending {
         let (waiter, pending) = oneshot::channel();
-        lane.tally().open(now);
-        let attempt = Attempt { tx: Arc::new(tx), waiter: Some(waiter), born: now, has_landed: false };
-        if lane.tally().is_closed || id < self.first_live {
+        lane.stats().open(now);
+        let attempt = Attempt { tx: Arc::new(tx), waiter: Some(waiter), created_at: now, has_landed: false };
+        if lane.stats().is_closed || id < self.first_live {
             attempt.end(lane, Outcome::Abandoned, now);
-            // No slot has the serial 0.
-            return Pending(pending, Ticket(JobId { account: id, nonce: self.accounts[id].next, serial: 0 }));
+            // No record has the serial number 0.
+            return Pending(
+                pending,
+                Ticket(RecordId { account: id, nonce: self.accounts[id].next, serial: 0 }),
+            );
         }
         let nonce = self.place(id, attempt, lane.clone(), now);
-        Pending(pending, Ticket(JobId { account: id, nonce, serial: self.serial }))
+        Pending(pending, Ticket(RecordId { account: id, nonce, serial: self.serial }))
     }
 
-    /// Gives an attempt the lowest nonce that is to be had.
+    /// Gives an attempt the lowest nonce that it may take, and returns that nonce.
     fn place(&mut self, id: AccountId, attempt: Attempt, lane: Arc<Lane>, now: Time) -> u64 {
         let account = &mut self.accounts[id];
         let free = if attempt.tx.keeps_order { None } else { account.free.pop_first() };
         let nonce = free.unwrap_or(account.next);
         account.next = account.next.max(nonce.saturating_add(1));
-        self.insert(id, nonce, Slot::new(Some(attempt), lane), now);
+        self.insert(id, nonce, NonceRecord::new(Some(attempt), lane), now);
         nonce
     }
 
-    fn insert(&mut self, id: AccountId, nonce: u64, mut slot: Slot, now: Time) {
+    fn insert(&mut self, id: AccountId, nonce: u64, mut record: NonceRecord, now: Time) {
         self.serial += 1;
-        slot.serial = self.serial;
-        slot.state = State::Due(now);
-        self.hashes.extend(slot.hashes().map(|hash| (hash, (id, nonce))));
+        record.serial = self.serial;
+        record.state = SendState::Due(now);
+        self.hashes.extend(record.hashes().map(|hash| (hash, (id, nonce))));
         let account = &mut self.accounts[id];
-        if account.slots.is_empty() {
+        if account.records.is_empty() {
             account.quiet_since = now;
             account.stalls = 0;
         }
-        account.slots.insert(nonce, slot);
+        account.records.insert(nonce, record);
         self.mark_ready(id);
     }
 
-    fn remove(&mut self, id: AccountId, nonce: u64) -> Option<Slot> {
-        let mut slot = self.accounts[id].slots.remove(&nonce)?;
-        slot.hashes().for_each(|hash| _ = self.hashes.remove(&hash));
-        slot.set_taken(false, &mut self.taken);
-        Some(slot)
+    fn remove(&mut self, id: AccountId, nonce: u64) -> Option<NonceRecord> {
+        let mut record = self.accounts[id].records.remove(&nonce)?;
+        for hash in record.hashes() {
+            self.hashes.remove(&hash);
+        }
+        record.set_taken(false, &mut self.taken);
+        Some(record)
     }
 
-    /// Ends a slot without a block. Its nonce is free again unless a node may hold it.
+    /// Ends a nonce's record without a block. The nonce is free again, unless a node may hold its transaction.
     fn give_up(&mut self, id: AccountId, nonce: u64, outcome: Outcome, now: Time) {
-        let Some(slot) = self.remove(id, nonce) else { return };
+        let Some(record) = self.remove(id, nonce) else { return };
         let account = &mut self.accounts[id];
-        if !slot.may_be_pooled() && !slot.is_contested && slot.attempt.is_some() {
+        if !record.may_be_pooled() && !record.is_contested && record.attempt.is_some() {
             if account.free.is_empty() {
                 account.free_since = now;
             }
@@ -211,8 +230,8 @@ impl Ledger {
                 account.next -= 1;
             }
         }
-        if let Some(attempt) = slot.attempt {
-            attempt.end(&slot.lane, outcome, now);
+        if let Some(attempt) = record.attempt {
+            attempt.end(&record.lane, outcome, now);
         }
         self.mark_ready(id);
     }
@@ -227,26 +246,24 @@ impl Ledger {
 
     /// Ends all that is pending in `lanes` as abandoned, and whatever they submit later.
     pub(crate) fn abandon(&mut self, lanes: &[Arc<Lane>], now: Time) {
-        lanes.iter().for_each(|lane| lane.tally().is_closed = true);
-        self.abandon_where(|slot| slot.lane.tally().is_closed, now);
+        for lane in lanes {
+            lane.stats().is_closed = true;
+        }
+        self.abandon_where(|record| record.lane.stats().is_closed, now);
     }
 
-    fn abandon_where(&mut self, is_over: impl Fn(&Slot) -> bool, now: Time) {
+    fn abandon_where(&mut self, is_over: impl Fn(&NonceRecord) -> bool, now: Time) {
         for id in self.first_live..self.accounts.len() {
-            let over = self.accounts[id].slots.iter().filter(|(_, slot)| is_over(slot));
+            let over = self.accounts[id].records.iter().filter(|(_, record)| is_over(record));
             for nonce in over.map(|(nonce, _)| *nonce).collect::<Vec<_>>() {
                 self.give_up(id, nonce, Outcome::Abandoned, now);
             }
         }
-        for inquiry in self.inquiries.extract_if(.., |inquiry| is_over(&inquiry.slot)).collect::<Vec<_>>() {
-            match inquiry.listed {
-                Some(_) => self.end_unverified(inquiry, "none came before the end", now),
-                None => self.settle(
-                    (inquiry.id, inquiry.nonce, inquiry.slot),
-                    Outcome::Abandoned,
-                    inquiry.block,
-                    now,
-                ),
+        for lookup in self.lookups.extract_if(.., |lookup| is_over(&lookup.placed.record)).collect::<Vec<_>>()
+        {
+            match lookup.listed {
+                Some(_) => self.end_unverified(lookup, "none came before the end", now),
+                None => self.settle(lookup.placed, Outcome::Abandoned, lookup.block, now),
             }
         }
     }
@@ -264,17 +281,19 @@ impl Ledger {
             };
         }
         self.first_live = self.accounts.len();
-        self.history = blocks::History::new(head);
-        (self.crowding, self.sidecar, self.renames) = Default::default();
+        self.history = history::History::new(head);
+        self.full_pool = full_pool::FullPoolDetector::default();
+        self.sidecar = None;
+        self.has_aliases = false;
         self.market.forget();
     }
 
     /// Counts a sign that someone else sends from the account.
-    fn note_sharing(&self, id: AccountId, lane: &Lane) {
+    fn note_shared_wallet(&self, id: AccountId, lane: &Lane) {
         if self.quirks.repeats_first_transaction {
             let cause = "a nonce was used by another transaction. This client mines a wallet's first one again if it is \
                          sent twice";
-            lane.tally().note_error("nonce_taken", cause);
+            lane.stats().note_error(NONCE_TAKEN, cause);
             return;
         }
         let message = format!(
@@ -282,21 +301,22 @@ impl Ledger {
              seed, and its own root key if they fund at the same time",
             self.accounts[id].address
         );
-        if lane.tally().note_error(SHARED_WALLET, &message) {
+        if lane.stats().note_error(SHARED_WALLET, &message) {
             tracing::warn!("{}: {message}", lane.name);
         }
     }
 
-    /// Whether any of an account's `nonces` is not that of a transaction which the ledger has or has seen mined.
-    pub(crate) fn has_strangers(&self, id: AccountId, nonces: Range<u64>) -> bool {
+    /// Whether someone else uses one of `nonces`, since the ledger neither has its transaction nor has seen it
+    /// mined.
+    pub(crate) fn has_foreign_nonces(&self, id: AccountId, nonces: Range<u64>) -> bool {
         let account = &self.accounts[id];
-        (nonces.start.max(account.mined)..nonces.end).any(|nonce| !account.slots.contains_key(&nonce))
+        (nonces.start.max(account.mined)..nonces.end).any(|nonce| !account.records.contains_key(&nonce))
     }
 
     /// Gives nonce 0 to an account's next attempt, which then outbids what someone else has pooled with it.
     pub(crate) fn take_back_first_nonce(&mut self, id: AccountId) {
         let account = &mut self.accounts[id];
-        if account.mined == 0 && account.next > 0 && !account.slots.contains_key(&0) {
+        if account.mined == 0 && account.next > 0 && !account.records.contains_key(&0) {
             account.free.insert(0);
         }
     }
@@ -306,49 +326,8 @@ impl Ledger {
         self.accounts[id].mined
     }
 
-    /// The nonces of an account that are in use and not mined, whoever uses them.
+    /// How many of an account's nonces are in use and not mined, whoever uses them.
     pub(crate) fn unmined(&self, id: AccountId) -> u64 {
         self.accounts[id].next - self.accounts[id].mined
-    }
-
-    /// The balance that an account needs for all that it has pending.
-    pub(crate) fn committed(&self, id: AccountId) -> U256 {
-        let costs = self.accounts[id]
-            .slots
-            .values()
-            .filter_map(|slot| Some(slot.versions.last()?.fees.cost(&slot.attempt.as_ref()?.tx)));
-        costs.fold(U256::ZERO, U256::saturating_add)
-    }
-
-    /// Whether an account seems to hold less than `floor`, or than it needs.
-    pub(crate) fn is_low(&self, id: AccountId, floor: U256) -> bool {
-        self.accounts[id].is_starved || self.accounts[id].balance < floor
-    }
-
-    pub(crate) fn set_balance(&mut self, id: AccountId, balance: U256) {
-        self.accounts[id].balance = balance;
-        self.accounts[id].is_starved = false;
-    }
-
-    /// Takes a node's word for a balance, unless that seems not to include a recent payment yet. Returns the balance
-    /// to go by.
-    pub(crate) fn observe_balance(&mut self, id: AccountId, read: U256, now: Time) -> U256 {
-        let lag = (self.beat() * BALANCE_LAG_BEATS).max(MIN_BALANCE_LAG);
-        let account = &self.accounts[id];
-        let is_late = account.last_payment.is_some_and(|(at, before)| now < at + lag && read <= before);
-        let balance = if is_late { read.max(account.balance) } else { read };
-        self.set_balance(id, balance);
-        balance
-    }
-
-    /// Adds a refill to the balance, and tries again at once what the account could not pay for.
-    pub(crate) fn credit(&mut self, id: AccountId, amount: U256, now: Time) {
-        self.accounts[id].last_payment = Some((now, self.accounts[id].balance));
-        self.set_balance(id, self.accounts[id].balance.saturating_add(amount));
-        for slot in self.accounts[id].slots.values_mut().filter(|slot| matches!(slot.state, State::Due(_))) {
-            slot.state = State::Due(now);
-            slot.refusals = 0;
-        }
-        self.mark_ready(id);
     }
 }

@@ -5,10 +5,15 @@ use reprise_shared::rpc::{ErrorKind, NodeError};
 
 use crate::report::SendError;
 
+/// The lowest HTTP status that reports a failure of the server or of a gateway.
+const FIRST_SERVER_ERROR: u16 = 500;
+/// The HTTP status for a request that is too large.
+const PAYLOAD_TOO_LARGE: u16 = 413;
+
 /// The meaning of one answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Verdict {
-    /// A hash came back, which proves nothing yet.
+    /// The node has answered with a hash, which does not prove that it keeps the transaction.
     Accepted,
     /// The node has it already.
     Known,
@@ -23,9 +28,9 @@ pub(crate) enum Verdict {
     /// Another pooled transaction holds the nonce.
     NonceHeld,
     FeeTooLow,
-    /// Too low a fee, or a full pool.
+    /// The fee is too low, or the pool is full. Nodes use the same word for both.
     Underpriced,
-    /// It may be for want of L1 gas, whose price moves.
+    /// The gas limit is too low. On a rollup the cause may be the L1 gas, whose price moves.
     GasTooLow,
     NoFunds,
     PoolFull,
@@ -33,7 +38,7 @@ pub(crate) enum Verdict {
     AccountLimit,
     /// The node wants the other form of blob proofs.
     SidecarVersion,
-    /// No node will take this payload. Holds the kind for the report.
+    /// No node will take this transaction. The report counts it as this kind of error.
     Invalid(SendError),
     Unrecognised,
 }
@@ -131,20 +136,22 @@ const WORDING: &[(Verdict, &[&str])] = &[
 impl Verdict {
     pub(crate) fn of(error: &NodeError) -> Self {
         let message = error.message.to_lowercase();
-        // Besu's words for a duplicate are also the end of "unknown transaction".
+        // Besu's message for a duplicate is also the end of "unknown transaction".
         if message.contains("known transaction") && !message.contains("unknown") {
             return Self::Known;
         }
         if let Some((verdict, _)) =
-            WORDING.iter().find(|(_, words)| words.iter().any(|w| message.contains(w)))
+            WORDING.iter().find(|(_, fragments)| fragments.iter().any(|fragment| message.contains(fragment)))
         {
             return *verdict;
         }
         match error.kind() {
             ErrorKind::RateLimited => Self::Busy,
-            _ if error.http_status.is_some_and(|status| status >= 500) => Self::NoAnswer,
+            _ if error.http_status.is_some_and(|status| status >= FIRST_SERVER_ERROR) => Self::NoAnswer,
             ErrorKind::Transient => Self::NoAnswer,
-            ErrorKind::TooLarge if error.http_status == Some(413) => Self::Invalid(SendError::Oversized),
+            ErrorKind::TooLarge if error.http_status == Some(PAYLOAD_TOO_LARGE) => {
+                Self::Invalid(SendError::Oversized)
+            }
             _ => Self::Unrecognised,
         }
     }

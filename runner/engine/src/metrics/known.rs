@@ -11,6 +11,7 @@ const MOST_MILLIS: f64 = 1e5;
 /// How a value follows from what the page says.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Form {
+    /// The value as it is.
     Level,
     /// The time of the latest blocks. A node that has timed none shows 0.
     Time,
@@ -24,7 +25,15 @@ pub(super) enum Form {
     Mean,
 }
 
-/// Series that are added up, and the factor to the measure's unit.
+/// One reading of a series.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sample {
+    pub(super) value: f64,
+    /// What a rise of the value is divided by: the time in seconds, or the count of a summary.
+    pub(super) divisor: f64,
+}
+
+/// One client's way to give a measure: the series that are added up, their form, and the factor to the measure's unit.
 type Spelling = (&'static [&'static str], Form, f64);
 
 /// geth has no series for its resident memory. This one is smaller, so it goes by a name of its own.
@@ -110,52 +119,56 @@ pub(super) struct Recipe {
 }
 
 impl Recipe {
-    /// For the measure of that name, if `page` has it.
+    /// The recipe for the measure `name`, if `page` has it.
     pub(super) fn find(name: &str, page: &str) -> Option<Self> {
-        let spellings = MEASURES.into_iter().filter(|(own, ..)| *own == name).flat_map(|(.., all)| all);
+        let spellings = MEASURES.into_iter().filter(|(known, ..)| *known == name).flat_map(|(.., all)| all);
         let recipe = |&(parts, form, factor): &Spelling| Self {
             parts: parts.iter().filter_map(|part| part.parse().ok()).collect(),
             form,
             factor,
         };
-        spellings.map(recipe).find(|own| own.read(page, 0.0).is_some())
+        spellings.map(recipe).find(|recipe| recipe.read(page, 0.0).is_some())
     }
 
     /// The name of what it reads, if that is not the measure that was looked for.
-    pub(super) fn own_name(&self) -> Option<&'static str> {
+    pub(super) fn substitute_name(&self) -> Option<&'static str> {
         self.parts.iter().any(|part| part.name == GO_HEAP).then_some("Go heap")
     }
 
     /// Whether `now` is too close to `before` to give a value, so that `before` should be kept.
-    pub(super) fn is_too_soon(&self, now: (f64, f64), before: (f64, f64)) -> bool {
+    pub(super) fn is_too_soon(&self, now: Sample, before: Sample) -> bool {
         self.form == Form::CoarseRate
-            && now.0 >= before.0
-            && (now.0 == before.0 || now.1 - before.1 < LEAST_COARSE_SECONDS)
+            && now.value >= before.value
+            && (now.value == before.value || now.divisor - before.divisor < LEAST_COARSE_SECONDS)
     }
 
-    /// What `page` says at the time `seconds`, and what a rise of that is divided by.
-    pub(super) fn read(&self, page: &str, seconds: f64) -> Option<(f64, f64)> {
+    /// What `page`, which was read at the time `seconds`, says of the measure.
+    pub(super) fn read(&self, page: &str, seconds: f64) -> Option<Sample> {
         let sum = |suffix: &str| {
-            let own = |part: &Selector| {
+            let sum_of = |part: &Selector| {
                 let mut part = part.clone();
                 part.name += suffix;
                 part.sum(page)
             };
-            self.parts.iter().filter_map(own).reduce(|a, b| a + b)
+            self.parts.iter().filter_map(sum_of).reduce(|a, b| a + b)
         };
-        if self.form == Form::Mean { sum("_sum").zip(sum("_count")) } else { Some((sum("")?, seconds)) }
+        if self.form == Form::Mean {
+            Some(Sample { value: sum("_sum")?, divisor: sum("_count")? })
+        } else {
+            Some(Sample { value: sum("")?, divisor: seconds })
+        }
     }
 
-    /// `None` where that takes an earlier reading, or the node has started again since.
-    pub(super) fn value(&self, now: (f64, f64), before: Option<(f64, f64)>) -> Option<f64> {
-        let risen = || before.filter(|then| now.0 >= then.0 && now.1 > then.1);
+    /// The measure's value. It is `None` if that needs an earlier reading, or if the node has restarted since.
+    pub(super) fn value(&self, now: Sample, before: Option<Sample>) -> Option<f64> {
+        let risen = || before.filter(|then| now.value >= then.value && now.divisor > then.divisor);
         let value = match self.form {
-            Form::Level => now.0,
-            Form::Time | Form::MillisOrNanos if now.0 <= 0.0 => return None,
-            Form::MillisOrNanos if now.0 > MOST_MILLIS => now.0 / 1e6,
-            Form::Time | Form::MillisOrNanos => now.0,
+            Form::Level => now.value,
+            Form::Time | Form::MillisOrNanos if now.value <= 0.0 => return None,
+            Form::MillisOrNanos if now.value > MOST_MILLIS => now.value / 1e6,
+            Form::Time | Form::MillisOrNanos => now.value,
             Form::Rate | Form::CoarseRate | Form::Mean => {
-                risen().map(|then| (now.0 - then.0) / (now.1 - then.1))?
+                risen().map(|then| (now.value - then.value) / (now.divisor - then.divisor))?
             }
         };
         Some(value * self.factor).filter(|value| value.is_finite())

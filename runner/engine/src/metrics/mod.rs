@@ -17,7 +17,7 @@ use crate::{http::innermost, http_builder, report::Series};
 const FIRST_PERIOD: Duration = Duration::from_secs(1);
 /// At this many points, every other one is dropped and the period doubles.
 const MAX_POINTS: usize = 2_048;
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIME_LIMIT: Duration = Duration::from_secs(5);
 const MAX_PAGE_BYTES: usize = 16 << 20;
 /// Where a URL without a path is tried: geth's and Erigon's, and the other clients'.
 const PATHS: [&str; 2] = ["/debug/metrics/prometheus", "/metrics"];
@@ -38,6 +38,8 @@ impl fmt::Debug for MetricsSource {
 }
 
 impl MetricsSource {
+    /// The endpoint at `url`, from which the series `named` are read beside the known ones.
+    ///
     /// # Errors
     /// If `url` is no http(s) URL. The message does not repeat it.
     pub fn new(url: &str, named: Vec<Selector>) -> Result<Self, &'static str> {
@@ -47,7 +49,7 @@ impl MetricsSource {
 
     /// Reads it for ever. `now` is the engine's clock.
     pub(crate) async fn follow(&self, readings: &Mutex<Readings>, now: impl Fn() -> Duration) {
-        let client = http_builder(&self.url).redirect(Policy::none()).timeout(PATIENCE).build();
+        let client = http_builder(&self.url).redirect(Policy::none()).timeout(TIME_LIMIT).build();
         let mut urls = match self.url.path() {
             "/" => PATHS.iter().filter_map(|path| self.url.join(path).ok()).collect(),
             _ => vec![self.url.clone()],
@@ -66,7 +68,8 @@ impl MetricsSource {
                 }
                 urls.rotate_left(1);
             }
-            if readings.lock().add(page, now().as_secs_f64(), &self.named) {
+            let was_thinned = readings.lock().add(page, now().as_secs_f64(), &self.named);
+            if was_thinned {
                 period *= 2;
             }
             tokio::time::sleep_until(next).await;
@@ -102,7 +105,7 @@ pub(crate) struct Readings {
 }
 
 impl Readings {
-    /// Returns whether it has thinned its points.
+    /// Adds a page, or the reason why there is none. Returns whether every other point was dropped to make room.
     fn add(&mut self, page: Result<String, String>, seconds: f64, named: &[Selector]) -> bool {
         let page = match page {
             Ok(page) => page,
@@ -117,7 +120,7 @@ impl Readings {
         };
         if self.tracks.is_empty() {
             let names = known::measures().map(|(name, unit)| (name.to_owned(), unit));
-            let names = names.chain(named.iter().map(|own| (own.to_string(), "")));
+            let names = names.chain(named.iter().map(|selector| (selector.to_string(), "")));
             self.tracks = names.map(|(name, unit)| Track::new(name, unit)).collect();
         }
         if !self.is_of_geth && known::is_of_geth(&page) {
@@ -126,7 +129,9 @@ impl Readings {
         }
         self.pages += 1;
         let selectors = known::measures().map(|_| None).chain(named.iter().map(Some));
-        self.tracks.iter_mut().zip(selectors).for_each(|(track, named)| track.add(&page, seconds, named));
+        for (track, selector) in self.tracks.iter_mut().zip(selectors) {
+            track.add(&page, seconds, selector);
+        }
         let is_full = self.tracks.iter().any(|track| track.points().len() >= MAX_POINTS);
         if is_full {
             self.tracks.iter_mut().for_each(Track::thin);
@@ -179,12 +184,12 @@ mod tests {
     /// The last value of each series after two pages, 2 s apart, in which `#` stands for 1 and then 2.
     fn read(page: &str, named: &[&str]) -> (Vec<f64>, Vec<String>) {
         let mut readings = Readings::default();
-        let named = Vec::from_iter(named.iter().map(|own| own.parse().unwrap()));
+        let named = Vec::from_iter(named.iter().map(|selector| selector.parse().unwrap()));
         for count in [1.0, 2.0] {
             readings.add(Ok(page.replace('#', &count.to_string()).replace(';', "\n")), count * 2.0, &named);
         }
         let (series, warnings) = readings.since(Some(Duration::ZERO));
-        (series.iter().map(|own| own.points.last().unwrap().1).collect(), warnings)
+        (series.iter().map(|series| series.points.last().unwrap().1).collect(), warnings)
     }
 
     #[test]

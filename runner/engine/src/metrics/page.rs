@@ -14,12 +14,12 @@ fn split(text: &str) -> Option<(Selector, &str)> {
     let end = text.find(|c: char| !c.is_ascii_alphanumeric() && c != '_' && c != ':').unwrap_or(text.len());
     let name = Some(&text[..end]).filter(|name| !name.is_empty())?;
     let rest = &text[end..];
-    let mut own = Selector { name: name.to_owned(), labels: Vec::new() };
-    let Some(mut rest) = rest.trim_start().strip_prefix('{') else { return Some((own, rest)) };
+    let mut parsed = Selector { name: name.to_owned(), labels: Vec::new() };
+    let Some(mut rest) = rest.trim_start().strip_prefix('{') else { return Some((parsed, rest)) };
     loop {
         rest = rest.trim_start_matches([',', ' ']);
         if let Some(rest) = rest.strip_prefix('}') {
-            return Some((own, rest));
+            return Some((parsed, rest));
         }
         let (key, quoted) = rest.split_once('=')?;
         let quoted = quoted.trim_start().strip_prefix('"')?;
@@ -29,7 +29,7 @@ fn split(text: &str) -> Option<(Selector, &str)> {
             is_escaped = c == '\\' && !is_escaped;
             is_end
         })?;
-        own.labels.push((key.trim().to_owned(), quoted[..end].to_owned()));
+        parsed.labels.push((key.trim().to_owned(), quoted[..end].to_owned()));
         rest = &quoted[end + 1..];
     }
 }
@@ -39,7 +39,7 @@ impl FromStr for Selector {
 
     fn from_str(text: &str) -> Result<Self, String> {
         match split(text.trim()) {
-            Some((own, "")) => Ok(own),
+            Some((parsed, "")) => Ok(parsed),
             _ => Err(r#"expected a series such as txpool_queued or 'chain_inserts{quantile="0.99"}'"#.into()),
         }
     }
@@ -61,10 +61,10 @@ impl Selector {
     pub(super) fn sum(&self, page: &str) -> Option<f64> {
         let is_rank = |(key, _): &&(String, String)| key == "quantile";
         let value = |line: &str| {
-            let (own, rest) = split(line).filter(|(own, _)| own.name == self.name)?;
-            let is_wanted = self.labels.iter().all(|label| own.labels.contains(label))
+            let (parsed, rest) = split(line).filter(|(parsed, _)| parsed.name == self.name)?;
+            let is_wanted = self.labels.iter().all(|label| parsed.labels.contains(label))
                 && (self.labels.iter().any(|label| is_rank(&label))
-                    || own.labels.iter().filter(is_rank).all(|(_, rank)| rank.parse() == Ok(0.5)));
+                    || parsed.labels.iter().filter(is_rank).all(|(_, rank)| rank.parse() == Ok(0.5)));
             rest.split_whitespace().next()?.parse().ok().filter(|value: &f64| value.is_finite() && is_wanted)
         };
         let sum =
@@ -74,9 +74,8 @@ impl Selector {
 
     /// Whether it only ever rises, so that its rate is what matters.
     pub(super) fn is_counter(&self, page: &str) -> bool {
-        let types = page.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.split_once(' '));
-        let declared =
-            { types }.find(|(name, _)| *name == self.name).map(|(_, kind)| kind.trim() == "counter");
+        let mut types = page.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.split_once(' '));
+        let declared = types.find(|(name, _)| *name == self.name).map(|(_, kind)| kind.trim() == "counter");
         declared.unwrap_or_else(|| ["_total", "_count", "_sum"].iter().any(|end| self.name.ends_with(end)))
     }
 }
@@ -107,7 +106,7 @@ mod tests {
         fn a_good_line_is_read_whatever_stands_around_it(noise in "b[ a-c{}=\",\\\\é0-9]{0,30}", label in "[ a-c{}=,é]{0,9}") {
             let selector: Selector = format!("a{{k=\"{label}\"}}").parse().unwrap();
             prop_assert_eq!(selector.sum(&format!("{noise}\n{selector} 4\na{noise}")), Some(4.0));
-            prop_assert!(noise.parse::<Selector>().ok().is_none_or(|own| own.to_string().parse() == Ok(own)));
+            prop_assert!(noise.parse::<Selector>().ok().is_none_or(|parsed| parsed.to_string().parse() == Ok(parsed)));
         }
     }
 }

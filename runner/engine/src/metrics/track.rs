@@ -2,7 +2,7 @@
 
 use super::{
     Selector,
-    known::{Form, Recipe},
+    known::{Form, Recipe, Sample},
 };
 use crate::report::Series;
 
@@ -14,9 +14,10 @@ pub(super) struct Track {
     series: Series,
     /// `None` until a page has had it.
     recipe: Option<Recipe>,
-    latest: Option<(f64, f64)>,
-    /// How often a counter was lower than before, and its rates if each reading resets it.
+    latest: Option<Sample>,
+    /// How often a counter was lower than before.
     falls: u32,
+    /// The counter's rates, in case each reading turns out to reset it.
     rates_if_reset: Vec<(f64, f64)>,
 }
 
@@ -57,7 +58,7 @@ impl Track {
         }
     }
 
-    /// `named` is set for a series that the user has named.
+    /// Takes the series' value from `page`. `named` is set for a series that the user has named.
     pub(super) fn add(&mut self, page: &str, seconds: f64, named: Option<&Selector>) {
         if self.recipe.is_none() {
             self.find_recipe(page, named);
@@ -68,11 +69,10 @@ impl Track {
             return;
         }
         let before = self.latest.replace(now);
-        if let Some((count, at)) =
-            before.filter(|(_, at)| named.is_some() && recipe.form == Form::Rate && seconds > *at)
-        {
-            self.falls += u32::from(now.0 < count);
-            self.rates_if_reset.push((seconds, now.0 / (seconds - at)));
+        let is_named_counter = named.is_some() && recipe.form == Form::Rate;
+        if let Some(before) = before.filter(|before| is_named_counter && seconds > before.divisor) {
+            self.falls += u32::from(now.value < before.value);
+            self.rates_if_reset.push((seconds, now.value / (seconds - before.divisor)));
         }
         self.series.points.extend(recipe.value(now, before).map(|value| (seconds, value)));
     }
@@ -80,16 +80,16 @@ impl Track {
     fn find_recipe(&mut self, page: &str, named: Option<&Selector>) {
         let recipe = match named {
             None => Recipe::find(&self.series.name, page),
-            Some(own) => own.sum(page).map(|_| {
-                let form = if own.is_counter(page) { Form::Rate } else { Form::Level };
+            Some(selector) => selector.sum(page).map(|_| {
+                let form = if selector.is_counter(page) { Form::Rate } else { Form::Level };
                 self.series.unit = if form == Form::Rate { "per second" } else { "" }.into();
-                Recipe { parts: vec![own.clone()], form, factor: 1.0 }
+                Recipe { parts: vec![selector.clone()], form, factor: 1.0 }
             }),
         };
         let Some(recipe) = recipe else { return };
         let listed = recipe.parts.iter().filter(|part| recipe.form == Form::Mean || part.sum(page).is_some());
         self.series.source = listed.map(ToString::to_string).collect::<Vec<_>>().join(" + ");
-        if let Some(name) = recipe.own_name().filter(|_| named.is_none()) {
+        if let Some(name) = recipe.substitute_name().filter(|_| named.is_none()) {
             self.series.name = name.to_owned();
         }
         self.recipe = Some(recipe);

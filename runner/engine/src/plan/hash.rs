@@ -46,8 +46,8 @@ fn plain(value: &Value) -> Json {
 }
 
 impl Plan {
-    /// The same for plans whose entries have the same scenarios and options. Their order, names, seeds, fees, funding
-    /// and length do not count.
+    /// A hash that is the same for plans whose entries have the same scenarios and options. Their order, names,
+    /// seeds, fees, funding and length do not count.
     pub fn traffic_hash(&self) -> B256 {
         let mut hashes: Vec<_> = self.spammers.iter().map(|spammer| spammer.traffic_hash.0).collect();
         hashes.sort_unstable();

@@ -9,7 +9,7 @@ use reprise_shared::{
 
 use crate::source::{as_url, read_source, shown};
 
-/// Limits on one run's includes, repeats counted.
+/// Limits on the includes of one run. A file that is included twice counts twice.
 const MAX_INCLUDE_DEPTH: usize = 16;
 const MAX_FILES: usize = 1_000;
 const MAX_TOTAL_BYTES: usize = 64 << 20;
@@ -20,36 +20,38 @@ pub(super) struct Loaded {
     pub(super) warnings: Vec<Fault>,
     pub(super) faults: Faults,
     /// The files that are being read, outermost first.
-    chain: Vec<String>,
+    open_files: Vec<String>,
     files: usize,
     bytes: usize,
 }
 
-/// `input` is a URL, a path, or YAML itself.
+/// Reads `input`, which is a URL, a path, or YAML itself.
 pub(super) async fn load(input: &str) -> Loaded {
     let mut loaded = Loaded::default();
     let is_inline =
         (input.starts_with(['-', '[', '{']) || input.contains('\n')) && !Path::new(input).exists();
-    let outcome = match is_inline {
-        true => loaded.splice(input.as_bytes(), "").await,
-        false => loaded.include(input, &Place::default()).await,
+    let outcome = if is_inline {
+        loaded.add_items(input.as_bytes(), "").await
+    } else {
+        loaded.include(input, &Place::default()).await
     };
     loaded.faults.keep(outcome);
     loaded
 }
 
 impl Loaded {
-    /// Faults are collected. An error is a limit that was passed, and ends the reading.
+    /// Reads the file at `location`. Its faults are collected. An error means that a limit was passed, and ends the
+    /// reading.
     async fn include(&mut self, location: &str, named_at: &Place) -> Result<(), Fault> {
         let identity =
             Path::new(location).canonicalize().map_or(location.to_owned(), |path| path.display().to_string());
-        if self.chain.contains(&identity) {
+        if self.open_files.contains(&identity) {
             let cause =
                 format!("{} includes itself, directly or through others: break the cycle", shown(location));
             return Err(named_at.fault(cause));
         }
         self.files += 1;
-        if self.chain.len() > MAX_INCLUDE_DEPTH {
+        if self.open_files.len() > MAX_INCLUDE_DEPTH {
             return Err(
                 named_at.fault(format!("includes nest more than {MAX_INCLUDE_DEPTH} deep: flatten them"))
             );
@@ -67,13 +69,13 @@ impl Loaded {
             return Ok(());
         };
         self.bytes += bytes.len();
-        self.chain.push(identity);
-        self.splice(&bytes, location).await?;
-        self.chain.pop();
+        self.open_files.push(identity);
+        self.add_items(&bytes, location).await?;
+        self.open_files.pop();
         Ok(())
     }
 
-    async fn splice(&mut self, bytes: &[u8], location: &str) -> Result<(), Fault> {
+    async fn add_items(&mut self, bytes: &[u8], location: &str) -> Result<(), Fault> {
         let name = if location.is_empty() { "(inline)".to_owned() } else { shown(location) };
         let Some(document) = self.faults.keep(config::read(bytes, &name)) else { return Ok(()) };
         self.warnings.extend(document.warnings);

@@ -20,11 +20,17 @@ use crate::{
     scenario::AnyScenario,
     settings::{MAX_PENDING, Settings},
     share::Role,
-    source::{counting, distrusting},
+    source::{confine_if_remote, with_held_bytes_limit},
 };
 
 /// The most wallets of one run.
 const MAX_RUN_WALLETS: u64 = 1_000_000;
+/// The most characters that are kept of an entry's name.
+const MAX_NAME_CHARS: usize = 100;
+/// The most characters of a key or a group that a message repeats.
+const MAX_QUOTED_CHARS: usize = 60;
+/// A seed that is drawn ends in a number below this.
+const DRAWN_SEEDS: u32 = 1_000_000;
 
 /// One entry, ready to run.
 pub(crate) struct Planned {
@@ -35,7 +41,7 @@ pub(crate) struct Planned {
     pub(crate) settings: Settings,
     pub(crate) needs: Needs,
     pub(crate) scenario: Box<dyn AnyScenario>,
-    /// Its seed was given, not drawn.
+    /// Whether its seed was given, and not drawn.
     is_seeded: bool,
     options: Options,
     traffic_hash: B256,
@@ -67,7 +73,7 @@ impl Plan {
     pub async fn load(input: &str, registry: &Registry, only: &[usize]) -> Result<Self, Faults> {
         let loaded = load::load(input).await;
         let entries = loaded.faults.or(loaded.entries)?;
-        counting(Self::build(entries, registry, only, loaded.warnings)).await
+        with_held_bytes_limit(Self::build(entries, registry, only, loaded.warnings)).await
     }
 
     /// The entries of what [`Self::load`] takes, unchecked, and the warnings about them.
@@ -85,7 +91,7 @@ impl Plan {
     /// # Errors
     /// All faults of the entries that would run, and with them the warnings.
     pub async fn check(entries: Vec<Entry>, registry: &Registry, only: &[usize]) -> Result<Self, Faults> {
-        counting(Self::build(entries, registry, only, Vec::new())).await
+        with_held_bytes_limit(Self::build(entries, registry, only, Vec::new())).await
     }
 
     async fn build(
@@ -96,12 +102,14 @@ impl Plan {
     ) -> Result<Self, Faults> {
         let mut faults = Faults::default();
         let declares = |scenario: &str, key: &str| registry.declares(scenario, key);
-        // Whoever runs a file in which nothing starts by itself means all of it.
+        // If no entry of a file starts by itself, whoever runs that file means all of them.
         let is_held = |entry: &Entry| entry.scenario == "group" || entry.start == Some(false);
         if let Some(first) = entries.first().filter(|_| only.is_empty() && entries.iter().all(is_held)) {
             warnings
                 .push(first.place.fault("every entry has `start: false`, so all run: --spammers picks some"));
-            entries.iter_mut().for_each(|entry| entry.start = None);
+            for entry in &mut entries {
+                entry.start = None;
+            }
         }
         let entries = entries.into_iter().map(|entry| entry.played(declares)).collect();
         let entries = resolve_groups(entries, declares, &mut faults);
@@ -116,27 +124,35 @@ impl Plan {
             let name = if entry.name.is_empty() {
                 format!("Spammer {}", index + 1)
             } else {
-                excerpt(&entry.name, 100)
+                excerpt(&entry.name, MAX_NAME_CHARS)
             };
-            let mut own = Faults::default();
-            let planned =
-                match own.keep(registry.get(&entry.scenario).map_err(|cause| entry.place.fault(cause))) {
-                    Some(descriptor) => plan(index, &name, entry, descriptor, &mut own, &mut warnings).await,
-                    None => None,
-                };
-            own.0.sort_by_key(|fault| fault.place.line());
+            let mut entry_faults = Faults::default();
+            let planned = match entry_faults
+                .keep(registry.get(&entry.scenario).map_err(|cause| entry.place.fault(cause)))
+            {
+                Some(descriptor) => {
+                    plan_entry(index, &name, entry, descriptor, &mut entry_faults, &mut warnings).await
+                }
+                None => None,
+            };
+            entry_faults.0.sort_by_key(|fault| fault.place.line());
             if !is_picked(index, entry) {
-                warnings
-                    .extend(own.0.iter().map(|f| f.place.fault(format!("{} (it is not run)", f.message))));
+                warnings.extend(
+                    entry_faults
+                        .0
+                        .iter()
+                        .map(|fault| fault.place.fault(format!("{} (it is not run)", fault.message))),
+                );
                 continue;
             }
-            faults.0.extend(own.0);
+            faults.0.extend(entry_faults.0);
             spammers.extend(planned);
             let Some(seed) = entry.settings().get("seed").cloned() else { continue };
-            let first = seeds.entry(seed.as_str().map(str::to_owned)).or_insert((index, name));
-            if first.0 != index {
+            let (first_index, first_name) =
+                seeds.entry(seed.as_str().map(str::to_owned)).or_insert((index, name));
+            if *first_index != index {
                 let cause =
-                    format!("shares its seed, and so its wallets, with `{}`: give each its own", first.1);
+                    format!("shares its seed, and so its wallets, with `{first_name}`: give each its own");
                 warnings.push(seed.place().fault(format!("this entry {cause} to keep them apart")));
             }
         }
@@ -161,7 +177,7 @@ impl Plan {
 
     /// Each entry's scenario, and how many numbered wallets it has.
     pub fn scenarios_and_wallets(&self) -> impl Iterator<Item = (&str, u64)> {
-        self.spammers.iter().map(|own| (own.scenario_name.as_str(), own.settings.wallets))
+        self.spammers.iter().map(|planned| (planned.scenario_name.as_str(), planned.settings.wallets))
     }
 
     /// The transactions per slot of all entries, which a [steered](crate::RunOptions::is_steered) run multiplies.
@@ -172,8 +188,8 @@ impl Plan {
         let mut sum = 0.0;
         let mut faults = Faults::default();
         for Planned { name, settings, options, .. } in &self.spammers {
-            let way_out = if settings.is_paced { "set one" } else { "leave it out with --spammers" };
-            let cause = format!("`{name}` has no `throughput`, so its load cannot be scaled: {way_out}");
+            let advice = if settings.is_paced { "set one" } else { "leave it out with --spammers" };
+            let cause = format!("`{name}` has no `throughput`, so its load cannot be scaled: {advice}");
             let rate = faults.keep(settings.throughput.ok_or_else(|| options.fault("throughput", cause)));
             sum += rate.unwrap_or(0.0) * settings.txs_per_turn.unwrap_or(1).max(1) as f64;
         }
@@ -193,7 +209,7 @@ impl Plan {
         for Planned { options, .. } in &self.spammers {
             for key in ["client_group", "deploy_client_group"] {
                 let group = options.find::<String>(key).filter(|group| !has_host(group));
-                if let Some(group) = group.map(|group| excerpt(&group, 60)) {
+                if let Some(group) = group.map(|group| excerpt(&group, MAX_QUOTED_CHARS)) {
                     let cause =
                         format!("no host is in the group `{group}`: write one as `group({group})URL`");
                     faults.push(options.fault(key, cause));
@@ -229,7 +245,8 @@ fn check_selection(entries: &[Entry], only: &[usize]) -> Result<(), Fault> {
     Err(Place::default().fault(cause))
 }
 
-async fn plan(
+/// Checks one entry's options, and configures its scenario. It returns `None` if `faults` keep it from doing so.
+async fn plan_entry(
     index: usize,
     name: &str,
     entry: &Entry,
@@ -243,14 +260,18 @@ async fn plan(
         for (key, value) in
             entry.settings().iter().filter(|(key, _)| specs.iter().all(|spec| spec.key != *key))
         {
-            warnings.push(value.place().fault(format!("unknown option `{}` is ignored", excerpt(key, 60))));
+            warnings.push(
+                value
+                    .place()
+                    .fault(format!("unknown option `{}` is ignored", excerpt(key, MAX_QUOTED_CHARS))),
+            );
             given.remove(key);
         }
     }
     let options = Options::resolve(&specs, &given, &entry.place, faults);
     // A value that could not be read is missing, and the scenario would complain of that as well.
     let is_readable = faults.0.is_empty();
-    let drawn = || format!("{}-{}", descriptor.name, fastrand::u32(..1_000_000));
+    let drawn = || format!("{}-{}", descriptor.name, fastrand::u32(..DRAWN_SEEDS));
     let seed = given.get("seed").and_then(|seed| seed.as_str());
     let is_seeded = seed.is_some();
     let seed = seed.map_or_else(drawn, str::to_owned);
@@ -264,11 +285,15 @@ async fn plan(
         let cause = format!("`max_pending` is taken as {}, which is the most", grouped(MAX_PENDING));
         warnings.push(options.fault("max_pending", cause));
     }
-    // A group from a URL may have handed a value down to an entry that is not.
-    let sources = given.iter().filter_map(|(_, value)| value.place().source()).chain(entry.place.source());
-    let source = { sources }.find(|source| crate::source::is_remote(source)).unwrap_or_default();
-    is_readable.then_some(())?;
-    let scenario = faults.keep(distrusting(source, (descriptor.configure)(options.clone())).await)?;
+    // An entry counts as remote if any of its values is. A group from a URL may have handed one down to a local
+    // entry.
+    let mut sources =
+        given.iter().filter_map(|(_, value)| value.place().source()).chain(entry.place.source());
+    let source = sources.find(|source| crate::source::is_remote(source)).unwrap_or_default();
+    if !is_readable {
+        return None;
+    }
+    let scenario = faults.keep(confine_if_remote(source, (descriptor.configure)(options.clone())).await)?;
     let needs = scenario.needs();
     settings.adapt_to(&needs, &options);
     faults.keep(check_affordable(&needs, &settings, &options));
@@ -285,13 +310,15 @@ fn check_affordable(needs: &Needs, settings: &Settings, options: &Options) -> Re
     if cost <= held || settings.refill.is_off() {
         return Ok(());
     }
-    let (key, way_out) = match needs.value > fee {
-        true => ("amount", "`amount` is in gwei, not wei: lower it"),
-        false if needs.blob_cost > fee => ("blob_fee", "Lower `blob_fee` or `sidecars`"),
-        false => ("refill_amount", "Lower the gas limit or `base_fee`"),
+    let (key, advice) = if needs.value > fee {
+        ("amount", "`amount` is in gwei, not wei: lower it")
+    } else if needs.blob_cost > fee {
+        ("blob_fee", "Lower `blob_fee` or `sidecars`")
+    } else {
+        ("refill_amount", "Lower the gas limit or `base_fee`")
     };
     let cost = format_ether(cost);
     let held = format_ether(held);
     let cause = format!("no wallet can afford one transaction: it needs {cost} and a wallet is given {held}");
-    Err(options.fault(key, format!("{cause}. {way_out}, or raise `refill_amount`")))
+    Err(options.fault(key, format!("{cause}. {advice}, or raise `refill_amount`")))
 }

@@ -9,9 +9,9 @@ use reprise_shared::{
 };
 
 use super::{Plan, Planned};
-use crate::{Error, funding::Refill, report::table, stage::named_refill};
+use crate::{Error, funding::Refill, report::table, run_state::named_refill};
 
-/// Mainnet's gas limit, in which a set-up's size is told.
+/// Mainnet's gas limit. The size of a set-up is given in such blocks.
 const MAINNET_BLOCK: f64 = 60e6;
 
 /// What the first funding round and the liquidity would cost on a chain as it is now.
@@ -29,7 +29,7 @@ pub struct Quote {
 }
 
 impl Quote {
-    /// Holds it against the root's balance, and against the most wei that may leave the root.
+    /// Checks the cost against the root's balance, and against the most wei that may leave the root.
     ///
     /// # Errors
     /// If either is too little.
@@ -60,7 +60,8 @@ impl Plan {
         setups.flat_map(|setup| setup.payments.clone()).collect::<HashMap<_, _>>().into_iter().collect()
     }
 
-    /// The wei that fills all wallets if they are empty and pays for liquidity, gas apart. What entries share counts once.
+    /// The wei that fills all wallets if they are empty, and pays for liquidity. Gas is not included. What entries
+    /// share counts once.
     pub fn funding(&self) -> U256 {
         let mut seeds: HashMap<&str, Vec<(u64, Refill)>> = HashMap::new();
         let mut named: HashMap<(&str, &str), Refill> = HashMap::new();
@@ -78,10 +79,10 @@ impl Plan {
         for mut sharers in seeds.into_values() {
             // From the highest wallet down, each is shared by more entries.
             sharers.sort_by_key(|(wallets, _)| std::cmp::Reverse(*wallets));
-            let mut shared = sharers[0].1;
-            for (at, (wallets, refill)) in sharers.iter().enumerate() {
+            let (_, mut shared) = sharers[0];
+            for (index, (wallets, refill)) in sharers.iter().enumerate() {
                 shared = shared.and(*refill);
-                sums.push((wallets - sharers.get(at + 1).map_or(0, |(fewer, _)| *fewer), shared));
+                sums.push((wallets - sharers.get(index + 1).map_or(0, |(fewer, _)| *fewer), shared));
             }
         }
         let cost = |(wallets, refill): (u64, Refill)| {
@@ -126,10 +127,10 @@ impl fmt::Display for Plan {
                 format_ether(paid)
             )?;
         }
-        let mut told = Vec::new();
+        let mut listed = Vec::new();
         for Planned { needs, settings, .. } in &self.spammers {
-            let Some(setup) = needs.setup.as_ref().filter(|setup| !told.contains(setup)) else { continue };
-            told.push(setup);
+            let Some(setup) = needs.setup.as_ref().filter(|setup| !listed.contains(setup)) else { continue };
+            listed.push(setup);
             let gas = compact(setup.gas as f64);
             let blocks = significant(setup.gas as f64 / MAINNET_BLOCK, 2);
             write!(

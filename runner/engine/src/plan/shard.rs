@@ -5,23 +5,24 @@
 
 use std::{collections::HashMap, ops::Range};
 
+use alloy_primitives::U256;
 use reprise_shared::shard::Shard;
 
 use super::{Plan, Planned};
 use crate::{
-    settings::Settings,
+    settings::{Ramp, Settings},
     share::{Role, Share},
 };
 
 impl Settings {
-    /// `false` if that leaves it nothing to send.
+    /// Narrows the settings to a shard's `wallets`. Returns `false` if that leaves it nothing to send.
     fn narrow_to(&mut self, wallets: Range<u64>) -> bool {
-        let share = Share { wallets, of: self.wallets };
-        let part = share.width() as f64 / share.of as f64;
+        let share = Share { wallets, all_wallets: self.wallets };
+        let part = share.width() as f64 / share.all_wallets as f64;
         self.count = self.count.map(|count| share.turns_below(count));
         self.throughput = self.throughput.map(|rate| rate * part);
-        self.ramp = self.ramp.map(|(increment, interval)| (increment * part, interval));
-        self.max_pending = (self.max_pending * share.width()).div_ceil(share.of);
+        self.ramp = self.ramp.map(|ramp| Ramp { increment: ramp.increment * part, ..ramp });
+        self.max_pending = (self.max_pending * share.width()).div_ceil(share.all_wallets);
         self.wallets = share.width();
         self.share = Some(share);
         self.wallets > 0 && self.count != Some(0)
@@ -29,7 +30,8 @@ impl Settings {
 }
 
 impl Planned {
-    /// One that sets its own pace, or sends from a named wallet, would do the same in every shard.
+    /// Whether the entry would do the same in every shard, because it sets its own pace or sends from a named
+    /// wallet.
     fn is_indivisible(&self) -> bool {
         !self.settings.is_paced || self.needs.wallets.iter().any(|wallet| !wallet.only_deploys)
     }
@@ -49,7 +51,9 @@ impl Plan {
                 .and_modify(|most| *most = settings.wallets.max(*most))
                 .or_insert(settings.wallets);
         }
-        self.spammers.iter_mut().for_each(|own| own.settings.wallets = most[&own.settings.seed]);
+        for planned in &mut self.spammers {
+            planned.settings.wallets = most[&planned.settings.seed];
+        }
         self
     }
 
@@ -58,18 +62,19 @@ impl Plan {
     #[must_use]
     pub fn shard(self, shard: Shard) -> Self {
         let mut plan = Self { role: Role::Shard(shard), ..self.for_shards() };
-        let indivisible = plan.spammers.iter().filter(|own| own.is_indivisible());
-        let whole: Vec<_> = indivisible.map(|own| own.settings.seed.clone()).collect();
-        plan.spammers.retain_mut(|own| {
-            own.needs.wallets.iter_mut().filter(|wallet| wallet.only_deploys).for_each(|wallet| {
-                (wallet.refill_amount, wallet.refill_balance) = Default::default();
-            });
-            if whole.contains(&own.settings.seed) {
-                let warning = format!("{} cannot be split, so shard 0 plays all of it", own.name);
-                plan.warnings.push(own.options.fault("", warning));
+        let indivisible = plan.spammers.iter().filter(|planned| planned.is_indivisible());
+        let whole: Vec<_> = indivisible.map(|planned| planned.settings.seed.clone()).collect();
+        plan.spammers.retain_mut(|planned| {
+            for wallet in planned.needs.wallets.iter_mut().filter(|wallet| wallet.only_deploys) {
+                wallet.refill_amount = U256::ZERO;
+                wallet.refill_balance = U256::ZERO;
+            }
+            if whole.contains(&planned.settings.seed) {
+                let warning = format!("{} cannot be split, so shard 0 plays all of it", planned.name);
+                plan.warnings.push(planned.options.fault("", warning));
                 return shard.index() == 0;
             }
-            own.settings.narrow_to(shard.part_of(own.settings.wallets))
+            planned.settings.narrow_to(shard.part_of(planned.settings.wallets))
         });
         plan
     }

@@ -10,17 +10,17 @@ use super::{Latencies, Percentiles};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Counts {
-    /// Attempts made. Retries, rebroadcasts and fee bumps are no new attempts.
+    /// The attempts that were made. Retries, rebroadcasts and fee bumps do not count as new attempts.
     pub submitted: u64,
-    /// Mined with success.
+    /// The attempts that were mined and have succeeded.
     pub confirmed: u64,
-    /// Mined without.
+    /// The attempts that were mined and have reverted.
     pub reverted: u64,
-    /// Lost their nonce to another transaction.
+    /// The attempts that lost their nonce to another transaction.
     pub replaced: u64,
-    /// Refused for good.
+    /// The attempts that were refused for good.
     pub failed: u64,
-    /// Their end is unknown: still pending when the run ended, or `unverified`.
+    /// The attempts whose end is unknown, because they were still pending when the run ended or are `unverified`.
     pub abandoned: u64,
     /// Those of `abandoned` that were mined, and whose receipt the node did not give.
     #[serde(default, skip_serializing_if = "is_zero")]
@@ -32,17 +32,17 @@ fn is_zero(count: &u64) -> bool {
 }
 
 impl Counts {
-    /// Those that are on the chain, with or without a receipt.
+    /// How many attempts are on the chain, with or without a receipt.
     pub fn mined(&self) -> u64 {
         self.landed() + self.unverified
     }
 
-    /// Those that a receipt shows on the chain.
+    /// How many attempts a receipt shows on the chain.
     pub fn landed(&self) -> u64 {
         self.confirmed + self.reverted
     }
 
-    /// Those that have not ended.
+    /// How many attempts have not ended.
     pub fn pending(&self) -> u64 {
         self.submitted.saturating_sub(self.landed() + self.replaced + self.failed + self.abandoned)
     }
@@ -70,7 +70,7 @@ pub struct Recoveries {
     pub fee_bumps: u64,
     /// Empty transfers that were mined to close a gap in the nonces.
     pub gaps_filled: u64,
-    /// Transactions that a scenario sent at the nonce of a pending one, and that a node took.
+    /// Replacements that a scenario sent at the nonce of a pending transaction, and that a node took.
     #[serde(default)]
     pub rivals: u64,
     /// Outcomes that a reorg took back.
@@ -81,9 +81,9 @@ pub struct Recoveries {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ErrorCount {
-    /// How many.
+    /// How many errors there were.
     pub count: u64,
-    /// The first, in the node's words.
+    /// The message of the first one.
     pub example: String,
 }
 
@@ -100,7 +100,7 @@ impl ErrorCount {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Limit {
-    /// All `max_pending` places were taken.
+    /// As many transactions were pending as `max_pending` allows.
     MaxPending,
     /// The blocks were full.
     BlockGasLimit,
@@ -149,31 +149,32 @@ pub struct Figures {
     /// The attempts.
     #[serde(flatten)]
     pub counts: Counts,
-    /// The time that the rates are over: that of sending, or longer if the chain fell behind.
+    /// The time that the rates refer to. It is the time of sending, or longer if the chain fell behind.
     pub seconds: f64,
-    /// The mean throughput that was asked for. Absent for flat out, and in a steered run.
+    /// The mean throughput that was asked for. It is absent if there was no limit, or if the rate was set from
+    /// outside.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub asked_per_slot: Option<f64>,
     /// Mined transactions per slot.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub achieved_per_slot: Option<f64>,
-    /// Absent if 95 % of the asked rate was achieved.
+    /// What limited the rate. It is absent if 95 % of the asked rate was achieved.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub limited_by: Option<Limit>,
     /// The gas of the mined transactions.
     pub gas_used: u64,
-    /// The same over `seconds`.
+    /// That gas divided by `seconds`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gas_per_second: Option<f64>,
-    /// From the making of a transaction until the engine first saw it in a block.
+    /// The time from the making of a transaction until the engine first saw it in a block.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub latency_ms: Option<Percentiles>,
     /// The times behind `latency_ms`.
     #[serde(default, skip_serializing_if = "Latencies::is_empty")]
     pub latency_histogram: Latencies,
-    /// By kind.
+    /// The errors by kind.
     pub errors: BTreeMap<String, ErrorCount>,
-    /// What it took.
+    /// What the engine did to get the transactions mined.
     pub recoveries: Recoveries,
     /// Invalid transactions that were sent to see whether a node takes them. They are no attempts.
     #[serde(default, skip_serializing_if = "is_zero")]
@@ -184,7 +185,7 @@ pub struct Figures {
 }
 
 impl Figures {
-    /// Those of spammers, or of shards, that ran at the same time.
+    /// Adds up the figures of spammers, or of shards, that ran at the same time.
     pub(crate) fn together<'a>(parts: impl Iterator<Item = &'a Self> + Clone) -> Self {
         let mut all = Self::default();
         for part in parts.clone() {

@@ -5,6 +5,9 @@ use std::time::Duration;
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
+/// The precision with which times are kept.
+const SIGNIFICANT_DIGITS: u8 = 3;
+
 /// A distribution of times, in milliseconds, to three significant digits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -29,17 +32,24 @@ pub struct Latencies(Option<Histogram<u64>>);
 impl Latencies {
     fn histogram(&mut self) -> Option<&mut Histogram<u64>> {
         if self.0.is_none() {
-            self.0 = Histogram::new(3).ok();
+            self.0 = Histogram::new(SIGNIFICANT_DIGITS).ok();
         }
         self.0.as_mut()
     }
 
     pub(crate) fn record(&mut self, time: Duration) {
-        let _ = self.histogram().map(|histogram| histogram.record(time.as_micros() as u64));
+        if let Some(histogram) = self.histogram() {
+            // A histogram that resizes itself takes any value.
+            let _ = histogram.record(time.as_micros() as u64);
+        }
     }
 
     pub(crate) fn add(&mut self, other: &Self) {
-        let _ = other.0.as_ref().and_then(|other| Some(self.histogram()?.add(other)));
+        if let Some(other) = &other.0
+            && let Some(histogram) = self.histogram()
+        {
+            let _ = histogram.add(other);
+        }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -48,9 +58,14 @@ impl Latencies {
 
     pub(crate) fn percentiles(&self) -> Option<Percentiles> {
         let histogram = self.0.as_ref()?;
-        let [p50, p90, p99, max] =
-            [0.5, 0.9, 0.99, 1.0].map(|share| histogram.value_at_quantile(share) as f64 / 1e3);
-        Some(Percentiles { count: histogram.len(), p50, p90, p99, max })
+        let millis_at = |share| histogram.value_at_quantile(share) as f64 / 1e3;
+        Some(Percentiles {
+            count: histogram.len(),
+            p50: millis_at(0.5),
+            p90: millis_at(0.9),
+            p99: millis_at(0.99),
+            max: millis_at(1.0),
+        })
     }
 }
 

@@ -5,10 +5,18 @@ use std::collections::BTreeMap;
 use alloy_primitives::U256;
 use reprise_shared::shard::Shard;
 
-use super::{BlockRecord, ErrorCount, FORMAT_VERSION, Figures, Report, ScenarioReport};
+use super::{BlockRecord, Counts, ErrorCount, FORMAT_VERSION, Figures, Report, ScenarioReport};
 
 /// The most attempts that a report may claim, so that no sum overflows.
 const MAX_COUNT: u64 = 1 << 40;
+
+/// What tells one entry of a run from another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct EntryKey<'a> {
+    index: usize,
+    name: &'a str,
+    seed: &'a str,
+}
 
 impl Report {
     /// Joins `parts`, which go by the names of their files. Percentiles come from the joined histograms.
@@ -28,22 +36,21 @@ impl Report {
         };
         let mut entries = BTreeMap::<_, Vec<_>>::new();
         let mut blocks = BTreeMap::new();
-        for (at, (name, part)) in parts.iter().enumerate() {
-            part.check_beside(first)
-                .map_err(|fault| format!("{name} {}", fault.replace("{}", first_name)))?;
-            if let Some((twin, _)) =
-                parts[..at].iter().find(|(_, other)| part.shard.is_none() && part.repeats(other))
+        for (index, (name, part)) in parts.iter().enumerate() {
+            part.check_fits(name, first, first_name)?;
+            if let Some((copy, _)) =
+                parts[..index].iter().find(|(_, other)| part.shard.is_none() && part.repeats(other))
             {
-                return Err(format!("{twin} and {name} are the same run: leave one out"));
+                return Err(format!("{copy} and {name} are the same run: leave one out"));
             }
             let label = part.shard.map_or((*name).to_owned(), |shard| format!("shard {shard}"));
             merged.absorb(part, &label);
-            for own in &part.scenarios {
-                let error = own.error.as_ref().map(|error| format!("{label}: {error}"));
+            for scenario in &part.scenarios {
+                let error = scenario.error.as_ref().map(|error| format!("{label}: {error}"));
                 entries
-                    .entry((own.index, &own.name, &own.seed))
+                    .entry(EntryKey { index: scenario.index, name: &scenario.name, seed: &scenario.seed })
                     .or_default()
-                    .push(ScenarioReport { error, ..own.clone() });
+                    .push(ScenarioReport { error, ..scenario.clone() });
             }
             for block in &part.blocks {
                 let add = |known: &mut BlockRecord| {
@@ -54,42 +61,52 @@ impl Report {
             }
         }
         if first.shard.is_some()
-            && let Some([a, b]) = entries.keys().collect::<Vec<_>>().array_windows().find(|[a, b]| a.0 == b.0)
+            && let Some([one, other]) = entries
+                .keys()
+                .collect::<Vec<_>>()
+                .array_windows()
+                .find(|[one, other]| one.index == other.index)
         {
             return Err(format!(
                 "entry {} is `{}` with the seed `{}` in one shard, and `{}` with `{}` in another: they are not of one run",
-                a.0, a.1, a.2, b.1, b.2
+                one.index, one.name, one.seed, other.name, other.seed
             ));
         }
         merged.scenarios = entries.values().map(|parts| ScenarioReport::merge(parts)).collect();
-        merged.total = Figures::together(merged.scenarios.iter().map(|own| &own.figures));
+        merged.total = Figures::together(merged.scenarios.iter().map(|scenario| &scenario.figures));
         merged.blocks = blocks.into_values().collect();
         merged.set_rpc_ms();
         Ok(merged)
     }
 
-    /// `{}` in the fault stands for `first`.
-    fn check_beside(&self, first: &Self) -> Result<(), &'static str> {
-        let counts = self.scenarios.iter().map(|own| own.figures.counts).chain([self.setup]);
-        let is_huge = counts
-            .flat_map(|c| {
-                [c.submitted, c.confirmed, c.reverted, c.replaced, c.failed, c.abandoned, c.unverified]
-            })
-            .any(|count| count > MAX_COUNT);
-        let faults = [
-            (self.format_version > FORMAT_VERSION, "is from a later release: update Reprise"),
-            (is_huge, "has counts that no run reaches: it is damaged"),
-            (
-                (self.chain_id, self.slot_seconds) != (first.chain_id, first.slot_seconds),
-                "has another chain or slot than {}: they are not of one run",
-            ),
-        ];
-        faults.into_iter().find(|(holds, _)| *holds).map_or(Ok(()), |(_, fault)| Err(fault))
+    /// Checks that this report, from the file `name`, can be joined with `first`.
+    fn check_fits(&self, name: &str, first: &Self, first_name: &str) -> Result<(), String> {
+        if self.format_version > FORMAT_VERSION {
+            return Err(format!("{name} is from a later release: update Reprise"));
+        }
+        let is_huge = |counts: Counts| {
+            let Counts { submitted, confirmed, reverted, replaced, failed, abandoned, unverified } = counts;
+            [submitted, confirmed, reverted, replaced, failed, abandoned, unverified]
+                .iter()
+                .any(|count| *count > MAX_COUNT)
+        };
+        if self.scenarios.iter().map(|scenario| scenario.figures.counts).chain([self.setup]).any(is_huge) {
+            return Err(format!("{name} has counts that no run reaches: it is damaged"));
+        }
+        if self.chain_id != first.chain_id || self.slot_seconds != first.slot_seconds {
+            return Err(format!(
+                "{name} has another chain or slot than {first_name}: they are not of one run"
+            ));
+        }
+        Ok(())
     }
 
+    /// Whether the two reports seem to be copies of one.
     fn repeats(&self, other: &Self) -> bool {
-        let mark = |own: &Self| (own.start_block, own.total.counts, own.total.seconds, own.total.latency_ms);
-        mark(self) == mark(other)
+        self.start_block == other.start_block
+            && self.total.counts == other.total.counts
+            && self.total.seconds == other.total.seconds
+            && self.total.latency_ms == other.total.latency_ms
     }
 
     /// Adds what belongs to no entry and no block.
@@ -97,14 +114,15 @@ impl Report {
         self.start_block = self.start_block.into_iter().chain(part.start_block).min();
         self.end_block = self.end_block.max(part.end_block);
         self.was_stopped |= part.was_stopped;
-        let unstarted = part.start_block.is_none().then(|| part.failure()).flatten();
-        self.error =
-            self.error.take().or(part.error.clone().or(unstarted).map(|error| format!("{label}: {error}")));
+        if self.error.is_none() {
+            let error = if part.start_block.is_some() { part.error.clone() } else { part.failure() };
+            self.error = error.map(|error| format!("{label}: {error}"));
+        }
         self.error_kind = self.error_kind.or(part.error_kind);
         self.was_reset |= part.was_reset;
-        let news: Vec<_> =
+        let new_warnings: Vec<_> =
             part.warnings.iter().filter(|warning| !self.warnings.contains(warning)).cloned().collect();
-        self.warnings.extend(news);
+        self.warnings.extend(new_warnings);
         ErrorCount::add_all(&mut self.rpc_errors, &part.rpc_errors);
         self.setup += part.setup;
         if self.node_metrics.is_empty() {

@@ -38,7 +38,7 @@ pub struct Report {
     /// What the first host calls itself.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub client_version: Option<String>,
-    /// The same for two runs whose entries ask for the same transactions at the same rates.
+    /// A hash that is the same for two runs whose entries ask for the same transactions at the same rates.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub traffic_hash: Option<B256>,
     /// Set if it is one shard of a run.
@@ -54,7 +54,7 @@ pub struct Report {
     pub start_block: Option<u64>,
     /// The last block that the figures take into account.
     pub end_block: u64,
-    /// It was told to stop.
+    /// Whether the run was told to stop.
     pub was_stopped: bool,
     /// Why the run as a whole could not go on.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -65,7 +65,7 @@ pub struct Report {
     /// Each condition of `--fail-if` that holds, with the figure that crossed it.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub crossed_thresholds: Vec<String>,
-    /// The error was a reset of the chain. The figures are of the old one.
+    /// Whether the error was a reset of the chain. The figures are then those of the old chain.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub was_reset: bool,
     /// What the reader should know before trusting the figures.
@@ -107,9 +107,11 @@ impl Report {
         self.rpc_ms = known.collect();
     }
 
-    /// Why the run is no success, if it is none: an error, or not one transaction mined of those sent.
+    /// Why the run has failed, if it has. It has failed if there was an error, or if none of its transactions was
+    /// mined.
     pub fn failure(&self) -> Option<String> {
-        let of_scenario = |own: &ScenarioReport| Some(format!("{}: {}", own.name, own.error.as_ref()?));
+        let of_scenario =
+            |scenario: &ScenarioReport| Some(format!("{}: {}", scenario.name, scenario.error.as_ref()?));
         if let Some(error) = self.error.clone().or_else(|| self.scenarios.iter().find_map(of_scenario)) {
             return Some(error);
         }
@@ -117,8 +119,9 @@ impl Report {
             return Some("stopped before the set-up was over".to_owned());
         }
         let has_failed = |counts: Counts| counts.landed() == 0 && counts.failed > 0;
-        let (name, figures) = match self.scenarios.iter().find(|own| has_failed(own.figures.counts)) {
-            Some(own) => (format!("{}: ", own.name), &own.figures),
+        let (name, figures) = match self.scenarios.iter().find(|scenario| has_failed(scenario.figures.counts))
+        {
+            Some(scenario) => (format!("{}: ", scenario.name), &scenario.figures),
             None if self.total.counts.landed() == 0 && self.total.counts.submitted > 0 => {
                 (String::new(), &self.total)
             }
@@ -155,11 +158,11 @@ pub struct Finding {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Case {
-    /// As its file has it.
+    /// Its name in its file.
     pub name: String,
     /// One word, such as `passed`.
     pub result: String,
-    /// Why, unless it passed.
+    /// The reason for the result, unless it passed.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub detail: String,
 }
@@ -202,7 +205,7 @@ pub struct ScenarioReport {
 pub struct BlockRecord {
     /// Its number.
     pub number: u64,
-    /// In Unix seconds.
+    /// Its timestamp in Unix seconds.
     pub timestamp: u64,
     /// When the engine saw it, in seconds since the set-up was over.
     pub seen_seconds: f64,
@@ -218,7 +221,7 @@ pub struct BlockRecord {
     pub data_footprint: Option<u64>,
     /// Its gas limit.
     pub gas_limit: u64,
-    /// Absent on a chain without one.
+    /// Its base fee in gwei. It is absent on a chain without one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub base_fee_gwei: Option<f64>,
     /// The engine's transactions in it, refills included.

@@ -69,7 +69,7 @@ send_errors! {
     BadBlobs = "bad_blobs",
     /// The node takes no transaction of this type.
     UnsupportedType = "unsupported_type",
-    /// The node's words are unknown.
+    /// The engine does not recognise the node's message.
     Other = "other",
 }
 

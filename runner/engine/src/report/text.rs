@@ -7,6 +7,12 @@ use reprise_shared::text::{compact, counted, excerpt, grouped, millis, printable
 use super::{Case, Counts, Figures, Report, Series};
 
 const SHOWN_FINDINGS: usize = 5;
+/// The most characters that are shown of a spammer's name in a table, and in a sentence.
+const MAX_NAME_CELL_CHARS: usize = 48;
+const MAX_NAME_CHARS: usize = 100;
+/// The most characters that are shown of an error's kind, and of its message.
+const MAX_KIND_CHARS: usize = 60;
+const MAX_MESSAGE_CHARS: usize = 160;
 
 /// Columns as wide as their content. The first `left` are aligned left, the others right.
 pub(crate) fn table(titles: &[&str], left: usize, mut rows: Vec<Vec<String>>) -> String {
@@ -29,18 +35,37 @@ fn outcomes(figures: &Figures) -> Vec<String> {
 }
 
 fn rates(figures: &Figures) -> Vec<String> {
-    let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".to_owned());
-    let latencies = figures.latency_ms.map(|latency| [latency.p50, latency.p90, latency.p99]);
-    let rates =
-        [figures.asked_per_slot, figures.achieved_per_slot].map(|rate| rate.map(|rate| significant(rate, 3)));
-    let cells = rates.into_iter().chain([figures.gas_per_second.map(compact)]);
-    let cells = cells.chain((0..3).map(|index| latencies.map(|latencies| millis(latencies[index]))));
-    cells.chain([figures.limited_by.map(|limit| limit.to_string())]).map(or_dash).collect()
+    let latency = figures.latency_ms;
+    let cells = [
+        figures.asked_per_slot.map(|rate| significant(rate, 3)),
+        figures.achieved_per_slot.map(|rate| significant(rate, 3)),
+        figures.gas_per_second.map(compact),
+        latency.map(|latency| millis(latency.p50)),
+        latency.map(|latency| millis(latency.p90)),
+        latency.map(|latency| millis(latency.p99)),
+        figures.limited_by.map(|limit| limit.to_string()),
+    ];
+    cells.map(|cell| cell.unwrap_or_else(|| "-".to_owned())).into()
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let named = self.scenarios.iter().map(|own| (excerpt(&own.name, 48), &own.figures));
+        self.write_figures(f)?;
+        self.write_errors(f)?;
+        self.write_recoveries(f)?;
+        for warning in &self.warnings {
+            writeln!(f, "\nWarning: {}", printable(warning))?;
+        }
+        self.write_scenario_results(f)
+    }
+}
+
+impl Report {
+    fn write_figures(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let named = self
+            .scenarios
+            .iter()
+            .map(|scenario| (excerpt(&scenario.name, MAX_NAME_CELL_CHARS), &scenario.figures));
         let named: Vec<_> =
             named.chain((self.scenarios.len() > 1).then(|| ("Total".to_owned(), &self.total))).collect();
         let rows = |cells: fn(&Figures) -> Vec<String>| {
@@ -62,52 +87,75 @@ impl fmt::Display for Report {
         if !node.is_empty() {
             write!(f, "\n{}", table(&["The node's", "Median", "Highest"], 1, node))?;
         }
+        Ok(())
+    }
+
+    fn write_errors(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let setup_errors = self.setup_errors.iter().map(|(kind, error)| (format!("{kind} (set-up)"), error));
         let errors = self.total.errors.iter().map(|(kind, error)| (kind.clone(), error)).chain(setup_errors);
         let errors = errors.chain(self.rpc_errors.iter().map(|(method, error)| (method.clone(), error)));
         let errors: Vec<_> = errors
-            .map(|(kind, e)| vec![excerpt(&kind, 60), grouped(e.count), excerpt(&e.example, 160)])
+            .map(|(kind, error)| {
+                vec![
+                    excerpt(&kind, MAX_KIND_CHARS),
+                    grouped(error.count),
+                    excerpt(&error.example, MAX_MESSAGE_CHARS),
+                ]
+            })
             .collect();
         if !errors.is_empty() {
             write!(f, "\n{}", table(&["Error", "Times", "First message"], 3, errors))?;
         }
+        Ok(())
+    }
+
+    fn write_recoveries(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let done = self.total.recoveries;
         let recoveries = [
             (done.rebroadcasts, "rebroadcast"),
             (done.fee_bumps, "fee bump"),
             (done.gaps_filled, "filled gap"),
-            (done.rivals, "accepted rival"),
+            (done.rivals, "accepted replacement"),
             (done.reorged, "reorged transaction"),
         ];
-        let recoveries: Vec<_> =
-            recoveries.iter().filter(|(n, _)| *n > 0).map(|(n, noun)| counted(*n, noun)).collect();
+        let recoveries: Vec<_> = recoveries
+            .iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, noun)| counted(*count, noun))
+            .collect();
         if !recoveries.is_empty() {
             writeln!(f, "\nRecoveries: {}", recoveries.join(", "))?;
         }
-        self.warnings.iter().try_for_each(|warning| writeln!(f, "\nWarning: {}", printable(warning)))?;
-        for own in self.scenarios.iter().filter(|own| !own.cases.is_empty()) {
+        Ok(())
+    }
+
+    /// Writes each scenario's test cases, findings, output and error.
+    fn write_scenario_results(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        for scenario in self.scenarios.iter().filter(|scenario| !scenario.cases.is_empty()) {
             let row =
                 |case: &Case| [&case.result, &case.name, &case.detail].map(|text| printable(text)).into();
-            write!(f, "\n{}", table(&["Result", "Case", ""], 3, own.cases.iter().map(row).collect()))?;
+            write!(f, "\n{}", table(&["Result", "Case", ""], 3, scenario.cases.iter().map(row).collect()))?;
         }
-        for own in self.scenarios.iter().filter(|own| own.figures.found > 0) {
-            let name = excerpt(&own.name, 100);
-            let found = counted(own.figures.found, "finding");
-            let more = if own.findings.len() > SHOWN_FINDINGS { "; --report has more" } else { "" };
+        for scenario in self.scenarios.iter().filter(|scenario| scenario.figures.found > 0) {
+            let name = excerpt(&scenario.name, MAX_NAME_CHARS);
+            let found = counted(scenario.figures.found, "finding");
+            let more = if scenario.findings.len() > SHOWN_FINDINGS { "; --report has more" } else { "" };
             writeln!(f, "\n{name} has {found}{more}:")?;
-            for finding in own.findings.iter().take(SHOWN_FINDINGS) {
+            for finding in scenario.findings.iter().take(SHOWN_FINDINGS) {
                 writeln!(f, "  {}\n    {}", printable(&finding.message), printable(&finding.repeat))?;
             }
         }
-        for own in self.scenarios.iter().filter(|own| !own.output.is_empty()) {
+        for scenario in self.scenarios.iter().filter(|scenario| !scenario.output.is_empty()) {
             writeln!(
                 f,
                 "\n{}",
-                own.output.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n")
+                scenario.output.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n")
             )?;
         }
-        for (own, error) in self.scenarios.iter().filter_map(|own| Some((own, own.error.as_ref()?))) {
-            writeln!(f, "\n{} ended early: {}", excerpt(&own.name, 100), printable(error))?;
+        for (scenario, error) in
+            self.scenarios.iter().filter_map(|scenario| Some((scenario, scenario.error.as_ref()?)))
+        {
+            writeln!(f, "\n{} ended early: {}", excerpt(&scenario.name, MAX_NAME_CHARS), printable(error))?;
         }
         Ok(())
     }

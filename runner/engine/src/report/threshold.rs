@@ -21,24 +21,41 @@ enum Unit {
 
 type Measure = fn(&Figures) -> Option<f64>;
 
-const METRICS: [(&str, Unit, Measure); 12] = [
-    ("submitted", Unit::Number, |f| Some(f.counts.submitted as f64)),
-    ("confirmed", Unit::Count, |f| Some(f.counts.confirmed as f64)),
-    ("reverted", Unit::Count, |f| Some(f.counts.reverted as f64)),
-    ("replaced", Unit::Count, |f| Some(f.counts.replaced as f64)),
-    ("failed", Unit::Count, |f| Some(f.counts.failed as f64)),
-    ("abandoned", Unit::Count, |f| Some(f.counts.abandoned as f64)),
-    ("findings", Unit::Number, |f| Some(f.found as f64)),
-    ("rate", Unit::Rate, |f| f.achieved_per_slot),
-    ("gas_per_second", Unit::Number, |f| f.gas_per_second),
-    ("p50", Unit::Millis, |f| Some(f.latency_ms?.p50)),
-    ("p90", Unit::Millis, |f| Some(f.latency_ms?.p90)),
-    ("p99", Unit::Millis, |f| Some(f.latency_ms?.p99)),
+/// A figure that a condition can name.
+#[derive(Clone, Copy)]
+struct Metric {
+    name: &'static str,
+    unit: Unit,
+    measure: Measure,
+}
+
+impl Metric {
+    const fn new(name: &'static str, unit: Unit, measure: Measure) -> Self {
+        Self { name, unit, measure }
+    }
+}
+
+const METRICS: [Metric; 12] = [
+    Metric::new("submitted", Unit::Number, |total| Some(total.counts.submitted as f64)),
+    Metric::new("confirmed", Unit::Count, |total| Some(total.counts.confirmed as f64)),
+    Metric::new("reverted", Unit::Count, |total| Some(total.counts.reverted as f64)),
+    Metric::new("replaced", Unit::Count, |total| Some(total.counts.replaced as f64)),
+    Metric::new("failed", Unit::Count, |total| Some(total.counts.failed as f64)),
+    Metric::new("abandoned", Unit::Count, |total| Some(total.counts.abandoned as f64)),
+    Metric::new("findings", Unit::Number, |total| Some(total.found as f64)),
+    Metric::new("rate", Unit::Rate, |total| total.achieved_per_slot),
+    Metric::new("gas_per_second", Unit::Number, |total| total.gas_per_second),
+    Metric::new("p50", Unit::Millis, |total| Some(total.latency_ms?.p50)),
+    Metric::new("p90", Unit::Millis, |total| Some(total.latency_ms?.p90)),
+    Metric::new("p99", Unit::Millis, |total| Some(total.latency_ms?.p99)),
 ];
 
-/// Any other name is a number that a run does not have.
-fn metric(name: &'static str) -> (&'static str, Unit, Measure) {
-    METRICS.into_iter().find(|(known, ..)| *known == name).unwrap_or((name, Unit::Number, |_| None))
+/// The metric `name`. An unknown name stands for a plain number that a run does not have.
+fn metric(name: &'static str) -> Metric {
+    METRICS
+        .into_iter()
+        .find(|metric| metric.name == name)
+        .unwrap_or(Metric::new(name, Unit::Number, |_| None))
 }
 
 /// A metric, one of `>`, `>=`, `<` and `<=`, and a bound.
@@ -53,9 +70,10 @@ pub struct Threshold {
 }
 
 impl Threshold {
-    /// What crossed it, if anything did. A metric that could not be measured crosses it too.
+    /// A sentence on the figure that crossed the threshold, if one did. A metric that could not be measured crosses
+    /// it too.
     pub fn crossed_by(&self, report: &Report) -> Option<String> {
-        let (_, unit, measure) = metric(self.name);
+        let Metric { unit, measure, .. } = metric(self.name);
         let total = &report.total;
         let whole =
             if unit == Unit::Rate { total.asked_per_slot } else { Some(total.counts.submitted as f64) };
@@ -73,7 +91,7 @@ impl Threshold {
     /// [`Self::crossed_by`] for a metric that the caller has measured.
     pub fn crossed_at(&self, value: Option<f64>) -> Option<String> {
         let name = self.name;
-        let unit = metric(self.name).1;
+        let unit = metric(self.name).unit;
         let Some(value) = value else { return Some(format!("{}: {name} could not be measured", self.text)) };
         let is_beyond = if self.is_upper { value > self.bound } else { value < self.bound };
         let suffix = if self.is_percent {
@@ -87,25 +105,26 @@ impl Threshold {
             .then(|| format!("{}: {name} is {}{suffix}", self.text, significant(value, 4)))
     }
 
-    /// Parses one whose metric may also be one of `more`, which are plain numbers.
+    /// Parses a threshold whose metric may also be one of `more`, which are plain numbers.
     ///
     /// # Errors
-    /// With what was expected.
+    /// With a message that says what was expected.
     pub fn among(text: &str, more: &[&'static str]) -> Result<Self, String> {
-        let at = text
+        let operator = text
             .find(['<', '>'])
             .ok_or("expected a condition such as 'failed>0', 'rate<95%' or 'p99>30s'")?;
-        let name = text[..at].trim();
-        let rest = &text[at + 1..];
-        let own = || METRICS.iter().map(|(name, ..)| *name).filter(|name| !more.contains(name));
-        let names = || more.iter().copied().chain(own());
+        let name = text[..operator].trim();
+        let rest = &text[operator + 1..];
+        let built_in = || METRICS.iter().map(|metric| metric.name).filter(|name| !more.contains(name));
+        let names = || more.iter().copied().chain(built_in());
         let name = names().find(|known| *known == name).ok_or_else(|| match suggestion(name, names()) {
             Some(meant) => format!("unknown metric. Did you mean `{meant}`?"),
             None => format!("the metrics are {}", names().collect::<Vec<_>>().join(", ")),
         })?;
         let bound = rest.trim_start_matches('=').trim();
-        let percent = bound.strip_suffix('%').filter(|_| matches!(metric(name).1, Unit::Count | Unit::Rate));
-        let bound = match (metric(name).1, Kind::Decimal.parse(percent.unwrap_or(bound))) {
+        let percent =
+            bound.strip_suffix('%').filter(|_| matches!(metric(name).unit, Unit::Count | Unit::Rate));
+        let bound = match (metric(name).unit, Kind::Decimal.parse(percent.unwrap_or(bound))) {
             (Unit::Millis, _) => parse_duration(bound).map(|time| time.as_secs_f64() * 1e3),
             (_, Ok(Setting::Decimal(number))) => Ok(number),
             (_, other) => Err(other.err().unwrap_or_default()),
@@ -113,7 +132,7 @@ impl Threshold {
         Ok(Self {
             text: excerpt(text, 60),
             name,
-            is_upper: text[at..].starts_with('>'),
+            is_upper: text[operator..].starts_with('>'),
             is_inclusive: rest.starts_with('='),
             is_percent: percent.is_some(),
             bound: bound.map_err(|cause| format!("the bound {cause}"))?,

@@ -6,8 +6,9 @@ use reprise_shared::{
 };
 use serde::Deserialize;
 
-use crate::client::{Clients, read_patience};
+use crate::client::{Clients, read_time_limit};
 
+/// How many blocks before the head are read.
 const BLOCKS: u64 = 16;
 
 #[derive(Deserialize)]
@@ -24,7 +25,7 @@ pub(super) async fn probe(clients: &Clients, head: u64, is_op_stack: bool) -> Ba
     let Some(node) = clients.best(0) else { return BaseFeeRule::ASSUMED };
     let calls: Vec<_> = (head.saturating_sub(BLOCKS)..=head).rev().map(Call::header).collect();
     // A failure is among the report's `rpc_errors`, and the blocks after it are enough.
-    let answers = node.call_each::<FeeHeader>(&calls, read_patience(0)).await;
+    let answers = node.call_each::<FeeHeader>(&calls, read_time_limit(0)).await;
     let newest_first: Vec<_> = answers.into_iter().map_while(|answer| answer.ok()?).collect();
     let declared = || {
         let extra_data = newest_first.first().filter(|_| is_op_stack)?.extra_data.as_ref()?;

@@ -16,10 +16,10 @@ enum Sign {
     Precompile(Address),
 }
 
-/// Adds points of BLS12-381 (EIP-2537).
+/// The precompile that adds points of BLS12-381 (EIP-2537).
 const G1_ADD: Address = Address::with_last_byte(0x0b);
 
-/// Oldest first.
+/// The sign of each fork, oldest first.
 const SIGNS: [(Fork, Sign); 6] = [
     (Fork::London, Sign::Runs(&[BASEFEE])),
     (Fork::Shanghai, Sign::Runs(&[PUSH0])),

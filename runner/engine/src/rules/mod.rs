@@ -15,7 +15,7 @@ use reprise_shared::{
 };
 use serde_json::Value;
 
-use crate::{Error, client::Clients, follow::Header, gas::Gas, outbox::Outbox};
+use crate::{Error, client::Clients, follow::Header, gas::GasEstimator, outbox::Outbox};
 
 /// A contract that every OP Stack chain has.
 const OP_L1_BLOCK: Address = address!("4200000000000000000000000000000000000015");
@@ -24,15 +24,15 @@ const OP_L1_BLOCK: Address = address!("4200000000000000000000000000000000000015"
 pub(crate) struct RulesProbe {
     clients: Arc<Clients>,
     outbox: Arc<Outbox>,
-    gas: Arc<Gas>,
+    gas: Arc<GasEstimator>,
     /// The sender of the calls and estimates.
     root: Address,
     /// Held during a probe, so that those who ask meanwhile share its result.
-    latest: tokio::sync::Mutex<Option<Reading>>,
+    latest: tokio::sync::Mutex<Option<ProbedRules>>,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Reading {
+struct ProbedRules {
     rules: ChainRules,
     /// The head when the probe began.
     block: u64,
@@ -41,21 +41,28 @@ struct Reading {
 }
 
 impl RulesProbe {
-    pub(crate) fn new(clients: Arc<Clients>, outbox: Arc<Outbox>, gas: Arc<Gas>, root: Address) -> Self {
+    pub(crate) fn new(
+        clients: Arc<Clients>,
+        outbox: Arc<Outbox>,
+        gas: Arc<GasEstimator>,
+        root: Address,
+    ) -> Self {
         Self { clients, outbox, gas, root, latest: Default::default() }
     }
 
-    /// The rules. The chain is probed unless that was done at `block` or later, and since its last reset.
+    /// The chain's rules. The chain is probed, unless that was done at `block` or later and since its last reset.
     pub(crate) async fn since(&self, block: u64) -> Result<ChainRules, Error> {
         let mut latest = self.latest.lock().await;
         let head = self.outbox.head();
         let resets = self.outbox.resets();
-        let is_current = |reading: &Reading| reading.resets == resets && reading.block >= block.min(head);
+        let is_current = |probed: &ProbedRules| probed.resets == resets && probed.block >= block.min(head);
         let mut rules = match latest.filter(is_current) {
-            Some(reading) => reading.rules,
-            // The box keeps this large future off the stack of every caller.
+            Some(probed) => probed.rules,
             None => {
-                latest.insert(Reading { rules: Box::pin(self.probe()).await?, block: head, resets }).rules
+                // The box keeps this large future off the stack of every caller.
+                let rules = Box::pin(self.probe()).await?;
+                *latest = Some(ProbedRules { rules, block: head, resets });
+                rules
             }
         };
         // The limit drifts from block to block, and costs no request.
@@ -64,7 +71,7 @@ impl RulesProbe {
     }
 
     fn block_gas_limit(&self) -> u64 {
-        self.outbox.ledger().market.block_gas_limit()
+        self.outbox.block_gas_limit()
     }
 
     async fn probe(&self) -> Result<ChainRules, Error> {

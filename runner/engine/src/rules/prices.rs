@@ -8,11 +8,11 @@ use reprise_shared::{
 use revm_bytecode::opcode::{CALL, DUP1, PUSH1, PUSH2, PUSH20, RETURN, SSTORE, STOP};
 
 use super::unless_refused;
-use crate::{Error, Tx, gas::Gas, tx::fresh_address};
+use crate::{Error, Tx, gas::GasEstimator, tx::fresh_address};
 
 /// The length of every sample's init code, and of the code that one of them deploys.
 const CODE_BYTES: u16 = 400;
-/// How many slots, and how many accounts, a sample creates.
+/// How many storage slots, and how many accounts, a sample creates.
 const CREATED: u8 = 4;
 /// The calldata of the call that shows the floor.
 const ZERO_BYTES: u64 = 2_000;
@@ -31,7 +31,7 @@ struct Measured {
     creating_transfer: u64,
 }
 
-pub(super) async fn probe(estimator: &Gas, from: Address, fork: Fork) -> Result<GasSchedule, Error> {
+pub(super) async fn probe(estimator: &GasEstimator, from: Address, fork: Fork) -> Result<GasSchedule, Error> {
     let transfers = estimator.model().await?;
     let estimate = async |tx: Tx| unless_refused(estimator.estimate(from, &tx).await);
     let (idle, code, slots, accounts, zeros) = tokio::try_join!(

@@ -3,19 +3,19 @@
 mod drive;
 mod figures;
 mod hooks;
-mod steer;
+mod rate_control;
 
 use std::sync::Arc;
 
-pub use steer::SpammerSnapshot;
+pub use rate_control::SpammerSnapshot;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::{
     Engine, Error, Needs, Plan, RunOptions,
     plan::Planned,
     report::{Counts, Report},
+    run_state::{RunState, Spammer},
     share::Role,
-    stage::{Spammer, Stage},
 };
 
 /// What a spammer has done so far.
@@ -31,7 +31,7 @@ pub struct Progress {
 /// A plan that is running. Dropping it stops it.
 #[derive(Debug)]
 pub struct Run {
-    stage: Arc<Stage>,
+    run_state: Arc<RunState>,
     spammers: Vec<Arc<Spammer>>,
     needs: Vec<Needs>,
     stop: CancellationToken,
@@ -42,7 +42,7 @@ pub struct Run {
 impl Engine {
     /// Funds the plan's wallets, lets its scenarios set up, and then starts them together.
     pub fn start(&self, plan: Plan, options: RunOptions) -> Run {
-        let stage = Arc::new(Stage::new(
+        let run_state = Arc::new(RunState::new(
             self.core.clone(),
             plan.role,
             plan.highest_tip(),
@@ -51,7 +51,7 @@ impl Engine {
         ));
         let spammer = |Planned { index, name, scenario_name, settings, needs, .. }: &Planned| {
             Arc::new(Spammer::new(
-                &stage,
+                &run_state,
                 *index,
                 name,
                 scenario_name,
@@ -63,19 +63,22 @@ impl Engine {
         let needs = plan.spammers.iter().map(|planned| planned.needs.clone()).collect();
         let stop = CancellationToken::new();
         let finished = CancellationToken::new();
-        let driving = drive::drive(stage.clone(), spammers.clone(), plan, stop.clone());
-        let held = (self.clone(), finished.clone().drop_guard());
-        let own_stage = stage.clone();
-        let own_spammers = spammers.clone();
+        let driving = drive::drive(run_state.clone(), spammers.clone(), plan, stop.clone());
+        // The engine's tasks must outlive the run.
+        let engine = self.clone();
+        let finish_on_drop = finished.clone().drop_guard();
+        let task_state = run_state.clone();
+        let task_spammers = spammers.clone();
         tokio::spawn(async move {
             let reading = async {
-                let Some(source) = &own_stage.options.metrics else { return std::future::pending().await };
-                source.follow(&own_stage.readings, || own_stage.core.outbox.now()).await;
+                let Some(source) = &task_state.options.metrics else { return std::future::pending().await };
+                source.follow(&task_state.readings, || task_state.core.outbox.now()).await;
             };
-            tokio::select! { () = own_stage.with_hooks(&own_spammers, driving) => {}, () = reading => {} }
-            drop(held);
+            tokio::select! { () = task_state.with_hooks(&task_spammers, driving) => {}, () = reading => {} }
+            drop(engine);
+            drop(finish_on_drop);
         });
-        Run { stage, spammers, needs, finished, _stop_on_drop: stop.clone().drop_guard(), stop }
+        Run { run_state, spammers, needs, finished, _stop_on_drop: stop.clone().drop_guard(), stop }
     }
 
     /// Funds the wallets and deploys the contracts of a plan that [shards](Plan::shard) will play, and gives the
@@ -88,11 +91,11 @@ impl Engine {
         plan.role = Role::Funder;
         let run = self.start(plan, RunOptions::default());
         let report = run.finish().await;
-        let of_scenario = report
-            .scenarios
-            .iter()
-            .find_map(|own| Some(Error::Scenario(format!("{}: {}", own.name, own.error.as_ref()?))));
-        run.stage.ending.lock().error.take().or(of_scenario).map_or(Ok(report.setup), Err)
+        let of_scenario = report.scenarios.iter().find_map(|scenario| {
+            Some(Error::Scenario(format!("{}: {}", scenario.name, scenario.error.as_ref()?)))
+        });
+        let of_run = run.run_state.end_state.lock().error.take();
+        of_run.or(of_scenario).map_or(Ok(report.setup), Err)
     }
 }
 
@@ -100,8 +103,8 @@ impl Run {
     /// Waits until funding and set-up are over, and returns the latest block at that moment.
     /// `None` if the run ended before.
     pub async fn started(&self) -> Option<u64> {
-        self.finished.run_until_cancelled(self.stage.started()).await;
-        self.stage.start.borrow().map(|start| start.block)
+        self.finished.run_until_cancelled(self.run_state.started()).await;
+        self.run_state.start.borrow().map(|start| start.block)
     }
 
     /// Stops sending. The run finishes after a short wait for what is pending.
@@ -111,10 +114,10 @@ impl Run {
 
     /// The counts of the spammer at `position` in the plan. It costs far less than a report.
     pub fn progress(&self, position: usize) -> Progress {
-        let tally = self.spammers.get(position).map(|spammer| spammer.lane.tally());
-        tally.map_or_else(Progress::default, |tally| Progress {
-            counts: tally.counts,
-            gas_used: tally.gas_used,
+        let stats = self.spammers.get(position).map(|spammer| spammer.lane.stats());
+        stats.map_or_else(Progress::default, |stats| Progress {
+            counts: stats.counts,
+            gas_used: stats.gas_used,
         })
     }
 
@@ -132,24 +135,24 @@ impl Run {
     pub fn wallets(&self, position: usize) -> impl Iterator<Item = (String, alloy_primitives::Address)> {
         self.spammers
             .get(position)
-            .and_then(|spammer| spammer.crew.get())
+            .and_then(|spammer| spammer.wallet_pool.get())
             .into_iter()
-            .flat_map(|crew| crew.listed())
+            .flat_map(|wallet_pool| wallet_pool.listed())
     }
 
     /// Why the run as a whole could not go on, once it has finished.
     pub fn error(&self) -> Option<Error> {
-        self.stage.ending.lock().error.clone()
+        self.run_state.end_state.lock().error.clone()
     }
 
     /// The engine's [resets](Engine::resets) when it began.
     pub fn resets(&self) -> u64 {
-        self.stage.resets
+        self.run_state.resets
     }
 
     /// The figures so far.
     pub fn report(&self) -> Report {
-        figures::report(&self.stage, &self.spammers)
+        figures::report(&self.run_state, &self.spammers)
     }
 
     /// Waits for the end, at which every attempt has its outcome.

@@ -15,7 +15,7 @@ impl Context {
         self.core().outbox.head()
     }
 
-    /// The blocks that it has seen after block `number`, oldest first and 4,096 at most.
+    /// The blocks that the engine has seen after block `number`, oldest first. There are at most 4,096.
     pub fn blocks_after(&self, number: u64) -> Vec<BlockRecord> {
         self.core().journal.blocks_after(number)
     }
@@ -26,7 +26,7 @@ impl Context {
     /// # Errors
     /// If no node answers.
     pub async fn rules(&self) -> Result<ChainRules, Error> {
-        self.rules_since(self.spammer.stage.first_block).await
+        self.rules_since(self.spammer.run_state.first_block).await
     }
 
     /// [`Self::rules`] as they are at `block` or later, for a scenario that follows a chain through its forks.
@@ -35,7 +35,7 @@ impl Context {
     /// If no node answers.
     pub async fn rules_since(&self, block: u64) -> Result<ChainRules, Error> {
         let mut rules = self.core().rules.since(block).await?;
-        let most_fee = crate::survey::max_tx_fee(self.core()).await?;
+        let most_fee = crate::chain_info::max_tx_fee(self.core()).await?;
         rules.affordable_tx_gas =
             most_fee.and_then(|most| u64::try_from(most.taken.checked_div(self.fee_cap())?).ok());
         Ok(rules)
@@ -43,17 +43,17 @@ impl Context {
 
     /// The gas limit of the latest block.
     pub fn block_gas_limit(&self) -> u64 {
-        self.core().outbox.ledger().market.block_gas_limit()
+        self.core().outbox.block_gas_limit()
     }
 
     /// The base fee of the latest block in wei, or 0 on a chain without one.
     pub fn base_fee(&self) -> u128 {
-        self.core().outbox.ledger().market.base_fee()
+        self.core().outbox.base_fee()
     }
 
     /// The most gas that every fork lets one transaction have: the block's limit, or 2^24 (EIP-7825).
     pub fn max_gas(&self) -> u64 {
-        self.core().outbox.ledger().market.max_gas()
+        self.core().outbox.max_gas()
     }
 
     /// The gas of a plain transfer on this chain, or the user's `funding_gas_limit`.
@@ -107,7 +107,7 @@ impl Context {
         self.core().clients.read(Call::execute(&tx.limited_message(from.address(), tx.gas))).await
     }
 
-    /// The storage of `address` at `key`.
+    /// The value of the storage slot `key` of `address`.
     ///
     /// # Errors
     /// If no node answers.
@@ -128,7 +128,7 @@ impl Context {
     /// # Errors
     /// If no node answers, or the world's description on the chain cannot be read.
     pub async fn preloaded_world(&self) -> Result<Option<reprise_shared::world::WorldSpec>, Error> {
-        crate::survey::preloaded_world(self.core()).await
+        crate::chain_info::preloaded_world(self.core()).await
     }
 
     /// Whether each of `addresses` has code.
@@ -137,14 +137,8 @@ impl Context {
     /// If no node answers.
     pub async fn have_code(&self, addresses: &[Address]) -> Result<Vec<bool>, Error> {
         let calls: Vec<_> = addresses.iter().copied().map(Call::code).collect();
-        Ok(self
-            .core()
-            .clients
-            .read_each::<Bytes>(&calls)
-            .await?
-            .iter()
-            .map(|code| !code.is_empty())
-            .collect())
+        let codes: Vec<Bytes> = self.core().clients.read_each(&calls).await?;
+        Ok(codes.iter().map(|code| !code.is_empty()).collect())
     }
 
     /// The nonce of each of `addresses` at the latest block.

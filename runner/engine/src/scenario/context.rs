@@ -10,22 +10,25 @@ use crate::{
     Blobs, Error, Outcome, Pending, Receipt, SpammerWallets, Tx, Wallet, WalletChoice,
     core::Core,
     funding::{IfStuck, Payment},
+    run_state::{Spammer, WalletPool},
     share::Role,
-    stage::{Crew, Spammer},
 };
 
-/// Wallets, the chain and the means to send. It gives no way to the root key.
+/// The most characters of a wallet's name that an error repeats.
+const MAX_NAME_CHARS: usize = 60;
+
+/// A scenario's access to its wallets, to the chain, and to sending. It gives no access to the root key.
 ///
 /// What is sent before the [start](Self::start) counts as set-up, and what is sent after it as the scenario's.
 #[derive(Clone, Debug)]
 pub struct Context {
     pub(crate) spammer: Arc<Spammer>,
-    pub(crate) crew: Arc<Crew>,
+    pub(crate) wallet_pool: Arc<WalletPool>,
 }
 
 impl Context {
     pub(super) fn core(&self) -> &Core {
-        &self.spammer.stage.core
+        &self.spammer.run_state.core
     }
 
     /// The spammer's name, for log lines.
@@ -51,7 +54,7 @@ impl Context {
 
     /// The shard that it runs in, if it does.
     pub fn shard(&self) -> Option<Shard> {
-        if let Role::Shard(shard) = self.spammer.stage.role { Some(shard) } else { None }
+        if let Role::Shard(shard) = self.spammer.run_state.role { Some(shard) } else { None }
     }
 
     /// The period that throughput refers to.
@@ -69,8 +72,9 @@ impl Context {
         self.core().clients.endpoints.iter().any(|node| node.serves(group))
     }
 
-    /// The key of an account that is not one of its wallets: the same for the same root key, seed and name.
-    pub fn own_key(&self, name: &str) -> crate::Key {
+    /// Derives the key of an account that is not one of the scenario's wallets. It is the same for the same root
+    /// key, seed and name.
+    pub fn derive_key(&self, name: &str) -> crate::Key {
         self.core().treasury.well_known(&format!("account:{name}:"), self.seed())
     }
 
@@ -81,7 +85,7 @@ impl Context {
 
     /// The numbered wallets. There is at least one.
     pub fn wallets(&self) -> &[Wallet] {
-        &self.crew.numbered
+        &self.wallet_pool.numbered
     }
 
     /// The address of numbered wallet `index`, whether or not this run or shard has it.
@@ -89,10 +93,10 @@ impl Context {
         self.core().treasury.child(index, self.seed()).address()
     }
 
-    /// The numbered wallets of the entry, in all shards together.
+    /// How many numbered wallets the entry has, in all shards together.
     pub fn wallet_count(&self) -> u64 {
         let settings = &self.spammer.settings;
-        settings.share.as_ref().map_or(settings.wallets, |share| share.of)
+        settings.share.as_ref().map_or(settings.wallets, |share| share.all_wallets)
     }
 
     /// Makes wallets of `keys`. The engine keeps their nonces, and neither funds nor reclaims them.
@@ -103,7 +107,7 @@ impl Context {
         self.core().outbox.open_wallets(keys).await
     }
 
-    /// The spammers that the engine is running, this one too.
+    /// The wallets of each spammer that the engine is running, including this one.
     pub fn spammer_wallets(&self) -> Vec<Arc<SpammerWallets>> {
         self.core().running_spammers.all()
     }
@@ -111,16 +115,15 @@ impl Context {
     /// One of the numbered wallets.
     pub fn wallet(&self, choice: WalletChoice) -> &Wallet {
         let at = |index: u64| &self.wallets()[(index % self.wallets().len() as u64) as usize];
-        let in_turn = || self.crew.turn.fetch_add(1, Ordering::Relaxed);
+        let in_turn = || self.wallet_pool.round_robin.fetch_add(1, Ordering::Relaxed);
         match choice {
             WalletChoice::ByIndex(index) => at(index),
             WalletChoice::Random => at(fastrand::u64(..)),
             WalletChoice::RoundRobin => at(in_turn()),
             WalletChoice::FewestPending => {
                 let first = in_turn();
-                let ledger = self.core().outbox.ledger();
                 let all = (first..first + self.wallets().len() as u64).map(at);
-                all.min_by_key(|wallet| ledger.unmined(wallet.account)).unwrap_or(at(first))
+                self.core().outbox.least_busy(all).unwrap_or(at(first))
             }
         }
     }
@@ -128,11 +131,11 @@ impl Context {
     /// A wallet that the scenario's [`Needs`](crate::Needs) named.
     ///
     /// # Errors
-    /// If they did not.
+    /// If they named no such wallet.
     pub fn well_known(&self, name: &str) -> Result<&Wallet, Error> {
-        let found = self.crew.named.iter().find(|(known, _)| known == name).map(|(_, wallet)| wallet);
+        let found = self.wallet_pool.named.iter().find(|(known, _)| known == name).map(|(_, wallet)| wallet);
         found.ok_or_else(|| {
-            Error::Scenario(format!("the scenario declares no wallet `{}`", excerpt(name, 60)))
+            Error::Scenario(format!("the scenario declares no wallet `{}`", excerpt(name, MAX_NAME_CHARS)))
         })
     }
 
@@ -141,19 +144,20 @@ impl Context {
         self.core().treasury.well_known(name, "").address()
     }
 
-    /// Sends at once, outside the pace. Await the result to send and await.
+    /// Sends `tx` at once, without waiting for a turn. Await the result to get its outcome.
     pub fn send(&self, wallet: &Wallet, mut tx: Tx) -> Pending {
         let lane = self.spammer.current_lane();
         for hook in self.spammer.hooks() {
             if let Err(reason) = hook.before_transaction(self.name(), wallet.address(), &mut tx) {
-                lane.tally().note_error("vetoed", &reason);
+                lane.stats().note_error("vetoed", &reason);
                 return Pending::refused(wallet.account, reason);
             }
         }
         self.core().outbox.submit(wallet, tx, lane)
     }
 
-    /// Sends what the load needs and is no part of, such as a top-up. It counts as set-up, even after the start.
+    /// Sends a transaction that the load needs but that is not part of it, such as a top-up. It counts as set-up,
+    /// even after the start.
     pub fn send_aside(&self, wallet: &Wallet, tx: Tx) -> Pending {
         self.core().outbox.submit(wallet, tx, &self.spammer.setup)
     }
@@ -161,7 +165,7 @@ impl Context {
     /// Starts at once to prove `blobs` on another thread, so that sending them need not wait for it.
     pub fn prove(&self, blobs: Blobs) -> impl Future<Output = Blobs> + Send + use<> {
         let shared = blobs.clone();
-        let version = blobs.version(self.core().outbox.rules().sidecar);
+        let version = blobs.version(self.core().outbox.signing_rules().sidecar);
         let proving = tokio::task::spawn_blocking(move || _ = shared.sidecar(version));
         // A prover that panics does so again at the send, where that counts as a failed attempt.
         proving.map(|_| blobs)
@@ -201,7 +205,7 @@ impl Context {
                 }
                 receipt => return receipt,
             }
-            tokio::time::sleep(core.outbox.beat() / 2).await;
+            tokio::time::sleep(core.outbox.block_interval() / 2).await;
         }
     }
 
@@ -215,7 +219,7 @@ impl Context {
     /// If they are neither mined nor replaced within the stall timeout.
     pub async fn await_earlier_transactions(&self, wallets: &[Wallet]) -> Result<(), Error> {
         let if_stuck = if self.shard().is_some() { IfStuck::ReplaceUnfunded } else { IfStuck::Replace };
-        self.spammer.stage.await_earlier(wallets, if_stuck, self.core().stall_timeout).await
+        self.spammer.run_state.await_earlier(wallets, if_stuck, self.core().stall_timeout).await
     }
 
     /// Has the root pay `wallet`, under the root's lock, and waits until that is mined.
@@ -230,7 +234,7 @@ impl Context {
         }
         let held = self.balance(wallet.address()).await?;
         let payment = Payment { wallet: wallet.clone(), amount, held, gas: self.spammer.settings.refill.gas };
-        self.core().treasury.pay(&self.spammer.stage.funding, vec![payment]).await
+        self.core().treasury.pay(&self.spammer.run_state.funding, vec![payment]).await
     }
 
     /// The most wei per gas that its transactions are likely to offer.
@@ -245,9 +249,10 @@ impl Context {
     pub async fn fund_for(&self, wallet: &Wallet, gas: u64, value: U256) -> Result<(), Error> {
         let core = self.core();
         let policy = self.spammer.current_lane().policy.fees;
-        // The L1 gas of the largest init code.
-        let gas = gas
-            .saturating_add(core.outbox.opening(policy, &Tx::create(vec![1; MAX_INIT_CODE], gas)).added_gas);
+        // The transaction is not known yet, so the L1 gas of the largest init code is added.
+        let gas = gas.saturating_add(
+            core.outbox.initial_fees(policy, &Tx::create(vec![1; MAX_INIT_CODE], gas)).added_gas,
+        );
         let lacking = (U256::from(gas) * U256::from(self.fee_cap()))
             .saturating_add(value)
             .saturating_sub(core.clients.balance(wallet.address()).await?);
@@ -258,10 +263,10 @@ impl Context {
         }
     }
 
-    /// The value of this type and name that the engine's scenarios have in common, made if none holds it now.
-    /// Those on a chain that was reset have their own.
+    /// The value of this type and name that the engine's scenarios share. `make` creates it if no scenario holds it
+    /// now. After a reset of the chain, new runs get a new value.
     pub fn shared<T: Send + Sync + 'static>(&self, name: &str, make: impl FnOnce() -> T) -> Arc<T> {
-        self.core().commons.get(&format!("{}:{name}", self.spammer.stage.resets), make)
+        self.core().shared_values.get(&format!("{}:{name}", self.spammer.run_state.resets), make)
     }
 
     /// Sends the root what the numbered wallets hold, and returns the wei that came back.
@@ -269,6 +274,6 @@ impl Context {
     /// # Errors
     /// If no node answers, or nothing is mined.
     pub async fn reclaim(&self) -> Result<U256, Error> {
-        self.spammer.stage.reclaim(self.wallets().to_vec()).await
+        self.spammer.run_state.reclaim(self.wallets().to_vec()).await
     }
 }

@@ -15,7 +15,7 @@ impl Context {
     /// # Errors
     /// If the deployment is not confirmed.
     pub async fn deploy(&self, wallet: &Wallet, tx: Tx) -> Result<Address, Error> {
-        if self.spammer.stage.role == Role::Alone || self.is_set_up() {
+        if self.spammer.run_state.role == Role::Alone || self.is_set_up() {
             return self.deploy_anew(wallet, tx, self.name()).await;
         }
         let entry = self.spammer.index;
@@ -73,7 +73,7 @@ impl Context {
 
     async fn deploy_as(&self, key: Key, mut tx: Tx) -> Result<Address, Error> {
         let core = self.core();
-        let _alone = core.treasury.deployment_lock(key.address()).lock_owned().await;
+        let _deploying = core.treasury.deployment_lock(key.address()).lock_owned().await;
         let deployer = core.outbox.open_wallet(key).await?;
         if self.shard().is_none() {
             self.await_earlier_transactions(slice::from_ref(&deployer)).await?;
@@ -102,12 +102,12 @@ impl Context {
     pub async fn deploy_first(&self, wallet: &Wallet, init_code: impl Into<Bytes>) -> Result<Address, Error> {
         let from = wallet.address();
         let contract = wallet.address().create(0);
-        let _alone = self.core().treasury.deployment_lock(from).lock_owned().await;
+        let _deploying = self.core().treasury.deployment_lock(from).lock_owned().await;
         if self.shard().is_none() {
-            let patience = self.core().stall_timeout;
+            let time_limit = self.core().stall_timeout;
             self.spammer
-                .stage
-                .await_earlier(slice::from_ref(wallet), IfStuck::ReplaceUnlessFirst, patience)
+                .run_state
+                .await_earlier(slice::from_ref(wallet), IfStuck::ReplaceUnlessFirst, time_limit)
                 .await?;
         }
         let mut failure = None;
@@ -129,7 +129,7 @@ impl Context {
 
     async fn deploy_at_first_nonce(&self, wallet: &Wallet, tx: Tx) -> Result<Address, Error> {
         let gas = self.deployment_gas(wallet.address(), &tx).await?;
-        self.core().outbox.ledger().take_back_first_nonce(wallet.account);
+        self.core().outbox.take_back_first_nonce(wallet.account);
         self.send_deployment(wallet, Tx { gas, keeps_nonce: true, ..tx }, self.shared_set_up_name()).await
     }
 

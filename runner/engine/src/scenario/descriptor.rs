@@ -24,15 +24,15 @@ pub struct Descriptor {
     pub name: String,
     /// Other names.
     pub aliases: Vec<String>,
-    /// One line on what it sends.
+    /// One line that says what it sends.
     pub description: String,
-    /// Its options, apart from the [wallet options](super::wallet_options) that every scenario has.
+    /// Its options, apart from the [wallet options](crate::wallet_options) that every scenario has.
     pub options: Vec<OptionSpec>,
     /// The path of the heading that it is listed under. See [`CATEGORY_SEPARATOR`].
     pub category: String,
     /// The plugin that it comes from, unless it is native.
     pub plugin: Option<String>,
-    /// A scenario that is added later under one of its names takes its place.
+    /// Whether a scenario that is added later under one of its names takes its place.
     pub is_replaceable: bool,
     pub(crate) sizing: Sizing,
     pub(crate) is_lenient: bool,
@@ -84,7 +84,7 @@ impl Descriptor {
             .fold(self, Self::option)
     }
 
-    /// Takes an option out.
+    /// Removes an option.
     #[must_use]
     pub fn without(mut self, key: &str) -> Self {
         self.options.retain(|option| option.key != key);
@@ -100,17 +100,18 @@ impl Descriptor {
     /// Changes the default of an option that it has.
     #[must_use]
     pub fn default_of(mut self, key: &str, default: &str) -> Self {
-        self.options
-            .iter_mut()
-            .filter(|option| option.key == key)
-            .for_each(|option| option.default = default.into());
+        for option in self.options.iter_mut().filter(|option| option.key == key) {
+            option.default = default.into();
+        }
         self
     }
 
-    /// Marks options that it has as [ours](OptionSpec::ours).
+    /// Marks some of its options as [not among Spamoor's](OptionSpec::ours).
     #[must_use]
     pub fn ours(mut self, keys: &[&str]) -> Self {
-        self.options.iter_mut().for_each(|option| option.is_ours |= keys.contains(&&*option.key));
+        for option in &mut self.options {
+            option.is_ours |= keys.contains(&option.key.as_str());
+        }
         self
     }
 
@@ -144,7 +145,7 @@ impl Descriptor {
 
     /// Its own options and the wallet options.
     pub fn all_options(&self) -> Vec<OptionSpec> {
-        let is_new = |wallet: &OptionSpec| self.options.iter().all(|own| own.key != wallet.key);
+        let is_new = |wallet: &OptionSpec| self.options.iter().all(|known| known.key != wallet.key);
         self.options.iter().cloned().chain(settings::wallet_options().into_iter().filter(is_new)).collect()
     }
 
@@ -165,7 +166,7 @@ impl fmt::Debug for Descriptor {
 pub struct Registry {
     scenarios: Vec<Descriptor>,
     absent: Vec<String>,
-    /// By the path of their category.
+    /// The descriptions of the categories, by their paths.
     descriptions: HashMap<String, String>,
 }
 
@@ -174,8 +175,8 @@ impl Registry {
     /// [replaceable](Descriptor::replaceable).
     #[must_use]
     pub fn with(mut self, scenario: Descriptor) -> Self {
-        self.scenarios.retain(|own| {
-            !own.is_replaceable || own.names().all(|name| scenario.names().all(|new| new != name))
+        self.scenarios.retain(|known| {
+            !known.is_replaceable || known.names().all(|name| scenario.names().all(|new| new != name))
         });
         // A new category follows the last of those that have the most of its path in common.
         let shared = |other: &Descriptor| {

@@ -6,8 +6,8 @@ mod deploy;
 mod descriptor;
 mod hosts;
 mod probe;
+mod replacement;
 mod results;
-mod rival;
 mod turn;
 
 pub use context::Context;
@@ -41,7 +41,7 @@ pub trait Scenario: Send + Sync + 'static {
         Needs::default()
     }
 
-    /// Gets what is too slow to get when options are checked. The run has spent nothing yet.
+    /// Fetches what is too slow to fetch while the options are checked. The run has spent nothing yet.
     fn prepare(&mut self) -> impl Future<Output = Result<(), Error>> + Send {
         std::future::ready(Ok(()))
     }

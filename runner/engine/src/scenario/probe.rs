@@ -10,7 +10,12 @@ use revm_bytecode::opcode::STOP;
 use serde::de::IgnoredAny;
 
 use super::Context;
-use crate::{Error, Tx, ledger::Verdict, pauper, tx::fresh_address};
+use crate::{
+    Error, Tx,
+    ledger::Verdict,
+    tx::fresh_address,
+    unfunded_probe::{self, Refusal},
+};
 
 /// The calldata that every pool takes.
 const USUAL_CALLDATA: usize = 90 << 10;
@@ -31,8 +36,9 @@ impl Context {
                 grouped(limit)
             )));
         }
-        let (usual_size, base) =
-            if tx.to.is_none() { (MAX_INIT_CODE, TX + CREATE) } else { (USUAL_CALLDATA, TX) };
+        let is_creation = tx.to.is_none();
+        let usual_size = if is_creation { MAX_INIT_CODE } else { USUAL_CALLDATA };
+        let base = if is_creation { TX + CREATE } else { TX };
         let mut outcome = Ok(());
         if tx.gas > TX_CAP || tx.data.len() > usual_size {
             outcome = self.probe(tx).await;
@@ -52,16 +58,18 @@ impl Context {
         })
     }
 
-    /// anvil pools such a transaction and drops it later, so a probe would not tell. With no code to run,
-    /// a call can fail for no other reason.
+    /// Checks by a call that the gas limit covers the intrinsic gas. A probe would not tell, since anvil pools such
+    /// a transaction and drops it later. The call runs no code, so it can fail for no other reason.
     async fn covers_intrinsic_gas(&self, tx: &Tx) -> Result<(), Error> {
         let from = self.wallets()[0].address();
         let mut inert = Tx { to: tx.to.map(|_| from), data: tx.data.clone(), ..Tx::default() };
-        if let (None, [_, rest @ ..]) = (tx.to, &tx.data[..]) {
+        if tx.to.is_none()
+            && let [_, rest @ ..] = &tx.data[..]
+        {
             inert.data = [&[STOP], rest].concat().into();
         }
         // A node may read 0 as no limit.
-        let gas = tx.gas.max(1).saturating_add(self.core().outbox.ledger().market.l1.of(tx));
+        let gas = tx.gas.max(1).saturating_add(self.core().outbox.l1_gas().of(tx));
         self.core()
             .clients
             .read::<IgnoredAny>(Call::execute(&inert.limited_message(from, gas)))
@@ -83,10 +91,11 @@ impl Context {
     /// # Errors
     /// If the node would refuse `tx` from any sender. One that gives no clear answer is no error.
     pub async fn probe(&self, tx: &Tx) -> Result<(), Error> {
-        match pauper::send(self.core(), &self.spammer.lane.policy, tx).await? {
-            Some((Verdict::Invalid(_) | Verdict::GasTooLow | Verdict::SidecarVersion, message)) => {
-                Err(Error::Refused { method: Call::SEND, message })
-            }
+        match unfunded_probe::send(self.core(), &self.spammer.lane.policy, tx).await? {
+            Some(Refusal {
+                verdict: Verdict::Invalid(_) | Verdict::GasTooLow | Verdict::SidecarVersion,
+                message,
+            }) => Err(Error::Refused { method: Call::SEND, message }),
             _ => Ok(()),
         }
     }

@@ -7,6 +7,10 @@ use crate::report::{Case, Finding};
 
 /// The findings that a report lists for one scenario. All are counted.
 const MAX_FINDINGS: usize = 100;
+/// The most characters that are kept of an error's message.
+pub(super) const MAX_ERROR_CHARS: usize = 400;
+/// The most characters that are kept of a finding or a test case.
+const MAX_DETAIL_CHARS: usize = 600;
 
 impl Context {
     /// Adds a line to the scenario's part of the report.
@@ -14,15 +18,15 @@ impl Context {
         self.spammer.results.lock().output.push(printable(line));
     }
 
-    /// Replaces all those lines, for a summary that must be current whenever the run is stopped.
+    /// Replaces all lines of the scenario's output, for a summary that must be current whenever the run is stopped.
     pub fn set_output(&self, lines: impl IntoIterator<Item = String>) {
         self.spammer.results.lock().output = lines.into_iter().map(|line| printable(&line)).collect();
     }
 
     /// Counts an error that the scenario goes on after, under `kind`. The first of a kind is logged.
     pub fn note_error(&self, kind: &'static str, message: &str) {
-        let message = excerpt(message, 400);
-        if self.spammer.current_lane().tally().note_error(kind, &message) {
+        let message = excerpt(message, MAX_ERROR_CHARS);
+        if self.spammer.current_lane().stats().note_error(kind, &message) {
             tracing::warn!("{}: {message}", self.name());
         }
     }
@@ -32,7 +36,7 @@ impl Context {
         let mut results = self.spammer.results.lock();
         results.found += 1;
         if results.findings.len() < MAX_FINDINGS {
-            let message = excerpt(message, 600);
+            let message = excerpt(message, MAX_DETAIL_CHARS);
             let repeat = printable(repeat);
             tracing::warn!("{}: finding: {message}. Repeat it with: {repeat}", self.name());
             results.findings.push(Finding { kind: kind.to_owned(), message, repeat });
@@ -41,7 +45,11 @@ impl Context {
 
     /// Lists a test case in the report.
     pub fn conclude_case(&self, name: &str, result: &str, detail: &str) {
-        let case = Case { name: excerpt(name, 600), result: result.to_owned(), detail: excerpt(detail, 600) };
+        let case = Case {
+            name: excerpt(name, MAX_DETAIL_CHARS),
+            result: result.to_owned(),
+            detail: excerpt(detail, MAX_DETAIL_CHARS),
+        };
         self.spammer.results.lock().cases.push(case);
     }
 }

@@ -2,8 +2,8 @@
 
 use reprise_shared::text::excerpt;
 
-use super::Context;
-use crate::{Pending, Tx, Wallet, WalletChoice, lane::Ending};
+use super::{Context, results::MAX_ERROR_CHARS};
+use crate::{Pending, Tx, Wallet, WalletChoice, lane::CountedOutcome};
 
 impl Context {
     /// Ends the set-up, and waits until all scenarios of the run have ended theirs.
@@ -20,7 +20,7 @@ impl Context {
     }
 }
 
-/// The right to send one transaction. It holds a pending place, which it frees when dropped.
+/// The right to send one transaction. It counts against the pending limit until it is used or dropped.
 ///
 /// For several transactions per turn, keep the turn while awaiting [`Context::send`].
 #[derive(Debug)]
@@ -58,11 +58,11 @@ impl Turn {
     /// Counts a failed attempt, for a transaction that could not be built.
     pub fn fail(self, cause: &str) {
         let now = self.context.core().outbox.now();
-        let cause = excerpt(cause, 400);
-        let mut tally = self.context.spammer.lane.tally();
-        tally.open(now);
-        tally.end(Ending::Failed, now);
-        if tally.note_error("scenario", &cause) {
+        let cause = excerpt(cause, MAX_ERROR_CHARS);
+        let mut stats = self.context.spammer.lane.stats();
+        stats.open(now);
+        stats.end(CountedOutcome::Failed, now);
+        if stats.note_error("scenario", &cause) {
             tracing::warn!("{}: {cause}", self.context.name());
         }
     }
@@ -71,7 +71,7 @@ impl Turn {
 impl Drop for Turn {
     fn drop(&mut self) {
         let lane = &self.context.spammer.lane;
-        lane.tally().held_turns -= 1;
+        lane.stats().held_turns -= 1;
         lane.freed.notify_waiters();
     }
 }

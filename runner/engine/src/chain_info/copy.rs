@@ -12,9 +12,9 @@ use tokio::time::{sleep, timeout};
 
 use super::Stopwatch;
 
-/// What the traces that were asked for in time may take on top.
+/// The extra time for the traces that were asked for before the time was up.
 const GRACE: Duration = Duration::from_secs(15);
-/// Blocks differ, so one witness would not stand for all.
+/// How many blocks a witness is asked for. Blocks differ, so one would not stand for all.
 const WITNESS_BLOCKS: u64 = 8;
 /// How often a caller that watches the tracing is told of its progress.
 const WATCH_INTERVAL: Duration = Duration::from_millis(200);
@@ -32,7 +32,7 @@ impl<T: Transport> CopyScan<T> {
     /// Scans `blocks` with the settings that made `source`.
     ///
     /// # Errors
-    /// With the scanner's words.
+    /// With the scanner's message, if the scan fails.
     pub async fn run(
         transport: T,
         redactor: Redactor,
@@ -40,14 +40,14 @@ impl<T: Transport> CopyScan<T> {
         source: &Profile,
     ) -> Result<Self, String> {
         let client = Client::new(transport, Stopwatch::start(), redactor);
-        let head = client.connect().await.map_err(words)?;
+        let head = client.connect().await.map_err(message)?;
         let mut selection = Selection::default();
         selection.check_contracts = source.contracts_checked;
         let range = Range::Between(*blocks.start(), Some(*blocks.end()));
-        let mut scan = Scan::new(head, range, selection).map_err(words)?;
-        scan.run(&client, Preset::Local.tuning(), &Monitor::default(), drop).await.map_err(words)?;
+        let mut scan = Scan::new(head, range, selection).map_err(message)?;
+        scan.run(&client, Preset::Local.tuning(), &Monitor::default(), drop).await.map_err(message)?;
         let mut profile = scan.profile().ok_or("the window has no blocks")?;
-        // Whoever made the blocks knows their pace.
+        // The caller has made these blocks, and so needs no warning about their pace.
         profile.forget_pace_warning();
         Ok(Self { profile, client, head, selection })
     }
@@ -76,7 +76,7 @@ impl<T: Transport> CopyScan<T> {
         selection.traces = true;
         let mut tuning = Preset::Local.tuning();
         tuning.trace_time = Some(time);
-        // Whoever made the blocks knows the size of their state.
+        // The caller has made these blocks, and so knows the size of their state.
         tuning.proof_calls = 0;
         tuning.witness_blocks = WITNESS_BLOCKS;
         // One block at a time, so that those which are done count if time runs out.
@@ -84,7 +84,7 @@ impl<T: Transport> CopyScan<T> {
         tuning.concurrency = 2;
         let first = profile.start_block.max((profile.end_block + 1).saturating_sub(blocks));
         let range = Range::Between(first, Some(profile.end_block));
-        let mut scan = Scan::new(self.head, range, selection).map_err(words)?;
+        let mut scan = Scan::new(self.head, range, selection).map_err(message)?;
         let monitor = Monitor::default();
         let tracing = scan.run(&self.client, tuning, &monitor, drop);
         let watching = async {
@@ -121,6 +121,6 @@ impl<T> fmt::Debug for CopyScan<T> {
     }
 }
 
-fn words(error: impl fmt::Display) -> String {
+fn message(error: impl fmt::Display) -> String {
     error.to_string()
 }

@@ -2,43 +2,56 @@
 
 use std::sync::Arc;
 
+use crate::settings::Ramp;
+
 /// How many changes of rate the search for the next turn passes before it concludes that none comes.
 const MAX_SEGMENTS: usize = 1_000_000;
 /// Times closer than this are the same.
 pub(super) const EPSILON: f64 = 1e-7;
+/// The first turn comes this many turns late where a total is to be rounded to the nearest whole number.
+pub(super) const HALF_TURN: f64 = 0.5;
+
+/// A stretch of time with one throughput.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Segment {
+    /// Its throughput as a multiple of the first.
+    pub(super) scale: f64,
+    /// When it ends.
+    until: f64,
+}
 
 /// The asked rate over time.
 #[derive(Clone, Debug)]
 pub(crate) struct Schedule {
     pub(super) slot: f64,
     pub(crate) throughput: f64,
-    /// What is added to the throughput, and every how many seconds.
-    pub(super) ramp: Option<(f64, f64)>,
-    /// A factor for each slot, repeated. Empty means 1.
+    pub(super) ramp: Option<Ramp>,
+    /// A factor for each slot, repeated. Without any, the factor is 1.
     pub(super) multipliers: Arc<[f64]>,
 }
 
 impl Schedule {
-    /// The throughput at `time` as a multiple of the first, and until when it holds.
-    pub(super) fn scale(&self, time: f64) -> (f64, f64) {
-        let step = |length: f64| ((time + EPSILON) / length).floor();
+    /// The segment that `time` lies in.
+    pub(super) fn segment_at(&self, time: f64) -> Segment {
+        let periods = |length: f64| ((time + EPSILON) / length).floor();
         let mut scale = 1.0;
         let mut until = f64::INFINITY;
-        if let Some((increment, interval)) = self.ramp {
-            scale = 1.0 + step(interval) * increment / self.throughput;
-            until = (step(interval) + 1.0) * interval;
+        if let Some(Ramp { increment, interval }) = self.ramp {
+            let interval = interval.as_secs_f64();
+            scale = 1.0 + periods(interval) * increment / self.throughput;
+            until = (periods(interval) + 1.0) * interval;
         }
         if !self.multipliers.is_empty() {
-            scale *= self.multipliers[step(self.slot) as usize % self.multipliers.len()].max(0.0);
-            until = until.min((step(self.slot) + 1.0) * self.slot);
+            scale *= self.multipliers[periods(self.slot) as usize % self.multipliers.len()].max(0.0);
+            until = until.min((periods(self.slot) + 1.0) * self.slot);
         }
-        (scale, until)
+        Segment { scale, until }
     }
 
     /// When `turns` more have become due after `time`.
     pub(super) fn after(&self, mut time: f64, mut turns: f64) -> f64 {
         for _ in 0..MAX_SEGMENTS {
-            let (scale, until) = self.scale(time);
+            let Segment { scale, until } = self.segment_at(time);
             let rate = scale * self.throughput / self.slot;
             if rate > 0.0 && time + turns / rate < until - EPSILON {
                 return time + turns / rate;
@@ -54,7 +67,7 @@ impl Schedule {
         let mut time = 0.0;
         let mut turns = 0.0;
         while time < end {
-            let (scale, until) = self.scale(time);
+            let Segment { scale, until } = self.segment_at(time);
             turns += scale * self.throughput / self.slot * (until.min(end) - time);
             time = until;
         }
@@ -90,7 +103,10 @@ mod tests {
 
     #[test]
     fn a_ramp_adds_its_increment_at_each_interval() {
-        let schedule = Schedule { ramp: Some((2.0, 2.0)), ..steady(1.0, 1.0) };
+        let schedule = Schedule {
+            ramp: Some(Ramp { increment: 2.0, interval: std::time::Duration::from_secs(2) }),
+            ..steady(1.0, 1.0)
+        };
         assert_eq!(per_slot(&schedule, 0.0, 6), [1, 1, 3, 3, 5, 5]);
         assert_eq!(schedule.turns_until(6.0), 18.0);
     }

@@ -1,9 +1,9 @@
-//! What a running scenario stands on: the state that the spammers of a run share, and each one's turns.
+//! The state that the spammers of a run share, and the turns that each of them hands out.
 
-mod crew;
 mod pacer;
+mod rate_control;
 mod spammer;
-mod steering;
+mod wallet_pool;
 mod watch;
 
 use std::{
@@ -12,16 +12,16 @@ use std::{
 };
 
 use alloy_primitives::{B256, U256};
-pub(crate) use crew::{Crew, hire, named_refill};
 use parking_lot::Mutex;
 pub(crate) use spammer::Spammer;
 use tokio::sync::watch::{Receiver, Sender};
+pub(crate) use wallet_pool::{WalletPool, named_refill, open_wallet_pool};
 
 use crate::{
     Error, Hook, MetricsSource, Wallet,
     core::Core,
     funding::IfStuck,
-    journal::Upset,
+    journal::Interruption,
     lane::{Lane, Time},
     metrics::Readings,
     report::Limit,
@@ -36,15 +36,16 @@ pub struct RunOptions {
     pub timeout: Option<Duration>,
     /// Stop sending after this many slots, and wait for all that is pending.
     pub slots: Option<u32>,
-    /// Factors on every throughput, one per slot and repeated. Empty means 1.
+    /// Factors on every throughput, one per slot and repeated. Without any, the factor is 1.
     pub multipliers: Vec<f64>,
     /// At the end, send the root what the wallets have left.
     pub reclaim: bool,
-    /// They see every scenario, in this order.
+    /// The hooks, which see every scenario in this order.
     pub hooks: Vec<Arc<dyn Hook>>,
     /// After the set-up, wait until this time, unless it has passed.
     pub start_at: Option<SystemTime>,
-    /// Send only what [`Run::steer`](crate::Run::steer) asks for. The entries' counts, timeouts and ramps are left out.
+    /// Send only at the rate that [`Run::set_rate_factor`](crate::Run::set_rate_factor) sets. The entries' counts,
+    /// timeouts and ramps are then ignored.
     pub is_steered: bool,
     /// The most wei that the root may give out, gas included.
     pub budget: Option<U256>,
@@ -63,36 +64,39 @@ pub(crate) struct Start {
     pub(crate) block: u64,
 }
 
+/// How a run has ended.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Ending {
+pub(crate) struct RunEnd {
     pub(crate) error: Option<Error>,
     pub(crate) was_stopped: bool,
+    /// The last block that the report covers.
     pub(crate) block: Option<u64>,
     pub(crate) reclaimed: Option<U256>,
-    pub(crate) upset: Option<Arc<Upset>>,
+    pub(crate) interruption: Option<Arc<Interruption>>,
     /// Why the blocks after `block` could not be read.
-    pub(crate) trouble: Option<String>,
+    pub(crate) read_failure: Option<String>,
 }
 
 /// What the spammers of a run share.
 #[derive(Debug)]
-pub(crate) struct Stage {
+pub(crate) struct RunState {
     pub(crate) core: Arc<Core>,
     pub(crate) funding: Arc<Lane>,
     pub(crate) role: Role,
     pub(crate) options: RunOptions,
-    /// The head, and the resets so far, when it began.
+    /// The head when the run began.
     pub(crate) first_block: u64,
+    /// How often the chain had been reset when the run began.
     pub(crate) resets: u64,
-    upsets: Receiver<Option<Arc<Upset>>>,
+    interruptions: Receiver<Option<Arc<Interruption>>>,
     pub(crate) start: Sender<Option<Start>>,
-    pub(crate) ending: Mutex<Ending>,
+    pub(crate) end_state: Mutex<RunEnd>,
     pub(crate) readings: Mutex<Readings>,
     pub(crate) traffic_hash: B256,
     pub(crate) client_version: OnceLock<String>,
 }
 
-impl Stage {
+impl RunState {
     pub(crate) fn new(
         core: Arc<Core>,
         role: Role,
@@ -101,15 +105,15 @@ impl Stage {
         options: RunOptions,
     ) -> Self {
         let funding = core.treasury.funding_lane(highest_tip);
-        funding.tally().budget = options.budget;
+        funding.stats().budget = options.budget;
         Self {
             funding,
             readings: Mutex::default(),
-            upsets: core.journal.upsets(),
+            interruptions: core.journal.interruptions(),
             first_block: core.outbox.head(),
             resets: core.outbox.resets(),
             start: Sender::new(None),
-            ending: Mutex::default(),
+            end_state: Mutex::default(),
             core,
             role,
             traffic_hash,
@@ -119,20 +123,21 @@ impl Stage {
     }
 
     /// What has ended all runs since this one began.
-    pub(crate) fn upset(&self) -> Option<Arc<Upset>> {
-        let latest = self.upsets.borrow();
+    pub(crate) fn interruption(&self) -> Option<Arc<Interruption>> {
+        let latest = self.interruptions.borrow();
         latest.clone().filter(|_| latest.has_changed())
     }
 
-    pub(crate) async fn is_upset(&self) {
-        let _ = self.upsets.clone().changed().await;
+    /// Waits until something ends all runs.
+    pub(crate) async fn interrupted(&self) {
+        let _ = self.interruptions.clone().changed().await;
     }
 
-    /// Ends what `lanes` have pending, and notes what held that up where the chain did not.
+    /// Ends what `lanes` have pending. If sending or reading held it up, and not the chain, the report is told so.
     pub(crate) fn abandon(&self, lanes: &[Arc<Lane>]) {
-        for lane in lanes.iter().filter(|lane| lane.tally().counts.pending() > 0) {
-            if let Some(limit @ (Limit::Sending | Limit::Unreadable)) = self.hindrance(lane) {
-                lane.tally().hindrance = Some((limit, self.core.outbox.now()));
+        for lane in lanes.iter().filter(|lane| lane.stats().counts.pending() > 0) {
+            if let Some(limit @ (Limit::Sending | Limit::Unreadable)) = self.bottleneck(lane) {
+                lane.stats().bottleneck = Some((limit, self.core.outbox.now()));
             }
         }
         self.core.outbox.abandon(lanes);
@@ -152,11 +157,11 @@ impl Stage {
         &self,
         wallets: &[Wallet],
         if_stuck: IfStuck,
-        patience: Duration,
+        time_limit: Duration,
     ) -> Result<(), Error> {
         let waiting = self.core.treasury.await_earlier(&self.funding, wallets, self.core.slot, if_stuck);
         // The box keeps this large future off the stack of every scenario.
-        self.watched(&self.funding, patience, Box::pin(waiting)).await
+        self.watched(&self.funding, time_limit, Box::pin(waiting)).await
     }
 
     /// Empties `wallets` into the root, and counts that in the report.
@@ -165,18 +170,18 @@ impl Stage {
         let reclaimed =
             self.watched(&lane, self.core.stall_timeout, self.core.treasury.reclaim(&lane, wallets)).await;
         self.core.outbox.abandon(&[lane]);
-        reclaimed
-            .map(|own| own.wei)
-            .inspect(|wei| *self.ending.lock().reclaimed.get_or_insert_default() += *wei)
+        let wei = reclaimed?.wei;
+        *self.end_state.lock().reclaimed.get_or_insert_default() += wei;
+        Ok(wei)
     }
 
     /// Does `work`, unless `lane` stalls first.
     pub(crate) async fn watched<T>(
         &self,
         lane: &Lane,
-        patience: Duration,
+        time_limit: Duration,
         work: impl Future<Output = Result<T, Error>>,
     ) -> Result<T, Error> {
-        tokio::select! { result = work => result, error = self.watch(lane, patience, false) => Err(error) }
+        tokio::select! { result = work => result, error = self.watch(lane, time_limit, false) => Err(error) }
     }
 }

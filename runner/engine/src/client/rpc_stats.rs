@@ -9,18 +9,18 @@ use super::CallError;
 use crate::report::{ErrorCount, Latencies};
 
 #[derive(Debug, Default)]
-pub(crate) struct Meter {
+pub(crate) struct RpcStats {
     timings: Mutex<BTreeMap<&'static str, Latencies>>,
     errors: Mutex<BTreeMap<String, ErrorCount>>,
 }
 
-impl Meter {
+impl RpcStats {
     pub(super) fn note_time(&self, method: &'static str, took: Duration) {
         self.timings.lock().entry(method).or_default().record(took);
     }
 
-    /// Leaves out what is counted elsewhere, and the refusals that are an answer: what a node does not offer, and
-    /// what a call or an estimate runs into.
+    /// Counts a failed read. Sends are left out, since they are counted elsewhere. So are the refusals that are an
+    /// answer: that a node does not offer a method, or that a call or an estimate fails.
     pub(super) fn note_read(&self, method: &'static str, error: &CallError) {
         let is_answer = |kind| {
             let optional =

@@ -1,19 +1,27 @@
-//! The transactions on their way: the ledger, the keys of its accounts, and its clock.
+//! The transactions that are on their way: the ledger, the keys of its accounts, and its clock.
+//!
+//! Only this module locks the ledger. Each method takes the lock once, so the other tasks see all of a method's
+//! changes or none of them. The methods are grouped by who calls them.
+
+mod balances;
+mod following;
+mod market;
+mod sending;
+mod status;
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use alloy_primitives::Address;
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::Mutex;
 use reprise_shared::rpc::At;
+pub(crate) use sending::{SendAnswer, SignedJob};
 use tokio::{sync::Notify, time::Instant};
 
 use crate::{
     Error, Key, Pending, Tx, Wallet,
     client::Clients,
-    fees::{FeePolicy, Fees},
     lane::{Lane, Time},
     ledger::Ledger,
-    sign::Rules,
     wallet::AccountId,
 };
 
@@ -21,7 +29,7 @@ use crate::{
 pub(crate) struct Outbox {
     clients: Arc<Clients>,
     ledger: Mutex<Ledger>,
-    /// Locked before the ledger.
+    /// Whoever needs both locks takes this one before the ledger's.
     wallets: Mutex<Wallets>,
     /// Wakes the dispatcher.
     work: Notify,
@@ -30,9 +38,9 @@ pub(crate) struct Outbox {
 
 #[derive(Debug, Default)]
 struct Wallets {
-    /// Every one that the engine has met, by its account in the ledger.
+    /// Every wallet that the engine has opened, indexed by its account in the ledger.
     all: Vec<Wallet>,
-    /// Those of the present chain.
+    /// The wallets of the present chain.
     by_address: HashMap<Address, Wallet>,
     resets: u64,
 }
@@ -48,48 +56,30 @@ impl Outbox {
         }
     }
 
-    pub(crate) fn ledger(&self) -> MutexGuard<'_, Ledger> {
-        self.ledger.lock()
-    }
-
+    /// The time since the engine started.
     pub(crate) fn now(&self) -> Time {
         self.epoch.elapsed()
     }
 
-    pub(crate) fn beat(&self) -> Duration {
-        self.ledger().beat()
+    /// The usual time between blocks, of which the engine's waits are multiples.
+    pub(crate) fn block_interval(&self) -> Duration {
+        self.ledger.lock().block_interval()
     }
 
     pub(crate) fn head(&self) -> u64 {
-        self.ledger().head()
+        self.ledger.lock().head()
     }
 
-    pub(crate) fn rules(&self) -> Rules {
-        let ledger = self.ledger();
-        let has_base_fee = ledger.market.latest().base_fee.is_some();
-        Rules { chain_id: self.clients.chain_id, has_base_fee, sidecar: ledger.sidecar }
-    }
-
-    /// What `tx` would offer now.
-    pub(crate) fn opening(&self, policy: FeePolicy, tx: &Tx) -> Fees {
-        policy.opening(tx, &self.ledger().market, &mut fastrand::Rng::new())
-    }
-
-    /// The most wei per gas that a transaction under `policy` is expected to offer.
-    pub(crate) fn highest_price(&self, policy: FeePolicy) -> u128 {
-        /// Without a cap, the fee may have to follow a rising base fee.
-        const HEADROOM: u128 = 8;
-        policy.cap.unwrap_or_else(|| self.opening(policy, &Tx::default()).cap.saturating_mul(HEADROOM))
-    }
-
+    /// Gives `tx` a nonce of `wallet`, and has the dispatcher send it.
     pub(crate) fn submit(&self, wallet: &Wallet, tx: Tx, lane: &Arc<Lane>) -> Pending {
-        let pending = self.ledger().submit(wallet.account, tx, lane, self.now());
+        let pending = self.ledger.lock().submit(wallet.account, tx, lane, self.now());
         self.wake();
         pending
     }
 
+    /// Ends as abandoned all that `lanes` have pending, and all that they submit later.
     pub(crate) fn abandon(&self, lanes: &[Arc<Lane>]) {
-        self.ledger().abandon(lanes, self.now());
+        self.ledger.lock().abandon(lanes, self.now());
     }
 
     /// Tells the dispatcher that something may be due.
@@ -120,17 +110,20 @@ impl Outbox {
         let mut wallets = self.wallets.lock();
         wallets.by_address.clear();
         wallets.resets += 1;
-        self.ledger().reset(head, self.now());
+        self.ledger.lock().reset(head, self.now());
     }
 
-    /// The wallets of `keys`. New ones start above whatever an earlier run left in the pool.
+    /// The wallets of `keys`. A new wallet starts above the nonces that an earlier run has left in the pool.
     pub(crate) async fn open_wallets(&self, keys: Vec<Key>) -> Result<Vec<Wallet>, Error> {
         loop {
-            let (new, resets): (Vec<Address>, _) = {
+            let resets;
+            let new: Vec<Address>;
+            {
                 let wallets = self.wallets.lock();
                 let is_new = |address: &Address| !wallets.by_address.contains_key(address);
-                (keys.iter().map(Key::address).filter(is_new).collect(), wallets.resets)
-            };
+                new = keys.iter().map(Key::address).filter(is_new).collect();
+                resets = wallets.resets;
+            }
             let mined = self.clients.nonces(&new, At::Latest).await?;
             let pooled = match self.clients.nonces(&new, At::Pending).await {
                 Err(Error::Refused { .. }) => mined.clone(),
@@ -138,7 +131,7 @@ impl Outbox {
             };
             let nonces: HashMap<_, _> = new.into_iter().zip(mined.into_iter().zip(pooled)).collect();
             let mut wallets = self.wallets.lock();
-            // Otherwise these are the old chain's nonces.
+            // If the chain was reset meanwhile, the nonces are those of the old chain, and are read again.
             if wallets.resets == resets {
                 return Ok(keys.into_iter().map(|key| self.open(&mut wallets, key, &nonces)).collect());
             }
@@ -149,7 +142,7 @@ impl Outbox {
         let address = key.address();
         wallets.by_address.get(&address).cloned().unwrap_or_else(|| {
             let (mined, pooled) = nonces.get(&address).copied().unwrap_or_default();
-            let wallet = Wallet::new(key, self.ledger().add_account(address, mined, pooled));
+            let wallet = Wallet::new(key, self.ledger.lock().add_account(address, mined, pooled));
             wallets.all.push(wallet.clone());
             wallets.by_address.insert(address, wallet.clone());
             wallet

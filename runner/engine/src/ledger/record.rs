@@ -7,54 +7,61 @@ use tokio::sync::oneshot;
 
 use crate::{
     Outcome, SidecarVersion, Tx,
-    fees::{Fees, Market},
-    lane::{Ending, Lane, Time},
+    fees::{FeeMarket, Fees},
+    lane::{CountedOutcome, Lane, Time},
     sign::Signed,
 };
 
 /// How often one nonce is outbid at most. Keeping up with the base fee does not count.
 const MAX_BUMPS: u32 = 12;
 
+/// A transaction that a scenario has asked for, with all its retries and fee bumps.
 #[derive(Debug)]
 pub(super) struct Attempt {
     pub(super) tx: Arc<Tx>,
     pub(super) waiter: Option<oneshot::Sender<Outcome>>,
-    pub(super) born: Time,
-    /// Its latency is on record already, from before a reorg.
+    /// When the scenario asked for it.
+    pub(super) created_at: Time,
+    /// Whether its latency is on record already, from before a reorg.
     pub(super) has_landed: bool,
 }
 
 impl Attempt {
     /// Counts the outcome and tells the scenario. Returns what a reorg needs to take that back.
-    pub(super) fn end(mut self, lane: &Lane, outcome: Outcome, now: Time) -> (Self, Ending) {
-        let ending = Ending::of(&outcome);
-        let mut tally = lane.tally();
-        tally.end(ending, now);
-        if matches!(ending, Ending::Confirmed { .. } | Ending::Reverted { .. }) && !self.has_landed {
-            let latency = now.saturating_sub(self.born);
-            tally.latencies.record(latency);
-            tally.recent_latencies.iter_mut().for_each(|recent| recent.record(latency));
+    pub(super) fn end(mut self, lane: &Lane, outcome: Outcome, now: Time) -> (Self, CountedOutcome) {
+        let counted = CountedOutcome::of(&outcome);
+        let mut stats = lane.stats();
+        stats.end(counted, now);
+        if matches!(counted, CountedOutcome::Confirmed { .. } | CountedOutcome::Reverted { .. })
+            && !self.has_landed
+        {
+            let latency = now.saturating_sub(self.created_at);
+            stats.latencies.record(latency);
+            if let Some(recent) = &mut stats.recent_latencies {
+                recent.record(latency);
+            }
             self.has_landed = true;
             if let Outcome::Confirmed(receipt) | Outcome::Reverted(receipt) = &outcome {
-                tally.audience.tell_receipt(receipt);
+                stats.hooks.notify_receipt(receipt);
             }
         }
-        drop(tally);
+        drop(stats);
         lane.freed.notify_waiters();
         if let Some(waiter) = self.waiter.take() {
             let _ = waiter.send(outcome);
         }
-        (self, ending)
+        (self, counted)
     }
 }
 
+/// One signed transaction for a nonce.
 #[derive(Debug)]
 pub(super) struct Version {
     pub(super) signed: Signed,
     pub(super) fees: Fees,
-    /// An empty transfer, not the attempt's payload.
+    /// Whether it is an empty transfer that only fills the nonce, in place of the attempt's transaction.
     pub(super) is_filler: bool,
-    /// A node took it, or did not say.
+    /// Whether a node has taken it, or has not said that it did not.
     pub(super) may_be_pooled: bool,
     /// The hash that a node has given it, if that is not its own.
     pub(super) alias: Option<Box<B256>>,
@@ -66,70 +73,74 @@ impl Version {
     }
 }
 
-/// Refusals in unknown words.
+/// A series of refusals whose messages the engine does not recognise.
 #[derive(Debug)]
-pub(super) struct Refusal {
-    /// The time and the head at the first.
+pub(super) struct UnknownRefusals {
+    /// The time of the first refusal.
     pub(super) since: Time,
+    /// The head at the first refusal.
     pub(super) head: u64,
-    /// Of the latest, if a node held others of ours then.
+    /// A hash of the latest message, if a node held other transactions of the engine then.
     pub(super) wording: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum State {
-    /// To be sent at this time. Higher nonces wait for it.
+pub(super) enum SendState {
+    /// The transaction is to be sent at this time. Higher nonces wait for it.
     Due(Time),
+    /// A job for it is under way.
     Sending,
-    /// Waiting for a block.
-    Resting,
+    /// It has been sent, and waits for a block.
+    AwaitingBlock,
 }
 
+/// What the ledger knows of one pending nonce.
 #[derive(Debug)]
-pub(super) struct Slot {
-    /// Tells the answers for this slot from those for an earlier one at the same nonce.
+pub(super) struct NonceRecord {
+    /// Tells the answers for this record from those for an earlier record at the same nonce.
     pub(super) serial: u64,
-    /// `None` fills a gap.
+    /// The attempt that has the nonce. It is `None` if the record only fills a gap.
     pub(super) attempt: Option<Attempt>,
     pub(super) lane: Arc<Lane>,
-    /// The last is the one that is sent.
+    /// All that was signed for the nonce. The last version is the one that is sent.
     pub(super) versions: Vec<Version>,
     /// Fees to sign with before the next send.
     pub(super) next_fees: Option<Fees>,
-    /// The attempt is given up but may be pooled, so a filler competes for the nonce. Holds its outcome
-    /// unless it is mined after all.
+    /// Set if the attempt is given up but may be pooled, so that a filler competes for the nonce. The attempt ends
+    /// with this outcome, unless it is mined after all.
     pub(super) cancelled: Option<Outcome>,
-    pub(super) state: State,
-    /// Someone else's transaction has the nonce, in the pool or on the chain.
+    pub(super) state: SendState,
+    /// Whether someone else's transaction has the nonce, in the pool or on the chain.
     pub(super) is_contested: bool,
-    /// It was refused in unknown words, which a gateway may say after passing it on.
-    pub(super) is_doubtful: bool,
-    pub(super) refusal: Option<Box<Refusal>>,
+    /// Whether it was refused with an unknown message, which a gateway may give after it has passed the transaction
+    /// on.
+    pub(super) may_be_forwarded: bool,
+    pub(super) refusal: Option<Box<UnknownRefusals>>,
     /// The form of blob proofs to try, after the other was refused.
     pub(super) sidecar: Option<SidecarVersion>,
-    /// A node holds it, for all that is known. Only [`Self::set_taken`] changes this.
+    /// Whether a node holds it, as far as is known. Only [`Self::set_taken`] changes this.
     pub(super) is_taken: bool,
-    /// A node held others when it was last sent.
-    pub(super) had_company: bool,
-    /// It is sent again because the pool did not count it.
+    /// Whether a node held other transactions of the engine when this one was last sent.
+    pub(super) node_held_others: bool,
+    /// Whether it is being sent again because an audit found that the pool did not count it.
     pub(super) is_missed: bool,
-    /// It may be in a block that could not be read.
+    /// Whether it may be in a block that could not be read.
     pub(super) may_be_unseen: bool,
-    /// Sends in a row that were not accepted.
-    pub(super) setbacks: u32,
-    /// Refusals in a row of the kinds that end an attempt if they persist.
+    /// How many sends in a row were not accepted.
+    pub(super) failed_sends: u32,
+    /// How many refusals in a row were of the kinds that end an attempt if they persist.
     pub(super) refusals: u32,
     /// How often a node took it as new.
     pub(super) acceptances: u32,
     pub(super) accepted_at: Time,
     pub(super) bumps: u32,
-    /// How many clients further than its first the next send goes.
-    pub(super) detour: u64,
+    /// How many clients past its first choice the next send goes to.
+    pub(super) failovers: u64,
     /// The head when it was last signed.
     pub(super) signed_at: u64,
 }
 
-impl Slot {
+impl NonceRecord {
     pub(super) fn new(attempt: Option<Attempt>, lane: Arc<Lane>) -> Self {
         Self {
             serial: 0,
@@ -138,60 +149,68 @@ impl Slot {
             versions: Vec::with_capacity(1),
             next_fees: None,
             cancelled: None,
-            state: State::Resting,
+            state: SendState::AwaitingBlock,
             is_contested: false,
-            is_doubtful: false,
+            may_be_forwarded: false,
             refusal: None,
             sidecar: None,
             is_taken: false,
-            had_company: false,
+            node_held_others: false,
             is_missed: false,
             may_be_unseen: false,
-            setbacks: 0,
+            failed_sends: 0,
             refusals: 0,
             acceptances: 0,
             accepted_at: Time::ZERO,
             bumps: 0,
-            detour: 0,
+            failovers: 0,
             signed_at: 0,
         }
     }
 
     pub(super) fn may_be_pooled(&self) -> bool {
-        self.state == State::Sending || self.versions.iter().any(|version| version.may_be_pooled)
+        self.state == SendState::Sending || self.versions.iter().any(|version| version.may_be_pooled)
     }
 
-    /// Every hash under which it may be mined, the latest version's last.
+    /// Every hash under which it may be mined. Those of the latest version come last.
     pub(super) fn hashes(&self) -> impl Iterator<Item = B256> {
         self.versions.iter().flat_map(Version::hashes)
     }
 
-    /// Keeps its lane's count of taken slots, and `all`, in step.
-    pub(super) fn set_taken(&mut self, is_taken: bool, all: &mut u64) {
-        if std::mem::replace(&mut self.is_taken, is_taken) != is_taken {
-            for count in [all, &mut self.lane.tally().taken] {
-                *count = if is_taken { *count + 1 } else { *count - 1 };
-            }
+    /// Sets whether a node holds it, and keeps its lane's count of such transactions and `total` in step.
+    pub(super) fn set_taken(&mut self, is_taken: bool, total: &mut u64) {
+        if self.is_taken == is_taken {
+            return;
+        }
+        self.is_taken = is_taken;
+        let mut stats = self.lane.stats();
+        if is_taken {
+            *total += 1;
+            stats.taken += 1;
+        } else {
+            *total -= 1;
+            stats.taken -= 1;
         }
     }
 
-    /// The payload to sign, unless that is a filler.
+    /// The transaction to sign. It is `None` if a filler is to be signed.
     pub(super) fn payload(&self) -> Option<&Arc<Tx>> {
         self.attempt.as_ref().filter(|_| self.cancelled.is_none()).map(|attempt| &attempt.tx)
     }
 
-    pub(super) fn is_below_base_fee(&self, market: &Market) -> bool {
+    pub(super) fn is_below_base_fee(&self, market: &FeeMarket) -> bool {
         self.versions.last().is_some_and(|version| version.fees.cap < market.base_fee())
     }
 
-    /// Whether the pool may hold an earlier version that cannot be mined, and refuses the latest for it.
-    pub(super) fn is_held_by_own_cheap(&self, market: &Market) -> bool {
+    /// Whether the pool may hold an earlier version whose fee is too low to be mined, and refuses the latest because
+    /// of it.
+    pub(super) fn is_blocked_by_cheap_version(&self, market: &FeeMarket) -> bool {
         let is_cheap = |version: &Version| version.may_be_pooled && version.fees.cap < market.base_fee();
         self.is_contested && self.versions.iter().any(is_cheap)
     }
 
     /// Signs again with higher fees before the next send, if the lane's cap leaves room.
-    pub(super) fn bump(&mut self, market: &Market) {
+    pub(super) fn bump(&mut self, market: &FeeMarket) {
         let Some(last) = self.versions.last() else { return };
         let is_outbidding = !self.is_below_base_fee(market);
         if self.next_fees.is_some() || (is_outbidding && self.bumps >= MAX_BUMPS) {
@@ -204,7 +223,7 @@ impl Slot {
         self.next_fees = self.lane.policy.fees.raised(tx, last.fees, market, replaces_own);
         if self.next_fees.is_some() {
             self.bumps += u32::from(is_outbidding);
-            self.lane.tally().recoveries.fee_bumps += 1;
+            self.lane.stats().recoveries.fee_bumps += 1;
         }
     }
 
@@ -212,10 +231,10 @@ impl Slot {
         self.bumps = MAX_BUMPS;
     }
 
-    /// Lets a filler at the same fees take the nonce. It gets in only where the attempt is not pooled.
+    /// Gives up the attempt, and lets a filler at the same fees take the nonce. The filler gets in only where the
+    /// attempt is not pooled.
     pub(super) fn cancel(&mut self, outcome: Outcome) {
         self.cancelled = Some(outcome);
-
         self.refusals = 0;
         self.acceptances = 0;
     }

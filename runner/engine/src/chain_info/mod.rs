@@ -19,24 +19,29 @@ pub use self::copy::CopyScan;
 pub(crate) use self::{blobs::refusal as blob_refusal, fee_cap::max_tx_fee};
 use crate::{
     Engine, Error, Tx,
-    client::read_patience,
+    client::{MAX_COUNTED_FAILURES, read_time_limit},
     core::Core,
-    follow::{Header, Trail},
-    lane::Policy,
+    follow::{FollowedChain, Header},
+    lane::SendPolicy,
     ledger::Verdict,
-    pauper,
     report::SendError,
     tx::fresh_address,
+    unfunded_probe,
 };
 
 /// How long the head is watched where timestamps, which are whole seconds, do not show the pace.
-const WATCH: Duration = Duration::from_secs(5);
+const MAX_WATCH_TIME: Duration = Duration::from_secs(5);
 const WATCH_STEP: Duration = Duration::from_millis(20);
 /// Watching ends early once blocks have come for this long.
-const ENOUGH: Duration = Duration::from_millis(900);
-/// The calldata that most pools take, which is all that a plan asks for, and how finely a lower limit is sought.
+const MIN_WATCH_TIME: Duration = Duration::from_millis(900);
+/// A measured interval within this share of a whole number of seconds is taken to be that number.
+const WHOLE_SECONDS_TOLERANCE: f64 = 0.15;
+/// The calldata that most pools take, which is all that a plan asks for.
 const USUAL_CALLDATA: u64 = 120_000;
+/// The search for a lower limit ends when it has narrowed it to this many bytes.
 const CALLDATA_STEP: u64 = 1_000;
+/// The bytes by which a transaction's other fields may be longer than those of a probe.
+const OTHER_FIELDS_MARGIN: u64 = 100;
 /// The most that a byte of calldata costs (EIP-7976).
 const DEAREST_BYTE: u64 = GasSchedule::AMSTERDAM.nonzero_byte_floor;
 const GETH_DEV_CHAIN_ID: u64 = 1_337;
@@ -44,14 +49,14 @@ const GETH_DEV_CHAIN_ID: u64 = 1_337;
 /// A chain's limits, prices and forks at its head.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
-pub struct Survey {
+pub struct ChainInfo {
     /// The gas limit of a block.
     pub gas_limit: u64,
-    /// `None` if blocks come on demand, or too rarely to tell.
+    /// The time between blocks. It is `None` if blocks come on demand, or too rarely to tell.
     pub block_interval: Option<Duration>,
-    /// In wei per gas. `None` on a chain without one.
+    /// The base fee in wei per gas, or `None` on a chain without one.
     pub base_fee: Option<u128>,
-    /// How the chain moves that.
+    /// How the chain moves its base fee.
     pub base_fee_rule: BaseFeeRule,
     /// The most wei that the node lets a transaction offer for its gas, if it has such a cap.
     pub max_tx_fee: Option<u128>,
@@ -89,36 +94,34 @@ pub(crate) async fn preloaded_world(core: &Core) -> Result<Option<WorldSpec>, Er
 }
 
 impl Engine {
-    /// Looks at the chain. Finding the `block_interval`, unless it is given, takes up to 5 s. Nothing is sent that
-    /// could be mined.
+    /// Finds the chain's limits, prices and forks. Unless `block_interval` is given, measuring it takes up to 5 s.
+    /// Nothing is sent that could be mined.
     ///
     /// # Errors
     /// If no node answers.
-    pub async fn survey(&self, mut block_interval: Option<Duration>) -> Result<Survey, Error> {
+    pub async fn chain_info(&self, mut block_interval: Option<Duration>) -> Result<ChainInfo, Error> {
         let clients = &self.core.clients;
         let head: Header = clients.read(Call::latest_header()).await?;
         if block_interval.is_none() {
-            block_interval = match Trail::read(clients.best(0).ok_or_else(|| clients.unreachable())?, &head)
-                .await
-                .regular_interval
-            {
-                None => self.watched_interval().await,
-                known => known,
-            };
+            let node = clients.best(0).ok_or_else(|| clients.unreachable())?;
+            block_interval = FollowedChain::read(node, &head).await.regular_interval;
+        }
+        if block_interval.is_none() {
+            block_interval = self.watched_interval().await;
         }
         let mut rules = self.core.rules.since(head.number()).await?;
         if rules.blobs.max > 0
-            && let Some(words) = blobs::refusal(&self.core).await?
+            && let Some(message) = blobs::refusal(&self.core).await?
         {
-            tracing::warn!("the node takes no blob transactions. It answers one with {words}");
+            tracing::warn!("the node takes no blob transactions. It answers one with {message}");
             rules.blobs = BlobLimits::NONE;
         }
         let max_calldata = self.max_calldata().await?;
         let preloaded = preloaded_world(&self.core).await?.as_ref().map(Preloaded::of);
         let max_tx_fee = max_tx_fee(&self.core).await?.map(|most| most.taken);
         let is_geth = self.client_version(0).await.is_some_and(|version| version.starts_with("Geth/"));
-        let market = &self.core.outbox.ledger().market;
-        Ok(Survey {
+        let market = self.core.outbox.market();
+        Ok(ChainInfo {
             base_fee_rule: rules.base_fee,
             max_tx_fee,
             rests_between_blocks: is_geth && clients.chain_id == GETH_DEV_CHAIN_ID,
@@ -139,15 +142,17 @@ impl Engine {
         })
     }
 
-    /// By halving. A refusal in unknown words counts, if a transaction without data does not get one too.
+    /// Finds the pool's limit on calldata by bisection. A refusal for an unknown reason counts, unless a transaction
+    /// without data gets one too.
     async fn max_calldata(&self) -> Result<Option<u64>, Error> {
         let is_refused = async |bytes: u64| {
-            let gas = (gas::TX + DEAREST_BYTE * bytes).min(self.core.outbox.ledger().market.max_gas());
+            let gas = (gas::TX + DEAREST_BYTE * bytes).min(self.core.outbox.max_gas());
             let tx = Tx::call(fresh_address(), vec![0; bytes as usize], gas);
-            let refusal = pauper::send(&self.core, &Policy::default(), &tx).await?;
+            let refusal = unfunded_probe::send(&self.core, &SendPolicy::default(), &tx).await?;
+            let verdict = refusal.map(|refusal| refusal.verdict);
             Ok::<_, Error>(matches!(
-                refusal,
-                Some((Verdict::Invalid(SendError::Oversized) | Verdict::Unrecognised, _))
+                verdict,
+                Some(Verdict::Invalid(SendError::Oversized) | Verdict::Unrecognised)
             ))
         };
         if !is_refused(USUAL_CALLDATA).await? || is_refused(0).await? {
@@ -157,10 +162,13 @@ impl Engine {
         let mut refused = USUAL_CALLDATA;
         while refused - taken > CALLDATA_STEP {
             let bytes = taken.midpoint(refused);
-            *if is_refused(bytes).await? { &mut refused } else { &mut taken } = bytes;
+            if is_refused(bytes).await? {
+                refused = bytes;
+            } else {
+                taken = bytes;
+            }
         }
-        // Other fields of a transaction may be longer than the probe's.
-        Ok(Some(taken.saturating_sub(CALLDATA_STEP / 10)))
+        Ok(Some(taken.saturating_sub(OTHER_FIELDS_MARGIN)))
     }
 
     /// Removes the URLs and headers of all hosts from text.
@@ -170,7 +178,7 @@ impl Engine {
 
     async fn watched_interval(&self) -> Option<Duration> {
         let head = || self.core.outbox.head();
-        let deadline = Instant::now() + WATCH;
+        let deadline = Instant::now() + MAX_WATCH_TIME;
         let mut latest = head();
         let mut first = None;
         let mut interval = None;
@@ -180,7 +188,7 @@ impl Engine {
                 latest = head();
                 let (block, time) = *first.get_or_insert((latest, Instant::now()));
                 interval = time.elapsed().checked_div((latest - block) as u32);
-                if time.elapsed() >= ENOUGH {
+                if time.elapsed() >= MIN_WATCH_TIME {
                     break;
                 }
             }
@@ -188,7 +196,7 @@ impl Engine {
         // Blocks are seen a little late, and most chains keep to whole seconds.
         interval.map(|interval| {
             let whole = interval.as_secs_f64().round();
-            if (interval.as_secs_f64() - whole).abs() < whole * 0.15 {
+            if (interval.as_secs_f64() - whole).abs() < whole * WHOLE_SECONDS_TOLERANCE {
                 Duration::from_secs_f64(whole)
             } else {
                 interval
@@ -197,13 +205,13 @@ impl Engine {
     }
 }
 
-/// Lets the scanner read the chain through the fittest host, with its headers and over either protocol.
+/// Lets the scanner read the chain through the healthiest host, with its headers and over either protocol.
 /// These requests are not part of a report's `rpc_ms`.
 impl Transport for Engine {
     async fn post(&self, body: String) -> Result<HttpReply, TransportError> {
         let clients = &self.core.clients;
         let node = clients.best(0).ok_or_else(|| TransportError(clients.unreachable().to_string()))?;
-        node.post(body, read_patience(5)).await
+        node.post(body, read_time_limit(MAX_COUNTED_FAILURES)).await
     }
 }
 

@@ -1,4 +1,4 @@
-//! What the scenarios of one engine keep together.
+//! Values that the scenarios of one engine share.
 
 use std::{
     any::{Any, TypeId},
@@ -10,9 +10,9 @@ use parking_lot::Mutex;
 
 /// Values by type and name. Each lasts as long as a scenario holds it.
 #[derive(Debug, Default)]
-pub(crate) struct Commons(Mutex<HashMap<(TypeId, String), Weak<dyn Any + Send + Sync>>>);
+pub(crate) struct SharedValues(Mutex<HashMap<(TypeId, String), Weak<dyn Any + Send + Sync>>>);
 
-impl Commons {
+impl SharedValues {
     pub(crate) fn get<T: Send + Sync + 'static>(&self, name: &str, make: impl FnOnce() -> T) -> Arc<T> {
         let key = (TypeId::of::<T>(), name.to_owned());
         let mut values = self.0.lock();
@@ -31,10 +31,10 @@ mod tests {
 
     #[test]
     fn a_value_is_shared_while_it_is_held_and_then_made_anew() {
-        let commons = Commons::default();
-        let first = commons.get("a", || 1);
-        assert_eq!([*commons.get("a", || 2), *commons.get("b", || 3)], [1, 3]);
+        let shared_values = SharedValues::default();
+        let first = shared_values.get("a", || 1);
+        assert_eq!([*shared_values.get("a", || 2), *shared_values.get("b", || 3)], [1, 3]);
         drop(first);
-        assert_eq!(*commons.get("a", || 4), 4);
+        assert_eq!(*shared_values.get("a", || 4), 4);
     }
 }

@@ -6,11 +6,11 @@ use crate::{
     Error, Tx,
     core::Core,
     fees::{FeePolicy, MaxTxFee},
-    lane::Policy,
+    lane::SendPolicy,
     ledger::Verdict,
-    pauper,
     report::SendError,
     tx::fresh_address,
+    unfunded_probe,
 };
 
 /// The range of caps that is searched, in wei.
@@ -19,7 +19,7 @@ const HIGHEST: f64 = 1e22;
 /// The search ends when what is refused is this many times what is taken.
 const RESOLUTION: f64 = 1.02;
 
-/// `None` if the node has no cap. It is asked once, from an account without ETH.
+/// The node's cap, or `None` if it has none. The node is asked only once, from an account without ETH.
 pub(crate) async fn max_tx_fee(core: &Core) -> Result<Option<MaxTxFee>, Error> {
     core.max_tx_fee.get_or_try_init(|| Box::pin(search(core))).await.copied()
 }
@@ -43,7 +43,8 @@ async fn search(core: &Core) -> Result<Option<MaxTxFee>, Error> {
 
 async fn is_refused(core: &Core, fee: f64) -> Result<bool, Error> {
     let price = Some((fee / gas::TX as f64) as u128);
-    let policy = Policy { fees: FeePolicy { cap: price, tip: price, adaptive: false }, ..Policy::default() };
-    let answer = pauper::send(core, &policy, &Tx::call(fresh_address(), [], gas::TX)).await?;
-    Ok(matches!(answer, Some((Verdict::Invalid(SendError::FeeAboveNodeCap), _))))
+    let policy =
+        SendPolicy { fees: FeePolicy { cap: price, tip: price, adaptive: false }, ..SendPolicy::default() };
+    let answer = unfunded_probe::send(core, &policy, &Tx::call(fresh_address(), [], gas::TX)).await?;
+    Ok(answer.is_some_and(|refusal| refusal.verdict == Verdict::Invalid(SendError::FeeAboveNodeCap)))
 }
