@@ -1,17 +1,14 @@
+//! The root component.
+
 use leptos::{ev, prelude::*};
 
-use crate::{
-    console::{Console, Daemon},
-    controls::{DropTarget, FileCard, ScanCard},
-    masthead::Masthead,
-    results::{OpenedResult, Results},
-    state::State,
-};
+use crate::{console::Console, daemon::Daemon, masthead::Masthead, profiler::Profiler, state::AppState};
 
 #[component]
 pub(crate) fn App() -> impl IntoView {
-    let state = State::new();
+    let state = AppState::new();
     provide_context(state);
+    // The browser then asks before a reload or a closed tab loses a scan.
     window_event_listener(ev::beforeunload, move |event| {
         if state.has_scan_in_progress() {
             event.prevent_default();
@@ -23,21 +20,4 @@ pub(crate) fn App() -> impl IntoView {
         view! { <Profiler /> }.into_any()
     };
     view! { <Masthead /> {content} }
-}
-
-#[component]
-pub(crate) fn Profiler() -> impl IntoView {
-    view! {
-        <div class="layout">
-            <aside class="stack" aria-label="Source">
-                <ScanCard />
-                <FileCard />
-            </aside>
-            <main class="stack">
-                <OpenedResult />
-                <Results />
-            </main>
-        </div>
-        <DropTarget />
-    }
 }

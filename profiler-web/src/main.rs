@@ -1,7 +1,8 @@
-//! The profiler page: components and browser glue. What it computes lives in `reprise-shared`.
+//! The profiler page: its components, and their access to the browser. What it computes is in `reprise-shared`.
 //!
-//! `controls` edit the `settings` and start `jobs`; jobs fill the `state`; `results` show it. Where a
-//! daemon serves the page, the `console` stands around all that.
+//! The `controls` edit the `settings` and start `jobs`. Jobs fill the `state`, and the `results` show it. The
+//! `profiler` puts controls and results side by side. When a `daemon` serves the page, the profiler is one of the
+//! pages of the `console`.
 
 #![allow(unreachable_pub, reason = "`#[component]` makes each component's props `pub`")]
 
@@ -9,8 +10,10 @@ mod app;
 mod browser;
 mod console;
 mod controls;
+mod daemon;
 mod jobs;
 mod masthead;
+mod profiler;
 mod results;
 mod settings;
 mod state;

@@ -1,4 +1,4 @@
-//! All that the page knows, shared through context.
+//! The profiler's state, which components share through Leptos's context.
 
 use std::sync::Arc;
 
@@ -14,25 +14,29 @@ use reprise_shared::{
     tokens::Token,
 };
 
-use crate::settings::Settings;
+use crate::settings::{RangeFields, Settings};
+
+/// Why a button that starts a job is disabled while another job runs.
+pub(crate) const BUSY_REASON: &str = "Other work is in progress";
 
 /// Where the shown profile came from.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Origin {
+pub(crate) enum ProfileOrigin {
     Scan,
     Csv,
     Summary,
 }
 
+/// The profile that the results show.
 #[derive(Clone, Debug)]
-pub(crate) struct Shown {
+pub(crate) struct ShownProfile {
     pub(crate) profile: Arc<Profile>,
-    /// Empty for a `summary.json`.
+    /// One row for each block. A `summary.json` has none.
     pub(crate) rows: Arc<Vec<BlockRow>>,
-    pub(crate) origin: Origin,
+    pub(crate) origin: ProfileOrigin,
 }
 
-/// The part of the results that is open.
+/// A tab of the results.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Tab {
     Profile,
@@ -40,18 +44,18 @@ pub(crate) enum Tab {
     Replay,
 }
 
-/// The page does one of these at a time.
+/// Work that a button starts. The page runs one job at a time.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Job {
     Connect,
     Scan,
-    Resolve,
-    Load,
+    ResolveTokens,
+    LoadFile,
 }
 
 /// What is known about the endpoint in the RPC field.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Link {
+pub(crate) enum Connection {
     Unknown,
     Connecting,
     Connected(Head),
@@ -62,7 +66,7 @@ pub(crate) enum Link {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Problem {
     pub(crate) message: String,
-    /// The browser got no reply, and does not say why.
+    /// Whether the browser got no reply. It never says why, so the alert lists the possible causes.
     pub(crate) unreachable: bool,
 }
 
@@ -80,48 +84,53 @@ impl From<RpcError> for Problem {
 
 impl From<ScanError> for Problem {
     fn from(error: ScanError) -> Self {
-        if let ScanError::Rpc(error) = error { error.into() } else { error.to_string().into() }
+        match error {
+            ScanError::Rpc(error) => error.into(),
+            other => other.to_string().into(),
+        }
     }
 }
 
-/// Where a card shows its error.
-pub(crate) type ProblemSlot = RwSignal<Option<Problem>>;
+/// The error that a card shows, if it has one.
+pub(crate) type ProblemSignal = RwSignal<Option<Problem>>;
 
 #[derive(Clone, Copy)]
-pub(crate) struct State {
+pub(crate) struct AppState {
     pub(crate) settings: RwSignal<Settings>,
-    pub(crate) link: RwSignal<Link>,
+    pub(crate) connection: RwSignal<Connection>,
     pub(crate) job: RwSignal<Option<Job>>,
-    /// Dropping this stops the job.
-    pub(crate) stop: StoredValue<Option<oneshot::Sender<()>>>,
+    /// Dropping this sender stops the running job.
+    pub(crate) stop_sender: StoredValue<Option<oneshot::Sender<()>>>,
     pub(crate) progress: RwSignal<Option<Progress>>,
-    pub(crate) scan_problem: ProblemSlot,
-    pub(crate) file_problem: ProblemSlot,
-    pub(crate) shown: RwSignal<Option<Shown>>,
+    pub(crate) scan_problem: ProblemSignal,
+    pub(crate) file_problem: ProblemSignal,
+    pub(crate) shown: RwSignal<Option<ShownProfile>>,
     pub(crate) tab: RwSignal<Tab>,
     /// The mix for the shown profile, as it was typed or as the sliders wrote it. Another profile starts without one.
     pub(crate) mix: RwSignal<String>,
     /// The shown profile's tokens.
     pub(crate) tokens: RwSignal<Vec<Token>>,
-    /// The scan behind the shown profile, if it is partial.
-    pub(crate) unfinished: RwSignal<Option<Scan>>,
-    /// The Start, End and Last N blocks that it began with, as they were typed.
-    pub(crate) unfinished_range: StoredValue<[String; 3]>,
+    /// The scan of the shown profile, if it ended early and can be resumed.
+    pub(crate) unfinished_scan: RwSignal<Option<Scan>>,
+    /// The range with which the unfinished scan began.
+    pub(crate) unfinished_range: StoredValue<RangeFields>,
     /// How a CSV's dates are read, if the user has said so.
     pub(crate) date_order: RwSignal<Option<DateOrder>>,
     /// The `bench.json` or `capacity.json` that was opened.
-    pub(crate) opened: RwSignal<Option<ResultFile>>,
+    pub(crate) opened_result: RwSignal<Option<ResultFile>>,
     /// The profile that the shown one is compared with.
     pub(crate) baseline: RwSignal<Option<Arc<Profile>>>,
 }
 
-impl State {
+impl AppState {
     pub(crate) fn new() -> Self {
+        let settings = Settings::load();
+        let range = settings.range_fields();
         Self {
-            settings: RwSignal::new(Settings::load()),
-            link: RwSignal::new(Link::Unknown),
+            settings: RwSignal::new(settings),
+            connection: RwSignal::new(Connection::Unknown),
             job: RwSignal::default(),
-            stop: StoredValue::default(),
+            stop_sender: StoredValue::default(),
             progress: RwSignal::default(),
             scan_problem: RwSignal::default(),
             file_problem: RwSignal::default(),
@@ -129,10 +138,10 @@ impl State {
             tab: RwSignal::new(Tab::Profile),
             mix: RwSignal::default(),
             tokens: RwSignal::default(),
-            unfinished: RwSignal::default(),
-            unfinished_range: StoredValue::default(),
+            unfinished_scan: RwSignal::default(),
+            unfinished_range: StoredValue::new(range),
             date_order: RwSignal::default(),
-            opened: RwSignal::default(),
+            opened_result: RwSignal::default(),
             baseline: RwSignal::default(),
         }
     }
@@ -151,7 +160,7 @@ impl State {
         self.mix.read().parse()
     }
 
-    /// `profile` as the mix changes it.
+    /// Returns `profile` with the mix applied.
     pub(crate) fn mixed(self, profile: &Profile) -> Result<Profile, MixError> {
         profile.with_mix(&self.mix()?)
     }
@@ -162,22 +171,22 @@ impl State {
 
     /// Whether a scan is running, or has been stopped and can be resumed.
     pub(crate) fn has_scan_in_progress(self) -> bool {
-        self.job.get_untracked() == Some(Job::Scan) || self.unfinished.read_untracked().is_some()
+        self.job.get_untracked() == Some(Job::Scan) || self.unfinished_scan.read_untracked().is_some()
     }
 
-    /// Replaces the results. A scan's come with its tokens.
+    /// Replaces the results. Only a profile from a scan has `tokens` and a `scan`.
     pub(crate) fn show(
         self,
         profile: Profile,
         rows: Vec<BlockRow>,
-        origin: Origin,
-        scan: Option<(Scan, Vec<Token>)>,
+        origin: ProfileOrigin,
+        tokens: Vec<Token>,
+        scan: Option<Scan>,
     ) {
-        let (scan, tokens) = scan.unzip();
-        self.tokens.set(tokens.unwrap_or_default());
-        self.unfinished.set(scan.filter(|scan| !scan.is_complete()));
+        self.tokens.set(tokens);
+        self.unfinished_scan.set(scan.filter(|scan| !scan.is_complete()));
         self.mix.set(String::new());
         self.tab.set(Tab::Profile);
-        self.shown.set(Some(Shown { profile: Arc::new(profile), rows: Arc::new(rows), origin }));
+        self.shown.set(Some(ShownProfile { profile: Arc::new(profile), rows: Arc::new(rows), origin }));
     }
 }

@@ -1,27 +1,25 @@
-//! The daemon's console. It appears only where a daemon serves the page.
+//! The daemon's console. It appears only when a daemon serves the page.
 
 mod audit;
 mod clients;
-mod daemon;
 mod dashboard;
 mod graphs;
 mod navigation;
 mod plugins;
-mod replay;
 mod results;
 mod sign_in;
 mod wallets;
 
-pub(crate) use daemon::Daemon;
 use leptos::prelude::*;
-pub(crate) use replay::ReplayCard;
 
 use self::{
     navigation::{Navigation, Page},
     sign_in::SignIn,
 };
-use crate::widgets::header;
-use crate::{app::Profiler, widgets::Alert};
+use crate::{daemon::Daemon, profiler::Profiler, widgets::Alert};
+
+/// The length of "2026-12-18T19:51:36".
+const DATE_AND_TIME_CHARS: usize = 19;
 
 #[component]
 pub(crate) fn Console() -> impl IntoView {
@@ -51,16 +49,12 @@ pub(crate) fn Console() -> impl IntoView {
     }
 }
 
-/// "2026-12-18 19:51:36" for a time in RFC 3339.
-fn moment(time: &str) -> String {
-    time.chars().take(19).map(|letter| if letter == 'T' { ' ' } else { letter }).collect()
+/// Shortens a time in RFC 3339 to the form "2026-12-18 19:51:36".
+fn date_and_time(time: &str) -> String {
+    time.chars().take(DATE_AND_TIME_CHARS).map(|letter| if letter == 'T' { ' ' } else { letter }).collect()
 }
 
-/// `tone` is `good`, `warn`, `bad`, `busy` or empty.
+/// A status label. `tone` is the CSS class of its colour: `good`, `warn`, `bad`, `busy` or empty.
 fn pill(tone: &str, text: &str) -> AnyView {
     view! { <span class=format!("pill dot {tone}")>{text.to_owned()}</span> }.into_any()
-}
-
-fn confirmed(question: &str) -> bool {
-    window().confirm_with_message(question).unwrap_or(false)
 }

@@ -1,12 +1,12 @@
-//! The pages, and the way between them. It loads nothing, so a scan and its profile stay.
+//! The console's pages, and the links between them. A link reloads nothing, so a scan and its profile are kept.
 
 use leptos::{ev, prelude::*};
 use reprise_shared::{api::Health, text::grouped};
 use wasm_bindgen::JsValue;
 use web_sys::MouseEvent;
 
-use super::{Daemon, pill};
-use crate::{state::ProblemSlot, widgets::Button};
+use super::pill;
+use crate::{daemon::Daemon, state::ProblemSignal, widgets::Button};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Page {
@@ -20,6 +20,7 @@ pub(super) enum Page {
     Audit,
 }
 
+/// Each page, with its path and the text of its link.
 const PAGES: [(Page, &str, &str); 8] = [
     (Page::Dashboard, "/", "Dashboard"),
     (Page::Profiler, "/profiler", "Profiler"),
@@ -32,7 +33,7 @@ const PAGES: [(Page, &str, &str); 8] = [
 ];
 
 impl Page {
-    /// Follows the browser's Back and Forward.
+    /// Returns the page that the URL names, as a signal that follows the browser's Back and Forward.
     pub(super) fn of_location() -> RwSignal<Self> {
         let current = || {
             let here = window().location().pathname().unwrap_or_default();
@@ -43,7 +44,8 @@ impl Page {
         page
     }
 
-    fn is_off(self, health: &Health) -> bool {
+    /// Whether the daemon was started without the feature that this page shows.
+    fn is_unavailable(self, health: &Health) -> bool {
         (self == Self::Graphs && !health.has_graphs) || (self == Self::Audit && !health.has_audit_log)
     }
 }
@@ -52,25 +54,29 @@ impl Page {
 pub(super) fn Navigation(
     page: RwSignal<Page>,
     health: Memo<Option<Health>>,
-    problem: ProblemSlot,
+    problem: ProblemSignal,
 ) -> impl IntoView {
     let daemon = Daemon::get();
     let is_signed_in =
-        move || health.read().as_ref().is_some_and(|own| own.needs_token) && !daemon.is_refused.get();
-    let link = move |(own, path, name): (Page, &'static str, &'static str)| {
-        let go = move |event: MouseEvent| {
-            if !(event.ctrl_key() || event.meta_key() || event.shift_key()) {
-                event.prevent_default();
-                let _ = window()
-                    .history()
-                    .and_then(|history| history.push_state_with_url(&JsValue::NULL, "", Some(path)));
-                page.set(own);
+        move || health.read().as_ref().is_some_and(|health| health.needs_token) && !daemon.is_refused.get();
+    let link = move |(target, path, name): (Page, &'static str, &'static str)| {
+        let on_click = move |event: MouseEvent| {
+            let opens_elsewhere = event.ctrl_key() || event.meta_key() || event.shift_key();
+            if opens_elsewhere {
+                return;
             }
+            event.prevent_default();
+            if let Ok(history) = window().history() {
+                let _ = history.push_state_with_url(&JsValue::NULL, "", Some(path));
+            }
+            page.set(target);
         };
-        let is_off = move || health.read().as_ref().is_some_and(|health| own.is_off(health));
-        view! { <a href=path hidden=is_off aria-current=move || (page.get() == own).then_some("page") on:click=go>{name}</a> }
+        let is_unavailable =
+            move || health.read().as_ref().is_some_and(|health| target.is_unavailable(health));
+        let current = move || (page.get() == target).then_some("page");
+        view! { <a href=path hidden=is_unavailable aria-current=current on:click=on_click>{name}</a> }
     };
-    let devnet = move || {
+    let devnet_status = move || {
         if problem.read().is_some() {
             return Some(pill("bad", "The daemon does not answer"));
         }
@@ -83,7 +89,7 @@ pub(super) fn Navigation(
         <nav class="tabs" aria-label="Pages">
             {PAGES.map(link)}
             <a href="/docs/">"API"</a>
-            <span id="devnet">{devnet}</span>
+            <span id="devnet">{devnet_status}</span>
             <Show when=is_signed_in><Button label="Sign out" action=move || daemon.sign_out() /></Show>
         </nav>
     }

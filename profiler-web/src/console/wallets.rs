@@ -1,3 +1,5 @@
+//! The page of wallets and pending transactions, with a form that sends from the root wallet.
+
 use gloo_net::http::Method;
 use leptos::prelude::*;
 use reprise_shared::{
@@ -5,39 +7,45 @@ use reprise_shared::{
     text::grouped,
 };
 
-use super::{Daemon, daemon::parsed, header, moment};
+use super::date_and_time;
 use crate::{
-    state::ProblemSlot,
-    widgets::{Alert, Button, Card, Choice, Field, Table, row},
+    daemon::{Daemon, parse_answer},
+    state::ProblemSignal,
+    widgets::{Alert, Button, Card, Dropdown, Field, Table, header, row},
 };
 
 const SHOWN_ROWS: usize = 50;
+const WALLET_COLUMNS: &[&str] = &["Wallet", "Address", "Balance", "Nonce", "Pending"];
+const PENDING_COLUMNS: &[&str] =
+    &["Wallet", "Hash", "Nonce", "Value", "Fee cap", "Since (UTC)", "Sent again"];
 
-/// The rows with `filter` in a cell. Each starts with a name and an address or a hash.
-fn listing(
+/// A card with the rows that have `filter` in a cell. Each row starts with a name, and then an address or a hash.
+fn filtered_table(
     label: &'static str,
-    names: &[&str],
-    all: Signal<Option<Vec<Vec<String>>>>,
+    columns: &[&str],
+    rows: Signal<Option<Vec<Vec<String>>>>,
     filter: RwSignal<String>,
 ) -> AnyView {
     let matching = Memo::new(move |_| {
         let filter = filter.get().trim().to_lowercase();
-        all.get()
+        rows.get()
             .into_iter()
             .flatten()
             .filter(|cells| cells.iter().any(|cell| cell.to_lowercase().contains(&filter)))
             .collect::<Vec<_>>()
     });
     let note = move || match matching.read().len() {
-        _ if all.read().is_none() => String::new(),
+        _ if rows.read().is_none() => String::new(),
         count if count > SHOWN_ROWS => format!("The first {SHOWN_ROWS} of {}", grouped(count as u64)),
         count => format!("{count} in all"),
     };
-    let line = |cells: &Vec<String>| row("hex", cells[0].clone().into_any(), &cells[1..]);
-    let header = header(names);
+    let table_row = |cells: &Vec<String>| row("hex", cells[0].clone().into_any(), &cells[1..]);
+    let header = header(columns);
     view! {
         <Card title=label note=Signal::derive(note)>
-            <Table label header>{move || matching.read().iter().take(SHOWN_ROWS).map(line).collect_view()}</Table>
+            <Table label header>
+                {move || matching.read().iter().take(SHOWN_ROWS).map(table_row).collect_view()}
+            </Table>
         </Card>
     }
     .into_any()
@@ -45,85 +53,116 @@ fn listing(
 
 #[component]
 pub(super) fn Wallets() -> impl IntoView {
-    let wallets = Daemon::follow::<Vec<Wallet>>(|| Some("/wallets".into()));
+    let wallets = Daemon::poll::<Vec<Wallet>>(|| Some("/wallets".into()));
     let filter = RwSignal::<String>::default();
-    let pending = Daemon::follow::<Vec<PendingTransaction>>(|| Some("/pending-transactions".into()));
-    let wallet = |own: Wallet| {
-        vec![own.name, own.address, own.balance_formatted, grouped(own.nonce), grouped(own.pending)]
+    let pending = Daemon::poll::<Vec<PendingTransaction>>(|| Some("/pending-transactions".into()));
+    let wallet_cells = |wallet: Wallet| {
+        vec![
+            wallet.name,
+            wallet.address,
+            wallet.balance_formatted,
+            grouped(wallet.nonce),
+            grouped(wallet.pending),
+        ]
     };
-    let transaction = |tx: PendingTransaction| {
+    let transaction_cells = |tx: PendingTransaction| {
         vec![
             tx.wallet_name,
             tx.hash,
             grouped(tx.nonce),
             tx.value_formatted,
             tx.base_fee_formatted,
-            moment(&tx.submitted_at),
+            date_and_time(&tx.submitted_at),
             tx.rebroadcast_count.to_string(),
         ]
     };
-    let wallet_rows = Signal::derive(move || Some(wallets.value.get()?.into_iter().map(wallet).collect()));
+    let wallet_rows =
+        Signal::derive(move || Some(wallets.value.get()?.into_iter().map(wallet_cells).collect()));
     let pending_rows =
-        Signal::derive(move || Some(pending.value.get()?.into_iter().map(transaction).collect()));
+        Signal::derive(move || Some(pending.value.get()?.into_iter().map(transaction_cells).collect()));
     view! {
         <SendFromRoot />
         <Alert problem=wallets.problem />
         <Field label="Find a wallet of a running spammer, or a transaction" kind="search" value=filter />
-        {listing("Wallets", &["Wallet", "Address", "Balance", "Nonce", "Pending"], wallet_rows, filter)}
-        {listing("Pending transactions", &["Wallet", "Hash", "Nonce", "Value", "Fee cap", "Since (UTC)", "Sent again"], pending_rows, filter)}
+        {filtered_table("Wallets", WALLET_COLUMNS, wallet_rows, filter)}
+        {filtered_table("Pending transactions", PENDING_COLUMNS, pending_rows, filter)}
     }
 }
 
 #[component]
 fn SendFromRoot() -> impl IntoView {
     let daemon = Daemon::get();
-    let problem = ProblemSlot::default();
+    let problem = ProblemSignal::default();
     let is_sending = RwSignal::new(false);
-    let [to, value, unit, data, sent] = ["", "", "eth", "", ""].map(|text| RwSignal::new(text.to_owned()));
+    let recipient = RwSignal::<String>::default();
+    let amount = RwSignal::<String>::default();
+    let unit = RwSignal::new("eth".to_owned());
+    let data = RwSignal::<String>::default();
+    let sent_hash = RwSignal::<String>::default();
     let send = move || {
-        let amount = value;
-        let [to, value, unit, data] = [to, value, unit, data].map(|field| field.get().trim().to_owned());
-        let form = RootTransaction { to, value, unit, data, ..RootTransaction::default() };
+        let trimmed = |field: RwSignal<String>| field.get().trim().to_owned();
+        let form = RootTransaction {
+            to: trimmed(recipient),
+            value: trimmed(amount),
+            unit: trimmed(unit),
+            data: trimmed(data),
+            ..RootTransaction::default()
+        };
         is_sending.set(true);
-        sent.set(String::new());
-        daemon.act(problem, async move {
+        sent_hash.set(String::new());
+        daemon.spawn(problem, async move {
             let answer = daemon.send(Method::POST, "/root-wallet/send-transaction", &form).await;
             is_sending.try_set(false);
-            let Sent { tx_hash, .. } = parsed(&answer?)?;
-            // One more press of Send is then an error, and no second payment.
+            let Sent { tx_hash, .. } = parse_answer(&answer?)?;
+            // Without an amount, another press of Send is an error and not a second payment.
             amount.try_set(String::new());
-            Ok(sent.try_set(tx_hash))
+            sent_hash.try_set(tx_hash);
+            Ok(())
         });
+    };
+    let sent_transaction = move || {
+        let hash = sent_hash.get();
+        (!hash.is_empty()).then(|| view! { <SentTransaction hash /> })
     };
     let options = vec![("eth", "ETH"), ("gwei", "gwei"), ("wei", "wei")];
     view! {
         <Card title="Send from the root wallet">
             <div class="row">
-                <div class="grow roomy"><Field label="To" value=to /></div>
-                <div class="narrow"><Field label="Amount" value /></div>
-                <div class="narrow"><Choice label="Unit" options value=unit choose=move |chosen| unit.set(chosen) /></div>
+                <div class="grow roomy"><Field label="To" value=recipient /></div>
+                <div class="narrow"><Field label="Amount" value=amount /></div>
+                <div class="narrow">
+                    <Dropdown label="Unit" options value=unit choose=move |chosen| unit.set(chosen) />
+                </div>
                 <div class="grow roomy"><Field label="Data, if any" value=data /></div>
-                <Button label="Send" why="A transaction is being sent" primary=true off=is_sending action=send />
+                <Button
+                    label="Send"
+                    disabled_reason="A transaction is being sent"
+                    primary=true
+                    disabled=is_sending
+                    action=send
+                />
             </div>
             <Alert problem />
-            {move || Some(sent.get()).filter(|hash| !hash.is_empty()).map(|hash| view! { <Fate hash /> })}
+            {sent_transaction}
         </Card>
     }
 }
 
-/// What becomes of a transaction that was sent. A reset of the devnet may take it back at any time.
+/// Shows the status of a sent transaction. It keeps polling, since a reset of the devnet can undo a mined one.
 #[component]
-fn Fate(hash: String) -> impl IntoView {
+fn SentTransaction(hash: String) -> impl IntoView {
     let route = format!("/root-wallet/transaction/{hash}");
-    let live = Daemon::follow::<TransactionStatus>(move || Some(route.clone()));
-    let words = move || {
-        let TransactionStatus { status, block } = live.value.get().unwrap_or_default();
+    let polled = Daemon::poll::<TransactionStatus>(move || Some(route.clone()));
+    let status_text = move || {
+        let TransactionStatus { status, block } = polled.value.get().unwrap_or_default();
         match (status.as_str(), block.map(grouped)) {
             ("confirmed", Some(block)) => format!("It was mined in block {block}."),
             ("reverted", Some(block)) => format!("It reverted in block {block}."),
-            ("lost", _) => "The chain does not have it, as after a reset. Send it again.".to_owned(),
+            ("lost", _) => {
+                "The chain does not have it, perhaps because of a reset. Send it again.".to_owned()
+            }
             _ => "It is not mined yet.".to_owned(),
         }
     };
-    view! { <p role="status">"Sent as " <code>{hash}</code> ". " {words}</p> }
+    view! { <p role="status">"Sent as " <code>{hash}</code> ". " {status_text}</p> }
 }

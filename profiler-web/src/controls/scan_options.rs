@@ -1,36 +1,94 @@
+//! The fields that say what to scan, and how fast.
+
 use leptos::prelude::*;
 use reprise_shared::scan::Preset;
 
 use crate::{
-    state::State,
-    widgets::{Check, Choice, TextField},
+    settings::Settings,
+    state::AppState,
+    widgets::{Dropdown, SettingCheckbox, SettingField},
 };
 
-fn custom() -> String {
-    Preset::Custom.name().into()
+// A range is either Start and End or a number of last blocks, so editing one kind clears the other.
+
+fn set_start(settings: &mut Settings, text: String) {
+    settings.start = text;
+    settings.last.clear();
 }
 
-/// What to scan, and how fast. Start and End clear the last blocks, and the other way round. Changing a
-/// speed setting makes the provider Custom. Traces need every receipt, so they and the dual pass exclude each other.
+fn set_end(settings: &mut Settings, text: String) {
+    settings.end = text;
+    settings.last.clear();
+}
+
+fn set_last(settings: &mut Settings, text: String) {
+    settings.last = text;
+    settings.start.clear();
+    settings.end.clear();
+}
+
+// Once a speed setting is edited, the settings are no longer those of a provider's preset.
+
+fn set_page(settings: &mut Settings, text: String) {
+    settings.page = text;
+    settings.preset = Preset::Custom.name().into();
+}
+
+fn set_concurrency(settings: &mut Settings, text: String) {
+    settings.concurrency = text;
+    settings.preset = Preset::Custom.name().into();
+}
+
+fn set_log_step(settings: &mut Settings, text: String) {
+    settings.log_step = text;
+    settings.preset = Preset::Custom.name().into();
+}
+
+// Traces need every receipt, and a dual pass fetches only some, so switching one on switches the other off.
+
+fn set_dual_pass(settings: &mut Settings, is_on: bool) {
+    settings.dual_pass = is_on;
+    if is_on {
+        settings.traces = false;
+    }
+}
+
+fn set_traces(settings: &mut Settings, is_on: bool) {
+    settings.traces = is_on;
+    if is_on {
+        settings.dual_pass = false;
+    }
+}
+
 #[component]
 pub(super) fn ScanOptions() -> impl IntoView {
-    let state = State::get();
+    let state = AppState::get();
     view! {
         <div class="row even">
-            <TextField label="Start" get=|s| &s.start set=|s, text| (s.start, s.last) = (text, String::new()) />
-            <TextField label="End" placeholder="head" get=|s| &s.end set=|s, text| (s.end, s.last) = (text, String::new()) />
+            <SettingField label="Start" get=|settings| &settings.start set=set_start />
+            <SettingField label="End" placeholder="head" get=|settings| &settings.end set=set_end />
         </div>
         <div class="row even">
-            <TextField
+            <SettingField
                 label="Last N blocks"
-                get=|s| &s.last
-                set=|s, text| (s.last, s.start, s.end) = (text, String::new(), String::new())
+                get=|settings| &settings.last
+                set=set_last
             />
-            <TextField label="Every Nth block" placeholder="1" get=|s| &s.sample_every set=|s, text| s.sample_every = text />
+            <SettingField
+                label="Every Nth block"
+                placeholder="1"
+                get=|settings| &settings.sample_every
+                set=|settings, text| settings.sample_every = text
+            />
         </div>
         <div class="row even">
-            <TextField label="Tx cap" placeholder="none" get=|s| &s.tx_cap set=|s, text| s.tx_cap = text />
-            <Choice
+            <SettingField
+                label="Tx cap"
+                placeholder="none"
+                get=|settings| &settings.tx_cap
+                set=|settings, text| settings.tx_cap = text
+            />
+            <Dropdown
                 label="Provider"
                 options=Preset::ALL.iter().map(|preset| (preset.name(), preset.label())).collect()
                 value=Signal::derive(move || state.settings.read().preset.clone())
@@ -38,27 +96,28 @@ pub(super) fn ScanOptions() -> impl IntoView {
             />
         </div>
         <div class="row even">
-            <TextField label="Page" get=|s| &s.page set=|s, text| (s.page, s.preset) = (text, custom()) />
-            <TextField label="Concurrency" get=|s| &s.concurrency set=|s, text| (s.concurrency, s.preset) = (text, custom()) />
-            <TextField label="Log step" get=|s| &s.log_step set=|s, text| (s.log_step, s.preset) = (text, custom()) />
+            <SettingField label="Page" get=|settings| &settings.page set=set_page />
+            <SettingField label="Concurrency" get=|settings| &settings.concurrency set=set_concurrency />
+            <SettingField label="Log step" get=|settings| &settings.log_step set=set_log_step />
         </div>
-        <Check
+        <p class="muted">"Page limits the blocks in one request, and Log step those in one eth_getLogs call."</p>
+        <SettingCheckbox
             label="Skip contract check"
-            hint="Data sent to a wallet counts as a call"
-            get=|s| s.skip_contract_check
-            set=|s, on| s.skip_contract_check = on
+            hint="A transaction with data counts as a call, even if its recipient has no code"
+            get=|settings| settings.skip_contract_check
+            set=|settings, is_on| settings.skip_contract_check = is_on
         />
-        <Check
+        <SettingCheckbox
             label="Dual-pass (logs + receipts)"
-            hint="Same counts; some gas is estimated"
-            get=|s| s.dual_pass
-            set=|s, on| (s.dual_pass, s.traces) = (on, s.traces && !on)
+            hint="Fetches only the receipts of token transactions, and estimates the gas of the others"
+            get=|settings| settings.dual_pass
+            set=set_dual_pass
         />
-        <Check
+        <SettingCheckbox
             label="Traces"
-            hint="Measures state, code, calls and conflicts; needs the debug API"
-            get=|s| s.traces
-            set=|s, on| (s.traces, s.dual_pass) = (on, s.dual_pass && !on)
+            hint="Measures state, code, calls and conflicts. It needs the node's debug API"
+            get=|settings| settings.traces
+            set=set_traces
         />
     }
 }

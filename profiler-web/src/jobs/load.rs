@@ -1,3 +1,5 @@
+//! The jobs that load a file or the built-in example.
+
 use std::sync::Arc;
 
 use leptos::prelude::*;
@@ -12,62 +14,67 @@ use web_sys::File;
 use super::start;
 use crate::{
     browser,
-    state::{Job, Origin, ProblemSlot, State},
+    state::{AppState, Job, ProblemSignal, ProfileOrigin},
 };
 
 const EXAMPLE: &[u8] = include_bytes!("../../../examples/mainnet/summary.json");
+/// How many characters of a file's name an error quotes.
+const QUOTED_NAME_CHARS: usize = 60;
 
-fn in_file(file: &File, cause: impl std::fmt::Display) -> String {
-    format!("“{}”: {cause}", excerpt(&file.name(), 60))
+fn file_error(file: &File, cause: impl std::fmt::Display) -> String {
+    format!("“{}”: {cause}", excerpt(&file.name(), QUOTED_NAME_CHARS))
 }
 
 async fn read(file: &File) -> Result<Vec<u8>, String> {
-    browser::read(file).await.map_err(|cause| in_file(file, cause))
+    browser::read_file(file).await.map_err(|cause| file_error(file, cause))
 }
 
-fn parse(state: State, file: &File, bytes: &[u8]) -> Result<(Profile, Option<Vec<BlockRow>>), String> {
-    source::load(bytes, state.date_order.get_untracked()).map_err(|cause| in_file(file, cause))
+fn parse(state: AppState, file: &File, bytes: &[u8]) -> Result<(Profile, Option<Vec<BlockRow>>), String> {
+    source::load(bytes, state.date_order.get_untracked()).map_err(|cause| file_error(file, cause))
 }
 
-fn show(state: State, (profile, rows): (Profile, Option<Vec<BlockRow>>)) {
+fn show(state: AppState, profile: Profile, rows: Option<Vec<BlockRow>>) {
     state.progress.set(None);
     state.scan_problem.set(None);
-    let origin = if rows.is_some() { Origin::Csv } else { Origin::Summary };
-    state.show(profile, rows.unwrap_or_default(), origin, None);
+    let origin = if rows.is_some() { ProfileOrigin::Csv } else { ProfileOrigin::Summary };
+    state.show(profile, rows.unwrap_or_default(), origin, Vec::new(), None);
 }
 
-/// Shows a CSV, a `summary.json`, a `bench.json` or a `capacity.json`. With `asks`, a scan is replaced only if the
-/// user agrees.
-pub(crate) fn load_file(state: State, file: File, asks: bool) {
-    start(state, Job::Load, state.file_problem, async move |_| {
+/// Shows a CSV, a `summary.json`, a `bench.json` or a `capacity.json`.
+///
+/// With `confirm_replacing_scan`, the result of a scan is replaced only if the user agrees.
+pub(crate) fn load_file(state: AppState, file: File, confirm_replacing_scan: bool) {
+    start(state, Job::LoadFile, state.file_problem, async move |_| {
         let bytes = read(&file).await?;
-        if let Some(result) = ResultFile::read(&bytes).map_err(|cause| in_file(&file, cause))? {
-            state.opened.set(Some(result));
+        if let Some(result) = ResultFile::read(&bytes).map_err(|cause| file_error(&file, cause))? {
+            state.opened_result.set(Some(result));
             return Ok(());
         }
-        let loaded = parse(state, &file, &bytes)?;
+        let (profile, rows) = parse(state, &file, &bytes)?;
         let has_scan =
-            state.shown.read_untracked().as_ref().is_some_and(|shown| shown.origin == Origin::Scan);
-        if !(asks && has_scan)
-            || window().confirm_with_message("Replace the scan with this file?") == Ok(true)
-        {
-            show(state, loaded);
+            state.shown.read_untracked().as_ref().is_some_and(|shown| shown.origin == ProfileOrigin::Scan);
+        if confirm_replacing_scan && has_scan && !browser::user_confirms("Replace the scan with this file?") {
+            return Ok(());
         }
+        show(state, profile, rows);
         Ok(())
     });
 }
 
-pub(crate) fn load_example(state: State) {
-    start(state, Job::Load, state.file_problem, async move |_| {
-        show(state, source::load(EXAMPLE, None).map_err(|error| error.to_string())?);
+pub(crate) fn load_example(state: AppState) {
+    start(state, Job::LoadFile, state.file_problem, async move |_| {
+        let (profile, rows) = source::load(EXAMPLE, None).map_err(|error| error.to_string())?;
+        show(state, profile, rows);
         Ok(())
     });
 }
 
 /// Makes a file the profile that the shown one is compared with.
-pub(crate) fn load_baseline(state: State, file: File, slot: ProblemSlot) {
-    start(state, Job::Load, slot, async move |_| {
-        state.baseline.set(Some(Arc::new(parse(state, &file, &read(&file).await?)?.0)));
+pub(crate) fn load_baseline(state: AppState, file: File, problem: ProblemSignal) {
+    start(state, Job::LoadFile, problem, async move |_| {
+        let bytes = read(&file).await?;
+        let (profile, _) = parse(state, &file, &bytes)?;
+        state.baseline.set(Some(Arc::new(profile)));
         Ok(())
     });
 }

@@ -1,4 +1,4 @@
-//! What the buttons start. One job runs at a time, and Stop ends it at once.
+//! The work that the buttons start. One job runs at a time, and Stop ends it at once.
 
 mod load;
 mod resolve;
@@ -16,79 +16,88 @@ pub(crate) use scan::{resume_scan, start_scan};
 
 use crate::{
     browser::{self, Client, PageClock},
-    state::{Job, Link, Problem, ProblemSlot, State},
+    state::{AppState, Connection, Job, Problem, ProblemSignal},
 };
 
-const HEARTBEAT: Duration = Duration::from_millis(250);
+/// How often a job shows its progress.
+const REFRESH_INTERVAL: Duration = Duration::from_millis(250);
 
-/// Completes when the user presses Stop.
-struct Stop(oneshot::Receiver<()>);
+/// Tells a job that the user has pressed Stop.
+struct StopSignal(oneshot::Receiver<()>);
 
-impl Stop {
-    /// Runs `work`, calling `beat` a few times a second. `None` if it was stopped first.
-    async fn race<T>(&mut self, work: impl Future<Output = T>, beat: impl Fn()) -> Option<T> {
-        let beating = async {
+impl StopSignal {
+    /// Runs `work`, calling `refresh` a few times a second. Returns `None` if the user stops it first.
+    async fn race<T>(&mut self, work: impl Future<Output = T>, refresh: impl Fn()) -> Option<T> {
+        let refreshing = async {
             loop {
-                PageClock.sleep(HEARTBEAT).await;
-                beat();
+                PageClock.sleep(REFRESH_INTERVAL).await;
+                refresh();
             }
         };
-        match select(select(&mut self.0, pin!(beating)), pin!(work)).await {
+        let refreshing = pin!(refreshing);
+        let stopped = select(&mut self.0, refreshing);
+        match select(stopped, pin!(work)).await {
             Either::Left(_) => None,
             Either::Right((outcome, _)) => Some(outcome),
         }
     }
 }
 
-/// Starts `work`, whose error goes to `slot`.
+/// Starts `work`, unless another job is running. Its error is shown in `problem`.
 fn start(
-    state: State,
+    state: AppState,
     job: Job,
-    slot: ProblemSlot,
-    work: impl AsyncFnOnce(Stop) -> Result<(), Problem> + 'static,
+    problem: ProblemSignal,
+    work: impl AsyncFnOnce(StopSignal) -> Result<(), Problem> + 'static,
 ) {
     if state.job.get_untracked().is_some() {
-        return slot.set(Some("wait for the work in progress to end, or stop it".to_owned().into()));
+        problem.set(Some("wait for the work in progress to end, or stop it".to_owned().into()));
+        return;
     }
     let (sender, receiver) = oneshot::channel();
-    state.stop.set_value(Some(sender));
+    state.stop_sender.set_value(Some(sender));
     state.job.set(Some(job));
-    slot.set(None);
+    problem.set(None);
     spawn_local(async move {
-        // The slot is gone if its card has been replaced meanwhile.
-        slot.try_set(work(Stop(receiver)).await.err());
+        let outcome = work(StopSignal(receiver)).await;
+        // The signal is gone if its card has been replaced meanwhile.
+        problem.try_set(outcome.err());
         state.job.set(None);
     });
 }
 
-pub(crate) fn stop(state: State) {
-    state.stop.set_value(None);
+pub(crate) fn stop(state: AppState) {
+    state.stop_sender.set_value(None);
 }
 
-pub(crate) fn connect(state: State) {
+pub(crate) fn connect(state: AppState) {
     start(state, Job::Connect, state.scan_problem, async move |mut stop| {
-        reach(state, &mut stop).await.map(drop)
+        connect_to_endpoint(state, &mut stop).await.map(drop)
     });
 }
 
-/// Connects to the endpoint in the RPC field. `None` if the user stopped it.
-async fn reach(state: State, stop: &mut Stop) -> Result<Option<(Client, Head)>, Problem> {
-    let asked = state.settings.get_untracked();
-    if asked.uses_relay() && !asked.headers.trim().is_empty() {
-        let advice = "the relay does not pass the Headers field on. Empty it, and give the headers in the host of \
-                      `reprise page --rpc`, as `headers(Name: value)URL`";
+/// Connects to the endpoint in the RPC field. Returns `None` if the user stops it first.
+async fn connect_to_endpoint(
+    state: AppState,
+    stop: &mut StopSignal,
+) -> Result<Option<(Client, Head)>, Problem> {
+    let settings = state.settings.get_untracked();
+    if settings.uses_relay() && !settings.headers.trim().is_empty() {
+        let advice = "the relay does not pass the Headers field on. Empty the field, and start the relay with \
+                      `reprise page --rpc 'headers(Name: value)URL'`";
         return Err(advice.to_owned().into());
     }
-    let client = browser::client(&asked.rpc, &asked.headers)?;
-    state.link.set(Link::Connecting);
+    let client = browser::client(&settings.rpc, &settings.headers)?;
+    state.connection.set(Connection::Connecting);
     let outcome = stop.race(client.connect(), || ()).await;
+    // The user may have entered another endpoint meanwhile, of which the outcome says nothing.
     let is_current =
-        state.settings.with_untracked(|own| own.rpc == asked.rpc && own.headers == asked.headers);
-    state.link.set(match &outcome {
-        _ if !is_current => Link::Unknown,
-        Some(Ok(head)) => Link::Connected(*head),
-        Some(Err(_)) => Link::Failed,
-        None => Link::Unknown,
+        state.settings.with_untracked(|now| now.rpc == settings.rpc && now.headers == settings.headers);
+    state.connection.set(match &outcome {
+        _ if !is_current => Connection::Unknown,
+        Some(Ok(head)) => Connection::Connected(*head),
+        Some(Err(_)) => Connection::Failed,
+        None => Connection::Unknown,
     });
     Ok(outcome.transpose()?.map(|head| (client, head)))
 }

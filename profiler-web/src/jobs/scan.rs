@@ -1,3 +1,5 @@
+//! The jobs that start and resume a scan.
+
 use std::collections::HashMap;
 
 use leptos::prelude::*;
@@ -8,79 +10,85 @@ use reprise_shared::{
     tokens::Token,
 };
 
-use super::{Stop, reach, start};
+use super::{StopSignal, connect_to_endpoint, start};
 use crate::{
     browser::{Client, PageClock},
-    state::{Job, Origin, Problem, State},
+    settings::RangeFields,
+    state::{AppState, Job, Problem, ProfileOrigin},
 };
 
-/// What a scan has from before it was stopped, and its range as it was typed.
-#[derive(Default)]
-struct Earlier {
-    range: [String; 3],
+/// What the page keeps beside a scan.
+struct ScanContext {
+    range: RangeFields,
+    /// The rows from before the scan was stopped. A new scan has none.
     rows: Vec<BlockRow>,
-    tokens: Vec<Token>,
+    /// The tokens from before the scan was stopped, which may have been resolved since.
+    known_tokens: Vec<Token>,
 }
 
-pub(crate) fn start_scan(state: State) {
+pub(crate) fn start_scan(state: AppState) {
     start(state, Job::Scan, state.scan_problem, async move |mut stop| {
         let settings = state.settings.get_untracked();
         let range = settings.range()?;
         let selection = settings.selection()?;
         let tuning = settings.tuning()?;
         state.progress.set(None);
-        let Some((client, head)) = reach(state, &mut stop).await? else { return Ok(()) };
+        let Some((client, head)) = connect_to_endpoint(state, &mut stop).await? else { return Ok(()) };
         let scan = Scan::new(head, range, selection)?;
-        let earlier = Earlier { range: [settings.start, settings.end, settings.last], ..Earlier::default() };
-        run(state, &client, tuning, scan, earlier, stop).await
+        let context =
+            ScanContext { range: settings.range_fields(), rows: Vec::new(), known_tokens: Vec::new() };
+        run(state, &client, tuning, scan, context, stop).await
     });
 }
 
-/// Goes on with the shown partial scan, on whatever endpoint and speed settings the form now has.
-pub(crate) fn resume_scan(state: State) {
+/// Resumes the unfinished scan, with the endpoint and the speed settings that the form has now.
+pub(crate) fn resume_scan(state: AppState) {
     start(state, Job::Scan, state.scan_problem, async move |mut stop| {
         let tuning = state.settings.read_untracked().tuning()?;
-        let Some((scan, shown)) = state.unfinished.get_untracked().zip(state.shown.get_untracked()) else {
-            return Ok(());
-        };
-        let Some((client, head)) = reach(state, &mut stop).await? else { return Ok(()) };
+        let Some(scan) = state.unfinished_scan.get_untracked() else { return Ok(()) };
+        let Some(shown) = state.shown.get_untracked() else { return Ok(()) };
+        let Some((client, head)) = connect_to_endpoint(state, &mut stop).await? else { return Ok(()) };
         scan.check_node(head)?;
-        // The form may have been changed since, and is to show what is being scanned.
-        let range = state.unfinished_range.get_value();
-        state.edit(|settings| [settings.start, settings.end, settings.last] = range.clone());
-        let earlier = Earlier { range, rows: shown.rows.to_vec(), tokens: state.tokens.get_untracked() };
-        run(state, &client, tuning, scan, earlier, stop).await
+        // The user may have edited the range since, and the form must show the one that is being scanned.
+        state.edit(|settings| settings.set_range_fields(&state.unfinished_range.read_value()));
+        let range = state.settings.read_untracked().range_fields();
+        let context =
+            ScanContext { range, rows: shown.rows.to_vec(), known_tokens: state.tokens.get_untracked() };
+        run(state, &client, tuning, scan, context, stop).await
     });
 }
 
-/// However the scan ends, what it counted is shown. With nothing counted, the earlier results stay.
+/// Runs a scan and shows what it has counted, however it ends. If it has counted nothing, the earlier results stay.
 async fn run(
-    state: State,
+    state: AppState,
     client: &Client,
     tuning: Tuning,
     mut scan: Scan,
-    Earlier { range, mut rows, tokens: known }: Earlier,
-    mut stop: Stop,
+    context: ScanContext,
+    mut stop: StopSignal,
 ) -> Result<(), Problem> {
+    let ScanContext { range, mut rows, known_tokens } = context;
     state.progress.set(Some(scan.progress()));
     let monitor = Monitor::default();
     let scanning = scan.run(client, tuning, &monitor, |row| rows.push(row));
-    let outcome = stop.race(scanning, || state.progress.set(Some(monitor.progress(client)))).await;
+    let show_progress = || state.progress.set(Some(monitor.progress(client)));
+    let outcome = stop.race(scanning, show_progress).await;
     state.progress.set(Some(scan.progress()));
+    // Each step below takes long after a large scan, so the browser gets a turn between them.
     PageClock.breathe().await;
     if let Some(profile) = scan.profile() {
         PageClock.breathe().await;
         let mut tokens = scan.tokens();
-        keep_names(&mut tokens, known);
+        copy_metadata(&mut tokens, known_tokens);
         state.unfinished_range.set_value(range);
         PageClock.breathe().await;
-        state.show(profile, rows, Origin::Scan, Some((scan, tokens)));
+        state.show(profile, rows, ProfileOrigin::Scan, tokens, Some(scan));
     }
     Ok(outcome.unwrap_or(Ok(()))?)
 }
 
-/// Gives `tokens` what was resolved of them before.
-fn keep_names(tokens: &mut [Token], known: Vec<Token>) {
+/// Copies to `tokens` the metadata of those that are resolved in `known`.
+fn copy_metadata(tokens: &mut [Token], known: Vec<Token>) {
     let resolved = known.into_iter().filter(|token| token.resolved);
     let resolved: HashMap<_, _> = resolved.map(|token| (token.address, token)).collect();
     for token in tokens {

@@ -1,3 +1,5 @@
+//! The table of activities, such as swaps and transfers.
+
 use std::sync::Arc;
 
 use leptos::prelude::*;
@@ -5,33 +7,40 @@ use reprise_shared::profile::{ACTIVITY_TABLE_HEADER, Profile, TxActivity};
 
 use crate::widgets::{Card, Table};
 
-/// What the traffic does. Absent where the source does not say.
+/// Shows what the traffic does. The card is absent if the profile has no activities.
 #[component]
 pub(super) fn Activities(profile: Arc<Profile>) -> impl IntoView {
     let rows = profile.activity_table();
-    rows.first()?;
-    let shares = |own: &TxActivity| {
-        let stats = profile.activities[own];
-        [profile.share(stats.count), profile.gas_share(stats.gas_used)]
-    };
-    let most = profile.activities.keys().flat_map(shares).fold(f64::MIN_POSITIVE, f64::max);
-    let row = |(own, [name, count, share, gas, gas_share]): (TxActivity, [String; 5])| {
-        let [by_count, by_gas] = shares(&own).map(|share| format!("--share: {:.1}%", share / most * 100.0));
+    if rows.is_empty() {
+        return None;
+    }
+    let share_of_count = |activity: &TxActivity| profile.share(profile.activities[activity].count);
+    let share_of_gas = |activity: &TxActivity| profile.gas_share(profile.activities[activity].gas_used);
+    // The largest share fills its cell, and the other bars are drawn to the same scale.
+    let mut largest_share = f64::MIN_POSITIVE;
+    for activity in profile.activities.keys() {
+        largest_share = largest_share.max(share_of_count(activity)).max(share_of_gas(activity));
+    }
+    let bar_style = |share: f64| format!("--share: {:.1}%", share / largest_share * 100.0);
+    let row = |(activity, cells): (TxActivity, [String; 5])| {
+        let [name, count, share, gas, gas_share] = cells;
+        let count_bar = bar_style(share_of_count(&activity));
+        let gas_bar = bar_style(share_of_gas(&activity));
         view! {
-            <tr class=(own == TxActivity::Other).then_some("rest")>
+            <tr class=(activity == TxActivity::Other).then_some("rest")>
                 <th scope="row">{name}</th>
                 <td>{count}</td>
-                <td class="bar" style=by_count>{share}</td>
+                <td class="bar" style=count_bar>{share}</td>
                 <td>{gas}</td>
-                <td class="bar" style=by_gas>{gas_share}</td>
+                <td class="bar" style=gas_bar>{gas_share}</td>
             </tr>
         }
         .into_any()
     };
     let rows = rows.into_iter().map(row).collect_view();
     let note = match profile.gas_is_estimated() {
-        true => "By event and function signatures. A dual pass sees the events of token transactions only",
-        false => "By event and function signatures",
+        true => "Judged by event and function signatures. A dual pass sees only token transactions' events",
+        false => "Judged by event and function signatures",
     };
     Some(view! {
         <Card title="What the traffic does" note>

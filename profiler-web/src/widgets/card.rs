@@ -1,6 +1,8 @@
+//! The box that each part of the page stands in.
+
 use leptos::prelude::*;
 
-/// A titled section.
+/// A section with a title, and an optional note beside the title.
 #[component]
 pub(crate) fn Card(
     title: &'static str,

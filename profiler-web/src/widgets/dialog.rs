@@ -1,8 +1,10 @@
+//! A modal dialog.
+
 use leptos::{html, prelude::*};
 
 use super::Button;
 
-/// A modal dialog, open while it is shown. Escape and its button ask to `close` it.
+/// A dialog that opens as soon as it is mounted. Escape and its Close button both call `close`.
 #[component]
 pub(crate) fn Dialog(
     title: &'static str,
@@ -10,12 +12,24 @@ pub(crate) fn Dialog(
     children: Children,
 ) -> impl IntoView {
     let dialog = NodeRef::<html::Dialog>::new();
-    Effect::new(move || dialog.get().iter().for_each(|dialog| drop(dialog.show_modal())));
+    Effect::new(move || {
+        if let Some(dialog) = dialog.get() {
+            let _ = dialog.show_modal();
+        }
+    });
+    let close_element = move || {
+        if let Some(dialog) = dialog.get() {
+            dialog.close();
+        }
+    };
+    let on_close = move |_| {
+        close.try_run(());
+    };
     view! {
-        <dialog node_ref=dialog class="card" aria-label=title on:close=move |_| { close.try_run(()); }>
+        <dialog node_ref=dialog class="card" aria-label=title on:close=on_close>
             <header>
                 <h2>{title}</h2>
-                <Button label="Close" action=move || dialog.get().iter().for_each(|dialog| dialog.close()) />
+                <Button label="Close" action=close_element />
             </header>
             {children()}
         </dialog>

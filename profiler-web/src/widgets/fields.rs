@@ -3,14 +3,16 @@
 use leptos::prelude::*;
 use web_sys::{Event, File, HtmlInputElement};
 
-use crate::{settings::Settings, state::State};
+use crate::{settings::Settings, state::AppState};
 
+/// The element id of the input with this label. Changing a label therefore changes an id.
 pub(super) fn id_of(label: &str) -> String {
     label.to_lowercase().replace(' ', "-")
 }
 
+/// A text field for one of the settings.
 #[component]
-pub(crate) fn TextField(
+pub(crate) fn SettingField(
     label: &'static str,
     get: fn(&Settings) -> &String,
     set: fn(&mut Settings, String),
@@ -19,11 +21,13 @@ pub(crate) fn TextField(
     #[prop(default = "numeric")]
     mode: &'static str,
 ) -> impl IntoView {
-    let state = State::get();
+    let state = AppState::get();
     let value = Memo::new(move |_| get(&state.settings.read()).clone());
-    view! { <Input label placeholder mode value edit=move |text| state.edit(|settings| set(settings, text)) /> }
+    let edit = move |text| state.edit(|settings| set(settings, text));
+    view! { <Input label placeholder mode value edit /> }
 }
 
+/// A text field that shows `value`, and calls `edit` with each change.
 #[component]
 pub(super) fn Input(
     label: &'static str,
@@ -52,14 +56,15 @@ pub(super) fn Input(
     .into_any()
 }
 
+/// A checkbox for one of the settings, with a hint under its label.
 #[component]
-pub(crate) fn Check(
+pub(crate) fn SettingCheckbox(
     label: &'static str,
     hint: &'static str,
     get: fn(&Settings) -> bool,
     set: fn(&mut Settings, bool),
 ) -> impl IntoView {
-    let state = State::get();
+    let state = AppState::get();
     view! {
         <label class="check">
             <input
@@ -77,15 +82,16 @@ pub(crate) fn Check(
 
 /// A menu of `(value, text)` options.
 #[component]
-pub(crate) fn Choice<T: Into<String>>(
+pub(crate) fn Dropdown<T: Into<String>>(
     label: &'static str,
     options: Vec<(T, T)>,
     #[prop(into)] value: Signal<String>,
     #[prop(into)] choose: Callback<String>,
 ) -> impl IntoView {
-    let option = move |(own, text): (T, T)| {
-        let (own, text): (String, String) = (own.into(), text.into());
-        view! { <option value=own.clone() prop:selected=move || value.get() == own>{text}</option> }
+    let option = move |(option_value, text): (T, T)| {
+        let option_value: String = option_value.into();
+        let text: String = text.into();
+        view! { <option value=option_value.clone() prop:selected=move || value.get() == option_value>{text}</option> }
     };
     view! {
         <div class="field">

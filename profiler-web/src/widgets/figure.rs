@@ -1,3 +1,5 @@
+//! A figure with its label.
+
 use leptos::prelude::*;
 
 /// A headline figure, for a `<dl class="figures">`.

@@ -3,9 +3,9 @@
 use std::str::FromStr;
 
 use leptos::prelude::*;
-use reprise_shared::text::excerpt;
 
 use super::fields::{Input, id_of};
+use crate::settings::not_a_whole_number;
 
 #[component]
 pub(crate) fn Field(
@@ -16,21 +16,26 @@ pub(crate) fn Field(
     view! { <Input label kind value edit=move |text| value.set(text) /> }
 }
 
-/// The whole number in a field; 0 if it is blank.
-pub(crate) fn whole<T: FromStr + Default>(label: &str, field: RwSignal<String>) -> Result<T, String> {
+/// Parses the whole number in a field. A blank field gives 0.
+pub(crate) fn parse_whole_number<T: FromStr + Default>(
+    label: &str,
+    field: RwSignal<String>,
+) -> Result<T, String> {
     match field.get().trim() {
         "" => Ok(T::default()),
-        text => {
-            text.parse().map_err(|_| format!("{label} must be a whole number, not \"{}\"", excerpt(text, 30)))
-        }
+        text => text.parse().map_err(|_| not_a_whole_number(label, text)),
     }
 }
 
 #[component]
-pub(crate) fn Tick(label: &'static str, value: RwSignal<bool>) -> impl IntoView {
+pub(crate) fn Checkbox(label: &'static str, value: RwSignal<bool>) -> impl IntoView {
     view! {
         <label class="check">
-            <input type="checkbox" prop:checked=value on:change=move |event| value.set(event_target_checked(&event)) />
+            <input
+                type="checkbox"
+                prop:checked=value
+                on:change=move |event| value.set(event_target_checked(&event))
+            />
             {label}
         </label>
     }

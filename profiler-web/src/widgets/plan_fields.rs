@@ -1,25 +1,41 @@
+//! The settings that the export and the replay share.
+
 use leptos::prelude::*;
 use reprise_shared::plan::Mapping;
 
-use super::{Choice, TextField};
-use crate::state::State;
+use super::{Dropdown, SettingField};
+use crate::state::AppState;
 
-/// The mapping, the scale and the size of the world, for the row of the buttons that use them.
+/// The fields for the mapping, the scale and the size of the world.
 #[component]
 pub(crate) fn PlanFields() -> impl IntoView {
-    let state = State::get();
+    let state = AppState::get();
+    let mappings = vec![
+        (Mapping::Faithful.name(), "Faithful: gas and work"),
+        (Mapping::Simple.name(), "Simple: counts only"),
+    ];
     view! {
-        <Choice
+        <Dropdown
             label="Mapping"
-            options=vec![(Mapping::Faithful.name(), "Faithful: weights and work"), (Mapping::Simple.name(), "Simple: counts only")]
+            options=mappings
             value=Signal::derive(move || state.settings.read().mapping.clone())
             choose=move |name| state.edit(|settings| settings.mapping = name)
         />
         <div class="narrow">
-            <TextField label="Scale" mode="decimal" get=|s| &s.scale set=|s, text| s.scale = text />
+            <SettingField
+                label="Scale"
+                mode="decimal"
+                get=|settings| &settings.scale
+                set=|settings, text| settings.scale = text
+            />
         </div>
         <div class="narrow">
-            <TextField label="World size" mode="decimal" get=|s| &s.world set=|s, text| s.world = text />
+            <SettingField
+                label="World size"
+                mode="decimal"
+                get=|settings| &settings.world
+                set=|settings, text| settings.world = text
+            />
         </div>
     }
 }
@@ -29,7 +45,13 @@ pub(crate) fn PlanFields() -> impl IntoView {
 pub(crate) fn StateField() -> impl IntoView {
     view! {
         <div class="narrow">
-            <TextField label="State" mode="text" placeholder="25M" get=|s| &s.state set=|s, text| s.state = text />
+            <SettingField
+                label="State"
+                mode="text"
+                placeholder="25M"
+                get=|settings| &settings.state
+                set=|settings, text| settings.state = text
+            />
         </div>
     }
 }

@@ -1,3 +1,5 @@
+//! Tables of text.
+
 use leptos::prelude::*;
 
 /// A table that scrolls sideways where it does not fit. Its children are rows.
@@ -16,7 +18,7 @@ pub(crate) fn Table(label: &'static str, header: Vec<String>, children: Children
     .into_any()
 }
 
-/// The `header` of a [`Table`].
+/// Makes the `header` of a [`Table`] from the names of its columns.
 pub(crate) fn header(names: &[&str]) -> Vec<String> {
     names.iter().map(ToString::to_string).collect()
 }
@@ -32,14 +34,17 @@ pub(crate) fn row(class: &'static str, heading: AnyView, cells: &[String]) -> An
     .into_any()
 }
 
-/// The text of `Comparison::table`, or a search's steps, with the rows marked that have missed.
+/// Shows the lines of a comparison or of a capacity search, the first of which is the header. A measure that is
+/// outside its tolerance and a step that has failed are marked.
 pub(crate) fn comparison_table(lines: Vec<Vec<String>>) -> AnyView {
     let mut lines = lines.into_iter();
     let header = lines.next().unwrap_or_default();
-    let line = |cells: Vec<String>| {
-        let (name, rest) = cells.split_first()?;
-        let is_bad = rest.last()? == "NO" || rest.last()?.starts_with("failed");
-        Some(row(if is_bad { "bad" } else { "" }, name.clone().into_any(), rest))
+    let table_row = |cells: Vec<String>| {
+        let (name, values) = cells.split_first()?;
+        let verdict = values.last()?;
+        let is_bad = verdict == "NO" || verdict.starts_with("failed");
+        let class = if is_bad { "bad" } else { "" };
+        Some(row(class, name.clone().into_any(), values))
     };
-    view! { <Table label="Comparison" header>{lines.map(line).collect_view()}</Table> }.into_any()
+    view! { <Table label="Comparison" header>{lines.map(table_row).collect_view()}</Table> }.into_any()
 }

@@ -1,71 +1,78 @@
-//! Spammers from YAML, from a URL, or from the library.
+//! The dialog that imports spammers from YAML, from a URL, or from the daemon's library.
 
 use gloo_net::http::Method;
 use leptos::prelude::*;
 use reprise_shared::api::{ImportRequest, ImportResult, Library, LibraryConfig};
 
-use super::Board;
+use super::state::DashboardState;
 use crate::{
     browser,
-    console::daemon::parsed,
-    state::ProblemSlot,
+    daemon::parse_answer,
+    state::ProblemSignal,
     widgets::{Alert, Button, Dialog, YamlField, chosen_file},
 };
 
 #[component]
-pub(super) fn Import(board: Board) -> impl IntoView {
-    let daemon = board.daemon;
-    let problem = ProblemSlot::default();
+pub(super) fn Import(dashboard: DashboardState) -> impl IntoView {
+    let daemon = dashboard.daemon;
+    let problem = ProblemSignal::default();
     let input = RwSignal::<String>::default();
     let library = RwSignal::new(Library::default());
     let result = RwSignal::new(None::<ImportResult>);
-    daemon.act(
-        problem,
-        async move { daemon.read("/spammers/library").await.map(|index| library.try_set(index)) },
-    );
+    daemon.spawn(problem, async move {
+        let index = daemon.read("/spammers/library").await?;
+        library.try_set(index);
+        Ok(())
+    });
     let import = move || {
         let request = ImportRequest { input: input.get() };
         result.set(None);
-        daemon.act(problem, async move {
-            parsed(&daemon.send(Method::POST, "/spammers/import", &request).await?)
-                .map(|done| result.try_set(Some(done)))
+        daemon.spawn(problem, async move {
+            let answer = daemon.send(Method::POST, "/spammers/import", &request).await?;
+            result.try_set(Some(parse_answer(&answer)?));
+            Ok(())
         });
     };
-    let pick = move |event| {
+    let load_file = move |event| {
         let Some(file) = chosen_file(&event) else { return };
-        daemon.act(problem, async move {
-            let text = String::from_utf8(browser::read(&file).await?)
-                .map_err(|_| "the file is not UTF-8 text. Save it as that")?;
-            Ok(input.try_set(text))
+        daemon.spawn(problem, async move {
+            let bytes = browser::read_file(&file).await?;
+            let text =
+                String::from_utf8(bytes).map_err(|_| "the file is not UTF-8 text. Save it as UTF-8")?;
+            input.try_set(text);
+            Ok(())
         });
     };
-    let offer = move |LibraryConfig { file, name, description, .. }| {
+    let library_button = move |LibraryConfig { file, name, description, .. }| {
         let route = StoredValue::new(format!("/spammers/library/{file}"));
         let open = move |_| {
-            daemon.act(problem, async move {
-                daemon.call(Method::GET, &route.get_value()).await.map(|text| input.try_set(text))
-            })
+            daemon.spawn(problem, async move {
+                let text = daemon.call(Method::GET, &route.get_value()).await?;
+                input.try_set(text);
+                Ok(())
+            });
         };
         view! { <button type="button" title=description on:click=open>{name}</button> }
     };
     let outcome = |ImportResult { message, errors, warnings, .. }| {
-        let tone = if errors.is_some() { "notice bad" } else { "notice good" };
+        let class = if errors.is_some() { "notice bad" } else { "notice good" };
         let problems = errors.into_iter().chain(warnings).flatten();
-        view! { <div class=tone role="status"><strong>{message}</strong>{problems.map(|text| view! { <p>{text}</p> }).collect_view()}</div> }
+        let paragraphs = problems.map(|text| view! { <p>{text}</p> }).collect_view();
+        view! { <div class=class role="status"><strong>{message}</strong>{paragraphs}</div> }
     };
     view! {
-        <Dialog title="Import spammers" close=move || board.editor.set(None)>
+        <Dialog title="Import spammers" close=move || dashboard.editor.set(None)>
             <div class="row middle">
                 <span class="muted">"From the library"</span>
-                {move || library.get().configs.into_iter().map(offer).collect_view()}
+                {move || library.get().configs.into_iter().map(library_button).collect_view()}
             </div>
-            <input type="file" aria-label="YAML file" accept=".yaml,.yml" on:change=pick />
+            <input type="file" aria-label="YAML file" accept=".yaml,.yml" on:change=load_file />
             <YamlField label="YAML or a URL" value=input />
             <Alert problem />
             {move || result.get().map(outcome)}
             <div class="row middle">
                 <Button label="Import" primary=true action=import />
-                <span class="muted">"They are imported paused."</span>
+                <span class="muted">"Imported spammers are paused until you start them."</span>
             </div>
         </Dialog>
     }

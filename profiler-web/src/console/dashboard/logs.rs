@@ -1,27 +1,32 @@
+//! The log of one spammer.
+
 use leptos::prelude::*;
 use reprise_shared::api::{LogEntry, Spammer};
 
-use crate::{
-    console::{Daemon, moment},
-    widgets::Alert,
-};
+use crate::{console::date_and_time, daemon::Daemon, widgets::Alert};
 
 const SHOWN_LINES: usize = 200;
 
-/// The latest lines, and why the last run failed, which outlasts them.
+/// Shows the latest lines, and the error of the last run. The daemon keeps that error when it restarts, but not the
+/// lines.
 #[component]
 pub(super) fn Logs(id: i64) -> impl IntoView {
-    let lines = Daemon::follow::<Vec<LogEntry>>(move || Some(format!("/spammer/{id}/logs")));
-    let own = Daemon::follow::<Spammer>(move || Some(format!("/spammer/{id}")));
-    let failure =
-        Memo::new(move |_| own.value.get().filter(|own| !own.error.is_empty()).map(|own| own.error.into()));
-    let text = move || match lines.value.get() {
-        Some(lines) if lines.is_empty() => "It has logged nothing since the daemon started.".to_owned(),
-        lines => {
-            let line =
-                |entry: &LogEntry| format!("{} {:7} {}\n", moment(&entry.time), entry.level, entry.message);
-            lines.unwrap_or_default().rchunks(SHOWN_LINES).take(1).flatten().map(line).collect()
+    let lines = Daemon::poll::<Vec<LogEntry>>(move || Some(format!("/spammer/{id}/logs")));
+    let spammer = Daemon::poll::<Spammer>(move || Some(format!("/spammer/{id}")));
+    let failure = Memo::new(move |_| {
+        let error = spammer.value.get()?.error;
+        (!error.is_empty()).then(|| error.into())
+    });
+    let text = move || {
+        let Some(entries) = lines.value.get() else { return String::new() };
+        if entries.is_empty() {
+            return "This spammer has logged nothing since the daemon started.".to_owned();
         }
+        let latest = &entries[entries.len().saturating_sub(SHOWN_LINES)..];
+        let line = |entry: &LogEntry| {
+            format!("{} {:7} {}\n", date_and_time(&entry.time), entry.level, entry.message)
+        };
+        latest.iter().map(line).collect()
     };
     view! {
         <div class="stack log">

@@ -1,87 +1,46 @@
-//! Creating and editing a spammer. The daemon checks its YAML while it is typed.
+//! The dialog that creates or edits a spammer. The daemon checks its YAML while it is typed.
 
 use std::time::Duration;
 
 use gloo_net::http::Method;
 use leptos::{prelude::*, task::spawn_local};
 use reprise_shared::{
-    api::{Category, MemberConfig, Membership, Spammer, SpammerForm},
+    api::{MemberConfig, Membership, Spammer, SpammerForm, status},
     rpc::Clock,
 };
 
-use super::Board;
+use super::{
+    scenario_picker::ScenarioPicker,
+    state::{DashboardState, NEW_ID, NO_GROUP},
+};
 use crate::{
     browser::PageClock,
-    console::daemon::{VALIDATE, encoded, parsed},
-    state::ProblemSlot,
-    widgets::{Alert, Button, Choice, Dialog, Field, Tick, YamlField, whole},
+    daemon::{VALIDATE_ROUTE, parse_answer},
+    state::ProblemSignal,
+    widgets::{Alert, Button, Checkbox, Dialog, Dropdown, Field, YamlField, parse_whole_number},
 };
 
-const FIRST_SCENARIO: &str = "eoatx";
-/// How long the typing must rest before it is checked.
-const REST: Duration = Duration::from_millis(300);
-
-fn menu(category: &Category, above: &str, chosen: RwSignal<String>) -> Vec<AnyView> {
-    let option = |name: String, description: &str| {
-        let text = format!("{name}: {description}");
-        view! { <option value=name.clone() prop:selected=chosen.get_untracked() == name>{text}</option> }
-    };
-    let label = format!("{above}{}", category.name);
-    let options =
-        category.scenarios.iter().map(|own| option(own.name.clone(), &own.description)).collect_view();
-    let own = (!category.scenarios.is_empty())
-        .then(|| view! { <optgroup label=label.clone()>{options}</optgroup> }.into_any());
-    own.into_iter()
-        .chain(category.children.iter().flat_map(|child| menu(child, &format!("{label} / "), chosen)))
-        .collect()
-}
-
-/// Choosing a scenario puts its defaults into `config`.
-#[component]
-fn Picker(
-    board: Board,
-    scenario: RwSignal<String>,
-    config: RwSignal<String>,
-    problem: ProblemSlot,
-) -> impl IntoView {
-    let daemon = board.daemon;
-    let categories = RwSignal::new(Vec::<Category>::new());
-    daemon.act(problem, async move { daemon.read("/scenarios").await.map(|all| categories.try_set(all)) });
-    Effect::new(move || {
-        let name = scenario.get();
-        daemon.act(problem, async move {
-            let defaults = daemon.call(Method::GET, &format!("/scenarios/{}/config", encoded(&name))).await?;
-            Ok((scenario.try_get_untracked() == Some(name)).then(|| config.set(defaults)))
-        });
-    });
-    view! {
-        <div class="field">
-            <label for="scenario">"Scenario"</label>
-            <select id="scenario" on:change=move |event| scenario.set(event_target_value(&event))>
-                {move || categories.read().iter().flat_map(|category| menu(category, "", scenario)).collect_view()}
-            </select>
-        </div>
-    }
-}
+const DEFAULT_SCENARIO: &str = "eoatx";
+/// How long the user must stop typing before the form is checked.
+const VALIDATION_DELAY: Duration = Duration::from_millis(300);
 
 #[component]
-pub(super) fn SpammerEditor(board: Board, old: Spammer) -> impl IntoView {
-    let daemon = board.daemon;
-    let is_new = old.id == 0;
-    let problem = ProblemSlot::default();
-    let member = old.member_config.unwrap_or(MemberConfig { weight: 1, enabled: true, sort_order: 0 });
-    let [name, description, scenario, config, group, weight, position] = [
-        old.name,
-        old.description,
-        if is_new { FIRST_SCENARIO.into() } else { old.scenario },
-        old.config.unwrap_or_default(),
-        old.group_id.to_string(),
-        member.weight.to_string(),
-        member.sort_order.to_string(),
-    ]
-    .map(RwSignal::new);
-    // Once it is created, a second try after a refused membership edits it.
-    let id = StoredValue::new(old.id);
+pub(super) fn SpammerEditor(dashboard: DashboardState, spammer: Spammer) -> impl IntoView {
+    let daemon = dashboard.daemon;
+    let is_new = spammer.id == NEW_ID;
+    let is_running = spammer.status == status::RUNNING;
+    let problem = ProblemSignal::default();
+    let member = spammer.member_config.unwrap_or(MemberConfig { weight: 1, enabled: true, sort_order: 0 });
+    let old_group_id = spammer.group_id;
+    let name = RwSignal::new(spammer.name);
+    let description = RwSignal::new(spammer.description);
+    let scenario = RwSignal::new(if is_new { DEFAULT_SCENARIO.into() } else { spammer.scenario });
+    let config = RwSignal::new(spammer.config.unwrap_or_default());
+    let group = RwSignal::new(old_group_id.to_string());
+    let weight = RwSignal::new(member.weight.to_string());
+    let position = RwSignal::new(member.sort_order.to_string());
+    // If a new spammer is created but its membership is refused, the next try must edit it and not create another.
+    let saved_id = StoredValue::new(spammer.id);
     let enabled = RwSignal::new(member.enabled);
     let is_valid = RwSignal::new(false);
     let form = Memo::new(move |_| SpammerForm {
@@ -96,56 +55,70 @@ pub(super) fn SpammerEditor(board: Board, old: Spammer) -> impl IntoView {
         is_valid.set(false);
         spawn_local(async move {
             let is_current = || form.try_get_untracked().as_ref() == Some(&typed);
-            PageClock.sleep(REST).await;
+            PageClock.sleep(VALIDATION_DELAY).await;
+            if !is_current() {
+                return;
+            }
+            let verdict = daemon.send(Method::POST, VALIDATE_ROUTE, &typed).await;
             if is_current() {
-                let verdict = daemon.send(Method::POST, VALIDATE, &typed).await;
-                is_current()
-                    .then(|| (is_valid.set(verdict.is_ok()), problem.set(verdict.err().map(Into::into))));
+                is_valid.set(verdict.is_ok());
+                problem.set(verdict.err().map(Into::into));
             }
         });
     });
+    let read_membership = move || -> Result<Membership, String> {
+        let group_id = parse_whole_number("Group", group)?;
+        let settings = MemberConfig {
+            weight: parse_whole_number("Weight", weight)?,
+            enabled: enabled.get(),
+            sort_order: parse_whole_number("Position", position)?,
+        };
+        Ok(Membership { group_id, settings })
+    };
     let save = move |then_start: bool| {
         let form = form.get();
-        let enabled = enabled.get();
-        let numbers = (whole("Group", group), whole("Weight", weight), whole("Position", position));
-        board.save(problem, async move {
-            let joined = Membership {
-                group_id: numbers.0?,
-                settings: MemberConfig { weight: numbers.1?, enabled, sort_order: numbers.2? },
-            };
-            let own = match id.get_value() {
-                0 => parsed(&daemon.send(Method::POST, "/spammer", &form).await?)?,
-                own => daemon.send(Method::PUT, &format!("/spammer/{own}"), &form).await.map(|_| own)?,
-            };
-            id.try_set_value(own);
-            if joined != (Membership { group_id: old.group_id, settings: member }) {
-                let method = if joined.group_id == 0 { Method::DELETE } else { Method::PUT };
-                daemon.send(method, &format!("/spammer/{own}/group"), &joined).await?;
+        let membership = read_membership();
+        dashboard.save(problem, async move {
+            let membership = membership?;
+            let mut id = saved_id.get_value();
+            if id == NEW_ID {
+                let answer = daemon.send(Method::POST, "/spammer", &form).await?;
+                id = parse_answer(&answer)?;
+                saved_id.try_set_value(id);
+            } else {
+                daemon.send(Method::PUT, &format!("/spammer/{id}"), &form).await?;
+            }
+            let old_membership = Membership { group_id: old_group_id, settings: member };
+            if membership != old_membership {
+                let method = if membership.group_id == NO_GROUP { Method::DELETE } else { Method::PUT };
+                daemon.send(method, &format!("/spammer/{id}/group"), &membership).await?;
             }
             if then_start {
-                daemon.call(Method::POST, &format!("/spammer/{own}/start")).await
-            } else {
-                Ok(String::new())
+                daemon.call(Method::POST, &format!("/spammer/{id}/start")).await?;
             }
+            Ok(())
         });
     };
-    let groups =
-        untrack(|| board.matching(|own| own.is_group)).into_iter().map(|own| (own.id.to_string(), own.name));
-    let options = [("0".into(), "None".into())].into_iter().chain(groups).collect::<Vec<(String, String)>>();
+    let mut options = vec![(NO_GROUP.to_string(), "None".to_owned())];
+    for group in untrack(|| dashboard.matching(|spammer| spammer.is_group)) {
+        options.push((group.id.to_string(), group.name));
+    }
     view! {
-        <Dialog title=if is_new { "New spammer" } else { "Edit spammer" } close=move || board.editor.set(None)>
-            {is_new.then(|| view! { <Picker board scenario config problem /> })}
+        <Dialog title=if is_new { "New spammer" } else { "Edit spammer" } close=move || dashboard.editor.set(None)>
+            {is_new.then(|| view! { <ScenarioPicker daemon scenario config problem /> })}
             <div class="row even">
                 <Field label="Name" value=name />
                 <Field label="Description" value=description />
             </div>
             <YamlField label="Config" value=config />
             <div class="row">
-                <div class="grow"><Choice label="Group" options value=group choose=move |id| group.set(id) /></div>
-                <div class="row" hidden=move || group.get() == "0">
+                <div class="grow">
+                    <Dropdown label="Group" options value=group choose=move |id| group.set(id) />
+                </div>
+                <div class="row" hidden=move || group.get() == NO_GROUP.to_string()>
                     <div class="narrow"><Field label="Weight" value=weight /></div>
                     <div class="narrow"><Field label="Position" value=position /></div>
-                    <Tick label="Starts with its group" value=enabled />
+                    <Checkbox label="Starts with its group" value=enabled />
                 </div>
             </div>
             <Alert problem />
@@ -153,7 +126,7 @@ pub(super) fn SpammerEditor(board: Board, old: Spammer) -> impl IntoView {
                 <Button label=if is_new { "Create" } else { "Save" } primary=!is_new action=move || save(false) />
                 {is_new.then(|| view! { <Button label="Create and start" primary=true action=move || save(true) /> })}
                 <span role="status" class="pill dot good" hidden=move || !is_valid.get()>"Valid"</span>
-                <span class="muted" hidden=old.status != reprise_shared::api::status::RUNNING>"Changes apply from its next start."</span>
+                <span class="muted" hidden=!is_running>"Changes apply when the spammer is next started."</span>
             </div>
         </Dialog>
     }

@@ -1,3 +1,5 @@
+//! The table of transaction types.
+
 use std::sync::Arc;
 
 use leptos::prelude::*;
