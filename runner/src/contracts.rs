@@ -1,15 +1,13 @@
-//! `reprise contracts`: the published contracts ahead of their first use.
+//! `reprise contracts`: downloads the published contracts before a scenario first needs them.
 
 use std::path::PathBuf;
 
-use crate::{
-    failure::{Failure, print},
-    logging::LogArgs,
-};
+use crate::{failure::Failure, logging::LogArgs, output::print, progress};
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct ContractsArgs {
-    /// Also put them here with their licences, for REPRISE_CONTRACTS on a machine without npm
+    /// Also copy the contracts and their licences into this folder. On a machine without npm, REPRISE_CONTRACTS can
+    /// then point to it
     #[arg(long, value_name = "DIR")]
     out_dir: Option<PathBuf>,
     #[command(flatten)]
@@ -19,8 +17,9 @@ pub(crate) struct ContractsArgs {
 impl ContractsArgs {
     pub(crate) async fn run(self) -> Result<(), Failure> {
         self.log.install();
+        let gathering = reprise_scenarios::gather_contracts(self.out_dir.as_deref());
         let packages =
-            reprise_scenarios::gather_contracts(self.out_dir.as_deref()).await.map_err(Failure::new)?;
+            progress::show_activity("Getting the contracts", gathering).await.map_err(Failure::new)?;
         print(format_args!("At hand, with their pinned hashes: {}", packages.join(", ")))
     }
 }

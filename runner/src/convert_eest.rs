@@ -1,29 +1,26 @@
-//! `convert-eest`: fixtures of the execution-spec tests as a payload file for `replay-eest`.
+//! `convert-eest`: turns fixtures of the execution-spec tests into a payload file for `replay-eest`.
 
 use std::path::PathBuf;
 
 use reprise_scenarios::Converter;
 use reprise_shared::text::counted;
 
-use crate::{
-    failure::{Failure, print},
-    files::write_atomic,
-};
+use crate::{failure::Failure, files::write_atomic, output::print};
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct ConvertArgs {
-    /// A blockchain test's JSON file, or a folder of such
+    /// The JSON file of a blockchain test, or a folder of such files
     path: PathBuf,
-    /// Write the YAML to this file, in place of standard output
+    /// Write the YAML to this file, instead of to standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Keep only the cases whose name has a match
+    /// Convert only the test cases whose name matches this regular expression
     #[arg(long, value_name = "REGEX", default_value = "", hide_default_value = true)]
     test_pattern: String,
-    /// Leave out those whose name has one
+    /// Leave out the test cases whose name matches this regular expression
     #[arg(long, value_name = "REGEX", default_value = "", hide_default_value = true)]
     exclude_pattern: String,
-    /// List the name of each case
+    /// Print the name of each converted test case to standard error
     #[arg(long)]
     verbose_payloads: bool,
 }
@@ -33,8 +30,12 @@ impl ConvertArgs {
         let mut converter =
             Converter::new(&self.test_pattern, &self.exclude_pattern).map_err(Failure::new)?;
         converter.add_path(&self.path).map_err(|error| Failure::in_file(&self.path, error))?;
-        converter.warnings.iter().for_each(|warning| say!("warning: left out: {warning}"));
-        converter.names().filter(|_| self.verbose_payloads).for_each(|name| say!("{name}"));
+        for warning in &converter.warnings {
+            say!("warning: left out: {warning}");
+        }
+        if self.verbose_payloads {
+            converter.names().for_each(|name| say!("{name}"));
+        }
         let count = converter.names().count() as u64;
         if count == 0 {
             return Err(Failure::in_file(

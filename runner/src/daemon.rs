@@ -2,7 +2,7 @@
 
 use std::{
     net::{IpAddr, Ipv4Addr, SocketAddr},
-    path::PathBuf,
+    path::{Path, PathBuf},
     time::Duration,
 };
 
@@ -11,80 +11,90 @@ use tokio::net::TcpListener;
 
 use crate::{
     anvil::Anvil,
-    failure::{Failure, print},
-    logging::LogArgs,
-    play::{self, ChainArgs},
-    plugins::{Loaded, PluginArgs},
-    profiler,
+    chain::{self, ChainArgs},
+    failure::Failure,
+    files::{canonical_folders, read_input},
+    logging::{LogArgs, LogStyle},
+    output::print,
+    plugins::{LoadedPlugins, PluginArgs},
     signals::Interrupt,
 };
 
-/// With an anvil of its own: a slot short enough to watch, and blocks that hold a few times mainnet's.
-const OWN_SLOT: Duration = Duration::from_secs(2);
-const OWN_GAS_LIMIT: f64 = 100e6;
+/// The default slot and block time when the daemon starts an anvil. It is short, so that there is something to watch.
+const ANVIL_SLOT: Duration = Duration::from_secs(2);
+/// The blocks of that anvil hold a few times the traffic of a mainnet block.
+const ANVIL_GAS_LIMIT: f64 = 100e6;
+/// The default of `--startup-delay` on the user's devnet, as in Spamoor.
+const STARTUP_DELAY_SECONDS: u32 = 30;
 const MIN_TOKEN_CHARS: usize = 8;
+const RANDOM_TOKEN_BYTES: usize = 24;
+const SLOT_DURATION_HELP: &str = "The length of a slot, which is the period that throughput refers to, at least 100ms \
+    [default: 12s, or 2s if no host is given]";
 
 #[derive(Debug, clap::Args)]
-#[command(next_help_heading = "Server")]
+#[command(next_help_heading = "Server", mut_arg("slot_duration", |arg| arg.help(SLOT_DURATION_HELP)))]
 pub(crate) struct DaemonArgs {
-    /// The port to listen on; 0 takes a free one
+    /// The port to listen on. 0 picks a free one
     #[arg(short = 'P', long, default_value_t = 8080)]
     port: u16,
-    /// The address to listen on. Any but loopback needs auth, or --allow-unauthenticated [default: 127.0.0.1]
+    /// The address to listen on. An address other than loopback needs authentication or --allow-unauthenticated
+    /// [default: 127.0.0.1]
     #[arg(long, value_name = "ADDRESS")]
     bind: Option<IpAddr>,
-    /// The SQLite file [default: reprise.db]
+    /// The SQLite file that stores the spammers and the results [default: reprise.db]
     #[arg(short, long, value_name = "FILE")]
     db: Option<PathBuf>,
-    /// Want a token for all but the public routes. Without --auth-token, one is made and printed
+    /// Require a token on all routes except the public ones. Without --auth-token or --auth-provider-url, a random
+    /// token is made and printed
     #[arg(long)]
     enable_auth: bool,
-    /// That token. Giving one turns auth on
+    /// The token that clients must send. Giving one turns authentication on
     #[arg(long, env = "REPRISE_AUTH_TOKEN", hide_env_values = true, value_name = "TOKEN")]
     auth_token: Option<String>,
-    /// Accept the JWTs of this OpenID provider. It turns auth on
+    /// Accept the JWTs of this OpenID provider. Giving one turns authentication on
     #[arg(long, value_name = "URL")]
     auth_provider_url: Option<String>,
-    /// Let anyone who reaches --bind spend the root's ETH
+    /// Listen on --bind without authentication. Anyone who reaches that address can then spend the root wallet's ETH
     #[arg(long)]
     allow_unauthenticated: bool,
-    /// A public host name to answer to, as behind a proxy. Repeatable
+    /// Also answer requests for this host name, as is needed behind a proxy. Can be repeated
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     allow_host: Vec<String>,
-    /// A folder whose files a spammer's config may name. Repeatable
+    /// Let the configs of spammers read the local files in this folder. Can be repeated
     #[arg(long, value_name = "DIR")]
     files_dir: Vec<PathBuf>,
-    /// A file or URL of spammers to import and start when the database is new
+    /// When the database is new, import and start the spammers of this file or URL
     #[arg(long, value_name = "FILE")]
     startup_spammer: Option<String>,
-    /// The keys or names of built-in spammers to start then
+    /// When the database is new, start the built-in spammers with these keys or names
     #[arg(long, value_name = "KEYS", value_delimiter = ',')]
     startup_defaults: Vec<String>,
-    /// No spammer sends until this long after the start [default: 30, or 0 on its own anvil]
+    /// Wait this many seconds after the daemon's start before any spammer sends [default: 30, or 0 if no host is given]
     #[arg(long, value_name = "SECONDS")]
     startup_delay: Option<u32>,
-    /// The Unix time from which blob scenarios send cell proofs, unless they set their own
+    /// The Unix time from which blob scenarios send cell proofs, unless their config sets one. 0 leaves the choice to
+    /// each scenario
     #[arg(long, value_name = "TIME", default_value_t = 0)]
     fulu_activation: u64,
-    /// Leave out the graphs. /metrics stays
+    /// Do not serve the console's graphs. The Prometheus endpoint /metrics is still served
     #[arg(long)]
     disable_tx_metrics: bool,
-    /// Leave out the audit log's page and routes. It is kept all the same
+    /// Do not serve the audit log's page and routes. The log is still written
     #[arg(long)]
     disable_audit_logs: bool,
-    /// Leave out the routes that change plugins
+    /// Do not serve the routes that add, change or remove plugins
     #[arg(long)]
     disable_plugin_api: bool,
-    /// A reprise-profiler.html to serve as the console, for a build that has none
+    /// Serve this reprise-profiler.html as the console, for a binary that was built without the page
     #[arg(long, value_name = "FILE")]
     console: Option<PathBuf>,
-    /// An RPC URL for the console's profiler to open with. Everyone can see it
+    /// The RPC URL that the console's profiler starts with. Every visitor can read it
     #[arg(long, value_name = "URL")]
     page_rpc: Option<String>,
-    /// The range that it opens with
+    /// The first and the last block that the console's profiler starts with
     #[arg(long, value_name = "BLOCK", num_args = 2, requires = "page_rpc")]
     page_range: Vec<u64>,
-    /// Spamoor's switch for its front end. It changes nothing
+    /// Accepted for compatibility with Spamoor. It has no effect
     #[arg(long, hide = true)]
     debug: bool,
     #[command(flatten)]
@@ -96,109 +106,130 @@ pub(crate) struct DaemonArgs {
 }
 
 impl DaemonArgs {
-    /// Has the help show the defaults of `spamoor-daemon`.
-    pub(crate) fn as_spamoor(command: clap::Command) -> clap::Command {
+    /// Makes the help show the defaults of `spamoor-daemon`.
+    pub(crate) fn with_spamoor_help(command: clap::Command) -> clap::Command {
         command
             .mut_arg("bind", |arg| arg.help("The address to listen on [default: 0.0.0.0]"))
-            .mut_arg("db", |arg| arg.help("The SQLite file [default: spamoor.db]"))
+            .mut_arg("db", |arg| {
+                arg.help("The SQLite file that stores the spammers and the results [default: spamoor.db]")
+            })
     }
 
-    /// `as_spamoor` takes that program's defaults: all addresses, as containers expect, and `spamoor.db`.
-    pub(crate) async fn run(self, loaded: &Loaded, as_spamoor: bool) -> Result<(), Failure> {
+    /// With `as_spamoor`, the defaults are those of `spamoor-daemon`.
+    pub(crate) async fn run(self, loaded: &LoadedPlugins, as_spamoor: bool) -> Result<(), Failure> {
         let logs = Logs::default();
-        self.log.install_beside(logs.clone());
-        let (mut settings, made_token) = self.settings(loaded).await?;
-        let address =
-            self.bind.unwrap_or(if as_spamoor { Ipv4Addr::UNSPECIFIED } else { Ipv4Addr::LOCALHOST }.into());
-        if !address.is_loopback() && !settings.auth.is_on() {
-            if !as_spamoor && !self.allow_unauthenticated {
-                return Err(Failure::usage(format_args!(
-                    "anyone who reaches {address} could spend the root's ETH: add --enable-auth, or --allow-unauthenticated"
-                )));
-            }
-            tracing::warn!(
-                "listening on {address} without auth: anyone who reaches it can spend the root's ETH"
-            );
-        }
-        let address = SocketAddr::new(address, self.port);
-        let unbound =
+        let log_style = if as_spamoor { LogStyle::Spamoor } else { LogStyle::Daemon };
+        self.log.install_with(log_style, logs.clone());
+        let (auth, made_token) = self.auth().await?;
+        let mut settings = self.settings(auth, loaded)?;
+        let address = self.address(&settings.auth, as_spamoor)?;
+        let cannot_listen =
             |error| Failure::new(format_args!("cannot listen on {address}: {error}. Choose another --port"));
-        let listener = TcpListener::bind(address).await.map_err(unbound)?;
-        let store =
-            Store::open(&self.db.unwrap_or(if as_spamoor { "spamoor.db" } else { "reprise.db" }.into()))
-                .map_err(Failure::new)?;
+        let listener = TcpListener::bind(address).await.map_err(cannot_listen)?;
+        let default_db = if as_spamoor { "spamoor.db" } else { "reprise.db" };
+        let store = Store::open(&self.db.unwrap_or(default_db.into())).map_err(Failure::new)?;
 
         let interrupt = Interrupt::listen().map_err(Failure::new)?;
-        let own_slot = self.chain.slot_duration.unwrap_or(OWN_SLOT);
-        let (mut config, anvil) = self.chain.config_or(Anvil::start(own_slot, OWN_GAS_LIMIT)).await?;
+        let anvil_slot = self.chain.slot_duration.unwrap_or(ANVIL_SLOT);
+        let (mut config, anvil) =
+            self.chain.config_or_start(Anvil::start(anvil_slot, ANVIL_GAS_LIMIT)).await?;
         if let Some(anvil) = &anvil {
-            config.slot = own_slot;
+            config.slot = anvil_slot;
             settings.page_endpoint.get_or_insert((anvil.url(), None));
             tracing::info!("no host was given, so anvil is at {}", anvil.url());
         }
-        settings.startup_delay =
-            Duration::from_secs(self.startup_delay.unwrap_or(if anvil.is_some() { 0 } else { 30 }).into());
-        let engine = play::connect(config, &interrupt).await?;
+        let default_delay = if anvil.is_some() { 0 } else { STARTUP_DELAY_SECONDS };
+        settings.startup_delay = Duration::from_secs(self.startup_delay.unwrap_or(default_delay).into());
+        let engine = chain::connect(config, &interrupt).await?;
         let daemon = Daemon::start(settings, engine, store, loaded.plugins.clone(), logs)
             .await
             .map_err(Failure::new)?;
-        made_token.map(|token| print(format_args!("Token: {token}"))).transpose()?;
-        print(format_args!("Listening on http://{}", listener.local_addr().map_err(unbound)?))?;
+        if let Some(token) = made_token {
+            print(format_args!("Token: {token}"))?;
+        }
+        print(format_args!("Listening on http://{}", listener.local_addr().map_err(cannot_listen)?))?;
         daemon.serve(listener, interrupt.asked()).await.map_err(Failure::new)
     }
 
-    /// Also gives the token, if one had to be made.
-    async fn settings(&self, loaded: &Loaded) -> Result<(Settings, Option<String>), Failure> {
-        let mut settings = Settings::default();
-        let given = self.auth_token.clone();
-        if given.as_deref() == Some("") {
-            return Err(Failure::usage(
-                "--auth-token, or REPRISE_AUTH_TOKEN, is empty: give a token, or leave it out",
-            ));
+    /// The address to listen on. `spamoor-daemon` listens on all addresses by default, as containers expect.
+    fn address(&self, auth: &Auth, as_spamoor: bool) -> Result<SocketAddr, Failure> {
+        let default_ip = if as_spamoor { Ipv4Addr::UNSPECIFIED } else { Ipv4Addr::LOCALHOST };
+        let ip = self.bind.unwrap_or(default_ip.into());
+        if !ip.is_loopback() && !auth.is_on() {
+            if !as_spamoor && !self.allow_unauthenticated {
+                return Err(Failure::usage(format_args!(
+                    "anyone who reaches {ip} could spend the root's ETH: add --enable-auth, or --allow-unauthenticated"
+                )));
+            }
+            tracing::warn!("listening on {ip} without auth: anyone who reaches it can spend the root's ETH");
         }
-        if given.as_ref().is_some_and(|token| {
-            token.len() < MIN_TOKEN_CHARS || !token.bytes().all(|byte| byte.is_ascii_graphic())
-        }) {
-            return Err(Failure::usage("--auth-token must be 8 or more ASCII characters, without spaces"));
+        Ok(SocketAddr::new(ip, self.port))
+    }
+
+    /// Returns how clients are authenticated, and the token if one had to be made for that.
+    async fn auth(&self) -> Result<(Auth, Option<String>), Failure> {
+        if let Some(token) = &self.auth_token {
+            check_token(token)?;
         }
         let provider = self.auth_provider_url.as_deref().filter(|url| !url.is_empty());
-        if self.auth_provider_url.is_some() && provider.is_none() && given.is_none() && !self.enable_auth {
+        let has_credentials = self.auth_token.is_some() || provider.is_some();
+        if self.auth_provider_url.is_some() && !has_credentials && !self.enable_auth {
             tracing::warn!("--auth-provider-url is empty, so auth is off");
         }
-        let made =
-            (self.enable_auth && given.is_none() && provider.is_none()).then(random_token).transpose()?;
-        settings.auth = given.or(made.clone()).into_iter().fold(Auth::default(), Auth::with_token);
-        if let Some(url) = provider {
-            settings.auth = settings.auth.with_provider(url).await.map_err(Failure::new)?;
+        let made_token = if self.enable_auth && !has_credentials { Some(random_token()?) } else { None };
+        let mut auth = Auth::default();
+        if let Some(token) = self.auth_token.clone().or(made_token.clone()) {
+            auth = auth.with_token(token);
         }
-        settings.file_folders = play::canonical(&self.files_dir)?;
+        if let Some(url) = provider {
+            auth = auth.with_provider(url).await.map_err(Failure::new)?;
+        }
+        Ok((auth, made_token))
+    }
+
+    fn settings(&self, auth: Auth, loaded: &LoadedPlugins) -> Result<Settings, Failure> {
+        let mut settings = Settings::default();
+        settings.auth = auth;
+        settings.file_folders = canonical_folders(&self.files_dir)?;
         settings.allowed_hosts.clone_from(&self.allow_host);
         settings.plugins = self.plugins.sources().to_vec();
         settings.environment = loaded.environment.clone();
         settings.startup_file = self.startup_spammer.clone().filter(|file| !file.is_empty());
         settings.startup_defaults.clone_from(&self.startup_defaults);
         if let Some(path) = &self.console {
-            let page =
-                String::from_utf8(profiler::read(path)?).ok().filter(|page| page.contains("<title>Reprise"));
-            settings.page =
-                Some(page.ok_or_else(|| {
-                    Failure::in_file(path, "is not the page: name a reprise-profiler.html")
-                })?);
+            settings.page = Some(read_console_page(path)?);
         }
         settings.fulu_activation = self.fulu_activation;
         settings.without_graphs = self.disable_tx_metrics;
         settings.without_audit_log = self.disable_audit_logs;
         settings.without_plugin_changes = self.disable_plugin_api;
-        settings.page_endpoint = self
-            .page_rpc
-            .clone()
-            .map(|url| (url, self.page_range.last_chunk().map(|[start, end]| (*start, *end))));
-        Ok((settings, made))
+        let page_range = self.page_range.last_chunk().map(|[start, end]| (*start, *end));
+        settings.page_endpoint = self.page_rpc.clone().map(|url| (url, page_range));
+        Ok(settings)
+    }
+}
+
+fn check_token(token: &str) -> Result<(), Failure> {
+    if token.is_empty() {
+        return Err(Failure::usage(
+            "--auth-token, or REPRISE_AUTH_TOKEN, is empty: give a token, or leave it out",
+        ));
+    }
+    if token.len() < MIN_TOKEN_CHARS || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err(Failure::usage("--auth-token must be 8 or more ASCII characters, without spaces"));
+    }
+    Ok(())
+}
+
+fn read_console_page(path: &Path) -> Result<String, Failure> {
+    match String::from_utf8(read_input(path)?) {
+        Ok(page) if page.contains("<title>Reprise") => Ok(page),
+        _ => Err(Failure::in_file(path, "is not the page: name a reprise-profiler.html")),
     }
 }
 
 fn random_token() -> Result<String, Failure> {
-    let mut bytes = [0; 24];
+    let mut bytes = [0; RANDOM_TOKEN_BYTES];
     getrandom::fill(&mut bytes)
         .map_err(|error| Failure::new(format_args!("no token could be made: {error}. Pass --auth-token")))?;
     Ok(bytes.iter().map(|byte| format!("{byte:02x}")).collect())

@@ -1,10 +1,8 @@
-use std::{
-    fmt::Display,
-    io::{self, Write},
-    path::Path,
-    process::ExitCode,
-};
+//! The error with which a command ends.
 
+use std::{fmt::Display, path::Path, process::ExitCode};
+
+use clap::{ArgMatches, FromArgMatches};
 use reprise_engine::ErrorKind;
 use reprise_shared::{config::Faults, text::printable};
 
@@ -12,33 +10,38 @@ use reprise_shared::{config::Faults, text::printable};
 #[derive(Debug)]
 pub(crate) struct Failure {
     pub(crate) message: String,
-    /// Set for an error of the engine.
+    /// The kind of the engine's error, if the failure comes from one.
     pub(crate) kind: Option<ErrorKind>,
-    code: u8,
+    exit_code: u8,
 }
 
 impl Failure {
+    const EXIT_CODE: u8 = 1;
+    pub(crate) const USAGE_EXIT_CODE: u8 = 2;
+
     pub(crate) fn new(cause: impl Display) -> Self {
-        Self { message: printable(&cause.to_string()), kind: None, code: 1 }
+        Self { message: printable(&cause.to_string()), kind: None, exit_code: Self::EXIT_CODE }
     }
 
-    /// The command line is wrong in itself.
+    /// A failure whose cause lies in the command line itself.
     pub(crate) fn usage(cause: impl Display) -> Self {
-        Self { code: 2, ..Self::new(cause) }
+        Self::new(cause).into_usage()
     }
 
+    /// A failure whose message starts with the path of the file that caused it.
     pub(crate) fn in_file(path: &Path, cause: impl Display) -> Self {
         Self::new(format_args!("{}: {cause}", path.display()))
     }
 
-    /// Makes it a fault of the command line.
+    /// Blames the command line for this failure.
     pub(crate) fn into_usage(self) -> Self {
-        Self { code: 2, ..self }
+        Self { exit_code: Self::USAGE_EXIT_CODE, ..self }
     }
 
+    /// Writes the message to standard error, and returns the exit code.
     pub(crate) fn report(self) -> ExitCode {
-        let _ = writeln!(io::stderr(), "error: {}", self.message);
-        ExitCode::from(self.code)
+        say!("error: {}", self.message);
+        ExitCode::from(self.exit_code)
     }
 }
 
@@ -49,18 +52,13 @@ impl From<reprise_engine::Error> for Failure {
 }
 
 impl From<Faults> for Failure {
-    /// Each fault is printable already, and keeps its own line.
+    /// Each fault is printable already. Making the whole text printable would join their lines.
     fn from(faults: Faults) -> Self {
-        Self { message: faults.to_string(), kind: None, code: 1 }
+        Self { message: faults.to_string(), kind: None, exit_code: Self::EXIT_CODE }
     }
 }
 
-/// Writes a result to standard output. A reader that has gone, as `head` does, is no failure.
-pub(crate) fn print(text: impl Display) -> Result<(), Failure> {
-    match writeln!(io::stdout(), "{}", text.to_string().trim_end()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-            Err(Failure::new(format_args!("cannot print: {error}")))
-        }
-        _ => Ok(()),
-    }
+/// Reads a struct of flags from what clap has parsed, and blames the command line if that fails.
+pub(crate) fn from_matches<T: FromArgMatches>(matches: &ArgMatches) -> Result<T, Failure> {
+    T::from_arg_matches(matches).map_err(Failure::usage)
 }

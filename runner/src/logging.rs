@@ -1,57 +1,98 @@
-//! Progress and warnings on standard error.
+//! Log lines on standard error.
 
 use std::io::{self, IsTerminal};
 
+use reprise_engine::{BLOCK_LOG_TARGET, DEPLOYMENT_LOG_TARGET, DETAIL_LOG_TARGET};
 use tracing::Level;
 use tracing_subscriber::{Layer, Registry, filter::Targets, fmt, layer::Identity, prelude::*};
 
-/// How much is logged.
+use crate::progress;
+
+/// The flags that say how much is logged.
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Logging")]
 pub(crate) struct LogArgs {
-    /// Also log each error that is retried
+    /// Log a line for each spammer in each block, the details of the set-up, and each error that is retried
     #[arg(short, long)]
     verbose: bool,
-    /// Also log each transaction
+    /// Log everything that --verbose logs, and also each transaction
     #[arg(long)]
     trace: bool,
 }
 
-/// The parts of the engine that log lines for each spammer.
-const CHATTY: [&str; 4] = [
-    "reprise_engine::follow",
-    "reprise_engine::journal",
-    "reprise_engine::run::drive",
-    "reprise_engine::scenario",
-];
+/// What is logged without `--verbose` or `--trace`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum LogStyle {
+    /// Warnings, the main events and the addresses of contracts. The progress line shows the rest.
+    Brief,
+    /// Also each spammer's progress, since the daemon has no progress line.
+    Daemon,
+    /// Also a line for each spammer in each block, which Spamoor's users and their scripts expect.
+    Spamoor,
+}
+
+impl LogStyle {
+    /// Takes the routine lines that this style hides out of `all_lines`.
+    fn shown_of(self, all_lines: Targets) -> Targets {
+        match self {
+            Self::Brief => all_lines
+                .with_target(BLOCK_LOG_TARGET, Level::WARN)
+                .with_target(DETAIL_LOG_TARGET, Level::WARN)
+                .with_target(DEPLOYMENT_LOG_TARGET, Level::INFO),
+            Self::Daemon => all_lines.with_target(BLOCK_LOG_TARGET, Level::WARN),
+            Self::Spamoor => all_lines,
+        }
+    }
+}
 
 impl LogArgs {
+    /// Starts logging in the [brief](LogStyle::Brief) style.
     pub(crate) fn install(&self) {
-        self.install_with(&[], Identity::new());
+        self.install_as(LogStyle::Brief);
     }
 
-    /// For a command that logs its own progress.
-    pub(crate) fn install_briefly(&self) {
-        self.install_with(&CHATTY, Identity::new());
+    pub(crate) fn install_as(&self, style: LogStyle) {
+        self.install_with(style, Identity::new());
     }
 
-    /// `layer` gets all lines, and the terminal only the brief ones.
-    pub(crate) fn install_beside(&self, layer: impl Layer<Registry> + Send + Sync) {
-        self.install_with(&CHATTY, layer);
+    fn level(&self) -> Level {
+        if self.trace {
+            Level::TRACE
+        } else if self.verbose {
+            Level::DEBUG
+        } else {
+            Level::INFO
+        }
     }
 
-    fn install_with(&self, quiet: &[&str], layer: impl Layer<Registry> + Send + Sync) {
-        let level = match (self.trace, self.verbose) {
-            (true, _) => Level::TRACE,
-            (_, true) => Level::DEBUG,
-            _ => Level::INFO,
-        };
+    /// Starts logging in `style`. `layer` gets every line, including those that the style hides.
+    pub(crate) fn install_with(&self, style: LogStyle, layer: impl Layer<Registry> + Send + Sync) {
+        let level = self.level();
+        // Only Reprise's crates may log, because the HTTP libraries would log URLs and headers.
+        let all_lines = Targets::new().with_target("reprise", level);
+        let shown_lines =
+            if level == Level::INFO { style.shown_of(all_lines.clone()) } else { all_lines.clone() };
         let is_coloured = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-        let lines = fmt::layer().with_writer(io::stderr).with_target(false).with_ansi(is_coloured);
-        // The HTTP libraries would log URLs and headers.
-        let own = Targets::new().with_target("reprise", level);
-        let quiet = quiet.iter().filter(|_| level == Level::INFO).map(|part| (*part, Level::WARN));
-        let lines = lines.log_internal_errors(false).with_filter(own.clone().with_targets(quiet));
-        let _ = tracing_subscriber::registry().with(layer).with(lines).with(own).try_init();
+        let terminal = fmt::layer()
+            .with_writer(|| AboveProgressLine)
+            .with_target(false)
+            .with_ansi(is_coloured)
+            .log_internal_errors(false)
+            .with_filter(shown_lines);
+        let _ = tracing_subscriber::registry().with(layer).with(terminal).with(all_lines).try_init();
+    }
+}
+
+/// Writes to standard error without garbling the progress line. The formatter passes each log line in one write.
+struct AboveProgressLine;
+
+impl io::Write for AboveProgressLine {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        progress::write_above(line);
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! The values of `-s`: positions of entries in a file, one by one or in ranges.
+//! Parses the values of `--spammers`, which are positions of entries in a file, or ranges of them.
 
 use std::str::FromStr;
 
@@ -11,7 +11,7 @@ pub(crate) struct Positions {
     last: usize,
 }
 
-/// Why a value of `-s` cannot be read.
+/// Why a value of `--spammers` cannot be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum PositionsError {
     #[error("expected positions from 0, or ranges of them, such as 0,2,5-8")]

@@ -1,6 +1,6 @@
-//! Reads the JSON that runs, searches and benchmarks write.
+//! Reads the JSON that runs, capacity searches and benchmarks write.
 
-use std::path::Path;
+use std::{fmt, path::Path};
 
 use reprise_bench::{BenchResult, RESULT_VERSION};
 use reprise_engine::report::{self, Report};
@@ -8,65 +8,133 @@ use reprise_replay::capacity::{self, Capacity};
 use reprise_shared::{config::decode_text, text::excerpt};
 use serde::de::{DeserializeOwned, IgnoredAny};
 
-use crate::{bench::BENCH, capacity::CAPACITY, failure::Failure, replay::RUN_REPORT};
+use crate::{
+    failure::Failure,
+    file_names::{BENCH, CAPACITY, RUN_REPORT},
+};
 
-/// A file's result.
-pub(crate) enum Outcome {
+/// A result that was read from a file.
+pub(crate) enum SavedResult {
     Run(Box<Report>),
     Search(Box<Capacity>),
     Bench(Box<BenchResult>),
 }
 
-/// `None` if `bytes`, which `path` holds, are something else.
-pub(crate) fn recognise(path: &Path, bytes: &[u8]) -> Result<Option<Outcome>, Failure> {
-    #[derive(serde::Deserialize)]
-    struct Marks {
-        scenarios: Option<IgnoredAny>,
-        steps: Option<IgnoredAny>,
-        nodes: Option<IgnoredAny>,
-        format_version: Option<u64>,
-        error: Option<serde_json::Value>,
-    }
-    fn parse<T: DeserializeOwned>(text: &str, what: &str, is_later: bool) -> Result<Box<T>, String> {
-        if is_later {
-            return Err(format!("this {what} is from a later release: update Reprise"));
-        }
-        serde_json::from_str(text)
-            .map_err(|error| format!("this {what} is damaged: {}", excerpt(&error.to_string(), 200)))
-    }
-    let text = decode_text(bytes);
-    let Marks { scenarios, steps, nodes, format_version, error } = match serde_json::from_str(&text) {
-        Ok(marks) => marks,
-        Err(error) => {
-            let Some(what) = kind_of_damaged(path, &text) else { return Ok(None) };
-            return Err(Failure::in_file(path, format_args!("this {what} is damaged or cut short: {error}")));
-        }
-    };
-    let is_later = |known: u32| format_version > Some(known.into());
-    let outcome = match (scenarios, steps) {
-        (Some(_), _) => parse(&text, "run report", is_later(report::FORMAT_VERSION)).map(Outcome::Run),
-        (_, Some(_)) => {
-            parse(&text, "capacity result", is_later(capacity::FORMAT_VERSION)).map(Outcome::Search)
-        }
-        _ if nodes.is_some() => {
-            parse(&text, "benchmark result", is_later(RESULT_VERSION)).map(Outcome::Bench)
-        }
-        _ => match error.as_ref().and_then(|error| error.as_str()).filter(|_| format_version.is_some()) {
-            Some(error) => Err(format!("this run failed before it began: {}", excerpt(error, 300))),
-            None => return Ok(None),
-        },
-    };
-    outcome.map(Some).map_err(|cause| Failure::in_file(path, cause))
+#[derive(Clone, Copy)]
+enum ResultKind {
+    Run,
+    Search,
+    Bench,
 }
 
-/// What a file that is not whole JSON was, by a key that only that kind has near its start, or by its name.
-fn kind_of_damaged(path: &Path, text: &str) -> Option<&'static str> {
-    let kinds = [
-        ("capacity result", "\"summary\"", CAPACITY),
-        ("benchmark result", "\"nodes\"", BENCH),
-        ("run report", "\"was_stopped\"", RUN_REPORT),
-    ];
-    let is_object = text.trim_start().starts_with('{');
-    let by_key = kinds.iter().find(|(_, key, _)| is_object && text.contains(key));
-    by_key.or_else(|| kinds.iter().find(|(.., name)| path.ends_with(name))).map(|(kind, ..)| *kind)
+impl ResultKind {
+    /// In the order in which a damaged file is tested for them.
+    const ALL: [Self; 3] = [Self::Search, Self::Bench, Self::Run];
+
+    fn file_name(self) -> &'static str {
+        match self {
+            Self::Run => RUN_REPORT,
+            Self::Search => CAPACITY,
+            Self::Bench => BENCH,
+        }
+    }
+
+    /// A key near the start of the file, which identifies this kind even if the file was cut short.
+    fn early_key(self) -> &'static str {
+        match self {
+            Self::Run => "\"was_stopped\"",
+            Self::Search => "\"summary\"",
+            Self::Bench => "\"nodes\"",
+        }
+    }
+
+    fn newest_version(self) -> u32 {
+        match self {
+            Self::Run => report::FORMAT_VERSION,
+            Self::Search => capacity::FORMAT_VERSION,
+            Self::Bench => RESULT_VERSION,
+        }
+    }
+
+    /// Guesses what a file was that is not valid JSON.
+    fn of_damaged(path: &Path, text: &str) -> Option<Self> {
+        let is_object = text.trim_start().starts_with('{');
+        let by_key = Self::ALL.into_iter().find(|kind| is_object && text.contains(kind.early_key()));
+        by_key.or_else(|| Self::ALL.into_iter().find(|kind| path.ends_with(kind.file_name())))
+    }
+
+    fn parse(self, text: &str) -> serde_json::Result<SavedResult> {
+        fn boxed<T: DeserializeOwned>(text: &str) -> serde_json::Result<Box<T>> {
+            serde_json::from_str(text)
+        }
+        match self {
+            Self::Run => boxed(text).map(SavedResult::Run),
+            Self::Search => boxed(text).map(SavedResult::Search),
+            Self::Bench => boxed(text).map(SavedResult::Bench),
+        }
+    }
+}
+
+impl fmt::Display for ResultKind {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Self::Run => "run report",
+            Self::Search => "capacity result",
+            Self::Bench => "benchmark result",
+        })
+    }
+}
+
+/// The top-level keys by which the kinds of result are told apart.
+#[derive(serde::Deserialize)]
+struct TopLevelKeys {
+    scenarios: Option<IgnoredAny>,
+    steps: Option<IgnoredAny>,
+    nodes: Option<IgnoredAny>,
+    format_version: Option<u64>,
+    error: Option<serde_json::Value>,
+}
+
+impl TopLevelKeys {
+    fn kind(&self) -> Option<ResultKind> {
+        if self.scenarios.is_some() {
+            Some(ResultKind::Run)
+        } else if self.steps.is_some() {
+            Some(ResultKind::Search)
+        } else if self.nodes.is_some() {
+            Some(ResultKind::Bench)
+        } else {
+            None
+        }
+    }
+
+    /// The error in the report of a run that could not start. Such a report has no other content.
+    fn start_error(&self) -> Option<&str> {
+        self.format_version?;
+        self.error.as_ref()?.as_str()
+    }
+}
+
+/// Reads the result in `bytes`, which came from `path`. Returns `None` if they are something else, such as a profile.
+pub(crate) fn recognise(path: &Path, bytes: &[u8]) -> Result<Option<SavedResult>, Failure> {
+    let refuse = |cause: String| Err(Failure::in_file(path, cause));
+    let text = decode_text(bytes);
+    let keys: TopLevelKeys = match serde_json::from_str(&text) {
+        Ok(keys) => keys,
+        Err(error) => {
+            let Some(kind) = ResultKind::of_damaged(path, &text) else { return Ok(None) };
+            return refuse(format!("this {kind} is damaged or cut short: {error}"));
+        }
+    };
+    let Some(kind) = keys.kind() else {
+        let Some(error) = keys.start_error() else { return Ok(None) };
+        return refuse(format!("this run failed before it began: {}", excerpt(error, 300)));
+    };
+    if keys.format_version > Some(kind.newest_version().into()) {
+        return refuse(format!("this {kind} is from a later release: update Reprise"));
+    }
+    match kind.parse(&text) {
+        Ok(result) => Ok(Some(result)),
+        Err(error) => refuse(format!("this {kind} is damaged: {}", excerpt(&error.to_string(), 200))),
+    }
 }

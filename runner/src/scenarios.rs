@@ -1,40 +1,53 @@
-//! `reprise scenarios`: the catalogue.
+//! Lists the scenarios, for `reprise scenarios` and for the end of the help.
 
 use reprise_engine::{Descriptor, Registry};
 
-use crate::failure::{Failure, print};
+use crate::{failure::Failure, output::print};
 
-pub(crate) fn list(registry: &Registry) -> Result<(), Failure> {
-    let names =
-        |scenario: &Descriptor| [std::slice::from_ref(&scenario.name), &scenario.aliases].concat().join(", ");
-    let width = registry.iter().map(|scenario| names(scenario).len()).max().unwrap_or(0);
-    let mut text = String::new();
-    for (category, scenarios) in registry.categories() {
-        let line = |scenario: &Descriptor| {
-            let origin =
-                scenario.plugin.as_ref().map(|plugin| format!(" (plugin {plugin})")).unwrap_or_default();
-            format!("  {:<width$}  {}{origin}\n", names(scenario), scenario.description)
-        };
-        let about = Some(registry.description(category)).filter(|text| !text.is_empty());
-        let category = about.map_or(category.to_owned(), |about| format!("{category}: {about}"));
-        text += &format!("{category}\n{}\n", scenarios.iter().map(line).collect::<String>());
-    }
-    print(format_args!("{text}`reprise NAME --help` explains the options of one."))
+const HELP_WIDTH: usize = 78;
+const CATEGORY_WIDTH: usize = 9;
+
+fn name_and_aliases(scenario: &Descriptor) -> String {
+    [std::slice::from_ref(&scenario.name), &scenario.aliases].concat().join(", ")
 }
 
-/// Their names by category, for the end of the help.
-pub(crate) fn in_brief(registry: &Registry) -> String {
-    const WIDTH: usize = 78;
-    let mut text = "Scenarios, each of which is a command too. `scenarios` says what they do:".to_owned();
+/// Prints each category with its scenarios and their descriptions.
+pub(crate) fn list(registry: &Registry) -> Result<(), Failure> {
+    let width = registry.iter().map(|scenario| name_and_aliases(scenario).len()).max().unwrap_or(0);
+    let mut text = String::new();
     for (category, scenarios) in registry.categories() {
-        let mut line = format!("  {category:<9}");
+        text += category;
+        let description = registry.description(category);
+        if !description.is_empty() {
+            text += &format!(": {description}");
+        }
+        text.push('\n');
+        for scenario in scenarios.iter() {
+            text += &format!("  {:<width$}  {}", name_and_aliases(scenario), scenario.description);
+            if let Some(plugin) = &scenario.plugin {
+                text += &format!(" (plugin {plugin})");
+            }
+            text.push('\n');
+        }
+        text.push('\n');
+    }
+    print(format_args!("{text}`reprise NAME --help` explains the options of a scenario."))
+}
+
+/// The names of the scenarios by category, wrapped to the width of the help.
+pub(crate) fn names_by_category(registry: &Registry) -> String {
+    let mut lines =
+        vec!["Each scenario is a command too. The command `scenarios` describes them:".to_owned()];
+    for (category, scenarios) in registry.categories() {
+        let mut line = format!("  {category:<CATEGORY_WIDTH$}");
         for name in scenarios.iter().map(|scenario| &scenario.name) {
-            if line.len() + name.len() >= WIDTH {
-                text += &format!("\n{}", std::mem::replace(&mut line, " ".repeat(11)));
+            if line.len() + name.len() >= HELP_WIDTH {
+                lines.push(line);
+                line = format!("  {:CATEGORY_WIDTH$}", "");
             }
             line += &format!(" {name}");
         }
-        text += &format!("\n{line}");
+        lines.push(line);
     }
-    text
+    lines.join("\n")
 }

@@ -1,13 +1,17 @@
-//! Ctrl-C and SIGTERM: the first asks for a stop, the second ends the process. SIGHUP only asks, since a terminal that
-//! closes may send it twice.
+//! Handles Ctrl-C, SIGTERM and SIGHUP.
+//!
+//! The first Ctrl-C or SIGTERM asks the command to stop, and the second ends the process. SIGHUP only ever asks for a
+//! stop, since a terminal that closes may send it twice.
 
 use std::io;
 
+use reprise_engine::{Run, report::Report};
 use tokio::sync::watch;
 
-/// What shells report for a process that an interrupt ended.
+/// The exit code that shells report for a process that an interrupt has ended.
 const INTERRUPTED: i32 = 130;
 
+/// Tells whether the user has asked the command to stop.
 #[derive(Clone, Debug)]
 pub(crate) struct Interrupt(watch::Receiver<bool>);
 
@@ -31,35 +35,51 @@ impl Interrupt {
     pub(crate) async fn asked(&self) {
         let _ = self.0.clone().wait_for(|is_asked| *is_asked).await;
     }
+
+    /// Waits for the end of `run`, and stops it early if a stop is asked for.
+    pub(crate) async fn finish_run(&self, run: &Run) -> Report {
+        tokio::select! {
+            _ = run.finish() => {}
+            () = self.asked() => run.stop(),
+        }
+        run.finish().await
+    }
 }
 
 #[cfg(unix)]
-struct Signals([tokio::signal::unix::Signal; 2]);
+struct Signals {
+    interrupt: tokio::signal::unix::Signal,
+    terminate: tokio::signal::unix::Signal,
+}
 
 #[cfg(unix)]
 impl Signals {
     fn new() -> io::Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
-        Ok(Self([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?]))
+        Ok(Self { interrupt: signal(SignalKind::interrupt())?, terminate: signal(SignalKind::terminate())? })
     }
 
     async fn next(&mut self) {
-        let [interrupt, terminate] = &mut self.0;
-        tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
+        tokio::select! {
+            _ = self.interrupt.recv() => {}
+            _ = self.terminate.recv() => {}
+        }
     }
 }
 
-/// Never comes under `nohup`, whose choice a handler would override.
+/// Completes on SIGHUP. Under `nohup` it never completes, because installing a handler would undo what `nohup` did.
 #[cfg(unix)]
 fn hangup() -> io::Result<impl Future<Output = ()>> {
     use std::io::IsTerminal;
 
     use tokio::signal::unix::{SignalKind, signal};
+    /// The bit of SIGHUP in the kernel's mask of ignored signals.
+    const SIGHUP_BIT: u64 = 1;
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let ignored =
+    let ignored_mask =
         status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    // Where the system does not tell, `nohup` shows by having taken the terminal away.
-    let is_wanted = ignored.map_or_else(|| io::stderr().is_terminal(), |mask| mask & 1 == 0);
+    // Without `/proc`, the only sign of `nohup` is that standard error is no longer a terminal.
+    let is_wanted = ignored_mask.map_or_else(|| io::stderr().is_terminal(), |mask| mask & SIGHUP_BIT == 0);
     let signal = is_wanted.then(|| signal(SignalKind::hangup())).transpose()?;
     Ok(async {
         match signal {

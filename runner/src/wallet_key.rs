@@ -1,34 +1,31 @@
-//! `wallet-key`: the keys of derived wallets, in Spamoor's format.
+//! `wallet-key`: prints the keys of derived wallets, in Spamoor's format.
 
 use std::io::{self, BufWriter, Write};
 
 use clap::ArgGroup;
 use reprise_engine::Key;
 
-use crate::{
-    failure::{Failure, print},
-    logging::LogArgs,
-};
+use crate::{failure::Failure, logging::LogArgs, output::print};
 
 #[derive(Debug, clap::Args)]
 #[command(group = ArgGroup::new("wallet").required(true))]
 pub(crate) struct WalletKeyArgs {
-    /// The root key in hex
+    /// The private key of the root wallet, in hex
     #[arg(long, env = "REPRISE_PRIVKEY", hide_env_values = true, value_name = "KEY")]
     root_key: String,
-    /// The seed of the spammer
+    /// The seed of the spammer that uses the wallet [default: none]
     #[arg(long, default_value = "", hide_default_value = true)]
     seed: String,
-    /// A numbered wallet, from 0
+    /// Print the spammer's wallet with this index, counted from 0
     #[arg(long, group = "wallet")]
     index: Option<u64>,
-    /// A well-known wallet
+    /// Print the wallet that a scenario knows by this name, such as its deployer
     #[arg(long, group = "wallet")]
     name: Option<String>,
-    /// The named wallet is the same for every seed
+    /// Ignore the seed for the wallet of --name, as scenarios do for wallets that all spammers share
     #[arg(long, conflicts_with = "index")]
     very_well_known: bool,
-    /// List this many wallets from the index on, one per line
+    /// List this many wallets from --index on, one on each line. 0 prints only the wallet of --index
     #[arg(long, default_value_t = 0, conflicts_with = "name")]
     count: u64,
     #[command(flatten)]
@@ -40,11 +37,7 @@ impl WalletKeyArgs {
         let root: Key = self.root_key.parse().map_err(Failure::usage)?;
         let first = self.index.unwrap_or(0);
         if self.count > 0 {
-            let mut out = BufWriter::new(io::stdout());
-            let mut keys =
-                (first..=first.saturating_add(self.count - 1)).map(|index| root.child(index, &self.seed));
-            let written = keys.try_for_each(|key| writeln!(out, "{} {}", key.address(), key.reveal()));
-            return match written.and_then(|()| out.flush()) {
+            return match self.list(&root, first) {
                 Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::new(error)),
                 _ => Ok(()),
             };
@@ -54,5 +47,14 @@ impl WalletKeyArgs {
             None => root.child(first, &self.seed),
         };
         print(format_args!("Private Key: {}\nAddress:     {}", key.reveal(), key.address()))
+    }
+
+    fn list(&self, root: &Key, first: u64) -> io::Result<()> {
+        let mut out = BufWriter::new(io::stdout());
+        for index in first..=first.saturating_add(self.count - 1) {
+            let key = root.child(index, &self.seed);
+            writeln!(out, "{} {}", key.address(), key.reveal())?;
+        }
+        out.flush()
     }
 }

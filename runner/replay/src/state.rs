@@ -7,16 +7,17 @@ use reprise_shared::{
     world::WorldSpec,
 };
 
-use crate::{ReplayError, Request};
+use crate::{error::ReplayError, request::Request};
 
 /// A plan, and the state that it will play in.
 pub(crate) struct PlanInState {
     pub(crate) plan: Plan,
-    /// `None` if it has no world.
+    /// It is `None` if the plan has no world.
     pub(crate) state: Option<StateFacts>,
 }
 
 impl Request {
+    /// Plans for the world in the devnet's state if that serves the traffic, and otherwise for one that is installed.
     pub(crate) fn plan_on(
         &self,
         chain: &Survey,
@@ -29,21 +30,23 @@ impl Request {
             target.is_world_preloaded = is_world_preloaded;
             Plan::for_target(&self.source, self.mapping, scale, &target)
         };
-        let serving = |plan: &Plan| {
-            chain.preloaded.filter(|own| plan.world().is_some_and(|(world, _)| own.serves(world)))
+        let preloaded_world_for = |plan: &Plan| {
+            let (needed, _) = plan.world()?;
+            chain.preloaded.filter(|preloaded| preloaded.serves(needed))
         };
         let mut plan = plan_with(chain.preloaded.is_some())?;
-        if chain.preloaded.is_some() && serving(&plan).is_none() {
+        if chain.preloaded.is_some() && preloaded_world_for(&plan).is_none() {
             plan = plan_with(false)?;
         }
-        let counts = serving(&plan).map(|own| own.counts).or(plan.world().map(|(world, _)| world.counts()));
-        Ok(PlanInState {
-            state: counts.map(|counts| StateFacts::new(counts, &SourceState::of(&self.source))),
-            plan,
-        })
+        let counts = match preloaded_world_for(&plan) {
+            Some(preloaded) => Some(preloaded.counts),
+            None => plan.world().map(|(world, _)| world.counts()),
+        };
+        let state = counts.map(|counts| StateFacts::new(counts, &SourceState::of(&self.source)));
+        Ok(PlanInState { plan, state })
     }
 
-    /// The world for `scale` times the traffic, at the size of [`Self::state`]. `None` if the traffic plays in none.
+    /// The world for `scale` times the traffic, grown to [`Self::state`]. It is `None` if the traffic needs no world.
     pub(crate) fn world_at(&self, scale: f64, mut target: Target) -> Result<Option<WorldSpec>, ReplayError> {
         target.world = self.world;
         target.is_world_preloaded = true;
@@ -54,15 +57,18 @@ impl Request {
             (None, Some(_)) => Err(ReplayError::NoWorld),
             (Some((world, _)), None) => Ok(Some(world.clone())),
             (Some((world, work)), Some(size)) => {
-                Ok(Some(world.grown_to(size.entries(source.counts), &source, work).ok_or(PlanError::State)?))
+                let grown =
+                    world.grown_to(size.entries(source.counts), &source, work).ok_or(PlanError::State)?;
+                Ok(Some(grown))
             }
         }
     }
 
-    /// The world to start a devnet with, so that this replay needs no set-up. `None` if it plays in none.
+    /// The world to start a devnet with, so that this replay need not install one. It is `None` if the traffic needs
+    /// no world.
     ///
     /// # Errors
-    /// If it cannot be planned.
+    /// If the profile cannot be planned.
     pub fn world_to_preload(&self) -> Result<Option<WorldSpec>, ReplayError> {
         let mut target = Target::default();
         target.window = Some(self.slots);

@@ -16,19 +16,23 @@ use crate::failure::Failure;
 /// anvil's own chain id and base fee, which a genesis must repeat.
 const CHAIN_ID: u64 = 31_337;
 const BASE_FEE: u64 = 1_000_000_000;
-/// anvil hashes its whole state for every block.
-const MOST_ENTRIES: u64 = 1_000_000;
+/// The most accounts and storage slots. anvil hashes its whole state for every block, so it is too slow with more.
+const MAX_ENTRIES: u64 = 1_000_000;
 
-/// `None` if the world has no layout and is too large, since the set-up then installs as much of it as it can.
+/// Writes a genesis that holds the world of `spec`.
+///
+/// A world that is too large is an error if `--state` gave it its size. Otherwise this returns `None`, and the run's
+/// set-up installs as much of the world as it can.
 pub(super) fn write(spec: WorldSpec, gas_limit: u64) -> Result<Option<NamedTempFile>, Failure> {
-    if spec.counts().entries() > MOST_ENTRIES {
-        return spec.layout.map_or(Ok(None), |_| {
-            Err(Failure::usage(format_args!(
-                "anvil takes a state of up to {} accounts and slots, since it hashes all of them for every block. Write \
+    if spec.counts().entries() > MAX_ENTRIES {
+        if spec.layout.is_none() {
+            return Ok(None);
+        }
+        return Err(Failure::usage(format_args!(
+            "anvil takes a state of up to {} accounts and slots, since it hashes all of them for every block. Write \
                  a larger one with `reprise state`, load it into your devnet, and pass that with -h",
-                compact(MOST_ENTRIES as f64)
-            )))
-        });
+            compact(MAX_ENTRIES as f64)
+        )));
     }
     let state =
         State::new(World::new(spec, PRELOADED_FOUNDER).map_err(Failure::new)?, Vec::new()).with_index();

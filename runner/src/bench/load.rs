@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use reprise_bench::{Error, Fork, MAX_BLOCK_GAS, Patience, RecordRequest, Recording, Size};
+use reprise_bench::{BlockSize, Error, Fork, MAX_BLOCK_GAS, NodeTimeouts, RecordRequest, Recording};
 use reprise_shared::{
     gas,
     mix::Mix,
@@ -13,29 +13,30 @@ use reprise_shared::{
 
 use crate::{
     failure::Failure,
-    profiler::{CsvArgs, mix_help, mixed},
+    profiler::{CsvArgs, apply_mix, mix_help},
 };
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Load")]
 pub(super) struct LoadArgs {
-    /// Each block has this many times the traffic of the source block that it follows
+    /// Give each block this multiple of the traffic of the source block that it copies
     #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true)]
     scale: f64,
-    /// Scale the traffic so that the mean block has this much gas, such as 30M. The most is 2G
+    /// Scale the traffic so that a block uses this much gas on average, such as 30M. The maximum is 2G
     #[arg(long, value_name = "GAS", value_parser = block_gas, conflicts_with = "scale")]
     block_gas: Option<u64>,
     #[arg(long, value_name = "KEY=FACTOR,…", help = mix_help())]
     mix: Option<Mix>,
-    /// The size of the state: a share of the source chain's, such as 0.01, or a number of accounts and slots, such as
-    /// 25M. By default it has only what the traffic needs
+    /// The size of the state: a share of the source chain's state, such as 0.01, or a number of accounts and storage
+    /// slots, such as 25M [default: only the state that the traffic needs]
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     state: Option<StateSize>,
-    /// How many contracts, slots and accounts the traffic goes through in turn, as a multiple of what it needs
+    /// How many different contracts, storage slots and accounts the traffic cycles through, as a multiple of the
+    /// number that it needs
     #[arg(long, value_name = "X", default_value_t = 1.0, value_parser = world_size)]
     world: f64,
-    /// The rules: cancun, prague or osaka, or the OP Stack's holocene, isthmus or jovian. By default they are those of
-    /// the node's chain. A new chain has osaka, or isthmus on op-geth
+    /// The fork whose rules the blocks follow: cancun, prague or osaka, or the OP Stack's holocene, isthmus or jovian
+    /// [default: that of the node's chain, and for a new chain osaka, or isthmus on op-geth]
     #[arg(long, value_name = "FORK")]
     fork: Option<Fork>,
     #[command(flatten)]
@@ -45,6 +46,7 @@ pub(super) struct LoadArgs {
 /// The ids of the flags of [`LoadArgs`] that a finished recording cannot take.
 pub(super) const LOAD_FLAGS: [&str; 5] = ["scale", "block_gas", "mix", "world", "fork"];
 
+/// Parses an amount of gas that may have separators, and one of the suffixes k, M and G.
 fn block_gas(text: &str) -> Result<u64, &'static str> {
     let digits = text.trim().replace(['_', ','], "").to_ascii_lowercase();
     let units = [('k', 1e3), ('m', 1e6), ('g', 1e9)];
@@ -62,11 +64,12 @@ fn world_size(text: &str) -> Result<f64, &'static str> {
 }
 
 impl LoadArgs {
-    /// It is not checked yet.
-    pub(super) fn request(&self, profile: &Path, patience: Patience) -> Result<RecordRequest, Failure> {
-        let source = mixed(self.csv.load(profile)?.0, self.mix.as_ref(), profile)?;
-        let mut request = RecordRequest::new(source, patience);
-        request.size = self.block_gas.map_or(Size::Scale(self.scale), Size::BlockGas);
+    /// The request to record `profile` with this load. The caller still has to check it.
+    pub(super) fn request(&self, profile: &Path, timeouts: NodeTimeouts) -> Result<RecordRequest, Failure> {
+        let (source, _rows) = self.csv.load(profile)?;
+        let source = apply_mix(source, self.mix.as_ref(), profile)?;
+        let mut request = RecordRequest::new(source, timeouts);
+        request.size = self.block_gas.map_or(BlockSize::Scale(self.scale), BlockSize::BlockGas);
         request.state = self.state;
         request.world = self.world;
         request.fork = self.fork;

@@ -1,4 +1,4 @@
-//! `reprise bench`: record if need be, feed the recording to each node, and report.
+//! `reprise bench`: records a profile if needed, feeds the recording to each node, and reports their speed.
 
 mod load;
 mod nodes;
@@ -10,35 +10,34 @@ use std::path::{Path, PathBuf};
 
 use clap::{ArgMatches, parser::ValueSource};
 use reprise_bench::{Bench, BenchResult, ClientCommand, Gate, MANIFEST_FILE, NodeSource, Recording};
-use reprise_shared::text::printable;
 
 use self::{
     load::LOAD_FLAGS,
     nodes::NodeArgs,
-    progress::ProgressLine,
+    progress::BenchProgress,
     record::{TRAFFIC_FLAGS, TrafficArgs},
 };
 pub(crate) use self::{record::RecordArgs, state::StateArgs};
 use crate::{
-    failure::{Failure, print},
+    failure::Failure,
+    file_names::{BENCH, HTML_REPORT},
     out_dir::OutDir,
-    profiler::table,
-    replay::PAGE,
+    output::{paragraphs, print, printable_path, table},
     signals::Interrupt,
 };
 
-pub(crate) const BENCH: &str = "bench.json";
 const RECORDING_FOLDER: &str = "recording";
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct BenchArgs {
     /// The folder of a recording, or a profile to record first: a summary.json, its folder, or a per-block CSV
     source: PathBuf,
-    /// The folder for the results; it is created, and those of an earlier benchmark are replaced
+    /// The folder for the results. It is created if needed, and the results of an earlier benchmark are replaced
     #[arg(long, value_name = "DIR", default_value = "bench")]
     out_dir: PathBuf,
-    /// Exit with 1 if this holds beyond noise: 'slowdown>5%' or 'ratio<0.95' against the first node,
-    /// 'mgas_per_second<100', or 'p99>500ms' with p50, p90 or p99
+    /// Exit with code 1 if this condition holds by more than the noise of the measurement. 'slowdown>5%' and
+    /// 'ratio<0.95' compare each node with the first. 'mgas_per_second<100' and 'p99>500ms' (or p50 or p90) apply to
+    /// each node alone. Can be repeated
     #[arg(long, value_name = "CONDITION")]
     fail_if: Vec<Gate>,
     #[command(flatten)]
@@ -66,22 +65,22 @@ impl BenchArgs {
             None => self.record(&sources, &interrupt).await?,
         };
         let out = OutDir::create(&self.out_dir)?;
-        let mut progress = ProgressLine::new();
+        let mut progress = BenchProgress::new();
         let bench = tokio::select! {
-            prepared = Bench::prepare(recording, &sources, self.nodes.patience(), &mut progress) => prepared.map_err(Failure::new)?,
+            prepared = Bench::prepare(recording, &sources, self.nodes.timeouts(), &mut progress) => prepared.map_err(Failure::new)?,
             () = interrupt.asked() => return Err(Failure::new("stopped before any block was fed")),
         };
-        // Results of an earlier benchmark must not pass for this one's.
-        out.batch().without(BENCH).without(PAGE).commit()?;
+        // The results of an earlier benchmark are removed, so that they are not taken for this one's.
+        out.batch().without(BENCH).without(HTML_REPORT).commit()?;
         let result = bench.run(&mut progress, interrupt.asked()).await;
         drop(progress);
 
         print(describe(&result))?;
         out.batch()
             .with(BENCH, result.to_json().as_bytes())?
-            .with(PAGE, result.report().as_bytes())?
+            .with(HTML_REPORT, result.report().as_bytes())?
             .commit()?;
-        say!("Wrote {}", printable(&out.path().join(PAGE).display().to_string()));
+        say!("Wrote {}", printable_path(&out.path().join(HTML_REPORT)));
         if let Some(error) = &result.error {
             return Err(Failure::new(error));
         }
@@ -89,9 +88,9 @@ impl BenchArgs {
         if met.is_empty() { Ok(()) } else { Err(Failure::new(format_args!("--fail-if {}", met.join("; ")))) }
     }
 
-    /// A node of its own builds the blocks, since one that has built them would find them in its caches.
+    /// Records the profile with a separate node, since a node that has built the blocks would find them in its caches.
     async fn record(&self, sources: &[NodeSource], interrupt: &Interrupt) -> Result<Recording, Failure> {
-        let request = self.traffic.request(&self.source, self.nodes.patience())?;
+        let request = self.traffic.request(&self.source, self.nodes.timeouts())?;
         let has_running_node = sources.iter().any(|source| matches!(source, NodeSource::Running(_)));
         if has_running_node && self.traffic.genesis.is_none() && request.state.is_none() {
             return Err(Failure::usage(
@@ -107,7 +106,7 @@ impl BenchArgs {
     }
 }
 
-/// `None` if `source` is a profile.
+/// The folder of the recording that `source` names, or `None` if it is a profile.
 fn recording_folder(source: &Path) -> Option<&Path> {
     if source.file_name().is_some_and(|name| name == MANIFEST_FILE) {
         return source.parent();
@@ -116,7 +115,7 @@ fn recording_folder(source: &Path) -> Option<&Path> {
     is_recording.then_some(source)
 }
 
-/// `fixed_flags` are the ids of the flags that only a profile can take.
+/// Opens a recording. `fixed_flags` are the ids of flags that shape a new recording, and giving one is an error.
 fn open_recording(folder: &Path, matches: &ArgMatches, fixed_flags: &[&str]) -> Result<Recording, Failure> {
     let is_given = |id: &&&str| matches.value_source(id) == Some(ValueSource::CommandLine);
     if let Some(id) = fixed_flags.iter().find(is_given) {
@@ -130,13 +129,12 @@ fn open_recording(folder: &Path, matches: &ArgMatches, fixed_flags: &[&str]) -> 
 
 fn describe(result: &BenchResult) -> String {
     let remarks: Vec<_> = result.remarks().iter().map(|remark| format!("Note: {remark}")).collect();
-    let parts = [
+    paragraphs(&[
         result.verdicts().join("\n"),
         result.caption(),
         table(result.table(), 1),
         table(result.resource_table(), 1),
         result.split_sentences().join("\n"),
         remarks.join("\n"),
-    ];
-    parts.iter().map(|part| part.trim_end()).filter(|part| !part.is_empty()).collect::<Vec<_>>().join("\n\n")
+    ])
 }

@@ -8,24 +8,25 @@ use std::{
 };
 
 use clap::ArgMatches;
-use reprise_bench::{ClientCommand, JwtSecret, NodeSource, Patience, RunningNode};
+use reprise_bench::{ClientCommand, JwtSecret, NodeSource, NodeTimeouts, RunningNode};
 use reprise_engine::Host;
 use reprise_shared::config::parse_duration;
 
 use crate::failure::Failure;
 
-/// A secret has 66 characters.
+/// A JWT secret has 66 characters, so there is no need to read more of a file than this.
 const MAX_SECRET_BYTES: u64 = 1_024;
 const MAX_NODES: usize = 16;
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Nodes")]
 pub(super) struct NodeArgs {
-    /// A command for geth, op-geth or reth, such as "geth --cache 2048", which Reprise initialises, starts and stops.
-    /// A prefix name(x) names the node. With no node named, this is geth from the PATH
+    /// The command of a geth, op-geth or reth, such as "geth --cache 2048". Reprise initialises, starts and stops this
+    /// node. The prefix name(x) gives it a name. Can be repeated [default: geth from the PATH, unless --engine is given]
     #[arg(long, value_name = "COMMAND")]
     client: Vec<ClientCommand>,
-    /// The URL of the Engine API of a node that is running, and has no consensus client. A prefix name(x) names it
+    /// The Engine API URL of a node that is already running, and that no consensus client drives. The prefix name(x)
+    /// gives it a name. Can be repeated
     #[arg(long, value_name = "URL", requires = "jwt")]
     engine: Vec<Host>,
     /// The file with the JWT secret of --engine. Pass one for all such nodes, or one for each
@@ -34,21 +35,22 @@ pub(super) struct NodeArgs {
     /// How long a node may take to answer one request
     #[arg(long, value_parser = above_zero, value_name = "DURATION", default_value = "10m")]
     block_timeout: Duration,
-    /// How long a node may keep answering SYNCING to one block
+    /// How long a node may keep answering SYNCING to one block before it counts as failed
     #[arg(long, value_parser = parse_duration, value_name = "DURATION", default_value = "30s")]
     sync_timeout: Duration,
 }
 
 fn above_zero(text: &str) -> Result<Duration, String> {
-    Some(parse_duration(text)?).filter(|time| !time.is_zero()).ok_or("must be above 0".into())
+    let duration = parse_duration(text)?;
+    if duration.is_zero() { Err("must be above 0".into()) } else { Ok(duration) }
 }
 
 impl NodeArgs {
-    pub(super) fn patience(&self) -> Patience {
-        Patience { answer: self.block_timeout, syncing: self.sync_timeout }
+    pub(super) fn timeouts(&self) -> NodeTimeouts {
+        NodeTimeouts { answer: self.block_timeout, syncing: self.sync_timeout }
     }
 
-    /// In the order of the command line. There is at least one.
+    /// The nodes of `--client` and `--engine`, in the order of the command line. There is always at least one.
     pub(super) fn sources(&self, matches: &ArgMatches) -> Result<Vec<NodeSource>, Failure> {
         if self.client.len() + self.engine.len() > MAX_NODES {
             return Err(Failure::usage(format_args!("more than {MAX_NODES} nodes are named: pass fewer")));
@@ -74,6 +76,7 @@ impl NodeArgs {
     }
 }
 
+/// Returns `host`, which `flag` gave, unless it is a WebSocket URL.
 pub(super) fn over_http(flag: &str, host: &Host) -> Result<Host, Failure> {
     if host.is_websocket() {
         return Err(Failure::usage(format_args!(
@@ -84,7 +87,7 @@ pub(super) fn over_http(flag: &str, host: &Host) -> Result<Host, Failure> {
 }
 
 fn read_secret(path: &Path) -> Result<JwtSecret, Failure> {
-    // The path is not repeated if it is the secret itself.
+    // A user may pass the secret itself by mistake. The other errors would then print it as a path.
     if path.to_str().is_some_and(|text| text.parse::<JwtSecret>().is_ok()) {
         return Err(Failure::usage(
             "--jwt takes the path of the file that holds the secret, and not the secret",

@@ -1,60 +1,79 @@
-//! Shows how far a recording or a benchmark is: as one line on a terminal, and elsewhere as a line every few seconds.
+//! The progress line of a recording, a benchmark, or a state that is being written.
 //!
-//! It writes only when it is told of a step, and so never while a node is timed.
+//! In a phase that counts its work, the line is redrawn only when the work reports progress, and so never while a node
+//! is being timed. In a phase that has nothing to count, a timer keeps the line alive.
 
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
-use indicatif::ProgressBar;
-use reprise_bench::{Progress, Stage};
-use reprise_shared::text::{counted, grouped, percent, span};
+use reprise_bench::{Phase, Progress};
+use reprise_shared::text::{counted, grouped, percent};
+use tokio::{
+    task::JoinHandle,
+    time::{Instant, sleep},
+};
 
-use crate::profiler::{LINE_EVERY, progress_bar};
+use crate::progress::{ProgressLine, REDRAW_INTERVAL, Status};
 
-/// An earlier estimate of the time left would be a guess.
-const LEAST_FOR_ESTIMATE: Duration = Duration::from_secs(1);
-
-pub(super) struct ProgressLine {
-    bar: ProgressBar,
-    /// The current stage, and when it began.
-    stage: Option<(Stage, Instant)>,
-    last_line: Instant,
+pub(super) struct BenchProgress {
+    line: Arc<Mutex<ProgressLine>>,
+    phase: Option<Phase>,
+    phase_began: Instant,
+    /// The task that shows the time so far, while there is nothing to count.
+    timer: Option<JoinHandle<()>>,
 }
 
-impl ProgressLine {
+impl BenchProgress {
     pub(super) fn new() -> Self {
-        Self { bar: progress_bar(), stage: None, last_line: Instant::now() }
+        Self {
+            line: Arc::new(Mutex::new(ProgressLine::new())),
+            phase: None,
+            phase_began: Instant::now(),
+            timer: None,
+        }
+    }
+
+    fn status(&self, phase: Phase, done: u64, total: u64) -> Status {
+        let label = phase.label();
+        if total == 0 {
+            return Status { text: label.to_owned(), share_done: None };
+        }
+        let share_done = done as f64 / total as f64;
+        let amount = if phase.counts_blocks() {
+            format!("{} of {}", grouped(done), counted(total, "block"))
+        } else {
+            percent(share_done)
+        };
+        Status::partly_done(&format!("{label}: {amount}"), share_done, self.phase_began.elapsed())
     }
 }
 
-impl Progress for ProgressLine {
-    fn advance(&mut self, stage: Stage, done: u64, total: u64) {
-        let ongoing = self.stage.filter(|(current, _)| *current == stage);
-        let (_, began) = *self.stage.insert(ongoing.unwrap_or((stage, Instant::now())));
-        let mut text = stage.label().to_owned();
-        if total > 0 && stage.counts_blocks() {
-            text += &format!(": {} of {}", grouped(done), counted(total, "block"));
-        } else if total > 0 {
-            text += &format!(": {}", percent(done as f64 / total as f64));
+impl Progress for BenchProgress {
+    fn advance(&mut self, phase: Phase, done: u64, total: u64) {
+        if let Some(timer) = self.timer.take() {
+            timer.abort();
         }
-        if done > 0 && began.elapsed() >= LEAST_FOR_ESTIMATE {
-            let seconds_left =
-                began.elapsed().as_secs_f64() * total.saturating_sub(done) as f64 / done as f64;
-            text += &format!(", {} left", span(seconds_left.ceil() as u64));
+        let mut line = self.line.lock().unwrap_or_else(PoisonError::into_inner);
+        if self.phase == Some(phase) {
+            line.update(self.status(phase, done, total));
+        } else {
+            self.phase = Some(phase);
+            self.phase_began = Instant::now();
+            line.show(self.status(phase, done, total));
         }
-        if !self.bar.is_hidden() {
-            self.bar.set_length(total.max(1));
-            self.bar.set_position(done);
-            self.bar.set_message(text);
-            self.bar.force_draw();
-        } else if ongoing.is_none() || self.last_line.elapsed() >= LINE_EVERY {
-            say!("{text}");
-            self.last_line = Instant::now();
+        if total == 0 {
+            let showing = show_time_so_far(Arc::downgrade(&self.line), phase, self.phase_began);
+            self.timer = Some(tokio::spawn(showing));
         }
     }
 }
 
-impl Drop for ProgressLine {
-    fn drop(&mut self) {
-        self.bar.finish_and_clear();
+/// Keeps `line` up to date until it is dropped.
+async fn show_time_so_far(line: Weak<Mutex<ProgressLine>>, phase: Phase, began: Instant) {
+    loop {
+        sleep(REDRAW_INTERVAL).await;
+        let Some(line) = line.upgrade() else { return };
+        line.lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .update(Status::open_ended(phase.label(), began.elapsed()));
     }
 }

@@ -1,4 +1,4 @@
-//! `reprise state`: write a state of any size, and manage the databases that were built from such states.
+//! `reprise state`: writes a state of any size, and manages the databases that were built from such states.
 
 use std::{
     io::{self, IsTerminal},
@@ -9,19 +9,19 @@ use std::{
 use alloy_primitives::Address;
 use clap::ArgMatches;
 use reprise_bench::{
-    CachedDatabase, ChainState, DatabaseCache, Destination, Patience, StateFormat, WrittenState,
+    CachedDatabase, ChainState, DatabaseCache, Destination, NodeTimeouts, StateFormat, WrittenState,
 };
 use reprise_shared::text::{compact, counted, printable, span};
 
 use super::{
     load::{LOAD_FLAGS, LoadArgs, unplannable},
     open_recording,
-    progress::ProgressLine,
+    progress::BenchProgress,
     recording_folder,
 };
 use crate::{
-    failure::{Failure, print},
-    profiler::table,
+    failure::Failure,
+    output::{print, printable_path, table},
     signals::Interrupt,
 };
 
@@ -33,19 +33,20 @@ pub(crate) struct StateArgs {
     /// A profile (a summary.json, its folder, or a per-block CSV), or the folder of a recording
     #[arg(required_unless_present_any = ["list", "remove"])]
     source: Option<PathBuf>,
-    /// genesis suits any client, geth is for `geth db import`, and reth for `reth init-state`
+    /// The format of the file: `genesis` suits any client, `geth` is for `geth db import`, and `reth` is for `reth
+    /// init-state`
     #[arg(long, value_name = "FORMAT", default_value = "genesis")]
     format: StateFormat,
     /// The file to write, or - for standard output
     #[arg(long, value_name = "FILE", required_unless_present_any = ["dry_run", "list", "remove"])]
     out: Option<PathBuf>,
-    /// Give the size of the state and of its file, and write nothing
+    /// Print the size of the state and of its file, without writing it
     #[arg(long)]
     dry_run: bool,
-    /// Give this account a billion ETH, so that its key can be the root of a replay. Repeatable
+    /// Give this account a billion ETH, so that it can be the root wallet of a replay. Can be repeated
     #[arg(long, value_name = "ADDRESS")]
     fund: Vec<Address>,
-    /// List the databases that `record` and `bench` have built for --state and keep in the cache
+    /// List the cached client databases that `record` and `bench` have built for --state
     #[arg(long, conflicts_with_all = ["source", "remove"])]
     list: bool,
     /// Remove the database with this id from the cache, or every one with `all`
@@ -83,23 +84,23 @@ impl StateArgs {
 
         let destination = if is_piped { Destination::Stdout } else { Destination::File(out.to_owned()) };
         let interrupt = Interrupt::listen().map_err(Failure::new)?;
-        let mut progress = ProgressLine::new();
+        let mut progress = BenchProgress::new();
         let written = tokio::select! {
             written = state.write(self.format, &destination, &mut progress) => written.map_err(Failure::new)?,
             () = interrupt.asked() => return Err(Failure::new("stopped before the state was whole, so no file was written")),
         };
         drop(progress);
-        let advice = advice(self.format, if is_piped { Path::new("/dev/stdin") } else { out }, &written);
         if is_piped {
-            say!("{advice}");
+            say!("{}", loading_instructions(self.format, Path::new("/dev/stdin"), &written));
             return Ok(());
         }
-        print(advice)
+        print(loading_instructions(self.format, out, &written))
     }
 
+    /// The state that a profile needs, or the one that a recording was made on.
     fn state(&self, source: &Path, matches: &ArgMatches) -> Result<ChainState, Failure> {
         let Some(folder) = recording_folder(source) else {
-            let no_node = Patience { answer: Duration::ZERO, syncing: Duration::ZERO };
+            let no_node = NodeTimeouts { answer: Duration::ZERO, syncing: Duration::ZERO };
             let state = ChainState::of_request(&self.load.request(source, no_node)?);
             return Ok(state.map_err(|error| unplannable(error, source))?.funding(&self.fund));
         };
@@ -124,7 +125,7 @@ impl StateArgs {
 
     fn manage_cache(&self) -> Result<(), Failure> {
         let cache = DatabaseCache::open().map_err(Failure::new)?;
-        let folder = printable(&cache.folder().display().to_string());
+        let folder = printable_path(cache.folder());
         let summary = |databases: &[CachedDatabase]| {
             let bytes: u64 = databases.iter().map(|database| database.bytes).sum();
             format!("{} of {}B in all", counted(databases.len() as u64, "database"), compact(bytes as f64))
@@ -139,30 +140,30 @@ impl StateArgs {
         }
         let header = ["Id", "Client", "State", "Size", "Last used"].map(String::from);
         let rows = table([header].into_iter().chain(databases.iter().map(row)), 3);
-        print(format_args!("{rows}\n{folder} has {}.", summary(&databases)))
+        print(format_args!("{folder} has {}.\n\n{rows}", summary(&databases)))
     }
 }
 
 fn row(database: &CachedDatabase) -> [String; 5] {
-    let (client, state) = match &database.contents {
-        Some((client, counts)) => (printable(client), counts.to_string()),
-        None => ("unknown".into(), "unknown".into()),
-    };
+    let contents = database.contents.as_ref();
+    let client = contents.map_or("unknown".into(), |(client, _)| printable(client));
+    let state = contents.map_or("unknown".into(), |(_, counts)| counts.to_string());
     let age = database.last_used.map(|time| time.elapsed().unwrap_or_default().as_secs());
     let last_used = age.map_or("unknown".into(), |seconds| format!("{} ago", span(seconds)));
     [database.id.clone(), client, state, format!("{}B", compact(database.bytes as f64)), last_used]
 }
 
-/// The root, and the commands that load `file`.
-fn advice(format: StateFormat, file: &Path, written: &WrittenState) -> String {
+/// The state root, and the commands that load `file` into a client.
+fn loading_instructions(format: StateFormat, file: &Path, written: &WrittenState) -> String {
     let quoted = |path: &Path| {
-        let text = printable(&path.display().to_string());
+        let text = printable_path(path);
         shlex::try_quote(&text).map_or(text.clone(), String::from)
     };
     let file = quoted(file);
     let commands = match (format, written.empty_genesis.as_deref().zip(written.header.as_deref())) {
         (_, Some((genesis, header))) => {
-            let [genesis, header] = [genesis, header].map(quoted);
+            let genesis = quoted(genesis);
+            let header = quoted(header);
             format!(
                 "Load it into an empty folder, and start reth on that:\n  \
                  reth init-state --chain {genesis} --datadir DIR --storage.v2=false --without-evm --header {header} {file}\n  \

@@ -1,4 +1,4 @@
-//! The user's own git, so that their credentials and settings apply.
+//! Fetches plugins by running the user's `git`, so that their credentials and settings apply.
 
 use std::{path::Path, process::Stdio, time::Duration};
 
@@ -6,18 +6,18 @@ use reprise_shared::{rpc::Redactor, text::excerpt};
 use tempfile::TempDir;
 use tokio::{process::Command, time::timeout};
 
-const PATIENCE: Duration = Duration::from_secs(120);
+const GIT_TIMEOUT: Duration = Duration::from_secs(120);
 
-/// What git printed, or its complaint.
+/// Runs git in `folder`, and returns its standard output. The error is its standard error.
 pub(super) async fn run(folder: &Path, args: &[&str]) -> Result<String, String> {
     let mut command = Command::new("git");
-    // The `ext` transport runs a command that the URL names.
+    // The `ext` transport is turned off, because it runs a command that the URL names.
     command
         .args(["-c", "protocol.ext.allow=never"])
         .args(args)
         .current_dir(folder)
         .env("GIT_TERMINAL_PROMPT", "0");
-    let output = timeout(PATIENCE, command.stdin(Stdio::null()).kill_on_drop(true).output()).await;
+    let output = timeout(GIT_TIMEOUT, command.stdin(Stdio::null()).kill_on_drop(true).output()).await;
     let output = output
         .map_err(|_| "git did not finish in 2 minutes")?
         .map_err(|error| format!("git cannot be run ({error}): install it"))?;
@@ -25,7 +25,7 @@ pub(super) async fn run(folder: &Path, args: &[&str]) -> Result<String, String> 
     if output.status.success() { Ok(text(&output.stdout)) } else { Err(text(&output.stderr)) }
 }
 
-/// A checkout of `tag`, and its commit. A branch will not do, since it moves.
+/// Checks out `tag` into a temporary folder, and returns that with the commit. Branches are refused, since they move.
 pub(super) async fn fetch(url: &str, tag: &str) -> Result<(TempDir, String), String> {
     let folder = tempfile::tempdir().map_err(|error| error.to_string())?;
     let steps = async {
@@ -35,25 +35,27 @@ pub(super) async fn fetch(url: &str, tag: &str) -> Result<(TempDir, String), Str
         run(folder.path(), &["checkout", "--quiet", "FETCH_HEAD"]).await?;
         run(folder.path(), &["rev-parse", "HEAD"]).await
     };
-    let commit = steps.await.map_err(|words| {
-        let words = if without_login(url) == url { words } else { Redactor::new(url).apply(&words) };
+    let commit = steps.await.map_err(|message| {
+        let has_login = without_login(url) != url;
+        let message = if has_login { Redactor::new(url).apply(&message) } else { message };
         format!(
             "cannot fetch the tag `{}`: {}. Check the URL and the tag",
             excerpt(tag, 60),
-            excerpt(&words, 300)
+            excerpt(&message, 300)
         )
     })?;
     Ok((folder, commit))
 }
 
-/// An http(s) URL without its user and password, which are not to be stored.
+/// Removes the user and the password from an http(s) URL, since they must not be stored.
 pub(super) fn without_login(url: &str) -> String {
     match reqwest::Url::parse(url) {
         Ok(mut parsed)
             if parsed.scheme().starts_with("http")
                 && (parsed.password().is_some() || !parsed.username().is_empty()) =>
         {
-            let _ = (parsed.set_username(""), parsed.set_password(None));
+            let _ = parsed.set_username("");
+            let _ = parsed.set_password(None);
             parsed.into()
         }
         _ => url.into(),

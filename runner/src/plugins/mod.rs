@@ -12,25 +12,25 @@ use std::{
     path::{Path, PathBuf},
 };
 
-pub(crate) use load::{Loaded, PluginArgs};
+pub(crate) use load::{LoadedPlugins, PluginArgs};
 use reprise_plugins::Package;
-use reprise_shared::text::printable;
 pub(crate) use validate::ValidateArgs;
 pub(crate) use watch::Watcher;
 
 use crate::{
-    failure::{Failure, print},
+    failure::Failure,
     files::write_atomic,
+    output::{print, printable_path},
 };
 
 #[derive(Debug, clap::Subcommand)]
 pub(crate) enum PluginCommand {
-    /// Write a working plugin, with one scenario named after the folder
+    /// Create a working plugin, with one scenario that is named after its folder
     New {
-        /// A new or empty folder
+        /// The plugin's folder, which must be new or empty
         dir: PathBuf,
     },
-    /// Check a plugin and build its archive
+    /// Check that a plugin loads, and pack its folder into an archive
     Pack {
         /// The plugin's folder
         dir: PathBuf,
@@ -38,16 +38,16 @@ pub(crate) enum PluginCommand {
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
     },
-    /// Try the host API by hand, on a devnet or with no host on an anvil of its own
+    /// Try the plugin API interactively on a devnet. Without a host, it starts an anvil
     Repl(Box<repl::ReplArgs>),
     #[command(flatten)]
     Store(store::StoreCommand),
 }
 
 impl PluginCommand {
-    pub(crate) async fn run(self, loaded: &Loaded) -> Result<(), Failure> {
+    pub(crate) async fn run(self, loaded: &LoadedPlugins) -> Result<(), Failure> {
         match self {
-            Self::New { dir } => create(&dir),
+            Self::New { dir } => create(&dir, loaded),
             Self::Pack { dir, out } => pack(&dir, out, loaded).await,
             Self::Repl(args) => args.run(loaded).await,
             Self::Store(command) => command.run(loaded).await,
@@ -55,13 +55,11 @@ impl PluginCommand {
     }
 }
 
-fn create(dir: &Path) -> Result<(), Failure> {
+fn create(dir: &Path, loaded: &LoadedPlugins) -> Result<(), Failure> {
     let absolute = std::path::absolute(dir).map_err(|error| Failure::in_file(dir, error))?;
     let name = absolute.file_name().unwrap_or_default().to_string_lossy();
     let package = Package::template(&name).map_err(Failure::usage)?;
-    if reprise_scenarios::registry().get(&name).is_ok()
-        || crate::cli::reserved_words().contains(&name.to_string())
-    {
+    if reprise_scenarios::registry().get(&name).is_ok() || loaded.is_reserved(&name) {
         return Err(Failure::usage(format_args!(
             "`{name}` is a native scenario or command: choose another folder"
         )));
@@ -76,24 +74,19 @@ fn create(dir: &Path) -> Result<(), Failure> {
     for (path, content) in package.files() {
         write_atomic(&dir.join(path), content).map_err(|error| Failure::in_file(&dir.join(path), error))?;
     }
-    let dir = printable(&dir.display().to_string());
+    let dir = printable_path(dir);
     print(format_args!(
         "Wrote the plugin to {dir}. Run it with\n\n  reprise --plugin {dir} {name} -h URL -p KEY --count 10"
     ))
 }
 
-async fn pack(dir: &Path, out: Option<PathBuf>, loaded: &Loaded) -> Result<(), Failure> {
+async fn pack(dir: &Path, out: Option<PathBuf>, loaded: &LoadedPlugins) -> Result<(), Failure> {
     let mut package = Package::from_folder(dir).map_err(|error| Failure::in_file(dir, error))?;
     let plugin = loaded.check(package.clone()).await.map_err(|error| Failure::in_file(dir, error))?;
     let out = out.unwrap_or_else(|| format!("{}.tar.gz", plugin.name).into());
-    // An earlier archive in the folder would be packed into each later one.
-    if let Some(own) = out
-        .canonicalize()
-        .ok()
-        .zip(dir.canonicalize().ok())
-        .and_then(|(out, dir)| Some(out.strip_prefix(dir).ok()?.to_owned()))
-    {
-        package.remove(&own.to_string_lossy());
+    // If the archive is written into the plugin's folder, an earlier one must not be packed into it.
+    if let Some(earlier_archive) = path_within(dir, &out) {
+        package.remove(&earlier_archive.to_string_lossy());
     }
     let version = git::run(dir, &["describe", "--tags", "--always", "--dirty"])
         .await
@@ -102,9 +95,17 @@ async fn pack(dir: &Path, out: Option<PathBuf>, loaded: &Loaded) -> Result<(), F
         .to_archive(&[("build_time", &now()), ("git_version", &version)])
         .map_err(|error| Failure::in_file(dir, error))?;
     write_atomic(&out, archive).map_err(|error| Failure::in_file(&out, error))?;
-    print(format_args!("Wrote {}", printable(&out.display().to_string())))
+    print(format_args!("Wrote {}", printable_path(&out)))
 }
 
+/// The path of `file` relative to `folder`, if the file exists and lies in that folder.
+fn path_within(folder: &Path, file: &Path) -> Option<PathBuf> {
+    let file = file.canonicalize().ok()?;
+    let folder = folder.canonicalize().ok()?;
+    file.strip_prefix(folder).ok().map(Path::to_owned)
+}
+
+/// The current time in RFC 3339, for the `build_time` of an archive.
 fn now() -> String {
     format!("{:.0}", jiff::Timestamp::now())
 }

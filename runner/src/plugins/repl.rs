@@ -1,4 +1,4 @@
-//! `reprise plugin repl`.
+//! `reprise plugin repl`: evaluates lines of JavaScript against the plugin API.
 
 use std::{
     io::{self, IsTerminal},
@@ -13,20 +13,22 @@ use reprise_plugins::{Package, Terminal};
 use reprise_shared::text::printable;
 use tokio::sync::{Mutex, mpsc};
 
-use super::{Loaded, PluginArgs};
+use super::{LoadedPlugins, PluginArgs};
 use crate::{
     anvil::Anvil,
-    failure::{Failure, print},
+    chain::{self, ChainArgs},
+    failure::Failure,
     logging::LogArgs,
-    play::{self, ChainArgs},
+    output::print,
     signals::Interrupt,
 };
 
 const WALLETS: u64 = 3;
+const ANVIL_BLOCK_INTERVAL: Duration = Duration::from_secs(1);
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct ReplArgs {
-    /// A plugin whose exports and files are at hand, as `plugin`
+    /// The folder, archive or URL of a plugin. The session can use its files, and its exports as `plugin`
     source: Option<String>,
     #[command(flatten)]
     plugins: PluginArgs,
@@ -36,11 +38,12 @@ pub(crate) struct ReplArgs {
     log: LogArgs,
 }
 
-struct Lines(Arc<Mutex<mpsc::Receiver<String>>>);
+/// The lines that the user types.
+struct StdinLines(Arc<Mutex<mpsc::Receiver<String>>>);
 
-impl Lines {
-    /// On a thread of its own, which a blocked read cannot keep the process from leaving behind.
-    fn of_stdin() -> Self {
+impl StdinLines {
+    /// Reads on a plain thread. A blocked read in one of tokio's threads would keep the process from exiting.
+    fn start() -> Self {
         let (sender, lines) = mpsc::channel(1);
         thread::spawn(move || {
             io::stdin().lines().map_while(Result::ok).try_for_each(|line| sender.blocking_send(line))
@@ -49,7 +52,7 @@ impl Lines {
     }
 }
 
-impl Terminal for Lines {
+impl Terminal for StdinLines {
     fn read_line(&self) -> BoxFuture<'static, Option<String>> {
         if io::stdin().is_terminal() {
             let _ = std::io::Write::write_all(&mut std::io::stderr(), b"> ");
@@ -64,8 +67,8 @@ impl Terminal for Lines {
 }
 
 impl ReplArgs {
-    pub(super) async fn run(self, loaded: &Loaded) -> Result<(), Failure> {
-        self.log.install_briefly();
+    pub(super) async fn run(self, loaded: &LoadedPlugins) -> Result<(), Failure> {
+        self.log.install();
         let package = match &self.source {
             Some(source) => Package::read(source).await,
             None => Package::template("example"),
@@ -74,19 +77,19 @@ impl ReplArgs {
         let mut entry = Entry::new("repl");
         entry.name = "repl".into();
         entry.config = entry.config.with("seed", "repl").with("max_wallets", WALLETS);
-        let registry = Registry::default().with(plugin.repl(Arc::new(Lines::of_stdin())));
+        let registry = Registry::default().with(plugin.repl(Arc::new(StdinLines::start())));
         let plan = Plan::check(vec![entry], &registry, &[]).await?;
 
         let interrupt = Interrupt::listen().map_err(Failure::new)?;
-        let (config, _anvil) = self.chain.config_or(Anvil::start(Duration::from_secs(1), 0.0)).await?;
-        let run = play::connect(config, &interrupt).await?.start(plan, RunOptions::default());
+        let (config, _anvil) = self.chain.config_or_start(Anvil::start(ANVIL_BLOCK_INTERVAL, 0.0)).await?;
+        let run = chain::connect(config, &interrupt).await?.start(plan, RunOptions::default());
         say!(
             "One line at a time; Ctrl-D ends. Try: await context.confirm({{ to: context.wallet(1), value: ether(1) }})"
         );
-        let report = play::finish(&run, &interrupt).await;
-        report
-            .error
-            .or_else(|| report.scenarios.into_iter().find_map(|own| own.error))
-            .map_or(Ok(()), |cause| Err(Failure::new(cause)))
+        let report = interrupt.finish_run(&run).await;
+        match report.error.or_else(|| report.scenarios.into_iter().find_map(|scenario| scenario.error)) {
+            Some(cause) => Err(Failure::new(cause)),
+            None => Ok(()),
+        }
     }
 }

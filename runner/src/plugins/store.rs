@@ -1,4 +1,4 @@
-//! Installed plugins: one archive each, whose `plugin.yaml` says where it came from.
+//! Installs, updates, removes and lists plugins. Each is stored as an archive whose `plugin.yaml` says where it came from.
 
 use std::{
     env, fs,
@@ -8,11 +8,11 @@ use std::{
 use reprise_plugins::Package;
 use reprise_shared::text::{excerpt, printable};
 
-use super::{Loaded, git};
+use super::{LoadedPlugins, git};
 use crate::{
-    failure::{Failure, print},
+    failure::Failure,
     files::write_atomic,
-    profiler::table,
+    output::{print, table},
 };
 
 const SUFFIX: &str = ".tar.gz";
@@ -21,9 +21,9 @@ const SUFFIX: &str = ".tar.gz";
 pub(crate) enum StoreCommand {
     /// Install a plugin from a git repository, so that every command finds it
     Install {
-        /// The repository, with plugin.js at its root
+        /// The URL or path of the repository, which must have plugin.js at its root
         url: String,
-        /// The tag to install
+        /// The git tag to install
         #[arg(long)]
         tag: String,
         #[command(flatten)]
@@ -31,8 +31,9 @@ pub(crate) enum StoreCommand {
     },
     /// Move an installed plugin to another tag
     Update {
+        /// The name of the installed plugin
         name: String,
-        /// The new tag. Without it, its own is fetched again, and must not have moved
+        /// The git tag to move to. Without it, the current tag is fetched again, and it is an error if that has moved
         #[arg(long)]
         tag: Option<String>,
         #[command(flatten)]
@@ -40,6 +41,7 @@ pub(crate) enum StoreCommand {
     },
     /// Remove an installed plugin
     Remove {
+        /// The name of the installed plugin
         name: String,
         #[command(flatten)]
         scope: Scope,
@@ -50,13 +52,13 @@ pub(crate) enum StoreCommand {
 
 #[derive(Clone, Copy, Debug, clap::Args)]
 pub(crate) struct Scope {
-    /// For this user, in place of the project in the working directory
+    /// Use this user's plugins instead of those of the project in the working directory
     #[arg(long)]
     user: bool,
 }
 
 impl Scope {
-    /// The project's come last, and so win.
+    /// The project's plugins are loaded last, so they replace the user's of the same name.
     const ALL: [Self; 2] = [Self { user: true }, Self { user: false }];
 
     fn label(self) -> &'static str {
@@ -71,7 +73,7 @@ impl Scope {
         Some(data.or_else(|| Some(env::home_dir()?.join(".local/share")))?.join("reprise/plugins"))
     }
 
-    /// Each plugin's name and archive, by name.
+    /// The name and the archive of each installed plugin, sorted by name.
     fn archives(self) -> Vec<(String, PathBuf)> {
         let entries =
             self.folder().and_then(|folder| fs::read_dir(folder).ok()).into_iter().flatten().flatten();
@@ -84,7 +86,8 @@ impl Scope {
     }
 
     fn find(self, name: &str) -> Result<PathBuf, Failure> {
-        let found = self.archives().into_iter().find(|(own, _)| own == name).map(|(_, path)| path);
+        let found =
+            self.archives().into_iter().find(|(installed, _)| installed == name).map(|(_, path)| path);
         found.ok_or_else(|| {
             let name = excerpt(name, 64);
             let scope = self.label();
@@ -95,6 +98,7 @@ impl Scope {
     }
 }
 
+/// The archives of all installed plugins, in the order in which they are loaded.
 pub(super) fn installed() -> impl Iterator<Item = PathBuf> {
     Scope::ALL.into_iter().flat_map(Scope::archives).map(|(_, path)| path)
 }
@@ -104,26 +108,9 @@ async fn read(path: &Path) -> Result<Package, Failure> {
 }
 
 impl StoreCommand {
-    pub(super) async fn run(self, loaded: &Loaded) -> Result<(), Failure> {
+    pub(super) async fn run(self, loaded: &LoadedPlugins) -> Result<(), Failure> {
         match self {
-            Self::Install { url, tag, scope } => {
-                // git runs in another folder.
-                let url =
-                    Path::new(&url).canonicalize().map_or(url, |path| path.to_string_lossy().into_owned());
-                let Fetched { name, archive, .. } = fetch(&url, &tag, loaded).await?;
-                if scope.find(&name).is_ok() {
-                    return Err(Failure::new(format_args!(
-                        "`{name}` is installed already. `reprise plugin update` moves it to another tag"
-                    )));
-                }
-                let folder = scope
-                    .folder()
-                    .ok_or_else(|| Failure::new("this user has no home folder: set XDG_DATA_HOME"))?;
-                let saved = fs::create_dir_all(&folder)
-                    .and_then(|()| write_atomic(&folder.join(format!("{name}{SUFFIX}")), archive));
-                saved.map_err(|error| Failure::in_file(&folder, error))?;
-                print(format_args!("Installed {name} {} for this {}", printable(&tag), scope.label()))
-            }
+            Self::Install { url, tag, scope } => install(url, &tag, scope, loaded).await,
             Self::Update { name, tag, scope } => update(&scope.find(&name)?, &name, tag, loaded).await,
             Self::Remove { name, scope } => {
                 let path = scope.find(&name)?;
@@ -141,8 +128,8 @@ struct Fetched {
     archive: Vec<u8>,
 }
 
-/// Only a plugin that loads is stored.
-async fn fetch(url: &str, tag: &str, loaded: &Loaded) -> Result<Fetched, Failure> {
+/// Fetches a plugin and packs it. It fails if the plugin does not load, so that no broken one is installed.
+async fn fetch(url: &str, tag: &str, loaded: &LoadedPlugins) -> Result<Fetched, Failure> {
     let (checkout, commit) = git::fetch(url, tag).await.map_err(Failure::new)?;
     let broken = |error| Failure::new(format_args!("the plugin at the tag `{}`: {error}", excerpt(tag, 60)));
     let plugin =
@@ -159,10 +146,28 @@ async fn fetch(url: &str, tag: &str, loaded: &Loaded) -> Result<Fetched, Failure
     Ok(Fetched { archive: plugin.package().to_archive(&stamps).map_err(broken)?, name: plugin.name, commit })
 }
 
-async fn update(path: &Path, name: &str, tag: Option<String>, loaded: &Loaded) -> Result<(), Failure> {
+async fn install(url: String, tag: &str, scope: Scope, loaded: &LoadedPlugins) -> Result<(), Failure> {
+    // git runs in another folder, so a local path must be made absolute.
+    let url = Path::new(&url).canonicalize().map_or(url, |path| path.to_string_lossy().into_owned());
+    let Fetched { name, archive, .. } = fetch(&url, tag, loaded).await?;
+    if scope.find(&name).is_ok() {
+        return Err(Failure::new(format_args!(
+            "`{name}` is installed already. `reprise plugin update` moves it to another tag"
+        )));
+    }
+    let folder =
+        scope.folder().ok_or_else(|| Failure::new("this user has no home folder: set XDG_DATA_HOME"))?;
+    fs::create_dir_all(&folder)
+        .and_then(|()| write_atomic(&folder.join(format!("{name}{SUFFIX}")), archive))
+        .map_err(|error| Failure::in_file(&folder, error))?;
+    print(format_args!("Installed {name} {} for this {}", printable(tag), scope.label()))
+}
+
+async fn update(path: &Path, name: &str, tag: Option<String>, loaded: &LoadedPlugins) -> Result<(), Failure> {
     let old = read(path).await?;
-    let [url, old_tag, old_commit] =
-        ["git_url", "git_version", "git_commit"].map(|key| old.manifest().text(key));
+    let url = old.manifest().text("git_url");
+    let old_tag = old.manifest().text("git_version");
+    let old_commit = old.manifest().text("git_commit");
     let new = fetch(url, tag.as_deref().unwrap_or(old_tag), loaded).await?;
     if new.name != name {
         return Err(Failure::new(format_args!(

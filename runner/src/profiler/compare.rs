@@ -1,4 +1,4 @@
-//! `reprise compare`.
+//! `reprise compare`: shows how one result differs from another of the same kind.
 
 use std::path::{Path, PathBuf};
 
@@ -9,99 +9,116 @@ use reprise_shared::{
     profile::Profile,
 };
 
-use super::{input::CsvArgs, read, saved::SUMMARY, terminal};
+use super::input::CsvArgs;
 use crate::{
-    bench::BENCH,
-    capacity::CAPACITY,
-    failure::{Failure, print},
-    play::to_json,
-    replay::RUN_REPORT,
-    results::{Outcome, recognise},
+    failure::Failure,
+    file_names::{BENCH, CAPACITY, RUN_REPORT, SUMMARY},
+    files::read_input,
+    output::{comparison_table, paragraphs, print, table, to_json},
+    results::{SavedResult, recognise},
 };
+
+const MAX_REGRESSION_PERCENT: f64 = 1e6;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct CompareArgs {
-    /// The reference: a summary.json, a per-block CSV, a run report, a capacity.json, a bench.json, or the folder that holds one
+    /// The baseline: a summary.json, a per-block CSV, a run report, a capacity.json, a bench.json, or the folder that
+    /// holds one
     a: PathBuf,
-    /// The one to hold against it, of the same kind
+    /// The result to compare with the baseline. It must be of the same kind
     b: PathBuf,
-    /// Print the measures as JSON; those of profiles in the form of fidelity.json
+    /// Print the comparison as JSON. For profiles, the measures have the form that they have in fidelity.json
     #[arg(long)]
     json: bool,
-    /// Exit with 1 if a run, a capacity result or a benchmark B is worse than A by more than this, such as 10%. A
-    /// benchmark fails only if the difference is significant
-    #[arg(long, value_parser = share, value_name = "SHARE")]
+    /// Exit with code 1 if B is worse than A by more than this percentage, such as 10%. It applies to run reports,
+    /// capacity results and benchmarks. A benchmark fails only if the difference is statistically significant
+    #[arg(long, value_parser = parse_percentage, value_name = "SHARE")]
     max_regression: Option<f64>,
     #[command(flatten)]
     csv: CsvArgs,
 }
 
-fn share(text: &str) -> Result<f64, &'static str> {
-    let percent = text.strip_suffix('%').and_then(|number| number.trim().parse::<f64>().ok());
-    percent
-        .filter(|own| (0.0..=1e6).contains(own))
-        .map(|own| own / 100.0)
-        .ok_or("expected a percentage such as 10%")
+/// Reads `10%` as 0.1.
+fn parse_percentage(text: &str) -> Result<f64, &'static str> {
+    match text.strip_suffix('%').and_then(|number| number.trim().parse::<f64>().ok()) {
+        Some(percent) if (0.0..=MAX_REGRESSION_PERCENT).contains(&percent) => Ok(percent / 100.0),
+        _ => Err("expected a percentage such as 10%"),
+    }
 }
 
+/// One of the two things that are compared.
 enum Side {
     Profile(Box<Profile>),
-    Other(Outcome),
+    Result(SavedResult),
 }
 
 impl CompareArgs {
     pub(super) fn run(&self) -> Result<(), Failure> {
-        let differences = match (self.side(&self.a)?, self.side(&self.b)?) {
-            (Side::Profile(a), Side::Profile(b)) => return self.profiles(&a, &b),
-            (Side::Other(Outcome::Run(a)), Side::Other(Outcome::Run(b))) => Differences::of_runs([&a, &b]),
-            (Side::Other(Outcome::Search(a)), Side::Other(Outcome::Search(b))) => {
-                Differences::of_capacities([&a, &b])
+        use SavedResult::{Bench, Run, Search};
+        match (self.load(&self.a)?, self.load(&self.b)?) {
+            (Side::Profile(a), Side::Profile(b)) => self.compare_profiles(&a, &b),
+            (Side::Result(Run(a)), Side::Result(Run(b))) => self.show(&Differences::of_runs([&a, &b])),
+            (Side::Result(Search(a)), Side::Result(Search(b))) => {
+                self.show(&Differences::of_capacities([&a, &b]))
             }
-            (Side::Other(Outcome::Bench(a)), Side::Other(Outcome::Bench(b))) => {
-                return self.benchmarks(&a, &b);
-            }
-            _ => {
-                return Err(Failure::usage(
-                    "A and B are of different kinds: pass two profiles, run reports, capacity results or benchmarks",
-                ));
-            }
-        };
-        let [a, b] = &differences.captions;
-        let table = terminal::table(differences.table(), 1);
-        let text = format!("A: {a}\nB: {b}\n\n{table}\n{}", differences.notes.join("\n"));
-        print(if self.json { to_json(&differences)? } else { text })?;
-        self.judge(|share| differences.regressions(share))
+            (Side::Result(Bench(a)), Side::Result(Bench(b))) => self.compare_benchmarks(&a, &b),
+            _ => Err(Failure::usage(
+                "A and B are of different kinds: pass two profiles, run reports, capacity results or benchmarks",
+            )),
+        }
     }
 
-    fn benchmarks(&self, a: &BenchResult, b: &BenchResult) -> Result<(), Failure> {
+    fn load(&self, given: &Path) -> Result<Side, Failure> {
+        let path = if given.is_dir() { &result_in_folder(given) } else { given };
+        let bytes = read_input(path)?;
+        if let Some(result) = recognise(path, &bytes)? {
+            return Ok(Side::Result(result));
+        }
+        let (profile, _rows) = self.csv.parse(path, &bytes)?;
+        Ok(Side::Profile(profile.into()))
+    }
+
+    fn show(&self, differences: &Differences) -> Result<(), Failure> {
+        if self.json {
+            print(to_json(differences)?)?;
+        } else {
+            let [caption_a, caption_b] = &differences.captions;
+            print(paragraphs(&[
+                differences.verdict(),
+                format!("A: {caption_a}\nB: {caption_b}"),
+                table(differences.measured_table(), 1),
+                differences.unmeasured_line().unwrap_or_default(),
+                differences.notes.join("\n"),
+            ]))?;
+        }
+        self.check_regressions(|share| differences.regressions(share))
+    }
+
+    fn compare_benchmarks(&self, a: &BenchResult, b: &BenchResult) -> Result<(), Failure> {
         let comparison = RunComparison::new(a, b).map_err(Failure::new)?;
-        let verdicts = comparison.verdicts().join("\n");
-        let table = terminal::table(comparison.table(), 1);
-        let text = format!("{verdicts}\n\n{table}\n{}", comparison.notes().join("\n"));
-        print(if self.json { to_json(&comparison)? } else { text })?;
-        self.judge(|share| comparison.regressions(share))
-    }
-
-    /// Fails if `regressions` finds any beyond `--max-regression`.
-    fn judge(&self, regressions: impl Fn(f64) -> Vec<String>) -> Result<(), Failure> {
-        match self.max_regression.map(regressions).unwrap_or_default() {
-            none if none.is_empty() => Ok(()),
-            worse => Err(Failure::new(format_args!("--max-regression: {}", worse.join("; ")))),
+        if self.json {
+            print(to_json(&comparison)?)?;
+        } else {
+            let parts = [
+                comparison.verdicts().join("\n"),
+                table(comparison.table(), 1),
+                comparison.notes().join("\n"),
+            ];
+            print(paragraphs(&parts))?;
         }
+        self.check_regressions(|share| comparison.regressions(share))
     }
 
-    fn side(&self, path: &Path) -> Result<Side, Failure> {
-        let inside = [SUMMARY, CAPACITY, RUN_REPORT, BENCH].map(|name| path.join(name));
-        let path =
-            if path.is_dir() { inside.iter().find(|file| file.exists()).unwrap_or(&inside[0]) } else { path };
-        let bytes = read(path)?;
-        match recognise(path, &bytes)? {
-            Some(outcome) => Ok(Side::Other(outcome)),
-            None => Ok(Side::Profile(self.csv.parse(path, &bytes)?.0.into())),
+    /// Fails if `regressions` finds any that exceed `--max-regression`.
+    fn check_regressions(&self, regressions: impl Fn(f64) -> Vec<String>) -> Result<(), Failure> {
+        let found = self.max_regression.map(regressions).unwrap_or_default();
+        if found.is_empty() {
+            return Ok(());
         }
+        Err(Failure::new(format_args!("--max-regression: {}", found.join("; "))))
     }
 
-    fn profiles(&self, a: &Profile, b: &Profile) -> Result<(), Failure> {
+    fn compare_profiles(&self, a: &Profile, b: &Profile) -> Result<(), Failure> {
         if self.max_regression.is_some() {
             return Err(Failure::usage(
                 "--max-regression is for run reports, capacity results and benchmarks, and these are profiles",
@@ -111,9 +128,18 @@ impl CompareArgs {
         if self.json {
             return print(to_json(&comparison)?);
         }
-        let warning = pace_warning(a, b).unwrap_or_default();
-        let [a, b] = [a, b].map(|profile| format!("{}; {}", profile.caption(), pace(profile)));
-        let table = terminal::table(comparison.table("A", "B"), 1);
-        print(format_args!("A: {a}\nB: {b}\n\n{table}\n{}\n{warning}", comparison.verdict()))
+        let caption = |profile: &Profile| format!("{}; {}", profile.caption(), pace(profile));
+        print(paragraphs(&[
+            comparison.verdict(),
+            pace_warning(a, b).unwrap_or_default().to_string(),
+            format!("A: {}\nB: {}", caption(a), caption(b)),
+            comparison_table(&comparison, "A", "B"),
+        ]))
     }
+}
+
+/// The first kind of result that `folder` holds. If it holds none, the error will name the missing `summary.json`.
+fn result_in_folder(folder: &Path) -> PathBuf {
+    let mut candidates = [SUMMARY, CAPACITY, RUN_REPORT, BENCH].into_iter().map(|name| folder.join(name));
+    candidates.find(|file| file.exists()).unwrap_or_else(|| folder.join(SUMMARY))
 }

@@ -1,4 +1,4 @@
-//! `reprise export`.
+//! `reprise export`, and the flags that it shares with `replay` and `capacity`.
 
 use std::path::{Path, PathBuf};
 
@@ -7,30 +7,33 @@ use reprise_shared::{
     mix::{Mix, MixKey},
     plan::{COMBINED_FILE, Mapping, Plan, PlanError, Target},
     profile::Profile,
-    text::printable,
 };
 
-use super::input::{CsvArgs, read};
+use super::input::CsvArgs;
 use crate::{
-    failure::{Failure, print},
+    failure::Failure,
+    files::read_input,
     out_dir::OutDir,
+    output::{print, printable_path},
 };
 
-/// Which profile to plan, and how.
+/// The flags that say which profile to plan, and how.
 #[derive(Debug, clap::Args)]
 pub(crate) struct PlanArgs {
-    /// A summary.json, the folder that holds one, or a per-block CSV
+    /// The profile: a summary.json, the folder that holds one, or a per-block CSV
     #[arg(value_name = "PROFILE")]
     path: PathBuf,
-    /// faithful matches what transactions weigh and make a node do; simple matches only their counts
+    /// How the profile becomes scenarios. `faithful` copies the transactions' gas, size and the work that they cause in
+    /// a node. `simple` copies only how many there are of each type
     #[arg(long, value_name = "MAPPING", default_value = "faithful")]
     pub(crate) mapping: Mapping,
-    /// Play this many times the traffic
+    /// Multiply the profile's traffic by this factor
     #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true)]
     pub(crate) scale: f64,
     #[arg(long, value_name = "KEY=FACTOR,…", help = mix_help())]
     pub(crate) mix: Option<Mix>,
-    /// The size of the world that it plays in: above 1 to outgrow a node's caches, or 0 to copy only the weights
+    /// The size of the generated contracts and storage that the traffic uses, as a multiple of what it needs. Above 1,
+    /// they can outgrow a node's caches. With 0 there are none, and only gas, calldata and logs are copied
     #[arg(long, value_name = "X", default_value_t = 1.0, allow_negative_numbers = true)]
     pub(crate) world: f64,
     #[command(flatten)]
@@ -40,14 +43,14 @@ pub(crate) struct PlanArgs {
 pub(crate) fn mix_help() -> String {
     let keys: Vec<_> = MixKey::all().map(MixKey::name).collect();
     format!(
-        "Multiply parts of the traffic, such as swap=2,blobs=0. A key is an activity, or names the transactions that \
-         carry blobs or authorizations: {}",
+        "Multiply parts of the traffic, such as swap=2,blobs=0. A key names an activity, or the transactions that \
+         carry blobs or authorizations. The keys are {}",
         keys.join(", ")
     )
 }
 
-/// `profile`, which `path` holds, as `--mix` changes it.
-pub(crate) fn mixed(profile: Profile, mix: Option<&Mix>, path: &Path) -> Result<Profile, Failure> {
+/// Changes `profile` as `--mix` asks. `path` is the profile's file, which an error names.
+pub(crate) fn apply_mix(profile: Profile, mix: Option<&Mix>, path: &Path) -> Result<Profile, Failure> {
     match mix {
         Some(mix) => profile.with_mix(mix).map_err(|error| Failure::in_file(path, error)),
         None => Ok(profile),
@@ -59,22 +62,22 @@ impl PlanArgs {
     pub(crate) fn profile(&self) -> Result<Profile, Failure> {
         let (profile, _rows) =
             self.csv.load(&self.path).map_err(|failure| self.scenario_file_advice().unwrap_or(failure))?;
-        mixed(profile, self.mix.as_ref(), &self.path)
+        apply_mix(profile, self.mix.as_ref(), &self.path)
     }
 
-    /// What to run instead, if a scenario file or its URL was given in place of a profile.
+    /// Explains which command to run instead, if a scenario file or its URL was given in place of a profile.
     fn scenario_file_advice(&self) -> Option<Failure> {
         let given = self.scenario_file()?;
         let has_extension =
             |wanted| self.path.extension().is_some_and(|found| found.eq_ignore_ascii_case(wanted));
-        // A tokens.json starts as a list of entries does. A URL is not repeated, since it may hold a key.
-        let (subject, file) = if self.path.is_file() && !has_extension("json") {
-            (given, given)
-        } else if given.contains("://") && (has_extension("yaml") || has_extension("yml")) {
-            ("the file at that URL", "FILE_URL")
-        } else {
+        // A tokens.json is a list too, and must not be called a scenario file. A URL may hold a key, so it is not quoted.
+        let is_local_file = self.path.is_file() && !has_extension("json");
+        let is_yaml_url = given.contains("://") && (has_extension("yaml") || has_extension("yml"));
+        if !is_local_file && !is_yaml_url {
             return None;
-        };
+        }
+        let subject = if is_local_file { given } else { "the file at that URL" };
+        let file = if is_local_file { given } else { "FILE_URL" };
         Some(Failure::usage(format_args!(
             "{subject} is a scenario file (YAML), and this command needs a profile: the summary.json or \
              per_block.csv that `reprise profile` writes. To play the file, use `reprise run {file} -h URL -p KEY`. \
@@ -82,21 +85,20 @@ impl PlanArgs {
         )))
     }
 
-    /// What `reprise run` would take, if it is that: a URL, YAML itself, or a file that is named or starts as YAML does.
+    /// The argument, if it is a scenario file rather than a profile: a URL, YAML text, or a file whose name or first
+    /// line looks like YAML.
     pub(crate) fn scenario_file(&self) -> Option<&str> {
         let text = self.path.to_str()?;
-        let is_list = |text: &str| {
-            let mut lines =
-                text.lines().map(str::trim_start).filter(|line| !line.is_empty() && !line.starts_with('#'));
-            lines.next().is_some_and(|line| line.starts_with(['-', '[']))
+        let holds_yaml_list = || {
+            self.path.is_file()
+                && read_input(&self.path).is_ok_and(|bytes| is_yaml_list(&decode_text(&bytes)))
         };
-        let has_list =
-            || self.path.is_file() && read(&self.path).is_ok_and(|bytes| is_list(&decode_text(&bytes)));
-        let is_named = [".yaml", ".yml"].iter().any(|end| text.to_lowercase().ends_with(end));
-        (is_named || text.contains("://") || is_list(text) || has_list()).then_some(text)
+        let has_yaml_name =
+            [".yaml", ".yml"].iter().any(|extension| text.to_lowercase().ends_with(extension));
+        (has_yaml_name || text.contains("://") || is_yaml_list(text) || holds_yaml_list()).then_some(text)
     }
 
-    /// The file's name, without its folder. A URL may hold a key.
+    /// The name of the file without its folder, for reports. A URL is not shown, since it may hold a key.
     pub(crate) fn name(&self) -> String {
         let name = self.path.file_name().filter(|_| self.path.exists());
         name.map_or("the scenario file".into(), |name| name.to_string_lossy().into_owned())
@@ -113,12 +115,18 @@ impl PlanArgs {
     }
 }
 
+fn is_yaml_list(text: &str) -> bool {
+    let first_content =
+        text.lines().map(str::trim_start).find(|line| !line.is_empty() && !line.starts_with('#'));
+    first_content.is_some_and(|line| line.starts_with(['-', '[']))
+}
+
 #[derive(Debug, clap::Args)]
 pub(crate) struct ExportArgs {
-    /// Write spamoor_scenarios.yaml to this folder in place of printing it
+    /// Write spamoor_scenarios.yaml into this folder instead of printing the YAML
     #[arg(long, value_name = "DIR")]
     out_dir: Option<PathBuf>,
-    /// Write one file for each scenario, spamoor_<scenario>.yaml, in place of the combined one
+    /// Write one file for each scenario, spamoor_<scenario>.yaml, instead of the combined file
     #[arg(long, requires = "out_dir")]
     per_scenario: bool,
     #[command(flatten)]
@@ -135,12 +143,13 @@ impl ExportArgs {
         } else {
             vec![(COMBINED_FILE.into(), plan.combined())]
         };
-        files
-            .iter()
-            .try_fold(out.batch(), |batch, (name, text)| batch.with(name, text.as_bytes()))?
-            .commit()?;
+        let mut batch = out.batch();
+        for (name, text) in &files {
+            batch = batch.with(name, text.as_bytes())?;
+        }
+        batch.commit()?;
         for (name, _) in files {
-            say!("Wrote {}", printable(&folder.join(name).display().to_string()));
+            say!("Wrote {}", printable_path(&folder.join(name)));
         }
         Ok(())
     }

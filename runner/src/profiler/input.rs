@@ -1,25 +1,26 @@
-//! Reads the files that commands are given.
+//! Loads a profile from a `summary.json` or from a per-block CSV.
 
-use std::{fs::File, io::Read, path::Path};
+use std::path::Path;
 
 use reprise_shared::{
-    csv::{CsvError, DateOrder},
+    csv::DateOrder,
     profile::{BlockRow, Profile},
-    source::{self, MAX_FILE_BYTES},
+    source,
 };
 
-use crate::failure::Failure;
+use crate::{failure::Failure, file_names::SUMMARY, files::read_input};
 
-/// How to read a CSV.
+/// The flags that say how to read a CSV.
 #[derive(Debug, clap::Args)]
 pub(crate) struct CsvArgs {
-    /// For a CSV with dates such as 01/02/2024 that do not show which comes first
+    /// Whether the day or the month comes first in a CSV's dates. It is needed only if they are all ambiguous, as
+    /// 01/02/2024 is
     #[arg(long, value_name = "ORDER", help_heading = "CSV")]
-    date_order: Option<Order>,
+    date_order: Option<DateOrderFlag>,
 }
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
-enum Order {
+enum DateOrderFlag {
     #[value(alias = "dmy")]
     DayFirst,
     #[value(alias = "mdy")]
@@ -27,10 +28,10 @@ enum Order {
 }
 
 impl CsvArgs {
-    /// Loads a `summary.json` or a CSV, or the `summary.json` in a folder.
+    /// Loads a `summary.json`, a CSV, or the `summary.json` in a folder. Only a CSV has rows.
     pub(crate) fn load(&self, path: &Path) -> Result<(Profile, Option<Vec<BlockRow>>), Failure> {
-        let path = if path.is_dir() { &path.join(super::saved::SUMMARY) } else { path };
-        self.parse(path, &read(path)?)
+        let path = if path.is_dir() { &path.join(SUMMARY) } else { path };
+        self.parse(path, &read_input(path)?)
     }
 
     pub(super) fn parse(
@@ -39,21 +40,9 @@ impl CsvArgs {
         bytes: &[u8],
     ) -> Result<(Profile, Option<Vec<BlockRow>>), Failure> {
         let order = self.date_order.map(|order| match order {
-            Order::DayFirst => DateOrder::DayFirst,
-            Order::MonthFirst => DateOrder::MonthFirst,
+            DateOrderFlag::DayFirst => DateOrder::DayFirst,
+            DateOrderFlag::MonthFirst => DateOrder::MonthFirst,
         });
         source::load(bytes, order).map_err(|error| Failure::in_file(path, error))
     }
-}
-
-/// Reads a file or a pipe, up to the size limit.
-pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
-    let unreadable = |error| Failure::in_file(path, format_args!("cannot be read: {error}. Check the path"));
-    let file = File::open(path).map_err(unreadable)?;
-    if file.metadata().map_err(unreadable)?.len() > MAX_FILE_BYTES as u64 {
-        return Err(Failure::in_file(path, CsvError::TooLarge));
-    }
-    let mut bytes = Vec::new();
-    file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(unreadable)?;
-    Ok(bytes)
 }

@@ -7,24 +7,23 @@ mod merge;
 mod profile;
 mod saved;
 mod scan;
-mod terminal;
+mod summary;
 
-pub(crate) use export::{PlanArgs, mix_help, mixed};
-pub(crate) use input::{CsvArgs, read};
+pub(crate) use export::{PlanArgs, apply_mix, mix_help};
+pub(crate) use input::CsvArgs;
 pub(crate) use merge::merge;
-pub(crate) use scan::reader_of;
-pub(crate) use terminal::{LINE_EVERY, progress_bar, table};
+pub(crate) use scan::readable_host;
 
 use crate::failure::Failure;
 
 /// A command of the profiler.
 #[derive(Debug, clap::Subcommand)]
 pub(crate) enum ProfilerCommand {
-    /// Scan a chain, or read a CSV, and write summary.json, per_block.csv and tokens.json
+    /// Profile the traffic of a chain or of a CSV, and write summary.json, per_block.csv and tokens.json
     Profile(profile::ProfileArgs),
     /// Turn a profile into scenario YAML for Reprise or Spamoor
     Export(export::ExportArgs),
-    /// Set two profiles, run reports, capacity results or benchmarks side by side
+    /// Compare two profiles, run reports, capacity results or benchmarks
     Compare(compare::CompareArgs),
 }
 

@@ -1,4 +1,4 @@
-//! A profile's files in its folder, and the checkpoint from which a scan goes on.
+//! Saves a scan's rows and its checkpoint, and loads them again for `--resume`.
 
 use std::{
     fs::File,
@@ -7,19 +7,15 @@ use std::{
 
 use reprise_shared::{csv, profile::BlockRow, scan::Scan};
 
-use super::input;
 use crate::{
     failure::Failure,
+    file_names::{CHECKPOINT, ROWS},
+    files::read_input,
     out_dir::{Batch, OutDir, unwritable},
 };
 
-pub(super) const SUMMARY: &str = "summary.json";
-pub(super) const ROWS: &str = "per_block.csv";
-pub(super) const TOKENS: &str = "tokens.json";
-pub(super) const CHECKPOINT: &str = "checkpoint.json";
-
 impl OutDir {
-    /// A spool that starts with `text`.
+    /// Creates a spool in this folder that starts with `text`.
     pub(super) fn spool(&self, text: &[u8]) -> Result<Spool, Failure> {
         let start = |file| {
             let mut file = BufWriter::new(file);
@@ -28,8 +24,10 @@ impl OutDir {
         tempfile::tempfile_in(self.path()).and_then(start).map_err(|error| unwritable(self.path(), error))
     }
 
-    /// The rows come before the checkpoint: if the process dies in between, the old checkpoint still fits the first
-    /// of the new rows.
+    /// Starts a batch with the rows and the checkpoint of `scan`.
+    ///
+    /// The rows are replaced before the checkpoint. If the process dies in between, the old checkpoint still matches
+    /// the start of the new rows.
     pub(super) fn stage_scan(&self, scan: &Scan, spool: Spool) -> Result<Batch, Failure> {
         let rewound = spool.outcome.and_then(|()| {
             let mut file = spool.file.into_inner()?;
@@ -44,7 +42,7 @@ impl OutDir {
         }
     }
 
-    /// The unfinished scan in this folder, and a spool that holds its rows.
+    /// Loads the unfinished scan in this folder, and a spool that holds its rows.
     pub(super) fn resume(&self) -> Result<(Scan, Spool), Failure> {
         let checkpoint = self.path().join(CHECKPOINT);
         let rows = self.path().join(ROWS);
@@ -52,13 +50,14 @@ impl OutDir {
             let cause = "holds no unfinished scan. Check --out-dir, or leave out --resume to start afresh";
             return Err(Failure::in_file(self.path(), cause));
         }
-        let scan = Scan::from_checkpoint(&input::read(&checkpoint)?)
-            .map_err(|e| Failure::in_file(&checkpoint, e))?;
-        let (_, mut kept) = csv::read(&input::read(&rows)?, None).map_err(|e| Failure::in_file(&rows, e))?;
+        let scan = Scan::from_checkpoint(&read_input(&checkpoint)?)
+            .map_err(|error| Failure::in_file(&checkpoint, error))?;
+        let (_, mut kept) =
+            csv::read(&read_input(&rows)?, None).map_err(|error| Failure::in_file(&rows, error))?;
         let progress = scan.progress();
         kept.truncate(scan.counted_blocks() as usize);
-        let counts = (kept.len() as u64, kept.iter().map(|row| row.tx_count).sum());
-        if counts != (scan.counted_blocks(), progress.transactions) {
+        let transactions: u64 = kept.iter().map(|row| row.tx_count).sum();
+        if kept.len() as u64 != scan.counted_blocks() || transactions != progress.transactions {
             return Err(Failure::in_file(
                 &rows,
                 "does not match checkpoint.json. Leave out --resume to start afresh",
@@ -68,7 +67,7 @@ impl OutDir {
     }
 }
 
-/// The text of `per_block.csv` while a scan runs, in a file with no name, so that memory stays flat.
+/// Collects the text of `per_block.csv` in a temporary file while a scan runs, so that memory does not grow with it.
 #[derive(Debug)]
 pub(super) struct Spool {
     file: BufWriter<File>,

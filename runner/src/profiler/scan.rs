@@ -1,25 +1,30 @@
-//! `reprise profile` against a node.
+//! The part of `reprise profile` that scans a node.
 
-use std::path::Path;
+use std::{cell::Cell, fmt::Display, path::Path};
 
 use reprise_engine::{Link, Stopwatch};
 use reprise_shared::{
     csv,
     rpc::{self, Host},
     scan::{Monitor, Preset, Range, Scan, Selection, Tuning},
-    text::counted,
+    text::{counted, grouped},
     tokens::{self, Token},
 };
+use tokio::time::Instant;
 
-use super::{
-    saved::{SUMMARY, TOKENS},
-    terminal,
+use super::summary::print_profile;
+use crate::{
+    failure::Failure,
+    file_names::{SUMMARY, TOKENS},
+    out_dir::OutDir,
+    progress::{self, Status},
+    shard::ShardArgs,
+    signals::Interrupt,
 };
-use crate::{failure::Failure, out_dir::OutDir, shard::ShardArgs, signals::Interrupt};
 
 type Client = rpc::Client<Link, Stopwatch>;
 
-/// The arguments that mean nothing for a CSV.
+/// The ids of the flags that cannot be combined with `--from-csv`.
 pub(super) const SCAN_ONLY: [&str; 11] = [
     "start",
     "end",
@@ -37,7 +42,7 @@ pub(super) const SCAN_ONLY: [&str; 11] = [
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Scan")]
 pub(super) struct ScanArgs {
-    /// The node: an http(s) or ws(s) URL, after headers(K:V) if it wants any
+    /// The http(s) or ws(s) URL of the node to scan. It may be prefixed with headers(K:V)
     #[arg(
         long,
         short = 'h',
@@ -47,58 +52,62 @@ pub(super) struct ScanArgs {
         hide_env_values = true
     )]
     rpc: Option<String>,
-    /// The first block
+    /// The first block to scan
     #[arg(long, value_name = "N", value_parser = block_number)]
     start: Option<u64>,
-    /// The last block [default: the head]
+    /// The last block to scan [default: the newest block]
     #[arg(long, value_name = "M", value_parser = block_number, requires = "start")]
     end: Option<u64>,
-    /// The last N blocks up to the head
+    /// Scan the newest N blocks
     #[arg(long, value_name = "N", conflicts_with_all = ["start", "end"])]
     last: Option<u64>,
-    /// Scan one block in N
+    /// Scan only every Nth block of the range
     #[arg(long, alias = "sample", value_name = "N", default_value_t = 1)]
     sample_every: u64,
-    /// Stop after exactly N transactions
+    /// Stop the scan after exactly N transactions
     #[arg(long, value_name = "N")]
     tx_cap: Option<u64>,
-    /// Read token logs first, then receipts for token transactions only; other gas is estimated
+    /// Read token logs first, and then only the receipts of token transactions. The gas of the other transactions is
+    /// estimated
     #[arg(long)]
     dual_pass: bool,
-    /// Count calldata sent to an account without code as a plain transfer
+    /// Ask whether each recipient has code, and count a transaction with calldata to one that has none as a transfer
     #[arg(long)]
     check_contracts: bool,
-    /// Measure what transactions make the node do, by its debug API: all of up to 240 blocks, or stretches of more
+    /// Trace the transactions with the node's debug API, to measure the state and code that they use. Up to 240 blocks
+    /// are all traced. Of a longer range, six stretches of 40 blocks are
     #[arg(long)]
     traces: bool,
     /// Fetch each token's symbol, name and decimals
     #[arg(long)]
     resolve_tokens: bool,
-    /// Go on with the unfinished scan in --out-dir
+    /// Continue the unfinished scan in --out-dir
     #[arg(long)]
     resume: bool,
-    /// Fills the three settings below: infura, alchemy, erigon, public-node, local or custom
+    /// Choose the defaults of --page, --concurrency and --log-step for a kind of node: infura, alchemy, erigon,
+    /// public-node, local or custom
     #[arg(long, value_name = "NAME", default_value = "custom", help_heading = "Speed")]
     preset: Preset,
-    /// The most blocks per request
+    /// The most blocks to ask for in one request [default: set by --preset]
     #[arg(long, value_name = "N", help_heading = "Speed")]
     page: Option<usize>,
-    /// The most requests in flight
+    /// The most requests in flight at once [default: set by --preset]
     #[arg(long, value_name = "N", help_heading = "Speed")]
     concurrency: Option<usize>,
-    /// The most blocks per eth_getLogs in a dual pass
+    /// The most blocks in one eth_getLogs call of --dual-pass [default: set by --preset]
     #[arg(long, value_name = "N", help_heading = "Speed")]
     log_step: Option<usize>,
     #[command(flatten)]
-    part: ShardArgs,
+    sharding: ShardArgs,
 }
 
 fn block_number(text: &str) -> Result<u64, &'static str> {
     csv::whole_number(text).ok_or("expected a block number, such as 21000000 or 0x1406f40")
 }
 
-/// Of a list of hosts, as `REPRISE_RPC` may hold for the runner, the first that can be asked things.
-pub(crate) fn reader_of(text: &str) -> Result<Host, Failure> {
+/// The first host of a list that is not a builder, since builders only accept transactions. `REPRISE_RPC` may hold
+/// such a list, because the commands that send read it too.
+pub(crate) fn readable_host(text: &str) -> Result<Host, Failure> {
     let reader = Host::parse_list(text).map_err(Failure::usage)?.into_iter().find(|host| !host.is_builder());
     reader.ok_or_else(|| Failure::usage("a builder is never asked anything: give a host that is none"))
 }
@@ -109,12 +118,14 @@ impl ScanArgs {
         let client =
             Client::new(Link::new(&host).map_err(Failure::usage)?, Stopwatch::start(), host.redactor());
         let tuning = self.tuning()?;
-        let wanted = self.wanted()?;
+        let wanted = self.range_and_selection()?;
         let head = client.connect().await.map_err(Failure::new)?;
         let (out, mut scan, mut spool) = match wanted {
             Some((range, selection)) if !self.resume => {
-                let scan = Scan::new(head, range, selection).map_err(Failure::new)?;
-                let scan = self.part.shard.into_iter().try_fold(scan, Scan::shard).map_err(Failure::usage)?;
+                let mut scan = Scan::new(head, range, selection).map_err(Failure::new)?;
+                if let Some(shard) = self.sharding.shard {
+                    scan = scan.shard(shard).map_err(Failure::usage)?;
+                }
                 let out = OutDir::create(out_dir)?;
                 let spool = out.spool(csv::header().as_bytes())?;
                 (out, scan, spool)
@@ -123,7 +134,8 @@ impl ScanArgs {
                 let out = OutDir::create(out_dir)?;
                 let (scan, spool) = out.resume()?;
                 scan.check_node(head).map_err(Failure::new)?;
-                if wanted.is_some_and(|(range, selection)| !scan.is_of(range, selection, self.part.shard)) {
+                if wanted.is_some_and(|(range, selection)| !scan.is_of(range, selection, self.sharding.shard))
+                {
                     let cause =
                         "holds a scan with another range or other settings. Give --resume without them";
                     return Err(Failure::in_file(out_dir, cause));
@@ -135,16 +147,19 @@ impl ScanArgs {
         let stop = Interrupt::listen().map_err(Failure::new)?;
         let monitor = Monitor::default();
         let forecast = scan.forecast(tuning);
-        [Some(forecast.sentence.as_str()), forecast.warning]
-            .into_iter()
-            .flatten()
-            .for_each(|line| say!("{line}"));
-        let heartbeat = || {
+        say!("{}", forecast.sentence);
+        if let Some(warning) = forecast.warning {
+            say!("{warning}");
+        }
+        let status = || {
             let progress = monitor.progress(&client);
-            (progress.fraction, format!("{progress} · {}", progress.activity))
+            Status {
+                text: format!("{progress} · {}", progress.activity),
+                share_done: Some(progress.fraction),
+            }
         };
         let scanning = scan.run(&client, tuning, &monitor, |row| spool.push(&row));
-        let mut outcome = on_this_thread(terminal::watch(scanning, heartbeat, &stop));
+        let mut outcome = on_this_thread(run_until_stopped(scanning, status, &stop));
         let Some(profile) = scan.profile() else { return outcome };
 
         let mut tokens = scan.tokens();
@@ -154,18 +169,18 @@ impl ScanArgs {
             let kept = counted(profile.block_count, "block");
             failure.message += &format!(". Saved {kept} as a partial profile: add --resume to go on");
         } else if self.resolve_tokens {
-            outcome = resolve(&client, &mut tokens, tuning, &stop).await;
+            outcome = resolve_tokens(&client, &mut tokens, tuning, &stop).await;
             out.write(TOKENS, &tokens::to_json(&tokens))?;
         }
-        terminal::print_profile(&profile, &tokens, &out)?;
+        print_profile(&profile, &tokens, &out)?;
         outcome
     }
 
     fn host(&self) -> Result<Host, Failure> {
         let text = self.rpc.as_deref().filter(|text| !text.trim().is_empty());
-        reader_of(
-            text.ok_or_else(|| Failure::usage("give a node with --rpc URL, or a file with --from-csv"))?,
-        )
+        let text =
+            text.ok_or_else(|| Failure::usage("give a node with --rpc URL, or a file with --from-csv"))?;
+        readable_host(text)
     }
 
     fn tuning(&self) -> Result<Tuning, Failure> {
@@ -176,15 +191,15 @@ impl ScanArgs {
         tuning.check().map(|()| tuning).map_err(Failure::usage)
     }
 
-    /// The range and the settings. Only a scan that is resumed may go without.
-    fn wanted(&self) -> Result<Option<(Range, Selection)>, Failure> {
+    /// The range and the settings that the flags ask for. It is `None` only for `--resume` without a range.
+    fn range_and_selection(&self) -> Result<Option<(Range, Selection)>, Failure> {
         let range = match (self.start, self.last) {
             (Some(start), _) => Range::Between(start, self.end),
             (None, Some(blocks)) => Range::Last(blocks),
             (None, None) if self.resume => return Ok(None),
             (None, None) => return Err(Failure::usage("give a range: --start N --end M, or --last N")),
         };
-        if self.part.shard.is_some() && self.end.is_none() {
+        if self.sharding.shard.is_some() && self.end.is_none() {
             return Err(Failure::usage(
                 "each shard would see another head: give --shard a range with --start and --end",
             ));
@@ -200,7 +215,20 @@ impl ScanArgs {
     }
 }
 
-/// Keeps the connections that `work` opens on the thread that decodes their replies. Handing each chunk
+/// Awaits `work` with a progress line. It fails if the user asks for a stop first.
+async fn run_until_stopped<E: Display>(
+    work: impl Future<Output = Result<(), E>>,
+    status: impl FnMut() -> Status,
+    stop: &Interrupt,
+) -> Result<(), Failure> {
+    tokio::select! {
+        biased;
+        () = stop.asked() => Err(Failure::new("stopped")),
+        outcome = progress::show_during(work, status) => outcome.map_err(Failure::new),
+    }
+}
+
+/// Runs `work` on one thread, so that its connections live on the thread that decodes their replies. Handing each chunk
 /// from one thread to another costs wake-ups and cache misses.
 fn on_this_thread(work: impl Future<Output = Result<(), Failure>>) -> Result<(), Failure> {
     tokio::task::block_in_place(|| {
@@ -213,22 +241,26 @@ fn on_this_thread(work: impl Future<Output = Result<(), Failure>>) -> Result<(),
     })
 }
 
-async fn resolve(
+/// Fetches the symbol, name and decimals of each of `tokens`.
+async fn resolve_tokens(
     client: &Client,
     tokens: &mut [Token],
     tuning: Tuning,
     stop: &Interrupt,
 ) -> Result<(), Failure> {
     let asked = tokens.to_vec();
-    let done = std::cell::Cell::new(0);
-    let resolving = tokens::resolve(client, &asked, tuning.concurrency, |i, token| {
-        tokens[i] = token;
+    let done = Cell::new(0);
+    let resolving = tokens::resolve(client, &asked, tuning.concurrency, |index, token| {
+        tokens[index] = token;
         done.set(done.get() + 1);
     });
-    let all = asked.len() as u64;
-    let heartbeat =
-        || (done.get() as f64 / all.max(1) as f64, format!("Resolving {}", counted(all, "token")));
-    terminal::watch(resolving, heartbeat, stop).await.map_err(|failure| {
+    let total = asked.len() as u64;
+    let began = Instant::now();
+    let status = || {
+        let text = format!("Resolving tokens: {} of {}", grouped(done.get()), grouped(total));
+        Status::partly_done(&text, done.get() as f64 / total.max(1) as f64, began.elapsed())
+    };
+    run_until_stopped(resolving, status, stop).await.map_err(|failure| {
         Failure::new(format_args!(
             "{}. The profile is complete, but not every token is resolved",
             failure.message

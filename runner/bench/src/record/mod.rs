@@ -172,7 +172,8 @@ impl RecordRequest {
 
         progress.advance(Phase::Measuring, 0, 0);
         let mut notes = self.notes(&plan);
-        let comparison = self.compare(&builder.node, first_block..=last_block, &plan, &mut notes).await;
+        let comparison =
+            self.compare(&builder.node, first_block..=last_block, &plan, &mut notes, progress).await;
         let manifest = Manifest {
             format_version: FORMAT_VERSION,
             fork,
@@ -234,11 +235,16 @@ impl RecordRequest {
         blocks: RangeInclusive<u64>,
         plan: &BlockPlan,
         notes: &mut Vec<String>,
+        progress: &mut impl Progress,
     ) -> Option<Comparison> {
         let scanned = async {
             let mut scan = CopyScan::run(node.rpc.clone(), node.rpc.redactor(), blocks, &self.source).await?;
             if !self.trace_time.is_zero() {
-                scan.trace_last(TRACED_BLOCKS, self.trace_time).await?;
+                scan.trace_last_watched(TRACED_BLOCKS, self.trace_time, |traced| {
+                    progress.advance(Phase::Measuring, traced.blocks_done, traced.blocks_total);
+                    None
+                })
+                .await?;
             }
             Ok::<_, String>(scan.profile)
         };

@@ -2,10 +2,10 @@
 
 use reprise_shared::text::compact;
 
-use super::{Capacity, Cause, times};
+use super::result::{Capacity, Cause, times};
 
 impl Capacity {
-    /// Makes it a lower bound, because of a load beside it that these `words` describe.
+    /// Marks the result as a lower bound, because of another load on the node that `words` describe.
     ///
     /// A search sees the load of other programs by itself, but not that of other runs on its own engine.
     pub fn note_other_load(&mut self, words: &str) {
@@ -22,12 +22,12 @@ impl Capacity {
                 format!("{carried}; at {at} the runner was the limit, not the node.")
             }
             (Cause::NodeFailure, Some(at)) => format!("{carried}; at {at} it went down."),
-            (_, Some(at)) => format!("{carried}; at {at} {cause} gives way."),
-            (_, None) => format!("{carried}; nothing gave way before the search met {cause}."),
+            (_, Some(at)) => format!("{carried}; at {at} the limit was {cause}."),
+            (_, None) => format!("{carried}; no step failed before the search met {cause}."),
         };
         let advice = self.limited_by.setting().map(|setting| {
             format!(
-                "That is a setting of the chain, so the node was not stretched: raise {setting}, or shorten the block \
+                "That is a setting of the chain, so the node's own limit was not reached: raise {setting}, or shorten the block \
                  period. `reprise bench` measures how fast the node executes."
             )
         });
@@ -38,9 +38,12 @@ impl Capacity {
         sentences.into_iter().flatten().collect::<Vec<_>>().join(" ")
     }
 
+    /// The clause that says how much the node carries.
     fn carried(&self) -> String {
         let traffic = &self.traffic;
-        let Some((scale, (count, gas))) = self.scale.zip(self.tx_per_second.zip(self.gas_per_second)) else {
+        let (Some(scale), Some(transactions), Some(gas)) =
+            (self.scale, self.tx_per_second, self.gas_per_second)
+        else {
             return format!("No step of {traffic} has held");
         };
         let held = times(scale);
@@ -48,10 +51,10 @@ impl Capacity {
             Some(failed) if !self.is_lower_bound => format!("between {held} and {}", times(failed)),
             _ => format!("at least {held}"),
         };
-        let steady = self.steady.map(|own| format!(", or {} with steady fees", times(own.scale)));
+        let steady = self.steady.map(|steady| format!(", or {} with steady fees", times(steady.scale)));
         format!(
             "This node carries {range} {traffic} ({held} is {} transactions and {} gas per second){}",
-            compact(count),
+            compact(transactions),
             compact(gas),
             steady.unwrap_or_default()
         )

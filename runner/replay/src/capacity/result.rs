@@ -1,18 +1,14 @@
-//! `capacity.json`, and its words.
+//! The result of a search. This is the content of `capacity.json`.
 
 use alloy_primitives::B256;
 use reprise_engine::report::Series;
-use reprise_shared::{
-    mix::Mix,
-    state::StateFacts,
-    text::{compact, millis, percent, significant},
-};
+use reprise_shared::{mix::Mix, state::StateFacts, text::significant};
 use serde::{Deserialize, Serialize};
 
 /// The version of the JSON. It rises only when a field changes its meaning or goes away.
 pub const FORMAT_VERSION: u32 = 1;
 
-/// What gave way, or else what ended the search before anything did.
+/// What limited the node, or else what ended the search before any step failed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -35,19 +31,19 @@ pub enum Cause {
     NodeFailure,
     /// The runner could not make the load.
     Runner,
-    /// The ceiling on the scale.
+    /// The highest scale that was allowed has held.
     MaxScale,
-    /// The ceiling on time.
+    /// The search ran out of time.
     Time,
-    /// The ceiling on ETH, or the root's balance.
+    /// The search has spent the ETH that it was allowed, or all that the root wallet had.
     Eth,
-    /// The user, or nothing yet.
+    /// The user stopped the search, or it is not over yet.
     #[default]
     Stopped,
 }
 
 impl Cause {
-    /// The setting of the chain that it stands for, if it is no limit of the node.
+    /// The setting of the chain that this cause stands for. It is `None` if the cause is no such setting.
     pub fn setting(self) -> Option<&'static str> {
         match self {
             Self::GasLimit => Some("the block gas limit"),
@@ -56,7 +52,7 @@ impl Cause {
         }
     }
 
-    /// As a sentence names it.
+    /// The name of this cause within a sentence.
     pub fn label(self) -> &'static str {
         match self {
             Self::GasLimit => "the gas limit",
@@ -76,56 +72,57 @@ impl Cause {
     }
 }
 
-/// One load, and how the node took it. Rates are over its window, which is from one block to another.
+/// One load that a search played, and how the node took it. Its rates are measured over its window, which runs from
+/// one block to another.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Step {
-    /// Times the traffic.
+pub struct SearchStep {
+    /// The multiple of the traffic.
     pub scale: f64,
-    /// Times the traffic's blob transactions, where they were held below `scale` because blocks had no room for more.
+    /// The multiple of the traffic's blob transactions, if blocks had no room for `scale` times as many.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub blob_scale: Option<f64>,
-    /// It does not count, and was played again: a reorg fell into it, or it showed where to hold the blobs.
+    /// Whether the step does not count and was played again, because it had a reorg or its blocks filled up with blobs.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_void: bool,
-    /// What happened meanwhile that is not the load's doing.
+    /// What happened during the step that its load did not cause.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub disturbances: Vec<String>,
-    /// Whether the node carried it.
+    /// Whether the node carried the load.
     pub held: bool,
     /// Whether it was long enough to confirm an answer.
     pub is_long: bool,
-    /// When its window opened, since the set-up was over.
+    /// When the window opened, counted from the end of the set-up.
     pub start_seconds: f64,
     /// How long the window was.
     pub seconds: f64,
     /// The window's first block.
     pub first_block: u64,
-    /// Its last, which is below the first if none came.
+    /// The window's last block. It is below the first if no block came.
     pub last_block: u64,
-    /// What fell due.
+    /// The rate at which transactions fell due.
     pub asked_tx_per_second: f64,
-    /// What was mined.
+    /// The rate at which transactions were mined.
     pub tx_per_second: f64,
-    /// The gas of that.
+    /// The gas of the transactions that were mined.
     pub gas_per_second: f64,
-    /// Mined over asked.
+    /// The share of the transactions that fell due which were mined.
     pub mined_share: f64,
-    /// The trend of what was asked and not mined.
+    /// How fast the number of transactions grew that were due and not mined.
     pub backlog_per_second: f64,
     /// The mean time between blocks.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub block_seconds: Option<f64>,
-    /// The share of their gas limit that they used.
+    /// The share of their gas limit that the blocks used.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub block_fill: Option<f64>,
-    /// The last one's.
+    /// The base fee of the last block.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub base_fee_gwei: Option<f64>,
     /// The median time to inclusion.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub p50_ms: Option<f64>,
-    /// Its 99th percentile.
+    /// The 99th percentile of the time to inclusion.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub p99_ms: Option<f64>,
     /// The blocks' gas over the time that the node's metrics give for importing them.
@@ -134,22 +131,22 @@ pub struct Step {
     /// The blocks' gas over all the CPU time of the node, by its metrics. That includes its pool and its RPC server.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mgas_per_cpu_second: Option<f64>,
-    /// The conditions that it missed.
+    /// The conditions that the step missed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub faults: Vec<String>,
-    /// What gave way, unless it held.
+    /// What limited the step, if it failed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub limited_by: Option<Cause>,
-    /// What shows that.
+    /// What shows that this was the limit.
     #[serde(default, skip_serializing_if = "String::is_empty")]
     pub evidence: String,
-    /// No error was met, and no queue was seen to grow or the step nearly held, so that the cause is a guess.
+    /// Whether the cause is a guess, because there was no error, and the backlog did not grow or the step nearly held.
     #[serde(skip)]
-    pub(super) is_vague: bool,
-    /// A good part of its blocks' transactions were not the runner's.
+    pub(super) is_cause_uncertain: bool,
+    /// Whether other senders sent a notable share of the blocks' transactions.
     #[serde(skip)]
     pub(super) has_other_load: bool,
-    /// Mined over asked, in what gave way: gas, blobs, or else transactions.
+    /// The share of the load that was mined, counted in what limited it: gas, blobs, or else transactions.
     #[serde(skip)]
     pub(super) carried_share: f64,
 }
@@ -158,11 +155,11 @@ pub struct Step {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Steady {
-    /// Times the traffic.
+    /// The multiple of the traffic.
     pub scale: f64,
-    /// Its transactions.
+    /// The rate of transactions at that load.
     pub tx_per_second: f64,
-    /// Its gas.
+    /// The rate of gas at that load.
     pub gas_per_second: f64,
 }
 
@@ -172,66 +169,67 @@ pub struct Steady {
 pub struct Capacity {
     /// See [`FORMAT_VERSION`].
     pub format_version: u32,
-    /// The result in one sentence.
+    /// The result in a few sentences.
     pub summary: String,
-    /// How many times the traffic the node carries. Absent if no step held.
+    /// The highest multiple of the traffic that the node carried. It is absent if no step held.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scale: Option<f64>,
-    /// What it mined at that load.
+    /// The rate at which transactions were mined at that load.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tx_per_second: Option<f64>,
-    /// The gas of that.
+    /// The gas of the transactions that were mined.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gas_per_second: Option<f64>,
     /// The 99th percentile of inclusion at that load.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub p99_ms: Option<f64>,
-    /// The same as in the step that gave the answer.
+    /// The [import speed](SearchStep::import_mgas_per_second) at that load.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub import_mgas_per_second: Option<f64>,
-    /// The same as in that step.
+    /// The [gas per CPU second](SearchStep::mgas_per_cpu_second) at that load.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mgas_per_cpu_second: Option<f64>,
-    /// The same as in that step.
+    /// The multiple at which [blob transactions were held](SearchStep::blob_scale) at that load.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub blob_scale: Option<f64>,
-    /// What gave way above it.
+    /// What limited the node above that load.
     pub limited_by: Cause,
-    /// That is a setting of the chain, so the answer says nothing of how fast the node is.
+    /// Whether the limit is a setting of the chain, so that the answer says nothing about how fast the node is.
     #[serde(default)]
     pub is_limited_by_setting: bool,
-    /// What shows that.
+    /// What shows that this was the limit.
     pub evidence: String,
     /// The lowest scale that failed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lowest_failed_scale: Option<f64>,
-    /// A long step has held at `scale`, and the lowest failure has failed twice.
+    /// Whether a long step has held at `scale`, and the lowest failure has failed twice.
     pub is_confirmed: bool,
-    /// The node may carry more: the runner was the limit, others loaded the node too, or the search did not narrow in.
+    /// Whether the node may carry more, because the runner was the limit, others loaded the node too, or the search
+    /// did not narrow in.
     pub is_lower_bound: bool,
-    /// Set if the load at `scale` raises the fees without end.
+    /// The load at which fees are steady. It is set if the load at `scale` raises them without end.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub steady: Option<Steady>,
-    /// What a scale of 1 is.
+    /// The name of the traffic that was multiplied.
     pub traffic: String,
-    /// How much that is, in a sentence. A scenario file has none.
+    /// A sentence that says how much a scale of 1 is. It is absent for a scenario file.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub base: Option<String>,
-    /// The same for two searches of the same traffic, whatever their devnets.
+    /// A hash that is the same for two searches of the same traffic, whatever their devnets.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub traffic_hash: Option<B256>,
-    /// What the first host calls itself.
+    /// The client version that the first host reports.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub client_version: Option<String>,
-    /// Set if a mix has changed that traffic.
+    /// The mix that has changed the traffic, if one has.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mix: Option<Mix>,
     /// The state that a profile's traffic played in, beside the source's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub state: Option<StateFacts>,
-    /// The time in which that plays one slot of its source.
+    /// The time in which one slot of the traffic is played at a scale of 1.
     pub slot_seconds: f64,
-    /// The devnet's.
+    /// The chain id of the devnet.
     pub chain_id: u64,
     /// The most that `p99_ms` of a step may be.
     pub latency_limit_ms: f64,
@@ -239,42 +237,22 @@ pub struct Capacity {
     pub seconds: f64,
     /// What else the reader should know.
     pub notes: Vec<String>,
-    /// In the order in which they were played.
-    pub steps: Vec<Step>,
-    /// What the node's metrics endpoint said meanwhile.
+    /// The steps, in the order in which they were played.
+    pub steps: Vec<SearchStep>,
+    /// What the node's metrics endpoint reported during the search.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub node_metrics: Vec<Series>,
 }
 
+/// Formats a scale, such as `2.5×`.
 pub(crate) fn times(scale: f64) -> String {
     significant(scale, 3) + "×"
-}
-
-impl Step {
-    /// `held`, `confirmed`, or what gave way.
-    pub(super) fn outcome(&self) -> &'static str {
-        self.limited_by.map_or(if self.is_long { "confirmed" } else { "held" }, Cause::label)
-    }
-
-    /// Its cell in a table.
-    fn result(&self) -> String {
-        let outcome = match (self.is_void, self.held) {
-            (true, _) if self.limited_by == Some(Cause::BlobLimit) => "void: blobs filled up".to_owned(),
-            (true, _) => "void: a reorg".to_owned(),
-            (false, true) => self.outcome().to_owned(),
-            (false, false) => format!("failed: {}", self.outcome()),
-        };
-        match self.blob_scale {
-            Some(scale) => format!("{outcome}; blobs at {}", times(scale)),
-            None => outcome,
-        }
-    }
 }
 
 impl Capacity {
     /// The metrics of every search that `--fail-if` takes beside those of a run.
     pub const METRICS: [&str; 4] = ["scale", "steady_scale", "tx_per_second", "gas_per_second"];
-    /// Those that it also takes where the node's metrics were read.
+    /// The metrics that `--fail-if` also takes if the node's metrics were read.
     pub const NODE_METRICS: [&str; 2] = ["import_mgas_per_second", "mgas_per_cpu_second"];
 
     /// The value of one of [`Self::METRICS`] or [`Self::NODE_METRICS`].
@@ -288,39 +266,5 @@ impl Capacity {
             "mgas_per_cpu_second" => self.mgas_per_cpu_second,
             _ => None,
         }
-    }
-
-    /// [`Self::table`] with the node's speed in each step. `None` if its metrics gave none.
-    pub fn table_with_speeds(&self) -> Option<Vec<[String; 11]>> {
-        let speeds: Vec<_> =
-            self.steps.iter().map(|step| [step.import_mgas_per_second, step.mgas_per_cpu_second]).collect();
-        speeds.iter().flatten().find_map(|speed| *speed)?;
-        let cells = speeds.into_iter().map(|pair| pair.map(|speed| speed.map_or("-".into(), compact)));
-        let cells = [["Import Mgas/s", "Mgas/CPU s"].map(String::from)].into_iter().chain(cells);
-        let join = |(row, [import, cpu]): ([String; 9], [String; 2])| {
-            let [scale, asked, mined, gas, full, block_time, p50, p99, result] = row;
-            [scale, asked, mined, gas, full, block_time, p50, p99, import, cpu, result]
-        };
-        Some(self.table().into_iter().zip(cells).map(join).collect())
-    }
-
-    /// A header, and a row for each step.
-    pub fn table(&self) -> Vec<[String; 9]> {
-        let header = ["Scale", "Asked/s", "Mined/s", "Gas/s", "Full", "Block time", "p50", "p99", "Result"];
-        let or_dash = |value: Option<f64>, show: fn(f64) -> String| value.map_or("-".into(), show);
-        let row = |step: &Step| {
-            [
-                times(step.scale),
-                compact(step.asked_tx_per_second),
-                compact(step.tx_per_second),
-                compact(step.gas_per_second),
-                or_dash(step.block_fill, percent),
-                or_dash(step.block_seconds.map(|seconds| seconds * 1e3), millis),
-                or_dash(step.p50_ms, millis),
-                or_dash(step.p99_ms, millis),
-                step.result(),
-            ]
-        };
-        [header.map(String::from)].into_iter().chain(self.steps.iter().map(row)).collect()
     }
 }

@@ -1,47 +1,79 @@
-//! The load up to which fees stay where they are.
+//! Finds the load up to which the fees do not rise.
 
 use reprise_engine::report::BlockRecord;
 
-use super::{Steady, Step, judge::trend};
+use super::{
+    result::{SearchStep, Steady},
+    trend::Trend,
+};
 
-/// Below this many gwei, rounding to whole wei hides how far the base fee moves.
-const FINE_FEE: f64 = 1e-6;
-/// A steady load this close to the answer is no other figure.
-const DISTINCT: f64 = 0.97;
+/// Below this base fee, rounding to whole wei hides how far the fee moves.
+const MIN_PRECISE_FEE_GWEI: f64 = 1e-6;
+/// A steady load is reported only if it is less than this share of the answer.
+const MAX_STEADY_SHARE: f64 = 0.97;
+/// A fitted gas target may lie this share outside the range that the blocks show.
+const FIT_TOLERANCE: f64 = 0.01;
 
-/// The gas of a block above which the base fee rises, as `blocks` show it. `None` if it never rose.
+/// The gas of a block, and how the base fee moved after it.
+struct FeeMove {
+    gas: f64,
+    from_gwei: f64,
+    to_gwei: f64,
+}
+
+impl FeeMove {
+    fn between(block: &BlockRecord, next: &BlockRecord) -> Option<Self> {
+        if next.number != block.number + 1 {
+            return None;
+        }
+        Some(Self {
+            gas: block.occupied_gas() as f64,
+            from_gwei: block.base_fee_gwei?,
+            to_gwei: next.base_fee_gwei?,
+        })
+    }
+
+    fn is_rise(&self) -> bool {
+        self.to_gwei > self.from_gwei
+    }
+
+    fn is_precise(&self) -> bool {
+        self.from_gwei > MIN_PRECISE_FEE_GWEI && self.from_gwei != self.to_gwei
+    }
+}
+
+/// The gas of a block above which the base fee rises, as `blocks` show it. It is `None` if the fee never rose.
 fn gas_target(blocks: &[BlockRecord]) -> Option<f64> {
-    let pairs = blocks.windows(2).filter(|pair| pair[1].number == pair[0].number + 1);
-    let moves = pairs.filter_map(|pair| {
-        Some((pair[0].occupied_gas() as f64, pair[0].base_fee_gwei?, pair[1].base_fee_gwei?))
-    });
-    let moves: Vec<_> = moves.collect();
-    let high = moves.iter().filter(|(_, from, to)| to > from).map(|own| own.0).reduce(f64::min)?;
-    let low =
-        moves.iter().filter(|(gas, from, to)| to <= from && *gas < high).map(|own| own.0).reduce(f64::max)?;
-    // EIP-1559 moves the fee in proportion to the distance from the target, whatever a chain's constants are.
-    let exact = moves.iter().filter(|(_, from, to)| *from > FINE_FEE && from != to);
-    let exact: Vec<_> = exact.map(|(gas, from, to)| (*gas, to / from - 1.0)).collect();
-    let slope = trend(&exact).0;
-    let count = exact.len() as f64;
-    let target = exact.iter().map(|(gas, change)| (gas - change / slope) / count).sum::<f64>();
-    Some(if slope > 0.0 && (low * 0.99..=high * 1.01).contains(&target) { target } else { low })
+    let moves: Vec<_> = blocks.windows(2).filter_map(|pair| FeeMove::between(&pair[0], &pair[1])).collect();
+    let rises = moves.iter().filter(|fee| fee.is_rise());
+    let upper_bound = rises.map(|fee| fee.gas).reduce(f64::min)?;
+    let others = moves.iter().filter(|fee| !fee.is_rise() && fee.gas < upper_bound);
+    let lower_bound = others.map(|fee| fee.gas).reduce(f64::max)?;
+
+    // EIP-1559 moves the fee in proportion to the distance from the target, whatever a chain's constants are. So the
+    // target is where a line through the changes crosses zero.
+    let precise = moves.iter().filter(|fee| fee.is_precise());
+    let changes: Vec<_> = precise.map(|fee| (fee.gas, fee.to_gwei / fee.from_gwei - 1.0)).collect();
+    let slope = Trend::of(&changes).slope;
+    let count = changes.len() as f64;
+    let fitted: f64 = changes.iter().map(|(gas, change)| (gas - change / slope) / count).sum();
+    let plausible = lower_bound * (1.0 - FIT_TOLERANCE)..=upper_bound * (1.0 + FIT_TOLERANCE);
+    Some(if slope > 0.0 && plausible.contains(&fitted) { fitted } else { lower_bound })
 }
 
 /// The part of `answer` that keeps blocks at their gas target and at `target_blobs`, if that is less than all of it.
-pub(super) fn steady(answer: &Step, blocks: &[BlockRecord], target_blobs: u64) -> Option<Steady> {
-    let own: Vec<_> = blocks
-        .iter()
-        .filter(|block| (answer.first_block..=answer.last_block).contains(&block.number))
-        .collect();
-    let mean = |part: fn(&BlockRecord) -> u64| {
-        own.iter().map(|block| part(block) as f64).sum::<f64>() / own.len() as f64
+pub(super) fn steady_load(answer: &SearchStep, blocks: &[BlockRecord], target_blobs: u64) -> Option<Steady> {
+    let window = answer.first_block..=answer.last_block;
+    let answer_blocks: Vec<_> = blocks.iter().filter(|block| window.contains(&block.number)).collect();
+    let mean = |value: fn(&BlockRecord) -> u64| {
+        answer_blocks.iter().map(|block| value(block) as f64).sum::<f64>() / answer_blocks.len() as f64
     };
-    let by_gas = gas_target(blocks).map(|target| target / mean(BlockRecord::occupied_gas));
-    let held_share = answer.blob_scale.map_or(1.0, |scale| scale / answer.scale);
-    let by_blobs = (target_blobs > 0).then(|| held_share * target_blobs as f64 / mean(|block| block.blobs));
-    let share = by_gas.into_iter().chain(by_blobs).reduce(f64::min).filter(|share| *share < DISTINCT)?;
-    Some(Steady {
+    let share_by_gas = gas_target(blocks).map(|target| target / mean(BlockRecord::occupied_gas));
+    let blob_share_sent = answer.blob_scale.map_or(1.0, |scale| scale / answer.scale);
+    let share_by_blobs =
+        (target_blobs > 0).then(|| blob_share_sent * target_blobs as f64 / mean(|block| block.blobs));
+    let share = share_by_gas.into_iter().chain(share_by_blobs).reduce(f64::min)?;
+    (share < MAX_STEADY_SHARE).then_some(Steady {
         scale: answer.scale * share,
         tx_per_second: answer.tx_per_second * share,
         gas_per_second: answer.gas_per_second * share,
@@ -79,8 +111,8 @@ mod tests {
     #[test]
     fn the_steady_load_is_that_of_the_tighter_target() {
         let mut blocks = chain(1e9, (15.0, 8.0), &[1, 30, 30, 0]);
-        let answer = Step { scale: 8.0, first_block: 2, last_block: 3, ..Step::default() };
-        let scale = |blocks: &[_]| steady(&answer, blocks, 3).map(|steady| steady.scale.round());
+        let answer = SearchStep { scale: 8.0, first_block: 2, last_block: 3, ..SearchStep::default() };
+        let scale = |blocks: &[_]| steady_load(&answer, blocks, 3).map(|steady| steady.scale.round());
         assert_eq!(scale(&blocks), Some(4.0));
         blocks.iter_mut().for_each(|block| block.blobs = 12);
         assert_eq!((scale(&blocks), scale(&chain(1e9, (15.0, 8.0), &[20, 9, 9, 0]))), (Some(2.0), None));

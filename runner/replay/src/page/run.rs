@@ -1,12 +1,29 @@
-//! What the runner saw: latencies, outcomes and errors.
+//! The report of a run, and its cards of latencies, outcomes and errors, which the other reports show too.
 
 use reprise_engine::report::{Figures, Percentiles, Report};
 use reprise_shared::{
     charts::{BarRow, Colour, bar_rows},
+    html::{Html, card, chart, document, element, line, list, table},
     text::{grouped, millis, significant},
 };
 
-use reprise_shared::html::{Html, card, chart, element, line, table};
+use super::{node, or_dash};
+
+/// Formats a run's report as a page, with the node's metrics beside its load.
+pub fn run_page(report: &Report) -> String {
+    let mut warnings = Vec::from_iter(report.failure());
+    warnings.extend(report.warnings.iter().cloned());
+    let sections = [
+        list(r#"div class="notice warn""#, "Warnings", &warnings).unwrap_or_default(),
+        node::beside_load(report, &[]),
+        entries(report),
+        inclusion_latency(report),
+        rpc_latency(report),
+        errors(report),
+    ];
+    let seconds = significant(report.total.seconds, 3);
+    document("Run report", &format!("chain {}, {seconds} s", report.chain_id), sections)
+}
 
 pub(super) fn inclusion_latency(report: &Report) -> Html {
     let remark = "From making a transaction to seeing it in a block";
@@ -26,7 +43,7 @@ pub(super) fn inclusion_latency(report: &Report) -> Html {
     card("Inclusion latency", remark, body.unwrap_or_else(|| line("p", "Nothing was mined.")))
 }
 
-pub(super) fn rpc_latency(report: &Report) -> Html {
+pub(crate) fn rpc_latency(report: &Report) -> Html {
     let row = |(method, Percentiles { count, p50, p90, p99, max, .. }): (&String, &Percentiles)| {
         [method.clone(), grouped(*count), millis(*p50), millis(*p90), millis(*p99), millis(*max)]
     };
@@ -36,23 +53,6 @@ pub(super) fn rpc_latency(report: &Report) -> Html {
 }
 
 pub(super) fn entries(report: &Report) -> Html {
-    let row = |(name, scenario, figures): (&str, &str, &Figures)| {
-        let rate = |rate: Option<f64>| rate.map_or("–".into(), |rate| significant(rate, 3));
-        let latency = |rank: fn(Percentiles) -> f64| figures.latency_ms.map(rank).map_or("–".into(), millis);
-        let counts = figures.counts;
-        [
-            name.into(),
-            scenario.into(),
-            rate(figures.asked_per_slot),
-            rate(figures.achieved_per_slot),
-            grouped(counts.confirmed),
-            grouped(counts.reverted),
-            grouped(counts.submitted - counts.landed()),
-            latency(|latency| latency.p50),
-            latency(|latency| latency.p99),
-            figures.limited_by.map(|limit| limit.to_string()).unwrap_or_default(),
-        ]
-    };
     let header = [
         "Entry",
         "Scenario",
@@ -65,22 +65,48 @@ pub(super) fn entries(report: &Report) -> Html {
         "p99",
         "Limited by",
     ];
-    let named = report.scenarios.iter().map(|own| (own.name.as_str(), own.scenario.as_str(), &own.figures));
-    let rows =
-        [header.map(String::from)].into_iter().chain(named.chain([("Total", "", &report.total)]).map(row));
+    let mut rows = vec![header.map(String::from)];
+    for entry in &report.scenarios {
+        rows.push(entry_row(&entry.name, &entry.scenario, &entry.figures));
+    }
+    rows.push(entry_row("Total", "", &report.total));
     let remark = "Rates per slot and inclusion latency over the whole run. Entries that copy failures revert on purpose";
-    card("Entries", remark, table(rows, |row| !row[9].is_empty()))
+    card("Entries", remark, table(rows, |[.., limited_by]| !limited_by.is_empty()))
 }
 
-pub(super) fn errors(report: &Report) -> Html {
-    let kinds = report.total.errors.iter().map(|(kind, error)| (kind.clone(), error));
-    let kinds =
-        kinds.chain(report.setup_errors.iter().map(|(kind, error)| (format!("{kind} (set-up)"), error)));
-    let mut rows: Vec<_> =
-        kinds.map(|(kind, error)| [kind, grouped(error.count), error.example.clone()]).collect();
-    let ended = report.scenarios.iter().filter_map(|own| Some((own.name.as_str(), own.error.as_ref()?)));
-    let ended = ended.chain(report.error.iter().map(|error| ("The run", error)));
-    rows.extend(ended.map(|(name, error)| [format!("{name} ended early"), "1".into(), error.clone()]));
+fn entry_row(name: &str, scenario: &str, figures: &Figures) -> [String; 10] {
+    let rate = |per_slot: Option<f64>| or_dash(per_slot, |rate| significant(rate, 3));
+    let counts = figures.counts;
+    [
+        name.into(),
+        scenario.into(),
+        rate(figures.asked_per_slot),
+        rate(figures.achieved_per_slot),
+        grouped(counts.confirmed),
+        grouped(counts.reverted),
+        grouped(counts.submitted - counts.landed()),
+        or_dash(figures.latency_ms.map(|latency| latency.p50), millis),
+        or_dash(figures.latency_ms.map(|latency| latency.p99), millis),
+        figures.limited_by.map(|limit| limit.to_string()).unwrap_or_default(),
+    ]
+}
+
+pub(crate) fn errors(report: &Report) -> Html {
+    let mut rows = Vec::new();
+    for (kind, error) in &report.total.errors {
+        rows.push([kind.clone(), grouped(error.count), error.example.clone()]);
+    }
+    for (kind, error) in &report.setup_errors {
+        rows.push([format!("{kind} (set-up)"), grouped(error.count), error.example.clone()]);
+    }
+    for entry in &report.scenarios {
+        if let Some(error) = &entry.error {
+            rows.push([format!("{} ended early", entry.name), "1".into(), error.clone()]);
+        }
+    }
+    if let Some(error) = &report.error {
+        rows.push(["The run ended early".into(), "1".into(), error.clone()]);
+    }
     if rows.is_empty() {
         return card("Errors", "", line("p", "None."));
     }

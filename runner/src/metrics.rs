@@ -7,10 +7,11 @@ use crate::failure::Failure;
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "The node's metrics")]
 pub(crate) struct MetricsArgs {
-    /// Read this Prometheus endpoint while the load runs, for the report
+    /// Read the node's Prometheus metrics from this URL during the run, and add them to the report
     #[arg(long, value_name = "URL")]
     metrics: Option<String>,
-    /// Also read this series, such as txpool_queued or 'chain_inserts{quantile="0.99"}'. Repeatable
+    /// Read this series from --metrics in addition to the usual ones, such as txpool_queued or
+    /// 'chain_inserts{quantile="0.99"}'. Can be repeated
     #[arg(long, requires = "metrics", value_name = "SERIES")]
     metric: Vec<Selector>,
 }
