@@ -1,7 +1,7 @@
-//! Embeds the page, or the reason why there is none. The binary builds either way.
+//! Embeds the page, or advice on how to get one. The binary builds either way.
 //!
-//! An optimised build, as `cargo install` makes, builds the page itself. Other builds are made too often for that, and
-//! take what `scripts/build-page` has left. `REPRISE_PAGE` names a file to take instead.
+//! An optimised build, such as that of `cargo install`, builds the page itself. Other builds are made too often for
+//! that, and take the file that `scripts/build-page` has left. `REPRISE_PAGE` names a file to take instead.
 
 use std::{
     env, fs, io,
@@ -18,14 +18,17 @@ fn is_optimised() -> bool {
     env::var("PROFILE").is_ok_and(|profile| profile == "release")
 }
 
+/// The text of the page, or advice on how to get one.
 fn page(root: &Path, out: &Path) -> Result<String, String> {
     println!("cargo::rerun-if-env-changed=REPRISE_PAGE");
-    let built = (!is_optimised()).then(|| root.join("dist/reprise-profiler.html"));
-    if let Some(path) = env::var_os("REPRISE_PAGE").map(PathBuf::from).or(built) {
+    let prebuilt = (!is_optimised()).then(|| root.join("dist/reprise-profiler.html"));
+    if let Some(path) = env::var_os("REPRISE_PAGE").map(PathBuf::from).or(prebuilt) {
         watch(&path);
         return fs::read_to_string(path).map_err(|_| "Run `scripts/build-page`, and build again".into());
     }
-    INPUTS.iter().for_each(|input| watch(&root.join(input)));
+    for input in INPUTS {
+        watch(&root.join(input));
+    }
     if !target_library().is_ok_and(|library| library.is_dir()) {
         return Err(format!("Run `rustup target add {TARGET}`, and install it again with --force"));
     }
@@ -34,13 +37,14 @@ fn page(root: &Path, out: &Path) -> Result<String, String> {
 }
 
 fn main() -> io::Result<()> {
-    let [here, out] =
-        ["CARGO_MANIFEST_DIR", "OUT_DIR"].map(|name| PathBuf::from(env::var_os(name).unwrap_or_default()));
-    let page = page(&here.join("../.."), &out);
+    let folder = |variable| PathBuf::from(env::var_os(variable).unwrap_or_default());
+    let root = folder("CARGO_MANIFEST_DIR").join("../..");
+    let out = folder("OUT_DIR");
+    let page = page(&root, &out);
     if page.is_err() && is_optimised() {
-        // A path that does not exist has the next build try again.
+        // Watching a path that does not exist makes the next build try again.
         watch(&out.join("failed"));
     }
-    fs::write(out.join("way-out.txt"), page.as_ref().err().cloned().unwrap_or_default())?;
+    fs::write(out.join("advice.txt"), page.as_ref().err().cloned().unwrap_or_default())?;
     fs::write(out.join("console.html"), page.unwrap_or_default())
 }

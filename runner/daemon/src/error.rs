@@ -1,3 +1,5 @@
+//! The error of a request, or of the daemon's start.
+
 use std::fmt::{self, Display};
 
 use axum::{
@@ -6,10 +8,12 @@ use axum::{
 };
 use reprise_shared::{config::Faults, text::excerpt};
 
-/// Why a request, or the daemon's start, fails: an HTTP status and one line.
+const MAX_MESSAGE_CHARS: usize = 4_000;
+
+/// Why a request, or the daemon's start, has failed: an HTTP status and one line of text.
 #[derive(Clone, Debug)]
 pub struct Error {
-    pub(crate) status: StatusCode,
+    status: StatusCode,
     message: String,
 }
 
@@ -17,20 +21,24 @@ pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
     pub(crate) fn new(status: StatusCode, cause: impl Display) -> Self {
-        Self { status, message: excerpt(&cause.to_string(), 4_000) }
+        Self { status, message: excerpt(&cause.to_string(), MAX_MESSAGE_CHARS) }
     }
 
-    /// The caller's mistake.
+    pub(crate) fn status(&self) -> StatusCode {
+        self.status
+    }
+
+    /// The request itself is wrong.
     pub(crate) fn invalid(cause: impl Display) -> Self {
         Self::new(StatusCode::BAD_REQUEST, cause)
     }
 
-    /// `what` is such as "spammer 7".
+    /// The request names something that does not exist. `what` reads like "spammer 7".
     pub(crate) fn missing(what: impl Display) -> Self {
         Self::new(StatusCode::NOT_FOUND, format_args!("there is no {what}"))
     }
 
-    /// It could be done in another state.
+    /// The request is valid, but cannot be met in the daemon's present state.
     pub(crate) fn conflict(cause: impl Display) -> Self {
         Self::new(StatusCode::CONFLICT, cause)
     }

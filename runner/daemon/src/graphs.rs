@@ -1,4 +1,4 @@
-//! What each spammer had in each of the latest blocks.
+//! Each spammer's share of the latest blocks.
 
 use std::{
     collections::{BTreeMap, HashMap, VecDeque},
@@ -7,153 +7,200 @@ use std::{
 };
 
 use jiff::{SignedDuration, Timestamp};
+use reprise_engine::Engine;
 use reprise_shared::api::{
-    Dashboard, Others, Point, Series, SeriesPoint, Share, SpammerGraph, TimeRange, Totals,
+    Dashboard, Others, Point, Series, SeriesPoint, Share, SpammerGraph, TimeRange, Totals, status,
 };
 use tokio::sync::watch;
 
 use crate::{
-    Daemon,
+    activity::Activity,
     error::{Error, Result},
-    time_text,
+    repository::Repository,
 };
 
 const MAX_POINTS: usize = 150;
-const WINDOW: SignedDuration = SignedDuration::from_mins(30);
-const LOOK_EVERY: Duration = Duration::from_millis(100);
+const MAX_POINT_AGE: SignedDuration = SignedDuration::from_mins(30);
+const SAMPLE_INTERVAL: Duration = Duration::from_millis(100);
+/// Once this many blocks are waiting, they get their point even if further blocks keep arriving.
+const MAX_WAITING_BLOCKS: usize = 8;
 
-/// Oldest first.
-#[derive(Debug, Default)]
-pub(crate) struct Graphs(pub(crate) watch::Sender<VecDeque<(Timestamp, Arc<Point>)>>);
-
-fn range() -> TimeRange {
-    TimeRange { start: time_text(Timestamp::now() - WINDOW), end: time_text(Timestamp::now()) }
+/// The points of the graphs. Each covers the blocks that arrived between two samples, which is usually one.
+#[derive(Debug)]
+pub(crate) struct Graphs {
+    engine: Engine,
+    repository: Arc<Repository>,
+    activity: Arc<Activity>,
+    /// The samples, oldest first.
+    samples: watch::Sender<VecDeque<Sample>>,
 }
 
-impl Daemon {
-    /// Adds a point whenever there are new blocks, for ever.
+#[derive(Debug)]
+pub(crate) struct Sample {
+    taken_at: Timestamp,
+    point: Arc<Point>,
+}
+
+/// One spammer's shares of several points together.
+#[derive(Default)]
+struct ShareSum<'a> {
+    gas_used: u64,
+    /// The time of the latest point in which it has a share.
+    updated: &'a str,
+}
+
+impl Graphs {
+    pub(crate) fn new(engine: Engine, repository: Arc<Repository>, activity: Arc<Activity>) -> Self {
+        Self { engine, repository, activity, samples: watch::Sender::default() }
+    }
+
+    /// Adds a point whenever there are new blocks. It never returns.
     pub(crate) async fn sample_blocks(self: Arc<Self>) {
-        let mut head = 0;
-        let mut before = HashMap::<i64, Totals>::new();
-        let mut resets = 0;
+        let mut last_sampled_block = 0;
+        let mut previous_totals = HashMap::new();
+        let mut seen_resets = 0;
         loop {
-            tokio::time::sleep(LOOK_EVERY).await;
-            if self.engine.resets() != resets {
-                resets = self.engine.resets();
-                head = 0;
+            tokio::time::sleep(SAMPLE_INTERVAL).await;
+            if self.engine.resets() != seen_resets {
+                seen_resets = self.engine.resets();
+                last_sampled_block = 0;
             }
-            let blocks = self.engine.blocks_after(head);
+            let blocks = self.engine.blocks_after(last_sampled_block);
             let (Some(first), Some(last)) = (blocks.first(), blocks.last()) else { continue };
-            let now: HashMap<_, _> =
-                self.activity.lock().iter().map(|(id, own)| (*id, own.totals())).collect();
-            // A block that came meanwhile may be in the totals.
-            if !self.engine.blocks_after(last.number).is_empty() && blocks.len() < 8 {
+            let totals = self.activity.totals_by_spammer();
+            // A block that has arrived meanwhile may be in the totals, so the next sample is more exact.
+            let has_newer_block = !self.engine.blocks_after(last.number).is_empty();
+            if has_newer_block && blocks.len() < MAX_WAITING_BLOCKS {
                 continue;
             }
-            let active = now.iter().filter(|(id, totals)| {
-                totals.pending > 0 || before.get(id).copied().unwrap_or_default() != **totals
-            });
-            let share = |(id, totals): (&i64, &Totals)| {
-                let old = before.get(id).copied().unwrap_or_default();
-                let gas = totals.gas_used.saturating_sub(old.gas_used);
-                let confirmed = totals.confirmed.saturating_sub(old.confirmed);
-                (
-                    id.to_string(),
-                    Share { gas, confirmed, pending: totals.pending, submitted: totals.submitted },
-                )
-            };
-            let spammers: BTreeMap<_, _> = active.map(share).collect();
-            let time = Timestamp::now();
-            let total_gas = blocks.iter().map(|block| block.gas_used).sum::<u64>();
+            let shares = shares_between(&previous_totals, &totals);
+            let total_gas: u64 = blocks.iter().map(|block| block.gas_used).sum();
+            let spammers_gas: u64 = shares.values().map(|share| share.gas).sum();
+            let now = Timestamp::now();
             let point = Point {
-                ts: time_text(time),
+                ts: now.to_string(),
                 start_block: first.number,
                 end_block: last.number,
                 blocks: blocks.len() as u64,
                 total_gas,
-                others_gas: total_gas.saturating_sub(spammers.values().map(|share| share.gas).sum()),
-                spammers,
+                others_gas: total_gas.saturating_sub(spammers_gas),
+                spammers: shares,
             };
-            head = last.number;
-            before = now;
-            self.graphs.0.send_modify(|points| {
-                points.push_back((time, point.into()));
-                let stale = points.partition_point(|(own, _)| *own < time - WINDOW);
-                points.drain(..stale.max(points.len().saturating_sub(MAX_POINTS)));
-            });
+            last_sampled_block = last.number;
+            previous_totals = totals;
+            self.add(Sample { taken_at: now, point: point.into() });
         }
     }
 
-    pub(crate) fn points(&self) -> Vec<Arc<Point>> {
-        self.graphs.0.borrow().iter().map(|(_, point)| point.clone()).collect()
+    /// Adds a sample, and drops those that are too old or too many.
+    fn add(&self, sample: Sample) {
+        let oldest_kept = sample.taken_at - MAX_POINT_AGE;
+        self.samples.send_modify(|samples| {
+            samples.push_back(sample);
+            let too_old = samples.partition_point(|sample| sample.taken_at < oldest_kept);
+            let too_many = samples.len().saturating_sub(MAX_POINTS);
+            samples.drain(..too_old.max(too_many));
+        });
     }
 
-    /// Those that have a share in `points`.
-    pub(crate) fn graphed(&self, points: &[Arc<Point>]) -> Vec<SpammerGraph> {
-        let mut seen = BTreeMap::<&str, (u64, &str)>::new();
+    /// A receiver that is woken by each new point.
+    pub(crate) fn subscribe(&self) -> watch::Receiver<VecDeque<Sample>> {
+        self.samples.subscribe()
+    }
+
+    /// The points, oldest first.
+    pub(crate) fn points(&self) -> Vec<Arc<Point>> {
+        self.samples.borrow().iter().map(|sample| sample.point.clone()).collect()
+    }
+
+    /// The spammers that have a share in any of `points`.
+    pub(crate) fn spammers_in(&self, points: &[Arc<Point>]) -> Vec<SpammerGraph> {
+        let mut sums = BTreeMap::<&str, ShareSum>::new();
         for point in points {
             for (id, share) in &point.spammers {
-                let own = seen.entry(id).or_default();
-                *own = (own.0 + share.gas, &point.ts);
+                let sum = sums.entry(id).or_default();
+                sum.gas_used += share.gas;
+                sum.updated = &point.ts;
             }
         }
-        let graph = |(id, (gas_used, updated)): (&str, (u64, &str))| {
-            let id = id.parse().ok()?;
-            let Totals { pending, confirmed, submitted, .. } = self.totals(id);
-            let (name, status) = self
-                .records
-                .read()
-                .get(&id)
-                .map_or((format!("Deleted {id}"), 0), |own| (own.name.clone(), own.status));
-            Some(SpammerGraph {
-                id,
-                name,
-                pending,
-                confirmed,
-                submitted,
-                gas_used,
-                updated: updated.into(),
-                status,
-            })
+        sums.iter().filter_map(|(id, sum)| Some(self.spammer_graph(id.parse().ok()?, sum))).collect()
+    }
+
+    fn spammer_graph(&self, id: i64, sum: &ShareSum) -> SpammerGraph {
+        let totals = self.activity.totals(id);
+        let mut graph = SpammerGraph {
+            id,
+            name: format!("Deleted {id}"),
+            pending: totals.pending,
+            confirmed: totals.confirmed,
+            submitted: totals.submitted,
+            gas_used: sum.gas_used,
+            updated: sum.updated.into(),
+            status: status::PAUSED,
         };
-        seen.into_iter().filter_map(graph).collect()
+        self.repository.read(|records| {
+            if let Some(record) = records.get(id) {
+                graph.name.clone_from(&record.name);
+                graph.status = record.status;
+            }
+        });
+        graph
     }
 
     pub(crate) fn dashboard(&self) -> Dashboard {
         let points = self.points();
-        let spammers = self.graphed(&points);
-        let totals =
-            Totals { gas_used: spammers.iter().map(|own| own.gas_used).sum(), ..self.overall_totals() };
-        let others = Others { gas_used: points.iter().map(|point| point.others_gas).sum() };
+        let spammers = self.spammers_in(&points);
+        let gas_used = spammers.iter().map(|spammer| spammer.gas_used).sum();
         Dashboard {
-            range: range(),
+            range: time_range(),
             spammers,
-            totals,
-            others,
-            data: points.iter().map(|point| (**point).clone()).collect(),
+            totals: Totals { gas_used, ..self.activity.overall_totals() },
+            others: Others { gas_used: points.iter().map(|point| point.others_gas).sum() },
+            data: points.iter().map(|point| Point::clone(point)).collect(),
         }
     }
 
+    /// One spammer's share of each point in which it has one.
     pub(crate) fn series(&self, id: i64) -> Result<Series> {
-        let point = |point: &Arc<Point>| {
+        let series_point = |point: &Arc<Point>| {
             let share = point.spammers.get(&id.to_string())?;
-            let timestamp = point.ts.clone();
             Some(SeriesPoint {
-                timestamp,
+                timestamp: point.ts.clone(),
                 block_number: point.end_block,
                 gas_used: share.gas,
                 confirmed_tx_count: share.confirmed,
                 pending_tx_count: share.pending,
             })
         };
-        match self.points().iter().filter_map(point).collect::<Vec<_>>() {
-            points if points.is_empty() => Err(Error::missing(format_args!("recent data on spammer {id}"))),
-            data_points => Ok(Series {
-                spammer_id: id,
-                spammer_name: self.record(id)?.name,
-                time_range: range(),
-                data_points,
-            }),
+        let data_points: Vec<_> = self.points().iter().filter_map(series_point).collect();
+        if data_points.is_empty() {
+            return Err(Error::missing(format_args!("recent data on spammer {id}")));
         }
+        let spammer_name = self.repository.record(id)?.name;
+        Ok(Series { spammer_id: id, spammer_name, time_range: time_range(), data_points })
     }
+}
+
+/// The share of each spammer that has transactions pending, or whose totals have changed, by its id.
+fn shares_between(before: &HashMap<i64, Totals>, after: &HashMap<i64, Totals>) -> BTreeMap<String, Share> {
+    let mut shares = BTreeMap::new();
+    for (id, totals) in after {
+        let previous = before.get(id).copied().unwrap_or_default();
+        if totals.pending == 0 && *totals == previous {
+            continue;
+        }
+        let share = Share {
+            gas: totals.gas_used.saturating_sub(previous.gas_used),
+            confirmed: totals.confirmed.saturating_sub(previous.confirmed),
+            pending: totals.pending,
+            submitted: totals.submitted,
+        };
+        shares.insert(id.to_string(), share);
+    }
+    shares
+}
+
+fn time_range() -> TimeRange {
+    let now = Timestamp::now();
+    TimeRange { start: (now - MAX_POINT_AGE).to_string(), end: now.to_string() }
 }

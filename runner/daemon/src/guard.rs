@@ -1,5 +1,7 @@
-//! What every request must pass. The daemon holds a funded key, so no other web page may drive it, and with
-//! auth on, a route needs a token unless it is listed here.
+//! The checks that every request must pass.
+//!
+//! The daemon holds a funded key, so no other web page may send it requests. With auth on, a route also needs a
+//! token unless it is listed here as public.
 
 use std::{collections::HashMap, net::IpAddr, sync::Arc};
 
@@ -11,13 +13,14 @@ use axum::{
 };
 
 use crate::{
-    Daemon, Settings,
     error::{Error, Result},
+    settings::Settings,
 };
 
-/// Any page may read these, as Spamoor lets dashboards do.
+/// Any web page may read these routes, as Spamoor lets dashboards do.
 const OPEN_STREAMS: [&str; 2] = ["/api/spammers/events", "/api/graphs/stream"];
-const PUBLIC: [&str; 9] = [
+/// These routes can be read without a token.
+const PUBLIC_ROUTES: [&str; 9] = [
     "/api/spammers",
     "/api/spammers/library",
     "/api/spammers/library/{file}",
@@ -28,112 +31,127 @@ const PUBLIC: [&str; 9] = [
     "/api/pending-transactions",
     "/api/graphs/dashboard",
 ];
-/// Nobody can register a name with these endings, and so point it at this machine.
+/// Nobody can register a name with these endings, so nobody can point one at this machine.
 const PRIVATE_ENDINGS: [&str; 4] = [".localhost", ".local", ".internal", ".svc"];
 
 /// Who made a request.
 #[derive(Clone, Debug)]
 pub(crate) struct Caller {
-    /// For the audit log.
+    /// The name that the audit log shows. It is empty on a public route without a token.
     pub(crate) user: String,
-    /// It has a token in its header, or needs none.
+    /// Whether the request has a valid token in its header, or needs none.
     pub(crate) is_trusted: bool,
 }
 
 pub(crate) fn is_public(method: &Method, route: &str) -> bool {
-    !route.starts_with("/api/")
-        || (matches!(*method, Method::GET | Method::HEAD)
-            && (PUBLIC.contains(&route) || OPEN_STREAMS.contains(&route)))
+    let is_read = matches!(*method, Method::GET | Method::HEAD);
+    let is_listed = PUBLIC_ROUTES.contains(&route) || OPEN_STREAMS.contains(&route);
+    !route.starts_with("/api/") || (is_read && is_listed)
 }
 
-fn is_private(host: &str) -> bool {
-    host.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
-        || !host.contains('.')
-        || PRIVATE_ENDINGS.iter().any(|ending| host.ends_with(ending))
+/// Whether a host name is an IP address, or a name that cannot be registered publicly.
+fn is_private(name: &str) -> bool {
+    name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
+        || !name.contains('.')
+        || PRIVATE_ENDINGS.iter().any(|ending| name.ends_with(ending))
 }
 
-/// Refuses what another web page has sent. Without `settings`, there is no auth and no public name.
-pub(crate) fn check_source(request: &Request, settings: Option<&Settings>, is_open: bool) -> Result<()> {
-    let text = |name: &str| {
-        request.headers().get(name).map(|value| value.to_str().unwrap_or("?").to_ascii_lowercase())
-    };
-    let name_of = |authority: &str| {
-        authority
-            .parse::<Authority>()
-            .map(|authority| authority.host().to_owned())
-            .unwrap_or(authority.into())
-    };
-    let is_allowed = |name: &str| {
-        settings.iter().flat_map(|own| &own.allowed_hosts).any(|allowed| allowed.eq_ignore_ascii_case(name))
-    };
-    let host = text("host").unwrap_or_default();
-    // A page could have its own name resolve to us, and would then be of our origin. It would have no token.
-    if settings.is_none_or(|own| !own.auth.is_on())
-        && !is_private(&name_of(&host))
-        && !is_allowed(&name_of(&host))
-    {
-        let cause = match settings {
-            Some(_) => "the daemon does not answer to this host name: pass it with --allow-host",
-            None => "the page does not answer to this host name: open the address that was printed",
-        };
-        return Err(Error::new(StatusCode::FORBIDDEN, cause));
-    }
-    let is_own = |origin: &str| {
-        origin
-            .split_once("://")
-            .is_some_and(|(_, authority)| authority == host || is_allowed(&name_of(authority)))
-    };
-    let is_foreign = match text("origin") {
-        Some(origin) => !is_own(&origin),
+fn is_allowed(name: &str, allowed_hosts: &[String]) -> bool {
+    allowed_hosts.iter().any(|allowed| allowed.eq_ignore_ascii_case(name))
+}
+
+/// A header's value in lower case. A value that is not text matches no host.
+fn header_text(request: &Request, name: &str) -> Option<String> {
+    request.headers().get(name).map(|value| value.to_str().unwrap_or("?").to_ascii_lowercase())
+}
+
+/// The host name in `authority`, without the port.
+fn host_name(authority: &str) -> String {
+    authority.parse::<Authority>().map_or(authority.into(), |authority| authority.host().to_owned())
+}
+
+/// Whether the request's `Host` is private or allowed.
+///
+/// This stops DNS rebinding: a web page could have its own name resolve to this machine, and would then pass
+/// [`check_origin`].
+fn has_known_host(request: &Request, allowed_hosts: &[String]) -> bool {
+    let name = host_name(&header_text(request, "host").unwrap_or_default());
+    is_private(&name) || is_allowed(&name, allowed_hosts)
+}
+
+/// Refuses a request that another web page has sent.
+fn check_origin(request: &Request, allowed_hosts: &[String]) -> Result<()> {
+    let host = header_text(request, "host").unwrap_or_default();
+    let is_from_other_page = match header_text(request, "origin") {
+        Some(origin) => {
+            let is_ours =
+                |authority: &str| authority == host || is_allowed(&host_name(authority), allowed_hosts);
+            !origin.split_once("://").is_some_and(|(_, authority)| is_ours(authority))
+        }
         None => {
-            !request.method().is_safe() && text("sec-fetch-site").is_some_and(|site| site.ends_with("-site"))
+            // This matches `cross-site` and `same-site`, and not `same-origin`.
+            let is_from_other_origin =
+                header_text(request, "sec-fetch-site").is_some_and(|site| site.ends_with("-site"));
+            is_from_other_origin && !request.method().is_safe()
         }
     };
-    if is_foreign && !is_open {
-        Err(Error::new(StatusCode::FORBIDDEN, "requests from other web pages are refused"))
-    } else {
-        Ok(())
+    if is_from_other_page {
+        return Err(Error::new(StatusCode::FORBIDDEN, "requests from other web pages are refused"));
     }
+    Ok(())
 }
 
-pub(crate) async fn guard(
-    State(daemon): State<Arc<Daemon>>,
+/// The middleware of `reprise page`, which has neither auth nor public host names.
+pub(crate) async fn guard_page(request: Request, next: Next) -> Result<Response> {
+    if !has_known_host(&request, &[]) {
+        let cause = "the page does not answer to this host name: open the address that was printed";
+        return Err(Error::new(StatusCode::FORBIDDEN, cause));
+    }
+    check_origin(&request, &[])?;
+    Ok(with_security_headers(next.run(request).await))
+}
+
+/// The middleware of the daemon. It adds the [`Caller`] to each request that it lets through.
+pub(crate) async fn guard_daemon(
+    State(settings): State<Arc<Settings>>,
     mut request: Request,
     next: Next,
 ) -> Result<Response> {
-    let route = request
-        .extensions()
-        .get::<MatchedPath>()
-        .map_or(request.uri().path(), MatchedPath::as_str)
-        .to_owned();
-    let is_open = OPEN_STREAMS.contains(&route.as_str());
-    check_source(&request, Some(&daemon.settings), is_open)?;
+    // With auth on, any host name is safe, since a page that rebinds its name has no token.
+    if !settings.auth.is_on() && !has_known_host(&request, &settings.allowed_hosts) {
+        let cause = "the daemon does not answer to this host name: pass it with --allow-host";
+        return Err(Error::new(StatusCode::FORBIDDEN, cause));
+    }
+    let matched_path = request.extensions().get::<MatchedPath>();
+    let route = matched_path.map_or(request.uri().path(), MatchedPath::as_str).to_owned();
+    let is_open_stream = OPEN_STREAMS.contains(&route.as_str());
+    if !is_open_stream {
+        check_origin(&request, &settings.allowed_hosts)?;
+    }
 
-    let auth = &daemon.settings.auth;
-    let in_header =
-        auth.user(request.headers().get(header::AUTHORIZATION).and_then(|value| value.to_str().ok())).await;
-    let is_trusted = in_header.is_some();
-    let user = match in_header {
+    let header_token = request.headers().get(header::AUTHORIZATION).and_then(|value| value.to_str().ok());
+    let header_user = settings.auth.user(header_token).await;
+    let is_trusted = header_user.is_some();
+    let user = match header_user {
         Some(user) => user,
         None if is_public(request.method(), &route) => String::new(),
         None => {
             let query = Query::<HashMap<String, String>>::try_from_uri(request.uri()).unwrap_or_default();
-            auth.user(query.get("auth").map(String::as_str))
-                .await
-                .ok_or_else(|| Error::new(StatusCode::UNAUTHORIZED, "unauthorized"))?
+            let query_user = settings.auth.user(query.get("auth").map(String::as_str)).await;
+            query_user.ok_or_else(|| Error::new(StatusCode::UNAUTHORIZED, "unauthorized"))?
         }
     };
     request.extensions_mut().insert(Caller { user, is_trusted });
 
-    let mut response = harden(next.run(request).await);
-    if is_open {
+    let mut response = with_security_headers(next.run(request).await);
+    if is_open_stream {
         response.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
     }
     Ok(response)
 }
 
-pub(crate) fn harden(mut response: Response) -> Response {
-    // The rest of a body that is too large stays unread, so its connection is of no more use.
+fn with_security_headers(mut response: Response) -> Response {
+    // The rest of a body that is too large stays unread, so its connection cannot be used again.
     if response.status() == StatusCode::PAYLOAD_TOO_LARGE {
         response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
     }

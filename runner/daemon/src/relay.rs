@@ -4,9 +4,9 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use axum::{
     Router,
-    extract::{Request, State},
+    extract::State,
     http::{HeaderValue, StatusCode, header},
-    middleware::{self, Next},
+    middleware,
     response::{IntoResponse, Response},
     routing::{get, post},
 };
@@ -18,16 +18,24 @@ use tokio::{net::TcpListener, time::timeout};
 use crate::{
     console,
     error::{Error, Result},
-    guard::{check_source, harden},
+    guard::guard_page,
 };
 
-const ROUTE: &str = "/rpc";
-/// Longer than the scanner waits for any reply.
-const PATIENCE: Duration = Duration::from_secs(600);
+const RELAY_ROUTE: &str = "/rpc";
+/// How long the relay waits for the node. That is longer than the scanner waits for any reply.
+const NODE_TIMEOUT: Duration = Duration::from_secs(600);
 
 /// Serves the profiler, with no engine behind it.
 #[derive(Debug)]
-pub struct PageServer(Router);
+pub struct PageServer {
+    router: Router,
+}
+
+/// The connection to the node, and what removes its secrets from a text.
+struct Relay {
+    link: Link,
+    redactor: Redactor,
+}
 
 impl PageServer {
     /// With a `node`, the page opens with a relay to it, and learns neither its URL nor its headers.
@@ -35,13 +43,14 @@ impl PageServer {
     /// # Errors
     /// If this build has no page, or the host is malformed.
     pub fn new(node: Option<&Host>) -> Result<Self> {
-        let tags = node.map(|_| console::endpoint_tag(ROUTE, None)).unwrap_or_default();
-        let mut router = Router::new().route("/", get(console::page(None, &tags).map_err(Error::internal)?));
+        let tags = node.map(|_| console::endpoint_tag(RELAY_ROUTE, None)).unwrap_or_default();
+        let page = console::page(None, &tags).map_err(Error::internal)?;
+        let mut router = Router::new().route("/", get(page));
         if let Some(node) = node {
-            let way = Arc::new((Link::new(node).map_err(Error::invalid)?, node.redactor()));
-            router = router.route(ROUTE, post(relay).with_state(way));
+            let relay = Relay { link: Link::new(node).map_err(Error::invalid)?, redactor: node.redactor() };
+            router = router.route(RELAY_ROUTE, post(forward).with_state(Arc::new(relay)));
         }
-        Ok(Self(router.layer(middleware::from_fn(guard))))
+        Ok(Self { router: router.layer(middleware::from_fn(guard_page)) })
     }
 
     /// Serves until it is dropped.
@@ -49,70 +58,87 @@ impl PageServer {
     /// # Errors
     /// If the listener fails.
     pub async fn serve(self, listener: TcpListener) -> std::io::Result<()> {
-        axum::serve(listener, self.0).await
+        axum::serve(listener, self.router).await
     }
 }
 
-async fn guard(request: Request, next: Next) -> Result<Response> {
-    check_source(&request, None, false)?;
-    Ok(harden(next.run(request).await))
-}
-
-async fn relay(State(way): State<Arc<(Link, Redactor)>>, body: String) -> Result<Response> {
-    let (link, redactor) = &*way;
-    let lost = |cause: &str| {
+async fn forward(State(relay): State<Arc<Relay>>, body: String) -> Result<Response> {
+    let Relay { link, redactor } = &*relay;
+    let no_reply = |cause: &str| {
         Error::new(StatusCode::BAD_GATEWAY, format!("the relay got no reply: {}", redactor.apply(cause)))
     };
-    let reply = timeout(PATIENCE, link.post(body)).await.map_err(|_| lost("it timed out"))?;
-    let reply = reply.map_err(|error| lost(&error.0))?;
+    let reply = timeout(NODE_TIMEOUT, link.post(body)).await.map_err(|_| no_reply("it timed out"))?;
+    let reply = reply.map_err(|error| no_reply(&error.0))?;
     let status = StatusCode::from_u16(reply.status).unwrap_or(StatusCode::BAD_GATEWAY);
     let body = without_secrets(reply.body, status.is_success(), redactor);
     let mut response = (status, [(header::CONTENT_TYPE, "application/json")], body).into_response();
-    let wait = reply.retry_after.and_then(|wait| HeaderValue::from_str(&wait).ok());
-    response.headers_mut().extend(wait.map(|wait| (header::RETRY_AFTER, wait)));
+    if let Some(wait) = reply.retry_after.and_then(|wait| HeaderValue::from_str(&wait).ok()) {
+        response.headers_mut().insert(header::RETRY_AFTER, wait);
+    }
     Ok(response)
 }
 
-/// One JSON-RPC reply. A result is not parsed, since it may be large and nested to any depth.
-type Members<'a> = BTreeMap<String, &'a RawValue>;
+/// One JSON-RPC reply, by the names of its members. They are not parsed, since a result may be large and nested to
+/// any depth.
+type RpcReply<'a> = BTreeMap<String, &'a RawValue>;
 
-/// A node's complaint may quote its URL, in a member of any name. The results of a request that has succeeded stay as
-/// they are, since a short password may occur in any of them.
+/// Removes the node's secrets from a response, since an error may quote the node's URL in a member of any name.
 fn without_secrets(body: Vec<u8>, has_succeeded: bool, redactor: &Redactor) -> Vec<u8> {
     let text = String::from_utf8_lossy(&body);
     let is_batch = text.trim_start().starts_with('[');
-    let replies: Result<Vec<Members>, _> =
-        if is_batch { serde_json::from_str(&text) } else { serde_json::from_str(&text).map(|one| vec![one]) };
-    let Ok(replies) = replies else { return redacted(&text, redactor).into_bytes() };
-    let is_kept = |name: &str| name == "id" || name == "jsonrpc" || (name == "result" && has_succeeded);
-    if replies.iter().flat_map(Members::keys).all(|name| is_kept(name)) {
+    let replies: Result<Vec<RpcReply>, _> = if is_batch {
+        serde_json::from_str(&text)
+    } else {
+        serde_json::from_str(&text).map(|reply| vec![reply])
+    };
+    let Ok(replies) = replies else { return redacted_text(&text, redactor).into_bytes() };
+    if replies.iter().flat_map(RpcReply::keys).all(|name| is_passed_unchanged(name, has_succeeded)) {
         return body;
     }
-    let member = |(name, value): (&String, &&RawValue)| {
-        let value = if is_kept(name) { value.get().to_owned() } else { redacted(value.get(), redactor) };
-        format!("{}:{value}", Value::from(redactor.apply(name)))
-    };
-    let reply =
-        |members: &Members| format!("{{{}}}", members.iter().map(member).collect::<Vec<_>>().join(","));
-    let replies = replies.iter().map(reply).collect::<Vec<_>>().join(",");
-    if is_batch { format!("[{replies}]") } else { replies }.into_bytes()
+    let replies: Vec<_> =
+        replies.iter().map(|reply| redacted_reply(reply, has_succeeded, redactor)).collect();
+    let joined = replies.join(",");
+    let text = if is_batch { format!("[{joined}]") } else { joined };
+    text.into_bytes()
 }
 
-/// `text` without the secrets. If it is JSON it stays so, and its escapes hide none.
-fn redacted(text: &str, redactor: &Redactor) -> String {
-    fn clean(value: Value, redactor: &Redactor) -> Value {
-        match value {
-            Value::String(text) => redactor.apply(&text).into(),
-            Value::Array(items) => items.into_iter().map(|item| clean(item, redactor)).collect(),
-            Value::Object(members) => members
-                .into_iter()
-                .map(|(name, member)| (redactor.apply(&name), clean(member, redactor)))
-                .collect(),
-            other => other,
-        }
+/// The result of a request that has succeeded must not be redacted, since a short password may occur in any result.
+fn is_passed_unchanged(member: &str, has_succeeded: bool) -> bool {
+    member == "id" || member == "jsonrpc" || (member == "result" && has_succeeded)
+}
+
+fn redacted_reply(reply: &RpcReply, has_succeeded: bool, redactor: &Redactor) -> String {
+    let mut members = Vec::new();
+    for (name, value) in reply {
+        let value = if is_passed_unchanged(name, has_succeeded) {
+            value.get().to_owned()
+        } else {
+            redacted_text(value.get(), redactor)
+        };
+        let quoted_name = Value::from(redactor.apply(name));
+        members.push(format!("{quoted_name}:{value}"));
     }
-    serde_json::from_str(text)
-        .map_or_else(|_| redactor.apply(text), |value| clean(value, redactor).to_string())
+    format!("{{{}}}", members.join(","))
+}
+
+/// `text` without the secrets. JSON is parsed first, so that it stays valid and its escapes hide no secret.
+fn redacted_text(text: &str, redactor: &Redactor) -> String {
+    match serde_json::from_str(text) {
+        Ok(value) => redacted_value(value, redactor).to_string(),
+        Err(_) => redactor.apply(text),
+    }
+}
+
+fn redacted_value(value: Value, redactor: &Redactor) -> Value {
+    match value {
+        Value::String(text) => redactor.apply(&text).into(),
+        Value::Array(items) => items.into_iter().map(|item| redacted_value(item, redactor)).collect(),
+        Value::Object(members) => members
+            .into_iter()
+            .map(|(name, member)| (redactor.apply(&name), redacted_value(member, redactor)))
+            .collect(),
+        other => other,
+    }
 }
 
 #[cfg(test)]

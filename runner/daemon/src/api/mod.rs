@@ -1,17 +1,23 @@
 //! The routes. Each is declared once, for the router and for the OpenAPI document.
 
-mod chain;
+mod audit;
+mod clients;
+mod files;
+mod graphs;
 mod groups;
+mod health;
 mod plugins;
-mod records;
+mod replays;
 mod results;
+mod root_wallet;
 mod spammers;
 mod streams;
+mod wallets;
 
 use std::sync::Arc;
 
 use axum::{
-    Extension, Router,
+    Router,
     body::Bytes,
     extract::{DefaultBodyLimit, FromRequest, Request, State},
     http::{Method, header},
@@ -25,26 +31,27 @@ use utoipa::openapi::{
     Info, OpenApi,
     security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme},
 };
-use utoipa_axum::{router::OpenApiRouter, routes};
+use utoipa_axum::router::OpenApiRouter;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use crate::{
-    Daemon, console,
+    console,
+    daemon::Daemon,
     error::{Error, Result},
-    guard::{self, Caller},
-    metrics,
+    guard,
+    settings::Settings,
 };
 
-/// The largest file that anything reads, and room for its wrapping.
-const MAX_BODY: usize = 17 << 20;
+/// The largest body: a file of 16 MiB, which is the most that anything reads, and room for its wrapping.
+const MAX_BODY_BYTES: usize = 17 << 20;
 
-type Shared = State<Arc<Daemon>>;
-type By = Extension<Caller>;
+type DaemonState = State<Arc<Daemon>>;
+type Routes = OpenApiRouter<Arc<Daemon>>;
 
-/// A JSON body, whatever its content type says. `null` counts as missing, as in Spamoor.
-struct Body<T>(T);
+/// A JSON body, whatever its content type says. A field that is `null` counts as missing, as in Spamoor.
+struct JsonBody<T>(T);
 
-impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Body<T> {
+impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for JsonBody<T> {
     type Rejection = Error;
 
     async fn from_request(request: Request, state: &S) -> Result<Self> {
@@ -66,41 +73,48 @@ fn yaml(text: String) -> impl IntoResponse {
 
 pub(crate) fn router(daemon: &Arc<Daemon>) -> Router {
     let settings = &daemon.settings;
-    let optional = [
-        (settings.without_graphs, chain::graphs().routes(routes!(streams::graphs))),
-        (settings.without_audit_log, records::audit()),
-        (settings.without_plugin_changes, plugins::changing()),
-    ];
-    let always = [
-        spammers::all(),
-        groups::all(),
-        chain::all(),
-        records::all(),
-        results::all(),
-        plugins::reading(),
-        streams::all(),
-    ];
-    let parts =
-        always.into_iter().chain(optional.into_iter().filter(|(is_off, _)| !is_off).map(|(_, part)| part));
-    let (api, document) = OpenApiRouter::new()
-        .nest("/api", parts.fold(OpenApiRouter::new(), OpenApiRouter::merge))
-        .split_for_parts();
+    let (api, document) = Routes::new().nest("/api", api_routes(settings)).split_for_parts();
     let docs = SwaggerUi::new("/docs")
-        .url("/docs/doc.json", described(document))
+        .url("/docs/doc.json", complete_document(document))
         .config(Config::default().validator_url("none"));
-    let scrape = async |State(daemon): Shared| metrics::text(&daemon).map_err(Error::internal);
     api.merge(docs)
         .merge(console::router(settings))
-        .route("/metrics", get(scrape))
-        .route("/health", get(records::health))
+        .route("/metrics", get(health::metrics))
+        .route("/health", get(health::health))
         .fallback(async || Error::missing("such route: /docs lists them"))
-        .layer(DefaultBodyLimit::max(MAX_BODY))
-        .layer(middleware::from_fn_with_state(daemon.clone(), guard::guard))
+        .layer(DefaultBodyLimit::max(MAX_BODY_BYTES))
+        .layer(middleware::from_fn_with_state(Arc::new(settings.clone()), guard::guard_daemon))
         .with_state(daemon.clone())
 }
 
-/// Adds the title, and marks the routes that the guard wants a token for.
-fn described(mut document: OpenApi) -> OpenApi {
+/// The routes under `/api` that `settings` leave on.
+fn api_routes(settings: &Settings) -> Routes {
+    let mut routes = Routes::new()
+        .merge(spammers::routes())
+        .merge(files::routes())
+        .merge(groups::routes())
+        .merge(replays::routes())
+        .merge(wallets::routes())
+        .merge(root_wallet::routes())
+        .merge(clients::routes())
+        .merge(health::routes())
+        .merge(results::routes())
+        .merge(plugins::reading_routes())
+        .merge(streams::routes());
+    if !settings.without_graphs {
+        routes = routes.merge(graphs::routes());
+    }
+    if !settings.without_audit_log {
+        routes = routes.merge(audit::routes());
+    }
+    if !settings.without_plugin_changes {
+        routes = routes.merge(plugins::changing_routes());
+    }
+    routes
+}
+
+/// Adds the title and the operations' ids, and marks the routes for which the guard wants a token.
+fn complete_document(mut document: OpenApi) -> OpenApi {
     document.info = Info::new("Reprise daemon", env!("CARGO_PKG_VERSION"));
     document.info.description =
         Some("Success is 200. An error is 4xx or 5xx, with its cause as one line of text.".into());
@@ -115,15 +129,19 @@ fn described(mut document: OpenApi) -> OpenApi {
             (Method::PUT, &mut item.put),
             (Method::DELETE, &mut item.delete),
         ];
-        for (method, operation) in
-            operations.into_iter().filter_map(|(method, operation)| Some((method, operation.as_mut()?)))
-        {
-            operation.operation_id = Some(
-                format!("{method}{route}").to_lowercase().replace(['{', '}'], "").replace(['/', '-'], "_"),
-            );
-            operation.security =
-                (!guard::is_public(&method, route)).then(|| vec![SecurityRequirement::new("token", [""; 0])]);
+        for (method, operation) in operations {
+            let Some(operation) = operation else { continue };
+            operation.operation_id = Some(operation_id(&method, route));
+            if !guard::is_public(&method, route) {
+                let no_scopes: [&str; 0] = [];
+                operation.security = Some(vec![SecurityRequirement::new("token", no_scopes)]);
+            }
         }
     }
     document
+}
+
+/// An id such as `get_api_spammer_id`.
+fn operation_id(method: &Method, route: &str) -> String {
+    format!("{method}{route}").to_lowercase().replace(['{', '}'], "").replace(['/', '-'], "_")
 }

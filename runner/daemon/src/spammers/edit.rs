@@ -1,94 +1,87 @@
 //! Creating, editing and deleting spammers.
 
-use std::sync::Arc;
+use reprise_shared::api::SpammerForm;
 
-use reprise_shared::{api::SpammerForm, text::printable};
-
-use super::Record;
+use super::Spammers;
 use crate::{
-    Daemon,
     error::{Error, Result},
+    record::{NO_GROUP, Record},
+    repository::EventKind,
 };
 
-const MAX_NAME_CHARS: usize = 200;
-const MAX_DESCRIPTION_CHARS: usize = 4_000;
-
-impl Record {
-    pub(super) fn set_texts(&mut self, name: &str, description: &str, config: &str) -> Result<()> {
-        if name.chars().count() > MAX_NAME_CHARS || description.chars().count() > MAX_DESCRIPTION_CHARS {
-            return Err(Error::invalid("a name has 200 characters at most, and a description 4,000"));
-        }
-        self.name = printable(name);
-        self.description = description.into();
-        self.config = config.into();
-        Ok(())
-    }
+/// A spammer that could run. It is not stored yet.
+pub(crate) struct Validated {
+    pub(super) record: Record,
+    /// The warnings that `reprise run` would print for it.
+    pub(super) warnings: Vec<String>,
 }
 
-impl Daemon {
-    /// The spammer that `form` describes, if it could run.
-    pub(crate) async fn validated(&self, form: &SpammerForm) -> Result<Record> {
-        self.validated_with_hints(form).await.map(|(record, _)| record)
-    }
-
-    /// With the warnings that `reprise run` would print.
-    pub(super) async fn validated_with_hints(&self, form: &SpammerForm) -> Result<(Record, Vec<String>)> {
+impl Spammers {
+    /// Checks that the spammer which `form` describes could run.
+    pub(crate) async fn validate(&self, form: &SpammerForm) -> Result<Validated> {
         let mut record = Record { scenario: form.scenario.clone(), ..Record::default() };
         if record.is_group() {
             return Err(Error::invalid("a group is made by POST /api/spammer-group"));
         }
         record.set_texts(&form.name, &form.description, &form.config)?;
-        let plan = self.check(vec![record.entry("")?]).await?;
-        Ok((record, plan.warnings().iter().map(|warning| warning.message.clone()).collect()))
+        let plan = self.planner.check(vec![record.to_entry("")?]).await?;
+        let warnings = plan.warnings().iter().map(|warning| warning.message.clone()).collect();
+        Ok(Validated { record, warnings })
     }
 
-    pub(crate) async fn create(self: &Arc<Self>, user: &str, form: &SpammerForm) -> Result<i64> {
-        let record = self.validated(form).await?;
-        let mut change = self.change(user).await;
+    /// Creates a spammer, and returns its id.
+    pub(crate) async fn create(&self, user: &str, form: &SpammerForm) -> Result<i64> {
+        let record = self.validate(form).await?.record;
+        let mut change = self.repository.begin_change(user).await;
         let id = change.create(record)?;
-        change.note_saved("spammer_create");
+        change.audit_last_saved("spammer_create");
         change.commit()?;
         if form.start_immediately {
-            self.start_within(&mut change, &self.record(id)?)?;
+            self.runs.start_within(&mut change, &self.repository.record(id)?)?;
         }
         Ok(id)
     }
 
-    /// A running spammer has the change from its next start on.
+    /// Replaces the name, description and config. A running spammer uses them from its next start on.
     pub(crate) async fn edit(&self, user: &str, id: i64, form: SpammerForm) -> Result<()> {
-        let old = self.record(id)?;
+        let old = self.repository.record(id)?;
         if old.is_group() {
-            self.check_overlay(&form.config)?;
+            self.check_group_options(&form.config)?;
         } else {
-            self.validated(&SpammerForm { scenario: old.scenario, ..form.clone() }).await?;
+            self.validate(&SpammerForm { scenario: old.scenario, ..form.clone() }).await?;
         }
-        let mut change = self.change(user).await;
-        let mut record = self.record(id)?;
+        let mut change = self.repository.begin_change(user).await;
+        // The record is read again, since it may have changed during the check.
+        let mut record = self.repository.record(id)?;
         record.set_texts(&form.name, &form.description, &form.config)?;
-        change.save("updated", record);
-        change.note_saved("spammer_update");
+        change.save(EventKind::Updated, record);
+        change.audit_last_saved("spammer_update");
         change.commit()
     }
 
-    /// Stops it first. A group's members go too with `cascade`, and otherwise stay on their own.
+    /// Deletes and stops a spammer or group. With `cascade` a group's members are deleted too, and otherwise they
+    /// remain without a group.
     pub(crate) async fn delete(&self, user: &str, id: i64, cascade: bool) -> Result<()> {
-        let mut change = self.change(user).await;
-        let record = self.record(id)?;
-        let mut gone = vec![id];
-        for member in self.family(&record).into_iter().filter(|member| member.id != id) {
-            if cascade {
-                gone.push(member.id);
-            } else {
-                change.save("membership", Record { group_id: 0, ..member });
+        let mut change = self.repository.begin_change(user).await;
+        let record = self.repository.record(id)?;
+        let mut deleted_ids = vec![id];
+        if record.is_group() {
+            for member in self.repository.spammers_of(&record) {
+                if cascade {
+                    deleted_ids.push(member.id);
+                } else {
+                    change.save(EventKind::Membership, Record { group_id: NO_GROUP, ..member });
+                }
             }
         }
-        change.deleted.clone_from(&gone);
-        change.note("spammer_delete", &record);
+        change.delete(&deleted_ids);
+        change.audit_action("spammer_delete", &record);
         change.commit()?;
+        // A run needs a change of its own to end.
         drop(change);
-        self.stop_all(&gone).await;
-        self.retire(&gone);
-        self.logs.forget(&gone);
+        self.activity.stop(&deleted_ids).await;
+        self.activity.forget(&deleted_ids);
+        self.logs.forget(&deleted_ids);
         Ok(())
     }
 }

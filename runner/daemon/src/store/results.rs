@@ -4,9 +4,9 @@ use reprise_shared::api::{Replay, ResultEntry};
 use rusqlite::{OptionalExtension, Row};
 
 use super::{Store, from_json};
-use crate::{error::Result, unix_text};
+use crate::{error::Result, time::unix_to_rfc3339};
 
-/// What can be downloaded of a result.
+/// The files of a result.
 #[derive(Debug, Default)]
 pub(crate) struct ResultFiles {
     /// `report.html`.
@@ -14,37 +14,50 @@ pub(crate) struct ResultFiles {
     /// `fidelity.json`, `capacity.json` or `bench.json`.
     pub(crate) json: Option<String>,
     /// The run report of a replay.
-    pub(crate) run: Option<String>,
+    pub(crate) run_report: Option<String>,
+}
+
+/// A result with its files.
+#[derive(Debug)]
+pub(crate) struct StoredResult {
+    pub(crate) kind: String,
+    /// What the API shows of it.
+    pub(crate) about: Replay,
+    pub(crate) files: ResultFiles,
 }
 
 impl Store {
-    /// Newest first.
+    /// All results, newest first.
     pub(crate) fn results(&self) -> Result<Vec<ResultEntry>> {
-        let sql = "SELECT id, about, kind, name, created_at, report NOT NULL, json NOT NULL FROM replays ORDER BY id DESC";
-        self.all(sql, |row| {
-            let about: Replay = from_json(row, 1)?;
+        let sql = "SELECT id, about, kind, name, created_at, report NOT NULL AS has_report, json NOT NULL AS has_json \
+                   FROM replays ORDER BY id DESC";
+        self.query_all(sql, |row| {
+            let about: Replay = from_json(row, "about")?;
             Ok(ResultEntry {
-                id: row.get(0)?,
-                kind: row.get(2)?,
-                name: row.get(3)?,
-                created_at: unix_text(row.get(4)?),
+                id: row.get("id")?,
+                kind: row.get("kind")?,
+                name: row.get("name")?,
+                created_at: unix_to_rfc3339(row.get("created_at")?),
                 is_running: false,
                 headline: about.verdict,
                 error: about.error,
-                has_report: row.get(5)?,
-                has_json: row.get(6)?,
+                has_report: row.get("has_report")?,
+                has_json: row.get("has_json")?,
             })
         })
     }
 
-    /// The kind, the state and the files of one.
-    pub(crate) fn result(&self, id: i64) -> Result<Option<(String, Replay, ResultFiles)>> {
+    pub(crate) fn result(&self, id: i64) -> Result<Option<StoredResult>> {
         let read = |row: &Row| {
-            let files = ResultFiles { report: row.get(2)?, json: row.get(3)?, run: row.get(4)? };
-            Ok((row.get(0)?, from_json(row, 1)?, files))
+            let files = ResultFiles {
+                report: row.get("report")?,
+                json: row.get("json")?,
+                run_report: row.get("run")?,
+            };
+            Ok(StoredResult { kind: row.get("kind")?, about: from_json(row, "about")?, files })
         };
         let sql = "SELECT kind, about, report, json, run FROM replays WHERE id = ?";
-        self.with(|connection| connection.query_row(sql, [id], read).optional())
+        self.with_connection(|connection| connection.query_row(sql, [id], read).optional())
     }
 }
 
@@ -67,7 +80,7 @@ mod tests {
             INSERT INTO replays VALUES (7, '{"id":7,"verdict":"It carries 2×"}', '<html>');"#;
         connection.execute_batch(rows).unwrap();
         migrations.to_latest(&mut connection).unwrap();
-        let store = Store(Mutex::new(connection));
+        let store = Store { connection: Mutex::new(connection) };
         let expected = ResultEntry {
             id: 7,
             kind: "search".into(),
@@ -78,6 +91,6 @@ mod tests {
             ..ResultEntry::default()
         };
         assert_eq!(store.results().unwrap(), [expected]);
-        assert_eq!(store.result(7).unwrap().unwrap().2.report.as_deref(), Some("<html>"));
+        assert_eq!(store.result(7).unwrap().unwrap().files.report.as_deref(), Some("<html>"));
     }
 }
