@@ -23,8 +23,8 @@ const KINDS: [Kind; 9] = [
     Kind::Hex,
 ];
 const DEFAULT_THROUGHPUT: u64 = 10;
-const MAX_NAME: usize = 64;
-/// Of a description or a help text.
+pub(crate) const MAX_NAME: usize = 64;
+/// The most characters that are kept of a description or a help text.
 pub(crate) const MAX_LINE: usize = 300;
 
 #[derive(Debug, Deserialize)]
@@ -50,7 +50,7 @@ pub(crate) struct Category {
     pub(crate) children: Vec<Self>,
 }
 
-/// Other keys are let be, since its functions may keep their state there.
+/// Unknown keys are allowed, because the scenario's functions may keep their state in them.
 #[derive(Debug, Deserialize)]
 #[serde(expecting = "a scenario, such as { name, next }")]
 pub(crate) struct Scenario {
@@ -61,7 +61,7 @@ pub(crate) struct Scenario {
     #[serde(default)]
     pub(crate) description: String,
     #[serde(default)]
-    options: BTreeMap<String, OwnOption>,
+    options: BTreeMap<String, DeclaredOption>,
     #[serde(default)]
     defaults: BTreeMap<String, Value>,
     functions: Vec<String>,
@@ -69,7 +69,7 @@ pub(crate) struct Scenario {
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, expecting = "an option, such as { type: \"integer\", default: 1 }")]
-struct OwnOption {
+struct DeclaredOption {
     r#type: String,
     default: Option<Value>,
     #[serde(default)]
@@ -77,7 +77,7 @@ struct OwnOption {
     short: Option<char>,
 }
 
-/// Names become commands, flags and file names.
+/// Checks that `name` can serve as a command, a flag and a file name. `what` names it in the error.
 pub(crate) fn check_name(name: &str, what: &str) -> Result<(), String> {
     let is_plain = name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '-' | '_' | '.'));
     if is_plain && name.len() <= MAX_NAME && name.starts_with(|c: char| c.is_ascii_alphanumeric()) {
@@ -102,41 +102,29 @@ fn set_default(option: &mut OptionSpec, value: &Value) -> Result<(), String> {
 }
 
 impl Scenario {
-    /// Adds its aliases, the common options and its own to `bare`.
-    pub(crate) fn complete(&self, bare: Descriptor) -> Result<Descriptor, String> {
+    /// Adds the scenario's aliases, the common options and its own options to `descriptor`.
+    pub(crate) fn complete(&self, descriptor: Descriptor) -> Result<Descriptor, String> {
         check_name(&self.name, "its name")?;
-        self.aliases.iter().try_for_each(|alias| check_name(alias, "the alias"))?;
-        if self.functions.iter().filter(|name| matches!(name.as_str(), "next" | "run")).count() != 1 {
+        let mut descriptor = descriptor.paced(DEFAULT_THROUGHPUT).deploying();
+        for alias in &self.aliases {
+            check_name(alias, "the alias")?;
+            descriptor = descriptor.alias(alias);
+        }
+        let entry_points = self.functions.iter().filter(|name| matches!(name.as_str(), "next" | "run"));
+        if entry_points.count() != 1 {
             return Err("it needs either a function `next` or a function `run`".into());
         }
-        let mut descriptor = self
-            .aliases
-            .iter()
-            .fold(bare.paced(DEFAULT_THROUGHPUT).deploying(), |own, alias| own.alias(alias));
         for (key, value) in &self.defaults {
-            let keys: Vec<_> = descriptor.options.iter().map(|option| option.key.clone()).collect();
-            let option =
-                descriptor.options.iter_mut().find(|option| option.key == *key).ok_or_else(|| {
-                    let hint = suggestion(key, keys.iter().map(String::as_str))
-                        .map(|meant| format!(". Did you mean `{meant}`?"));
-                    format!(
-                        "`defaults` has `{}`, which is no common option{}",
-                        excerpt(key, MAX_NAME),
-                        hint.unwrap_or_default()
-                    )
-                })?;
-            set_default(option, value)?;
+            match descriptor.options.iter_mut().find(|option| option.key == *key) {
+                Some(option) => set_default(option, value)?,
+                None => return Err(no_common_option(key, &descriptor.options)),
+            }
         }
-        for (key, own) in &self.options {
-            let option = own.spec(key)?;
-            let clashes = |other: &OptionSpec| {
-                other.key == *key
-                    || other.flags.contains(&option.flags[0])
-                    || (own.short.is_some() && other.short == own.short)
-            };
-            if let Some(other) =
-                descriptor.options.iter().chain(&wallet_options()).find(|other| clashes(other))
-            {
+        for (key, declared) in &self.options {
+            let option = declared.spec(key)?;
+            let wallet_options = wallet_options();
+            let mut others = descriptor.options.iter().chain(&wallet_options);
+            if let Some(other) = others.find(|other| clashes(&option, other)) {
                 return Err(format!(
                     "the option `{key}` clashes with `{}`. Rename it; `defaults` changes a common option's default",
                     other.key
@@ -148,24 +136,34 @@ impl Scenario {
     }
 }
 
-impl OwnOption {
+fn no_common_option(key: &str, common: &[OptionSpec]) -> String {
+    let meant = suggestion(key, common.iter().map(|option| option.key.as_str()));
+    let hint = meant.map(|meant| format!(". Did you mean `{meant}`?")).unwrap_or_default();
+    format!("`defaults` has `{}`, which is no common option{hint}", excerpt(key, MAX_NAME))
+}
+
+/// Whether `other` already has the key, the flag or the letter of `option`.
+fn clashes(option: &OptionSpec, other: &OptionSpec) -> bool {
+    let has_same_letter = option.short.is_some() && other.short == option.short;
+    other.key == option.key || other.flags.contains(&option.flags[0]) || has_same_letter
+}
+
+impl DeclaredOption {
     fn spec(&self, key: &str) -> Result<OptionSpec, String> {
         check_name(key, "the option")?;
         let kind = KINDS.into_iter().find(|kind| kind.label() == self.r#type);
         let kind = kind.ok_or_else(|| {
             format!("the `type` of `{key}` must be one of {}", KINDS.map(Kind::label).join(", "))
         })?;
-        let mut option = OptionSpec::new(
-            key,
-            kind,
-            if kind == Kind::Bool { "false" } else { "" },
-            &excerpt(&self.help, MAX_LINE),
-        );
+        let default = if kind == Kind::Bool { "false" } else { "" };
+        let mut option = OptionSpec::new(key, kind, default, &excerpt(&self.help, MAX_LINE));
         option.short = self.short;
         if self.short.is_some_and(|letter| !letter.is_ascii_alphabetic()) {
             return Err(format!("the `short` of `{key}` must be a letter"));
         }
-        self.default.iter().try_for_each(|value| set_default(&mut option, value))?;
+        if let Some(value) = &self.default {
+            set_default(&mut option, value)?;
+        }
         Ok(option)
     }
 }

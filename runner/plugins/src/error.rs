@@ -1,11 +1,13 @@
-/// Why a plugin cannot be read, loaded or removed. Its text is fit to be shown.
+//! The errors of this crate.
+
+/// Why a plugin cannot be read, loaded or removed. Its text can be shown to the user.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum PluginError {
     /// Its files cannot be read, or are refused.
     #[error("{0}")]
     Package(String),
-    /// It is one of Spamoor's.
+    /// It is a Go plugin, as Spamoor's are.
     #[error(
         "this is a Go plugin, and Reprise runs JavaScript: it needs a plugin.js. docs/plugin-porting.md shows \
          how to port it"

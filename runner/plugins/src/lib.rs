@@ -6,10 +6,12 @@
 //!                              one interpreter and thread per use ◄──JSON──► host ──► engine
 //! ```
 //!
-//! A [`Package`] is a plugin's files, held in memory: what runs never changes underneath, no path leads out of
-//! it, and nothing is left to clean up. A [`Plugin`] is one that has been checked. [`Plugins`] holds those in
-//! use beside the native scenarios. The script's side of the API is in `js/`.
+//! A [`Package`] holds a plugin's files in memory. So the code cannot change during a run, no path leads outside
+//! the plugin, and nothing has to be cleaned up. A [`Plugin`] is a package that has been loaded and checked.
+//! [`Plugins`] holds the plugins that are in use, beside the native scenarios. The script's side of the API is in `js/`.
 
+mod api_version;
+mod code;
 mod declared;
 mod error;
 mod hooks;
@@ -21,11 +23,15 @@ mod plugin;
 mod registry;
 mod repl;
 mod scenario;
+mod stack_trace;
+mod terminal;
 mod vm;
 
+pub use api_version::API_VERSION;
+pub use code::Environment;
 pub use error::PluginError;
-pub use package::{API_VERSION, Manifest, Package, TestCase};
+pub use package::{Manifest, Package, TestCase};
 pub use permission::Permission;
-pub use plugin::{Environment, Plugin};
+pub use plugin::Plugin;
 pub use registry::{Plugins, Status};
-pub use repl::Terminal;
+pub use terminal::Terminal;

@@ -10,8 +10,8 @@ use rquickjs::{
 
 use crate::{Package, package::ENTRY};
 
-/// The names of our own modules start with this, so that a stack's frames can be told apart.
-pub(crate) const OWN: &str = "reprise:";
+/// The names of the built-in modules start with this, which tells their stack frames from the plugin's.
+pub(crate) const BUILT_IN_PREFIX: &str = "reprise:";
 pub(crate) const MAIN: &str = "reprise:main.js";
 const SOURCES: [(&str, &str); 7] = [
     ("api.js", include_str!("../js/api.js")),
@@ -23,9 +23,9 @@ const SOURCES: [(&str, &str); 7] = [
     ("random.js", include_str!("../js/random.js")),
 ];
 
-pub(crate) fn own_source(name: &str) -> Option<&'static str> {
-    let name = name.strip_prefix(OWN)?;
-    SOURCES.iter().find(|(own, _)| *own == name).map(|(_, source)| *source)
+pub(crate) fn built_in_source(name: &str) -> Option<&'static str> {
+    let name = name.strip_prefix(BUILT_IN_PREFIX)?;
+    SOURCES.iter().find(|(file, _)| *file == name).map(|(_, source)| *source)
 }
 
 #[derive(Clone)]
@@ -40,17 +40,17 @@ impl Resolver for Modules {
         _: Option<ImportAttributes<'js>>,
     ) -> rquickjs::Result<String> {
         let found = match name.strip_prefix("./") {
-            Some(name) if own_source(base).is_some() => Ok(format!("{OWN}{name}")),
+            Some(name) if built_in_source(base).is_some() => Ok(format!("{BUILT_IN_PREFIX}{name}")),
             None if base == MAIN && name == ENTRY => Ok(ENTRY.into()),
-            None if name == "reprise" => Ok(format!("{OWN}api.js")),
+            None if name == "reprise" => Ok(format!("{BUILT_IN_PREFIX}api.js")),
             None if !name.starts_with(['.', '/']) => Err(format!(
                 "`{}` is not there: a plugin has only \"reprise\" and its own files, as \"./name.js\". Bundle what else it needs",
                 excerpt(name, 100)
             )),
-            _ => self
-                .0
-                .find(base.rsplit_once('/').map_or("", |(folder, _)| folder), name)
-                .map(|(path, _)| path.into()),
+            _ => {
+                let folder = base.rsplit_once('/').map_or("", |(folder, _)| folder);
+                self.0.find(folder, name).map(|(path, _)| path.into())
+            }
         };
         found.map_err(|cause| Exception::throw_reference(ctx, &format!("{base} cannot import it: {cause}")))
     }
@@ -63,11 +63,11 @@ impl Loader for Modules {
         name: &str,
         _: Option<ImportAttributes<'js>>,
     ) -> rquickjs::Result<Module<'js>> {
-        if let Some(source) = own_source(name) {
+        if let Some(source) = built_in_source(name) {
             return Module::declare(ctx.clone(), name, source);
         }
-        let text =
-            decode_text(self.0.find("", name).map_err(|cause| Exception::throw_reference(ctx, &cause))?.1);
+        let (_, bytes) = self.0.find("", name).map_err(|cause| Exception::throw_reference(ctx, &cause))?;
+        let text = decode_text(bytes);
         let source =
             if name.ends_with(".json") { format!("export default {text}") } else { text.into_owned() };
         Module::declare(ctx.clone(), name, source)

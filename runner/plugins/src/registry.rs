@@ -4,7 +4,7 @@ use std::sync::{Arc, Weak};
 
 use reprise_engine::{Descriptor, Hook, Registry};
 
-use crate::{Plugin, PluginError, plugin::Code};
+use crate::{Plugin, PluginError, code::Code};
 
 /// Plugins, and the scenarios that they add.
 #[derive(Clone, Debug)]
@@ -25,9 +25,9 @@ pub struct Status {
     pub name: String,
     /// The names of its scenarios.
     pub scenarios: Vec<String>,
-    /// The spammers that use them.
+    /// How many spammers use those scenarios.
     pub running: usize,
-    /// It was replaced, and goes when the last of those ends.
+    /// Whether a newer version has replaced it. It is then dropped when its last spammer ends.
     pub is_deprecated: bool,
 }
 
@@ -60,7 +60,7 @@ impl Plugins {
             self.deprecated.push((Status::of(&old, true), Arc::downgrade(&old.code)));
         }
         let is_taken =
-            |name: &str| plugin.scenarios.iter().flat_map(Descriptor::names).any(|own| own == name);
+            |name: &str| plugin.scenarios.iter().flat_map(Descriptor::names).any(|added| added == name);
         for other in &mut self.active {
             for lost in other.scenarios.extract_if(.., |scenario| is_taken(&scenario.name)) {
                 tracing::warn!(
@@ -70,7 +70,9 @@ impl Plugins {
                     other.name
                 );
             }
-            other.scenarios.iter_mut().for_each(|scenario| scenario.aliases.retain(|alias| !is_taken(alias)));
+            for scenario in &mut other.scenarios {
+                scenario.aliases.retain(|alias| !is_taken(alias));
+            }
         }
         self.active.push(plugin);
         Ok(())
@@ -78,11 +80,9 @@ impl Plugins {
 
     fn check(&self, scenario: &Descriptor) -> Result<(), String> {
         let is_reserved = |word: &str| self.reserved.iter().any(|reserved| reserved == word);
-        if let Some(name) = scenario.names().find(|name| {
-            self.native.get(name).is_ok_and(|own| !own.is_replaceable)
-                || is_reserved(name)
-                || *name == "group"
-        }) {
+        let is_native = |name: &str| self.native.get(name).is_ok_and(|native| !native.is_replaceable);
+        let is_taken = |name: &&str| is_native(name) || is_reserved(name) || *name == "group";
+        if let Some(name) = scenario.names().find(is_taken) {
             return Err(format!(
                 "`{name}` is a native scenario or command, which a plugin cannot override: rename the scenario"
             ));
@@ -108,15 +108,15 @@ impl Plugins {
     /// # Errors
     /// If there is none of that name, or spammers use it.
     pub fn remove(&mut self, name: &str) -> Result<(), PluginError> {
-        let at = self
+        let position = self
             .active
             .iter()
             .position(|plugin| plugin.name == name)
             .ok_or_else(|| PluginError::Unknown(name.into()))?;
-        if self.active[at].code.running() > 0 {
+        if self.active[position].code.running() > 0 {
             return Err(PluginError::InUse(name.into()));
         }
-        self.active.remove(at);
+        self.active.remove(position);
         Ok(())
     }
 
@@ -139,12 +139,18 @@ impl Plugins {
 
     /// The native scenarios and the plugins', with their categories merged.
     pub fn registry(&self) -> Registry {
-        self.active.iter().fold(self.native.clone(), |registry, plugin| {
-            let described = plugin.categories.iter().filter(|(_, description)| !description.is_empty());
-            let registry = described
-                .fold(registry, |registry, (path, description)| registry.describing(path, description));
-            plugin.scenarios.iter().cloned().fold(registry, Registry::with)
-        })
+        let mut registry = self.native.clone();
+        for plugin in &self.active {
+            for (path, description) in &plugin.categories {
+                if !description.is_empty() {
+                    registry = registry.describing(path, description);
+                }
+            }
+            for scenario in &plugin.scenarios {
+                registry = registry.with(scenario.clone());
+            }
+        }
+        registry
     }
 
     /// Starts all hooks for one run.

@@ -11,34 +11,36 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::{
-    host::{Integer, Job, arguments, options_json},
-    plugin::{Code, Lease},
+    code::{Code, Lease},
+    host::{Integer, Job, argument, options_json},
     vm,
 };
 
-/// A named wallet's refill and the balance below which it gets it, as for the numbered ones.
-const REFILL: [U256; 2] = uint!([5_000000000000000000_U256, 1_000000000000000000_U256]);
+/// A named wallet gets 5 ETH by default, as a numbered one does.
+const DEFAULT_REFILL_AMOUNT: U256 = uint!(5_000000000000000000_U256);
+/// By default, it gets them when its balance falls below 1 ETH.
+const DEFAULT_REFILL_BALANCE: U256 = uint!(1_000000000000000000_U256);
 const MAX_NAMED_WALLETS: usize = 1_000;
-/// The other scenarios of a run wait for each set-up.
+/// How long `setup` may take. It has a limit because the other scenarios of a run wait for it.
 const MAX_SETUP: Duration = Duration::from_secs(600);
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
-struct Wanted {
-    wallets: BTreeMap<String, Named>,
+struct DeclaredNeeds {
+    wallets: BTreeMap<String, NamedWallet>,
     wallet_count: Option<u64>,
     transactions_per_turn: Option<u64>,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
-struct Named {
+struct NamedWallet {
     refill_amount: Option<Integer>,
     refill_balance: Option<Integer>,
     very_well_known: bool,
 }
 
-impl Wanted {
+impl DeclaredNeeds {
     fn into_needs(self) -> Result<Needs, String> {
         if self.wallets.len() > MAX_NAMED_WALLETS {
             return Err("more than 1,000 named wallets: use the numbered ones".into());
@@ -48,66 +50,63 @@ impl Wanted {
         needs.txs_per_turn = self.transactions_per_turn.filter(|count| *count > 0);
         needs.fails_alone = true;
         for (name, named) in self.wallets {
-            let amount = named.refill_amount.map_or(REFILL[0], |wei| wei.0);
-            let wallet = WellKnown::new(
-                &name,
-                amount,
-                named.refill_balance.map_or(REFILL[1].min(amount), |wei| wei.0),
-            );
+            let amount = named.refill_amount.map_or(DEFAULT_REFILL_AMOUNT, |wei| wei.0);
+            let balance = named.refill_balance.map_or(DEFAULT_REFILL_BALANCE.min(amount), |wei| wei.0);
+            let wallet = WellKnown::new(&name, amount, balance);
             needs.wallets.push(if named.very_well_known { wallet.very() } else { wallet });
         }
         Ok(needs)
     }
 }
 
-struct Scripted {
+struct ScriptScenario {
     lease: Lease,
-    /// Its name and its options.
-    given: Value,
+    /// The scenario's name and options, as the script receives them.
+    input: Value,
     needs: Needs,
 }
 
 pub(crate) fn descriptor(code: &Arc<Code>, name: &str, description: &str) -> Descriptor {
     let code = code.clone();
-    let own = name.to_owned();
+    let scenario_name = name.to_owned();
     Descriptor::new(name, description, move |options| {
-        configure(Lease::new(code.clone()), own.clone(), options)
+        configure(Lease::new(code.clone()), scenario_name.clone(), options)
     })
 }
 
-async fn configure(lease: Lease, name: String, options: Options) -> Result<Scripted, Faults> {
+async fn configure(lease: Lease, name: String, options: Options) -> Result<ScriptScenario, Faults> {
     let values = options_json(&options).map_err(|(key, cause)| options.fault(&key, cause))?;
-    let given = json!({ "scenario": name, "options": values });
-    let needs = lease.0.ask(Job::Needs(given.clone())).await.and_then(|json| {
-        let wanted = arguments::<(Option<Wanted>,)>(&json)
-            .and_then(|(wanted,)| wanted.unwrap_or_default().into_needs());
-        wanted.map_err(|cause| format!("what `needs` returned: {cause}"))
-    });
-    Ok(Scripted {
-        needs: needs.map_err(|cause| options.fault("", format!("{name}: {cause}")))?,
-        lease,
-        given,
-    })
+    let input = json!({ "scenario": name, "options": values });
+    let needs = ask_for_needs(lease.code.clone(), input.clone()).await;
+    let needs = needs.map_err(|cause| options.fault("", format!("{name}: {cause}")))?;
+    Ok(ScriptScenario { lease, input, needs })
 }
 
-/// Adds to `given` what `makeContext` in `context.js` takes.
-pub(crate) fn with_context(mut given: Value, code: &Code, context: &Context) -> Value {
-    given["name"] = json!(context.name());
-    given["config"] = json!(code.environment.config);
-    given["chainId"] = json!(context.chain_id());
-    given["slotSeconds"] = json!(context.slot().as_secs_f64());
-    given["wallets"] = context.wallets().iter().map(|wallet| json!(wallet.address())).collect();
-    given
+async fn ask_for_needs(code: Arc<Code>, input: Value) -> Result<Needs, String> {
+    let json = vm::run_short(code, Job::Needs(input)).await?;
+    argument::<Option<DeclaredNeeds>>(&json)
+        .and_then(|declared| declared.unwrap_or_default().into_needs())
+        .map_err(|cause| format!("what `needs` returned: {cause}"))
 }
 
-impl Scenario for Scripted {
+/// Adds to `input` what `makeContext` in `context.js` takes.
+pub(crate) fn with_context(mut input: Value, code: &Code, context: &Context) -> Value {
+    input["name"] = json!(context.name());
+    input["config"] = json!(code.environment.config);
+    input["chainId"] = json!(context.chain_id());
+    input["slotSeconds"] = json!(context.slot().as_secs_f64());
+    input["wallets"] = context.wallets().iter().map(|wallet| json!(wallet.address())).collect();
+    input
+}
+
+impl Scenario for ScriptScenario {
     fn needs(&self) -> Needs {
         self.needs.clone()
     }
 
     async fn run(self, context: Context) -> Result<(), Error> {
-        let Self { lease, given, .. } = self;
-        let job = Job::Run(context.clone(), with_context(given, &lease.0, &context));
+        let Self { lease, input, .. } = self;
+        let job = Job::Run(context.clone(), with_context(input, &lease.code, &context));
         let overdue = async {
             tokio::time::sleep(MAX_SETUP).await;
             if context.is_set_up() {
@@ -117,7 +116,7 @@ impl Scenario for Scripted {
             }
         };
         tokio::select! {
-            outcome = vm::start(lease.0.clone(), job) => outcome.map(drop).map_err(Error::Scenario),
+            outcome = vm::start(lease.code.clone(), job) => outcome.map(drop).map_err(Error::Scenario),
             cause = overdue => Err(Error::Scenario(cause)),
         }
     }

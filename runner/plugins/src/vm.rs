@@ -10,7 +10,6 @@ use std::{
 };
 
 use futures_util::{FutureExt, StreamExt, future::LocalBoxFuture, stream::FuturesUnordered};
-use reprise_shared::text::excerpt;
 use rquickjs::{
     Coerced, Context, Ctx, Exception, Function, Module, Object, Promise, Runtime, Value,
     context::EvalOptions, promise::PromiseState,
@@ -19,22 +18,33 @@ use tokio::{runtime::Handle, sync::oneshot};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
+    code::Code,
     host::{Answer, Host, Job, Reply},
-    modules::{MAIN, Modules, OWN, own_source},
-    plugin::Code,
+    modules::{MAIN, Modules, built_in_source},
+    stack_trace::with_place,
 };
 
 const MAX_MEMORY: usize = 128 << 20;
-/// The interpreter's limit, and the thread's, which leaves room for what the interpreter calls.
+/// How much stack a script may use.
 const MAX_STACK: usize = 1 << 20;
+/// The thread's stack is larger, to leave room for the functions that the interpreter calls.
 const THREAD_STACK: usize = 8 << 20;
 /// How long a script may compute without waiting for the runner.
 pub(crate) const MAX_BUSY: Duration = Duration::from_secs(5);
 /// How much longer the runner waits for the interpreter to notice that.
 const STUCK_GRACE: Duration = Duration::from_secs(2);
-/// Operations under way, and the bytes of their arguments: what the runner holds for a script.
+/// How many operations of one script may be under way at once.
 const MAX_OPEN: usize = 100_000;
+/// How large the arguments of those operations may be together.
 const MAX_OPEN_BYTES: usize = 256 << 20;
+/// How long a plugin may wait while it is loaded or asked for its needs.
+const MAX_SHORT_JOB: Duration = Duration::from_secs(30);
+
+/// Runs a job that should end soon, and gives up on it if it does not.
+pub(crate) async fn run_short(code: Arc<Code>, job: Job) -> Result<String, String> {
+    let answer = tokio::time::timeout(MAX_SHORT_JOB, start(code, job)).await;
+    answer.map_err(|_| format!("it was still waiting after {} s", MAX_SHORT_JOB.as_secs()))?
+}
 
 /// Starts `job` and gives its result as JSON, or a sentence on its failure. Dropping the future ends it.
 pub(crate) fn start(
@@ -45,7 +55,7 @@ pub(crate) fn start(
     let runtime = Handle::current();
     let (sender, result) = oneshot::channel();
     let guard = cancel.clone().drop_guard();
-    let busy = Busy::default();
+    let busy = BusyTimer::default();
     let watched = busy.clone();
     let spawned = thread::Builder::new().name("plugin".into()).stack_size(THREAD_STACK).spawn(move || {
         let _entered = runtime.enter();
@@ -54,7 +64,7 @@ pub(crate) fn start(
     async move {
         let _guard = guard;
         spawned.map_err(|error| format!("no thread could be started for the plugin: {error}"))?;
-        // The interpreter looks at the time between its steps, and one call of a built-in is one step.
+        // The interpreter checks the time only between its steps, and a call of a built-in is a single step.
         let stuck = async {
             while watched.elapsed() < MAX_BUSY + STUCK_GRACE {
                 tokio::time::sleep(STUCK_GRACE).await;
@@ -74,11 +84,11 @@ fn overdue(place: &str) -> String {
     )
 }
 
-/// Since when the script has been computing, while it does.
+/// Holds the time at which the script began to compute, for as long as it computes.
 #[derive(Clone, Default)]
-struct Busy(Arc<Mutex<Option<Instant>>>);
+struct BusyTimer(Arc<Mutex<Option<Instant>>>);
 
-impl Busy {
+impl BusyTimer {
     fn set(&self, since: Option<Instant>) {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = since;
     }
@@ -88,15 +98,26 @@ impl Busy {
     }
 }
 
+/// An operation of the host that has ended.
+struct Completed {
+    /// The number by which `bridge.js` finds the operation's promise.
+    id: f64,
+    argument_bytes: usize,
+    answer: Answer,
+}
+
 /// What the interpreter's callbacks share with the loop that drives it.
 #[derive(Default)]
-struct State {
-    /// Operations that were started since the loop last looked, with their ids and sizes.
-    started: RefCell<Vec<LocalBoxFuture<'static, (f64, usize, Answer)>>>,
-    open: Cell<(usize, usize)>,
+struct Interpreter {
+    /// Operations that were started since the loop last looked.
+    started: RefCell<Vec<LocalBoxFuture<'static, Completed>>>,
+    /// How many operations are under way.
+    open_count: Cell<usize>,
+    /// The size of their arguments.
+    open_bytes: Cell<usize>,
     /// Rejections that nobody handles so far, by a hash of their promise.
     rejected: RefCell<Vec<(u64, String)>>,
-    busy: Busy,
+    busy: BusyTimer,
     cancel: CancellationToken,
     is_overdue: Cell<bool>,
 }
@@ -104,13 +125,13 @@ struct State {
 fn interpret(
     code: Arc<Code>,
     job: Job,
-    busy: Busy,
+    busy: BusyTimer,
     cancel: &CancellationToken,
     tokio: &Handle,
 ) -> Result<String, String> {
     let unusable = |error: rquickjs::Error| format!("the plugin's interpreter did not start: {error}");
     let runtime = Runtime::new().map_err(unusable)?;
-    let state = Rc::new(State { busy, cancel: cancel.clone(), ..State::default() });
+    let state = Rc::new(Interpreter { busy, cancel: cancel.clone(), ..Interpreter::default() });
     runtime.set_memory_limit(MAX_MEMORY);
     runtime.set_max_stack_size(MAX_STACK);
     runtime.set_loader(Modules(code.package.clone()), Modules(code.package.clone()));
@@ -144,7 +165,7 @@ fn interpret(
     }
 }
 
-impl State {
+impl Interpreter {
     fn must_stop(&self) -> bool {
         self.is_overdue.set(self.busy.elapsed() > MAX_BUSY);
         self.is_overdue.get() || self.cancel.is_cancelled()
@@ -152,12 +173,15 @@ impl State {
 
     /// The function behind `now` and `later` in `bridge.js`. An `id` of 0 means that it cannot wait.
     fn call(&self, host: &Host, operation: &str, args: &str, id: f64) -> Result<Option<String>, String> {
-        // The runner's own work for a script is no step of the interpreter's.
+        // The interpreter does not check the time while the host works, so the host checks it here.
         if self.must_stop() {
             return Err("stopped".into());
         }
-        let (count, bytes) = self.open.get();
-        if id > 0.0 && (count >= MAX_OPEN || bytes + args.len() > MAX_OPEN_BYTES) {
+        let can_wait = id > 0.0;
+        let argument_bytes = args.len();
+        let is_full =
+            self.open_count.get() >= MAX_OPEN || self.open_bytes.get() + argument_bytes > MAX_OPEN_BYTES;
+        if can_wait && is_full {
             return Err(
                 "too much is under way at once (100,000 operations or 256 MiB): await some first".into()
             );
@@ -165,15 +189,16 @@ impl State {
         match host.call(operation, args)? {
             Reply::Now(value) => Ok(Some(value.to_string())),
             Reply::Later(answer) => {
-                let size = args.len();
-                self.open.set((count + 1, bytes + size));
-                self.started.borrow_mut().push(answer.map(move |answer| (id, size, answer)).boxed_local());
+                self.open_count.update(|count| count + 1);
+                self.open_bytes.update(|bytes| bytes + argument_bytes);
+                let completed = answer.map(move |answer| Completed { id, argument_bytes, answer });
+                self.started.borrow_mut().push(completed.boxed_local());
                 Ok(None)
             }
         }
     }
 
-    /// Runs `enter`, and then all that it sets off.
+    /// Runs `enter`, and then every promise job that it has queued.
     fn step<'js, T>(&self, ctx: &Ctx<'js>, enter: impl FnOnce() -> rquickjs::Result<T>) -> Result<T, String> {
         self.busy.set(Some(Instant::now()));
         let outcome = self.enter_and_drain(ctx, enter);
@@ -202,18 +227,25 @@ impl State {
     }
 }
 
-async fn drive<'js>(ctx: &Ctx<'js>, job: &str, host: &Rc<Host>, state: &Rc<State>) -> Result<(), String> {
-    let own_host = host.clone();
-    let own_state = state.clone();
-    let native = move |ctx: Ctx<'js>, operation: String, args: String, id: f64| {
-        own_state
-            .call(&own_host, &operation, &args, id)
-            .map_err(|cause| Exception::throw_message(&ctx, &cause))
+async fn drive<'js>(
+    ctx: &Ctx<'js>,
+    job: &str,
+    host: &Rc<Host>,
+    state: &Rc<Interpreter>,
+) -> Result<(), String> {
+    let call_host = {
+        let host = host.clone();
+        let state = state.clone();
+        move |ctx: Ctx<'js>, operation: String, args: String, id: f64| {
+            state.call(&host, &operation, &args, id).map_err(|cause| Exception::throw_message(&ctx, &cause))
+        }
     };
-    let own_host = host.clone();
-    let own_state = state.clone();
-    let send_plain = move |tx: Object<'js>, turn: u64| {
-        Ok::<_, rquickjs::Error>(!own_state.must_stop() && own_host.send_plain(&tx, turn)?)
+    let send_plain = {
+        let host = host.clone();
+        let state = state.clone();
+        move |tx: Object<'js>, turn: u64| {
+            if state.must_stop() { Ok(false) } else { host.send_plain(&tx, turn) }
+        }
     };
     let evaluate = |ctx: Ctx<'js>, line: String| {
         let mut options = EvalOptions::default();
@@ -222,22 +254,26 @@ async fn drive<'js>(ctx: &Ctx<'js>, job: &str, host: &Rc<Host>, state: &Rc<State
         ctx.eval_with_options::<Value, _>(line, options)
     };
     let module = state.step(ctx, || {
-        ctx.globals().set("host", Function::new(ctx.clone(), native)?)?;
+        ctx.globals().set("host", Function::new(ctx.clone(), call_host)?)?;
         ctx.globals().set("sendPlain", Function::new(ctx.clone(), send_plain)?)?;
         if job == "repl" {
             ctx.globals().set("evaluate", Function::new(ctx.clone(), evaluate)?)?;
         }
-        Ok(Module::declare(ctx.clone(), MAIN, own_source(MAIN).unwrap_or_default())?.eval()?.0)
+        let declared = Module::declare(ctx.clone(), MAIN, built_in_source(MAIN).unwrap_or_default())?;
+        let (module, _) = declared.eval()?;
+        Ok(module)
     })?;
-    let (main, settle): (Promise, Function) =
-        state.step(ctx, || Ok((module.get::<_, Function>("main")?.call((job,))?, module.get("settle")?)))?;
+    let main: Promise = state.step(ctx, || module.get::<_, Function>("main")?.call((job,)))?;
+    let settle: Function = state.step(ctx, || module.get("settle"))?;
     let mut open = FuturesUnordered::new();
     while main.state() == PromiseState::Pending {
         open.extend(state.started.take());
-        let (id, size, answer) =
+        let Completed { id, argument_bytes, answer } =
             open.next().await.ok_or("it awaits a promise that nothing will ever settle")?;
-        state.open.update(|(count, bytes)| (count - 1, bytes - size));
-        let (succeeded, text) = answer.map_or_else(|cause| (false, cause), |value| (true, value.to_string()));
+        state.open_count.update(|count| count - 1);
+        state.open_bytes.update(|bytes| bytes - argument_bytes);
+        let succeeded = answer.is_ok();
+        let text = answer.map_or_else(|cause| cause, |value| value.to_string());
         state.step(ctx, || settle.call::<_, ()>((id, succeeded, text)))?;
         // Lets a stop through, however busy the script keeps the loop.
         tokio::task::consume_budget().await;
@@ -245,27 +281,16 @@ async fn drive<'js>(ctx: &Ctx<'js>, job: &str, host: &Rc<Host>, state: &Rc<State
     Ok(())
 }
 
-/// A thrown value and its place. For one that is no error, that is where the script is now.
+/// Describes a thrown value and its place. A value that is not an `Error` has no stack, so the current one is used.
 fn describe<'js>(ctx: &Ctx<'js>, thrown: Value<'js>) -> String {
-    let text = thrown
-        .get::<Coerced<String>>()
-        .map_or_else(|_| (ctx.catch(), "out of memory".into()).1, |text| text.0);
+    let text = match thrown.get::<Coerced<String>>() {
+        Ok(text) => text.0,
+        Err(_) => {
+            // Clears the exception that the conversion raised.
+            ctx.catch();
+            "out of memory".into()
+        }
+    };
     let error = thrown.into_exception().or_else(|| Exception::from_message(ctx.clone(), "").ok());
     with_place(text.trim_start_matches("Error: "), &error.and_then(|error| error.stack()).unwrap_or_default())
-}
-
-/// `message (at plugin.js:12:5, in next)`, from the first frame of `stack` that is the plugin's.
-pub(crate) fn with_place(message: &str, stack: &str) -> String {
-    let mut frames = stack.lines().filter_map(|line| line.trim().strip_prefix("at "));
-    let place = frames.find(|frame| !frame.contains(OWN) && !frame.ends_with("(native)")).map(|frame| {
-        match frame.strip_suffix(')').and_then(|frame| frame.split_once(" (")) {
-            Some((function, file)) => format!(" (at {file}, in {function})"),
-            None => format!(" (at {frame})"),
-        }
-    });
-    format!(
-        "{}{}",
-        excerpt(message, 500),
-        place.map(|place| format!(" {}", excerpt(&place, 300))).unwrap_or_default()
-    )
 }

@@ -1,6 +1,9 @@
 //! ABI encoding and decoding, by alloy.
 
-use std::{cell::RefCell, collections::HashMap};
+use std::{
+    cell::{Ref, RefCell},
+    collections::HashMap,
+};
 
 use alloy_dyn_abi::{DynSolType, DynSolValue, EventExt, FunctionExt, Specifier};
 use alloy_json_abi::{Event, Function, JsonAbi, Param};
@@ -11,7 +14,7 @@ use serde_json::{Value, json};
 
 use super::{Answer, Data, arguments, big, values::digits};
 
-/// The source of all different ABIs of one script.
+/// How large all different ABIs of one script may be together, as source text.
 const MAX_SOURCE_BYTES: usize = 16 << 20;
 
 /// The ABIs that a script has parsed. One that it parses again is not kept again.
@@ -23,51 +26,33 @@ pub(super) struct Abis {
 
 impl Abis {
     pub(super) fn call(&self, operation: &str, args: &str) -> Answer {
-        if operation == "abi" {
-            return self.add(args).map(|id| json!(id));
-        }
-        let parsed = self.parsed.borrow();
-        let abi = |id: usize| parsed.get(id).ok_or("no such ABI");
         match operation {
+            "abi" => self.add(args).map(|id| json!(id)),
             "encode" => {
                 let (id, name, values): (_, String, Vec<Value>) = arguments(args)?;
-                let fitting = functions(abi(id)?, &name)?.map(|function| {
-                    let unfit = |cause| format!("the arguments do not fit {}: {cause}", function.signature());
-                    Ok(json!(Bytes::from(
-                        [&function.selector()[..], &encode(&function.inputs, &values).map_err(unfit)?]
-                            .concat()
-                    )))
-                });
-                fitting.reduce(Result::or).unwrap_or(Ok(Value::Null))
+                encode_call(&*self.get(id)?, &name, &values)
             }
             "encodeDeploy" => {
-                let (id, code, values): (_, Data, Vec<Value>) = arguments(args)?;
-                let inputs = abi(id)?.constructor().map_or(&[][..], |constructor| &constructor.inputs);
-                let encoded = encode(inputs, &values)
-                    .map_err(|cause| format!("the arguments do not fit the constructor: {cause}"))?;
-                Ok(json!(Bytes::from([&code.0[..], &encoded].concat())))
+                let (id, Data(code), values): (_, _, Vec<Value>) = arguments(args)?;
+                encode_deployment(&*self.get(id)?, &code, &values)
             }
             "decode" => {
-                let (id, name, data): (_, String, Data) = arguments(args)?;
-                let decoded =
-                    functions(abi(id)?, &name)?.find_map(|function| function.abi_decode_output(&data.0).ok());
-                match decoded.ok_or_else(|| {
-                    format!(
-                        "these {} bytes are not what {name} returns. Is the contract there?",
-                        data.0.len()
-                    )
-                })? {
-                    values if values.len() == 1 => Ok(to_json(&values[0])),
-                    values => Ok(values.iter().map(to_json).collect()),
-                }
+                let (id, name, Data(returned)): (_, String, _) = arguments(args)?;
+                decode_output(&*self.get(id)?, &name, &returned)
             }
             _ => {
-                let (id, topics, data): (_, Vec<B256>, Data) = arguments(args)?;
-                Ok(json!(abi(id)?.events().find_map(|event| decode_log(event, &topics, &data.0))))
+                let (id, topics, Data(data)): (_, Vec<B256>, _) = arguments(args)?;
+                let decoded = self.get(id)?.events().find_map(|event| decode_log(event, &topics, &data));
+                Ok(json!(decoded))
             }
         }
     }
 
+    fn get(&self, id: usize) -> Result<Ref<'_, JsonAbi>, String> {
+        Ref::filter_map(self.parsed.borrow(), |parsed| parsed.get(id)).map_err(|_| "no such ABI".into())
+    }
+
+    /// Parses an ABI, and gives the number by which the script refers to it.
     fn add(&self, source: &str) -> Result<usize, String> {
         let mut ids = self.ids.borrow_mut();
         let mut parsed = self.parsed.borrow_mut();
@@ -89,6 +74,35 @@ impl Abis {
     }
 }
 
+/// Encodes a call of the first overload of `name` that `values` fit.
+fn encode_call(abi: &JsonAbi, name: &str, values: &[Value]) -> Answer {
+    let attempts = functions(abi, name)?.map(|function| {
+        let encoded = encode(&function.inputs, values)
+            .map_err(|cause| format!("the arguments do not fit {}: {cause}", function.signature()))?;
+        Ok(json!(Bytes::from([function.selector().as_slice(), &encoded].concat())))
+    });
+    attempts.reduce(Result::or).unwrap_or(Ok(Value::Null))
+}
+
+fn encode_deployment(abi: &JsonAbi, code: &[u8], values: &[Value]) -> Answer {
+    let inputs = abi.constructor().map_or(&[][..], |constructor| &constructor.inputs);
+    let encoded = encode(inputs, values)
+        .map_err(|cause| format!("the arguments do not fit the constructor: {cause}"))?;
+    Ok(json!(Bytes::from([code, &encoded].concat())))
+}
+
+/// Decodes what the function `name` returned. Several values become a list.
+fn decode_output(abi: &JsonAbi, name: &str, returned: &[u8]) -> Answer {
+    let decoded = functions(abi, name)?.find_map(|function| function.abi_decode_output(returned).ok());
+    match decoded.as_deref() {
+        Some([only]) => Ok(to_json(only)),
+        Some(values) => Ok(values.iter().map(to_json).collect()),
+        None => {
+            Err(format!("these {} bytes are not what {name} returns. Is the contract there?", returned.len()))
+        }
+    }
+}
+
 /// The functions with this name or signature. There is at least one.
 fn functions<'a>(abi: &'a JsonAbi, wanted: &'a str) -> Result<impl Iterator<Item = &'a Function>, String> {
     let name = wanted.split('(').next().unwrap_or(wanted);
@@ -106,10 +120,11 @@ fn functions<'a>(abi: &'a JsonAbi, wanted: &'a str) -> Result<impl Iterator<Item
 fn encode(inputs: &[Param], values: &[Value]) -> Result<Vec<u8>, String> {
     let types: Result<Vec<DynSolType>, _> = inputs.iter().map(Specifier::resolve).collect();
     let types = types.map_err(|error| error.to_string())?;
-    Ok(DynSolValue::Tuple(each(values, types.iter(), Some(types.len()))?).abi_encode_params())
+    Ok(DynSolValue::Tuple(list_from_json(values, types.iter(), Some(types.len()))?).abi_encode_params())
 }
 
-fn each<'a>(
+/// Converts each value to its type. `length` is how many there must be, if that is fixed.
+fn list_from_json<'a>(
     values: &[Value],
     types: impl Iterator<Item = &'a DynSolType>,
     length: Option<usize>,
@@ -127,13 +142,13 @@ fn from_json(value: &Value, kind: &DynSolType) -> Result<DynSolValue, String> {
     let unfit = || format!("{} is no {kind}", excerpt(&value.to_string(), 50));
     Ok(match (kind, value) {
         (DynSolType::Array(item), Value::Array(values)) => {
-            DynSolValue::Array(each(values, repeat(&**item), None)?)
+            DynSolValue::Array(list_from_json(values, repeat(&**item), None)?)
         }
         (DynSolType::FixedArray(item, length), Value::Array(values)) => {
-            DynSolValue::FixedArray(each(values, repeat(&**item), Some(*length))?)
+            DynSolValue::FixedArray(list_from_json(values, repeat(&**item), Some(*length))?)
         }
         (DynSolType::Tuple(items), Value::Array(values)) => {
-            DynSolValue::Tuple(each(values, items.iter(), Some(items.len()))?)
+            DynSolValue::Tuple(list_from_json(values, items.iter(), Some(items.len()))?)
         }
         (DynSolType::Bool, Value::Bool(on)) => DynSolValue::Bool(*on),
         (DynSolType::String, Value::String(text)) => DynSolValue::String(text.clone()),

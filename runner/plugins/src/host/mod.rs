@@ -1,7 +1,8 @@
-//! The operations that a script can ask for. Every argument is checked here; `js/` only makes them pleasant.
+//! The operations that a script can ask for. Every argument is checked here. The code in `js/` only wraps them.
 
 mod abi;
 mod chain;
+mod inbox;
 mod outside;
 mod values;
 
@@ -20,12 +21,15 @@ use reprise_shared::{
     text::excerpt,
 };
 use serde_json::{Value, json};
-pub(crate) use values::{Data, Integer, arguments, big, options_json, receipt_json};
 
 use self::{abi::Abis, chain::Chain};
-use crate::{Terminal, hooks::Inbox, plugin::Code};
+pub(crate) use self::{
+    inbox::{Decision, EnabledHooks, HookCall, Inbox},
+    values::{Data, Integer, argument, arguments, big, options_json, receipt_json},
+};
+use crate::{Terminal, code::Code};
 
-/// The most random bytes of one draw: more than any transaction takes.
+/// The most random bytes that one draw gives. No transaction needs more.
 const MAX_RANDOM: usize = 4 << 20;
 const MAX_LOG_CHARS: usize = 2_000;
 
@@ -42,7 +46,7 @@ impl Reply {
     }
 }
 
-/// What a copy of a plugin is started for. The values are the job's input in `main.js`.
+/// What an interpreter is started for. Each `Value` is the input that `main.js` gets for the job.
 pub(crate) enum Job {
     Describe,
     Needs(Value),
@@ -68,7 +72,7 @@ pub(crate) struct Host {
     job: Job,
     chain: Option<Rc<Chain>>,
     abis: Abis,
-    /// The latest block of the random stream: each is the hash of the one before.
+    /// The next 32 bytes of the random stream. Each such word is the hash of the one before.
     random: Cell<B256>,
     result: RefCell<String>,
 }
@@ -93,53 +97,61 @@ impl Host {
         self.result.take()
     }
 
+    /// Carries out `operation`. `args` is the JSON list of its arguments.
     pub(crate) fn call(&self, operation: &str, args: &str) -> Result<Reply, String> {
-        let file = || self.code.package.find("", &arguments::<(String,)>(args)?.0);
-        Ok(Reply::Now(match (operation, &self.job) {
-            ("given", Job::Needs(given) | Job::Run(_, given) | Job::Repl(_, given, _)) => given.clone(),
+        let value = match (operation, &self.job) {
+            ("given", Job::Needs(input) | Job::Run(_, input) | Job::Repl(_, input, _)) => input.clone(),
             ("given", _) => Value::Null,
-            ("result", _) => json!(drop(self.result.replace(args.into()))),
-            ("log", _) => json!(self.log(arguments(args)?)),
+            ("result", _) => {
+                self.result.replace(args.into());
+                Value::Null
+            }
+            ("log", _) => {
+                let (level, text): (String, String) = arguments(args)?;
+                self.log(&level, &text);
+                Value::Null
+            }
             ("scale", _) => {
                 let (amount, decimals): (String, u8) = arguments(args)?;
-                big(parse_scaled(&amount, decimals.into())
-                    .map_err(|cause| format!("`{}` {cause}", excerpt(&amount, 40)))?)
+                let scaled = parse_scaled(&amount, decimals.into());
+                big(scaled.map_err(|cause| format!("`{}` {cause}", excerpt(&amount, 40)))?)
             }
-            ("keccak256", _) => json!(keccak256(arguments::<(Data,)>(args)?.0.0)),
-            ("utf8", _) => json!(hex::encode_prefixed(arguments::<(String,)>(args)?.0)),
-            ("random", _) => self.random(arguments::<(usize,)>(args)?.0)?,
-            ("readText", _) => json!(decode_text(file()?.1)),
-            ("readBytes", _) => json!(hex::encode_prefixed(file()?.1)),
-            ("readJson", _) => {
-                let (path, bytes) = file()?;
-                serde_json::from_str(&decode_text(bytes))
-                    .map_err(|error| format!("{path} is not JSON: {error}"))?
-            }
-            ("sleep", _) => {
-                let time = Duration::try_from_secs_f64(arguments::<(f64,)>(args)?.0.max(0.0) / 1e3);
-                return Ok(Reply::later(
-                    tokio::time::sleep(time.unwrap_or(Duration::MAX)).map(|()| Ok(Value::Null)),
-                ));
-            }
+            ("keccak256", _) => json!(keccak256(argument::<Data>(args)?.0)),
+            ("utf8", _) => json!(hex::encode_prefixed(argument::<String>(args)?)),
+            ("random", _) => self.random(argument(args)?)?,
+            ("readText" | "readBytes" | "readJson", _) => self.read_file(operation, args)?,
+            ("sleep", _) => return Ok(sleep(argument(args)?)),
             ("abi" | "encode" | "decode" | "encodeDeploy" | "decodeLog", _) => {
                 self.abis.call(operation, args)?
             }
             ("env" | "readOutside" | "request" | "execute", _) => {
                 return outside::call(&self.code, operation, args);
             }
-            ("print", Job::Repl(.., terminal)) => json!(terminal.print(&arguments::<(String,)>(args)?.0)),
+            ("print", Job::Repl(.., terminal)) => {
+                terminal.print(&argument::<String>(args)?);
+                Value::Null
+            }
             ("readLine", Job::Repl(.., terminal)) => {
                 return Ok(Reply::later(terminal.read_line().map(|line| Ok(json!(line)))));
             }
             (_, Job::Hooks(inbox)) => return inbox.call(operation, args),
             _ => {
-                return self
-                    .chain
-                    .as_ref()
-                    .ok_or("the chain cannot be reached before the run")?
-                    .call(operation, args);
+                let chain = self.chain.as_ref().ok_or("the chain cannot be reached before the run")?;
+                return chain.call(operation, args);
             }
-        }))
+        };
+        Ok(Reply::Now(value))
+    }
+
+    /// Reads one of the plugin's own files, in the form that `operation` names.
+    fn read_file(&self, operation: &str, args: &str) -> Answer {
+        let (path, bytes) = self.code.package.find("", &argument::<String>(args)?)?;
+        match operation {
+            "readText" => Ok(json!(decode_text(bytes))),
+            "readBytes" => Ok(json!(hex::encode_prefixed(bytes))),
+            _ => serde_json::from_str(&decode_text(bytes))
+                .map_err(|error| format!("{path} is not JSON: {error}")),
+        }
     }
 
     /// Sends a turn's transaction without JSON, and says whether it was plain enough for that.
@@ -147,14 +159,14 @@ impl Host {
         self.chain.as_ref().map_or(Ok(false), |chain| chain.send_plain(tx, turn))
     }
 
-    fn log(&self, (level, text): (String, String)) {
+    fn log(&self, level: &str, text: &str) {
         let name = if let Job::Run(context, _) = &self.job {
             context.name()
         } else {
             &self.code.package.manifest().name
         };
-        let text = excerpt(&text, MAX_LOG_CHARS);
-        match level.as_str() {
+        let text = excerpt(text, MAX_LOG_CHARS);
+        match level {
             "debug" => tracing::debug!("{name}: {text}"),
             "warn" => tracing::warn!("{name}: {text}"),
             "error" => tracing::error!("{name}: {text}"),
@@ -166,7 +178,18 @@ impl Host {
         if length > MAX_RANDOM {
             return Err("one draw has 4 MiB at most".into());
         }
-        let blocks = std::iter::repeat_with(|| self.random.replace(keccak256(self.random.get())).0);
-        Ok(json!(hex::encode_prefixed(blocks.flatten().take(length).collect::<Vec<_>>())))
+        let mut bytes = Vec::new();
+        while bytes.len() < length {
+            let word = self.random.get();
+            bytes.extend_from_slice(word.as_slice());
+            self.random.set(keccak256(word));
+        }
+        bytes.truncate(length);
+        Ok(json!(hex::encode_prefixed(bytes)))
     }
+}
+
+fn sleep(milliseconds: f64) -> Reply {
+    let duration = Duration::try_from_secs_f64(milliseconds.max(0.0) / 1e3).unwrap_or(Duration::MAX);
+    Reply::later(tokio::time::sleep(duration).map(|()| Ok(Value::Null)))
 }

@@ -1,4 +1,6 @@
-//! The environment, other files, the network and programs: each only by a permission that is asked and granted.
+//! Access to the environment, other files, the network and programs.
+//!
+//! Each needs a permission that the plugin asks for and the user grants.
 
 use std::{collections::BTreeMap, path::Path, process::Stdio, time::Duration};
 
@@ -12,10 +14,11 @@ use serde::Deserialize;
 use serde_json::json;
 use tokio::{io::AsyncReadExt, process::Command, time::timeout};
 
-use super::{Answer, Reply, arguments};
-use crate::{Permission, permission::SECRET_VARIABLES, plugin::Code};
+use super::{Answer, Reply, argument, arguments};
+use crate::{Permission, code::Code, permission::SECRET_VARIABLES};
 
-const PATIENCE: Duration = Duration::from_secs(30);
+/// How long a request or a program may take.
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -40,54 +43,60 @@ fn require(code: &Code, needed: &Permission, covers: impl Fn(&Permission) -> boo
     }
 }
 
+fn require_exactly(code: &Code, needed: &Permission) -> Result<(), String> {
+    require(code, needed, |asked| asked == needed)
+}
+
 pub(super) fn call(code: &Code, operation: &str, args: &str) -> Result<Reply, String> {
-    let exactly = |needed: Permission| require(code, &needed, |asked| *asked == needed);
-    Ok(match operation {
+    match operation {
         "env" => {
-            let (name,): (String,) = arguments(args)?;
-            exactly(Permission::Env(name.clone()))?;
-            Reply::Now(json!(std::env::var(name).ok()))
+            let name: String = argument(args)?;
+            require_exactly(code, &Permission::Env(name.clone()))?;
+            Ok(Reply::Now(json!(std::env::var(name).ok())))
         }
-        "readOutside" => {
-            let (written,): (String,) = arguments(args)?;
-            // With links resolved, and with one answer for what is missing and what is forbidden.
-            let path = Path::new(&written).canonicalize().unwrap_or_default();
-            let holds = |folder: &str| {
-                folder == written
-                    || Path::new(folder).canonicalize().is_ok_and(|folder| path.starts_with(folder))
-            };
-            require(
-                code,
-                &Permission::File(written.clone()),
-                |asked| matches!(asked, Permission::File(folder) if holds(folder)),
-            )?;
-            if !path.is_file() {
-                return Err(format!("there is no file {}", excerpt(&written, 200)));
-            }
-            Reply::later(async move { Ok(json!(decode_text(&read_source(&path.to_string_lossy()).await?))) })
-        }
+        "readOutside" => read_file(code, &argument::<String>(args)?),
         "request" => {
             let (url, options): (String, Request) = arguments(args)?;
-            let url = Url::parse(&url)
-                .ok()
-                .filter(|url| matches!(url.scheme(), "http" | "https"))
-                .ok_or("that is no http or https URL")?;
-            let host = url.host_str().unwrap_or_default().to_owned();
-            let either = [format!("{host}:{}", url.port_or_known_default().unwrap_or_default()), host]
-                .map(Permission::Net);
-            require(code, &either[0], |asked| either.contains(asked))?;
-            Reply::later(request(url, options))
+            Ok(Reply::later(request(permitted_url(code, &url)?, options)))
         }
         _ => {
             let (program, args): (String, Vec<String>) = arguments(args)?;
-            exactly(Permission::Run(program.clone()))?;
-            Reply::later(async {
-                timeout(PATIENCE, execute(program, args))
-                    .await
-                    .map_err(|_| "the program did not end within 30 s")?
-            })
+            require_exactly(code, &Permission::Run(program.clone()))?;
+            let output = timeout(TIMEOUT, execute(program, args));
+            Ok(Reply::later(async { output.await.map_err(|_| "the program did not end within 30 s")? }))
         }
-    })
+    }
+}
+
+fn read_file(code: &Code, given_path: &str) -> Result<Reply, String> {
+    // Links are resolved first. Outside the permitted folders, a missing file gets the same error as one that exists.
+    let path = Path::new(given_path).canonicalize().unwrap_or_default();
+    let contains_file = |folder: &str| {
+        folder == given_path || Path::new(folder).canonicalize().is_ok_and(|folder| path.starts_with(folder))
+    };
+    let covers = |asked: &Permission| matches!(asked, Permission::File(folder) if contains_file(folder));
+    require(code, &Permission::File(given_path.to_owned()), covers)?;
+    if !path.is_file() {
+        return Err(format!("there is no file {}", excerpt(given_path, 200)));
+    }
+    Ok(Reply::later(async move {
+        let bytes = read_source(&path.to_string_lossy()).await?;
+        Ok(json!(decode_text(&bytes)))
+    }))
+}
+
+/// Parses `url`, and checks that the plugin may reach its host, either on all ports or on that one.
+fn permitted_url(code: &Code, url: &str) -> Result<Url, String> {
+    let url = Url::parse(url)
+        .ok()
+        .filter(|url| matches!(url.scheme(), "http" | "https"))
+        .ok_or("that is no http or https URL")?;
+    let host = url.host_str().unwrap_or_default();
+    let port = url.port_or_known_default().unwrap_or_default();
+    let one_port = Permission::Net(format!("{host}:{port}"));
+    let all_ports = Permission::Net(host.to_owned());
+    require(code, &one_port, |asked| *asked == one_port || *asked == all_ports)?;
+    Ok(url)
 }
 
 async fn request(url: Url, Request { method, headers, body }: Request) -> Answer {
@@ -95,7 +104,7 @@ async fn request(url: Url, Request { method, headers, body }: Request) -> Answer
     // A redirect could lead to a host that was not granted.
     let client = reprise_engine::http_builder(&url)
         .redirect(reqwest::redirect::Policy::none())
-        .timeout(PATIENCE)
+        .timeout(TIMEOUT)
         .build()
         .map_err(failed)?;
     let method =
@@ -117,7 +126,9 @@ async fn request(url: Url, Request { method, headers, body }: Request) -> Answer
 async fn execute(program: String, args: Vec<String>) -> Answer {
     let failed = |error: std::io::Error| format!("cannot run {}: {error}", excerpt(&program, 100));
     let mut command = Command::new(&program);
-    SECRET_VARIABLES.iter().fold(&mut command, |command, name| command.env_remove(name));
+    for name in SECRET_VARIABLES {
+        command.env_remove(name);
+    }
     command.args(args).stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::null()).kill_on_drop(true);
     let mut child = command.spawn().map_err(failed)?;
     let mut bytes = Vec::new();
@@ -127,7 +138,6 @@ async fn execute(program: String, args: Vec<String>) -> Answer {
     if bytes.len() > MAX_FILE_BYTES {
         return Err("the program printed more than 16 MiB".into());
     }
-    Ok(
-        json!({ "code": child.wait().await.map_err(failed)?.code(), "stdout": String::from_utf8_lossy(&bytes) }),
-    )
+    let status = child.wait().await.map_err(failed)?;
+    Ok(json!({ "code": status.code(), "stdout": String::from_utf8_lossy(&bytes) }))
 }

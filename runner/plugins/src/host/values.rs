@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 /// JavaScript's numbers are exact up to here.
 const MAX_SAFE: u64 = (1 << 53) - 1;
 
-/// Reads a script's JSON. The position in it would mean nothing to the script's author.
+/// Reads a script's JSON. An error leaves out the position, which would mean nothing to the script's author.
 pub(crate) fn arguments<'a, T: Deserialize<'a>>(json: &'a str) -> Result<T, String> {
     serde_json::from_str(json).map_err(|error| {
         let text = error.to_string();
@@ -22,7 +22,13 @@ pub(crate) fn arguments<'a, T: Deserialize<'a>>(json: &'a str) -> Result<T, Stri
     })
 }
 
-/// What `bridge.js` reads as a BigInt.
+/// Reads a script's list of arguments that has exactly one.
+pub(crate) fn argument<'a, T: Deserialize<'a>>(json: &'a str) -> Result<T, String> {
+    let (only,) = arguments(json)?;
+    Ok(only)
+}
+
+/// Writes `number` in the form that `bridge.js` reads as a BigInt.
 pub(crate) fn big(number: impl Display) -> Value {
     json!({ "#": number.to_string() })
 }

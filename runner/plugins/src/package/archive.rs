@@ -17,13 +17,13 @@ pub(super) fn unpack(bytes: &[u8]) -> Result<Files, String> {
         if bytes.starts_with(&GZIP) { Box::new(MultiGzDecoder::new(bytes)) } else { Box::new(bytes) };
     let mut archive = Archive::new(stream.take(MAX_STREAM));
     let files = entries(&mut archive);
-    // The checksum of gzip comes last.
+    // The rest of the stream is read too, because gzip's checksum comes last.
     let mut rest = archive.into_inner();
     let files = files.and_then(|files| io::copy(&mut rest, &mut io::sink()).map(|_| files).map_err(damaged));
     if rest.limit() == 0 { Err(too_large()) } else { files }
 }
 
-/// The reader's own words may quote the file, which may be anything.
+/// The tar reader's message is not shown, because it may quote a file that the caller must not see.
 fn damaged(_: io::Error) -> String {
     "it is damaged, or no .tar.gz. `reprise plugin pack` makes one".into()
 }
@@ -62,7 +62,7 @@ fn entries(archive: &mut Archive<impl Read>) -> Result<Files, String> {
     Ok(files)
 }
 
-/// With no times or owners, so that the same files give the same bytes.
+/// Packs the files without times or owners, so that the same files give the same bytes.
 pub(super) fn pack(files: &Files) -> io::Result<Vec<u8>> {
     let mut builder = Builder::new(GzEncoder::new(Vec::new(), Compression::default()));
     for (path, content) in &files.by_path {

@@ -1,8 +1,10 @@
+//! Reads a plugin from a folder.
+
 use std::{fs, io, path::Path};
 
 use super::{Files, MAX_FILES};
 
-/// Links are left out, since they could lead anywhere; hidden files, since `.env` holds secrets.
+/// Links are left out because they could lead anywhere. Hidden files are left out because `.env` holds secrets.
 pub(super) fn read(root: &Path) -> Result<Files, String> {
     let mut files = Files::default();
     let mut folders = vec![String::new()];
@@ -21,11 +23,11 @@ pub(super) fn read(root: &Path) -> Result<Files, String> {
                 continue;
             }
             let path = format!("{folder}{name}");
-            let about = entry.metadata().map_err(|error| unreadable(&path, error))?;
-            if about.is_dir() {
+            let metadata = entry.metadata().map_err(|error| unreadable(&path, error))?;
+            if metadata.is_dir() {
                 folders.push(path + "/");
-            } else if about.is_file() {
-                files.admit(about.len())?;
+            } else if metadata.is_file() {
+                files.admit(metadata.len())?;
                 let content = fs::read(entry.path()).map_err(|error| unreadable(&path, error))?;
                 files.add(path, content);
             }

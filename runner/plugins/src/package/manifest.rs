@@ -8,11 +8,9 @@ use reprise_shared::{
 use serde_json::json;
 
 use super::MANIFEST;
-use crate::{Permission, PluginError};
+use crate::{API_VERSION, Permission, PluginError};
 
-/// The version of the plugin API, and with it of the archive. Later releases keep every earlier one working.
-pub const API_VERSION: u32 = 1;
-
+const MAX_NAME_CHARS: usize = 100;
 const KEYS: [&str; 9] = [
     "name",
     "description",
@@ -35,7 +33,7 @@ pub struct Manifest {
     pub permissions: Vec<Permission>,
     /// Runs that show that it works.
     pub test_data: Vec<TestCase>,
-    /// Keys that mean nothing here.
+    /// One warning for each unknown key.
     pub warnings: Vec<Fault>,
     all: Map,
 }
@@ -99,9 +97,9 @@ impl Manifest {
         };
         let name = given(&all, "name").map(|name| text(name, "`name`")).transpose().map_err(faulty)?;
         let name = name.map(str::to_owned).or(default_name).filter(|name| !name.is_empty());
-        let name =
-            excerpt(&name.ok_or_else(|| faulty(value.place().fault("it has no `name`: add one")))?, 100);
-        // First, since another version's other keys may have another form.
+        let name = name.ok_or_else(|| faulty(value.place().fault("it has no `name`: add one")))?;
+        let name = excerpt(&name, MAX_NAME_CHARS);
+        // The version is checked first, because in another version the other keys may have another form.
         if let Some(needed) = given(&all, "api_version").map(|version| version.as_str().unwrap_or("?"))
             && !needed.parse().is_ok_and(|needed| (1..=API_VERSION).contains(&needed))
         {

@@ -6,7 +6,7 @@ mod manifest;
 
 use std::{collections::BTreeMap, path::Path};
 
-pub use manifest::{API_VERSION, Manifest, TestCase};
+pub use manifest::{Manifest, TestCase};
 use reprise_engine::read_source;
 use reprise_shared::text::excerpt;
 
@@ -15,7 +15,7 @@ use crate::PluginError;
 pub(crate) const ENTRY: &str = "plugin.js";
 const MANIFEST: &str = "plugin.yaml";
 const MAX_FILES: usize = 1_000;
-/// Of all files together, unpacked.
+/// How large all files may be together, unpacked.
 const MAX_BYTES: u64 = 32 << 20;
 
 /// Files by their path, with `/` and without `.` or `..`.
@@ -159,7 +159,9 @@ impl Package {
         for part in base.split('/').chain(path.split('/')) {
             match part {
                 "" | "." => {}
-                ".." => drop(parts.pop().ok_or_else(outside)?),
+                ".." => {
+                    parts.pop().ok_or_else(outside)?;
+                }
                 part => parts.push(part),
             }
         }

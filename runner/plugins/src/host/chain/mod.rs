@@ -7,21 +7,41 @@ use std::{cell::RefCell, collections::HashMap, rc::Rc};
 
 use alloy_primitives::{Address, B256, keccak256};
 use futures_util::{FutureExt, TryFutureExt, future::try_join_all};
-use reprise_engine::{Context, Error, Turn, Tx, Wallet, WalletChoice};
+use reprise_engine::{Context, Envelope, Error, Outcome, Turn, Tx, Wallet, WalletChoice};
 use rquickjs::{Exception, Object};
 use serde_json::{Value, json};
 
-use self::tx::{Account, Choice, Written};
-use super::{Data, Integer, Reply, arguments, big, receipt_json, values::outcome_json};
+use self::tx::{Account, Choice, ScriptTx};
+use super::{Data, Integer, Reply, argument, arguments, big, receipt_json, values::outcome_json};
 
 /// Turns that are due together reach the script together, since each wait costs it more than a transfer does.
 const TURNS_AT_ONCE: usize = 64;
 
+/// A wallet that the script may send from.
+struct ScriptWallet {
+    wallet: Wallet,
+    /// Its position among the numbered wallets. A named wallet has 0.
+    position: usize,
+}
+
+/// A checked transaction and its sender.
+struct Prepared {
+    from: Wallet,
+    tx: Tx,
+}
+
+/// The transactions of a batch that one wallet sends.
+struct WalletBatch {
+    from: Wallet,
+    txs: Vec<Tx>,
+    /// The position of each transaction in the script's list.
+    positions: Vec<usize>,
+}
+
 pub(super) struct Chain {
     context: Context,
-    /// The wallets that the script may send from, with the positions of the numbered ones.
-    wallets: RefCell<HashMap<Address, (Wallet, usize)>>,
-    /// The turns that it holds. They free their places when it ends, however it ends.
+    wallets: RefCell<HashMap<Address, ScriptWallet>>,
+    /// The turns that the script holds. They free their places when the script ends, however it ends.
     turns: RefCell<HashMap<u64, Turn>>,
 }
 
@@ -29,174 +49,230 @@ fn later(work: impl Future<Output = Result<Value, Error>> + 'static) -> Reply {
     Reply::later(work.map_err(|error| error.to_string()))
 }
 
+fn outcome_for_script(outcome: Outcome) -> Result<Value, Error> {
+    outcome_json(outcome).map_err(Error::Scenario)
+}
+
 impl Chain {
     pub(super) fn new(context: Context) -> Self {
-        let wallets =
-            context.wallets().iter().zip(0..).map(|(wallet, at)| (wallet.address(), (wallet.clone(), at)));
+        let numbered = context.wallets().iter().enumerate();
+        let wallets = numbered
+            .map(|(position, wallet)| (wallet.address(), ScriptWallet { wallet: wallet.clone(), position }));
         Self { wallets: RefCell::new(wallets.collect()), turns: RefCell::default(), context }
     }
 
     fn wallet(&self, Account(address): Account) -> Result<Wallet, String> {
-        let wallet = self.wallets.borrow().get(&address).map(|(wallet, _)| wallet.clone());
+        let wallet = self.wallets.borrow().get(&address).map(|known| known.wallet.clone());
         wallet.ok_or_else(|| format!("{address} is not one of this scenario's wallets"))
     }
 
-    fn prepare(&self, written: Written, otherwise: WalletChoice) -> Result<(Wallet, Tx), String> {
-        let from = written
-            .from
-            .map_or_else(|| Ok(self.context.wallet(otherwise).clone()), |from| self.wallet(from))?;
-        Ok((from, written.build(&self.context)?))
+    /// Checks a script's transaction. `default_sender` chooses the wallet if the script named none.
+    fn prepare(&self, script_tx: ScriptTx, default_sender: WalletChoice) -> Result<Prepared, String> {
+        let from = match script_tx.from {
+            Some(account) => self.wallet(account)?,
+            None => self.context.wallet(default_sender).clone(),
+        };
+        Ok(Prepared { from, tx: script_tx.build(&self.context)? })
     }
 
-    /// Estimates the gas where none was given, and proves blobs off the sending path.
-    async fn complete(&self, (from, mut tx): (Wallet, Tx)) -> Result<(Wallet, Tx), Error> {
+    /// Estimates the gas if none was given, and computes the proofs of blobs off the sending path.
+    async fn complete(&self, Prepared { from, mut tx }: Prepared) -> Result<Prepared, Error> {
         if tx.gas == 0 {
             tx.gas = self.context.estimate_gas(&from, &tx).await?;
         }
-        if let reprise_engine::Envelope::Blob(blobs) = &tx.envelope {
+        if let Envelope::Blob(blobs) = &tx.envelope {
             self.context.prove(blobs.clone()).await;
         }
-        Ok((from, tx))
+        Ok(Prepared { from, tx })
     }
 
     pub(super) fn call(self: &Rc<Self>, operation: &str, args: &str) -> Result<Reply, String> {
         let chain = self.clone();
-        let context = &self.context;
-        let one_tx = || self.prepare(arguments::<(Written,)>(args)?.0, WalletChoice::ByIndex(0));
-        let account = || arguments::<(Account,)>(args).map(|(account,)| account.0);
+        let only_tx = || self.prepare(argument(args)?, WalletChoice::ByIndex(0));
         Ok(match operation {
             "start" => later(async move { Ok(json!(chain.context.start().await)) }),
-            "turns" => later(async move {
-                let context = &chain.context;
-                let mut indexes = Vec::new();
-                let first = context.next_turn().await;
-                let also_due = std::iter::from_fn(|| context.next_turn().now_or_never().flatten());
-                for turn in first.into_iter().chain(also_due).take(TURNS_AT_ONCE) {
-                    indexes.push(turn.index());
-                    chain.turns.borrow_mut().insert(turn.index(), turn);
-                }
-                Ok(json!(indexes))
-            }),
+            "turns" => later(async move { Ok(json!(chain.take_due_turns().await)) }),
             "skip" => {
-                Reply::Now(json!(self.turns.borrow_mut().remove(&arguments::<(u64,)>(args)?.0).map(drop)))
+                self.turns.borrow_mut().remove(&argument::<u64>(args)?);
+                Reply::Now(Value::Null)
             }
-            "send" | "sendUnwatched" => self.send(arguments(args)?, operation == "send")?,
-            "sendBatch" => self.send_batch(arguments(args)?)?,
+            "send" => {
+                let (script_tx, turn) = arguments(args)?;
+                self.send(script_tx, turn)?
+            }
+            "sendUnwatched" => {
+                let (script_tx, turn) = arguments(args)?;
+                self.send_unwatched(script_tx, turn)?;
+                Reply::Now(Value::Null)
+            }
+            "sendBatch" => {
+                let (script_txs, pending_limit) = arguments(args)?;
+                self.send_batch(script_txs, pending_limit)?
+            }
             "wallet" => {
-                let chosen = context.wallet(arguments::<(Choice,)>(args)?.0.of_wallet()?).address();
-                Reply::Now(json!(self.wallets.borrow().get(&chosen).map(|(_, position)| position)))
+                let choice = argument::<Choice>(args)?.of_wallet()?;
+                let address = self.context.wallet(choice).address();
+                Reply::Now(json!(self.wallets.borrow().get(&address).map(|known| known.position)))
             }
-            "wellKnown" => {
-                let wallet = context
-                    .well_known(&arguments::<(String,)>(args)?.0)
-                    .map_err(|error| format!("{error}: name it in `needs`"))?;
-                self.wallets.borrow_mut().entry(wallet.address()).or_insert((wallet.clone(), 0));
-                Reply::Now(json!(wallet.address()))
-            }
+            "wellKnown" => Reply::Now(json!(self.add_named_wallet(&argument::<String>(args)?)?)),
             "fund" => {
-                let (to, wei): (Account, Integer) = arguments(args)?;
+                let (to, Integer(wei)) = arguments(args)?;
                 let to = self.wallet(to)?;
-                later(async move { Ok(json!(chain.context.fund(&to, wei.0).await?)) })
+                later(async move { Ok(json!(chain.context.fund(&to, wei).await?)) })
             }
             "authorize" => {
-                let (name, delegate, nonce): (String, Account, Option<u64>) = arguments(args)?;
-                let authority = context.own_key(&name).address();
-                later(async move {
-                    let nonce =
-                        if nonce.is_some() { nonce } else { chain.context.nonces(&[authority]).await?.pop() };
-                    Ok(
-                        json!({ "name": name, "authority": authority, "delegate": delegate.0, "nonce": nonce }),
-                    )
-                })
+                let (name, Account(delegate), nonce): (String, _, _) = arguments(args)?;
+                later(async move { chain.authorize(&name, delegate, nonce).await })
             }
             "awaitTransaction" => {
-                let (hash,): (B256,) = arguments(args)?;
+                let hash: B256 = argument(args)?;
                 later(async move {
-                    receipt_json(&chain.context.await_transaction(hash).await?).map_err(Error::Scenario)
+                    let receipt = chain.context.await_transaction(hash).await?;
+                    receipt_json(&receipt).map_err(Error::Scenario)
                 })
             }
             "deploy" => {
-                let (from, tx) =
-                    Some(one_tx()?).filter(|(_, tx)| tx.to.is_none()).ok_or("a deployment has no `to`")?;
+                let Prepared { from, tx } = only_tx()?;
+                if tx.to.is_some() {
+                    return Err("a deployment has no `to`".into());
+                }
                 later(async move { Ok(json!(chain.context.deploy(&from, tx).await?)) })
             }
             "deployOnce" => {
-                let (code, salt): (Data, String) = arguments(args)?;
-                later(async move { Ok(json!(chain.context.deploy_once(keccak256(salt), code.0).await?)) })
+                let (Data(code), salt): (_, String) = arguments(args)?;
+                later(async move { Ok(json!(chain.context.deploy_once(keccak256(salt), code).await?)) })
             }
-            "call" => one_tx()
-                .map(|(from, tx)| later(async move { Ok(json!(chain.context.call(&from, &tx).await?)) }))?,
-            "estimateGas" => one_tx().map(|(from, tx)| {
+            "call" => {
+                let Prepared { from, tx } = only_tx()?;
+                later(async move { Ok(json!(chain.context.call(&from, &tx).await?)) })
+            }
+            "estimateGas" => {
+                let Prepared { from, tx } = only_tx()?;
                 later(async move { Ok(json!(chain.context.estimate_gas(&from, &tx).await?)) })
-            })?,
-            "balance" => {
-                account().map(|of| later(async move { Ok(big(chain.context.balance(of).await?)) }))?
             }
-            "nonce" => account()
-                .map(|of| later(async move { Ok(json!(chain.context.nonces(&[of]).await?.pop())) }))?,
-            "code" => account().map(|of| later(async move { Ok(json!(chain.context.code(of).await?)) }))?,
-            "blockNumber" => Reply::Now(json!(context.block_number())),
+            "balance" => {
+                let Account(address) = argument(args)?;
+                later(async move { Ok(big(chain.context.balance(address).await?)) })
+            }
+            "nonce" => {
+                let Account(address) = argument(args)?;
+                later(async move { Ok(json!(chain.context.nonces(&[address]).await?.pop())) })
+            }
+            "code" => {
+                let Account(address) = argument(args)?;
+                later(async move { Ok(json!(chain.context.code(address).await?)) })
+            }
+            "blockNumber" => Reply::Now(json!(self.context.block_number())),
             _ => return Err("there is no such operation".into()),
         })
     }
 
-    pub(super) fn send_plain(self: &Rc<Self>, tx: &Object, turn: u64) -> rquickjs::Result<bool> {
-        let Some(written) = plain::read(tx)? else { return Ok(false) };
-        let sent = self.send((written, Some(turn)), false);
-        sent.map(|_| true).map_err(|cause| Exception::throw_message(tx.ctx(), &cause))
+    /// Waits for the next turn, takes the others that are due as well, and gives their indexes.
+    async fn take_due_turns(&self) -> Vec<u64> {
+        let first = self.context.next_turn().await;
+        let also_due = std::iter::from_fn(|| self.context.next_turn().now_or_never().flatten());
+        let mut indexes = Vec::new();
+        for turn in first.into_iter().chain(also_due).take(TURNS_AT_ONCE) {
+            indexes.push(turn.index());
+            self.turns.borrow_mut().insert(turn.index(), turn);
+        }
+        indexes
     }
 
-    /// One that needs no preparing goes at once, so that two sends keep their order.
-    fn send(
-        self: &Rc<Self>,
-        (written, turn): (Written, Option<u64>),
-        is_watched: bool,
-    ) -> Result<Reply, String> {
-        let prepared = self.prepare(written, turn.map_or(WalletChoice::RoundRobin, WalletChoice::ByIndex))?;
+    /// Lets the script send from the wallet that its `needs` called `name`.
+    fn add_named_wallet(&self, name: &str) -> Result<Address, String> {
+        let wallet = self.context.well_known(name).map_err(|error| format!("{error}: name it in `needs`"))?;
+        let named = ScriptWallet { wallet: wallet.clone(), position: 0 };
+        self.wallets.borrow_mut().entry(wallet.address()).or_insert(named);
+        Ok(wallet.address())
+    }
+
+    /// Describes an authorization. It is signed later, with the transaction that carries it.
+    async fn authorize(&self, name: &str, delegate: Address, nonce: Option<u64>) -> Result<Value, Error> {
+        let authority = self.context.own_key(name).address();
+        let nonce = match nonce {
+            Some(nonce) => Some(nonce),
+            None => self.context.nonces(&[authority]).await?.pop(),
+        };
+        Ok(json!({ "name": name, "authority": authority, "delegate": delegate, "nonce": nonce }))
+    }
+
+    pub(super) fn send_plain(&self, tx: &Object, turn: u64) -> rquickjs::Result<bool> {
+        let Some(script_tx) = plain::read(tx)? else { return Ok(false) };
+        self.send_unwatched(script_tx, Some(turn))
+            .map_err(|cause| Exception::throw_message(tx.ctx(), &cause))?;
+        Ok(true)
+    }
+
+    /// Checks the transaction of a turn, and takes that turn from the script if it still holds it.
+    fn prepare_turn(
+        &self,
+        script_tx: ScriptTx,
+        turn: Option<u64>,
+    ) -> Result<(Prepared, Option<Turn>), String> {
+        let default_sender = turn.map_or(WalletChoice::RoundRobin, WalletChoice::ByIndex);
+        let prepared = self.prepare(script_tx, default_sender)?;
         let turn = turn.and_then(|index| self.turns.borrow_mut().remove(&index));
-        let outcome = |outcome| outcome_json(outcome).map_err(Error::Scenario);
-        if !is_watched
-            || (prepared.1.gas > 0 && !matches!(prepared.1.envelope, reprise_engine::Envelope::Blob(_)))
-        {
-            if !is_watched && turn.is_none() {
-                return Err("that turn is over".into());
-            }
-            let pending = self.context.send(&prepared.0, prepared.1);
-            return Ok(if is_watched {
-                later(async move { outcome(pending.await) })
-            } else {
-                Reply::Now(Value::Null)
-            });
+        Ok((prepared, turn))
+    }
+
+    /// Sends a turn's transaction whose outcome the script does not wait for.
+    fn send_unwatched(&self, script_tx: ScriptTx, turn: Option<u64>) -> Result<(), String> {
+        let (Prepared { from, tx }, turn) = self.prepare_turn(script_tx, turn)?;
+        if turn.is_none() {
+            return Err("that turn is over".into());
+        }
+        drop(self.context.send(&from, tx));
+        Ok(())
+    }
+
+    /// Sends a transaction, and replies with its outcome.
+    fn send(self: &Rc<Self>, script_tx: ScriptTx, turn: Option<u64>) -> Result<Reply, String> {
+        let (prepared, turn) = self.prepare_turn(script_tx, turn)?;
+        // A complete transaction is sent at once, so that two sends keep their order.
+        let is_complete = prepared.tx.gas > 0 && !matches!(prepared.tx.envelope, Envelope::Blob(_));
+        if is_complete {
+            let pending = self.context.send(&prepared.from, prepared.tx);
+            return Ok(later(async move { outcome_for_script(pending.await) }));
         }
         let chain = self.clone();
         Ok(later(async move {
-            let (from, tx) = chain.complete(prepared).await?;
+            let Prepared { from, tx } = chain.complete(prepared).await?;
             let pending = chain.context.send(&from, tx);
             drop(turn);
-            outcome(pending.await)
+            outcome_for_script(pending.await)
         }))
     }
 
-    fn send_batch(self: &Rc<Self>, (txs, pending_limit): (Vec<Written>, usize)) -> Result<Reply, String> {
-        let prepared: Result<Vec<_>, _> =
-            txs.into_iter().map(|tx| self.prepare(tx, WalletChoice::RoundRobin)).collect();
+    /// Sends many transactions, and replies with their outcomes in the script's order.
+    fn send_batch(self: &Rc<Self>, script_txs: Vec<ScriptTx>, pending_limit: usize) -> Result<Reply, String> {
+        let prepared = script_txs.into_iter().map(|tx| self.prepare(tx, WalletChoice::RoundRobin));
+        let prepared = prepared.collect::<Result<Vec<_>, _>>()?;
         let chain = self.clone();
-        let prepared = prepared?;
         Ok(later(async move {
-            let txs = try_join_all(prepared.into_iter().map(|tx| chain.complete(tx))).await?;
-            let mut by_wallet = HashMap::<_, (Vec<usize>, (Wallet, Vec<Tx>))>::new();
-            for (position, (from, tx)) in txs.into_iter().enumerate() {
-                let (positions, (_, txs)) =
-                    by_wallet.entry(from.address()).or_insert((Vec::new(), (from, Vec::new())));
-                positions.push(position);
-                txs.push(tx);
+            let completed = try_join_all(prepared.into_iter().map(|tx| chain.complete(tx))).await?;
+            let mut positions = Vec::new();
+            let mut batches = Vec::new();
+            for batch in group_by_wallet(completed) {
+                positions.extend(batch.positions);
+                batches.push((batch.from, batch.txs));
             }
-            let (positions, batches): (Vec<_>, Vec<_>) = by_wallet.into_values().unzip();
             let outcomes = chain.context.send_batches(batches, pending_limit).await;
-            let mut outcomes: Vec<_> =
-                positions.into_iter().flatten().zip(outcomes.into_iter().flatten()).collect();
+            let mut outcomes: Vec<_> = positions.into_iter().zip(outcomes.into_iter().flatten()).collect();
             outcomes.sort_by_key(|(position, _)| *position);
-            outcomes.into_iter().map(|(_, outcome)| outcome_json(outcome).map_err(Error::Scenario)).collect()
+            outcomes.into_iter().map(|(_, outcome)| outcome_for_script(outcome)).collect()
         }))
     }
+}
+
+fn group_by_wallet(txs: Vec<Prepared>) -> impl Iterator<Item = WalletBatch> {
+    let mut by_wallet = HashMap::new();
+    for (position, Prepared { from, tx }) in txs.into_iter().enumerate() {
+        let address = from.address();
+        let empty = WalletBatch { from, txs: Vec::new(), positions: Vec::new() };
+        let batch = by_wallet.entry(address).or_insert(empty);
+        batch.txs.push(tx);
+        batch.positions.push(position);
+    }
+    by_wallet.into_values()
 }

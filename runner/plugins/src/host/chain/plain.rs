@@ -1,21 +1,21 @@
 //! The usual transaction, read straight from the interpreter.
 //!
-//! Writing it as JSON and reading that takes half of a plugin's time per transaction. Whatever is not plain, and
-//! so every fault, is left to the way through JSON.
+//! Writing a transaction as JSON and parsing it again takes half of a plugin's time per transaction. Any other
+//! transaction, and so every faulty one, still goes through JSON.
 
 use alloy_primitives::U256;
 use reprise_engine::config::parse_hex;
 use rquickjs::{Coerced, Object, Result, Type, Value, atom::PredefinedAtom, function::This};
 
-use super::tx::{Account, Written};
+use super::tx::{Account, ScriptTx};
 use crate::host::{Data, Integer};
 
 /// `None` unless it has only `from`, `to`, `value`, `data` and `gas`, each well formed.
-pub(super) fn read(object: &Object) -> Result<Option<Written>> {
+pub(super) fn read(object: &Object) -> Result<Option<ScriptTx>> {
     if object.contains_key(PredefinedAtom::ToJSON)? {
         return Ok(None);
     }
-    let mut tx = Written::default();
+    let mut tx = ScriptTx::default();
     let account = |text: String| Account::try_from(text).ok();
     let data = |text: String| parse_hex(&text).ok().map(|bytes| Data(bytes.into()));
     for member in object.props::<String, Value>() {
@@ -35,12 +35,13 @@ pub(super) fn read(object: &Object) -> Result<Option<Written>> {
     Ok(Some(tx))
 }
 
+/// Stores `value` in `member`, and says whether it was well formed.
 fn set<T>(member: &mut Option<T>, value: Option<T>) -> bool {
     *member = value;
     member.is_some()
 }
 
-/// A string, or what a wallet says that it is.
+/// Reads a string. A wallet is read as its address, which its `toJSON` gives.
 fn text(mut value: Value) -> Result<Option<String>> {
     if let Some(object) = value.as_object()
         && let Some(to_json) = object.get::<_, Value>(PredefinedAtom::ToJSON)?.into_function()
@@ -74,7 +75,7 @@ mod tests {
         let json = format!("JSON.stringify({source}, (_, v) => typeof v === 'bigint' ? `${{v}}` : v)");
         Context::full(&Runtime::new().unwrap()).unwrap().with(|ctx| {
             let direct = read(&ctx.eval(format!("({source})")).unwrap()).unwrap();
-            let written = arguments::<Written>(&ctx.eval::<String, _>(json).unwrap()).ok();
+            let written = arguments::<ScriptTx>(&ctx.eval::<String, _>(json).unwrap()).ok();
             [direct, written].map(|tx| tx.map(|tx| format!("{tx:?}")))
         })
     }

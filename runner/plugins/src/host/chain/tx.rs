@@ -8,6 +8,8 @@ use serde::Deserialize;
 use crate::host::{Data, Integer};
 
 const MAX_DATA: usize = 4 << 20;
+const FITS_NO_TYPE: &str = "its fields fit no type: 0 has no `accessList`, 3 needs `to` and `blobs`, and 4 needs `to` \
+                            and `authorizations`";
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(
@@ -15,7 +17,7 @@ const MAX_DATA: usize = 4 << 20;
     rename_all = "camelCase",
     expecting = "a transaction, such as { to, value, gas }"
 )]
-pub(super) struct Written {
+pub(super) struct ScriptTx {
     pub(super) from: Option<Account>,
     pub(super) to: Option<Account>,
     pub(super) value: Option<Integer>,
@@ -54,7 +56,7 @@ struct Access {
     storage_keys: Vec<B256>,
 }
 
-/// As `authorize` gave it. It is signed here, by the name of its account.
+/// An authorization as `authorize` described it. It is signed here, with the key that `name` stands for.
 #[derive(Debug, Deserialize)]
 struct Authorization {
     name: String,
@@ -66,17 +68,17 @@ struct Authorization {
 #[serde(untagged, expecting = "a position of 0 or more, or a way to choose")]
 pub(super) enum Choice {
     Position(u64),
-    Way(String),
+    Strategy(String),
 }
 
 impl Choice {
     pub(super) fn of_wallet(&self) -> Result<WalletChoice, String> {
         match self {
             Self::Position(index) => Ok(WalletChoice::ByIndex(*index)),
-            Self::Way(way) if way == "random" => Ok(WalletChoice::Random),
-            Self::Way(way) if way == "round-robin" => Ok(WalletChoice::RoundRobin),
-            Self::Way(way) if way == "fewest-pending" => Ok(WalletChoice::FewestPending),
-            Self::Way(_) => {
+            Self::Strategy(name) if name == "random" => Ok(WalletChoice::Random),
+            Self::Strategy(name) if name == "round-robin" => Ok(WalletChoice::RoundRobin),
+            Self::Strategy(name) if name == "fewest-pending" => Ok(WalletChoice::FewestPending),
+            Self::Strategy(_) => {
                 Err(r#"choose a wallet by its position, "random", "round-robin" or "fewest-pending""#.into())
             }
         }
@@ -92,8 +94,8 @@ impl Choice {
     }
 }
 
-impl Written {
-    /// A gas limit of 0 means that none was given.
+impl ScriptTx {
+    /// Builds the engine's transaction. Its gas limit is 0 if the script gave none.
     pub(super) fn build(self, context: &Context) -> Result<Tx, String> {
         let mut tx =
             Tx::create(self.data.unwrap_or_default().0, self.gas.unwrap_or_default().0.saturating_to());
@@ -113,10 +115,13 @@ impl Written {
                 Envelope::Blob(reprise_scenarios::blobs_of(self.blobs.iter().map(|blob| &blob.0[..]))?)
             }
             (Some(4) | None, false, true) if tx.to.is_some() => {
-                let sign = |own: &Authorization| context.own_key(&own.name).authorize(context.chain_id(), own.delegate.0, own.nonce);
+                let sign = |unsigned: &Authorization| {
+                    let key = context.own_key(&unsigned.name);
+                    key.authorize(context.chain_id(), unsigned.delegate.0, unsigned.nonce)
+                };
                 Envelope::SetCode(self.authorizations.iter().map(sign).collect())
             }
-            _ => return Err("its fields fit no type: 0 has no `accessList`, 3 needs `to` and `blobs`, and 4 needs `to` and `authorizations`".into()),
+            _ => return Err(FITS_NO_TYPE.into()),
         };
         if let Some(group) = self.client_group.as_ref().filter(|group| !context.has_client_group(group)) {
             return Err(format!("no host is in the group `{}`", excerpt(group, 60)));
