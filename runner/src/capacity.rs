@@ -3,7 +3,9 @@
 use std::{path::PathBuf, time::Duration};
 
 use alloy_primitives::U256;
-use reprise_engine::{Engine, EngineConfig, MIN_SLOT, Plan, Survey, opening, report::Threshold};
+use reprise_engine::{
+    ChainInfo, Engine, EngineConfig, MIN_SLOT, Plan, allow_remote_to_read, report::Threshold,
+};
 use reprise_replay::{
     Request,
     capacity::{Bounds, Capacity, Search},
@@ -132,7 +134,7 @@ struct Devnet {
     _anvil: Option<Anvil>,
     config: EngineConfig,
     engine: Engine,
-    survey: Survey,
+    survey: ChainInfo,
 }
 
 impl CapacityArgs {
@@ -253,7 +255,7 @@ impl CapacityArgs {
         let picked = Positions::expand(&self.spammers);
         let folders = canonical_folders(&self.files_dir)?;
         let registry = loaded.plugins.registry();
-        let plan = opening(folders, Plan::load(file, &registry, &picked)).await?;
+        let plan = allow_remote_to_read(folders, Plan::load(file, &registry, &picked)).await?;
         // A file without a throughput cannot be multiplied. That is found before a devnet is started.
         plan.throughput()?;
         Ok(plan)
@@ -286,7 +288,7 @@ impl CapacityArgs {
     async fn plan_search(
         &self,
         traffic: Traffic,
-        survey: &Survey,
+        survey: &ChainInfo,
         slot: Duration,
         bounds: Bounds,
         loaded: &LoadedPlugins,

@@ -32,18 +32,3 @@ pub use recording::{Fidelity, MANIFEST_FILE, Manifest, Recording, SourceProfile,
 pub use result::{BenchResult, Difference, Gate, RESULT_VERSION, RunComparison};
 pub use state::{CachedDatabase, ChainState, DatabaseCache, Destination, StateFormat, WrittenState};
 pub use statistics::Interval;
-
-// TEMPORARY
-/// The earlier name of [`Phase`].
-#[deprecated(note = "Use `Phase`.")]
-pub type Stage = Phase;
-
-// TEMPORARY
-/// The earlier name of [`NodeTimeouts`].
-#[deprecated(note = "Use `NodeTimeouts`.")]
-pub type Patience = NodeTimeouts;
-
-// TEMPORARY
-/// The earlier name of [`BlockSize`].
-#[deprecated(note = "Use `BlockSize`.")]
-pub type Size = BlockSize;

@@ -95,11 +95,4 @@ impl Run {
     pub fn steer(&self, factor: f64, backlog: Duration) {
         self.set_rate_factor(factor, backlog);
     }
-
-    // TEMPORARY
-    /// The former name of [`Self::set_rate_factors`].
-    #[deprecated(note = "Use `set_rate_factors`.")]
-    pub fn steer_blobs_apart(&self, factor: f64, blob_factor: f64, backlog: Duration) {
-        self.set_rate_factors(factor, blob_factor, backlog);
-    }
 }

@@ -6,7 +6,7 @@ use std::{
 };
 
 use parking_lot::Mutex;
-use reprise_shared::wire::{Oddities, Oddity};
+use reprise_shared::wire::{BlockAnomalies, BlockAnomaly};
 use tokio::sync::{Notify, watch};
 
 use crate::{BLOCK_LOG_TARGET, Error, lane::Lane, report::BlockRecord};
@@ -38,7 +38,7 @@ struct Record {
     blocks: VecDeque<BlockRecord>,
     /// The lanes that get a line per block, and their numbers of wallets.
     lanes: Vec<(Weak<Lane>, usize)>,
-    oddities: VecDeque<OddBlock>,
+    anomalies: VecDeque<OddBlock>,
     /// The latest block after which a reorg undid more than the ledger had on record.
     deep_fork: Option<u64>,
     /// Why the next block cannot be read, while that lasts.
@@ -50,7 +50,7 @@ struct Record {
 /// Something that stayed wrong with a block, which was then passed with a warning.
 #[derive(Debug)]
 struct OddBlock {
-    oddity: Oddity,
+    anomaly: BlockAnomaly,
     block: u64,
     detail: String,
 }
@@ -113,30 +113,30 @@ impl Journal {
         }
     }
 
-    /// Records what is odd about a block. The first oddity of each kind is logged.
-    pub(crate) fn note(&self, oddity: Oddity, block: u64, detail: &str) {
-        let oddities = &mut self.record.lock().oddities;
-        if oddities.iter().rev().all(|known| known.oddity != oddity) {
-            let mut alone = Oddities::default();
-            alone.note(oddity, block, detail);
+    /// Records what is odd about a block. The first anomaly of each kind is logged.
+    pub(crate) fn note(&self, anomaly: BlockAnomaly, block: u64, detail: &str) {
+        let anomalies = &mut self.record.lock().anomalies;
+        if anomalies.iter().rev().all(|known| known.anomaly != anomaly) {
+            let mut alone = BlockAnomalies::default();
+            alone.note(anomaly, block, detail);
             for warning in alone.warnings() {
                 tracing::warn!("{warning}");
             }
         }
-        push_bounded(oddities, OddBlock { oddity, block, detail: detail.to_owned() });
+        push_bounded(anomalies, OddBlock { anomaly, block, detail: detail.to_owned() });
     }
 
     /// The report's warnings about the blocks from `first` to `last`.
     pub(crate) fn warnings(&self, first: u64, last: u64) -> Vec<String> {
         let record = self.record.lock();
-        let mut oddities = Oddities::default();
-        for odd in record.oddities.iter().filter(|odd| (first..=last).contains(&odd.block)) {
-            oddities.note(odd.oddity, odd.block, &odd.detail);
+        let mut anomalies = BlockAnomalies::default();
+        for odd in record.anomalies.iter().filter(|odd| (first..=last).contains(&odd.block)) {
+            anomalies.note(odd.anomaly, odd.block, &odd.detail);
         }
         let deep = record.deep_fork.filter(|fork| (first..=last).contains(fork)).map(|fork| {
             format!("A reorg after block {fork} reached further back than the record, so the counts may be too high.")
         });
-        oddities.warnings().chain(deep).collect()
+        anomalies.warnings().chain(deep).collect()
     }
 
     pub(crate) fn read_failure(&self) -> Option<String> {

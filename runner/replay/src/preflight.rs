@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use reprise_engine::{MIN_SLOT, Survey};
+use reprise_engine::{ChainInfo, MIN_SLOT};
 use reprise_shared::{
     plan::Target,
     text::{compact, significant},
@@ -82,7 +82,7 @@ struct BlockLoad {
 }
 
 impl BlockLoad {
-    fn of(demand: &Demand, chain: &Survey, slot: Duration) -> Self {
+    fn of(demand: &Demand, chain: &ChainInfo, slot: Duration) -> Self {
         // A node that mines on demand makes as many blocks as the load needs.
         let slots_per_block = chain.block_interval.map_or(0.0, |interval| interval.div_duration_f64(slot));
         let gas_fill = demand.gas * slots_per_block / chain.gas_limit as f64;
@@ -99,7 +99,7 @@ impl BlockLoad {
     }
 
     /// Says why the devnet cannot carry this load, or returns `None` if it can.
-    fn overload(&self, chain: &Survey) -> Option<String> {
+    fn overload(&self, chain: &ChainInfo) -> Option<String> {
         let gas = compact(self.gas_fill * chain.gas_limit as f64);
         let limit = compact(chain.gas_limit as f64);
         if self.gas_fill > MAX_FILL {
@@ -122,7 +122,7 @@ impl BlockLoad {
     }
 
     /// The slot, in whole blocks, at which this load leaves the fees steady. `slot` is the present one.
-    fn steady_slot(&self, chain: &Survey, slot: Duration, block_interval: Duration) -> Duration {
+    fn steady_slot(&self, chain: &ChainInfo, slot: Duration, block_interval: Duration) -> Duration {
         let gas_over_target = self.gas_fill / chain.base_fee_rule.target().min(MAX_FILL);
         let blobs_over_target = self.blob_fill * MAX_BLOBS_OVER_TARGET;
         let blocks = (slot.div_duration_f64(block_interval) * gas_over_target.max(blobs_over_target)).ceil();
@@ -131,17 +131,17 @@ impl BlockLoad {
 }
 
 /// The base fee now, or the gas price on a chain that has no base fee.
-pub(crate) fn current_fee_gwei(chain: &Survey) -> f64 {
+pub(crate) fn current_fee_gwei(chain: &ChainInfo) -> f64 {
     chain.base_fee.unwrap_or(chain.gas_price) as f64 / GWEI
 }
 
-fn highest_base_fee_gwei(chain: &Survey) -> f64 {
+fn highest_base_fee_gwei(chain: &ChainInfo) -> f64 {
     MAX_BASE_FEE_GWEI.max(BASE_FEE_HEADROOM * current_fee_gwei(chain))
 }
 
 /// With `may_stretch`, the slot is made longer until the load fits. Without it, the user has chosen the pace, perhaps
 /// to find the devnet's limit, so an overload only gets a warning.
-pub(crate) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stretch: bool) -> Fit {
+pub(crate) fn fit(demand: &Demand, chain: &ChainInfo, mut slot: Duration, may_stretch: bool) -> Fit {
     let mut slot_change = None;
     let mut warnings = Vec::new();
     let load = BlockLoad::of(demand, chain, slot);
@@ -170,7 +170,7 @@ pub(crate) fn fit(demand: &Demand, chain: &Survey, mut slot: Duration, may_stret
 }
 
 /// The limits that `chain` sets for a plan whose load takes the base fee to `final_fee_gwei`.
-pub(crate) fn target(chain: &Survey, slot: Duration, final_fee_gwei: f64) -> Target {
+pub(crate) fn target(chain: &ChainInfo, slot: Duration, final_fee_gwei: f64) -> Target {
     let mut target = Target::default();
     target.tx_gas = target.tx_gas.min((chain.gas_limit as f64 * MAX_FILL) as u64);
     target.has_blobs = chain.max_blobs > 0;
@@ -198,8 +198,8 @@ mod tests {
 
     const SLOT: Duration = Duration::from_secs(12);
 
-    fn chain(gas_limit: u64) -> Survey {
-        let mut chain = Survey::default();
+    fn chain(gas_limit: u64) -> ChainInfo {
+        let mut chain = ChainInfo::default();
         chain.gas_limit = gas_limit;
         chain.block_interval = Some(SLOT);
         chain.base_fee = Some(1_000_000_000);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use reprise_engine::{Engine, RunOptions, Survey};
+use reprise_engine::{ChainInfo, Engine, RunOptions};
 use reprise_shared::{
     plan::Plan,
     profile::Profile,
@@ -50,7 +50,7 @@ impl Request {
     ///
     /// # Errors
     /// If the profile cannot be planned.
-    pub fn fit(self, chain: &Survey, slot: Duration, may_stretch: bool) -> Result<Replay, ReplayError> {
+    pub fn fit(self, chain: &ChainInfo, slot: Duration, may_stretch: bool) -> Result<Replay, ReplayError> {
         let demand = self.demand(slot)?;
         let fit = preflight::fit(&demand, chain, slot, may_stretch);
         let PlanInState { plan, state } = self.plan_on(chain, self.scale, fit.target)?;
@@ -79,7 +79,7 @@ impl Request {
     }
 }
 
-fn l1_gas_change(chain: &Survey) -> Option<String> {
+fn l1_gas_change(chain: &ChainInfo) -> Option<String> {
     (chain.l1_gas > 0).then(|| {
         format!(
             "The devnet wants {} more gas for a transfer than the EVM does, as a rollup does for L1 data. That gas is \

@@ -1,6 +1,6 @@
 //! The state that a replay or a search plays in: one that the devnet has already, or a world that is installed for it.
 
-use reprise_engine::Survey;
+use reprise_engine::ChainInfo;
 use reprise_shared::{
     plan::{Plan, PlanError, Target},
     state::{SourceState, StateFacts},
@@ -20,7 +20,7 @@ impl Request {
     /// Plans for the world in the devnet's state if that serves the traffic, and otherwise for one that is installed.
     pub(crate) fn plan_on(
         &self,
-        chain: &Survey,
+        chain: &ChainInfo,
         scale: f64,
         target: Target,
     ) -> Result<PlanInState, PlanError> {

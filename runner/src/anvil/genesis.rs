@@ -5,9 +5,9 @@ use std::{io::BufWriter, time::SystemTime};
 use alloy_consensus::Header;
 use reprise_shared::{
     text::compact,
-    world::{PRELOADED_FOUNDER, WorldSpec},
+    world::{PRELOADED_FACTORY, WorldSpec},
 };
-use reprise_state::{ChainStart, Monitor, State};
+use reprise_state::{ChainStart, Monitor, WorldState};
 use reprise_world::World;
 use tempfile::NamedTempFile;
 
@@ -35,7 +35,7 @@ pub(super) fn write(spec: WorldSpec, gas_limit: u64) -> Result<Option<NamedTempF
         )));
     }
     let state =
-        State::new(World::new(spec, PRELOADED_FOUNDER).map_err(Failure::new)?, Vec::new()).with_index();
+        WorldState::new(World::new(spec, PRELOADED_FACTORY).map_err(Failure::new)?, Vec::new()).with_index();
     let timestamp = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
     let start = ChainStart {
         config: serde_json::json!({ "chainId": CHAIN_ID }),

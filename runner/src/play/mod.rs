@@ -10,7 +10,9 @@ use std::{
 
 use alloy_primitives::U256;
 pub(crate) use args::PlayArgs;
-use reprise_engine::{Engine, EngineConfig, Error, Plan, Registry, RunOptions, opening, report::Report};
+use reprise_engine::{
+    Engine, EngineConfig, Error, Plan, Registry, RunOptions, allow_remote_to_read, report::Report,
+};
 use reprise_shared::{
     config::{format_ether, parse_duration},
     text::counted,
@@ -66,7 +68,7 @@ impl RunArgs {
         let folders = canonical_folders(&self.files_dir)?;
         let picked = Positions::expand(&self.spammers);
         let make_plan = async |registry: &Registry| {
-            Ok(opening(folders.clone(), Plan::load(&self.file, registry, &picked)).await?)
+            Ok(allow_remote_to_read(folders.clone(), Plan::load(&self.file, registry, &picked)).await?)
         };
         let mut options = RunOptions::default();
         options.timeout = self.timeout.filter(|timeout| !timeout.is_zero());

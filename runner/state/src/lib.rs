@@ -19,8 +19,3 @@ mod trie;
 pub use chain::ChainStart;
 pub use monitor::Monitor;
 pub use state::{ExtraAccount, WorldState};
-
-// TEMPORARY
-/// The earlier name of [`WorldState`].
-#[deprecated(note = "Use `WorldState`.")]
-pub type State = WorldState;

@@ -16,54 +16,60 @@ fn transaction() -> impl Strategy<Value = ClassifiedTx> {
     let size = prop_oneof![4 => 4..700u64, 1 => 4..40_000u64];
     let work = prop_oneof![4 => 3_000..200_000u64, 1 => 3_000..4_000_000u64];
     // `roll` picks the rare cases: a failure, a transfer to a contract, blobs or an authorization.
-    (0..7usize, 0..20u8, size, work, 1..5u64, 0..6u64).prop_map(|(index, roll, size, work, tokens, others)| {
-        let tx_type = TxType::ALL[index];
-        let token_logs = match tx_type {
-            TxType::Erc20Transfer => [tokens, 0, 0],
-            TxType::Erc721Transfer => [0, tokens, 0],
-            TxType::Erc1155Transfer => [0, 0, tokens],
-            TxType::MixedTokenActivity => [tokens, 1, 0],
-            _ => [0; 3],
-        };
-        let failed = roll == 0 && token_logs == [0; 3];
-        let is_transfer = tx_type == TxType::EthTransfer;
-        let logs = if failed || is_transfer { 0 } else { token_logs.iter().sum::<u64>() + others };
-        let bytes = if is_transfer { 0 } else { size };
-        let work = if is_transfer && roll > 3 { 0 } else { work + logs * 2_500 };
-        let creation = if tx_type == TxType::ContractCreation { gas::CREATE + 5_000 } else { 0 };
-        let envelope = match roll {
-            4 if creation == 0 => Envelope::Blob,
-            5 if creation == 0 => Envelope::Eip7702,
-            _ => Envelope::Eip1559,
-        };
-        let authorizations = u64::from(envelope == Envelope::Eip7702);
-        let gas = gas::TX
-            + gas::calldata(bytes, bytes / 3)
-            + creation
-            + work
-            + authorizations * crate::rules::GasSchedule::OSAKA.authorization;
-        ClassifiedTx {
-            gas_limit: None,
-            tx_type,
-            envelope,
-            is_system: false,
-            sender: None,
-            recipient: None,
-            selector: None,
-            calldata_bytes: bytes,
-            calldata_zero_bytes: bytes / 3,
-            blobs: if envelope == Envelope::Blob { tokens } else { 0 },
-            authorizations,
-            gas_price: Some(u128::from(work) * 1_000_000),
-            execution: Some(Execution {
-                gas,
-                failed: Some(failed),
-                logs,
-                token_logs: TokenLogs { erc20: token_logs[0], erc721: token_logs[1], erc1155: token_logs[2] },
-                ..Execution::default()
-            }),
-        }
-    })
+    (0..7usize, 0..20u8, size, work, 1..5u64, 0..6u64).prop_map(
+        |(index, roll, size, work, tokens, others)| {
+            let tx_type = TxType::ALL[index];
+            let token_logs = match tx_type {
+                TxType::Erc20Transfer => [tokens, 0, 0],
+                TxType::Erc721Transfer => [0, tokens, 0],
+                TxType::Erc1155Transfer => [0, 0, tokens],
+                TxType::MixedTokenActivity => [tokens, 1, 0],
+                _ => [0; 3],
+            };
+            let failed = roll == 0 && token_logs == [0; 3];
+            let is_transfer = tx_type == TxType::EthTransfer;
+            let logs = if failed || is_transfer { 0 } else { token_logs.iter().sum::<u64>() + others };
+            let bytes = if is_transfer { 0 } else { size };
+            let work = if is_transfer && roll > 3 { 0 } else { work + logs * 2_500 };
+            let creation = if tx_type == TxType::ContractCreation { gas::CREATE + 5_000 } else { 0 };
+            let envelope = match roll {
+                4 if creation == 0 => Envelope::Blob,
+                5 if creation == 0 => Envelope::Eip7702,
+                _ => Envelope::Eip1559,
+            };
+            let authorizations = u64::from(envelope == Envelope::Eip7702);
+            let gas = gas::TX
+                + gas::calldata(bytes, bytes / 3)
+                + creation
+                + work
+                + authorizations * crate::rules::GasSchedule::OSAKA.authorization;
+            ClassifiedTx {
+                gas_limit: None,
+                tx_type,
+                envelope,
+                is_system: false,
+                sender: None,
+                recipient: None,
+                selector: None,
+                calldata_bytes: bytes,
+                calldata_zero_bytes: bytes / 3,
+                blobs: if envelope == Envelope::Blob { tokens } else { 0 },
+                authorizations,
+                gas_price: Some(u128::from(work) * 1_000_000),
+                execution: Some(Execution {
+                    gas,
+                    failed: Some(failed),
+                    logs,
+                    token_logs: TokenLogs {
+                        erc20: token_logs[0],
+                        erc721: token_logs[1],
+                        erc1155: token_logs[2],
+                    },
+                    ..Execution::default()
+                }),
+            }
+        },
+    )
 }
 
 fn profile_of(blocks: Vec<Vec<ClassifiedTx>>) -> Profile {

@@ -52,9 +52,4 @@ impl FeeAccounts {
     pub(crate) fn is_accounting_contract(&self, account: Address) -> bool {
         self.accounting_contracts.contains(&account)
     }
-
-    // TEMPORARY
-    pub(crate) fn is_bookkeeper(&self, account: Address) -> bool {
-        self.is_accounting_contract(account)
-    }
 }

@@ -81,20 +81,6 @@ impl GasSchedule {
         self.has_expensive_storage() && self.code_byte == gas::CODE_BYTE
     }
 
-    /// The earlier name of [`Self::has_expensive_storage`].
-    // TEMPORARY
-    #[deprecated(note = "Use `has_expensive_storage`.")]
-    pub fn has_dear_storage(self) -> bool {
-        self.has_expensive_storage()
-    }
-
-    /// The earlier name of [`Self::has_expensive_accounts`].
-    // TEMPORARY
-    #[deprecated(note = "Use `has_expensive_accounts`.")]
-    pub fn has_dear_accounts(self) -> bool {
-        self.has_expensive_accounts()
-    }
-
     /// The least gas of a transaction with `bytes` of calldata, of which `zero_bytes` are zero.
     pub fn floor(self, bytes: u64, zero_bytes: u64) -> u64 {
         gas::TX + self.zero_byte_floor * zero_bytes + self.nonzero_byte_floor * (bytes - zero_bytes)

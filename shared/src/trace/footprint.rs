@@ -81,7 +81,7 @@ impl Footprint {
             footprint.add_change(*address, before, diff.post.get(address));
         }
         // Storage in which the chain does its own accounting is not the transaction's work.
-        let is_accounting = |address| fees.is_bookkeeper(address) && !calls.enters(address);
+        let is_accounting = |address| fees.is_accounting_contract(address) && !calls.enters(address);
         footprint.storage_slots.retain(|(address, _), _| !is_accounting(*address));
         footprint.fields.retain(|(address, field), _| !(field.is_storage() && is_accounting(*address)));
         footprint.work[Item::LogGas] = tx.execution.as_ref().map_or(0, |execution| execution.log_gas) as f64;
@@ -201,8 +201,9 @@ impl Footprint {
                 warm.extend(frame.to);
             }
         }
-        let is_free =
-            |address| warm.contains(&address) || fees.is_recipient(address) || fees.is_bookkeeper(address);
+        let is_free = |address| {
+            warm.contains(&address) || fees.is_recipient(address) || fees.is_accounting_contract(address)
+        };
         let cold_accounts = self.accounts.keys().filter(|address| !is_free(**address)).count() as u64;
         let mut state_gas = cold_accounts * gas::COLD_ACCOUNT;
         let mut refund = 0;

@@ -26,16 +26,6 @@ pub use stored::{PRELOADED_FACTORY, PRELOADED_INDEX, Preloaded};
 pub use traffic::{Band, LogKind, PrecompileUse, Traffic, TxForm};
 pub use typical::Typical;
 
-/// The earlier name of [`TxForm`].
-// TEMPORARY
-#[deprecated(note = "Use `TxForm`.")]
-pub type Form = TxForm;
-
-/// The earlier name of [`PRELOADED_FACTORY`].
-// TEMPORARY
-#[deprecated(note = "Use `PRELOADED_FACTORY`.")]
-pub const PRELOADED_FOUNDER: alloy_primitives::Address = PRELOADED_FACTORY;
-
 /// The scenario that plays a [`Description`].
 pub const SCENARIO: &str = "worldtx";
 

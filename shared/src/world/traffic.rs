@@ -137,11 +137,4 @@ impl Traffic {
     pub fn max_gas(&self) -> f64 {
         self.bands.iter().map(|band| band.gas).fold(0.0, f64::max)
     }
-
-    /// The earlier name of [`Self::max_gas`].
-    // TEMPORARY
-    #[deprecated(note = "Use `max_gas`.")]
-    pub fn most_gas(&self) -> f64 {
-        self.max_gas()
-    }
 }

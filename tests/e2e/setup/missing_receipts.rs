@@ -97,7 +97,10 @@ async fn is_judged_by_the_state(arguments: &str, purpose: &str, is_step: fn(&Sig
 
 #[tokio::test]
 async fn a_protocols_approval_is_judged_by_the_allowance() {
-    is_judged_by_the_state(CURVE, "minting and approving a wallet's tokens", |tx| tx.envelope.input().starts_with(&APPROVE)).await;
+    is_judged_by_the_state(CURVE, "minting and approving a wallet's tokens", |tx| {
+        tx.envelope.input().starts_with(&APPROVE)
+    })
+    .await;
 }
 
 #[tokio::test]

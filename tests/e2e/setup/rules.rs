@@ -117,7 +117,7 @@ async fn the_survey_and_all_scenarios_share_one_probe() {
     })
     .await;
     let engine = connect(&middleware.url, node.key).await;
-    let survey = engine.survey(Some(BLOCK_INTERVAL)).await.unwrap();
+    let survey = engine.chain_info(Some(BLOCK_INTERVAL)).await.unwrap();
     assert_eq!(survey.max_blobs, BlobLimits::PRAGUE.max);
     assert_eq!(rules_of(&engine).await, ChainRules::osaka(survey.gas_limit));
     assert_eq!(probes.load(Relaxed), 1);
@@ -174,7 +174,7 @@ async fn a_chain_that_was_reset_is_probed_again() {
     let engine = connect(&middleware.url, old.key).await;
     assert_eq!(rules_of(&engine).await.fork, Fork::Prague);
     is_reset.store(true, Relaxed);
-    let has_set_code = async || engine.survey(Some(BLOCK_INTERVAL)).await.unwrap().has_set_code;
+    let has_set_code = async || engine.chain_info(Some(BLOCK_INTERVAL)).await.unwrap().has_set_code;
     eventually("the new chain's rules", async || (!has_set_code().await).then_some(())).await;
     assert_eq!(rules_of(&engine).await.fork, Fork::Shanghai);
 }

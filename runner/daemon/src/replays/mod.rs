@@ -6,7 +6,7 @@ mod search;
 
 use std::{collections::HashMap, sync::Arc};
 
-use reprise_engine::{Engine, Plan, Survey};
+use reprise_engine::{ChainInfo, Engine, Plan};
 use reprise_replay::Request;
 use reprise_shared::{
     api::{self, GROUP, GroupConfig, MemberConfig, Totals, status},
@@ -63,9 +63,9 @@ struct LaunchedGroup {
 
 impl Replays {
     /// Surveys the devnet, and checks that `request` can be played on it.
-    async fn survey_for(&self, request: &Request) -> Result<Survey> {
+    async fn survey_for(&self, request: &Request) -> Result<ChainInfo> {
         require_node(&self.engine)?;
-        let devnet = self.engine.survey(None).await?;
+        let devnet = self.engine.chain_info(None).await?;
         request::check_state_size(request, &devnet)?;
         Ok(devnet)
     }

@@ -52,7 +52,7 @@ impl Replays {
             while recorder.advance().await {
                 let now = Instant::now();
                 if now >= next_scan_at
-                    && let Ok(measured) = replay.glance(&self.engine, recorder.played()).await
+                    && let Ok(measured) = replay.measure_without_traces(&self.engine, recorder.played()).await
                 {
                     show_measures(&mut result, &measured);
                     next_scan_at = Instant::now() + MIN_SCAN_WAIT.max(now.elapsed() * WAIT_PER_SCAN_TIME);

@@ -1,6 +1,6 @@
 //! Reading and checking the request for a replay or a capacity search.
 
-use reprise_engine::Survey;
+use reprise_engine::ChainInfo;
 use reprise_replay::Request;
 use reprise_shared::{
     api::{MixedReplayForm, ReplayRequest},
@@ -42,7 +42,7 @@ pub(super) fn read(body: &ReplayRequest) -> Result<Request> {
 }
 
 /// Refuses a state size other than the one that the devnet was started with, since the daemon cannot change it.
-pub(super) fn check_state_size(request: &Request, devnet: &Survey) -> Result<()> {
+pub(super) fn check_state_size(request: &Request, devnet: &ChainInfo) -> Result<()> {
     let Some(size) = request.state else { return Ok(()) };
     let wanted = size.entries(SourceState::of(&request.source).counts) as f64;
     let found = devnet.preloaded.map(|state| state.counts.entries() as f64);

@@ -56,8 +56,9 @@ impl Replays {
             show_steps(&mut result, so_far);
             self.results.update_running(&result);
         };
-        let outcome =
-            search.climb((&self.engine, &run), throughput, launch.stop.cancelled(), publish_progress).await;
+        let outcome = search
+            .find_limit(&self.engine, &run, throughput, launch.stop.cancelled(), publish_progress)
+            .await;
         let report = run.finish().await;
         let other_load = self.other_load_warning(&launch, &totals_before);
         self.runs.end_launch(&launch, report.failure()).await;

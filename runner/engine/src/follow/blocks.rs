@@ -5,7 +5,7 @@
 use std::{sync::Arc, time::Duration};
 
 use alloy_primitives::{B256, map::B256Set};
-use reprise_shared::wire::Oddity;
+use reprise_shared::wire::BlockAnomaly;
 
 use super::{
     Follower, Incomplete, MAX_LOST,
@@ -80,7 +80,7 @@ impl Follower {
             || (is_bridged && failure.kind != FetchErrorKind::NoAnswer)
         {
             self.chain.push(Height::NullRound);
-            self.journal.note(Oddity::NullRound, first, &failure.message);
+            self.journal.note(BlockAnomaly::NullRound, first, &failure.message);
             return Ok(());
         }
         let is_overdue = self.note_delay(&failure.message);
@@ -107,7 +107,7 @@ impl Follower {
         }
         for number in (first..end).take(crate::journal::KEPT_BLOCKS) {
             self.chain.push(Height::Unseen);
-            self.journal.note(Oddity::Absent, number, &failure.message);
+            self.journal.note(BlockAnomaly::Absent, number, &failure.message);
         }
         self.outbox.miss_block();
         Ok(())
@@ -128,7 +128,7 @@ impl Follower {
             if !self.accepts_wrong_parents {
                 return Err(Incomplete);
             }
-            self.journal.note(Oddity::WrongLink, headers[0].number(), "");
+            self.journal.note(BlockAnomaly::WrongLink, headers[0].number(), "");
         }
         let linked =
             headers.windows(2).take_while(|pair| pair[1].follows(pair[0].hash.0) != Some(false)).count();
@@ -139,7 +139,7 @@ impl Follower {
             let listed_count = listed.len();
             let hashes: Vec<B256> = listed.into_iter().filter(|hash| seen.insert(*hash)).collect();
             if hashes.len() < listed_count {
-                self.journal.note(Oddity::Repeated, header.number(), "");
+                self.journal.note(BlockAnomaly::Repeated, header.number(), "");
             }
             blocks.push(AwaitedBlock { header, hashes });
         }
@@ -170,9 +170,9 @@ impl Follower {
             self.receiptless.clear();
         }
         if header.hides_transactions() {
-            self.journal.note(Oddity::Unlisted, number, "");
+            self.journal.note(BlockAnomaly::Unlisted, number, "");
         } else if !header.unreadable.is_empty() {
-            self.journal.note(Oddity::Unreadable, number, &header.unreadable.join(", "));
+            self.journal.note(BlockAnomaly::Unreadable, number, &header.unreadable.join(", "));
         }
         let blob_gas_used = header.blob_gas_used.unwrap_or_default().0;
         self.blob_gas.observe(blob_gas_used);

@@ -20,7 +20,7 @@ pub(crate) use prices::{keep_prices_fresh, refresh_prices};
 use reprise_shared::{
     rpc::{At, Call, Quantity},
     rules::BlobGas,
-    wire::Oddity,
+    wire::BlockAnomaly,
 };
 
 use crate::{
@@ -213,7 +213,7 @@ impl Follower {
             .map_or("it is unreadable, or of another block", |failure| &failure.message);
         let given_up = self.outbox.resolve_lookups(found, refusal.is_none(), message);
         for block in given_up {
-            self.journal.note(Oddity::NoReceipt, block, message);
+            self.journal.note(BlockAnomaly::NoReceipt, block, message);
             self.receiptless.insert(block);
         }
         if self.receiptless.len() as u64 >= MAX_LOST

@@ -110,7 +110,7 @@ impl Measured {
         schedule.new_account = match self.new_account {
             Some(price) => known_or_measured(price, OSAKA.new_account, AMSTERDAM.new_account),
             // A root without coin cannot pay the sample's recipients.
-            None if schedule.has_dear_storage() => AMSTERDAM.new_account,
+            None if schedule.has_expensive_storage() => AMSTERDAM.new_account,
             None => schedule.new_account,
         };
         schedule

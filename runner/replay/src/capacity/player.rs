@@ -103,12 +103,12 @@ impl StepPlayer<'_> {
     pub(super) async fn play(&mut self, load: &StepLoad) -> Observation {
         self.advance_head();
         let mut seen = Observation { before: self.sample(), ..Observation::default() };
-        self.run.steer_blobs_apart(load.factor, load.blob_factor, load.max_backlog);
+        self.run.set_rate_factors(load.factor, load.blob_factor, load.max_backlog);
         self.sample_window(load.window_seconds, &mut seen).await;
         seen.blocks = self.engine.blocks_after(seen.first().head);
         seen.blocks.retain(|block| block.number <= self.head);
 
-        self.run.steer(0.0, load.max_backlog);
+        self.run.set_rate_factor(0.0, load.max_backlog);
         self.drain().await;
         seen.after = self.sample();
         seen.stuck = seen.after.spammers.iter().map(|spammer| spammer.counts.pending()).sum();

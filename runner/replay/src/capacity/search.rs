@@ -7,7 +7,7 @@ use std::{
 };
 
 use alloy_primitives::{B256, keccak256};
-use reprise_engine::{RunOptions, Survey, report::Report};
+use reprise_engine::{ChainInfo, RunOptions, report::Report};
 use reprise_shared::{
     compare::Measures,
     config::format_ether,
@@ -50,7 +50,7 @@ const MAX_FILE_NAME_CHARS: usize = 60;
 #[derive(Debug)]
 pub struct Search {
     pub(super) bounds: Bounds,
-    pub(super) chain: Survey,
+    pub(super) chain: ChainInfo,
     pub(super) slot: Duration,
     /// See [`Capacity::traffic`].
     pub(super) traffic: String,
@@ -97,7 +97,7 @@ pub(super) struct Durations {
 
 impl Search {
     /// A search that multiplies the entries of the scenario file called `name`.
-    pub fn of_file(name: &str, chain: &Survey, slot: Duration, bounds: Bounds) -> Self {
+    pub fn of_file(name: &str, chain: &ChainInfo, slot: Duration, bounds: Bounds) -> Self {
         let name = excerpt(name, MAX_FILE_NAME_CHARS);
         let traffic = format!("the load of {name} in slots of {} s", significant(slot.as_secs_f64(), 3));
         Self::new(traffic, chain, slot, bounds)
@@ -110,7 +110,7 @@ impl Search {
     /// If the profile cannot be planned.
     pub fn of_profile(
         request: &Request,
-        chain: &Survey,
+        chain: &ChainInfo,
         slot: Duration,
         bounds: Bounds,
     ) -> Result<(Self, Plan), ReplayError> {
@@ -148,7 +148,7 @@ impl Search {
         Ok((search, plan))
     }
 
-    fn new(traffic: String, chain: &Survey, slot: Duration, bounds: Bounds) -> Self {
+    fn new(traffic: String, chain: &ChainInfo, slot: Duration, bounds: Bounds) -> Self {
         Self {
             bounds,
             chain: *chain,

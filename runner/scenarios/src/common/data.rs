@@ -3,7 +3,7 @@
 use alloy_primitives::Bytes;
 use reprise_engine::{
     config::{Fault, Options, parse_hex},
-    hold, read_source,
+    count_held_bytes, read_source,
 };
 use reprise_shared::text::{counted, excerpt, grouped};
 
@@ -75,10 +75,10 @@ impl Data {
                 _ => {
                     // `hold` counts bytes against the plan's memory limit. The first call fails early, before the
                     // segment is allocated, if that limit is exceeded already.
-                    hold(0)?;
+                    count_held_bytes(0)?;
                     let segment =
                         parse_segment(text).map_err(|cause| format!("`{}` {cause}", excerpt(text, 24)))?;
-                    hold(segment.end(0))?;
+                    count_held_bytes(segment.end(0))?;
                     segment
                 }
             };

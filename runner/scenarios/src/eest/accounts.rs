@@ -54,7 +54,7 @@ impl CaseAccounts {
         let senders = (1..=sender_count(payload)).map(|number| format!("sender[{number}]"));
         let names: Vec<_> = senders.chain([DEPLOYER.to_owned()]).collect();
         let case = random_word();
-        let keys = names.iter().map(|name| context.own_key(&format!("{case} {name}"))).collect();
+        let keys = names.iter().map(|name| context.derive_key(&format!("{case} {name}"))).collect();
         let wallets: BTreeMap<_, _> = names.into_iter().zip(context.open_wallets(keys).await?).collect();
 
         let mut addresses: BTreeMap<_, _> =

@@ -42,6 +42,7 @@ impl ForkWatch {
     }
 
     fn is_outdated_by(&self, rules: &ChainRules) -> bool {
-        rules.fork > self.rules.fork || (rules.gas.has_dear_storage() && !self.rules.gas.has_dear_storage())
+        rules.fork > self.rules.fork
+            || (rules.gas.has_expensive_storage() && !self.rules.gas.has_expensive_storage())
     }
 }

@@ -62,7 +62,7 @@ impl TaskRunner {
             Faults(faults.0.iter().map(|fault| options.fault(key, fault.to_string())).collect())
         };
         let source = options.find::<String>("tasks_file").filter(|_| key == "tasks_file").unwrap_or_default();
-        let document = reprise_engine::distrusting(&source, Document::read(&text, &format!("`{key}`")))
+        let document = reprise_engine::confine_if_remote(&source, Document::read(&text, &format!("`{key}`")))
             .await
             .map_err(within)?;
         Ok(Self { document, awaits: options.get("await_txs") })

@@ -7,7 +7,7 @@ use reprise_engine::{Context, Error};
 use reprise_shared::{
     rules::ChainRules,
     text::{compact, counted},
-    world::{PRELOADED_FOUNDER, Preloaded},
+    world::{PRELOADED_FACTORY, Preloaded},
 };
 use reprise_world::{Contract, Installation, InstalledParts, World, WorldSize, WorldSpec, slot_key};
 use tokio::time::Instant;
@@ -85,7 +85,7 @@ async fn preloaded(context: &Context, wanted: &WorldSpec) -> Result<Option<World
         tracing::warn!("{shortage}");
         context.output(&shortage);
     }
-    let world = World::new(spec, PRELOADED_FOUNDER);
+    let world = World::new(spec, PRELOADED_FACTORY);
     world
         .map(Some)
         .map_err(|error| Error::Scenario(format!("in the chain's description of its world, {error}")))
@@ -95,7 +95,7 @@ async fn preloaded(context: &Context, wanted: &WorldSpec) -> Result<Option<World
 fn affordable_size(request: &WorldRequest, rules: ChainRules) -> Result<WorldSize, Error> {
     let prices = rules.gas.build();
     let tx_gas = Installation::max_gas(rules);
-    if prices.contract(WorldSize::CODE_SIZES[0] as f64) > tx_gas {
+    if prices.contract(WorldSize::MIN_CODE_SIZE as f64) > tx_gas {
         return Err(Error::Scenario(format!(
             "the chain allows {} gas for a transaction, which is too little to deploy a world's contract. Raise its gas limit, or export with --world 0",
             compact(rules.max_tx_gas() as f64)
@@ -149,7 +149,7 @@ async fn installed_parts(context: &Context, world: &World) -> Result<InstalledPa
     let filled_slots = |hot: u32| {
         let contract = world.contract_address(Contract::Distinct(hot));
         count_existing(world.mapping_slots(), move |slot| async move {
-            let key = slot_key(WorldSize::OWN_SLOTS as u32 + slot);
+            let key = slot_key(WorldSize::FIXED_SLOTS as u32 + slot);
             Ok(!context.storage(contract, key).await?.is_zero())
         })
     };

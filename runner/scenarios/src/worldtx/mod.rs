@@ -61,7 +61,7 @@ impl Scenario for WorldTx {
         let Description { world, traffic, .. } = &self.description;
         // The builder has no regular refill. The installation funds it for what the chain turns out to lack.
         let builder = named_wallet(BUILDER, 0, 0).very().deployer();
-        let mut needs = Needs::per_tx(U256::ZERO, traffic.most_gas() as u64).wallet(builder);
+        let mut needs = Needs::per_tx(U256::ZERO, traffic.max_gas() as u64).wallet(builder);
         let gas = world.gas(BuildPrices::default()) as u64;
         needs.setup = Some(Setup::new(&format!("a world of {}", world.size), gas));
         needs

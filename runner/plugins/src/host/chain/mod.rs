@@ -189,7 +189,7 @@ impl Chain {
 
     /// Describes an authorization. It is signed later, with the transaction that carries it.
     async fn authorize(&self, name: &str, delegate: Address, nonce: Option<u64>) -> Result<Value, Error> {
-        let authority = self.context.own_key(name).address();
+        let authority = self.context.derive_key(name).address();
         let nonce = match nonce {
             Some(nonce) => Some(nonce),
             None => self.context.nonces(&[authority]).await?.pop(),

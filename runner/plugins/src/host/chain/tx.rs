@@ -116,7 +116,7 @@ impl ScriptTx {
             }
             (Some(4) | None, false, true) if tx.to.is_some() => {
                 let sign = |unsigned: &Authorization| {
-                    let key = context.own_key(&unsigned.name);
+                    let key = context.derive_key(&unsigned.name);
                     key.authorize(context.chain_id(), unsigned.delegate.0, unsigned.nonce)
                 };
                 Envelope::SetCode(self.authorizations.iter().map(sign).collect())

@@ -79,7 +79,7 @@ fn least_gas(tx: &Tx, rules: ChainRules) -> u64 {
     let addresses = tx.access_list.len() as u64;
     let keys: u64 = tx.access_list.iter().map(|item| item.storage_keys.len() as u64).sum();
     let authorizations = if let Envelope::SetCode(all) = &tx.envelope { all.len() as u64 } else { 0 };
-    if rules.gas.has_dear_storage() {
+    if rules.gas.has_expensive_storage() {
         return AMSTERDAM_TX
             + AMSTERDAM_BYTE * bytes
             + AMSTERDAM_ACCESS_LIST_ITEM * (addresses + keys)

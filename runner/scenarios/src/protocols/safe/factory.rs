@@ -97,7 +97,7 @@ impl Factory {
         let burner = burner.address;
         let proxy = chain.view(address, proxyCreationCodeCall {}).await?;
         let proxy_hash = keccak256([&proxy[..], &singleton.abi_encode()].concat());
-        let keys = (0..OWNERS).map(|number| chain.context.own_key(&format!("owner {number}"))).collect();
+        let keys = (0..OWNERS).map(|number| chain.context.derive_key(&format!("owner {number}"))).collect();
         Ok(Self { chain, burner, address, singleton, proxy_hash, owner_rules, keys })
     }
 
