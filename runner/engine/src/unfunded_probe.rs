@@ -1,13 +1,13 @@
 //! Sends from an account without ETH, to learn at no cost what a pool would say to a transaction's form.
 
 use alloy_primitives::U256;
-use reprise_shared::rpc::Call;
+use reprise_shared::rpc::{Call, NodeError};
 use serde::de::IgnoredAny;
-use tokio::task::spawn_blocking;
+use tokio::{task::spawn_blocking, time::Instant};
 
 use crate::{
     Error, Key, SidecarVersion, Tx,
-    client::{CallError, read_time_limit},
+    client::{CallError, Endpoint, read_time_limit},
     core::Core,
     lane::SendPolicy,
     ledger::Verdict,
@@ -18,6 +18,8 @@ use crate::{
 
 /// What anvil answers to a request above 2 MiB.
 const INVALID_REQUEST: i64 = -32600;
+/// How often a probe is sent if its connection breaks.
+const MAX_ATTEMPTS: u32 = 5;
 
 /// A node's refusal of a probe.
 #[derive(Debug)]
@@ -68,9 +70,9 @@ pub(crate) async fn send_as(
     let tx = tx.clone().with_value(tx.value.max(U256::ONE));
     let signed = spawn_blocking(move || sign(&unfunded_key, &tx, 0, fees, rules)).await;
     let signed = signed.map_err(|_| Error::Scenario("the blob proofs could not be made".to_owned()))?;
-    let answer =
-        core.clients.endpoints[client].call::<IgnoredAny>(&Call::send(&signed.raw), read_time_limit(2)).await;
-    let Err(CallError::Refused(error)) = answer else { return Ok(None) };
+    let Some(error) = refusal_of(&core.clients.endpoints[client], &Call::send(&signed.raw)).await else {
+        return Ok(None);
+    };
     let verdict = match Verdict::of(&error) {
         Verdict::Unrecognised if error.code == Some(INVALID_REQUEST) => {
             Verdict::Invalid(SendError::Oversized)
@@ -78,4 +80,21 @@ pub(crate) async fn send_as(
         verdict => verdict,
     };
     Ok(Some(Refusal { verdict, message: error.to_string() }))
+}
+
+/// Makes `call`, and returns the node's error if it answers with one.
+///
+/// A node may close the connection while a request that is too large is still being written, and its answer is then
+/// lost. The call is therefore repeated if it breaks off before its time limit.
+async fn refusal_of(endpoint: &Endpoint, call: &Call) -> Option<NodeError> {
+    let time_limit = read_time_limit(2);
+    for _ in 0..MAX_ATTEMPTS {
+        let began = Instant::now();
+        match endpoint.call::<IgnoredAny>(call, time_limit).await {
+            Err(CallError::Refused(error)) => return Some(error),
+            Err(_) if began.elapsed() < time_limit => {}
+            _ => return None,
+        }
+    }
+    None
 }

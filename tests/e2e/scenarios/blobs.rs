@@ -1,10 +1,21 @@
 //! The blob scenarios. anvil and geth both verify the proofs of the blobs that they accept.
 
-use std::{collections::BTreeSet, time::Duration};
+use std::{
+    collections::BTreeSet,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+    time::Duration,
+};
 
 use reprise_tests::{
     clock::{self, eventually},
     proxy::{Action, Proxy},
+};
+use tokio::{
+    io::{AsyncReadExt, copy},
+    net::{TcpListener, TcpStream},
 };
 
 use super::*;
@@ -47,6 +58,39 @@ async fn more_blobs_than_the_chain_allows_stop_the_start() {
         }
     })
     .await;
+}
+
+/// Forwards connections to `node`, and breaks the first one that sends more than `max_bytes`. Gives its own URL.
+async fn break_first_large_request(node: &Devnet, max_bytes: u64) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    let node_address = node.url.trim_start_matches("http://").to_owned();
+    let limit = Arc::new(AtomicU64::new(max_bytes));
+    tokio::spawn(async move {
+        while let Ok((client, _)) = listener.accept().await {
+            let (from_client, mut to_client) = client.into_split();
+            let (mut from_node, mut to_node) = TcpStream::connect(&node_address).await.unwrap().into_split();
+            let limit = limit.clone();
+            tokio::spawn(async move {
+                let mut from_client = from_client.take(limit.load(Relaxed));
+                tokio::select! {
+                    _ = copy(&mut from_client, &mut to_node) => {}
+                    _ = copy(&mut from_node, &mut to_client) => {}
+                }
+                if from_client.limit() == 0 {
+                    limit.store(u64::MAX, Relaxed);
+                }
+            });
+        }
+    });
+    url
+}
+
+#[tokio::test]
+async fn too_many_blobs_stop_the_start_even_if_the_first_answer_is_lost() {
+    let node = Devnet::anvil("").await;
+    let url = break_first_large_request(&node, 1 << 20).await;
+    start_via(&node, &url, "blobs -b 7 --blob-data 0x01", &[]).fail(1, &["as many as `sidecars`"]).await;
 }
 
 #[tokio::test]

@@ -20,7 +20,7 @@ use crate::{
 /// The calldata that every pool takes.
 const USUAL_CALLDATA: usize = 90 << 10;
 /// The most that any fork up to Osaka asks up front for a byte of calldata.
-const DEAREST_BYTE: u64 = GasSchedule::OSAKA.nonzero_byte_floor;
+const MAX_GAS_PER_BYTE: u64 = GasSchedule::OSAKA.nonzero_byte_floor;
 
 impl Context {
     /// Checks the gas limit and the size of `tx`. The node is asked only if they are unusual.
@@ -43,7 +43,7 @@ impl Context {
         if tx.gas > TX_CAP || tx.data.len() > usual_size {
             outcome = self.probe(tx).await;
         }
-        if outcome.is_ok() && tx.gas < base + DEAREST_BYTE * tx.data.len() as u64 {
+        if outcome.is_ok() && tx.gas < base + MAX_GAS_PER_BYTE * tx.data.len() as u64 {
             outcome = self.covers_intrinsic_gas(tx).await;
         }
         let data = match tx.data.len() as u64 {
