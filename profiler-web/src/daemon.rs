@@ -208,7 +208,7 @@ fn error_message(answer: &str) -> String {
 }
 
 /// Parses an answer of the daemon as JSON.
-pub(crate) fn parsed<T: DeserializeOwned>(text: &str) -> Result<T, String> {
+pub(crate) fn parse_answer<T: DeserializeOwned>(text: &str) -> Result<T, String> {
     serde_json::from_str(text)
         .map_err(|error| format!("the daemon's answer cannot be read: {error}. Reload the page"))
 }

@@ -87,7 +87,7 @@ test("two profiles are compared as the command line compares them", async (t) =>
   await app.settled();
   const example = saved("summary.json", await app.download("summary.json"));
   await app.page.setInputFiles("#baseline", join(file.folder, "summary.json"));
-  const verdict = (await reprise(["compare", file.folder, example])).trim().split("\n").at(-1);
+  const verdict = (await reprise(["compare", file.folder, example])).split("\n")[0];
   assert.match(verdict, /outside tolerance/);
   await app.shows("[role=status]", verdict);
 

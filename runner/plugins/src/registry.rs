@@ -45,7 +45,7 @@ impl Plugins {
     }
 
     /// Adds a plugin, or replaces the one of its name. Scenarios of other plugins that have its scenarios' names
-    /// give way.
+    /// are removed.
     ///
     /// # Errors
     /// If it would override what is native. Nothing is changed then.

@@ -55,8 +55,7 @@ pub(crate) async fn scan_window(
         scan.profile.warnings.push(warning);
         return Ok(scan.profile);
     }
-    let goal =
-        TraceGoal { blocks_needed: (scan.profile.block_count * 4 / 5).min(40), time_limit: trace_time };
+    let goal = TraceGoal { blocks_needed: scan.profile.traced_blocks_needed(), time_limit: trace_time };
     let began = Instant::now();
     scan.trace_last_watched(MAX_TRACED_BLOCKS, trace_time, |progress| {
         let elapsed = began.elapsed();

@@ -123,12 +123,12 @@ impl Program {
         // The help has no short flag, because `-h` is the RPC host, as in Spamoor.
         let help = Arg::new("help").long("help").global(true).action(ArgAction::Help).help("Print help");
         PluginArgs::augment_args(command)
-            .about("Profiles an EVM chain's traffic and plays it on a devnet")
+            .about("Copies an EVM chain's traffic, to benchmark clients and to load devnets with it")
             .long_about(None)
             .version(env!("CARGO_PKG_VERSION"))
             .disable_help_flag(true)
             .args_override_self(true)
-            .arg(help.help_heading("Options"))
+            .arg(help.help_heading(None))
     }
 }
 

@@ -226,11 +226,16 @@ impl Profile {
         (total > 0.0).then(|| failed / total)
     }
 
-    /// Whether the traces are representative, which they are if they cover 80 % of the blocks or at least 40 blocks.
-    pub fn is_traced_enough(&self) -> bool {
+    /// How many blocks must be traced for the traces to be representative: 80 % of the blocks, or 40 if that is fewer.
+    pub fn traced_blocks_needed(&self) -> u64 {
         const ALWAYS_ENOUGH_BLOCKS: u64 = 40;
+        (self.block_count * 4 / 5).min(ALWAYS_ENOUGH_BLOCKS)
+    }
+
+    /// Whether at least [`Self::traced_blocks_needed`] blocks were traced.
+    pub fn is_traced_enough(&self) -> bool {
         let traced_blocks = self.traces.as_ref().map_or(0, |traces| traces.blocks);
-        traced_blocks >= (self.block_count * 4 / 5).min(ALWAYS_ENOUGH_BLOCKS)
+        traced_blocks >= self.traced_blocks_needed()
     }
 
     /// Whether any gas figure is an estimate.

@@ -22,7 +22,8 @@ async fn a_node_that_dies_is_a_result() {
     assert_eq!(result["limited_by"], json!("node_failure"));
     assert_eq!(result["scale"], json!(1.0));
     assert_eq!(result["is_confirmed"], json!(false));
-    assert!(finished.stdout.trim_end().ends_with("at 4× it went down."), "{}", finished.stdout);
+    let headline = finished.stdout.lines().next().unwrap();
+    assert!(headline.ends_with("at 4× it went down."), "{}", finished.stdout);
 }
 
 #[tokio::test]

@@ -156,8 +156,8 @@ async fn in_real_time_a_gas_limit_with_its_steady_half_a_threshold_and_a_compari
         [
             "carries between",
             "with steady fees",
-            "the gas limit gives way.",
-            "not stretched",
+            "the limit was the gas limit.",
+            "the node's own limit was not reached",
             "`reprise bench`"
         ]
         .iter()
@@ -166,7 +166,7 @@ async fn in_real_time_a_gas_limit_with_its_steady_half_a_threshold_and_a_compari
         "{sentence}"
     );
     assert!(
-        finished.stdout.trim_end().ends_with(sentence) && !finished.stderr.contains("scale<5"),
+        finished.stdout.starts_with(sentence) && !finished.stderr.contains("scale<5"),
         "{}",
         finished.stdout
     );

@@ -39,7 +39,8 @@ async fn a_replay_plays_the_changed_traffic_and_is_judged_against_it() {
     assert_eq!(source("blobs_per_slot"), 0.0);
     assert_eq!(fidelity["mix"], MIX);
     assert_eq!(run["mix"], MIX);
-    assert!(printed.lines().next().unwrap().ends_with(MIX), "{printed}");
+    let caption = printed.lines().find(|line| line.starts_with("Blocks ")).unwrap();
+    assert!(caption.ends_with(MIX), "{printed}");
     assert!(folder.text("replay/report.html").contains(&format!("with the mix {MIX}")));
 
     let unchanged = released("ecdd527/run.json");

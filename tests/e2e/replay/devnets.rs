@@ -98,7 +98,7 @@ async fn an_interrupt_still_gives_a_report_and_even_a_kill_leaves_no_anvil() {
         fs::write(&wrapper, format!("#!/bin/sh\necho $$ >pid\nexec '{}' \"$@\"\n", anvil_path().display()))
             .unwrap();
         fs::set_permissions(&wrapper, fs::Permissions::from_mode(0o755)).unwrap();
-        let mut command = dir.command(None, "--slots 500 --slot-duration 1s --trace-time 0");
+        let mut command = dir.command(None, "--slots 500 --slot-duration 1s --trace-time 0 -v");
         command.env("REPRISE_ANVIL", wrapper);
         let process = dir.spawn(command);
         // Counted from the end of the set-up, whose blocks vary in number.

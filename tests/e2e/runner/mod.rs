@@ -15,4 +15,5 @@ pub(crate) mod rollups;
 mod shards;
 mod spending;
 pub(crate) mod support;
+mod terminal;
 mod unknown_errors;

@@ -30,7 +30,7 @@ async fn a_hangup_ends_a_run_with_its_report_and_a_proxy_is_not_asked_for_loopba
     let mut command = reprise_with_hangups();
     command.env_remove("NO_PROXY").env_remove("no_proxy").env("HTTP_PROXY", serve(Router::new()).await);
     let arguments =
-        format!("eoatx -t 5 --max-wallets 2 -h {} -p {} --report report.json", node.url, node.key);
+        format!("eoatx -t 5 --max-wallets 2 -h {} -p {} --report report.json -v", node.url, node.key);
     let mut run = spawn_command(command, &arguments, &[]);
     run.sends_for(3).await;
     run.signal("HUP").await;

@@ -57,11 +57,12 @@ pub(crate) fn spawn_command(
     Running { process, folder, time_limit: Duration::from_secs(150) }
 }
 
-/// Starts a command that sends to `node` through `hosts`, with slots of a second unless it says otherwise.
+/// Starts a command that sends to `node` through `hosts`, with slots of a second unless it says otherwise. It logs a
+/// line for each block, by which a test can follow it.
 pub(crate) fn start_via(node: &Devnet, hosts: &str, arguments: &str, files: &[(&str, &str)]) -> Running {
     let (command, rest) = arguments.split_once(' ').unwrap_or((arguments, ""));
     spawn(
-        &format!("{command} -h {hosts} -p {} --slot-duration 1s --report report.json {rest}", node.key),
+        &format!("{command} -h {hosts} -p {} --slot-duration 1s --report report.json -v {rest}", node.key),
         files,
     )
 }
@@ -145,7 +146,7 @@ impl Running {
         .await
     }
 
-    /// Waits until the process has logged this many more blocks of its load.
+    /// Waits until the process has logged this many more blocks of its load. It must have been started with `-v`.
     pub(crate) async fn sends_for(&mut self, blocks: usize) {
         let so_far = self.read("stderr").matches("throughput:").count();
         self.logs("throughput:", so_far + blocks).await;

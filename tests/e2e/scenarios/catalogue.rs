@@ -18,7 +18,7 @@ async fn every_listed_scenario_has_help_and_the_commands_stand_apart() {
         assert!(help.contains(&format!("Usage: reprise {name}")) && help.contains("--rpchost"), "{help}");
     }
     let help = spawn("--help", &[]).succeed().await.stdout;
-    let (commands, scenarios) = help.split_once("\nScenarios").unwrap();
+    let (commands, scenarios) = help.split_once("\nEach scenario is a command too").unwrap();
     assert!(
         commands.contains("\n  replay ")
             && !commands.contains("eoatx")
