@@ -2,7 +2,7 @@
 
 use futures_util::FutureExt;
 use reprise_engine::{Engine, Plan, Run, RunOptions, report::Counts};
-use reprise_shared::text::{counted, grouped};
+use reprise_shared::text::{counted, grouped, percent};
 use tokio::time::Instant;
 
 use crate::progress::Status;
@@ -39,6 +39,10 @@ impl TrackedRun {
 
     /// The status while wallets are funded and contracts are deployed.
     pub(crate) fn set_up_status(&self) -> Status {
+        if let Some(task) = self.run.set_up_task() {
+            let text = format!("{}: {}", task.activity, percent(task.share_done));
+            return Status::partly_done(&text, task.share_done, task.elapsed());
+        }
         let activity = if self.has_start_time { "Setting up for the start time" } else { "Setting up" };
         let mined = counted(self.run.report().setup.mined(), "transaction");
         Status::open_ended(&format!("{activity}: {mined} mined"), self.began.elapsed())

@@ -87,7 +87,7 @@ pub use reprise_shared::{
     rules::ChainRules,
 };
 pub use run::{Progress, Run, SpammerSnapshot};
-pub use run_state::RunOptions;
+pub use run_state::{RunOptions, SetUpTask};
 pub use scenario::{
     Admission, CATEGORY_SEPARATOR, Context, Descriptor, HostTxStatus, Registry, Scenario, Turn,
 };

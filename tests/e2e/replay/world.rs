@@ -35,6 +35,15 @@ fn quoted_figure(text: &str, unit: &str) -> f64 {
 }
 
 #[tokio::test]
+async fn installing_a_world_shows_its_time_left() {
+    let yaml = ReplayDir::generated(|_| ()).export("");
+    let node = NodeSpec::blocks_every(3.0).gas_limit(20_000_000).anvil().await;
+    let run = start_yaml(&node, &yaml, "--slots 1").succeed().await;
+    let shows_time_left = |line: &str| line.starts_with("Installing the world: ") && line.ends_with(" left");
+    assert!(run.stderr.lines().any(shows_time_left), "{}", run.stderr);
+}
+
+#[tokio::test]
 async fn a_world_costs_what_a_dry_run_says_is_reused_and_can_grow() {
     let dir = ReplayDir::generated(|_| ());
     let node = NodeSpec::blocks_every(1.0).gas_limit(60_000_000).anvil().await;

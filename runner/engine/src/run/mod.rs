@@ -11,7 +11,7 @@ pub use rate_control::SpammerSnapshot;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use crate::{
-    Engine, Error, Needs, Plan, RunOptions,
+    Engine, Error, Needs, Plan, RunOptions, SetUpTask,
     plan::Planned,
     report::{Counts, Report},
     run_state::{RunState, Spammer},
@@ -119,6 +119,11 @@ impl Run {
             counts: stats.counts,
             gas_used: stats.gas_used,
         })
+    }
+
+    /// The long task that a scenario's set-up has announced and is working on. Of several, it is the first spammer's.
+    pub fn set_up_task(&self) -> Option<SetUpTask> {
+        self.spammers.iter().find_map(|spammer| *spammer.set_up_task.lock())
     }
 
     /// How far the slowest spammer is through its count or its time, from 0 to 1. Returns `None` while a spammer

@@ -2,6 +2,7 @@
 
 mod pacer;
 mod rate_control;
+mod set_up_task;
 mod spammer;
 mod wallet_pool;
 mod watch;
@@ -13,6 +14,7 @@ use std::{
 
 use alloy_primitives::{B256, U256};
 use parking_lot::Mutex;
+pub use set_up_task::SetUpTask;
 pub(crate) use spammer::Spammer;
 use tokio::sync::watch::{Receiver, Sender};
 pub(crate) use wallet_pool::{WalletPool, named_refill, open_wallet_pool};

@@ -11,7 +11,7 @@ use reprise_shared::text::counted;
 use tokio::{sync::watch, time::timeout};
 
 use super::{
-    RunState, WalletPool,
+    RunState, SetUpTask, WalletPool,
     pacer::{EPSILON, HALF_TURN, Schedule},
     rate_control::RateSetting,
 };
@@ -86,6 +86,7 @@ pub(crate) struct Spammer {
     pub(crate) is_ready: watch::Sender<bool>,
     pub(crate) progress: Mutex<TurnState>,
     pub(crate) results: Mutex<Results>,
+    pub(crate) set_up_task: Mutex<Option<SetUpTask>>,
 }
 
 impl Spammer {
@@ -140,6 +141,7 @@ impl Spammer {
             is_ready: watch::Sender::new(false),
             progress: Mutex::new(TurnState { due, ..TurnState::default() }),
             results: Mutex::default(),
+            set_up_task: Mutex::default(),
             shared_set_up_name,
             schedule,
             settings,

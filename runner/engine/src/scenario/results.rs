@@ -1,9 +1,13 @@
-//! What a scenario adds to the report.
+//! What a scenario adds to the report and to the progress line.
 
 use reprise_shared::text::{excerpt, printable};
+use tokio::time::Instant;
 
 use super::Context;
-use crate::report::{Case, Finding};
+use crate::{
+    SetUpTask,
+    report::{Case, Finding},
+};
 
 /// The findings that a report lists for one scenario. All are counted.
 const MAX_FINDINGS: usize = 100;
@@ -21,6 +25,24 @@ impl Context {
     /// Replaces all lines of the scenario's output, for a summary that must be current whenever the run is stopped.
     pub fn set_output(&self, lines: impl IntoIterator<Item = String>) {
         self.spammer.results.lock().output = lines.into_iter().map(|line| printable(&line)).collect();
+    }
+
+    /// Announces a long task of the set-up, so that the user sees its time left. `activity` starts a sentence.
+    pub fn begin_set_up_task(&self, activity: &'static str) {
+        let task = SetUpTask { activity, share_done: 0.0, began: Instant::now() };
+        *self.spammer.set_up_task.lock() = Some(task);
+    }
+
+    /// Says how much of the announced task is done, from 0 to 1.
+    pub fn advance_set_up_task(&self, share_done: f64) {
+        if let Some(task) = &mut *self.spammer.set_up_task.lock() {
+            task.share_done = share_done;
+        }
+    }
+
+    /// Says that the announced task has ended.
+    pub fn end_set_up_task(&self) {
+        *self.spammer.set_up_task.lock() = None;
     }
 
     /// Counts an error that the scenario goes on after, under `kind`. The first of a kind is logged.

@@ -3,7 +3,7 @@
 use std::{collections::VecDeque, time::Duration};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
-use reprise_engine::{Context, Error};
+use reprise_engine::{Context, DETAIL_LOG_TARGET, Error};
 use reprise_shared::{
     rules::ChainRules,
     text::{compact, counted},
@@ -212,7 +212,9 @@ async fn complete(context: &Context, world: &World, rules: ChainRules) -> Result
             );
         }
         context.fund_for(context.well_known(BUILDER)?, gas, installation.value()).await?;
+        context.begin_set_up_task("Installing the world");
         failure = send_all(context, &installation, &mut gas_used).await.err();
+        context.end_set_up_task();
     }
     Err(failure.unwrap_or_else(|| {
         Error::Scenario(format!(
@@ -221,7 +223,7 @@ async fn complete(context: &Context, world: &World, rules: ChainRules) -> Result
     }))
 }
 
-/// Sends the installation's transactions from the builder in order, and logs the progress. After a failure, it sends no
+/// Sends the installation's transactions from the builder in order, and reports the progress. After a failure, it sends no
 /// more and only waits for those in flight.
 ///
 /// The transactions in flight never exceed one block's gas, because anvil drops those after one that did not fit.
@@ -259,8 +261,9 @@ async fn send_all(
         }
         gas_in_flight -= gas;
         gas_done += gas;
+        context.advance_set_up_task(gas_done as f64 / all_gas as f64);
         if logged_at.elapsed() >= PROGRESS_EVERY {
-            tracing::info!("the world is {} % installed", gas_done * 100 / all_gas);
+            tracing::info!(target: DETAIL_LOG_TARGET, "the world is {} % installed", gas_done * 100 / all_gas);
             logged_at = Instant::now();
         }
     }
