@@ -5,6 +5,7 @@
 mod bench;
 mod capacity;
 mod daemon;
+mod guides;
 mod layers;
 mod mix;
 mod plugins;
