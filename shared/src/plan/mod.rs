@@ -81,12 +81,12 @@ pub enum PlanError {
     /// The size of the world is neither 0 nor in [`WORLD_RANGE`].
     #[error("the size of the world must be 0, for none, or a number from 0.01 to 1000")]
     World,
-    /// The state that was asked for is larger than a world can be.
-    #[error("a state has at most 4G accounts and slots, of which 2G are accounts. Choose a smaller --state")]
-    State,
     /// No mapping has this name.
     #[error("the mapping must be faithful or simple")]
     Mapping,
+    /// The state that was asked for is larger than a world can be.
+    #[error("a state has at most 4G accounts and slots, of which 2G are accounts. Choose a smaller --state")]
+    State,
 }
 
 /// The result of a mapping.

@@ -37,10 +37,16 @@ pub struct WorldSize {
 impl WorldSize {
     /// The storage slots that every contract has at fixed positions, as a contract's state variables are.
     pub const FIXED_SLOTS: u64 = 8;
+    /// The earlier name of [`Self::FIXED_SLOTS`].
+    #[deprecated(note = "Use `FIXED_SLOTS`.")]
+    pub const OWN_SLOTS: u64 = Self::FIXED_SLOTS;
     /// The smallest code, which is what a contract needs to do its work.
     pub const MIN_CODE_SIZE: u64 = 1_300;
     /// The largest code (EIP-170).
     pub const MAX_CODE_SIZE: u64 = gas::MAX_CODE as u64;
+    /// The smallest and the largest code.
+    #[deprecated(note = "Use `MIN_CODE_SIZE` and `MAX_CODE_SIZE`.")]
+    pub const CODE_SIZES: [u64; 2] = [Self::MIN_CODE_SIZE, Self::MAX_CODE_SIZE];
     /// The [`Self::code_divisor`] at which all codes have the smallest size.
     pub const MAX_CODE_DIVISOR: u64 = 32;
     /// The most contracts, and the most clones.
