@@ -57,7 +57,7 @@ pub(crate) async fn scan_window(
     }
     let goal = TraceGoal { blocks_needed: scan.profile.traced_blocks_needed(), time_limit: trace_time };
     let began = Instant::now();
-    scan.trace_last_watched(MAX_TRACED_BLOCKS, trace_time, |progress| {
+    scan.trace_last(MAX_TRACED_BLOCKS, trace_time, |progress| {
         let elapsed = began.elapsed();
         let blocks_done = progress.blocks_done;
         on_progress(MeasureProgress::Tracing { blocks_done, blocks_total: progress.blocks_total, elapsed });

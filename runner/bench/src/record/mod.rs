@@ -240,7 +240,7 @@ impl RecordRequest {
         let scanned = async {
             let mut scan = CopyScan::run(node.rpc.clone(), node.rpc.redactor(), blocks, &self.source).await?;
             if !self.trace_time.is_zero() {
-                scan.trace_last_watched(TRACED_BLOCKS, self.trace_time, |traced| {
+                scan.trace_last(TRACED_BLOCKS, self.trace_time, |traced| {
                     progress.advance(Phase::Measuring, traced.blocks_done, traced.blocks_total);
                     None
                 })

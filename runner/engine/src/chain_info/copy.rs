@@ -54,18 +54,12 @@ impl<T: Transport> CopyScan<T> {
 
     /// Adds the traces of up to `blocks` of the last blocks. What goes wrong at the node is a warning in the profile.
     ///
-    /// # Errors
-    /// If the scanner refuses the range.
-    pub async fn trace_last(&mut self, blocks: u64, time: Duration) -> Result<(), String> {
-        self.trace_last_watched(blocks, time, |_| None).await
-    }
-
-    /// Does the same as [`Self::trace_last`], and calls `watch` with the progress five times a second. If that returns
-    /// a warning, the tracing ends there: the profile gets the blocks that are done, and the warning.
+    /// `watch` is called with the progress five times a second. If it returns a warning, the tracing ends there, and
+    /// the profile gets that warning and the blocks that are done.
     ///
     /// # Errors
     /// If the scanner refuses the range.
-    pub async fn trace_last_watched(
+    pub async fn trace_last(
         &mut self,
         blocks: u64,
         time: Duration,
