@@ -121,16 +121,21 @@ impl Terminal {
         printed
     }
 
-    /// Runs a guide's commands in order. Each output that it shows must begin as a line of the real output does.
+    /// Runs a guide's commands in order. Of each output that the guide shows, the real output must have the header
+    /// of the first table, or else the first line. Figures may differ.
     async fn follow(&self, guide: &str) {
         let page = format!("guides/{guide}.md");
         let printed = self.run(&runnable_blocks(&page).concat()).await;
         let shown_outputs = code_blocks(&page, "text");
         assert!(!shown_outputs.is_empty(), "{page} shows no output");
         for shown in shown_outputs {
-            let beginning = first_words(&shown);
-            let is_printed = printed.lines().any(|line| first_words(line) == beginning);
-            assert!(is_printed, "{page} shows {beginning:?}, and the commands printed:\n{printed}");
+            let is_table_row = |line: &&str| !line.starts_with('#') && line.contains("  ");
+            let expected = match shown.lines().find(is_table_row) {
+                Some(table_header) => words(table_header),
+                None => words(shown.lines().next().unwrap()),
+            };
+            let is_printed = printed.lines().any(|line| words(line).starts_with(&expected));
+            assert!(is_printed, "{page} shows {expected:?}, and the commands printed:\n{printed}");
         }
     }
 
@@ -139,10 +144,10 @@ impl Terminal {
     }
 }
 
-/// The first two words of `text` that are no figures.
-fn first_words(text: &str) -> Vec<&str> {
+/// The words of `text` that are not figures.
+fn words(text: &str) -> Vec<&str> {
     let is_word = |word: &&str| word.starts_with(char::is_alphabetic);
-    text.split_whitespace().filter(is_word).take(2).collect()
+    text.split_whitespace().filter(is_word).collect()
 }
 
 async fn devnet() -> Devnet {

@@ -11,6 +11,8 @@ use reprise_tests::{
     middleware::{Answer, Middleware, RpcCall},
 };
 
+use reprise_shared::text::markup;
+
 use super::*;
 
 /// The limits of a simulated node that makes a block every second.
@@ -172,9 +174,9 @@ async fn in_real_time_a_gas_limit_with_its_steady_half_a_threshold_and_a_compari
     );
     assert_eq!(finished.stderr.matches("funding 20 wallets").count(), 1, "{}", finished.stderr);
     let page = results.text("report.html");
-    assert!(
-        [sentence, "Mined against asked", "Latency against load"].iter().all(|words| page.contains(words))
-    );
+    assert!(page.contains(&markup(sentence)), "{page}");
+    assert!(page.contains("Mined against asked"));
+    assert!(page.contains("Latency against load"));
 
     let mut worse = result.clone();
     worse["scale"] = json!(figure(&result["scale"]) * 0.8);
