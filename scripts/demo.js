@@ -17,7 +17,7 @@ const say = (text) => console.error(`==> ${text}`);
 async function buildRunner() {
   say("Building the runner");
   // The tests' dependencies turn on features, so beside a build of the tests, a plain build would compile most crates again.
-  const targets = process.env.REPRISE_BUILD_WITH_TESTS ? ["--bins", "--tests"] : [];
+  const targets = process.env.REPRISE_BUILD_WITH_TESTS ? ["--bins", "--tests"] : ["--bin", "reprise"];
   const cargo = start("cargo", ["build", "--locked", ...targets, "--manifest-path", join(ROOT, "Cargo.toml")]);
   cargo.stderr.pipe(process.stderr, { end: false });
   if ((await once(cargo, "close"))[0] !== 0) throw new Error("the runner could not be built");
