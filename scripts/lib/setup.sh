@@ -42,10 +42,14 @@ need_linters() {
   have shellcheck || apt_install "Install shellcheck." shellcheck
 }
 
-need_node_tools() {
+need_node() {
   have npm || apt_install "Install Node.js 20.19 or later." nodejs npm
   node -e 'const [a, b] = process.versions.node.split(".").map(Number); process.exit(a * 100 + b >= 2019 ? 0 : 1)' ||
     die "Node.js $(node --version) is too old. Install 20.19 or later."
+}
+
+need_node_tools() {
+  need_node
   cmp -s package-lock.json node_modules/.installed-lock && return
   say "Installing anvil, Hardhat, solc, Playwright's driver and the JavaScript linters into node_modules"
   npm ci --loglevel=error >&2
