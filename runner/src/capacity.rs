@@ -4,7 +4,7 @@ use std::{path::PathBuf, time::Duration};
 
 use alloy_primitives::U256;
 use reprise_engine::{
-    ChainInfo, Engine, EngineConfig, MIN_SLOT, Plan, allow_remote_to_read, report::Threshold,
+    BlobProbe, ChainInfo, Engine, EngineConfig, MIN_SLOT, Plan, allow_remote_to_read, report::Threshold,
 };
 use reprise_replay::{
     Request,
@@ -280,7 +280,12 @@ impl CapacityArgs {
         };
         let (mut config, anvil) = self.play.chain.config_or_start(start_anvil).await?;
         config.slot = slot;
-        let (engine, survey) = chain::connect_and_survey(&config, anvil.as_ref()).await?;
+        let blob_probe = match traffic {
+            Traffic::Profile(request) => request.blob_probe(),
+            // A file is played as it is, and an entry with blobs asks the pool itself.
+            Traffic::File(_) => BlobProbe::Skip,
+        };
+        let (engine, survey) = chain::connect_and_survey(&config, anvil.as_ref(), blob_probe).await?;
         Ok(Devnet { _anvil: anvil, config, engine, survey })
     }
 

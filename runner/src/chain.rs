@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use reprise_engine::{ChainInfo, Engine, EngineConfig, Host, Key, MIN_SLOT, read_source};
+use reprise_engine::{BlobProbe, ChainInfo, Engine, EngineConfig, Host, Key, MIN_SLOT, read_source};
 use reprise_shared::{config::parse_duration, state::StateSize};
 
 use crate::{anvil::Anvil, failure::Failure, signals::Interrupt};
@@ -138,9 +138,10 @@ pub(crate) async fn connect(config: EngineConfig, interrupt: &Interrupt) -> Resu
 pub(crate) async fn connect_and_survey(
     config: &EngineConfig,
     anvil: Option<&Anvil>,
+    blob_probe: BlobProbe,
 ) -> Result<(Engine, ChainInfo), Failure> {
     let engine = Engine::connect(config.clone()).await?;
-    let mut survey = engine.chain_info(anvil.map(|anvil| anvil.block_interval)).await?;
+    let mut survey = engine.chain_info_with(anvil.map(|anvil| anvil.block_interval), blob_probe).await?;
     if anvil.is_some() {
         // That anvil mines a transaction whatever its tip is.
         survey.tip = None;

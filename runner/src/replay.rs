@@ -151,7 +151,7 @@ impl ReplayArgs {
         };
         let (mut config, anvil) = chain_args.config_or_start(start_anvil).await?;
         config.slot = slot;
-        let (_, survey) = chain::connect_and_survey(&config, anvil.as_ref()).await?;
+        let (_, survey) = chain::connect_and_survey(&config, anvil.as_ref(), request.blob_probe()).await?;
         let may_lengthen_slot = chain_args.slot_duration.is_none() && self.plan.scale == 1.0;
         let replay = request.fit(&survey, slot, may_lengthen_slot).map_err(Failure::new)?;
         config.slot = replay.slot;

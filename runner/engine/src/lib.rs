@@ -64,7 +64,7 @@ pub use alloy_eips::{
 };
 pub use blocking::run_blocking;
 pub use cache::cache_folder;
-pub use chain_info::{ChainInfo, CopyScan, Stopwatch};
+pub use chain_info::{BlobProbe, ChainInfo, CopyScan, Stopwatch};
 pub use client::{ClientSettings, ClientState, Link};
 #[allow(deprecated, reason = "the former names stay at their released paths")]
 pub use deprecated::{Gauge, Roster, Survey, Testimony, distrusting, hold, opening};

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use reprise_engine::BlobProbe;
 use reprise_shared::{
     compare::Measures,
     plan::{Mapping, Plan},
@@ -67,6 +68,12 @@ impl Request {
             settings.gas_limit = settings.gas_limit.max(MAINNET_GAS_LIMIT);
         }
         Ok(settings)
+    }
+
+    /// Whether the devnet's pool has to be asked about blobs, which it does only if the source has some.
+    pub fn blob_probe(&self) -> BlobProbe {
+        let mut weights = self.source.tx_types.values().filter_map(|stats| stats.weights.as_ref());
+        if weights.any(|weights| weights.total().blobs > 0) { BlobProbe::Send } else { BlobProbe::Skip }
     }
 
     /// The factor of the load in each slot. It is empty without bursts.

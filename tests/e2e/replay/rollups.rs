@@ -1,5 +1,10 @@
 //! Replays on rollups and private chains.
 
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering::Relaxed},
+};
+
 use reprise_tests::{
     devnet::{ANVIL_KEY, Fork, NodeSpec, figure},
     middleware::{Middleware, RpcCall},
@@ -57,6 +62,23 @@ async fn the_pools_limit_on_size_is_found_and_kept() {
     replay_through(&dir, &middleware).await;
     let longest = node.mined().await.iter().map(|mined| mined.tx["input"].as_str().unwrap().len() / 2).max();
     assert!(longest > Some(90_000), "{longest:?}");
+}
+
+/// anvil takes seconds to answer its first blob transaction.
+#[tokio::test]
+async fn a_source_without_blobs_sends_the_pool_no_blob_transaction() {
+    let node = NodeSpec::blocks_every(1.0).anvil().await;
+    let blob_transactions = Arc::new(AtomicU64::new(0));
+    let counted = blob_transactions.clone();
+    let middleware = Middleware::start(&node.url, move |call: RpcCall| {
+        if call.is_send() && SignedTx::from_params(&call.params).envelope.is_eip4844() {
+            counted.fetch_add(1, Relaxed);
+        }
+        async move { call.forward().await }
+    })
+    .await;
+    replay_through(&ReplayDir::generated(|_| {}), &middleware).await;
+    assert_eq!(blob_transactions.load(Relaxed), 0);
 }
 
 #[tokio::test]

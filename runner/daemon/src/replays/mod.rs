@@ -65,7 +65,7 @@ impl Replays {
     /// Surveys the devnet, and checks that `request` can be played on it.
     async fn survey_for(&self, request: &Request) -> Result<ChainInfo> {
         require_node(&self.engine)?;
-        let devnet = self.engine.chain_info(None).await?;
+        let devnet = self.engine.chain_info_with(None, request.blob_probe()).await?;
         request::check_state_size(request, &devnet)?;
         Ok(devnet)
     }

@@ -7,13 +7,24 @@ use crate::{
     report::SendError, tx::fresh_address, unfunded_probe,
 };
 
+/// Whether to ask the pool if it takes blob transactions.
+///
+/// Asking can cost a node seconds of CPU, in which it loads the trusted setup. A load without blobs need not ask.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BlobProbe {
+    /// Send a blob transaction that cannot be mined. If the pool refuses its type, the chain counts as having no blobs.
+    Send,
+    /// Take the limits on blobs from the chain's rules alone.
+    Skip,
+}
+
 /// The node's message, if it refuses blob transactions from any sender. The probes come from an account without ETH.
 pub(crate) async fn refusal(core: &Core) -> Result<Option<String>, Error> {
     let policy = SendPolicy::default();
     let with_blob = |gas| Tx::call(fresh_address(), [], gas).with_envelope(Envelope::Blob(Blobs::zeros(1)));
 
-    // A node needs seconds to load what it verifies proofs with. It checks the gas limit first, so a transaction with
-    // too little gas shows at no such cost that it reads blob transactions in their current form.
+    // geth checks the gas limit before the proofs. So a transaction with too little gas shows that it reads blob
+    // transactions in their current form, and it need not load the trusted setup. anvil checks the proofs first.
     let short_of_gas = with_blob(1);
     let answer =
         unfunded_probe::send_as(core, &policy, &short_of_gas, Some(SidecarVersion::CellProofs)).await?;

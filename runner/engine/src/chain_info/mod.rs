@@ -15,7 +15,7 @@ use reprise_shared::{
 };
 use tokio::time::{Instant, sleep};
 
-pub use self::copy::CopyScan;
+pub use self::{blobs::BlobProbe, copy::CopyScan};
 pub(crate) use self::{blobs::refusal as blob_refusal, fee_cap::max_tx_fee};
 use crate::{
     Engine, Error, Tx,
@@ -99,7 +99,19 @@ impl Engine {
     ///
     /// # Errors
     /// If no node answers.
-    pub async fn chain_info(&self, mut block_interval: Option<Duration>) -> Result<ChainInfo, Error> {
+    pub async fn chain_info(&self, block_interval: Option<Duration>) -> Result<ChainInfo, Error> {
+        self.chain_info_with(block_interval, BlobProbe::Send).await
+    }
+
+    /// Does the same as [`Self::chain_info`], and lets the caller skip the probe with a blob transaction.
+    ///
+    /// # Errors
+    /// If no node answers.
+    pub async fn chain_info_with(
+        &self,
+        mut block_interval: Option<Duration>,
+        blob_probe: BlobProbe,
+    ) -> Result<ChainInfo, Error> {
         let clients = &self.core.clients;
         let head: Header = clients.read(Call::latest_header()).await?;
         if block_interval.is_none() {
@@ -111,6 +123,7 @@ impl Engine {
         }
         let mut rules = self.core.rules.since(head.number()).await?;
         if rules.blobs.max > 0
+            && blob_probe == BlobProbe::Send
             && let Some(message) = blobs::refusal(&self.core).await?
         {
             tracing::warn!("the node takes no blob transactions. It answers one with {message}");
