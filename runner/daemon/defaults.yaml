@@ -4,7 +4,7 @@
 - scenario: eoatx
   key: eoatx-heavy
   name: Heavy ETH transfers
-  description: 400 plain transfers in each slot.
+  description: Sends 400 plain transfers in each slot.
   config:
     seed: eoatx-1
     refill_amount: 1000000000000000000
@@ -16,7 +16,7 @@
 - scenario: erc20tx
   key: erc20tx-heavy
   name: Heavy token transfers
-  description: 215 ERC-20 transfers in each slot.
+  description: Sends 215 ERC-20 transfers in each slot.
   config:
     seed: erctx-2
     refill_amount: 1000000000000000000
@@ -36,7 +36,7 @@
 - scenario: eoatx
   key: big-blocks
   name: Large blocks
-  description: 200 transfers in each slot, each with a gas limit of 50,000. Add `data` to fill them.
+  description: Sends 200 transfers in each slot, each with a gas limit of 50,000. Add `data` to fill them.
   config:
     seed: eoatx-4
     refill_amount: 2000000000000000000
@@ -49,7 +49,7 @@
 - scenario: gasburnertx
   key: gas-burner
   name: Gas burner
-  description: 20 transactions in each slot that compute for 2 M gas.
+  description: Sends 20 transactions in each slot that compute for 2 M gas.
   config:
     seed: gasburnertx-5
     throughput: 20
@@ -58,7 +58,7 @@
 - scenario: uniswap-swaps
   key: uniswap-v2-heavy
   name: Heavy Uniswap v2 swaps
-  description: 200 swaps in each slot.
+  description: Makes 200 swaps in each slot.
   config:
     seed: uniswap-swaps-6
     throughput: 200
@@ -67,7 +67,7 @@
 - scenario: evm-fuzz
   key: evm-fuzz-heavy
   name: Heavy EVM fuzzing
-  description: 50 generated programs in each slot.
+  description: Runs 50 generated programs in each slot.
   config:
     seed: evm-fuzz-7
     throughput: 50
@@ -75,12 +75,12 @@
 - scenario: group
   key: regular-chain-load
   name: Regular Chain Load
-  description: 100 transactions in each slot, of transfers, tokens, blobs and seven protocols.
+  description: Sends 100 transactions in each slot. They are transfers, token transfers, blobs and calls to seven protocols.
   group_config: { throughput_mode: shared, total_throughput: 100 }
 - scenario: eoatx
   key: regular-eoatx
   name: ETH transfers
-  description: From each wallet to the next.
+  description: Sends ETH from each wallet to the next.
   group: Regular Chain Load
   group_config: { weight: 2, sort_order: 0 }
   config:
@@ -93,7 +93,7 @@
 - scenario: erc20tx
   key: regular-erc20
   name: ERC-20 transfers
-  description: Of one token.
+  description: Transfers one ERC-20 token.
   group: Regular Chain Load
   group_config: { weight: 1, sort_order: 1 }
   config:
@@ -106,7 +106,7 @@
 - scenario: erc721tx
   key: regular-erc721
   name: ERC-721 transfers
-  description: Each of a new NFT.
+  description: Mints and transfers a new NFT in each transaction.
   group: Regular Chain Load
   group_config: { weight: 1, sort_order: 2 }
   config:
@@ -117,7 +117,7 @@
 - scenario: erc1155tx
   key: regular-erc1155
   name: ERC-1155 transfers
-  description: Singly and in pairs.
+  description: Transfers ERC-1155 tokens, singly and in pairs.
   group: Regular Chain Load
   group_config: { weight: 1, sort_order: 3 }
   config:
@@ -132,7 +132,7 @@
 - scenario: erc4337
   key: regular-erc4337
   name: Smart accounts
-  description: One user operation in each bundle.
+  description: Sends ERC-4337 bundles of one user operation each.
   group: Regular Chain Load
   group_config: { weight: 1, sort_order: 4 }
   config:
@@ -143,7 +143,7 @@
 - scenario: safe-multisig
   key: regular-safe-multisig
   name: Safe executions
-  description: Calls and transfers, and now and then a new Safe.
+  description: Makes calls and transfers through Safes, and now and then creates a Safe.
   group: Regular Chain Load
   group_config: { weight: 1, sort_order: 5 }
   config:
@@ -157,7 +157,7 @@
 - scenario: curve-swaps
   key: regular-curve-swaps
   name: Stable swaps
-  description: In one pool of three coins.
+  description: Swaps in one pool of three stablecoins.
   group: Regular Chain Load
   group_config: { weight: 1, sort_order: 6 }
   config:
@@ -168,7 +168,7 @@
 - scenario: uniswap-swaps
   key: regular-uniswap-v2
   name: Uniswap v2 swaps
-  description: Between ETH and one token.
+  description: Swaps between ETH and one token.
   group: Regular Chain Load
   group_config: { weight: 1, sort_order: 7 }
   config:
@@ -179,7 +179,7 @@
 - scenario: uniswap-swaps
   key: regular-uniswap-v3
   name: Uniswap v3 swaps
-  description: The same at a fee of 0.3 %.
+  description: Swaps between ETH and one token, in a pool with a fee of 0.3 %.
   group: Regular Chain Load
   group_config: { weight: 1, sort_order: 8 }
   config:
@@ -191,7 +191,7 @@
 - scenario: blobs
   key: regular-blobs
   name: Blobs
-  description: One in each transaction.
+  description: Sends one blob in each transaction.
   group: Regular Chain Load
   group_config: { weight: 1, sort_order: 9 }
   config:
@@ -202,7 +202,7 @@
 - scenario: aave-lending
   key: regular-aave-lending
   name: Aave lending
-  description: Deposits and loans, with price moves and liquidations.
+  description: Makes deposits and loans, with price moves and liquidations.
   group: Regular Chain Load
   group_config: { weight: 1, sort_order: 10 }
   config:
@@ -213,7 +213,7 @@
 - scenario: ens-names
   key: regular-ens-names
   name: Names
-  description: Registrations and upkeep. It also names all running wallets.
+  description: Registers and maintains ENS names. It also names all running wallets.
   group: Regular Chain Load
   group_config: { weight: 1, sort_order: 11 }
   config:
@@ -224,7 +224,7 @@
 - scenario: seaport-trades
   key: regular-seaport-trades
   name: NFT trades
-  description: Signed orders on Seaport.
+  description: Fills signed orders on Seaport.
   group: Regular Chain Load
   group_config: { weight: 1, sort_order: 12 }
   config:
@@ -236,12 +236,12 @@
 - scenario: group
   key: fuzzing
   name: Fuzzing
-  description: 10 transactions in each slot from the three fuzzers.
+  description: Sends 10 transactions in each slot from the three fuzzers.
   group_config: { throughput_mode: shared, total_throughput: 10 }
 - scenario: evm-fuzz
   key: fuzzing-evm
   name: Generated programs
-  description: Opcodes and precompile calls.
+  description: Runs generated programs of opcodes and precompile calls.
   group: Fuzzing
   group_config: { weight: 2, sort_order: 0 }
   config:
@@ -253,7 +253,7 @@
 - scenario: tx-fuzz
   key: fuzzing-tx
   name: Drawn transactions
-  description: Valid ones of all five types.
+  description: Sends valid random transactions of all five types.
   group: Fuzzing
   group_config: { weight: 2, sort_order: 1 }
   config:
@@ -265,7 +265,7 @@
 - scenario: tx-fuzz-invalid
   key: fuzzing-tx-invalid
   name: Invalid transactions
-  description: The log names any that a host takes.
+  description: Sends invalid transactions. The log names any that a host accepts.
   group: Fuzzing
   group_config: { weight: 1, sort_order: 2 }
   config:

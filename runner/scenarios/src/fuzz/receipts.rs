@@ -6,6 +6,7 @@ use alloy_primitives::{B256, keccak256};
 use alloy_sol_types::SolValue;
 use parking_lot::Mutex;
 use reprise_engine::{Context, HostTxStatus, Outcome, Receipt};
+use reprise_shared::text::counted;
 
 /// A host is given this many slots, and at least [`MIN_GRACE`], to catch up or to follow a reorg.
 const GRACE_SLOTS: u32 = 5;
@@ -53,9 +54,9 @@ fn described(receipt: &Receipt) -> String {
     let logs = receipt.logs().unwrap_or_default();
     let hash = ExecutionResult::of(receipt).logs_hash.unwrap_or_default().to_string();
     format!(
-        "{status}, {} gas and {} logs ({}) in block {}",
+        "{status}, {} gas and {} ({}) in block {}",
         receipt.gas_used(),
-        logs.len(),
+        counted(logs.len() as u64, "log"),
         &hash[..10],
         receipt.block_number()
     )

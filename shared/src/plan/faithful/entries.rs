@@ -160,7 +160,9 @@ fn description(group: &TxGroup) -> String {
         means.push(format!("{} of calldata", counted(group.calldata_bytes as u64, "byte")));
     }
     if group.logs() > 0.0 {
-        means.push(format!("{} logs", significant(group.logs(), 2)));
+        let logs = significant(group.logs(), 2);
+        let noun = if logs == "1" { "log" } else { "logs" };
+        means.push(format!("{logs} {noun}"));
     }
     if group.blobs() > 0.0 {
         means.push(counted(group.blobs() as u64, "blob"));

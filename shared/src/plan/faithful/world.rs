@@ -11,7 +11,7 @@ use crate::{
         stream::{WorldEntry, rounded},
     },
     rules::GasSchedule,
-    text::grouped,
+    text::{grouped, percent},
     work::{COLD_BLOCKS, Item, Precompile, Work},
     world::{self, Band, Description, PrecompileUse, Traffic, TxForm, WorldSize, WorldSpec},
 };
@@ -119,7 +119,7 @@ impl WorldPlan {
         let affordable_share = (affordable / wallets).min(1.0);
         let wallets_per_sender = target.slots_per_block.max(1.0) * reuse_blocks * affordable_share;
         let plan = Self { world: wanted.resized(size), target: *target, wallets_per_sender };
-        let fewer_wallets = (wallets > affordable).then_some(FewerWallets { affordable, wanted: wallets });
+        let fewer_wallets = (wallets > affordable).then_some(FewerWallets { affordable_share });
         (plan, fewer_wallets)
     }
 
@@ -178,16 +178,15 @@ impl WorldPlan {
 
 /// The set-up cannot afford all the wallets that the traffic needs.
 struct FewerWallets {
-    affordable: f64,
-    wanted: f64,
+    affordable_share: f64,
 }
 
 impl FewerWallets {
     fn sentence(&self, purpose: &str) -> String {
         format!(
-            "There are about {} wallets in place of {}, so that {purpose}. Senders come round sooner than in the source.",
-            grouped(self.affordable as u64),
-            grouped(self.wanted as u64),
+            "There are about {} of the wallets that the traffic needs, so that {purpose}. Senders repeat sooner than in \
+             the source.",
+            percent(self.affordable_share),
         )
     }
 }
