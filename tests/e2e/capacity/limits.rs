@@ -8,6 +8,7 @@ use std::{
 use alloy_primitives::{B256, Bytes, keccak256};
 use reprise_tests::{
     clock,
+    devnet::ANVIL,
     middleware::{Answer, Middleware, RpcCall},
 };
 
@@ -209,9 +210,12 @@ async fn a_profile_on_geth_meets_the_gas_limit() {
 
 #[tokio::test]
 async fn blobs_that_fill_up_are_held_while_the_rest_is_raised() {
-    let node = NodeSpec::blocks_every(1.0).gas_limit(2_100_000).anvil().await;
+    // Prague's proofs take a fraction of the time to verify that Osaka's cell proofs take.
+    let node =
+        NodeSpec::blocks_every(1.0).gas_limit(2_100_000).flags(&ANVIL, "--hardfork prague").anvil().await;
     let results = ResultsDir::new();
-    let blobs = "- {scenario: blobs, config: {throughput: 1, sidecars: 5, max_wallets: 8, blob_data: 'repeat:0x01:9'}}";
+    let blobs = "- {scenario: blobs, config: {throughput: 1, sidecars: 5, max_wallets: 8, blob_data: 'repeat:0x01:9', \
+        blob_v1_percent: 0}}";
     results.start(&node, &node.url, &format!("{TRANSFERS}\n{blobs}"), "").succeed().await;
     let result = results.result();
     assert_eq!(result["limited_by"], "gas_limit", "{result:#}");
