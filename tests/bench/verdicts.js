@@ -11,7 +11,7 @@ import { judge, judgeRatio, note, shown } from "./support.js";
 
 const RUNS = 20;
 /** The power of a verdict depends on the number of blocks and hardly on their size, so many small ones are quickest. */
-const BLOCKS = ["--blocks", "2000", "--block-gas", "500k"];
+const BLOCKS = ["--blocks", "5000", "--block-gas", "500k"];
 const SLOWDOWN = 0.05;
 /** The background load is on, and then off, for a random time of up to this. */
 const LONGEST_SPELL_MS = 6_000;
