@@ -84,7 +84,7 @@ fn every_dialect_gives_the_same_profile_and_the_terminal_shows_it() {
         Faults { fail_every: Some(7), ..Faults::default() },
     ] {
         node.set_faults(faults.clone());
-        assert!(scan(&node, "--traces").ok().files() == geth.files(), "{faults:?}");
+        assert_eq!(scan(&node, "--traces").ok().files(), geth.files(), "{faults:?}");
     }
 }
 

@@ -91,7 +91,8 @@ pub struct Faults {
     pub reply_cap: Option<usize>,
     /// Answers a batch back to front.
     pub reversed: bool,
-    /// Every call whose number is a multiple of this fails with an internal error.
+    /// Every call whose number is a multiple of this fails with an internal error, unless it has failed twice already.
+    /// A scan gives up on some calls after three tries, and which calls are hit depends on the order of its requests.
     pub fail_every: Option<u64>,
     /// Every call of a batch whose number is a multiple of this is left out of the reply.
     pub omit_every: Option<u64>,
@@ -145,6 +146,8 @@ pub struct RequestStats {
     refused_at: Option<Instant>,
     rate_window: Option<RateWindow>,
     seen_calls: HashSet<String>,
+    /// How often `fail_every` has hit each call.
+    failures: BTreeMap<String, u32>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -173,6 +176,14 @@ impl RequestStats {
 
     pub(super) fn is_first_time(&mut self, call: String) -> bool {
         self.seen_calls.insert(call)
+    }
+
+    /// Counts that `call` is due to fail, and returns whether it may.
+    fn may_fail(&mut self, call: &Value) -> bool {
+        const MAX_FAILURES: u32 = 2;
+        let failures = self.failures.entry(format!("{}{}", call["method"], call["params"])).or_default();
+        *failures += 1;
+        *failures <= MAX_FAILURES
     }
 
     /// Takes `calls` from the allowance of the current window, and returns whether they fit.
@@ -207,7 +218,7 @@ impl Faults {
             let is_due =
                 |every: Option<u64>| every.is_some_and(|every| stats.all_calls.is_multiple_of(every));
             let omitted = is_due(self.omit_every) && calls.len() > 1;
-            let failed = is_due(self.fail_every);
+            let failed = is_due(self.fail_every) && stats.may_fail(call);
             if omitted {
                 continue;
             }
