@@ -70,7 +70,7 @@ impl Request {
         Ok(settings)
     }
 
-    /// Whether the devnet's pool has to be asked about blobs, which it does only if the source has some.
+    /// Whether to probe the devnet's pool with a blob transaction. Only a source with blobs needs that probe.
     pub fn blob_probe(&self) -> BlobProbe {
         let mut weights = self.source.tx_types.values().filter_map(|stats| stats.weights.as_ref());
         if weights.any(|weights| weights.total().blobs > 0) { BlobProbe::Send } else { BlobProbe::Skip }

@@ -23,8 +23,8 @@ pub(crate) async fn refusal(core: &Core) -> Result<Option<String>, Error> {
     let policy = SendPolicy::default();
     let with_blob = |gas| Tx::call(fresh_address(), [], gas).with_envelope(Envelope::Blob(Blobs::zeros(1)));
 
-    // geth checks the gas limit before the proofs. So a transaction with too little gas shows that it reads blob
-    // transactions in their current form, and it need not load the trusted setup. anvil checks the proofs first.
+    // A refusal for too little gas shows that the node can decode a blob transaction with cell proofs. geth gives that
+    // refusal without verifying the proofs. anvil verifies them first, and so loads the trusted setup.
     let short_of_gas = with_blob(1);
     let answer =
         unfunded_probe::send_as(core, &policy, &short_of_gas, Some(SidecarVersion::CellProofs)).await?;
