@@ -29,7 +29,7 @@ pub(crate) struct AuditEvent<'a> {
 impl AuditEvent<'_> {
     /// The entry for this event, at the current time. The database gives it its id.
     pub(crate) fn to_entry(&self) -> AuditEntry {
-        debug_assert!(AUDIT_ACTIONS.contains(&self.action));
+        assert!(AUDIT_ACTIONS.contains(&self.action));
         AuditEntry {
             id: 0,
             user_email: self.user.into(),

@@ -76,7 +76,7 @@ impl Blob {
 
     /// Copies `body`, whose first element must be zero, and puts `head` in that element.
     pub(super) fn headed(head: Head, body: &Arc<Self>) -> Self {
-        debug_assert_eq!(body.bytes[..ELEMENT], [0; ELEMENT]);
+        assert_eq!(body.bytes[..ELEMENT], [0; ELEMENT]);
         let mut bytes = body.bytes.clone();
         bytes[1..ELEMENT].copy_from_slice(&head);
         Self::of(bytes, Some(body.clone()))
