@@ -6,7 +6,9 @@ import { join } from "node:path";
 import { test } from "node:test";
 
 import { ROOT, startAnvil, startDaemon } from "../../scripts/lib/tools.js";
-import { apiOf, newFolder, openConsole, openPage, saved } from "./support.js";
+import { apiOf, newFolder, openConsole, openPage, saved, shareBrowser } from "./support.js";
+
+shareBrowser();
 
 const RECIPIENT = `0x${"ab".repeat(20)}`;
 const ROOT_WALLET = "0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266";

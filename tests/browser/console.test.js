@@ -5,7 +5,9 @@ import { join } from "node:path";
 import { test } from "node:test";
 
 import { ROOT, reprise } from "../../scripts/lib/tools.js";
-import { newFolder, openConsole, openPage } from "./support.js";
+import { newFolder, openConsole, openPage, shareBrowser } from "./support.js";
+
+shareBrowser();
 
 const HOSTILE = "<img src=x onerror=alert(1)>";
 const RECIPIENT = `0x${"aa".repeat(20)}`;

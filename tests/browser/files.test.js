@@ -4,7 +4,9 @@ import { join } from "node:path";
 import { test } from "node:test";
 
 import { reprise } from "../../scripts/lib/tools.js";
-import { chainNode, commandLineScan, newFolder, openPage, recordedData, saved } from "./support.js";
+import { chainNode, commandLineScan, newFolder, openPage, recordedData, saved, shareBrowser } from "./support.js";
+
+shareBrowser();
 
 const HEADER = "block_number,timestamp,tx_count";
 

@@ -7,7 +7,9 @@ import { test } from "node:test";
 
 import { ANVIL_KEY, ROOT, reprise, startAnvil } from "../../scripts/lib/tools.js";
 import { servePage } from "./serve.js";
-import { chainNode, newFolder, openPage, recordedData, saved } from "./support.js";
+import { chainNode, newFolder, openPage, recordedData, saved, shareBrowser } from "./support.js";
+
+shareBrowser();
 
 const SLOTS = 4;
 

@@ -6,7 +6,9 @@ import { join } from "node:path";
 import { test } from "node:test";
 
 import { ROOT, reprise } from "../../scripts/lib/tools.js";
-import { newFolder, openConsole, openPage } from "./support.js";
+import { newFolder, openConsole, openPage, shareBrowser } from "./support.js";
+
+shareBrowser();
 
 const EXAMPLE = join(ROOT, "examples", "mainnet", "summary.json");
 const RELEASED = join(ROOT, "tests", "released", "ecdd527");

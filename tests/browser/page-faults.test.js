@@ -6,7 +6,9 @@ import { join } from "node:path";
 import { test } from "node:test";
 
 import { ROOT } from "../../scripts/lib/tools.js";
-import { chainNode, openPage, pageServer, saved } from "./support.js";
+import { chainNode, openPage, pageServer, saved, shareBrowser } from "./support.js";
+
+shareBrowser();
 
 const EXAMPLE = readFileSync(join(ROOT, "examples", "mainnet", "summary.json"), "utf8");
 const CAPACITY = readFileSync(join(ROOT, "tests", "released", "ecdd527", "capacity.json"), "utf8");

@@ -3,7 +3,9 @@ import { once } from "node:events";
 import { request } from "node:http";
 import { test } from "node:test";
 
-import { SINGLE_FILE, chainNode, openPage, pageServer } from "./support.js";
+import { SINGLE_FILE, chainNode, openPage, pageServer, shareBrowser } from "./support.js";
+
+shareBrowser();
 
 test("settings are remembered, and the RPC URL only on request", async (t) => {
   const app = await openPage(t);

@@ -4,7 +4,9 @@ import { join } from "node:path";
 import { test } from "node:test";
 
 import { reprise } from "../../scripts/lib/tools.js";
-import { chainNode, commandLineScan, newFolder, openPage, recordedData } from "./support.js";
+import { chainNode, commandLineScan, newFolder, openPage, recordedData, shareBrowser } from "./support.js";
+
+shareBrowser();
 
 test("opened from disk, the page writes the command line's files and contacts only the node", async (t) => {
   const [node, app] = [await chainNode(t), await openPage(t)];

@@ -5,6 +5,7 @@ import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "no
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
+import { after, before } from "node:test";
 import { pathToFileURL } from "node:url";
 
 import { chromium } from "playwright-core";
@@ -56,14 +57,22 @@ export async function commandLineScan(node, ...args) {
   return Object.assign((name) => readFileSync(join(folder, name), "utf8"), { folder });
 }
 
-/** Opens the page in a browser of its own. When `scope` ends, the page must have had no error. */
+let sharedBrowser;
+
+/** Lets the tests of a file use one browser. Each page still has its own storage and cookies. */
+export function shareBrowser() {
+  before(async () => (sharedBrowser = await chromium.launch(CHROMIUM)));
+  after(() => sharedBrowser?.close());
+}
+
+/** Opens the page, in a new browser unless one is shared. When `scope` ends, the page must have had no error. */
 export async function openPage(scope, url = SINGLE_FILE, options = {}) {
-  const browser = await chromium.launch(CHROMIUM);
+  const browser = sharedBrowser ?? (await chromium.launch(CHROMIUM));
   const page = await browser.newPage({ viewport: { width: 1360, height: 900 }, ...options });
   page.setDefaultTimeout(PATIENCE_MS);
   const app = new App(page);
   scope.after(async () => {
-    await browser.close();
+    await (sharedBrowser ? page.context() : browser).close();
     assert.deepEqual(app.errors, []);
   });
   await page.goto(url);

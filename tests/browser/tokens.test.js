@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import { chainNode, commandLineScan, openPage } from "./support.js";
+import { chainNode, commandLineScan, openPage, shareBrowser } from "./support.js";
+
+shareBrowser();
 
 const PANEL = "Token metadata";
 
