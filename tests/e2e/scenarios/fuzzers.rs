@@ -17,9 +17,10 @@ struct FuzzerRun {
     mined: Vec<Mined>,
 }
 
-/// Runs a fuzzer on an anvil that has seen nothing before.
-async fn fuzz(arguments: &str) -> FuzzerRun {
-    let node = Devnet::anvil("").await;
+/// Runs a fuzzer on anvil, and then takes its blocks back. So each run finds the same chain, and anvil loads the KZG
+/// set-up only once.
+async fn fuzz(node: &Devnet, arguments: &str) -> FuzzerRun {
+    let snapshot = node.rpc("evm_snapshot", json!([])).await;
     let sent = Arc::new(Mutex::new(BTreeSet::new()));
     let seen = sent.clone();
     let middleware = Middleware::start(&node.url, move |call: RpcCall| {
@@ -29,9 +30,12 @@ async fn fuzz(arguments: &str) -> FuzzerRun {
         async move { call.forward().await }
     })
     .await;
-    let run = start_via(&node, &middleware.url, &format!("{arguments} {WAITS_FOR_KZG}"), &[]).succeed().await;
+    let run = start_via(node, &middleware.url, &format!("{arguments} {WAITS_FOR_KZG}"), &[]).succeed().await;
     let mut mined = node.mined().await;
     mined.retain(|mined| number(&mined.tx["blockNumber"]) > run.count("start_block").into());
+    node.rpc("evm_revert", json!([snapshot])).await;
+    node.rpc("anvil_dropAllTransactions", json!([])).await;
+    assert_eq!(node.head().await, 0);
     let sent = sent.lock().unwrap().clone();
     FuzzerRun { sent, mined }
 }
@@ -52,12 +56,15 @@ async fn one_seed_gives_the_same_bytes_and_any_one_can_be_made_again() {
         ]
         .map(|field| mined.tx[field].clone())
     };
+    let node = Devnet::anvil("").await;
     for scenario in ["evm-fuzz", "tx-fuzz --max-blobs 1"] {
         let arguments = |more: &str| format!("{scenario} -t 20 --max-wallets 5 --payload-seed 0xbeef {more}");
         let whole = arguments("-c 30");
         let last = arguments("-c 1 --tx-id-offset 29");
-        let mined_by = async |arguments: &str| fuzz(arguments).await.mined;
-        let (first, second, again) = tokio::join!(mined_by(&whole), mined_by(&whole), mined_by(&last));
+        let mined_by = async |arguments: &str| fuzz(&node, arguments).await.mined;
+        let first = mined_by(&whole).await;
+        let second = mined_by(&whole).await;
+        let again = mined_by(&last).await;
         assert_eq!(first.len(), 30, "{scenario}");
         assert_eq!(distinct(&first, "hash"), distinct(&second, "hash"), "{scenario}");
         assert_eq!(again.len(), 1, "{scenario}");
@@ -66,7 +73,8 @@ async fn one_seed_gives_the_same_bytes_and_any_one_can_be_made_again() {
         assert!(distinct(&other, "hash").is_disjoint(&distinct(&first, "hash")));
     }
     let invalid = "tx-fuzz-invalid -c 40 -t 40 --payload-seed beef";
-    let (first, second) = tokio::join!(fuzz(invalid), fuzz(invalid));
+    let first = fuzz(&node, invalid).await;
+    let second = fuzz(&node, invalid).await;
     assert!(first.sent.len() > 40);
     // Only the funding may differ, since its fee follows the chain.
     assert!(first.sent.difference(&second.sent).count() <= 1);

@@ -251,14 +251,18 @@ async fn xen() {
 
 #[tokio::test]
 async fn evm_fuzz() {
-    for (mode, row) in [
+    let modes = [
         ("all", ("creation", Cost { gas: 751_984.0, logs: 0.1, calls: 0.8, failed: 0.63 })),
         ("opcodes", ("creation", Cost { gas: 947_561.0, logs: 0.1, calls: 3.6, failed: 0.94 })),
         ("precompiles", ("creation", Cost { gas: 452_150.0, logs: 1.0, calls: 1.4, failed: 0.16 })),
-    ] {
-        let run = format!("evm-fuzz -c 200 --payload-seed 01 --fuzz-mode {mode} {WAITS_FOR_KZG}");
-        on_osaka(&[&run], REWRITTEN_TOLERANCE, &[row]).await;
-    }
+    ];
+    let test = async |node: &Devnet| {
+        for (mode, row) in modes {
+            let run = format!("evm-fuzz -c 200 --payload-seed 01 --fuzz-mode {mode} {WAITS_FOR_KZG}");
+            compare(node, &[&run], REWRITTEN_TOLERANCE, &[row]).await;
+        }
+    };
+    like_mainnet().on_each_client(test).await;
 }
 
 #[tokio::test]

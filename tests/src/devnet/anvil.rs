@@ -34,7 +34,8 @@ pub fn anvil_path() -> PathBuf {
 
 fn command(spec: &NodeSpec, _folder: &Path) -> Option<Command> {
     let mut command = spec.command(anvil_path());
-    command.args(["--host", "127.0.0.1"]);
+    // Deriving the keys of its usual ten accounts would be a large part of anvil's start.
+    command.args(["--host", "127.0.0.1", "--accounts", "2"]);
     if !spec.flags_of(&ANVIL).any(|flag| flag == "--port") {
         command.args(["--port", "0"]);
     }
