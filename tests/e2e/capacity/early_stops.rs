@@ -1,6 +1,6 @@
 //! What ends a search early, and what it refuses.
 
-use reprise_tests::{devnet::anvil_path, reprise};
+use reprise_tests::{clock::eventually, devnet::anvil_path, reprise};
 
 use super::*;
 
@@ -78,18 +78,20 @@ async fn the_ceilings_on_scale_time_and_eth_hold() {
     assert!((ETHER / 10..=ETHER / 5).contains(&spent), "{spent} {eth:#}");
 }
 
-/// Searches with a plugin that takes 40 ms for each transaction. `delay` is the JavaScript that spends that time.
-async fn assert_the_runner_is_the_limit(delay: &str) {
+/// Starts a search with a plugin that takes 40 ms for each transaction. `delay` is the JavaScript that spends that time.
+fn search_with_slow_plugin(node: &Devnet, results: &ResultsDir, delay: &str) -> Running {
     let plugin = "import * as api from 'reprise'; let queue = Promise.resolve(); \
         export const PluginDescriptor = { name: 't', categories: [{ name: 'C', scenarios: [{ name: 'slow', \
         async run(context) { await context.pace(async (turn) => { DELAY; return { to: turn.wallet, gas: 21000 } }) } }] }] }"
         .replace("DELAY", delay);
-    let node = Devnet::anvil("--block-time 1").await;
-    let results = ResultsDir::new();
     fs::write(results.path("plugin.js"), plugin).unwrap();
     let yaml = "- {scenario: slow, config: {throughput: 10, max_wallets: 10}}";
     let flags = format!("{FAST} --plugin {}", results.path(""));
-    let finished = results.start(&node, &node.url, yaml, &flags).succeed().await;
+    results.start(node, &node.url, yaml, &flags)
+}
+
+async fn assert_the_runner_is_the_limit(search: Running, results: &ResultsDir) {
+    let finished = search.succeed().await;
     let result = results.result();
     assert_eq!(result["limited_by"], "runner", "{result:#}");
     assert_eq!(result["is_lower_bound"], true, "{result:#}");
@@ -103,12 +105,26 @@ async fn assert_the_runner_is_the_limit(delay: &str) {
 
 #[tokio::test]
 async fn in_real_time_a_runner_that_cannot_make_the_load_gives_a_lower_bound() {
-    assert_the_runner_is_the_limit("const until = Date.now() + 40; while (Date.now() < until)").await;
+    let node = Devnet::anvil("--block-time 1").await;
+    let results = ResultsDir::new();
+    let spin = "const until = Date.now() + 40; while (Date.now() < until)";
+    let search = search_with_slow_plugin(&node, &results, spin);
+    // This plugin takes a whole core, so its search is stopped at the first failure. The next test plays a whole search.
+    eventually("a failure after a step that held", async || {
+        let log = search.read("stderr");
+        log.split_once("mined; held")?.1.contains("mined; failed").then_some(())
+    })
+    .await;
+    search.signal("INT").await;
+    assert_the_runner_is_the_limit(search, &results).await;
 }
 
 #[tokio::test]
 async fn in_real_time_turns_that_wait_in_a_plugin_are_the_runners_limit_too() {
-    assert_the_runner_is_the_limit("await (queue = queue.then(() => api.sleep(40)))").await;
+    let node = Devnet::anvil("--block-time 1").await;
+    let results = ResultsDir::new();
+    let search = search_with_slow_plugin(&node, &results, "await (queue = queue.then(() => api.sleep(40)))");
+    assert_the_runner_is_the_limit(search, &results).await;
 }
 
 #[tokio::test]

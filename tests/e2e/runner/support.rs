@@ -108,7 +108,8 @@ pub(crate) async fn serve(routes: axum::Router) -> String {
 }
 
 impl Running {
-    fn read(&self, name: &str) -> String {
+    /// The text of a file in the command's folder, such as `stderr`. It is empty if the file does not exist yet.
+    pub(crate) fn read(&self, name: &str) -> String {
         fs::read_to_string(self.folder.path().join(name)).unwrap_or_default()
     }
 
