@@ -23,6 +23,8 @@ const PATIENCE_MS = Number(process.env.PATIENCE_MS ?? 120_000);
 
 const scratch = mkdtempSync(join(tmpdir(), "reprise-browser-"));
 process.once("exit", () => rmSync(scratch, { recursive: true, force: true }));
+// Playwright's own handler first closes the browser. Meanwhile the next test could start a node, which would be left running.
+for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => process.exit(1));
 
 export const newFolder = () => mkdtempSync(join(scratch, "case-"));
 
