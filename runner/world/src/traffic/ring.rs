@@ -3,6 +3,8 @@
 //! A cursor moves round a range of indexes. The index at the cursor has been unused for longest, so it serves as a
 //! cold one. Indexes that were handed out in the last few blocks serve as warm ones. If the range is large enough,
 //! no index is handed out twice in one block.
+//!
+//! If no cold index is planned, the cursor goes round only as much of the range as a few blocks need.
 
 use std::{collections::VecDeque, ops::Range};
 
@@ -17,6 +19,8 @@ const WARM_BLOCKS: u64 = SAFE_BLOCKS + 1;
 const ROUND_BLOCKS: f64 = COLD_BLOCKS as f64 + 14.0;
 /// The cursor moves this many times faster than the planned cold indexes require, since demand may be uneven.
 const PACE_MARGIN: f64 = 1.25;
+/// With each block, the remembered peak of the demand shrinks by this factor.
+const PEAK_DECAY: f64 = 0.99;
 
 /// Whether an account or a storage slot was touched in the last 20 blocks (`Warm`) or not (`Cold`).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,6 +58,8 @@ pub(super) struct Ring {
     /// How many indexes were taken in this block, and in the latest earlier block that took any.
     taken: u64,
     taken_before: u64,
+    /// The most indexes that a recent block took.
+    peak_taken: f64,
     /// The warm indexes, with the least recently used first.
     recent: VecDeque<RecentIndex>,
 }
@@ -62,8 +68,18 @@ impl Ring {
     /// Creates a ring whose cursor starts `offset` places into `range`, wrapping round.
     pub(super) fn new(range: Range<u32>, offset: u64) -> Self {
         let offset = offset % range.len() as u64;
-        let recent = VecDeque::new();
-        Self { range, offset, pace: 0.0, cursor: 0, steps: 0, block: 0, taken: 0, taken_before: 0, recent }
+        Self {
+            range,
+            offset,
+            pace: 0.0,
+            cursor: 0,
+            steps: 0,
+            block: 0,
+            taken: 0,
+            taken_before: 0,
+            peak_taken: 0.0,
+            recent: VecDeque::new(),
+        }
     }
 
     /// Sets the pace of the cursor from the most cold indexes that a block will take.
@@ -79,6 +95,7 @@ impl Ring {
         self.cursor = self.cursor.max((block as f64 * self.pace) as u64);
         if self.taken > 0 {
             self.taken_before = std::mem::take(&mut self.taken);
+            self.peak_taken *= PEAK_DECAY;
         }
     }
 
@@ -98,6 +115,10 @@ impl Ring {
     /// Takes an index of the `wanted` warmth. If a warm one is wanted and none is available, it takes the oldest.
     pub(super) fn take(&mut self, wanted: Warmth) -> u32 {
         self.taken += 1;
+        self.peak_taken = self.peak_taken.max(self.taken as f64);
+        if self.pace == 0.0 && wanted == Warmth::Warm {
+            return self.take_from_short_round();
+        }
         let max_recent = WARM_BLOCKS * self.taken.max(self.taken_before);
         if 2 * max_recent > self.length() {
             // The ring is so small that the cursor goes round within a few blocks, so even the oldest index is
@@ -127,6 +148,18 @@ impl Ring {
         taken.last_block = self.block;
         self.recent.push_back(taken);
         taken.index
+    }
+
+    /// Takes the oldest index, and turns the cursor back once it has passed as many as the warm set needs. So uneven
+    /// blocks do not push the cursor on to indexes that are cold.
+    fn take_from_short_round(&mut self) -> u32 {
+        self.recent.clear();
+        let index = self.advance();
+        let round = WARM_BLOCKS * self.peak_taken.ceil() as u64;
+        if self.cursor >= round.min(self.length()) {
+            self.cursor = 0;
+        }
+        index
     }
 
     /// Returns whether `recent` must now go unused, so that it is cold when the cursor reaches it again.
@@ -179,6 +212,29 @@ mod tests {
                 }
             }
             assert!(found_cold.abs_diff(80 * cold) <= cold, "{found_cold} of {length}, not {}", 80 * cold);
+        }
+    }
+
+    #[test]
+    fn uneven_blocks_that_want_no_cold_index_get_hardly_any() {
+        let mut random = crate::random::Random::new(&[1]);
+        for length in [450, 600, 800, 100_000] {
+            let mut ring = Ring::new(0..length, 7);
+            let mut last_use = HashMap::new();
+            let (mut all, mut found_cold) = (0, 0);
+            for block in 1..200 {
+                ring.enter_block(block);
+                for _ in 0..50 + random.below(100) {
+                    let age =
+                        last_use.insert(ring.take(Warmth::Warm), block).map_or(u64::MAX, |last| block - last);
+                    assert!(age >= SAFE_BLOCKS, "again after {age} blocks, of {length}");
+                    if block > COLD_BLOCKS as u64 {
+                        all += 1;
+                        found_cold += u32::from(age > COLD_BLOCKS as u64);
+                    }
+                }
+            }
+            assert!(found_cold * 100 < all, "{found_cold} of {all} were cold, of {length}");
         }
     }
 

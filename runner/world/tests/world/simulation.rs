@@ -12,9 +12,14 @@ use crate::evm::{Chain, Executed, FACTORY, RULES};
 
 /// Returns the scenario entries that copy `profile` over `slots` slots.
 pub(crate) fn planned(profile: &Profile, slots: u32) -> Vec<Entry> {
+    planned_at(profile, 1.0, slots)
+}
+
+/// Like [`planned`], for `scale` times the traffic.
+pub(crate) fn planned_at(profile: &Profile, scale: f64, slots: u32) -> Vec<Entry> {
     let mut target = Target::default();
     target.window = Some(slots);
-    entries_of(&Plan::for_target(profile, Mapping::Faithful, 1.0, &target).unwrap().combined())
+    entries_of(&Plan::for_target(profile, Mapping::Faithful, scale, &target).unwrap().combined())
 }
 
 pub(crate) fn entries_of(yaml: &str) -> Vec<Entry> {

@@ -8,7 +8,7 @@ use reprise_shared::{
 use crate::{
     large::{grown, small_chain},
     meter::Totals,
-    simulation::{Simulation, entries_of, planned},
+    simulation::{Simulation, entries_of, planned, planned_at},
 };
 
 /// The first blocks have nothing to clear and nothing warm.
@@ -162,6 +162,23 @@ fn a_chain_of_uniswap_swaps_is_copied() {
 fn a_chain_of_user_operations_is_copied() {
     let source = profile(include_bytes!("profiles/erc4337.json"));
     assert_plan_copies(&source, &Untraced { opcodes: 514_130.0, hashes: 1_151.0, stores: 732.0 });
+}
+
+/// The scales give blocks of 40 transactions with more or fewer blocks of 41 among them.
+#[test]
+fn a_chain_without_cold_state_gets_none_whatever_its_rate() {
+    let source = profile(include_bytes!("profiles/erc4337.json"));
+    let mut misses = Misses::default();
+    for step in 0..10 {
+        let scale = 1.0 + f64::from(step) * 0.002;
+        let copy = Totals::of(&Simulation::new(&planned_at(&source, scale, 40), 0).play(40), WARM_UP).work;
+        for (cold, all) in
+            [(Item::ColdSlots, Item::SlotsWithHistory), (Item::ColdAccounts, Item::AccountsWithHistory)]
+        {
+            misses.check(&format!("{} at {scale}", cold.name()), 0.0, copy[cold] / copy[all], 0.05);
+        }
+    }
+    assert!(misses.0.is_empty(), "{:#?}", misses.0);
 }
 
 #[test]
