@@ -150,8 +150,8 @@ impl Ring {
         taken.index
     }
 
-    /// Takes the oldest index, and turns the cursor back once it has passed as many as the warm set needs. So uneven
-    /// blocks do not push the cursor on to indexes that are cold.
+    /// Takes the index at the cursor. The cursor returns to its start after as many indexes as [`WARM_BLOCKS`] blocks
+    /// take at their peak, so blocks of uneven size do not move it on to cold indexes.
     fn take_from_short_round(&mut self) -> u32 {
         self.recent.clear();
         let index = self.advance();
@@ -221,7 +221,8 @@ mod tests {
         for length in [450, 600, 800, 100_000] {
             let mut ring = Ring::new(0..length, 7);
             let mut last_use = HashMap::new();
-            let (mut all, mut found_cold) = (0, 0);
+            let mut all = 0;
+            let mut found_cold = 0;
             for block in 1..200 {
                 ring.enter_block(block);
                 for _ in 0..50 + random.below(100) {

@@ -164,9 +164,9 @@ fn a_chain_of_user_operations_is_copied() {
     assert_plan_copies(&source, &Untraced { opcodes: 514_130.0, hashes: 1_151.0, stores: 732.0 });
 }
 
-/// The scales give blocks of 40 transactions with more or fewer blocks of 41 among them.
+/// At these scales most blocks have 40 transactions, and a varying share of them has 41.
 #[test]
-fn a_chain_without_cold_state_gets_none_whatever_its_rate() {
+fn a_chain_without_cold_state_gets_little_whatever_its_rate() {
     let source = profile(include_bytes!("profiles/erc4337.json"));
     let mut misses = Misses::default();
     for step in 0..10 {
