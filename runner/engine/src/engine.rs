@@ -78,6 +78,19 @@ pub struct Engine {
     _tasks: Arc<JoinSet<()>>,
 }
 
+impl Core {
+    /// Starts the tasks that follow the chain and send to it.
+    ///
+    /// This is no part of [`Engine::connect`], because an `async fn` and the tasks that it spawns are compiled in
+    /// each crate that calls it. Debug builds do not optimise those crates, whereas they do optimise this one.
+    fn spawn_tasks(&self, chain: FollowedChain, tasks: &mut JoinSet<()>) {
+        let Self { clients, outbox, journal, gas, slot, .. } = self;
+        tasks.spawn(Follower::new(clients.clone(), outbox.clone(), journal.clone(), chain).run());
+        tasks.spawn(follow::keep_prices_fresh(clients.clone(), outbox.clone(), gas.clone()));
+        tasks.spawn(Dispatcher::new(clients.clone(), outbox.clone(), gas.clone(), *slot).run());
+    }
+}
+
 impl Engine {
     /// Connects, and reads the state of the chain and of the root wallet. Nothing is sent.
     ///
@@ -114,9 +127,6 @@ impl Engine {
         let treasury =
             Treasury::new(clients.clone(), outbox.clone(), gas.clone(), config.root, config.without_batcher);
         follow::refresh_prices(&clients, &outbox).await;
-        tasks.spawn(Follower::new(clients.clone(), outbox.clone(), journal.clone(), followed_chain).run());
-        tasks.spawn(follow::keep_prices_fresh(clients.clone(), outbox.clone(), gas.clone()));
-        tasks.spawn(Dispatcher::new(clients.clone(), outbox.clone(), gas.clone(), slot).run());
         let core = Core {
             clients,
             outbox,
@@ -130,6 +140,7 @@ impl Engine {
             slot,
             stall_timeout,
         };
+        core.spawn_tasks(followed_chain, &mut tasks);
         Ok(Self { core: Arc::new(core), _tasks: Arc::new(tasks) })
     }
 
