@@ -12,7 +12,7 @@ use std::{
 use reprise_tests::{
     chain_node::{ChainNode, Faults, generated},
     devnet::{Devnet, NodeSpec, anvil_path},
-    reprise_path, say_skipped,
+    example_without_point_evaluation, reprise_path, say_skipped,
 };
 use serde_json::json;
 use tempfile::TempDir;
@@ -86,11 +86,8 @@ impl Terminal {
         for name in ["bin/geth", "geth-main", "geth-branch"] {
             symlink(&geth, path(name)).unwrap();
         }
-        // Each geth would take seconds to load the tables for the example's one point evaluation.
-        let example = fs::read_to_string(repository().join("examples/mainnet/summary.json")).unwrap();
         fs::create_dir_all(path("examples/mainnet")).unwrap();
-        fs::write(path("examples/mainnet/summary.json"), example.replace("point_evaluation", "left_out"))
-            .unwrap();
+        fs::write(path("examples/mainnet/summary.json"), example_without_point_evaluation()).unwrap();
         Some(Self { folder, variables: Vec::new() })
     }
 

@@ -38,6 +38,11 @@ const POLL: Duration = Duration::from_millis(25);
 pub(crate) const WAIT_TIMEOUT: Duration = Duration::from_secs(120);
 /// A process counts as hung if one tick takes it this long on the machine's clock.
 const MAX_TICK_WORK: Duration = Duration::from_secs(300);
+/// How much lower the priority of a `reprise` command is on the paused clock.
+const COMMAND_NICENESS: u8 = 7;
+/// A node's priority is lower still. geth loads the KZG set-up in the background from its start on, and a test that
+/// ends before that has finished saves the rest of it.
+pub(crate) const NODE_NICENESS: u8 = 15;
 
 thread_local! {
     /// A `#[tokio::test]` runs all its tasks on one thread.
@@ -168,11 +173,11 @@ pub fn spawn(command: Command, stdout: File, stderr: File) -> Child {
     tokio::process::Command::from(command).kill_on_drop(true).spawn().expect("the command starts")
 }
 
-/// A command that runs `program` at low priority. The paused clock waits for such a program anyway, so it can leave
-/// the cores to the tests that run on the machine's clock.
-pub(crate) fn at_low_priority(program: impl AsRef<OsStr>) -> Command {
+/// A command that runs `program` at a priority that is lower by `niceness`. The paused clock waits for such a program
+/// anyway, so it can leave the cores to the tests that run on the machine's clock.
+pub(crate) fn at_low_priority(program: impl AsRef<OsStr>, niceness: u8) -> Command {
     let mut command = Command::new("nice");
-    command.args(["-n", "15"]).arg(program);
+    command.args(["-n", &niceness.to_string()]).arg(program);
     command
 }
 
@@ -183,7 +188,7 @@ fn without_input(mut command: Command) -> Command {
 
 /// Turns a `reprise` command into the same `reprise-paused` command, and connects it to this clock.
 fn on_paused_clock(original: &Command) -> Command {
-    let mut command = at_low_priority(reprise_path().with_file_name("reprise-paused"));
+    let mut command = at_low_priority(reprise_path().with_file_name("reprise-paused"), COMMAND_NICENESS);
     command.args(original.get_args());
     for (name, value) in original.get_envs() {
         match value {

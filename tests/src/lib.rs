@@ -51,6 +51,12 @@ pub fn say_skipped(reason: &str) {
     written.expect("the skip can be reported");
 }
 
+/// The example's `summary.json` without its one point evaluation, for which a node would spend seconds on loading the
+/// KZG set-up.
+pub fn example_without_point_evaluation() -> String {
+    include_str!("../../examples/mainnet/summary.json").replace("point_evaluation", "left_out")
+}
+
 /// The path of a file in `tests/released`, which holds files that earlier releases wrote.
 pub fn released(name: &str) -> std::path::PathBuf {
     std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("released").join(name)

@@ -15,6 +15,16 @@ use super::{Folder, token};
 const FLAGS: &str = "--config geth.toml --networkid 1337 --syncmode full --maxpeers 0 --nodiscover --nat none --ipcdisable \
     --cache 64 --authrpc.addr 127.0.0.1 --authrpc.port 0 --authrpc.jwtsecret jwt.hex --http --http.addr 127.0.0.1 \
     --http.port 0 --http.api eth,web3,debug,testing";
+/// Every geth in these tests gets these variables, which save it a sixth of its CPU time on a large state. It collects
+/// less garbage, does not execute each block a second time in order to prefetch its state, and keeps no index of logs.
+pub(super) const VARIABLES: [(&str, &str); 5] = [
+    ("GOGC", "400"),
+    ("GOMEMLIMIT", "3GiB"),
+    // A node sets its own value in place of `GOGC`.
+    ("GETH_GOGC", "400"),
+    ("GETH_CACHE_NOPREFETCH", "true"),
+    ("GETH_HISTORY_LOGS_DISABLE", "true"),
+];
 /// The database is in memory.
 const CONFIG: &str = "[Node]\nDataDir = \"\"\n[Node.P2P]\nListenAddr = \"\"\nNoDial = true\n";
 
@@ -55,7 +65,7 @@ impl Geth {
         fs::write(folder.path("geth.toml"), CONFIG).unwrap();
         let mut command = Command::new(binary_if_any().unwrap());
         command.args(FLAGS.split_whitespace()).args([flag, value]).current_dir(folder.path(""));
-        command.env("HOME", folder.path("")).env("TMPDIR", folder.path(""));
+        command.env("HOME", folder.path("")).env("TMPDIR", folder.path("")).envs(VARIABLES);
         let mut process = command.stderr(Stdio::piped()).kill_on_drop(true).spawn().unwrap();
         let mut log = BufReader::new(process.stderr.take().unwrap());
         let mut engine = None;

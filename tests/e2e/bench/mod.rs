@@ -11,7 +11,7 @@ mod timing;
 
 use std::{fs, path::PathBuf, process::Command};
 
-use reprise_tests::reprise;
+use reprise_tests::{example_without_point_evaluation, reprise};
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -35,9 +35,7 @@ impl Folder {
         let folder = Self { root: TempDir::new().unwrap() };
         fs::create_dir(folder.path("tmp")).unwrap();
         fs::create_dir(folder.path("mainnet")).unwrap();
-        // Each geth would take seconds to load the tables for the one point evaluation.
-        let profile = fs::read_to_string(EXAMPLE).unwrap().replace("point_evaluation", "left_out");
-        fs::write(folder.path("mainnet/summary.json"), profile).unwrap();
+        fs::write(folder.path("mainnet/summary.json"), example_without_point_evaluation()).unwrap();
         fs::write(folder.path("jwt.hex"), alloy_primitives::hex::encode_prefixed(SECRET) + "\n").unwrap();
         folder
     }
@@ -57,7 +55,7 @@ impl Folder {
             .current_dir(self.root.path())
             .env("TMPDIR", self.path("tmp"))
             .env("REPRISE_CACHE", self.path("cache"));
-        command.env("PATH", std::env::join_paths(path).unwrap());
+        command.env("PATH", std::env::join_paths(path).unwrap()).envs(geth::VARIABLES);
         command
     }
 

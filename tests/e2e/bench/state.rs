@@ -25,7 +25,7 @@ fn root_in(printed: &str) -> &str {
 /// Runs a subcommand of geth that must succeed, and returns its log.
 async fn run_geth(folder: &Folder, arguments: &str) -> String {
     let mut command = std::process::Command::new(geth::binary_if_any().unwrap());
-    command.args(arguments.split(' ')).current_dir(folder.path(""));
+    command.args(arguments.split(' ')).current_dir(folder.path("")).envs(geth::VARIABLES);
     let output = CommandOutput::run(command).await;
     assert_eq!(output.code, Some(0), "{}", output.stderr);
     output.stderr

@@ -31,33 +31,53 @@ async fn contents(node: &Devnet, mined: &Mined) -> Vec<String> {
     blobs.as_array().unwrap().iter().map(|blob| blob.as_str().unwrap()[2..].to_owned()).collect()
 }
 
+/// The cases share their nodes, since each node takes seconds to load the KZG set-up.
 #[tokio::test]
-async fn blobs_are_mined_and_differ_from_each_other() {
+async fn plain_conflicting_and_too_many_blobs_on_each_client() {
     on_anvil_and_geth(async |node| {
-        let run = play(node, "blobs -c 8 -t 3 -b 2 --blobfee 7 --fulu-activation 1").await;
-        let mined = of_type(node, 3).await;
-        let hashes = blob_hashes(&mined);
-        assert_eq!(run.count("confirmed"), 8);
-        assert_eq!(mined.len(), 8);
-        assert_eq!(hashes.len(), 16);
-        // One blob in 17 is one of two fixed ones.
-        assert!(hashes.iter().collect::<BTreeSet<_>>().len() > 8);
-        assert!(mined.iter().all(|mined| number(&mined.tx["maxFeePerBlobGas"]) == 7 * GWEI));
+        blobs_are_mined_and_differ_from_each_other(node).await;
+        a_conflict_is_won_by_whichever_transaction_the_miner_has(node).await;
+        more_blobs_than_the_chain_allows_stop_the_start(node).await;
     })
     .await;
 }
 
-#[tokio::test]
-async fn more_blobs_than_the_chain_allows_stop_the_start() {
-    on_anvil_and_geth(async |node| {
-        // 12 are also more than anvil takes in one request.
-        for count in [7, 12] {
-            start(node, &format!("blobs -b {count} --blob-data 0x01"))
-                .fail(1, &["as many as `sidecars`"])
-                .await;
-        }
-    })
-    .await;
+async fn blobs_are_mined_and_differ_from_each_other(node: &Devnet) {
+    let run = play(node, "blobs -c 8 -t 3 -b 2 --blobfee 7 --fulu-activation 1").await;
+    let mined = of_type(node, 3).await;
+    let hashes = blob_hashes(&mined);
+    assert_eq!(run.count("confirmed"), 8);
+    assert_eq!(mined.len(), 8);
+    assert_eq!(hashes.len(), 16);
+    // One blob in 17 is one of two fixed ones.
+    assert!(hashes.iter().collect::<BTreeSet<_>>().len() > 8);
+    assert!(mined.iter().all(|mined| number(&mined.tx["maxFeePerBlobGas"]) == 7 * GWEI));
+}
+
+async fn more_blobs_than_the_chain_allows_stop_the_start(node: &Devnet) {
+    // 12 are also more than anvil takes in one request.
+    for count in [7, 12] {
+        start(node, &format!("blobs -b {count} --blob-data 0x01")).fail(1, &["as many as `sidecars`"]).await;
+    }
+}
+
+async fn a_conflict_is_won_by_whichever_transaction_the_miner_has(node: &Devnet) {
+    play(node, "eoatx -c 1 --max-wallets 2").await;
+    // After the two probes comes the first blob transaction, which stays with a node that never mines.
+    let proxy = Proxy::start(&node.url);
+    proxy.rule(|method, count| match (method, count) {
+        ("eth_sendRawTransaction", 3) => Action::Answer(json!(B256::ZERO)),
+        _ => Action::Forward,
+    });
+    let arguments = "blob-conflicting -c 2 -b 1 --max-wallets 2 --max-pending 1 --rebroadcast 0";
+    let run = start_via(node, &proxy.url, arguments, &[]).succeed().await;
+    let mined = sent_by(node, &run).await;
+    let shapes: Vec<_> = mined
+        .iter()
+        .map(|mined| ["type", "maxFeePerGas", "value"].map(|field| number(&mined.tx[field])))
+        .collect();
+    assert_eq!(shapes, vec![[2, 20 * GWEI, 0], [3, 20 * GWEI, 0]]);
+    assert_eq!(run.count("recoveries/rivals"), 1);
 }
 
 /// Forwards connections to `node`, and breaks the first one that sends more than `max_bytes`. Gives its own URL.
@@ -139,29 +159,6 @@ async fn replacements_triple_all_three_fees_and_count_once() {
         assert_eq!(run.count("replaced"), 0, "{}", run.stdout);
     };
     NodeSpec::blocks_every(4.0).on_each_client(test).await;
-}
-
-#[tokio::test]
-async fn a_conflict_is_won_by_whichever_transaction_the_miner_has() {
-    on_anvil_and_geth(async |node| {
-        play(node, "eoatx -c 1 --max-wallets 2").await;
-        // After the two probes comes the first blob transaction, which stays with a node that never mines.
-        let proxy = Proxy::start(&node.url);
-        proxy.rule(|method, count| match (method, count) {
-            ("eth_sendRawTransaction", 3) => Action::Answer(json!(B256::ZERO)),
-            _ => Action::Forward,
-        });
-        let arguments = "blob-conflicting -c 2 -b 1 --max-wallets 2 --max-pending 1 --rebroadcast 0";
-        let run = start_via(node, &proxy.url, arguments, &[]).succeed().await;
-        let mined = sent_by(node, &run).await;
-        let shapes: Vec<_> = mined
-            .iter()
-            .map(|mined| ["type", "maxFeePerGas", "value"].map(|field| number(&mined.tx[field])))
-            .collect();
-        assert_eq!(shapes, vec![[2, 20 * GWEI, 0], [3, 20 * GWEI, 0]]);
-        assert_eq!(run.count("recoveries/rivals"), 1);
-    })
-    .await;
 }
 
 #[tokio::test]

@@ -276,7 +276,7 @@ async fn tx_fuzz() {
         ("creation", Cost { gas: 309_676.0, logs: 0.0, calls: 0.0, failed: 0.88 }),
     ];
     on_osaka(
-        &["tx-fuzz -c 1000 -t 100 --max-blob-tx-per-slot 1 --payload-seed 01"],
+        &["tx-fuzz -c 1000 -t 100 --max-blobs 1 --max-blob-tx-per-slot 1 --payload-seed 01"],
         REWRITTEN_TOLERANCE,
         &rows,
     )

@@ -1,10 +1,11 @@
 //! Hardhat 3.18, as a function in front of anvil. The real one needs a later Node.js than the project does.
 
-use std::{fs, path::Path};
+use std::fs;
 
 use alloy_eips::{eip4844::BYTES_PER_BLOB, eip7594::CELLS_PER_EXT_BLOB};
 use reprise_tests::{
     devnet::Devnet,
+    example_without_point_evaluation,
     middleware::{Answer, Middleware, RpcCall},
     signed_tx::SignedTx,
 };
@@ -37,8 +38,7 @@ async fn replays_without_blobs(arguments: &str, refusal: &'static str) {
     let node = Devnet::anvil("--gas-limit 60000000").await;
     let middleware = Middleware::start(&node.url, move |call| answer(call, refusal)).await;
     let folder = TempDir::new().unwrap();
-    let example = Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples/mainnet/summary.json");
-    fs::copy(example, folder.path().join("summary.json")).unwrap();
+    fs::write(folder.path().join("summary.json"), example_without_point_evaluation()).unwrap();
     let arguments = format!("replay summary.json --scale 0.02 --slots 2 {arguments}");
     let mut replay = Process::start_in(folder, &middleware.url, &arguments);
     let log = replay.exits_with(0).await;

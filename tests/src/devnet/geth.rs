@@ -13,8 +13,9 @@ const ADDRESS: &str = "71562b71999873db5b286df957af199ec94617f7";
 const BALANCE_WEI: u128 = 10_u128.pow(30);
 
 /// The flags of every geth. `--gogc` is raised because a test's geth has a small heap, and would otherwise collect
-/// garbage all the time.
+/// garbage all the time. No test gains from the prefetcher, which executes each block once more, or from the log index.
 const COMMON_FLAGS: &str = "--nodiscover --maxpeers 0 --nat none --ipcdisable --cache 64 --gogc 400 \
+    --cache.noprefetch --history.logs.disable \
     --authrpc.addr 127.0.0.1 --authrpc.port 0 --http --http.addr 127.0.0.1 --http.port 0 \
     --http.api eth,web3,txpool,debug,testing --ws --ws.addr 127.0.0.1 --ws.port 0";
 /// Old blocks can be traced only while their states are kept.

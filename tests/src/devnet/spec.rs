@@ -103,7 +103,7 @@ impl NodeSpec {
     /// A command for the node's program, with no arguments yet.
     pub(super) fn command(&self, program: impl AsRef<OsStr>) -> Command {
         match self.blocks {
-            BlockMode::ByTheTest(_) => clock::at_low_priority(program),
+            BlockMode::ByTheTest(_) => clock::at_low_priority(program, clock::NODE_NICENESS),
             BlockMode::OnDemand | BlockMode::InRealTime(_) => Command::new(program),
         }
     }
