@@ -1,6 +1,9 @@
 //! The measures of a replay, calculated from raw JSON-RPC replies without any of the product's code.
 
-use std::{collections::BTreeMap, ops::RangeInclusive};
+use std::{
+    collections::{BTreeMap, HashMap},
+    ops::RangeInclusive,
+};
 
 use reprise_tests::{
     chain_node::{Chain, quantity},
@@ -90,11 +93,13 @@ impl TrafficTotals {
 
     fn add(&mut self, block: &Value, receipts: Value) {
         let receipts = items(receipts);
+        let receipt_by_hash: HashMap<_, _> =
+            receipts.iter().map(|receipt| (receipt["transactionHash"].as_str().unwrap(), receipt)).collect();
         for tx in block["transactions"].as_array().unwrap() {
             if tx["type"] == OP_DEPOSIT || tx["from"].as_str().unwrap().trim_end_matches('0') == "0x" {
                 continue;
             }
-            let receipt = receipts.iter().find(|receipt| receipt["transactionHash"] == tx["hash"]).unwrap();
+            let receipt = receipt_by_hash[tx["hash"].as_str().unwrap()];
             let gas = quantity(&receipt["gasUsed"]) as f64;
             let of_type = self.types.entry(tx_type(tx, receipt)).or_default();
             of_type.count += 1.0;

@@ -9,7 +9,7 @@ use reprise_tests::{
 };
 use serde_json::{Value, json};
 
-use super::{ReplayDir, fidelity::devnet};
+use super::{ReplayDir, fidelity::devnet, measured_blocks};
 use crate::runner::support::{Finished, play, spawn, start_via, start_yaml};
 
 fn gas(mined: &[Mined]) -> u128 {
@@ -19,8 +19,7 @@ fn gas(mined: &[Mined]) -> u128 {
 /// The transactions that `runs` sent after their set-up. Their number and gas must match the reports.
 async fn load_of(node: &Devnet, runs: &[&Finished]) -> Vec<Mined> {
     let start = runs.iter().map(|run| run.count("start_block")).min().unwrap();
-    let mut mined = node.mined().await;
-    mined.retain(|mined| number(&mined.tx["blockNumber"]) > start.into());
+    let mined = node.mined_after(start).await;
     let sum = |path| runs.iter().map(|run| u128::from(run.count(path))).sum::<u128>();
     assert_eq!(mined.len() as u128, sum("submitted"), "{}", runs[0].stderr);
     assert_eq!(gas(&mined), sum("gas_used"), "{}", runs[0].stderr);
@@ -136,9 +135,7 @@ async fn the_first_releases_example_keeps_its_heavy_tail_and_its_envelopes() {
     let node = devnet().anvil().await;
     let fidelity = dir.replay(Some(&node), "--slots 30 --slot-duration 2s --trace-time 0").await;
     let source = dir.json("summary.json");
-    let window = figure(&fidelity["first_block"]) as u128..=figure(&fidelity["last_block"]) as u128;
-    let mut mined = node.mined().await;
-    mined.retain(|mined| window.contains(&number(&mined.tx["blockNumber"])));
+    let mined = node.mined_in(measured_blocks(&fidelity)).await;
     let types = || source["tx_types"].as_object().unwrap().values();
     for least in [1_000_000, 4_000_000] {
         let shapes = types().flat_map(|stats| stats["weights"]["shapes"].as_array().into_iter().flatten());

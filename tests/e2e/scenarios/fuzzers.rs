@@ -31,8 +31,7 @@ async fn fuzz(node: &Devnet, arguments: &str) -> FuzzerRun {
     })
     .await;
     let run = start_via(node, &middleware.url, &format!("{arguments} {WAITS_FOR_KZG}"), &[]).succeed().await;
-    let mut mined = node.mined().await;
-    mined.retain(|mined| number(&mined.tx["blockNumber"]) > run.count("start_block").into());
+    let mined = node.mined_after(run.count("start_block")).await;
     node.rpc("evm_revert", json!([snapshot])).await;
     node.rpc("anvil_dropAllTransactions", json!([])).await;
     assert_eq!(node.head().await, 0);

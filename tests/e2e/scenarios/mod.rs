@@ -41,9 +41,7 @@ async fn of_type(node: &Devnet, kind: u128) -> Vec<Mined> {
 
 /// The transactions that `run` sent after its set-up. Their outcomes must match its report.
 async fn sent_by(node: &Devnet, run: &Finished) -> Vec<Mined> {
-    let blocks = u128::from(run.count("start_block")) + 1..=run.count("end_block").into();
-    let mut mined = node.mined().await;
-    mined.retain(|mined| blocks.contains(&number(&mined.tx["blockNumber"])));
+    let mut mined = node.mined_in(run.count("start_block") + 1..=run.count("end_block")).await;
     // The load excludes refills from the root, and the empty transfers that make anvil mine what a full block left
     // behind.
     let root = json!(node.key.parse::<reprise_engine::Key>().unwrap().address());

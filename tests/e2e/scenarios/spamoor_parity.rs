@@ -83,8 +83,7 @@ async fn compare(node: &Devnet, runs: &[&str], tolerance: f64, rows: &[Row]) {
     for arguments in runs {
         let run = play(node, arguments).await;
         assert_eq!(run.count("confirmed") + run.count("reverted"), run.count("submitted"), "{}", run.stdout);
-        let is_of_run = |mined: &Mined| number(&mined.tx["blockNumber"]) > run.count("start_block").into();
-        let mined: Vec<_> = node.mined().await.into_iter().filter(is_of_run).collect();
+        let mined = node.mined_after(run.count("start_block")).await;
         let failed = mined.iter().filter(|mined| mined.receipt["status"] != "0x1").count() as u64;
         assert_eq!(failed, run.count("reverted"), "{}", run.stdout);
         assert!(mined.len() as u64 >= run.count("submitted"), "{}", run.stdout);

@@ -13,6 +13,9 @@ use std::{env, io, process::ExitCode, time::Duration};
 
 use tokio::runtime::Builder;
 
+/// The commands that can run a search for capacity.
+const SEARCHING_COMMANDS: [&str; 2] = ["capacity", "daemon"];
+
 fn main() -> io::Result<ExitCode> {
     let real_time = Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
     let paused = Builder::new_current_thread().enable_all().start_paused(true).build()?;
@@ -20,7 +23,8 @@ fn main() -> io::Result<ExitCode> {
         // tokio rounds a deadline up to a whole millisecond. On a clock that stood at one, a sleep for almost no time
         // would end at once, and a loop around it would never see time pass.
         tokio::time::advance(Duration::from_micros(1)).await;
-        ticks::follow_the_test()?;
+        let can_search = env::args().nth(1).is_some_and(|command| SEARCHING_COMMANDS.contains(&&*command));
+        ticks::follow_the_test(if can_search { ticks::SHORT_JUMP } else { ticks::LONG_JUMP })?;
         let mut arguments = vec!["reprise".into()];
         for argument in env::args().skip(1) {
             arguments.push(relay::reroute(&argument, real_time.handle()).await?.into());

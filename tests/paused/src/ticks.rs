@@ -18,9 +18,11 @@ use tokio::{
 };
 
 /// The clock jumps this far at once, so that the transactions which fall due meanwhile share a request. A request
-/// costs the command, the relay and the node more than a transaction does. A send that spans a jump must still take
-/// less than the 25 ms from which the engine calls it slow.
-const JUMP: Duration = Duration::from_millis(20);
+/// costs the command, the relay and the node more than a transaction does. A send that spans a jump looks slow to the
+/// engine, which reacts only to three slow sends in a row.
+pub(crate) const LONG_JUMP: Duration = Duration::from_millis(45);
+/// A search measures how late its timers are, and would take a long jump for a lack of CPU.
+pub(crate) const SHORT_JUMP: Duration = Duration::from_millis(20);
 /// After a jump the clock takes this many short steps, in which the command makes its requests. tokio may advance the
 /// clock although a socket has just become readable, so each hop between the command and its relay can take a step.
 const STEPS_PER_JUMP: usize = 5;
@@ -31,7 +33,7 @@ const STEP: Duration = Duration::from_millis(1);
 pub(crate) static NODE_ACCESS: RwLock<()> = RwLock::const_new(());
 
 /// Stops the clock until the test grants the first tick. The process ends when the test has gone.
-pub(crate) fn follow_the_test() -> io::Result<()> {
+pub(crate) fn follow_the_test(jump: Duration) -> io::Result<()> {
     let test = Arc::new(UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?));
     tokio::spawn(async move {
         let mut finished_tick = None;
@@ -42,7 +44,7 @@ pub(crate) fn follow_the_test() -> io::Result<()> {
                 process::exit(1);
             };
             drop(between_ticks);
-            let_time_pass(Duration::from_millis(millis.into())).await;
+            let_time_pass(Duration::from_millis(millis.into()), jump).await;
             finished_tick = Some(millis);
         }
     });
@@ -57,10 +59,10 @@ fn next_tick(mut test: &UnixStream, finished_tick: Option<u8>) -> io::Result<u8>
     Ok(millis[0])
 }
 
-async fn let_time_pass(time: Duration) {
+async fn let_time_pass(time: Duration, jump: Duration) {
     let end = Instant::now() + time;
     while Instant::now() < end {
-        advance(JUMP.min(end - Instant::now())).await;
+        advance(jump.min(end - Instant::now())).await;
         for _ in 0..STEPS_PER_JUMP {
             let next = end.min(Instant::now() + STEP);
             // The deadline is rounded up, so one that is a little early keeps the tick exact.

@@ -7,6 +7,7 @@ mod spec;
 
 use std::{
     fs::{self, File},
+    ops::RangeInclusive,
     path::Path,
     process::{Child, Command, Stdio},
     sync::Arc,
@@ -181,8 +182,18 @@ impl Devnet {
 
     /// Every transaction on the chain, in order.
     pub async fn mined(&self) -> Vec<Mined> {
+        self.mined_after(0).await
+    }
+
+    /// The transactions in all blocks after this one, in order.
+    pub async fn mined_after(&self, block: u64) -> Vec<Mined> {
+        self.mined_in(block + 1..=self.head().await).await
+    }
+
+    /// The transactions in these blocks, in order.
+    pub async fn mined_in(&self, blocks: RangeInclusive<u64>) -> Vec<Mined> {
         let mut mined = Vec::new();
-        for block in (1..=self.head().await).map(|number| format!("{number:#x}")) {
+        for block in blocks.map(|number| format!("{number:#x}")) {
             let mut body = self.rpc("eth_getBlockByNumber", json!([block, true])).await;
             let txs = items(body["transactions"].take());
             if !txs.is_empty() {
