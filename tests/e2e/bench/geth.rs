@@ -15,8 +15,8 @@ use super::{Folder, token};
 const FLAGS: &str = "--config geth.toml --networkid 1337 --syncmode full --maxpeers 0 --nodiscover --nat none --ipcdisable \
     --cache 64 --authrpc.addr 127.0.0.1 --authrpc.port 0 --authrpc.jwtsecret jwt.hex --http --http.addr 127.0.0.1 \
     --http.port 0 --http.api eth,web3,debug,testing";
-/// Every geth in these tests gets these variables, which save it a sixth of its CPU time on a large state. It collects
-/// less garbage, does not execute each block a second time in order to prefetch its state, and keeps no index of logs.
+/// Every geth in these tests gets these variables, which save CPU time. It collects garbage less often, does not
+/// execute each block a second time in order to prefetch its state, and keeps no index of logs.
 pub(super) const VARIABLES: [(&str, &str); 5] = [
     ("GOGC", "400"),
     ("GOMEMLIMIT", "3GiB"),

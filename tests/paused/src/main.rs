@@ -23,7 +23,8 @@ fn main() -> io::Result<ExitCode> {
         // tokio rounds a deadline up to a whole millisecond. On a clock that stood at one, a sleep for almost no time
         // would end at once, and a loop around it would never see time pass.
         tokio::time::advance(Duration::from_micros(1)).await;
-        let can_search = env::args().nth(1).is_some_and(|command| SEARCHING_COMMANDS.contains(&&*command));
+        let command = env::args().nth(1).unwrap_or_default();
+        let can_search = SEARCHING_COMMANDS.contains(&command.as_str());
         ticks::follow_the_test(if can_search { ticks::SHORT_JUMP } else { ticks::LONG_JUMP })?;
         let mut arguments = vec!["reprise".into()];
         for argument in env::args().skip(1) {
